@@ -1,0 +1,251 @@
+#include "kernels/cpu/active_set.hpp"
+
+#include <algorithm>
+
+namespace deepcgs::detail {
+namespace {
+
+/// Gaps that end no further below zero than this stay open.
+constexpr double kValueSlack = 1e-13;
+constexpr double kMultiplierSlack = 1e-10;
+constexpr double kDependence = 1e-11;
+constexpr int kCorrections = 3;
+
+std::uint8_t pattern_of(const Penalty& penalty) {
+  return static_cast<int>(penalty.pinned()) + 2 * static_cast<int>(penalty.soft()) +
+         4 * static_cast<int>(penalty.lower > -kInfinity) +
+         8 * static_cast<int>(penalty.upper < kInfinity);
+}
+
+Zone zone_beyond(Zone zone, const Penalty& penalty, bool rising) {
+  if (zone == Zone::pinned) return rising ? Zone::above : Zone::below;
+  if (penalty.pinned()) return Zone::pinned;
+  return static_cast<Zone>(static_cast<int>(zone) + (rising ? 1 : -1));
+}
+
+/// The range of the value in a zone, or of the multiplier at a kink.
+std::pair<double, double> ends_of(Zone zone, const Penalty& penalty) {
+  switch (zone) {
+    case Zone::pinned:
+      return {-penalty.weight, penalty.weight};
+    case Zone::at_lower:
+      return {-penalty.weight, 0};
+    case Zone::at_upper:
+      return {0, penalty.weight};
+    case Zone::below:
+      return {-kInfinity, penalty.lower};
+    case Zone::above:
+      return {penalty.upper, kInfinity};
+    default:
+      return {penalty.lower, penalty.upper};
+  }
+}
+
+/// At an interior point's limit, one of the distance to a kink and the multiplier's room vanishes.
+Zone zone_near(const Penalty& penalty, double x, double multiplier) {
+  if (penalty.absent()) return Zone::inside;
+  const double distance = std::abs(x - penalty.bound_for(multiplier));
+  if (penalty.soft() &&
+      distance > (penalty.weight - std::abs(multiplier)) / std::max(1.0, penalty.weight)) {
+    return multiplier > 0 ? Zone::above : Zone::below;
+  }
+  if (penalty.pinned()) return Zone::pinned;
+  if (distance >= std::abs(multiplier)) return Zone::inside;
+  return multiplier > 0 ? Zone::at_upper : Zone::at_lower;
+}
+
+}  // namespace
+
+ActiveSet::ActiveSet(const Shape& shape)
+    : set_(shape),
+      gaps_(shape.stride()),
+      targets_(shape.stride()),
+      hessian_(shape.stride() + Offset{shape.bandwidth} * shape.rows),
+      patterns_(shape.stride()) {}
+
+std::size_t ActiveSet::bytes() const {
+  return set_.bytes() + 2 * gaps_.size() * sizeof(Gaps) + hessian_.size() * sizeof(double) +
+         patterns_.size();
+}
+
+bool ActiveSet::continues(const Instance& in, const Job& job) const {
+  // A state that the interior-point method wrote since has iterations.
+  if (last_.matrix != job.matrix || last_.state != job.state || in.outcome->iterations > 0 ||
+      cost_scale_ != in.progress->cost_scale) {
+    return false;
+  }
+  const Problem problem = in.scaled();
+  for (int i = 0, size = in.size(); i < size; ++i) {
+    if (patterns_[i] != pattern_of(Penalty(problem, i))) return false;
+  }
+  return true;
+}
+
+bool ActiveSet::adopt(const Instance& in) {
+  for (int i = 0; i < in.size(); ++i) {
+    const Penalty penalty(in.scaled(), i);
+    if (i >= in.rows() && !penalty.absent() && (penalty.lower != 0 || penalty.upper != 0))
+      return false;
+    recall(in, i);
+    patterns_[i] = pattern_of(penalty);
+    // The bounds may have moved since, so a row is judged by its multiplier alone where it can be.
+    const bool moves = i < in.rows() && penalty.pinned();
+    set_.set_zone(i,
+                  zone_near(penalty, moves ? penalty.lower + 1e-6 : in[kX][i], in[kMultiplier][i]));
+  }
+  if (!set_.rebuild()) return false;
+  for (int i = 0; i < in.size(); ++i) {
+    // Any positive gaps describe some problem with this working set; unequal ones break ties.
+    const Gaps gaps = gaps_at(in, i);
+    const double least = 1e-9 * (1 + 1e-3 * i);
+    gaps_[i] = {std::max(std::abs(gaps.low), least), std::max(std::abs(gaps.high), least)};
+  }
+  cost_scale_ = in.progress->cost_scale;
+  return true;
+}
+
+void ActiveSet::update_hessian(const Instance& in, bool refactorise) {
+  bool changed = false;
+  double* kept = hessian_.data();
+  const auto update = [&](const double* values, int count) {
+    if (!std::equal(values, values + count, kept)) {
+      changed = true;
+      std::copy_n(values, count, kept);
+    }
+    kept += count;
+  };
+  update(in.scaled().diagonal(), in.size());
+  for (int k = 1; k <= in.shape.bandwidth; ++k)
+    update(in.scaled().band(k), std::max(in.rows() - k, 0));
+  if (changed && refactorise) set_.refactorise();
+}
+
+ActiveSet::Gaps ActiveSet::gaps_at(const Instance& in, int i) const {
+  const Zone zone = set_.zone(i);
+  const auto [low, high] = ends_of(zone, Penalty(in.scaled(), i));
+  const double value = in[is_fixed(zone) ? kMultiplier : kX][i];
+  // Kept finite, so that gaps can be interpolated.
+  return {std::min(value - low, 1e100), std::min(high - value, 1e100)};
+}
+
+// Moves the gaps as far towards the working set's optimum as they can go.
+ActiveSet::Event ActiveSet::next_event(const Instance& in) {
+  Event event;
+  const int size = in.size();
+  for (int i = 0; i < size; ++i) {
+    const Gaps target = targets_[i] = gaps_at(in, i);
+    const double worst = std::min(target.low, target.high);
+    if (worst >= -kValueSlack || (worst >= -kMultiplierSlack && is_fixed(set_.zone(i)))) continue;
+    const bool rising = target.high < target.low;
+    const double gap = rising ? gaps_[i].high : gaps_[i].low;
+    const double length = gap / (gap - worst);
+    if (!(length >= event.length)) event = {i, rising, length};
+  }
+  const double length = event.length;
+  for (int i = 0; i < size; ++i) {
+    gaps_[i].low = std::max(gaps_[i].low + length * (targets_[i].low - gaps_[i].low), 1e-30);
+    gaps_[i].high = std::max(gaps_[i].high + length * (targets_[i].high - gaps_[i].high), 1e-30);
+  }
+  return event;
+}
+
+// The coordinate has just entered its zone, at one end.
+void ActiveSet::open_gaps(const Instance& in, const Event& event) {
+  const int i = event.coordinate;
+  const auto [low, high] = ends_of(set_.zone(i), Penalty(in.scaled(), i));
+  const double width = std::min(high - low, 1e100);
+  gaps_[i] = event.rising ? Gaps{0, width} : Gaps{width, 0};
+}
+
+bool ActiveSet::cross(const Instance& in, const Event& event) {
+  const int i = event.coordinate;
+  const Zone zone = zone_beyond(set_.zone(i), Penalty(in.scaled(), i), event.rising);
+  if (is_fixed(zone)) {
+    if (!set_.fix(i, zone, kDependence)) return exchange(in, event, zone);
+  } else if (!set_.release(i, zone)) {
+    return false;
+  }
+  open_gaps(in, event);
+  return true;
+}
+
+// The coordinate to be fixed depends on those already fixed. Its multiplier grows at their
+// expense, until one of them comes free or it has passed through the kink itself.
+bool ActiveSet::exchange(const Instance& in, const Event& event, Zone kink) {
+  const int entering = event.coordinate;
+  const Penalty penalty(in.scaled(), entering);
+  const auto [low, high] = ends_of(kink, penalty);
+  const double start = set_.zone(entering) == Zone::inside ? 0 : event.rising ? low : high;
+  const double sign = event.rising ? 1 : -1;
+  set_.balance(entering);
+  const double* rates = in[kStepMultiplier];
+  Event leaving{entering, event.rising, std::min(event.rising ? high - start : start - low, 1e50)};
+  for (int i = 0; i < in.size(); ++i) {
+    const double rate = sign * rates[i];
+    if (!is_fixed(set_.zone(i)) || std::abs(rate) < 1e-10) continue;
+    const double length = (rate > 0 ? gaps_[i].high : gaps_[i].low) / std::abs(rate);
+    if (length < leaving.length) leaving = {i, rate > 0, length};
+  }
+  if (leaving.length >= 1e50) return false;
+  for (int i = 0; i < in.size(); ++i) {
+    if (!is_fixed(set_.zone(i))) continue;
+    const double change = sign * rates[i] * leaving.length;
+    gaps_[i] = {std::max(gaps_[i].low + change, 0.0), std::max(gaps_[i].high - change, 0.0)};
+  }
+  if (leaving.coordinate == entering) {
+    set_.set_zone(entering, zone_beyond(kink, penalty, event.rising));
+    open_gaps(in, event);
+    return true;
+  }
+  if (!cross(in, leaving) || !set_.fix(entering, kink, 1e-15)) return false;
+  const double multiplier = start + sign * leaving.length;
+  gaps_[entering] = {std::min(multiplier - low, 1e100), std::min(high - multiplier, 1e100)};
+  return true;
+}
+
+bool ActiveSet::verify(CpuEngine& engine, const Instance& in, int pivots) {
+  // Within the slack, a multiplier may have the wrong sign for its bound.
+  for (int i = 0; i < in.rows(); ++i) {
+    if (set_.zone(i) == Zone::at_lower) in[kMultiplier][i] = std::min(in[kMultiplier][i], 0.0);
+    if (set_.zone(i) == Zone::at_upper) in[kMultiplier][i] = std::max(in[kMultiplier][i], 0.0);
+  }
+  engine.multiply_a(kX, kProduct);
+  if (engine.windows() != nullptr) engine.multiply_at(kY, kProduct);
+  Optimality optimality = measure(SerialTeam{}, in);
+  if (!(optimality.merit <= kPassingMerit)) return false;
+  optimality.outcome.status = Status::solved;
+  optimality.outcome.pivots = pivots;
+  store(SerialTeam{}, in, optimality.outcome);
+  return true;
+}
+
+bool ActiveSet::solve(CpuEngine& engine, const Instance& in, const Job& job,
+                      const Deadline& deadline) {
+  if (!load(SerialTeam{}, in)) return true;
+  set_.attach(engine, in);
+  const bool continuing = continues(in, job);
+  last_ = {};
+  if (!continuing && !adopt(in)) return false;
+  update_hessian(in, continuing);
+
+  // About the cost of a cold interior-point solve.
+  const int max_pivots = 40 + in.rows();
+  bool correcting = false;
+  for (int pivots = 0, corrections = 0; pivots <= max_pivots && !deadline.passed();) {
+    set_.solve(correcting);
+    const Event event = next_event(in);
+    correcting = event.coordinate < 0;
+    if (!correcting) {
+      if (!(event.length >= 0) || !cross(in, event)) return false;
+      ++pivots;
+    } else if (verify(engine, in, pivots)) {
+      last_ = job;
+      return true;
+    } else if (++corrections > kCorrections) {
+      return false;
+    }
+  }
+  return false;
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,55 @@
+#pragma once
+
+// Follows the optimum from the last problem to the next, one change of the working set at a time.
+//
+// Each coordinate has two gaps: how far its value (or, when fixed, its multiplier) is from the two
+// ends of its zone. They are positive at the last optimum, and move in a straight line towards
+// their values at the new problem's optimum under the present working set. The first one to close
+// names the next change. The end point is accepted only if it passes the interior-point method's
+// own test on the full problem.
+
+#include "kernels/cpu/working_set.hpp"
+#include "kernels/solver/interior_point.hpp"
+
+namespace deepcgs::detail {
+
+class ActiveSet {
+ public:
+  explicit ActiveSet(const Shape& shape);
+
+  /// Starts from the solved state that the job names. On false that state is as it was.
+  bool solve(CpuEngine& engine, const Instance& in, const Job& job, const Deadline& deadline);
+  std::size_t bytes() const;
+
+ private:
+  struct Gaps {
+    double low;
+    double high;
+  };
+  /// A gap that closes; coordinate −1 for none.
+  struct Event {
+    int coordinate = -1;
+    bool rising = false;
+    double length = 1;
+  };
+
+  bool continues(const Instance& in, const Job& job) const;
+  bool adopt(const Instance& in);
+  void update_hessian(const Instance& in, bool refactorise);
+  Gaps gaps_at(const Instance& in, int i) const;
+  Event next_event(const Instance& in);
+  bool cross(const Instance& in, const Event& event);
+  bool exchange(const Instance& in, const Event& event, Zone kink);
+  void open_gaps(const Instance& in, const Event& event);
+  bool verify(CpuEngine& engine, const Instance& in, int pivots);
+
+  WorkingSet set_;
+  std::vector<Gaps> gaps_;
+  std::vector<Gaps> targets_;
+  std::vector<double> hessian_;
+  std::vector<std::uint8_t> patterns_;  ///< Which kinks each coordinate's penalty has.
+  Job last_;
+  double cost_scale_ = 0;
+};
+
+}  // namespace deepcgs::detail

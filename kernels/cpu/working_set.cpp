@@ -1,0 +1,236 @@
+#include "kernels/cpu/working_set.hpp"
+
+#include <algorithm>
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr double kFlatCurvature = 1e-11;
+
+}  // namespace
+
+// An optimum needs no more ℓ1 columns than there are rows.
+WorkingSet::WorkingSet(const Shape& shape)
+    : basis_(std::min(shape.columns, shape.rows + 2)),
+      zones_(shape.stride()),
+      g_(basis_.capacity()),
+      gradient_(basis_.capacity()),
+      by_row_(basis_.capacity()) {
+  free_.reserve(basis_.capacity());
+  times_.reserve(basis_.capacity());
+  fixed_.reserve(basis_.capacity());
+}
+
+std::size_t WorkingSet::bytes() const { return basis_.bytes() + 5 * g_.bytes() + zones_.size(); }
+
+void WorkingSet::attach(CpuEngine& engine, const Instance& in) {
+  engine_ = &engine;
+  in_ = &in;
+}
+
+const double* WorkingSet::column_of(int coordinate) const {
+  return in_->matrix.a + Offset{coordinate - in_->rows()} * padded(in_->rows());
+}
+
+int WorkingSet::position_of(int coordinate) const {
+  const std::vector<int>& list = coordinate < in_->rows() ? fixed_ : free_;
+  return static_cast<int>(std::ranges::find(list, coordinate) - list.begin());
+}
+
+double WorkingSet::gather_row(int i) {
+  for (int p = 0; p < free_count(); ++p) gradient_[p] = column_of(free_[p])[i];
+  return std::sqrt(kernels_->dot(gradient_.data(), gradient_.data(), free_count()));
+}
+
+void WorkingSet::add_free(int coordinate) {
+  free_.push_back(coordinate);
+  const Windows* windows = engine_->windows();
+  times_.push_back(windows != nullptr ? windows->time_of(coordinate - in_->rows()) : 0);
+}
+
+void WorkingSet::multiply(const double* g, double* z) const {
+  if (const Windows* windows = engine_->windows()) {
+    return windows->multiply(times_, g, z, engine_->window_scratch());
+  }
+  std::fill_n(z, in_->rows(), 0.0);
+  for (int p = 0; p < free_count(); ++p)
+    kernels_->add_scaled(g[p], column_of(free_[p]), z, in_->rows());
+}
+
+void WorkingSet::multiply_transposed(const double* y, double* result) const {
+  if (const Windows* windows = engine_->windows()) {
+    return windows->multiply_transposed(times_, y, result, engine_->window_scratch());
+  }
+  for (int p = 0; p < free_count(); ++p)
+    result[p] = kernels_->dot(column_of(free_[p]), y, in_->rows());
+}
+
+void WorkingSet::extend_curvature() {
+  const Instance& in = *in_;
+  const double* diagonal = in.scaled().diagonal();
+  double* image = in[kImage];
+  double* weighted = in[kWork];
+  while (const double* z = basis_.uncurved()) {
+    multiply(z, image);
+    // These are zero but for rounding, which a heavy weight would magnify.
+    for (const int i : fixed_) image[i] = 0;
+    for (int i = 0; i < in.rows(); ++i) weighted[i] = diagonal[i] * image[i];
+    in.add_coupling(image, weighted);
+    for (const int i : fixed_) weighted[i] = 0;
+    multiply_transposed(weighted, gradient_.data());
+    for (int p = 0; p < free_count(); ++p) gradient_[p] += diagonal[free_[p]] * z[p];
+    basis_.extend_curvature(gradient_.data(), kFlatCurvature);
+  }
+}
+
+bool WorkingSet::rebuild() {
+  free_.clear();
+  times_.clear();
+  fixed_.clear();
+  for (int i = in_->rows(); i < in_->size(); ++i) {
+    if (is_fixed(zones_[i])) continue;
+    if (free_count() == basis_.capacity()) return false;
+    add_free(i);
+  }
+  basis_.reset(free_count());
+  for (int i = 0; i < in_->rows(); ++i) {
+    if (is_fixed(zones_[i]) && !fix(i, zones_[i], 1e-11)) zones_[i] = Zone::inside;
+  }
+  extend_curvature();
+  return true;
+}
+
+void WorkingSet::refactorise() {
+  basis_.discard_curvature();
+  extend_curvature();
+}
+
+bool WorkingSet::fix(int i, Zone zone, double threshold) {
+  if (i < in_->rows()) {
+    const double norm = gather_row(i);
+    if (!(basis_.project(gradient_.data()) > threshold * norm)) return false;
+    basis_.add_row(gradient_.data());
+    fixed_.push_back(i);
+  } else {
+    const int position = position_of(i);
+    if (!(basis_.project_column(position) > threshold)) return false;
+    basis_.remove_column(position);
+    free_[position] = free_.back();
+    times_[position] = times_.back();
+    free_.pop_back();
+    times_.pop_back();
+  }
+  zones_[i] = zone;
+  return true;
+}
+
+bool WorkingSet::release(int i, Zone zone) {
+  if (i < in_->rows()) {
+    const int index = position_of(i);
+    basis_.remove_row(index);
+    fixed_.erase(fixed_.begin() + index);
+  } else {
+    if (free_count() == basis_.capacity()) return false;
+    for (int r = 0; r < basis_.rows(); ++r) by_row_[r] = column_of(i)[fixed_[r]];
+    basis_.add_column(by_row_.data());
+    add_free(i);
+  }
+  zones_[i] = zone;
+  extend_curvature();
+  return true;
+}
+
+// At g_, with the fixed rows on their bounds and their y as it stands. Leaves W z + q in kWork.
+void WorkingSet::compute_gradient() {
+  const Instance& in = *in_;
+  const Problem problem = in.scaled();
+  const double* linear = problem.linear();
+  const double* diagonal = problem.diagonal();
+  const double* multiplier = in[kMultiplier];
+  double* z = in[kX];
+  double* y = in[kY];
+  double* smooth = in[kWork];
+  multiply(g_.data(), z);
+  for (int r = 0; r < basis_.rows(); ++r) {
+    const int i = fixed_[r];
+    z[i] = zones_[i] == Zone::at_upper ? problem.upper()[i] : problem.lower()[i];
+    by_row_[r] = y[i];
+  }
+  const int rows = in.rows();
+  for (int i = 0; i < rows; ++i) smooth[i] = linear[i] + diagonal[i] * z[i];
+  in.add_coupling(z, smooth);
+  for (int i = 0; i < rows; ++i) y[i] = smooth[i] + multiplier[i];
+  for (int r = 0; r < basis_.rows(); ++r) y[fixed_[r]] = by_row_[r];
+  multiply_transposed(y, gradient_.data());
+  for (int p = 0; p < free_count(); ++p) {
+    const int i = free_[p];
+    gradient_[p] += linear[i] + multiplier[i] + diagonal[i] * g_[p];
+  }
+}
+
+void WorkingSet::solve(bool correct) {
+  const Instance& in = *in_;
+  const Problem problem = in.scaled();
+  double* x = in[kX];
+  double* y = in[kY];
+  double* multiplier = in[kMultiplier];
+  const auto set_slope = [&](int i) {
+    const double weight = problem.weight()[i];
+    multiplier[i] = zones_[i] == Zone::above ? weight : zones_[i] == Zone::below ? -weight : 0;
+  };
+  for (int i = 0; i < in.rows(); ++i) set_slope(i);
+  for (int p = 0; p < free_count(); ++p) {
+    set_slope(free_[p]);
+    g_[p] = correct ? x[free_[p]] : 0;
+  }
+  for (int r = 0; r < basis_.rows(); ++r) {
+    const int i = fixed_[r];
+    const double bound = zones_[i] == Zone::at_upper ? problem.upper()[i] : problem.lower()[i];
+    by_row_[r] = correct ? bound - in[kProduct][i] : bound;
+    if (!correct) y[i] = 0;
+  }
+  basis_.meet_rows(by_row_.data(), g_.data());
+  compute_gradient();
+  basis_.minimise(gradient_.data(), g_.data());
+  compute_gradient();
+  basis_.balance(gradient_.data(), by_row_.data());
+  for (int r = 0; r < basis_.rows(); ++r) {
+    const int i = fixed_[r];
+    y[i] += by_row_[r];
+    multiplier[i] = y[i] - in[kWork][i];
+  }
+
+  // A fixed column's multiplier is its price; a free one keeps its slope.
+  for (int p = 0; p < free_count(); ++p) gradient_[p] = multiplier[free_[p]];
+  std::copy_n(y, in.rows(), in[kStepY]);
+  engine_->multiply_at(kStepY, kProduct);
+  const double* linear = problem.linear();
+  const double* product = in[kProduct];
+  for (int i = in.rows(), size = in.size(); i < size; ++i) multiplier[i] = -linear[i] - product[i];
+  std::fill(x + in.rows(), x + in.size(), 0.0);
+  for (int p = 0; p < free_count(); ++p) {
+    x[free_[p]] = g_[p];
+    multiplier[free_[p]] = gradient_[p];
+  }
+}
+
+void WorkingSet::balance(int i) {
+  const Instance& in = *in_;
+  double* change = in[kStepY];
+  std::fill_n(change, in.rows(), 0.0);
+  if (i < in.rows()) {
+    gather_row(i);
+    change[i] = 1;
+  } else {
+    std::fill_n(gradient_.data(), free_count(), 0.0);
+    gradient_[position_of(i)] = 1;
+  }
+  basis_.balance(gradient_.data(), by_row_.data());
+  for (int r = 0; r < basis_.rows(); ++r) change[fixed_[r]] = by_row_[r];
+  engine_->multiply_at(kStepY, kStepMultiplier);
+  for (int j = 0; j < in.size(); ++j) {
+    in[kStepMultiplier][j] = j < in.rows() ? change[j] : -in[kStepMultiplier][j];
+  }
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,139 @@
+#pragma once
+
+// The stop test: keeps the best iterate, and decides between going on, restarting and ending.
+
+#include "kernels/solver/certificates.hpp"
+#include "kernels/solver/optimality.hpp"
+#include "kernels/solver/start.hpp"
+
+namespace deepcgs::detail {
+
+inline constexpr int kStallIterations = 12;
+inline constexpr int kMaxRestarts = 3;
+inline constexpr int kSharpeningIterations = 8;
+/// The residuals must clear the tolerance by this factor, to survive being summed in another order.
+inline constexpr double kPassingMerit = 0.5;
+
+/// Updates mu and the norm of the primal residuals of the barrier problem.
+template <class Team>
+DEEPCGS_HD void survey_pairs(const Team& team, const Instance& in, Progress& progress) {
+  double products = 0;
+  double pairs = 0;
+  double norm = 0;
+  for (const int i : team.share(in.size())) {
+    if (in.screen(i) == Screen::out) continue;
+    const Penalty penalty(in.scaled(), i);
+    const double core = core_of(in, penalty, i);
+    if (i < in.rows()) norm = larger(norm, fabs(in[kProduct][i] - in[kX][i]));
+    norm = larger(norm, penalty.distance(core));
+    for (int k = 0; k < kPairs; ++k) {
+      if (!penalty.has(k)) continue;
+      products += in.pair(kSlack, k)[i] * in.pair(kDual, k)[i];
+      pairs += 1;
+    }
+  }
+  progress.pairs = team.sum(pairs);
+  progress.mu = team.sum(products) / larger(progress.pairs, 1.0);
+  progress.primal_norm = team.max(norm);
+}
+
+struct Assess {
+  bool out_of_time;
+
+  template <class Team>
+  DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
+    Progress progress = *in.progress;
+    if (progress.phase == Phase::finished) return;
+    const bool guessing = progress.phase == Phase::guessing;
+    for (const int i : team.share(in.rows(), in.size())) {
+      if (in.screen(i) == Screen::out) check_screened(in, i);
+    }
+    team.sync();
+    if (!guessing) survey_pairs(team, in, progress);
+    const Optimality optimality = measure(team, in);
+    note(progress, optimality);
+    if (optimality.merit <= larger(progress.best_merit, kPassingMerit)) {
+      progress.best_merit = optimality.merit;
+      store(team, in, optimality.outcome);
+    }
+
+    Status status = Status::solved;
+    bool ends = true;
+    if (optimality.merit <= kPassingMerit && is_sharp(in, progress, optimality)) {
+      status = Status::solved;
+    } else if (progress.stepped && progress.best_merit > 1 &&
+               (proves_infeasible(team, in, kStepY, kStepProduct) ||
+                proves_infeasible(team, in, kY, kProduct))) {
+      status = Status::primal_infeasible;
+    } else if (progress.stepped && progress.best_merit > 1 && proves_unbounded(team, in)) {
+      status = Status::dual_infeasible;
+    } else if (out_of_time) {
+      status = Status::time_limit;
+    } else if (progress.iterations >= in.tolerances.max_iterations) {
+      status = Status::iteration_limit;
+    } else if (progress.best_merit > 1 && should_restart(progress, optimality)) {
+      if (!progress.warm) ++progress.restarts;
+      start_cold(team, in, progress);
+      ends = false;
+    } else if (!is_finite(optimality.merit)) {
+      status = Status::numerical_error;
+    } else {
+      status = Status::inaccurate;
+      ends = progress.idle_iterations >= kStallIterations ||
+             progress.passing_iterations > kSharpeningIterations;
+    }
+    if (ends) finish(team, in, progress, status);
+    publish(team, in.progress, progress);
+  }
+
+ private:
+  DEEPCGS_HD static void note(Progress& progress, const Optimality& optimality) {
+    progress.current = optimality.outcome;
+    progress.dual_norm = optimality.dual_norm;
+    progress.primal_size = optimality.primal_size;
+    progress.primal_floor = optimality.primal_floor;
+    progress.dual_size = optimality.dual_size;
+    if (smaller(progress.best_merit, optimality.merit) <= kPassingMerit)
+      ++progress.passing_iterations;
+    if (progress.phase == Phase::guessing) return;
+    const double residuals = progress.mu + progress.primal_norm + progress.dual_norm;
+    const bool gained =
+        residuals < 0.9 * progress.record || optimality.merit < 0.9 * progress.best_merit;
+    progress.idle_iterations = gained ? 0 : progress.idle_iterations + 1;
+    if (gained) progress.record = smaller(progress.record, residuals);
+  }
+
+  /// One term can dwarf the rest of the objective, and a gap relative to the whole then says little
+  /// about the other variables. So go on until the barrier is small beside the columns' own cost.
+  DEEPCGS_HD static bool is_sharp(const Instance& in, const Progress& progress,
+                                  const Optimality& optimality) {
+    if (progress.phase == Phase::guessing) return false;
+    return in.tolerances.relative == 0 ||
+           progress.mu * progress.pairs <=
+               in.tolerances.relative * larger(optimality.fine_objective, 1e-3);
+  }
+
+  DEEPCGS_HD static bool should_restart(const Progress& progress, const Optimality& optimality) {
+    if (!progress.warm) {
+      return progress.restarts < kMaxRestarts &&
+             (progress.short_steps >= 4 || progress.idle_iterations >= kStallIterations);
+    }
+    return !is_finite(optimality.merit) || progress.iterations >= 20 ||
+           progress.idle_iterations >= 4 || (progress.iterations >= 4 && progress.remaining > 0.5);
+  }
+
+  template <class Team>
+  DEEPCGS_HD static void finish(const Team& team, const Instance& in, Progress& progress,
+                                Status status) {
+    team.sync();
+    if (team.leads()) {
+      in.outcome->status = progress.best_merit <= 1 ? Status::solved : status;
+      in.outcome->iterations = progress.iterations;
+      if (status == Status::primal_infeasible) in.outcome->objective = kInfinity;
+      if (status == Status::dual_infeasible) in.outcome->objective = -kInfinity;
+    }
+    progress.phase = Phase::finished;
+  }
+};
+
+}  // namespace deepcgs::detail

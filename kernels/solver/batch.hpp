@@ -1,0 +1,101 @@
+#pragma once
+
+// A batch of problems as the solver's callers see it. Each one is
+//
+//   minimise  ½ gᵀP g + ½ zᵀW z + linearᵀx + Σ weightᵢ · distance(xᵢ, [lowerᵢ, upperᵢ]) + constant
+//   over x = (z, g), subject to z = A g.
+//
+// A finite weight with lower = upper is an ℓ1 term, and with lower < upper a soft bound. An
+// infinite weight makes the bound, or the equality, hard. P is a shared matrix plus a diagonal; W
+// is banded. Every vector over x holds the rows first and the columns after them.
+
+#include "kernels/team.hpp"
+
+namespace deepcgs::detail {
+
+struct Shape {
+  int rows = 0;
+  int columns = 0;    ///< Of the widest matrix in the batch.
+  int bandwidth = 0;  ///< Sub-diagonals of W.
+  bool dense_p = false;
+  bool row_form = false;
+
+  DEEPCGS_HD Offset stride() const { return padded(rows + columns); }
+  DEEPCGS_HD int kkt_order() const { return row_form ? rows : columns; }
+  DEEPCGS_HD Offset problem_size() const { return 5 * stride() + Offset{bandwidth} * rows + 1; }
+  DEEPCGS_HD Offset solution_size() const { return 3 * stride(); }
+};
+
+/// Equilibrated matrices, column-major and padded with zeros. The user's xᵢ is scaleᵢ times ours.
+struct MatrixView {
+  int columns = 0;
+  const double* a = nullptr;           ///< Leading dimension padded(rows).
+  const double* transposed = nullptr;  ///< Column form only; padded(shape.columns).
+  const double* p = nullptr;           ///< If shape.dense_p; padded(shape.columns).
+  const double* scale = nullptr;
+};
+
+/// One instance's own data.
+struct Problem {
+  double* data;
+  Offset stride;
+  Offset rows;
+
+  DEEPCGS_HD double* linear() const { return data; }
+  DEEPCGS_HD double* lower() const { return data + stride; }
+  DEEPCGS_HD double* upper() const { return data + 2 * stride; }
+  DEEPCGS_HD double* weight() const { return data + 3 * stride; }
+  /// The diagonal of W, then what is added to the diagonal of P.
+  DEEPCGS_HD double* diagonal() const { return data + 4 * stride; }
+  DEEPCGS_HD double& constant() const { return data[5 * stride]; }
+  /// band(k)[i] is W(i + k, i), for k from 1.
+  DEEPCGS_HD double* band(int k) const { return data + 5 * stride + 1 + (k - 1) * rows; }
+};
+
+/// The answer in the user's units, which is also the warm state of the next solve. After an
+/// infeasible outcome, `multiplier` holds the certificate; after an unbounded one, `x` does.
+struct Solution {
+  double* data;
+  Offset stride;
+
+  DEEPCGS_HD double* x() const { return data; }
+  /// A subgradient of each coordinate's distance term.
+  DEEPCGS_HD double* multiplier() const { return data + stride; }
+  /// The multipliers of A g − z = 0.
+  DEEPCGS_HD double* y() const { return data + 2 * stride; }
+};
+
+struct Outcome {
+  Status status = Status::invalid_data;
+  int iterations = 0;
+  int pivots = 0;  ///< Active-set updates.
+  double objective = 0;
+  double primal_residual = 0;
+  double dual_residual = 0;
+  double gap = 0;
+};
+
+struct Job {
+  int matrix = -1;  ///< Negative to skip the job.
+  int state = 0;    ///< Which solution and outcome it writes, and starts warm from.
+  bool warm = false;
+};
+
+/// Pointers into the back end's memory.
+struct BatchView {
+  Shape shape;
+  const MatrixView* matrices = nullptr;
+  Job* jobs = nullptr;
+  double* problems = nullptr;
+  double* solutions = nullptr;
+  Outcome* outcomes = nullptr;
+
+  DEEPCGS_HD Problem problem(int job) const {
+    return {problems + job * shape.problem_size(), shape.stride(), shape.rows};
+  }
+  DEEPCGS_HD Solution solution(int state) const {
+    return {solutions + state * shape.solution_size(), shape.stride()};
+  }
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,212 @@
+#pragma once
+
+// The workspace of one instance in flight. Everything in it is in equilibrated units.
+
+#include "kernels/solver/batch.hpp"
+
+namespace deepcgs::detail {
+
+/// A coordinate is core + above − below, with the core inside its bounds. That gives it up to four
+/// complementary pairs: the core's two bounds, and the two signs of the excess.
+enum Pair { kLower, kUpper, kAbove, kBelow, kPairs };
+
+enum Vector {
+  kX,
+  kY,
+  kMultiplier,
+  kProduct,  ///< A g, then Aᵀy.
+  kPx,       ///< The shared P times g.
+  kStepX,
+  kStepY,
+  kStepMultiplier,
+  kStepProduct,
+  kStepPx,
+  kDualResidual,
+  kStiffness,  ///< The barrier's curvature, with the proximal term.
+  kPivot,      ///< D of W + stiffness = L D Lᵀ, then the whole diagonal of each column.
+  kRoot,       ///< Square roots of the weights in the KKT matrix.
+  kRhs,
+  kWork,
+  kImage,
+  kReduced,
+  kDirection,  ///< Of the conjugate-gradient refinement.
+  kDirectionPx,
+  kScreened,  ///< A Screen for each column.
+  kSlack,
+  kDual = kSlack + int{kPairs},
+  kStepSlack = kDual + int{kPairs},
+  kStepDual = kStepSlack + int{kPairs},
+  kVectors = kStepDual + int{kPairs},
+};
+
+enum class Screen { in, out, readmitted };
+
+enum class Phase {
+  guessing,  ///< The least-squares solve that gives a cold start.
+  iterating,
+  finished,
+};
+
+/// Vectors folded into the factor at a time by the orthogonal factorisation.
+inline constexpr int kReflectionBlock = 16;
+
+/// Just above the rounding error of assembly, relative to the diagonal.
+inline constexpr double kLeastShift = 4e-15;
+
+struct Tolerances {
+  double absolute = 0;
+  double relative = 0;
+  int max_iterations = 0;
+  bool screening = false;
+};
+
+struct Progress {
+  Phase phase = Phase::finished;
+  bool warm = false;
+  bool orthogonal = false;  ///< Factorise by reflections, which do not square the condition number.
+  bool refining = false;
+  bool rejected = false;  ///< This iteration's factor or step is unusable.
+  bool stepped = false;
+  int iterations = 0;
+  int idle_iterations = 0;
+  int passing_iterations = 0;
+  int short_steps = 0;  ///< In a row.
+  int restarts = 0;
+  int vectors = 0;  ///< In the KKT matrix's sum of outer products.
+  double cost_scale = 1;
+  double primal_regularisation = 0;
+  double dual_regularisation = 0;
+  double shift = 0;  ///< Added to the KKT diagonal, relative to it.
+  double pairs = 0;
+  double mu = 0;
+  double target_mu = 0;
+  double step = 0;
+  double remaining = 1;  ///< Share of the starting point's infeasibility that is left.
+  double primal_norm = 0;
+  double dual_norm = 0;
+  double primal_floor = 0;
+  double primal_size = 0;
+  double dual_size = 0;
+  double newton_error = 0;  ///< The smallest of this solve, and the round that reached it.
+  int best_round = 0;
+  double conjugacy = 0;
+  double best_merit = kInfinity;
+  double record = 0;  ///< The smallest scaled residual sum so far.
+  Outcome current;
+};
+
+/// A lower triangle: column-major, or with no leading dimension, in packed panels of eight rows.
+struct Triangle {
+  double* data;
+  Offset leading_dimension;
+
+  DEEPCGS_HD static constexpr Offset panel_start(Offset panel) { return 32 * panel * (panel + 1); }
+  DEEPCGS_HD double& operator()(int i, int j) const {
+    if (leading_dimension > 0) return data[i + j * leading_dimension];
+    return data[panel_start(i >> 3) + Offset{j} * 8 + (i & 7)];
+  }
+};
+
+/// Σ v vᵀ over the picked j, with v = root[j] · (source_j + Σₖ mix(j + k, j) · source_{j+k}).
+struct OuterProducts {
+  const double* source;
+  Offset leading_dimension;
+  int order;
+  int count;
+  const int* picks;
+  const double* root;
+  const double* mix;
+  int bandwidth;
+  int mix_length;
+
+  DEEPCGS_HD double entry(int vector, int i) const {
+    const int j = picks[vector];
+    double value = source[j * leading_dimension + i];
+    for (int k = 1; k <= bandwidth && j + k < mix_length; ++k) {
+      value += mix[Offset{k - 1} * mix_length + j] * source[(j + k) * leading_dimension + i];
+    }
+    return root[j] * value;
+  }
+};
+
+struct Instance {
+  Shape shape;
+  Tolerances tolerances;
+  MatrixView matrix;
+  bool warm;
+  Problem posed;
+  Solution solution;
+  Outcome* outcome;
+  Progress* progress;
+  double* work;
+  int* picks;
+  Triangle kkt;
+
+  /// Doubles behind `work`; a multiple of eight.
+  DEEPCGS_HD static Offset work_size(const Shape& shape) {
+    const Offset tail = shape.problem_size() + Offset{2 * shape.bandwidth + 1} * shape.rows +
+                        Offset{kReflectionBlock} * shape.kkt_order();
+    return kVectors * shape.stride() + (tail + 7) / 8 * 8;
+  }
+
+  DEEPCGS_HD int rows() const { return shape.rows; }
+  DEEPCGS_HD int size() const { return shape.rows + matrix.columns; }
+  DEEPCGS_HD int order() const { return shape.row_form ? shape.rows : matrix.columns; }
+  DEEPCGS_HD double* operator[](int vector) const { return work + vector * shape.stride(); }
+  DEEPCGS_HD double* pair(Vector first, int which) const { return (*this)[first + which]; }
+  DEEPCGS_HD Problem scaled() const { return {(*this)[kVectors], shape.stride(), shape.rows}; }
+  /// factor(k)[i] is L(i + k, i) of W + stiffness = L D Lᵀ, for k from 1.
+  DEEPCGS_HD double* factor(int k) const {
+    return (*this)[kVectors] + shape.problem_size() + Offset{k - 1} * shape.rows;
+  }
+  /// inverse(k)[i] is entry (i + k, i) of the inverse of that matrix, for k from 0.
+  DEEPCGS_HD double* inverse(int k) const { return factor(shape.bandwidth + 1 + k); }
+  DEEPCGS_HD double* reflection_block() const { return inverse(shape.bandwidth + 1); }
+
+  DEEPCGS_HD Screen screen(int i) const {
+    return static_cast<Screen>(static_cast<int>((*this)[kScreened][i]));
+  }
+  DEEPCGS_HD void set_screen(int i, Screen state) const {
+    (*this)[kScreened][i] = static_cast<int>(state);
+  }
+
+  /// Row i of W's off-diagonal part times v.
+  DEEPCGS_HD double coupling(const double* v, int i) const {
+    double sum = 0;
+    for (int k = 1; k <= shape.bandwidth; ++k) {
+      const double* band = scaled().band(k);
+      if (i + k < rows()) sum += band[i] * v[i + k];
+      if (i >= k) sum += band[i - k] * v[i - k];
+    }
+    return sum;
+  }
+
+  /// The same for all rows at once, by one member of the team.
+  DEEPCGS_HD void add_coupling(const double* v, double* result) const {
+    for (int k = 1; k <= shape.bandwidth; ++k) {
+      const double* band = scaled().band(k);
+      const int length = rows() - k;
+      for (int i = 0; i < length; ++i) result[i] += band[i] * v[i + k];
+      for (int i = 0; i < length; ++i) result[i + k] += band[i] * v[i];
+    }
+  }
+
+  /// Entry i of the objective's Hessian times v, given the shared P times v.
+  DEEPCGS_HD double curvature(Vector v, Vector shared_product, int i) const {
+    const double own = scaled().diagonal()[i] * (*this)[v][i];
+    if (i < rows()) return own + coupling((*this)[v], i);
+    return shape.dense_p ? own + progress->cost_scale * (*this)[shared_product][i] : own;
+  }
+
+  DEEPCGS_HD OuterProducts outer_products() const {
+    const int count = progress->vectors;
+    if (shape.row_form) {
+      return {matrix.a, padded(rows()), order(), count, picks, (*this)[kRoot] + rows(), nullptr, 0,
+              0};
+    }
+    return {matrix.transposed, padded(shape.columns), order(), count, picks, (*this)[kRoot],
+            factor(1),         shape.bandwidth,       rows()};
+  }
+};
+
+}  // namespace deepcgs::detail

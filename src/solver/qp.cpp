@@ -1,0 +1,170 @@
+#include "deepcgs/qp.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <limits>
+
+#include "kernels/cpu/thread_pool.hpp"
+#include "src/data/linear_algebra.hpp"
+#include "src/solver/backend.hpp"
+#include "src/solver/qp_residuals.hpp"
+
+namespace deepcgs {
+namespace detail {
+namespace {
+
+using Eigen::Index;
+using Eigen::MatrixXd;
+
+/// Published test problems are indefinite by this much, from rounding in their files.
+constexpr double kIndefiniteSlack = 1e-4;
+constexpr Index kMaxSize = 40000;
+
+template <class T>
+const T& entry(const std::vector<T>& list, std::size_t instance) {
+  return list[list.size() > 1 ? instance : 0];
+}
+
+std::size_t count_instances(const QpBatch& batch) {
+  const std::size_t count =
+      std::max({batch.P.size(), batch.q.size(), batch.A.size(), batch.l.size(), batch.u.size()});
+  const auto require = [&](const char* name, const auto& list, Index rows, Index columns) {
+    if (list.size() != 1 && list.size() != count) {
+      throw InputError(fmt::format(
+          "{} has {} instances, but the batch has {}; give one for each, or one for all", name,
+          list.size(), count));
+    }
+    for (const auto& item : list) {
+      if ((item.rows() == rows && item.cols() == columns) || (rows == 0 && item.size() == 0))
+        continue;
+      throw InputError(fmt::format("{} is {}×{}, but must be {}×{} to fit q and A", name,
+                                   item.rows(), item.cols(), rows, columns));
+    }
+  };
+  const Index n = batch.q.empty() ? 0 : batch.q.front().size();
+  const Index m = batch.A.empty() ? 0 : batch.A.front().rows();
+  if (count > 0 && (n == 0 || n > kMaxSize || m > 25 * kMaxSize)) {
+    throw InputError(fmt::format("q must have from 1 to {} entries, and A at most {} rows",
+                                 kMaxSize, 25 * kMaxSize));
+  }
+  require("q", batch.q, n, 1);
+  require("P", batch.P, n, n);
+  require("A", batch.A, m, n);
+  require("l", batch.l, m, 1);
+  require("u", batch.u, m, 1);
+  return count;
+}
+
+bool is_valid(const MatrixXd& p, const MatrixXd& a) {
+  return p.allFinite() && a.allFinite() &&
+         (p - p.transpose()).cwiseAbs().maxCoeff() <= 1e-9 * p.cwiseAbs().maxCoeff() &&
+         is_semidefinite(p, kIndefiniteSlack);
+}
+
+void pose(const QpInstance& qp, bool valid, const Problem& problem) {
+  const Index rows = qp.a.rows();
+  for (Index i = 0; i < rows + qp.q.size(); ++i) {
+    problem.linear()[i] = i < rows ? 0 : qp.q[i - rows];
+    problem.lower()[i] = i < rows ? qp.l[i] : -kInfinity;
+    problem.upper()[i] = i < rows ? qp.u[i] : kInfinity;
+    problem.weight()[i] = kInfinity;
+  }
+  problem.constant() = valid ? 0 : std::numeric_limits<double>::quiet_NaN();
+}
+
+class QpSolver {
+ public:
+  QpSolver(const QpBatch& batch, const SolverSettings& settings, std::size_t count)
+      : batch_(batch),
+        settings_(settings),
+        shared_(batch.P.size() == 1 && batch.A.size() == 1),
+        rows_(static_cast<int>(batch.A.front().rows())),
+        columns_(static_cast<int>(batch.q.front().size())),
+        backend_(make_backend(settings.backend, static_cast<int>(std::min<std::size_t>(
+                                                    resolve_threads(settings.threads), count)))) {}
+
+  std::size_t chunk_size(std::size_t count) const {
+    const Shape shape{rows_, columns_};
+    const std::size_t own_matrices = shared_ ? 0
+                                             : (2 * padded(rows_) + padded(columns_)) *
+                                                   static_cast<std::size_t>(padded(columns_));
+    const int most = static_cast<int>(std::min<std::size_t>(count, 1 << 30));
+    return std::max(
+        items_that_fit(
+            *backend_,
+            sizeof(double) * (shape.problem_size() + shape.solution_size() + own_matrices), most),
+        backend_->is_cuda() ? 1 : resolve_threads(settings_.threads));
+  }
+
+  void solve(std::size_t first, int count, std::vector<QpResult>& results) const {
+    std::vector<MatrixSource> sources;
+    std::vector<bool> valid;
+    for (int k = 0; k < (shared_ ? 1 : count); ++k) {
+      const QpInstance qp = instance(first + k);
+      sources.push_back({columns_, qp.a.data(), qp.p.data()});
+      valid.push_back(is_valid(qp.p, qp.a));
+    }
+    const auto matrices = std::make_shared<MatrixSet>(rows_, 0, sources, settings_.kkt_form);
+    const Shape& shape = matrices->shape();
+    std::vector<double> problems(count * shape.problem_size());
+    std::vector<Job> jobs;
+    for (int k = 0; k < count; ++k) {
+      jobs.push_back({shared_ ? 0 : k, k, false});
+      pose(instance(first + k), valid[jobs.back().matrix],
+           BatchView{shape, nullptr, nullptr, problems.data()}.problem(k));
+    }
+    const std::unique_ptr<BatchSolver> solver =
+        backend_->make_solver(matrices, settings_, {count, count, false});
+    solver->jobs().write(jobs);
+    solver->problems().write(problems);
+    solver->solve(count);
+    std::vector<double> solutions = solver->solutions().to_vector();
+    const std::vector<Outcome> outcomes = solver->outcomes().to_vector();
+    for (int k = 0; k < count; ++k) {
+      const Solution solution{&solutions[k * shape.solution_size()], shape.stride()};
+      const Outcome& outcome = outcomes[k];
+      results.push_back({Eigen::VectorXd::Map(solution.x() + rows_, columns_),
+                         Eigen::VectorXd::Map(solution.multiplier(), rows_), outcome.objective,
+                         outcome.status, outcome.iterations, outcome.primal_residual,
+                         outcome.dual_residual, outcome.gap});
+      certify(instance(first + k), settings_, results.back());
+    }
+  }
+
+ private:
+  QpInstance instance(std::size_t k) const {
+    return {entry(batch_.P, k), entry(batch_.q, k), entry(batch_.A, k), entry(batch_.l, k),
+            entry(batch_.u, k)};
+  }
+
+  const QpBatch& batch_;
+  SolverSettings settings_;
+  bool shared_;
+  int rows_;
+  int columns_;
+  std::unique_ptr<Backend> backend_;
+};
+
+}  // namespace
+}  // namespace detail
+
+std::vector<QpResult> solve_qp(const QpBatch& batch, const SolverSettings& settings) {
+  detail::validate(settings);
+  const std::size_t count = detail::count_instances(batch);
+  std::vector<QpResult> results;
+  if (count == 0) return results;
+  const detail::QpSolver solver(batch, settings, count);
+  const std::size_t chunk = solver.chunk_size(count);
+  for (std::size_t first = 0; first < count; first += chunk)
+    solver.solve(first, static_cast<int>(std::min(chunk, count - first)), results);
+  return results;
+}
+
+QpResult solve_qp(const Eigen::MatrixXd& P, const Eigen::VectorXd& q, const Eigen::MatrixXd& A,
+                  const Eigen::VectorXd& l, const Eigen::VectorXd& u,
+                  const SolverSettings& settings) {
+  return solve_qp(QpBatch{{P}, {q}, {A}, {l}, {u}}, settings).front();
+}
+
+}  // namespace deepcgs
