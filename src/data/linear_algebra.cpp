@@ -1,0 +1,47 @@
+#include "src/data/linear_algebra.hpp"
+
+#include <Eigen/Cholesky>
+#include <Eigen/Eigenvalues>
+#include <Eigen/QR>
+
+namespace deepcgs::detail {
+
+using Eigen::MatrixXd;
+
+Eigensystem symmetric_eigensystem(const MatrixXd& matrix, bool with_vectors) {
+  const Eigen::SelfAdjointEigenSolver<MatrixXd> solver(
+      matrix, with_vectors ? Eigen::ComputeEigenvectors : Eigen::EigenvaluesOnly);
+  return {solver.eigenvalues(), with_vectors ? solver.eigenvectors() : MatrixXd()};
+}
+
+bool is_semidefinite(const MatrixXd& matrix, double slack) {
+  MatrixXd raised = matrix;
+  for (Eigen::Index i = 0; i < matrix.rows(); ++i) {
+    // A zero on the diagonal needs a zero row, and then has no bearing on the rest.
+    raised(i, i) = matrix.col(i).isZero(0) ? 1 : matrix(i, i) * (1 + slack);
+  }
+  return Eigen::LLT<MatrixXd>(raised).info() == Eigen::Success;
+}
+
+MatrixXd product(const MatrixXd& left, const MatrixXd& right) { return left * right; }
+
+MatrixXd solve_ridge(const MatrixXd& matrix, const MatrixXd& rhs, double ridge) {
+  const Eigensystem system = symmetric_eigensystem(matrix, true);
+  MatrixXd coordinates = product(system.vectors.transpose(), rhs);
+  const double least = 1e-14 * system.values.maxCoeff();
+  for (Eigen::Index i = 0; i < coordinates.rows(); ++i) {
+    coordinates.row(i) *= system.values[i] > least ? 1 / (system.values[i] + ridge) : 0;
+  }
+  return product(system.vectors, coordinates);
+}
+
+LqFactors lq_factors(const MatrixXd& wide) {
+  const Eigen::Index rows = wide.rows();
+  const Eigen::HouseholderQR<MatrixXd> qr(wide.transpose());
+  LqFactors factors{qr.matrixQR().topRows(rows).transpose(), MatrixXd::Identity(wide.cols(), rows)};
+  for (Eigen::Index j = 1; j < rows; ++j) factors.square.col(j).head(j).setZero();
+  factors.basis.applyOnTheLeft(qr.householderQ());
+  return factors;
+}
+
+}  // namespace deepcgs::detail

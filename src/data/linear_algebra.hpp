@@ -1,0 +1,33 @@
+#pragma once
+
+// The decompositions that set-up needs. Eigen's are slow to compile, so they are compiled once.
+
+#include <Eigen/Core>
+
+namespace deepcgs::detail {
+
+struct Eigensystem {
+  Eigen::VectorXd values;  ///< Ascending.
+  Eigen::MatrixXd vectors;
+};
+
+Eigensystem symmetric_eigensystem(const Eigen::MatrixXd& matrix, bool with_vectors);
+
+/// Whether a symmetric matrix is positive definite once its diagonal is raised by this share.
+bool is_semidefinite(const Eigen::MatrixXd& matrix, double slack);
+
+/// Solves (matrix + ridge · I) X = rhs for a semidefinite matrix, dropping null directions.
+Eigen::MatrixXd solve_ridge(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& rhs,
+                            double ridge);
+
+Eigen::MatrixXd product(const Eigen::MatrixXd& left, const Eigen::MatrixXd& right);
+
+/// wide = square · basisᵀ, with orthonormal columns in `basis`.
+struct LqFactors {
+  Eigen::MatrixXd square;
+  Eigen::MatrixXd basis;
+};
+
+LqFactors lq_factors(const Eigen::MatrixXd& wide);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,57 @@
+#pragma once
+
+// A mosaic Hankel matrix, held as the signals that define it.
+
+#include <string>
+#include <vector>
+
+#include "deepcgs/data.hpp"
+
+namespace deepcgs::detail {
+
+struct WindowSet {
+  int inputs = 0;
+  int depth = 0;
+  /// The inputs and then the outputs of every stretch that holds a window, end to end.
+  Eigen::MatrixXd samples;
+  /// The row of `samples` at which each window starts, ascending.
+  std::vector<int> times;
+
+  int channels() const { return static_cast<int>(samples.cols()); }
+  int columns() const { return static_cast<int>(times.size()); }
+};
+
+struct WindowPlace {
+  int record;
+  int start;
+};
+
+/// Throws InputError unless the records are finite and agree in their sizes.
+void validate_records(const std::vector<Record>& records);
+
+/// Throws InputError unless both are sensible.
+void validate_window(int t_ini, int horizon);
+
+std::vector<WindowPlace> all_windows(const std::vector<Record>& records, int depth);
+
+/// The places must be in order.
+WindowSet gather_windows(const std::vector<Record>& records, const std::vector<WindowPlace>& places,
+                         int depth);
+
+/// H Hᵀ for the given windows of `samples`, whose row (channel · depth + lag) is that of H.
+/// It takes time in proportion to the samples times the depth.
+Eigen::MatrixXd hankel_gram(const Eigen::MatrixXd& samples, const std::vector<int>& times,
+                            int depth);
+
+/// Each column less its mean, over its standard deviation; zero where it is constant.
+Eigen::MatrixXd standardised(const Eigen::MatrixXd& samples);
+
+/// Of a matrix whose Gram matrix has these eigenvalues.
+int rank_from_gram(const Eigen::VectorXd& eigenvalues);
+
+Excitation excitation_of(const WindowSet& windows, int t_ini);
+
+/// The cause and the remedy, for data that are not persistently exciting.
+std::string describe_weakness(const Excitation& excitation);
+
+}  // namespace deepcgs::detail
