@@ -1,0 +1,156 @@
+#pragma once
+
+// Writes the DeePC program of one step in the solver's form.
+
+#include "kernels/control/layout.hpp"
+#include "kernels/solver/batch.hpp"
+
+namespace deepcgs::detail {
+
+/// Windows and reference hold one sample after another.
+struct Situation {
+  const double* u_ini;
+  const double* y_ini;
+  const double* reference;
+  const double* weights;  ///< The tuning that the weights come from,
+  const double* limits;   ///< and the one that the set points and bounds come from.
+  /// What the outputs do with no input, for a model whose rows give only the rest. May be null.
+  const double* free_response;
+};
+
+class Formulation {
+ public:
+  DEEPCGS_HD Formulation(const ProgramView& program, const Situation& situation)
+      : program_(program), d_(program.d), at_(program.d), now_(situation) {}
+
+  template <class Team>
+  DEEPCGS_HD void write(const Team& team, const Shape& shape, int columns,
+                        const Problem& problem) const {
+    double constant = 0;
+    for (const int i : team.share(shape.rows)) {
+      const RowRole role = program_.roles[i];
+      const Term term = row_term(role);
+      term.store(problem, i);
+      constant += term.constant;
+      for (int k = 1; k <= shape.bandwidth; ++k) {
+        problem.band(k)[i] = i + k < shape.rows ? coupling(role, program_.roles[i + k]) : 0;
+      }
+    }
+    const Term column =
+        now_.free_response != nullptr ? Term{} : mismatch(now_.weights[at_.lambda_g], 0);
+    for (const int j : team.share(columns)) column.store(problem, shape.rows + j);
+    constant = team.sum(constant);
+    if (team.leads()) problem.constant() = constant;
+  }
+
+  /// What is added to an output's row to give the output.
+  DEEPCGS_HD double output_origin(int time, int channel) const {
+    if (now_.free_response != nullptr) return now_.free_response[time * d_.outputs + channel];
+    return program_.relative[channel] != 0 ? now_.y_ini[(d_.t_ini - 1) * d_.outputs + channel] : 0;
+  }
+
+ private:
+  struct Term {
+    double linear = 0;
+    double diagonal = 0;
+    double constant = 0;
+    double lower = -kInfinity;
+    double upper = kInfinity;
+    double weight = kInfinity;
+
+    DEEPCGS_HD void store(const Problem& problem, int i) const {
+      problem.linear()[i] = linear;
+      problem.diagonal()[i] = diagonal;
+      problem.lower()[i] = lower;
+      problem.upper()[i] = upper;
+      problem.weight()[i] = weight;
+    }
+
+    /// This row's share of (z − target)ᵀ W (z − target), apart from zᵀW z.
+    template <class Target>
+    DEEPCGS_HD void pull(const double* matrix, int size, int channel, const Target& target) {
+      for (int other = 0; other < size; ++other) {
+        const double entry = matrix[channel * size + other];
+        if (entry == 0) continue;
+        linear -= 2 * entry * target(other);
+        constant += entry * target(other) * target(channel);
+      }
+    }
+  };
+
+  DEEPCGS_HD Term mismatch(double lambda, double target) const {
+    if (program_.squared && is_finite(lambda))
+      return {-2 * lambda * target, 2 * lambda, lambda * target * target};
+    return {0, 0, 0, target, target, lambda};
+  }
+
+  DEEPCGS_HD Term input_term(RowRole role) const {
+    const int c = role.channel;
+    const double* limits = now_.limits;
+    Term term{0, coupling(role, role), 0, limits[at_.u_min + c], limits[at_.u_max + c]};
+    term.pull(now_.weights + at_.r, d_.inputs, c,
+              [&](int k) { return limits[at_.u_setpoint + k]; });
+    if (role.time > 0) return term;
+    const double* last = now_.u_ini + Offset{d_.t_ini - 1} * d_.inputs;
+    term.pull(now_.weights + at_.s, d_.inputs, c, [&](int k) { return last[k]; });
+    // Where the rate limit cannot reach the bounds, the bounds win.
+    const double lower = clamped(last[c] + limits[at_.du_min + c], term.lower, term.upper);
+    term.upper = clamped(last[c] + limits[at_.du_max + c], term.lower, term.upper);
+    term.lower = lower;
+    return term;
+  }
+
+  DEEPCGS_HD Term output_term(RowRole role) const {
+    const int c = role.channel;
+    const double* limits = now_.limits;
+    const double origin = output_origin(role.time, c);
+    Term term{0,
+              coupling(role, role),
+              0,
+              limits[at_.y_min + c] - origin,
+              limits[at_.y_max + c] - origin,
+              limits[at_.y_penalty + c]};
+    term.pull(now_.weights + at_.q, d_.outputs, c, [&](int k) {
+      return now_.reference[role.time * d_.outputs + k] - output_origin(role.time, k);
+    });
+    return term;
+  }
+
+  DEEPCGS_HD Term row_term(RowRole role) const {
+    const int c = role.channel;
+    switch (role.kind) {
+      case RowKind::past_input:
+        return mismatch(now_.weights[at_.lambda_u], now_.u_ini[role.time * d_.inputs + c]);
+      case RowKind::past_output:
+        return mismatch(now_.weights[at_.lambda_y],
+                        now_.y_ini[role.time * d_.outputs + c] - output_origin(0, c));
+      case RowKind::input:
+        return input_term(role);
+      case RowKind::output:
+        return output_term(role);
+      default:
+        return {0, 0, 0, now_.limits[at_.du_min + c], now_.limits[at_.du_max + c]};
+    }
+  }
+
+  /// The entry of W between two rows of the future.
+  DEEPCGS_HD double coupling(RowRole a, RowRole b) const {
+    if (a.kind != b.kind) return 0;
+    if (a.kind == RowKind::output) {
+      return a.time == b.time ? 2 * now_.weights[at_.q + a.channel * d_.outputs + b.channel] : 0;
+    }
+    if (a.kind != RowKind::input) return 0;
+    const int entry = a.channel * d_.inputs + b.channel;
+    const double s = now_.weights[at_.s + entry];
+    if (a.time == b.time)
+      return 2 * (now_.weights[at_.r + entry] + (a.time + 1 < d_.horizon ? 2 * s : s));
+    return a.time + 1 == b.time || b.time + 1 == a.time ? -2 * s : 0;
+  }
+
+  const ProgramView& program_;
+  const Dimensions& d_;
+  TuningLayout at_;
+  Situation now_;
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,188 @@
+#pragma once
+
+// The simulator's part of a sample: one task before the plant steps, and one after it.
+// Steps below zero fill the windows, with the initial input held.
+
+#include "kernels/control/control_step.hpp"
+#include "kernels/sim/random.hpp"
+
+namespace deepcgs::detail {
+
+/// An output beyond this ends its loop as diverged.
+inline constexpr double kDivergence = 1e12;
+
+enum Ending { kRunning, kDiverged, kPlanExhausted };
+
+struct LoopMetrics {
+  int steps = 0;
+  int unsolved_steps = 0;
+  int unsolved_streak = 0;
+  int switches = 0;
+  int region = 0;
+  Status last_status = Status::solved;
+  double iterations = 0;
+  double pivots = 0;
+  double squared_error = 0;  ///< Summed over the steps, and averaged over the tracked outputs.
+  double max_error = 0;
+  double input_energy = 0;
+};
+
+/// A recorded row holds the inputs, the true outputs, and then these.
+enum TraceField {
+  kTraceRegion,
+  kTraceSlice,
+  kTraceFromRegion,
+  kTraceBlend,
+  kTraceSolved,
+  kTraceFields
+};
+
+struct SimulationView {
+  Dimensions d;
+  int states = 0;
+  int signals = 0;  ///< External ones, of which the plant reads the first plant_signals.
+  int plant_signals = 0;
+  double sample_time = 0;
+
+  // Shared by the loops; the last two have a row for each step.
+  const int* tracked = nullptr;
+  const double* reference = nullptr;
+  const double* disturbance = nullptr;
+  const double* signal_values = nullptr;
+
+  const Random* randoms = nullptr;
+  /// Sensor noise, process noise, and the disturbance's scale and offset.
+  const double* conditions = nullptr;
+  double* x = nullptr;
+  double* y = nullptr;
+  double* inputs = nullptr;
+  double* applied = nullptr;
+  double* u_windows = nullptr;
+  double* y_windows = nullptr;
+  StepReport* reports = nullptr;
+  LoopMetrics* metrics = nullptr;
+  double* input_travel = nullptr;  ///< Σ |Δu| for each input.
+  int* endings = nullptr;
+  /// Where each loop's trajectory goes among the recorded ones; negative for nowhere.
+  const int* trace_slots = nullptr;
+  double* traces = nullptr;
+  int trace_rows = 0;  ///< Held for each loop between read-backs.
+
+  DEEPCGS_HD int condition_count() const { return d.outputs + states + 2 * d.inputs; }
+  DEEPCGS_HD int trace_width() const { return d.inputs + d.outputs + kTraceFields; }
+};
+
+/// Adds the disturbance to the commanded input, and the process noise to the state.
+struct Actuate {
+  SimulationView view;
+  int step;
+
+  template <class Team>
+  DEEPCGS_HD void operator()(const Team& team, int loop) const {
+    if (view.endings[loop] != kRunning) return;
+    const Offset m = view.d.inputs;
+    const double* process_noise =
+        view.conditions + Offset{loop} * view.condition_count() + view.d.outputs;
+    const double* scale = process_noise + view.states;
+    const double* offset = scale + m;
+    double* applied = view.applied + loop * (m + view.plant_signals);
+    for (const int c : team.share(view.d.inputs)) {
+      applied[c] = view.inputs[loop * m + c] +
+                   (step < 0 ? 0 : scale[c] * view.disturbance[step * m + c] + offset[c]);
+    }
+    for (const int k : team.share(view.plant_signals)) {
+      applied[m + k] = view.signal_values[Offset{larger(step, 0)} * view.signals + k];
+    }
+    for (const int i : team.share(view.states)) {
+      if (step < 0 || process_noise[i] == 0) continue;
+      view.x[Offset{loop} * view.states + i] +=
+          process_noise[i] * view.randoms[loop].normal(Stream::process_noise, step, i);
+    }
+  }
+};
+
+/// Measures the outputs, shifts the windows, and keeps the score.
+struct Observe {
+  SimulationView view;
+  int step;
+
+  template <class Team>
+  DEEPCGS_HD void operator()(const Team& team, int loop) const {
+    if (view.endings[loop] != kRunning) return;
+    const Dimensions& d = view.d;
+    const double* u = view.inputs + Offset{loop} * d.inputs;
+    const double* y = view.y + Offset{loop} * d.outputs;
+    const double* sensor_noise = view.conditions + Offset{loop} * view.condition_count();
+    for (const int c : team.share(d.inputs)) {
+      const double last = push(view.u_windows, loop, d.inputs, c, u[c]);
+      if (step >= 0) view.input_travel[Offset{loop} * d.inputs + c] += fabs(u[c] - last);
+    }
+    for (const int c : team.share(d.outputs)) {
+      const double noise =
+          sensor_noise[c] == 0 ? 0 : view.randoms[loop].normal(Stream::sensor_noise, step, c);
+      push(view.y_windows, loop, d.outputs, c, y[c] + sensor_noise[c] * noise);
+    }
+    team.sync();
+    if (!team.leads()) return;
+    for (int c = 0; c < d.outputs; ++c) {
+      if (!(fabs(y[c]) < kDivergence)) view.endings[loop] = kDiverged;
+    }
+    if (step < 0) return;
+    score(loop, u, y);
+    if (view.trace_slots[loop] >= 0) record(loop, u, y);
+  }
+
+ private:
+  /// Returns the sample that was the newest.
+  DEEPCGS_HD double push(double* windows, int loop, Offset width, int channel, double value) const {
+    const int last = view.d.t_ini - 1;
+    double* window = windows + loop * width * view.d.t_ini + channel;
+    for (int time = 0; time < last; ++time) window[time * width] = window[(time + 1) * width];
+    const double previous = window[last * width];
+    window[last * width] = value;
+    return previous;
+  }
+
+  DEEPCGS_HD void score(int loop, const double* u, const double* y) const {
+    const Dimensions& d = view.d;
+    const StepReport& report = view.reports[loop];
+    LoopMetrics& metrics = view.metrics[loop];
+    double squares = 0;
+    int tracked = 0;
+    for (int c = 0; c < d.outputs; ++c) {
+      if (view.tracked[c] == 0) continue;
+      const double error = y[c] - view.reference[Offset{step} * d.outputs + c];
+      squares += error * error;
+      metrics.max_error = larger(metrics.max_error, fabs(error));
+      ++tracked;
+    }
+    metrics.squared_error += squares / larger(tracked, 1);
+    for (int c = 0; c < d.inputs; ++c) metrics.input_energy += u[c] * u[c] * view.sample_time;
+    if (metrics.steps++ > 0 && report.region != metrics.region) ++metrics.switches;
+    metrics.region = report.region;
+    metrics.iterations += report.iterations;
+    metrics.pivots += report.pivots;
+    metrics.last_status = report.status;
+    const bool solved = report.status == Status::solved;
+    metrics.unsolved_steps += solved ? 0 : 1;
+    metrics.unsolved_streak = solved ? 0 : metrics.unsolved_streak + 1;
+    if (metrics.unsolved_streak > d.horizon && view.endings[loop] == kRunning)
+      view.endings[loop] = kPlanExhausted;
+  }
+
+  DEEPCGS_HD void record(int loop, const double* u, const double* y) const {
+    const StepReport& report = view.reports[loop];
+    double* row =
+        view.traces + (Offset{view.trace_slots[loop]} * view.trace_rows + step % view.trace_rows) *
+                          view.trace_width();
+    for (int c = 0; c < view.d.inputs; ++c) *row++ = u[c];
+    for (int c = 0; c < view.d.outputs; ++c) *row++ = y[c];
+    row[kTraceRegion] = report.region;
+    row[kTraceSlice] = report.trend;
+    row[kTraceFromRegion] = report.from_region;
+    row[kTraceBlend] = report.blend;
+    row[kTraceSolved] = report.status == Status::solved ? 1 : 0;
+  }
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,55 @@
+#pragma once
+
+#include "deepcgs/plant.hpp"
+#include "kernels/team.hpp"
+
+namespace deepcgs::detail {
+
+/// x ← A x + B u and y = C x, with matrices that are interpolated between points of one variable.
+/// The parameters are the points, and then A, B and C by rows for each of them.
+struct StateSpace {
+  static constexpr int kMaxStates = 64;
+
+  int inputs = 0;
+  int points = 1;
+  /// An index into the states followed by the inputs and the external signals.
+  int variable = 0;
+
+  DEEPCGS_HD void operator()(const PlantBatch& batch, Offset k) const {
+    const int states = batch.states;
+    const double* knots = batch.parameter_values + k * batch.parameters;
+    const double* u = batch.u + k * batch.inputs;
+    double* x = batch.x + k * states;
+    const Offset size = Offset{states} * (states + inputs + batch.outputs);
+
+    const double value = variable < states ? x[variable] : u[variable - states];
+    int below = 0;
+    while (below + 2 < points && value > knots[below + 1]) ++below;
+    const int above = smaller(below + 1, points - 1);
+    const double share =
+        above == below ? 0
+                       : clamped((value - knots[below]) / (knots[above] - knots[below]), 0.0, 1.0);
+    const auto row_times = [&](Offset first, const double* vector, int length) {
+      const double* low = knots + points + below * size + first;
+      const double* high = knots + points + above * size + first;
+      double sum = 0;
+      for (int j = 0; j < length; ++j) sum += (low[j] + share * (high[j] - low[j])) * vector[j];
+      return sum;
+    };
+
+    double next[kMaxStates];
+    for (Offset i = 0; i < states; ++i) {
+      next[i] = row_times(i * states, x, states) +
+                row_times(Offset{states} * states + i * inputs, u, inputs);
+    }
+    for (int i = 0; i < states; ++i) x[i] = next[i];
+    for (Offset i = 0; i < batch.outputs; ++i) {
+      batch.y[k * batch.outputs + i] = row_times((states + inputs + i) * states, x, states);
+    }
+  }
+};
+
+/// Gives the plant this stepper, on both back ends.
+void use_state_space(Plant& plant, const StateSpace& stepper);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,197 @@
+#include <fmt/format.h>
+
+#include "src/control/controller_state.hpp"
+#include "src/control/tuning.hpp"
+
+namespace deepcgs {
+namespace detail {
+
+std::shared_ptr<const Program> ControllerState::program_for(const Needs& needs) const {
+  return program && program->needs() == needs ? program
+                                              : std::make_shared<Program>(bank, options, needs);
+}
+
+std::unique_ptr<LiveLoop> ControllerState::make_loop() const {
+  const Dimensions& d = bank->d;
+  const std::size_t size =
+      d.t_ini * (d.inputs + d.outputs) + d.horizon * d.outputs + d.external_signals;
+  auto made = std::make_unique<LiveLoop>(
+      LiveLoop{LoopBatch(*backend, program, options.solver, 1), Buffer<double>(*backend, size),
+               Buffer<double>(*backend, d.inputs), Buffer<StepReport>(*backend, 1)});
+  made->batch.set_tunings(flat_tuning);
+  if (loop) made->batch.continue_from(loop->batch);
+  return made;
+}
+
+void ControllerState::adopt(std::vector<Tuning> new_tunings) {
+  std::vector<double> flat = flatten(new_tunings, schedule, bank->d);
+  Needs needs(bank->d);
+  needs.include_all(bank->d, flat);
+  const std::shared_ptr<const Program> next = program_for(needs);
+  tunings = std::move(new_tunings);
+  flat_tuning = std::move(flat);
+  if (next != program) {
+    program = next;
+    planner = std::make_unique<Planner>(*backend, program, options.solver);
+    if (loop) loop = make_loop();
+  }
+  if (loop) loop->batch.set_tunings(flat_tuning);
+}
+
+}  // namespace detail
+
+namespace {
+
+void require_size(const Eigen::VectorXd& values, int size, const char* name) {
+  if (values.size() != size)
+    throw InputError(fmt::format("{} has {} values, but must have {}", name, values.size(), size));
+}
+
+void push_sample(std::vector<double>& window, const Eigen::VectorXd& sample, int t_ini) {
+  if (!window.empty()) window.erase(window.begin(), window.begin() + sample.size());
+  while (static_cast<Eigen::Index>(window.size()) < t_ini * sample.size()) {
+    window.insert(window.end(), sample.data(), sample.data() + sample.size());
+  }
+}
+
+}  // namespace
+
+Controller::Controller(const std::vector<Record>& records, const ControllerOptions& options,
+                       const Schedule& schedule)
+    : state_(std::make_unique<detail::ControllerState>()) {
+  detail::validate(options.solver);
+  state_->options = options;
+  state_->schedule = schedule;
+  state_->bank = std::make_shared<detail::Bank>(records, options, schedule);
+  state_->warnings = state_->bank->weaknesses;
+  std::string note;
+  state_->backend = detail::make_backend(options.solver.backend, options.solver.threads, &note);
+  if (!note.empty()) state_->warnings.push_back(note);
+  state_->adopt(detail::region_tunings(options, schedule));
+}
+
+Controller::Controller(Controller&&) noexcept = default;
+Controller& Controller::operator=(Controller&&) noexcept = default;
+Controller::~Controller() = default;
+
+std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
+  const detail::Dimensions& d = state_->bank->d;
+  const detail::LoopTuning tuning{state_->flat_tuning.data(), d};
+  // Queries that need other rows form batches of their own, so that none affects another's answer.
+  struct Group {
+    detail::Needs needs;
+    std::vector<std::size_t> members;
+    std::vector<Query> queries;
+    std::vector<std::vector<double>> tunings;
+  };
+  std::vector<Group> groups;
+  for (std::size_t k = 0; k < batch.size(); ++k) {
+    detail::Needs needs = state_->program->needs();
+    std::vector<double> own;
+    if (const std::optional<Tuning>& given = batch[k].tuning) {
+      own = detail::flatten(*given, d, batch.size() > 1 ? fmt::format("instance {}: ", k) : "");
+      needs.include(d, own.data());
+    }
+    auto group = std::find_if(groups.begin(), groups.end(),
+                              [&](const Group& g) { return g.needs == needs; });
+    if (group == groups.end()) group = groups.insert(group, {needs, {}, {}, {}});
+    group->members.push_back(k);
+    group->queries.push_back(batch[k]);
+    group->tunings.push_back(std::move(own));
+  }
+  std::vector<Plan> plans(batch.size());
+  for (const Group& group : groups) {
+    detail::Planner own(*state_->backend, state_->program_for(group.needs), state_->options.solver);
+    detail::Planner& planner = group.needs == state_->program->needs() ? *state_->planner : own;
+    std::vector<Plan> solved = planner.solve(group.queries, group.tunings, tuning);
+    for (std::size_t k = 0; k < solved.size(); ++k) plans[group.members[k]] = std::move(solved[k]);
+  }
+  return plans;
+}
+
+Plan Controller::solve(const Query& query) { return solve(std::vector<Query>{query}).front(); }
+
+std::vector<Plan> Controller::solve_all_regions(const Query& query) {
+  std::vector<Query> batch(regions(), query);
+  for (int region = 0; region < regions(); ++region) batch[region].region = region;
+  return solve(batch);
+}
+
+Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
+                      const Eigen::MatrixXd& reference, const Eigen::VectorXd& signals) {
+  detail::ControllerState& state = *state_;
+  const detail::Dimensions& d = state.bank->d;
+  require_size(u, d.inputs, "u");
+  require_size(y, d.outputs, "y");
+  detail::require_signals(signals, d);
+  std::vector<double>& readings = state.readings;
+  readings.assign(signals.data(), signals.data() + d.external_signals);
+  detail::append_samples(reference, d.horizon, d.outputs, true, "reference", readings);
+  if (!state.loop) state.loop = state.make_loop();
+  push_sample(state.u_window, u, d.t_ini);
+  push_sample(state.y_window, y, d.t_ini);
+  const std::size_t first_input = readings.size();
+  readings.insert(readings.end(), state.u_window.begin(), state.u_window.end());
+  readings.insert(readings.end(), state.y_window.begin(), state.y_window.end());
+
+  detail::LiveLoop& loop = *state.loop;
+  loop.readings.write(readings);
+  const double* held = loop.readings.data();
+  loop.batch.step({held + first_input, held + first_input + state.u_window.size(),
+                   held + d.external_signals, held, nullptr, loop.input.data(), loop.report.data()},
+                  1);
+  detail::StepReport report;
+  loop.report.read({&report, 1});
+  Step step{Eigen::VectorXd(d.inputs),
+            report.status,
+            report.status != Status::solved,
+            report.iterations,
+            report.region,
+            report.from_region,
+            report.blend,
+            static_cast<Trend>(report.trend)};
+  loop.input.read({step.u.data(), loop.input.size()});
+  return step;
+}
+
+void Controller::reset() {
+  state_->u_window.clear();
+  state_->y_window.clear();
+  if (state_->loop) state_->loop->batch.restart();
+}
+
+void Controller::reset(const Eigen::MatrixXd& u_ini, const Eigen::MatrixXd& y_ini) {
+  const detail::Dimensions& d = state_->bank->d;
+  std::vector<double> inputs;
+  std::vector<double> outputs;
+  detail::append_samples(u_ini, d.t_ini, d.inputs, false, "u_ini", inputs);
+  detail::append_samples(y_ini, d.t_ini, d.outputs, false, "y_ini", outputs);
+  reset();
+  state_->u_window = std::move(inputs);
+  state_->y_window = std::move(outputs);
+}
+
+const Tuning& Controller::tuning(int region) const {
+  if (region < 0 || region >= regions()) {
+    throw InputError(
+        fmt::format("region is {}, but the regions count from 0 to {}", region, regions() - 1));
+  }
+  return state_->tunings[region];
+}
+
+void Controller::set_tuning(const Tuning& tuning, std::optional<int> region) {
+  std::vector<Tuning> tunings(regions(), tuning);
+  if (region) {
+    this->tuning(*region);
+    tunings = state_->tunings;
+    tunings[*region] = tuning;
+  }
+  state_->adopt(std::move(tunings));
+}
+
+int Controller::inputs() const { return state_->bank->d.inputs; }
+int Controller::outputs() const { return state_->bank->d.outputs; }
+int Controller::regions() const { return state_->bank->d.regions; }
+const std::vector<std::string>& Controller::warnings() const { return state_->warnings; }
+
+}  // namespace deepcgs

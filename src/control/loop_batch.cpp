@@ -1,0 +1,58 @@
+#include "src/control/loop_batch.hpp"
+
+#include "kernels/task.hpp"
+
+namespace deepcgs::detail {
+
+LoopBatch::LoopBatch(Backend& backend, std::shared_ptr<const Program> program,
+                     const SolverSettings& settings, int loops)
+    : backend_(&backend),
+      program_(std::move(program)),
+      roles_(backend, program_->roles()),
+      input_rows_(backend, program_->input_rows()),
+      relative_(backend, program_->bank().relative),
+      signal_sources_(backend, program_->bank().signal_sources),
+      lower_(backend, program_->bank().regions.lower),
+      upper_(backend, program_->bank().regions.upper),
+      span_(backend, program_->bank().regions.span),
+      tunings_(backend, loops * LoopTuning::size(program_->dimensions())),
+      memories_(backend, std::vector<LoopMemory>(loops)),
+      arrays_(backend, loops * LoopArrays::size(program_->dimensions())) {
+  const Dimensions& d = program_->dimensions();
+  solver_ = backend.make_solver(program_->matrices(), settings,
+                                {loops * d.regions, loops * d.regions * d.slices, true});
+  view_ = {program_->view(), solver_->view(),    {}, tunings_.data(), memories_.data(),
+           arrays_.data(),   settings.warm_start};
+  view_.program.roles = roles_.data();
+  view_.program.input_rows = input_rows_.data();
+  view_.program.relative = relative_.data();
+  view_.program.signal_sources = signal_sources_.data();
+  view_.program.cells = {d.regions, d.signals, lower_.data(), upper_.data(), span_.data()};
+}
+
+std::size_t LoopBatch::bytes_per_loop(const Program& program) {
+  const Dimensions& d = program.dimensions();
+  const Shape& shape = program.matrices()->shape();
+  return sizeof(double) * (d.regions * (shape.problem_size() + d.slices * shape.solution_size()) +
+                           LoopTuning::size(d) + LoopArrays::size(d));
+}
+
+void LoopBatch::restart() {
+  memories_.write(std::vector<LoopMemory>(memories_.size()));
+  arrays_.write(std::vector<double>(arrays_.size()));
+  solver_->forget();
+}
+
+void LoopBatch::continue_from(const LoopBatch& other) {
+  memories_.write(other.memories_.to_vector());
+  arrays_.write(other.arrays_.to_vector());
+}
+
+void LoopBatch::step(const LoopPorts& ports, int loops) {
+  view_.ports = ports;
+  backend_->launch({BeginStep{view_}}, loops);
+  solver_->solve(loops * program_->dimensions().regions);
+  backend_->launch({FinishStep{view_}}, loops);
+}
+
+}  // namespace deepcgs::detail

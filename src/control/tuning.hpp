@@ -1,0 +1,27 @@
+#pragma once
+
+// Checks a user's weights, bounds and switching rules, and flattens them for the kernels.
+
+#include <string>
+#include <vector>
+
+#include "deepcgs/options.hpp"
+#include "kernels/control/layout.hpp"
+
+namespace deepcgs::detail {
+
+/// One value for each of `size` channels. Throws InputError, naming the argument.
+Eigen::VectorXd expand(const Values& values, int size, const std::string& name);
+
+/// In the order of TuningLayout. `where` is put before each name in a message.
+std::vector<double> flatten(const Tuning& tuning, const Dimensions& d,
+                            const std::string& where = "");
+
+/// In the order of LoopTuning.
+std::vector<double> flatten(const std::vector<Tuning>& regions, const Schedule& schedule,
+                            const Dimensions& d);
+
+/// Each region's own tuning, or else the controller's.
+std::vector<Tuning> region_tunings(const ControllerOptions& options, const Schedule& schedule);
+
+}  // namespace deepcgs::detail

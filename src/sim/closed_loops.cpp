@@ -1,0 +1,192 @@
+#include "src/sim/closed_loops.hpp"
+
+#include <algorithm>
+#include <chrono>
+
+#include "kernels/task.hpp"
+#include "src/solver/interrupt.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr int kTraceRows = 256;
+
+template <class... Members>
+std::vector<double> gather(std::span<const LoopStart> starts, Members... members) {
+  std::vector<double> flat;
+  for (const LoopStart& start : starts)
+    (flat.insert(flat.end(), (start.*members).begin(), (start.*members).end()), ...);
+  return flat;
+}
+
+}  // namespace
+
+ClosedLoops::ClosedLoops(Backend& backend, std::shared_ptr<const Program> program,
+                         const SolverSettings& settings, Plant plant,
+                         std::shared_ptr<const Course> course, int capacity)
+    : backend_(&backend),
+      plant_(std::move(plant)),
+      course_(std::move(course)),
+      capacity_(capacity),
+      controllers_(backend, program, settings, capacity) {
+  SimulationView& view = view_;
+  view.d = program->dimensions();
+  view.states = static_cast<int>(plant_.state_names.size());
+  view.signals = course_->signals;
+  view.plant_signals = static_cast<int>(plant_.signal_names.size());
+  view.sample_time = course_->sample_time;
+  view.trace_rows = kTraceRows;
+  const auto share = [&]<class T>(Buffer<T>& buffer, const std::vector<T>& values) {
+    return (buffer = Buffer<T>(backend, values)).data();
+  };
+  const auto each_loop = [&]<class T>(Buffer<T>& buffer, std::size_t size) {
+    return (buffer = Buffer<T>(backend, size * capacity)).data();
+  };
+  const std::size_t t_ini = view.d.t_ini;
+  view.tracked = share(tracked_, course_->tracked);
+  view.reference = share(reference_, course_->reference);
+  view.disturbance = share(disturbance_, course_->disturbance);
+  view.signal_values = share(signals_, course_->signal_values);
+  view.randoms = each_loop(randoms_, 1);
+  view.conditions = each_loop(conditions_, view.condition_count());
+  each_loop(parameters_, plant_.parameters.size());
+  view.x = each_loop(x_, view.states);
+  view.y = each_loop(y_, view.d.outputs);
+  view.inputs = each_loop(inputs_, view.d.inputs);
+  view.applied = each_loop(applied_, view.d.inputs + view.plant_signals);
+  view.u_windows = each_loop(u_windows_, t_ini * view.d.inputs);
+  view.y_windows = each_loop(y_windows_, t_ini * view.d.outputs);
+  view.reports = each_loop(reports_, 1);
+  view.metrics = each_loop(metrics_, 1);
+  view.input_travel = each_loop(input_travel_, view.d.inputs);
+  view.endings = each_loop(endings_, 1);
+  view.trace_slots = each_loop(trace_slots_, 1);
+  view.traces = each_loop(traces_, std::size_t{kTraceRows} * view.trace_width());
+}
+
+std::size_t ClosedLoops::bytes_per_loop(const Program& program) {
+  const Dimensions& d = program.dimensions();
+  return LoopBatch::bytes_per_loop(program) +
+         sizeof(double) * (kTraceRows + d.t_ini) * (d.inputs + d.outputs + kTraceFields);
+}
+
+void ClosedLoops::load(std::span<const LoopStart> starts) {
+  controllers_.restart();
+  controllers_.set_tunings(gather(starts, &LoopStart::tuning));
+  parameters_.write(gather(starts, &LoopStart::parameters));
+  x_.write(gather(starts, &LoopStart::state));
+  inputs_.write(gather(starts, &LoopStart::input));
+  conditions_.write(gather(starts, &LoopStart::sensor_noise, &LoopStart::process_noise,
+                           &LoopStart::disturbance_scale, &LoopStart::disturbance_offset));
+  std::vector<Random> randoms;
+  std::vector<int> slots;
+  int recorded = 0;
+  for (const LoopStart& start : starts) {
+    randoms.push_back(start.random);
+    slots.push_back(start.record ? recorded++ : -1);
+  }
+  randoms_.write(randoms);
+  trace_slots_.write(slots);
+  metrics_.write(std::vector<LoopMetrics>(starts.size()));
+  input_travel_.write(std::vector<double>(input_travel_.size()));
+  endings_.write(std::vector<int>(starts.size(), kRunning));
+}
+
+void ClosedLoops::advance_plants(int step, int count) {
+  backend_->launch({Actuate{view_, step}}, count);
+  PlantBatch batch{count,
+                   view_.states,
+                   view_.d.inputs + view_.plant_signals,
+                   view_.d.outputs,
+                   static_cast<int>(plant_.parameters.size()),
+                   view_.sample_time,
+                   parameters_.data(),
+                   applied_.data(),
+                   x_.data(),
+                   y_.data()};
+  if (!backend_->is_cuda()) {
+    plant_.step_on_cpu(batch);
+  } else if (plant_.step_on_cuda) {
+    plant_.step_on_cuda(batch, backend_->stream());
+  } else {
+    const std::vector<double> parameters = parameters_.to_vector();
+    const std::vector<double> applied = applied_.to_vector();
+    std::vector<double> x = x_.to_vector();
+    std::vector<double> y(y_.size());
+    batch.parameter_values = parameters.data();
+    batch.u = applied.data();
+    batch.x = x.data();
+    batch.y = y.data();
+    plant_.step_on_cpu(batch);
+    x_.write(x);
+    y_.write(y);
+  }
+  backend_->launch({Observe{view_, step}}, count);
+}
+
+void ClosedLoops::read_traces(std::span<const LoopStart> starts, int rows,
+                              std::vector<LoopOutcome>& outcomes) const {
+  const std::size_t width = view_.trace_width();
+  std::vector<double> chunk(std::ranges::count(starts, true, &LoopStart::record) * width *
+                            kTraceRows);
+  traces_.read(chunk);
+  const double* next = chunk.data();
+  for (std::size_t k = 0; k < starts.size(); ++k) {
+    if (!starts[k].record) continue;
+    outcomes[k].trace.insert(outcomes[k].trace.end(), next, next + rows * width);
+    next += kTraceRows * width;
+  }
+}
+
+void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
+  const std::vector<LoopMetrics> metrics = metrics_.to_vector();
+  const std::vector<double> travel = input_travel_.to_vector();
+  const std::vector<int> endings = endings_.to_vector();
+  for (std::size_t k = 0; k < outcomes.size(); ++k) {
+    LoopOutcome& outcome = outcomes[k];
+    outcome.metrics = metrics[k];
+    const double steps = metrics[k].steps;
+    outcome.status = endings[k] == kRunning    ? "ok"
+                     : endings[k] == kDiverged ? "diverged"
+                                               : to_string(metrics[k].last_status);
+    outcome.rmse = std::sqrt(metrics[k].squared_error / steps);
+    for (int c = 0; c < view_.d.inputs; ++c)
+      outcome.mean_input_change.push_back(travel[k * view_.d.inputs + c] / steps);
+    outcome.trace.resize(
+        std::min(outcome.trace.size(), static_cast<std::size_t>(steps) * view_.trace_width()));
+  }
+}
+
+std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
+                                          const Observer& observer) {
+  using Clock = std::chrono::steady_clock;
+  const auto count = static_cast<int>(starts.size());
+  std::vector<LoopOutcome> outcomes(count);
+  std::vector<int> endings(count);
+  load(starts);
+  for (int step = -view_.d.t_ini; step < 0; ++step) advance_plants(step, count);
+  double seconds = 0;
+  for (int step = 0; step < course_->steps; ++step) {
+    poll_interrupt();
+    const Clock::time_point start = Clock::now();
+    controllers_.step(
+        {view_.u_windows, view_.y_windows, view_.reference + Offset{step} * view_.d.outputs,
+         view_.signal_values + Offset{step} * view_.signals, view_.endings, view_.inputs,
+         view_.reports},
+        count);
+    const double taken = std::chrono::duration<double>(Clock::now() - start).count();
+    seconds += taken;
+    advance_plants(step, count);
+    if (observer) observer(taken);
+    const int rows = step % kTraceRows + 1;
+    if (rows < kTraceRows && step + 1 < course_->steps) continue;
+    read_traces(starts, rows, outcomes);
+    endings_.read(endings);
+    if (std::ranges::count(endings, kRunning) == 0) break;
+  }
+  read_metrics(outcomes);
+  for (LoopOutcome& outcome : outcomes) outcome.solve_seconds = seconds / count;
+  return outcomes;
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,62 @@
+#include "src/sim/experiment.hpp"
+
+#include <fmt/format.h>
+
+#include "kernels/sim/loop_step.hpp"
+
+namespace deepcgs::detail {
+
+Record run_experiment(const Plant& plant, const Experiment& experiment) {
+  const auto inputs = static_cast<int>(plant.input_names.size());
+  const auto outputs = static_cast<int>(plant.output_names.size());
+  Record record{Eigen::MatrixXd(experiment.samples, inputs),
+                Eigen::MatrixXd(experiment.samples, outputs)};
+  std::vector<double> x = experiment.state;
+  std::vector<double> u(inputs);
+  std::vector<double> y(outputs);
+  u.insert(u.end(), experiment.signals.begin(), experiment.signals.end());
+  const PlantBatch batch{1,
+                         static_cast<int>(x.size()),
+                         static_cast<int>(u.size()),
+                         outputs,
+                         static_cast<int>(plant.parameters.size()),
+                         experiment.sample_time,
+                         plant.parameters.data(),
+                         u.data(),
+                         x.data(),
+                         y.data()};
+  for (int sample = 0; sample < experiment.samples; ++sample) {
+    for (int c = 0; c < inputs; ++c) {
+      const double share =
+          experiment.random.uniform(Stream::excitation, sample / experiment.hold, c);
+      record.u(sample, c) = u[c] =
+          experiment.low[c] + share * (experiment.high[c] - experiment.low[c]);
+    }
+    plant.step_on_cpu(batch);
+    for (int c = 0; c < outputs; ++c) {
+      if (!(std::abs(y[c]) < kDivergence)) {
+        throw InputError(
+            fmt::format("the plant diverged after {} samples of an open-loop experiment; "
+                        "lower data.amplitude or data.samples, or give logs in data.files",
+                        sample));
+      }
+      record.y(sample, c) = y[c];
+    }
+  }
+  return record;
+}
+
+void add_output_noise(std::vector<Record>& records, const std::vector<double>& deviations,
+                      Random random, Stream stream) {
+  int sample = 0;
+  for (Record& record : records) {
+    for (Eigen::Index row = 0; row < record.y.rows(); ++row, ++sample) {
+      for (int c = 0; c < record.y.cols(); ++c) {
+        if (deviations[c] != 0)
+          record.y(row, c) += deviations[c] * random.normal(stream, sample, c);
+      }
+    }
+  }
+}
+
+}  // namespace deepcgs::detail

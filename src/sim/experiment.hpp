@@ -1,0 +1,30 @@
+#pragma once
+
+// Open-loop experiments that record a plant's data.
+
+#include "deepcgs/data.hpp"
+#include "deepcgs/plant.hpp"
+#include "kernels/sim/random.hpp"
+
+namespace deepcgs::detail {
+
+struct Experiment {
+  int samples = 0;
+  int hold = 1;  ///< Samples for which each random input lasts.
+  double sample_time = 0;
+  std::vector<double> state;
+  std::vector<double> signals;  ///< The external ones that the plant reads, held constant.
+  /// Inputs are uniform between these.
+  std::vector<double> low;
+  std::vector<double> high;
+  Random random;
+};
+
+/// Row k pairs u(k) with y(k + 1). Throws InputError if the plant diverges.
+Record run_experiment(const Plant& plant, const Experiment& experiment);
+
+/// Adds normal noise of these standard deviations to the outputs.
+void add_output_noise(std::vector<Record>& records, const std::vector<double>& deviations,
+                      Random random, Stream stream);
+
+}  // namespace deepcgs::detail

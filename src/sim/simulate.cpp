@@ -1,0 +1,154 @@
+#include "deepcgs/simulate.hpp"
+
+#include <fmt/format.h>
+
+#include "src/control/controller_state.hpp"
+#include "src/control/tuning.hpp"
+#include "src/sim/closed_loops.hpp"
+#include "src/sim/experiment.hpp"
+
+namespace deepcgs {
+namespace {
+
+using Eigen::MatrixXd;
+
+std::vector<double> finite_list(const Values& values, std::size_t size, const char* name) {
+  if (!values.matrix().allFinite()) throw InputError(fmt::format("{} must be finite", name));
+  const Eigen::VectorXd list = detail::expand(values, static_cast<int>(size), name);
+  return {list.begin(), list.end()};
+}
+
+std::vector<double> table(const MatrixXd& given, int rows, int columns, const char* name) {
+  std::vector<double> flat;
+  if (given.size() == 0) return std::vector<double>(static_cast<std::size_t>(rows) * columns);
+  if (!given.allFinite()) throw InputError(fmt::format("{} must be finite", name));
+  detail::append_samples(given.topRows(std::min<Eigen::Index>(given.rows(), rows)), rows, columns,
+                         true, name, flat);
+  return flat;
+}
+
+void validate(const Plant& plant, int steps, const char* steps_name, double sample_time) {
+  if (!plant.step_on_cpu) throw InputError("plant has no step function");
+  if (steps < 1 || steps > 100'000'000)
+    throw InputError(fmt::format("{} must be from 1 to 1e8", steps_name));
+  if (!(sample_time > 0)) throw InputError("sample_time must be above 0");
+}
+
+std::shared_ptr<detail::Course> course_of(const Scenario& scenario,
+                                          const detail::ControllerState& controller,
+                                          const Plant& plant) {
+  const detail::Dimensions& d = controller.bank->d;
+  auto course = std::make_shared<detail::Course>();
+  course->steps = scenario.steps;
+  course->sample_time = scenario.sample_time;
+  course->tracked.resize(d.outputs);
+  for (int region = 0; region < d.regions; ++region) {
+    const double* q = detail::LoopTuning{controller.flat_tuning.data(), d}.region(region);
+    for (detail::Offset c = 0; c < d.outputs; ++c)
+      course->tracked[c] |= static_cast<int>(q[c * (d.outputs + 1)] != 0);
+  }
+  course->signals = std::max(d.external_signals, static_cast<int>(plant.signal_names.size()));
+  if (scenario.reference.size() == 0) throw InputError("reference is missing");
+  if (course->signals > 0 && scenario.signals.size() == 0)
+    throw InputError("signals is missing, but the plant or the schedule reads it");
+  course->reference = table(scenario.reference, scenario.steps + d.horizon, d.outputs, "reference");
+  course->disturbance = table(scenario.disturbance, scenario.steps, d.inputs, "disturbance");
+  course->signal_values = table(scenario.signals, scenario.steps, course->signals, "signals");
+  return course;
+}
+
+std::vector<detail::LoopStart> starts_of(const Scenario& scenario,
+                                         const detail::ControllerState& controller,
+                                         const Plant& plant) {
+  const detail::Dimensions& d = controller.bank->d;
+  const auto loops = static_cast<int>(scenario.initial_state.rows());
+  const std::size_t states = plant.state_names.size();
+  if (loops == 0 || scenario.initial_state.cols() != static_cast<Eigen::Index>(states)) {
+    throw InputError(
+        fmt::format("initial_state must have a row of {} states for each loop", states));
+  }
+  if (scenario.initial_input.rows() > 1 && scenario.initial_input.rows() != loops) {
+    throw InputError(
+        fmt::format("initial_input must have one row, or one for each of the {} loops", loops));
+  }
+  const std::vector<double> inputs =
+      table(scenario.initial_input, loops, d.inputs, "initial_input");
+  std::vector<detail::LoopStart> starts;
+  for (detail::Offset k = 0; k < loops; ++k) {
+    const auto state = scenario.initial_state.row(k);
+    starts.push_back({controller.flat_tuning,
+                      plant.parameters,
+                      {state.begin(), state.end()},
+                      {inputs.begin() + k * d.inputs, inputs.begin() + (k + 1) * d.inputs},
+                      finite_list(scenario.sensor_noise, d.outputs, "sensor_noise"),
+                      finite_list(scenario.process_noise, states, "process_noise"),
+                      std::vector<double>(d.inputs, 1),
+                      std::vector<double>(d.inputs, 0),
+                      {scenario.seed, static_cast<std::uint32_t>(k)},
+                      true});
+  }
+  return starts;
+}
+
+Trajectory trajectory_of(const detail::LoopOutcome& outcome, const detail::Dimensions& d) {
+  const MatrixXd rows =
+      MatrixXd::Map(outcome.trace.data(), d.inputs + d.outputs + detail::kTraceFields,
+                    outcome.metrics.steps)
+          .transpose();
+  return {outcome.status,
+          rows.leftCols(d.inputs),
+          rows.middleCols(d.inputs, d.outputs),
+          rows.col(d.inputs + d.outputs + detail::kTraceRegion).cast<int>(),
+          outcome.rmse,
+          outcome.metrics.input_energy,
+          outcome.metrics.unsolved_steps};
+}
+
+}  // namespace
+
+std::vector<Trajectory> simulate(const Plant& plant, const Controller& controller,
+                                 const Scenario& scenario) {
+  const detail::ControllerState& state = detail::ControllerState::of(controller);
+  const detail::Dimensions& d = state.bank->d;
+  validate(plant, scenario.steps, "steps", scenario.sample_time);
+  if (std::ssize(plant.input_names) != d.inputs || std::ssize(plant.output_names) != d.outputs) {
+    throw InputError(
+        fmt::format("the plant has {} inputs and {} outputs, but the controller has {} and {}",
+                    plant.input_names.size(), plant.output_names.size(), d.inputs, d.outputs));
+  }
+  const std::vector<detail::LoopStart> starts = starts_of(scenario, state, plant);
+  const int capacity =
+      detail::items_that_fit(*state.backend, detail::ClosedLoops::bytes_per_loop(*state.program),
+                             static_cast<int>(starts.size()));
+  detail::ClosedLoops loops(*state.backend, state.program, state.options.solver, plant,
+                            course_of(scenario, state, plant), capacity);
+  std::vector<Trajectory> trajectories;
+  for (std::size_t first = 0; first < starts.size(); first += capacity) {
+    const auto chunk =
+        std::span(starts).subspan(first, std::min<std::size_t>(capacity, starts.size() - first));
+    for (const detail::LoopOutcome& outcome : loops.run(chunk))
+      trajectories.push_back(trajectory_of(outcome, d));
+  }
+  return trajectories;
+}
+
+Record record(const Plant& plant, const Excite& experiment) {
+  validate(plant, experiment.samples, "samples", experiment.sample_time);
+  if (experiment.hold < 1) throw InputError("hold must be at least 1");
+  const std::vector<double> signals =
+      finite_list(experiment.signals, plant.signal_names.size(), "signals");
+  Record result = detail::run_experiment(
+      plant, {experiment.samples,
+              experiment.hold,
+              experiment.sample_time,
+              finite_list(experiment.initial_state, plant.state_names.size(), "initial_state"),
+              signals,
+              finite_list(experiment.u_min, plant.input_names.size(), "u_min"),
+              finite_list(experiment.u_max, plant.input_names.size(), "u_max"),
+              {experiment.seed, 0}});
+  result.signals =
+      Eigen::RowVectorXd::Map(signals.data(), std::ssize(signals)).replicate(experiment.samples, 1);
+  return result;
+}
+
+}  // namespace deepcgs
