@@ -1,0 +1,60 @@
+# The library is built in parts, so that the tests can link the same objects to an emulated GPU.
+set(deepcgs_links fmt::fmt tomlplusplus::tomlplusplus ${MATIO_LIBRARY} ${MUPARSER_LIBRARY} Threads::Threads)
+set(deepcgs_objects)
+
+macro(deepcgs_part name)
+  add_library(deepcgs_${name} OBJECT ${ARGN})
+  deepcgs_configure(deepcgs_${name})
+  target_link_libraries(deepcgs_${name} PRIVATE Eigen3::Eigen ${deepcgs_links})
+  list(APPEND deepcgs_objects $<TARGET_OBJECTS:deepcgs_${name}>)
+endmacro()
+
+macro(deepcgs_simd name)
+  deepcgs_part(${name} kernels/cpu/dense_simd.cpp)
+  target_compile_definitions(deepcgs_${name} PRIVATE DEEPCGS_SIMD=dense_${name} DEEPCGS_SIMD_NAME="${name}")
+  target_compile_options(deepcgs_${name} PRIVATE -ffp-contract=fast ${ARGN})
+endmacro()
+
+deepcgs_simd(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  deepcgs_simd(avx2 -mavx2 -mfma)
+  deepcgs_simd(avx512 -mavx512f -mfma)
+endif()
+
+file(GLOB hot_sources CONFIGURE_DEPENDS kernels/cpu/*.cpp)
+list(FILTER hot_sources EXCLUDE REGEX "dense_simd")
+deepcgs_part(kernels ${hot_sources})
+
+file(GLOB core_sources CONFIGURE_DEPENDS src/data/*.cpp src/solver/*.cpp src/control/*.cpp src/sim/*.cpp)
+list(FILTER core_sources EXCLUDE REGEX "builtin_plants")
+deepcgs_part(core ${core_sources})
+target_include_directories(deepcgs_core SYSTEM PRIVATE ${MATIO_INCLUDE_DIR})
+target_compile_options(deepcgs_core PRIVATE $<$<CONFIG:Release>:-O2>)
+
+file(GLOB study_sources CONFIGURE_DEPENDS src/study/*.cpp src/report/*.cpp)
+deepcgs_part(study ${study_sources})
+target_include_directories(deepcgs_study SYSTEM PRIVATE ${MUPARSER_INCLUDE_DIR})
+deepcgs_compile_quickly(deepcgs_study)
+
+file(GLOB deepcgs_cuda_sources CONFIGURE_DEPENDS kernels/cuda/*.cu)
+list(APPEND deepcgs_cuda_sources ${PROJECT_SOURCE_DIR}/src/sim/builtin_plants.cpp)
+
+add_library(deepcgs STATIC ${deepcgs_objects})
+add_library(deepcgs::deepcgs ALIAS deepcgs)
+deepcgs_configure(deepcgs)
+set_target_properties(deepcgs PROPERTIES UNITY_BUILD OFF)
+target_include_directories(deepcgs INTERFACE
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(deepcgs PUBLIC Eigen3::Eigen PRIVATE ${deepcgs_links})
+if(DEEPCGS_HAS_CUDA)
+  target_sources(deepcgs PRIVATE ${deepcgs_cuda_sources})
+  set_source_files_properties(src/sim/builtin_plants.cpp PROPERTIES LANGUAGE CUDA)
+  set_target_properties(deepcgs PROPERTIES CUDA_STANDARD 20)
+  if(DEEPCGS_WERROR)
+    target_compile_options(deepcgs PRIVATE
+      "$<$<COMPILE_LANGUAGE:CUDA>:-Werror=all-warnings;-Xptxas=-warn-spills,-Werror>")
+  endif()
+  target_link_libraries(deepcgs PRIVATE CUDA::cudart CUDA::cublas CUDA::cusolver ${CMAKE_DL_LIBS})
+else()
+  target_sources(deepcgs PRIVATE kernels/cuda/absent.cpp src/sim/builtin_plants.cpp)
+endif()

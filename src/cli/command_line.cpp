@@ -1,0 +1,175 @@
+#include <fmt/format.h>
+
+#include <CLI/CLI.hpp>
+#include <atomic>
+#include <csignal>
+
+#include "src/cli/commands.hpp"
+#include "src/solver/interrupt.hpp"
+
+namespace deepcgs::cli {
+namespace {
+
+struct Interrupted {};
+
+std::atomic<bool> interrupted{false};
+
+/// The first signal asks for a tidy stop, and a second one ends the process at once.
+void catch_signals() {
+  interrupted = false;
+  struct sigaction action {};
+  action.sa_handler = [](int /*signal*/) { interrupted = true; };
+  action.sa_flags = static_cast<int>(SA_RESETHAND | SA_RESTART);
+  sigaction(SIGINT, &action, nullptr);
+  sigaction(SIGTERM, &action, nullptr);
+  std::signal(SIGXFSZ, SIG_IGN);  // A quota is then an error from write(), like a full disk.
+  detail::set_interrupt_hook([] {
+    if (interrupted.load(std::memory_order_relaxed)) throw Interrupted{};
+  });
+}
+
+void add_backend(CLI::App& command, BackendKind& backend) {
+  command
+      .add_option_function<std::string>(
+          "--backend",
+          [&backend](const std::string& name) {
+            backend = name == "cpu"    ? BackendKind::cpu
+                      : name == "cuda" ? BackendKind::cuda
+                                       : BackendKind::automatic;
+          },
+          "Where to compute (default: auto)")
+      ->check(CLI::IsMember({"auto", "cpu", "cuda"}));
+}
+
+void add_threads(CLI::App& command, int& threads) {
+  command.add_option("--threads", threads, "CPU threads (default: one for each core)")
+      ->check(CLI::Range(1, 4096));
+}
+
+CLI::App* add_run(CLI::App& app, RunArguments& arguments) {
+  CLI::App& command = *app.add_subcommand("run", "Run the closed loops of a study");
+  StudyOptions& options = arguments.options;
+  command.add_option("study", arguments.file, "The study's TOML file")->required();
+  command.add_option_function<std::string>(
+      "--out", [&](const std::string& folder) { options.out = folder; },
+      "A new or empty folder for the results");
+  command.add_option("--set", options.overrides, "KEY=VALUE, to override a key of the study")
+      ->allow_extra_args(false);
+  add_backend(command, options.backend);
+  add_threads(command, options.threads);
+  command.add_flag("--resume", options.resume, "Complete the study in the folder");
+  command.add_option_function<std::int64_t>(
+      "--replay", [&](std::int64_t run) { options.replay = run; },
+      "Compute only this run, with its trajectory");
+  command.add_flag("--dry-run", arguments.dry_run,
+                   "Check the study, and estimate its time and memory");
+  return &command;
+}
+
+CLI::App* add_check(CLI::App& app, CheckArguments& arguments) {
+  CLI::App& command = *app.add_subcommand("check", "Tell whether a log will do for DeePC");
+  LogOptions& columns = arguments.columns;
+  command.add_option("log", arguments.file, "A text table or a MATLAB file")->required();
+  command.add_option("--inputs", columns.inputs, "Column names, or numbers from 1")
+      ->required()
+      ->delimiter(',')
+      ->allow_extra_args(false);
+  command.add_option("--outputs", columns.outputs, "Column names, or numbers from 1")
+      ->required()
+      ->delimiter(',')
+      ->allow_extra_args(false);
+  command.add_option("--t-ini", arguments.t_ini, "Samples in the past window")->required();
+  command.add_option("--horizon", arguments.horizon, "Samples in the plan")->required();
+  command.add_option("--time", columns.time, "The time column, to reveal gaps");
+  command
+      .add_option_function<std::string>(
+          "--decimal", [&](const std::string& mark) { columns.decimal = mark.front(); },
+          "The decimal mark, where it is ambiguous")
+      ->check(CLI::IsMember({".", ","}));
+  command.add_flag("--json", arguments.json, "Print one JSON object");
+  return &command;
+}
+
+CLI::App* add_bench(CLI::App& app, BenchArguments& arguments) {
+  CLI::App& command = *app.add_subcommand("bench", "Time the solver and closed loops of the ship");
+  add_backend(command, arguments.backend);
+  add_threads(command, arguments.threads);
+  command.add_option("--batch", arguments.batches, "Batch sizes")
+      ->delimiter(',')
+      ->check(CLI::Range(1, 1000000));
+  command.add_option("--columns", arguments.columns, "Values of n_g")
+      ->delimiter(',')
+      ->check(CLI::Range(10, 100000));
+  command.add_option("--kkt-form", arguments.forms, "KKT forms")
+      ->delimiter(',')
+      ->check(CLI::IsMember({"rows", "columns"}));
+  command.add_option("--steps", arguments.steps, "Warm closed-loop steps to time")
+      ->check(CLI::Range(1, 100000));
+  command.add_flag("--json", arguments.json, "Print one JSON object");
+  return &command;
+}
+
+int dispatch(std::vector<std::string> arguments, detail::Cluster* cluster) {
+  CLI::App app("Batched data-enabled predictive control", "deepcgs");
+  app.set_version_flag("--version", "deepcgs " DEEPCGS_VERSION);
+  app.require_subcommand(1);
+  RunArguments run_arguments;
+  CheckArguments check_arguments;
+  BenchArguments bench_arguments;
+  std::string folder;
+  BackendKind tested = BackendKind::automatic;
+  const CLI::App* run_command = add_run(app, run_arguments);
+  const CLI::App* check_command = add_check(app, check_arguments);
+  CLI::App* report_command = app.add_subcommand("report", "Rebuild report.html in a result folder");
+  report_command->add_option("folder", folder, "The result folder")->required();
+  add_backend(*app.add_subcommand("selftest", "Compare a back end with the CPU"), tested);
+  const CLI::App* bench_command = add_bench(app, bench_arguments);
+  try {
+    std::reverse(arguments.begin(), arguments.end());
+    app.parse(arguments);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? kDone : kBadInput;
+  }
+  if (run_command->parsed() && !run_arguments.dry_run) return run(run_arguments, cluster);
+  if (cluster != nullptr && cluster->rank() > 0) return kDone;
+  if (run_command->parsed()) return run(run_arguments, nullptr);
+  if (check_command->parsed()) return check(check_arguments);
+  if (bench_command->parsed()) return bench(bench_arguments);
+  if (!report_command->parsed()) return selftest(tested);
+  fmt::print("{}\n", write_report(folder).string());
+  return kDone;
+}
+
+int fail(int status, const std::string& message) {
+  std::fputs(("deepcgs: error: " + message + "\n").c_str(), stderr);
+  return status;
+}
+
+}  // namespace
+
+void warn(const std::string& message) {
+  std::fputs(("deepcgs: " + message + "\n").c_str(), stderr);
+}
+
+int main(std::vector<std::string> arguments, detail::Cluster* cluster) {
+  const bool running = !arguments.empty() && arguments.front() == "run";
+  const std::string advice =
+      running ? "; finished runs are saved, and --resume completes the study" : "";
+  try {
+    if (running) catch_signals();
+    const int status = dispatch(std::move(arguments), cluster);
+    return std::fflush(stdout) == 0 ? status : fail(kSomeFailed, "cannot write to standard output");
+  } catch (const Interrupted&) {
+    return fail(kInterrupted, "interrupted" + advice);
+  } catch (const InputError& error) {
+    return fail(kBadInput, error.what());
+  } catch (const BackendError& error) {
+    return fail(kNoBackend, std::string("the CUDA back end is unavailable: ") + error.what());
+  } catch (const std::bad_alloc&) {
+    return fail(kSomeFailed, "out of memory" + advice);
+  } catch (const std::exception& error) {
+    return fail(kSomeFailed, error.what() + advice);
+  }
+}
+
+}  // namespace deepcgs::cli

@@ -1,0 +1,50 @@
+#pragma once
+
+// The subcommands. Each prints its results and returns the exit status.
+
+#include <string>
+#include <vector>
+
+#include "deepcgs/log.hpp"
+#include "deepcgs/study.hpp"
+#include "src/study/cluster.hpp"
+
+namespace deepcgs::cli {
+
+enum ExitStatus { kDone = 0, kSomeFailed = 1, kBadInput = 2, kNoBackend = 3, kInterrupted = 130 };
+
+struct RunArguments {
+  std::string file;
+  StudyOptions options;
+  bool dry_run = false;
+};
+
+struct CheckArguments {
+  std::string file;
+  LogOptions columns;
+  int t_ini = 0;
+  int horizon = 0;
+  bool json = false;
+};
+
+struct BenchArguments {
+  BackendKind backend = BackendKind::automatic;
+  int threads = 0;
+  std::vector<int> batches;
+  std::vector<int> columns;
+  std::vector<std::string> forms;
+  int steps = 20;
+  bool json = false;
+};
+
+int run(RunArguments arguments, detail::Cluster* cluster);
+int check(const CheckArguments& arguments);
+int selftest(BackendKind backend);
+int bench(BenchArguments arguments);
+
+void warn(const std::string& message);
+
+/// The whole command, with the arguments after its name. It never throws.
+int main(std::vector<std::string> arguments, detail::Cluster* cluster = nullptr);
+
+}  // namespace deepcgs::cli

@@ -1,0 +1,85 @@
+#include "src/cli/mpi_cluster.hpp"
+
+#ifdef DEEPCGS_WITH_MPI
+#include <mpi.h>
+
+#include <chrono>
+#include <cstdlib>
+#include <thread>
+
+namespace deepcgs::cli {
+namespace {
+
+class World final : public MpiJob {
+ public:
+  World() {
+    int provided = 0;
+    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_SERIALIZED, &provided);
+    if (provided < MPI_THREAD_SERIALIZED)
+      throw std::runtime_error("this MPI library cannot be used from threads");
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank_);
+    MPI_Comm_size(MPI_COMM_WORLD, &size_);
+    MPI_Comm machine = MPI_COMM_NULL;
+    MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, rank_, MPI_INFO_NULL, &machine);
+    MPI_Comm_rank(machine, &local_rank_);
+    MPI_Comm_size(machine, &local_size_);
+    MPI_Comm_free(&machine);
+  }
+
+  int rank() const override { return rank_; }
+  int size() const override { return size_; }
+  int local_rank() const override { return local_rank_; }
+  int local_size() const override { return local_size_; }
+
+  void send(int rank, const std::string& bytes) override {
+    MPI_Send(bytes.data(), static_cast<int>(bytes.size()), MPI_BYTE, rank, 0, MPI_COMM_WORLD);
+  }
+
+  std::optional<detail::Message> poll() override {
+    int waiting = 0;
+    MPI_Status status;
+    // The first probe may only move a message in from the network.
+    for (int attempt = 0; attempt < 2 && waiting == 0; ++attempt)
+      MPI_Iprobe(MPI_ANY_SOURCE, 0, MPI_COMM_WORLD, &waiting, &status);
+    if (waiting == 0) return std::nullopt;
+    int size = 0;
+    MPI_Get_count(&status, MPI_BYTE, &size);
+    detail::Message message{status.MPI_SOURCE, std::string(size, '\0')};
+    MPI_Recv(message.bytes.data(), size, MPI_BYTE, status.MPI_SOURCE, 0, MPI_COMM_WORLD,
+             MPI_STATUS_IGNORE);
+    return message;
+  }
+
+  void leave(int status) override {
+    MPI_Request everyone = MPI_REQUEST_NULL;
+    MPI_Ibarrier(MPI_COMM_WORLD, &everyone);
+    // Ranks that are still working would wait for this one for ever, so a failure waits briefly.
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(3);
+    for (int arrived = 0; arrived == 0; MPI_Test(&everyone, &arrived, MPI_STATUS_IGNORE)) {
+      if (status != 0 && std::chrono::steady_clock::now() > deadline)
+        MPI_Abort(MPI_COMM_WORLD, status);
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+    MPI_Finalize();
+  }
+
+ private:
+  int rank_ = 0;
+  int size_ = 1;
+  int local_rank_ = 0;
+  int local_size_ = 1;
+};
+
+}  // namespace
+
+std::unique_ptr<MpiJob> join_mpi_job() {
+  for (const char* variable : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK"}) {
+    if (std::getenv(variable) != nullptr) return std::make_unique<World>();
+  }
+  return nullptr;
+}
+
+}  // namespace deepcgs::cli
+#else
+std::unique_ptr<deepcgs::cli::MpiJob> deepcgs::cli::join_mpi_job() { return nullptr; }
+#endif

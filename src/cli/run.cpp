@@ -1,0 +1,112 @@
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <utility>
+
+#include "src/cli/commands.hpp"
+#include "src/study/csv.hpp"
+
+namespace deepcgs::cli {
+namespace {
+
+constexpr std::size_t kPrintedRuns = 16;
+
+std::string as_duration(double seconds) {
+  const auto whole = std::lround(std::min(seconds, 1e12));
+  if (whole >= 3600) return fmt::format("{} h {:02} min", whole / 3600, whole / 60 % 60);
+  return whole >= 60 ? fmt::format("{} min {:02} s", whole / 60, whole % 60)
+                     : fmt::format("{} s", whole);
+}
+
+/// Redraws one line on a terminal, and adds a line now and then to a log.
+class ProgressBar {
+ public:
+  ProgressBar() = default;
+  ProgressBar(const ProgressBar&) = delete;
+  ProgressBar& operator=(const ProgressBar&) = delete;
+  ~ProgressBar() { end_line(); }
+
+  void show(const StudyProgress& progress) {
+    const auto now = std::chrono::steady_clock::now();
+    if (!terminal_ && progress.fraction < 1 && now < next_) return;
+    next_ = now + std::chrono::seconds(15);
+    const std::string left = progress.seconds_remaining < 0
+                                 ? "estimating the time"
+                                 : as_duration(progress.seconds_remaining) + " remaining";
+    const std::string line =
+        fmt::format("[{:.<30}] {:3.0f}%  {} of {} runs, {}",
+                    std::string(static_cast<std::size_t>(30 * progress.fraction), '#'),
+                    std::floor(100 * progress.fraction), progress.finished, progress.runs, left);
+    std::fputs((terminal_ ? "\r" + line + "\x1b[K" : line + "\n").c_str(), stderr);
+    open_ = terminal_;
+  }
+
+  void end_line() {
+    if (std::exchange(open_, false)) std::fputs("\n", stderr);
+  }
+
+ private:
+  bool terminal_ = isatty(STDERR_FILENO) != 0;
+  bool open_ = false;
+  std::chrono::steady_clock::time_point next_ =
+      std::chrono::steady_clock::now() + std::chrono::seconds(2);
+};
+
+void print_summary(const StudyResult& result) {
+  detail::CsvReader reader(result.summary);
+  std::vector<std::size_t> shown;
+  for (std::size_t c = 0; c <= reader.column("switches"); ++c) {
+    const std::string& name = reader.header()[c];
+    if (name != "draw" && name != "max_error" && !name.starts_with("drawn.")) shown.push_back(c);
+  }
+  std::vector<std::vector<std::string>> rows = {reader.header()};
+  std::vector<std::size_t> widths(reader.header().size());
+  while (rows.size() <= kPrintedRuns && reader.next()) rows.push_back(reader.cells());
+  for (std::vector<std::string>& row : rows) {
+    for (const std::size_t c : shown) {
+      const double number = detail::csv_number(row[c]);
+      if (row[c].find('.') != std::string::npos && !std::isnan(number))
+        row[c] = fmt::format("{:.4g}", number);
+      widths[c] = std::max(widths[c], row[c].size());
+    }
+  }
+  for (const std::vector<std::string>& row : rows) {
+    for (const std::size_t c : shown) fmt::print("{:>{}}", row[c], widths[c] + (c > 0 ? 2 : 0));
+    fmt::print("\n");
+  }
+  if (result.runs >= std::ssize(rows))
+    fmt::print("... and {} more\n", result.runs - std::ssize(rows) + 1);
+  fmt::print("\nruns:    {} ({} failed, {} computed now)\nsummary: {}\nreport:  {}\n", result.runs,
+             result.failed, result.computed, result.summary.string(), result.report.string());
+}
+
+}  // namespace
+
+int run(RunArguments arguments, detail::Cluster* cluster) {
+  ProgressBar bar;
+  arguments.options.on_progress = [&](const StudyProgress& progress) { bar.show(progress); };
+  arguments.options.on_warning = [&](const std::string& warning) {
+    bar.end_line();
+    warn(warning);
+  };
+  if (arguments.dry_run) {
+    const StudyEstimate estimate = estimate_study(arguments.file, arguments.options);
+    fmt::print(
+        "runs:   {}\ntime:   about {} on {} CPU threads\nmemory: about {:.0f} MB\ndisk:   about "
+        "{:.0f} MB\n",
+        estimate.runs, as_duration(std::ceil(estimate.seconds)), estimate.threads,
+        std::ceil(estimate.memory_bytes / 1e6), std::ceil(estimate.disk_bytes / 1e6));
+    return kDone;
+  }
+  if (arguments.options.out.empty())
+    throw InputError("--out is required; give a new or empty folder for the results");
+  const StudyResult result = detail::run_study(arguments.file, arguments.options, cluster);
+  bar.end_line();
+  if (cluster == nullptr || cluster->rank() == 0) print_summary(result);
+  return result.failed > 0 ? kSomeFailed : kDone;
+}
+
+}  // namespace deepcgs::cli

@@ -1,0 +1,20 @@
+#pragma once
+
+// The closed loops that `selftest` and `bench` run: noisy ships that slow through a region switch.
+
+#include "src/study/program_cache.hpp"
+
+namespace deepcgs::cli {
+
+struct ShipWorkload {
+  /// The overrides change a study of the paper's size.
+  explicit ShipWorkload(const std::vector<std::string>& overrides);
+
+  std::vector<detail::LoopStart> starts(int count, bool record) const;
+  std::unique_ptr<detail::ClosedLoops> loops(detail::Backend& backend, int capacity) const;
+
+  detail::Setup setup;
+  std::shared_ptr<const detail::Program> program;
+};
+
+}  // namespace deepcgs::cli

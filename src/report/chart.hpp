@@ -1,0 +1,58 @@
+#pragma once
+
+// Charts as inline SVG, and the HTML around them.
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace deepcgs::detail {
+
+/// Text that stays text in HTML.
+std::string escaped(std::string_view text);
+
+/// To four digits; a dash for NaN.
+std::string brief(double value);
+
+/// Cells are plain text.
+std::string html_table(const std::vector<std::string>& header,
+                       const std::vector<std::vector<std::string>>& rows);
+
+/// One of a set that colour-blind readers can tell apart.
+const char* series_colour(std::size_t index);
+
+struct Series {
+  std::vector<double> x;
+  std::vector<double> y;
+};
+
+struct Chart {
+  struct Line {
+    Series series;
+    std::string colour;
+    bool dashed = false;
+  };
+  struct Band {
+    Series lower;
+    Series upper;
+    double opacity;
+  };
+  struct Marker {
+    double x;
+    std::string label;
+  };
+
+  std::string title;
+  std::string x_label{};
+  double width = 960;
+  double height = 190;
+  bool decades = false;  ///< x holds logarithms, to be labelled by their values.
+  std::vector<Line> lines{};
+  std::vector<Band> bands{};
+  std::vector<Marker> markers{};
+
+  /// A long series keeps its extremes within each column of pixels, so the size is bounded.
+  std::string svg() const;
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,90 @@
+#include "src/report/results.hpp"
+
+#include <algorithm>
+
+#include "src/study/study_file.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr std::size_t kWorstRuns = 10;
+
+Value read_study(const std::filesystem::path& folder) {
+  Value study = read_toml(folder / "study.toml");
+  check_format_version(study);
+  return study;
+}
+
+}  // namespace
+
+Results::Results(std::filesystem::path result_folder)
+    : folder(std::move(result_folder)),
+      study(read_study(folder)),
+      grid(top_level(study).table("sweep")),
+      header(CsvReader(folder / "summary.csv").header()),
+      points(grid.points()) {
+  if (const Value* runs = setting("monte_carlo", "runs"))
+    draws = static_cast<std::int64_t>(std::clamp(runs->number(), 1.0, 1e9));
+  each_run([&](const RunRow& row) { add(row); });
+  std::error_code absent;
+  for (const auto& entry : std::filesystem::directory_iterator(folder / "trajectories", absent)) {
+    const double run = csv_number(entry.path().stem().string());
+    if (entry.path().extension() == ".csv" && run >= 0 &&
+        run < static_cast<double>(grid.points() * draws))
+      trajectories.push_back(static_cast<std::int64_t>(run));
+  }
+  std::ranges::sort(trajectories);
+}
+
+const Value* Results::setting(const char* table, const char* key) const {
+  const Value* section = study.find(table);
+  return section != nullptr ? section->find(key) : nullptr;
+}
+
+std::string Results::describe(std::int64_t point) const {
+  std::string text;
+  for (std::size_t k = 0; k < grid.axes().size(); ++k) {
+    const Axis& axis = grid.axes()[k];
+    text += (k > 0 ? ", " : "") + (axis.is_variants() ? "" : axis.key + " = ") +
+            axis.label(grid.index(point, k));
+  }
+  return text;
+}
+
+std::optional<RunRow> Results::parse(const CsvReader& reader) const {
+  const std::vector<std::string>& cells = reader.cells();
+  const double run = csv_number(cells[reader.column("run")]);
+  if (!(run >= 0 && run < static_cast<double>(grid.points() * draws))) return std::nullopt;
+  RunRow row{static_cast<std::int64_t>(run), cells[reader.column("status")], {}, cells};
+  for (std::size_t k = 0; k < kMetrics.size(); ++k)
+    row.metrics.at(k) = csv_number(cells[reader.column(kMetrics.at(k))]);
+  return row;
+}
+
+void Results::add(const RunRow& row) {
+  ++finished;
+  if (first_rows.size() < kListedRuns) first_rows.push_back(row);
+  const auto badness = [](const RunRow& r) {
+    return r.ok() && !std::isnan(r.rmse()) ? r.rmse() : HUGE_VAL;
+  };
+  const auto place = std::ranges::upper_bound(worst_rows, badness(row), std::greater(), badness);
+  if (place != worst_rows.end() || worst_rows.size() < kWorstRuns) worst_rows.insert(place, row);
+  if (worst_rows.size() > kWorstRuns) worst_rows.pop_back();
+
+  PointScore& point = points[row.run / draws];
+  if (!row.ok()) {
+    ++failed;
+    ++point.failed;
+    return;
+  }
+  ++point.ok;
+  point.rmse_sum += row.rmse();
+  for (std::size_t k = 0; k < kMetrics.size(); ++k) {
+    Spread& spread = spreads.at(k);
+    const double value = row.metrics.at(k);
+    if (std::isfinite(value))
+      spread = {std::min(spread.low, value), std::max(spread.high, value), spread.sum + value};
+  }
+}
+
+}  // namespace deepcgs::detail

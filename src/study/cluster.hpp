@@ -1,0 +1,35 @@
+#pragma once
+
+// Several processes on one study. Rank 0 hands out the runs and writes all the results, and
+// computes on its own worker threads as the other ranks do.
+
+#include <optional>
+#include <string>
+
+#include "deepcgs/study.hpp"
+
+namespace deepcgs::detail {
+
+struct Message {
+  int source = 0;
+  std::string bytes;
+};
+
+/// Messages between two ranks arrive in order. One thread at a time may call it.
+class Cluster {
+ public:
+  virtual ~Cluster() = default;
+  virtual int rank() const = 0;
+  virtual int size() const = 0;
+  /// Among the ranks on this machine.
+  virtual int local_rank() const = 0;
+  virtual int local_size() const = 0;
+  virtual void send(int rank, const std::string& bytes) = 0;
+  virtual std::optional<Message> poll() = 0;
+};
+
+/// With no cluster this is the public run_study(). Ranks other than 0 return an empty result.
+StudyResult run_study(const std::filesystem::path& file, const StudyOptions& options,
+                      Cluster* cluster);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,52 @@
+#pragma once
+
+// Writing that survives a crash. Every failure throws std::system_error, naming the file.
+
+#include <filesystem>
+#include <string_view>
+
+namespace deepcgs::detail {
+
+class OutputFile {
+ public:
+  /// Opens the file for appending, creating it if need be.
+  explicit OutputFile(std::filesystem::path path);
+  OutputFile(const OutputFile&) = delete;
+  OutputFile& operator=(const OutputFile&) = delete;
+  ~OutputFile();
+
+  /// Appends all of the text or, as far as the disk allows, none of it.
+  void append(std::string_view text);
+  void flush() const;
+  /// Takes a lock that lasts until the file is closed or the process dies. False if it is taken.
+  bool try_lock() const;
+
+ private:
+  [[noreturn]] void fail(int error) const;
+
+  std::filesystem::path path_;
+  int descriptor_;
+};
+
+/// A file that takes its name, and replaces any other of that name, only once it is complete.
+class AtomicFile {
+ public:
+  explicit AtomicFile(std::filesystem::path path);
+  AtomicFile(const AtomicFile&) = delete;
+  AtomicFile& operator=(const AtomicFile&) = delete;
+  ~AtomicFile();
+
+  void append(std::string_view text) { file_.append(text); }
+  void commit();
+
+ private:
+  std::filesystem::path path_;
+  std::filesystem::path draft_;
+  OutputFile file_;
+};
+
+inline constexpr const char* kDraftSuffix = ".partial";
+
+void write_atomically(const std::filesystem::path& path, std::string_view text);
+
+}  // namespace deepcgs::detail

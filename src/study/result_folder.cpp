@@ -1,0 +1,153 @@
+#include "src/study/result_folder.hpp"
+
+#include <fmt/format.h>
+
+#include <utility>
+
+#include "deepcgs/errors.hpp"
+#include "src/study/csv.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr const char* kLockName = ".lock";
+/// Rows ordered in one pass over the journal, which bounds the memory that tidying takes.
+constexpr std::int64_t kRowsPerPass = 1 << 20;
+
+bool holds_anything(const fs::path& folder) {
+  for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
+    const std::string name = entry.path().filename().string();
+    if (name != kLockName && name != std::string("study.toml") + kDraftSuffix) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+std::unique_ptr<OutputFile> lock_folder(const fs::path& folder) {
+  std::unique_ptr<OutputFile> lock;
+  try {
+    fs::create_directories(folder);
+    lock = std::make_unique<OutputFile>(folder / kLockName);
+  } catch (const std::system_error& error) {
+    if (error.code() == std::errc::no_space_on_device) throw;
+    throw InputError(fmt::format("cannot write to {}: {}; choose another folder", folder.string(),
+                                 error.code().message()));
+  }
+  if (!lock->try_lock())
+    throw InputError(folder.string() +
+                     " is being written by another process; wait for it, or choose another folder");
+  return lock;
+}
+
+void ResultFolder::check(const fs::path& folder, const Value& study, bool resume) {
+  std::error_code error;
+  if (folder.empty()) throw InputError("out must name a folder for the results");
+  if (!fs::exists(folder, error)) return;
+  if (!fs::is_directory(folder))
+    throw InputError(folder.string() + " is a file; give a new or empty folder");
+  if (!holds_anything(folder)) return;
+  if (!fs::exists(folder / "study.toml"))
+    throw InputError(folder.string() +
+                     " is not empty, and holds no study; give a new or empty folder");
+  if (!resume)
+    throw InputError(
+        folder.string() +
+        " already holds results; give a new or empty folder, or add --resume to complete them");
+  const std::string difference = first_difference(read_toml(folder / "study.toml"), study);
+  if (!difference.empty()) {
+    throw InputError(fmt::format(
+        "cannot resume {}, as the study has changed: {}; undo the change, or give a new folder",
+        folder.string(), difference));
+  }
+}
+
+ResultFolder::ResultFolder(fs::path folder, const Value& study, std::string header,
+                           std::int64_t runs, bool resume)
+    : folder_(std::move(folder)),
+      header_(std::move(header)),
+      runs_(runs),
+      lock_(lock_folder(folder_)) {
+  check(folder_, study, resume);
+  if (!fs::exists(folder_ / "study.toml")) write_atomically(folder_ / "study.toml", to_toml(study));
+  fs::create_directories(folder_ / "trajectories");
+  if (!fs::exists(summary()) || fs::file_size(summary()) <= header_.size())
+    write_atomically(summary(), header_);
+  resumed_ = rewrite_summary();
+}
+
+std::int64_t ResultFolder::finished() const {
+  const std::lock_guard lock(mutex_);
+  return finished_;
+}
+
+std::int64_t ResultFolder::failed() const {
+  const std::lock_guard lock(mutex_);
+  return failed_;
+}
+
+void ResultFolder::add(std::span<const RunResult> results) {
+  std::string rows;
+  std::int64_t failed = 0;
+  for (const RunResult& result : results) {
+    if (!result.trajectory.empty())
+      write_atomically(folder_ / "trajectories" / fmt::format("{}.csv", result.run),
+                       result.trajectory);
+    rows += result.row;
+    failed += result.failed ? 1 : 0;
+  }
+  const std::lock_guard lock(mutex_);
+  journal_->append(rows);
+  finished_ += std::ssize(results);
+  failed_ += failed;
+  // A killed process loses nothing that it has written; this bounds what a power cut can take.
+  if (const auto now = std::chrono::steady_clock::now(); now - flushed_ > std::chrono::seconds(2)) {
+    journal_->flush();
+    flushed_ = now;
+  }
+}
+
+void ResultFolder::tidy() {
+  const std::lock_guard lock(mutex_);
+  rewrite_summary();
+}
+
+std::vector<bool> ResultFolder::rewrite_summary() {
+  CsvReader reader(summary());
+  if (reader.line() + "\n" != header_) {
+    throw InputError(summary().string() +
+                     " has other columns than this study writes; restore it, or give a new folder");
+  }
+  const std::size_t status = reader.column("status");
+  std::vector<bool> present(runs_);
+  AtomicFile sorted(summary());
+  std::string text = header_;
+  finished_ = failed_ = 0;
+  for (std::int64_t first = 0; first < runs_; first += kRowsPerPass) {
+    std::vector<std::int64_t> offsets(std::min(kRowsPerPass, runs_ - first), -1);
+    for (reader.seek(std::ssize(header_)); reader.next();) {
+      const double place = csv_number(reader.cells().front()) - static_cast<double>(first);
+      if (place >= 0 && place < static_cast<double>(offsets.size()))
+        offsets[static_cast<std::size_t>(place)] = reader.offset();
+    }
+    for (std::int64_t k = 0; k < std::ssize(offsets); ++k) {
+      if (offsets[k] < 0) continue;
+      reader.seek(offsets[k]);
+      if (!reader.next())
+        throw std::system_error(EIO, std::generic_category(), "cannot read " + summary().string());
+      present[first + k] = true;
+      ++finished_;
+      failed_ += reader.cells()[status] == "ok" ? 0 : 1;
+      text += reader.line() + "\n";
+      if (text.size() > 1 << 16) sorted.append(std::exchange(text, {}));
+    }
+  }
+  sorted.append(text);
+  sorted.commit();
+  journal_ = std::make_unique<OutputFile>(summary());
+  return present;
+}
+
+}  // namespace deepcgs::detail
