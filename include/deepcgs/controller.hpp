@@ -17,7 +17,7 @@ struct ControllerState;
 struct Query {
   Eigen::MatrixXd u_ini;
   Eigen::MatrixXd y_ini;
-  /// Up to `horizon` rows; the last one is held to the end.
+  /// `horizon` rows, or one that holds throughout.
   Eigen::MatrixXd reference;
   /// The latest external scheduling signals, if the schedule uses any.
   Eigen::VectorXd signals{};
@@ -30,7 +30,7 @@ struct Query {
 struct Plan {
   Eigen::MatrixXd u;
   Eigen::MatrixXd y;
-  Eigen::VectorXd g;
+  Eigen::VectorXd g;  ///< Empty for RoKDeePC and Koopman MPC.
   double objective = 0;
   Status status = Status::invalid_data;
   int iterations = 0;
@@ -81,6 +81,8 @@ class Controller {
   const Tuning& tuning(int region = 0) const;
   /// For one region or all. A closed loop carries on with it.
   void set_tuning(const Tuning& tuning, std::optional<int> region = {});
+  /// One for each region.
+  void set_tunings(const std::vector<Tuning>& tunings);
 
   int inputs() const;
   int outputs() const;

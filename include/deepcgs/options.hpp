@@ -54,6 +54,39 @@ enum class Norm {
   l2,  ///< Squared.
 };
 
+enum class Method {
+  deepc_gs,
+  /// This and the next two use all the data at once, with the mean of the regions' tunings.
+  deepc,
+  rokdeepc,
+  koopman,
+};
+
+enum class Kernel {
+  gaussian,     ///< exp(−‖a − b‖² / width)
+  exponential,  ///< exp(aᵀb / width)
+  polynomial,   ///< (aᵀb / width + 1)⁵
+};
+
+/// For RoKDeePC. The data are standardised first, so none of these has units.
+struct KernelOptions {
+  Kernel kernel = Kernel::gaussian;
+  double width = 30;
+  int rank = 600;  ///< Of the approximation to the kernel matrix.
+  double gamma = 0.02;
+  double lambda_k = 1000;
+  double lambda_g = 0.005;
+  int iterations = 20;  ///< Gradient steps in each sample of a closed loop.
+};
+
+/// For Koopman MPC. The state is the latest outputs and `delays` earlier samples. It is lifted to
+/// 1, its powers up to `degree`, and from degree 2 its pairwise products.
+struct KoopmanOptions {
+  int degree = 3;
+  int delays = 0;
+  double ridge = 0;  ///< In the least-squares fit, for each sample.
+};
+
 struct ControllerOptions {
   int t_ini = 0;
   int horizon = 0;
@@ -64,6 +97,9 @@ struct ControllerOptions {
   /// Keep at most this many evenly spaced windows in each Hankel matrix; 0 keeps all.
   int max_columns = 0;
   SolverSettings solver{};
+  Method method = Method::deepc_gs;
+  KernelOptions kernel{};
+  KoopmanOptions koopman{};
 };
 
 /// A scheduling signal: a column of y, or of the external signals.

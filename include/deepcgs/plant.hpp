@@ -177,7 +177,7 @@ Plant make_plant(const Model& model = {}) {
 
 }  // namespace DEEPCGS_PLANT_NAMESPACE
 
-/// "cargo-ship" or "mariner".
+/// "cargo-ship", "mariner" or "ph-reactor".
 Plant builtin_plant(const std::string& name);
 
 }  // namespace deepcgs

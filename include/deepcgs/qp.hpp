@@ -32,8 +32,9 @@ struct QpResult {
   double gap = 0;
 };
 
-/// Sizes that do not fit throw InputError. A NaN, or a P that is not symmetric and semidefinite,
-/// gives `invalid_data` to the instances that have it.
+/// Sizes that do not fit throw InputError, as does a shared P that is not symmetric and
+/// semidefinite. An instance with such a P of its own, or with a NaN, gets the status
+/// `invalid_data`.
 std::vector<QpResult> solve_qp(const QpBatch& batch, const SolverSettings& settings = {});
 
 QpResult solve_qp(const Eigen::MatrixXd& P, const Eigen::VectorXd& q, const Eigen::MatrixXd& A,

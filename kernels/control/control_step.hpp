@@ -116,6 +116,8 @@ struct BeginStep {
     const LoopTuning tuning = view.tuning(loop);
     const LoopArrays arrays = view.arrays_of(loop);
     blend_weights(team, tuning, arrays);
+    const double* free_response = write_free_response(team, view.program, view.u_ini(loop),
+                                                      view.y_ini(loop), arrays.free_response);
     const LoopMemory memory = view.memories[loop];
     for (int region = 0; region < d.regions; ++region) {
       // The target is solved from the first sample of a switch, when its share is still zero.
@@ -131,7 +133,7 @@ struct BeginStep {
                                 view.ports.reference,
                                 arrays.band_shares[region] > 0 ? arrays.blended : own,
                                 own,
-                                nullptr};
+                                free_response};
       Formulation(view.program, situation)
           .write(team, view.batch.shape, view.batch.matrices[matrix].columns,
                  view.batch.problem(loop * d.regions + region));

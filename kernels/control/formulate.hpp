@@ -18,6 +18,27 @@ struct Situation {
   const double* free_response;
 };
 
+/// Fills `response` from the lifted state, and synchronises. Returns null for a method without one.
+template <class Team>
+DEEPCGS_HD const double* write_free_response(const Team& team, const ProgramView& program,
+                                             const double* u_ini, const double* y_ini,
+                                             double* response) {
+  const Lifting& lifting = program.lifting;
+  const Dimensions& d = program.d;
+  if (lifting.size == 0) return nullptr;
+  for (const int i : team.share(d.horizon * d.outputs)) {
+    response[i] =
+        program.relative[i % d.outputs] != 0 ? y_ini[(d.t_ini - 1) * d.outputs + i % d.outputs] : 0;
+  }
+  for (int k = 0; k < lifting.size; ++k) {
+    const double state = lifting.lift(u_ini, y_ini, k);
+    for (const int i : team.share(d.horizon * d.outputs))
+      response[i] += lifting.response[Offset{i} * lifting.size + k] * state;
+  }
+  team.sync();
+  return response;
+}
+
 class Formulation {
  public:
   DEEPCGS_HD Formulation(const ProgramView& program, const Situation& situation)

@@ -2,7 +2,7 @@
 
 // The shape of a controller's program, and where its numbers lie in flat arrays.
 
-#include "kernels/team.hpp"
+#include "kernels/control/lifting.hpp"
 
 namespace deepcgs::detail {
 
@@ -105,6 +105,7 @@ struct ProgramView {
   /// Indices into the outputs followed by the external signals.
   const int* signal_sources = nullptr;
   Cells cells;
+  Lifting lifting;
 };
 
 }  // namespace deepcgs::detail

@@ -12,8 +12,8 @@ namespace deepcgs::detail {
 /// Vectors packed at a time during assembly: three panels of them fit in the level-1 cache.
 inline constexpr int kPackDepth = 112;
 
-/// Matrices are column-major, with a leading dimension that is a multiple of eight and zeros in the
-/// padding. Triangles are in the packed layout of Triangle.
+/// Matrices are column-major. A source of outer products is padded to eight rows with zeros.
+/// Triangles are in the packed layout of Triangle.
 struct DenseKernels {
   const char* name;
   /// y ← A x, skipping the zeros of x.

@@ -8,7 +8,7 @@ namespace {
 constexpr int kTaskTeam = 32;
 
 template <class Work>
-__global__ void __launch_bounds__(kTaskTeam) run_task(const __grid_constant__ Work work) {
+__global__ void __launch_bounds__(kTaskTeam, 1) run_task(const __grid_constant__ Work work) {
   work(BlockTeam{}, static_cast<int>(blockIdx.x));
 }
 

@@ -20,7 +20,7 @@ constexpr std::array kActivityNames = {"assembly", "factorisation", "triangular 
                                        "vector work"};
 
 template <class Stage>
-__global__ void __launch_bounds__(kMaxTeam)
+__global__ void __launch_bounds__(kMaxTeam, 1)
     run_stage(const __grid_constant__ Fleet fleet, Stage stage) {
   stage(BlockTeam{}, fleet.instance(static_cast<int>(blockIdx.x)));
 }

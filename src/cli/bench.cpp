@@ -33,12 +33,12 @@ Json measure(detail::Backend& backend, int columns, const std::string& form, int
 
   // The profiled run comes first, and also warms the caches and the libraries up.
   std::unique_ptr<detail::ClosedLoops> loops = cold.loops(backend, batch);
-  loops->solver().start_profile();
+  loops->solver()->start_profile();
   double iterations = 0;
   for (const detail::LoopOutcome& outcome : loops->run(starts))
     iterations += outcome.metrics.iterations / batch;
-  const detail::Profile profile = loops->solver().profile();
-  const std::size_t bytes = loops->solver().workspace_bytes() + loop_bytes;
+  const detail::Profile profile = loops->solver()->profile();
+  const std::size_t bytes = loops->solver()->workspace_bytes() + loop_bytes;
   loops.reset();
 
   int unsolved = 0;

@@ -103,6 +103,12 @@ int run(RunArguments arguments, detail::Cluster* cluster) {
   }
   if (arguments.options.out.empty())
     throw InputError("--out is required; give a new or empty folder for the results");
+  if (const char* ranks = std::getenv("OMPI_COMM_WORLD_SIZE");
+      cluster == nullptr && ranks != nullptr && std::string(ranks) != "1") {
+    throw InputError(
+        "this deepcgs was built without MPI; run it without mpirun, or build it with CMake where "
+        "MPI is installed");
+  }
   const StudyResult result = detail::run_study(arguments.file, arguments.options, cluster);
   bar.end_line();
   if (cluster == nullptr || cluster->rank() == 0) print_summary(result);

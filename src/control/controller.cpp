@@ -25,6 +25,7 @@ std::unique_ptr<LiveLoop> ControllerState::make_loop() const {
 
 void ControllerState::adopt(std::vector<Tuning> new_tunings) {
   std::vector<double> flat = flatten(new_tunings, schedule, bank->d);
+  require_supported(options.method, bank->d, LoopTuning{flat.data(), bank->d}.region(0));
   Needs needs(bank->d);
   needs.include_all(bank->d, flat);
   const std::shared_ptr<const Program> next = program_for(needs);
@@ -62,12 +63,15 @@ Controller::Controller(const std::vector<Record>& records, const ControllerOptio
   detail::validate(options.solver);
   state_->options = options;
   state_->schedule = schedule;
-  state_->bank = std::make_shared<detail::Bank>(records, options, schedule);
+  detail::validate_records(records);
+  detail::apply_method(static_cast<int>(records[0].u.cols()), static_cast<int>(records[0].y.cols()),
+                       state_->options, state_->schedule);
+  state_->bank = std::make_shared<detail::Bank>(records, state_->options, state_->schedule);
   state_->warnings = state_->bank->weaknesses;
   std::string note;
   state_->backend = detail::make_backend(options.solver.backend, options.solver.threads, &note);
   if (!note.empty()) state_->warnings.push_back(note);
-  state_->adopt(detail::region_tunings(options, schedule));
+  state_->adopt(detail::region_tunings(state_->options, state_->schedule));
 }
 
 Controller::Controller(Controller&&) noexcept = default;
@@ -90,6 +94,7 @@ std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
     std::vector<double> own;
     if (const std::optional<Tuning>& given = batch[k].tuning) {
       own = detail::flatten(*given, d, batch.size() > 1 ? fmt::format("instance {}: ", k) : "");
+      detail::require_supported(state_->options.method, d, own.data());
       needs.include(d, own.data());
     }
     auto group = std::find_if(groups.begin(), groups.end(),
@@ -187,6 +192,13 @@ void Controller::set_tuning(const Tuning& tuning, std::optional<int> region) {
     tunings[*region] = tuning;
   }
   state_->adopt(std::move(tunings));
+}
+
+void Controller::set_tunings(const std::vector<Tuning>& tunings) {
+  if (std::ssize(tunings) != regions())
+    throw InputError(
+        fmt::format("tunings has {} entries for {} regions", tunings.size(), regions()));
+  state_->adopt(tunings);
 }
 
 int Controller::inputs() const { return state_->bank->d.inputs; }

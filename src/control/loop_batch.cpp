@@ -19,6 +19,10 @@ LoopBatch::LoopBatch(Backend& backend, std::shared_ptr<const Program> program,
       memories_(backend, std::vector<LoopMemory>(loops)),
       arrays_(backend, loops * LoopArrays::size(program_->dimensions())) {
   const Dimensions& d = program_->dimensions();
+  if (const KernelModel* kernel = program_->kernel()) {
+    kernel_loops_ = std::make_unique<KernelLoops>(backend, *kernel, loops);
+    return;
+  }
   solver_ = backend.make_solver(program_->matrices(), settings,
                                 {loops * d.regions, loops * d.regions * d.slices, true});
   view_ = {program_->view(), solver_->view(),    {}, tunings_.data(), memories_.data(),
@@ -28,6 +32,19 @@ LoopBatch::LoopBatch(Backend& backend, std::shared_ptr<const Program> program,
   view_.program.relative = relative_.data();
   view_.program.signal_sources = signal_sources_.data();
   view_.program.cells = {d.regions, d.signals, lower_.data(), upper_.data(), span_.data()};
+  if (const KoopmanModel* koopman = program_->koopman()) {
+    view_.program.lifting.variables =
+        (variables_ = Buffer<LiftedVariable>(backend, koopman->variables)).data();
+    view_.program.lifting.monomials =
+        (monomials_ = Buffer<Monomial>(backend, koopman->monomials)).data();
+    view_.program.lifting.response =
+        (response_ = Buffer<double>(backend, koopman->response)).data();
+  }
+}
+
+void LoopBatch::set_tunings(std::span<const double> tunings) {
+  if (kernel_loops_) return kernel_loops_->set_tunings(tunings);
+  tunings_.write(tunings);
 }
 
 std::size_t LoopBatch::bytes_per_loop(const Program& program) {
@@ -38,6 +55,7 @@ std::size_t LoopBatch::bytes_per_loop(const Program& program) {
 }
 
 void LoopBatch::restart() {
+  if (kernel_loops_) return kernel_loops_->restart();
   memories_.write(std::vector<LoopMemory>(memories_.size()));
   arrays_.write(std::vector<double>(arrays_.size()));
   solver_->forget();
@@ -49,6 +67,7 @@ void LoopBatch::continue_from(const LoopBatch& other) {
 }
 
 void LoopBatch::step(const LoopPorts& ports, int loops) {
+  if (kernel_loops_) return kernel_loops_->step(ports, loops);
   view_.ports = ports;
   backend_->launch({BeginStep{view_}}, loops);
   solver_->solve(loops * program_->dimensions().regions);

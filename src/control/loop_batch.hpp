@@ -4,6 +4,7 @@
 #include <span>
 
 #include "kernels/control/control_step.hpp"
+#include "src/control/kernel_loops.hpp"
 #include "src/control/program.hpp"
 #include "src/solver/backend.hpp"
 
@@ -19,7 +20,7 @@ class LoopBatch {
   static std::size_t bytes_per_loop(const Program& program);
 
   /// A flat LoopTuning for each loop.
-  void set_tunings(std::span<const double> tunings) { tunings_.write(tunings); }
+  void set_tunings(std::span<const double> tunings);
   /// Makes the next step the first of a new loop.
   void restart();
   /// Takes over the schedulers and plans of a batch on the same bank.
@@ -27,7 +28,8 @@ class LoopBatch {
   /// Advances the first `loops` loops by one sample.
   void step(const LoopPorts& ports, int loops);
 
-  BatchSolver& solver() const { return *solver_; }
+  /// Null for RoKDeePC.
+  BatchSolver* solver() const { return solver_.get(); }
 
  private:
   Backend* backend_;
@@ -42,7 +44,11 @@ class LoopBatch {
   Buffer<double> tunings_;
   Buffer<LoopMemory> memories_;
   Buffer<double> arrays_;
+  Buffer<LiftedVariable> variables_;
+  Buffer<Monomial> monomials_;
+  Buffer<double> response_;
   std::unique_ptr<BatchSolver> solver_;
+  std::unique_ptr<KernelLoops> kernel_loops_;
   ControlView view_;
 };
 

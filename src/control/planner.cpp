@@ -5,13 +5,14 @@
 #include <limits>
 
 #include "kernels/control/control_step.hpp"
+#include "src/control/kernel_problem.hpp"
 
 namespace deepcgs::detail {
 
 void append_samples(const Eigen::MatrixXd& samples, int rows, int columns, bool extend,
                     const char* name, std::vector<double>& flat) {
-  if (samples.cols() != columns || samples.rows() > rows || samples.rows() < (extend ? 1 : rows)) {
-    const bool transposed = samples.rows() == columns && (samples.cols() == rows || extend);
+  if (samples.cols() != columns || (samples.rows() != rows && !(extend && samples.rows() == 1))) {
+    const bool transposed = samples.rows() == columns && samples.cols() == rows;
     throw InputError(fmt::format(
         "{} is {}×{}, but must be {}×{}{}", name, samples.rows(), samples.cols(), rows, columns,
         transposed ? "; it looks transposed, as time must run along the rows" : ""));
@@ -28,6 +29,9 @@ void require_signals(const Eigen::VectorXd& signals, const Dimensions& d) {
                                  d.external_signals));
   }
 }
+
+/// What max_iterations allows a method whose steps are much cheaper than Newton's.
+constexpr int kGradientStepsPerIteration = 50;
 
 struct Planner::Posed {
   std::vector<double> u_ini;
@@ -80,6 +84,9 @@ Planner::Posed Planner::pose(const Query& query, const std::vector<double>& own_
                    tuning.region(posed.region)[TuningLayout(d).trend_threshold], 0, kHold);
     posed.matrix += posed.trend;
   }
+  posed.free_response.resize(program.lifting.size > 0 ? posed.reference.size() : 0);
+  write_free_response(SerialTeam{}, program, posed.u_ini.data(), posed.y_ini.data(),
+                      posed.free_response.data());
   return posed;
 }
 
@@ -104,10 +111,34 @@ Plan Planner::read_plan(const Posed& posed, const Outcome& outcome, const double
     for (int c = 0; c < d.inputs; ++c) plan.u(time, c) = x[program.input_rows[time * d.inputs + c]];
     for (int c = 0; c < d.outputs; ++c) plan.y(time, c) += formulation.output_origin(time, c);
   }
+  if (program_->koopman() != nullptr) plan.g.resize(0);
   return plan;
 }
 
+Plan Planner::solve_with_kernel(const Posed& posed) const {
+  const Dimensions& d = program_->dimensions();
+  KernelProblem problem(*program_->kernel(), posed.tuning);
+  problem.pose(posed.u_ini.data(), posed.y_ini.data(), posed.reference.data());
+  Eigen::VectorXd u = Eigen::VectorXd::Map(&posed.u_ini[posed.u_ini.size() - d.inputs], d.inputs)
+                          .replicate(d.horizon, 1);
+  const KernelProblem::Descent descent = problem.minimise(
+      u, std::min(settings_.max_iterations, 1'000'000) * kGradientStepsPerIteration);
+  const Status status = !is_finite(descent.objective) ? Status::invalid_data
+                        : descent.converged           ? Status::solved
+                                                      : Status::iteration_limit;
+  return {u.reshaped(d.inputs, d.horizon).transpose(),
+          problem.outputs(u),
+          {},
+          descent.objective,
+          status,
+          descent.iterations};
+}
+
 void Planner::solve_chunk(std::span<const Posed> chunk, std::vector<Plan>& plans) {
+  if (program_->kernel() != nullptr) {
+    for (const Posed& posed : chunk) plans.push_back(solve_with_kernel(posed));
+    return;
+  }
   const auto count = static_cast<int>(chunk.size());
   const MatrixSet& matrices = *program_->matrices();
   const ProgramView program = program_->view();

@@ -8,8 +8,8 @@
 
 namespace deepcgs::detail {
 
-/// Appends the matrix row by row, holding its last row up to `rows`. Throws InputError for another
-/// size; fewer rows will do only if `extend` is set.
+/// Appends the matrix row by row, and throws InputError for another size. With `extend`, a single
+/// row stands for them all.
 void append_samples(const Eigen::MatrixXd& samples, int rows, int columns, bool extend,
                     const char* name, std::vector<double>& flat);
 
@@ -30,6 +30,7 @@ class Planner {
   Posed pose(const Query& query, const std::vector<double>& own_tuning,
              const LoopTuning& tuning) const;
   Plan read_plan(const Posed& posed, const Outcome& outcome, const double* x) const;
+  Plan solve_with_kernel(const Posed& posed) const;
   void solve_chunk(std::span<const Posed> chunk, std::vector<Plan>& plans);
 
   Backend* backend_;

@@ -61,8 +61,9 @@ int Program::lay_out_rows() {
   };
   const std::vector<int> inputs = chosen(std::vector<bool>(d.inputs, true));
   const std::vector<int> outputs = chosen(needs_.outputs);
-  add(RowKind::past_input, inputs, 0, d.t_ini, false);
-  add(RowKind::past_output, chosen(std::vector<bool>(d.outputs, true)), 0, d.t_ini, false);
+  const int past = koopman_ ? 0 : d.t_ini;
+  add(RowKind::past_input, inputs, 0, past, false);
+  add(RowKind::past_output, chosen(std::vector<bool>(d.outputs, true)), 0, past, false);
   add(RowKind::input, inputs, 0, d.horizon, needs_.coupled_inputs);
   add(RowKind::output, outputs, 0, d.horizon, needs_.coupled_outputs);
   add(RowKind::input_change, chosen(needs_.rate_limits), 1, d.horizon, false);
@@ -94,7 +95,38 @@ WindowSource Program::windows_of(const WindowSet& slice) const {
 
 Program::Program(std::shared_ptr<const Bank> bank, const ControllerOptions& options, Needs needs)
     : bank_(std::move(bank)), needs_(std::move(needs)), squared_(options.norm == Norm::l2) {
+  if (options.method == Method::koopman)
+    koopman_ = std::make_unique<KoopmanModel>(*bank_, options.koopman);
   const int bandwidth = lay_out_rows();
+  if (options.method == Method::rokdeepc) {
+    kernel_ = std::make_unique<KernelModel>(*bank_, options.kernel);
+    matrices_ = std::make_shared<MatrixSet>(0, 0, std::vector<MatrixSource>(), KktForm::automatic);
+  } else if (koopman_) {
+    use_koopman_matrix(bandwidth, options.solver.kkt_form);
+  } else {
+    use_hankel_matrices(bandwidth, options.solver.kkt_form);
+  }
+}
+
+void Program::use_koopman_matrix(int bandwidth, KktForm form) {
+  const Dimensions& d = dimensions();
+  Eigen::MatrixXd a = Eigen::MatrixXd::Zero(std::ssize(roles_), koopman_->forced.cols());
+  for (int i = 0; i < a.rows(); ++i) {
+    const auto [kind, channel, time] = roles_[i];
+    if (kind == RowKind::output) {
+      a.row(i) = koopman_->forced.row(time * d.outputs + channel);
+      continue;
+    }
+    a(i, time * d.inputs + channel) = koopman_->input_scales[channel];
+    if (kind == RowKind::input_change)
+      a(i, (time - 1) * d.inputs + channel) = -koopman_->input_scales[channel];
+  }
+  bases_.resize(1);
+  matrices_ = std::make_shared<MatrixSet>(
+      a.rows(), bandwidth, std::vector<MatrixSource>{{static_cast<int>(a.cols()), a.data()}}, form);
+}
+
+void Program::use_hankel_matrices(int bandwidth, KktForm form) {
   const auto rows = static_cast<int>(roles_.size());
   const std::size_t count = bank_->slices.size();
   std::vector<WindowSource> windows(count);
@@ -117,7 +149,7 @@ Program::Program(std::shared_ptr<const Bank> bank, const ControllerOptions& opti
     sources.push_back({static_cast<int>(dense[k].cols()), dense[k].data(), nullptr,
                        compress ? nullptr : &windows[k]});
   }
-  matrices_ = std::make_shared<MatrixSet>(rows, bandwidth, sources, options.solver.kkt_form);
+  matrices_ = std::make_shared<MatrixSet>(rows, bandwidth, sources, form);
 }
 
 ProgramView Program::view() const {
@@ -128,7 +160,8 @@ ProgramView Program::view() const {
           input_rows_.data(),
           bank_->relative.data(),
           bank_->signal_sources.data(),
-          bank_->regions.cells()};
+          bank_->regions.cells(),
+          koopman_ ? koopman_->lifting() : Lifting{}};
 }
 
 Eigen::VectorXd Program::column_weights(int slice, const double* variables) const {
@@ -139,6 +172,7 @@ Eigen::VectorXd Program::column_weights(int slice, const double* variables) cons
 
 Eigen::MatrixXd Program::predicted_outputs(int slice, const Eigen::VectorXd& g) const {
   const Dimensions& d = dimensions();
+  if (koopman_) return product(koopman_->forced, g).reshaped(d.outputs, d.horizon).transpose();
   const WindowSet& set = bank_->slices[slice];
   Eigen::MatrixXd y = Eigen::MatrixXd::Zero(d.horizon, d.outputs);
   for (int c = 0; c < d.outputs; ++c) {

@@ -7,6 +7,8 @@
 #include <vector>
 
 #include "src/control/bank.hpp"
+#include "src/control/kernel_model.hpp"
+#include "src/control/koopman.hpp"
 #include "src/solver/matrix_set.hpp"
 
 namespace deepcgs::detail {
@@ -36,17 +38,23 @@ class Program {
   const Needs& needs() const { return needs_; }
   const std::vector<RowRole>& roles() const { return roles_; }
   const std::vector<int>& input_rows() const { return input_rows_; }
+  /// Null unless the method is that one.
+  const KoopmanModel* koopman() const { return koopman_.get(); }
+  const KernelModel* kernel() const { return kernel_.get(); }
+  /// Empty for RoKDeePC, which solves no QP.
   const std::shared_ptr<const MatrixSet>& matrices() const { return matrices_; }
   /// In host memory.
   ProgramView view() const;
 
   /// The g of the user's Hankel columns, from the solver's variables.
   Eigen::VectorXd column_weights(int slice, const double* variables) const;
-  /// Y_F g, with each relative output counted from zero.
+  /// Y_F g, to which Formulation::output_origin() must be added.
   Eigen::MatrixXd predicted_outputs(int slice, const Eigen::VectorXd& g) const;
 
  private:
   int lay_out_rows();
+  void use_hankel_matrices(int bandwidth, KktForm form);
+  void use_koopman_matrix(int bandwidth, KktForm form);
   WindowSource windows_of(const WindowSet& slice) const;
 
   std::shared_ptr<const Bank> bank_;
@@ -56,6 +64,8 @@ class Program {
   std::vector<int> input_rows_;
   /// With squared penalties the optimal g lies in A's row space; these are bases of it, by slice.
   std::vector<Eigen::MatrixXd> bases_;
+  std::unique_ptr<const KoopmanModel> koopman_;
+  std::unique_ptr<const KernelModel> kernel_;
   std::shared_ptr<const MatrixSet> matrices_;
 };
 

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "deepcgs/errors.hpp"
 #include "src/data/linear_algebra.hpp"
 
@@ -122,6 +124,63 @@ std::vector<Tuning> region_tunings(const ControllerOptions& options, const Sched
     tunings.push_back(region.tuning.value_or(options.tuning));
   if (tunings.empty()) tunings.push_back(options.tuning);
   return tunings;
+}
+
+void apply_method(int inputs, int outputs, ControllerOptions& options, Schedule& schedule) {
+  if (options.method == Method::deepc_gs) return;
+  const KernelOptions& kernel = options.kernel;
+  const auto positive = [](double value, const char* name) {
+    require(value > 0 && is_finite(value), name, "must be finite and above 0");
+  };
+  positive(kernel.width, "kernel_width");
+  positive(kernel.gamma, "kernel_gamma");
+  positive(kernel.lambda_k, "lambda_k");
+  positive(kernel.lambda_g, "kernel_lambda_g");
+  positive(kernel.iterations, "kernel_iterations");
+  require(kernel.rank >= 1 && kernel.rank <= 10000, "kernel_rank", "must be from 1 to 10000");
+  const KoopmanOptions& koopman = options.koopman;
+  require(koopman.degree >= 1 && koopman.degree <= 10, "koopman_degree", "must be from 1 to 10");
+  require(koopman.delays >= 0 && koopman.delays < std::max(options.t_ini, 1), "koopman_delays",
+          "must be at least 0 and below t_ini");
+  require(koopman.ridge >= 0 && is_finite(koopman.ridge), "koopman_ridge",
+          "must be finite and at least 0");
+
+  const Dimensions d{inputs, outputs};
+  const TuningLayout at(d);
+  std::vector<double> mean(at.size);
+  double count = 0;
+  for (const Tuning& tuning : region_tunings(options, schedule)) {
+    const std::vector<double> own = flatten(tuning, d);
+    count += 1;
+    for (int k = 0; k < at.size; ++k)
+      mean[k] += is_finite(mean[k]) ? (own[k] - mean[k]) / count : 0;
+  }
+  const auto part = [&](int first, int rows, int columns = 1) {
+    return Values(MatrixXd::Map(&mean[first], rows, columns));
+  };
+  options.tuning = {part(at.q, outputs, outputs),
+                    part(at.r, inputs, inputs),
+                    part(at.s, inputs, inputs),
+                    mean[at.lambda_g],
+                    mean[at.lambda_y],
+                    mean[at.lambda_u],
+                    part(at.u_setpoint, inputs),
+                    part(at.u_min, inputs),
+                    part(at.u_max, inputs),
+                    part(at.du_min, inputs),
+                    part(at.du_max, inputs),
+                    part(at.y_min, outputs),
+                    part(at.y_max, outputs),
+                    part(at.y_penalty, outputs)};
+  require_supported(options.method, d, mean.data());
+  schedule = {.sample_time = schedule.sample_time};
+}
+
+void require_supported(Method method, const Dimensions& d, const double* tuning) {
+  const TuningLayout at(d);
+  require(method != Method::rokdeepc ||
+              std::none_of(tuning + at.du_min, tuning + at.y_penalty, is_finite),
+          "method", "rokdeepc keeps only u_min and u_max; remove du_min, du_max, y_min and y_max");
 }
 
 }  // namespace deepcgs::detail

@@ -24,4 +24,10 @@ std::vector<double> flatten(const std::vector<Tuning>& regions, const Schedule& 
 /// Each region's own tuning, or else the controller's.
 std::vector<Tuning> region_tunings(const ControllerOptions& options, const Schedule& schedule);
 
+/// Checks the method's own options. One without a schedule loses it, and takes the mean tuning.
+void apply_method(int inputs, int outputs, ControllerOptions& options, Schedule& schedule);
+
+/// Throws InputError for limits that the method cannot keep.
+void require_supported(Method method, const Dimensions& d, const double* tuning);
+
 }  // namespace deepcgs::detail

@@ -171,15 +171,16 @@ void find_headers(std::span<const Line> preamble, const Fit& fit, std::size_t fi
     dialect.width = std::max(dialect.headers.empty() ? 0 : dialect.width, cells.size());
     dialect.headers.emplace_back(cells.begin(), cells.end());
   }
-  std::ranges::stable_partition(dialect.headers,
-                                [](const auto& cells) { return !looks_like_units(cells); });
+  std::stable_partition(dialect.headers.begin(), dialect.headers.end(),
+                        [](const auto& cells) { return !looks_like_units(cells); });
 }
 
 void refuse_split_decimals(const Line& header, std::span<const Line> rows, const Fit& fit,
                            const std::string& name) {
   const std::size_t names = cells_of(header.text, ',').size();
-  const bool integers = std::ranges::none_of(
-      rows, [](const Line& row) { return row.text.find('.') != std::string_view::npos; });
+  const bool integers = std::ranges::none_of(rows, [](const Line& row) {
+    return row.text.find_first_of(".\"") != std::string_view::npos;
+  });
   if (fit.separator != ',' || !integers || names < 2 || names >= fit.width || 2 * names < fit.width)
     return;
   throw InputError(fmt::format(
@@ -263,7 +264,7 @@ Dialect detect_dialect(std::string_view text, const std::string& name) {
   const std::size_t first_width = std::clamp(first_cells.size(), fit.width, kMaxLogColumns);
   Dialect dialect{fit.separator, fit.width, first_width, sample[first].number, {}, {}};
   find_headers(std::span(sample).first(first), fit, first_width, dialect);
-  if (dialect.headers.empty() && first > 0)
+  if (dialect.headers.empty() && first > 0 && sample[first - 1].number + 1 == sample[first].number)
     refuse_split_decimals(sample[first - 1], rows, fit, name);
   return dialect;
 }

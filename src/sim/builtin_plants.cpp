@@ -2,6 +2,7 @@
 
 #include "kernels/sim/cargo_ship.hpp"
 #include "kernels/sim/mariner.hpp"
+#include "kernels/sim/ph_reactor.hpp"
 #include "kernels/sim/state_space.hpp"
 
 namespace deepcgs {
@@ -20,8 +21,15 @@ Plant builtin_plant(const std::string& name) {
     plant.output_names = {"v", "r", "psi", "U"};
     plant.input_names = {"delta"};
     plant.parameter_names = {"length", "nominal_speed", "rudder_limit", "rudder_rate_limit"};
+  } else if (name == "ph-reactor") {
+    plant = make_plant<detail::PhReactor>();
+    plant.state_names = {"excess", "pH"};
+    plant.output_names = {"pH"};
+    plant.input_names = {"base_flow"};
+    plant.parameter_names = {"volume", "acid_flow", "concentration", "buffer", "probe_lag"};
   } else {
-    throw InputError("there is no built-in plant \"" + name + "\"; choose cargo-ship or mariner");
+    throw InputError("there is no built-in plant \"" + name +
+                     "\"; choose cargo-ship, mariner or ph-reactor");
   }
   return plant;
 }

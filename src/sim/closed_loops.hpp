@@ -62,7 +62,7 @@ class ClosedLoops {
   static std::size_t bytes_per_loop(const Program& program);
 
   int capacity() const { return capacity_; }
-  BatchSolver& solver() const { return controllers_.solver(); }
+  BatchSolver* solver() const { return controllers_.solver(); }
   /// For up to capacity() loops.
   std::vector<LoopOutcome> run(std::span<const LoopStart> starts, const Observer& observer = {});
 

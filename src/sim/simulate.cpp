@@ -22,8 +22,14 @@ std::vector<double> table(const MatrixXd& given, int rows, int columns, const ch
   std::vector<double> flat;
   if (given.size() == 0) return std::vector<double>(static_cast<std::size_t>(rows) * columns);
   if (!given.allFinite()) throw InputError(fmt::format("{} must be finite", name));
-  detail::append_samples(given.topRows(std::min<Eigen::Index>(given.rows(), rows)), rows, columns,
-                         true, name, flat);
+  if (given.cols() != columns) {
+    throw InputError(fmt::format(
+        "{} is {}×{}, but must have {} columns{}", name, given.rows(), given.cols(), columns,
+        given.rows() == columns ? "; it looks transposed, as time must run along the rows" : ""));
+  }
+  for (Eigen::Index row = 0; row < rows; ++row) {
+    for (int c = 0; c < columns; ++c) flat.push_back(given(std::min(row, given.rows() - 1), c));
+  }
   return flat;
 }
 
@@ -117,9 +123,13 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
                     plant.input_names.size(), plant.output_names.size(), d.inputs, d.outputs));
   }
   const std::vector<detail::LoopStart> starts = starts_of(scenario, state, plant);
+  // On the CPU the plant sees the whole batch at once, as a Python one may rely on.
+  const auto count = static_cast<int>(starts.size());
   const int capacity =
-      detail::items_that_fit(*state.backend, detail::ClosedLoops::bytes_per_loop(*state.program),
-                             static_cast<int>(starts.size()));
+      state.backend->is_cuda()
+          ? detail::items_that_fit(*state.backend,
+                                   detail::ClosedLoops::bytes_per_loop(*state.program), count)
+          : count;
   detail::ClosedLoops loops(*state.backend, state.program, state.options.solver, plant,
                             course_of(scenario, state, plant), capacity);
   std::vector<Trajectory> trajectories;

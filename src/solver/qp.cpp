@@ -19,6 +19,8 @@ using Eigen::MatrixXd;
 
 /// Published test problems are indefinite by this much, from rounding in their files.
 constexpr double kIndefiniteSlack = 1e-4;
+/// Many modelling tools write 1e20 or 1e30 for a bound that is absent.
+constexpr double kHugeBound = 9e19;
 constexpr Index kMaxSize = 40000;
 
 template <class T>
@@ -56,18 +58,20 @@ std::size_t count_instances(const QpBatch& batch) {
   return count;
 }
 
-bool is_valid(const MatrixXd& p, const MatrixXd& a) {
-  return p.allFinite() && a.allFinite() &&
-         (p - p.transpose()).cwiseAbs().maxCoeff() <= 1e-9 * p.cwiseAbs().maxCoeff() &&
-         is_semidefinite(p, kIndefiniteSlack);
+/// Null if there is nothing wrong with it.
+const char* fault_of(const MatrixXd& p) {
+  if ((p - p.transpose()).cwiseAbs().maxCoeff() > 1e-9 * p.cwiseAbs().maxCoeff())
+    return "P is not symmetric; give the whole matrix, not one triangle";
+  return is_semidefinite(p, kIndefiniteSlack) ? nullptr
+                                              : "P is indefinite; the problem must be convex";
 }
 
 void pose(const QpInstance& qp, bool valid, const Problem& problem) {
   const Index rows = qp.a.rows();
   for (Index i = 0; i < rows + qp.q.size(); ++i) {
     problem.linear()[i] = i < rows ? 0 : qp.q[i - rows];
-    problem.lower()[i] = i < rows ? qp.l[i] : -kInfinity;
-    problem.upper()[i] = i < rows ? qp.u[i] : kInfinity;
+    problem.lower()[i] = i < rows && !(qp.l[i] <= -kHugeBound) ? qp.l[i] : -kInfinity;
+    problem.upper()[i] = i < rows && !(qp.u[i] >= kHugeBound) ? qp.u[i] : kInfinity;
     problem.weight()[i] = kInfinity;
   }
   problem.constant() = valid ? 0 : std::numeric_limits<double>::quiet_NaN();
@@ -103,7 +107,10 @@ class QpSolver {
     for (int k = 0; k < (shared_ ? 1 : count); ++k) {
       const QpInstance qp = instance(first + k);
       sources.push_back({columns_, qp.a.data(), qp.p.data()});
-      valid.push_back(is_valid(qp.p, qp.a));
+      const bool finite = qp.p.allFinite() && qp.a.allFinite();
+      const char* fault = finite ? fault_of(qp.p) : nullptr;
+      if (fault != nullptr && batch_.P.size() == 1) throw InputError(fault);
+      valid.push_back(finite && fault == nullptr);
     }
     const auto matrices = std::make_shared<MatrixSet>(rows_, 0, sources, settings_.kkt_form);
     const Shape& shape = matrices->shape();
@@ -146,6 +153,25 @@ class QpSolver {
   std::unique_ptr<Backend> backend_;
 };
 
+/// A falling ray shows a problem to be unbounded only if it has a feasible point.
+void prefer_infeasibility(const QpBatch& batch, SolverSettings settings,
+                          std::vector<QpResult>& results) {
+  settings.verbose = false;
+  for (std::size_t k = 0; k < results.size(); ++k) {
+    const MatrixXd& a = entry(batch.A, k);
+    if (results[k].status != Status::dual_infeasible || a.rows() == 0 ||
+        results[k].iterations >= settings.max_iterations)
+      continue;
+    SolverSettings rest = settings;
+    rest.max_iterations -= results[k].iterations;
+    QpResult nearest =
+        solve_qp(MatrixXd::Identity(a.cols(), a.cols()), Eigen::VectorXd::Zero(a.cols()), a,
+                 entry(batch.l, k), entry(batch.u, k), rest);
+    nearest.iterations += results[k].iterations;
+    if (nearest.status == Status::primal_infeasible) results[k] = nearest;
+  }
+}
+
 }  // namespace
 }  // namespace detail
 
@@ -158,6 +184,7 @@ std::vector<QpResult> solve_qp(const QpBatch& batch, const SolverSettings& setti
   const std::size_t chunk = solver.chunk_size(count);
   for (std::size_t first = 0; first < count; first += chunk)
     solver.solve(first, static_cast<int>(std::min(chunk, count - first)), results);
+  detail::prefer_infeasibility(batch, settings, results);
   return results;
 }
 

@@ -62,8 +62,9 @@ StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptio
     const detail::Dimensions d = setup.dimensions();
     const double trajectory =
         kBytesPerNumber * setup.scenario.steps * (2 + d.inputs + 2 * d.outputs);
-    const std::size_t worker = detail::ClosedLoops::bytes_per_loop(*program) +
-                               d.regions * loops.solver().workspace_bytes();
+    const std::size_t worker =
+        detail::ClosedLoops::bytes_per_loop(*program) +
+        (loops.solver() != nullptr ? d.regions * loops.solver()->workspace_bytes() : 0);
     estimate.memory_bytes =
         std::max(estimate.memory_bytes,
                  static_cast<double>(detail::bytes_of(*program)) +

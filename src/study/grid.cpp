@@ -69,7 +69,8 @@ Grid::Grid(const Field& sweep) {
   for (std::size_t k = 0; k < sweep.value->keys.size(); ++k)
     read(sweep.item(k), sweep.value->keys[k]);
   // Variants are applied first, so that the other axes hold within each of them.
-  std::ranges::stable_partition(axes_, &Axis::is_variants);
+  std::stable_partition(axes_.begin(), axes_.end(),
+                        [](const Axis& axis) { return axis.is_variants(); });
 }
 
 void Grid::read(const Field& field, const std::string& key) {

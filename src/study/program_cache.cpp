@@ -38,6 +38,9 @@ std::string draw_key(const Setup& setup, int draw) {
 
 std::size_t bytes_of(const Program& program) {
   std::size_t bytes = bytes_of(program.bank());
+  if (const KernelModel* kernel = program.kernel())
+    bytes += sizeof(double) *
+             (kernel->landmarks.size() + kernel->predictor.size() + kernel->novelty.size());
   for (const ScaledMatrix& matrix : program.matrices()->matrices())
     bytes += matrix.a.bytes() + matrix.transposed.bytes();
   return bytes;

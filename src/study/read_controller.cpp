@@ -80,6 +80,22 @@ SolverSettings read_solver(const Section& section) {
   return settings;
 }
 
+void read_baselines(const Section& section, ControllerOptions& options) {
+  KernelOptions& kernel = options.kernel;
+  kernel.kernel = static_cast<Kernel>(
+      section.get("kernel", "gaussian").choice({"gaussian", "exponential", "polynomial"}));
+  kernel.width = section.get("kernel_width", kernel.width).positive();
+  kernel.rank = section.get("kernel_rank", kernel.rank).count(1);
+  kernel.gamma = section.get("kernel_gamma", kernel.gamma).positive();
+  kernel.lambda_k = section.get("lambda_k", kernel.lambda_k).positive();
+  kernel.lambda_g = section.get("kernel_lambda_g", kernel.lambda_g).positive();
+  kernel.iterations = section.get("kernel_iterations", kernel.iterations).count(1, 1'000'000);
+  KoopmanOptions& koopman = options.koopman;
+  koopman.degree = section.get("koopman_degree", koopman.degree).count(1);
+  koopman.delays = section.get("koopman_delays", koopman.delays).count(0);
+  koopman.ridge = section.get("koopman_ridge", koopman.ridge).non_negative();
+}
+
 /// The library's messages begin with the argument at fault, which is also the key.
 [[noreturn]] void blame_key(const Section& section, std::string message) {
   std::string region;
@@ -94,16 +110,49 @@ SolverSettings read_solver(const Section& section) {
 }  // namespace
 
 void read_controller(const Field& table, Setup& setup) {
-  const Section section(
-      table,
-      {"method",     "t_ini",      "horizon",   "norm",       "relative_outputs", "max_columns",
-       "Q",          "R",          "S",         "lambda_g",   "lambda_y",         "lambda_u",
-       "u_setpoint", "u_min",      "u_max",     "du_min",     "du_max",           "y_min",
-       "y_max",      "y_penalty",  "eps_abs",   "eps_rel",    "max_iterations",   "time_limit",
-       "kkt_form",   "warm_start", "screening", "active_set", "verbose"});
+  const Section section(table, {"method",
+                                "t_ini",
+                                "horizon",
+                                "norm",
+                                "relative_outputs",
+                                "max_columns",
+                                "Q",
+                                "R",
+                                "S",
+                                "lambda_g",
+                                "lambda_y",
+                                "lambda_u",
+                                "u_setpoint",
+                                "u_min",
+                                "u_max",
+                                "du_min",
+                                "du_max",
+                                "y_min",
+                                "y_max",
+                                "y_penalty",
+                                "eps_abs",
+                                "eps_rel",
+                                "max_iterations",
+                                "time_limit",
+                                "kkt_form",
+                                "warm_start",
+                                "screening",
+                                "active_set",
+                                "verbose",
+                                "kernel",
+                                "kernel_width",
+                                "kernel_rank",
+                                "kernel_gamma",
+                                "lambda_k",
+                                "kernel_lambda_g",
+                                "kernel_iterations",
+                                "koopman_degree",
+                                "koopman_delays",
+                                "koopman_ridge"});
   ControllerOptions& options = setup.options;
-  const Names methods = {"deepc-gs", "deepc"};
-  setup.method = methods[section.get("method", "deepc-gs").choice(methods)];
+  options.method = static_cast<Method>(
+      section.get("method", "deepc-gs").choice({"deepc-gs", "deepc", "rokdeepc", "koopman"}));
+  setup.method = section.need("method", "").text();
   options.t_ini = section.need("t_ini", "the length of the past window in samples").count(1, 10000);
   options.horizon = section.need("horizon", "the length of the plan in samples").count(1, 10000);
   options.norm = static_cast<Norm>(section.get("norm", "l1").choice({"l1", "l2"}));
@@ -116,12 +165,16 @@ void read_controller(const Field& table, Setup& setup) {
   for (int r = 0; r < std::ssize(regions); ++r)
     regions[r].tuning = read_tuning({section, r, count}, setup.plant);
   options.solver = read_solver(section);
+  read_baselines(section, options);
   if (setup.schedule.trend_output && options.t_ini < 2)
     section.need("t_ini", "").fail("must be at least 2 to show a trend");
   try {
     validate(options.solver);
     setup.tuning =
         flatten(region_tunings(options, setup.schedule), setup.schedule, setup.dimensions());
+    ControllerOptions checked = options;
+    Schedule schedule = setup.schedule;
+    apply_method(setup.dimensions().inputs, setup.dimensions().outputs, checked, schedule);
   } catch (const InputError& error) {
     blame_key(section, error.what());
   }

@@ -107,7 +107,7 @@ void read_parameters(const Section& section, Plant& plant) {
 }  // namespace
 
 void read_plant(const Field& table, const PlantLibrary& plants, Setup& setup) {
-  Names models = {"cargo-ship", "mariner", "state-space"};
+  Names models = {"cargo-ship", "mariner", "ph-reactor", "state-space"};
   for (const auto& [name, plant] : plants) models.push_back(name);
   const std::optional<Field> given = Section(table, table.value->keys).find("model");
   if (!given) {

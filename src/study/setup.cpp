@@ -10,22 +10,6 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A method without a schedule takes the mean of the regions' weights, and all their data at once.
-void drop_schedule(Setup& setup) {
-  const Dimensions d = setup.dimensions();
-  const LoopTuning regional{setup.tuning.data(), d};
-  std::vector<double> flat(regional.data, regional.hysteresis());
-  flat.resize(flat.size() + TuningLayout(d).size);
-  for (int k = 0; k < TuningLayout(d).size; ++k) {
-    double& mean = flat[LoopTuning::kScalars + k];
-    for (int region = 0; region < d.regions && is_finite(mean); ++region)
-      mean += (regional.region(region)[k] - mean) / (region + 1);
-  }
-  setup.tuning = std::move(flat);
-  setup.schedule = {};
-  setup.schedule.sample_time = setup.sample_time;
-}
-
 void name_keys(const Value& document, Setup& setup) {
   const auto part = [&](const char* table, const Names& keys) {
     std::string text;
@@ -47,8 +31,12 @@ void name_keys(const Value& document, Setup& setup) {
   }
   Needs needs(d);
   needs.include_all(d, setup.tuning);
-  setup.program_key = setup.bank_key + part("controller", {"norm", "kkt_form"}) +
-                      (needs.coupled_inputs ? "u" : "") + (needs.coupled_outputs ? "y" : "");
+  setup.program_key =
+      setup.bank_key +
+      part("controller", {"norm", "kkt_form", "kernel", "kernel_width", "kernel_rank",
+                          "kernel_gamma", "lambda_k", "kernel_lambda_g", "kernel_iterations",
+                          "koopman_degree", "koopman_delays", "koopman_ridge"}) +
+      (needs.coupled_inputs ? "u" : "") + (needs.coupled_outputs ? "y" : "");
   for (const std::vector<bool>* flags : {&needs.outputs, &needs.rate_limits}) {
     for (const bool flag : *flags) setup.program_key += flag ? '1' : '0';
   }
@@ -84,7 +72,11 @@ Setup read_setup(Value& document, const std::filesystem::path& folder, const Pla
   read_controller(top.table("controller"), setup);
   read_data(top.table("data"), folder, setup);
   read_monte_carlo(top.table("monte_carlo"), setup);
-  if (setup.method != "deepc-gs") drop_schedule(setup);
+  // The experiments are planned on the regions, whatever the method then makes of their data.
+  apply_method(setup.dimensions().inputs, setup.dimensions().outputs, setup.options,
+               setup.schedule);
+  setup.tuning =
+      flatten(region_tunings(setup.options, setup.schedule), setup.schedule, setup.dimensions());
   name_keys(document, setup);
   return setup;
 }
