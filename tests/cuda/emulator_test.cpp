@@ -1,0 +1,96 @@
+// The emulator must catch the mistakes that it exists to catch.
+
+#include "tests/emulator/emulator.hpp"
+#include "kernels/cuda/handles.cuh"
+#include "src/solver/backend.hpp"
+#include "tests/support/fixtures.hpp"
+
+namespace deepcgs::test {
+namespace {
+
+__global__ void reverse(double* values, bool with_barrier) {
+  __shared__ double held[32];
+  held[threadIdx.x] = values[threadIdx.x];
+  if (with_barrier) __syncthreads();
+  values[threadIdx.x] = held[31 - threadIdx.x];
+}
+
+__global__ void skip_barrier() {
+  if (threadIdx.x > 0) __syncthreads();
+}
+
+class Emulator : public testing::Test {
+ protected:
+  static auto breaks(const char* rule) {
+    return testing::ThrowsMessage<emulator::ContractViolation>(HasSubstr(rule));
+  }
+
+  void gemm(const double* a, int lda) const {
+    const double one = 1;
+    cublasDgemm(device.blas(), CUBLAS_OP_N, CUBLAS_OP_N, 4, 1, 2, &one, a, lda, values.data() + 20,
+                2, &one, values.data() + 24, 4);
+  }
+
+  detail::Device device{0};
+  std::unique_ptr<detail::Backend> backend = detail::make_cuda_backend();
+  detail::Buffer<double> values{*backend, 32};
+  std::vector<double> host = std::vector<double>(32);
+};
+
+TEST_F(Emulator, AMissingBarrierGivesWrongAnswers) {
+  for (const bool with_barrier : {true, false}) {
+    for (int k = 0; k < 32; ++k) host[k] = with_barrier ? k : -k;
+    values.write(host);
+    device.launch("reverse", reverse, dim3(1), 32, values.data(), with_barrier);
+    std::ranges::reverse(host);
+    EXPECT_EQ(values.to_vector() == host, with_barrier);
+  }
+}
+
+TEST_F(Emulator, ADivergentBarrierIsRefused) {
+  EXPECT_THAT([&] { device.launch("skip", skip_barrier, dim3(1), 32); }, breaks("barrier"));
+}
+
+TEST_F(Emulator, HostAndDevicePointersAreKeptApart) {
+  EXPECT_THAT([&] { gemm(host.data(), 4); }, breaks("host pointer"));
+#if __has_builtin(__builtin_clear_padding)
+  EXPECT_THAT([&] { device.launch("reverse", reverse, dim3(1), 32, host.data(), true); },
+              breaks("host pointer"));
+#endif
+  EXPECT_DEATH(*static_cast<volatile double*>(values.data()) = 1, "");
+}
+
+TEST_F(Emulator, SizesAndStridesAreChecked) {
+  const double one = 1;
+  double* v = values.data();
+  EXPECT_THAT([&] { gemm(v, 2); }, breaks("leading dimension"));
+  EXPECT_THAT([&] { gemm(v, 30); }, breaks("outside its allocation"));
+  EXPECT_THAT([&] { gemm(v + 22, 4); }, breaks("aliases"));
+  EXPECT_THAT(
+      [&] {
+        cublasDgemvStridedBatched(device.blas(), CUBLAS_OP_N, 2, 2, &one, v, 2, 0, v + 8, 1, 2,
+                                  &one, v + 16, 1, 2, 2);
+      },
+      breaks("stride is zero"));
+  EXPECT_THAT(
+      [&] {
+        cusolverDnDpotrsBatched(device.lapack(), CUBLAS_FILL_MODE_LOWER, 2, 2, &v, 2, &v, 2,
+                                nullptr, 1);
+      },
+      breaks("one right-hand side"));
+}
+
+TEST_F(Emulator, CholeskyReportsEachMatrixAndSpoilsTheOtherTriangle) {
+  values.write(std::vector<double>{4, 2, 0, 10, 1, 2, 0, 1});
+  const detail::Buffer<double*> table(*backend, std::vector{values.data(), values.data() + 4});
+  const detail::Buffer<int> info(*backend, 2);
+  cusolverDnDpotrfBatched(device.lapack(), CUBLAS_FILL_MODE_LOWER, 2, table.data(), 2, info.data(),
+                          2);
+  EXPECT_THAT(info.to_vector(), testing::ElementsAre(0, 2));
+  host.resize(4);
+  values.read(host);
+  EXPECT_THAT(host, testing::ElementsAre(2, 1, testing::IsNan(), 3));
+}
+
+}  // namespace
+}  // namespace deepcgs::test

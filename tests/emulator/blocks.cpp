@@ -1,0 +1,135 @@
+// Runs a kernel's blocks, with each thread as a fiber.
+
+#include <algorithm>
+#include <boost/context/detail/fcontext.hpp>
+#include <memory>
+#include <numeric>
+#include <random>
+#include <vector>
+
+#include "tests/emulator/device.hpp"
+
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/common_interface_defs.h>
+#endif
+
+namespace emulator {
+namespace {
+
+// Boost's fiber class cannot tell AddressSanitizer about these switches, so its core is used.
+namespace context = boost::context::detail;
+
+constexpr std::size_t kStackBytes = 256 << 10;
+
+struct Stack {
+  const void* bottom = nullptr;
+  std::size_t size = 0;
+};
+
+/// Returns when control comes back, and notes the stack that it came from.
+context::fcontext_t switch_to(context::fcontext_t target, [[maybe_unused]] Stack stack,
+                              [[maybe_unused]] Stack& origin) {
+#ifdef __SANITIZE_ADDRESS__
+  void* saved = nullptr;
+  __sanitizer_start_switch_fiber(&saved, stack.bottom, stack.size);
+#endif
+  const context::transfer_t back = context::jump_fcontext(target, nullptr);
+#ifdef __SANITIZE_ADDRESS__
+  __sanitizer_finish_switch_fiber(saved, &origin.bottom, &origin.size);
+#endif
+  return back.fctx;
+}
+
+struct Thread {
+  std::unique_ptr<char[]> stack{new char[kStackBytes]};
+  context::fcontext_t resume = nullptr;
+  bool finished = true;
+};
+
+struct Scheduler {
+  std::vector<Thread> threads;
+  Thread* current = nullptr;
+  const std::function<void()>* body = nullptr;
+  context::fcontext_t resume = nullptr;
+  Stack stack;
+  std::minstd_rand shuffler{2026};  // NOLINT(cert-msc32-c,cert-msc51-cpp): tests must repeat
+};
+
+Scheduler& scheduler() {
+  static Scheduler instance;
+  return instance;
+}
+
+void yield() {
+  Scheduler& own = scheduler();
+  own.resume = switch_to(own.resume, own.stack, own.stack);
+}
+
+/// A fiber serves one thread of every block, and never returns.
+void serve(context::transfer_t from) {
+  Scheduler& own = scheduler();
+#ifdef __SANITIZE_ADDRESS__
+  __sanitizer_finish_switch_fiber(nullptr, &own.stack.bottom, &own.stack.size);
+#endif
+  own.resume = from.fctx;
+  while (true) {
+    (*own.body)();
+    own.current->finished = true;
+    yield();
+  }
+}
+
+void run_block(std::vector<unsigned>& order) {
+  Scheduler& own = scheduler();
+  for (const unsigned index : order) own.threads[index].finished = false;
+  for (std::size_t finished = 0; finished < order.size();) {
+    std::shuffle(order.begin(), order.end(), own.shuffler);
+    for (const unsigned index : order) {
+      Thread& thread = *(own.current = &own.threads[index]);
+      if (thread.resume == nullptr)
+        thread.resume =
+            context::make_fcontext(thread.stack.get() + kStackBytes, kStackBytes, serve);
+      threadIdx = dim3(index, 0, 0);
+      Stack ignored;
+      thread.resume = switch_to(thread.resume, {thread.stack.get(), kStackBytes}, ignored);
+      finished += thread.finished ? 1 : 0;
+    }
+    if (finished == 0 || finished == order.size()) continue;
+    own.threads.clear();
+    throw ContractViolation("some threads of a block ended while others wait at a barrier");
+  }
+}
+
+}  // namespace
+
+cudaError_t launch(const cudaLaunchConfig_t& config, const std::function<void()>& thread) {
+  const DeviceCall call(config.stream, counters().launches);
+  if (faults().failing_launch == 0) return cudaErrorIllegalAddress;
+  if (faults().failing_launch > 0) --faults().failing_launch;
+  const dim3 grid = config.gridDim;
+  blockDim = config.blockDim;
+  require(grid.x > 0 && grid.y > 0 && grid.z > 0 && grid.x <= 0x7FFFFFFF && grid.y <= 65535 &&
+              grid.z <= 65535,
+          "the grid is out of range");
+  require(blockDim.x > 0 && blockDim.x <= 1024 && blockDim.y * blockDim.z == 1,
+          "the block is out of range");
+  Scheduler& own = scheduler();
+  own.threads.resize(std::max<std::size_t>(own.threads.size(), blockDim.x));
+  own.body = &thread;
+  std::vector<unsigned> order(blockDim.x);
+  std::iota(order.begin(), order.end(), 0);
+  std::vector<unsigned> blocks(static_cast<std::size_t>(grid.x) * grid.y * grid.z);
+  std::iota(blocks.begin(), blocks.end(), 0);
+  std::shuffle(blocks.begin(), blocks.end(), own.shuffler);
+  for (const unsigned block : blocks) {
+    blockIdx = dim3(block % grid.x, block / grid.x % grid.y, block / grid.x / grid.y);
+    run_block(order);
+  }
+  return cudaSuccess;
+}
+
+}  // namespace emulator
+
+void __syncthreads() {
+  emulator::yield();
+}  // NOLINT(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)

@@ -1,0 +1,117 @@
+#include <cusolverDn.h>
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "tests/emulator/device.hpp"
+
+struct cusolverDnContext {  // NOLINT(readability-identifier-naming)
+  cudaStream_t stream = nullptr;
+};
+
+namespace {
+
+using emulator::require;
+
+/// Both calls write to every matrix in their tables, so no two entries may be the same.
+void validate_table(double** table, int count, long rows, long columns, long leading_dimension,
+                    const char* what) {
+  require(count > 0 && count <= 65535, "the batch count is out of range");
+  require(rows >= 0 && leading_dimension >= std::max(rows, 1L),
+          "a leading dimension is below the stored rows");
+  emulator::require_device(static_cast<void*>(table), count * sizeof(void*), "a table of pointers");
+  for (int k = 0; k < count; ++k)
+    emulator::require_device(table[k], sizeof(double) * ((columns - 1) * leading_dimension + rows),
+                             what);
+  require(std::ssize(std::set(table, table + count)) == count, "a table repeats a pointer");
+}
+
+void spoil_upper_triangle(double* a, long n, long lda) {
+  for (long j = 1; j < n; ++j) std::fill_n(a + j * lda, j, NAN);
+}
+
+/// As documented, a NaN need not be reported.
+int factorise(double* a, long n, long lda) {
+  for (long j = 0; j < n; ++j) {
+    double* column = a + j * lda;
+    for (long k = 0; k < j; ++k) {
+      const double* earlier = a + k * lda;
+      const double factor = earlier[j];
+      for (long i = j; i < n; ++i) column[i] -= factor * earlier[i];
+    }
+    if (column[j] <= 0) return static_cast<int>(j + 1);
+    const double root = std::sqrt(column[j]);
+    for (long i = j; i < n; ++i) column[i] /= root;
+  }
+  return 0;
+}
+
+void substitute(const double* l, long n, long lda, double* x) {
+  for (long j = 0; j < n; ++j) {
+    x[j] /= l[j + j * lda];
+    for (long i = j + 1; i < n; ++i) x[i] -= l[i + j * lda] * x[j];
+  }
+  for (long j = n - 1; j >= 0; --j) {
+    for (long i = j + 1; i < n; ++i) x[j] -= l[i + j * lda] * x[i];
+    x[j] /= l[j + j * lda];
+  }
+}
+
+}  // namespace
+
+cusolverStatus_t cusolverDnCreate(cusolverDnHandle_t* handle) {
+  *handle = new cusolverDnContext;
+  ++emulator::live_objects();
+  return CUSOLVER_STATUS_SUCCESS;
+}
+
+cusolverStatus_t cusolverDnDestroy(cusolverDnHandle_t handle) {
+  delete handle;
+  --emulator::live_objects();
+  return CUSOLVER_STATUS_SUCCESS;
+}
+
+cusolverStatus_t cusolverDnSetStream(cusolverDnHandle_t handle, cudaStream_t stream) {
+  handle->stream = stream;
+  return CUSOLVER_STATUS_SUCCESS;
+}
+
+cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t handle, cublasFillMode_t fill, int n,
+                                         double** matrices, int lda, int* info, int count) {
+  emulator::Counters& counters = emulator::counters();
+  const emulator::DeviceCall call(handle->stream, counters.solver_calls);
+  require(fill == CUBLAS_FILL_MODE_LOWER, "the upper triangle is not emulated");
+  validate_table(matrices, count, n, n, lda, "a matrix to factorise");
+  emulator::require_device(info, count * sizeof(int), "the info array");
+  for (int k = 0; k < count; ++k) {
+    info[k] = factorise(matrices[k], n, lda);
+    spoil_upper_triangle(matrices[k], n, lda);
+  }
+  if (emulator::Faults& faults = emulator::faults(); faults.failed_factorisations > 0) {
+    --faults.failed_factorisations;
+    info[0] = faults.fail_silently ? 0 : n;
+    matrices[0][(n - 1L) * (lda + 1)] = faults.fail_silently ? NAN : 1e-300;
+  }
+  counters.largest_batch = std::max(counters.largest_batch, count);
+  counters.library_flops += count * std::pow(n, 3) / 3;
+  return CUSOLVER_STATUS_SUCCESS;
+}
+
+cusolverStatus_t cusolverDnDpotrsBatched(cusolverDnHandle_t handle, cublasFillMode_t fill, int n,
+                                         int right_hand_sides, double** factors, int lda,
+                                         double** vectors, int ldb, int* info, int count) {
+  const emulator::DeviceCall call(handle->stream, emulator::counters().solver_calls);
+  require(fill == CUBLAS_FILL_MODE_LOWER, "the upper triangle is not emulated");
+  require(right_hand_sides == 1, "potrsBatched takes one right-hand side");
+  validate_table(factors, count, n, n, lda, "a factor");
+  validate_table(vectors, count, n, 1, ldb, "a right-hand side");
+  emulator::require_device(info, sizeof(int), "info");
+  *info = 0;
+  for (int k = 0; k < count; ++k) {
+    substitute(factors[k], n, lda, vectors[k]);
+    spoil_upper_triangle(factors[k], n, lda);
+  }
+  emulator::counters().library_flops += 2.0 * count * n * n;
+  return CUSOLVER_STATUS_SUCCESS;
+}

@@ -1,0 +1,35 @@
+#pragma once
+
+// What the emulator's parts share.
+
+#include <mutex>
+#include <string>
+
+#include "tests/emulator/emulator.hpp"
+
+namespace emulator {
+
+inline void require(bool holds, const char* rule) {
+  if (!holds) throw ContractViolation(rule);
+}
+
+std::recursive_mutex& device_mutex();
+
+/// The bytes must lie within one live allocation.
+void require_device(const void* memory, std::size_t bytes, const char* what);
+void require_host(const void* memory, const char* what);
+void require_stream(cudaStream_t stream);
+
+/// Device memory can be touched for as long as this lives.
+class DeviceCall {
+ public:
+  DeviceCall(cudaStream_t stream, long& counter);
+  DeviceCall(const DeviceCall&) = delete;
+  DeviceCall& operator=(const DeviceCall&) = delete;
+  ~DeviceCall();
+
+ private:
+  std::lock_guard<std::recursive_mutex> lock_;
+};
+
+}  // namespace emulator

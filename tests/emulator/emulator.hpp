@@ -1,0 +1,61 @@
+#pragma once
+
+// A GPU on the host, for tests. The project's .cu files are compiled unchanged against the headers
+// in include/, which enforce the documented contracts of the runtime, cuBLAS, cuSOLVER and Thrust.
+//
+// - A block's threads are fibers. Between barriers they run in a new random order each time.
+// - Device memory faults when the host touches it, starts as NaN, and has poisoned margins.
+// - A host pointer in a library call or among a kernel's arguments is refused.
+// - A copy to the host arrives only when its stream is synchronised.
+
+#include <cuda_runtime.h>
+
+#include <cstddef>
+#include <stdexcept>
+
+namespace emulator {
+
+class ContractViolation : public std::logic_error {
+ public:
+  using std::logic_error::logic_error;
+};
+
+struct Faults {
+  cudaError_t driver_status = cudaSuccess;
+  int driver_version = 13000;
+  int devices = 1;
+  bool no_kernel_image = false;
+  std::size_t memory = std::size_t{2} << 30;
+  /// Allocations above this fail, although cudaMemGetInfo promised room.
+  std::size_t largest_allocation = std::size_t{2} << 30;
+  /// The first matrix of this many batched factorisations fails: through `info`, or silently.
+  int failed_factorisations = 0;
+  bool fail_silently = false;
+  /// The launch that reports an illegal address, counted from now; negative for none.
+  long failing_launch = -1;
+};
+
+struct Counters {
+  long launches = 0;
+  long blas_calls = 0;
+  long solver_calls = 0;
+  long thrust_calls = 0;
+  long copies = 0;
+  long synchronisations = 0;
+  long allocations = 0;
+  long nvtx_ranges = 0;
+  int largest_batch = 0;  ///< Of a factorisation.
+  int device = -1;        ///< The last one selected.
+  double library_flops = 0;
+  std::size_t bytes_to_host = 0;
+  /// Summed over the device calls, each page once for each call. Needs count_traffic().
+  std::size_t bytes_touched = 0;
+};
+
+Faults& faults();
+Counters& counters();
+/// Buffers, streams, handles and NVTX ranges that have not been released.
+long& live_objects();
+void count_traffic();
+
+}  // namespace emulator

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <cuda_runtime.h>
+
+// NOLINTBEGIN(readability-identifier-naming)
+enum cublasStatus_t { CUBLAS_STATUS_SUCCESS = 0 };
+enum cublasOperation_t { CUBLAS_OP_N, CUBLAS_OP_T };
+enum cublasFillMode_t { CUBLAS_FILL_MODE_LOWER, CUBLAS_FILL_MODE_UPPER };
+using cublasHandle_t = struct cublasContext*;
+
+cublasStatus_t cublasCreate(cublasHandle_t* handle);
+cublasStatus_t cublasDestroy(cublasHandle_t handle);
+cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t stream);
+const char* cublasGetStatusString(cublasStatus_t status);
+cublasStatus_t cublasDgemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b,
+                           int m, int n, int k, const double* alpha, const double* a, int lda,
+                           const double* b, int ldb, const double* beta, double* c, int ldc);
+cublasStatus_t cublasDgemvStridedBatched(cublasHandle_t handle, cublasOperation_t op, int m, int n,
+                                         const double* alpha, const double* a, int lda,
+                                         long long stride_a, const double* x, int inc_x,
+                                         long long stride_x, const double* beta, double* y,
+                                         int inc_y, long long stride_y, int count);
+// NOLINTEND(readability-identifier-naming)

@@ -1,0 +1,111 @@
+#pragma once
+
+// The part of the CUDA runtime that deepcgs uses, for a host compiler. See ../emulator.hpp.
+
+#include <cstddef>
+#include <functional>
+#include <tuple>
+#include <utility>
+
+// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-identifier-naming)
+#define __global__
+#define __device__
+#define __host__
+#define __grid_constant__
+#define __launch_bounds__(...)
+// Blocks run one after another, so one copy serves them all.
+#define __shared__ static
+
+enum cudaError_t {
+  cudaSuccess = 0,
+  cudaErrorMemoryAllocation = 2,
+  cudaErrorInsufficientDriver = 35,
+  cudaErrorNoDevice = 100,
+  cudaErrorNoKernelImageForDevice = 209,
+  cudaErrorIllegalAddress = 700,
+};
+enum cudaMemcpyKind { cudaMemcpyHostToDevice = 1, cudaMemcpyDeviceToHost = 2 };
+inline constexpr unsigned cudaStreamNonBlocking = 1;
+
+struct dim3 {
+  unsigned x;
+  unsigned y;
+  unsigned z;
+  constexpr dim3(unsigned width = 1, unsigned height = 1, unsigned depth = 1)
+      : x(width), y(height), z(depth) {}  // NOLINT(google-explicit-constructor)
+};
+
+using cudaStream_t = struct CUstream_st*;
+
+struct cudaLaunchConfig_t {
+  dim3 gridDim;
+  dim3 blockDim;
+  cudaStream_t stream;
+};
+
+struct cudaDeviceProp {
+  char name[256];
+  std::size_t totalGlobalMem;
+  int major;
+  int minor;
+};
+
+struct cudaFuncAttributes {};
+
+inline dim3 threadIdx;
+inline dim3 blockIdx;
+inline dim3 blockDim;
+
+void __syncthreads();
+
+namespace emulator {
+inline long long kernel_multiply_adds = 0;
+cudaError_t launch(const cudaLaunchConfig_t& config, const std::function<void()>& thread);
+void check_argument(const void* bytes, std::size_t size);
+cudaError_t image_status();
+
+/// Padding could pass for half of a pointer, so it must be cleared first.
+template <class Argument>
+void check_for_host_pointers([[maybe_unused]] Argument argument) {
+#if __has_builtin(__builtin_clear_padding)
+  __builtin_clear_padding(&argument);
+  check_argument(&argument, sizeof(argument));
+#endif
+}
+}  // namespace emulator
+
+inline double __fma_rn(double a, double b, double c) {
+  ++emulator::kernel_multiply_adds;
+  return a * b + c;
+}
+
+cudaError_t cudaGetDeviceCount(int* count);
+cudaError_t cudaDriverGetVersion(int* version);
+cudaError_t cudaSetDevice(int device);
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device);
+cudaError_t cudaGetLastError();
+const char* cudaGetErrorString(cudaError_t error);
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned flags);
+cudaError_t cudaStreamDestroy(cudaStream_t stream);
+cudaError_t cudaStreamSynchronize(cudaStream_t stream);
+cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total);
+cudaError_t cudaMalloc(void** memory, std::size_t bytes);
+cudaError_t cudaFree(void* memory);
+cudaError_t cudaMemsetAsync(void* memory, int value, std::size_t bytes, cudaStream_t stream);
+cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
+                            cudaStream_t stream);
+
+template <class Kernel>
+cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* /*attributes*/, Kernel* /*kernel*/) {
+  return emulator::image_status();
+}
+
+template <class... Parameters, class... Arguments>
+cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(Parameters...),
+                               Arguments&&... arguments) {
+  static_assert((sizeof(Parameters) + ... + 0) <= 4096, "kernel arguments are limited in size");
+  const std::tuple<Parameters...> copies(std::forward<Arguments>(arguments)...);
+  std::apply([](const auto&... each) { (emulator::check_for_host_pointers(each), ...); }, copies);
+  return emulator::launch(*config, [&] { std::apply(kernel, copies); });
+}
+// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-identifier-naming)

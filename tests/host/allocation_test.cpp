@@ -1,0 +1,68 @@
+// Counts every heap allocation, Eigen's included, while a closed loop runs.
+
+#include <atomic>
+
+#include "src/control/controller_state.hpp"
+#include "tests/support/fixtures.hpp"
+
+#if defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+
+namespace {
+std::atomic<long> allocations{0};
+}
+
+// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-identifier-naming)
+extern "C" void* __libc_malloc(std::size_t size);
+extern "C" void* __libc_memalign(std::size_t alignment, std::size_t size);
+// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-identifier-naming)
+
+extern "C" void* malloc(std::size_t size) noexcept {
+  ++allocations;
+  return __libc_malloc(size);
+}
+
+extern "C" void* aligned_alloc(std::size_t alignment, std::size_t size) noexcept {
+  ++allocations;
+  return __libc_memalign(alignment, size);
+}
+
+namespace deepcgs::test {
+namespace {
+
+TEST(Allocation, ASolveAllocatesNothing) {
+  for (const int variant : {0, 1, 2, 3}) {
+    constexpr int kLoops = 4;
+    SmallProblem problem(1);
+    problem.options.solver = {.active_set = variant % 2 == 0, .threads = 2};
+    problem.options.norm = variant < 2 ? Norm::l1 : Norm::l2;
+    const long at_start = allocations;
+    const Controller controller(problem.records, problem.options);
+    ASSERT_GT(allocations, at_start);
+    const detail::ControllerState& state = detail::ControllerState::of(controller);
+    detail::LoopBatch batch(*state.backend, state.program, problem.options.solver, kLoops);
+    std::vector<double> tunings;
+    for (int k = 0; k < kLoops; ++k)
+      tunings.insert(tunings.end(), state.flat_tuning.begin(), state.flat_tuning.end());
+    batch.set_tunings(tunings);
+    const VectorXd signal = problem.dice.matrix(100, 1);
+    VectorXd inputs(2 * kLoops);
+    std::array<detail::StepReport, kLoops> reports;
+
+    const long before = allocations;
+    int solved = 0;
+    for (const double* now = signal.data(); now < signal.data() + 20; now += 2) {
+      batch.step({now, now + 30, now + 60, nullptr, nullptr, inputs.data(), reports.data()},
+                 kLoops);
+      for (const detail::StepReport& report : reports)
+        solved += report.status == Status::solved ? 1 : 0;
+    }
+    const long during = allocations - before;
+    EXPECT_EQ(during, 0);
+    EXPECT_EQ(solved, 10 * kLoops);
+  }
+}
+
+}  // namespace
+}  // namespace deepcgs::test
+
+#endif

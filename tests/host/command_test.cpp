@@ -1,0 +1,235 @@
+// The deepcgs command as a process: exit statuses, signals, locks and MPI.
+
+#include <fmt/format.h>
+#include <spawn.h>
+#include <sys/wait.h>
+
+#include <csignal>
+#include <fstream>
+#include <nlohmann/json.hpp>
+#include <thread>
+
+#include "tests/support/fixtures.hpp"
+
+namespace deepcgs::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr int kRuns = 600;
+
+class Command : public testing::Test {
+ protected:
+  pid_t start(const std::string& arguments, const std::string& before = "exec") const {
+    std::string line = fmt::format("cd '{}'; {} '{}' {} >stdout 2>stderr", (scratch / "").string(),
+                                   before, DEEPCGS_COMMAND, arguments);
+    std::string shell = "/bin/sh";
+    std::string flag = "-c";
+    const std::array<char*, 4> words = {shell.data(), flag.data(), line.data(), nullptr};
+    pid_t process = 0;
+    EXPECT_EQ(posix_spawn(&process, words[0], nullptr, nullptr, words.data(), environ), 0);
+    return process;
+  }
+
+  static int wait_for(pid_t process) {
+    int status = 0;
+    waitpid(process, &status, 0);
+    return WIFEXITED(status) ? WEXITSTATUS(status) : -WTERMSIG(status);
+  }
+
+  int call(const std::string& arguments, const std::string& before = "exec") const {
+    return wait_for(start(arguments, before));
+  }
+  std::string output() const { return contents(scratch / "stdout"); }
+  std::string errors() const { return contents(scratch / "stderr"); }
+
+  static std::string study(const std::string& out, const std::string& more = "") {
+    return fmt::format(
+        "run study.toml --backend cpu --out {} --set monte_carlo.runs={} --set "
+        "monte_carlo.sensor_noise=0.02 "
+        "--set 'sweep.data.seed=[1, 2]' --set scenario.duration=100 {}",
+        out, kRuns / 2, more);
+  }
+
+  std::vector<std::string> cells(const std::string& out, const char* name) const {
+    const std::filesystem::path summary = scratch / (out + "/summary.csv");
+    return std::filesystem::exists(summary) ? text_column(summary, name)
+                                            : std::vector<std::string>();
+  }
+
+  void await_runs(const std::string& out, std::size_t count) const {
+    const auto deadline = std::chrono::steady_clock::now() + 60s;
+    while (cells(out, "run").size() < count && std::chrono::steady_clock::now() < deadline)
+      std::this_thread::sleep_for(1ms);
+  }
+
+  /// The time of each finished run, which a second computation would not repeat.
+  std::map<std::string, std::string> stamps(const std::string& out) const {
+    std::map<std::string, std::string> found;
+    const std::vector<std::string> times = cells(out, "solve_seconds");
+    for (const std::string& run : cells(out, "run")) found.emplace(run, times.at(found.size()));
+    return found;
+  }
+
+  void expect_same_as_one_thread(const std::string& out) const {
+    if (!std::filesystem::exists(scratch / "one")) {
+      ASSERT_EQ(call(study("one", "--threads 1")), 0);
+    }
+    ASSERT_EQ(cells(out, "run").size(), kRuns);
+    for (const char* name : {"run", "status", "rmse", "input_energy", "data.seed"})
+      EXPECT_EQ(cells(out, name), cells("one", name)) << name;
+    for (const auto& entry : std::filesystem::directory_iterator(scratch / "one/trajectories")) {
+      EXPECT_EQ(contents(scratch / out / "trajectories" / entry.path().filename()),
+                contents(entry.path()));
+    }
+  }
+
+  void expect_resume_completes(const std::string& out,
+                               std::map<std::string, std::string> earlier = {}) const {
+    earlier.merge(stamps(out));
+    EXPECT_LT(earlier.size(), kRuns);
+    ASSERT_EQ(call(study(out, "--resume")), 0) << errors();
+    EXPECT_THAT(stamps(out), testing::IsSupersetOf(earlier));
+    expect_same_as_one_thread(out);
+  }
+
+  static std::string on_ranks(int count) {
+    return fmt::format(
+        "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 "
+        "OMPI_MCA_rmaps_base_oversubscribe=1 "
+        "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_btl=self,vader "
+        "ASAN_OPTIONS=detect_leaks=0 exec '{}' -n {}",
+        DEEPCGS_MPIEXEC, count);
+  }
+
+  Scratch scratch;
+  std::filesystem::path file = scratch.write("study.toml", kSmallStudy);
+};
+
+TEST_F(Command, ExitStatusesTellTheOutcome) {
+  EXPECT_EQ(call("run --set data.seed=2 study.toml --out a"), 0);
+  EXPECT_THAT(output(), testing::AllOf(HasSubstr("rmse"), HasSubstr("a/report.html")));
+  EXPECT_THAT(errors(), HasSubstr("remaining"));
+  EXPECT_EQ(call("report a"), 0);
+  EXPECT_EQ(call("run study.toml --out b --set scenario.disturbance.u1=1e13"), 1);
+  for (const char* bad : {"run study.toml --out c --set controller.horizn=3",
+                          "run absent.toml --out c", "run study.toml", "report c", "fly"}) {
+    EXPECT_EQ(call(bad), 2) << bad;
+    EXPECT_EQ(output(), "");
+  }
+}
+
+TEST_F(Command, WithoutAGpuAutoFallsBackAndCudaIsRefused) {
+  EXPECT_EQ(call("run study.toml --out a", "CUDA_VISIBLE_DEVICES= exec"), 0);
+  EXPECT_THAT(errors(), HasSubstr("using the CPU, because"));
+  for (const char* command : {"run study.toml --out b", "selftest", "bench"}) {
+    EXPECT_EQ(call(command + std::string(" --backend cuda"), "CUDA_VISIBLE_DEVICES= exec"), 3);
+    EXPECT_THAT(errors(), testing::ContainsRegex("driver|GPU|toolkit"));
+  }
+  EXPECT_FALSE(std::filesystem::exists(scratch / "b"));
+}
+
+TEST_F(Command, CheckJudgesAnyLogThatItCanRead) {
+  scratch.write("short.csv", "u;y\n1;4\n2,5;6\n");
+  ASSERT_EQ(call("check short.csv --inputs U --outputs 2 --t-ini 2 --horizon 3 --json"), 0);
+  const nlohmann::json found = nlohmann::json::parse(output());
+  EXPECT_EQ(found["samples"], 2);
+  EXPECT_EQ(found["input_mean"][0], 1.75);
+  EXPECT_EQ(found["persistently_exciting"], false);
+  EXPECT_TRUE(found["fit_percent"][0].is_null());
+  EXPECT_EQ(call("check short.csv --inputs v --outputs 2 --t-ini 2 --horizon 3"), 2);
+}
+
+TEST_F(Command, ADryRunCountsAndWritesNothing) {
+  EXPECT_EQ(call(study("out", "--dry-run")), 0);
+  EXPECT_THAT(output(), testing::AllOf(HasSubstr(std::to_string(kRuns)), HasSubstr("time"),
+                                       HasSubstr("memory")));
+  EXPECT_FALSE(std::filesystem::exists(scratch / "out"));
+}
+
+TEST_F(Command, SlowSelftestAndBenchRun) {
+  EXPECT_EQ(call("selftest"), 0) << output();
+  ASSERT_EQ(call("bench --batch 1,2 --columns 200 --kkt-form rows --steps 2 --json"), 0);
+  const nlohmann::json results = nlohmann::json::parse(output())["results"];
+  EXPECT_EQ(results.size(), 2);
+  EXPECT_GT(results[1]["solves_per_second"], 0);
+  EXPECT_EQ(results[1]["unsolved"], 0);
+}
+
+TEST_F(Command, ThreadsChangeNoResult) {
+  ASSERT_EQ(call(study("two", "--threads 2")), 0);
+  expect_same_as_one_thread("two");
+}
+
+TEST_F(Command, ResultsAreNeverOverwrittenUnasked) {
+  ASSERT_EQ(call("run study.toml --out out --resume"), 0);
+  const std::string before = contents(scratch / "out/summary.csv");
+  EXPECT_EQ(call("run study.toml --out out"), 2);
+  EXPECT_EQ(call("run study.toml --out . --resume --set data.seed=2"), 2);
+  EXPECT_EQ(call("run study.toml --out out --resume --set controller.lambda_g=7"), 2);
+  EXPECT_THAT(errors(), HasSubstr("controller.lambda_g was 0.001 and is now 7"));
+  EXPECT_EQ(call("run study.toml --out out --resume"), 0);
+  EXPECT_EQ(contents(scratch / "out/summary.csv"), before);
+}
+
+TEST_F(Command, TwoProcessesCannotWriteOneFolderAndCtrlCLosesNothing) {
+  const pid_t first = start(study("out", "--threads 1"));
+  await_runs("out", 5);
+  kill(first, SIGSTOP);
+  EXPECT_EQ(call(study("out", "--resume")), 2);
+  EXPECT_THAT(errors(), HasSubstr("another process"));
+  kill(first, SIGINT);
+  kill(first, SIGCONT);
+  EXPECT_EQ(wait_for(first), 130);
+  expect_resume_completes("out");
+}
+
+TEST_F(Command, KillsAtRandomMomentsLoseNothing) {
+  Dice dice(1);
+  std::map<std::string, std::string> finished;
+  for (int attempt = 0; attempt < 6; ++attempt) {
+    const pid_t process = start(study("out", "--resume"));
+    if (attempt % 2 == 1)
+      await_runs("out", finished.size() + dice.integer(1, 40));
+    else
+      std::this_thread::sleep_for(std::chrono::milliseconds(dice.integer(0, 60)));
+    kill(process, SIGKILL);
+    wait_for(process);
+    finished.merge(stamps("out"));
+  }
+  std::ofstream(scratch / "out/summary.csv", std::ios::app) << kRuns - 1 << ",deepc-gs,2,29";
+  expect_resume_completes("out", finished);
+}
+
+TEST_F(Command, AFullDiskLosesNothing) {
+  EXPECT_EQ(call(study("out"), "ulimit -f 40; exec"), 1);
+  EXPECT_THAT(errors(), testing::AllOf(HasSubstr("cannot write"), HasSubstr("--resume")));
+  EXPECT_GT(cells("out", "run").size(), 0);
+  expect_resume_completes("out");
+}
+
+TEST_F(Command, MpiRanksChangeNoResult) {
+  if (std::string(DEEPCGS_MPIEXEC).empty()) GTEST_SKIP() << "built without MPI";
+  for (const int ranks : {2, 3}) {
+    const std::string out = "ranks" + std::to_string(ranks);
+    ASSERT_EQ(call(study(out), on_ranks(ranks)), 0) << errors();
+    expect_same_as_one_thread(out);
+  }
+  EXPECT_EQ(call(study("ranks2"), on_ranks(2)), 2);
+}
+
+TEST_F(Command, MpiADeadRankLosesNothing) {
+  if (std::string(DEEPCGS_MPIEXEC).empty()) GTEST_SKIP() << "built without MPI";
+  const pid_t launcher = start(
+      study("out"), on_ranks(2) + R"( sh -c 'echo $$ >rank$OMPI_COMM_WORLD_RANK; exec "$0" "$@"')");
+  await_runs("out", 5);
+  kill(std::stoi(contents(scratch / "rank1")), SIGKILL);
+  EXPECT_NE(wait_for(launcher), 0);
+  const std::map<std::string, std::string> finished = stamps("out");
+  ASSERT_EQ(call(study("out", "--resume"), on_ranks(3)), 0) << errors();
+  EXPECT_THAT(stamps("out"), testing::IsSupersetOf(finished));
+  expect_same_as_one_thread("out");
+}
+
+}  // namespace
+}  // namespace deepcgs::test

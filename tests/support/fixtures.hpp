@@ -1,0 +1,112 @@
+#pragma once
+
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include <filesystem>
+#include <random>
+#include <string>
+
+#include "deepcgs/qp.hpp"
+#include "deepcgs/simulate.hpp"
+
+namespace deepcgs {
+
+inline void PrintTo(Status status, std::ostream* out) {
+  *out << to_string(status);
+}  // NOLINT(readability-identifier-naming)
+
+namespace test {
+
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+using testing::HasSubstr;
+
+/// The back end that DEEPCGS_TEST_BACKEND names, or the CPU.
+SolverSettings tested_settings();
+
+/// For tests that run on every back end. They skip where theirs is unavailable.
+class OnBackend : public testing::Test {
+ protected:
+  void SetUp() override;
+  /// Fewer cases on a GPU, which is slow to emulate.
+  static int cases(int on_cpu) {
+    return tested_settings().backend == BackendKind::cpu ? on_cpu : (on_cpu + 9) / 10;
+  }
+};
+
+/// The folder of outside test data, or empty.
+std::filesystem::path outside_data();
+
+class Dice {
+ public:
+  explicit Dice(unsigned seed) : engine_(seed) {}
+  double uniform(double low, double high) {
+    return std::uniform_real_distribution(low, high)(engine_);
+  }
+  int integer(int low, int high) { return std::uniform_int_distribution(low, high)(engine_); }
+  bool chance(double share) { return uniform(0, 1) < share; }
+  /// Uniform over [−1, 1].
+  MatrixXd matrix(Eigen::Index rows, Eigen::Index columns);
+
+ private:
+  std::mt19937 engine_;
+};
+
+/// The largest entry of a − b in size; infinite if either holds a NaN or their shapes differ.
+double distance(const MatrixXd& a, const MatrixXd& b);
+
+/// x ← A x + B u, and then y = C x.
+struct LinearPlant {
+  MatrixXd a;
+  MatrixXd b;
+  MatrixXd c;
+  VectorXd x;
+
+  LinearPlant(Dice& dice, int states, int inputs, int outputs);
+  VectorXd step(const VectorXd& u);
+  Record run(const MatrixXd& inputs);
+  /// Random inputs.
+  Record excite(Dice& dice, int samples) { return run(dice.matrix(samples, b.cols())); }
+};
+
+/// Noisy data of a plant with two inputs and two outputs, and a controller's options for them.
+struct SmallProblem {
+  explicit SmallProblem(unsigned seed, double noise = 0.01);
+  Query query();
+
+  Dice dice;
+  LinearPlant plant;
+  std::vector<Record> records;
+  ControllerOptions options;
+};
+
+/// The message of the InputError that the call throws.
+std::string refusal(const std::function<void()>& call);
+
+/// A folder that lasts for one test.
+class Scratch {
+ public:
+  Scratch();
+  Scratch(const Scratch&) = delete;
+  Scratch& operator=(const Scratch&) = delete;
+  ~Scratch();
+
+  std::filesystem::path operator/(const std::string& name) const { return folder_ / name; }
+  std::filesystem::path write(const std::string& name, const std::string& bytes) const;
+
+ private:
+  std::filesystem::path folder_;
+};
+
+std::string contents(const std::filesystem::path& file);
+
+/// One column of a result file.
+std::vector<std::string> text_column(const std::filesystem::path& file, const std::string& name);
+VectorXd column(const std::filesystem::path& file, const std::string& name);
+
+/// A study of a first-order plant that takes milliseconds.
+extern const char* const kSmallStudy;
+
+}  // namespace test
+}  // namespace deepcgs
