@@ -3,7 +3,8 @@ function(deepcgs_configure target)
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
   target_include_directories(${target} SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
-  target_compile_definitions(${target} PRIVATE DEEPCGS_VERSION="${PROJECT_VERSION}")
+  target_compile_definitions(${target} PRIVATE DEEPCGS_VERSION="${PROJECT_VERSION}"
+    PUBLIC EIGEN_MAX_ALIGN_BYTES=64)
   # Parsing Eigen and the standard library once for several files more than halves the build.
   set_target_properties(${target} PROPERTIES UNITY_BUILD ${DEEPCGS_UNITY} UNITY_BUILD_BATCH_SIZE 16)
   set(flags -Wall -Wextra -fno-math-errno)

@@ -1,8 +1,9 @@
 #pragma once
 
-#include <Eigen/Core>
 #include <optional>
 #include <vector>
+
+#include "deepcgs/eigen.hpp"
 
 namespace deepcgs {
 

@@ -2,11 +2,11 @@
 
 // What defines a controller: its program, its schedule and its solver.
 
-#include <Eigen/Core>
 #include <initializer_list>
 #include <optional>
 #include <vector>
 
+#include "deepcgs/eigen.hpp"
 #include "deepcgs/settings.hpp"
 
 namespace deepcgs {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include <Eigen/Core>
 #include <vector>
 
+#include "deepcgs/eigen.hpp"
 #include "deepcgs/errors.hpp"
 #include "deepcgs/settings.hpp"
 

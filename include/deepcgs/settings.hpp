@@ -44,7 +44,7 @@ struct SolverSettings {
   KktForm kkt_form = KktForm::automatic;
   /// In a closed loop, start from the last optimum on the same data.
   bool warm_start = true;
-  /// Leave out columns that are far from entering the solution, checking them at every iteration.
+  /// From a warm start, leave out columns that are far from entering, and check them throughout.
   bool screening = true;
   /// On the CPU, try active-set updates from the last optimum before the interior-point method.
   bool active_set = true;

@@ -42,11 +42,12 @@ struct LoopArrays {
   double* rho;
   double* blended;  ///< The weights in the overlap band.
   double* plan;     ///< The last good one, from the present sample on.
+  double* draft;
   double* free_response;
 
   DEEPCGS_HD static Offset size(const Dimensions& d) {
     return 2 * d.regions + d.signals + TuningLayout(d).weights +
-           Offset{d.horizon} * (d.inputs + d.outputs);
+           Offset{d.horizon} * (2 * d.inputs + d.outputs);
   }
   DEEPCGS_HD LoopArrays(double* data, const Dimensions& d)
       : mixture(data),
@@ -54,7 +55,8 @@ struct LoopArrays {
         rho(band_shares + d.regions),
         blended(rho + d.signals),
         plan(blended + TuningLayout(d).weights),
-        free_response(plan + Offset{d.horizon} * d.inputs) {}
+        draft(plan + Offset{d.horizon} * d.inputs),
+        free_response(draft + Offset{d.horizon} * d.inputs) {}
 };
 
 struct ControlView {
@@ -64,6 +66,7 @@ struct ControlView {
   const double* tunings = nullptr;
   LoopMemory* memories = nullptr;
   double* arrays = nullptr;
+  const double** shortcuts = nullptr;  ///< By job; see BeginStep.
   bool warm = true;
 
   DEEPCGS_HD LoopTuning tuning(int loop) const {
@@ -105,38 +108,49 @@ struct BeginStep {
 
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, int loop) const {
+    (*this)(team, loop, [](int, int, const Situation&) -> const double* { return nullptr; });
+  }
+
+  /// A shortcut may return a region's planned inputs, and the solver then skips that job.
+  template <class Team, class Shortcut>
+  DEEPCGS_HD void operator()(const Team& team, int loop, const Shortcut& shortcut) const {
     const Dimensions& d = view.program.d;
-    Job* jobs = view.batch.jobs + Offset{loop} * d.regions;
-    if (view.stopped(loop)) {
-      for (const int region : team.share(d.regions)) jobs[region] = {};
-      return;
+    const int first_job = loop * d.regions;
+    for (const int region : team.share(d.regions)) {
+      view.batch.jobs[first_job + region] = {};
+      view.shortcuts[first_job + region] = nullptr;
     }
+    if (view.stopped(loop)) return;
     if (team.leads()) schedule(loop);
     team.sync();
     const LoopTuning tuning = view.tuning(loop);
     const LoopArrays arrays = view.arrays_of(loop);
-    blend_weights(team, tuning, arrays);
+    if (d.regions > 1) blend_weights(team, tuning, arrays);
     const double* free_response = write_free_response(team, view.program, view.u_ini(loop),
                                                       view.y_ini(loop), arrays.free_response);
     const LoopMemory memory = view.memories[loop];
+    const int slice = d.slices > 1 ? memory.trend : 0;
     for (int region = 0; region < d.regions; ++region) {
       // The target is solved from the first sample of a switch, when its share is still zero.
-      const bool needed = region == memory.regions.target || arrays.mixture[region] > 0;
-      const int matrix = region * d.slices + (d.slices > 1 ? memory.trend : 0);
-      if (team.leads())
-        jobs[region] =
-            needed ? Job{matrix, loop * d.regions * d.slices + matrix, view.warm} : Job{};
-      if (!needed) continue;
+      if (region != memory.regions.target && arrays.mixture[region] == 0) continue;
+      const int job = first_job + region;
+      const int matrix = region * d.slices + slice;
       const double* own = tuning.region(region);
+      const bool in_band = d.regions > 1 && arrays.band_shares[region] > 0;
       const Situation situation{view.u_ini(loop),
                                 view.y_ini(loop),
                                 view.ports.reference,
-                                arrays.band_shares[region] > 0 ? arrays.blended : own,
+                                in_band ? arrays.blended : own,
                                 own,
                                 free_response};
+      if (const double* inputs = shortcut(region, slice, situation)) {
+        view.shortcuts[job] = inputs;
+        continue;
+      }
+      if (team.leads()) view.batch.jobs[job] = {matrix, job * d.slices + slice, view.warm};
       Formulation(view.program, situation)
           .write(team, view.batch.shape, view.batch.matrices[matrix].columns,
-                 view.batch.problem(loop * d.regions + region));
+                 view.batch.problem(job));
     }
   }
 
@@ -209,38 +223,48 @@ struct FinishStep {
   DEEPCGS_HD void operator()(const Team& team, int loop) const {
     if (view.stopped(loop)) return;
     const Dimensions& d = view.program.d;
-    const LoopTuning tuning = view.tuning(loop);
-    const TuningLayout at(d);
-    const LoopArrays arrays = view.arrays_of(loop);
-    const Switch regions = view.memories[loop].regions;
-    const Job* jobs = view.batch.jobs + Offset{loop} * d.regions;
-    for (const int c : team.share(d.inputs)) {
-      const double last = view.u_ini(loop)[(d.t_ini - 1) * d.inputs + c];
-      for (int time = 0; time < d.horizon; ++time) {
-        const int entry = time * d.inputs + c;
-        const double old = arrays.plan[time + 1 < d.horizon ? entry + d.inputs : entry];
-        double sum = 0;
-        double lowest = kInfinity;
-        double highest = -kInfinity;
-        for (int region = 0; region < d.regions; ++region) {
-          if (jobs[region].matrix < 0) continue;
-          const int state = jobs[region].state;
-          const bool solved = view.batch.outcomes[state].status == Status::solved;
-          double value =
-              solved ? view.batch.solution(state).x()[view.program.input_rows[entry]] : old;
-          if (time == 0) value = admissible_input(value, last, tuning.region(region), at, c);
-          sum += regions.share(tuning, arrays.mixture, region) * value;
-          lowest = smaller(lowest, value);
-          highest = larger(highest, value);
-        }
-        arrays.plan[entry] = clamped(sum, lowest, highest);
-      }
-      view.ports.inputs[Offset{loop} * d.inputs + c] = arrays.plan[c];
-    }
-    if (team.leads()) view.ports.reports[loop] = report(loop, jobs);
+    for (const int c : team.share(d.inputs))
+      view.ports.inputs[Offset{loop} * d.inputs + c] = blend_channel(loop, c);
+    if (team.leads())
+      view.ports.reports[loop] = report(loop, view.batch.jobs + Offset{loop} * d.regions);
   }
 
  private:
+  /// Updates one channel of the plan, and returns its first input.
+  DEEPCGS_HD double blend_channel(int loop, int c) const {
+    const Dimensions& d = view.program.d;
+    const int end = d.horizon * d.inputs;
+    const LoopTuning tuning = view.tuning(loop);
+    const LoopArrays arrays = view.arrays_of(loop);
+    const double last = view.u_ini(loop)[(d.t_ini - 1) * d.inputs + c];
+    double lowest = kInfinity;
+    double highest = -kInfinity;
+    for (int k = c; k < end; k += d.inputs) arrays.draft[k] = 0;
+    for (int region = 0; region < d.regions; ++region) {
+      const Job job = view.batch.jobs[loop * d.regions + region];
+      const double* direct = view.shortcuts[loop * d.regions + region];
+      if (job.matrix < 0 && direct == nullptr) continue;
+      const bool solved =
+          direct == nullptr && view.batch.outcomes[job.state].status == Status::solved;
+      const double* x = view.batch.solution(job.state).x();
+      const auto planned = [&](int k) {
+        if (direct != nullptr) return direct[k];
+        return solved ? x[view.program.input_rows[k]]
+                      : arrays.plan[k + d.inputs < end ? k + d.inputs : k];
+      };
+      const double share = view.memories[loop].regions.share(tuning, arrays.mixture, region);
+      const double first =
+          admissible_input(planned(c), last, tuning.region(region), TuningLayout(d), c);
+      arrays.draft[c] += share * first;
+      for (int k = c + d.inputs; k < end; k += d.inputs) arrays.draft[k] += share * planned(k);
+      lowest = smaller(lowest, first);
+      highest = larger(highest, first);
+    }
+    for (int k = c; k < end; k += d.inputs) arrays.plan[k] = arrays.draft[k];
+    // Rounding must not carry the blend past a bound.
+    return arrays.plan[c] = clamped(arrays.plan[c], lowest, highest);
+  }
+
   DEEPCGS_HD StepReport report(int loop, const Job* jobs) const {
     const LoopMemory& memory = view.memories[loop];
     StepReport report;

@@ -41,6 +41,35 @@ DEEPCGS_HD const double* write_free_response(const Team& team, const ProgramView
 
 class Formulation {
  public:
+  /// The cost and the bounds of one coordinate.
+  struct Term {
+    double linear = 0;
+    double diagonal = 0;
+    double constant = 0;
+    double lower = -kInfinity;
+    double upper = kInfinity;
+    double weight = kInfinity;
+
+    DEEPCGS_HD void store(const Problem& problem, int i) const {
+      problem.linear()[i] = linear;
+      problem.diagonal()[i] = diagonal;
+      problem.lower()[i] = lower;
+      problem.upper()[i] = upper;
+      problem.weight()[i] = weight;
+    }
+
+    /// This row's share of (z − target)ᵀ W (z − target), apart from zᵀW z.
+    template <class Target>
+    DEEPCGS_HD void pull(const double* matrix, int size, int channel, const Target& target) {
+      for (int other = 0; other < size; ++other) {
+        const double entry = matrix[channel * size + other];
+        if (entry == 0) continue;
+        linear -= 2 * entry * target(other);
+        constant += entry * target(other) * target(channel);
+      }
+    }
+  };
+
   DEEPCGS_HD Formulation(const ProgramView& program, const Situation& situation)
       : program_(program), d_(program.d), at_(program.d), now_(situation) {}
 
@@ -70,35 +99,24 @@ class Formulation {
     return program_.relative[channel] != 0 ? now_.y_ini[(d_.t_ini - 1) * d_.outputs + channel] : 0;
   }
 
+  DEEPCGS_HD Term row_term(RowRole role) const {
+    const int c = role.channel;
+    switch (role.kind) {
+      case RowKind::past_input:
+        return mismatch(now_.weights[at_.lambda_u], now_.u_ini[role.time * d_.inputs + c]);
+      case RowKind::past_output:
+        return mismatch(now_.weights[at_.lambda_y],
+                        now_.y_ini[role.time * d_.outputs + c] - output_origin(0, c));
+      case RowKind::input:
+        return input_term(role);
+      case RowKind::output:
+        return output_term(role);
+      default:
+        return {0, 0, 0, now_.limits[at_.du_min + c], now_.limits[at_.du_max + c]};
+    }
+  }
+
  private:
-  struct Term {
-    double linear = 0;
-    double diagonal = 0;
-    double constant = 0;
-    double lower = -kInfinity;
-    double upper = kInfinity;
-    double weight = kInfinity;
-
-    DEEPCGS_HD void store(const Problem& problem, int i) const {
-      problem.linear()[i] = linear;
-      problem.diagonal()[i] = diagonal;
-      problem.lower()[i] = lower;
-      problem.upper()[i] = upper;
-      problem.weight()[i] = weight;
-    }
-
-    /// This row's share of (z − target)ᵀ W (z − target), apart from zᵀW z.
-    template <class Target>
-    DEEPCGS_HD void pull(const double* matrix, int size, int channel, const Target& target) {
-      for (int other = 0; other < size; ++other) {
-        const double entry = matrix[channel * size + other];
-        if (entry == 0) continue;
-        linear -= 2 * entry * target(other);
-        constant += entry * target(other) * target(channel);
-      }
-    }
-  };
-
   DEEPCGS_HD Term mismatch(double lambda, double target) const {
     if (program_.squared && is_finite(lambda))
       return {-2 * lambda * target, 2 * lambda, lambda * target * target};
@@ -135,23 +153,6 @@ class Formulation {
       return now_.reference[role.time * d_.outputs + k] - output_origin(role.time, k);
     });
     return term;
-  }
-
-  DEEPCGS_HD Term row_term(RowRole role) const {
-    const int c = role.channel;
-    switch (role.kind) {
-      case RowKind::past_input:
-        return mismatch(now_.weights[at_.lambda_u], now_.u_ini[role.time * d_.inputs + c]);
-      case RowKind::past_output:
-        return mismatch(now_.weights[at_.lambda_y],
-                        now_.y_ini[role.time * d_.outputs + c] - output_origin(0, c));
-      case RowKind::input:
-        return input_term(role);
-      case RowKind::output:
-        return output_term(role);
-      default:
-        return {0, 0, 0, now_.limits[at_.du_min + c], now_.limits[at_.du_max + c]};
-    }
   }
 
   /// The entry of W between two rows of the future.

@@ -58,14 +58,15 @@ Zone zone_near(const Penalty& penalty, double x, double multiplier) {
 
 ActiveSet::ActiveSet(const Shape& shape)
     : set_(shape),
+      watches_(shape.stride()),
       gaps_(shape.stride()),
       targets_(shape.stride()),
       hessian_(shape.stride() + Offset{shape.bandwidth} * shape.rows),
       patterns_(shape.stride()) {}
 
 std::size_t ActiveSet::bytes() const {
-  return set_.bytes() + 2 * gaps_.size() * sizeof(Gaps) + hessian_.size() * sizeof(double) +
-         patterns_.size();
+  return set_.bytes() + gaps_.size() * (2 * sizeof(Gaps) + sizeof(Watch)) +
+         hessian_.size() * sizeof(double) + patterns_.size();
 }
 
 bool ActiveSet::continues(const Instance& in, const Job& job) const {
@@ -96,7 +97,8 @@ bool ActiveSet::adopt(const Instance& in) {
   if (!set_.rebuild()) return false;
   for (int i = 0; i < in.size(); ++i) {
     // Any positive gaps describe some problem with this working set; unequal ones break ties.
-    const Gaps gaps = gaps_at(in, i);
+    note_zone(in, i);
+    const Gaps gaps = gaps_at(i);
     const double least = 1e-9 * (1 + 1e-3 * i);
     gaps_[i] = {std::max(std::abs(gaps.low), least), std::max(std::abs(gaps.high), least)};
   }
@@ -120,12 +122,17 @@ void ActiveSet::update_hessian(const Instance& in, bool refactorise) {
   if (changed && refactorise) set_.refactorise();
 }
 
-ActiveSet::Gaps ActiveSet::gaps_at(const Instance& in, int i) const {
+void ActiveSet::note_zone(const Instance& in, int i) {
   const Zone zone = set_.zone(i);
   const auto [low, high] = ends_of(zone, Penalty(in.scaled(), i));
-  const double value = in[is_fixed(zone) ? kMultiplier : kX][i];
   // Kept finite, so that gaps can be interpolated.
-  return {std::min(value - low, 1e100), std::min(high - value, 1e100)};
+  watches_[i] = {in[is_fixed(zone) ? kMultiplier : kX] + i, std::max(low, -1e100),
+                 std::min(high, 1e100)};
+}
+
+inline ActiveSet::Gaps ActiveSet::gaps_at(int i) const {
+  const Watch& watch = watches_[i];
+  return {*watch.value - watch.low, watch.high - *watch.value};
 }
 
 // Moves the gaps as far towards the working set's optimum as they can go.
@@ -133,7 +140,7 @@ ActiveSet::Event ActiveSet::next_event(const Instance& in) {
   Event event;
   const int size = in.size();
   for (int i = 0; i < size; ++i) {
-    const Gaps target = targets_[i] = gaps_at(in, i);
+    const Gaps target = targets_[i] = gaps_at(i);
     const double worst = std::min(target.low, target.high);
     if (worst >= -kValueSlack || (worst >= -kMultiplierSlack && is_fixed(set_.zone(i)))) continue;
     const bool rising = target.high < target.low;
@@ -152,8 +159,8 @@ ActiveSet::Event ActiveSet::next_event(const Instance& in) {
 // The coordinate has just entered its zone, at one end.
 void ActiveSet::open_gaps(const Instance& in, const Event& event) {
   const int i = event.coordinate;
-  const auto [low, high] = ends_of(set_.zone(i), Penalty(in.scaled(), i));
-  const double width = std::min(high - low, 1e100);
+  note_zone(in, i);
+  const double width = watches_[i].high - watches_[i].low;
   gaps_[i] = event.rising ? Gaps{0, width} : Gaps{width, 0};
 }
 
@@ -198,6 +205,7 @@ bool ActiveSet::exchange(const Instance& in, const Event& event, Zone kink) {
     return true;
   }
   if (!cross(in, leaving) || !set_.fix(entering, kink, 1e-15)) return false;
+  note_zone(in, entering);
   const double multiplier = start + sign * leaving.length;
   gaps_[entering] = {std::min(multiplier - low, 1e100), std::min(high - multiplier, 1e100)};
   return true;
@@ -219,13 +227,14 @@ bool ActiveSet::verify(CpuEngine& engine, const Instance& in, int pivots) {
   return true;
 }
 
-bool ActiveSet::solve(CpuEngine& engine, const Instance& in, const Job& job,
-                      const Deadline& deadline) {
-  if (!load(SerialTeam{}, in)) return true;
+ActiveSet::Verdict ActiveSet::solve(CpuEngine& engine, const Instance& in, const Job& job,
+                                    const Deadline& deadline) {
+  if (!load(SerialTeam{}, in)) return Verdict::settled;
   set_.attach(engine, in);
   const bool continuing = continues(in, job);
   last_ = {};
-  if (!continuing && !adopt(in)) return false;
+  if (!continuing && !adopt(in)) return Verdict::unable;
+  for (int i = 0; continuing && i < in.size(); ++i) note_zone(in, i);
   update_hessian(in, continuing);
 
   // About the cost of a cold interior-point solve.
@@ -236,16 +245,16 @@ bool ActiveSet::solve(CpuEngine& engine, const Instance& in, const Job& job,
     const Event event = next_event(in);
     correcting = event.coordinate < 0;
     if (!correcting) {
-      if (!(event.length >= 0) || !cross(in, event)) return false;
+      if (!(event.length >= 0) || !cross(in, event)) return Verdict::unable;
       ++pivots;
     } else if (verify(engine, in, pivots)) {
       last_ = job;
-      return true;
+      return Verdict::settled;
     } else if (++corrections > kCorrections) {
-      return false;
+      return Verdict::unable;
     }
   }
-  return false;
+  return Verdict::too_far;
 }
 
 }  // namespace deepcgs::detail

@@ -17,8 +17,10 @@ class ActiveSet {
  public:
   explicit ActiveSet(const Shape& shape);
 
-  /// Starts from the solved state that the job names. On false that state is as it was.
-  bool solve(CpuEngine& engine, const Instance& in, const Job& job, const Deadline& deadline);
+  enum class Verdict { settled, too_far, unable };
+
+  /// Starts from the solved state that the job names, and leaves it as it was unless it settles.
+  Verdict solve(CpuEngine& engine, const Instance& in, const Job& job, const Deadline& deadline);
   std::size_t bytes() const;
 
  private:
@@ -36,7 +38,8 @@ class ActiveSet {
   bool continues(const Instance& in, const Job& job) const;
   bool adopt(const Instance& in);
   void update_hessian(const Instance& in, bool refactorise);
-  Gaps gaps_at(const Instance& in, int i) const;
+  void note_zone(const Instance& in, int i);
+  Gaps gaps_at(int i) const;
   Event next_event(const Instance& in);
   bool cross(const Instance& in, const Event& event);
   bool exchange(const Instance& in, const Event& event, Zone kink);
@@ -44,6 +47,14 @@ class ActiveSet {
   bool verify(CpuEngine& engine, const Instance& in, int pivots);
 
   WorkingSet set_;
+  /// What is watched in each coordinate's zone, and between which ends.
+  struct Watch {
+    const double* value;
+    double low;
+    double high;
+  };
+
+  std::vector<Watch> watches_;
   std::vector<Gaps> gaps_;
   std::vector<Gaps> targets_;
   std::vector<double> hessian_;

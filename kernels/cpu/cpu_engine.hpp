@@ -17,6 +17,7 @@ class CpuEngine {
 
   /// Points the engine at a job.
   const Instance& take(const BatchView& batch, int job);
+  void start_cold() { instance_.warm = false; }
   const Windows* windows() const { return windows_; }
   double* window_scratch() const { return window_scratch_.data(); }
 

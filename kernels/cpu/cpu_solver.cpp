@@ -34,13 +34,23 @@ void CpuSolver::solve_job(CpuEngine& engine, int job) {
   const Deadline deadline(settings_.time_limit);
   const Instance& in = engine.take(view(), job);
   const bool verbose = settings_.verbose && job == pending_.front();
+  int distant = 0;
   if (!active_sets_.empty() && !verbose && in.warm && in.outcome->status == Status::solved) {
-    bool done = false;
-    engine.timed(kActiveSet,
-                 [&] { done = active_sets_[job].solve(engine, in, view().jobs[job], deadline); });
-    if (done) return;
+    // Under heavy noise every optimum is far from the last, so updates are then tried ever more
+    // rarely.
+    distant = in.outcome->distant_solves;
+    auto verdict = ActiveSet::Verdict::too_far;
+    if (distant < 3 || distant == 4 || distant % 8 == 0) {
+      engine.timed(kActiveSet, [&] {
+        verdict = active_sets_[job].solve(engine, in, view().jobs[job], deadline);
+      });
+    }
+    if (verdict == ActiveSet::Verdict::settled) return;
+    distant = verdict == ActiveSet::Verdict::too_far ? distant + 1 : 0;
+    if (distant > 0) engine.start_cold();
   }
   interior_point(engine, in.shape.row_form, deadline, verbose);
+  in.outcome->distant_solves = distant;
 }
 
 std::size_t CpuSolver::workspace_bytes() const {

@@ -11,11 +11,11 @@ namespace deepcgs::detail {
 namespace {  // NOLINT(cert-dcl59-cpp,google-build-namespaces): one copy for each instruction set
 
 #if defined(__AVX512F__)
-constexpr int kLanes = 8;
+inline constexpr int kLanes = 8;
 #elif defined(__AVX2__)
-constexpr int kLanes = 4;
+inline constexpr int kLanes = 4;
 #else
-constexpr int kLanes = 2;
+inline constexpr int kLanes = 2;
 #endif
 
 using Lanes = double __attribute__((vector_size(8 * kLanes)));

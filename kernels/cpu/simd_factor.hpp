@@ -8,7 +8,7 @@
 namespace deepcgs::detail {
 namespace {  // NOLINT(cert-dcl59-cpp,google-build-namespaces): one copy for each instruction set
 
-constexpr Offset kPanel = 8;
+inline constexpr Offset kPanel = 8;
 
 inline int strips_in(int order) { return (order + 7) / 8 * (8 / kLanes); }
 

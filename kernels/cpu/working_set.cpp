@@ -6,6 +6,8 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr double kFlatCurvature = 1e-11;
+/// Up to this many rows the free columns stay in cache, and are quicker to use than the windows.
+constexpr int kCachedRows = 160;
 
 }  // namespace
 
@@ -17,7 +19,7 @@ WorkingSet::WorkingSet(const Shape& shape)
       gradient_(basis_.capacity()),
       by_row_(basis_.capacity()) {
   free_.reserve(basis_.capacity());
-  times_.reserve(basis_.capacity());
+  places_.reserve(basis_.capacity());
   fixed_.reserve(basis_.capacity());
 }
 
@@ -26,6 +28,7 @@ std::size_t WorkingSet::bytes() const { return basis_.bytes() + 5 * g_.bytes() +
 void WorkingSet::attach(CpuEngine& engine, const Instance& in) {
   engine_ = &engine;
   in_ = &in;
+  windows_ = in.rows() > kCachedRows ? engine.windows() : nullptr;
 }
 
 const double* WorkingSet::column_of(int coordinate) const {
@@ -44,25 +47,21 @@ double WorkingSet::gather_row(int i) {
 
 void WorkingSet::add_free(int coordinate) {
   free_.push_back(coordinate);
-  const Windows* windows = engine_->windows();
-  times_.push_back(windows != nullptr ? windows->time_of(coordinate - in_->rows()) : 0);
+  const int column = coordinate - in_->rows();
+  places_.push_back(windows_ != nullptr ? windows_->time_of(column) : column * padded(in_->rows()));
 }
 
 void WorkingSet::multiply(const double* g, double* z) const {
-  if (const Windows* windows = engine_->windows()) {
-    return windows->multiply(times_, g, z, engine_->window_scratch());
-  }
-  std::fill_n(z, in_->rows(), 0.0);
-  for (int p = 0; p < free_count(); ++p)
-    kernels_->add_scaled(g[p], column_of(free_[p]), z, in_->rows());
+  if (windows_ != nullptr) return windows_->multiply(places_, g, z, engine_->window_scratch());
+  kernels_->correlate(in_->matrix.a, places_.data(), g, free_count(), in_->rows(), z);
 }
 
 void WorkingSet::multiply_transposed(const double* y, double* result) const {
-  if (const Windows* windows = engine_->windows()) {
-    return windows->multiply_transposed(times_, y, result, engine_->window_scratch());
-  }
-  for (int p = 0; p < free_count(); ++p)
-    result[p] = kernels_->dot(column_of(free_[p]), y, in_->rows());
+  if (windows_ != nullptr)
+    return windows_->multiply_transposed(places_, y, result, engine_->window_scratch());
+  std::fill_n(result, free_count(), 0.0);
+  kernels_->add_window_products(in_->matrix.a, places_.data(), free_count(), y, in_->rows(),
+                                result);
 }
 
 void WorkingSet::extend_curvature() {
@@ -85,7 +84,7 @@ void WorkingSet::extend_curvature() {
 
 bool WorkingSet::rebuild() {
   free_.clear();
-  times_.clear();
+  places_.clear();
   fixed_.clear();
   for (int i = in_->rows(); i < in_->size(); ++i) {
     if (is_fixed(zones_[i])) continue;
@@ -116,9 +115,9 @@ bool WorkingSet::fix(int i, Zone zone, double threshold) {
     if (!(basis_.project_column(position) > threshold)) return false;
     basis_.remove_column(position);
     free_[position] = free_.back();
-    times_[position] = times_.back();
+    places_[position] = places_.back();
     free_.pop_back();
-    times_.pop_back();
+    places_.pop_back();
   }
   zones_[i] = zone;
   return true;

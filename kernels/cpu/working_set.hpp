@@ -58,12 +58,13 @@ class WorkingSet {
 
   CpuEngine* engine_ = nullptr;
   const Instance* in_ = nullptr;
+  const Windows* windows_ = nullptr;
   const DenseKernels* kernels_ = &dense_kernels();
   NullSpace basis_;
   std::vector<Zone> zones_;
-  std::vector<int> free_;   ///< Coordinates of the free columns, by position.
-  std::vector<int> times_;  ///< Their places in the Hankel signals.
-  std::vector<int> fixed_;  ///< The fixed rows.
+  std::vector<int> free_;    ///< Coordinates of the free columns, by position.
+  std::vector<int> places_;  ///< Where they begin in the Hankel signals, or else in A.
+  std::vector<int> fixed_;   ///< The fixed rows.
   AlignedArray g_;
   AlignedArray gradient_;
   AlignedArray by_row_;

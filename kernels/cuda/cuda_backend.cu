@@ -36,6 +36,7 @@ class CudaBackend final : public Backend {
     return owner.release();
   }
 
+  // NOLINTNEXTLINE(bugprone-exception-escape): only the emulator's cudaFree can throw
   void release(void* memory) noexcept override { Destroyer<cudaFree>()(memory); }
   void upload(void* to, const void* from, std::size_t bytes) override {
     copy(to, from, bytes, cudaMemcpyHostToDevice);

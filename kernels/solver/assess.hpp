@@ -25,7 +25,7 @@ DEEPCGS_HD void survey_pairs(const Team& team, const Instance& in, Progress& pro
     const Penalty penalty(in.scaled(), i);
     const double core = core_of(in, penalty, i);
     if (i < in.rows()) norm = larger(norm, fabs(in[kProduct][i] - in[kX][i]));
-    norm = larger(norm, penalty.distance(core));
+    if (i < in.rows() || !penalty.soft()) norm = larger(norm, penalty.distance(core));
     for (int k = 0; k < kPairs; ++k) {
       if (!penalty.has(k)) continue;
       products += in.pair(kSlack, k)[i] * in.pair(kDual, k)[i];
@@ -51,7 +51,7 @@ struct Assess {
     team.sync();
     if (!guessing) survey_pairs(team, in, progress);
     const Optimality optimality = measure(team, in);
-    note(progress, optimality);
+    note(progress, optimality, in.tolerances);
     if (optimality.merit <= larger(progress.best_merit, kPassingMerit)) {
       progress.best_merit = optimality.merit;
       store(team, in, optimality.outcome);
@@ -59,7 +59,8 @@ struct Assess {
 
     Status status = Status::solved;
     bool ends = true;
-    if (optimality.merit <= kPassingMerit && is_sharp(in, progress, optimality)) {
+    if (optimality.merit <= kPassingMerit && !guessing &&
+        progress.mu * progress.pairs <= sharp_products(in.tolerances, optimality)) {
       status = Status::solved;
     } else if (progress.stepped && progress.best_merit > 1 &&
                (proves_infeasible(team, in, kStepY, kStepProduct) ||
@@ -87,7 +88,12 @@ struct Assess {
   }
 
  private:
-  DEEPCGS_HD static void note(Progress& progress, const Optimality& optimality) {
+  DEEPCGS_HD static void note(Progress& progress, const Optimality& optimality,
+                              const Tolerances& tolerances) {
+    // A smaller barrier than the stop test needs would only worsen the conditioning.
+    progress.least_mu = 0.1 *
+                        smaller(optimality.gap_tolerance, sharp_products(tolerances, optimality)) /
+                        larger(progress.pairs, 1.0);
     progress.current = optimality.outcome;
     progress.dual_norm = optimality.dual_norm;
     progress.primal_size = optimality.primal_size;
@@ -105,12 +111,10 @@ struct Assess {
 
   /// One term can dwarf the rest of the objective, and a gap relative to the whole then says little
   /// about the other variables. So go on until the barrier is small beside the columns' own cost.
-  DEEPCGS_HD static bool is_sharp(const Instance& in, const Progress& progress,
-                                  const Optimality& optimality) {
-    if (progress.phase == Phase::guessing) return false;
-    return in.tolerances.relative == 0 ||
-           progress.mu * progress.pairs <=
-               in.tolerances.relative * larger(optimality.fine_objective, 1e-3);
+  DEEPCGS_HD static double sharp_products(const Tolerances& tolerances,
+                                          const Optimality& optimality) {
+    return tolerances.relative == 0 ? kInfinity
+                                    : tolerances.relative * larger(optimality.fine_objective, 1e-3);
   }
 
   DEEPCGS_HD static bool should_restart(const Progress& progress, const Optimality& optimality) {
@@ -118,7 +122,7 @@ struct Assess {
       return progress.restarts < kMaxRestarts &&
              (progress.short_steps >= 4 || progress.idle_iterations >= kStallIterations);
     }
-    return !is_finite(optimality.merit) || progress.iterations >= 20 ||
+    return !is_finite(optimality.merit) || progress.iterations >= 25 ||
            progress.idle_iterations >= 4 || (progress.iterations >= 4 && progress.remaining > 0.5);
   }
 

@@ -73,6 +73,9 @@ struct Outcome {
   double primal_residual = 0;
   double dual_residual = 0;
   double gap = 0;
+  /// Solves in a row whose optimum moved too far for active-set updates, or was not tried with
+  /// them.
+  int distant_solves = 0;
 };
 
 struct Job {

@@ -39,7 +39,7 @@ enum Vector {
   kVectors = kStepDual + int{kPairs},
 };
 
-enum class Screen { in, out, readmitted };
+enum class Screen { in, out };
 
 enum class Phase {
   guessing,  ///< The least-squares solve that gives a cold start.
@@ -80,6 +80,7 @@ struct Progress {
   double pairs = 0;
   double mu = 0;
   double target_mu = 0;
+  double least_mu = 0;
   double step = 0;
   double remaining = 1;  ///< Share of the starting point's infeasibility that is left.
   double primal_norm = 0;

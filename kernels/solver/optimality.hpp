@@ -16,7 +16,8 @@ struct Optimality {
   double dual_norm;  ///< This and the rest are in equilibrated units.
   double primal_size;
   double dual_size;
-  double primal_floor;    ///< An error in A g − z below this changes nothing that is tested.
+  double primal_floor;  ///< An error in A g − z below this changes nothing that is tested.
+  double gap_tolerance;
   double fine_objective;  ///< The part of the objective that the columns must resolve.
 };
 
@@ -138,6 +139,7 @@ DEEPCGS_HD Optimality measure(const Team& team, const Instance& in) {
   outcome.primal_residual = team.max(outcome.primal_residual);
   outcome.dual_residual = team.max(outcome.dual_residual) / cost_scale;
   result.dual_norm = team.max(result.dual_norm);
+  result.gap_tolerance = gap_tolerance;
   result.primal_size = sizes.primal;
   result.dual_size = sizes.dual + kCancelled * sizes.cancelled_dual;
   result.fine_objective =

@@ -6,10 +6,12 @@
 
 namespace deepcgs::detail {
 
-inline constexpr double kWarmMu = 1e-4;
-/// Shares of its ℓ1 weight at which a column's multiplier keeps it in, and brings it back.
-inline constexpr double kScreenKeep = 0.7;
-inline constexpr double kScreenReadmit = 0.9;
+/// A warm start pushes each pair back to this product, where the columns cost about one.
+inline constexpr double kWarmMu = 1e-2;
+/// Shares of its ℓ1 weight at which a column's multiplier keeps it in, and brings it back. Only a
+/// warm start screens: from cold, weakly determined multipliers wander too far without the columns.
+inline constexpr double kScreenKeep = 0.55;
+inline constexpr double kScreenReadmit = 0.8;
 
 DEEPCGS_HD inline void reset(Progress& progress, Phase phase) {
   Progress fresh;
@@ -73,14 +75,15 @@ DEEPCGS_HD inline void recall(const Instance& in, int i) {
 DEEPCGS_HD inline bool may_screen(const Instance& in, int i) {
   const Penalty penalty(in.scaled(), i);
   return in.tolerances.screening && in.shape.row_form && i >= in.rows() && penalty.soft() &&
-         penalty.lower == 0 && penalty.upper == 0 && in.screen(i) == Screen::in;
+         penalty.lower == 0 && penalty.upper == 0;
 }
 
 template <class Team>
 DEEPCGS_HD void start_warm(const Team& team, const Instance& in, Progress& progress) {
   for (const int i : team.share(in.size())) {
     recall(in, i);
-    if (may_screen(in, i) && fabs(in[kMultiplier][i]) < kScreenKeep * in.scaled().weight()[i]) {
+    const double weight = in.scaled().weight()[i];
+    if (may_screen(in, i) && fabs(in[kMultiplier][i]) < kScreenKeep * weight) {
       in.set_screen(i, Screen::out);
       in[kX][i] = 0;
     } else {
@@ -97,7 +100,7 @@ DEEPCGS_HD inline void check_screened(const Instance& in, int i) {
   const double price = -in.scaled().linear()[i] - in[kProduct][i];
   in[kMultiplier][i] = clamped(price, -weight, weight);
   if (fabs(price) <= kScreenReadmit * weight) return;
-  in.set_screen(i, Screen::readmitted);
+  in.set_screen(i, Screen::in);
   centre(in, i, in.progress->mu);
 }
 

@@ -63,7 +63,9 @@ struct ChooseCentring {
     products = team.sum(products);
     const double mu = in.progress->mu;
     const double ratio = mu > 0 ? clamped(products / (in.progress->pairs * mu), 0.0, 1.0) : 0;
-    if (team.leads()) in.progress->target_mu = larger(ratio * ratio * ratio, 1e-4) * mu;
+    const double least = smaller(in.progress->least_mu, 0.5 * mu);
+    if (team.leads())
+      in.progress->target_mu = larger(larger(ratio * ratio * ratio, 1e-4) * mu, least);
   }
 };
 

@@ -11,7 +11,7 @@
 namespace deepcgs::detail {
 namespace {
 
-constexpr double kMaxEntries = 1e9;
+constexpr double kMaxEntries = 5e8;
 constexpr int kMaxRows = 20000;
 
 void require_output(int index, int outputs, const char* name) {

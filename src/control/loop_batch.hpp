@@ -4,6 +4,7 @@
 #include <span>
 
 #include "kernels/control/control_step.hpp"
+#include "src/control/condensed_loops.hpp"
 #include "src/control/kernel_loops.hpp"
 #include "src/control/program.hpp"
 #include "src/solver/backend.hpp"
@@ -44,11 +45,13 @@ class LoopBatch {
   Buffer<double> tunings_;
   Buffer<LoopMemory> memories_;
   Buffer<double> arrays_;
+  Buffer<const double*> shortcuts_;
   Buffer<LiftedVariable> variables_;
   Buffer<Monomial> monomials_;
   Buffer<double> response_;
   std::unique_ptr<BatchSolver> solver_;
   std::unique_ptr<KernelLoops> kernel_loops_;
+  std::unique_ptr<CondensedLoops> condensed_;
   ControlView view_;
 };
 

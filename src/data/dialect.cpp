@@ -118,6 +118,13 @@ std::size_t find_first_row(const std::vector<Line>& sample, const Fit& fit,
     first = std::min(first, k);
     if (cells.size() >= fit.width) break;
   }
+  // A line of numbers with a flaw is a damaged row, to be reported, and no header.
+  while (first > 0 && first < sample.size() && !is_comment(sample[first - 1].text)) {
+    const Fields cells = cells_of(sample[first - 1].text, fit.separator);
+    if (cells.size() < fit.width || 2 * count_kind(cells, Cell::Kind::number) <= cells.size())
+      break;
+    --first;
+  }
   return first;
 }
 

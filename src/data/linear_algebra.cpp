@@ -23,6 +23,12 @@ bool is_semidefinite(const MatrixXd& matrix, double slack) {
   return Eigen::LLT<MatrixXd>(raised).info() == Eigen::Success;
 }
 
+MatrixXd solve_definite(const MatrixXd& matrix, const MatrixXd& rhs) {
+  const Eigen::LLT<MatrixXd> factor(matrix);
+  if (factor.info() != Eigen::Success) return MatrixXd::Constant(rhs.rows(), rhs.cols(), NAN);
+  return factor.solve(rhs);
+}
+
 MatrixXd product(const MatrixXd& left, const MatrixXd& right) { return left * right; }
 
 MatrixXd solve_ridge(const MatrixXd& matrix, const MatrixXd& rhs, double ridge) {

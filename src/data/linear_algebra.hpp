@@ -20,6 +20,9 @@ bool is_semidefinite(const Eigen::MatrixXd& matrix, double slack);
 Eigen::MatrixXd solve_ridge(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& rhs,
                             double ridge);
 
+/// NaN if the matrix is not positive definite.
+Eigen::MatrixXd solve_definite(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& rhs);
+
 Eigen::MatrixXd product(const Eigen::MatrixXd& left, const Eigen::MatrixXd& right);
 
 /// wide = square · basisᵀ, with orthonormal columns in `basis`.

@@ -157,13 +157,14 @@ std::string Chart::svg() const {
     svg += fmt::format(R"(<polyline points="{}" stroke="{}"{}/>)", points_of(line.series, x, y),
                        line.colour, line.dashed ? R"( stroke-dasharray="6 4")" : "");
   }
-  double labelled = -HUGE_VAL;
+  std::array labelled = {-HUGE_VAL, -HUGE_VAL};  // Where each row of labels was last used.
   for (std::size_t k = 0; k < std::min(markers.size(), kMaxMarkers); ++k) {
     const double at = x(markers[k].x);
     svg += rule(at, y.from, at, y.to, "switch");
-    if (markers[k].label.empty() || at - labelled < 28) continue;
-    svg += text_at(at + 3, kTop + 11, "start", markers[k].label, "mark");
-    labelled = at;
+    const std::size_t row = at - labelled[0] < 28 ? 1 : 0;
+    if (markers[k].label.empty() || at - labelled.at(row) < 28) continue;
+    svg += text_at(at + 3, y.from - (row == 0 ? 4 : 17), "start", markers[k].label, "mark");
+    labelled.at(row) = at;
   }
   return svg + "</svg>\n";
 }

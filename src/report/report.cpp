@@ -66,7 +66,7 @@ std::string run_table(const Results& results) {
             "{:.3g}×", csv_number(cell) / csv_number(results.first_rows[0].cells[time])));
     }
   }
-  const std::string table = html_table(header, rows);
+  std::string table = html_table(header, rows);
   if (rows.size() <= 12) return table;
   return fmt::format("<details><summary>The first {} rows of summary.csv</summary>{}</details>\n",
                      rows.size(), table);

@@ -21,7 +21,7 @@ std::vector<double> gather(std::span<const LoopStart> starts, Members... members
 
 }  // namespace
 
-ClosedLoops::ClosedLoops(Backend& backend, std::shared_ptr<const Program> program,
+ClosedLoops::ClosedLoops(Backend& backend, const std::shared_ptr<const Program>& program,
                          const SolverSettings& settings, Plant plant,
                          std::shared_ptr<const Course> course, int capacity)
     : backend_(&backend),

@@ -54,7 +54,7 @@ class ClosedLoops {
   /// Told the seconds that the controllers took, after every step. It may throw to stop the run.
   using Observer = std::function<void(double)>;
 
-  ClosedLoops(Backend& backend, std::shared_ptr<const Program> program,
+  ClosedLoops(Backend& backend, const std::shared_ptr<const Program>& program,
               const SolverSettings& settings, Plant plant, std::shared_ptr<const Course> course,
               int capacity);
 

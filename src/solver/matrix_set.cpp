@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "deepcgs/errors.hpp"
+#include "kernels/cpu/dense.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -60,7 +61,7 @@ ScaledMatrix equilibrate(const Shape& shape, const MatrixSource& source) {
     scale[i] = nearest_power_of_two(std::clamp(scale[i], 1e-100, 1e100));
   }
 
-  matrix.a = AlignedArray(row_stride * columns);
+  matrix.a = AlignedArray(row_stride * columns + kCorrelationOverrun);
   if (!shape.row_form) matrix.transposed = AlignedArray(column_stride * rows);
   if (shape.dense_p) matrix.p = AlignedArray(column_stride * columns);
   for (Offset j = 0; j < columns; ++j) {

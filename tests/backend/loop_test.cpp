@@ -40,9 +40,9 @@ struct Driver {
 
 void vary_tuning(int seed, Tuning& tuning) {
   if (seed % 3 == 1) tuning.du_max = 0.15;
-  if (seed % 5 == 2) {
+  if (seed % 5 == 2 && seed % 9 > 0) {
     tuning.y_max = 0.3;
-    tuning.y_penalty = seed % 10 == 2 ? 5 : kInfinity;
+    tuning.y_penalty = seed % 4 > 1 ? 5 : kInfinity;
   }
   if (seed % 7 == 3) tuning.lambda_u = kInfinity;
   if (seed % 11 == 4) tuning.S = MatrixXd::Constant(2, 2, 0.2);
@@ -51,7 +51,8 @@ void vary_tuning(int seed, Tuning& tuning) {
 TEST_F(Loop, WarmAndScreenedSolvesMatchColdOnes) {
   for (int seed = 0; seed < cases(48); ++seed) {
     SmallProblem problem(seed, seed % 13 == 5 ? 0 : 0.01);
-    problem.options.norm = seed % 4 == 3 ? Norm::l2 : Norm::l1;
+    problem.options.relative_outputs = seed % 9 < 3 ? std::vector{0} : std::vector<int>{};
+    problem.options.norm = seed % 2 == 1 ? Norm::l2 : Norm::l1;
     vary_tuning(seed, problem.options.tuning);
     ControllerOptions plain = problem.options;
     plain.solver = {.eps_abs = 1e-10, .eps_rel = 1e-10, .screening = false};

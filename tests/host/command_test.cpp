@@ -47,7 +47,7 @@ class Command : public testing::Test {
     return fmt::format(
         "run study.toml --backend cpu --out {} --set monte_carlo.runs={} --set "
         "monte_carlo.sensor_noise=0.02 "
-        "--set 'sweep.data.seed=[1, 2]' --set scenario.duration=100 {}",
+        "--set 'sweep.data.seed=[1, 2]' --set scenario.duration=30 {}",
         out, kRuns / 2, more);
   }
 

@@ -74,7 +74,8 @@ TEST(Bank, SortsALogByRegionAndTrend) {
     for (const int time : set.times) {
       const auto start = static_cast<int>(set.samples(time, 0));
       ASSERT_EQ(distance(set.samples.block(time, 0, 7, 1), log.u.middleRows(start, 7)), 0);
-      ASSERT_TRUE((log.signals.middleRows(start, 7).array() == slice / 3).all());
+      const int region = slice / 3;
+      ASSERT_TRUE((log.signals.middleRows(start, 7).array() == region).all());
       const double slope = (log.y(start + 2) - log.y(start)) / 2 / (slice < 3 ? 0.1 : 0.05);
       ASSERT_EQ(slice % 3, slope > 1 ? 0 : slope < -1 ? 2 : 1);
       ++windows;

@@ -138,6 +138,8 @@ TEST(Logs, AmbiguityIsRefusedWithTheLineAndTheCause) {
   EXPECT_THAT(why("u,y\n1.5,2\n1.5,2\n1,5,2\n1.5,2\n1.5,2\n1.5,2\n"),
               HasSubstr("line 4 has 3 cells"));
   EXPECT_THAT(why("u,y\n1,2\n3,4x\n5,6\n7,8\n9,9\n"), HasSubstr("line 3: \"4x\" is not a number"));
+  EXPECT_THAT(why("u,y,z\nca. 1,2,3\n4,5,6\n7,8,9\n"),
+              HasSubstr("line 2: \"ca. 1\" is not a number"));
   EXPECT_THAT(why("U,U ,y\n1,2,3\n"), HasSubstr("fits columns 1 and 2"));
   EXPECT_THAT(why("a,y\n1,2\n"), HasSubstr("no column \"u\"; give one of 1 \"a\""));
   EXPECT_THAT(why(""), HasSubstr("empty"));

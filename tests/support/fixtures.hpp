@@ -12,9 +12,8 @@
 
 namespace deepcgs {
 
-inline void PrintTo(Status status, std::ostream* out) {
-  *out << to_string(status);
-}  // NOLINT(readability-identifier-naming)
+// NOLINTNEXTLINE(readability-identifier-naming)
+inline void PrintTo(Status status, std::ostream* out) { *out << to_string(status); }
 
 namespace test {
 

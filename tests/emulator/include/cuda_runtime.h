@@ -31,8 +31,9 @@ struct dim3 {
   unsigned x;
   unsigned y;
   unsigned z;
+  // NOLINTNEXTLINE(google-explicit-constructor)
   constexpr dim3(unsigned width = 1, unsigned height = 1, unsigned depth = 1)
-      : x(width), y(height), z(depth) {}  // NOLINT(google-explicit-constructor)
+      : x(width), y(height), z(depth) {}
 };
 
 using cudaStream_t = struct CUstream_st*;
@@ -103,6 +104,7 @@ cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* /*attributes*/, Kernel* /*
 template <class... Parameters, class... Arguments>
 cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(Parameters...),
                                Arguments&&... arguments) {
+  // NOLINTNEXTLINE(bugprone-sizeof-expression)
   static_assert((sizeof(Parameters) + ... + 0) <= 4096, "kernel arguments are limited in size");
   const std::tuple<Parameters...> copies(std::forward<Arguments>(arguments)...);
   std::apply([](const auto&... each) { (emulator::check_for_host_pointers(each), ...); }, copies);

@@ -1,0 +1,74 @@
+#pragma once
+
+// With squared penalties and fixed weights, g can be eliminated once. The rows z that have bounds
+// are then affine in the measurements and in their own multipliers ν,
+//
+//   z = gain · (u_ini, y_ini, reference, 1) − compliance · ν,
+//
+// and a step only has to find which few of the bounds are active.
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "kernels/control/formulate.hpp"
+#include "kernels/cpu/aligned_array.hpp"
+#include "src/control/program.hpp"
+
+namespace deepcgs::detail {
+
+struct CondensedProgram {
+  /// Null if a past window is a hard constraint, λ_g is zero, or too many digits would be lost.
+  static std::shared_ptr<const CondensedProgram> of(const Program& program, int slice,
+                                                    const double* tuning);
+
+  /// The planned inputs by time and then channel, followed by the other rows that have bounds.
+  std::vector<RowRole> roles;
+  int stride = 0;
+  AlignedArray gain;
+  AlignedArray compliance;
+  /// By row. The bounds of the rows in `moving` depend on the measurements too.
+  std::vector<double> lower;
+  std::vector<double> upper;
+  std::vector<double> weight;
+  std::vector<double> scale;
+  std::vector<int> moving;
+};
+
+/// The workspace of one loop's steps in one region. It remembers the last active set.
+class CondensedSolver {
+ public:
+  /// For up to that many rows.
+  CondensedSolver(const Dimensions& d, int rows);
+
+  void forget();
+  /// False if the pivoting does not settle on a point that passes the optimality test.
+  bool solve(const CondensedProgram& condensed, const ProgramView& program, const Situation& now,
+             const SolverSettings& settings);
+  /// Begins with the planned inputs.
+  const double* rows() const { return z_.data(); }
+
+ private:
+  /// Where a row is. Beyond a soft bound, its multiplier is the bound's weight.
+  enum Side : std::int8_t { kBelow = -2, kAtLower, kFree, kAtUpper, kAbove };
+
+  void pose(const CondensedProgram& condensed, const ProgramView& program, const Situation& now);
+  bool hold_active_rows(const CondensedProgram& condensed);
+  Side better_side(const CondensedProgram& condensed, int row, double tolerance) const;
+
+  std::vector<Side> sides_;
+  std::vector<int> active_;
+  std::vector<double> readings_;
+  std::vector<double> free_;
+  std::vector<double> z_;
+  std::vector<double> multipliers_;
+  std::vector<double> lower_;
+  std::vector<double> upper_;
+  std::vector<double> solution_;
+  AlignedArray factor_;
+  /// The rows that factor_ holds, of which the next active set can reuse those it begins with.
+  std::vector<int> factored_;
+  const CondensedProgram* factored_for_ = nullptr;
+};
+
+}  // namespace deepcgs::detail
