@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.25)
+project(tutorial CXX)
+find_package(deepcgs REQUIRED)
+add_executable(control control.cpp)
+target_link_libraries(control PRIVATE deepcgs::deepcgs)

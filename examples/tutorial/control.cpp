@@ -1,0 +1,22 @@
+#include <cstdio>
+#include <deepcgs/controller.hpp>
+#include <deepcgs/log.hpp>
+
+int main() try {
+  const deepcgs::Log log = deepcgs::read_log(
+      "rig.csv", {.inputs = {"heater"}, .outputs = {"temperature"}, .time = "time"});
+  const deepcgs::Tuning tuning{
+      .Q = 1, .S = 0.01, .lambda_g = 1, .lambda_y = 100, .u_min = 0.0, .u_max = 100};
+  deepcgs::Controller controller(log.records, {.t_ini = 4, .horizon = 15, .tuning = tuning});
+
+  Eigen::VectorXd heater = Eigen::VectorXd::Zero(1);
+  Eigen::VectorXd temperature = Eigen::VectorXd::Constant(1, 20);
+  for (int k = 0; k < 60; ++k) {
+    heater = controller.step(heater, temperature, Eigen::MatrixXd::Constant(1, 1, 45)).u;
+    temperature[0] += 0.1 * (20 + 0.5 * heater[0] - temperature[0]);  // Your rig goes here.
+  }
+  std::printf("%.0f degrees at %.0f%% power\n", temperature[0], heater[0]);
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "%s\n", error.what());
+  return 1;
+}

@@ -1,0 +1,89 @@
+#include <atomic>
+#include <chrono>
+
+#include "deepcgs/qp.hpp"
+#include "python/bindings/bindings.hpp"
+#include "src/cli/commands.hpp"
+#include "src/solver/interrupt.hpp"
+
+namespace deepcgs::python {
+namespace {
+
+std::atomic<unsigned long> main_thread{0};
+
+/// Python handles signals on its main thread alone.
+void check_signals() {
+  static std::chrono::steady_clock::time_point next;
+  if (PyThread_get_thread_ident() != main_thread) return;
+  const auto now = std::chrono::steady_clock::now();
+  if (now < next) return;
+  next = now + std::chrono::milliseconds(50);
+  const nb::gil_scoped_acquire held;
+  if (PyErr_CheckSignals() != 0) throw nb::python_error();
+}
+
+void translate_system_error(const std::exception_ptr& thrown, void* /*payload*/) {
+  try {
+    std::rethrow_exception(thrown);
+  } catch (const std::system_error& error) {
+    PyErr_SetObject(PyExc_OSError, nb::make_tuple(error.code().value(), error.what()).ptr());
+  }
+}
+
+nb::list solve_qps(const nb::dict& fields, const nb::dict& options) {
+  QpBatch batch;
+  read(fields, "P", batch.P);
+  read(fields, "q", batch.q);
+  read(fields, "A", batch.A);
+  read(fields, "l", batch.l);
+  read(fields, "u", batch.u);
+  const SolverSettings settings = settings_of(options);
+  nb::list results;
+  for (const QpResult& r : without_gil([&] { return solve_qp(batch, settings); })) {
+    results.append(nb::make_tuple(r.x, r.y, r.objective, to_string(r.status), r.iterations,
+                                  r.primal_residual, r.dual_residual, r.gap));
+  }
+  return results;
+}
+
+}  // namespace
+
+SolverSettings settings_of(nb::handle fields) {
+  SolverSettings settings;
+  read(fields, "eps_abs", settings.eps_abs);
+  read(fields, "eps_rel", settings.eps_rel);
+  read(fields, "max_iterations", settings.max_iterations);
+  read(fields, "time_limit", settings.time_limit);
+  read(fields, "kkt_form", settings.kkt_form);
+  read(fields, "warm_start", settings.warm_start);
+  read(fields, "screening", settings.screening);
+  read(fields, "active_set", settings.active_set);
+  read(fields, "verbose", settings.verbose);
+  read(fields, "backend", settings.backend);
+  read(fields, "threads", settings.threads);
+  return settings;
+}
+
+}  // namespace deepcgs::python
+
+NB_MODULE(_core, module) {
+  namespace nb = nanobind;
+  namespace python = deepcgs::python;
+  const nb::exception<deepcgs::InputError> input_error(module, "InputError", PyExc_ValueError);
+  const nb::exception<deepcgs::BackendError> backend_error(module, "BackendError",
+                                                           PyExc_RuntimeError);
+  nb::register_exception_translator(python::translate_system_error);
+  python::main_thread = nb::cast<unsigned long>(
+      nb::module_::import_("threading").attr("main_thread")().attr("ident"));
+  deepcgs::detail::set_interrupt_hook(python::check_signals);
+
+  module.attr("version") = DEEPCGS_VERSION;
+  module.def("solve_qp", python::solve_qps);
+  module.def(
+      "main",
+      [](const std::vector<std::string>& arguments) { return deepcgs::cli::main(arguments); },
+      nb::call_guard<nb::gil_scoped_release>());
+  python::bind_controller(module);
+  python::bind_data(module);
+  python::bind_simulation(module);
+}

@@ -1,0 +1,35 @@
+"""Data-enabled predictive control in batches, with gain scheduling."""
+
+from . import _core
+from ._controller import Controller, Plan, Step
+from ._core import BackendError, InputError
+from ._logs import DataCheck, Log, check_data, read_log
+from ._options import DeepcWarning, Region, Schedule
+from ._qp import QpResult, solve_qp
+from ._simulate import Plant, Trajectories, record, simulate
+from ._study import Results, read_results, run_study
+
+__version__ = _core.version
+__all__ = [
+    "BackendError",
+    "Controller",
+    "DataCheck",
+    "DeepcWarning",
+    "InputError",
+    "Log",
+    "Plan",
+    "Plant",
+    "QpResult",
+    "Region",
+    "Results",
+    "Schedule",
+    "Step",
+    "Trajectories",
+    "check_data",
+    "read_log",
+    "read_results",
+    "record",
+    "run_study",
+    "simulate",
+    "solve_qp",
+]
