@@ -1,0 +1,99 @@
+// Cold solves of the ship: the rate of the dense kernels, and how the cost grows.
+
+#include <fmt/format.h>
+
+#include <cmath>
+
+#include "bench/benchmarks.hpp"
+#include "src/cli/ship_workload.hpp"
+
+namespace deepcgs::bench {
+namespace {
+
+/// A batch of cold steps with n_g columns.
+struct ColdSteps {
+  cli::ShipWorkload workload;
+  std::unique_ptr<detail::Backend> backend;
+  std::unique_ptr<detail::ClosedLoops> loops;
+  double iterations = 0;
+
+  ColdSteps(int columns, const std::string& form, bool screening, int batch = 1, int threads = 1)
+      : workload({"controller.kkt_form=" + form, fmt::format("data.samples={}", columns + 109),
+                  "scenario.duration=0.1", fmt::format("controller.screening={}", screening)}),
+        backend(detail::make_cpu_backend(threads)),
+        loops(workload.loops(*backend, batch)) {}
+
+  double run() {
+    loops->solver()->start_profile();
+    const std::vector starts = workload.starts(loops->capacity(), false);
+    return seconds_of([&] {
+      const detail::LoopMetrics metrics = loops->run(starts).front().metrics;
+      if (metrics.unsolved_steps > 0) throw std::runtime_error("a cold step was not solved");
+      iterations = metrics.iterations;
+    });
+  }
+
+  double kernel_seconds() const {
+    const detail::Profile profile = loops->solver()->profile();
+    return profile.seconds[detail::kAssembly] + profile.seconds[detail::kFactorisation];
+  }
+
+  double bytes() const {
+    return static_cast<double>(loops->solver()->workspace_bytes() +
+                               detail::bytes_of(*workload.program));
+  }
+};
+
+/// The median of a ratio whose two sides are measured in turn.
+template <class Ratio>
+double typical(int repeats, const Ratio& ratio) {
+  std::vector<double> values(repeats);
+  std::generate(values.begin(), values.end(), ratio);
+  return percentile(values, 0.5);
+}
+
+void print_growth(const std::string& form, const std::vector<int>& sizes) {
+  double last = 0;
+  for (std::size_t k = 0; k < sizes.size(); ++k) {
+    ColdSteps steps(sizes[k], form, false);
+    const double seconds = typical(sizes[k] > 2000 ? 1 : 3, [&] { return steps.run(); });
+    const double each = seconds / steps.iterations;
+    fmt::print("{:>7} form, n_g {:5}: {:8.1f} ms a solve, {:7.1f} ms an iteration{}\n", form,
+               sizes[k], 1e3 * seconds, 1e3 * each,
+               k > 0 ? fmt::format(", growing as n_g^{:.2f}",
+                                   std::log(each / last) / std::log(1.0 * sizes[k] / sizes[k - 1]))
+                     : "");
+    last = each;
+  }
+}
+
+}  // namespace
+
+bool kernels() {
+  bool met = true;
+  for (const std::string form : {"rows", "columns"}) {
+    ColdSteps steps(891, form, false);
+    const double share = typical(11, [&] {
+      steps.run();
+      return steps.loops->solver()->profile().flops / steps.kernel_seconds() / dgemm_rate();
+    });
+    met &= at_least("assembly and factorisation over DGEMM's rate, " + form, share, 0.7);
+  }
+  return met;
+}
+
+bool scaling() {
+  print_growth("rows", {500, 1000, 2000, 4000, 10000});
+  print_growth("columns", {500, 1000, 2000, 4000});
+  ColdSteps one(891, "rows", true, 16, 1);
+  ColdSteps two(891, "rows", true, 16, 2);
+  bool met = at_least("two threads over one, on a batch of 16",
+                      typical(7, [&] { return one.run() / two.run(); }), 1.8);
+  ColdSteps small(1000, "rows", true);
+  ColdSteps large(10000, "rows", true);
+  met &= at_most("time at n_g = 10,000 over 1,000",
+                 typical(5, [&] { return large.run() / small.run(); }), 10);
+  return at_most("memory at n_g = 10,000 over 1,000", large.bytes() / small.bytes(), 10) && met;
+}
+
+}  // namespace deepcgs::bench

@@ -1,0 +1,167 @@
+"""The problems that the peers are timed on, each with our own time for every step."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import deepcgs
+from deepc_problem import Array, Problem, Query, linear_plant, respond, ship
+
+SIZES = (100, 300, 1000, 3000, 10000)
+PLANT = linear_plant(np.random.default_rng(5), 2, 2)
+
+
+@dataclass(frozen=True)
+class Workload:
+    """With several queries it is a closed loop, whose first step only warms a solver up."""
+
+    name: str
+    problem: Problem
+    queries: list[Query]
+    seconds: list[float]
+    optima: list[deepcgs.Plan]
+
+
+def _optima(problem: Problem, queries: list[Query]) -> list[deepcgs.Plan]:
+    controller = problem.controller(eps_abs=1e-10, eps_rel=1e-10, screening=False)
+    return [controller.solve(query.u_ini, query.y_ini, query.reference) for query in queries]
+
+
+def _windows(problem: Problem, u: Array, y: Array, reference: Array, steps: range) -> list[Query]:
+    past = problem.options["t_ini"]
+    return [
+        Query(u[k - past : k], y[k - past : k], reference[k : k + problem.horizon]) for k in steps
+    ]
+
+
+def _require_optimal(
+    name: str, problem: Problem, inputs: Array, optima: list[deepcgs.Plan]
+) -> None:
+    allowed = 1e-3 * np.subtract(problem.options["u_max"], problem.options["u_min"])
+    if (abs(inputs - [optimum.u[0] for optimum in optima]) > allowed).any():
+        raise SystemExit(f"{name}: our own inputs miss the tolerance")
+
+
+def cold(name: str, problem: Problem, query: Query) -> Workload:
+    controller = problem.controller(threads=1)
+    optima = _optima(problem, [query])
+    times = []
+    for _ in range(7):
+        start = time.perf_counter()
+        plan = controller.solve(query.u_ini, query.y_ini, query.reference)
+        times.append(time.perf_counter() - start)
+    if not problem.agrees(plan.u, plan.objective, optima[0]):
+        raise SystemExit(f"{name}: our own answer misses the tolerance")
+    return Workload(name, problem, [query], [float(np.median(times))], optima)
+
+
+def _heading(steps: int) -> Array:
+    t = 0.1 * np.arange(1, steps + 1)
+    return np.outer(0.4 * np.exp(-((t / 300) ** 2)) * np.sin(2 * np.pi * t / 200), [0, 0, 1, 0])
+
+
+def cold_ship() -> Workload:
+    query = Query(
+        np.tile([0, 7.7 * 83642], (10, 1)), np.tile([0, 0, -0.01, 7.7], (10, 1)), _heading(100)
+    )
+    return cold("cold step, the paper's size", ship(), query)
+
+
+def ship_loop() -> Workload:
+    """Every step from 40 s to 50 s of a coasting ship, replayed through the stateful controller."""
+    problem, reference, steps = ship(), _heading(600), range(400, 500)
+    controller = problem.controller(threads=1)
+    loop = deepcgs.simulate(
+        "cargo-ship",
+        controller,
+        [0, 0, -0.01, 9],
+        reference,
+        500,
+        initial_input=[0, 9 * 83642],
+        sample_time=0.1,
+    )
+    queries = _windows(problem, loop.u[0], loop.y[0], reference, steps)
+    controller.reset(
+        loop.u[0, steps[0] - 11 : steps[0] - 1], loop.y[0, steps[0] - 11 : steps[0] - 1]
+    )
+    seconds, inputs = [], []
+    for query in queries:
+        start = time.perf_counter()
+        inputs.append(controller.step(query.u_ini[-1], query.y_ini[-1], query.reference).u)
+        seconds.append(time.perf_counter() - start)
+    optima = _optima(problem, queries)
+    _require_optimal("ship", problem, np.array(inputs), optima)
+    return Workload("closed loop, the paper's size", problem, queries, seconds, optima)
+
+
+def small(norm: str, samples: int) -> Problem:
+    rng = np.random.default_rng(1)
+    u = rng.uniform(-1, 1, (samples, 2))
+    y = respond(PLANT, u) + 0.02 * rng.normal(size=u.shape)
+    return Problem(
+        u,
+        y,
+        t_ini=6,
+        horizon=20,
+        norm=norm,
+        Q=[1, 1],
+        R=[0.01, 0.01],
+        S=[0.1, 0.1],
+        lambda_g=0.5,
+        lambda_y=200,
+        lambda_u=500,
+        u_min=[-1, -1],
+        u_max=[1, 1],
+    )
+
+
+def small_loops(norm: str) -> Workload:
+    """A Monte Carlo batch on one thread. The reference at times drives the inputs to a bound."""
+    problem, steps = small(norm, 300), 400
+    a, b, c = PLANT
+    reach = 1.3 * c @ np.linalg.solve(np.eye(len(a)) - a, b) @ [1, 0.5]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        np.savetxt(
+            folder / "log.csv",
+            np.hstack([problem.u, problem.y]),
+            delimiter=",",
+            header="u1,u2,y1,y2",
+        )
+        (folder / "study.toml").write_text(
+            'data.files = "log.csv"\nplant = {model = "state-space", sample_time = 1}\n'
+        )
+        overrides = {
+            "plant.A": a,
+            "plant.B": b,
+            "plant.C": c,
+            "controller": problem.options,
+            "scenario": {
+                "duration": steps,
+                "reference": {f"y{k + 1}": f"{reach[k]} * sin(t / 20)" for k in (0, 1)},
+            },
+            "monte_carlo": {"runs": 16 if norm == "l1" else 256, "process_noise": 0.005},
+        }
+        results = deepcgs.run_study(
+            folder / "study.toml", folder / "out", overrides=overrides, backend="cpu", threads=1
+        )
+        run = results.trajectory(0)
+    u, y, reference = (
+        np.column_stack([run[f"{stem}1"], run[f"{stem}2"]]) for stem in ("u", "y", "ref_y")
+    )
+    queries = _windows(problem, u, y, reference, range(6, steps - 20))
+    optima = _optima(problem, queries)
+    _require_optimal(norm, problem, u[6 : steps - 20], optima)
+    mean = results.summary["solve_seconds"].mean() / steps
+    return Workload(f"closed loops, small, {norm}", problem, queries, [mean] * len(queries), optima)
+
+
+def sizes() -> Iterator[Workload]:
+    u = np.random.default_rng(2).uniform(-1, 1, (30, 2))
+    query = Query(u[-6:], respond(PLANT, u)[-6:], np.ones((20, 2)))
+    for columns in SIZES:
+        yield cold(f"cold step, small, n_g = {columns}", small("l1", columns + 25), query)
