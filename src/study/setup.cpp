@@ -25,7 +25,8 @@ void name_keys(const Value& document, Setup& setup) {
       to_inline_toml(*document.find("data")),
       part("controller", {"method", "t_ini", "horizon", "relative_outputs", "max_columns"}),
       part("schedule", {"signals", "regions", "trend_output", "trend_threshold"}),
-      part("monte_carlo", {"data_noise", "seed"}), setup.scenario.signal_names);
+      setup.monte_carlo.redraws_data() ? part("monte_carlo", {"data_noise", "seed"}) : "",
+      setup.scenario.signal_names);
   for (const DataPlan::Labelled& planned : setup.data.experiments) {
     setup.bank_key += fmt::format("{}{}", planned.experiment.low, planned.experiment.high);
   }
