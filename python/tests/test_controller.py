@@ -160,6 +160,8 @@ def test_another_thread_runs_and_ctrl_c_stops_a_long_solve():
         time.sleep(0.5)
         os.kill(os.getpid(), signal.SIGINT)
 
+    # A process that a script starts in the background inherits SIGINT as ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=interrupt).start()
     with pytest.raises(KeyboardInterrupt):
         finished.append(controller.solve(np.ones((20000, 5, 1)), np.zeros((5, 1)), 1))
