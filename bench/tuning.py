@@ -25,7 +25,11 @@ REACTOR: dict[str, Grid] = {
     "koopman": {"koopman_degree": [1, 3, 5], "koopman_delays": [1, 2]},
 }
 STUDIES = {
-    "ship": ("coast", SHIP, ["scenario.duration=200", "controller.kernel_rank=400"]),
+    "ship": (
+        "coast",
+        SHIP,
+        ["scenario.duration=200", "controller.S.delta=0.48", "controller.kernel_rank=400"],
+    ),
     "ph": ("ph", REACTOR, ["monte_carlo.seed=2"]),
 }
 
