@@ -56,6 +56,20 @@ TEST_F(EmulatedDevice, FactorisesAWholeBatchInOneCall) {
   EXPECT_GT(counters().nvtx_ranges, 0);
 }
 
+// Refinement would hide a wrong factor, such as a race gives, at the price of more solves.
+TEST_F(EmulatedDevice, ItsFactorsAreRightWithoutRefinement) {
+  batch.resize(1);
+  for (const KktForm form : {KktForm::rows, KktForm::columns}) {
+    problem.options.solver.kkt_form = form;
+    problem.options.solver.eps_abs = problem.options.solver.eps_rel = 1e-5;
+    const int iterations = solve_on(BackendKind::cpu)[0].iterations;
+    counters() = {};
+    EXPECT_EQ(solve_on(BackendKind::cuda)[0].iterations, iterations);
+    // One factorisation and two solves make an iteration, and the last few need a refinement.
+    EXPECT_LT(counters().solver_calls, 4 * iterations);
+  }
+}
+
 TEST_F(EmulatedDevice, SplitsABatchThatDoesNotFit) {
   faults().memory = 400'000;
   expect_cpu_answers();
