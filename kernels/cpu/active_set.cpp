@@ -5,9 +5,6 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Gaps that end no further below zero than this stay open.
-constexpr double kValueSlack = 1e-13;
-constexpr double kMultiplierSlack = 1e-10;
 constexpr double kDependence = 1e-11;
 constexpr int kCorrections = 3;
 
@@ -58,14 +55,19 @@ Zone zone_near(const Penalty& penalty, double x, double multiplier) {
 
 ActiveSet::ActiveSet(const Shape& shape)
     : set_(shape),
-      watches_(shape.stride()),
-      gaps_(shape.stride()),
-      targets_(shape.stride()),
+      gap_storage_(5 * shape.stride()),
+      closing_(shape.stride()),
       hessian_(shape.stride() + Offset{shape.bandwidth} * shape.rows),
-      patterns_(shape.stride()) {}
+      patterns_(shape.stride()) {
+  gaps_.fixed = gap_storage_.data();
+  gaps_.low_end = gaps_.fixed + shape.stride();
+  gaps_.high_end = gaps_.low_end + shape.stride();
+  gaps_.low_gap = gaps_.high_end + shape.stride();
+  gaps_.high_gap = gaps_.low_gap + shape.stride();
+}
 
 std::size_t ActiveSet::bytes() const {
-  return set_.bytes() + gaps_.size() * (2 * sizeof(Gaps) + sizeof(Watch)) +
+  return set_.bytes() + gap_storage_.bytes() + closing_.size() * sizeof(int) +
          hessian_.size() * sizeof(double) + patterns_.size();
 }
 
@@ -98,9 +100,9 @@ bool ActiveSet::adopt(const Instance& in) {
   for (int i = 0; i < in.size(); ++i) {
     // Any positive gaps describe some problem with this working set; unequal ones break ties.
     note_zone(in, i);
-    const Gaps gaps = gaps_at(i);
     const double least = 1e-9 * (1 + 1e-3 * i);
-    gaps_[i] = {std::max(std::abs(gaps.low), least), std::max(std::abs(gaps.high), least)};
+    set_gaps(i, std::max(std::abs(watched(i) - gaps_.low_end[i]), least),
+             std::max(std::abs(gaps_.high_end[i] - watched(i)), least));
   }
   cost_scale_ = in.progress->cost_scale;
   return true;
@@ -125,34 +127,34 @@ void ActiveSet::update_hessian(const Instance& in, bool refactorise) {
 void ActiveSet::note_zone(const Instance& in, int i) {
   const Zone zone = set_.zone(i);
   const auto [low, high] = ends_of(zone, Penalty(in.scaled(), i));
+  gaps_.fixed[i] = is_fixed(zone) ? 1 : 0;
   // Kept finite, so that gaps can be interpolated.
-  watches_[i] = {in[is_fixed(zone) ? kMultiplier : kX] + i, std::max(low, -1e100),
-                 std::min(high, 1e100)};
+  gaps_.low_end[i] = std::max(low, -1e100);
+  gaps_.high_end[i] = std::min(high, 1e100);
 }
 
-inline ActiveSet::Gaps ActiveSet::gaps_at(int i) const {
-  const Watch& watch = watches_[i];
-  return {*watch.value - watch.low, watch.high - *watch.value};
+double ActiveSet::watched(int i) const {
+  return (gaps_.fixed[i] != 0 ? gaps_.multiplier : gaps_.x)[i];
+}
+
+void ActiveSet::set_gaps(int i, double low, double high) const {
+  gaps_.low_gap[i] = low;
+  gaps_.high_gap[i] = high;
 }
 
 // Moves the gaps as far towards the working set's optimum as they can go.
-ActiveSet::Event ActiveSet::next_event(const Instance& in) {
+ActiveSet::Event ActiveSet::next_event() {
   Event event;
-  const int size = in.size();
-  for (int i = 0; i < size; ++i) {
-    const Gaps target = targets_[i] = gaps_at(i);
-    const double worst = std::min(target.low, target.high);
-    if (worst >= -kValueSlack || (worst >= -kMultiplierSlack && is_fixed(set_.zone(i)))) continue;
-    const bool rising = target.high < target.low;
-    const double gap = rising ? gaps_[i].high : gaps_[i].low;
-    const double length = gap / (gap - worst);
+  const DenseKernels& kernels = dense_kernels();
+  for (const int i : std::span(closing_).first(kernels.list_closing_gaps(gaps_, closing_.data()))) {
+    const double low = watched(i) - gaps_.low_end[i];
+    const double high = gaps_.high_end[i] - watched(i);
+    const bool rising = high < low;
+    const double gap = (rising ? gaps_.high_gap : gaps_.low_gap)[i];
+    const double length = gap / (gap - std::min(low, high));
     if (!(length >= event.length)) event = {i, rising, length};
   }
-  const double length = event.length;
-  for (int i = 0; i < size; ++i) {
-    gaps_[i].low = std::max(gaps_[i].low + length * (targets_[i].low - gaps_[i].low), 1e-30);
-    gaps_[i].high = std::max(gaps_[i].high + length * (targets_[i].high - gaps_[i].high), 1e-30);
-  }
+  kernels.move_gaps(gaps_, event.length);
   return event;
 }
 
@@ -160,8 +162,8 @@ ActiveSet::Event ActiveSet::next_event(const Instance& in) {
 void ActiveSet::open_gaps(const Instance& in, const Event& event) {
   const int i = event.coordinate;
   note_zone(in, i);
-  const double width = watches_[i].high - watches_[i].low;
-  gaps_[i] = event.rising ? Gaps{0, width} : Gaps{width, 0};
+  const double width = gaps_.high_end[i] - gaps_.low_end[i];
+  set_gaps(i, event.rising ? 0 : width, event.rising ? width : 0);
 }
 
 bool ActiveSet::cross(const Instance& in, const Event& event) {
@@ -190,14 +192,15 @@ bool ActiveSet::exchange(const Instance& in, const Event& event, Zone kink) {
   for (int i = 0; i < in.size(); ++i) {
     const double rate = sign * rates[i];
     if (!is_fixed(set_.zone(i)) || std::abs(rate) < 1e-10) continue;
-    const double length = (rate > 0 ? gaps_[i].high : gaps_[i].low) / std::abs(rate);
+    const double length = (rate > 0 ? gaps_.high_gap : gaps_.low_gap)[i] / std::abs(rate);
     if (length < leaving.length) leaving = {i, rate > 0, length};
   }
   if (leaving.length >= 1e50) return false;
   for (int i = 0; i < in.size(); ++i) {
     if (!is_fixed(set_.zone(i))) continue;
     const double change = sign * rates[i] * leaving.length;
-    gaps_[i] = {std::max(gaps_[i].low + change, 0.0), std::max(gaps_[i].high - change, 0.0)};
+    set_gaps(i, std::max(gaps_.low_gap[i] + change, 0.0),
+             std::max(gaps_.high_gap[i] - change, 0.0));
   }
   if (leaving.coordinate == entering) {
     set_.set_zone(entering, zone_beyond(kink, penalty, event.rising));
@@ -207,7 +210,7 @@ bool ActiveSet::exchange(const Instance& in, const Event& event, Zone kink) {
   if (!cross(in, leaving) || !set_.fix(entering, kink, 1e-15)) return false;
   note_zone(in, entering);
   const double multiplier = start + sign * leaving.length;
-  gaps_[entering] = {std::min(multiplier - low, 1e100), std::min(high - multiplier, 1e100)};
+  set_gaps(entering, std::min(multiplier - low, 1e100), std::min(high - multiplier, 1e100));
   return true;
 }
 
@@ -218,7 +221,6 @@ bool ActiveSet::verify(CpuEngine& engine, const Instance& in, int pivots) {
     if (set_.zone(i) == Zone::at_upper) in[kMultiplier][i] = std::max(in[kMultiplier][i], 0.0);
   }
   engine.multiply_a(kX, kProduct);
-  if (engine.windows() != nullptr) engine.multiply_at(kY, kProduct);
   Optimality optimality = measure(SerialTeam{}, in);
   if (!(optimality.merit <= kPassingMerit)) return false;
   optimality.outcome.status = Status::solved;
@@ -231,6 +233,9 @@ ActiveSet::Verdict ActiveSet::solve(CpuEngine& engine, const Instance& in, const
                                     const Deadline& deadline) {
   if (!load(SerialTeam{}, in)) return Verdict::settled;
   set_.attach(engine, in);
+  gaps_.size = in.size();
+  gaps_.x = in[kX];
+  gaps_.multiplier = in[kMultiplier];
   const bool continuing = continues(in, job);
   last_ = {};
   if (!continuing && !adopt(in)) return Verdict::unable;
@@ -242,7 +247,7 @@ ActiveSet::Verdict ActiveSet::solve(CpuEngine& engine, const Instance& in, const
   bool correcting = false;
   for (int pivots = 0, corrections = 0; pivots <= max_pivots && !deadline.passed();) {
     set_.solve(correcting);
-    const Event event = next_event(in);
+    const Event event = next_event();
     correcting = event.coordinate < 0;
     if (!correcting) {
       if (!(event.length >= 0) || !cross(in, event)) return Verdict::unable;

@@ -24,10 +24,6 @@ class ActiveSet {
   std::size_t bytes() const;
 
  private:
-  struct Gaps {
-    double low;
-    double high;
-  };
   /// A gap that closes; coordinate −1 for none.
   struct Event {
     int coordinate = -1;
@@ -39,24 +35,18 @@ class ActiveSet {
   bool adopt(const Instance& in);
   void update_hessian(const Instance& in, bool refactorise);
   void note_zone(const Instance& in, int i);
-  Gaps gaps_at(int i) const;
-  Event next_event(const Instance& in);
+  double watched(int i) const;
+  void set_gaps(int i, double low, double high) const;
+  Event next_event();
   bool cross(const Instance& in, const Event& event);
   bool exchange(const Instance& in, const Event& event, Zone kink);
   void open_gaps(const Instance& in, const Event& event);
   bool verify(CpuEngine& engine, const Instance& in, int pivots);
 
   WorkingSet set_;
-  /// What is watched in each coordinate's zone, and between which ends.
-  struct Watch {
-    const double* value;
-    double low;
-    double high;
-  };
-
-  std::vector<Watch> watches_;
-  std::vector<Gaps> gaps_;
-  std::vector<Gaps> targets_;
+  AlignedArray gap_storage_;
+  GapArrays gaps_{};
+  std::vector<int> closing_;
   std::vector<double> hessian_;
   std::vector<std::uint8_t> patterns_;  ///< Which kinks each coordinate's penalty has.
   Job last_;

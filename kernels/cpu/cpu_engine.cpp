@@ -9,14 +9,22 @@ namespace {
 
 Offset triangle_size(int order) { return Triangle::panel_start(padded(order) / 8); }
 
+Offset scratch_size(const MatrixSet& matrices) {
+  Offset size = Offset{padded(matrices.shape().kkt_order())} * kPackDepth;
+  for (const ScaledMatrix& matrix : matrices.matrices()) {
+    if (matrix.windows) size = std::max<Offset>(size, matrix.windows->scratch_size());
+    if (matrix.gram) size = std::max(size, matrix.gram->scratch_size());
+  }
+  return size;
+}
+
 }  // namespace
 
 CpuEngine::CpuEngine(const MatrixSet& matrices, const Tolerances& tolerances)
     : matrices_(&matrices),
       work_(Instance::work_size(matrices.shape())),
       triangle_(AlignedArray::uninitialised(triangle_size(matrices.shape().kkt_order()))),
-      packed_(Offset{padded(matrices.shape().kkt_order())} * kPackDepth),
-      window_scratch_(Offset{2} * matrices.shape().rows),
+      scratch_(scratch_size(matrices)),
       picks_(matrices.shape().stride()) {
   instance_.shape = matrices.shape();
   instance_.tolerances = tolerances;
@@ -29,6 +37,7 @@ const Instance& CpuEngine::take(const BatchView& batch, int job) {
   const Job taken = batch.jobs[job];
   const ScaledMatrix& matrix = matrices_->matrices()[taken.matrix];
   windows_ = matrix.windows ? &*matrix.windows : nullptr;
+  gram_ = matrix.gram ? &*matrix.gram : nullptr;
   instance_.matrix = matrix.view();
   instance_.warm = taken.warm;
   instance_.posed = batch.problem(job);
@@ -38,11 +47,10 @@ const Instance& CpuEngine::take(const BatchView& batch, int job) {
   return instance_;
 }
 
-// The iterate's products decide the status, so they use A itself. Windows may cancel a few digits.
 void CpuEngine::multiply_a(Vector from, Vector to) {
   const Instance& in = instance_;
   timed(kProducts, [&] {
-    if (windows_ != nullptr && from != kX) {
+    if (windows_ != nullptr) {
       windows_->multiply(in[from] + in.rows(), in[to], window_scratch());
     } else {
       kernels_->multiply(in.matrix.a, padded(in.rows()), in.rows(), in.matrix.columns,
@@ -54,7 +62,7 @@ void CpuEngine::multiply_a(Vector from, Vector to) {
 void CpuEngine::multiply_at(Vector from, Vector to) {
   const Instance& in = instance_;
   timed(kProducts, [&] {
-    if (windows_ != nullptr && from != kY) {
+    if (windows_ != nullptr) {
       windows_->multiply_transposed(in[from], in[to] + in.rows(), window_scratch());
     } else {
       kernels_->multiply_transposed(in.matrix.a, padded(in.rows()), in.rows(), in.matrix.columns,
@@ -76,12 +84,22 @@ void CpuEngine::clear_kkt() {
   timed(kAssembly, [&] { std::fill_n(triangle_.data(), triangle_size(instance_.order()), 0.0); });
 }
 
+void CpuEngine::assemble() {
+  const Instance& in = instance_;
+  // A transform's rounding error follows the whole signal, and not each entry. If that may have
+  // broken a factorisation down, the direct sum serves from then on.
+  if (gram_ != nullptr && progress_.shift <= kLeastShift &&
+      gram_->cost() < assembly_flops(in.order(), progress_.vectors)) {
+    gram_->add_to(triangle_.data(), in[kRoot] + in.rows(), scratch_.data());
+  } else {
+    kernels_->add_outer_products(in.outer_products(), scratch_.data(), triangle_.data());
+  }
+}
+
 void CpuEngine::factorise() {
   const int order = instance_.order();
   if (!progress_.orthogonal) {
-    timed(kAssembly, [&] {
-      kernels_->add_outer_products(instance_.outer_products(), packed_.data(), triangle_.data());
-    });
+    timed(kAssembly, [&] { assemble(); });
     profile_.flops += assembly_flops(order, progress_.vectors);
   }
   timed(kFactorisation, [&] {
@@ -90,7 +108,7 @@ void CpuEngine::factorise() {
   profile_.flops += cholesky_flops(order);
   if (progress_.orthogonal && !progress_.rejected) {
     timed(kFactorisation, [&] {
-      kernels_->fold_in_outer_products(instance_.outer_products(), packed_.data(),
+      kernels_->fold_in_outer_products(instance_.outer_products(), scratch_.data(),
                                        triangle_.data());
     });
     profile_.flops += 2 * assembly_flops(order, progress_.vectors);
@@ -102,7 +120,7 @@ void CpuEngine::solve_reduced() {
   const Instance& in = instance_;
   timed(kTriangularSolves, [&] {
     kernels_->cholesky_solve(triangle_.data(), in.order(),
-                             in[kReduced] + (in.shape.row_form ? 0 : in.rows()), packed_.data());
+                             in[kReduced] + (in.shape.row_form ? 0 : in.rows()), scratch_.data());
   });
 }
 
@@ -117,8 +135,7 @@ void CpuEngine::start_profile() {
 }
 
 std::size_t CpuEngine::bytes() const {
-  return work_.bytes() + triangle_.bytes() + packed_.bytes() + window_scratch_.bytes() +
-         picks_.size() * sizeof(int);
+  return work_.bytes() + triangle_.bytes() + scratch_.bytes() + picks_.size() * sizeof(int);
 }
 
 }  // namespace deepcgs::detail

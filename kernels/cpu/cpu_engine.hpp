@@ -19,7 +19,7 @@ class CpuEngine {
   const Instance& take(const BatchView& batch, int job);
   void start_cold() { instance_.warm = false; }
   const Windows* windows() const { return windows_; }
-  double* window_scratch() const { return window_scratch_.data(); }
+  double* window_scratch() const { return scratch_.data(); }
 
   template <class Stage>
   void each(const Stage& stage) {
@@ -50,13 +50,15 @@ class CpuEngine {
   std::size_t bytes() const;
 
  private:
+  void assemble();
+
   const MatrixSet* matrices_;
   const DenseKernels* kernels_ = &dense_kernels();
   const Windows* windows_ = nullptr;
+  const SpectralGram* gram_ = nullptr;
   AlignedArray work_;
   AlignedArray triangle_;
-  AlignedArray packed_;
-  AlignedArray window_scratch_;
+  AlignedArray scratch_;
   std::vector<int> picks_;
   Progress progress_;
   Instance instance_{};

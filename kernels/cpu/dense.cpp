@@ -20,9 +20,4 @@ std::vector<const DenseKernels*> supported_dense_kernels() {
   return sets;
 }
 
-const DenseKernels& dense_kernels() {
-  static const DenseKernels* const best = supported_dense_kernels().front();
-  return *best;
-}
-
 }  // namespace deepcgs::detail

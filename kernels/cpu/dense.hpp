@@ -12,6 +12,31 @@ namespace deepcgs::detail {
 /// Vectors packed at a time during assembly: three panels of them fit in the level-1 cache.
 inline constexpr int kPackDepth = 112;
 
+/// Doubles in a point of a transform: eight real parts, and then eight imaginary ones.
+inline constexpr Offset kPoint = 16;
+
+/// Eight sequences: lane k at time t holds factors[k] · (signal[t + k] − origin[t]).
+struct WindowStrip {
+  const double* signal;
+  const double* origin;
+  const double* factors;
+};
+
+/// What the active-set method watches in each coordinate: x, or the multiplier where `fixed` is not
+/// zero. The arrays are padded to eight entries.
+struct GapArrays {
+  static constexpr double kValueSlack = 1e-13;
+  static constexpr double kMultiplierSlack = 1e-10;
+  int size;
+  const double* x;
+  const double* multiplier;
+  double* fixed;
+  double* low_end;
+  double* high_end;
+  double* low_gap;
+  double* high_gap;
+};
+
 /// Matrices are column-major. A source of outer products is padded to eight rows with zeros.
 /// Triangles are in the packed layout of Triangle.
 struct DenseKernels {
@@ -21,13 +46,25 @@ struct DenseKernels {
   /// y ← Aᵀx.
   void (*multiply_transposed)(const double* a, Offset ld, int rows, int columns, const double* x,
                               double* y);
-  /// y[j] ← Σᵢ coefficient[i] · signal[start[i] + j], for j below `length`. The signal may be read
-  /// up to kCorrelationOverrun entries further.
-  void (*correlate)(const double* signal, const int* start, const double* coefficient, int terms,
-                    int length, double* y);
-  /// y[i] += Σⱼ signal[start[i] + j] · x[j], for j below `length`.
-  void (*add_window_products)(const double* signal, const int* start, int terms, const double* x,
-                              int length, double* y);
+  /// y += Σⱼ coefficient[j] · vⱼ, for `count` vectors vⱼ that begin at base + start[j].
+  void (*add_vectors)(const double* base, const int* start, int count, const double* coefficient,
+                      int length, double* y);
+  /// y[j] += vⱼ · x, for such vectors.
+  void (*add_vector_dots)(const double* base, const int* start, int count, const double* x,
+                          int length, double* y);
+  /// y[j] += Σᵢ coefficient[i] · signal[i + j], for j below `length`. The signal may be read up to
+  /// kCorrelationOverrun entries further.
+  void (*add_correlation)(const double* signal, const double* coefficient, int terms, int length,
+                          double* y);
+  /// The spectrum of weights · (pair[0] + i pair[1]), in digit-reversed order. The size is a power
+  /// of two from 32, and `roots` holds the real and imaginary part of each e^(−2πik / size).
+  void (*transform_windows)(const WindowStrip* pair, const double* weights, int size,
+                            const double* roots, double* spectrum);
+  /// sum ← Σ spectrum · factors over the blocks, or adds that. The lanes share a complex factor.
+  void (*multiply_spectra)(const double* spectra, const double* factors, int blocks, int size,
+                           bool add, double* sum);
+  /// Transforms again, from digit-reversed order to the natural one.
+  void (*transform_back)(double* spectrum, int size, const double* roots);
   /// Needs padded(order) × kPackDepth doubles of scratch.
   void (*add_outer_products)(const OuterProducts& products, double* scratch, double* triangle);
   /// Factorises in place, with the diagonal raised by the relative shift. False if it breaks down.
@@ -41,6 +78,10 @@ struct DenseKernels {
   void (*add_scaled)(double factor, const double* x, double* y, int length);
   /// (x, y) ← (c x + s y, c y − s x).
   void (*rotate)(double* x, double* y, int length, double c, double s);
+  /// Lists the coordinates whose values lie beyond their ends by more than the slack, or are NaN.
+  int (*list_closing_gaps)(const GapArrays& gaps, int* closing);
+  /// Moves the gaps by that share of the way to those of the values.
+  void (*move_gaps)(const GapArrays& gaps, double share);
 };
 
 inline constexpr int kCorrelationOverrun = 64;
@@ -48,6 +89,9 @@ inline constexpr int kCorrelationOverrun = 64;
 /// Every set that this processor can run, the fastest first.
 std::vector<const DenseKernels*> supported_dense_kernels();
 
-const DenseKernels& dense_kernels();
+inline const DenseKernels& dense_kernels() {
+  static const DenseKernels* const best = supported_dense_kernels().front();
+  return *best;
+}
 
 }  // namespace deepcgs::detail

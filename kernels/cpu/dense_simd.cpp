@@ -1,14 +1,33 @@
 // Compiled once for each instruction set, which DEEPCGS_SIMD names.
 
 #include "kernels/cpu/simd_factor.hpp"
+#include "kernels/cpu/simd_gaps.hpp"
 #include "kernels/cpu/simd_products.hpp"
+#include "kernels/cpu/simd_reflections.hpp"
+#include "kernels/cpu/simd_transform.hpp"
 
 namespace deepcgs::detail {
 
 extern const DenseKernels DEEPCGS_SIMD;
 const DenseKernels DEEPCGS_SIMD = {
-    DEEPCGS_SIMD_NAME,  multiply, multiply_transposed,    correlate,      add_window_products,
-    add_outer_products, cholesky, fold_in_outer_products, cholesky_solve, dot,
-    add_scaled,         rotate};
+    .name = DEEPCGS_SIMD_NAME,
+    .multiply = multiply,
+    .multiply_transposed = multiply_transposed,
+    .add_vectors = add_vectors,
+    .add_vector_dots = add_vector_dots,
+    .add_correlation = add_correlation,
+    .transform_windows = transform_windows,
+    .multiply_spectra = multiply_spectra,
+    .transform_back = transform_back,
+    .add_outer_products = add_outer_products,
+    .cholesky = cholesky,
+    .fold_in_outer_products = fold_in_outer_products,
+    .cholesky_solve = cholesky_solve,
+    .dot = dot,
+    .add_scaled = add_scaled,
+    .rotate = rotate,
+    .list_closing_gaps = list_closing_gaps,
+    .move_gaps = move_gaps,
+};
 
 }  // namespace deepcgs::detail

@@ -5,10 +5,11 @@
 // With C the fixed rows of A on the free columns, and H the Hessian on those columns, it holds an
 // orthonormal basis [Y Z] with C Y = T lower triangular, C Z = 0, and ZᵀH Z = RᵀR.
 
+#include <span>
 #include <vector>
 
 #include "kernels/cpu/aligned_array.hpp"
-#include "kernels/cpu/dense.hpp"
+#include "kernels/cpu/triangular.hpp"
 
 namespace deepcgs::detail {
 
@@ -37,7 +38,10 @@ class NullSpace {
   void add_column(const double* entries_in_rows);
 
   /// The first vector of Z that R does not cover, or null.
-  const double* uncurved() const { return curved_ < freedom() ? null_[curved_] : nullptr; }
+  const double* uncurved() const {
+    return curved_ < freedom() ? vector_of(null_[curved_]) : nullptr;
+  }
+  const double* last_null_vector() const { return vector_of(null_.back()); }
   /// Takes H times that vector. Curvature below the floor is raised to it, so that a flat
   /// direction gives a long step, which the ratio test then cuts short.
   void extend_curvature(const double* hessian_product, double floor);
@@ -46,23 +50,33 @@ class NullSpace {
   void meet_rows(double* miss, double* g) const;
   /// g −= Z (RᵀR)⁻¹ Zᵀ gradient.
   void minimise(const double* gradient, double* g) const;
+  /// The same for a gradient that only Z's last vector feels, with that slope along it.
+  void minimise_along_last(double slope, double* g) const;
+  /// Changes the row or column just projected by that much, at the least cost within Z.
+  void move_projected(double change, double* g) const;
   /// The least-squares solution of Cᵀ multipliers = −gradient.
   void balance(const double* gradient, double* multipliers) const;
 
  private:
-  /// A basis vector is followed in memory by its column of T or of R.
-  double* factor_of(double* vector) const { return vector + capacity_; }
-  double* take_from_null();
-  void solve_transposed_r(double* v, int order) const;
+  /// A slot is a place in the storage, where a basis vector is followed by its column of T or of R.
+  double* vector_of(int slot) const { return storage_.data() + slot; }
+  double* factor_of(int slot) const { return vector_of(slot + capacity_); }
+  /// result ← the listed vectors, transposed, times x.
+  void multiply_transposed(std::span<const int> slots, const double* x, double* result) const;
+  ListedColumns factor(const std::vector<int>& slots) const { return {factor_of(0), slots.data()}; }
+  void rotate_vectors(int keep, int drop, int length, const Rotation& turn) const;
+  int take_from_null();
+  /// g += Z R⁻¹v. Overwrites v.
+  void step(double* v, double* g) const;
 
   const DenseKernels* kernels_ = &dense_kernels();
   int capacity_;
   int curved_ = 0;
   AlignedArray storage_;
   AlignedArray scratch_;
-  std::vector<double*> range_;
-  std::vector<double*> null_;
-  std::vector<double*> spare_;
+  std::vector<int> range_;
+  std::vector<int> null_;
+  std::vector<int> spare_;
 };
 
 }  // namespace deepcgs::detail

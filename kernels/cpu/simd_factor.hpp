@@ -58,8 +58,20 @@ inline void pack(const OuterProducts& products, int first, int depth, double* pa
   }
 }
 
-inline const double* packed_strip(const double* packed, int strip) {
-  return packed + Offset{strip * kLanes / 8} * kPackDepth * kPanel + strip * kLanes % 8;
+inline Offset packed_start(int strip) {
+  return Offset{strip * kLanes / 8} * kPackDepth * kPanel + strip * kLanes % 8;
+}
+
+/// Packs the vectors in even shares, and calls use(depth) on each.
+template <class Use>
+void in_packed_passes(const OuterProducts& products, double* packed, const Use& use) {
+  const int passes = (products.count + kPackDepth - 1) / kPackDepth;
+  for (int pass = 0, first = 0; pass < passes; ++pass) {
+    const int depth = (products.count - first) / (passes - pass);
+    pack(products, first, depth, packed);
+    first += depth;
+    use(depth);
+  }
 }
 
 template <int kStrips>
@@ -67,12 +79,12 @@ void add_tile(const double* packed, int depth, int strip, int column_strip, doub
   const double* left[kStrips];
   double* out[kStrips];
   for (int s = 0; s < kStrips; ++s) {
-    left[s] = packed_strip(packed, strip + s);
+    left[s] = packed + packed_start(strip + s);
     out[s] = triangle + strip_start(strip + s) + column_strip * kPanel * kLanes;
     for (int c = 0; c < kLanes; ++c) __builtin_prefetch(out[s] + c * kPanel, 1, 2);
   }
   Tile<kStrips> tile;
-  tile.accumulate(left, packed_strip(packed, column_strip), depth);
+  tile.accumulate(left, packed + packed_start(column_strip), depth);
 #pragma GCC unroll 3
   for (int s = 0; s < kStrips; ++s) {
 #pragma GCC unroll 8
@@ -84,11 +96,7 @@ void add_tile(const double* packed, int depth, int strip, int column_strip, doub
 
 inline void add_outer_products(const OuterProducts& products, double* scratch, double* triangle) {
   const int strips = strips_in(products.order);
-  const int passes = (products.count + kPackDepth - 1) / kPackDepth;
-  for (int pass = 0, first = 0; pass < passes; ++pass) {
-    const int depth = (products.count - first) / (passes - pass);
-    pack(products, first, depth, scratch);
-    first += depth;
+  in_packed_passes(products, scratch, [&](int depth) {
     for (int end = strips; end > 0; end -= 3) {
       for (int column = 0; column < end; ++column) {
         const int height = at_most(3, end - column);
@@ -97,7 +105,7 @@ inline void add_outer_products(const OuterProducts& products, double* scratch, d
         if (height == 1) add_tile<1>(scratch, depth, end - 1, column, triangle);
       }
     }
-  }
+  });
 }
 
 /// Finishes the block of strips below a finished diagonal block.
@@ -165,51 +173,6 @@ inline bool cholesky(double* triangle, int order, double shift) {
     }
   }
   return true;
-}
-
-/// The vector form of fold_in_by_reflections() in kernels/solver/reflections.hpp.
-inline void reflect_column(double* triangle, double* packed, int depth, int strips, int j) {
-  double v[kPackDepth];
-  const double* own = packed_strip(packed, j / kLanes) + j % kLanes;
-  for (int k = 0; k < depth; ++k) v[k] = own[k * kPanel];
-  const double squares = dot(v, v, depth);
-  if (squares == 0) return;
-  double* head = triangle + strip_start(j / kLanes) + j * kPanel;
-  const double diagonal = head[j % kLanes];
-  const double norm = __builtin_sqrt(diagonal * diagonal + squares);
-  const double inverse_norm = 1 / norm;
-  const double inverse_head = 1 / (diagonal + norm);
-  for (int strip = j / kLanes; strip < strips; ++strip) {
-    double* rows = packed + (packed_strip(packed, strip) - packed);
-    Lanes sums[4] = {};
-    int k = 0;
-    for (; k + 4 <= depth; k += 4) {
-#pragma GCC unroll 4
-      for (int way = 0; way < 4; ++way) sums[way] += load(rows + (k + way) * kPanel) * v[k + way];
-    }
-    for (; k < depth; ++k) sums[0] += load(rows + k * kPanel) * v[k];
-    double* column = triangle + strip_start(strip) + j * kPanel;
-    const Lanes old = load(column);
-    const Lanes updated =
-        (diagonal * old + ((sums[0] + sums[1]) + (sums[2] + sums[3]))) * inverse_norm;
-    store(column, updated);
-    const Lanes amount = (old + updated) * inverse_head;
-#pragma GCC unroll 4
-    for (k = 0; k < depth; ++k) store(rows + k * kPanel, load(rows + k * kPanel) - amount * v[k]);
-  }
-  for (int above = 0; above < j % kLanes; ++above) head[above] = 0;
-  head[j % kLanes] = norm;
-}
-
-inline void fold_in_outer_products(const OuterProducts& products, double* scratch,
-                                   double* triangle) {
-  for (int first = 0; first < products.count; first += kPackDepth) {
-    const int depth = at_most(kPackDepth, products.count - first);
-    pack(products, first, depth, scratch);
-    for (int j = 0; j < products.order; ++j) {
-      reflect_column(triangle, scratch, depth, strips_in(products.order), j);
-    }
-  }
 }
 
 inline void solve_lower(const double* triangle, int strips, double* x) {

@@ -6,6 +6,8 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr double kFlatCurvature = 1e-11;
+/// A flat direction throws g far out, and a move back from there leaves its rounding error behind.
+constexpr double kMaxShrinkage = 1e3;
 /// Up to this many rows the free columns stay in cache, and are quicker to use than the windows.
 constexpr int kCachedRows = 160;
 
@@ -29,6 +31,34 @@ void WorkingSet::attach(CpuEngine& engine, const Instance& in) {
   engine_ = &engine;
   in_ = &in;
   windows_ = in.rows() > kCachedRows ? engine.windows() : nullptr;
+  optimum_ = Optimum::lost;
+}
+
+void WorkingSet::set_zone(int i, Zone zone) {
+  zones_[i] = zone;
+  optimum_ = Optimum::lost;
+}
+
+// Of the penalty, away from its kinks. A table, since the zones are hard to predict.
+inline double WorkingSet::slope(int i) const {
+  constexpr double kSigns[] = {-1, 0, 0, 0, 1, 0};
+  return kSigns[static_cast<int>(zones_[i])] * std::min(in_->scaled().weight()[i], 1e300);
+}
+
+inline double WorkingSet::bound(int i, Zone zone) const {
+  return (zone == Zone::at_upper ? in_->scaled().upper() : in_->scaled().lower())[i];
+}
+
+// Returns whether g_ can move along with it.
+bool WorkingSet::begin_change() {
+  optimum_ = optimum_ == Optimum::solved ? Optimum::moved : Optimum::lost;
+  return optimum_ == Optimum::moved;
+}
+
+bool WorkingSet::moved_accurately() const {
+  if (optimum_ != Optimum::moved) return false;
+  return kernels_->dot(g_.data(), g_.data(), free_count()) * kMaxShrinkage * kMaxShrinkage >=
+         largest_g_;
 }
 
 const double* WorkingSet::column_of(int coordinate) const {
@@ -48,22 +78,23 @@ double WorkingSet::gather_row(int i) {
 void WorkingSet::add_free(int coordinate) {
   free_.push_back(coordinate);
   const int column = coordinate - in_->rows();
-  places_.push_back(windows_ != nullptr ? windows_->time_of(column) : column * padded(in_->rows()));
+  places_.push_back(windows_ != nullptr ? windows_->times()[column] : column * padded(in_->rows()));
 }
 
 void WorkingSet::multiply(const double* g, double* z) const {
   if (windows_ != nullptr) return windows_->multiply(places_, g, z, engine_->window_scratch());
-  kernels_->correlate(in_->matrix.a, places_.data(), g, free_count(), in_->rows(), z);
+  std::fill_n(z, in_->rows(), 0.0);
+  kernels_->add_vectors(in_->matrix.a, places_.data(), free_count(), g, in_->rows(), z);
 }
 
 void WorkingSet::multiply_transposed(const double* y, double* result) const {
   if (windows_ != nullptr)
     return windows_->multiply_transposed(places_, y, result, engine_->window_scratch());
   std::fill_n(result, free_count(), 0.0);
-  kernels_->add_window_products(in_->matrix.a, places_.data(), free_count(), y, in_->rows(),
-                                result);
+  kernels_->add_vector_dots(in_->matrix.a, places_.data(), free_count(), y, in_->rows(), result);
 }
 
+// Leaves A times the last new vector in kImage.
 void WorkingSet::extend_curvature() {
   const Instance& in = *in_;
   const double* diagonal = in.scaled().diagonal();
@@ -108,12 +139,15 @@ bool WorkingSet::fix(int i, Zone zone, double threshold) {
   if (i < in_->rows()) {
     const double norm = gather_row(i);
     if (!(basis_.project(gradient_.data()) > threshold * norm)) return false;
+    if (begin_change()) basis_.move_projected(bound(i, zone) - (*in_)[kX][i], g_.data());
     basis_.add_row(gradient_.data());
     fixed_.push_back(i);
   } else {
     const int position = position_of(i);
     if (!(basis_.project_column(position) > threshold)) return false;
+    if (begin_change()) basis_.move_projected(-g_[position], g_.data());
     basis_.remove_column(position);
+    g_[position] = g_[free_count() - 1];
     free_[position] = free_.back();
     places_[position] = places_.back();
     free_.pop_back();
@@ -132,10 +166,17 @@ bool WorkingSet::release(int i, Zone zone) {
     if (free_count() == basis_.capacity()) return false;
     for (int r = 0; r < basis_.rows(); ++r) by_row_[r] = column_of(i)[fixed_[r]];
     basis_.add_column(by_row_.data());
+    g_[free_count()] = 0;
     add_free(i);
   }
   zones_[i] = zone;
   extend_curvature();
+  if (begin_change()) {
+    // Only the change from its multiplier to its slope is out of balance.
+    const double rate =
+        i < in_->rows() ? (*in_)[kImage][i] : basis_.last_null_vector()[free_count() - 1];
+    basis_.minimise_along_last(rate * (slope(i) - (*in_)[kMultiplier][i]), g_.data());
+  }
   return true;
 }
 
@@ -152,7 +193,7 @@ void WorkingSet::compute_gradient() {
   multiply(g_.data(), z);
   for (int r = 0; r < basis_.rows(); ++r) {
     const int i = fixed_[r];
-    z[i] = zones_[i] == Zone::at_upper ? problem.upper()[i] : problem.lower()[i];
+    z[i] = bound(i, zones_[i]);
     by_row_[r] = y[i];
   }
   const int rows = in.rows();
@@ -169,28 +210,24 @@ void WorkingSet::compute_gradient() {
 
 void WorkingSet::solve(bool correct) {
   const Instance& in = *in_;
-  const Problem problem = in.scaled();
-  double* x = in[kX];
   double* y = in[kY];
   double* multiplier = in[kMultiplier];
-  const auto set_slope = [&](int i) {
-    const double weight = problem.weight()[i];
-    multiplier[i] = zones_[i] == Zone::above ? weight : zones_[i] == Zone::below ? -weight : 0;
-  };
-  for (int i = 0; i < in.rows(); ++i) set_slope(i);
-  for (int p = 0; p < free_count(); ++p) {
-    set_slope(free_[p]);
-    g_[p] = correct ? x[free_[p]] : 0;
+  for (int i = 0, rows = in.rows(); i < rows; ++i) multiplier[i] = slope(i);
+  for (const int i : free_) multiplier[i] = slope(i);
+  if (!correct) std::fill_n(y, in.rows(), 0.0);
+  if (!moved_accurately()) {
+    if (!correct) std::fill_n(g_.data(), free_count(), 0.0);
+    for (int r = 0; r < basis_.rows(); ++r) {
+      const int i = fixed_[r];
+      by_row_[r] = bound(i, zones_[i]) - (correct ? in[kProduct][i] : 0);
+    }
+    basis_.meet_rows(by_row_.data(), g_.data());
+    compute_gradient();
+    basis_.minimise(gradient_.data(), g_.data());
+    largest_g_ = 0;
   }
-  for (int r = 0; r < basis_.rows(); ++r) {
-    const int i = fixed_[r];
-    const double bound = zones_[i] == Zone::at_upper ? problem.upper()[i] : problem.lower()[i];
-    by_row_[r] = correct ? bound - in[kProduct][i] : bound;
-    if (!correct) y[i] = 0;
-  }
-  basis_.meet_rows(by_row_.data(), g_.data());
-  compute_gradient();
-  basis_.minimise(gradient_.data(), g_.data());
+  largest_g_ = std::max(largest_g_, kernels_->dot(g_.data(), g_.data(), free_count()));
+  optimum_ = Optimum::solved;
   compute_gradient();
   basis_.balance(gradient_.data(), by_row_.data());
   for (int r = 0; r < basis_.rows(); ++r) {
@@ -198,12 +235,17 @@ void WorkingSet::solve(bool correct) {
     y[i] += by_row_[r];
     multiplier[i] = y[i] - in[kWork][i];
   }
+  price();
+}
 
-  // A fixed column's multiplier is its price; a free one keeps its slope.
+// A fixed column's multiplier is its price; a free one keeps its slope.
+void WorkingSet::price() {
+  const Instance& in = *in_;
+  double* x = in[kX];
+  double* multiplier = in[kMultiplier];
   for (int p = 0; p < free_count(); ++p) gradient_[p] = multiplier[free_[p]];
-  std::copy_n(y, in.rows(), in[kStepY]);
-  engine_->multiply_at(kStepY, kProduct);
-  const double* linear = problem.linear();
+  engine_->multiply_at(kY, kProduct);
+  const double* linear = in.scaled().linear();
   const double* product = in[kProduct];
   for (int i = in.rows(), size = in.size(); i < size; ++i) multiplier[i] = -linear[i] - product[i];
   std::fill(x + in.rows(), x + in.size(), 0.0);

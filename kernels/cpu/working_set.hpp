@@ -27,7 +27,7 @@ class WorkingSet {
   /// Must precede the calls below, each time the engine has loaded a problem.
   void attach(CpuEngine& engine, const Instance& in);
   Zone zone(int i) const { return zones_[i]; }
-  void set_zone(int i, Zone zone) { zones_[i] = zone; }
+  void set_zone(int i, Zone zone);
   std::size_t bytes() const;
 
   /// Factorises afresh from the zones. Dependent rows become `inside`. False if it does not fit.
@@ -46,6 +46,10 @@ class WorkingSet {
   void balance(int i);
 
  private:
+  /// How g_ stands to the optimum of the working set. One change after a solve moves it along,
+  /// which costs less than finding it afresh.
+  enum class Optimum { lost, solved, moved };
+
   int free_count() const { return static_cast<int>(free_.size()); }
   const double* column_of(int coordinate) const;
   int position_of(int coordinate) const;
@@ -54,7 +58,12 @@ class WorkingSet {
   void multiply(const double* g, double* z) const;
   void multiply_transposed(const double* y, double* result) const;
   void extend_curvature();
+  double slope(int i) const;
+  double bound(int i, Zone zone) const;
+  bool begin_change();
+  bool moved_accurately() const;
   void compute_gradient();
+  void price();
 
   CpuEngine* engine_ = nullptr;
   const Instance* in_ = nullptr;
@@ -65,6 +74,8 @@ class WorkingSet {
   std::vector<int> free_;    ///< Coordinates of the free columns, by position.
   std::vector<int> places_;  ///< Where they begin in the Hankel signals, or else in A.
   std::vector<int> fixed_;   ///< The fixed rows.
+  Optimum optimum_ = Optimum::lost;
+  double largest_g_ = 0;  ///< Its squared norm, since it was found afresh.
   AlignedArray g_;
   AlignedArray gradient_;
   AlignedArray by_row_;

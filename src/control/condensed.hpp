@@ -53,11 +53,14 @@ class CondensedSolver {
   enum Side : std::int8_t { kBelow = -2, kAtLower, kFree, kAtUpper, kAbove };
 
   void pose(const CondensedProgram& condensed, const ProgramView& program, const Situation& now);
-  bool hold_active_rows(const CondensedProgram& condensed);
+  void deactivate(int row);
+  bool activate(const CondensedProgram& condensed, int row);
+  bool follow_moves(const CondensedProgram& condensed);
+  void hold_active_rows(const CondensedProgram& condensed);
+  bool plainly_placed(const CondensedProgram& condensed, int row) const;
   Side better_side(const CondensedProgram& condensed, int row, double tolerance) const;
 
   std::vector<Side> sides_;
-  std::vector<int> active_;
   std::vector<double> readings_;
   std::vector<double> free_;
   std::vector<double> z_;
@@ -65,9 +68,13 @@ class CondensedSolver {
   std::vector<double> lower_;
   std::vector<double> upper_;
   std::vector<double> solution_;
+  /// RᵀR is the compliance among the active rows, in the order in which they became so.
   AlignedArray factor_;
-  /// The rows that factor_ holds, of which the next active set can reuse those it begins with.
-  std::vector<int> factored_;
+  std::vector<int> active_;
+  std::vector<int> beyond_;         ///< The rows that are past a soft bound.
+  std::vector<int> moved_;          ///< Those that have just changed sides.
+  std::vector<int> factor_starts_;  ///< Of R's columns, and then of the spare ones.
+  std::vector<int> compliance_starts_;
   const CondensedProgram* factored_for_ = nullptr;
 };
 

@@ -1,6 +1,6 @@
 #include <algorithm>
 
-#include "kernels/cpu/dense.hpp"
+#include "kernels/cpu/triangular.hpp"
 #include "src/control/condensed.hpp"
 
 namespace deepcgs::detail {
@@ -20,10 +20,13 @@ CondensedSolver::CondensedSolver(const Dimensions& d, int rows)
       multipliers_(rows),
       lower_(rows),
       upper_(rows),
-      solution_(rows),
-      factor_(AlignedArray::uninitialised(Offset{rows} * (rows + 1) / 2)) {
+      solution_(std::size_t{2} * rows),
+      factor_(AlignedArray::uninitialised(Offset{rows} * padded(rows))),
+      compliance_starts_(rows) {
   active_.reserve(rows);
-  factored_.reserve(rows);
+  beyond_.reserve(rows);
+  moved_.reserve(rows);
+  for (int k = 0; k < rows; ++k) factor_starts_.push_back(k * padded(rows));
 }
 
 void CondensedSolver::pose(const CondensedProgram& condensed, const ProgramView& program,
@@ -48,57 +51,77 @@ void CondensedSolver::pose(const CondensedProgram& condensed, const ProgramView&
 
 void CondensedSolver::forget() {
   std::ranges::fill(sides_, kFree);
-  factored_.clear();
+  active_.clear();
+  beyond_.clear();
+}
+
+void CondensedSolver::deactivate(int row) {
+  const auto k = static_cast<int>(std::ranges::find(active_, row) - active_.begin());
+  active_.erase(active_.begin() + k);
+  const auto size = static_cast<int>(active_.size());
+  const auto starts = factor_starts_.begin();
+  std::rotate(starts + k, starts + k + 1, starts + size + 1);
+  ListedColumns{factor_.data(), factor_starts_.data()}.restore_upper(k, size, solution_.data());
+}
+
+// False if the row depends on those that are active.
+bool CondensedSolver::activate(const CondensedProgram& condensed, int row) {
+  const ListedColumns factor{factor_.data(), factor_starts_.data()};
+  const auto size = static_cast<int>(active_.size());
+  const double* entries = &condensed.compliance[Offset{row} * condensed.stride];
+  double* own = factor[size];
+  for (int k = 0; k < size; ++k) own[k] = entries[active_[k]];
+  factor.solve_upper_transposed(size, own);
+  const double pivot = entries[row] - dense_kernels().dot(own, own, size);
+  if (!(pivot > 1e-11 * entries[row])) return false;
+  own[size] = std::sqrt(pivot);
+  active_.push_back(row);
+  return true;
+}
+
+// A row moves by one side, so it either leaves a bound or reaches one.
+bool CondensedSolver::follow_moves(const CondensedProgram& condensed) {
+  const auto at_bound = [&](int row) { return sides_[row] == kAtLower || sides_[row] == kAtUpper; };
+  for (const int row : moved_) {
+    if (at_bound(row)) continue;
+    deactivate(row);
+    if (sides_[row] != kFree) beyond_.push_back(row);
+  }
+  std::erase_if(beyond_, at_bound);
+  return std::ranges::all_of(moved_,
+                             [&](int row) { return !at_bound(row) || activate(condensed, row); });
 }
 
 // Finds the multipliers that put the active rows on their bounds, and the rows that then follow.
-bool CondensedSolver::hold_active_rows(const CondensedProgram& condensed) {
+void CondensedSolver::hold_active_rows(const CondensedProgram& condensed) {
   const auto count = static_cast<int>(condensed.roles.size());
-  const auto column = [&](int row) {
-    return &condensed.compliance[Offset{row} * condensed.stride];
-  };
-  const auto factor_row = [&](Offset k) { return &factor_[k * (k + 1) / 2]; };
   std::copy_n(free_.data(), count, z_.data());
-  active_.clear();
-  for (int row = 0; row < count; ++row) {
-    const Side side = sides_[row];
-    if (side == kFree) continue;
-    if (side == kAtLower || side == kAtUpper)
-      active_.push_back(row);
-    else
-      dense_kernels().add_scaled(side == kAbove ? -condensed.weight[row] : condensed.weight[row],
-                                 column(row), z_.data(), count);
+  for (const int row : beyond_) {
+    dense_kernels().add_scaled(
+        sides_[row] == kAbove ? -condensed.weight[row] : condensed.weight[row],
+        &condensed.compliance[Offset{row} * condensed.stride], z_.data(), count);
   }
   const auto size = static_cast<int>(active_.size());
-  factored_.erase(
-      std::mismatch(factored_.begin(), factored_.end(), active_.begin(), active_.end()).first,
-      factored_.end());
-  // Cholesky by rows, with the diagonal held as its inverse.
-  for (auto k = static_cast<int>(factored_.size()); k < size; ++k) {
-    const double* entries = column(active_[k]);
-    double* own = factor_row(k);
-    double pivot = entries[active_[k]];
-    for (int j = 0; j < k; ++j) {
-      const double* other = factor_row(j);
-      own[j] = (entries[active_[j]] - dense_kernels().dot(own, other, j)) * other[j];
-      pivot -= own[j] * own[j];
-    }
-    if (!(pivot > 1e-11 * entries[active_[k]])) return false;
-    own[k] = 1 / std::sqrt(pivot);
-    factored_.push_back(active_[k]);
-  }
+  if (size == 0) return;
   for (int k = 0; k < size; ++k) {
     const int row = active_[k];
-    const double excess = z_[row] - (sides_[row] == kAtUpper ? upper_ : lower_)[row];
-    solution_[k] =
-        (excess - dense_kernels().dot(factor_row(k), solution_.data(), k)) * factor_row(k)[k];
+    solution_[k] = (sides_[row] == kAtUpper ? upper_ : lower_)[row] - z_[row];
+    compliance_starts_[k] = row * condensed.stride;
   }
-  for (int k = size - 1; k >= 0; --k) {
-    const double multiplier = multipliers_[active_[k]] = solution_[k] * factor_row(k)[k];
-    dense_kernels().add_scaled(-multiplier, factor_row(k), solution_.data(), k);
-    dense_kernels().add_scaled(-multiplier, column(active_[k]), z_.data(), count);
-  }
-  return true;
+  const ListedColumns factor{factor_.data(), factor_starts_.data()};
+  factor.solve_upper_transposed(size, solution_.data());
+  factor.solve_upper(size, solution_.data());
+  for (int k = 0; k < size; ++k) multipliers_[active_[k]] = -solution_[k];
+  dense_kernels().add_vectors(condensed.compliance.data(), compliance_starts_.data(), size,
+                              solution_.data(), count, z_.data());
+}
+
+// Most rows are, with no need of a tolerance.
+inline bool CondensedSolver::plainly_placed(const CondensedProgram& condensed, int row) const {
+  const Side side = sides_[row];
+  if (side == kFree) return z_[row] > lower_[row] && z_[row] < upper_[row];
+  const double force = static_cast<int>(side) * multipliers_[row];
+  return (side == kAtLower || side == kAtUpper) && force > 0 && force < condensed.weight[row];
 }
 
 CondensedSolver::Side CondensedSolver::better_side(const CondensedProgram& condensed, int row,
@@ -127,17 +150,21 @@ bool CondensedSolver::solve(const CondensedProgram& condensed, const ProgramView
                           1e-8 * condensed.scale[row]);
   };
   int fewest = count + 1;
-  for (int round = 0, idle = 0; round < 20 + count && hold_active_rows(condensed); ++round) {
+  for (int round = 0, idle = 0; round < 20 + count; ++round) {
+    hold_active_rows(condensed);
+    moved_.clear();
     int misplaced = 0;
     for (int row = 0; row < count; ++row) {
-      // Most rows are free and stay so, and a NaN fails this test too.
-      if (sides_[row] == kFree && z_[row] > lower_[row] && z_[row] < upper_[row]) continue;
+      if (plainly_placed(condensed, row)) continue;
       const Side side = better_side(condensed, row, tolerance(row));
       if (side == sides_[row]) continue;
-      if (misplaced++ == 0 || idle < kBlockRounds) sides_[row] = side;
+      if (misplaced++ > 0 && idle >= kBlockRounds) continue;
+      sides_[row] = side;
+      moved_.push_back(row);
     }
     idle = misplaced < fewest ? 0 : idle + 1;
     fewest = std::min(fewest, misplaced);
+    if (!follow_moves(condensed)) break;
     if (misplaced > 0) continue;
     const auto held = [&](int row) {
       return std::abs(z_[row] - (sides_[row] == kAtUpper ? upper_ : lower_)[row]) <=

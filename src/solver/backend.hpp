@@ -120,7 +120,7 @@ enum Activity {
 
 struct Profile {
   std::array<double, kActivities> seconds{};
-  double flops = 0;  ///< Of assembly and factorisation.
+  double flops = 0;  ///< Of assembly and factorisation; transforms count as the direct sum.
 };
 
 /// Callers fill view()'s jobs and problems, call solve(), and read its solutions and outcomes.

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "deepcgs/errors.hpp"
-#include "kernels/cpu/dense.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -61,7 +60,7 @@ ScaledMatrix equilibrate(const Shape& shape, const MatrixSource& source) {
     scale[i] = nearest_power_of_two(std::clamp(scale[i], 1e-100, 1e100));
   }
 
-  matrix.a = AlignedArray(row_stride * columns + kCorrelationOverrun);
+  matrix.a = AlignedArray(row_stride * columns);
   if (!shape.row_form) matrix.transposed = AlignedArray(column_stride * rows);
   if (shape.dense_p) matrix.p = AlignedArray(column_stride * columns);
   for (Offset j = 0; j < columns; ++j) {
@@ -76,6 +75,10 @@ ScaledMatrix equilibrate(const Shape& shape, const MatrixSource& source) {
     }
   }
   if (source.windows != nullptr) matrix.windows = Windows::if_worthwhile(*source.windows, scale);
+  if (matrix.windows && shape.row_form) {
+    matrix.gram.emplace(*source.windows, *matrix.windows);
+    if (matrix.gram->cost() > assembly_flops(rows, source.columns)) matrix.gram.reset();
+  }
   return matrix;
 }
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "kernels/cpu/aligned_array.hpp"
-#include "kernels/cpu/windows.hpp"
+#include "kernels/cpu/spectral_gram.hpp"
 #include "kernels/solver/batch.hpp"
 
 namespace deepcgs::detail {
@@ -27,6 +27,7 @@ struct ScaledMatrix {
   AlignedArray p;
   AlignedArray scale;
   std::optional<Windows> windows;
+  std::optional<SpectralGram> gram;  ///< If it is quicker than the direct assembly.
 
   MatrixView view() const { return {columns, a.data(), transposed.data(), p.data(), scale.data()}; }
 };

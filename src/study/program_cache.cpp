@@ -42,7 +42,8 @@ std::size_t bytes_of(const Program& program) {
     bytes += sizeof(double) *
              (kernel->landmarks.size() + kernel->predictor.size() + kernel->novelty.size());
   for (const ScaledMatrix& matrix : program.matrices()->matrices())
-    bytes += matrix.a.bytes() + matrix.transposed.bytes();
+    bytes +=
+        matrix.a.bytes() + matrix.transposed.bytes() + (matrix.gram ? matrix.gram->bytes() : 0);
   return bytes;
 }
 

@@ -3,8 +3,7 @@
 #include <numeric>
 
 #include "kernels/cpu/aligned_array.hpp"
-#include "kernels/cpu/dense.hpp"
-#include "kernels/cpu/windows.hpp"
+#include "kernels/cpu/triangular.hpp"
 #include "src/data/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
@@ -67,17 +66,86 @@ TEST_P(Dense, ProductsMatchAtEveryRemainder) {
     const VectorXd y = dice.matrix(rows, 1);
     VectorXd image(rows);
     VectorXd transposed = VectorXd::Zero(columns);
-    GetParam()->add_window_products(signal.data(), starts.data(), columns, y.data(), rows,
-                                    transposed.data());
+    GetParam()->add_vector_dots(signal.data(), starts.data(), columns, y.data(), rows,
+                                transposed.data());
     EXPECT_LT(distance(transposed, product(a.transpose(), y)), 1e-13);
     GetParam()->multiply_transposed(a.data(), rows, rows, columns, y.data(),
                                     transposed.setOnes().data());
     EXPECT_LT(distance(transposed, product(a.transpose(), y)), 1e-13);
     GetParam()->multiply(a.data(), rows, rows, columns, x.data(), image.data());
     EXPECT_LT(distance(image, product(a, x)), 1e-13);
-    GetParam()->correlate(signal.data(), starts.data(), x.data(), columns, rows,
-                          image.setOnes().data());
-    EXPECT_LT(distance(image, product(a, x)), 1e-13);
+    GetParam()->add_vectors(signal.data(), starts.data(), columns, x.data(), rows, image.data());
+    EXPECT_LT(distance(image, 2 * product(a, x)), 1e-13);
+  }
+}
+
+TEST_P(Dense, CorrelationsMatchAtEveryRemainder) {
+  Dice dice(3);
+  for (int terms = 1; terms < 80; ++terms) {
+    const int length = 1 + terms * 29 % 140;
+    const VectorXd signal = dice.matrix(terms + length - 1 + detail::kCorrelationOverrun, 1);
+    const VectorXd coefficients = dice.matrix(terms, 1);
+    VectorXd y = dice.matrix(length, 1);
+    VectorXd expected = y;
+    for (int i = 0; i < terms; ++i) expected += coefficients[i] * signal.segment(i, length);
+    GetParam()->add_correlation(signal.data(), coefficients.data(), terms, length, y.data());
+    EXPECT_LT(distance(y, expected), 1e-13) << terms;
+  }
+}
+
+TEST_P(Dense, GapsCloseWhereTheWatchedValueLeavesItsZone) {
+  constexpr int kSize = 11;
+  MatrixXd arrays = MatrixXd::Zero(detail::padded(kSize), 7);
+  const auto array = [&](int k) { return arrays.col(k).data(); };
+  const detail::GapArrays gaps{kSize,    array(0), array(1), array(2),
+                               array(3), array(4), array(5), array(6)};
+  arrays.rightCols(3).setOnes();
+  array(0)[1] = -1;
+  array(0)[2] = array(1)[3] = array(0)[kSize] = 2;  // Unwatched, unwatched, and padding.
+  array(1)[4] = array(0)[5] = -1e-11;               // Within a multiplier's slack only.
+  array(1)[9] = 3;
+  array(0)[10] = std::nan("");
+  gaps.fixed[2] = gaps.fixed[4] = gaps.fixed[9] = 1;
+  std::vector<int> closing(kSize);
+  closing.resize(GetParam()->list_closing_gaps(gaps, closing.data()));
+  EXPECT_EQ(closing, (std::vector{1, 5, 9, 10}));
+  GetParam()->move_gaps(gaps, 0.25);
+  EXPECT_EQ(gaps.low_gap[1], 0.5);
+  EXPECT_EQ(gaps.high_gap[9], 0.25);
+}
+
+TEST(ListedColumns, SolveAndRestoreAtEveryRemainder) {
+  Dice dice(4);
+  for (int order = 1; order < 27; ++order) {
+    MatrixXd square = 0.3 * dice.matrix(order, order) + 2 * MatrixXd::Identity(order, order);
+    MatrixXd stored = square.rowwise().reverse();
+    std::vector<int> starts(order);
+    for (int c = 0; c < order; ++c) starts[c] = (order - 1 - c) * order;
+    const detail::ListedColumns columns{stored.data(), starts.data()};
+    const MatrixXd upper = square.triangularView<Eigen::Upper>();
+    const MatrixXd lower = square.triangularView<Eigen::Lower>();
+    const VectorXd x = dice.matrix(order, 1);
+    const auto error_of = [&](auto solve, const MatrixXd& matrix) {
+      VectorXd v = product(matrix, x);
+      (columns.*solve)(order, v.data());
+      return distance(v, x);
+    };
+    using Columns = detail::ListedColumns;
+    EXPECT_LT(error_of(&Columns::solve_upper, upper), 1e-13);
+    EXPECT_LT(error_of(&Columns::solve_upper_transposed, upper.transpose()), 1e-13);
+    EXPECT_LT(error_of(&Columns::solve_lower, lower), 1e-13);
+    EXPECT_LT(error_of(&Columns::solve_lower_transposed, lower.transpose()), 1e-13);
+
+    const int dropped = order / 3;
+    starts.erase(starts.begin() + dropped);
+    std::vector<double> scratch(std::size_t{2} * order);
+    columns.restore_upper(dropped, order - 1, scratch.data());
+    for (int c = 0; c + 1 < order; ++c) {
+      for (int r = 0; r <= c; ++r) {
+        EXPECT_NEAR(VectorXd::Map(columns[r], r + 1).dot(VectorXd::Map(columns[c], r + 1)),
+                    upper.col(r + (r >= dropped)).dot(upper.col(c + (c >= dropped))), 1e-13);
+      }
+    }
   }
 }
 

@@ -1,0 +1,156 @@
+#pragma once
+
+// Fourier transforms of eight complex sequences side by side, with one in each lane.
+//
+// The first transform decimates in frequency and leaves its output in digit-reversed order. The
+// second is its transpose, and takes that order, so nothing is ever permuted. Both use e^(−iωt).
+
+#include "kernels/cpu/simd.hpp"
+
+namespace deepcgs::detail {
+namespace {  // NOLINT(cert-dcl59-cpp,google-build-namespaces): one copy for each instruction set
+
+struct Complex {
+  Lanes re;
+  Lanes im;
+
+  static Complex at(const double* point) { return {load(point), load(point + 8)}; }
+  void write(double* point) const {
+    store(point, re);
+    store(point + 8, im);
+  }
+  Complex operator+(const Complex& other) const { return {re + other.re, im + other.im}; }
+  Complex operator-(const Complex& other) const { return {re - other.re, im - other.im}; }
+  Complex times(const double* factor) const {
+    return {re * factor[0] - im * factor[1], re * factor[1] + im * factor[0]};
+  }
+};
+
+/// Four points a quarter of a transform apart.
+struct Quartet {
+  Complex x[4];
+
+  [[gnu::always_inline]] static Quartet at(const double* point, Offset gap) {
+    return {{Complex::at(point), Complex::at(point + gap), Complex::at(point + 2 * gap),
+             Complex::at(point + 3 * gap)}};
+  }
+  [[gnu::always_inline]] void write(double* point, Offset gap) const {
+#pragma GCC unroll 4
+    for (int k = 0; k < 4; ++k) x[k].write(point + k * gap);
+  }
+  [[gnu::always_inline]] Quartet transformed() const {
+    const Complex even_sum = x[0] + x[2];
+    const Complex even = x[0] - x[2];
+    const Complex odd_sum = x[1] + x[3];
+    const Complex odd = x[1] - x[3];
+    return {{even_sum + odd_sum,
+             {even.re + odd.im, even.im - odd.re},
+             even_sum - odd_sum,
+             {even.re - odd.im, even.im + odd.re}}};
+  }
+  [[gnu::always_inline]] Quartet turned(const double* roots, Offset power) const {
+    return {{x[0], x[1].times(roots + 2 * power), x[2].times(roots + 4 * power),
+             x[3].times(roots + 6 * power)}};
+  }
+};
+
+/// The pass whose twiddle factors are all one: `size` points as transforms of four, or of two.
+inline void transform_shortest(double* x, int size) {
+  for (double* point = x; point < x + size * kPoint; point += (size == 16 ? 4 : 2) * kPoint) {
+    for (double* lanes = point; lanes < point + 8; lanes += kLanes) {
+      if (size == 16) {
+        Quartet::at(lanes, kPoint).transformed().write(lanes, kPoint);
+        continue;
+      }
+      const Complex a = Complex::at(lanes);
+      const Complex b = Complex::at(lanes + kPoint);
+      (a + b).write(lanes);
+      (a - b).write(lanes + kPoint);
+    }
+  }
+}
+
+/// One radix-4 pass over `size` points, whose root of unity is roots[step].
+template <bool kTransposed>
+[[gnu::always_inline]] inline void transform_pass(double* x, int size, const double* roots,
+                                                  Offset step) {
+  const Offset gap = size / 4 * kPoint;
+  for (int lane = 0; lane < 8; lane += kLanes)
+    Quartet::at(x + lane, gap).transformed().write(x + lane, gap);
+  for (int j = 1; j < size / 4; ++j) {
+    for (double *lanes = x + j * kPoint, *end = lanes + 8; lanes < end; lanes += kLanes) {
+      const Quartet in = Quartet::at(lanes, gap);
+      (kTransposed ? in.turned(roots, j * step).transformed()
+                   : in.transformed().turned(roots, j * step))
+          .write(lanes, gap);
+    }
+  }
+}
+
+/// Depth first, so that all passes but the widest stay in the level-1 cache.
+template <bool kTransposed>
+void transform_in_place(double* x, int size, const double* roots, Offset step) {
+  if (!kTransposed) transform_pass<false>(x, size, roots, step);
+  if (size <= 16) {
+    transform_shortest(x, size);
+  } else {
+    for (int quarter = 0; quarter < 4; ++quarter)
+      transform_in_place<kTransposed>(x + quarter * (size / 4) * kPoint, size / 4, roots, 4 * step);
+  }
+  if (kTransposed) transform_pass<true>(x, size, roots, step);
+}
+
+inline void transform_windows(const WindowStrip* pair, const double* weights, int size,
+                              const double* roots, double* spectrum) {
+  const WindowStrip re = pair[0];
+  const WindowStrip im = pair[1];
+  const int quarter = size / 4;
+  for (int j = 0; j < quarter; ++j) {
+    for (int lane = 0; lane < 8; lane += kLanes) {
+      const Lanes re_factors = load(re.factors + lane);
+      const Lanes im_factors = load(im.factors + lane);
+      Quartet in;
+#pragma GCC unroll 4
+      for (int k = 0; k < 4; ++k) {
+        const int t = j + k * quarter;
+        in.x[k] = {weights[t] * re_factors * (load(re.signal + t + lane) - re.origin[t]),
+                   weights[t] * im_factors * (load(im.signal + t + lane) - im.origin[t])};
+      }
+      in.transformed().turned(roots, j).write(spectrum + j * kPoint + lane, quarter * kPoint);
+    }
+  }
+  for (int k = 0; k < 4; ++k)
+    transform_in_place<false>(spectrum + k * quarter * kPoint, quarter, roots, 4);
+}
+
+inline void transform_back(double* spectrum, int size, const double* roots) {
+  transform_in_place<true>(spectrum, size, roots, 1);
+}
+
+inline void multiply_spectra(const double* spectra, const double* factors, int blocks, int size,
+                             bool add, double* sum) {
+  constexpr int kWays = 4;
+  for (Offset f = 0; f < size; f += kWays) {
+    for (int lane = 0; lane < 8; lane += kLanes) {
+      Complex sums[kWays] = {};
+#pragma GCC unroll 4
+      for (int way = 0; way < kWays; ++way) {
+        if (add) sums[way] = Complex::at(sum + (f + way) * kPoint + lane);
+      }
+      for (Offset point = f; point < Offset{blocks} * size; point += size) {
+#pragma GCC unroll 4
+        for (int way = 0; way < kWays; ++way) {
+          const Complex x = Complex::at(spectra + (point + way) * kPoint + lane);
+          const double* factor = factors + 2 * (point + way);
+          sums[way] = {sums[way].re + x.re * factor[0] - x.im * factor[1],
+                       sums[way].im + x.re * factor[1] + x.im * factor[0]};
+        }
+      }
+#pragma GCC unroll 4
+      for (int way = 0; way < kWays; ++way) sums[way].write(sum + (f + way) * kPoint + lane);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace deepcgs::detail

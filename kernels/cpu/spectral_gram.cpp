@@ -1,0 +1,195 @@
+#include "kernels/cpu/spectral_gram.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <numbers>
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr int kShortestTransform = 32;
+/// Doubles of weighted spectra held at a time: a quarter of a usual level-2 cache.
+constexpr Offset kHeldSpectra = Offset{32} * 1024;
+
+int blocks_held(int size) { return std::max(static_cast<int>(kHeldSpectra / (size * kPoint)), 1); }
+
+}  // namespace
+
+SpectralGram::SpectralGram(const WindowSource& source, const Windows& windows,
+                           const DenseKernels& kernels)
+    : kernels_(&kernels), signal_(windows.signal()), times_(windows.times()) {
+  group_rows(source, windows);
+  const int longest = tracks_.back().windows.length;
+  size_ = std::max(static_cast<int>(std::bit_ceil(longest + 1U)), kShortestTransform);
+  while (divide_columns(2 * size_) < divide_columns(size_)) size_ *= 2;
+  cost_ = divide_columns(size_);
+  // Blocks may read past the signal, and strips with no origin subtract zeros from there.
+  signal_.resize(signal_.size() + times_.back() + size_ + 8);
+  for (int k = 0; k < size_; ++k) {
+    const long double angle = -2 * std::numbers::pi_v<long double> * k / size_;
+    roots_.push_back(static_cast<double>(std::cos(angle)));
+    roots_.push_back(static_cast<double>(std::sin(angle)));
+  }
+  transform_tracks();
+}
+
+// By symmetry a row only has to meet the rows after it. With the short tracks first, most rows
+// then meet few tracks.
+void SpectralGram::group_rows(const WindowSource& source, const Windows& windows) {
+  const auto zeros = static_cast<int>(signal_.size());
+  std::vector<Windows::Track> tracks = windows.tracks();
+  std::ranges::stable_sort(tracks, {}, &Windows::Track::length);
+  for (const Windows::Track& track : tracks) {
+    const auto first = static_cast<int>(members_.size());
+    for (int i = 0; i < std::ssize(source.rows); ++i) {
+      const auto [plus, minus, factor] = windows.rows()[i];
+      if (plus > track.slot && plus <= track.slot + track.length)
+        members_.push_back({i, {plus - track.slot, minus - track.slot, factor}});
+    }
+    std::sort(members_.begin() + first, members_.end(), [&](const Member& a, const Member& b) {
+      return std::pair(source.rows[a.row].plus, a.row) < std::pair(source.rows[b.row].plus, b.row);
+    });
+    tracks_.push_back({track, first, static_cast<int>(members_.size())});
+    for (int m = first; m < tracks_.back().last; ++m) {
+      const Member& member = members_[m];
+      int start = track.start + member.slots.plus - 1;
+      int origin = zeros;
+      if (track.summed) {
+        start = source.rows[member.row].plus;
+        origin = source.rows[member.row].minus;
+      }
+      if (m == first || strips_.back().count == 8 || strips_.back().origin != origin ||
+          strips_.back().start + strips_.back().count != start)
+        strips_.push_back({m, 0, start, origin});
+      strips_.back().factors[strips_.back().count++] =
+          track.summed ? std::abs(member.slots.factor) : member.slots.factor;
+    }
+  }
+  if (strips_.size() % 2 == 1) strips_.push_back({0, 0, zeros, zeros});
+}
+
+int SpectralGram::first_track_for(const Strip& strip) const {
+  return static_cast<int>(std::ranges::upper_bound(tracks_, strip.first, {}, &Track::last) -
+                          tracks_.begin());
+}
+
+// Returns the cost with transforms of that size.
+double SpectralGram::divide_columns(int size) {
+  const int reach = size - tracks_.back().windows.length + 1;
+  blocks_.clear();
+  for (int first = 0; first < std::ssize(times_); first = blocks_.back().last_column) {
+    const auto last = std::ranges::lower_bound(times_, times_[first] + reach);
+    blocks_.push_back({first, static_cast<int>(last - times_.begin())});
+  }
+  // An operation on eight lanes counts as 24 flops, since it runs at two thirds of assembly's rate.
+  const double transform = 3.5 * size * std::log2(size);
+  const auto blocks = static_cast<double>(blocks_.size());
+  double operations = static_cast<double>(members_.size() * members_.size());
+  for (std::size_t s = 0; s < strips_.size(); s += 2) {
+    const auto tracks = static_cast<double>(std::ssize(tracks_) - first_track_for(strips_[s]));
+    operations += (blocks + tracks) * transform + 5 * blocks * tracks * size;
+  }
+  return 24 * operations;
+}
+
+void SpectralGram::transform_tracks() {
+  const double* zeros = &signal_[signal_.size() - size_ - 8];
+  const double first_lane[8] = {1};
+  std::vector<double> weights(size_);
+  std::vector<double> spectrum(size_ * kPoint);
+  for (const Track& track : tracks_) {
+    for (const Block block : blocks_) {
+      // Samples that no window reaches are left out: they may be another channel's, and larger.
+      const int time = times_[block.first_column];
+      const int reached = times_[block.last_column - 1] - time + track.windows.length;
+      for (int t = 0; t < size_; ++t) weights[t] = t < reached ? 1.0 / size_ : 0;
+      const WindowStrip pair[] = {{&signal_[track.windows.start + time], zeros, first_lane},
+                                  {zeros, zeros, zeros}};
+      kernels_->transform_windows(pair, weights.data(), size_, roots_.data(), spectrum.data());
+      for (int f = 0; f < size_; ++f) {
+        spectra_.push_back(spectrum[f * kPoint]);
+        spectra_.push_back(-spectrum[f * kPoint + 8]);
+      }
+    }
+  }
+}
+
+Offset SpectralGram::scratch_size() const {
+  const Offset blocks = std::ssize(blocks_);
+  const Offset held = blocks_held(size_);
+  return size_ * (blocks + kPoint * (blocks <= held ? blocks + 1 : held + std::ssize(tracks_)));
+}
+
+std::size_t SpectralGram::bytes() const {
+  return sizeof(double) * (signal_.size() + roots_.size() + spectra_.size());
+}
+
+void SpectralGram::add_to(double* triangle, const double* root, double* scratch) const {
+  const auto blocks = static_cast<int>(blocks_.size());
+  const int held = std::min(blocks, blocks_held(size_));
+  const Offset spectrum_size = size_ * kPoint;
+  double* weights = scratch;
+  double* weighted = weights + Offset{blocks} * size_;
+  double* sums = weighted + held * spectrum_size;
+  std::fill(weights, weighted, 0.0);
+  for (int b = 0; b < blocks; ++b) {
+    const auto [first, last] = blocks_[b];
+    for (int j = first; j < last; ++j)
+      weights[Offset{b} * size_ + times_[j] - times_[first]] = root[j] * root[j];
+  }
+  for (const Strip* pair = strips_.data(); pair < strips_.data() + strips_.size(); pair += 2) {
+    for (int first = 0; first < blocks; first += held) {
+      const int count = std::min(held, blocks - first);
+      for (int b = first; b < first + count; ++b) {
+        const double* now = &signal_[times_[blocks_[b].first_column]];
+        const WindowStrip windows[] = {
+            {now + pair[0].start, now + pair[0].origin, pair[0].factors},
+            {now + pair[1].start, now + pair[1].origin, pair[1].factors}};
+        kernels_->transform_windows(windows, weights + Offset{b} * size_, size_, roots_.data(),
+                                    weighted + (b - first) * spectrum_size);
+      }
+      for (int t = first_track_for(*pair); t < std::ssize(tracks_); ++t) {
+        double* sum = sums + (held < blocks ? t * spectrum_size : 0);
+        kernels_->multiply_spectra(weighted, &spectra_[2 * (Offset{t} * blocks + first) * size_],
+                                   count, size_, first > 0, sum);
+        if (first + count < blocks) continue;
+        kernels_->transform_back(sum, size_, roots_.data());
+        scatter(pair, tracks_[t], sum, {triangle, 0});
+      }
+    }
+  }
+}
+
+void SpectralGram::scatter(const Strip* pair, const Track& track, double* correlations,
+                           const Triangle& triangle) const {
+  for (Offset k = kPoint; track.windows.summed && k < track.windows.length * kPoint; ++k)
+    correlations[k] += correlations[k - kPoint];
+  constexpr double kZeros[8] = {};
+  for (int part = 0; part < 2; ++part) {
+    const Strip& strip = pair[part];
+    const auto slot = [&](int k) {
+      return k > 0 ? correlations + (k - 1) * kPoint + 8 * part : kZeros;
+    };
+    int rows[8] = {};
+    for (int lane = 0; lane < strip.count; ++lane) rows[lane] = members_[strip.first + lane].row;
+    const int last_row = *std::max_element(rows, rows + 8);
+    for (int m = std::max(track.first, strip.first); m < track.last; ++m) {
+      const Member other = members_[m];
+      const double* plus = slot(other.slots.plus);
+      const double* minus = slot(other.slots.minus);
+      double values[8];
+      for (int lane = 0; lane < 8; ++lane)
+        values[lane] = other.slots.factor * (plus[lane] - minus[lane]);
+      const int lanes = std::min(strip.count, m + 1 - strip.first);
+      if (lanes == 8 && other.row >= last_row) {
+        double* line = &triangle(other.row, 0);
+        for (int lane = 0; lane < 8; ++lane) line[Offset{8} * rows[lane]] += values[lane];
+        continue;
+      }
+      for (int lane = 0; lane < lanes; ++lane)
+        triangle(std::max(rows[lane], other.row), std::min(rows[lane], other.row)) += values[lane];
+    }
+  }
+}
+
+}  // namespace deepcgs::detail
