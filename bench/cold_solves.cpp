@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <cmath>
+#include <numeric>
 
 #include "bench/benchmarks.hpp"
 #include "src/cli/ship_workload.hpp"
@@ -67,17 +68,50 @@ void print_growth(const std::string& form, const std::vector<int>& sizes) {
   }
 }
 
+/// Flops per second of the row form's direct assembly and factorisation, on the ship's matrix.
+double direct_rate(const detail::MatrixSet& matrices) {
+  const detail::ScaledMatrix& matrix = matrices.matrices().front();
+  const int rows = matrices.shape().rows;
+  const int stride = detail::padded(rows);
+  std::vector<int> picks(matrix.columns);
+  std::iota(picks.begin(), picks.end(), 0);
+  const std::vector<double> roots(matrix.columns, 1);
+  const detail::AlignedArray triangle(detail::Triangle::panel_start(stride / 8));
+  const detail::AlignedArray scratch(detail::Offset{stride} * detail::kPackDepth);
+  constexpr int kRepeats = 10;
+  const double seconds = seconds_of([&] {
+    for (int repeat = 0; repeat < kRepeats; ++repeat) {
+      std::fill_n(triangle.data(), triangle.size(), 0.0);
+      for (int i = 0; i < rows; ++i) detail::Triangle{triangle.data(), 0}(i, i) = 1;
+      detail::dense_kernels().add_outer_products({matrix.a.data(), stride, rows, matrix.columns,
+                                                  picks.data(), roots.data(), nullptr, 0, 0},
+                                                 scratch.data(), triangle.data());
+      if (!detail::dense_kernels().cholesky(triangle.data(), rows, 0))
+        throw std::runtime_error("the factorisation broke down");
+    }
+  });
+  return kRepeats * (detail::assembly_flops(rows, matrix.columns) + detail::cholesky_flops(rows)) /
+         seconds;
+}
+
 }  // namespace
 
 bool kernels() {
-  bool met = true;
+  fmt::print("Assembly and factorisation, over DGEMM's rate:\n");
+  const ColdSteps ship(891, "rows", false);
+  bool met = at_least(
+      "row form, direct sum",
+      typical(11, [&] { return direct_rate(*ship.workload.program->matrices()) / dgemm_rate(); }),
+      0.7);
   for (const std::string form : {"rows", "columns"}) {
     ColdSteps steps(891, form, false);
     const double share = typical(11, [&] {
       steps.run();
       return steps.loops->solver()->profile().flops / steps.kernel_seconds() / dgemm_rate();
     });
-    met &= at_least("assembly and factorisation over DGEMM's rate, " + form, share, 0.7);
+    met &=
+        at_least(form == "rows" ? "row form, transforms counted as the direct sum" : "column form",
+                 share, 0.7);
   }
   return met;
 }

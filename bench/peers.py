@@ -31,12 +31,14 @@ class Timing:
     note: str
     seconds: float = np.inf
     ratio: float = np.inf
+    tolerance: float = np.nan
+    complete: bool = False
 
     def __str__(self) -> str:
         return (
             self.note
             if self.seconds == np.inf
-            else f"{show(self.seconds)}, {self.ratio:.3g}× ({self.note})"
+            else f"{show(self.seconds)}, {self.ratio:.3g}× ({self.note.lower()})"
         )
 
 
@@ -71,7 +73,10 @@ def solve_steps(
             pending.clear()
 
 
-def attempt(workload: Workload, peer: str, way: str, tolerance: float, cap: float) -> Timing:
+def attempt(
+    workload: Workload, peer: str, way: str, tolerance: float, cap: float, each_step: bool = False
+) -> Timing:
+    """The cap is on the whole run of steps, unless it is on each step."""
     ours, theirs = multiprocessing.Pipe(duplex=False)
     child = multiprocessing.get_context("fork").Process(
         target=solve_steps, args=(workload, peer, way, tolerance, theirs)
@@ -87,7 +92,7 @@ def attempt(workload: Workload, peer: str, way: str, tolerance: float, cap: floa
             if step is not None and not step[1]:
                 return Timing("inaccurate")
             times += [] if step is None else [step[0]]
-            if len(times) <= first:
+            if len(times) <= first or each_step:
                 deadline = time.monotonic() + cap
     except EOFError:
         return Timing("failed")
@@ -97,7 +102,8 @@ def attempt(workload: Workload, peer: str, way: str, tolerance: float, cap: floa
     if len(times) <= first:
         return Timing(f"over {cap:g} s")
     mean = float(np.mean(times[first:]))
-    return Timing(way.lower(), mean, mean / float(np.mean(workload.seconds[first : len(times)])))
+    ratio = mean / float(np.mean(workload.seconds[first : len(times)]))
+    return Timing(way, mean, ratio, tolerance, len(times) == len(workload.queries))
 
 
 def best(workload: Workload, peer: str, cap: float, hopeless: set[tuple[str, str]]) -> Timing:
@@ -123,6 +129,11 @@ def compare(series: Iterator[Workload], cap: float) -> list[dict[str, float]]:
     rows = []
     for workload in series:
         timings = {peer: best(workload, peer, cap, hopeless) for peer in NAMES}
+        # Steps differ in cost, so the closest peer is timed on them all, if it gets them all right.
+        closest = min(timings, key=lambda peer: timings[peer].ratio)
+        if (rough := timings[closest]).ratio < np.inf and not rough.complete:
+            whole = attempt(workload, closest, rough.note, rough.tolerance, cap, each_step=True)
+            timings[closest] = whole if whole.complete else rough
         ours = float(np.mean(workload.seconds[-max(len(workload.seconds) - 1, 1) :]))
         print(
             f"| {workload.name} | {show(ours)} | " + " | ".join(map(str, timings.values())) + " |",
