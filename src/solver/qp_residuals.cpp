@@ -61,15 +61,16 @@ struct Residuals {
 /// Rounding x and y to doubles leaves a gap of about 1e-16 of the objective, which can exceed an
 /// absolute tolerance. The gap is linear in y, so the multiplier with the most leverage on it, for
 /// the least change to the dual residual, can take it up.
-void close_gap(const QpInstance& qp, const SolverSettings& settings, Wide gap, QpResult& result) {
+void close_gap(const QpInstance& qp, const SolverSettings& settings, const Residuals& residuals,
+               QpResult& result) {
   Index best = -1;
   double best_step = 0;
-  double least_harm = 0.25 * settings.eps_abs;
+  auto least_harm = static_cast<double>(0.9 * (settings.eps_abs - residuals.dual));
   for (Index i = 0; i < qp.a.rows(); ++i) {
     const double y = result.y[i];
     const double bound = y > 0 ? qp.u[i] : qp.l[i];
     if (y == 0 || bound == 0) continue;
-    const auto step = static_cast<double>(-gap / bound);
+    const auto step = static_cast<double>(-residuals.gap / bound);
     const double harm = std::abs(step) * qp.a.row(i).cwiseAbs().maxCoeff();
     const bool representable = 2.3e-16 * std::abs(y * bound) < 0.1 * settings.eps_abs;
     const bool same_bound = (y + step) * y > 0 || qp.l[i] == qp.u[i];
@@ -91,7 +92,7 @@ void certify(const QpInstance& qp, const SolverSettings& settings, QpResult& res
   Residuals residuals(qp, result);
   if (residuals.feasible(settings) && !residuals.closed(settings) &&
       std::abs(residuals.gap) < 1e-13 * residuals.gap_size) {
-    close_gap(qp, settings, residuals.gap, result);
+    close_gap(qp, settings, residuals, result);
     residuals = Residuals(qp, result);
   }
   result.objective = static_cast<double>(residuals.objective);
