@@ -64,7 +64,7 @@ void print_summary(const StudyResult& result) {
   }
   std::vector<std::vector<std::string>> rows = {reader.header()};
   std::vector<std::size_t> widths(reader.header().size());
-  while (rows.size() <= kPrintedRuns && reader.next()) rows.push_back(reader.cells());
+  while (rows.size() <= kPrintedRuns && reader.next()) rows.push_back(reader.copied_cells());
   for (std::vector<std::string>& row : rows) {
     for (const std::size_t c : shown) {
       const double number = detail::csv_number(row[c]);

@@ -51,14 +51,24 @@ std::string Results::describe(std::int64_t point) const {
   return text;
 }
 
-std::optional<RunRow> Results::parse(const CsvReader& reader) const {
-  const std::vector<std::string>& cells = reader.cells();
-  const double run = csv_number(cells[reader.column("run")]);
-  if (!(run >= 0 && run < static_cast<double>(grid.points() * draws))) return std::nullopt;
-  RunRow row{static_cast<std::int64_t>(run), cells[reader.column("status")], {}, cells};
-  for (std::size_t k = 0; k < kMetrics.size(); ++k)
-    row.metrics.at(k) = csv_number(cells[reader.column(kMetrics.at(k))]);
-  return row;
+void Results::each_run(const std::function<void(const RunRow&)>& visit) const {
+  CsvReader reader(folder / "summary.csv");
+  const std::size_t run_column = reader.column("run");
+  const std::size_t status_column = reader.column("status");
+  std::array<std::size_t, kMetrics.size()> metric_columns{};
+  std::ranges::transform(kMetrics, metric_columns.begin(),
+                         [&](const char* name) { return reader.column(name); });
+  const auto runs = static_cast<double>(grid.points() * draws);
+  for (std::size_t visited = 0; reader.next();) {
+    const std::vector<std::string_view>& cells = reader.cells();
+    const double run = csv_number(cells[run_column]);
+    if (!(run >= 0 && run < runs)) continue;
+    RunRow row{static_cast<std::int64_t>(run), std::string(cells[status_column]), {}, {}};
+    for (std::size_t k = 0; k < kMetrics.size(); ++k)
+      row.metrics.at(k) = csv_number(cells[metric_columns.at(k)]);
+    if (visited++ < kListedRuns) row.cells = reader.copied_cells();
+    visit(row);
+  }
 }
 
 void Results::add(const RunRow& row) {

@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 #include <filesystem>
+#include <functional>
 
 #include "src/study/csv.hpp"
 #include "src/study/grid.hpp"
@@ -18,7 +19,7 @@ struct RunRow {
   std::int64_t run;
   std::string status;
   std::array<double, kMetrics.size()> metrics;
-  std::vector<std::string> cells;
+  std::vector<std::string> cells;  ///< Of the first rows only.
 
   bool ok() const { return status == "ok"; }
   double rmse() const { return metrics[0]; }
@@ -43,12 +44,7 @@ class Results {
  public:
   explicit Results(std::filesystem::path result_folder);
 
-  template <class Visit>
-  void each_run(const Visit& visit) const {
-    for (CsvReader reader(folder / "summary.csv"); reader.next();) {
-      if (const std::optional<RunRow> row = parse(reader)) visit(*row);
-    }
-  }
+  void each_run(const std::function<void(const RunRow&)>& visit) const;
   /// A key of study.toml, or null.
   const Value* setting(const char* table, const char* key) const;
   /// The swept values of a point.
@@ -68,7 +64,6 @@ class Results {
   std::vector<std::int64_t> trajectories;       ///< Ascending.
 
  private:
-  std::optional<RunRow> parse(const CsvReader& reader) const;
   void add(const RunRow& row);
 };
 

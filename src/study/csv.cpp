@@ -15,6 +15,18 @@ bool needs_apostrophe(std::string_view text) {
          std::string_view("=+-@'").find(text[first]) != std::string_view::npos;
 }
 
+/// Drops the quotes, and ends each cell but the last with a line break, which no cell holds.
+void unquote(std::string_view line, std::string& text) {
+  text.clear();
+  bool quoted = false;
+  for (std::size_t i = 0; i < line.size(); ++i) {
+    if (line[i] == '"' && !(quoted && line.substr(i, 2) == "\"\""))
+      quoted = !quoted;
+    else
+      text += line[i] == ',' && !quoted ? '\n' : line[line[i] == '"' ? ++i : i];
+  }
+}
+
 }  // namespace
 
 std::string csv_text(std::string_view text) {
@@ -28,24 +40,7 @@ std::string csv_text(std::string_view text) {
   return quoted + '"';
 }
 
-void split_csv(std::string_view line, std::vector<std::string>& cells) {
-  cells.assign(1, "");
-  if (line.ends_with('\r')) line.remove_suffix(1);
-  bool quoted = false;
-  for (std::size_t i = 0; i < line.size(); ++i) {
-    if (line[i] == '"' && !(quoted && line.substr(i, 2) == "\"\""))
-      quoted = !quoted;
-    else if (line[i] == ',' && !quoted)
-      cells.emplace_back();
-    else
-      cells.back() += line[line[i] == '"' ? ++i : i];
-  }
-  for (std::string& cell : cells) {
-    if (cell.starts_with('\'')) cell.erase(0, 1);
-  }
-}
-
-double csv_number(const std::string& cell) {
+double csv_number(std::string_view cell) {
   double value = 0;
   const auto [stop, error] = std::from_chars(cell.data(), cell.data() + cell.size(), value);
   return error == std::errc() && stop == cell.data() + cell.size()
@@ -55,8 +50,9 @@ double csv_number(const std::string& cell) {
 
 CsvReader::CsvReader(const std::filesystem::path& path)
     : name_(path.string()), file_(path, std::ios::binary) {
-  if (!read_line()) throw InputError("cannot read " + name_ + ", or it has no header");
-  header_ = cells_;
+  if (!next_line()) throw InputError("cannot read " + name_ + ", or it has no header");
+  split_line();
+  header_ = copied_cells();
 }
 
 std::size_t CsvReader::column(const std::string& name) const {
@@ -67,16 +63,35 @@ std::size_t CsvReader::column(const std::string& name) const {
   return found - header_.begin();
 }
 
-bool CsvReader::read_line() {
+bool CsvReader::next_line() {
   if (!std::getline(file_, line_) || file_.eof()) return false;
   offset_ = position_;
   position_ += std::ssize(line_) + 1;
-  split_csv(line_, cells_);
   return true;
 }
 
+void CsvReader::split_line() {
+  std::string_view rest = line_;
+  if (rest.ends_with('\r')) rest.remove_suffix(1);
+  char separator = ',';
+  if (rest.find('"') != std::string_view::npos) {
+    unquote(rest, unquoted_);
+    rest = unquoted_;
+    separator = '\n';
+  }
+  cells_.clear();
+  while (true) {
+    if (rest.starts_with('\'')) rest.remove_prefix(1);
+    const std::size_t end = rest.find(separator);
+    cells_.push_back(rest.substr(0, end));
+    if (end == std::string_view::npos) return;
+    rest.remove_prefix(end + 1);
+  }
+}
+
 bool CsvReader::next() {
-  while (read_line()) {
+  while (next_line()) {
+    split_line();
     if (cells_.size() == header_.size() && line_.find('\0') == std::string::npos) return true;
   }
   return false;

@@ -127,21 +127,25 @@ std::vector<bool> ResultFolder::rewrite_summary() {
   finished_ = failed_ = 0;
   for (std::int64_t first = 0; first < runs_; first += kRowsPerPass) {
     std::vector<std::int64_t> offsets(std::min(kRowsPerPass, runs_ - first), -1);
+    std::vector<bool> failed(offsets.size());
     for (reader.seek(std::ssize(header_)); reader.next();) {
       const double place = csv_number(reader.cells().front()) - static_cast<double>(first);
-      if (place >= 0 && place < static_cast<double>(offsets.size()))
-        offsets[static_cast<std::size_t>(place)] = reader.offset();
+      if (!(place >= 0 && place < static_cast<double>(offsets.size()))) continue;
+      offsets[static_cast<std::size_t>(place)] = reader.offset();
+      failed[static_cast<std::size_t>(place)] = reader.cells()[status] != "ok";
     }
     for (std::int64_t k = 0; k < std::ssize(offsets); ++k) {
       if (offsets[k] < 0) continue;
       reader.seek(offsets[k]);
-      if (!reader.next())
+      if (!reader.next_line())
         throw std::system_error(EIO, std::generic_category(), "cannot read " + summary().string());
       present[first + k] = true;
       ++finished_;
-      failed_ += reader.cells()[status] == "ok" ? 0 : 1;
-      text += reader.line() + "\n";
-      if (text.size() > 1 << 16) sorted.append(std::exchange(text, {}));
+      failed_ += failed[k] ? 1 : 0;
+      (text += reader.line()) += '\n';
+      if (text.size() < 1 << 16) continue;
+      sorted.append(text);
+      text.clear();
     }
   }
   sorted.append(text);

@@ -137,7 +137,7 @@ std::string contents(const std::filesystem::path& file) {
 std::vector<std::string> text_column(const std::filesystem::path& file, const std::string& name) {
   std::vector<std::string> cells;
   for (detail::CsvReader reader(file); reader.next();)
-    cells.push_back(reader.cells()[reader.column(name)]);
+    cells.emplace_back(reader.cells()[reader.column(name)]);
   return cells;
 }
 
