@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <cstdlib>
+#include <deque>
 #include <thread>
 
 namespace deepcgs::cli {
@@ -32,7 +33,16 @@ class World final : public MpiJob {
   int local_size() const override { return local_size_; }
 
   void send(int rank, const std::string& bytes) override {
-    MPI_Send(bytes.data(), static_cast<int>(bytes.size()), MPI_BYTE, rank, 0, MPI_COMM_WORLD);
+    // Even a short MPI_Send may spin until the receiver next polls.
+    Posted& posted = posted_.emplace_back(Posted{bytes});
+    MPI_Isend(posted.bytes.data(), static_cast<int>(bytes.size()), MPI_BYTE, rank, 0,
+              MPI_COMM_WORLD, &posted.request);
+    // A long message needs this rank's help on its way, and would keep the receiver waiting.
+    const std::size_t allowed = bytes.size() > kShortMessage ? 0 : kMaxPosted;
+    for (int done = 1; !posted_.empty() && (done != 0 || posted_.size() > allowed);) {
+      MPI_Test(&posted_.front().request, &done, MPI_STATUS_IGNORE);
+      if (done != 0) posted_.pop_front();
+    }
   }
 
   std::optional<detail::Message> poll() override {
@@ -60,10 +70,18 @@ class World final : public MpiJob {
         MPI_Abort(MPI_COMM_WORLD, status);
       std::this_thread::sleep_for(std::chrono::milliseconds(1));
     }
+    for (Posted& posted : posted_) MPI_Request_free(&posted.request);
     MPI_Finalize();
   }
 
  private:
+  static constexpr std::size_t kMaxPosted = 256;
+  struct Posted {
+    std::string bytes;
+    MPI_Request request = MPI_REQUEST_NULL;
+  };
+
+  std::deque<Posted> posted_;
   int rank_ = 0;
   int size_ = 1;
   int local_rank_ = 0;

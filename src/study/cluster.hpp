@@ -18,6 +18,9 @@ struct Message {
 /// Messages between two ranks arrive in order. One thread at a time may call it.
 class Cluster {
  public:
+  /// Up to this many bytes are sent without waiting for the receiver.
+  static constexpr std::size_t kShortMessage = 3800;
+
   virtual ~Cluster() = default;
   virtual int rank() const = 0;
   virtual int size() const = 0;

@@ -105,6 +105,7 @@ void RemoteDispatcher::send(const std::string& bytes) {
 
 std::vector<std::int64_t> RemoteDispatcher::take(int most) {
   const std::lock_guard lock(mutex_);
+  send_results();
   cluster_->send(0, Packer().number(kRequest).number(most).bytes);
   std::vector<std::int64_t> runs;
   while (!*stopping_) {
@@ -119,10 +120,21 @@ std::vector<std::int64_t> RemoteDispatcher::take(int most) {
 
 void RemoteDispatcher::deliver(std::span<const RunResult> results) {
   Packer out;
-  out.number(kResults);
   for (const RunResult& result : results)
     out.number(result.run).number(result.failed ? 1 : 0).text(result.row).text(result.trajectory);
-  send(out.bytes);
+  const std::lock_guard lock(mutex_);
+  if (sizeof(Topic) + unsent_.size() + out.bytes.size() > Cluster::kShortMessage) send_results();
+  unsent_ += out.bytes;
+}
+
+void RemoteDispatcher::send_results() {
+  if (!unsent_.empty()) cluster_->send(0, Packer().number(kResults).bytes + unsent_);
+  unsent_.clear();
+}
+
+void RemoteDispatcher::flush() {
+  const std::lock_guard lock(mutex_);
+  send_results();
 }
 
 void RemoteDispatcher::warn(const std::string& warning) {

@@ -40,16 +40,21 @@ class RemoteDispatcher final : public Exchange {
                    const std::atomic<bool>& stopping);
 
   std::vector<std::int64_t> take(int most) override;
+  /// Quick runs wait for each other, to share a message, until the next take() or flush().
   void deliver(std::span<const RunResult> results) override;
+  void flush();
   void warn(const std::string& warning);
   void sign_off();
 
  private:
   void send(const std::string& bytes);
+  /// Needs the mutex.
+  void send_results();
 
   Cluster* cluster_;
   const std::atomic<bool>* stopping_;
   std::mutex mutex_;
+  std::string unsent_;
 };
 
 }  // namespace deepcgs::detail

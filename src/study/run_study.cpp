@@ -62,7 +62,7 @@ class StudyRun {
  public:
   StudyRun(const std::filesystem::path& file, const StudyOptions& options, Cluster* cluster)
       : options_(options),
-        cluster_(cluster),
+        cluster_(cluster != nullptr && cluster->size() > 1 ? cluster : nullptr),
         study_(file, options),
         text_(to_toml(study_.document())),
         first_(options.replay.value_or(0)),
@@ -104,7 +104,8 @@ class StudyRun {
     crew.start(dispatcher);
     for (bool done = false; !done;) {
       poll_interrupt();
-      done = crew.wait(50ms);
+      done = crew.wait(20ms);
+      dispatcher.flush();
       for (const std::string& warning : warnings_.take()) dispatcher.warn(warning);
     }
     dispatcher.sign_off();
@@ -159,7 +160,7 @@ class StudyRun {
     crew.start(dispatcher);
     for (bool done = false; !done;) {
       poll_interrupt();
-      done = crew.wait(cluster_ != nullptr ? 1ms : 50ms);
+      done = crew.wait(cluster_ != nullptr ? 2ms : 50ms);
       if (cluster_ != nullptr && !dispatcher.serve(*cluster_, text_, warnings_) &&
           std::exchange(done, false))
         std::this_thread::sleep_for(500us);

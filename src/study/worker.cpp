@@ -11,7 +11,7 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr int kGpuChunk = 4096;
-constexpr int kCpuChunk = 256;
+constexpr int kCpuChunk = 4096;
 /// Long enough to hide the exchange, and short enough to keep the workers evenly loaded.
 constexpr std::chrono::milliseconds kChunkTime{100};
 
