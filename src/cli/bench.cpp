@@ -94,7 +94,8 @@ int bench(BenchArguments arguments) {
         "{}\nCold solves and warm closed-loop steps of the ship. Phases are ms for each cold "
         "solve. GFLOP/s is of\n"
         "assembly and factorisation{}.\n\n",
-        backend->hardware(), backend->is_cuda() ? "" : ", on one thread");
+        backend->hardware(),
+        backend->is_cuda() ? "" : ", on one thread, with transforms counted as the direct sum");
     fmt::print(
         "   n_g    form  batch  solves/s   steps/s  iters assembly   factor   solves products  "
         "vectors  GFLOP/s     MB unsolved\n");

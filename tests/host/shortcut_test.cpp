@@ -1,0 +1,109 @@
+// The CPU's shortcuts fall back on slower methods, so a fault in one shows only as lost speed.
+// These tests look at them directly.
+
+#include "kernels/control/formulate.hpp"
+#include "kernels/cpu/working_set.hpp"
+#include "kernels/solver/interior_point.hpp"
+
+#include "tests/support/fixtures.hpp"
+
+namespace deepcgs::test {
+namespace {
+
+using detail::Zone;
+
+TEST(WorkingSet, AMovedOptimumIsTheOneFoundAfresh) {
+  constexpr int kRows = 21;
+  constexpr int kColumns = 30;
+  Dice dice(1);
+  const MatrixXd a = dice.matrix(kRows, kColumns);
+  const detail::MatrixSet matrices(kRows, 1, {{kColumns, a.data()}}, KktForm::rows);
+  const detail::Shape& shape = matrices.shape();
+  std::vector<double> data(shape.problem_size());
+  std::vector<double> solution(shape.solution_size());
+  detail::Job job{0, 0, false};
+  detail::Outcome outcome;
+  const detail::BatchView batch{shape, nullptr, &job, data.data(), solution.data(), &outcome};
+  for (int i = 0; i < kRows + kColumns; ++i) {
+    const double bound = i < kRows ? 0.5 : 0;
+    detail::Formulation::Term{dice.uniform(-1, 1), 1, 0, -bound, bound, 2}.store(batch.problem(0),
+                                                                                 i);
+    if (i < kRows) batch.problem(0).band(1)[i] = -0.3;
+  }
+  detail::CpuEngine engine(matrices, detail::tolerances_of({}));
+  const detail::Instance& in = engine.take(batch, 0);
+  ASSERT_TRUE(load(detail::SerialTeam{}, in));
+  detail::WorkingSet set(shape);
+  set.attach(engine, in);
+  for (int i = 0; i < in.size(); ++i)
+    set.set_zone(i, i < kRows ? Zone::inside : i % 2 == 0 ? Zone::above : Zone::pinned);
+  ASSERT_TRUE(set.rebuild());
+  const auto optimum = [&] {
+    set.solve(false);
+    MatrixXd both(in.size(), 2);
+    both << VectorXd::Map(in[detail::kX], in.size()),
+        VectorXd::Map(in[detail::kMultiplier], in.size());
+    return both;
+  };
+  optimum();
+  int changes = 0;
+  for (int trial = 0; trial < 300; ++trial) {
+    const int i = dice.integer(0, in.size() - 1);
+    const Zone kink = i >= kRows         ? Zone::pinned
+                      : dice.chance(0.5) ? Zone::at_lower
+                                         : Zone::at_upper;
+    const Zone open = i < kRows && dice.chance(0.5) ? Zone::inside : Zone::below;
+    if (!(is_fixed(set.zone(i)) ? set.release(i, open) : set.fix(i, kink, 0.1))) continue;
+    ++changes;
+    const MatrixXd moved = optimum();
+    ASSERT_LT(distance(moved, optimum()), 1e-10 * moved.norm()) << trial;
+  }
+  EXPECT_GT(changes, 150);
+}
+
+TEST(Condensed, SettlesEveryStepOfALoopThatKeepsChangingItsBounds) {
+  SmallProblem problem(2);
+  problem.options.norm = Norm::l2;
+  problem.options.horizon = 12;
+  problem.options.tuning.y_max = 0.3;
+  problem.options.tuning.y_penalty = 2;
+  Controller controller(problem.records, problem.options);
+  Query query = problem.query();
+  controller.reset(query.u_ini, query.y_ini);
+  VectorXd u = VectorXd::Zero(2);
+  int saturated = 0;
+  for (int k = 0; k < 100; ++k) {
+    if (k % 7 == 0) query.reference = 3 * problem.dice.matrix(1, 2);
+    // The general path would need iterations for its first step, at the least.
+    const Step step = controller.step(u, problem.plant.step(u), query.reference);
+    ASSERT_EQ(step.status, Status::solved);
+    ASSERT_EQ(step.iterations, 0) << k;
+    u = step.u;
+    saturated += u.cwiseAbs().maxCoeff() > 0.7999 ? 1 : 0;
+  }
+  EXPECT_GT(saturated, 20);
+}
+
+TEST(SpectralGram, TakesTheIterationsOfTheDirectSum) {
+  SmallProblem problem(3);
+  problem.records = {problem.plant.excite(problem.dice, 500)};
+  problem.records[0].y += 0.01 * problem.dice.matrix(500, 2);
+  problem.options.horizon = 40;
+  problem.options.relative_outputs = {1};
+  const Query query = problem.query();
+  const Plan by_transforms = Controller(problem.records, problem.options).solve(query);
+  // The same columns, in records too short to be taken as signals.
+  std::vector<Record> pieces;
+  for (int first = 0; first + 43 <= 500; first += 20) {
+    const int length = std::min(62, 500 - first);
+    pieces.push_back({problem.records[0].u.middleRows(first, length),
+                      problem.records[0].y.middleRows(first, length)});
+  }
+  const Plan direct = Controller(pieces, problem.options).solve(query);
+  ASSERT_EQ(by_transforms.status, Status::solved);
+  EXPECT_EQ(by_transforms.iterations, direct.iterations);
+  EXPECT_LT(distance(by_transforms.u, direct.u), 1e-7);
+}
+
+}  // namespace
+}  // namespace deepcgs::test
