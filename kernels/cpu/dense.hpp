@@ -58,7 +58,8 @@ struct DenseKernels {
                           double* y);
   /// The spectrum of weights · (pair[0] + i pair[1]), in digit-reversed order. The size is a power
   /// of two from 32, and `roots` holds the real and imaginary part of each e^(−2πik / size).
-  void (*transform_windows)(const WindowStrip* pair, const double* weights, int size,
+  /// The weights from `length` on are zero.
+  void (*transform_windows)(const WindowStrip* pair, const double* weights, int length, int size,
                             const double* roots, double* spectrum);
   /// sum ← Σ spectrum · factors over the blocks, or adds that. The lanes share a complex factor.
   void (*multiply_spectra)(const double* spectra, const double* factors, int blocks, int size,

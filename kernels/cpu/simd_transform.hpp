@@ -38,11 +38,13 @@ struct Quartet {
 #pragma GCC unroll 4
     for (int k = 0; k < 4; ++k) x[k].write(point + k * gap);
   }
+  /// The points from kFilled on are zero.
+  template <int kFilled = 4>
   [[gnu::always_inline]] Quartet transformed() const {
-    const Complex even_sum = x[0] + x[2];
-    const Complex even = x[0] - x[2];
-    const Complex odd_sum = x[1] + x[3];
-    const Complex odd = x[1] - x[3];
+    const Complex even_sum = kFilled > 2 ? x[0] + x[2] : x[0];
+    const Complex even = kFilled > 2 ? x[0] - x[2] : x[0];
+    const Complex odd_sum = kFilled > 3 ? x[1] + x[3] : x[1];
+    const Complex odd = kFilled > 3 ? x[1] - x[3] : x[1];
     return {{even_sum + odd_sum,
              {even.re + odd.im, even.im - odd.re},
              even_sum - odd_sum,
@@ -100,25 +102,40 @@ void transform_in_place(double* x, int size, const double* roots, Offset step) {
   if (kTransposed) transform_pass<true>(x, size, roots, step);
 }
 
-inline void transform_windows(const WindowStrip* pair, const double* weights, int size,
-                              const double* roots, double* spectrum) {
+/// The first pass, for the points from `first` to before `last` of a quarter. Only the first
+/// kFilled quarters hold anything there.
+template <int kFilled>
+void weigh_and_transform(const WindowStrip* pair, const double* weights, int first, int last,
+                         int quarter, const double* roots, double* spectrum) {
   const WindowStrip re = pair[0];
   const WindowStrip im = pair[1];
-  const int quarter = size / 4;
-  for (int j = 0; j < quarter; ++j) {
-    for (int lane = 0; lane < 8; lane += kLanes) {
-      const Lanes re_factors = load(re.factors + lane);
-      const Lanes im_factors = load(im.factors + lane);
-      Quartet in;
+  for (int lane = 0; lane < 8; lane += kLanes) {
+    const Lanes re_factors = load(re.factors + lane);
+    const Lanes im_factors = load(im.factors + lane);
+    for (int j = first; j < last; ++j) {
+      Quartet in{};
 #pragma GCC unroll 4
-      for (int k = 0; k < 4; ++k) {
+      for (int k = 0; k < kFilled; ++k) {
         const int t = j + k * quarter;
         in.x[k] = {weights[t] * re_factors * (load(re.signal + t + lane) - re.origin[t]),
                    weights[t] * im_factors * (load(im.signal + t + lane) - im.origin[t])};
       }
-      in.transformed().turned(roots, j).write(spectrum + j * kPoint + lane, quarter * kPoint);
+      in.transformed<kFilled>().turned(roots, j).write(spectrum + j * kPoint + lane,
+                                                       quarter * kPoint);
     }
   }
+}
+
+inline void transform_windows(const WindowStrip* pair, const double* weights, int length, int size,
+                              const double* roots, double* spectrum) {
+  static constexpr decltype(&weigh_and_transform<1>) kPasses[] = {
+      weigh_and_transform<1>, weigh_and_transform<1>, weigh_and_transform<2>,
+      weigh_and_transform<3>, weigh_and_transform<4>};
+  const int quarter = size / 4;
+  const int whole = (length - 1) / quarter;
+  const int rest = length - whole * quarter;
+  kPasses[whole + 1](pair, weights, 0, rest, quarter, roots, spectrum);
+  kPasses[whole](pair, weights, rest, quarter, quarter, roots, spectrum);
   for (int k = 0; k < 4; ++k)
     transform_in_place<false>(spectrum + k * quarter * kPoint, quarter, roots, 4);
 }

@@ -101,11 +101,12 @@ void SpectralGram::transform_tracks() {
     for (const Block block : blocks_) {
       // Samples that no window reaches are left out: they may be another channel's, and larger.
       const int time = times_[block.first_column];
-      const int reached = times_[block.last_column - 1] - time + track.windows.length;
+      const int reached = span_of(block) - 1 + track.windows.length;
       for (int t = 0; t < size_; ++t) weights[t] = t < reached ? 1.0 / size_ : 0;
       const WindowStrip pair[] = {{&signal_[track.windows.start + time], zeros, first_lane},
                                   {zeros, zeros, zeros}};
-      kernels_->transform_windows(pair, weights.data(), size_, roots_.data(), spectrum.data());
+      kernels_->transform_windows(pair, weights.data(), reached, size_, roots_.data(),
+                                  spectrum.data());
       for (int f = 0; f < size_; ++f) {
         spectra_.push_back(spectrum[f * kPoint]);
         spectra_.push_back(-spectrum[f * kPoint + 8]);
@@ -145,8 +146,8 @@ void SpectralGram::add_to(double* triangle, const double* root, double* scratch)
         const WindowStrip windows[] = {
             {now + pair[0].start, now + pair[0].origin, pair[0].factors},
             {now + pair[1].start, now + pair[1].origin, pair[1].factors}};
-        kernels_->transform_windows(windows, weights + Offset{b} * size_, size_, roots_.data(),
-                                    weighted + (b - first) * spectrum_size);
+        kernels_->transform_windows(windows, weights + Offset{b} * size_, span_of(blocks_[b]),
+                                    size_, roots_.data(), weighted + (b - first) * spectrum_size);
       }
       for (int t = first_track_for(*pair); t < std::ssize(tracks_); ++t) {
         double* sum = sums + (held < blocks ? t * spectrum_size : 0);

@@ -55,6 +55,9 @@ class SpectralGram {
   int first_track_for(const Strip& strip) const;
   double divide_columns(int size);
   void transform_tracks();
+  int span_of(Block block) const {
+    return times_[block.last_column - 1] - times_[block.first_column] + 1;
+  }
   void scatter(const Strip* pair, const Track& track, double* correlations,
                const Triangle& triangle) const;
 

@@ -26,6 +26,7 @@ struct CondensedProgram {
   std::vector<RowRole> roles;
   int stride = 0;
   AlignedArray gain;
+  std::vector<int> gain_starts;  ///< Of its columns.
   AlignedArray compliance;
   /// By row. The bounds of the rows in `moving` depend on the measurements too.
   std::vector<double> lower;
@@ -75,7 +76,7 @@ class CondensedSolver {
   std::vector<int> moved_;          ///< Those that have just changed sides.
   std::vector<int> factor_starts_;  ///< Of R's columns, and then of the spare ones.
   std::vector<int> compliance_starts_;
-  const CondensedProgram* factored_for_ = nullptr;
+  const CondensedProgram* posed_for_ = nullptr;
 };
 
 }  // namespace deepcgs::detail

@@ -130,6 +130,8 @@ std::shared_ptr<const CondensedProgram> CondensedProgram::of(const Program& prog
 
   condensed->stride = padded(static_cast<int>(count));
   condensed->gain = AlignedArray(condensed->stride * probe.readings());
+  for (int j = 0; j < probe.readings(); ++j)
+    condensed->gain_starts.push_back(j * condensed->stride);
   condensed->compliance = AlignedArray(condensed->stride * count);
   for (Index k = 0; k < count; ++k) condensed->scale.push_back(scaled.scale[rows[k]]);
   for (Index j = 0; j < forces.cols(); ++j) {

@@ -35,24 +35,29 @@ void CondensedSolver::pose(const CondensedProgram& condensed, const ProgramView&
   double* next = std::copy_n(now.u_ini, d.t_ini * d.inputs, readings_.data());
   std::copy_n(now.reference, d.horizon * d.outputs,
               std::copy_n(now.y_ini, d.t_ini * d.outputs, next));
-  dense_kernels().multiply(condensed.gain.data(), condensed.stride,
-                           static_cast<int>(condensed.roles.size()),
-                           static_cast<int>(readings_.size()), readings_.data(), free_.data());
-  std::ranges::copy(condensed.lower, lower_.begin());
-  std::ranges::copy(condensed.upper, upper_.begin());
+  const auto count = static_cast<int>(condensed.roles.size());
+  std::fill_n(free_.data(), count, 0.0);
+  dense_kernels().add_vectors(condensed.gain.data(), condensed.gain_starts.data(),
+                              static_cast<int>(readings_.size()), readings_.data(), count,
+                              free_.data());
+  if (posed_for_ != &condensed) {
+    forget();
+    posed_for_ = &condensed;
+    std::ranges::copy(condensed.lower, lower_.begin());
+    std::ranges::copy(condensed.upper, upper_.begin());
+  }
   for (const int row : condensed.moving) {
     const Formulation::Term term = Formulation(program, now).row_term(condensed.roles[row]);
     lower_[row] = term.lower;
     upper_[row] = term.upper;
   }
-  if (factored_for_ != &condensed) forget();
-  factored_for_ = &condensed;
 }
 
 void CondensedSolver::forget() {
   std::ranges::fill(sides_, kFree);
   active_.clear();
   beyond_.clear();
+  posed_for_ = nullptr;
 }
 
 void CondensedSolver::deactivate(int row) {
