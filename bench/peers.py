@@ -3,9 +3,10 @@
 import argparse
 import itertools
 import multiprocessing
+import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from multiprocessing.connection import Connection
@@ -21,25 +22,30 @@ from workloads import Workload
 
 FORMULATIONS = {"dual": Dual, "split": Split, "condensed": Condensed}
 TOLERANCES = (1e-4, 1e-6, 1e-9)
+ROUNDS = 9
 NAMES = (*PEERS, "CVXPY")
 
 
 @dataclass(frozen=True)
 class Timing:
-    """`ratio` is the peer's time over ours, on the steps that it reached."""
+    """`seconds` has each step that the peer reached. If none counts, the note says why."""
 
     note: str
-    seconds: float = np.inf
-    ratio: float = np.inf
+    seconds: Sequence[float] = ()
     tolerance: float = np.nan
-    complete: bool = False
 
-    def __str__(self) -> str:
-        return (
-            self.note
-            if self.seconds == np.inf
-            else f"{show(self.seconds)}, {self.ratio:.3g}× ({self.note.lower()})"
-        )
+    def ratio(self, ours: Sequence[float]) -> float:
+        return mean(self.seconds) / mean(ours[: len(self.seconds)]) if self.seconds else np.inf
+
+    def describe(self, ours: Sequence[float]) -> str:
+        if not self.seconds:
+            return self.note
+        return f"{show(mean(self.seconds))}, {self.ratio(ours):.3g}× ({self.note.lower()})"
+
+
+def mean(seconds: Sequence[float]) -> float:
+    """The first step of a closed loop only warms a solver up."""
+    return float(np.mean(seconds[1:] or seconds)) if seconds else np.inf
 
 
 def show(seconds: float) -> str:
@@ -101,12 +107,12 @@ def attempt(
         child.join()
     if len(times) <= first:
         return Timing(f"over {cap:g} s")
-    mean = float(np.mean(times[first:]))
-    ratio = mean / float(np.mean(workload.seconds[first : len(times)]))
-    return Timing(way, mean, ratio, tolerance, len(times) == len(workload.queries))
+    return Timing(way, times, tolerance)
 
 
-def best(workload: Workload, peer: str, cap: float, hopeless: set[tuple[str, str]]) -> Timing:
+def best(
+    workload: Workload, ours: Sequence[float], peer: str, cap: float, hopeless: set[tuple[str, str]]
+) -> Timing:
     """Each formulation at the loosest tolerance that is accurate, and the fastest of those."""
     ways = ["condensed"] if workload.problem.squared else ["dual", "split"]
     timings = []
@@ -120,7 +126,25 @@ def best(workload: Workload, peer: str, cap: float, hopeless: set[tuple[str, str
         if timing.note.startswith("over"):
             hopeless.add((peer, way))
         timings.append(timing)
-    return min(timings, key=lambda timing: timing.ratio)
+    return min(timings, key=lambda timing: timing.ratio(ours))
+
+
+def duel(
+    workload: Workload, peer: str, first: Timing, cap: float
+) -> tuple[Sequence[float], Timing]:
+    """Times both sides in turn on every step, and returns the round with the median ratio.
+
+    Steps differ in cost, and a shared machine's speed drifts from one second to the next.
+    """
+    rounds = []
+    for _ in range(1 if mean(first.seconds) * len(workload.queries) > 30 else ROUNDS):
+        ours = workload.time_ours()
+        timing = attempt(workload, peer, first.note, first.tolerance, cap, each_step=True)
+        rounds.append((ours, timing if timing.seconds else first))
+    rounds.sort(key=lambda pair: pair[1].ratio(pair[0]))
+    ratios = " ".join(f"{timing.ratio(ours):.3g}" for ours, timing in rounds)
+    print(f"{workload.name}, {peer}, round by round: {ratios}", file=sys.stderr)
+    return rounds[len(rounds) // 2]
 
 
 def compare(series: Iterator[Workload], cap: float) -> list[dict[str, float]]:
@@ -128,18 +152,17 @@ def compare(series: Iterator[Workload], cap: float) -> list[dict[str, float]]:
     hopeless: set[tuple[str, str]] = set()
     rows = []
     for workload in series:
-        timings = {peer: best(workload, peer, cap, hopeless) for peer in NAMES}
-        # Steps differ in cost, so the closest peer is timed on them all, if it gets them all right.
-        closest = min(timings, key=lambda peer: timings[peer].ratio)
-        if (rough := timings[closest]).ratio < np.inf and not rough.complete:
-            whole = attempt(workload, closest, rough.note, rough.tolerance, cap, each_step=True)
-            timings[closest] = whole if whole.complete else rough
-        ours = float(np.mean(workload.seconds[-max(len(workload.seconds) - 1, 1) :]))
-        print(
-            f"| {workload.name} | {show(ours)} | " + " | ".join(map(str, timings.values())) + " |",
-            flush=True,
+        ours: Sequence[float] = workload.time_ours()
+        timings = {peer: best(workload, ours, peer, cap, hopeless) for peer in NAMES}
+        closest = min((timing.ratio(ours), peer) for peer, timing in timings.items())[1]
+        if timings[closest].seconds:
+            ours, timings[closest] = duel(workload, closest, timings[closest], cap)
+        cells = " | ".join(timing.describe(ours) for timing in timings.values())
+        print(f"| {workload.name} | {show(mean(ours))} | {cells} |", flush=True)
+        rows.append(
+            {"deepcgs": mean(ours)}
+            | {peer: mean(timing.seconds) for peer, timing in timings.items()}
         )
-        rows.append({"deepcgs": ours} | {peer: timing.seconds for peer, timing in timings.items()})
     return rows
 
 

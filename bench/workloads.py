@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,8 +22,8 @@ class Workload:
     name: str
     problem: Problem
     queries: list[Query]
-    seconds: list[float]
     optima: list[deepcgs.Plan]
+    time_ours: Callable[[], list[float]]
 
 
 def _optima(problem: Problem, queries: list[Query]) -> list[deepcgs.Plan]:
@@ -49,14 +49,18 @@ def _require_optimal(
 def cold(name: str, problem: Problem, query: Query) -> Workload:
     controller = problem.controller(threads=1)
     optima = _optima(problem, [query])
-    times = []
-    for _ in range(7):
-        start = time.perf_counter()
-        plan = controller.solve(query.u_ini, query.y_ini, query.reference)
-        times.append(time.perf_counter() - start)
-    if not problem.agrees(plan.u, plan.objective, optima[0]):
-        raise SystemExit(f"{name}: our own answer misses the tolerance")
-    return Workload(name, problem, [query], [float(np.median(times))], optima)
+
+    def time_ours() -> list[float]:
+        times = []
+        for _ in range(7):
+            start = time.perf_counter()
+            plan = controller.solve(query.u_ini, query.y_ini, query.reference)
+            times.append(time.perf_counter() - start)
+        if not problem.agrees(plan.u, plan.objective, optima[0]):
+            raise SystemExit(f"{name}: our own answer misses the tolerance")
+        return [float(np.mean(times))]
+
+    return Workload(name, problem, [query], optima, time_ours)
 
 
 def _heading(steps: int) -> Array:
@@ -85,17 +89,20 @@ def ship_loop() -> Workload:
         sample_time=0.1,
     )
     queries = _windows(problem, loop.u[0], loop.y[0], reference, steps)
-    controller.reset(
-        loop.u[0, steps[0] - 11 : steps[0] - 1], loop.y[0, steps[0] - 11 : steps[0] - 1]
-    )
-    seconds, inputs = [], []
-    for query in queries:
-        start = time.perf_counter()
-        inputs.append(controller.step(query.u_ini[-1], query.y_ini[-1], query.reference).u)
-        seconds.append(time.perf_counter() - start)
     optima = _optima(problem, queries)
-    _require_optimal("ship", problem, np.array(inputs), optima)
-    return Workload("closed loop, the paper's size", problem, queries, seconds, optima)
+
+    def time_ours() -> list[float]:
+        before = slice(steps[0] - 11, steps[0] - 1)
+        controller.reset(loop.u[0, before], loop.y[0, before])
+        seconds, inputs = [], []
+        for query in queries:
+            start = time.perf_counter()
+            inputs.append(controller.step(query.u_ini[-1], query.y_ini[-1], query.reference).u)
+            seconds.append(time.perf_counter() - start)
+        _require_optimal("ship", problem, np.array(inputs), optima)
+        return seconds
+
+    return Workload("closed loop, the paper's size", problem, queries, optima, time_ours)
 
 
 def small(norm: str, samples: int) -> Problem:
@@ -119,9 +126,8 @@ def small(norm: str, samples: int) -> Problem:
     )
 
 
-def small_loops(norm: str) -> Workload:
-    """A Monte Carlo batch on one thread. The reference at times drives the inputs to a bound."""
-    problem, steps = small(norm, 300), 400
+def _run_batch(problem: Problem, steps: int) -> tuple[float, dict[str, Array]]:
+    """Returns the mean time of a step, and the first loop's trajectory."""
     a, b, c = PLANT
     reach = 1.3 * c @ np.linalg.solve(np.eye(len(a)) - a, b) @ [1, 0.5]
     with tempfile.TemporaryDirectory() as name:
@@ -144,20 +150,31 @@ def small_loops(norm: str) -> Workload:
                 "duration": steps,
                 "reference": {f"y{k + 1}": f"{reach[k]} * sin(t / 20)" for k in (0, 1)},
             },
-            "monte_carlo": {"runs": 16 if norm == "l1" else 256, "process_noise": 0.005},
+            "monte_carlo": {"runs": 256 if problem.squared else 16, "process_noise": 0.005},
         }
         results = deepcgs.run_study(
             folder / "study.toml", folder / "out", overrides=overrides, backend="cpu", threads=1
         )
-        run = results.trajectory(0)
+        return float(results.summary["solve_seconds"].mean()) / steps, results.trajectory(0)
+
+
+def small_loops(norm: str) -> Workload:
+    """A Monte Carlo batch on one thread. The reference at times drives the inputs to a bound."""
+    problem, steps = small(norm, 300), 400
+    _, run = _run_batch(problem, steps)
     u, y, reference = (
         np.column_stack([run[f"{stem}1"], run[f"{stem}2"]]) for stem in ("u", "y", "ref_y")
     )
     queries = _windows(problem, u, y, reference, range(6, steps - 20))
     optima = _optima(problem, queries)
     _require_optimal(norm, problem, u[6 : steps - 20], optima)
-    mean = results.summary["solve_seconds"].mean() / steps
-    return Workload(f"closed loops, small, {norm}", problem, queries, [mean] * len(queries), optima)
+    return Workload(
+        f"closed loops, small, {norm}",
+        problem,
+        queries,
+        optima,
+        lambda: [_run_batch(problem, steps)[0]] * len(queries),
+    )
 
 
 def sizes() -> Iterator[Workload]:
