@@ -22,6 +22,23 @@ struct WindowStrip {
   const double* factors;
 };
 
+/// Spectra of `size` points, block after block. The lanes of a point share a complex factor.
+struct SpectralProducts {
+  const double* spectra;
+  const double* factors;
+  Offset track_stride;  ///< Of the factors.
+  int tracks;
+  int blocks;
+  int size;
+};
+
+/// Eight rows of eight entries: row k is factors[k] · (plus[k] − minus[k]).
+struct RowDifferences {
+  const double* plus[8];
+  const double* minus[8];
+  double factors[8];
+};
+
 /// What the active-set method watches in each coordinate: x, or the multiplier where `fixed` is not
 /// zero. The arrays are padded to eight entries.
 struct GapArrays {
@@ -61,11 +78,12 @@ struct DenseKernels {
   /// The weights from `length` on are zero.
   void (*transform_windows)(const WindowStrip* pair, const double* weights, int length, int size,
                             const double* roots, double* spectrum);
-  /// sum ← Σ spectrum · factors over the blocks, or adds that. The lanes share a complex factor.
-  void (*multiply_spectra)(const double* spectra, const double* factors, int blocks, int size,
-                           bool add, double* sum);
+  /// For each track, sum ← Σ spectrum · factors over the blocks, or adds that.
+  void (*multiply_spectra)(const SpectralProducts& products, bool add, double* sums);
   /// Transforms again, from digit-reversed order to the natural one.
   void (*transform_back)(double* spectrum, int size, const double* roots);
+  /// Adds the first `count` entries of the rows to those columns of a triangle's panel.
+  void (*add_to_panel)(const RowDifferences& rows, const int* columns, int count, double* panel);
   /// Needs padded(order) × kPackDepth doubles of scratch.
   void (*add_outer_products)(const OuterProducts& products, double* scratch, double* triangle);
   /// Factorises in place, with the diagonal raised by the relative shift. False if it breaks down.

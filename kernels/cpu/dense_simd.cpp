@@ -19,6 +19,7 @@ const DenseKernels DEEPCGS_SIMD = {
     .transform_windows = transform_windows,
     .multiply_spectra = multiply_spectra,
     .transform_back = transform_back,
+    .add_to_panel = add_to_panel,
     .add_outer_products = add_outer_products,
     .cholesky = cholesky,
     .fold_in_outer_products = fold_in_outer_products,

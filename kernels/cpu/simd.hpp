@@ -59,6 +59,26 @@ inline double total(Lanes value) { return _mm512_reduce_add_pd(value); }
                 halves(pairs(v[4], v[5]), pairs(v[6], v[7])));
 }
 
+[[gnu::always_inline]] inline void transpose(Lanes* v) {
+  Lanes pairs[8];
+#pragma GCC unroll 4
+  for (int k = 0; k < 8; k += 2) {
+    pairs[k] = _mm512_unpacklo_pd(v[k], v[k + 1]);
+    pairs[k + 1] = _mm512_unpackhi_pd(v[k], v[k + 1]);
+  }
+#pragma GCC unroll 2
+  for (int k = 0; k < 2; ++k) {
+    const Lanes front_even = _mm512_shuffle_f64x2(pairs[k], pairs[k + 2], 0x88);
+    const Lanes front_odd = _mm512_shuffle_f64x2(pairs[k], pairs[k + 2], 0xdd);
+    const Lanes back_even = _mm512_shuffle_f64x2(pairs[k + 4], pairs[k + 6], 0x88);
+    const Lanes back_odd = _mm512_shuffle_f64x2(pairs[k + 4], pairs[k + 6], 0xdd);
+    v[k] = _mm512_shuffle_f64x2(front_even, back_even, 0x88);
+    v[k + 2] = _mm512_shuffle_f64x2(front_odd, back_odd, 0x88);
+    v[k + 4] = _mm512_shuffle_f64x2(front_even, back_even, 0xdd);
+    v[k + 6] = _mm512_shuffle_f64x2(front_odd, back_odd, 0xdd);
+  }
+}
+
 /// A bit for each lane that is below the limit, or NaN.
 inline unsigned lanes_below(Lanes value, Lanes limit) {
   return _mm512_cmp_pd_mask(value, limit, _CMP_NGE_UQ);
@@ -84,6 +104,15 @@ inline double total(Lanes value) { return (value[0] + value[2]) + (value[1] + va
   return _mm256_permute2f128_pd(front, back, 0x20) + _mm256_permute2f128_pd(front, back, 0x31);
 }
 
+[[gnu::always_inline]] inline void transpose(Lanes* v) {
+  const Lanes pairs[] = {_mm256_unpacklo_pd(v[0], v[1]), _mm256_unpackhi_pd(v[0], v[1]),
+                         _mm256_unpacklo_pd(v[2], v[3]), _mm256_unpackhi_pd(v[2], v[3])};
+  for (int k = 0; k < 2; ++k) {
+    v[k] = _mm256_permute2f128_pd(pairs[k], pairs[k + 2], 0x20);
+    v[k + 2] = _mm256_permute2f128_pd(pairs[k], pairs[k + 2], 0x31);
+  }
+}
+
 inline unsigned lanes_below(Lanes value, Lanes limit) {
   return _mm256_movemask_pd(_mm256_cmp_pd(value, limit, _CMP_NGE_UQ));
 }
@@ -99,6 +128,12 @@ inline void store_first(double* to, Lanes value, int count) {
 inline double total(Lanes value) { return value[0] + value[1]; }
 
 inline Lanes totals(const Lanes* v) { return Lanes{total(v[0]), total(v[1])}; }
+
+inline void transpose(Lanes* v) {
+  const Lanes first{v[0][0], v[1][0]};
+  v[1] = Lanes{v[0][1], v[1][1]};
+  v[0] = first;
+}
 
 inline unsigned lanes_below(Lanes value, Lanes limit) {
   return (value[0] >= limit[0] ? 0U : 1U) | (value[1] >= limit[1] ? 0U : 2U);

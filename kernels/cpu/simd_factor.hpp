@@ -108,6 +108,25 @@ inline void add_outer_products(const OuterProducts& products, double* scratch, d
   });
 }
 
+inline void add_to_panel(const RowDifferences& rows, const int* columns, int count, double* panel) {
+  for (int row = 0; row < 8; row += kLanes) {
+    for (int first = 0; first < count; first += kLanes) {
+      Lanes block[kLanes];
+#pragma GCC unroll 8
+      for (int k = 0; k < kLanes; ++k) {
+        block[k] = rows.factors[row + k] *
+                   (load(rows.plus[row + k] + first) - load(rows.minus[row + k] + first));
+      }
+      transpose(block);
+#pragma GCC unroll 8
+      for (int k = 0; k < kLanes; ++k) {
+        if (first + k < count)
+          add_first(panel + columns[first + k] * kPanel + row, block[k], kLanes);
+      }
+    }
+  }
+}
+
 /// Finishes the block of strips below a finished diagonal block.
 template <int kStrips>
 void eliminate_tile(double* triangle, int strip, int column_strip, const double* inverse_pivots) {

@@ -56,18 +56,40 @@ struct Quartet {
   }
 };
 
-/// The pass whose twiddle factors are all one: `size` points as transforms of four, or of two.
-inline void transform_shortest(double* x, int size) {
-  for (double* point = x; point < x + size * kPoint; point += (size == 16 ? 4 : 2) * kPoint) {
-    for (double* lanes = point; lanes < point + 8; lanes += kLanes) {
-      if (size == 16) {
-        Quartet::at(lanes, kPoint).transformed().write(lanes, kPoint);
-        continue;
+/// The last two passes, in registers: one of radix 4, and one of radix kSize / 4.
+template <bool kTransposed, int kSize>
+void transform_shortest(double* x, const double* roots, Offset step) {
+  constexpr int kQuarter = kSize / 4;
+  for (double* lanes = x; lanes < x + 8; lanes += kLanes) {
+    Quartet columns[kQuarter];
+    const auto turn = [&](const Quartet& in, int j) __attribute__((always_inline)) {
+      return j == 0 ? in : in.turned(roots, j * step);
+    };
+#pragma GCC unroll 4
+    for (int j = 0; j < kQuarter; ++j) {
+      if (!kTransposed)
+        columns[j] = turn(Quartet::at(lanes + j * kPoint, kQuarter * kPoint).transformed(), j);
+    }
+#pragma GCC unroll 4
+    for (int k = 0; k < 4; ++k) {
+      double* points = lanes + k * kQuarter * kPoint;
+      Quartet row{};
+#pragma GCC unroll 4
+      for (int j = 0; j < kQuarter; ++j)
+        row.x[j] = kTransposed ? Complex::at(points + j * kPoint) : columns[j].x[k];
+      row = kQuarter == 4 ? row.transformed() : Quartet{{row.x[0] + row.x[1], row.x[0] - row.x[1]}};
+#pragma GCC unroll 4
+      for (int j = 0; j < kQuarter; ++j) {
+        if (kTransposed)
+          columns[j].x[k] = row.x[j];
+        else
+          row.x[j].write(points + j * kPoint);
       }
-      const Complex a = Complex::at(lanes);
-      const Complex b = Complex::at(lanes + kPoint);
-      (a + b).write(lanes);
-      (a - b).write(lanes + kPoint);
+    }
+#pragma GCC unroll 4
+    for (int j = 0; j < kQuarter; ++j) {
+      if (kTransposed)
+        turn(columns[j], j).transformed().write(lanes + j * kPoint, kQuarter * kPoint);
     }
   }
 }
@@ -92,13 +114,11 @@ template <bool kTransposed>
 /// Depth first, so that all passes but the widest stay in the level-1 cache.
 template <bool kTransposed>
 void transform_in_place(double* x, int size, const double* roots, Offset step) {
+  if (size == 16) return transform_shortest<kTransposed, 16>(x, roots, step);
+  if (size == 8) return transform_shortest<kTransposed, 8>(x, roots, step);
   if (!kTransposed) transform_pass<false>(x, size, roots, step);
-  if (size <= 16) {
-    transform_shortest(x, size);
-  } else {
-    for (int quarter = 0; quarter < 4; ++quarter)
-      transform_in_place<kTransposed>(x + quarter * (size / 4) * kPoint, size / 4, roots, 4 * step);
-  }
+  for (int quarter = 0; quarter < 4; ++quarter)
+    transform_in_place<kTransposed>(x + quarter * (size / 4) * kPoint, size / 4, roots, 4 * step);
   if (kTransposed) transform_pass<true>(x, size, roots, step);
 }
 
@@ -144,29 +164,42 @@ inline void transform_back(double* spectrum, int size, const double* roots) {
   transform_in_place<true>(spectrum, size, roots, 1);
 }
 
-inline void multiply_spectra(const double* spectra, const double* factors, int blocks, int size,
-                             bool add, double* sum) {
-  constexpr int kWays = 4;
+/// Several tracks at a time, since loading the spectra costs more than multiplying them.
+template <int kTracks>
+void multiply_tracks(const SpectralProducts& products, int first, bool add, double* all_sums) {
+  constexpr int kWays = kTracks == 1 ? 4 : 2;
+  const Offset size = products.size;
+  const double* factors = products.factors + first * products.track_stride;
   for (Offset f = 0; f < size; f += kWays) {
     for (int lane = 0; lane < 8; lane += kLanes) {
-      Complex sums[kWays] = {};
-#pragma GCC unroll 4
-      for (int way = 0; way < kWays; ++way) {
-        if (add) sums[way] = Complex::at(sum + (f + way) * kPoint + lane);
-      }
-      for (Offset point = f; point < Offset{blocks} * size; point += size) {
-#pragma GCC unroll 4
-        for (int way = 0; way < kWays; ++way) {
-          const Complex x = Complex::at(spectra + (point + way) * kPoint + lane);
-          const double* factor = factors + 2 * (point + way);
-          sums[way] = {sums[way].re + x.re * factor[0] - x.im * factor[1],
-                       sums[way].im + x.re * factor[1] + x.im * factor[0]};
+      const auto place = [&](int k) {
+        return all_sums + ((first + k / kWays) * size + f + k % kWays) * kPoint + lane;
+      };
+      Complex sums[kTracks * kWays];
+#pragma GCC unroll 6
+      for (int k = 0; k < kTracks * kWays; ++k) sums[k] = add ? Complex::at(place(k)) : Complex{};
+      for (Offset point = f; point < products.blocks * size; point += size) {
+#pragma GCC unroll 6
+        for (int k = 0; k < kTracks * kWays; ++k) {
+          const Complex x = Complex::at(products.spectra + (point + k % kWays) * kPoint + lane);
+          const double* factor =
+              factors + k / kWays * products.track_stride + 2 * (point + k % kWays);
+          sums[k] = {sums[k].re + x.re * factor[0] - x.im * factor[1],
+                     sums[k].im + x.re * factor[1] + x.im * factor[0]};
         }
       }
-#pragma GCC unroll 4
-      for (int way = 0; way < kWays; ++way) sums[way].write(sum + (f + way) * kPoint + lane);
+#pragma GCC unroll 6
+      for (int k = 0; k < kTracks * kWays; ++k) sums[k].write(place(k));
     }
   }
+}
+
+inline void multiply_spectra(const SpectralProducts& shared, bool add, double* sums) {
+  const SpectralProducts products = shared;
+  int first = 0;
+  for (; first + 3 <= products.tracks; first += 3) multiply_tracks<3>(products, first, add, sums);
+  if (products.tracks - first == 2) multiply_tracks<2>(products, first, add, sums);
+  if (products.tracks - first == 1) multiply_tracks<1>(products, first, add, sums);
 }
 
 }  // namespace

@@ -118,7 +118,7 @@ void SpectralGram::transform_tracks() {
 Offset SpectralGram::scratch_size() const {
   const Offset blocks = std::ssize(blocks_);
   const Offset held = blocks_held(size_);
-  return size_ * (blocks + kPoint * (blocks <= held ? blocks + 1 : held + std::ssize(tracks_)));
+  return size_ * (blocks + kPoint * (std::min(blocks, held) + std::ssize(tracks_)));
 }
 
 std::size_t SpectralGram::bytes() const {
@@ -139,6 +139,8 @@ void SpectralGram::add_to(double* triangle, const double* root, double* scratch)
       weights[Offset{b} * size_ + times_[j] - times_[first]] = root[j] * root[j];
   }
   for (const Strip* pair = strips_.data(); pair < strips_.data() + strips_.size(); pair += 2) {
+    const int first_track = first_track_for(*pair);
+    const int tracks = static_cast<int>(tracks_.size()) - first_track;
     for (int first = 0; first < blocks; first += held) {
       const int count = std::min(held, blocks - first);
       for (int b = first; b < first + count; ++b) {
@@ -149,47 +151,55 @@ void SpectralGram::add_to(double* triangle, const double* root, double* scratch)
         kernels_->transform_windows(windows, weights + Offset{b} * size_, span_of(blocks_[b]),
                                     size_, roots_.data(), weighted + (b - first) * spectrum_size);
       }
-      for (int t = first_track_for(*pair); t < std::ssize(tracks_); ++t) {
-        double* sum = sums + (held < blocks ? t * spectrum_size : 0);
-        kernels_->multiply_spectra(weighted, &spectra_[2 * (Offset{t} * blocks + first) * size_],
-                                   count, size_, first > 0, sum);
-        if (first + count < blocks) continue;
-        kernels_->transform_back(sum, size_, roots_.data());
-        scatter(pair, tracks_[t], sum, {triangle, 0});
-      }
+      kernels_->multiply_spectra(
+          {weighted, &spectra_[2 * (Offset{first_track} * blocks + first) * size_],
+           Offset{2} * blocks * size_, tracks, count, size_},
+          first > 0, sums);
+    }
+    for (int t = 0; t < tracks; ++t) {
+      const Track& track = tracks_[first_track + t];
+      double* sum = sums + t * spectrum_size;
+      kernels_->transform_back(sum, size_, roots_.data());
+      for (int k = 1; track.windows.summed && k < track.windows.length; ++k)
+        kernels_->add_scaled(1, sum + (k - 1) * kPoint, sum + k * kPoint, kPoint);
+      scatter(pair[0], track, sum, {triangle, 0});
+      scatter(pair[1], track, sum + 8, {triangle, 0});
     }
   }
 }
 
-void SpectralGram::scatter(const Strip* pair, const Track& track, double* correlations,
+void SpectralGram::scatter(const Strip& strip, const Track& track, const double* correlations,
                            const Triangle& triangle) const {
-  for (Offset k = kPoint; track.windows.summed && k < track.windows.length * kPoint; ++k)
-    correlations[k] += correlations[k - kPoint];
-  constexpr double kZeros[8] = {};
-  for (int part = 0; part < 2; ++part) {
-    const Strip& strip = pair[part];
-    const auto slot = [&](int k) {
-      return k > 0 ? correlations + (k - 1) * kPoint + 8 * part : kZeros;
-    };
-    int rows[8] = {};
-    for (int lane = 0; lane < strip.count; ++lane) rows[lane] = members_[strip.first + lane].row;
-    const int last_row = *std::max_element(rows, rows + 8);
-    for (int m = std::max(track.first, strip.first); m < track.last; ++m) {
-      const Member other = members_[m];
-      const double* plus = slot(other.slots.plus);
-      const double* minus = slot(other.slots.minus);
-      double values[8];
-      for (int lane = 0; lane < 8; ++lane)
-        values[lane] = other.slots.factor * (plus[lane] - minus[lane]);
-      const int lanes = std::min(strip.count, m + 1 - strip.first);
-      if (lanes == 8 && other.row >= last_row) {
-        double* line = &triangle(other.row, 0);
-        for (int lane = 0; lane < 8; ++lane) line[Offset{8} * rows[lane]] += values[lane];
-        continue;
+  static constexpr double kZeros[8] = {};
+  const auto slot = [&](int k) { return k > 0 ? correlations + (k - 1) * kPoint : kZeros; };
+  int rows[8] = {};
+  for (int lane = 0; lane < strip.count; ++lane) rows[lane] = members_[strip.first + lane].row;
+  const int last_row = *std::max_element(rows, rows + 8);
+  for (int m = std::max(track.first, strip.first); m < track.last;) {
+    const auto [row, slots] = members_[m];
+    if (m < strip.first + strip.count || row < last_row) {
+      const double* plus = slot(slots.plus);
+      const double* minus = slot(slots.minus);
+      for (int lane = 0, lanes = std::min(strip.count, m + 1 - strip.first); lane < lanes; ++lane) {
+        triangle(std::max(rows[lane], row), std::min(rows[lane], row)) +=
+            slots.factor * (plus[lane] - minus[lane]);
       }
-      for (int lane = 0; lane < lanes; ++lane)
-        triangle(std::max(rows[lane], other.row), std::min(rows[lane], other.row)) += values[lane];
+      ++m;
+      continue;
     }
+    // Rows below the whole strip go a panel at a time.
+    RowDifferences panel;
+    for (int k = 0; k < 8; ++k) {
+      panel.plus[k] = panel.minus[k] = kZeros;
+      panel.factors[k] = 0;
+    }
+    const int end = std::min(track.last, m + 8 - row % 8);
+    for (int next = row; m < end && members_[m].row == next; ++m, ++next) {
+      panel.plus[next % 8] = slot(members_[m].slots.plus);
+      panel.minus[next % 8] = slot(members_[m].slots.minus);
+      panel.factors[next % 8] = members_[m].slots.factor;
+    }
+    kernels_->add_to_panel(panel, rows, strip.count, &triangle(row - row % 8, 0));
   }
 }
 

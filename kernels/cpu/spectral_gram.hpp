@@ -58,7 +58,7 @@ class SpectralGram {
   int span_of(Block block) const {
     return times_[block.last_column - 1] - times_[block.first_column] + 1;
   }
-  void scatter(const Strip* pair, const Track& track, double* correlations,
+  void scatter(const Strip& strip, const Track& track, const double* correlations,
                const Triangle& triangle) const;
 
   const DenseKernels* kernels_;

@@ -179,7 +179,7 @@ Eigen::MatrixXd Program::predicted_outputs(int slice, const Eigen::VectorXd& g) 
     for (int j = 0; j < set.columns(); ++j) {
       const double* future = &set.samples(set.times[j] + d.t_ini, d.inputs + c);
       const double origin = bank_->relative[c] != 0 ? future[-1] : 0;
-      for (int time = 0; time < d.horizon; ++time) y(time, c) += g[j] * (future[time] - origin);
+      y.col(c).array() += g[j] * (Eigen::ArrayXd::Map(future, d.horizon) - origin);
     }
   }
   return y;
