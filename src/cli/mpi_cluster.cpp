@@ -8,12 +8,27 @@
 #include <deque>
 #include <thread>
 
+#include "src/cli/private_code.hpp"
+
 namespace deepcgs::cli {
 namespace {
+
+/// Open MPI spends about 0.2 s probing for fabrics, which a job on one machine has no use for.
+void skip_fabrics_on_one_machine() {
+  const char* const all = std::getenv("OMPI_COMM_WORLD_SIZE");
+  const char* const here = std::getenv("OMPI_COMM_WORLD_LOCAL_SIZE");
+  if (all == nullptr || here == nullptr || std::string_view(all) != here) return;
+  for (const char* choice : {"OMPI_MCA_pml", "OMPI_MCA_mtl", "OMPI_MCA_btl"}) {
+    if (std::getenv(choice) != nullptr) return;
+  }
+  setenv("OMPI_MCA_pml", "ob1", 0);
+  setenv("OMPI_MCA_btl", "self,vader,tcp", 0);
+}
 
 class World final : public MpiJob {
  public:
   World() {
+    skip_fabrics_on_one_machine();
     int provided = 0;
     MPI_Init_thread(nullptr, nullptr, MPI_THREAD_SERIALIZED, &provided);
     if (provided < MPI_THREAD_SERIALIZED)
@@ -25,6 +40,7 @@ class World final : public MpiJob {
     MPI_Comm_rank(machine, &local_rank_);
     MPI_Comm_size(machine, &local_size_);
     MPI_Comm_free(&machine);
+    if (local_size_ > 1) make_code_private();
   }
 
   int rank() const override { return rank_; }

@@ -2,12 +2,16 @@
 
 #include <algorithm>
 #include <charconv>
+#include <cstring>
 #include <limits>
+#include <system_error>
 
 #include "deepcgs/errors.hpp"
 
 namespace deepcgs::detail {
 namespace {
+
+constexpr std::size_t kLeastRead = 1 << 16;
 
 bool needs_apostrophe(std::string_view text) {
   const std::size_t first = text.find_first_not_of(' ');
@@ -64,9 +68,19 @@ std::size_t CsvReader::column(const std::string& name) const {
 }
 
 bool CsvReader::next_line() {
-  if (!std::getline(file_, line_) || file_.eof()) return false;
-  offset_ = position_;
-  position_ += std::ssize(line_) + 1;
+  std::size_t end = 0;
+  while ((end = unread_.find('\n')) == std::string_view::npos) {
+    if (!file_) return false;
+    const std::size_t kept = unread_.size();
+    if (kept > 0) std::memmove(buffer_.data(), unread_.data(), kept);
+    buffer_.resize(std::max(buffer_.size(), 2 * kept + kLeastRead));
+    file_.read(buffer_.data() + kept, static_cast<std::streamsize>(buffer_.size() - kept));
+    // To take a failure for the end would drop the later rows from the summary.
+    if (file_.bad()) throw std::system_error(EIO, std::generic_category(), "cannot read " + name_);
+    unread_ = std::string_view(buffer_).substr(0, kept + file_.gcount());
+  }
+  line_ = unread_.substr(0, end);
+  unread_.remove_prefix(end + 1);
   return true;
 }
 
@@ -95,12 +109,6 @@ bool CsvReader::next() {
     if (cells_.size() == header_.size() && line_.find('\0') == std::string::npos) return true;
   }
   return false;
-}
-
-void CsvReader::seek(std::int64_t offset) {
-  if (offset == position_ && file_.good()) return;
-  file_.clear();
-  file_.seekg(position_ = offset);
 }
 
 }  // namespace deepcgs::detail

@@ -28,28 +28,25 @@ class CsvReader {
   const std::vector<std::string>& header() const { return header_; }
   /// Throws InputError if there is no such column.
   std::size_t column(const std::string& name) const;
+  /// False at the end. Throws std::system_error if the file cannot be read to its end.
   bool next();
   /// With csv_text() undone. They last until the next row is read.
   const std::vector<std::string_view>& cells() const { return cells_; }
   std::vector<std::string> copied_cells() const { return {cells_.begin(), cells_.end()}; }
-  const std::string& line() const { return line_; }
-  std::int64_t offset() const { return offset_; }
-  /// Makes the row at this offset the next one.
-  void seek(std::int64_t offset);
-  /// Reads the next line as it is, and leaves cells() invalid.
-  bool next_line();
+  std::string_view line() const { return line_; }
 
  private:
+  bool next_line();
   void split_line();
 
   std::string name_;
   std::ifstream file_;
   std::vector<std::string> header_;
   std::vector<std::string_view> cells_;
-  std::string line_;
+  std::string buffer_;
+  std::string_view unread_;
+  std::string_view line_;
   std::string unquoted_;
-  std::int64_t offset_ = 0;
-  std::int64_t position_ = 0;
 };
 
 }  // namespace deepcgs::detail

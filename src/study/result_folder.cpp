@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "deepcgs/errors.hpp"
-#include "src/study/csv.hpp"
+#include "src/study/ordered_rows.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -13,8 +13,7 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr const char* kLockName = ".lock";
-/// Rows ordered in one pass over the journal, which bounds the memory that tidying takes.
-constexpr std::int64_t kRowsPerPass = 1 << 20;
+constexpr std::size_t kOrderingMemory = 32 << 20;
 
 bool holds_anything(const fs::path& folder) {
   for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
@@ -102,11 +101,14 @@ void ResultFolder::add(std::span<const RunResult> results) {
   journal_->append(rows);
   finished_ += std::ssize(results);
   failed_ += failed;
-  // A killed process loses nothing that it has written; this bounds what a power cut can take.
-  if (const auto now = std::chrono::steady_clock::now(); now - flushed_ > std::chrono::seconds(2)) {
-    journal_->flush();
-    flushed_ = now;
-  }
+}
+
+void ResultFolder::flush_if_due() {
+  const auto now = std::chrono::steady_clock::now();
+  if (now - flushed_at_ < std::chrono::seconds(2) || flushed_rows_ == finished()) return;
+  flushed_at_ = now;
+  flushed_rows_ = finished();
+  journal_->flush();
 }
 
 void ResultFolder::tidy() {
@@ -115,39 +117,23 @@ void ResultFolder::tidy() {
 }
 
 std::vector<bool> ResultFolder::rewrite_summary() {
-  CsvReader reader(summary());
-  if (reader.line() + "\n" != header_) {
+  if (std::string(CsvReader(summary()).line()) + "\n" != header_) {
     throw InputError(summary().string() +
                      " has other columns than this study writes; restore it, or give a new folder");
   }
-  const std::size_t status = reader.column("status");
   std::vector<bool> present(runs_);
   AtomicFile sorted(summary());
   std::string text = header_;
   finished_ = failed_ = 0;
-  for (std::int64_t first = 0; first < runs_; first += kRowsPerPass) {
-    std::vector<std::int64_t> offsets(std::min(kRowsPerPass, runs_ - first), -1);
-    std::vector<bool> failed(offsets.size());
-    for (reader.seek(std::ssize(header_)); reader.next();) {
-      const double place = csv_number(reader.cells().front()) - static_cast<double>(first);
-      if (!(place >= 0 && place < static_cast<double>(offsets.size()))) continue;
-      offsets[static_cast<std::size_t>(place)] = reader.offset();
-      failed[static_cast<std::size_t>(place)] = reader.cells()[status] != "ok";
-    }
-    for (std::int64_t k = 0; k < std::ssize(offsets); ++k) {
-      if (offsets[k] < 0) continue;
-      reader.seek(offsets[k]);
-      if (!reader.next_line())
-        throw std::system_error(EIO, std::generic_category(), "cannot read " + summary().string());
-      present[first + k] = true;
-      ++finished_;
-      failed_ += failed[k] ? 1 : 0;
-      (text += reader.line()) += '\n';
-      if (text.size() < 1 << 16) continue;
-      sorted.append(text);
-      text.clear();
-    }
-  }
+  each_row_in_order(summary(), runs_, kOrderingMemory, [&](const OrderedRow& row) {
+    present[row.run] = true;
+    ++finished_;
+    failed_ += row.failed ? 1 : 0;
+    (text += row.line) += '\n';
+    if (text.size() < 1 << 18) return;
+    sorted.append(text);
+    text.clear();
+  });
   sorted.append(text);
   sorted.commit();
   journal_ = std::make_unique<OutputFile>(summary());

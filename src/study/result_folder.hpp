@@ -39,6 +39,9 @@ class ResultFolder {
 
   /// For any thread.
   void add(std::span<const RunResult> results);
+  /// A killed process loses nothing that it has added; this bounds what a power cut can take. For
+  /// the owner's thread, so that no worker waits for the disk.
+  void flush_if_due();
   /// Leaves summary.csv in run order, with each run once and nothing else.
   void tidy();
 
@@ -55,7 +58,8 @@ class ResultFolder {
   mutable std::mutex mutex_;
   std::int64_t finished_ = 0;
   std::int64_t failed_ = 0;
-  std::chrono::steady_clock::time_point flushed_;
+  std::int64_t flushed_rows_ = 0;
+  std::chrono::steady_clock::time_point flushed_at_;
 };
 
 }  // namespace deepcgs::detail

@@ -8,8 +8,10 @@
 #include "kernels/cpu/thread_pool.hpp"
 #include "src/report/report.hpp"
 #include "src/solver/interrupt.hpp"
-#include "src/study/dispatch.hpp"
+#include "src/study/dispatcher.hpp"
+#include "src/study/ranks.hpp"
 #include "src/study/result_rows.hpp"
+#include "src/study/worker.hpp"
 
 namespace deepcgs {
 namespace detail {
@@ -19,6 +21,8 @@ using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 
 constexpr std::size_t kBanksCheckedFirst = 16;
+/// Of the thread that reports progress and watches for interrupts.
+constexpr auto kPause = 50ms;
 
 /// The workers of this process, each on a thread of its own. Its destructor stops them.
 class Crew {
@@ -57,6 +61,19 @@ class Crew {
   std::vector<std::unique_ptr<Worker>> workers_;
   std::vector<std::future<void>> running_;
 };
+
+/// True once every rank has finished. Workers that are taking steps attend to the other ranks.
+/// This thread does so only while they are not, since each time it wakes it takes a core from one.
+bool wait_as_lead(Crew& crew, LeadRank& rank) {
+  const std::int64_t before = rank.times_attended();
+  const bool finished = crew.wait(2ms);
+  if (!finished && rank.times_attended() > before) crew.wait(kPause);
+  rank.attend();
+  if (!finished) return false;
+  if (rank.all_signed_off()) return true;
+  std::this_thread::sleep_for(500us);
+  return false;
+}
 
 class StudyRun {
  public:
@@ -99,16 +116,16 @@ class StudyRun {
   }
 
   void follow() {
-    RemoteDispatcher dispatcher(*cluster_, text_, workshop_.stopping);
+    FollowingRank rank(*cluster_, text_, workshop_.stopping);
     Crew crew(workshop_, make_backends());
-    crew.start(dispatcher);
+    crew.start(rank);
     for (bool done = false; !done;) {
       poll_interrupt();
-      done = crew.wait(20ms);
-      dispatcher.flush();
-      for (const std::string& warning : warnings_.take()) dispatcher.warn(warning);
+      done = crew.wait(kPause);
+      rank.flush();
+      for (const std::string& warning : warnings_.take()) rank.warn(warning);
     }
-    dispatcher.sign_off();
+    rank.sign_off();
   }
 
  private:
@@ -152,18 +169,18 @@ class StudyRun {
   }
 
   void supervise(std::vector<std::unique_ptr<Backend>> backends, Dispatcher& dispatcher,
-                 const ResultFolder& folder) {
+                 ResultFolder& folder) {
     const std::int64_t resumed = folder.finished();
     const Clock::time_point start = Clock::now();
     Clock::time_point reported = start;
+    std::optional<LeadRank> rank;
+    if (cluster_ != nullptr) rank.emplace(dispatcher, *cluster_, text_, warnings_);
     Crew crew(workshop_, std::move(backends));
-    crew.start(dispatcher);
+    crew.start(rank ? static_cast<Exchange&>(*rank) : dispatcher);
     for (bool done = false; !done;) {
       poll_interrupt();
-      done = crew.wait(cluster_ != nullptr ? 2ms : 50ms);
-      if (cluster_ != nullptr && !dispatcher.serve(*cluster_, text_, warnings_) &&
-          std::exchange(done, false))
-        std::this_thread::sleep_for(500us);
+      done = rank ? wait_as_lead(crew, *rank) : crew.wait(kPause);
+      folder.flush_if_due();
       pass_on_warnings();
       const Clock::time_point now = Clock::now();
       if (!options_.on_progress || (!done && now - reported < 100ms)) continue;

@@ -3,17 +3,18 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <chrono>
+#include <thread>
 
 #include "src/study/result_rows.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
-constexpr int kGpuChunk = 4096;
-constexpr int kCpuChunk = 4096;
+constexpr int kLargestChunk = 4096;
 /// Long enough to hide the exchange, and short enough to keep the workers evenly loaded.
 constexpr std::chrono::milliseconds kChunkTime{100};
+/// Of solving, between two turns at the exchange.
+constexpr double kSecondsBetweenTurns = 5e-4;
 
 }  // namespace
 
@@ -22,18 +23,35 @@ Worker::Worker(Workshop& workshop, std::unique_ptr<Backend> backend)
 
 void Worker::work(Exchange& exchange) {
   try {
-    for (int size = 1; !workshop_->stopping;) {
+    for (int size = 1;;) {
       const std::vector<std::int64_t> numbers =
-          exchange.take(backend_->is_cuda() ? kGpuChunk : size);
+          await_chunk(backend_->is_cuda() ? kLargestChunk : size, exchange);
       if (numbers.empty()) return;
-      const auto start = std::chrono::steady_clock::now();
-      work_on(numbers, exchange);
-      size = std::clamp(std::chrono::steady_clock::now() - start < kChunkTime ? 2 * size : size / 2,
-                        1, kCpuChunk);
+      const Clock::time_point start = Clock::now();
+      const std::vector<std::int64_t> left =
+          work_on(numbers, start + workshop_->patience, exchange);
+      if (!left.empty()) exchange.give_back(left);
+      const auto done = static_cast<int>(numbers.size() - left.size());
+      size = std::clamp(Clock::now() - start < kChunkTime ? 2 * done : done / 2, 1, kLargestChunk);
     }
   } catch (const Stopped&) {
     under_way_ = 0;
   }
+}
+
+std::vector<std::int64_t> Worker::await_chunk(int size, Exchange& exchange) const {
+  using namespace std::chrono_literals;
+  const Clock::time_point start = Clock::now();
+  while (!workshop_->stopping) {
+    exchange.attend();
+    std::optional<std::vector<std::int64_t>> numbers = exchange.take(size);
+    if (!numbers) break;
+    if (!numbers->empty()) return std::move(*numbers);
+    // Pauses grow with the wait, so idle workers neither crowd rank 0 nor delay the end by much.
+    std::this_thread::sleep_for(
+        std::clamp<Clock::duration>((Clock::now() - start) / 16, 500us, 100ms));
+  }
+  return {};
 }
 
 void Worker::refuse(std::int64_t run, const std::string& method, const char* cause,
@@ -45,7 +63,8 @@ void Worker::refuse(std::int64_t run, const std::string& method, const char* cau
   exchange.deliver({&result, 1});
 }
 
-void Worker::work_on(const std::vector<std::int64_t>& numbers, Exchange& exchange) {
+std::map<std::string, std::vector<Worker::Run>> Worker::batches_of(
+    const std::vector<std::int64_t>& numbers, Exchange& exchange) {
   const StudyFile& study = workshop_->study;
   std::map<std::string, std::vector<Run>> batches;
   for (const std::int64_t number : numbers) {
@@ -59,31 +78,47 @@ void Worker::work_on(const std::vector<std::int64_t>& numbers, Exchange& exchang
       refuse(number, "", error.what(), exchange);
     }
   }
-  for (const auto& [key, runs] : batches) {
-    try {
-      const int wanted = backend_->is_cuda() ? static_cast<int>(runs.size()) : 1;
-      if (key != batch_key_ || 2 * loops_->capacity() < wanted) prepare(runs.front(), wanted);
-      batch_key_ = key;
-    } catch (const InputError& error) {
-      for (const Run& run : runs) refuse(run.number, run.setup->method, error.what(), exchange);
-      continue;
-    }
-    const std::size_t capacity = loops_->capacity();
-    for (std::size_t first = 0; first < runs.size(); first += capacity) {
-      simulate(std::span(runs).subspan(first, std::min(capacity, runs.size() - first)), exchange);
-    }
-  }
+  return batches;
 }
 
-void Worker::prepare(const Run& first, int count) {
+std::vector<std::int64_t> Worker::work_on(const std::vector<std::int64_t>& numbers,
+                                          Clock::time_point deadline, Exchange& exchange) {
+  std::vector<std::int64_t> left;
+  bool overdue = false;
+  for (const auto& [key, batch] : batches_of(numbers, exchange)) {
+    std::span<const Run> runs = batch;
+    if (!overdue && !prepare(key, runs, exchange)) continue;
+    while (!overdue && !runs.empty()) {
+      const std::size_t count = std::min<std::size_t>(loops_->capacity(), runs.size());
+      simulate(runs.first(count), exchange);
+      runs = runs.subspan(count);
+      // A GPU needs its batches whole.
+      overdue = !backend_->is_cuda() && Clock::now() >= deadline;
+    }
+    for (const Run& run : runs) left.push_back(run.number);
+  }
+  return left;
+}
+
+bool Worker::prepare(const std::string& key, std::span<const Run> runs, Exchange& exchange) {
+  const int wanted = backend_->is_cuda() ? static_cast<int>(runs.size()) : 1;
+  if (key == batch_key_ && 2 * loops_->capacity() >= wanted) return true;
   batch_key_.clear();
   loops_.reset();
-  const Setup& setup = *first.setup;
-  const std::shared_ptr<const Program> program = workshop_->programs.program(setup, first.draw);
-  course_ = setup.course();
-  loops_ = std::make_unique<ClosedLoops>(
-      *backend_, program, setup.options.solver, setup.plant, course_,
-      items_that_fit(*backend_, ClosedLoops::bytes_per_loop(*program), count));
+  try {
+    const Setup& setup = *runs.front().setup;
+    const std::shared_ptr<const Program> program =
+        workshop_->programs.program(setup, runs.front().draw);
+    course_ = setup.course();
+    loops_ = std::make_unique<ClosedLoops>(
+        *backend_, program, setup.options.solver, setup.plant, course_,
+        items_that_fit(*backend_, ClosedLoops::bytes_per_loop(*program), wanted));
+  } catch (const InputError& error) {
+    for (const Run& run : runs) refuse(run.number, run.setup->method, error.what(), exchange);
+    return false;
+  }
+  batch_key_ = key;
+  return true;
 }
 
 void Worker::simulate(std::span<const Run> runs, Exchange& exchange) {
@@ -95,9 +130,12 @@ void Worker::simulate(std::span<const Run> runs, Exchange& exchange) {
     starts.back().record = workshop_->keep_all || study.keeps_trajectory(runs[k].number);
   }
   const double share = static_cast<double>(runs.size()) / course_->steps;
-  const std::vector<LoopOutcome> outcomes = loops_->run(starts, [&](double /*seconds*/) {
+  const std::vector<LoopOutcome> outcomes = loops_->run(starts, [&](double seconds) {
     if (workshop_->stopping.load(std::memory_order_relaxed)) throw Stopped{};
     under_way_.store(under_way() + share, std::memory_order_relaxed);
+    if ((seconds_unattended_ += seconds) < kSecondsBetweenTurns) return;
+    seconds_unattended_ = 0;
+    exchange.attend();
   });
   std::vector<RunResult> results;
   for (std::size_t k = 0; k < runs.size(); ++k) {

@@ -1,21 +1,13 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 
+#include "src/study/exchange.hpp"
 #include "src/study/program_cache.hpp"
-#include "src/study/result_folder.hpp"
 #include "src/study/study_file.hpp"
 
 namespace deepcgs::detail {
-
-/// Where a worker gets its runs and leaves its results. For any thread.
-class Exchange {
- public:
-  virtual ~Exchange() = default;
-  /// Up to that many runs; none when all are handed out.
-  virtual std::vector<std::int64_t> take(int most) = 0;
-  virtual void deliver(std::span<const RunResult> results) = 0;
-};
 
 /// What the workers of one process share.
 struct Workshop {
@@ -23,6 +15,8 @@ struct Workshop {
   ProgramCache& programs;
   Warnings& warnings;
   bool keep_all = false;
+  /// A worker that has spent this long on a chunk gives back the rest of it.
+  std::chrono::milliseconds patience{400};
   std::atomic<bool> stopping{false};
 };
 
@@ -31,7 +25,7 @@ class Worker {
  public:
   Worker(Workshop& workshop, std::unique_ptr<Backend> backend);
 
-  /// Returns when the runs are all handed out, or the workshop is stopping.
+  /// Returns when the study is over, or the workshop is stopping.
   void work(Exchange& exchange);
   /// Runs begun and not yet delivered, each counted by the share of it that is done.
   double under_way() const { return under_way_.load(std::memory_order_relaxed); }
@@ -43,8 +37,16 @@ class Worker {
     int draw;
     std::shared_ptr<const Setup> setup;
   };
-  void work_on(const std::vector<std::int64_t>& numbers, Exchange& exchange);
-  void prepare(const Run& first, int count);
+  using Clock = std::chrono::steady_clock;
+
+  std::vector<std::int64_t> await_chunk(int size, Exchange& exchange) const;
+  /// Returns those not begun by the deadline.
+  std::vector<std::int64_t> work_on(const std::vector<std::int64_t>& numbers,
+                                    Clock::time_point deadline, Exchange& exchange);
+  std::map<std::string, std::vector<Run>> batches_of(const std::vector<std::int64_t>& numbers,
+                                                     Exchange& exchange);
+  /// Readies the loops for these runs, or else refuses them all and returns false.
+  bool prepare(const std::string& key, std::span<const Run> runs, Exchange& exchange);
   void simulate(std::span<const Run> runs, Exchange& exchange);
   void refuse(std::int64_t run, const std::string& method, const char* cause,
               Exchange& exchange) const;
@@ -57,6 +59,7 @@ class Worker {
   std::shared_ptr<const Course> course_;
   std::unique_ptr<ClosedLoops> loops_;
   std::atomic<double> under_way_{0};
+  double seconds_unattended_ = 0;
 };
 
 }  // namespace deepcgs::detail

@@ -1,0 +1,73 @@
+#pragma once
+
+// What the other ranks say to rank 0. A message is its topic, and then the fields given here.
+
+#include <cstdint>
+#include <cstring>
+#include <span>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+namespace deepcgs::detail {
+
+enum Topic : std::int64_t {
+  kHello,     ///< The study's text.
+  kRequest,   ///< The most runs wanted. The reply is 1 and the runs, or 0 if the study is over.
+  kGiveBack,  ///< Runs.
+  kResults,   ///< The members of each RunResult.
+  kWarning,   ///< Its text.
+  kSignOff
+};
+
+struct Packer {
+  std::string bytes;
+
+  Packer& number(std::int64_t value) {
+    bytes.append(reinterpret_cast<const char*>(&value), sizeof(value));
+    return *this;
+  }
+  Packer& text(const std::string& value) {
+    number(std::ssize(value)).bytes += value;
+    return *this;
+  }
+  /// As stretches of consecutive numbers, which keeps the message short. Nothing may follow them.
+  Packer& runs(std::span<const std::int64_t> values) {
+    for (std::size_t k = 0; k < values.size(); ++k) {
+      number(values[k]);
+      while (k + 1 < values.size() && values[k + 1] == values[k] + 1) ++k;
+      number(values[k]);
+    }
+    return *this;
+  }
+};
+
+struct Unpacker {
+  std::string_view bytes;
+
+  std::int64_t number() {
+    std::int64_t value = 0;
+    std::memcpy(&value, take(sizeof(value)).data(), sizeof(value));
+    return value;
+  }
+  std::string text() { return std::string(take(number())); }
+  std::vector<std::int64_t> runs() {
+    std::vector<std::int64_t> values;
+    while (!bytes.empty()) {
+      const std::int64_t first = number();
+      const std::int64_t last = number();
+      for (std::int64_t run = first; run <= last; ++run) values.push_back(run);
+    }
+    return values;
+  }
+  std::string_view take(std::size_t size) {
+    if (size > bytes.size())
+      throw std::runtime_error(
+          "a message between ranks was cut short; do they run the same release?");
+    const std::string_view front = bytes.substr(0, size);
+    bytes.remove_prefix(size);
+    return front;
+  }
+};
+
+}  // namespace deepcgs::detail
