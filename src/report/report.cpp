@@ -56,14 +56,14 @@ std::string run_table(const Results& results) {
   const bool several = results.first_rows.size() > 1;
   if (several) header.insert(header.begin() + static_cast<long>(time) + 1, "relative time");
   std::vector<Names> rows;
-  for (const RunRow& row : results.first_rows) {
+  for (const Names& row : results.first_rows) {
     Names& cells = rows.emplace_back();
-    for (const std::string& cell : row.cells) {
+    for (const std::string& cell : row) {
       const bool fractional = cell.find('.') != std::string::npos && !std::isnan(csv_number(cell));
       cells.push_back(fractional ? brief(csv_number(cell)) : cell);
       if (several && cells.size() == time + 1)
-        cells.push_back(fmt::format(
-            "{:.3g}×", csv_number(cell) / csv_number(results.first_rows[0].cells[time])));
+        cells.push_back(
+            fmt::format("{:.3g}×", csv_number(cell) / csv_number(results.first_rows[0][time])));
     }
   }
   std::string table = html_table(header, rows);

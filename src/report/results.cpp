@@ -7,6 +7,7 @@
 namespace deepcgs::detail {
 namespace {
 
+constexpr std::size_t kListedRuns = 64;
 constexpr std::size_t kWorstRuns = 10;
 
 Value read_study(const std::filesystem::path& folder) {
@@ -21,11 +22,10 @@ Results::Results(std::filesystem::path result_folder)
     : folder(std::move(result_folder)),
       study(read_study(folder)),
       grid(top_level(study).table("sweep")),
-      header(CsvReader(folder / "summary.csv").header()),
       points(grid.points()) {
   if (const Value* runs = setting("monte_carlo", "runs"))
     draws = static_cast<std::int64_t>(std::clamp(runs->number(), 1.0, 1e9));
-  each_run([&](const RunRow& row) { add(row); });
+  read_summary();
   std::error_code absent;
   for (const auto& entry : std::filesystem::directory_iterator(folder / "trajectories", absent)) {
     const double run = csv_number(entry.path().stem().string());
@@ -51,36 +51,32 @@ std::string Results::describe(std::int64_t point) const {
   return text;
 }
 
-void Results::each_run(const std::function<void(const RunRow&)>& visit) const {
+void Results::read_summary() {
   CsvReader reader(folder / "summary.csv");
+  header = reader.header();
   const std::size_t run_column = reader.column("run");
   const std::size_t status_column = reader.column("status");
   std::array<std::size_t, kMetrics.size()> metric_columns{};
   std::ranges::transform(kMetrics, metric_columns.begin(),
                          [&](const char* name) { return reader.column(name); });
   const auto runs = static_cast<double>(grid.points() * draws);
-  for (std::size_t visited = 0; reader.next();) {
+  while (reader.next()) {
     const std::vector<std::string_view>& cells = reader.cells();
     const double run = csv_number(cells[run_column]);
     if (!(run >= 0 && run < runs)) continue;
-    RunRow row{static_cast<std::int64_t>(run), std::string(cells[status_column]), {}, {}};
+    RunRow row{static_cast<std::int64_t>(run), std::string(cells[status_column]), {}};
     for (std::size_t k = 0; k < kMetrics.size(); ++k)
       row.metrics.at(k) = csv_number(cells[metric_columns.at(k)]);
-    if (visited++ < kListedRuns) row.cells = reader.copied_cells();
-    visit(row);
+    if (first_rows.size() < kListedRuns) first_rows.push_back(reader.copied_cells());
+    add(row);
   }
 }
 
 void Results::add(const RunRow& row) {
   ++finished;
-  if (first_rows.size() < kListedRuns) first_rows.push_back(row);
-  const auto badness = [](const RunRow& r) {
-    return r.ok() && !std::isnan(r.rmse()) ? r.rmse() : HUGE_VAL;
-  };
-  const auto place = std::ranges::upper_bound(worst_rows, badness(row), std::greater(), badness);
-  if (place != worst_rows.end() || worst_rows.size() < kWorstRuns) worst_rows.insert(place, row);
-  if (worst_rows.size() > kWorstRuns) worst_rows.pop_back();
-
+  keep_lowest(worst_rows, kWorstRuns, row, [](const RunRow& r) {
+    return r.ok() && !std::isnan(r.rmse()) ? -r.rmse() : -HUGE_VAL;
+  });
   PointScore& point = points[row.run / draws];
   if (!row.ok()) {
     ++failed;
@@ -89,12 +85,7 @@ void Results::add(const RunRow& row) {
   }
   ++point.ok;
   point.rmse_sum += row.rmse();
-  for (std::size_t k = 0; k < kMetrics.size(); ++k) {
-    Spread& spread = spreads.at(k);
-    const double value = row.metrics.at(k);
-    if (std::isfinite(value))
-      spread = {std::min(spread.low, value), std::max(spread.high, value), spread.sum + value};
-  }
+  for (std::size_t k = 0; k < kMetrics.size(); ++k) distributions.at(k).add(row.metrics.at(k));
 }
 
 }  // namespace deepcgs::detail

@@ -1,25 +1,24 @@
 #pragma once
 
-// What a report needs from a result folder. The summary is streamed, however long it is.
+// What a report needs from a result folder. The summary is read once, as a stream.
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <filesystem>
-#include <functional>
 
+#include "src/report/distribution.hpp"
 #include "src/study/csv.hpp"
 #include "src/study/grid.hpp"
 
 namespace deepcgs::detail {
 
 inline constexpr std::array kMetrics = {"rmse", "input_energy", "max_error", "solve_seconds"};
-inline constexpr std::size_t kListedRuns = 64;
 
 struct RunRow {
   std::int64_t run;
   std::string status;
   std::array<double, kMetrics.size()> metrics;
-  std::vector<std::string> cells;  ///< Of the first rows only.
 
   bool ok() const { return status == "ok"; }
   double rmse() const { return metrics[0]; }
@@ -34,17 +33,20 @@ struct PointScore {
   double rmse() const { return failed > 0 ? HUGE_VAL : ok > 0 ? rmse_sum / ok : NAN; }
 };
 
-struct Spread {
-  double low = HUGE_VAL;
-  double high = -HUGE_VAL;
-  double sum = 0;
-};
+/// Adds an item to a list of at most `size`, which is in order of `key`. Earlier items win ties.
+template <class Item, class Key>
+void keep_lowest(std::vector<Item>& list, std::size_t size, const Item& item, const Key& key) {
+  if (list.size() == size) {
+    if (!(key(item) < key(list.back()))) return;
+    list.pop_back();
+  }
+  list.insert(std::ranges::upper_bound(list, key(item), {}, key), item);
+}
 
 class Results {
  public:
   explicit Results(std::filesystem::path result_folder);
 
-  void each_run(const std::function<void(const RunRow&)>& visit) const;
   /// A key of study.toml, or null.
   const Value* setting(const char* table, const char* key) const;
   /// The swept values of a point.
@@ -57,13 +59,14 @@ class Results {
   std::vector<std::string> header;
   std::int64_t finished = 0;
   std::int64_t failed = 0;
-  std::vector<RunRow> first_rows;
+  std::vector<Names> first_rows;
   std::vector<RunRow> worst_rows;  ///< Failures first, and then by RMSE.
   std::vector<PointScore> points;
-  std::array<Spread, kMetrics.size()> spreads;  ///< Over the runs that are ok.
-  std::vector<std::int64_t> trajectories;       ///< Ascending.
+  std::array<Distribution, kMetrics.size()> distributions;  ///< Over the runs that are ok.
+  std::vector<std::int64_t> trajectories;                   ///< Ascending.
 
  private:
+  void read_summary();
   void add(const RunRow& row);
 };
 

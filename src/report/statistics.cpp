@@ -10,63 +10,37 @@
 namespace deepcgs::detail {
 namespace {
 
-class Histogram {
- public:
-  Histogram(const Spread& spread, std::int64_t runs)
-      : decades_(spread.low > 0 && spread.high > 30 * spread.low),
-        low_(scaled(spread.low)),
-        width_(std::max(scaled(spread.high) - low_, 1e-3 * std::abs(low_) + 1e-12)),
-        counts_(static_cast<std::size_t>(
-            std::clamp(2 * std::sqrt(static_cast<double>(runs)), 5.0, 40.0))) {}
-
-  void add(double value) {
-    const auto bins = static_cast<double>(counts_.size());
-    if (std::isfinite(value))
-      ++counts_[static_cast<std::size_t>(
-          std::clamp((scaled(value) - low_) / width_ * bins, 0.0, bins - 1))];
-  }
-
-  std::string svg(const std::string& name) const {
-    Chart chart{"Runs by " + name, decades_ ? "logarithmic scale" : "", 470, 190, decades_};
-    Series outline;
-    for (std::size_t k = 0; k < counts_.size(); ++k) {
-      for (const std::size_t edge : {k, k + 1}) {
-        outline.x.push_back(low_ + width_ * static_cast<double>(edge) /
-                                       static_cast<double>(counts_.size()));
-        outline.y.push_back(counts_[k]);
-      }
+std::string histogram_chart(const std::string& name, const Distribution& metric) {
+  const bool decades = metric.low > 0 && metric.high > 30 * metric.low;
+  Histogram histogram = decades ? metric.logarithms : metric.values;
+  histogram.coarsen_to(static_cast<std::size_t>(3 * std::sqrt(static_cast<double>(metric.count))) +
+                       2);
+  Series outline;
+  for (std::size_t k = 0; k < histogram.counts().size(); ++k) {
+    for (const std::size_t edge : {k, k + 1}) {
+      outline.x.push_back(histogram.edge(edge));
+      outline.y.push_back(static_cast<double>(histogram.counts()[k]));
     }
-    chart.bands.push_back({{{low_, low_ + width_}, {0, 0}}, outline, 0.7});
-    return chart.svg();
   }
-
- private:
-  double scaled(double value) const { return decades_ ? std::log10(value) : value; }
-
-  bool decades_;
-  double low_;
-  double width_;
-  std::vector<double> counts_;
-};
+  // Ticks have four digits, so the axis must span a thousandth of its values.
+  const double low = outline.x.front();
+  const double high = std::max(outline.x.back(), low + 1e-3 * std::abs(low) + 1e-12);
+  Chart chart{"Runs by " + name, decades ? "logarithmic scale" : "", 470, 190, decades};
+  chart.bands.push_back({{{low, outline.x.back(), high}, {0, 0, 0}}, outline, 0.7});
+  return chart.svg();
+}
 
 std::string histograms(const Results& results) {
   const std::int64_t ok = results.finished - results.failed;
-  if (ok < 9 ||
-      std::ranges::any_of(results.spreads, [](const Spread& s) { return s.low > s.high; }))
-    return "";
-  std::vector<Histogram> all;
-  all.reserve(kMetrics.size());
-  for (const Spread& spread : results.spreads) all.emplace_back(spread, ok);
-  results.each_run([&](const RunRow& row) {
-    for (std::size_t k = 0; k < all.size() && row.ok(); ++k) all[k].add(row.metrics.at(k));
-  });
+  if (ok < 9) return "";
   std::vector<Names> rows;
   std::string charts;
-  for (std::size_t k = 0; k < all.size(); ++k) {
-    const Spread& spread = results.spreads.at(k);
-    rows.push_back({kMetrics.at(k), brief(spread.low), brief(spread.sum / static_cast<double>(ok)),
-                    brief(spread.high)});
-    charts += all[k].svg(kMetrics.at(k));
+  for (std::size_t k = 0; k < kMetrics.size(); ++k) {
+    const Distribution& metric = results.distributions.at(k);
+    if (metric.count == 0) continue;
+    rows.push_back({kMetrics.at(k), brief(metric.low),
+                    brief(metric.sum / static_cast<double>(metric.count)), brief(metric.high)});
+    charts += histogram_chart(kMetrics.at(k), metric);
   }
   return "<h2>Histograms of the metrics</h2>\n" +
          html_table({fmt::format("over the {} runs that are ok", ok), "least", "mean", "most"},

@@ -77,9 +77,7 @@ std::string best_settings(const Results& results) {
   std::vector<std::int64_t> best;
   const auto rmse = [&](std::int64_t point) { return results.points[point].rmse(); };
   for (std::int64_t point = 0; point < results.grid.points(); ++point) {
-    if (!std::isfinite(rmse(point))) continue;
-    best.insert(std::ranges::upper_bound(best, rmse(point), {}, rmse), point);
-    if (best.size() > kBestPoints) best.pop_back();
+    if (std::isfinite(rmse(point))) keep_lowest(best, kBestPoints, point, rmse);
   }
   std::vector<Names> rows;
   rows.reserve(best.size());

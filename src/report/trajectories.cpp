@@ -153,10 +153,10 @@ struct Ensemble {
     }
   }
 
-  Series percentile(double share, double duration) {
+  /// Needs the values sorted.
+  Series percentile(double share, double duration) const {
     Series series;
     for (int k = 0; k < kBandPoints && !values[k].empty(); ++k) {
-      std::ranges::sort(values[k]);
       const double place = share * static_cast<double>(values[k].size() - 1);
       series.x.push_back(duration * k / (kBandPoints - 1));
       series.y.push_back(std::lerp(values[k][static_cast<std::size_t>(place)],
@@ -167,6 +167,7 @@ struct Ensemble {
   }
 
   void draw(Chart& chart, double duration) {
+    for (std::vector<double>& at_one_time : values) std::ranges::sort(at_one_time);
     chart.bands = {{percentile(0.05, duration), percentile(0.95, duration), 0.2},
                    {percentile(0.25, duration), percentile(0.75, duration), 0.35}};
     chart.lines.push_back({percentile(0.5, duration), series_colour(0)});

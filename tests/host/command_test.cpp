@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 #include <spawn.h>
+#include <sys/mman.h>
 #include <sys/wait.h>
 
 #include <csignal>
@@ -17,6 +18,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr int kRuns = 600;
+constexpr const char* kSavePid = R"( sh -c 'echo $$ >rank$OMPI_COMM_WORLD_RANK; exec "$0" "$@"')";
 
 class Command : public testing::Test {
  protected:
@@ -97,7 +99,7 @@ class Command : public testing::Test {
     return fmt::format(
         "OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 "
         "OMPI_MCA_rmaps_base_oversubscribe=1 "
-        "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OMPI_MCA_btl=self,vader "
+        "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe "
         "ASAN_OPTIONS=detect_leaks=0 exec '{}' -n {}",
         DEEPCGS_MPIEXEC, count);
   }
@@ -218,10 +220,29 @@ TEST_F(Command, MpiRanksChangeNoResult) {
   EXPECT_EQ(call(study("ranks2"), on_ranks(2)), 2);
 }
 
+#if defined(__x86_64__) && defined(MADV_POPULATE_WRITE)
+TEST_F(Command, MpiRanksOnOneMachineOwnTheirCodeAndCannotWriteIt) {
+  if (std::string(DEEPCGS_MPIEXEC).empty()) GTEST_SKIP() << "built without MPI";
+  if (madvise(nullptr, 0, MADV_POPULATE_WRITE) != 0) GTEST_SKIP() << "needs Linux 5.14";
+  const pid_t launcher =
+      start(study("out", "--set scenario.duration=3000"), on_ranks(2) + kSavePid);
+  await_runs("out", 1);
+  const std::string rank = std::to_string(std::stoi(contents(scratch / "rank1")));
+  const std::string maps = contents("/proc/" + rank + "/smaps");
+  kill(std::stoi(rank), SIGKILL);
+  wait_for(launcher);
+  EXPECT_THAT(maps, testing::Not(testing::ContainsRegex(" rwxp [^\n]*/")));
+  const std::size_t code = maps.find(" r-xp ");
+  const auto kilobytes = [&](const std::string& field) {
+    return std::stol(maps.substr(maps.find(field, code) + field.size()));
+  };
+  EXPECT_EQ(kilobytes("\nAnonymous:"), kilobytes("\nSize:"));
+}
+#endif
+
 TEST_F(Command, MpiADeadRankLosesNothing) {
   if (std::string(DEEPCGS_MPIEXEC).empty()) GTEST_SKIP() << "built without MPI";
-  const pid_t launcher = start(
-      study("out"), on_ranks(2) + R"( sh -c 'echo $$ >rank$OMPI_COMM_WORLD_RANK; exec "$0" "$@"')");
+  const pid_t launcher = start(study("out"), on_ranks(2) + kSavePid);
   await_runs("out", 5);
   kill(std::stoi(contents(scratch / "rank1")), SIGKILL);
   EXPECT_NE(wait_for(launcher), 0);

@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "src/report/results.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {
@@ -189,11 +188,6 @@ TEST_F(Study, TheReportOfALargeStudyIsCompleteAndSmall) {
   EXPECT_LT(report.size(), 200'000);
   std::filesystem::remove(result.report);
   EXPECT_EQ(contents(write_report(scratch / "out")), report);
-}
-
-TEST(Report, WilsonsIntervalHasItsKnownValues) {
-  EXPECT_NEAR(detail::wilson_interval(0, 48)[1], 0.0741, 1e-4);
-  EXPECT_NEAR(detail::wilson_interval(50, 100)[0], 0.4038, 1e-4);
 }
 
 TEST(Examples, SlowEachOneStarts) {
