@@ -15,14 +15,28 @@ int blocks_held(int size) { return std::max(static_cast<int>(kHeldSpectra / (siz
 
 }  // namespace
 
+std::optional<SpectralGram> SpectralGram::if_quicker_than(double flops, const WindowSource& source,
+                                                          const Windows& windows,
+                                                          const DenseKernels& kernels) {
+  SpectralGram gram(source, windows, kernels);
+  if (gram.cost() > flops) return std::nullopt;
+  gram.prepare_transforms(windows);
+  return gram;
+}
+
 SpectralGram::SpectralGram(const WindowSource& source, const Windows& windows,
                            const DenseKernels& kernels)
-    : kernels_(&kernels), signal_(windows.signal()), times_(windows.times()) {
+    : kernels_(&kernels), times_(windows.times()) {
   group_rows(source, windows);
   const int longest = tracks_.back().windows.length;
   size_ = std::max(static_cast<int>(std::bit_ceil(longest + 1U)), kShortestTransform);
-  while (divide_columns(2 * size_) < divide_columns(size_)) size_ *= 2;
-  cost_ = divide_columns(size_);
+  while (cost_for(2 * size_) < cost_for(size_)) size_ *= 2;
+  cost_ = cost_for(size_);
+}
+
+void SpectralGram::prepare_transforms(const Windows& windows) {
+  blocks_ = blocks_for(size_);
+  signal_ = windows.signal();
   // Blocks may read past the signal, and strips with no origin subtract zeros from there.
   signal_.resize(signal_.size() + times_.back() + size_ + 8);
   for (int k = 0; k < size_; ++k) {
@@ -36,7 +50,7 @@ SpectralGram::SpectralGram(const WindowSource& source, const Windows& windows,
 // By symmetry a row only has to meet the rows after it. With the short tracks first, most rows
 // then meet few tracks.
 void SpectralGram::group_rows(const WindowSource& source, const Windows& windows) {
-  const auto zeros = static_cast<int>(signal_.size());
+  const auto zeros = static_cast<int>(windows.signal().size());
   std::vector<Windows::Track> tracks = windows.tracks();
   std::ranges::stable_sort(tracks, {}, &Windows::Track::length);
   for (const Windows::Track& track : tracks) {
@@ -73,17 +87,20 @@ int SpectralGram::first_track_for(const Strip& strip) const {
                           tracks_.begin());
 }
 
-// Returns the cost with transforms of that size.
-double SpectralGram::divide_columns(int size) {
+std::vector<SpectralGram::Block> SpectralGram::blocks_for(int size) const {
   const int reach = size - tracks_.back().windows.length + 1;
-  blocks_.clear();
-  for (int first = 0; first < std::ssize(times_); first = blocks_.back().last_column) {
+  std::vector<Block> blocks;
+  for (int first = 0; first < std::ssize(times_); first = blocks.back().last_column) {
     const auto last = std::ranges::lower_bound(times_, times_[first] + reach);
-    blocks_.push_back({first, static_cast<int>(last - times_.begin())});
+    blocks.push_back({first, static_cast<int>(last - times_.begin())});
   }
+  return blocks;
+}
+
+double SpectralGram::cost_for(int size) const {
   // An operation on eight lanes counts as 24 flops, since it runs at two thirds of assembly's rate.
   const double transform = 3.5 * size * std::log2(size);
-  const auto blocks = static_cast<double>(blocks_.size());
+  const auto blocks = static_cast<double>(blocks_for(size).size());
   double operations = static_cast<double>(members_.size() * members_.size());
   for (std::size_t s = 0; s < strips_.size(); s += 2) {
     const auto tracks = static_cast<double>(std::ssize(tracks_) - first_track_for(strips_[s]));
@@ -163,7 +180,7 @@ void SpectralGram::add_to(double* triangle, const double* root, double* scratch)
       for (int k = 1; track.windows.summed && k < track.windows.length; ++k)
         kernels_->add_scaled(1, sum + (k - 1) * kPoint, sum + k * kPoint, kPoint);
       scatter(pair[0], track, sum, {triangle, 0});
-      scatter(pair[1], track, sum + 8, {triangle, 0});
+      if (pair[1].count > 0) scatter(pair[1], track, sum + 8, {triangle, 0});
     }
   }
 }

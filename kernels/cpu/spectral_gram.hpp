@@ -14,10 +14,12 @@ namespace deepcgs::detail {
 
 class SpectralGram {
  public:
-  SpectralGram(const WindowSource& source, const Windows& windows,
-               const DenseKernels& kernels = dense_kernels());
+  /// Empty if add_to() would take longer than that many flops of the direct assembly.
+  static std::optional<SpectralGram> if_quicker_than(double flops, const WindowSource& source,
+                                                     const Windows& windows,
+                                                     const DenseKernels& kernels = dense_kernels());
 
-  /// The time that add_to() takes, as flops of the direct assembly.
+  /// The time that add_to() takes, in those flops.
   double cost() const { return cost_; }
   Offset scratch_size() const;
   std::size_t bytes() const;
@@ -51,9 +53,12 @@ class SpectralGram {
     int last_column;
   };
 
+  SpectralGram(const WindowSource& source, const Windows& windows, const DenseKernels& kernels);
   void group_rows(const WindowSource& source, const Windows& windows);
   int first_track_for(const Strip& strip) const;
-  double divide_columns(int size);
+  std::vector<Block> blocks_for(int size) const;
+  double cost_for(int size) const;
+  void prepare_transforms(const Windows& windows);
   void transform_tracks();
   int span_of(Block block) const {
     return times_[block.last_column - 1] - times_[block.first_column] + 1;

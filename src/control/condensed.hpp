@@ -53,6 +53,8 @@ class CondensedSolver {
   /// Where a row is. Beyond a soft bound, its multiplier is the bound's weight.
   enum Side : std::int8_t { kBelow = -2, kAtLower, kFree, kAtUpper, kAbove };
 
+  bool at_bound(int row) const { return sides_[row] == kAtLower || sides_[row] == kAtUpper; }
+  double bound_of(int row) const { return (sides_[row] == kAtUpper ? upper_ : lower_)[row]; }
   void pose(const CondensedProgram& condensed, const ProgramView& program, const Situation& now);
   void deactivate(int row);
   bool activate(const CondensedProgram& condensed, int row);

@@ -86,13 +86,12 @@ bool CondensedSolver::activate(const CondensedProgram& condensed, int row) {
 
 // A row moves by one side, so it either leaves a bound or reaches one.
 bool CondensedSolver::follow_moves(const CondensedProgram& condensed) {
-  const auto at_bound = [&](int row) { return sides_[row] == kAtLower || sides_[row] == kAtUpper; };
   for (const int row : moved_) {
     if (at_bound(row)) continue;
     deactivate(row);
     if (sides_[row] != kFree) beyond_.push_back(row);
   }
-  std::erase_if(beyond_, at_bound);
+  std::erase_if(beyond_, [&](int row) { return at_bound(row); });
   return std::ranges::all_of(moved_,
                              [&](int row) { return !at_bound(row) || activate(condensed, row); });
 }
@@ -110,7 +109,7 @@ void CondensedSolver::hold_active_rows(const CondensedProgram& condensed) {
   if (size == 0) return;
   for (int k = 0; k < size; ++k) {
     const int row = active_[k];
-    solution_[k] = (sides_[row] == kAtUpper ? upper_ : lower_)[row] - z_[row];
+    solution_[k] = bound_of(row) - z_[row];
     compliance_starts_[k] = row * condensed.stride;
   }
   const ListedColumns factor{factor_.data(), factor_starts_.data()};
@@ -126,7 +125,7 @@ inline bool CondensedSolver::plainly_placed(const CondensedProgram& condensed, i
   const Side side = sides_[row];
   if (side == kFree) return z_[row] > lower_[row] && z_[row] < upper_[row];
   const double force = static_cast<int>(side) * multipliers_[row];
-  return (side == kAtLower || side == kAtUpper) && force > 0 && force < condensed.weight[row];
+  return at_bound(row) && force > 0 && force < condensed.weight[row];
 }
 
 CondensedSolver::Side CondensedSolver::better_side(const CondensedProgram& condensed, int row,
@@ -172,8 +171,7 @@ bool CondensedSolver::solve(const CondensedProgram& condensed, const ProgramView
     if (!follow_moves(condensed)) break;
     if (misplaced > 0) continue;
     const auto held = [&](int row) {
-      return std::abs(z_[row] - (sides_[row] == kAtUpper ? upper_ : lower_)[row]) <=
-             10 * tolerance(row);
+      return std::abs(z_[row] - bound_of(row)) <= 10 * tolerance(row);
     };
     if (is_finite(dense_kernels().dot(z_.data(), z_.data(), count)) &&
         std::ranges::all_of(active_, held))

@@ -76,8 +76,8 @@ ScaledMatrix equilibrate(const Shape& shape, const MatrixSource& source) {
   }
   if (source.windows != nullptr) matrix.windows = Windows::if_worthwhile(*source.windows, scale);
   if (matrix.windows && shape.row_form) {
-    matrix.gram.emplace(*source.windows, *matrix.windows);
-    if (matrix.gram->cost() > assembly_flops(rows, source.columns)) matrix.gram.reset();
+    matrix.gram = SpectralGram::if_quicker_than(assembly_flops(rows, source.columns),
+                                                *source.windows, *matrix.windows);
   }
   return matrix;
 }

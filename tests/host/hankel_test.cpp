@@ -94,7 +94,9 @@ TEST(SpectralGram, MatchesTheDirectSum) {
     const MatrixXd weighted = hankel.a * root.asDiagonal();
     const MatrixXd expected = detail::product(weighted, weighted.transpose());
     for (const detail::DenseKernels* kernels : detail::supported_dense_kernels()) {
-      const detail::SpectralGram gram(hankel.source, hankel.windows(), *kernels);
+      const detail::SpectralGram gram =
+          detail::SpectralGram::if_quicker_than(HUGE_VAL, hankel.source, hankel.windows(), *kernels)
+              .value();
       const detail::AlignedArray scratch(gram.scratch_size());
       const detail::AlignedArray packed(detail::Triangle::panel_start(detail::padded(rows) / 8));
       std::fill_n(scratch.data(), scratch.size(), std::nan(""));
