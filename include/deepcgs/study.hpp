@@ -51,7 +51,7 @@ struct StudyEstimate {
   std::int64_t runs = 0;
   int threads = 0;
   double seconds = 0;
-  double memory_bytes = 0;
+  double memory_bytes = 0;  ///< With what the process holds already.
   double disk_bytes = 0;
 };
 

@@ -1,5 +1,8 @@
+#include <unistd.h>
+
 #include <algorithm>
 #include <chrono>
+#include <fstream>
 #include <numeric>
 
 #include "kernels/cpu/thread_pool.hpp"
@@ -12,6 +15,14 @@ namespace {
 constexpr std::int64_t kSampledPoints = 6;
 constexpr double kSecondsPerSample = 1.5;
 constexpr double kBytesPerNumber = 18;
+
+/// The libraries alone may outweigh a small study: CUDA's take some 250 MB.
+double resident_bytes() {
+  double mapped_pages = 0;
+  double resident_pages = 0;
+  std::ifstream("/proc/self/statm") >> mapped_pages >> resident_pages;
+  return resident_pages * static_cast<double>(sysconf(_SC_PAGESIZE));
+}
 
 /// The first step starts cold, and the mean of the later ones stands for the rest of the run.
 double seconds_per_run(detail::ClosedLoops& loops, const detail::Setup& setup) {
@@ -38,6 +49,7 @@ double seconds_per_run(detail::ClosedLoops& loops, const detail::Setup& setup) {
 
 StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptions& options) {
   const detail::StudyFile study(file, options);
+  const double held_already = resident_bytes();
   detail::Warnings warnings;
   detail::ProgramCache programs(warnings);
   const std::unique_ptr<detail::Backend> backend = detail::make_cpu_backend(1);
@@ -67,7 +79,7 @@ StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptio
         (loops.solver() != nullptr ? d.regions * loops.solver()->workspace_bytes() : 0);
     estimate.memory_bytes =
         std::max(estimate.memory_bytes,
-                 static_cast<double>(detail::bytes_of(*program)) +
+                 held_already + static_cast<double>(detail::bytes_of(*program)) +
                      estimate.threads * (static_cast<double>(worker) + 2 * trajectory));
     estimate.disk_bytes = std::max(
         estimate.disk_bytes, trajectory * std::min<double>(runs, setup.scenario.kept_trajectories) +
