@@ -4,66 +4,72 @@ import os
 import statistics
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from mpi_job import MpiJob
 from studies import ROOT, run, verdict
 
+STUDY = ROOT / "examples/state-space.toml"
+RUNS = 100_000
 EXAMPLE_STEPS = 120
+ROUNDS = 5
 
 
-def measure(runs: int, steps: int, ranks: int = 0) -> tuple[float, float]:
-    """With no ranks, it runs without mpirun."""
-    launcher = ["mpirun", "-n", str(ranks)] if ranks else []
+def overrides(runs: int, steps: int) -> list[str]:
+    return [f"monte_carlo.runs={runs}", f"scenario.duration={steps / 10}"]
+
+
+def check_complete(folder: Path, runs: int) -> None:
+    with (folder / "summary.csv").open() as summary:
+        if sum(",ok," in line for line in summary) != runs:
+            raise SystemExit("some runs failed, or are missing")
+
+
+def measure(runs: int) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
-        overrides = [f"monte_carlo.runs={runs}", f"scenario.duration={steps / 10}"]
-        cost = run(
-            ROOT / "examples/state-space.toml",
-            Path(folder),
-            overrides,
-            ["--threads", "1"],
-            launcher,
+        seconds, megabytes = run(
+            STUDY, Path(folder), overrides(runs, EXAMPLE_STEPS), ["--threads", "1"]
         )
-        with (Path(folder) / "summary.csv").open() as summary:
-            if sum(",ok," in line for line in summary) != runs:
-                raise SystemExit("some runs failed, or are missing")
-    print(
-        f"{runs:7} runs of {steps:3} steps {' '.join(launcher):12} {cost[0]:6.1f} s",
-        "" if launcher else f"{cost[1]:6.1f} MB",
-        flush=True,
-    )
-    return cost
+        check_complete(Path(folder), runs)
+    print(f"{runs:7} runs: {seconds:.1f} s, {megabytes:.1f} MB", flush=True)
+    return seconds, megabytes
 
 
-def gain_of_two_ranks(steps: int) -> float:
-    """The median of five rounds, since a shared machine's speed drifts.
+def gain_of_two_ranks(steps: int, core_seconds_a_turn: float | None) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        one, two = running = [
+            MpiJob(ranks, STUDY, Path(folder) / str(ranks), overrides(RUNS, steps))
+            for ranks in (1, 2)
+        ]
+        while running:
+            running = [job for job in running if not job.take_turn(core_seconds_a_turn)]
+        for job in (one, two):
+            check_complete(job.out, RUNS)
+    return one.seconds / two.seconds
 
-    Two separate jobs of half the runs need no messages, and show what the machine allows.
-    """
-    gains, limits = [], []
-    for _ in range(5):
-        one = measure(100_000, steps, 1)[0]
-        gains.append(one / measure(100_000, steps, 2)[0])
-        with ThreadPoolExecutor() as pool:
-            limits.append(one / max(pool.map(measure, [50_000] * 2, [steps] * 2))[0])
-    print(
-        f"{steps} steps: two ranks give {statistics.median(gains):.3g} ({min(gains):.3g} to "
-        f"{max(gains):.3g}), and two separate jobs {statistics.median(limits):.3g}"
-    )
+
+def median_gain(steps: int, method: str, core_seconds_a_turn: float | None) -> float:
+    gains = [gain_of_two_ranks(steps, core_seconds_a_turn) for _ in range(ROUNDS)]
+    listed = " ".join(f"{gain:.3f}" for gain in sorted(gains))
+    print(f"{steps:3} steps, {method}: two ranks give {listed}", flush=True)
     return statistics.median(gains)
 
 
 def main() -> int:
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
-    small_time, small_memory = measure(10_000, EXAMPLE_STEPS)
-    large_time, large_memory = measure(100_000, EXAMPLE_STEPS)
-    memory, time = large_memory / small_memory, large_time / small_time
-    gain = gain_of_two_ranks(EXAMPLE_STEPS)
+    small_time, small_memory = measure(RUNS // 10)
+    large_time, large_memory = measure(RUNS)
+    memory, growth = large_memory / small_memory, large_time / small_time
+    gains = {}
     # A job of a few seconds shows what the ranks cannot share: the start, and the report.
-    gain_of_two_ranks(30)
+    for steps in (EXAMPLE_STEPS, 30):
+        median_gain(steps, "one after the other", None)
+        # A shared machine's speed drifts within seconds. Jobs that take turns meet the same drift.
+        gains[steps] = median_gain(steps, "taking turns", 0.4)
+    gain = gains[EXAMPLE_STEPS]
     met = [
         verdict("peak memory for ten times the runs, at most 1.2", memory, memory <= 1.2),
-        verdict("time for ten times the runs, at most 11", time, time <= 11),
+        verdict("time for ten times the runs, at most 11", growth, growth <= 11),
         verdict("two ranks over one, at least 1.8", gain, gain >= 1.8),
     ]
     return 0 if all(met) else 1

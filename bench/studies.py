@@ -11,18 +11,17 @@ ROOT = Path(__file__).parents[1]
 COMMAND = os.environ.get("DEEPCGS", str(ROOT / "build/deepcgs"))
 
 
+def command(study: Path, out: Path, overrides: Sequence[str]) -> list[str]:
+    settings = [word for override in overrides for word in ("--set", override)]
+    return [COMMAND, "run", str(study), "--out", str(out), "--backend", "cpu", *settings]
+
+
 def run(
-    study: Path,
-    out: Path,
-    overrides: Sequence[str] = (),
-    flags: Sequence[str] = (),
-    launcher: Sequence[str] = (),
+    study: Path, out: Path, overrides: Sequence[str] = (), flags: Sequence[str] = ()
 ) -> tuple[float, float]:
     """Returns the seconds taken, and the peak memory in MB."""
-    settings = [word for override in overrides for word in ("--set", override)]
-    words = [*launcher, COMMAND, "run", str(study), "--out", str(out), "--backend", "cpu"]
     start = time.perf_counter()
-    process = subprocess.Popen([*words, *settings, *flags], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen([*command(study, out, overrides), *flags], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode not in (0, 1):
