@@ -6,7 +6,6 @@
 
 #include "deepcgs/study.hpp"
 #include "src/report/chart.hpp"
-#include "src/report/results.hpp"
 #include "src/study/result_folder.hpp"
 
 namespace deepcgs {
@@ -74,12 +73,12 @@ std::string run_table(const Results& results) {
 
 }  // namespace
 
-std::filesystem::path write_report_file(const std::filesystem::path& folder) {
-  const Results results(folder);
+std::filesystem::path write_report_file(Results results) {
+  results.find_trajectories();
   std::string study = to_toml(results.study);
   if (study.size() > kMaxStudyText)
     study = study.substr(0, study.rfind('\n', kMaxStudyText)) + "\n# The rest is in study.toml.";
-  std::filesystem::path path = folder / "report.html";
+  std::filesystem::path path = results.folder / "report.html";
   write_atomically(path, kHead + overview(results) + run_table(results) +
                              trajectory_section(results) + sweep_section(results) +
                              statistics_section(results) +
@@ -98,7 +97,10 @@ std::filesystem::path write_report(const std::filesystem::path& folder) {
                      " is not a result folder: it lacks study.toml or summary.csv");
   }
   const auto lock = detail::lock_folder(folder);
-  return detail::write_report_file(folder);
+  detail::Results results(folder);
+  for (detail::CsvReader reader(folder / "summary.csv"); reader.next();)
+    results.add_row(reader.line());
+  return detail::write_report_file(std::move(results));
 }
 
 }  // namespace deepcgs

@@ -1,10 +1,10 @@
 #pragma once
 
-#include <filesystem>
+#include "src/report/results.hpp"
 
 namespace deepcgs::detail {
 
-/// Writes report.html from the folder's other files. The caller holds the folder's lock.
-std::filesystem::path write_report_file(const std::filesystem::path& folder);
+/// Writes report.html, once the results have all their rows. The caller holds the folder's lock.
+std::filesystem::path write_report_file(Results results);
 
 }  // namespace deepcgs::detail

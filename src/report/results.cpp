@@ -25,12 +25,19 @@ Results::Results(std::filesystem::path result_folder)
       points(grid.points()) {
   if (const Value* runs = setting("monte_carlo", "runs"))
     draws = static_cast<std::int64_t>(std::clamp(runs->number(), 1.0, 1e9));
-  read_summary();
+  const CsvReader reader(folder / "summary.csv");
+  header = reader.header();
+  run_column_ = reader.column("run");
+  status_column_ = reader.column("status");
+  std::ranges::transform(kMetrics, metric_columns_.begin(),
+                         [&](const char* name) { return reader.column(name); });
+}
+
+void Results::find_trajectories() {
   std::error_code absent;
   for (const auto& entry : std::filesystem::directory_iterator(folder / "trajectories", absent)) {
     const double run = csv_number(entry.path().stem().string());
-    if (entry.path().extension() == ".csv" && run >= 0 &&
-        run < static_cast<double>(grid.points() * draws))
+    if (entry.path().extension() == ".csv" && is_run(run))
       trajectories.push_back(static_cast<std::int64_t>(run));
   }
   std::ranges::sort(trajectories);
@@ -51,25 +58,16 @@ std::string Results::describe(std::int64_t point) const {
   return text;
 }
 
-void Results::read_summary() {
-  CsvReader reader(folder / "summary.csv");
-  header = reader.header();
-  const std::size_t run_column = reader.column("run");
-  const std::size_t status_column = reader.column("status");
-  std::array<std::size_t, kMetrics.size()> metric_columns{};
-  std::ranges::transform(kMetrics, metric_columns.begin(),
-                         [&](const char* name) { return reader.column(name); });
-  const auto runs = static_cast<double>(grid.points() * draws);
-  while (reader.next()) {
-    const std::vector<std::string_view>& cells = reader.cells();
-    const double run = csv_number(cells[run_column]);
-    if (!(run >= 0 && run < runs)) continue;
-    RunRow row{static_cast<std::int64_t>(run), std::string(cells[status_column]), {}};
-    for (std::size_t k = 0; k < kMetrics.size(); ++k)
-      row.metrics.at(k) = csv_number(cells[metric_columns.at(k)]);
-    if (first_rows.size() < kListedRuns) first_rows.push_back(reader.copied_cells());
-    add(row);
-  }
+void Results::add_row(std::string_view line) {
+  splitter_.split(line);
+  const std::vector<std::string_view>& cells = splitter_.cells();
+  const double run = csv_number(cells.at(run_column_));
+  if (!is_run(run)) return;
+  RunRow row{static_cast<std::int64_t>(run), std::string(cells.at(status_column_)), {}};
+  for (std::size_t k = 0; k < kMetrics.size(); ++k)
+    row.metrics.at(k) = csv_number(cells.at(metric_columns_.at(k)));
+  if (first_rows.size() < kListedRuns) first_rows.push_back(splitter_.copied_cells());
+  add(row);
 }
 
 void Results::add(const RunRow& row) {

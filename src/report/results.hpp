@@ -45,7 +45,12 @@ void keep_lowest(std::vector<Item>& list, std::size_t size, const Item& item, co
 
 class Results {
  public:
+  /// Starts with no rows and no trajectories.
   explicit Results(std::filesystem::path result_folder);
+
+  /// Takes a whole row of the summary.
+  void add_row(std::string_view line);
+  void find_trajectories();
 
   /// A key of study.toml, or null.
   const Value* setting(const char* table, const char* key) const;
@@ -66,8 +71,15 @@ class Results {
   std::vector<std::int64_t> trajectories;                   ///< Ascending.
 
  private:
-  void read_summary();
+  bool is_run(double number) const {
+    return number >= 0 && number < static_cast<double>(grid.points() * draws);
+  }
   void add(const RunRow& row);
+
+  CsvSplitter splitter_;
+  std::size_t run_column_ = 0;
+  std::size_t status_column_ = 0;
+  std::array<std::size_t, kMetrics.size()> metric_columns_{};
 };
 
 std::string trajectory_section(const Results& results);

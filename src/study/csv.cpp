@@ -52,40 +52,8 @@ double csv_number(std::string_view cell) {
              : std::numeric_limits<double>::quiet_NaN();
 }
 
-CsvReader::CsvReader(const std::filesystem::path& path)
-    : name_(path.string()), file_(path, std::ios::binary) {
-  if (!next_line()) throw InputError("cannot read " + name_ + ", or it has no header");
-  split_line();
-  header_ = copied_cells();
-}
-
-std::size_t CsvReader::column(const std::string& name) const {
-  const auto found = std::ranges::find(header_, name);
-  if (found == header_.end())
-    throw InputError(name_ + " has no column \"" + name +
-                     "\"; it was not written by deepcgs, or has been edited");
-  return found - header_.begin();
-}
-
-bool CsvReader::next_line() {
-  std::size_t end = 0;
-  while ((end = unread_.find('\n')) == std::string_view::npos) {
-    if (!file_) return false;
-    const std::size_t kept = unread_.size();
-    if (kept > 0) std::memmove(buffer_.data(), unread_.data(), kept);
-    buffer_.resize(std::max(buffer_.size(), 2 * kept + kLeastRead));
-    file_.read(buffer_.data() + kept, static_cast<std::streamsize>(buffer_.size() - kept));
-    // To take a failure for the end would drop the later rows from the summary.
-    if (file_.bad()) throw std::system_error(EIO, std::generic_category(), "cannot read " + name_);
-    unread_ = std::string_view(buffer_).substr(0, kept + file_.gcount());
-  }
-  line_ = unread_.substr(0, end);
-  unread_.remove_prefix(end + 1);
-  return true;
-}
-
-void CsvReader::split_line() {
-  std::string_view rest = line_;
+void CsvSplitter::split(std::string_view line) {
+  std::string_view rest = line;
   if (rest.ends_with('\r')) rest.remove_suffix(1);
   char separator = ',';
   if (rest.find('"') != std::string_view::npos) {
@@ -103,10 +71,44 @@ void CsvReader::split_line() {
   }
 }
 
+CsvReader::CsvReader(const std::filesystem::path& path)
+    : name_(path.string()), file_(path, std::ios::binary) {
+  if (!next_line()) throw InputError("cannot read " + name_ + ", or it has no header");
+  row_.split(line_);
+  header_ = copied_cells();
+}
+
+std::size_t CsvReader::column(const std::string& name) const {
+  const auto found = std::ranges::find(header_, name);
+  if (found == header_.end())
+    throw InputError(name_ + " has no column \"" + name +
+                     "\"; it was not written by deepcgs, or has been edited");
+  return found - header_.begin();
+}
+
+bool CsvReader::next_line() {
+  std::size_t end = 0;
+  while ((end = unread_.find('\n')) == std::string_view::npos) {
+    if (!file_.is_open()) return false;
+    file_.clear();
+    const std::size_t kept = unread_.size();
+    if (kept > 0) std::memmove(buffer_.data(), unread_.data(), kept);
+    buffer_.resize(std::max(buffer_.size(), 2 * kept + kLeastRead));
+    file_.read(buffer_.data() + kept, static_cast<std::streamsize>(buffer_.size() - kept));
+    // To take a failure for the end would drop the later rows from the summary.
+    if (file_.bad()) throw std::system_error(EIO, std::generic_category(), "cannot read " + name_);
+    unread_ = std::string_view(buffer_).substr(0, kept + file_.gcount());
+    if (file_.gcount() == 0) return false;
+  }
+  line_ = unread_.substr(0, end);
+  unread_.remove_prefix(end + 1);
+  return true;
+}
+
 bool CsvReader::next() {
   while (next_line()) {
-    split_line();
-    if (cells_.size() == header_.size() && line_.find('\0') == std::string::npos) return true;
+    row_.split(line_);
+    if (cells().size() == header_.size() && line_.find('\0') == std::string::npos) return true;
   }
   return false;
 }

@@ -17,6 +17,18 @@ std::string csv_text(std::string_view text);
 /// NaN for anything else.
 double csv_number(std::string_view cell);
 
+class CsvSplitter {
+ public:
+  void split(std::string_view line);
+  /// With csv_text() undone. They last as long as the line, and until the next split.
+  const std::vector<std::string_view>& cells() const { return cells_; }
+  std::vector<std::string> copied_cells() const { return {cells_.begin(), cells_.end()}; }
+
+ private:
+  std::vector<std::string_view> cells_;
+  std::string unquoted_;
+};
+
 /// Yields whole rows, and passes over any that a crash cut short.
 class CsvReader {
  public:
@@ -28,25 +40,24 @@ class CsvReader {
   const std::vector<std::string>& header() const { return header_; }
   /// Throws InputError if there is no such column.
   std::size_t column(const std::string& name) const;
-  /// False at the end. Throws std::system_error if the file cannot be read to its end.
+  /// False at the end, until the file grows. Throws std::system_error if it cannot be read that
+  /// far.
   bool next();
-  /// With csv_text() undone. They last until the next row is read.
-  const std::vector<std::string_view>& cells() const { return cells_; }
-  std::vector<std::string> copied_cells() const { return {cells_.begin(), cells_.end()}; }
+  /// They last until the next row is read.
+  const std::vector<std::string_view>& cells() const { return row_.cells(); }
+  std::vector<std::string> copied_cells() const { return row_.copied_cells(); }
   std::string_view line() const { return line_; }
 
  private:
   bool next_line();
-  void split_line();
 
   std::string name_;
   std::ifstream file_;
   std::vector<std::string> header_;
-  std::vector<std::string_view> cells_;
   std::string buffer_;
   std::string_view unread_;
   std::string_view line_;
-  std::string unquoted_;
+  CsvSplitter row_;
 };
 
 }  // namespace deepcgs::detail

@@ -81,9 +81,11 @@ StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptio
         std::max(estimate.memory_bytes,
                  held_already + static_cast<double>(detail::bytes_of(*program)) +
                      estimate.threads * (static_cast<double>(worker) + 2 * trajectory));
-    estimate.disk_bytes = std::max(
-        estimate.disk_bytes, trajectory * std::min<double>(runs, setup.scenario.kept_trajectories) +
-                                 runs * static_cast<double>(detail::summary_header(study).size()));
+    // The summary is there twice while it is put in order.
+    estimate.disk_bytes =
+        std::max(estimate.disk_bytes,
+                 trajectory * std::min<double>(runs, setup.scenario.kept_trajectories) +
+                     2 * runs * static_cast<double>(detail::summary_header(study).size()));
   }
   for (const std::string& warning : warnings.take()) {
     if (options.on_warning) options.on_warning(warning);

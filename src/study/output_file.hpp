@@ -37,6 +37,7 @@ class AtomicFile {
   ~AtomicFile();
 
   void append(std::string_view text) { file_.append(text); }
+  void flush() const { file_.flush(); }
   void commit();
 
  private:

@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "deepcgs/errors.hpp"
-#include "src/study/ordered_rows.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -13,7 +12,9 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr const char* kLockName = ".lock";
-constexpr std::size_t kOrderingMemory = 32 << 20;
+constexpr std::int64_t kLongJournal = 4096;
+/// Few enough that Ctrl-C is soon noticed.
+constexpr std::int64_t kRowsAtATime = 1 << 16;
 
 bool holds_anything(const fs::path& folder) {
   for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
@@ -63,18 +64,29 @@ void ResultFolder::check(const fs::path& folder, const Value& study, bool resume
   }
 }
 
-ResultFolder::ResultFolder(fs::path folder, const Value& study, std::string header,
+ResultFolder::ResultFolder(fs::path folder, const Value& study, const std::string& header,
                            std::int64_t runs, bool resume)
-    : folder_(std::move(folder)),
-      header_(std::move(header)),
-      runs_(runs),
-      lock_(lock_folder(folder_)) {
+    : folder_(std::move(folder)), runs_(runs), lock_(lock_folder(folder_)), resumed_(runs) {
   check(folder_, study, resume);
   if (!fs::exists(folder_ / "study.toml")) write_atomically(folder_ / "study.toml", to_toml(study));
   fs::create_directories(folder_ / "trajectories");
-  if (!fs::exists(summary()) || fs::file_size(summary()) <= header_.size())
-    write_atomically(summary(), header_);
-  resumed_ = rewrite_summary();
+  if (!fs::exists(summary()) || fs::file_size(summary()) <= header.size())
+    write_atomically(summary(), header);
+  take_stock(header);
+  journal_ = std::make_unique<OutputFile>(summary());
+}
+
+// The rewrite also drops a last row that a crash cut short, to which the next would be joined.
+void ResultFolder::take_stock(const std::string& header) {
+  if (std::string(CsvReader(summary()).line()) + "\n" != header) {
+    throw InputError(summary().string() +
+                     " has other columns than this study writes; restore it, or give a new folder");
+  }
+  OrderedSummary(summary(), runs_, [&](const OrderedRow& row) {
+    resumed_[row.run] = true;
+    ++finished_;
+    failed_ += row.failed ? 1 : 0;
+  }).commit(0);
 }
 
 std::int64_t ResultFolder::finished() const {
@@ -103,41 +115,22 @@ void ResultFolder::add(std::span<const RunResult> results) {
   failed_ += failed;
 }
 
-void ResultFolder::flush_if_due() {
+OrderedSummary& ResultFolder::ordered() {
+  if (!ordered_) ordered_ = std::make_unique<OrderedSummary>(summary(), runs_, watcher_);
+  return *ordered_;
+}
+
+void ResultFolder::keep_up() {
+  const std::int64_t rows = finished();
+  if (rows >= kLongJournal) ordered().catch_up(kRowsAtATime);
   const auto now = std::chrono::steady_clock::now();
-  if (now - flushed_at_ < std::chrono::seconds(2) || flushed_rows_ == finished()) return;
+  if (now - flushed_at_ < std::chrono::seconds(2) || flushed_rows_ == rows) return;
   flushed_at_ = now;
-  flushed_rows_ = finished();
+  flushed_rows_ = rows;
   journal_->flush();
+  if (ordered_) ordered_->flush();
 }
 
-void ResultFolder::tidy() {
-  const std::lock_guard lock(mutex_);
-  rewrite_summary();
-}
-
-std::vector<bool> ResultFolder::rewrite_summary() {
-  if (std::string(CsvReader(summary()).line()) + "\n" != header_) {
-    throw InputError(summary().string() +
-                     " has other columns than this study writes; restore it, or give a new folder");
-  }
-  std::vector<bool> present(runs_);
-  AtomicFile sorted(summary());
-  std::string text = header_;
-  finished_ = failed_ = 0;
-  each_row_in_order(summary(), runs_, kOrderingMemory, [&](const OrderedRow& row) {
-    present[row.run] = true;
-    ++finished_;
-    failed_ += row.failed ? 1 : 0;
-    (text += row.line) += '\n';
-    if (text.size() < 1 << 18) return;
-    sorted.append(text);
-    text.clear();
-  });
-  sorted.append(text);
-  sorted.commit();
-  journal_ = std::make_unique<OutputFile>(summary());
-  return present;
-}
+void ResultFolder::tidy() { ordered().commit(finished()); }
 
 }  // namespace deepcgs::detail

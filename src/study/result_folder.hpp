@@ -9,7 +9,7 @@
 #include <span>
 #include <vector>
 
-#include "src/study/output_file.hpp"
+#include "src/study/ordered_summary.hpp"
 #include "src/study/value.hpp"
 
 namespace deepcgs::detail {
@@ -29,7 +29,7 @@ class ResultFolder {
   /// Throws InputError unless the folder can take this study, and then changes nothing.
   static void check(const std::filesystem::path& folder, const Value& study, bool resume);
 
-  ResultFolder(std::filesystem::path folder, const Value& study, std::string header,
+  ResultFolder(std::filesystem::path folder, const Value& study, const std::string& header,
                std::int64_t runs, bool resume);
 
   /// As the folder was found.
@@ -39,22 +39,30 @@ class ResultFolder {
 
   /// For any thread.
   void add(std::span<const RunResult> results);
-  /// A killed process loses nothing that it has added; this bounds what a power cut can take. For
-  /// the owner's thread, so that no worker waits for the disk.
-  void flush_if_due();
-  /// Leaves summary.csv in run order, with each run once and nothing else.
+
+  // The rest is for the owner's thread, so that no worker waits for the disk.
+
+  /// The watcher sees every row in run order, the last of them during tidy(). Set it first.
+  void watch(RowWatcher watcher) { watcher_ = std::move(watcher); }
+  /// Call it often. It flushes the journal, which bounds what a power cut can take (a killed
+  /// process loses nothing), and orders a long one as it grows, so that little is left to do at the
+  /// end.
+  void keep_up();
+  /// Leaves summary.csv in run order, with each run once and nothing else. Nothing may follow it.
   void tidy();
 
  private:
   std::filesystem::path summary() const { return folder_ / "summary.csv"; }
-  std::vector<bool> rewrite_summary();
+  void take_stock(const std::string& header);
+  OrderedSummary& ordered();
 
   std::filesystem::path folder_;
-  std::string header_;
   std::int64_t runs_;
   std::unique_ptr<OutputFile> lock_;
   std::unique_ptr<OutputFile> journal_;
   std::vector<bool> resumed_;
+  RowWatcher watcher_;
+  std::unique_ptr<OrderedSummary> ordered_;
   mutable std::mutex mutex_;
   std::int64_t finished_ = 0;
   std::int64_t failed_ = 0;

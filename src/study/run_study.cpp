@@ -99,6 +99,8 @@ class StudyRun {
     check_data();
     ResultFolder folder(options_.out, study_.document(), summary_header(study_), study_.runs(),
                         options_.resume);
+    Results results(options_.out);
+    folder.watch([&](const OrderedRow& row) { results.add_row(row.line); });
     const int workers =
         static_cast<int>(backends.size()) * (cluster_ != nullptr ? cluster_->size() : 1);
     Dispatcher dispatcher(folder, first_, last_, workers);
@@ -112,7 +114,7 @@ class StudyRun {
     }
     folder.tidy();
     return {folder.finished(), folder.failed(), dispatcher.pending_at_start(),
-            options_.out / "summary.csv", write_report_file(options_.out)};
+            options_.out / "summary.csv", write_report_file(std::move(results))};
   }
 
   void follow() {
@@ -180,7 +182,7 @@ class StudyRun {
     for (bool done = false; !done;) {
       poll_interrupt();
       done = rank ? wait_as_lead(crew, *rank) : crew.wait(kPause);
-      folder.flush_if_due();
+      folder.keep_up();
       pass_on_warnings();
       const Clock::time_point now = Clock::now();
       if (!options_.on_progress || (!done && now - reported < 100ms)) continue;

@@ -12,9 +12,9 @@ namespace {
 
 constexpr int kLargestChunk = 4096;
 /// Long enough to hide the exchange, and short enough to keep the workers evenly loaded.
-constexpr std::chrono::milliseconds kChunkTime{100};
+constexpr std::chrono::milliseconds kChunkTime{300};
 /// Of solving, between two turns at the exchange.
-constexpr double kSecondsBetweenTurns = 5e-4;
+constexpr double kSecondsBetweenTurns = 1e-3;
 
 }  // namespace
 

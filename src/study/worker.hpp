@@ -16,7 +16,7 @@ struct Workshop {
   Warnings& warnings;
   bool keep_all = false;
   /// A worker that has spent this long on a chunk gives back the rest of it.
-  std::chrono::milliseconds patience{400};
+  std::chrono::milliseconds patience{1000};
   std::atomic<bool> stopping{false};
 };
 

@@ -4,9 +4,10 @@
 
 #include <fmt/format.h>
 
+#include <fstream>
 #include <numeric>
 
-#include "src/study/ordered_rows.hpp"
+#include "src/study/ordered_summary.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {
@@ -46,18 +47,36 @@ TEST(Summary, RowsComeInOrderAndOnceWhateverTheMemory) {
         journal.emplace(run + dice.integer(0, disorder), row);
       if (run >= 0 && run < kRunCount) expected.push_back(row);
     }
-    std::string text = "run,status\n5\nfive,ok\n";
+    std::string text = "5\nfive,ok\n";
     for (const auto& [place, row] : journal) text += row + "\n";
-    const std::filesystem::path file = scratch.write("summary.csv", text);
     for (const std::size_t memory : {0, 1000, 1'000'000}) {
+      const std::filesystem::path file = scratch.write("summary.csv", "run,status\n");
       std::vector<std::string> found;
-      detail::each_row_in_order(file, kRunCount, memory, [&](const detail::OrderedRow& row) {
+      const auto watcher = [&](const detail::OrderedRow& row) {
         EXPECT_EQ(row.run, std::stoi(found.emplace_back(row.line)));
         EXPECT_EQ(row.failed, row.run % 7 == 0);
-      });
+      };
+      detail::OrderedSummary ordered(file, kRunCount, watcher, memory);
+      for (std::size_t written = 0; written < text.size();) {
+        const std::string piece = text.substr(written, dice.integer(0, 200));
+        std::ofstream(file, std::ios::app) << piece;
+        written += piece.size();
+        ordered.catch_up(dice.integer(0, 40));
+      }
+      ordered.commit(std::ssize(expected));
       EXPECT_EQ(found, expected) << "seed " << seed << ", memory " << memory;
+      EXPECT_EQ(contents(file), fmt::format("run,status\n{}\n", fmt::join(expected, "\n")));
     }
   }
+}
+
+TEST(Summary, ACopyThatLacksRowsDoesNotReplaceIt) {
+  const Scratch scratch;
+  const std::string text = "run,status\n1,ok\n0,ok\n";
+  const std::filesystem::path file = scratch.write("summary.csv", text);
+  EXPECT_THROW(detail::OrderedSummary(file, 3, {}).commit(3), std::system_error);
+  EXPECT_EQ(contents(file), text);
+  EXPECT_FALSE(std::filesystem::exists(scratch / "summary.csv.partial"));
 }
 
 TEST(Report, AHistogramCountsExactlyWhatLiesBetweenItsEdges) {
@@ -95,11 +114,11 @@ TEST(Report, ADistributionPassesOverWhatIsNotFinite) {
 TEST(Report, TheWorstRunsAreTheFailuresAndThenTheLargestErrors) {
   const Scratch scratch;
   scratch.write("study.toml", "[monte_carlo]\nruns = 30\n");
-  std::string text = "run,status,rmse,input_energy,max_error,solve_seconds\n";
+  scratch.write("summary.csv", "run,status,rmse,input_energy,max_error,solve_seconds\n");
+  detail::Results results(scratch / "");
   for (int run = 0; run < 30; ++run)
-    text += fmt::format("{},{},{},1,1,1\n", run, run % 20 == 1 ? "diverged" : "ok", run % 10);
-  scratch.write("summary.csv", text);
-  const detail::Results results(scratch / "");
+    results.add_row(
+        fmt::format("{},{},{},1,1,1", run, run % 20 == 1 ? "diverged" : "ok", run % 10));
   std::vector<std::int64_t> worst;
   for (const detail::RunRow& row : results.worst_rows) worst.push_back(row.run);
   EXPECT_THAT(worst, ElementsAre(1, 21, 9, 19, 29, 8, 18, 28, 7, 17));

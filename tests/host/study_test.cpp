@@ -190,6 +190,33 @@ TEST_F(Study, TheReportOfALargeStudyIsCompleteAndSmall) {
   EXPECT_EQ(contents(write_report(scratch / "out")), report);
 }
 
+TEST_F(Study, ALongSummaryIsOrderedAsItGrowsAndSurvivesAnInterrupt) {
+  struct Enough {};
+  constexpr int kMany = 6000;
+  StudyOptions options{
+      .out = scratch / "out",
+      .overrides = {fmt::format("monte_carlo.runs={}", kMany), "monte_carlo.sensor_noise=0.01",
+                    "controller.norm=l2", "scenario.duration=1", "scenario.keep_trajectories=2"},
+      .backend = BackendKind::cpu,
+      .threads = 2};
+  options.on_progress = [&](const StudyProgress& progress) {
+    if (progress.finished < 5000) return;
+    EXPECT_TRUE(std::filesystem::exists(scratch / "out/summary.csv.partial"));
+    throw Enough{};
+  };
+  EXPECT_THROW(run_study(file, options), Enough);
+  const auto saved = std::ssize(text_column(scratch / "out/summary.csv", "run"));
+  EXPECT_GE(saved, 5000);
+  options.on_progress = nullptr;
+  options.resume = true;
+  const StudyResult result = run_study(file, options);
+  EXPECT_EQ(result.computed, kMany - saved);
+  EXPECT_EQ(distance(column(result.summary, "run"), VectorXd::LinSpaced(kMany, 0, kMany - 1)), 0);
+  EXPECT_FALSE(std::filesystem::exists(scratch / "out/summary.csv.partial"));
+  const std::string report = contents(result.report);
+  EXPECT_EQ(contents(write_report(scratch / "out")), report);
+}
+
 TEST(Examples, SlowEachOneStarts) {
   const Scratch scratch;
   for (const auto& entry : std::filesystem::directory_iterator(DEEPCGS_SOURCE_DIR "/examples")) {
