@@ -22,11 +22,13 @@ std::string histogram_chart(const std::string& name, const Distribution& metric)
       outline.y.push_back(static_cast<double>(histogram.counts()[k]));
     }
   }
+  outline.x.push_back(outline.x.back());
+  outline.y.push_back(0);
   // Ticks have four digits, so the axis must span a thousandth of its values.
   const double low = outline.x.front();
   const double high = std::max(outline.x.back(), low + 1e-3 * std::abs(low) + 1e-12);
   Chart chart{"Runs by " + name, decades ? "logarithmic scale" : "", 470, 190, decades};
-  chart.bands.push_back({{{low, outline.x.back(), high}, {0, 0, 0}}, outline, 0.7});
+  chart.bands.push_back({{{low, high}, {0, 0}}, outline, 0.7});
   return chart.svg();
 }
 

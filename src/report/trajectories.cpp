@@ -29,11 +29,12 @@ class Trace {
 
   const Names& names() const { return names_; }
   bool has(const std::string& name) const { return std::ranges::count(names_, name) > 0; }
-  double duration() const { return columns_.front().empty() ? 0 : columns_.front().back(); }
+  const std::vector<double>& times() const { return columns_.front(); }
+  double duration() const { return times().empty() ? 0 : times().back(); }
   /// Empty if there is no such column.
   Series series(const std::string& name) const {
     if (!has(name)) return {};
-    return {columns_.front(), columns_[std::ranges::find(names_, name) - names_.begin()]};
+    return {times(), columns_[std::ranges::find(names_, name) - names_.begin()]};
   }
 
  private:
@@ -141,12 +142,12 @@ std::string overlay(const Results& results) {
 
 /// For one channel, the values of all runs at each of a few times.
 struct Ensemble {
-  std::vector<std::vector<double>> values = std::vector<std::vector<double>>(kBandPoints);
+  std::vector<double> times;
+  std::vector<std::vector<double>> values = std::vector<std::vector<double>>(times.size());
 
-  void add(const Series& series, const Series& subtracted, double duration) {
-    for (int k = 0; k < kBandPoints; ++k) {
-      const std::size_t row =
-          std::ranges::lower_bound(series.x, duration * k / (kBandPoints - 1)) - series.x.begin();
+  void add(const Series& series, const Series& subtracted) {
+    for (std::size_t k = 0; k < times.size(); ++k) {
+      const std::size_t row = std::ranges::lower_bound(series.x, times[k]) - series.x.begin();
       if (row >= series.y.size()) break;
       const double value = series.y[row] - (row < subtracted.y.size() ? subtracted.y[row] : 0);
       if (std::isfinite(value)) values[k].push_back(value);
@@ -154,11 +155,11 @@ struct Ensemble {
   }
 
   /// Needs the values sorted.
-  Series percentile(double share, double duration) const {
+  Series percentile(double share) const {
     Series series;
-    for (int k = 0; k < kBandPoints && !values[k].empty(); ++k) {
+    for (std::size_t k = 0; k < times.size() && !values[k].empty(); ++k) {
       const double place = share * static_cast<double>(values[k].size() - 1);
-      series.x.push_back(duration * k / (kBandPoints - 1));
+      series.x.push_back(times[k]);
       series.y.push_back(std::lerp(values[k][static_cast<std::size_t>(place)],
                                    values[k][static_cast<std::size_t>(std::ceil(place))],
                                    place - std::floor(place)));
@@ -166,40 +167,47 @@ struct Ensemble {
     return series;
   }
 
-  void draw(Chart& chart, double duration) {
+  void draw(Chart& chart) {
     for (std::vector<double>& at_one_time : values) std::ranges::sort(at_one_time);
-    chart.bands = {{percentile(0.05, duration), percentile(0.95, duration), 0.2},
-                   {percentile(0.25, duration), percentile(0.75, duration), 0.35}};
-    chart.lines.push_back({percentile(0.5, duration), series_colour(0)});
+    chart.bands = {{percentile(0.05), percentile(0.95), 0.2},
+                   {percentile(0.25), percentile(0.75), 0.35}};
+    chart.lines.push_back({percentile(0.5), series_colour(0)});
   }
 };
+
+/// A short run's own steps, since more times than that would draw a staircase.
+std::vector<double> band_times(const Results& results, const Trace& first) {
+  const std::vector<double>& steps = first.times();
+  const Value* planned = results.setting("scenario", "duration");
+  const double step = steps.size() > 1 ? steps[1] - steps[0] : 0;
+  const bool cut_short = planned != nullptr && planned->number() > first.duration() + 2 * step;
+  if (!cut_short && steps.size() <= kBandPoints) return steps;
+  const double duration = cut_short ? planned->number() : first.duration();
+  std::vector<double> times(kBandPoints);
+  for (int k = 0; k < kBandPoints; ++k) times[k] = duration * k / (kBandPoints - 1);
+  return times;
+}
 
 std::string bands(const Results& results, const Trace& first) {
   const Names panels = panels_of(results, first);
   if (panels.empty()) return "";
-  const Value* planned = results.setting("scenario", "duration");
-  const double duration = planned != nullptr && planned->number() > 1.1 * first.duration()
-                              ? planned->number()
-                              : first.duration();
   const std::size_t count = std::min(results.trajectories.size(), kMaxBanded);
+  Ensemble errors{band_times(results, first)};
   std::map<std::string, Ensemble> ensembles;
-  Ensemble errors;
+  for (const std::string& channel : panels) ensembles[channel] = errors;
   for (std::size_t k = 0; k < count; ++k) {
     const Trace trace(results, results.trajectories[k * results.trajectories.size() / count]);
-    for (const std::string& channel : panels)
-      ensembles[channel].add(trace.series(channel), {}, duration);
-    errors.add(trace.series(panels.front()), trace.series("ref_" + panels.front()), duration);
+    for (const std::string& channel : panels) ensembles[channel].add(trace.series(channel), {});
+    errors.add(trace.series(panels.front()), trace.series("ref_" + panels.front()));
   }
   Chart error{"Tracking error in " + title_of(results, panels.front())};
-  errors.draw(error, duration);
+  errors.draw(error);
   return "<h2>Percentile bands</h2>\n" + error.svg() +
          figure(results, first,
                 fmt::format("The median, with the 25th to 75th and 5th to 95th percentiles, over "
                             "{} kept trajectories of {} runs.",
                             count, results.finished),
-                [&](const std::string& channel, Chart& chart) {
-                  ensembles[channel].draw(chart, duration);
-                });
+                [&](const std::string& channel, Chart& chart) { ensembles[channel].draw(chart); });
 }
 
 }  // namespace

@@ -54,7 +54,6 @@ double csv_number(std::string_view cell) {
 
 void CsvSplitter::split(std::string_view line) {
   std::string_view rest = line;
-  if (rest.ends_with('\r')) rest.remove_suffix(1);
   char separator = ',';
   if (rest.find('"') != std::string_view::npos) {
     unquote(rest, unquoted_);
@@ -74,6 +73,7 @@ void CsvSplitter::split(std::string_view line) {
 CsvReader::CsvReader(const std::filesystem::path& path)
     : name_(path.string()), file_(path, std::ios::binary) {
   if (!next_line()) throw InputError("cannot read " + name_ + ", or it has no header");
+  if (line_.starts_with("\xEF\xBB\xBF")) line_.remove_prefix(3);
   row_.split(line_);
   header_ = copied_cells();
 }
@@ -102,6 +102,7 @@ bool CsvReader::next_line() {
   }
   line_ = unread_.substr(0, end);
   unread_.remove_prefix(end + 1);
+  if (line_.ends_with('\r')) line_.remove_suffix(1);
   return true;
 }
 

@@ -27,6 +27,13 @@ TEST(Summary, RowsOfAnyLengthAreReadWholeAndACutOneIsNot) {
   EXPECT_TRUE(text_column(scratch.write("summary.csv", text + "300,cut"), "label") == labels);
 }
 
+TEST(Summary, ASpreadsheetsByteOrderMarkAndLineEndsAreDropped) {
+  const Scratch scratch;
+  const auto file = scratch.write("summary.csv", "\xEF\xBB\xBFrun,status\r\n1,ok\r\n0,ok\r\n");
+  detail::OrderedSummary(file, 2, {}).commit(2);
+  EXPECT_EQ(contents(file), "run,status\n0,ok\n1,ok\n");
+}
+
 TEST(Summary, AFileThatCannotBeReadIsNotTakenForAnEmptyOne) {
   const Scratch scratch;
   EXPECT_THROW(detail::CsvReader(scratch / ""), std::system_error);
