@@ -9,5 +9,5 @@
 #SBATCH --requeue
 # With GPUs, ask for one rank for each: --ntasks-per-node=4 --gpus-per-node=4 --cpus-per-task=2
 
-srun --mpi=pmix --cpus-per-task="$SLURM_CPUS_PER_TASK" build/deepcgs run examples/sweep.toml \
+srun --mpi=pmix --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" build/deepcgs run examples/sweep.toml \
   --out results/sweep --resume --threads "$SLURM_CPUS_PER_TASK" --set monte_carlo.runs=100 --set monte_carlo.sensor_noise.psi=1e-5

@@ -17,7 +17,7 @@ LeadRank::LeadRank(Exchange& shared, Cluster& cluster, std::string study_text, W
 void LeadRank::attend() {
   constexpr int kMostMessages = 1000;
   const std::unique_lock lock(mutex_, std::try_to_lock);
-  if (!lock) return;
+  if (!lock || refused_) return;
   ++times_attended_;
   for (int served = 0; served < kMostMessages; ++served) {
     const std::optional<Message> message = cluster_->poll();
@@ -25,6 +25,7 @@ void LeadRank::attend() {
     Unpacker in{message->bytes};
     const std::int64_t topic = in.number();
     if (topic == kHello && in.text() != study_text_) {
+      refused_ = true;
       throw InputError(
           fmt::format("rank {} has read another study or other data than rank 0; give every "
                       "machine the same files",

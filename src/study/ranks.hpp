@@ -31,6 +31,8 @@ class LeadRank final : public Exchange {
   std::string study_text_;
   Warnings* warnings_;
   std::mutex mutex_;
+  /// Other threads must not take a stranger's results while the refusal ends the study.
+  bool refused_ = false;
   std::atomic<std::int64_t> times_attended_{0};
   std::atomic<int> signed_off_{0};
 };

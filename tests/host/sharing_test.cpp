@@ -1,7 +1,6 @@
 // How workers and ranks share a study's runs. Ranks here are threads, with queues between them.
 
 #include <deque>
-#include <numeric>
 
 #include "src/study/dispatcher.hpp"
 #include "src/study/ranks.hpp"
@@ -153,11 +152,18 @@ TEST_F(Sharing, TwoRanksGiveTheResultsOfOne) {
   expect_same_as_alone();
 }
 
-TEST_F(Sharing, ARankThatReadAnotherStudyIsNamed) {
+TEST_F(Sharing, ARankThatReadAnotherStudyIsNamedAndItsResultsAreNotTaken) {
+  const auto folder = open_folder();
+  detail::Dispatcher dispatcher(*folder, 0, study.runs(), 2);
+  detail::Warnings warnings;
+  detail::LeadRank near(dispatcher, lead, "study", warnings);
   const std::atomic<bool> stopping{false};
-  const detail::FollowingRank stranger(follower, "another study", stopping);
-  EXPECT_THAT(refusal([&] { detail::run_study(file, options_for("out"), &lead); }),
-              HasSubstr("rank 1 has read another study"));
+  detail::FollowingRank stranger(follower, "another study", stopping);
+  stranger.deliver(std::vector<detail::RunResult>(1));
+  stranger.flush();
+  EXPECT_THAT(refusal([&] { near.attend(); }), HasSubstr("rank 1 has read another study"));
+  near.attend();
+  EXPECT_EQ(folder->finished(), 0);
 }
 
 }  // namespace

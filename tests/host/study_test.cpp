@@ -199,14 +199,12 @@ TEST_F(Study, ALongSummaryIsOrderedAsItGrowsAndSurvivesAnInterrupt) {
                     "controller.norm=l2", "scenario.duration=1", "scenario.keep_trajectories=2"},
       .backend = BackendKind::cpu,
       .threads = 2};
-  options.on_progress = [&](const StudyProgress& progress) {
-    if (progress.finished < 5000) return;
-    EXPECT_TRUE(std::filesystem::exists(scratch / "out/summary.csv.partial"));
-    throw Enough{};
+  options.on_progress = [&](const StudyProgress& /*progress*/) {
+    if (std::filesystem::exists(scratch / "out/summary.csv.partial")) throw Enough{};
   };
   EXPECT_THROW(run_study(file, options), Enough);
   const auto saved = std::ssize(text_column(scratch / "out/summary.csv", "run"));
-  EXPECT_GE(saved, 5000);
+  EXPECT_GT(saved, kMany / 2);
   options.on_progress = nullptr;
   options.resume = true;
   const StudyResult result = run_study(file, options);
