@@ -4,15 +4,20 @@ import os
 import statistics
 import sys
 import tempfile
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 from mpi_job import MpiJob
+from second_core import SecondCore
 from studies import ROOT, run, verdict
 
 STUDY = ROOT / "examples/state-space.toml"
 RUNS = 100_000
 EXAMPLE_STEPS = 120
 ROUNDS = 5
+CORE_SECONDS_A_TURN = 0.4
 
 
 def overrides(runs: int, steps: int) -> list[str]:
@@ -35,24 +40,47 @@ def measure(runs: int) -> tuple[float, float]:
     return seconds, megabytes
 
 
-def gain_of_two_ranks(steps: int, core_seconds_a_turn: float | None) -> float:
+@contextmanager
+def jobs_of_one_and_two_ranks(steps: int) -> Iterator[list[MpiJob]]:
     with tempfile.TemporaryDirectory() as folder:
-        one, two = running = [
+        jobs = [
             MpiJob(ranks, STUDY, Path(folder) / str(ranks), overrides(RUNS, steps))
             for ranks in (1, 2)
         ]
-        while running:
-            running = [job for job in running if not job.take_turn(core_seconds_a_turn)]
-        for job in (one, two):
+        yield jobs
+        for job in jobs:
             check_complete(job.out, RUNS)
+
+
+def gain_one_after_the_other(steps: int) -> float:
+    with jobs_of_one_and_two_ranks(steps) as (one, two):
+        one.take_turn(None)
+        two.take_turn(None)
     return one.seconds / two.seconds
 
 
-def median_gain(steps: int, method: str, core_seconds_a_turn: float | None) -> float:
-    gains = [gain_of_two_ranks(steps, core_seconds_a_turn) for _ in range(ROUNDS)]
-    listed = " ".join(f"{gain:.3f}" for gain in sorted(gains))
-    print(f"{steps:3} steps, {method}: two ranks give {listed}", flush=True)
-    return statistics.median(gains)
+def gains_taking_turns(steps: int) -> tuple[float, float]:
+    """Of two ranks, and of the machine's second core meanwhile. All meet the same drift."""
+    with jobs_of_one_and_two_ranks(steps) as (one, two), ProcessPoolExecutor(2) as pool:
+        control = SecondCore(pool)
+        running = [one, two]
+        while running:
+            running = [job for job in running if not job.take_turn(CORE_SECONDS_A_TURN)]
+            control.take_turn(CORE_SECONDS_A_TURN / 2)
+    return one.seconds / two.seconds, control.gain()
+
+
+def show(label: str, gains: Sequence[float]) -> None:
+    print(f"{label:<44}", *(f"{gain:.3f}" for gain in gains), flush=True)
+
+
+def median_gain(steps: int) -> float:
+    plain = [gain_one_after_the_other(steps) for _ in range(ROUNDS)]
+    show(f"{steps:3} steps, two ranks, one after the other", plain)
+    ranks, machine = zip(*(gains_taking_turns(steps) for _ in range(ROUNDS)), strict=True)
+    show(f"{steps:3} steps, two ranks, taking turns", ranks)
+    show("           two counting loops meanwhile", machine)
+    return float(statistics.median(ranks))
 
 
 def main() -> int:
@@ -60,13 +88,9 @@ def main() -> int:
     small_time, small_memory = measure(RUNS // 10)
     large_time, large_memory = measure(RUNS)
     memory, growth = large_memory / small_memory, large_time / small_time
-    gains = {}
+    gain = median_gain(EXAMPLE_STEPS)
     # A job of a few seconds shows what the ranks cannot share: the start, and the report.
-    for steps in (EXAMPLE_STEPS, 30):
-        median_gain(steps, "one after the other", None)
-        # A shared machine's speed drifts within seconds. Jobs that take turns meet the same drift.
-        gains[steps] = median_gain(steps, "taking turns", 0.4)
-    gain = gains[EXAMPLE_STEPS]
+    median_gain(30)
     met = [
         verdict("peak memory for ten times the runs, at most 1.2", memory, memory <= 1.2),
         verdict("time for ten times the runs, at most 11", growth, growth <= 11),
