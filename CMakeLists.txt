@@ -21,6 +21,7 @@ include(GNUInstallDirs)
 include(cmake/dependencies.cmake)
 include(cmake/compile_options.cmake)
 include(cmake/library.cmake)
+include(cmake/cuda_module.cmake)
 include(cmake/command.cmake)
 
 if(DEEPCGS_PYTHON)

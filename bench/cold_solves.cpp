@@ -7,6 +7,7 @@
 
 #include "bench/benchmarks.hpp"
 #include "src/cli/ship_workload.hpp"
+#include "src/control/methods/qp_program.hpp"
 
 namespace deepcgs::bench {
 namespace {
@@ -40,8 +41,8 @@ struct ColdSteps {
   }
 
   double bytes() const {
-    return static_cast<double>(loops->solver()->workspace_bytes() +
-                               detail::bytes_of(*workload.program));
+    return static_cast<double>(loops->solver()->profile().workspace_bytes +
+                               workload.program->bytes());
   }
 };
 
@@ -83,10 +84,10 @@ double direct_rate(const detail::MatrixSet& matrices) {
     for (int repeat = 0; repeat < kRepeats; ++repeat) {
       std::fill_n(triangle.data(), triangle.size(), 0.0);
       for (int i = 0; i < rows; ++i) detail::Triangle{triangle.data(), 0}(i, i) = 1;
-      detail::dense_kernels().add_outer_products({matrix.a.data(), stride, rows, matrix.columns,
-                                                  picks.data(), roots.data(), nullptr, 0, 0},
-                                                 scratch.data(), triangle.data());
-      if (!detail::dense_kernels().cholesky(triangle.data(), rows, 0))
+      detail::dense_routines().add_outer_products({matrix.a.data(), stride, rows, matrix.columns,
+                                                   picks.data(), roots.data(), nullptr, 0, 0},
+                                                  scratch.data(), triangle.data());
+      if (!detail::dense_routines().cholesky(triangle.data(), rows, 0))
         throw std::runtime_error("the factorisation broke down");
     }
   });
@@ -99,10 +100,10 @@ double direct_rate(const detail::MatrixSet& matrices) {
 bool kernels() {
   fmt::print("Assembly and factorisation, over DGEMM's rate:\n");
   const ColdSteps ship(891, "rows", false);
-  bool met = at_least(
-      "row form, direct sum",
-      typical(11, [&] { return direct_rate(*ship.workload.program->matrices()) / dgemm_rate(); }),
-      0.7);
+  const auto& program = dynamic_cast<const detail::QpProgram&>(*ship.workload.program);
+  bool met =
+      at_least("row form, direct sum",
+               typical(11, [&] { return direct_rate(*program.matrices()) / dgemm_rate(); }), 0.7);
   for (const std::string form : {"rows", "columns"}) {
     ColdSteps steps(891, form, false);
     const double share = typical(11, [&] {

@@ -2,7 +2,7 @@
 #include <fmt/format.h>
 
 #include "bench/benchmarks.hpp"
-#include "src/solver/backend.hpp"
+#include "src/backend/backend.hpp"
 
 namespace deepcgs::bench {
 namespace {

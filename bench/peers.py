@@ -40,7 +40,8 @@ class Timing:
     def describe(self, ours: Sequence[float]) -> str:
         if not self.seconds:
             return self.note
-        return f"{show(mean(self.seconds))}, {self.ratio(ours):.3g}× ({self.note.lower()})"
+        ratio = float(f"{self.ratio(ours):.3g}")
+        return f"{show(mean(self.seconds))}, {ratio:,g}× ({self.note.lower()})"
 
 
 def mean(seconds: Sequence[float]) -> float:

@@ -5,8 +5,8 @@
 #include <numeric>
 
 #include "bench/benchmarks.hpp"
-#include "src/study/program_cache.hpp"
-#include "src/study/study_file.hpp"
+#include "src/study/config/study_file.hpp"
+#include "src/study/run/program_cache.hpp"
 
 namespace deepcgs::bench {
 
@@ -53,7 +53,7 @@ bool step(const std::vector<std::string>& overrides) {
   met &= at_most("unsolved steps", outcome.metrics.unsolved_steps, 0);
   if (loops.solver() != nullptr)
     met &= at_most("workspace of an instance in flight, MB",
-                   static_cast<double>(loops.solver()->workspace_bytes()) / 1e6, 10);
+                   static_cast<double>(loops.solver()->profile().workspace_bytes) / 1e6, 10);
   return met;
 }
 

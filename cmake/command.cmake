@@ -1,13 +1,13 @@
 # The subcommands are a library of their own, which the Python package links too.
 file(GLOB command_sources CONFIGURE_DEPENDS src/cli/*.cpp)
-list(FILTER command_sources EXCLUDE REGEX "/(main|mpi_cluster|private_code)\\.cpp$")
+list(FILTER command_sources EXCLUDE REGEX "/(main|mpi_cluster)\\.cpp$")
 add_library(deepcgs_commands OBJECT ${command_sources})
 deepcgs_configure(deepcgs_commands)
 deepcgs_compile_quickly(deepcgs_commands)
 target_link_libraries(deepcgs_commands PRIVATE Eigen3::Eigen fmt::fmt CLI11::CLI11 nlohmann_json::nlohmann_json)
 
 if(NOT DEEPCGS_PYTHON)
-  add_executable(deepcgs_command src/cli/main.cpp src/cli/mpi_cluster.cpp src/cli/private_code.cpp)
+  add_executable(deepcgs_command src/cli/main.cpp src/cli/mpi_cluster.cpp)
   deepcgs_configure(deepcgs_command)
   set_target_properties(deepcgs_command PROPERTIES OUTPUT_NAME deepcgs INSTALL_RPATH_USE_LINK_PATH ON)
   target_link_libraries(deepcgs_command PRIVATE deepcgs_commands deepcgs)

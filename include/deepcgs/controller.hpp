@@ -1,5 +1,19 @@
 #pragma once
 
+// A predictive controller made straight from logged data:
+//
+//   deepcgs::ControllerOptions options{.t_ini = 4, .horizon = 15};
+//   options.tuning.u_min = 0.0;
+//   options.tuning.u_max = 100.0;
+//   deepcgs::Controller controller({{u_log, y_log}}, options);
+//   while (running) {
+//     u = controller.step(u, y, reference).u;
+//     y = apply_and_measure(u);
+//   }
+//
+// options.hpp states the program that it solves. In every matrix, time runs along the rows and
+// each channel has a column.
+
 #include <memory>
 #include <string>
 
@@ -13,81 +27,124 @@ namespace detail {
 struct ControllerState;
 }
 
-/// One instance of the program. Time runs along the rows.
+/// One instance of the program, for Controller::solve().
 struct Query {
+  /// The last t_ini samples, oldest first, with inputs and outputs paired as in the records. A NaN
+  /// gives Status::invalid_data, and no exception.
   Eigen::MatrixXd u_ini;
   Eigen::MatrixXd y_ini;
-  /// `horizon` rows, or one that holds throughout.
+  /// The targets of all the outputs: `horizon` rows, or one that holds throughout.
   Eigen::MatrixXd reference;
-  /// The latest external scheduling signals, if the schedule uses any.
+  /// The latest external scheduling signals, if the schedule uses any and `region` is not given.
   Eigen::VectorXd signals{};
-  /// By default, the region that holds the scheduling signals.
+  /// Whose data and tuning to use. By default, the region that holds the scheduling signals.
   std::optional<int> region{};
-  /// In place of the region's own.
+  /// In place of the region's own, for this query alone. One that weighs or bounds further channels
+  /// needs matrices of its own, which are made anew in each call.
   std::optional<Tuning> tuning{};
 };
 
+/// The optimum of one Query. Check `status` before you use the rest.
 struct Plan {
+  /// The planned inputs, with `horizon` rows. The first is the one to apply.
   Eigen::MatrixXd u;
+  /// The outputs that the data predict for them, whether Q weighs them or not.
   Eigen::MatrixXd y;
-  Eigen::VectorXd g;  ///< Empty for RoKDeePC and Koopman MPC.
+  /// The weight of each column of the Hankel matrix. Empty for RoKDeePC and Koopman MPC.
+  Eigen::VectorXd g;
+  /// The whole cost, penalties and constant terms included.
   double objective = 0;
   Status status = Status::invalid_data;
+  /// Interior-point iterations, or RoKDeePC's gradient steps.
   int iterations = 0;
+  /// The largest violation of a constraint, the largest error in the optimality conditions, and the
+  /// duality gap, in the units of the problem as posed.
   double primal_residual = 0;
   double dual_residual = 0;
   double gap = 0;
+  /// The region, and the slice of its data, that served.
   int region = 0;
   Trend trend = Trend::hold;
+  /// The method that gave it.
+  Path path = Path::none;
 };
 
 /// What one sample of a closed loop decided.
 struct Step {
-  Eigen::VectorXd u;  ///< The input to apply. It is finite and within bounds, whatever the status.
+  /// The input to apply. It is finite and within its bounds and rate limits, whatever the status.
+  Eigen::VectorXd u;
+  /// During a switch several regions are solved, and this is the first failure among them, if any.
   Status status = Status::invalid_data;
-  /// A solve failed, and `u` comes from the rest of the last good plan.
+  /// A solve failed, and `u` comes from the rest of the last good plan. Past that plan's end, its
+  /// last input is held.
   bool fallback = false;
+  /// Interior-point iterations, over all the regions solved. The cheaper paths take none.
   int iterations = 0;
-  int region = 0;       ///< The region in force, or being switched to.
-  int from_region = 0;  ///< The one being left.
-  double blend = 1;     ///< How far that switch has come, from 0 to 1.
+  /// The region in force, or being switched to.
+  int region = 0;
+  /// The one being left. Outside a switch it equals `region`.
+  int from_region = 0;
+  /// The share of `region` in the input, which rises from 0 to 1 during a switch.
+  double blend = 1;
+  /// The slice of the data that served.
   Trend trend = Trend::hold;
+  /// The dearest method that any of the regions needed.
+  Path path = Path::none;
 };
 
 /// A data-driven predictive controller, gain-scheduled if it is given a schedule.
-/// Bad arguments throw InputError. One object serves one thread at a time.
+///
+/// Bad arguments throw InputError, and leave the controller as it was. A solve that fails is a
+/// Status. One object serves one thread at a time; separate objects are independent.
 class Controller {
  public:
+  /// Sorts the records' windows by region and trend, and builds the matrices. It keeps its own copy
+  /// of the data. Throws InputError if some slice has no window of t_ini + horizon samples, and
+  /// BackendError if the back end that was asked for cannot be used.
   Controller(const std::vector<Record>& records, const ControllerOptions& options,
              const Schedule& schedule = {});
+  /// One that was moved from may only be assigned to, or destroyed.
   Controller(Controller&&) noexcept;
   Controller& operator=(Controller&&) noexcept;
   ~Controller();
 
-  /// These start cold, and keep no state.
+  /// Solves one instance from a cold start. It keeps no state, and does not disturb a closed loop.
   Plan solve(const Query& query);
+  /// The same for many at once, shared among the threads or on the GPU. Plans come in the order of
+  /// the queries.
   std::vector<Plan> solve(const std::vector<Query>& batch);
-  /// One plan for each region, from one batch.
+  /// One plan for each region, from one batch. Query::region is ignored.
   std::vector<Plan> solve_all_regions(const Query& query);
 
-  /// One sample of a closed loop. `u` and `y` are the newest row of data, paired as in the records.
-  /// Without a reset() before it, the first call takes the plant to have rested at that row.
+  /// One sample of a closed loop: shifts the windows, runs the scheduler, and solves, warm from the
+  /// last call.
+  ///
+  /// `u` and `y` are the newest row of data, paired as in the records; `u` is the input that was
+  /// really applied. `reference` and `signals` are as in a Query. Without a reset() before it, the
+  /// first call takes the plant to have rested at that row. A NaN measurement fails the steps for
+  /// as long as it stays in the window, and a scheduling signal that is NaN keeps its last value.
   Step step(const Eigen::VectorXd& u, const Eigen::VectorXd& y, const Eigen::MatrixXd& reference,
             const Eigen::VectorXd& signals = {});
-  /// Begins a new closed loop, optionally with the t_ini rows that precede the next step's.
+  /// Begins a new closed loop, with no memory of the windows, the plan or a switch.
   void reset();
+  /// The same, with the t_ini rows that precede the next step's.
   void reset(const Eigen::MatrixXd& u_ini, const Eigen::MatrixXd& y_ini);
 
+  /// The tuning in force. The reference lasts until the next change of any region's.
   const Tuning& tuning(int region = 0) const;
-  /// For one region or all. A closed loop carries on with it.
+  /// For one region, or all. A closed loop carries on with it. That is cheap with Norm::l1, unless
+  /// it changes which channels are weighed or bounded; Norm::l2 eliminates g anew.
   void set_tuning(const Tuning& tuning, std::optional<int> region = {});
-  /// One for each region.
+  /// One for each region, all at once.
   void set_tunings(const std::vector<Tuning>& tunings);
 
+  /// The columns of the records' u and y.
   int inputs() const;
   int outputs() const;
+  /// 1 without a schedule, and for the methods that use all the data at once.
   int regions() const;
-  /// Weak excitation, and a fall back from the GPU.
+  /// What the constructor found: a line for each slice whose data are not persistently exciting,
+  /// and the reason for a fall back from the GPU. The library itself prints none of them.
   const std::vector<std::string>& warnings() const;
 
  private:

@@ -9,26 +9,40 @@
 
 namespace deepcgs {
 
-/// A column is given by its name, in any case and spacing, or by its number from 1.
+/// Which columns of a file to read. A column is given by its name, in any case and spacing, or by
+/// its number from 1, as in "3".
 struct LogOptions {
+  /// In the order in which they become the columns of Record::u and Record::y.
   std::vector<std::string> inputs{};
   std::vector<std::string> outputs{};
-  std::vector<std::string> signals{};  ///< External scheduling signals.
-  std::string time{};                  ///< Optional; reveals gaps and uneven sampling.
-  char decimal = 0;                    ///< '.' or ',' for a file in which it is ambiguous.
+  /// External scheduling signals, for Record::signals.
+  std::vector<std::string> signals{};
+  /// Optional. Numbers or time stamps, which reveal gaps and uneven sampling. Without it, the rows
+  /// are taken to be evenly spaced.
+  std::string time{};
+  /// '.' or ',', for a file in which a number such as 1,234 could be read in two ways. With 0 the
+  /// reader works it out, and refuses to guess where it cannot.
+  char decimal = 0;
 };
 
+/// A file's data, ready for a Controller or for check_data().
 struct Log {
   /// A missing value or a gap in time ends one record and begins the next.
   std::vector<Record> records;
+  /// The names of the columns that were picked.
   std::vector<std::string> input_names;
   std::vector<std::string> output_names;
-  std::string format;      ///< What the file was taken to be.
-  double sample_time = 0;  ///< The median, if there is a time column.
+  /// What the file was taken to be, in words.
+  std::string format;
+  /// The median step of the time column, or 0 without one.
+  double sample_time = 0;
+  /// What was skipped or split, and where. Show them: the library prints nothing itself.
   std::vector<std::string> warnings;
 };
 
-/// Reads a text table or a MATLAB file; docs/logs.md lists the forms. Throws InputError.
+/// Reads a text table or a MATLAB file, and works out its encoding, separator and header;
+/// docs/logs.md lists the forms. Throws InputError, with the file and the line, for one that cannot
+/// be read or could be read in two ways.
 Log read_log(const std::filesystem::path& path, const LogOptions& options);
 
 }  // namespace deepcgs

@@ -32,37 +32,52 @@
 
 namespace deepcgs {
 
-/// One sample of a batch of plants. Each array holds one plant after another.
+/// One sample of a batch of plants, for a Plant that is written without make_plant(). Each array
+/// holds one plant after another, in the memory of the processor that steps them.
 struct PlantBatch {
+  /// The plants in the batch.
   int count = 0;
+  /// The lengths of one plant's arrays. `inputs` counts the external signals, which follow them.
   int states = 0;
-  int inputs = 0;  ///< With the external signals, which follow the inputs.
+  int inputs = 0;
   int outputs = 0;
   int parameters = 0;
+  /// The seconds to advance by.
   double sample_time = 0;
+  /// A Monte Carlo study draws these afresh for each plant.
   const double* parameter_values = nullptr;
+  /// Held throughout the sample.
   const double* u = nullptr;
-  double* x = nullptr;  ///< To be advanced,
-  double* y = nullptr;  ///< and the outputs that then follow.
+  /// The states, to be advanced in place.
+  double* x = nullptr;
+  /// To be filled with the outputs at the new states.
+  double* y = nullptr;
 };
 
+/// A simulated plant, as a value that can be copied. make_plant() and builtin_plant() fill it in.
 struct Plant {
+  /// The lengths of these lists are the plant's sizes. Study files and results use the names.
   std::vector<std::string> state_names;
   std::vector<std::string> input_names;
   std::vector<std::string> output_names;
   /// Signals from outside that the plant reads after its inputs.
   std::vector<std::string> signal_names;
+  /// The nominal parameters, which a study may set, sweep or draw by name.
   std::vector<std::string> parameter_names;
   std::vector<double> parameters;
 
+  /// Advances a batch by one sample. It is required, and must keep no state of its own.
   std::function<void(const PlantBatch&)> step_on_cpu;
-  /// Queues the step on a CUDA stream. If it is empty, the states travel to the host and back.
+  /// Queues the same on a cudaStream_t, without waiting. If it is empty, the plant still runs with
+  /// the CUDA back end, but its states travel to the host and back at every step.
   std::function<void(const PlantBatch&, void* stream)> step_on_cuda;
-  /// Optional: the state and input of the equilibrium at an operating point.
+  /// Optional: writes the state and input of the equilibrium at an operating point. A study needs
+  /// it for scenario.operating_point.
   std::function<void(const double* parameters, double point, double* x, double* u)> trim;
 };
 
-/// One classical Runge-Kutta step of dx/dt = slope(x), for use in a plant's step().
+/// One classical Runge-Kutta step, for use in a plant's step(). slope(x, rate) writes dx/dt at x
+/// into `rate`. A stiff plant needs several shorter steps in each sample.
 template <int kStates, class Slope>
 DEEPCGS_HD void runge_kutta(double* x, double dt, const Slope& slope) {
   double point[kStates];
@@ -149,6 +164,7 @@ void set_stepper(Plant& plant, Stepper stepper) {
 
 inline namespace DEEPCGS_PLANT_NAMESPACE {
 
+/// Wraps a struct like the one at the top of this file; `model` gives the nominal parameters.
 /// Channels are named x1, u1, y1, s1 and p1 onwards, until you rename them. The struct may also
 /// have `kSignals`, and `void trim(double point, double* x, double* u) const`.
 template <class Model>
@@ -177,7 +193,8 @@ Plant make_plant(const Model& model = {}) {
 
 }  // namespace DEEPCGS_PLANT_NAMESPACE
 
-/// "cargo-ship", "mariner" or "ph-reactor".
+/// "cargo-ship", "mariner" or "ph-reactor", which docs/plants.md describes. They step on either
+/// back end. Throws InputError for another name.
 Plant builtin_plant(const std::string& name);
 
 }  // namespace deepcgs

@@ -1,5 +1,13 @@
 #pragma once
 
+// The controller's interior-point method, for general dense convex QPs:
+//
+//   minimise ½ xᵀP x + qᵀx   subject to l ≤ A x ≤ u
+//
+// P is symmetric and positive semidefinite, and may be singular. Give the whole of it, not one
+// triangle. A row with l = u is an equality. Rows may be zero or dependent, and there may be none.
+// A bound that is infinite, or 9e19 or more in size, is absent.
+
 #include <vector>
 
 #include "deepcgs/eigen.hpp"
@@ -8,35 +16,45 @@
 
 namespace deepcgs {
 
-/// minimise ½ xᵀP x + qᵀx subject to l ≤ A x ≤ u, for a batch of instances. Each list holds one
-/// entry for every instance, or a single entry that they all share. P is symmetric and positive
-/// semidefinite, and bounds may be infinite.
+/// Instances of one size. Each list holds one entry for every instance, or a single entry that they
+/// all share. Sharing both P and A is cheapest, since they are then scaled and stored once.
 struct QpBatch {
-  std::vector<Eigen::MatrixXd> P;
-  std::vector<Eigen::VectorXd> q;
-  std::vector<Eigen::MatrixXd> A;
-  std::vector<Eigen::VectorXd> l;
-  std::vector<Eigen::VectorXd> u;
+  std::vector<Eigen::MatrixXd> P;  ///< n × n, with n up to 40,000.
+  std::vector<Eigen::VectorXd> q;  ///< n.
+  std::vector<Eigen::MatrixXd> A;  ///< m × n.
+  std::vector<Eigen::VectorXd> l;  ///< m.
+  std::vector<Eigen::VectorXd> u;  ///< m.
 };
 
+/// What `x` and `y` mean depends on `status`.
 struct QpResult {
-  /// If the problem is unbounded: a direction with P x = 0 and qᵀx < 0 that keeps the bounds.
+  /// The solution, or the best iterate. For Status::dual_infeasible it is the proof: a direction
+  /// with P x = 0 and qᵀx < 0 that keeps the bounds.
   Eigen::VectorXd x;
-  /// P x + q + Aᵀy = 0. If the problem is infeasible: Aᵀy = 0 and uᵀy₊ + lᵀy₋ < 0.
+  /// The multipliers, with P x + q + Aᵀy = 0: positive at an upper bound, and negative at a lower
+  /// one. For Status::primal_infeasible it is the proof: Aᵀy = 0 and uᵀy₊ + lᵀy₋ < 0.
   Eigen::VectorXd y;
+  /// +∞ for an infeasible problem, and −∞ for an unbounded one.
   double objective = 0;
   Status status = Status::invalid_data;
   int iterations = 0;
+  /// The largest violation of a bound, the largest entry of P x + q + Aᵀy, and the duality gap.
+  /// They are computed in extended precision from your own matrices, and decide `solved`.
   double primal_residual = 0;
   double dual_residual = 0;
   double gap = 0;
+  /// Path::interior_point, unless the data were refused.
+  Path path = Path::none;
 };
 
+/// Solves each instance from a cold start, and returns the results in order. A batch too large for
+/// the back end's memory is solved in parts. It may be called from several threads at once.
+///
 /// Sizes that do not fit throw InputError, as does a shared P that is not symmetric and
-/// semidefinite. An instance with such a P of its own, or with a NaN, gets the status
-/// `invalid_data`.
+/// semidefinite. An instance with such a P of its own, or with a NaN, gets Status::invalid_data.
 std::vector<QpResult> solve_qp(const QpBatch& batch, const SolverSettings& settings = {});
 
+/// A batch of one.
 QpResult solve_qp(const Eigen::MatrixXd& P, const Eigen::VectorXd& q, const Eigen::MatrixXd& A,
                   const Eigen::VectorXd& l, const Eigen::VectorXd& u,
                   const SolverSettings& settings = {});

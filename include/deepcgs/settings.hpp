@@ -1,57 +1,128 @@
 #pragma once
 
+// How problems are solved, and how a solve reports its end. All of it is common to solve_qp() and
+// to Controller. docs/solver.md describes the method.
+
 #include <limits>
 
 namespace deepcgs {
 
+/// For a bound that is absent, and for a penalty that is a hard constraint.
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
-/// How the solve of one instance ended.
+/// How the solve of one instance ended. A numerical outcome is never an exception, and it concerns
+/// its own instance alone: the rest of the batch is solved as if that one were not there.
 enum class Status {
-  solved,             ///< The residuals of the problem as posed are within tolerance.
-  inaccurate,         ///< Progress stalled; the best iterate is returned.
-  primal_infeasible,  ///< No point keeps the hard constraints.
-  dual_infeasible,    ///< The objective is unbounded below.
+  /// The primal residual, the dual residual and the duality gap of the problem as you posed it are
+  /// within the tolerances of SolverSettings.
+  solved,
+  /// Progress stalled short of the tolerances. The best iterate is returned, and its residuals say
+  /// how good it is. The usual cause is weights that differ by ten orders of magnitude or more.
+  inaccurate,
+  /// No point keeps the hard constraints. In a controller these are the bounds, and a past window
+  /// whose penalty is infinite; Tuning::y_penalty makes output bounds soft.
+  primal_infeasible,
+  /// The objective is unbounded below.
+  dual_infeasible,
+  /// SolverSettings::max_iterations was reached. The best iterate is returned.
   iteration_limit,
+  /// SolverSettings::time_limit was reached. The best iterate is returned.
   time_limit,
+  /// The iterates overflowed, and the result is not to be used.
   numerical_error,
-  invalid_data,  ///< This instance's data hold a NaN or a misplaced infinity.
+  /// This instance's data hold a NaN or a misplaced infinity. Its result is NaN.
+  invalid_data,
 };
 
 /// The enumerator's name, such as "solved".
 const char* to_string(Status status);
 
-/// Which reduction of the Newton system is factorised.
-enum class KktForm {
-  automatic,  ///< Whichever takes fewer flops.
-  columns,    ///< One equation for each variable.
-  rows,       ///< One equation for each constraint row; needs a diagonal P.
+/// The method that gave a result, from the cheapest to the dearest. A closed loop tries those that
+/// apply in this order, and each passes on what it cannot settle. The path decides the time that a
+/// solve takes, and not what Status::solved means.
+enum class Path {
+  /// The data were refused before any method ran.
+  none,
+  /// Pivoting on the bounds alone, with g eliminated in advance. It serves closed loops with
+  /// Norm::l2 on the CPU, and takes microseconds.
+  condensed,
+  /// Updates of the last step's optimum. It serves closed loops on the CPU while the optimum moves
+  /// little from step to step, as it does without noise.
+  active_set,
+  /// The interior-point method, which serves every problem on every back end.
+  interior_point,
+  /// RoKDeePC's projected gradient steps. Its problem is not convex, so its `solved` is weaker: a
+  /// stationary point from Controller::solve(), and a finite plan from Controller::step().
+  gradient,
 };
 
+/// The enumerator's name, such as "active_set".
+const char* to_string(Path path);
+
+/// Which reduction of the Newton system the interior-point method factorises. Both give the same
+/// answer, within the tolerances.
+enum class KktForm {
+  /// Whichever takes fewer flops.
+  automatic,
+  /// One equation for each variable. Its cost is cubic in the Hankel matrix's columns, so it suits
+  /// short records. It is the only form for a dense P.
+  columns,
+  /// One equation for each constraint row. Its cost is linear in the columns, so it suits long
+  /// records. It needs a diagonal P, which every controller has.
+  rows,
+};
+
+/// Where to compute.
 enum class BackendKind {
-  automatic,  ///< CUDA where a GPU is usable, else the CPU.
+  /// CUDA where a GPU is usable, and otherwise the CPU, with a warning that says why.
+  automatic,
+  /// A result is the same, bit for bit, whatever the batch around it and the number of threads.
   cpu,
+  /// Results agree with the CPU's within the tolerances. The CUDA libraries are loaded on first
+  /// use; if one of them, the driver or a GPU is missing, BackendError names it.
   cuda,
 };
 
+/// The defaults suit most problems. A value out of range throws InputError, with the member's name.
 struct SolverSettings {
-  /// Each residual must be at most eps_abs + eps_rel × the size of its terms.
+  /// Each residual must be at most eps_abs + eps_rel × the size of its terms, in your own units.
+  /// Both are finite and at least 0, and one is above 0. Convergence is fast at the end, so
+  /// loosening them saves only a few iterations.
   double eps_abs = 1e-8;
   double eps_rel = 1e-8;
+
+  /// The most interior-point iterations of one solve, restarts included. A cold solve of a
+  /// controller's program takes about 20.
   int max_iterations = 200;
-  /// Seconds for each instance on the CPU, and for the instances in flight together on a GPU.
+
+  /// The most seconds for each instance on the CPU, and for the instances in flight together on a
+  /// GPU. It is checked once in each iteration or pivot, so a solve may overrun by one of those.
+  /// A limit that binds makes results depend on the machine's speed.
   double time_limit = kInfinity;
+
+  /// See KktForm. Asking for `rows` with a dense P throws InputError.
   KktForm kkt_form = KktForm::automatic;
-  /// In a closed loop, start from the last optimum on the same data.
+
+  /// In a closed loop, start from the last optimum on the same slice of the data. A start that
+  /// makes no headway is dropped for a cold one. Without it, only the interior-point path is used.
   bool warm_start = true;
-  /// From a warm start, leave out columns that are far from entering, and check them throughout.
+
+  /// From a warm start, leave out the columns that are far from entering the optimum. They are
+  /// priced at every iteration, so the answer is still that of the whole problem.
   bool screening = true;
-  /// On the CPU, try active-set updates from the last optimum before the interior-point method.
+
+  /// In a closed loop on the CPU, try Path::condensed and Path::active_set first.
   bool active_set = true;
-  /// Print the iterations of the first instance to standard error.
+
+  /// Print to standard error the path that gave each solve's first instance, and the iterations of
+  /// the first instance that reaches the interior-point method. It changes no result and no path.
   bool verbose = false;
+
+  /// See BackendKind. A single loop is faster on the CPU.
   BackendKind backend = BackendKind::cpu;
-  /// CPU threads across instances; 0 takes one for each core.
+
+  /// The CPU threads that share the instances of a batch; 0 takes one for each core that the
+  /// process may use. One instance always runs on one thread.
   int threads = 0;
 };
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// Closed loops and open-loop experiments on a simulated Plant, with no study file.
+
 #include <cstdint>
 
 #include "deepcgs/controller.hpp"
@@ -7,52 +9,76 @@
 
 namespace deepcgs {
 
-/// A batch of closed loops. Each first holds its initial input for t_ini samples, to fill the
-/// windows.
+/// A batch of closed loops that differ in their start and their noise. Each first holds its initial
+/// input for t_ini samples, to fill the windows, and step 0 follows that.
 struct Scenario {
+  /// From 1 to 1e8.
   int steps = 0;
+  /// The seconds that the plant advances in each step. It should be that of the controller's data.
   double sample_time = 1;
-  /// A row for each loop. The input may be one row for them all, or empty for zero.
+  /// A row for each loop, which sets their number.
   Eigen::MatrixXd initial_state{};
+  /// A row for each loop, one row for them all, or empty for zero.
   Eigen::MatrixXd initial_input{};
-  /// Row k is the target at the end of step k. Here and below, the last row is held.
+  /// Row k is the target of every output at the end of step k, and the controller sees a horizon
+  /// of it ahead. Here and in the next two, the last row is held, so one row is a constant.
   Eigen::MatrixXd reference{};
-  Eigen::MatrixXd disturbance{};  ///< Added to the inputs. May be empty.
-  Eigen::MatrixXd signals{};      ///< External ones. May be empty.
-  /// Standard deviations, of each measured output and of a kick to each state at every step.
+  /// Added to the commanded inputs, unknown to the controller. May be empty.
+  Eigen::MatrixXd disturbance{};
+  /// External signals. They are needed if the plant or the schedule reads any.
+  Eigen::MatrixXd signals{};
+  /// Standard deviations of normal noise: on each measured output, and of a kick to each state at
+  /// every step.
   Values sensor_noise = 0.0;
   Values process_noise = 0.0;
+  /// A loop's noise depends only on this and on its row, and not on the back end or the batch.
   std::uint64_t seed = 0;
 };
 
+/// One closed loop. One that ends early has only the rows up to its end.
 struct Trajectory {
-  /// "ok"; "diverged"; or the status of the solves, if they failed for longer than a horizon.
+  /// "ok"; "diverged", for an output beyond 1e12; or the status of the solves, if they failed for
+  /// longer than a horizon.
   std::string status;
-  Eigen::MatrixXd u;  ///< Row k is commanded at the start of step k,
-  Eigen::MatrixXd y;  ///< and is the true output at its end.
+  /// Row k is commanded at the start of step k, without the disturbance.
+  Eigen::MatrixXd u;
+  /// Row k is the true output at the end of step k, without the sensor noise.
+  Eigen::MatrixXd y;
+  /// The region in force, or being switched to, at each step.
   Eigen::VectorXi region;
-  double rmse = 0;  ///< Over the outputs that Q weighs.
+  /// Of y − reference, over the outputs that Q weighs.
+  double rmse = 0;
+  /// Σ ‖u‖² · sample_time.
   double input_energy = 0;
+  /// The steps that fell back on an earlier plan.
   int unsolved_steps = 0;
 };
 
-/// Runs on the controller's back end, and leaves the controller's own loop as it is.
+/// Runs the loops together on the controller's back end, and returns them in order. It uses the
+/// controller's present tuning, and leaves its own loop as it is. A loop that fails does not stop
+/// the others. Throws InputError if the plant, the controller and the scenario do not fit.
 std::vector<Trajectory> simulate(const Plant& plant, const Controller& controller,
                                  const Scenario& scenario);
 
-/// Records a plant in open loop, with each input uniform between u_min and u_max.
+/// An open-loop experiment, with each input drawn uniformly between its bounds.
 struct Excite {
+  /// The rows to record. check_data() says whether they are enough.
   int samples = 0;
+  /// The seconds between them.
   double sample_time = 1;
   Values initial_state = 0.0;
+  /// By input, and finite.
   Values u_min = -1.0;
   Values u_max = 1.0;
+  /// The external signals that the plant reads, held constant.
   Values signals = 0.0;
-  int hold = 1;  ///< Samples for which each random input lasts.
+  /// The samples for which each random input lasts. A slow plant responds more to a longer hold.
+  int hold = 1;
   std::uint64_t seed = 0;
 };
 
-/// Row k pairs u(k) with y(k + 1), as simulate() does.
+/// Records the plant on the CPU, without noise. Row k pairs u(k) with y(k + 1), as simulate() does.
+/// Throws InputError if the plant diverges.
 Record record(const Plant& plant, const Excite& experiment);
 
 }  // namespace deepcgs

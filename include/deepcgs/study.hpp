@@ -1,5 +1,8 @@
 #pragma once
 
+// Sweeps and Monte Carlo studies of closed loops, described by a TOML file. docs/studies.md lists
+// the file's keys and the results' columns.
+
 #include <cstdint>
 #include <filesystem>
 #include <functional>
@@ -13,52 +16,80 @@
 
 namespace deepcgs {
 
+/// Reported about ten times a second, and once at the end.
 struct StudyProgress {
+  /// The runs of the study, and those that are on disk, resumed ones included.
   std::int64_t runs = 0;
   std::int64_t finished = 0;
-  double fraction = 0;            ///< Of this call's work, counting runs under way.
-  double seconds_remaining = -1;  ///< Negative until it can be estimated.
+  /// From 0 to 1, of this call's work. Runs under way count by the share of them that is done.
+  double fraction = 0;
+  /// Negative until it can be estimated.
+  double seconds_remaining = -1;
 };
 
+/// What the flags of `deepcgs run` set.
 struct StudyOptions {
-  std::filesystem::path out{};           ///< A new or empty folder, unless `resume` is set.
-  std::vector<std::string> overrides{};  ///< Each as "dotted.key=value".
+  /// Where the results go: a new or empty folder, unless `resume` is set. Results are never
+  /// overwritten.
+  std::filesystem::path out{};
+  /// Changes to the file, each as "dotted.key=value", with a TOML value or a bare word. They are
+  /// applied in order, and stored with the results.
+  std::vector<std::string> overrides{};
+  /// Where to compute. The CPU threads share the runs; 0 takes one for each core.
   BackendKind backend = BackendKind::automatic;
-  int threads = 0;  ///< 0 takes one for each core.
+  int threads = 0;
+  /// Compute only the runs that `out` lacks. The study, and the files that it reads, must mean what
+  /// they did. The folder may come from an earlier release, and then gains any new columns.
   bool resume = false;
-  /// Compute this run alone, and keep its trajectory.
+  /// Compute this run alone, and keep its trajectory. Runs count from 0.
   std::optional<std::int64_t> replay{};
-  /// Plants of your own, by the name that plant.model gives them.
+  /// Plants of your own, by the name that plant.model gives them. Several threads may step one at
+  /// the same time, each with arrays of its own.
   std::map<std::string, Plant> plants{};
-  /// Both are called on the caller's thread. If one throws, the study stops and can be resumed.
+  /// Both are optional, and are called on the caller's thread. If one throws, the study stops with
+  /// that exception, and can be resumed. Each warning comes once.
   std::function<void(const StudyProgress&)> on_progress{};
   std::function<void(const std::string&)> on_warning{};
 };
 
+/// The figures themselves are in the files.
 struct StudyResult {
+  /// The rows of the summary.
   std::int64_t runs = 0;
-  std::int64_t failed = 0;    ///< Whose status is not "ok".
-  std::int64_t computed = 0;  ///< By this call; the rest were resumed.
+  /// Those whose status is not "ok". A run that fails does not stop the study.
+  std::int64_t failed = 0;
+  /// Those computed by this call; the rest were resumed.
+  std::int64_t computed = 0;
+  /// The paths of summary.csv and report.html.
   std::filesystem::path summary;
   std::filesystem::path report;
 };
 
+/// Runs a study file, and returns when its report is written. Each run reaches the disk as it
+/// finishes, so nothing that was done is lost if the process dies.
+///
 /// Throws InputError before it writes anything, BackendError, or std::system_error for a full disk.
 StudyResult run_study(const std::filesystem::path& file, const StudyOptions& options);
 
-/// Extrapolated from the first steps of a few runs on the CPU.
+/// Extrapolated from the first steps of a few runs on the CPU, so it is rough where the cost of a
+/// step changes along a run or across a sweep.
 struct StudyEstimate {
   std::int64_t runs = 0;
+  /// The threads that would share them, and the wall-clock time on that many.
   int threads = 0;
   double seconds = 0;
-  double memory_bytes = 0;  ///< With what the process holds already.
+  /// At the peak, with what the process holds already.
+  double memory_bytes = 0;
+  /// Of the result folder, at its largest.
   double disk_bytes = 0;
 };
 
-/// Checks a study, and writes nothing.
+/// Checks a study and estimates its cost. It writes nothing, and
+/// ignores StudyOptions::out.
 StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptions& options);
 
-/// Rebuilds report.html in a result folder, and returns its path.
+/// Rebuilds report.html in a result folder, finished or not, and returns its path. Throws
+/// InputError if the folder holds no results, or another process is writing it.
 std::filesystem::path write_report(const std::filesystem::path& folder);
 
 }  // namespace deepcgs

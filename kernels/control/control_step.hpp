@@ -1,6 +1,6 @@
 #pragma once
 
-// Algorithm 1 of the paper for a batch of loops: one task before the solve, and one after it.
+// Algorithm 1 of the paper for a batch of loops: two tasks before the solve, and one after it.
 // Loop k owns one job for each region, and one warm state for each slice of the bank.
 
 #include "kernels/control/formulate.hpp"
@@ -9,7 +9,8 @@
 namespace deepcgs::detail {
 
 struct StepReport {
-  Status status = Status::solved;  ///< The first failure, if any.
+  Status status = Status::invalid_data;  ///< The first failure among its regions' solves, if any.
+  Path path = Path::none;                ///< The dearest that they took.
   int iterations = 0;
   int pivots = 0;
   int region = 0;
@@ -61,12 +62,12 @@ struct LoopArrays {
 
 struct ControlView {
   ProgramView program;
-  BatchView batch;
-  LoopPorts ports;
+  BatchView batch{};
+  LoopPorts ports{};
   const double* tunings = nullptr;
   LoopMemory* memories = nullptr;
   double* arrays = nullptr;
-  const double** shortcuts = nullptr;  ///< By job; see BeginStep.
+
   bool warm = true;
 
   DEEPCGS_HD LoopTuning tuning(int loop) const {
@@ -83,6 +84,18 @@ struct ControlView {
   }
   DEEPCGS_HD bool stopped(int loop) const {
     return ports.stopped != nullptr && ports.stopped[loop] != 0;
+  }
+  /// What a region's program is posed on, once BeginStep has run.
+  DEEPCGS_HD Situation situation(int loop, int region) const {
+    const LoopArrays own_arrays = arrays_of(loop);
+    const double* own = tuning(loop).region(region);
+    const bool in_band = program.d.regions > 1 && own_arrays.band_shares[region] > 0;
+    return {u_ini(loop),
+            y_ini(loop),
+            ports.reference,
+            in_band ? own_arrays.blended : own,
+            own,
+            program.lifting.size > 0 ? own_arrays.free_response : nullptr};
   }
 };
 
@@ -102,55 +115,29 @@ DEEPCGS_HD inline double scheduling_signal(const ProgramView& program, const dou
                           : external[source - outputs];
 }
 
-/// Runs the scheduler, and poses the program of each region that has a share in the input.
+/// Runs the scheduler, and opens a job for each region that has a share in the input.
 struct BeginStep {
   ControlView view;
 
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, int loop) const {
-    (*this)(team, loop, [](int, int, const Situation&) -> const double* { return nullptr; });
-  }
-
-  /// A shortcut may return a region's planned inputs, and the solver then skips that job.
-  template <class Team, class Shortcut>
-  DEEPCGS_HD void operator()(const Team& team, int loop, const Shortcut& shortcut) const {
     const Dimensions& d = view.program.d;
-    const int first_job = loop * d.regions;
-    for (const int region : team.share(d.regions)) {
-      view.batch.jobs[first_job + region] = {};
-      view.shortcuts[first_job + region] = nullptr;
-    }
+    Job* jobs = view.batch.jobs + Offset{loop} * d.regions;
+    for (const int region : team.share(d.regions)) jobs[region] = {};
     if (view.stopped(loop)) return;
     if (team.leads()) schedule(loop);
     team.sync();
-    const LoopTuning tuning = view.tuning(loop);
     const LoopArrays arrays = view.arrays_of(loop);
-    if (d.regions > 1) blend_weights(team, tuning, arrays);
-    const double* free_response = write_free_response(team, view.program, view.u_ini(loop),
-                                                      view.y_ini(loop), arrays.free_response);
-    const LoopMemory memory = view.memories[loop];
+    if (d.regions > 1) blend_weights(team, view.tuning(loop), arrays);
+    write_free_response(team, view.program, view.u_ini(loop), view.y_ini(loop),
+                        arrays.free_response);
+    const LoopMemory& memory = view.memories[loop];
     const int slice = d.slices > 1 ? memory.trend : 0;
-    for (int region = 0; region < d.regions; ++region) {
+    for (const int region : team.share(d.regions)) {
       // The target is solved from the first sample of a switch, when its share is still zero.
       if (region != memory.regions.target && arrays.mixture[region] == 0) continue;
-      const int job = first_job + region;
       const int matrix = region * d.slices + slice;
-      const double* own = tuning.region(region);
-      const bool in_band = d.regions > 1 && arrays.band_shares[region] > 0;
-      const Situation situation{view.u_ini(loop),
-                                view.y_ini(loop),
-                                view.ports.reference,
-                                in_band ? arrays.blended : own,
-                                own,
-                                free_response};
-      if (const double* inputs = shortcut(region, slice, situation)) {
-        view.shortcuts[job] = inputs;
-        continue;
-      }
-      if (team.leads()) view.batch.jobs[job] = {matrix, job * d.slices + slice, view.warm};
-      Formulation(view.program, situation)
-          .write(team, view.batch.shape, view.batch.matrices[matrix].columns,
-                 view.batch.problem(job));
+      jobs[region] = {matrix, loop * d.regions * d.slices + matrix, view.warm};
     }
   }
 
@@ -206,6 +193,23 @@ struct BeginStep {
   }
 };
 
+/// Writes the problem of each job that is still open.
+struct PoseStep {
+  ControlView view;
+
+  template <class Team>
+  DEEPCGS_HD void operator()(const Team& team, int loop) const {
+    for (int region = 0; region < view.program.d.regions; ++region) {
+      const int index = loop * view.program.d.regions + region;
+      const Job job = view.batch.jobs[index];
+      if (!job.open()) continue;
+      Formulation(view.program, view.situation(loop, region))
+          .write(team, view.batch.shape, view.batch.matrices[job.matrix].columns,
+                 view.batch.problem(index));
+    }
+  }
+};
+
 /// The nearest input within the rate limits and the bounds; the bounds win.
 DEEPCGS_HD inline double admissible_input(double wanted, double last, const double* limits,
                                           const TuningLayout& at, int c) {
@@ -242,13 +246,10 @@ struct FinishStep {
     for (int k = c; k < end; k += d.inputs) arrays.draft[k] = 0;
     for (int region = 0; region < d.regions; ++region) {
       const Job job = view.batch.jobs[loop * d.regions + region];
-      const double* direct = view.shortcuts[loop * d.regions + region];
-      if (job.matrix < 0 && direct == nullptr) continue;
-      const bool solved =
-          direct == nullptr && view.batch.outcomes[job.state].status == Status::solved;
+      if (job.matrix < 0) continue;
+      const bool solved = view.batch.outcomes[job.state].status == Status::solved;
       const double* x = view.batch.solution(job.state).x();
       const auto planned = [&](int k) {
-        if (direct != nullptr) return direct[k];
         return solved ? x[view.program.input_rows[k]]
                       : arrays.plan[k + d.inputs < end ? k + d.inputs : k];
       };
@@ -267,7 +268,7 @@ struct FinishStep {
 
   DEEPCGS_HD StepReport report(int loop, const Job* jobs) const {
     const LoopMemory& memory = view.memories[loop];
-    StepReport report;
+    StepReport report{Status::solved};
     report.region = memory.regions.target;
     report.from_region = memory.regions.home;
     report.trend = memory.trend;
@@ -276,6 +277,7 @@ struct FinishStep {
       if (jobs[region].matrix < 0) continue;
       const Outcome& outcome = view.batch.outcomes[jobs[region].state];
       if (report.status == Status::solved) report.status = outcome.status;
+      report.path = larger(report.path, outcome.path);
       report.iterations += outcome.iterations;
       report.pivots += outcome.pivots;
     }

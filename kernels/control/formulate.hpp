@@ -18,14 +18,13 @@ struct Situation {
   const double* free_response;
 };
 
-/// Fills `response` from the lifted state, and synchronises. Returns null for a method without one.
+/// Fills `response` from the lifted state, if the method has one, and synchronises.
 template <class Team>
-DEEPCGS_HD const double* write_free_response(const Team& team, const ProgramView& program,
-                                             const double* u_ini, const double* y_ini,
-                                             double* response) {
+DEEPCGS_HD void write_free_response(const Team& team, const ProgramView& program,
+                                    const double* u_ini, const double* y_ini, double* response) {
   const Lifting& lifting = program.lifting;
   const Dimensions& d = program.d;
-  if (lifting.size == 0) return nullptr;
+  if (lifting.size == 0) return;
   for (const int i : team.share(d.horizon * d.outputs)) {
     response[i] =
         program.relative[i % d.outputs] != 0 ? y_ini[(d.t_ini - 1) * d.outputs + i % d.outputs] : 0;
@@ -36,7 +35,6 @@ DEEPCGS_HD const double* write_free_response(const Team& team, const ProgramView
       response[i] += lifting.response[Offset{i} * lifting.size + k] * state;
   }
   team.sync();
-  return response;
 }
 
 class Formulation {

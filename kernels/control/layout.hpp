@@ -30,41 +30,27 @@ struct Dimensions {
 
 /// Offsets into one region's tuning. The weights, which blend in a band, come first.
 struct TuningLayout {
+  int m;  ///< Inputs,
+  int p;  ///< and outputs.
   int q = 0;
-  int r;
-  int s;
-  int lambda_g;
-  int lambda_y;
-  int lambda_u;
-  int weights;
-  int u_setpoint;
-  int u_min;
-  int u_max;
-  int du_min;
-  int du_max;
-  int y_min;
-  int y_max;
-  int y_penalty;
-  int trend_threshold;
-  int size;
+  int r = q + p * p;
+  int s = r + m * m;
+  int lambda_g = s + m * m;
+  int lambda_y = lambda_g + 1;
+  int lambda_u = lambda_y + 1;
+  int weights = lambda_u + 1;
+  int u_setpoint = weights;
+  int u_min = u_setpoint + m;
+  int u_max = u_min + m;
+  int du_min = u_max + m;
+  int du_max = du_min + m;
+  int y_min = du_max + m;
+  int y_max = y_min + p;
+  int y_penalty = y_max + p;
+  int trend_threshold = y_penalty + p;
+  int size = trend_threshold + 1;
 
-  DEEPCGS_HD explicit TuningLayout(const Dimensions& d)
-      : r(d.outputs * d.outputs),
-        s(r + d.inputs * d.inputs),
-        lambda_g(s + d.inputs * d.inputs),
-        lambda_y(lambda_g + 1),
-        lambda_u(lambda_y + 1),
-        weights(lambda_u + 1),
-        u_setpoint(weights),
-        u_min(u_setpoint + d.inputs),
-        u_max(u_min + d.inputs),
-        du_min(u_max + d.inputs),
-        du_max(du_min + d.inputs),
-        y_min(du_max + d.inputs),
-        y_max(y_min + d.outputs),
-        y_penalty(y_max + d.outputs),
-        trend_threshold(y_penalty + d.outputs),
-        size(trend_threshold + 1) {}
+  DEEPCGS_HD explicit TuningLayout(const Dimensions& d) : m(d.inputs), p(d.outputs) {}
 };
 
 /// All that may differ between the loops of a batch: the switching rules, then each region's
@@ -104,8 +90,8 @@ struct ProgramView {
   const int* relative = nullptr;    ///< Non-zero for each relative output.
   /// Indices into the outputs followed by the external signals.
   const int* signal_sources = nullptr;
-  Cells cells;
-  Lifting lifting;
+  Cells cells{};
+  Lifting lifting{};
 };
 
 }  // namespace deepcgs::detail

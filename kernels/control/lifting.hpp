@@ -2,7 +2,7 @@
 
 // Koopman MPC's lifted state, and the outputs that follow from it with no input.
 
-#include "kernels/team.hpp"
+#include "kernels/base/team.hpp"
 
 namespace deepcgs::detail {
 
@@ -29,6 +29,7 @@ struct Monomial {
 
 struct Lifting {
   int size = 0;  ///< Zero for a controller that has none.
+  int variable_count = 0;
   const LiftedVariable* variables = nullptr;
   const Monomial* monomials = nullptr;
   /// From the lifted state to the planned outputs, by time, then channel, then monomial.

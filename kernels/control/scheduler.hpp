@@ -9,6 +9,11 @@ namespace deepcgs::detail {
 /// The values of Trend.
 enum Slice { kUp, kHold, kDown, kTrendSlices };
 
+/// The distance of a point on a cell's upper face: any other cell that holds it is nearer.
+inline constexpr double kOnUpperFace = 1e-300;
+/// So that three samples of 0.1 s last 0.3 s.
+inline constexpr double kSampleRounding = 1e-9;
+
 /// Rises from 0 to 1 over [0, 1], with two continuous derivatives.
 DEEPCGS_HD inline double smooth_step(double s) {
   s = clamped(s, 0.0, 1.0);
@@ -27,7 +32,7 @@ DEEPCGS_HD int locate(const Cells& cells, const Point& point) {
       const double value = point(k);
       const double outside =
           (value - clamped(value, cells.lower[at], cells.upper[at])) / cells.span[k];
-      distance += value == cells.upper[at] ? 1e-300 : outside * outside;
+      distance += value == cells.upper[at] ? kOnUpperFace : outside * outside;
     }
     if (distance < least) {
       least = distance;
@@ -112,7 +117,7 @@ struct Switch {
                           double* mixture) {
     const double dt = tuning[LoopTuning::kSampleTime];
     const auto lasted = [&](int samples, LoopTuning::Scalar time) {
-      return (samples + 1e-9) * dt >= tuning[time];
+      return (samples + kSampleRounding) * dt >= tuning[time];
     };
     const int wanted = wanted_region(cells, rho, tuning.hysteresis(), heading());
     if (blending() && !reversing) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "deepcgs/plant.hpp"
-#include "kernels/team.hpp"
+#include "kernels/base/team.hpp"
 
 namespace deepcgs::detail {
 

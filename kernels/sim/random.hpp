@@ -11,7 +11,7 @@
 #define R123_USE_PHILOX_64BIT 0
 #include <Random123/philox.h>
 
-#include "kernels/team.hpp"
+#include "kernels/base/team.hpp"
 
 namespace deepcgs::detail {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "deepcgs/plant.hpp"
-#include "kernels/team.hpp"
+#include "kernels/base/team.hpp"
 
 namespace deepcgs::detail {
 
@@ -48,8 +48,5 @@ struct StateSpace {
     }
   }
 };
-
-/// Gives the plant this stepper, on both back ends.
-void use_state_space(Plant& plant, const StateSpace& stepper);
 
 }  // namespace deepcgs::detail

@@ -9,7 +9,7 @@
 // infinite weight makes the bound, or the equality, hard. P is a shared matrix plus a diagonal; W
 // is banded. Every vector over x holds the rows first and the columns after them.
 
-#include "kernels/team.hpp"
+#include "kernels/base/team.hpp"
 
 namespace deepcgs::detail {
 
@@ -67,26 +67,32 @@ struct Solution {
 
 struct Outcome {
   Status status = Status::invalid_data;
+  Path path = Path::none;
   int iterations = 0;
   int pivots = 0;  ///< Active-set updates.
   double objective = 0;
   double primal_residual = 0;
   double dual_residual = 0;
   double gap = 0;
-  /// Solves in a row whose optimum moved too far for active-set updates, or was not tried with
-  /// them.
-  int distant_solves = 0;
+
+  /// Whether the solution is a whole optimum to start from. The other paths store only its rows.
+  DEEPCGS_HD bool can_start_warm() const {
+    return status == Status::solved && (path == Path::interior_point || path == Path::active_set);
+  }
 };
 
 struct Job {
   int matrix = -1;  ///< Negative to skip the job.
   int state = 0;    ///< Which solution and outcome it writes, and starts warm from.
   bool warm = false;
+  bool settled = false;  ///< By an earlier path of this solve.
+
+  DEEPCGS_HD bool open() const { return matrix >= 0 && !settled; }
 };
 
 /// Pointers into the back end's memory.
 struct BatchView {
-  Shape shape;
+  Shape shape{};
   const MatrixView* matrices = nullptr;
   Job* jobs = nullptr;
   double* problems = nullptr;

@@ -2,7 +2,9 @@
 
 // The workspace of one instance in flight. Everything in it is in equilibrated units.
 
+#include "kernels/dense/triangle.hpp"
 #include "kernels/solver/batch.hpp"
+#include "kernels/solver/stop_test.hpp"
 
 namespace deepcgs::detail {
 
@@ -47,19 +49,6 @@ enum class Phase {
   finished,
 };
 
-/// Vectors folded into the factor at a time by the orthogonal factorisation.
-inline constexpr int kReflectionBlock = 16;
-
-/// Just above the rounding error of assembly, relative to the diagonal.
-inline constexpr double kLeastShift = 4e-15;
-
-struct Tolerances {
-  double absolute = 0;
-  double relative = 0;
-  int max_iterations = 0;
-  bool screening = false;
-};
-
 struct Progress {
   Phase phase = Phase::finished;
   bool warm = false;
@@ -96,40 +85,6 @@ struct Progress {
   Outcome current;
 };
 
-/// A lower triangle: column-major, or with no leading dimension, in packed panels of eight rows.
-struct Triangle {
-  double* data;
-  Offset leading_dimension;
-
-  DEEPCGS_HD static constexpr Offset panel_start(Offset panel) { return 32 * panel * (panel + 1); }
-  DEEPCGS_HD double& operator()(int i, int j) const {
-    if (leading_dimension > 0) return data[i + j * leading_dimension];
-    return data[panel_start(i >> 3) + Offset{j} * 8 + (i & 7)];
-  }
-};
-
-/// Σ v vᵀ over the picked j, with v = root[j] · (source_j + Σₖ mix(j + k, j) · source_{j+k}).
-struct OuterProducts {
-  const double* source;
-  Offset leading_dimension;
-  int order;
-  int count;
-  const int* picks;
-  const double* root;
-  const double* mix;
-  int bandwidth;
-  int mix_length;
-
-  DEEPCGS_HD double entry(int vector, int i) const {
-    const int j = picks[vector];
-    double value = source[j * leading_dimension + i];
-    for (int k = 1; k <= bandwidth && j + k < mix_length; ++k) {
-      value += mix[Offset{k - 1} * mix_length + j] * source[(j + k) * leading_dimension + i];
-    }
-    return root[j] * value;
-  }
-};
-
 struct Instance {
   Shape shape;
   Tolerances tolerances;
@@ -162,6 +117,8 @@ struct Instance {
   }
   /// inverse(k)[i] is entry (i + k, i) of the inverse of that matrix, for k from 0.
   DEEPCGS_HD double* inverse(int k) const { return factor(shape.bandwidth + 1 + k); }
+  /// The part of kReduced that the KKT matrix covers.
+  DEEPCGS_HD double* reduced() const { return (*this)[kReduced] + (shape.row_form ? 0 : rows()); }
   DEEPCGS_HD double* reflection_block() const { return inverse(shape.bandwidth + 1); }
 
   DEEPCGS_HD Screen screen(int i) const {
@@ -197,16 +154,6 @@ struct Instance {
     const double own = scaled().diagonal()[i] * (*this)[v][i];
     if (i < rows()) return own + coupling((*this)[v], i);
     return shape.dense_p ? own + progress->cost_scale * (*this)[shared_product][i] : own;
-  }
-
-  DEEPCGS_HD OuterProducts outer_products() const {
-    const int count = progress->vectors;
-    if (shape.row_form) {
-      return {matrix.a, padded(rows()), order(), count, picks, (*this)[kRoot] + rows(), nullptr, 0,
-              0};
-    }
-    return {matrix.transposed, padded(shape.columns), order(), count, picks, (*this)[kRoot],
-            factor(1),         shape.bandwidth,       rows()};
   }
 };
 

@@ -13,7 +13,7 @@ DEEPCGS_HD void refuse(const Team& team, const Instance& in, Status status) {
   for (const int i : team.share(in.size())) {
     in.solution.x()[i] = in.solution.multiplier()[i] = in.solution.y()[i] = none;
   }
-  publish(team, in.outcome, Outcome{status, 0, 0, none, none, none, none});
+  publish(team, in.outcome, Outcome{status, Path::none, 0, 0, none, none, none, none});
   publish(team, in.progress, Progress{});
 }
 
@@ -46,7 +46,7 @@ DEEPCGS_HD double choose_cost_scale(const Team& team, const Instance& in) {
     exponents = team.sum(exponents);
     cost = exp2(exponents / larger(team.sum(count), 1.0));
   }
-  return 1 / nearest_power_of_two(clamped(cost, 1e-100, 1e100));
+  return 1 / nearest_power_of_two(clamped(cost, 1 / kVast, kVast));
 }
 
 /// Fills in.scaled(). Returns false, with the instance ended, if there is nothing to solve.

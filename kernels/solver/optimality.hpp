@@ -9,6 +9,16 @@ namespace deepcgs::detail {
 /// Terms that cancel count towards a residual's size with this weight: their rounding error
 /// remains.
 inline constexpr double kCancelled = 1e-7;
+/// A column's residual sums over all the rows, and so gathers more of that error.
+inline constexpr double kCancelledInColumns = 10 * kCancelled;
+/// Of an equilibrated A, whose largest in each row is about 1. With ‖g‖₁ it sizes the terms of A g.
+inline constexpr double kTypicalEntry = 0.1;
+/// A row this near a soft bound, beside ‖g‖₁, may be on either side of it by rounding alone.
+inline constexpr double kTouching = 1e-9;
+/// An error in A g − z is unfelt while it takes up no more than this share of any tolerance,
+inline constexpr double kUnfeltShare = 0.05;
+/// and stays below this share of the iterate, however loose the tolerances are.
+inline constexpr double kHighestFloor = 1e-12;
 
 struct Optimality {
   Outcome outcome;
@@ -72,13 +82,10 @@ template <class Team>
 DEEPCGS_HD Optimality measure(const Team& team, const Instance& in) {
   const TermSizes sizes = compute_dual_residual(team, in);
   const double cost_scale = in.progress->cost_scale;
-  const double absolute = in.tolerances.absolute;
-  const double relative = in.tolerances.relative;
+  StopTest test{in.tolerances};
   Optimality result{};
   Outcome& outcome = result.outcome;
-  const auto compare = [&](double residual, double tolerance) {
-    if (residual > result.merit * tolerance) result.merit = residual / tolerance;
-  };
+
   double cancelled = 0;
   double leverage = 0;
   double strictness = 0;
@@ -95,18 +102,18 @@ DEEPCGS_HD Optimality measure(const Team& team, const Instance& in) {
     double primal = penalty.soft() ? 0 : distance;
     if (in.scaled().diagonal()[i] > 0) primal = larger(primal, fabs(value - x));
     outcome.primal_residual = larger(outcome.primal_residual, primal * scale);
-    const double primal_tolerance =
-        absolute / scale + relative * (smaller(sizes.posed_primal / scale, sizes.primal) +
-                                       kCancelled * sizes.column_sum);
-    compare(primal, primal_tolerance);
+    const double primal_tolerance = test.tolerance(
+        smaller(sizes.posed_primal / scale, sizes.primal) + kCancelled * sizes.column_sum,
+        1 / scale);
+    test.compare(primal, primal_tolerance);
 
     const double dual = fabs(residual) + larger(0.0, fabs(multiplier) - penalty.weight);
     const double dual_size = row ? larger(in[kWork][i], sizes.dual)
                                  : smaller(sizes.dual, sizes.posed_dual * scale) +
-                                       10 * kCancelled * sizes.cancelled_dual;
+                                       kCancelledInColumns * sizes.cancelled_dual;
     outcome.dual_residual = larger(outcome.dual_residual, dual / scale);
     result.dual_norm = larger(result.dual_norm, row ? dual / larger(1.0, dual_size) : dual);
-    compare(dual, absolute * cost_scale * scale + relative * dual_size);
+    test.compare(dual, test.tolerance(dual_size, cost_scale * scale));
 
     // The duality gap, as Σ xᵢ·residualᵢ plus each penalty's Fenchel gap, so that little cancels.
     const double cost = penalty.soft() ? penalty.weight * distance : 0;
@@ -120,19 +127,21 @@ DEEPCGS_HD Optimality measure(const Team& team, const Instance& in) {
     if (row) {
       leverage += penalty.soft() ? penalty.weight : fabs(multiplier);
       strictness = larger(strictness, 1 / primal_tolerance);
-      const bool touching = penalty.soft() && fabs(value - bound) < 1e-9 * sizes.column_sum;
-      cancelled += 0.1 * sizes.column_sum * (touching ? penalty.weight : fabs(multiplier));
+      const bool touching = penalty.soft() && fabs(value - bound) < kTouching * sizes.column_sum;
+      cancelled +=
+          kTypicalEntry * sizes.column_sum * (touching ? penalty.weight : fabs(multiplier));
     }
   }
   const double objective = team.sum(outcome.objective) + in.scaled().constant();
   const double gap = fabs(team.sum(outcome.gap));
   const double floor = kCancelled * team.sum(cancelled);
-  result.merit = team.max(result.merit);
-  const double gap_tolerance = absolute * cost_scale + relative * (fabs(objective) + floor);
-  compare(gap, gap_tolerance);
+  test.merit = team.max(test.merit);
+  const double gap_tolerance = test.tolerance(fabs(objective) + floor, cost_scale);
+  test.compare(gap, gap_tolerance);
   strictness = larger(team.max(strictness), team.sum(leverage) / gap_tolerance);
-  result.primal_floor = clamped(0.05 / strictness, 1e-16 * sizes.primal, 1e-12 * sizes.primal);
-  if (!is_finite(gap) || !is_finite(objective)) result.merit = kInfinity;
+  result.primal_floor =
+      clamped(kUnfeltShare / strictness, kRounding * sizes.primal, kHighestFloor * sizes.primal);
+  result.merit = is_finite(gap) && is_finite(objective) ? test.merit : kInfinity;
 
   outcome.objective = objective / cost_scale;
   outcome.gap = gap / cost_scale;
@@ -142,9 +151,18 @@ DEEPCGS_HD Optimality measure(const Team& team, const Instance& in) {
   result.gap_tolerance = gap_tolerance;
   result.primal_size = sizes.primal;
   result.dual_size = sizes.dual + kCancelled * sizes.cancelled_dual;
-  result.fine_objective =
-      smaller(fabs(objective), larger(team.sum(result.fine_objective), 1e-7 * fabs(objective)));
+  result.fine_objective = smaller(
+      fabs(objective), larger(team.sum(result.fine_objective), kCancelled * fabs(objective)));
   return result;
+}
+
+/// Brings coordinate i of the stored solution into the workspace.
+DEEPCGS_HD inline void recall(const Instance& in, int i) {
+  const double scale = in.matrix.scale[i];
+  const double dual_scale = in.progress->cost_scale * scale;
+  in[kX][i] = in.solution.x()[i] / scale;
+  in[kMultiplier][i] = in.solution.multiplier()[i] * dual_scale;
+  if (i < in.rows()) in[kY][i] = in.solution.y()[i] * dual_scale;
 }
 
 /// Stores the iterate as the answer.

@@ -14,6 +14,7 @@
 
 #include "deepcgs/controller.hpp"
 #include "deepcgs/plant.hpp"
+#include "src/options/table.hpp"
 
 namespace deepcgs::python {
 
@@ -29,9 +30,7 @@ T get(nb::handle fields, const char* key) {
 
 template <class T>
 void read(nb::handle fields, const char* key, T& target) {
-  if constexpr (std::is_enum_v<T>)
-    target = static_cast<T>(get<int>(fields, key));
-  else if constexpr (std::is_same_v<T, Values>)
+  if constexpr (std::is_same_v<T, Values>)
     target = get<Eigen::MatrixXd>(fields, key);
   else
     target = get<T>(fields, key);
@@ -58,12 +57,16 @@ struct SharedController {
   }
 };
 
-SolverSettings settings_of(nb::handle fields);
+/// Sets those of the options that the dictionary holds.
+void read(nb::handle fields, const detail::Options& options);
+nb::dict as_dict(const detail::Options& options);
+
 std::vector<Record> records_of(const nb::list& records);
 nb::tuple as_tuple(const Record& record);
 /// A built-in plant's name, or the fields of a Python one, which must outlive the result.
 Plant plant_of(nb::handle fields);
 
+void bind_options(nb::module_& module);
 void bind_controller(nb::module_& module);
 void bind_data(nb::module_& module);
 void bind_simulation(nb::module_& module);

@@ -3,48 +3,14 @@
 namespace deepcgs::python {
 namespace {
 
-Tuning tuning_of(nb::handle fields) {
-  Tuning tuning;
-  read(fields, "lambda_g", tuning.lambda_g);
-  read(fields, "lambda_y", tuning.lambda_y);
-  read(fields, "lambda_u", tuning.lambda_u);
-  const std::initializer_list<std::pair<const char*, Values*>> arrays = {
-      {"Q", &tuning.Q},
-      {"R", &tuning.R},
-      {"S", &tuning.S},
-      {"u_setpoint", &tuning.u_setpoint},
-      {"u_min", &tuning.u_min},
-      {"u_max", &tuning.u_max},
-      {"du_min", &tuning.du_min},
-      {"du_max", &tuning.du_max},
-      {"y_min", &tuning.y_min},
-      {"y_max", &tuning.y_max},
-      {"y_penalty", &tuning.y_penalty}};
-  for (const auto& [key, values] : arrays) read(fields, key, *values);
-  return tuning;
+const char* name_of(Trend trend) {
+  return trend == Trend::up ? "up" : trend == Trend::hold ? "hold" : "down";
 }
 
-ControllerOptions options_of(nb::handle fields) {
-  ControllerOptions options;
-  read(fields, "t_ini", options.t_ini);
-  read(fields, "horizon", options.horizon);
-  read(fields, "norm", options.norm);
-  read(fields, "method", options.method);
-  read(fields, "relative_outputs", options.relative_outputs);
-  read(fields, "max_columns", options.max_columns);
-  read(fields, "kernel", options.kernel.kernel);
-  read(fields, "kernel_width", options.kernel.width);
-  read(fields, "kernel_rank", options.kernel.rank);
-  read(fields, "kernel_gamma", options.kernel.gamma);
-  read(fields, "lambda_k", options.kernel.lambda_k);
-  read(fields, "kernel_lambda_g", options.kernel.lambda_g);
-  read(fields, "kernel_iterations", options.kernel.iterations);
-  read(fields, "koopman_degree", options.koopman.degree);
-  read(fields, "koopman_delays", options.koopman.delays);
-  read(fields, "koopman_ridge", options.koopman.ridge);
-  options.tuning = tuning_of(fields);
-  options.solver = settings_of(fields);
-  return options;
+Tuning tuning_of(nb::handle fields) {
+  Tuning tuning;
+  read(fields, detail::tuning_options(tuning));
+  return tuning;
 }
 
 Schedule schedule_of(nb::handle fields) {
@@ -56,20 +22,17 @@ Schedule schedule_of(nb::handle fields) {
                                 get<Eigen::MatrixXd>(region, "upper"), tuning_of(region),
                                 get<double>(region, "trend_threshold")});
   }
-  read(fields, "hysteresis", schedule.hysteresis);
-  read(fields, "band", schedule.band);
+  read(fields, detail::switching_options(schedule));
   read(fields, "sample_time", schedule.sample_time);
-  read(fields, "blend_time", schedule.blend_time);
-  read(fields, "reverse_dwell", schedule.reverse_dwell);
   read(fields, "trend_output", schedule.trend_output);
-  read(fields, "trend_hysteresis", schedule.trend_hysteresis);
   return schedule;
 }
 
 void construct(SharedController* place, const nb::list& data, const nb::dict& option_fields,
                const nb::dict& schedule_fields) {
   const std::vector<Record> records = records_of(data);
-  const ControllerOptions options = options_of(option_fields);
+  ControllerOptions options;
+  read(option_fields, detail::controller_options(options));
   const Schedule schedule = schedule_of(schedule_fields);
   new (place) SharedController{without_gil([&] { return Controller(records, options, schedule); })};
 }
@@ -90,7 +53,7 @@ nb::list solve(SharedController& shared, const nb::list& instances) {
        shared.use([&](Controller& controller) { return controller.solve(batch); })) {
     plans.append(nb::make_tuple(p.u, p.y, p.g, p.objective, to_string(p.status), p.iterations,
                                 p.primal_residual, p.dual_residual, p.gap, p.region,
-                                static_cast<int>(p.trend)));
+                                name_of(p.trend), to_string(p.path)));
   }
   return plans;
 }
@@ -100,7 +63,7 @@ nb::tuple step(SharedController& shared, const Eigen::VectorXd& u, const Eigen::
   const Step s =
       shared.use([&](Controller& controller) { return controller.step(u, y, reference, signals); });
   return nb::make_tuple(s.u, to_string(s.status), s.fallback, s.iterations, s.region, s.from_region,
-                        s.blend, static_cast<int>(s.trend));
+                        s.blend, name_of(s.trend), to_string(s.path));
 }
 
 }  // namespace
@@ -127,11 +90,8 @@ void bind_controller(nb::module_& module) {
            })
       .def("tuning",
            [](const SharedController& shared) {
-             const Tuning& t = shared.controller.tuning();
-             return nb::make_tuple(t.Q.matrix(), t.R.matrix(), t.S.matrix(), t.lambda_g, t.lambda_y,
-                                   t.lambda_u, t.u_setpoint.matrix(), t.u_min.matrix(),
-                                   t.u_max.matrix(), t.du_min.matrix(), t.du_max.matrix(),
-                                   t.y_min.matrix(), t.y_max.matrix(), t.y_penalty.matrix());
+             Tuning tuning = shared.controller.tuning();
+             return as_dict(detail::tuning_options(tuning));
            })
       .def("regions", [](const SharedController& shared) { return shared.controller.regions(); })
       .def("warnings", [](const SharedController& shared) { return shared.controller.warnings(); });

@@ -2,9 +2,9 @@
 #include <chrono>
 
 #include "deepcgs/qp.hpp"
+#include "kernels/base/interrupt.hpp"
 #include "python/bindings/bindings.hpp"
 #include "src/cli/commands.hpp"
-#include "src/solver/interrupt.hpp"
 
 namespace deepcgs::python {
 namespace {
@@ -37,32 +37,17 @@ nb::list solve_qps(const nb::dict& fields, const nb::dict& options) {
   read(fields, "A", batch.A);
   read(fields, "l", batch.l);
   read(fields, "u", batch.u);
-  const SolverSettings settings = settings_of(options);
+  SolverSettings settings;
+  read(options, detail::solver_options(settings));
   nb::list results;
   for (const QpResult& r : without_gil([&] { return solve_qp(batch, settings); })) {
     results.append(nb::make_tuple(r.x, r.y, r.objective, to_string(r.status), r.iterations,
-                                  r.primal_residual, r.dual_residual, r.gap));
+                                  r.primal_residual, r.dual_residual, r.gap, to_string(r.path)));
   }
   return results;
 }
 
 }  // namespace
-
-SolverSettings settings_of(nb::handle fields) {
-  SolverSettings settings;
-  read(fields, "eps_abs", settings.eps_abs);
-  read(fields, "eps_rel", settings.eps_rel);
-  read(fields, "max_iterations", settings.max_iterations);
-  read(fields, "time_limit", settings.time_limit);
-  read(fields, "kkt_form", settings.kkt_form);
-  read(fields, "warm_start", settings.warm_start);
-  read(fields, "screening", settings.screening);
-  read(fields, "active_set", settings.active_set);
-  read(fields, "verbose", settings.verbose);
-  read(fields, "backend", settings.backend);
-  read(fields, "threads", settings.threads);
-  return settings;
-}
 
 }  // namespace deepcgs::python
 
@@ -83,6 +68,7 @@ NB_MODULE(_core, module) {
       "main",
       [](const std::vector<std::string>& arguments) { return deepcgs::cli::main(arguments); },
       nb::call_guard<nb::gil_scoped_release>());
+  python::bind_options(module);
   python::bind_controller(module);
   python::bind_data(module);
   python::bind_simulation(module);

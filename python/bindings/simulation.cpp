@@ -1,6 +1,8 @@
 #include "deepcgs/simulate.hpp"
 #include "deepcgs/study.hpp"
 #include "python/bindings/bindings.hpp"
+#include "src/study/config/value.hpp"
+#include "src/study/run/cluster.hpp"
 
 namespace deepcgs::python {
 namespace {
@@ -61,12 +63,38 @@ nb::tuple run_experiment(const nb::dict& fields) {
   return as_tuple(without_gil([&] { return record(plant, experiment); }));
 }
 
+detail::Value study_value(nb::handle given, const std::string& key) {
+  using detail::Value;
+  if (nb::hasattr(given, "tolist")) return study_value(given.attr("tolist")(), key);
+  if (nb::hasattr(given, "__fspath__")) return study_value(given.attr("__fspath__")(), key);
+  if (nb::isinstance<nb::str>(given)) return Value::of(nb::cast<std::string>(given));
+  if (nb::isinstance<nb::bool_>(given)) return Value::of(nb::cast<bool>(given));
+  if (nb::isinstance<nb::float_>(given)) return Value::of(nb::cast<double>(given));
+  if (std::int64_t whole = 0; nb::try_cast(given, whole)) return Value::of(whole);
+  Value value;
+  if (nb::hasattr(given, "keys")) {
+    for (const nb::handle name : given)
+      value.put(nb::str(name).c_str(), study_value(given[name], key));
+    return value;
+  }
+  if (PySequence_Check(given.ptr()) == 0 || nb::isinstance<nb::bytes>(given))
+    throw InputError("overrides: " + key + " cannot hold " + nb::repr(given).c_str());
+  value = Value::list();
+  for (const nb::handle item : given) value.items.push_back(study_value(item, key));
+  return value;
+}
+
 void run(const std::filesystem::path& file, const nb::dict& fields) {
   StudyOptions options;
   read(fields, "out", options.out);
-  read(fields, "overrides", options.overrides);
-  read(fields, "backend", options.backend);
-  read(fields, "threads", options.threads);
+  for (const auto [key, value] : nb::cast<nb::dict>(fields["overrides"])) {
+    const std::string name = nb::str(key).c_str();
+    options.overrides.push_back(name + "=" + detail::to_inline_toml(study_value(value, name)));
+  }
+  SolverSettings place;
+  read(fields, detail::solver_options(place));
+  options.backend = place.backend;
+  options.threads = place.threads;
   read(fields, "resume", options.resume);
   read(fields, "replay", options.replay);
   for (const auto [name, plant] : nb::cast<nb::dict>(fields["plants"]))
@@ -79,7 +107,8 @@ void run(const std::filesystem::path& file, const nb::dict& fields) {
     const nb::gil_scoped_acquire held;
     fields["on_progress"](progress.fraction, progress.seconds_remaining);
   };
-  without_gil([&] { return run_study(file, options); });
+  // Having no GPU is no cause for a warning, unless one was asked for.
+  without_gil([&] { return detail::run_study(file, options, {.warn_of_cpu = false}); });
 }
 
 }  // namespace

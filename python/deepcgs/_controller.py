@@ -1,25 +1,24 @@
 """The controller."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from types import EllipsisType
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import EMPTY, TRENDS, Array, batch_size, gather, real, records, samples
+from ._arrays import EMPTY, Array, batch_size, gather, real, records, samples
 from ._core import InputError
 from ._options import (
-    BASELINES,
-    SOLVER,
-    TUNING,
     DeepcWarning,
     Schedule,
-    native,
     native_schedule,
-    require_known,
+    picked,
+    suggests_keywords,
     tuned,
 )
 
@@ -42,12 +41,14 @@ class Plan:
     gap: Any
     region: Any
     trend: Any
+    path: Any = "none"
 
 
 @dataclass(frozen=True)
 class Step:
     """One sample's decision. `u` is finite and within bounds; if `fallback` is set, a solve failed
-    and `u` comes from the last good plan. `blend` runs from 0 to 1 during a switch."""
+    and `u` comes from the last good plan. `blend` runs from 0 to 1 during a switch. `path` is
+    the dearest of the solver's paths that the step took."""
 
     u: Array
     status: str
@@ -57,6 +58,7 @@ class Step:
     from_region: int
     blend: float
     trend: str
+    path: str = "none"
 
 
 class Controller:
@@ -68,60 +70,123 @@ class Controller:
         Σⱼ (yⱼ−rⱼ)ᵀQ(yⱼ−rⱼ) + uⱼᵀR uⱼ + ΔuⱼᵀS Δuⱼ
             + lambda_g‖g‖ + lambda_y‖Y_P g − y_ini‖ + lambda_u‖U_P g − u_ini‖.
 
-    Further keywords:
-        Tuning: Q, R and S (each a scalar, a diagonal or a matrix), lambda_g, lambda_y, lambda_u,
-            u_setpoint, u_min, u_max, du_min, du_max, y_min, y_max, and y_penalty for soft bounds.
-        Solver: eps_abs, eps_rel, max_iterations, time_limit, kkt_form, warm_start, screening,
-            active_set, verbose, backend and threads.
-        method="rokdeepc": kernel, kernel_width, kernel_rank, kernel_gamma, lambda_k,
-            kernel_lambda_g and kernel_iterations.
-        method="koopman": koopman_degree, koopman_delays and koopman_ridge.
+    Q, R and S are each a scalar, a diagonal or a matrix. Each keyword's meaning stands beside it in
+    the signature, and in docs/controller.md.
 
     `signals` holds the records' external scheduling signals. `record_regions` and `record_trends`
     label whole records; otherwise each window is sorted by itself.
     """
 
+    @suggests_keywords
     def __init__(
         self,
         u: Any,
         y: Any,
         *,
-        t_ini: int,
-        horizon: int,
-        norm: str = "l1",
-        method: str = "deepc-gs",
-        relative_outputs: Sequence[int] = (),
-        max_columns: int = 0,
         schedule: Schedule | None = None,
         signals: Any = None,
         record_regions: Sequence[int | None] | None = None,
         record_trends: Sequence[str | None] | None = None,
-        **options: Any,
+        # generated keywords: structure tuning solver baseline
+        # the control method
+        method: Literal["deepc-gs", "deepc", "rokdeepc", "koopman"] = "deepc-gs",
+        # the length of the past window in samples
+        t_ini: int,
+        # the length of the plan in samples
+        horizon: int,
+        # the norm of the three penalties; l2 is squared
+        norm: Literal["l1", "l2"] = "l1",
+        # outputs that are taken relative to their latest value
+        relative_outputs: Sequence[int] = (),
+        # the most windows in a Hankel matrix; 0 keeps all
+        max_columns: int = 0,
+        # the weight on y − reference
+        Q: ArrayLike | None = 1.0,
+        # the weight on u − u_setpoint
+        R: ArrayLike | None = 0.0,
+        # the weight on the change of u
+        S: ArrayLike | None = 0.0,
+        # the penalty on g
+        lambda_g: float | None = 1.0,
+        # the penalty on a mismatch of the past outputs
+        lambda_y: float | None = 1000.0,
+        # the penalty on a mismatch of the past inputs
+        lambda_u: float | None = 1000.0,
+        # the input that R pulls towards
+        u_setpoint: ArrayLike | None = 0.0,
+        # the least input
+        u_min: ArrayLike | None = -math.inf,
+        # the greatest input
+        u_max: ArrayLike | None = math.inf,
+        # the least change of u in a sample
+        du_min: ArrayLike | None = -math.inf,
+        # the greatest change of u in a sample
+        du_max: ArrayLike | None = math.inf,
+        # the least output
+        y_min: ArrayLike | None = -math.inf,
+        # the greatest output
+        y_max: ArrayLike | None = math.inf,
+        # the cost per unit beyond an output's bounds; infinity makes them hard
+        y_penalty: ArrayLike | None = math.inf,
+        # the absolute tolerance of each residual
+        eps_abs: float = 1e-08,
+        # the relative tolerance of each residual
+        eps_rel: float = 1e-08,
+        # the most interior-point iterations of a solve
+        max_iterations: int = 200,
+        # the most seconds of a solve
+        time_limit: float = math.inf,
+        # which reduction of the Newton system is factorised
+        kkt_form: Literal["auto", "columns", "rows"] = "auto",
+        # start each step from the last optimum
+        warm_start: bool = True,
+        # from a warm start, leave out columns that are far from entering
+        screening: bool = True,
+        # try the condensed and active-set paths first
+        active_set: bool = True,
+        # print the first instance's path and iterations
+        verbose: bool = False,
+        # where to compute
+        backend: Literal["auto", "cpu", "cuda"] = "cpu",
+        # CPU threads; 0 takes one for each core
+        threads: int = 0,
+        # RoKDeePC's kernel function
+        kernel: Literal["gaussian", "exponential", "polynomial"] = "gaussian",
+        # the width of that kernel
+        kernel_width: float = 30.0,
+        # the rank of the approximate kernel matrix
+        kernel_rank: int = 600,
+        # the ridge on the kernel matrix
+        kernel_gamma: float = 0.02,
+        # RoKDeePC's penalty on a kernel misfit
+        lambda_k: float = 1000.0,
+        # RoKDeePC's penalty on g
+        kernel_lambda_g: float = 0.005,
+        # RoKDeePC's gradient steps in each sample
+        kernel_iterations: int = 20,
+        # the highest power in the lifting
+        koopman_degree: int = 3,
+        # the earlier samples in the lifted state
+        koopman_delays: int = 0,
+        # the ridge of the Koopman fit, for each sample
+        koopman_ridge: float = 0.0,
+        # end of generated
     ) -> None:
-        require_known(options, TUNING | SOLVER | BASELINES)
+        relative_outputs = list(relative_outputs)
+        options = picked(locals(), "structure", "solver", "baseline")
+        tuning = tuned({}, picked(locals(), "tuning"))
         data = records(u, y, signals, record_regions, record_trends)
-        tuning = tuned({}, {name: options.get(name) for name in TUNING})
         rules = native_schedule(schedule or Schedule(), tuning)
-        shape = {
-            "t_ini": t_ini,
-            "horizon": horizon,
-            "norm": norm,
-            "method": method,
-            "relative_outputs": list(relative_outputs),
-            "max_columns": max_columns,
-        }
-        self._native = _core.Controller(
-            data, native(SOLVER | BASELINES | options | shape) | tuning, rules
-        )
+        self._native = _core.Controller(data, options | tuning, rules)
         self.t_ini = t_ini
         self.horizon = horizon
         self.inputs: int = data[0]["u"].shape[1]
         self.outputs: int = data[0]["y"].shape[1]
         self.regions = self._native.regions()
-        first = dict(zip(TUNING, self._native.tuning(), strict=True))
+        first = self._native.tuning()
         self._tunings: list[dict[str, Any]] = rules["regions"] if self.regions > 1 else [first]
         for warning in self._native.warnings():
-            warnings.warn(warning, DeepcWarning, stacklevel=2)
+            warnings.warn(warning, DeepcWarning, stacklevel=3)
 
     def solve(
         self,
@@ -161,8 +226,7 @@ class Controller:
         for instance in instances:
             if instance["tuning"] is not None:
                 instance["tuning"] = tuned(self._tuning_of(instance["region"]), instance["tuning"])
-        rows = [(*row[:-1], TRENDS[row[-1]]) for row in self._native.solve(instances)]
-        return Plan(*gather(rows, count is not None, fill=0.0))
+        return Plan(*gather(self._native.solve(instances), count is not None, fill=0.0))
 
     def solve_all_regions(self, u_ini: ArrayLike, y_ini: ArrayLike, reference: ArrayLike) -> Plan:
         """The plans of all the regions, from one batch, along a leading axis."""
@@ -181,7 +245,7 @@ class Controller:
             raise InputError("reference has a batch axis, but step serves one loop; see simulate")
         external = EMPTY if signals is None else real(signals, "signals").ravel()
         row = self._native.step(real(u, "u").ravel(), real(y, "y").ravel(), target, external)
-        return Step(*row[:-1], TRENDS[row[-1]])
+        return Step(*row)
 
     def reset(self, u_ini: ArrayLike | None = None, y_ini: ArrayLike | None = None) -> None:
         """Begins a new closed loop, optionally with the t_ini rows before the next step's."""
@@ -192,8 +256,33 @@ class Controller:
                 samples(u_ini, self.inputs, "u_ini"), samples(y_ini, self.outputs, "y_ini")
             )
 
-    def update(self, *, region: int | None = None, **tuning: Any) -> None:
-        """Changes weights or bounds, for one region or all. A closed loop carries on with them."""
+    @suggests_keywords
+    def update(
+        self,
+        *,
+        region: int | None = None,
+        # generated changes: tuning
+        Q: ArrayLike | None | EllipsisType = ...,
+        R: ArrayLike | None | EllipsisType = ...,
+        S: ArrayLike | None | EllipsisType = ...,
+        lambda_g: float | None | EllipsisType = ...,
+        lambda_y: float | None | EllipsisType = ...,
+        lambda_u: float | None | EllipsisType = ...,
+        u_setpoint: ArrayLike | None | EllipsisType = ...,
+        u_min: ArrayLike | None | EllipsisType = ...,
+        u_max: ArrayLike | None | EllipsisType = ...,
+        du_min: ArrayLike | None | EllipsisType = ...,
+        du_max: ArrayLike | None | EllipsisType = ...,
+        y_min: ArrayLike | None | EllipsisType = ...,
+        y_max: ArrayLike | None | EllipsisType = ...,
+        y_penalty: ArrayLike | None | EllipsisType = ...,
+        # end of generated
+    ) -> None:
+        """Changes weights or bounds, for one region or all. A closed loop carries on with them.
+
+        What is left out stays as it is, and None restores the default.
+        """
+        tuning = picked(locals(), "tuning")
         if region is not None:
             self._tuning_of(region)
         tunings = [

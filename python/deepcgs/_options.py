@@ -1,65 +1,35 @@
 """The keyword arguments of a controller, and its schedule."""
 
 import difflib
+import functools
+import inspect
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 from numpy.typing import ArrayLike
 
-from ._arrays import choice, matrix, real
+from . import _core
+from ._arrays import matrix, real
 from ._core import InputError
 
-TUNING: dict[str, Any] = {
-    "Q": 1.0,
-    "R": 0.0,
-    "S": 0.0,
-    "lambda_g": 1.0,
-    "lambda_y": 1e3,
-    "lambda_u": 1e3,
-    "u_setpoint": 0.0,
-    "u_min": -math.inf,
-    "u_max": math.inf,
-    "du_min": -math.inf,
-    "du_max": math.inf,
-    "y_min": -math.inf,
-    "y_max": math.inf,
-    "y_penalty": math.inf,
-}
-SOLVER: dict[str, Any] = {
-    "eps_abs": 1e-8,
-    "eps_rel": 1e-8,
-    "max_iterations": 200,
-    "time_limit": math.inf,
-    "kkt_form": "auto",
-    "warm_start": True,
-    "screening": True,
-    "active_set": True,
-    "verbose": False,
-    "backend": "cpu",
-    "threads": 0,
-}
-BASELINES: dict[str, Any] = {
-    "kernel": "gaussian",
-    "kernel_width": 30.0,
-    "kernel_rank": 600,
-    "kernel_gamma": 0.02,
-    "lambda_k": 1000.0,
-    "kernel_lambda_g": 0.005,
-    "kernel_iterations": 20,
-    "koopman_degree": 3,
-    "koopman_delays": 0,
-    "koopman_ridge": 0.0,
-}
-# In the order of the C++ enumerations.
-CHOICES = {
-    "norm": ("l1", "l2"),
-    "method": ("deepc-gs", "deepc", "rokdeepc", "koopman"),
-    "kernel": ("gaussian", "exponential", "polynomial"),
-    "kkt_form": ("auto", "columns", "rows"),
-    "backend": ("auto", "cpu", "cuda"),
-}
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class Option(NamedTuple):
+    """A row of the library's option table. A required option's default is None."""
+
+    name: str
+    group: str
+    annotation: str
+    default: Any
+    meaning: str
+
+
+OPTIONS = [Option(*row) for row in _core.options()]
+TUNING = {option.name: option for option in OPTIONS if option.group == "tuning"}
 
 
 class DeepcWarning(UserWarning):
@@ -74,12 +44,22 @@ def require_known(names: Iterable[str], known: Collection[str]) -> None:
             raise TypeError(f"unexpected argument {name}; {hint}")
 
 
-def native(options: Mapping[str, Any]) -> dict[str, Any]:
-    """With each named choice as its number."""
-    return {
-        key: choice(value, CHOICES[key], key) if key in CHOICES else value
-        for key, value in options.items()
-    }
+def suggests_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Answers a misspelt keyword with the nearest one, which Python before 3.13 does not."""
+    known = [name for name in inspect.signature(function).parameters if name != "self"]
+
+    @functools.wraps(function)
+    def checked(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        require_known(keywords, known)
+        return function(*args, **keywords)
+
+    return checked
+
+
+def picked(arguments: Mapping[str, Any], *groups: str) -> dict[str, Any]:
+    """Those of a function's arguments that are options of these groups, unless left as `...`."""
+    given = {o.name: arguments.get(o.name, ...) for o in OPTIONS if o.group in groups}
+    return {name: value for name, value in given.items() if value is not ...}
 
 
 def tuned(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -87,8 +67,8 @@ def tuned(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     require_known(changes, TUNING)
     result = dict(base)
     for name, given in changes.items():
-        value = TUNING[name] if given is None else given
-        if not name.startswith("lambda"):
+        value = TUNING[name].default if given is None else given
+        if TUNING[name].annotation == "ArrayLike":
             result[name] = matrix(value, name).copy()
         elif real(value, name).size == 1:
             result[name] = real(value, name).item()

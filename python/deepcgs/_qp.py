@@ -1,14 +1,15 @@
 """General dense QPs."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from . import _core
 from ._arrays import Array, batch_size, gather, real
 from ._core import InputError
-from ._options import SOLVER, native, require_known
+from ._options import picked, suggests_keywords
 
 
 @dataclass(frozen=True)
@@ -24,18 +25,49 @@ class QpResult:
     primal_residual: Any
     dual_residual: Any
     gap: Any
+    path: Any = "none"
 
 
+@suggests_keywords
 def solve_qp(
-    P: Any, q: Any, A: Any = None, l: Any = None, u: Any = None, **settings: Any
+    P: Any,
+    q: Any,
+    A: Any = None,
+    l: Any = None,
+    u: Any = None,
+    *,
+    # generated keywords: solver
+    # the absolute tolerance of each residual
+    eps_abs: float = 1e-08,
+    # the relative tolerance of each residual
+    eps_rel: float = 1e-08,
+    # the most interior-point iterations of a solve
+    max_iterations: int = 200,
+    # the most seconds of a solve
+    time_limit: float = math.inf,
+    # which reduction of the Newton system is factorised
+    kkt_form: Literal["auto", "columns", "rows"] = "auto",
+    # start each step from the last optimum
+    warm_start: bool = True,
+    # from a warm start, leave out columns that are far from entering
+    screening: bool = True,
+    # try the condensed and active-set paths first
+    active_set: bool = True,
+    # print the first instance's path and iterations
+    verbose: bool = False,
+    # where to compute
+    backend: Literal["auto", "cpu", "cuda"] = "cpu",
+    # CPU threads; 0 takes one for each core
+    threads: int = 0,
+    # end of generated
 ) -> QpResult:
     """Minimises ½ xᵀP x + qᵀx subject to l ≤ A x ≤ u.
 
     P is symmetric and positive semidefinite, and bounds may be infinite or left out. Any argument
-    may carry a leading batch axis. The settings are eps_abs, eps_rel, max_iterations, time_limit,
-    verbose, backend and threads.
+    may carry a leading batch axis. Each solve starts cold, so the settings for warm starts do
+    nothing here.
     """
-    require_known(settings, SOLVER)
+    settings = picked(locals(), "solver")
     linear = np.atleast_1d(real(q, "q"))
     rows = np.zeros((0, linear.shape[-1])) if A is None else np.atleast_2d(real(A, "A"))
 
@@ -60,4 +92,4 @@ def solve_qp(
     problem = {
         name: list(array) if name in lengths else [array] for name, (array, _) in arguments.items()
     }
-    return QpResult(*gather(_core.solve_qp(problem, native(SOLVER | settings)), count is not None))
+    return QpResult(*gather(_core.solve_qp(problem, settings), count is not None))

@@ -1,7 +1,6 @@
 """Running studies, and reading their results."""
 
 import csv
-import json
 import os
 import warnings
 from collections.abc import Callable, Mapping
@@ -14,11 +13,15 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._core import InputError
-from ._options import DeepcWarning, native
+from ._options import DeepcWarning
 from ._simulate import Plant, native_plant
 
 Table = dict[str, NDArray[Any]]
 TEXT_COLUMNS = ("method", "variant", "status")
+COUNT_COLUMNS = (
+    *("run", "draw", "steps", "unsolved_steps", "switches"),
+    *("region", "slice", "from_region", "solved"),
+)
 
 
 @dataclass(frozen=True)
@@ -38,20 +41,11 @@ class Results:
 
 
 def _column(name: str, cells: tuple[str, ...]) -> NDArray[Any]:
-    counts = name in (
-        "run",
-        "draw",
-        "steps",
-        "unsolved_steps",
-        "switches",
-        "region",
-        "slice",
-        "from_region",
-        "solved",
-    )
+    """An empty cell, as in a column that a resumed folder gained, is NaN."""
     if name not in TEXT_COLUMNS:
+        whole = name in COUNT_COLUMNS and all(cells)
         try:
-            return np.array(cells, dtype=np.int64 if counts else np.float64)
+            return np.array([c or "nan" for c in cells], dtype=np.int64 if whole else np.float64)
         except ValueError:
             pass
     return np.array([cell.removeprefix("'") for cell in cells], dtype=str)
@@ -70,18 +64,6 @@ def _read_table(path: Path) -> Table:
         name.removeprefix("'"): _column(name, cells)
         for name, cells in zip(header, columns, strict=True)
     }
-
-
-def _toml(value: Any) -> str:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple | range):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    if isinstance(value, os.PathLike):
-        value = os.fspath(value)
-    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
 def read_results(folder: os.PathLike[str] | str) -> Results:
@@ -108,13 +90,11 @@ def run_study(
     """
 
     def warn(message: str) -> None:
-        # Having no GPU is no cause for a warning, unless one was asked for.
-        if not message.startswith("using the CPU"):
-            warnings.warn(message, DeepcWarning, stacklevel=3)
+        warnings.warn(message, DeepcWarning, stacklevel=3)
 
     options = {
         "out": os.fspath(out),
-        "overrides": [f"{key}={_toml(value)}" for key, value in (overrides or {}).items()],
+        "overrides": dict(overrides or {}),
         "backend": backend,
         "threads": threads,
         "resume": resume,
@@ -123,5 +103,5 @@ def run_study(
         "on_warning": warn,
         "on_progress": progress or (lambda share, seconds: None),
     }
-    _core.run_study(path, native(options))
+    _core.run_study(path, options)
     return read_results(out)

@@ -26,7 +26,8 @@ Json measure(detail::Backend& backend, int columns, const std::string& form, int
   };
   const ShipWorkload cold = workload(1);
   const std::size_t loop_bytes = detail::ClosedLoops::bytes_per_loop(*cold.program);
-  batch = backend.is_cuda() ? detail::items_that_fit(backend, loop_bytes, batch) : batch;
+  if (!backend.capabilities().host_memory)
+    batch = detail::items_that_fit(backend, loop_bytes, batch);
   const std::vector<detail::LoopStart> starts = cold.starts(batch, false);
   std::vector<double> times;
   const auto note_time = [&](double seconds) { times.push_back(seconds); };
@@ -38,7 +39,7 @@ Json measure(detail::Backend& backend, int columns, const std::string& form, int
   for (const detail::LoopOutcome& outcome : loops->run(starts))
     iterations += outcome.metrics.iterations / batch;
   const detail::Profile profile = loops->solver()->profile();
-  const std::size_t bytes = loops->solver()->workspace_bytes() + loop_bytes;
+  const std::size_t bytes = loops->solver()->profile().workspace_bytes + loop_bytes;
   loops.reset();
 
   int unsolved = 0;
@@ -85,8 +86,9 @@ int bench(BenchArguments arguments) {
   const std::unique_ptr<detail::Backend> backend =
       detail::make_backend(arguments.backend, arguments.threads, &note);
   if (!note.empty()) warn(note);
+  const bool on_gpu = backend->kind() == BackendKind::cuda;
   if (arguments.batches.empty())
-    arguments.batches = backend->is_cuda() ? std::vector{1, 64, 1024} : std::vector{1, 4};
+    arguments.batches = on_gpu ? std::vector{1, 64, 1024} : std::vector{1, 4};
   if (arguments.columns.empty()) arguments.columns = {450, 891};
   if (arguments.forms.empty()) arguments.forms = {"rows", "columns"};
   if (!arguments.json) {
@@ -95,7 +97,7 @@ int bench(BenchArguments arguments) {
         "solve. GFLOP/s is of\n"
         "assembly and factorisation{}.\n\n",
         backend->hardware(),
-        backend->is_cuda() ? "" : ", on one thread, with transforms counted as the direct sum");
+        on_gpu ? "" : ", on one thread, with transforms counted as the direct sum");
     fmt::print(
         "   n_g    form  batch  solves/s   steps/s  iters assembly   factor   solves products  "
         "vectors  GFLOP/s     MB unsolved\n");
@@ -110,7 +112,7 @@ int bench(BenchArguments arguments) {
     }
   }
   if (arguments.json) {
-    fmt::print("{}\n", Json{{"backend", backend->is_cuda() ? "cuda" : "cpu"},
+    fmt::print("{}\n", Json{{"backend", on_gpu ? "cuda" : "cpu"},
                             {"hardware", backend->hardware()},
                             {"version", DEEPCGS_VERSION},
                             {"results", rows}}

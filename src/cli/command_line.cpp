@@ -4,8 +4,8 @@
 #include <atomic>
 #include <csignal>
 
+#include "kernels/base/interrupt.hpp"
 #include "src/cli/commands.hpp"
-#include "src/solver/interrupt.hpp"
 
 namespace deepcgs::cli {
 namespace {

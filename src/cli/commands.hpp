@@ -7,7 +7,7 @@
 
 #include "deepcgs/log.hpp"
 #include "deepcgs/study.hpp"
-#include "src/study/cluster.hpp"
+#include "src/study/run/cluster.hpp"
 
 namespace deepcgs::cli {
 

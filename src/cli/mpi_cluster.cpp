@@ -8,8 +8,6 @@
 #include <deque>
 #include <thread>
 
-#include "src/cli/private_code.hpp"
-
 namespace deepcgs::cli {
 namespace {
 
@@ -40,7 +38,6 @@ class World final : public MpiJob {
     MPI_Comm_rank(machine, &local_rank_);
     MPI_Comm_size(machine, &local_size_);
     MPI_Comm_free(&machine);
-    if (local_size_ > 1) make_code_private();
   }
 
   int rank() const override { return rank_; }

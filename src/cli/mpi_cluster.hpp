@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "src/study/cluster.hpp"
+#include "src/study/run/cluster.hpp"
 
 namespace deepcgs::cli {
 

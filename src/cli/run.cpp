@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "src/cli/commands.hpp"
-#include "src/study/csv.hpp"
+#include "src/study/results/csv.hpp"
 
 namespace deepcgs::cli {
 namespace {
@@ -109,7 +109,7 @@ int run(RunArguments arguments, detail::Cluster* cluster) {
         "this deepcgs was built without MPI; run it without mpirun, or build it with CMake where "
         "MPI is installed");
   }
-  const StudyResult result = detail::run_study(arguments.file, arguments.options, cluster);
+  const StudyResult result = detail::run_study(arguments.file, arguments.options, {cluster});
   bar.end_line();
   if (cluster == nullptr || cluster->rank() == 0) print_summary(result);
   return result.failed > 0 ? kSomeFailed : kDone;

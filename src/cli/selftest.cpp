@@ -83,7 +83,7 @@ int selftest(BackendKind kind) {
   const std::unique_ptr<detail::Backend> backend = detail::make_backend(kind, 0, &note);
   if (!note.empty()) warn(note);
   fmt::print("Testing {} against the CPU\n", backend->hardware());
-  bool passed = test_qps(backend->is_cuda() ? BackendKind::cuda : BackendKind::cpu);
+  bool passed = test_qps(backend->kind());
   for (const std::string form : {"rows", "columns"}) {
     passed &=
         test_loops(*backend, "Noisy loops through a switch, KKT form " + form,

@@ -2,7 +2,7 @@
 
 // The closed loops that `selftest` and `bench` run: noisy ships that slow through a region switch.
 
-#include "src/study/program_cache.hpp"
+#include "src/study/run/program_cache.hpp"
 
 namespace deepcgs::cli {
 

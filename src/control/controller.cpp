@@ -1,14 +1,14 @@
 #include <fmt/format.h>
 
 #include "src/control/controller_state.hpp"
-#include "src/control/tuning.hpp"
+#include "src/control/setup/tuning.hpp"
+#include "src/options/table.hpp"
 
 namespace deepcgs {
 namespace detail {
 
 std::shared_ptr<const Program> ControllerState::program_for(const Needs& needs) const {
-  return program && program->needs() == needs ? program
-                                              : std::make_shared<Program>(bank, options, needs);
+  return program && program->needs() == needs ? program : make_program(bank, options, needs);
 }
 
 std::unique_ptr<LiveLoop> ControllerState::make_loop() const {
@@ -16,10 +16,10 @@ std::unique_ptr<LiveLoop> ControllerState::make_loop() const {
   const std::size_t size =
       d.t_ini * (d.inputs + d.outputs) + d.horizon * d.outputs + d.external_signals;
   auto made = std::make_unique<LiveLoop>(
-      LiveLoop{LoopBatch(*backend, program, options.solver, 1), Buffer<double>(*backend, size),
+      LiveLoop{program->make_loops(*backend, options.solver, 1), Buffer<double>(*backend, size),
                Buffer<double>(*backend, d.inputs), Buffer<StepReport>(*backend, 1)});
-  made->batch.set_tunings(flat_tuning);
-  if (loop) made->batch.continue_from(loop->batch);
+  made->batch->set_tunings(flat_tuning);
+  if (loop) made->batch->continue_from(*loop->batch);
   return made;
 }
 
@@ -33,10 +33,10 @@ void ControllerState::adopt(std::vector<Tuning> new_tunings) {
   flat_tuning = std::move(flat);
   if (next != program) {
     program = next;
-    planner = std::make_unique<Planner>(*backend, program, options.solver);
+    planner = program->make_planner(*backend, options.solver);
     if (loop) loop = make_loop();
   }
-  if (loop) loop->batch.set_tunings(flat_tuning);
+  if (loop) loop->batch->set_tunings(flat_tuning);
 }
 
 }  // namespace detail
@@ -60,7 +60,7 @@ void push_sample(std::vector<double>& window, const Eigen::VectorXd& sample, int
 Controller::Controller(const std::vector<Record>& records, const ControllerOptions& options,
                        const Schedule& schedule)
     : state_(std::make_unique<detail::ControllerState>()) {
-  detail::validate(options.solver);
+  detail::validate(options);
   state_->options = options;
   state_->schedule = schedule;
   detail::validate_records(records);
@@ -85,30 +85,30 @@ std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
   struct Group {
     detail::Needs needs;
     std::vector<std::size_t> members;
-    std::vector<Query> queries;
-    std::vector<std::vector<double>> tunings;
+    std::vector<detail::PosedQuery> queries;
   };
   std::vector<Group> groups;
   for (std::size_t k = 0; k < batch.size(); ++k) {
     detail::Needs needs = state_->program->needs();
     std::vector<double> own;
     if (const std::optional<Tuning>& given = batch[k].tuning) {
-      own = detail::flatten(*given, d, batch.size() > 1 ? fmt::format("instance {}: ", k) : "");
+      own = detail::flatten(*given, d, batch.size() > 1 ? fmt::format("instance {}", k) : "");
       detail::require_supported(state_->options.method, d, own.data());
       needs.include(d, own.data());
     }
     auto group = std::find_if(groups.begin(), groups.end(),
                               [&](const Group& g) { return g.needs == needs; });
-    if (group == groups.end()) group = groups.insert(group, {needs, {}, {}, {}});
+    if (group == groups.end()) group = groups.insert(group, {needs, {}, {}});
     group->members.push_back(k);
-    group->queries.push_back(batch[k]);
-    group->tunings.push_back(std::move(own));
+    group->queries.push_back(detail::pose_query(*state_->bank, batch[k], std::move(own), tuning));
   }
   std::vector<Plan> plans(batch.size());
   for (const Group& group : groups) {
-    detail::Planner own(*state_->backend, state_->program_for(group.needs), state_->options.solver);
-    detail::Planner& planner = group.needs == state_->program->needs() ? *state_->planner : own;
-    std::vector<Plan> solved = planner.solve(group.queries, group.tunings, tuning);
+    std::unique_ptr<detail::Planner> own;
+    if (group.needs != state_->program->needs())
+      own =
+          state_->program_for(group.needs)->make_planner(*state_->backend, state_->options.solver);
+    std::vector<Plan> solved = (own ? own : state_->planner)->solve(group.queries);
     for (std::size_t k = 0; k < solved.size(); ++k) plans[group.members[k]] = std::move(solved[k]);
   }
   return plans;
@@ -142,9 +142,10 @@ Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
   detail::LiveLoop& loop = *state.loop;
   loop.readings.write(readings);
   const double* held = loop.readings.data();
-  loop.batch.step({held + first_input, held + first_input + state.u_window.size(),
-                   held + d.external_signals, held, nullptr, loop.input.data(), loop.report.data()},
-                  1);
+  loop.batch->step(
+      {held + first_input, held + first_input + state.u_window.size(), held + d.external_signals,
+       held, nullptr, loop.input.data(), loop.report.data()},
+      1);
   detail::StepReport report;
   loop.report.read({&report, 1});
   Step step{Eigen::VectorXd(d.inputs),
@@ -154,7 +155,8 @@ Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
             report.region,
             report.from_region,
             report.blend,
-            static_cast<Trend>(report.trend)};
+            static_cast<Trend>(report.trend),
+            report.path};
   loop.input.read({step.u.data(), loop.input.size()});
   return step;
 }
@@ -162,7 +164,7 @@ Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
 void Controller::reset() {
   state_->u_window.clear();
   state_->y_window.clear();
-  if (state_->loop) state_->loop->batch.restart();
+  if (state_->loop) state_->loop->batch->restart();
 }
 
 void Controller::reset(const Eigen::MatrixXd& u_ini, const Eigen::MatrixXd& y_ini) {
@@ -177,10 +179,7 @@ void Controller::reset(const Eigen::MatrixXd& u_ini, const Eigen::MatrixXd& y_in
 }
 
 const Tuning& Controller::tuning(int region) const {
-  if (region < 0 || region >= regions()) {
-    throw InputError(
-        fmt::format("region is {}, but the regions count from 0 to {}", region, regions() - 1));
-  }
+  detail::require_index(region, regions(), "region is", "regions");
   return state_->tunings[region];
 }
 

@@ -1,13 +1,12 @@
 #pragma once
 
-#include "src/control/loop_batch.hpp"
-#include "src/control/planner.hpp"
+#include "src/control/methods/program.hpp"
 
 namespace deepcgs::detail {
 
 /// One closed loop whose measurements come from the host.
 struct LiveLoop {
-  LoopBatch batch;
+  std::unique_ptr<LoopBatch> batch;
   /// The past inputs, the past outputs, the reference and the signals, for one transfer.
   Buffer<double> readings;
   Buffer<double> input;

@@ -57,7 +57,7 @@ class PredictionTest {
         for (const int time : late) sum += samples_(time + row % depth_, row / depth_);
       }
       const double spread = squares - sum * sum / static_cast<double>(late.size() * horizon_);
-      if (spread > 1e-12 * squares)
+      if (spread > detail::kConstantSignal * squares)
         fit[output] = 100 * (1 - std::sqrt(std::max(error, 0.0) / spread));
     }
     return fit;

@@ -34,7 +34,9 @@ MatrixXd product(const MatrixXd& left, const MatrixXd& right) { return left * ri
 MatrixXd solve_ridge(const MatrixXd& matrix, const MatrixXd& rhs, double ridge) {
   const Eigensystem system = symmetric_eigensystem(matrix, true);
   MatrixXd coordinates = product(system.vectors.transpose(), rhs);
-  const double least = 1e-14 * system.values.maxCoeff();
+  // A smaller share of the largest eigenvalue is its rounding error.
+  constexpr double kNullShare = 1e-14;
+  const double least = kNullShare * system.values.maxCoeff();
   for (Eigen::Index i = 0; i < coordinates.rows(); ++i) {
     coordinates.row(i) *= system.values[i] > least ? 1 / (system.values[i] + ridge) : 0;
   }

@@ -6,6 +6,9 @@
 
 namespace deepcgs::detail {
 
+/// A signal whose spread is below this share of its level is constant but for rounding.
+inline constexpr double kConstantSignal = 1e-12;
+
 struct Eigensystem {
   Eigen::VectorXd values;  ///< Ascending.
   Eigen::MatrixXd vectors;

@@ -5,8 +5,8 @@
 #include <cmath>
 #include <limits>
 
-#include "deepcgs/errors.hpp"
 #include "src/data/linear_algebra.hpp"
+#include "src/options/table.hpp"
 
 namespace deepcgs {
 
@@ -87,7 +87,7 @@ void validate_window(int t_ini, int horizon) {
   if (t_ini < 1) throw InputError(fmt::format("t_ini must be at least 1, not {}", t_ini));
   if (horizon < 1) throw InputError(fmt::format("horizon must be at least 1, not {}", horizon));
   if (t_ini > kMaxDepth - horizon)
-    throw InputError(fmt::format("t_ini + horizon must be at most {}", kMaxDepth));
+    throw OptionError("t_ini", fmt::format("+ horizon must be at most {}", kMaxDepth));
 }
 
 std::vector<WindowPlace> all_windows(const std::vector<Record>& records, int depth) {
@@ -163,13 +163,15 @@ MatrixXd standardised(const MatrixXd& samples) {
     if (size > 0) column /= size;
     column.array() -= column.mean();
     const double deviation = column.norm() / std::sqrt(static_cast<double>(column.size()));
-    column *= deviation > 1e-12 ? 1 / deviation : 0;
+    column *= deviation > kConstantSignal ? 1 / deviation : 0;
   }
   return result;
 }
 
 int rank_from_gram(const Eigen::VectorXd& eigenvalues) {
-  return static_cast<int>((eigenvalues.array() > 1e-13 * eigenvalues.maxCoeff()).count());
+  // These are squared singular values, so rounding leaves this much in a null direction.
+  constexpr double kRankShare = 1e-13;
+  return static_cast<int>((eigenvalues.array() > kRankShare * eigenvalues.maxCoeff()).count());
 }
 
 Excitation excitation_of(const WindowSet& windows, int t_ini) {

@@ -1,28 +1,42 @@
-// Compiled as CUDA where there is a toolkit, just as a user's own plant would be.
+#include "src/sim/builtin_plants.hpp"
 
-#include "kernels/sim/cargo_ship.hpp"
-#include "kernels/sim/mariner.hpp"
-#include "kernels/sim/ph_reactor.hpp"
-#include "kernels/sim/state_space.hpp"
+#include "src/backend/cuda_module.hpp"
 
 namespace deepcgs {
+namespace {
+
+/// The device's code is in the CUDA module, which is loaded by the time that a GPU steps a plant.
+void step_on_device_with(const detail::BuiltinStepper& stepper, Plant& plant) {
+  plant.step_on_cuda = [stepper](const PlantBatch& batch, void* stream) {
+    detail::cuda_module().step_plants(stepper, batch, stream);
+  };
+}
+
+template <class Model>
+Plant on_both_back_ends() {
+  Plant plant = make_plant<Model>();
+  step_on_device_with(detail::ModelStepper<Model>{}, plant);
+  return plant;
+}
+
+}  // namespace
 
 Plant builtin_plant(const std::string& name) {
   Plant plant;
   if (name == "cargo-ship") {
-    plant = make_plant<detail::CargoShip>();
+    plant = on_both_back_ends<detail::CargoShip>();
     plant.state_names = plant.output_names = {"v", "r", "psi", "U"};
     plant.input_names = {"delta", "tau"};
     plant.parameter_names = {"a11", "a12",    "a21",  "a22",        "b1",
                              "b2",  "length", "mass", "surge_drag", "printed_yaw_damping"};
   } else if (name == "mariner") {
-    plant = make_plant<detail::Mariner>();
+    plant = on_both_back_ends<detail::Mariner>();
     plant.state_names = {"surge", "v", "r", "psi", "rudder"};
     plant.output_names = {"v", "r", "psi", "U"};
     plant.input_names = {"delta"};
     plant.parameter_names = {"length", "nominal_speed", "rudder_limit", "rudder_rate_limit"};
   } else if (name == "ph-reactor") {
-    plant = make_plant<detail::PhReactor>();
+    plant = on_both_back_ends<detail::PhReactor>();
     plant.state_names = {"excess", "pH"};
     plant.output_names = {"pH"};
     plant.input_names = {"base_flow"};
@@ -36,6 +50,7 @@ Plant builtin_plant(const std::string& name) {
 
 void detail::use_state_space(Plant& plant, const StateSpace& stepper) {
   set_stepper(plant, stepper);
+  step_on_device_with(stepper, plant);
 }
 
 }  // namespace deepcgs

@@ -3,12 +3,13 @@
 #include <algorithm>
 #include <chrono>
 
-#include "kernels/task.hpp"
-#include "src/solver/interrupt.hpp"
+#include "kernels/base/interrupt.hpp"
+#include "src/backend/task.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
+/// Steps between read-backs: rare enough to cost a GPU nothing, and a few kB for each loop.
 constexpr int kTraceRows = 256;
 
 template <class... Members>
@@ -28,7 +29,7 @@ ClosedLoops::ClosedLoops(Backend& backend, const std::shared_ptr<const Program>&
       plant_(std::move(plant)),
       course_(std::move(course)),
       capacity_(capacity),
-      controllers_(backend, program, settings, capacity) {
+      controllers_(program->make_loops(backend, settings, capacity)) {
   SimulationView& view = view_;
   view.d = program->dimensions();
   view.states = static_cast<int>(plant_.state_names.size());
@@ -66,13 +67,13 @@ ClosedLoops::ClosedLoops(Backend& backend, const std::shared_ptr<const Program>&
 
 std::size_t ClosedLoops::bytes_per_loop(const Program& program) {
   const Dimensions& d = program.dimensions();
-  return LoopBatch::bytes_per_loop(program) +
+  return program.bytes_per_loop() +
          sizeof(double) * (kTraceRows + d.t_ini) * (d.inputs + d.outputs + kTraceFields);
 }
 
 void ClosedLoops::load(std::span<const LoopStart> starts) {
-  controllers_.restart();
-  controllers_.set_tunings(gather(starts, &LoopStart::tuning));
+  controllers_->restart();
+  controllers_->set_tunings(gather(starts, &LoopStart::tuning));
   parameters_.write(gather(starts, &LoopStart::parameters));
   x_.write(gather(starts, &LoopStart::state));
   inputs_.write(gather(starts, &LoopStart::input));
@@ -94,33 +95,17 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
 
 void ClosedLoops::advance_plants(int step, int count) {
   backend_->launch({Actuate{view_, step}}, count);
-  PlantBatch batch{count,
-                   view_.states,
-                   view_.d.inputs + view_.plant_signals,
-                   view_.d.outputs,
-                   static_cast<int>(plant_.parameters.size()),
-                   view_.sample_time,
-                   parameters_.data(),
-                   applied_.data(),
-                   x_.data(),
-                   y_.data()};
-  if (!backend_->is_cuda()) {
-    plant_.step_on_cpu(batch);
-  } else if (plant_.step_on_cuda) {
-    plant_.step_on_cuda(batch, backend_->stream());
-  } else {
-    const std::vector<double> parameters = parameters_.to_vector();
-    const std::vector<double> applied = applied_.to_vector();
-    std::vector<double> x = x_.to_vector();
-    std::vector<double> y(y_.size());
-    batch.parameter_values = parameters.data();
-    batch.u = applied.data();
-    batch.x = x.data();
-    batch.y = y.data();
-    plant_.step_on_cpu(batch);
-    x_.write(x);
-    y_.write(y);
-  }
+  const PlantBatch batch{count,
+                         view_.states,
+                         view_.d.inputs + view_.plant_signals,
+                         view_.d.outputs,
+                         static_cast<int>(plant_.parameters.size()),
+                         view_.sample_time,
+                         parameters_.data(),
+                         applied_.data(),
+                         x_.data(),
+                         y_.data()};
+  backend_->step_plants(plant_, batch);
   backend_->launch({Observe{view_, step}}, count);
 }
 
@@ -169,7 +154,7 @@ std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
   for (int step = 0; step < course_->steps; ++step) {
     poll_interrupt();
     const Clock::time_point start = Clock::now();
-    controllers_.step(
+    controllers_->step(
         {view_.u_windows, view_.y_windows, view_.reference + Offset{step} * view_.d.outputs,
          view_.signal_values + Offset{step} * view_.signals, view_.endings, view_.inputs,
          view_.reports},

@@ -9,7 +9,7 @@
 
 #include "deepcgs/plant.hpp"
 #include "kernels/sim/loop_step.hpp"
-#include "src/control/loop_batch.hpp"
+#include "src/control/methods/program.hpp"
 
 namespace deepcgs::detail {
 
@@ -62,7 +62,7 @@ class ClosedLoops {
   static std::size_t bytes_per_loop(const Program& program);
 
   int capacity() const { return capacity_; }
-  BatchSolver* solver() const { return controllers_.solver(); }
+  BatchSolver* solver() const { return controllers_->solver(); }
   /// For up to capacity() loops.
   std::vector<LoopOutcome> run(std::span<const LoopStart> starts, const Observer& observer = {});
 
@@ -77,7 +77,7 @@ class ClosedLoops {
   Plant plant_;
   std::shared_ptr<const Course> course_;
   int capacity_;
-  LoopBatch controllers_;
+  std::unique_ptr<LoopBatch> controllers_;
   Buffer<int> tracked_;
   Buffer<double> reference_;
   Buffer<double> disturbance_;

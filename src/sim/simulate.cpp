@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "src/control/controller_state.hpp"
-#include "src/control/tuning.hpp"
+#include "src/control/setup/tuning.hpp"
 #include "src/sim/closed_loops.hpp"
 #include "src/sim/experiment.hpp"
 
@@ -126,7 +126,7 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
   // On the CPU the plant sees the whole batch at once, as a Python one may rely on.
   const auto count = static_cast<int>(starts.size());
   const int capacity =
-      state.backend->is_cuda()
+      !state.backend->capabilities().host_memory
           ? detail::items_that_fit(*state.backend,
                                    detail::ClosedLoops::bytes_per_loop(*state.program), count)
           : count;

@@ -5,9 +5,10 @@
 #include <algorithm>
 #include <limits>
 
-#include "kernels/cpu/thread_pool.hpp"
+#include "kernels/base/thread_pool.hpp"
 #include "src/data/linear_algebra.hpp"
-#include "src/solver/backend.hpp"
+#include "src/options/table.hpp"
+#include "src/solver/batch_solver.hpp"
 #include "src/solver/qp_residuals.hpp"
 
 namespace deepcgs {
@@ -19,6 +20,8 @@ using Eigen::MatrixXd;
 
 /// Published test problems are indefinite by this much, from rounding in their files.
 constexpr double kIndefiniteSlack = 1e-4;
+/// A P that was computed as a product is asymmetric by rounding; one triangle is so by far more.
+constexpr double kAsymmetrySlack = 1e-9;
 /// Many modelling tools write 1e20 or 1e30 for a bound that is absent.
 constexpr double kHugeBound = 9e19;
 constexpr Index kMaxSize = 40000;
@@ -60,7 +63,7 @@ std::size_t count_instances(const QpBatch& batch) {
 
 /// Null if there is nothing wrong with it.
 const char* fault_of(const MatrixXd& p) {
-  if ((p - p.transpose()).cwiseAbs().maxCoeff() > 1e-9 * p.cwiseAbs().maxCoeff())
+  if ((p - p.transpose()).cwiseAbs().maxCoeff() > kAsymmetrySlack * p.cwiseAbs().maxCoeff())
     return "P is not symmetric; give the whole matrix, not one triangle";
   return is_semidefinite(p, kIndefiniteSlack) ? nullptr
                                               : "P is indefinite; the problem must be convex";
@@ -98,7 +101,7 @@ class QpSolver {
         items_that_fit(
             *backend_,
             sizeof(double) * (shape.problem_size() + shape.solution_size() + own_matrices), most),
-        backend_->is_cuda() ? 1 : resolve_threads(settings_.threads));
+        backend_->capabilities().threads);
   }
 
   void solve(std::size_t first, int count, std::vector<QpResult>& results) const {
@@ -121,20 +124,19 @@ class QpSolver {
       pose(instance(first + k), valid[jobs.back().matrix],
            BatchView{shape, nullptr, nullptr, problems.data()}.problem(k));
     }
-    const std::unique_ptr<BatchSolver> solver =
-        backend_->make_solver(matrices, settings_, {count, count, false});
-    solver->jobs().write(jobs);
-    solver->problems().write(problems);
-    solver->solve(count);
-    std::vector<double> solutions = solver->solutions().to_vector();
-    const std::vector<Outcome> outcomes = solver->outcomes().to_vector();
+    BatchSolver solver(*backend_, matrices, settings_, {count, count, false});
+    solver.jobs().write(jobs);
+    solver.problems().write(problems);
+    solver.solve(count);
+    std::vector<double> solutions = solver.solutions().to_vector();
+    const std::vector<Outcome> outcomes = solver.outcomes().to_vector();
     for (int k = 0; k < count; ++k) {
       const Solution solution{&solutions[k * shape.solution_size()], shape.stride()};
       const Outcome& outcome = outcomes[k];
       results.push_back({Eigen::VectorXd::Map(solution.x() + rows_, columns_),
                          Eigen::VectorXd::Map(solution.multiplier(), rows_), outcome.objective,
                          outcome.status, outcome.iterations, outcome.primal_residual,
-                         outcome.dual_residual, outcome.gap});
+                         outcome.dual_residual, outcome.gap, outcome.path});
       certify(instance(first + k), settings_, results.back());
     }
   }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <vector>
 
 namespace deepcgs::detail {
@@ -9,6 +10,13 @@ namespace {
 
 using Eigen::Index;
 using Wide = long double;
+
+/// A gap below this share of its terms is due to rounding alone.
+constexpr double kRoundingGap = 1e-13;
+/// Closing it may use this share of the dual residual's room, and needs a multiplier whose last
+/// digit moves the gap by less than kResolution of the tolerance.
+constexpr double kUsableRoom = 0.9;
+constexpr double kResolution = 0.1;
 
 struct Residuals {
   Wide objective = 0;
@@ -65,14 +73,15 @@ void close_gap(const QpInstance& qp, const SolverSettings& settings, const Resid
                QpResult& result) {
   Index best = -1;
   double best_step = 0;
-  auto least_harm = static_cast<double>(0.9 * (settings.eps_abs - residuals.dual));
+  auto least_harm = static_cast<double>(kUsableRoom * (settings.eps_abs - residuals.dual));
   for (Index i = 0; i < qp.a.rows(); ++i) {
     const double y = result.y[i];
     const double bound = y > 0 ? qp.u[i] : qp.l[i];
     if (y == 0 || bound == 0) continue;
     const auto step = static_cast<double>(-residuals.gap / bound);
     const double harm = std::abs(step) * qp.a.row(i).cwiseAbs().maxCoeff();
-    const bool representable = 2.3e-16 * std::abs(y * bound) < 0.1 * settings.eps_abs;
+    const bool representable = std::numeric_limits<double>::epsilon() * std::abs(y * bound) <
+                               kResolution * settings.eps_abs;
     const bool same_bound = (y + step) * y > 0 || qp.l[i] == qp.u[i];
     if (!representable || !same_bound || harm >= least_harm) continue;
     least_harm = harm;
@@ -91,7 +100,7 @@ void certify(const QpInstance& qp, const SolverSettings& settings, QpResult& res
   if (!has_iterate) return;
   Residuals residuals(qp, result);
   if (residuals.feasible(settings) && !residuals.closed(settings) &&
-      std::abs(residuals.gap) < 1e-13 * residuals.gap_size) {
+      std::abs(residuals.gap) < kRoundingGap * residuals.gap_size) {
     close_gap(qp, settings, residuals, result);
     residuals = Residuals(qp, result);
   }

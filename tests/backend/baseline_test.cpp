@@ -1,5 +1,5 @@
-#include "src/control/kernel_problem.hpp"
-#include "src/control/tuning.hpp"
+#include "src/control/methods/rokdeepc_problem.hpp"
+#include "src/control/setup/tuning.hpp"
 #include "src/data/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
@@ -107,8 +107,8 @@ class KernelCost : public testing::TestWithParam<Kernel> {
   VectorXd y_ini = problem.dice.matrix(6, 1);
   VectorXd reference = problem.dice.matrix(12, 1);
   VectorXd u = problem.dice.matrix(12, 1);
-  std::optional<detail::KernelModel> model;
-  std::optional<detail::KernelProblem> cost;
+  std::optional<detail::RokdeepcModel> model;
+  std::optional<detail::RokdeepcProblem> cost;
 };
 
 TEST_P(KernelCost, HasTheGradientThatFiniteDifferencesGive) {

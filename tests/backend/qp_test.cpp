@@ -206,7 +206,8 @@ TEST_F(Qp, PrintsItsIterations) {
   const QpResult result = PlantedQp(1).solve(settings);
   const std::string table = testing::internal::GetCapturedStderr();
   EXPECT_THAT(table, testing::StartsWith("iter"));
-  EXPECT_EQ(std::ranges::count(table, '\n'), result.iterations + 2);
+  EXPECT_EQ(std::ranges::count(table, '\n'), result.iterations + 3);
+  EXPECT_THAT(table, HasSubstr("path interior_point: solved"));
 }
 
 TEST_F(Qp, NamesWhatIsWrong) {

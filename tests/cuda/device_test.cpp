@@ -1,7 +1,8 @@
 // How the CUDA back end meets trouble, and what it asks of the device.
 
 #include "deepcgs/study.hpp"
-#include "src/solver/backend.hpp"
+#include "src/backend/backend.hpp"
+#include "src/backend/cuda/cuda_backend.hpp"
 #include "tests/emulator/emulator.hpp"
 #include "tests/support/fixtures.hpp"
 
@@ -41,7 +42,7 @@ class EmulatedDevice : public testing::Test {
 
   static std::string why_not() {
     std::string note;
-    EXPECT_FALSE(detail::make_backend(BackendKind::automatic, 1, &note)->is_cuda());
+    EXPECT_EQ(detail::make_backend(BackendKind::automatic, 1, &note)->kind(), BackendKind::cpu);
     EXPECT_THROW(detail::make_backend(BackendKind::cuda, 1), BackendError);
     return note;
   }

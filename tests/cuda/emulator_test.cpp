@@ -1,8 +1,9 @@
 // The emulator must catch the mistakes that it exists to catch.
 
 #include "tests/emulator/emulator.hpp"
-#include "kernels/cuda/handles.cuh"
-#include "src/solver/backend.hpp"
+#include "kernels/base/cuda/handles.cuh"
+#include "src/backend/backend.hpp"
+#include "src/backend/cuda/cuda_backend.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

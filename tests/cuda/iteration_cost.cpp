@@ -5,6 +5,7 @@
 
 #include <array>
 
+#include "src/backend/cuda/cuda_backend.hpp"
 #include "src/cli/ship_workload.hpp"
 #include "tests/emulator/emulator.hpp"
 
@@ -37,7 +38,7 @@ Count count(const ShipWorkload& workload, int ships) {
   emulator::kernel_multiply_adds = 0;
   const double iterations = loops->run(starts).front().metrics.iterations;
   return {emulator::counters(), iterations, 2 * static_cast<double>(emulator::kernel_multiply_adds),
-          loops->solver()->workspace_bytes()};
+          loops->solver()->profile().workspace_bytes};
 }
 
 void report(const std::string& form) {

@@ -39,11 +39,11 @@ TEST(Allocation, ASolveAllocatesNothing) {
     const Controller controller(problem.records, problem.options);
     ASSERT_GT(allocations, at_start);
     const detail::ControllerState& state = detail::ControllerState::of(controller);
-    detail::LoopBatch batch(*state.backend, state.program, problem.options.solver, kLoops);
+    const auto batch = state.program->make_loops(*state.backend, problem.options.solver, kLoops);
     std::vector<double> tunings;
     for (int k = 0; k < kLoops; ++k)
       tunings.insert(tunings.end(), state.flat_tuning.begin(), state.flat_tuning.end());
-    batch.set_tunings(tunings);
+    batch->set_tunings(tunings);
     const VectorXd signal = problem.dice.matrix(100, 1);
     VectorXd inputs(2 * kLoops);
     std::array<detail::StepReport, kLoops> reports;
@@ -51,8 +51,8 @@ TEST(Allocation, ASolveAllocatesNothing) {
     const long before = allocations;
     int solved = 0;
     for (const double* now = signal.data(); now < signal.data() + 20; now += 2) {
-      batch.step({now, now + 30, now + 60, nullptr, nullptr, inputs.data(), reports.data()},
-                 kLoops);
+      batch->step({now, now + 30, now + 60, nullptr, nullptr, inputs.data(), reports.data()},
+                  kLoops);
       for (const detail::StepReport& report : reports)
         solved += report.status == Status::solved ? 1 : 0;
     }

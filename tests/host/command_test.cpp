@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 #include <spawn.h>
-#include <sys/mman.h>
 #include <sys/wait.h>
 
 #include <csignal>
@@ -131,6 +130,15 @@ TEST_F(Command, WithoutAGpuAutoFallsBackAndCudaIsRefused) {
   EXPECT_FALSE(std::filesystem::exists(scratch / "b"));
 }
 
+TEST_F(Command, NamesACudaModuleThatCannotBeLoaded) {
+  const std::string missing = "DEEPCGS_CUDA_MODULE=./absent.so exec";
+  EXPECT_EQ(call("run study.toml --out a --backend cuda", missing), 3);
+  EXPECT_THAT(errors(), testing::ContainsRegex("absent.so|no CUDA support"));
+  EXPECT_EQ(call("selftest --backend cuda", "DEEPCGS_CUDA_MODULE=libm.so.6 exec"), 3);
+  EXPECT_THAT(errors(), testing::ContainsRegex("libm.so.6 is not the CUDA|no CUDA support"));
+  EXPECT_EQ(call("run study.toml --out b", missing), 0);
+}
+
 TEST_F(Command, CheckJudgesAnyLogThatItCanRead) {
   scratch.write("short.csv", "u;y\n1;4\n2,5;6\n");
   ASSERT_EQ(call("check short.csv --inputs U --outputs 2 --t-ini 2 --horizon 3 --json"), 0);
@@ -219,26 +227,6 @@ TEST_F(Command, MpiRanksChangeNoResult) {
   }
   EXPECT_EQ(call(study("ranks2"), on_ranks(2)), 2);
 }
-
-#if defined(__x86_64__) && defined(MADV_POPULATE_WRITE)
-TEST_F(Command, MpiRanksOnOneMachineOwnTheirCodeAndCannotWriteIt) {
-  if (std::string(DEEPCGS_MPIEXEC).empty()) GTEST_SKIP() << "built without MPI";
-  if (madvise(nullptr, 0, MADV_POPULATE_WRITE) != 0) GTEST_SKIP() << "needs Linux 5.14";
-  const pid_t launcher =
-      start(study("out", "--set scenario.duration=3000"), on_ranks(2) + kSavePid);
-  await_runs("out", 1);
-  const std::string rank = std::to_string(std::stoi(contents(scratch / "rank1")));
-  const std::string maps = contents("/proc/" + rank + "/smaps");
-  kill(std::stoi(rank), SIGKILL);
-  wait_for(launcher);
-  EXPECT_THAT(maps, testing::Not(testing::ContainsRegex(" rwxp [^\n]*/")));
-  const std::size_t code = maps.find(" r-xp ");
-  const auto kilobytes = [&](const std::string& field) {
-    return std::stol(maps.substr(maps.find(field, code) + field.size()));
-  };
-  EXPECT_EQ(kilobytes("\nAnonymous:"), kilobytes("\nSize:"));
-}
-#endif
 
 TEST_F(Command, MpiADeadRankLosesNothing) {
   if (std::string(DEEPCGS_MPIEXEC).empty()) GTEST_SKIP() << "built without MPI";

@@ -1,4 +1,4 @@
-#include "src/control/bank.hpp"
+#include "src/control/setup/bank.hpp"
 #include "src/data/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 

@@ -2,8 +2,8 @@
 
 #include <numeric>
 
-#include "kernels/cpu/aligned_array.hpp"
-#include "kernels/cpu/triangular.hpp"
+#include "kernels/base/aligned_array.hpp"
+#include "kernels/dense/cpu/triangular.hpp"
 #include "src/data/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
@@ -12,7 +12,7 @@ namespace {
 
 using detail::product;
 
-class Dense : public testing::TestWithParam<const detail::DenseKernels*> {};
+class Dense : public testing::TestWithParam<const detail::DenseRoutines*> {};
 
 TEST_P(Dense, BothFactorisationsSolveTheAssembledSystem) {
   Dice dice(1);
@@ -150,7 +150,7 @@ TEST(ListedColumns, SolveAndRestoreAtEveryRemainder) {
 }
 
 INSTANTIATE_TEST_SUITE_P(InstructionSets, Dense,
-                         testing::ValuesIn(detail::supported_dense_kernels()),
+                         testing::ValuesIn(detail::supported_dense_routines()),
                          [](const auto& named) { return named.param->name; });
 
 }  // namespace

@@ -2,8 +2,8 @@
 
 #include <numeric>
 
-#include "kernels/cpu/aligned_array.hpp"
-#include "kernels/cpu/spectral_gram.hpp"
+#include "kernels/base/aligned_array.hpp"
+#include "kernels/dense/cpu/spectral_gram.hpp"
 #include "src/data/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
@@ -93,10 +93,10 @@ TEST(SpectralGram, MatchesTheDirectSum) {
     root[columns / 3] = 0;
     const MatrixXd weighted = hankel.a * root.asDiagonal();
     const MatrixXd expected = detail::product(weighted, weighted.transpose());
-    for (const detail::DenseKernels* kernels : detail::supported_dense_kernels()) {
-      const detail::SpectralGram gram =
-          detail::SpectralGram::if_quicker_than(HUGE_VAL, hankel.source, hankel.windows(), *kernels)
-              .value();
+    for (const detail::DenseRoutines* routines : detail::supported_dense_routines()) {
+      const detail::SpectralGram gram = detail::SpectralGram::if_quicker_than(
+                                            HUGE_VAL, hankel.source, hankel.windows(), *routines)
+                                            .value();
       const detail::AlignedArray scratch(gram.scratch_size());
       const detail::AlignedArray packed(detail::Triangle::panel_start(detail::padded(rows) / 8));
       std::fill_n(scratch.data(), scratch.size(), std::nan(""));
@@ -107,7 +107,7 @@ TEST(SpectralGram, MatchesTheDirectSum) {
           found(i, k) = found(k, i) = detail::Triangle{packed.data(), 0}(i, k);
       }
       EXPECT_LT((found - expected).norm(), 1e-14 * expected.norm())
-          << kernels->name << " " << depth;
+          << routines->name << " " << depth;
     }
   }
 }

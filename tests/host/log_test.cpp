@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 #include <matio.h>
 
-#include "src/data/table.hpp"
+#include "src/data/formats/table.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

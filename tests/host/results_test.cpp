@@ -1,13 +1,13 @@
 // The summary's reader and its ordering, and the statistics of a report.
 
-#include "src/report/results.hpp"
+#include "src/study/report/results.hpp"
 
 #include <fmt/format.h>
 
 #include <fstream>
 #include <numeric>
 
-#include "src/study/ordered_summary.hpp"
+#include "src/study/results/ordered_summary.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

@@ -2,8 +2,8 @@
 
 #include "kernels/control/scheduler.hpp"
 
-#include "src/control/region_map.hpp"
-#include "src/control/tuning.hpp"
+#include "src/control/setup/region_map.hpp"
+#include "src/control/setup/tuning.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

@@ -2,10 +2,10 @@
 
 #include <deque>
 
-#include "src/study/dispatcher.hpp"
-#include "src/study/ranks.hpp"
-#include "src/study/result_rows.hpp"
-#include "src/study/worker.hpp"
+#include "src/study/results/result_rows.hpp"
+#include "src/study/run/dispatcher.hpp"
+#include "src/study/run/ranks.hpp"
+#include "src/study/run/worker.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {
@@ -82,7 +82,8 @@ class Sharing : public testing::Test {
 
   std::unique_ptr<detail::ResultFolder> open_folder() const {
     return std::make_unique<detail::ResultFolder>(
-        scratch / "out", study.document(), detail::summary_header(study), study.runs(), false);
+        scratch / "out", detail::to_toml(study.document()), nullptr, detail::summary_header(study),
+        study.runs(), false);
   }
 
   Scratch scratch;
@@ -145,9 +146,9 @@ TEST_F(Sharing, ImpatientWorkersOnTwoRanksComputeEachRunOnce) {
 
 TEST_F(Sharing, TwoRanksGiveTheResultsOfOne) {
   auto other = std::async(std::launch::async, [&] {
-    return detail::run_study(file, options_for("unused"), &follower);
+    return detail::run_study(file, options_for("unused"), {&follower});
   });
-  EXPECT_EQ(detail::run_study(file, options_for("out"), &lead).computed, study.runs());
+  EXPECT_EQ(detail::run_study(file, options_for("out"), {&lead}).computed, study.runs());
   EXPECT_EQ(other.get().runs, 0);
   expect_same_as_alone();
 }

@@ -2,9 +2,10 @@
 // These tests look at them directly.
 
 #include "kernels/control/formulate.hpp"
-#include "kernels/cpu/working_set.hpp"
-#include "kernels/solver/interior_point.hpp"
+#include "kernels/solver/active_set/working_set.hpp"
+#include "kernels/solver/interior_point/interior_point.hpp"
 
+#include "src/control/controller_state.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {
@@ -74,10 +75,10 @@ TEST(Condensed, SettlesEveryStepOfALoopThatKeepsChangingItsBounds) {
   int saturated = 0;
   for (int k = 0; k < 100; ++k) {
     if (k % 7 == 0) query.reference = 3 * problem.dice.matrix(1, 2);
-    // The general path would need iterations for its first step, at the least.
+
     const Step step = controller.step(u, problem.plant.step(u), query.reference);
     ASSERT_EQ(step.status, Status::solved);
-    ASSERT_EQ(step.iterations, 0) << k;
+    ASSERT_EQ(step.path, Path::condensed) << k;
     u = step.u;
     saturated += u.cwiseAbs().maxCoeff() > 0.7999 ? 1 : 0;
   }
@@ -91,7 +92,17 @@ TEST(SpectralGram, TakesTheIterationsOfTheDirectSum) {
   problem.options.horizon = 40;
   problem.options.relative_outputs = {1};
   const Query query = problem.query();
-  const Plan by_transforms = Controller(problem.records, problem.options).solve(query);
+  const auto solve = [&](const std::vector<Record>& records, bool transformed) {
+    Controller controller(records, problem.options);
+    const detail::ControllerState& state = detail::ControllerState::of(controller);
+    controller.step(VectorXd::Zero(2), VectorXd::Zero(2), query.reference);
+    controller.reset(query.u_ini, query.y_ini);
+    state.loop->batch->solver()->start_profile();
+    Step step = controller.step(VectorXd::Zero(2), VectorXd::Zero(2), query.reference);
+    EXPECT_EQ(state.loop->batch->solver()->profile().transforms > 0, transformed);
+    return step;
+  };
+  const Step by_transforms = solve(problem.records, true);
   // The same columns, in records too short to be taken as signals.
   std::vector<Record> pieces;
   for (int first = 0; first + 43 <= 500; first += 20) {
@@ -99,7 +110,7 @@ TEST(SpectralGram, TakesTheIterationsOfTheDirectSum) {
     pieces.push_back({problem.records[0].u.middleRows(first, length),
                       problem.records[0].y.middleRows(first, length)});
   }
-  const Plan direct = Controller(pieces, problem.options).solve(query);
+  const Step direct = solve(pieces, false);
   ASSERT_EQ(by_transforms.status, Status::solved);
   EXPECT_EQ(by_transforms.iterations, direct.iterations);
   EXPECT_LT(distance(by_transforms.u, direct.u), 1e-7);

@@ -1,10 +1,12 @@
 // Result folders as each released format wrote them. The files in tests/stored are never edited.
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "deepcgs/study.hpp"
-#include "src/study/csv.hpp"
-#include "src/study/study_file.hpp"
+#include "src/data/formats/cell.hpp"
+#include "src/study/config/study_file.hpp"
+#include "src/study/results/csv.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {
@@ -48,6 +50,47 @@ TEST_P(Stored, AnUnfinishedFolderStillReportsAndResumes) {
   EXPECT_EQ(result.computed, 2);
   EXPECT_THAT(contents(result.summary), testing::StartsWith(kept));
   expect_same_table(result.summary, stored / "summary.csv");
+}
+
+/// The folder as a release would have left it, halfway, that lacked some keys and columns.
+TEST_P(Stored, AFolderResumesAfterKeysAndColumnsHaveBeenAdded) {
+  fs::copy(stored, options.out, fs::copy_options::recursive);
+  detail::Value study = detail::read_toml(stored / "study.toml");
+  study.find("controller")->erase("y_penalty");
+  study.find("schedule")->erase("reverse_dwell");
+
+  scratch.write("out/study.toml", detail::to_toml(study));
+  detail::CsvReader reader(stored / "summary.csv");
+  std::string older;
+  std::vector<std::string_view> cells;
+  for (int line = 0; line < 4; ++line, reader.next()) {
+    detail::split_line(reader.line(), ',', "\"", cells);
+    cells.pop_back();
+    cells.erase(cells.begin() + static_cast<long>(reader.column("switches")));
+    older += fmt::format("{}\n", fmt::join(cells, ","));
+  }
+  scratch.write("out/summary.csv", older + "3,cut sh");
+  options.resume = true;
+
+  options.overrides = {"controller.y_penalty=5"};
+  EXPECT_THAT(refusal([&] { run_study(stored / "study.toml", options); }),
+              HasSubstr("controller.y_penalty was inf and is now 5"));
+  options.overrides.clear();
+  const StudyResult result = run_study(stored / "study.toml", options);
+  EXPECT_EQ(result.computed, 3);
+  EXPECT_THAT(text_column(result.summary, "switches"),
+              testing::ElementsAre("", "", "", testing::Ne(""), testing::Ne(""), testing::Ne("")));
+  EXPECT_LT(distance(column(result.summary, "rmse"), column(stored / "summary.csv", "rmse")), 1e-5);
+}
+
+TEST_P(Stored, AColumnThatNoReleaseWritesIsNotDropped) {
+  fs::copy(stored, options.out, fs::copy_options::recursive);
+  const std::string edited = "run,status,my_notes\n0,ok,keep this\n";
+  scratch.write("out/summary.csv", edited);
+  options.resume = true;
+  EXPECT_THAT(refusal([&] { run_study(stored / "study.toml", options); }),
+              HasSubstr("has other columns"));
+  EXPECT_EQ(contents(options.out / "summary.csv"), edited);
 }
 
 INSTANTIATE_TEST_SUITE_P(Versions, Stored, testing::Range(1, detail::kFormatVersion + 1));

@@ -3,10 +3,11 @@
 #include <cstdlib>
 #include <fstream>
 
+#include "kernels/base/no_device.hpp"
+#include "src/backend/backend.hpp"
+#include "src/data/formats/text.hpp"
 #include "src/data/linear_algebra.hpp"
-#include "src/data/text.hpp"
-#include "src/solver/backend.hpp"
-#include "src/study/csv.hpp"
+#include "src/study/results/csv.hpp"
 
 namespace deepcgs::test {
 
@@ -45,7 +46,7 @@ SolverSettings tested_settings() {
 void OnBackend::SetUp() {
   try {
     detail::make_backend(tested_settings().backend, 1);
-  } catch (const BackendError& error) {
+  } catch (const detail::NoDevice& error) {
     GTEST_SKIP() << error.what();
   }
 }

@@ -15,6 +15,9 @@ namespace deepcgs {
 // NOLINTNEXTLINE(readability-identifier-naming)
 inline void PrintTo(Status status, std::ostream* out) { *out << to_string(status); }
 
+// NOLINTNEXTLINE(readability-identifier-naming)
+inline void PrintTo(Path path, std::ostream* out) { *out << to_string(path); }
+
 namespace test {
 
 using Eigen::MatrixXd;
@@ -24,7 +27,8 @@ using testing::HasSubstr;
 /// The back end that DEEPCGS_TEST_BACKEND names, or the CPU.
 SolverSettings tested_settings();
 
-/// For tests that run on every back end. They skip where theirs is unavailable.
+/// For tests that run on every back end. They skip where there is no GPU, and fail where one does
+/// not start.
 class OnBackend : public testing::Test {
  protected:
   void SetUp() override;

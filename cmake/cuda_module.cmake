@@ -1,0 +1,36 @@
+# The CUDA back end, as a module that the library loads when a GPU is wanted.
+file(GLOB_RECURSE deepcgs_cuda_sources CONFIGURE_DEPENDS kernels/*.cu src/backend/*.cu)
+if(NOT DEEPCGS_HAS_CUDA)
+  target_compile_definitions(deepcgs PRIVATE DEEPCGS_CUDA_MODULE="" DEEPCGS_SOURCE_HASH="")
+  return()
+endif()
+
+add_library(deepcgs_cuda MODULE ${deepcgs_cuda_sources} src/backend/cuda/entry.cpp kernels/base/interrupt.cpp)
+deepcgs_configure(deepcgs_cuda)
+target_link_libraries(deepcgs_cuda PRIVATE CUDA::cudart CUDA::cublas CUDA::cusolver ${CMAKE_DL_LIBS})
+target_link_options(deepcgs_cuda PRIVATE LINKER:--no-undefined)
+set_target_properties(deepcgs_cuda PROPERTIES CUDA_STANDARD 20 UNITY_BUILD OFF INSTALL_RPATH_USE_LINK_PATH ON
+  CXX_VISIBILITY_PRESET hidden CUDA_VISIBILITY_PRESET hidden LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/module)
+if(DEEPCGS_WERROR)
+  target_compile_options(deepcgs_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Werror=all-warnings>)
+  # Our own kernels must not spill registers; Thrust's are beyond our reach.
+  set(own_kernels ${deepcgs_cuda_sources})
+  list(FILTER own_kernels EXCLUDE REGEX "/work_lists.cu$")
+  set_source_files_properties(${own_kernels} PROPERTIES COMPILE_OPTIONS -Xptxas=-warn-spills)
+endif()
+
+# The two sides share the types in these headers, so each refuses the other unless they are the same.
+file(GLOB_RECURSE shared_headers CONFIGURE_DEPENDS include/*.hpp kernels/*.hpp src/backend/*.hpp)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${shared_headers})
+set(source_hash "")
+foreach(header IN LISTS shared_headers)
+  file(SHA1 ${header} own_hash)
+  string(SHA1 source_hash "${source_hash}${own_hash}")
+endforeach()
+set_source_files_properties(src/backend/cuda_loader.cpp src/backend/cuda/entry.cpp PROPERTIES COMPILE_DEFINITIONS
+  "DEEPCGS_SOURCE_HASH=\"${source_hash}\";DEEPCGS_CUDA_MODULE=\"libdeepcgs_cuda.so\"")
+
+# CMake puts a link directory on the run path of whatever links the library, where dlopen looks.
+add_dependencies(deepcgs deepcgs_cuda)
+target_link_directories(deepcgs INTERFACE
+  $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/module> $<INSTALL_INTERFACE:${CMAKE_INSTALL_LIBDIR}>)

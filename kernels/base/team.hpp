@@ -1,0 +1,83 @@
+#pragma once
+
+// A team works on one instance: one CPU thread, or one CUDA block. Team code shares loops out
+// with share(), and calls sync() before it reads what another member wrote. Reductions return the
+// same value to every member, and synchronise as well.
+
+#include <cmath>
+#include <cstddef>
+
+#include "deepcgs/host_device.hpp"
+#include "deepcgs/settings.hpp"
+
+namespace deepcgs::detail {
+
+using Offset = std::ptrdiff_t;
+
+/// The relative rounding error of a double.
+inline constexpr double kRounding = 1e-16;
+/// Stands in for infinity where products and differences must stay finite.
+inline constexpr double kVast = 1e100;
+
+/// The indices first, first + step, ... below last.
+struct StridedRange {
+  struct Iterator {
+    int index;
+    int step;
+    DEEPCGS_HD int operator*() const { return index; }
+    DEEPCGS_HD void operator++() { index += step; }
+    DEEPCGS_HD bool operator!=(int end) const { return index < end; }
+  };
+  int first;
+  int last;
+  int step;
+  DEEPCGS_HD Iterator begin() const { return {first, step}; }
+  DEEPCGS_HD int end() const { return last; }
+};
+
+struct SerialTeam {
+  static bool leads() { return true; }
+  static StridedRange share(int first, int last) { return {first, last, 1}; }
+  static StridedRange share(int count) { return {0, count, 1}; }
+  static void sync() {}
+  static double sum(double value) { return value; }
+  static double max(double value) { return value; }
+};
+
+// These take their arguments by value, so that device code may pass them host constants.
+template <class T>
+DEEPCGS_HD constexpr T larger(T a, T b) {
+  return a < b ? b : a;
+}
+
+template <class T>
+DEEPCGS_HD constexpr T smaller(T a, T b) {
+  return b < a ? b : a;
+}
+
+template <class T>
+DEEPCGS_HD constexpr T clamped(T value, T low, T high) {
+  return smaller(larger(value, low), high);
+}
+
+DEEPCGS_HD inline bool is_finite(double value) { return fabs(value) < kInfinity; }
+
+DEEPCGS_HD inline bool is_nan(double value) { return !(fabs(value) <= kInfinity); }
+
+/// Scaling by a power of two adds no rounding error.
+DEEPCGS_HD inline double nearest_power_of_two(double value) {
+  return ldexp(1.0, ilogb(value * 1.4142135623730951));
+}
+
+/// Rounds up to whole cache lines of doubles.
+DEEPCGS_HD constexpr int padded(int count) { return (count + 7) / 8 * 8; }
+
+/// Stores a value that every member holds, once all of them have read the old one.
+template <class Team, class T>
+DEEPCGS_HD void publish(const Team& team, T* shared, const T& value) {
+  team.sync();
+  if (team.leads()) *shared = value;
+  team.sync();
+}
+
+}  // namespace deepcgs::detail

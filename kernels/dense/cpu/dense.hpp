@@ -1,0 +1,119 @@
+#pragma once
+
+// The CPU's dense routines. dense_simd.cpp is compiled once for each instruction set, and the best
+// one that the processor has is picked at run time.
+
+#include <vector>
+
+#include "kernels/dense/triangle.hpp"
+
+namespace deepcgs::detail {
+
+/// Vectors packed at a time during assembly: three panels of them fit in the level-1 cache.
+inline constexpr int kPackDepth = 112;
+
+/// Doubles in a point of a transform: eight real parts, and then eight imaginary ones.
+inline constexpr Offset kPoint = 16;
+
+/// Eight sequences: lane k at time t holds factors[k] · (signal[t + k] − origin[t]).
+struct WindowStrip {
+  const double* signal;
+  const double* origin;
+  const double* factors;
+};
+
+/// Spectra of `size` points, block after block. The lanes of a point share a complex factor.
+struct SpectralProducts {
+  const double* spectra;
+  const double* factors;
+  Offset track_stride;  ///< Of the factors.
+  int tracks;
+  int blocks;
+  int size;
+};
+
+/// Eight rows of eight entries: row k is factors[k] · (plus[k] − minus[k]).
+struct RowDifferences {
+  const double* plus[8];
+  const double* minus[8];
+  double factors[8];
+};
+
+/// What the active-set method watches in each coordinate: x, or the multiplier where `fixed` is not
+/// zero. The arrays are padded to eight entries.
+struct GapArrays {
+  /// An end may be passed by this much, which is the rounding error of a solve, without a pivot.
+  static constexpr double kValueSlack = 1e-13;
+  static constexpr double kMultiplierSlack = 1e-10;
+  /// Gaps stay positive, so that no ratio of them is 0 / 0.
+  static constexpr double kClosedGap = 1e-30;
+  int size;
+  const double* x;
+  const double* multiplier;
+  double* fixed;
+  double* low_end;
+  double* high_end;
+  double* low_gap;
+  double* high_gap;
+};
+
+/// Matrices are column-major. A source of outer products is padded to eight rows with zeros.
+/// Triangles are in the packed layout of Triangle.
+struct DenseRoutines {
+  const char* name;
+  /// y ← A x, skipping the zeros of x.
+  void (*multiply)(const double* a, Offset ld, int rows, int columns, const double* x, double* y);
+  /// y ← Aᵀx.
+  void (*multiply_transposed)(const double* a, Offset ld, int rows, int columns, const double* x,
+                              double* y);
+  /// y += Σⱼ coefficient[j] · vⱼ, for `count` vectors vⱼ that begin at base + start[j].
+  void (*add_vectors)(const double* base, const int* start, int count, const double* coefficient,
+                      int length, double* y);
+  /// y[j] += vⱼ · x, for such vectors.
+  void (*add_vector_dots)(const double* base, const int* start, int count, const double* x,
+                          int length, double* y);
+  /// y[j] += Σᵢ coefficient[i] · signal[i + j], for j below `length`. The signal may be read up to
+  /// kCorrelationOverrun entries further.
+  void (*add_correlation)(const double* signal, const double* coefficient, int terms, int length,
+                          double* y);
+  /// The spectrum of weights · (pair[0] + i pair[1]), in digit-reversed order. The size is a power
+  /// of two from 32, and `roots` holds the real and imaginary part of each e^(−2πik / size).
+  /// The weights from `length` on are zero.
+  void (*transform_windows)(const WindowStrip* pair, const double* weights, int length, int size,
+                            const double* roots, double* spectrum);
+  /// For each track, sum ← Σ spectrum · factors over the blocks, or adds that.
+  void (*multiply_spectra)(const SpectralProducts& products, bool add, double* sums);
+  /// Transforms again, from digit-reversed order to the natural one.
+  void (*transform_back)(double* spectrum, int size, const double* roots);
+  /// Adds the first `count` entries of the rows to those columns of a triangle's panel.
+  void (*add_to_panel)(const RowDifferences& rows, const int* columns, int count, double* panel);
+  /// Needs padded(order) × kPackDepth doubles of scratch.
+  void (*add_outer_products)(const OuterProducts& products, double* scratch, double* triangle);
+  /// Factorises in place, with the diagonal raised by the relative shift. False if it breaks down.
+  bool (*cholesky)(double* triangle, int order, double shift);
+  /// Updates a factor by the outer products, with reflections. Scratch as for assembly.
+  void (*fold_in_outer_products)(const OuterProducts& products, double* scratch, double* triangle);
+  /// v ← (L Lᵀ)⁻¹v. Needs padded(order) doubles of scratch.
+  void (*cholesky_solve)(const double* triangle, int order, double* v, double* scratch);
+  double (*dot)(const double* x, const double* y, int length);
+  /// y += factor · x.
+  void (*add_scaled)(double factor, const double* x, double* y, int length);
+  /// (x, y) ← (c x + s y, c y − s x).
+  void (*rotate)(double* x, double* y, int length, double c, double s);
+  /// Lists the coordinates whose values lie beyond their ends by more than the slack, or are NaN.
+  int (*list_closing_gaps)(const GapArrays& gaps, int* closing);
+  /// Moves the gaps by that share of the way to those of the values.
+  void (*move_gaps)(const GapArrays& gaps, double share);
+};
+
+inline constexpr int kCorrelationOverrun = 64;
+
+/// Every set that this processor can run, the fastest first.
+std::vector<const DenseRoutines*> supported_dense_routines();
+
+inline const DenseRoutines& dense_routines() {
+  static const DenseRoutines* const best = supported_dense_routines().front();
+  return *best;
+}
+
+}  // namespace deepcgs::detail

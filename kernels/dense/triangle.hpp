@@ -1,0 +1,49 @@
+#pragma once
+
+// The operands of a symmetric factorisation, as both back ends take them.
+
+#include "kernels/base/team.hpp"
+
+namespace deepcgs::detail {
+
+/// Vectors folded into the factor at a time by the orthogonal factorisation.
+inline constexpr int kReflectionBlock = 16;
+
+/// Just above the rounding error of assembly, relative to the diagonal.
+inline constexpr double kLeastShift = 4e-15;
+
+/// A lower triangle: column-major, or with no leading dimension, in packed panels of eight rows.
+struct Triangle {
+  double* data;
+  Offset leading_dimension;
+
+  DEEPCGS_HD static constexpr Offset panel_start(Offset panel) { return 32 * panel * (panel + 1); }
+  DEEPCGS_HD double& operator()(int i, int j) const {
+    if (leading_dimension > 0) return data[i + j * leading_dimension];
+    return data[panel_start(i >> 3) + Offset{j} * 8 + (i & 7)];
+  }
+};
+
+/// Σ v vᵀ over the picked j, with v = root[j] · (source_j + Σₖ mix(j + k, j) · source_{j+k}).
+struct OuterProducts {
+  const double* source;
+  Offset leading_dimension;
+  int order;
+  int count;
+  const int* picks;
+  const double* root;
+  const double* mix;
+  int bandwidth;
+  int mix_length;
+
+  DEEPCGS_HD double entry(int vector, int i) const {
+    const int j = picks[vector];
+    double value = source[j * leading_dimension + i];
+    for (int k = 1; k <= bandwidth && j + k < mix_length; ++k) {
+      value += mix[Offset{k - 1} * mix_length + j] * source[(j + k) * leading_dimension + i];
+    }
+    return root[j] * value;
+  }
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,161 @@
+#pragma once
+
+// Applies the stop test, keeps the best iterate, and decides between going on, restarting and
+// ending.
+
+#include "kernels/solver/interior_point/certificates.hpp"
+#include "kernels/solver/interior_point/start.hpp"
+#include "kernels/solver/optimality.hpp"
+
+namespace deepcgs::detail {
+
+/// An iteration is idle unless it brings the residuals below this share of their best.
+inline constexpr double kGain = 0.9;
+/// Idle iterations that make a stall. Degenerate problems often recover from fewer.
+inline constexpr int kStallIterations = 12;
+/// Short steps in a row, or idle iterations from a warm start, that show a start to be poor.
+inline constexpr int kPoorStartIterations = 4;
+/// A warm start is poor too if those iterations leave this share of its infeasibility,
+inline constexpr double kPoorStartRemainder = 0.5;
+/// or if it takes more iterations than a cold one usually does.
+inline constexpr int kWarmIterations = 25;
+/// Cold restarts, each on a larger scale. A further one would leave too few digits.
+inline constexpr int kMaxRestarts = 3;
+/// Spent on a sharper answer once the stop test has passed; see sharp_products().
+inline constexpr int kSharpeningIterations = 8;
+/// The columns' cost counts as at least this, so that a g of zero does not ask for a zero barrier.
+inline constexpr double kLeastFineObjective = 1e-3;
+/// The barrier aims no lower than this share of what the stop test needs, since a smaller one would
+/// only worsen the conditioning.
+inline constexpr double kBarrierMargin = 0.1;
+
+/// Updates mu and the norm of the primal residuals of the barrier problem.
+template <class Team>
+DEEPCGS_HD void survey_pairs(const Team& team, const Instance& in, Progress& progress) {
+  double products = 0;
+  double pairs = 0;
+  double norm = 0;
+  for (const int i : team.share(in.size())) {
+    if (in.screen(i) == Screen::out) continue;
+    const Penalty penalty(in.scaled(), i);
+    const double core = core_of(in, penalty, i);
+    if (i < in.rows()) norm = larger(norm, fabs(in[kProduct][i] - in[kX][i]));
+    if (i < in.rows() || !penalty.soft()) norm = larger(norm, penalty.distance(core));
+    for (int k = 0; k < kPairs; ++k) {
+      if (!penalty.has(k)) continue;
+      products += in.pair(kSlack, k)[i] * in.pair(kDual, k)[i];
+      pairs += 1;
+    }
+  }
+  progress.pairs = team.sum(pairs);
+  progress.mu = team.sum(products) / larger(progress.pairs, 1.0);
+  progress.primal_norm = team.max(norm);
+}
+
+struct Assess {
+  bool out_of_time;
+
+  template <class Team>
+  DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
+    Progress progress = *in.progress;
+    if (progress.phase == Phase::finished) return;
+    const bool guessing = progress.phase == Phase::guessing;
+    for (const int i : team.share(in.rows(), in.size())) {
+      if (in.screen(i) == Screen::out) check_screened(in, i);
+    }
+    team.sync();
+    if (!guessing) survey_pairs(team, in, progress);
+    const Optimality optimality = measure(team, in);
+    note(progress, optimality, in.tolerances);
+    if (optimality.merit <= larger(progress.best_merit, kPassingMerit)) {
+      progress.best_merit = optimality.merit;
+      store(team, in, optimality.outcome);
+    }
+
+    Status status = Status::solved;
+    bool ends = true;
+    if (StopTest::passes(optimality.merit) && !guessing &&
+        progress.mu * progress.pairs <= sharp_products(in.tolerances, optimality)) {
+      status = Status::solved;
+    } else if (progress.stepped && progress.best_merit > 1 &&
+               (proves_infeasible(team, in, kStepY, kStepProduct) ||
+                proves_infeasible(team, in, kY, kProduct))) {
+      status = Status::primal_infeasible;
+    } else if (progress.stepped && progress.best_merit > 1 && proves_unbounded(team, in)) {
+      status = Status::dual_infeasible;
+    } else if (out_of_time) {
+      status = Status::time_limit;
+    } else if (progress.iterations >= in.tolerances.max_iterations) {
+      status = Status::iteration_limit;
+    } else if (progress.best_merit > 1 && should_restart(progress, optimality)) {
+      if (!progress.warm) ++progress.restarts;
+      start_cold(team, in, progress);
+      ends = false;
+    } else if (!is_finite(optimality.merit)) {
+      status = Status::numerical_error;
+    } else {
+      status = Status::inaccurate;
+      ends = progress.idle_iterations >= kStallIterations ||
+             progress.passing_iterations > kSharpeningIterations;
+    }
+    if (ends) finish(team, in, progress, status);
+    publish(team, in.progress, progress);
+  }
+
+ private:
+  DEEPCGS_HD static void note(Progress& progress, const Optimality& optimality,
+                              const Tolerances& tolerances) {
+    progress.least_mu = kBarrierMargin *
+                        smaller(optimality.gap_tolerance, sharp_products(tolerances, optimality)) /
+                        larger(progress.pairs, 1.0);
+    progress.current = optimality.outcome;
+    progress.dual_norm = optimality.dual_norm;
+    progress.primal_size = optimality.primal_size;
+    progress.primal_floor = optimality.primal_floor;
+    progress.dual_size = optimality.dual_size;
+    if (StopTest::passes(smaller(progress.best_merit, optimality.merit)))
+      ++progress.passing_iterations;
+    if (progress.phase == Phase::guessing) return;
+    const double residuals = progress.mu + progress.primal_norm + progress.dual_norm;
+    const bool gained =
+        residuals < kGain * progress.record || optimality.merit < kGain * progress.best_merit;
+    progress.idle_iterations = gained ? 0 : progress.idle_iterations + 1;
+    if (gained) progress.record = smaller(progress.record, residuals);
+  }
+
+  /// One term can dwarf the rest of the objective, and a gap relative to the whole then says little
+  /// about the other variables. So go on until the barrier is small beside the columns' own cost.
+  DEEPCGS_HD static double sharp_products(const Tolerances& tolerances,
+                                          const Optimality& optimality) {
+    return tolerances.relative == 0
+               ? kInfinity
+               : tolerances.relative * larger(optimality.fine_objective, kLeastFineObjective);
+  }
+
+  DEEPCGS_HD static bool should_restart(const Progress& progress, const Optimality& optimality) {
+    if (!progress.warm) {
+      return progress.restarts < kMaxRestarts && (progress.short_steps >= kPoorStartIterations ||
+                                                  progress.idle_iterations >= kStallIterations);
+    }
+    return !is_finite(optimality.merit) || progress.iterations >= kWarmIterations ||
+           progress.idle_iterations >= kPoorStartIterations ||
+           (progress.iterations >= kPoorStartIterations &&
+            progress.remaining > kPoorStartRemainder);
+  }
+
+  template <class Team>
+  DEEPCGS_HD static void finish(const Team& team, const Instance& in, Progress& progress,
+                                Status status) {
+    team.sync();
+    if (team.leads()) {
+      in.outcome->status = progress.best_merit <= 1 ? Status::solved : status;
+      in.outcome->path = Path::interior_point;
+      in.outcome->iterations = progress.iterations;
+      if (status == Status::primal_infeasible) in.outcome->objective = kInfinity;
+      if (status == Status::dual_infeasible) in.outcome->objective = -kInfinity;
+    }
+    progress.phase = Phase::finished;
+  }
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,86 @@
+#pragma once
+
+// H = W + stiffness, the banded block of the Newton system: its L D Lᵀ factors and its inverse.
+
+#include "kernels/solver/instance.hpp"
+
+namespace deepcgs::detail {
+
+/// W is semidefinite, so a Schur complement below this share of its diagonal is rounding error.
+inline constexpr double kLeastPivot = 1e-15;
+/// Entries of H⁻¹ below this share of the diagonal change no sum, and would become slow subnormals.
+inline constexpr double kDiedAway = 1e-40;
+
+/// For one member of the team.
+DEEPCGS_HD inline void factorise_band(const Instance& in) {
+  const int width = in.shape.bandwidth;
+  double* pivot = in[kPivot];
+  for (int j = 0; j < in.rows(); ++j) {
+    double diagonal = in.scaled().diagonal()[j];
+    for (int k = 1; k <= smaller(width, j); ++k) {
+      diagonal -= in.factor(k)[j - k] * in.factor(k)[j - k] * pivot[j - k];
+    }
+
+    pivot[j] = larger(diagonal, kLeastPivot * in.scaled().diagonal()[j]) + in[kStiffness][j];
+    for (int d = 1; d <= width && j + d < in.rows(); ++d) {
+      double entry = in.scaled().band(d)[j];
+      for (int k = 1; k <= smaller(width - d, j); ++k) {
+        entry -= in.factor(d + k)[j - k] * in.factor(k)[j - k] * pivot[j - k];
+      }
+      in.factor(d)[j] = entry / pivot[j];
+    }
+  }
+}
+
+/// v ← H⁻¹v. Synchronises before and after.
+template <class Team>
+DEEPCGS_HD void solve_band(const Team& team, const Instance& in, double* v) {
+  const int width = in.shape.bandwidth;
+  team.sync();
+  if (team.leads()) {
+    for (int j = 0; j < in.rows(); ++j) {
+      for (int k = 1; k <= smaller(width, j); ++k) v[j] -= in.factor(k)[j - k] * v[j - k];
+    }
+    for (int j = in.rows() - 1; j >= 0; --j) {
+      v[j] /= in[kPivot][j];
+      for (int k = 1; k <= width && j + k < in.rows(); ++k) v[j] -= in.factor(k)[j] * v[j + k];
+    }
+  }
+  team.sync();
+}
+
+/// Writes H⁻¹ into the zeroed KKT triangle, by Takahashi's recurrence Z = D⁻¹L⁻¹ + (I − Lᵀ) Z.
+template <class Team>
+DEEPCGS_HD void write_band_inverse(const Team& team, const Instance& in) {
+  const int width = in.shape.bandwidth;
+  if (team.leads()) {
+    for (int j = in.rows() - 1; j >= 0; --j) {
+      const int reach = smaller(width, in.rows() - 1 - j);
+      for (int d = reach; d >= 0; --d) {
+        double entry = d == 0 ? 1 / in[kPivot][j] : 0;
+        for (int k = 1; k <= reach; ++k) {
+          entry -= in.factor(k)[j] * in.inverse(larger(d - k, k - d))[j + smaller(d, k)];
+        }
+        in.inverse(d)[j] = entry;
+      }
+    }
+  }
+  team.sync();
+  // Outside the band each row continues on its own, until it has died away.
+  for (const int i : team.share(in.rows())) {
+    int last_significant = i;
+    const double negligible = kDiedAway * in.inverse(0)[i];
+    for (int j = i; j >= 0 && j >= last_significant - width; --j) {
+      double entry = 0;
+      if (i - j <= width) {
+        entry = in.inverse(i - j)[j];
+      } else {
+        for (int k = 1; k <= width; ++k) entry -= in.factor(k)[j] * in.kkt(i, j + k);
+      }
+      in.kkt(i, j) = entry;
+      if (fabs(entry) > negligible) last_significant = j;
+    }
+  }
+}
+
+}  // namespace deepcgs::detail

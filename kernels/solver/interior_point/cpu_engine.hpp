@@ -1,0 +1,75 @@
+#pragma once
+
+// The interior-point engine of one CPU thread. It holds one instance at a time, which keeps that
+// instance in cache and makes its answer independent of the rest of the batch.
+
+#include <chrono>
+#include <vector>
+
+#include "kernels/dense/cpu/dense.hpp"
+#include "kernels/solver/interior_point/kkt_form.hpp"
+#include "kernels/solver/matrix_set.hpp"
+#include "kernels/solver/path.hpp"
+
+namespace deepcgs::detail {
+
+class CpuEngine {
+ public:
+  CpuEngine(const MatrixSet& matrices, const Tolerances& tolerances);
+
+  /// Points the engine at a job.
+  const Instance& take(const BatchView& batch, int job);
+
+  const Windows* windows() const { return windows_; }
+  double* window_scratch() const { return scratch_.data(); }
+
+  template <class Stage>
+  void each(const Stage& stage) {
+    timed(kStages, [&] { stage(SerialTeam{}, instance_); });
+  }
+  void multiply_a(Vector from, Vector to);
+  void multiply_at(Vector from, Vector to);
+  void multiply_p(Vector from, Vector to);
+  void clear_kkt();
+  template <ReducedKkt Form>
+  void factorise(Form /*form*/) {
+    factorise_with(Form::outer_products(instance_));
+  }
+  void solve_reduced();
+  bool any_refining() const { return progress_.refining && !progress_.rejected; }
+  int retire_finished() const;
+  Progress first_progress() const { return progress_; }
+
+  template <class Work>
+  void timed(Activity activity, const Work& work) {
+    if (!profiling_) return work();
+    const auto start = std::chrono::steady_clock::now();
+    profiling_ = false;  // Nested activities count towards the outer one.
+    work();
+    profiling_ = true;
+    profile_.seconds[activity] +=
+        std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+  }
+  void start_profile();
+  const Profile& profile() const { return profile_; }
+  std::size_t bytes() const;
+
+ private:
+  void assemble(const OuterProducts& products);
+  void factorise_with(const OuterProducts& products);
+
+  const MatrixSet* matrices_;
+  const DenseRoutines* routines_ = &dense_routines();
+  const Windows* windows_ = nullptr;
+  const SpectralGram* gram_ = nullptr;
+  AlignedArray work_;
+  AlignedArray triangle_;
+  AlignedArray scratch_;
+  std::vector<int> picks_;
+  Progress progress_;
+  Instance instance_{};
+  bool profiling_ = false;
+  Profile profile_;
+};
+
+}  // namespace deepcgs::detail

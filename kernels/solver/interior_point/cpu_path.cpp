@@ -1,0 +1,55 @@
+#include "kernels/solver/interior_point/cpu_path.hpp"
+
+#include "kernels/solver/interior_point/interior_point.hpp"
+
+namespace deepcgs::detail {
+
+namespace {
+
+class CpuInteriorPoint final : public SolverPath {
+ public:
+  CpuInteriorPoint(std::shared_ptr<CpuEngines> engines, bool verbose)
+      : shared_(std::move(engines)), verbose_(verbose) {}
+
+  bool solve(const BatchView& batch, int count) override {
+    return shared_->run(batch, count, [&](CpuEngine& engine, int job, const Deadline& deadline) {
+      engine.take(batch, job);
+      interior_point(engine, batch.shape, deadline, verbose_ && shared_->is_first(job));
+      return true;
+    });
+  }
+
+  void start_profile() override {
+    for (CpuEngine& engine : shared_->engines()) engine.start_profile();
+  }
+  Profile profile() const override {
+    Profile total{shared_->engines().front().bytes()};
+    for (const CpuEngine& engine : shared_->engines()) total += engine.profile();
+    return total;
+  }
+
+ private:
+  std::shared_ptr<CpuEngines> shared_;
+  bool verbose_;
+};
+
+}  // namespace
+
+CpuEngines::CpuEngines(ThreadPool& pool, std::shared_ptr<const MatrixSet> matrices,
+                       const SolverSettings& settings, int jobs)
+    : pool_(&pool),
+      matrices_(std::move(matrices)),
+      time_limit_(settings.time_limit),
+      seconds_left_(jobs, time_limit_) {
+  for (const ScaledMatrix& matrix : matrices_->matrices()) views_.push_back(matrix.view());
+  for (int thread = 0; thread < (jobs > 1 ? pool.size() : 1); ++thread)
+    engines_.emplace_back(*matrices_, tolerances_of(settings));
+  open_.reserve(jobs);
+}
+
+std::unique_ptr<SolverPath> make_interior_point_path(std::shared_ptr<CpuEngines> engines,
+                                                     bool verbose) {
+  return std::make_unique<CpuInteriorPoint>(std::move(engines), verbose);
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,93 @@
+#pragma once
+
+// The interior-point loop: Mehrotra's predictor-corrector with primal and dual proximal terms.
+
+#include <cstdio>
+
+#include "kernels/base/deadline.hpp"
+#include "kernels/solver/interior_point/assess.hpp"
+
+#include "kernels/solver/interior_point/kkt_columns.hpp"
+#include "kernels/solver/interior_point/kkt_rows.hpp"
+#include "kernels/solver/interior_point/newton.hpp"
+
+namespace deepcgs::detail {
+
+/// A back end's side of the interior-point method. It holds the instances in flight, and each call
+/// acts on all of them that are still active.
+template <class Engine, class Form>
+concept InteriorPointEngine = ReducedKkt<Form> && requires(Engine& engine, Vector from, Vector to) {
+  engine.each(Start{});          // Runs a stage, with one team for each instance.
+  engine.multiply_a(from, to);   // The rows of `to` ← A · the columns of `from`.
+  engine.multiply_at(from, to);  // The columns of `to` ← Aᵀ · the rows of `from`.
+  engine.multiply_p(from, to);   // The columns of `to` ← P · those of `from`, if there is a P.
+  engine.clear_kkt();
+  engine.factorise(Form{});  // Adds the outer products first. Sets `rejected` on a breakdown.
+  engine.solve_reduced();    // Instance::reduced() ← the matrix's inverse times itself.
+  { engine.any_refining() } -> std::same_as<bool>;
+  { engine.retire_finished() } -> std::same_as<int>;  // Returns how many are left.
+  { engine.first_progress() } -> std::same_as<Progress>;
+};
+
+/// Prints one line of the verbose table, after a heading at iteration zero.
+inline void print_iteration(const Progress& progress) {
+  if (progress.iterations == 0) {
+    std::fprintf(stderr, "iter %16s %9s %9s %9s %9s %8s %8s %6s\n", "objective", "primal", "dual",
+                 "gap", "mu", "rho", "delta", "step");
+  }
+  const Outcome& now = progress.current;
+  std::fprintf(stderr, "%4d %16.9e %9.2e %9.2e %9.2e %9.2e %8.1e %8.1e %6.4f%s\n",
+               progress.iterations, now.objective, now.primal_residual, now.dual_residual, now.gap,
+               progress.mu / progress.cost_scale, progress.primal_regularisation,
+               progress.dual_regularisation, progress.stepped ? progress.step : 0.0,
+               progress.orthogonal ? " orthogonal" : "");
+}
+
+template <ReducedKkt Form, InteriorPointEngine<Form> Engine>
+void solve_newton_system(Engine& engine, bool corrector) {
+  engine.each(PoseNewtonSystem<Form>{corrector});
+  for (int round = 0;; ++round) {
+    Form::multiply_step(engine, round > 0);
+    engine.each(MeasureNewtonError<Form>{round, corrector});
+    if (round > 0 && !engine.any_refining()) return;
+    engine.solve_reduced();
+    engine.each(ChooseDirection<Form>{round});
+    Form::multiply_direction(engine, round > 0);
+    engine.each(CorrectStep<Form>{});
+  }
+}
+
+template <ReducedKkt Form, InteriorPointEngine<Form> Engine>
+void iterate(Engine& engine, const Deadline& deadline, bool verbose) {
+  engine.each(Start{});
+  while (true) {
+    engine.multiply_a(kX, kProduct);
+    engine.multiply_at(kY, kProduct);
+    engine.multiply_p(kX, kPx);
+    engine.each(Assess{deadline.passed()});
+    if (verbose) {
+      const Progress first = engine.first_progress();
+      print_iteration(first);
+      verbose = first.phase != Phase::finished;
+    }
+    if (engine.retire_finished() == 0) return;
+
+    engine.clear_kkt();
+    engine.each(Linearise<Form>{});
+    engine.factorise(Form{});
+    engine.each(RegulariseIfRejected{});
+
+    solve_newton_system<Form>(engine, false);
+    engine.each(ChooseCentring{});
+    solve_newton_system<Form>(engine, true);
+    engine.each(TakeStep{});
+  }
+}
+
+template <class Engine>
+void interior_point(Engine& engine, const Shape& shape, const Deadline& deadline, bool verbose) {
+  if (shape.row_form) return iterate<RowForm>(engine, deadline, verbose);
+  iterate<ColumnForm>(engine, deadline, verbose);
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,174 @@
+#pragma once
+
+// Cold and warm starting points, and the screening of columns.
+
+#include "kernels/solver/load.hpp"
+#include "kernels/solver/optimality.hpp"
+
+namespace deepcgs::detail {
+
+/// A warm start pushes each pair back to this product, where the columns cost about one.
+inline constexpr double kWarmMu = 1e-2;
+/// Shares of its ℓ1 weight at which a column's multiplier keeps it in, and brings it back. Only a
+/// warm start screens: from cold, weakly determined multipliers wander too far without the columns.
+inline constexpr double kScreenKeep = 0.55;
+inline constexpr double kScreenReadmit = 0.8;
+/// Of both proximal terms: above the rounding in dependent rows, and below the usual tolerances.
+inline constexpr double kFirstRegularisation = 1e-12;
+/// After a stall, the dual one may be what held the primal residual up.
+inline constexpr double kRestartRegularisation = 1e-16;
+/// The cold start's springs lie within this factor of one, which its Cholesky can still resolve.
+inline constexpr double kStiffestSpring = 1e6;
+/// A cold start's slacks are at least this share of the largest variable, and at least kLeastSlack,
+/// so that a guess that happens to be feasible still starts well inside.
+inline constexpr double kSlackShare = 0.1;
+inline constexpr double kLeastSlack = 1e-2;
+/// Short steps mean a start that was small beside the solution, so each restart is this much
+/// larger.
+inline constexpr double kRestartGrowth = 1e3;
+
+DEEPCGS_HD inline void reset(Progress& progress, Phase phase) {
+  Progress fresh;
+  fresh.phase = phase;
+  fresh.warm = phase == Phase::iterating;
+  fresh.iterations = progress.iterations;
+  fresh.cost_scale = progress.cost_scale;
+  fresh.primal_regularisation = fresh.dual_regularisation = kFirstRegularisation;
+  fresh.shift = kLeastShift;
+  fresh.record = kInfinity;
+  fresh.restarts = progress.restarts;
+  fresh.best_merit = progress.best_merit;
+  if (progress.restarts > 0)
+    fresh.dual_regularisation = smaller(progress.dual_regularisation, kRestartRegularisation);
+  progress = fresh;
+}
+
+/// Sets a pair to the product mu, keeping the difference of its estimates.
+DEEPCGS_HD inline void centre_pair(const Instance& in, int i, int pair, double slack, double dual,
+                                   double mu) {
+  const double difference = larger(slack, 0.0) - larger(dual, 0.0);
+  const double major = 0.5 * (fabs(difference) + sqrt(difference * difference + 4 * mu));
+  in.pair(kSlack, pair)[i] = difference > 0 ? major : mu / major;
+  in.pair(kDual, pair)[i] = difference > 0 ? mu / major : major;
+}
+
+/// Gives a coordinate centred pairs that agree with its value and multiplier as far as they can.
+DEEPCGS_HD inline void centre(const Instance& in, int i, double mu) {
+  const Penalty penalty(in.scaled(), i);
+  const double x = in[kX][i];
+  const double multiplier = in[kMultiplier][i];
+  if (penalty.has(kLower)) centre_pair(in, i, kLower, x - penalty.lower, -multiplier, mu);
+  if (penalty.has(kUpper)) centre_pair(in, i, kUpper, penalty.upper - x, multiplier, mu);
+  if (penalty.soft()) {
+    centre_pair(in, i, kAbove, x - penalty.upper, penalty.weight - multiplier, mu);
+    centre_pair(in, i, kBelow, penalty.lower - x, penalty.weight + multiplier, mu);
+  }
+  tie_multipliers(in, i);
+}
+
+template <class Team>
+DEEPCGS_HD void start_cold(const Team& team, const Instance& in, Progress& progress) {
+  team.sync();
+  for (const int i : team.share(in.size())) {
+    in[kX][i] = in[kY][i] = in[kMultiplier][i] = in[kProduct][i] = 0;
+    in[kDualResidual][i] = in.scaled().linear()[i];
+    in.set_screen(i, Screen::in);
+  }
+  reset(progress, Phase::guessing);
+}
+
+DEEPCGS_HD inline bool may_screen(const Instance& in, int i) {
+  const Penalty penalty(in.scaled(), i);
+  return in.tolerances.screening && in.shape.row_form && i >= in.rows() && penalty.soft() &&
+         penalty.lower == 0 && penalty.upper == 0;
+}
+
+template <class Team>
+DEEPCGS_HD void start_warm(const Team& team, const Instance& in, Progress& progress) {
+  for (const int i : team.share(in.size())) {
+    recall(in, i);
+    const double weight = in.scaled().weight()[i];
+    if (may_screen(in, i) && fabs(in[kMultiplier][i]) < kScreenKeep * weight) {
+      in.set_screen(i, Screen::out);
+      in[kX][i] = 0;
+    } else {
+      centre(in, i, kWarmMu);
+    }
+  }
+  reset(progress, Phase::iterating);
+  progress.mu = kWarmMu;
+}
+
+/// Prices a screened column on the full problem, and brings it back if it may enter.
+DEEPCGS_HD inline void check_screened(const Instance& in, int i) {
+  const double weight = in.scaled().weight()[i];
+  const double price = -in.scaled().linear()[i] - in[kProduct][i];
+  in[kMultiplier][i] = clamped(price, -weight, weight);
+  if (fabs(price) <= kScreenReadmit * weight) return;
+  in.set_screen(i, Screen::in);
+  centre(in, i, in.progress->mu);
+}
+
+/// The spring that stands in for a coordinate's penalty in the cold start's least-squares problem.
+DEEPCGS_HD inline double guess_stiffness(const Instance& in, int i) {
+  const Penalty penalty(in.scaled(), i);
+  if (penalty.absent()) return i < in.rows() ? 0 : 1 / kStiffestSpring;
+  if (penalty.pinned()) return smaller(penalty.weight, kStiffestSpring);
+  return larger(1.0, in.scaled().diagonal()[i]);
+}
+
+DEEPCGS_HD inline double guess_anchor(const Instance& in, int i) {
+  return clamped(0.0, in.scaled().lower()[i], in.scaled().upper()[i]);
+}
+
+/// Turns the least-squares solution, held in the step, into a centred interior point.
+template <class Team>
+DEEPCGS_HD void adopt_guess(const Team& team, const Instance& in, Progress& progress) {
+  double primal = 0;
+  double dual = 0;
+  for (const int i : team.share(in.size())) {
+    const Penalty penalty(in.scaled(), i);
+    const double x = in[kStepX][i];
+    const double stiffness = penalty.soft() ? guess_stiffness(in, i) : in.scaled().diagonal()[i];
+    primal = larger(primal, larger(penalty.distance(x), kSlackShare * fabs(x)));
+    dual = larger(dual, i < in.rows() ? stiffness * penalty.distance(x)
+                                      : fabs(in.curvature(kStepX, kStepPx, i)));
+  }
+  primal = larger(team.max(primal), kLeastSlack);
+
+  const double boost = pow(kRestartGrowth, static_cast<double>(progress.restarts));
+  primal *= boost;
+  const double mu = primal * boost * larger(team.max(dual), 1.0);
+  for (const int i : team.share(in.size())) {
+    const Penalty penalty(in.scaled(), i);
+    const double x = in[kX][i] = in[kStepX][i];
+    if (i < in.rows()) in[kY][i] = in[kStepY][i];
+    for (int k = 0; k < kPairs; ++k) {
+      if (!penalty.has(k)) continue;
+      const double distance = k == kLower ? x - penalty.lower : penalty.upper - x;
+      const double slack = k < kAbove ? larger(distance, 0.0) + primal : mu / penalty.weight;
+      in.pair(kSlack, k)[i] = slack;
+      in.pair(kDual, k)[i] = mu / slack;
+    }
+    tie_multipliers(in, i);
+  }
+  progress.phase = Phase::iterating;
+  progress.mu = mu;
+}
+
+struct Start {
+  template <class Team>
+  DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
+    const bool warm = in.warm && in.outcome->can_start_warm();
+    if (!load(team, in)) return;
+    Progress progress = *in.progress;
+    if (warm) {
+      start_warm(team, in, progress);
+    } else {
+      start_cold(team, in, progress);
+    }
+    publish(team, in.progress, progress);
+  }
+};
+
+}  // namespace deepcgs::detail

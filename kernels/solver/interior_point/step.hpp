@@ -1,0 +1,149 @@
+#pragma once
+
+// Mehrotra's choice of centring, and the step to the next iterate.
+
+#include "kernels/solver/interior_point/start.hpp"
+
+namespace deepcgs::detail {
+
+/// Any length well above one will do for a step that nothing limits.
+inline constexpr double kLongestStep = 1e3;
+/// A step below this is short. After a short predictor the full second-order term overshoots.
+inline constexpr double kShortStep = 0.1;
+/// Bounds on the target over mu. A bolder one leaves the central path; the other keeps the barrier
+/// falling where the stop test asks for no more.
+inline constexpr double kBoldestCentring = 1e-4;
+inline constexpr double kSlowestCentring = 0.5;
+/// Of the way to the boundary. Steps go further as the centring weakens, near the optimum.
+inline constexpr double kLeastFraction = 0.99;
+inline constexpr double kMostFraction = 0.999;
+/// A residual below this share of the barrier does not slow the iteration.
+inline constexpr double kBarrierShare = 1e-7;
+/// Residuals that rounding explains: a share of the dual terms, and a multiple of the primal floor.
+inline constexpr double kDualNoise = 1e-14;
+inline constexpr double kPrimalNoise = 10;
+/// A proximal term that causes more than this share of its residual is cut to this share of itself,
+inline constexpr double kRelaxation = 0.03;
+/// but stays positive, since it is divided by.
+inline constexpr double kLeastRegularisation = 1e-24;
+
+struct StepLengths {
+  double primal;
+  double dual;
+};
+
+/// Recovers the pairs' steps, and returns how far they may go before one of them reaches zero.
+template <class Team>
+DEEPCGS_HD StepLengths recover_pairs(const Team& team, const Instance& in, bool corrector) {
+  const double rho = in.progress->primal_regularisation;
+  double primal_rate = 1 / kLongestStep;
+  double dual_rate = 1 / kLongestStep;
+  for (const int i : team.share(in.size())) {
+    in[kStepMultiplier][i] = 0;
+    if (in.screen(i) == Screen::out) continue;
+    const Linearisation local(in, i, corrector ? in.progress->target_mu : 0, corrector);
+    const double step_x = in[kStepX][i];
+    double step_multiplier = local.stiffness() * step_x + local.offset();
+    if (local.stiffness() > 1 + in.scaled().diagonal()[i]) {
+      // That product cancels when the barrier is stiff; stationarity gives the same value.
+      const double link = i < in.rows() ? -in[kStepY][i] : in[kStepProduct][i];
+      step_multiplier =
+          -(in[kDualResidual][i] + in.curvature(kStepX, kStepPx, i) + rho * step_x + link);
+    }
+    in[kStepMultiplier][i] = step_multiplier;
+    local.recover(in, i, step_x, step_multiplier);
+    for (int k = 0; k < kPairs; ++k) {
+      if (!has_pair(in, i, k)) continue;
+      primal_rate = larger(primal_rate, -in.pair(kStepSlack, k)[i] / in.pair(kSlack, k)[i]);
+      dual_rate = larger(dual_rate, -in.pair(kStepDual, k)[i] / in.pair(kDual, k)[i]);
+    }
+  }
+  primal_rate = team.max(primal_rate);
+  return {1 / primal_rate, 1 / team.max(dual_rate)};
+}
+
+/// From the predictor: aims at mu times the cube of the reduction that it would achieve.
+struct ChooseCentring {
+  template <class Team>
+  DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
+    if (in.progress->rejected || in.progress->phase == Phase::guessing) return;
+    const StepLengths limit = recover_pairs(team, in, false);
+    const double primal = smaller(limit.primal, 1.0);
+    const double dual = smaller(limit.dual, 1.0);
+    const double length = smaller(primal, dual);
+    double products = 0;
+    for (const int i : team.share(in.size())) {
+      for (int k = 0; k < kPairs; ++k) {
+        if (!has_pair(in, i, k)) continue;
+        products += (in.pair(kSlack, k)[i] + primal * in.pair(kStepSlack, k)[i]) *
+                    (in.pair(kDual, k)[i] + dual * in.pair(kStepDual, k)[i]);
+
+        in.pair(kStepSlack, k)[i] *= smaller(1.0, length * (1 / kShortStep));
+      }
+    }
+    products = team.sum(products);
+    const double mu = in.progress->mu;
+    const double ratio = mu > 0 ? clamped(products / (in.progress->pairs * mu), 0.0, 1.0) : 0;
+    const double least = smaller(in.progress->least_mu, kSlowestCentring * mu);
+    if (team.leads())
+      in.progress->target_mu = larger(larger(ratio * ratio * ratio, kBoldestCentring) * mu, least);
+  }
+};
+
+struct TakeStep {
+  template <class Team>
+  DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
+    Progress progress = *in.progress;
+    ++progress.iterations;
+    progress.stepped = !progress.rejected && progress.phase == Phase::iterating;
+    if (progress.stepped) {
+      advance(team, in, progress);
+    } else if (!progress.rejected) {
+      adopt_guess(team, in, progress);
+    }
+    publish(team, in.progress, progress);
+  }
+
+ private:
+  template <class Team>
+  DEEPCGS_HD static void advance(const Team& team, const Instance& in, Progress& progress) {
+    const StepLengths limit = recover_pairs(team, in, true);
+    const double centring = progress.mu > 0 ? progress.target_mu / progress.mu : 0;
+    const double fraction = clamped(1 - centring, kLeastFraction, kMostFraction);
+    const double length = smaller(1.0, fraction * smaller(limit.primal, limit.dual));
+    double largest_x = 0;
+    double largest_multiplier = 0;
+    for (const int i : team.share(in.size())) {
+      if (in.screen(i) == Screen::out) continue;
+      in[kX][i] += length * in[kStepX][i];
+      in[kMultiplier][i] += length * in[kStepMultiplier][i];
+      if (i < in.rows()) in[kY][i] += length * in[kStepY][i];
+      for (int k = 0; k < kPairs; ++k) {
+        if (!has_pair(in, i, k)) continue;
+        in.pair(kSlack, k)[i] += length * in.pair(kStepSlack, k)[i];
+        in.pair(kDual, k)[i] += length * in.pair(kStepDual, k)[i];
+      }
+      tie_multipliers(in, i);
+      largest_x = larger(largest_x, fabs(in[kStepX][i]));
+      largest_multiplier = larger(largest_multiplier, fabs(in[kStepMultiplier][i]));
+    }
+    progress.step = length;
+    progress.short_steps = length < kShortStep ? progress.short_steps + 1 : 0;
+    progress.remaining *= 1 - length;
+    const double barrier = kBarrierShare * smaller(progress.mu, 1.0);
+    relax(progress.primal_regularisation, team.max(largest_x), progress.dual_norm,
+          larger(barrier, kDualNoise * progress.dual_size));
+    relax(progress.dual_regularisation, team.max(largest_multiplier), progress.primal_norm,
+          larger(barrier, kPrimalNoise * progress.primal_floor));
+  }
+
+  /// A proximal term leaves regularisation × step in the residual. It is weakened only when that
+  /// holds the residual up, since it is what keeps dependent rows and columns harmless.
+  DEEPCGS_HD static void relax(double& regularisation, double step, double residual, double floor) {
+    if (regularisation * step > larger(kRelaxation * residual, floor)) {
+      regularisation = larger(kRelaxation * regularisation, kLeastRegularisation);
+    }
+  }
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,37 @@
+#pragma once
+
+// The one test that makes an answer `solved`. Each path brings it the residuals of its own answer.
+
+#include "kernels/base/team.hpp"
+
+namespace deepcgs::detail {
+
+struct Tolerances {
+  double absolute = 0;
+  double relative = 0;
+  int max_iterations = 0;
+  bool screening = false;
+};
+
+inline Tolerances tolerances_of(const SolverSettings& settings) {
+  return {settings.eps_abs, settings.eps_rel, settings.max_iterations, settings.screening};
+}
+
+/// The residuals must clear the tolerance by this factor, to survive being summed in another order.
+inline constexpr double kPassingMerit = 0.5;
+
+struct StopTest {
+  Tolerances tolerances;
+  double merit = 0;  ///< The largest ratio of a residual to its tolerance.
+
+  /// For a residual whose terms have this size. `unit` is the user's 1 in the residual's units.
+  DEEPCGS_HD double tolerance(double size, double unit = 1) const {
+    return tolerances.absolute * unit + tolerances.relative * size;
+  }
+  DEEPCGS_HD void compare(double residual, double allowed) {
+    if (residual > merit * allowed) merit = residual / allowed;
+  }
+  DEEPCGS_HD static bool passes(double merit) { return merit <= kPassingMerit; }
+};
+
+}  // namespace deepcgs::detail

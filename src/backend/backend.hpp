@@ -1,0 +1,53 @@
+#pragma once
+
+// What the layers above need from a processor: memory, per-instance tasks, and the solver's paths.
+
+#include <memory>
+#include <string>
+
+#include "deepcgs/plant.hpp"
+#include "kernels/base/memory.hpp"
+#include "kernels/solver/matrix_set.hpp"
+#include "kernels/solver/path.hpp"
+
+namespace deepcgs::detail {
+
+struct Task;
+
+/// What callers need to know to size their batches.
+struct Capabilities {
+  int threads = 1;  ///< Of the host, among which it shares a batch.
+  /// The closed loops that it takes to fill it. A smaller batch wastes the rest.
+  int loops_to_fill = 1;
+  /// Host code may work in its memory, and only the machine limits that memory.
+  bool host_memory = true;
+};
+
+class Backend : public Memory {
+ public:
+  /// For telling the user. Code decides by capabilities().
+  virtual BackendKind kind() const = 0;
+  virtual std::string hardware() const = 0;
+  virtual Capabilities capabilities() const = 0;
+  /// Its like for another thread of the host to drive. Null where one thread keeps it busy.
+  virtual std::unique_ptr<Backend> make_sibling() const = 0;
+
+  /// Runs the task with one team for each index below count.
+  virtual void launch(const Task& task, int count) = 0;
+  /// The batch's arrays are in this back end's memory.
+  virtual void step_plants(const Plant& plant, const PlantBatch& batch) = 0;
+  virtual PathChain make_paths(std::shared_ptr<const MatrixSet> matrices,
+                               const SolverSettings& settings, BatchSize size) = 0;
+};
+
+std::unique_ptr<Backend> make_cpu_backend(int threads);
+
+/// Ranks share GPUs round robin. With `automatic`, a fall back on the CPU leaves its reason in
+/// `note`; otherwise a GPU that cannot be used throws BackendError, or NoDevice if there is none.
+std::unique_ptr<Backend> make_backend(BackendKind kind, int threads, std::string* note = nullptr,
+                                      int rank = 0);
+
+/// How many of `count` items to hold at once, leaving half the memory for the solver's workspace.
+int items_that_fit(const Memory& memory, std::size_t bytes_each, int count);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,81 @@
+#include <fmt/format.h>
+
+#include <cstring>
+#include <fstream>
+
+#include "kernels/solver/active_set/active_set.hpp"
+#include "src/backend/backend.hpp"
+#include "src/backend/task.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+/// A larger batch is no faster, since each thread works on one instance at a time.
+constexpr std::size_t kBatchBudget = std::size_t{256} << 20;
+
+std::string processor_name() {
+  std::ifstream info("/proc/cpuinfo");
+  for (std::string line; std::getline(info, line);) {
+    if (line.starts_with("model name")) return line.substr(line.find(':') + 2);
+  }
+  return "CPU";
+}
+
+class CpuBackend final : public Backend {
+ public:
+  explicit CpuBackend(int threads) : pool_(resolve_threads(threads)) {}
+
+  BackendKind kind() const override { return BackendKind::cpu; }
+  std::string hardware() const override {
+    return fmt::format("{}, {}, {} thread{}", processor_name(), dense_routines().name, pool_.size(),
+                       pool_.size() > 1 ? "s" : "");
+  }
+  Capabilities capabilities() const override { return {pool_.size(), 1, true}; }
+  std::unique_ptr<Backend> make_sibling() const override { return make_cpu_backend(pool_.size()); }
+
+  std::size_t available_bytes() const override { return kBatchBudget; }
+
+  void* allocate(std::size_t bytes) override {
+    return std::memset(::operator new(bytes, kCacheLine), 0, bytes);
+  }
+  void release(void* memory) noexcept override { ::operator delete(memory, kCacheLine); }
+  void upload(void* to, const void* from, std::size_t bytes) override {
+    std::memcpy(to, from, bytes);
+  }
+  void download(void* to, const void* from, std::size_t bytes) override {
+    std::memcpy(to, from, bytes);
+  }
+
+  void launch(const Task& task, int count) override {
+    const auto run = [count](const auto& work) {
+      for (int index = 0; index < count; ++index) work(SerialTeam{}, index);
+    };
+    std::visit(run, task.work);
+  }
+  void step_plants(const Plant& plant, const PlantBatch& batch) override {
+    plant.step_on_cpu(batch);
+  }
+
+  PathChain make_paths(std::shared_ptr<const MatrixSet> matrices, const SolverSettings& settings,
+                       BatchSize size) override {
+    const Shape shape = matrices->shape();
+    const auto engines =
+        std::make_shared<CpuEngines>(pool_, std::move(matrices), settings, size.jobs);
+    PathChain chain{engines->views(), {}};
+    if (size.warm && settings.warm_start && settings.active_set && !shape.dense_p)
+      chain.paths.push_back(make_active_set_path(engines, shape, size));
+    chain.paths.push_back(make_interior_point_path(engines, settings.verbose));
+    return chain;
+  }
+
+ private:
+  ThreadPool pool_;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> make_cpu_backend(int threads) {
+  return std::make_unique<CpuBackend>(threads);
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,35 @@
+#pragma once
+
+// The CUDA back end is a shared library of its own, loaded when a GPU is first wanted. So a process
+// starts without the toolkit's libraries, and pays for their memory only if it uses them.
+
+#include <variant>
+
+#include "kernels/sim/cargo_ship.hpp"
+#include "kernels/sim/mariner.hpp"
+#include "kernels/sim/ph_reactor.hpp"
+#include "kernels/sim/state_space.hpp"
+#include "src/backend/backend.hpp"
+
+namespace deepcgs::detail {
+
+using BuiltinStepper = std::variant<ModelStepper<CargoShip>, ModelStepper<Mariner>,
+                                    ModelStepper<PhReactor>, StateSpace>;
+
+struct CudaModule {
+  std::unique_ptr<Backend> (*make_backend)(int rank);
+  void (*step_plants)(const BuiltinStepper& stepper, const PlantBatch& batch, void* stream);
+};
+
+/// The module's one export. The two sides share C++ types, so it returns null for a caller that was
+/// built from other sources. The module polls for interrupts through `poll`.
+extern "C" [[gnu::visibility("default")]] const CudaModule* deepcgs_open_cuda(
+    const char* source_hash, void (*poll)());
+
+/// Throws NoDevice if the driver is absent, which it learns without loading the module.
+void require_cuda_driver();
+
+/// Loads it once. Throws BackendError with the name of what is missing.
+const CudaModule& cuda_module();
+
+}  // namespace deepcgs::detail

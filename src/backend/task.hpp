@@ -1,0 +1,15 @@
+#pragma once
+
+#include <variant>
+
+#include "kernels/control/control_step.hpp"
+#include "kernels/sim/loop_step.hpp"
+
+namespace deepcgs::detail {
+
+/// Everything outside the solver that a back end runs once for each loop.
+struct Task {
+  std::variant<BeginStep, PoseStep, FinishStep, Actuate, Observe> work;
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,193 @@
+#include "src/control/methods/condense.hpp"
+
+#include <algorithm>
+
+#include "src/data/linear_algebra.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+using Eigen::Index;
+using Eigen::MatrixXd;
+
+/// The refinement of the elimination may change it by this share at most.
+constexpr double kMaxCorrection = 1e-7;
+
+/// The program as Formulation writes it, at chosen measurements.
+class Probe {
+ public:
+  Probe(const QpProgram& program, int columns, const double* tuning)
+      : view_(program.view()),
+        shape_(program.matrices()->shape()),
+        columns_(columns),
+        tuning_(tuning),
+        readings_(reading_count(view_.d)),
+        data_(shape_.problem_size()) {}
+
+  Index readings() const { return std::ssize(readings_); }
+
+  /// With that reading at one and the rest at zero. The last reading is the constant.
+  Problem at(Index reading) {
+    const Dimensions& d = view_.d;
+    std::ranges::fill(readings_, 0);
+    readings_[reading] = 1;
+    const double* y_ini = readings_.data() + d.t_ini * d.inputs;
+    const Problem problem{data_.data(), shape_.stride(), shape_.rows};
+    Formulation(view_,
+                {readings_.data(), y_ini, y_ini + d.t_ini * d.outputs, tuning_, tuning_, nullptr})
+        .write(SerialTeam{}, shape_, columns_, problem);
+    return problem;
+  }
+
+  /// The linear term of the rows, as a matrix that multiplies the readings.
+  MatrixXd linear_map() {
+    MatrixXd map(shape_.rows, readings());
+    for (Index k = readings() - 1; k >= 0; --k) {
+      map.col(k) = Eigen::VectorXd::Map(at(k).linear(), shape_.rows);
+      if (k + 1 < readings()) map.col(k) -= map.col(readings() - 1);
+    }
+    return map;
+  }
+
+ private:
+  ProgramView view_;
+  Shape shape_;
+  int columns_;
+  const double* tuning_;
+  std::vector<double> readings_;
+  std::vector<double> data_;
+};
+
+MatrixXd weighted(const Problem& problem, int bandwidth, const MatrixXd& rows) {
+  MatrixXd result = rows;
+  for (Index i = 0; i < rows.rows(); ++i) result.row(i) *= problem.diagonal()[i];
+  for (int k = 1; k <= bandwidth; ++k) {
+    for (Index i = 0; i + k < rows.rows(); ++i) {
+      result.row(i) += problem.band(k)[i] * rows.row(i + k);
+      result.row(i + k) += problem.band(k)[i] * rows.row(i);
+    }
+  }
+  return result;
+}
+
+/// Keeps the planned inputs, and the other rows that have bounds.
+void choose_rows(const QpProgram& program, const Problem& problem, CondensedProblem& condensed) {
+  std::vector<int> rows = program.input_rows();
+  for (int i = 0; i < std::ssize(program.roles()); ++i) {
+    if (program.roles()[i].kind != RowKind::input &&
+        (is_finite(problem.lower()[i]) || is_finite(problem.upper()[i])))
+      rows.push_back(i);
+  }
+  for (const int i : rows) {
+    const RowRole role = program.roles()[i];
+    if ((role.kind == RowKind::input && role.time == 0 &&
+         program.needs().rate_limits[role.channel]) ||
+        (role.kind == RowKind::output && program.bank().relative[role.channel] != 0)) {
+      condensed.moving.push_back(static_cast<int>(condensed.rows.size()));
+    }
+    condensed.rows.push_back(i);
+    condensed.lower.push_back(problem.lower()[i]);
+    condensed.upper.push_back(problem.upper()[i]);
+    condensed.weight.push_back(problem.weight()[i]);
+  }
+}
+
+}  // namespace
+
+std::shared_ptr<const CondensedProblem> condense(const QpProgram& program, int slice,
+                                                 const double* tuning) {
+  const TuningLayout at(program.dimensions());
+  const double lambda_g = tuning[at.lambda_g];
+  if (lambda_g == 0 || !is_finite(tuning[at.lambda_y] + tuning[at.lambda_u])) return nullptr;
+  const Shape& shape = program.matrices()->shape();
+  const ScaledMatrix& scaled = program.matrices()->matrices()[slice];
+  MatrixXd a(shape.rows, scaled.columns);
+  for (Index k = 0; k < a.size(); ++k)
+    a(k) = scaled.a[k % shape.rows + k / shape.rows * padded(shape.rows)] *
+           scaled.scale[k % shape.rows];
+  const MatrixXd transposed = a.transpose();
+
+  auto condensed = std::make_shared<CondensedProblem>();
+  Probe probe(program, scaled.columns, tuning);
+  const MatrixXd linear = probe.linear_map();
+  const Problem problem = probe.at(probe.readings() - 1);
+  choose_rows(program, problem, *condensed);
+  const std::vector<int>& rows = condensed->rows;
+  const Index count = std::ssize(rows);
+
+  // Forces on the rows, from the readings and from each multiplier, and the g that balances them.
+  MatrixXd forces = MatrixXd::Zero(shape.rows, probe.readings() + count);
+  forces.leftCols(probe.readings()) = -linear;
+  for (Index k = 0; k < count; ++k) forces(rows[k], probe.readings() + k) = 1;
+  MatrixXd hessian = product(transposed, weighted(problem, shape.bandwidth, a));
+  hessian.diagonal().array() += 2 * lambda_g;
+  const MatrixXd g = solve_definite(hessian, product(transposed, forces));
+  const MatrixXd rough = product(a, g);
+  const MatrixXd miss =
+      product(transposed, forces - weighted(problem, shape.bandwidth, rough)) - 2 * lambda_g * g;
+  const MatrixXd correction = product(a, solve_definite(hessian, miss));
+
+  condensed->stride = padded(static_cast<int>(count));
+  condensed->gain = AlignedArray(condensed->stride * probe.readings());
+  for (int j = 0; j < probe.readings(); ++j)
+    condensed->gain_starts.push_back(j * condensed->stride);
+  condensed->compliance = AlignedArray(condensed->stride * count);
+  for (Index k = 0; k < count; ++k) condensed->scale.push_back(scaled.scale[rows[k]]);
+  for (Index j = 0; j < forces.cols(); ++j) {
+    double* column = j < probe.readings()
+                         ? &condensed->gain[j * condensed->stride]
+                         : &condensed->compliance[(j - probe.readings()) * condensed->stride];
+    const auto size_of = [&](const MatrixXd& z) {
+      return z.col(j).cwiseQuotient(Eigen::VectorXd::Map(scaled.scale.data(), shape.rows)).norm();
+    };
+    if (!(size_of(correction) <= kMaxCorrection * size_of(rough))) return nullptr;
+    for (Index k = 0; k < count; ++k) column[k] = rough(rows[k], j) + correction(rows[k], j);
+  }
+  return condensed;
+}
+
+void Condenser::set_tunings(std::span<const double> tunings) {
+  const Dimensions& d = program_->dimensions();
+  const auto loops = static_cast<int>(tunings.size() / LoopTuning::size(d));
+  for (int job = 0; job < loops * d.regions; ++job) {
+    const int region = job % d.regions;
+    const double* own =
+        LoopTuning{&tunings[job / d.regions * LoopTuning::size(d)], d}.region(region);
+    Lane& lane = lanes_[job];
+    if (std::ranges::equal(lane.tuning, std::span(own, TuningLayout(d).size))) continue;
+    lane.tuning.assign(own, own + TuningLayout(d).size);
+    if (job >= d.regions && lanes_[job - d.regions].tuning == lane.tuning) {
+      lane.slices = lanes_[job - d.regions].slices;
+      continue;
+    }
+    lane.slices.clear();
+    for (int slice = 0; slice < d.slices; ++slice)
+      lane.slices.push_back(condense(*program_, region * d.slices + slice, own));
+  }
+}
+
+const std::shared_ptr<const CondensedProblem>* Condenser::problem(int job) const {
+  const Dimensions& d = program_->dimensions();
+  const Situation now = situation(job);
+  const auto& condensed = lanes_[job].slices[view_->batch.jobs[job].matrix % d.slices];
+  const bool own_weights =
+      std::equal(now.weights, now.weights + TuningLayout(d).weights, now.limits);
+  return condensed && own_weights ? &condensed : nullptr;
+}
+
+void Condenser::read(int job, const CondensedProblem& problem,
+                     const CondensedInputs& inputs) const {
+  const Dimensions& d = program_->dimensions();
+  const Situation now = situation(job);
+  double* next = std::copy_n(now.u_ini, d.t_ini * d.inputs, inputs.readings);
+  std::copy_n(now.reference, d.horizon * d.outputs,
+              std::copy_n(now.y_ini, d.t_ini * d.outputs, next));
+  for (const int k : problem.moving) {
+    const Formulation::Term term =
+        Formulation(view_->program, now).row_term(program_->roles()[problem.rows[k]]);
+    inputs.lower[k] = term.lower;
+    inputs.upper[k] = term.upper;
+  }
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,108 @@
+// Closed loops of a method that solves QPs, with all their state in the back end's memory.
+
+#include "src/backend/task.hpp"
+#include "src/control/methods/condense.hpp"
+
+namespace deepcgs::detail {
+
+namespace {
+
+class QpLoops final : public LoopBatch {
+ public:
+  QpLoops(Backend& backend, std::shared_ptr<const QpProgram> program,
+          const SolverSettings& settings, int loops)
+      : backend_(&backend),
+        program_(std::move(program)),
+        d_(program_->dimensions()),
+        view_{upload_program()},
+        tunings_(backend, loops * LoopTuning::size(d_)),
+        memories_(backend, std::vector<LoopMemory>(loops)),
+        arrays_(backend, loops * LoopArrays::size(d_)),
+        solver_(backend, program_->matrices(), settings,
+                {loops * d_.regions, loops * d_.regions * d_.slices, true}) {
+    view_ = {view_.program,  solver_.view(),     {}, tunings_.data(), memories_.data(),
+             arrays_.data(), settings.warm_start};
+    if (program_->condenses() && backend.capabilities().host_memory && settings.active_set &&
+        settings.warm_start) {
+      condenser_.emplace(*program_, view_, loops);
+      solver_.try_first(std::make_unique<CondensedPath>(*condenser_, tolerances_of(settings),
+                                                        loops * d_.regions, reading_count(d_),
+                                                        view_.batch.shape.rows));
+    }
+  }
+
+  void set_tunings(std::span<const double> tunings) override {
+    tunings_.write(tunings);
+    if (condenser_) condenser_->set_tunings(tunings);
+  }
+
+  void restart() override {
+    memories_.write(std::vector<LoopMemory>(memories_.size()));
+    arrays_.write(std::vector<double>(arrays_.size()));
+    solver_.forget();
+  }
+
+  void continue_from(const LoopBatch& other) override {
+    const auto& same = dynamic_cast<const QpLoops&>(other);
+    memories_.write(same.memories_.to_vector());
+    arrays_.write(same.arrays_.to_vector());
+  }
+
+  void step(const LoopPorts& ports, int loops) override {
+    view_.ports = ports;
+    backend_->launch({BeginStep{view_}}, loops);
+    solver_.solve(loops * d_.regions,
+                  [this, loops] { backend_->launch({PoseStep{view_}}, loops); });
+    backend_->launch({FinishStep{view_}}, loops);
+  }
+
+  BatchSolver* solver() override { return &solver_; }
+
+ private:
+  ProgramView upload_program() {
+    const auto upload = [&]<class T>(const T*& values, std::size_t count) {
+      const std::span bytes = std::as_bytes(std::span(values, count));
+      values = reinterpret_cast<const T*>(constants_.emplace_back(*backend_, bytes).data());
+    };
+    ProgramView view = program_->view();
+    const std::size_t faces = program_->bank().regions.lower.size();
+    upload(view.roles, program_->roles().size());
+    upload(view.input_rows, program_->input_rows().size());
+    upload(view.relative, d_.outputs);
+    upload(view.signal_sources, d_.signals);
+    upload(view.cells.lower, faces);
+    upload(view.cells.upper, faces);
+    upload(view.cells.span, d_.signals);
+    upload(view.lifting.variables, view.lifting.variable_count);
+    upload(view.lifting.monomials, view.lifting.size);
+    upload(view.lifting.response, Offset{view.lifting.size} * d_.horizon * d_.outputs);
+    return view;
+  }
+
+  Backend* backend_;
+  std::shared_ptr<const QpProgram> program_;
+  Dimensions d_;
+  std::vector<Buffer<std::byte>> constants_;
+  ControlView view_;
+  Buffer<double> tunings_;
+  Buffer<LoopMemory> memories_;
+  Buffer<double> arrays_;
+  std::optional<Condenser> condenser_;
+  BatchSolver solver_;
+};
+
+}  // namespace
+
+std::unique_ptr<LoopBatch> QpProgram::make_loops(Backend& backend, const SolverSettings& settings,
+                                                 int loops) const {
+  return std::make_unique<QpLoops>(backend, shared_as<QpProgram>(), settings, loops);
+}
+
+std::size_t QpProgram::bytes_per_loop() const {
+  const Dimensions& d = dimensions();
+  const Shape& shape = matrices_->shape();
+  return sizeof(double) * (d.regions * (shape.problem_size() + d.slices * shape.solution_size()) +
+                           LoopTuning::size(d) + LoopArrays::size(d));
+}
+
+}  // namespace deepcgs::detail

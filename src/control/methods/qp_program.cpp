@@ -1,0 +1,71 @@
+#include "src/control/methods/qp_program.hpp"
+
+#include <algorithm>
+
+namespace deepcgs::detail {
+namespace {
+
+std::vector<int> chosen(const std::vector<bool>& flags) {
+  std::vector<int> indices;
+  for (int k = 0; k < static_cast<int>(flags.size()); ++k) {
+    if (flags[k]) indices.push_back(k);
+  }
+  return indices;
+}
+
+}  // namespace
+
+// Rows run along time within a channel, which makes W tridiagonal, unless a weight couples the
+// channels.
+QpProgram::QpProgram(std::shared_ptr<const Bank> bank, Needs needs, Norm norm, int past)
+    : Program(std::move(bank), std::move(needs)), squared_(norm == Norm::l2) {
+  const Needs& wanted = this->needs();
+  const Dimensions& d = dimensions();
+  const auto add = [&](RowKind kind, const std::vector<int>& channels, int first, int last,
+                       bool interleaved) {
+    const auto width = static_cast<int>(channels.size());
+    const int length = last - first;
+    for (int k = 0; k < width * length; ++k) {
+      roles_.push_back(interleaved ? RowRole{kind, channels[k % width], first + k / width}
+                                   : RowRole{kind, channels[k / length], first + k % length});
+    }
+  };
+  const std::vector<int> inputs = chosen(std::vector<bool>(d.inputs, true));
+  const std::vector<int> outputs = chosen(wanted.outputs);
+
+  add(RowKind::past_input, inputs, 0, past, false);
+  add(RowKind::past_output, chosen(std::vector<bool>(d.outputs, true)), 0, past, false);
+  add(RowKind::input, inputs, 0, d.horizon, wanted.coupled_inputs);
+  add(RowKind::output, outputs, 0, d.horizon, wanted.coupled_outputs);
+  add(RowKind::input_change, chosen(wanted.rate_limits), 1, d.horizon, false);
+  input_rows_.resize(static_cast<std::size_t>(d.horizon) * d.inputs);
+  for (int i = 0; i < static_cast<int>(roles_.size()); ++i) {
+    if (roles_[i].kind == RowKind::input)
+      input_rows_[roles_[i].time * d.inputs + roles_[i].channel] = i;
+  }
+  bandwidth_ = std::max(wanted.coupled_inputs ? 2 * d.inputs - 1 : 1,
+                        wanted.coupled_outputs ? static_cast<int>(outputs.size()) - 1 : 0);
+}
+
+ProgramView QpProgram::view() const {
+  ProgramView view = bank().view();
+  view.squared = squared_;
+  view.roles = roles_.data();
+  view.input_rows = input_rows_.data();
+  view.lifting = lifting();
+  return view;
+}
+
+void QpProgram::use_matrices(const std::vector<MatrixSource>& sources, KktForm form) {
+  matrices_ = std::make_shared<MatrixSet>(roles_.size(), bandwidth_, sources, form);
+}
+
+std::size_t QpProgram::bytes() const {
+  std::size_t bytes = bank().bytes();
+  for (const ScaledMatrix& matrix : matrices_->matrices())
+    bytes +=
+        matrix.a.bytes() + matrix.transposed.bytes() + (matrix.gram ? matrix.gram->bytes() : 0);
+  return bytes;
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "src/control/methods/program.hpp"
+
+namespace deepcgs::detail {
+
+/// A method whose step is a QP in the solver's form. It lays out the rows of A; a derived class
+/// fills them in, with one matrix for each slice of the bank.
+class QpProgram : public Program {
+ public:
+  const std::vector<RowRole>& roles() const { return roles_; }
+  const std::vector<int>& input_rows() const { return input_rows_; }
+  const std::shared_ptr<const MatrixSet>& matrices() const { return matrices_; }
+  /// In host memory.
+  ProgramView view() const;
+
+  /// Whether g can be eliminated; see condense().
+  virtual bool condenses() const { return false; }
+  /// The state from which a model's free response follows, if it has one.
+  virtual Lifting lifting() const { return {}; }
+  /// Fills plan.y, without Formulation::output_origin(), and plan.g from the solver's variables.
+  virtual void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const = 0;
+
+  std::unique_ptr<LoopBatch> make_loops(Backend& backend, const SolverSettings& settings,
+                                        int loops) const final;
+  std::unique_ptr<Planner> make_planner(Backend& backend,
+                                        const SolverSettings& settings) const final;
+  std::size_t bytes() const final;
+  std::size_t bytes_per_loop() const final;
+
+ protected:
+  /// A has rows for `past` samples of the past window.
+  QpProgram(std::shared_ptr<const Bank> bank, Needs needs, Norm norm, int past);
+  bool squared() const { return squared_; }
+  void use_matrices(const std::vector<MatrixSource>& sources, KktForm form);
+
+ private:
+  bool squared_;
+  int bandwidth_ = 0;
+  std::vector<RowRole> roles_;
+  std::vector<int> input_rows_;
+  std::shared_ptr<const MatrixSet> matrices_;
+};
+
+}  // namespace deepcgs::detail

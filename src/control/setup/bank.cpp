@@ -1,0 +1,165 @@
+#include "src/control/setup/bank.hpp"
+
+#include <fmt/format.h>
+
+#include <array>
+
+#include "deepcgs/errors.hpp"
+#include "kernels/base/interrupt.hpp"
+#include "kernels/control/scheduler.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+/// A Hankel matrix of 4 GB, and a KKT triangle of 1.6 GB.
+constexpr double kMaxEntries = 5e8;
+constexpr int kMaxRows = 20000;
+
+std::vector<int> regions_of_samples(const Bank& bank, const Record& record, int index) {
+  const Dimensions& d = bank.d;
+  if (d.regions == 1) return std::vector<int>(record.u.rows(), 0);
+  if (record.region) {
+    require_index(*record.region, d.regions, fmt::format("record {} is labelled region", index),
+                  "regions");
+    return std::vector<int>(record.u.rows(), *record.region);
+  }
+  if (record.signals.cols() < d.external_signals) {
+    throw InputError(
+        fmt::format("record {} has {} external signals, but the schedule needs {} to sort it",
+                    index, record.signals.cols(), d.external_signals));
+  }
+  std::vector<int> regions(record.u.rows());
+  for (Eigen::Index t = 0; t < record.u.rows(); ++t) {
+    regions[t] = locate(bank.regions.cells(), [&](int k) {
+      const int source = bank.signal_sources[k];
+      return source < d.outputs ? record.y(t, source) : record.signals(t, source - d.outputs);
+    });
+  }
+  return regions;
+}
+
+std::vector<std::vector<WindowPlace>> sort_windows(const Bank& bank,
+                                                   const std::vector<Record>& records,
+                                                   const Schedule& schedule) {
+  const Dimensions& d = bank.d;
+  const int depth = d.t_ini + d.horizon;
+  std::vector<std::vector<WindowPlace>> places(static_cast<std::size_t>(d.regions) * d.slices);
+  for (int index = 0; index < static_cast<int>(records.size()); ++index) {
+    const Record& record = records[index];
+    const std::vector<int> regions = regions_of_samples(bank, record, index);
+    for (int end = 0, unbroken = 0; end < record.u.rows(); ++end) {
+      unbroken = end > 0 && regions[end] == regions[end - 1] ? unbroken + 1 : 1;
+      if (unbroken < depth) continue;
+      const int start = end + 1 - depth;
+      int slice = 0;
+      if (d.slices > 1) {
+        const double rise =
+            record.y(start + d.t_ini - 1, bank.trend_output) - record.y(start, bank.trend_output);
+        const double slope = rise / ((d.t_ini - 1) * schedule.sample_time);
+        slice = record.trend
+                    ? static_cast<int>(*record.trend)
+                    : next_trend(slope, schedule.regions[regions[end]].trend_threshold, 0, kHold);
+      }
+      places[regions[end] * d.slices + slice].push_back({index, start});
+    }
+  }
+  return places;
+}
+
+std::vector<WindowPlace> thinned(const std::vector<WindowPlace>& places, std::size_t most) {
+  if (most == 0 || places.size() <= most) return places;
+  std::vector<WindowPlace> kept;
+  for (std::size_t k = 0; k < most; ++k) kept.push_back(places[k * places.size() / most]);
+  return kept;
+}
+
+std::string slice_name(const Dimensions& d, int index) {
+  static constexpr std::array kNames = {"up", "hold", "down"};
+  if (d.slices > 1)
+    return fmt::format("region {}, slice {}: ", index / d.slices, kNames.at(index % d.slices));
+  return d.regions > 1 ? fmt::format("region {}: ", index) : "";
+}
+
+[[noreturn]] void refuse_empty(const Dimensions& d, const std::vector<Record>& records, int index) {
+  const int depth = d.t_ini + d.horizon;
+  const Record& longest =
+      *std::ranges::max_element(records, {}, [](const Record& r) { return r.u.rows(); });
+  if (longest.u.rows() >= depth) {
+    throw InputError(fmt::format(
+        "{}no window of t_ini + horizon = {} samples lies in it; record more data there, "
+        "or change the regions or the trend threshold",
+        slice_name(d, index), depth));
+  }
+  throw InputError(
+      fmt::format("too little data: the longest record has {} samples, and one Hankel column needs "
+                  "t_ini + horizon = {}; {}",
+                  longest.u.rows(), depth,
+                  longest.u.cols() > longest.u.rows()
+                      ? "u and y look transposed, as time must run along the rows"
+                      : "record more samples, or shorten t_ini or horizon"));
+}
+
+}  // namespace
+
+void require_index(int index, int count, const std::string& subject, const char* things) {
+  if (index >= 0 && index < count) return;
+  throw InputError(
+      fmt::format("{} {}, but the {} count from 0 to {}", subject, index, things, count - 1));
+}
+
+Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& options,
+                         const Schedule& schedule) {
+  validate_window(options.t_ini, options.horizon);
+  Dimensions d{inputs, outputs, options.t_ini, options.horizon,
+               static_cast<int>(schedule.signals.size())};
+  d.regions = std::max(static_cast<int>(schedule.regions.size()), 1);
+  for (const Signal signal : schedule.signals) {
+    if (!signal.external || signal.index < 0)
+      require_index(signal.index, outputs, "signals names output", "outputs");
+    if (signal.external) d.external_signals = std::max(d.external_signals, signal.index + 1);
+  }
+  for (const int output : options.relative_outputs)
+    require_index(output, outputs, "relative_outputs names output", "outputs");
+
+  if (schedule.trend_output) {
+    require_index(*schedule.trend_output, outputs, "trend_output names output", "outputs");
+    if (d.t_ini < 2) throw InputError("a trend needs t_ini of at least 2");
+    if (schedule.regions.empty())
+      throw InputError("a trend needs a region, to hold its trend_threshold");
+    d.slices = kTrendSlices;
+  }
+  return d;
+}
+
+Bank::Bank(const std::vector<Record>& records, const ControllerOptions& options,
+           const Schedule& schedule)
+    : regions(schedule), trend_output(schedule.trend_output.value_or(-1)) {
+  validate_records(records);
+  d = dimensions_of(static_cast<int>(records[0].u.cols()), static_cast<int>(records[0].y.cols()),
+                    options, schedule);
+  for (const Signal signal : schedule.signals)
+    signal_sources.push_back(signal.index + (signal.external ? d.outputs : 0));
+  relative.resize(d.outputs);
+  for (const int output : options.relative_outputs) relative[output] = 1;
+
+  const int depth = d.t_ini + d.horizon;
+  const double rows = static_cast<double>(d.inputs + d.outputs) * depth;
+  const auto sorted = sort_windows(*this, records, schedule);
+  for (int index = 0; index < static_cast<int>(sorted.size()); ++index) {
+    poll_interrupt();
+    if (sorted[index].empty()) refuse_empty(d, records, index);
+    const std::vector<WindowPlace> places = thinned(sorted[index], options.max_columns);
+    if (rows > kMaxRows || rows * static_cast<double>(places.size()) > kMaxEntries) {
+      throw InputError(fmt::format(
+          "{}the Hankel matrix would be {}×{}, beyond the limit of {} rows and {:g} entries; "
+          "set max_columns, or shorten the horizon",
+          slice_name(d, index), rows, places.size(), kMaxRows, kMaxEntries));
+    }
+    slices.push_back(gather_windows(records, places, depth));
+    const Excitation excitation = excitation_of(slices.back(), d.t_ini);
+    if (!excitation.persistently_exciting)
+      weaknesses.push_back(slice_name(d, index) + describe_weakness(excitation));
+  }
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,65 @@
+#include "src/control/setup/query.hpp"
+
+#include <fmt/format.h>
+
+#include <limits>
+
+#include "kernels/control/control_step.hpp"
+
+namespace deepcgs::detail {
+
+void append_samples(const Eigen::MatrixXd& samples, int rows, int columns, bool extend,
+                    const char* name, std::vector<double>& flat) {
+  if (samples.cols() != columns || (samples.rows() != rows && !(extend && samples.rows() == 1))) {
+    const bool transposed = samples.rows() == columns && samples.cols() == rows;
+    throw InputError(fmt::format(
+        "{} is {}×{}, but must be {}×{}{}", name, samples.rows(), samples.cols(), rows, columns,
+        transposed ? "; it looks transposed, as time must run along the rows" : ""));
+  }
+  for (Eigen::Index time = 0; time < rows; ++time) {
+    for (int c = 0; c < columns; ++c)
+      flat.push_back(samples(std::min(time, samples.rows() - 1), c));
+  }
+}
+
+void require_signals(const Eigen::VectorXd& signals, const Dimensions& d) {
+  if (signals.size() < d.external_signals) {
+    throw InputError(fmt::format("signals has {} values, but the schedule reads {}", signals.size(),
+                                 d.external_signals));
+  }
+}
+
+PosedQuery pose_query(const Bank& bank, const Query& query, std::vector<double> own_tuning,
+                      const LoopTuning& tuning) {
+  const ProgramView program = bank.view();
+  const Dimensions& d = program.d;
+  PosedQuery posed;
+  append_samples(query.u_ini, d.t_ini, d.inputs, false, "u_ini", posed.u_ini);
+  append_samples(query.y_ini, d.t_ini, d.outputs, false, "y_ini", posed.y_ini);
+  append_samples(query.reference, d.horizon, d.outputs, true, "reference", posed.reference);
+  if (query.region) {
+    posed.region = *query.region;
+    require_index(posed.region, d.regions, "region is", "regions");
+  } else {
+    require_signals(query.signals, d);
+    posed.region = locate(program.cells, [&](int k) {
+      const double value = scheduling_signal(program, posed.y_ini.data(), query.signals.data(), k);
+      // No region can be chosen, which makes this instance's data invalid.
+      if (!is_finite(value)) posed.u_ini.back() = std::numeric_limits<double>::quiet_NaN();
+      return value;
+    });
+  }
+  const double* usual = tuning.region(posed.region);
+  posed.tuning =
+      own_tuning.empty() ? std::vector(usual, usual + TuningLayout(d).size) : std::move(own_tuning);
+  posed.matrix = posed.region * d.slices;
+  if (d.slices > 1) {
+    posed.trend =
+        next_trend(trend_slope(program, posed.y_ini.data(), tuning[LoopTuning::kSampleTime]),
+                   tuning.region(posed.region)[TuningLayout(d).trend_threshold], 0, kHold);
+    posed.matrix += posed.trend;
+  }
+  return posed;
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,32 @@
+#pragma once
+
+// Checks the measurements that a caller brings, and flattens them.
+
+#include "deepcgs/controller.hpp"
+#include "src/control/setup/bank.hpp"
+
+namespace deepcgs::detail {
+
+/// Appends the matrix row by row, and throws InputError for another size. With `extend`, a single
+/// row stands for them all.
+void append_samples(const Eigen::MatrixXd& samples, int rows, int columns, bool extend,
+                    const char* name, std::vector<double>& flat);
+
+void require_signals(const Eigen::VectorXd& signals, const Dimensions& d);
+
+/// A query, with the region and slice that serve it.
+struct PosedQuery {
+  std::vector<double> u_ini;
+  std::vector<double> y_ini;
+  std::vector<double> reference;
+  std::vector<double> tuning;
+  int region = 0;
+  int trend = static_cast<int>(Trend::hold);
+  int matrix = 0;
+};
+
+/// `own_tuning` is the query's flat tuning, or empty if it brings none.
+PosedQuery pose_query(const Bank& bank, const Query& query, std::vector<double> own_tuning,
+                      const LoopTuning& tuning);
+
+}  // namespace deepcgs::detail

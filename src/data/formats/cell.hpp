@@ -1,0 +1,33 @@
+#pragma once
+
+// The cells of a text table.
+
+#include <optional>
+#include <string_view>
+#include <vector>
+
+namespace deepcgs::detail {
+
+/// Each cell as it is written. A separator between two of the `quotes` is part of its cell, and a
+/// space stands for any run of blanks.
+void split_line(std::string_view line, char separator, std::string_view quotes,
+                std::vector<std::string_view>& cells);
+
+/// A log's cells: trimmed and unquoted, without the empty ones at the end.
+void split_cells(std::string_view line, char separator, std::vector<std::string_view>& cells);
+
+struct Cell {
+  enum class Kind { number, missing, text };
+  Kind kind = Kind::text;
+  double value = 0;
+  char mark = 0;  ///< The decimal mark that it uses.
+  /// Like 1,234 or 1.234, where the mark could also be grouping thousands.
+  bool could_be_grouped = false;
+};
+
+Cell parse_cell(std::string_view text);
+
+/// Seconds, from "hh:mm:ss.f" with or without "yyyy-mm-dd" before it.
+std::optional<double> parse_timestamp(std::string_view text);
+
+}  // namespace deepcgs::detail

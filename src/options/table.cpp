@@ -1,0 +1,171 @@
+#include "src/options/table.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <span>
+
+namespace deepcgs::detail {
+
+namespace {
+
+constexpr Range kAny;
+constexpr Range kFinite{.finite = true};
+constexpr Range kAtLeastZero{.least = 0};
+constexpr Range kAtLeastOne{.least = 1};
+constexpr Range kAboveZero{.least = 0, .above = true};
+constexpr Range kFiniteFromZero{.least = 0, .finite = true};
+constexpr Range kFinitePositive{.least = 0, .above = true, .finite = true};
+
+template <class Enum>
+Choice one_of(Enum& value, std::vector<std::string> names) {
+  return {&value, [](const void* own) { return static_cast<int>(*static_cast<const Enum*>(own)); },
+          [](void* own, int index) { *static_cast<Enum*>(own) = static_cast<Enum>(index); },
+          std::move(names)};
+}
+
+}  // namespace
+
+Options structure_options(ControllerOptions& o) {
+  using enum Scope;
+  return {
+      {"method", one_of(o.method, {"deepc-gs", "deepc", "rokdeepc", "koopman"}), kAny, bank,
+       "the control method"},
+      {"t_ini",
+       &o.t_ini,
+       {1, 10000},
+       bank,
+       "the length of the past window in samples",
+       {},
+       {},
+       true},
+      {"horizon", &o.horizon, {1, 10000}, bank, "the length of the plan in samples", {}, {}, true},
+      {"norm", one_of(o.norm, {"l1", "l2"}), kAny, program,
+       "the norm of the three penalties; l2 is squared"},
+      {"relative_outputs", &o.relative_outputs, kAny, bank,
+       "outputs that are taken relative to their latest value"},
+      {"max_columns", &o.max_columns, kAtLeastZero, bank,
+       "the most windows in a Hankel matrix; 0 keeps all"},
+  };
+}
+
+Options tuning_options(Tuning& t) {
+  using enum Channels;
+  using At = TuningLayout;
+  const Scope loop = Scope::loop;
+  return {
+      {"Q", &t.Q, kFinite, loop, "the weight on y − reference", output_weight, &At::q},
+      {"R", &t.R, kFinite, loop, "the weight on u − u_setpoint", input_weight, &At::r},
+      {"S", &t.S, kFinite, loop, "the weight on the change of u", input_weight, &At::s},
+      {"lambda_g", &t.lambda_g, kFiniteFromZero, loop, "the penalty on g", none, &At::lambda_g},
+      {"lambda_y", &t.lambda_y, kAtLeastZero, loop, "the penalty on a mismatch of the past outputs",
+       none, &At::lambda_y},
+      {"lambda_u", &t.lambda_u, kAtLeastZero, loop, "the penalty on a mismatch of the past inputs",
+       none, &At::lambda_u},
+      {"u_setpoint", &t.u_setpoint, kFinite, loop, "the input that R pulls towards", inputs,
+       &At::u_setpoint},
+      {"u_min", &t.u_min, kAny, loop, "the least input", inputs, &At::u_min},
+      {"u_max", &t.u_max, kAny, loop, "the greatest input", inputs, &At::u_max},
+      {"du_min", &t.du_min, kAny, loop, "the least change of u in a sample", inputs, &At::du_min},
+      {"du_max", &t.du_max, kAny, loop, "the greatest change of u in a sample", inputs,
+       &At::du_max},
+      {"y_min", &t.y_min, kAny, loop, "the least output", outputs, &At::y_min},
+      {"y_max", &t.y_max, kAny, loop, "the greatest output", outputs, &At::y_max},
+      {"y_penalty", &t.y_penalty, kAboveZero, loop,
+       "the cost per unit beyond an output's bounds; infinity makes them hard", outputs,
+       &At::y_penalty},
+  };
+}
+
+Options solver_options(SolverSettings& s) {
+  using enum Scope;
+  return {
+      {"eps_abs", &s.eps_abs, kFiniteFromZero, batch, "the absolute tolerance of each residual"},
+      {"eps_rel", &s.eps_rel, kFiniteFromZero, batch, "the relative tolerance of each residual"},
+      {"max_iterations", &s.max_iterations, kAtLeastOne, batch,
+       "the most interior-point iterations of a solve"},
+      {"time_limit", &s.time_limit, kAboveZero, batch, "the most seconds of a solve"},
+      {"kkt_form", one_of(s.kkt_form, {"auto", "columns", "rows"}), kAny, program,
+       "which reduction of the Newton system is factorised"},
+      {"warm_start", &s.warm_start, kAny, batch, "start each step from the last optimum"},
+      {"screening", &s.screening, kAny, batch,
+       "from a warm start, leave out columns that are far from entering"},
+      {"active_set", &s.active_set, kAny, batch, "try the condensed and active-set paths first"},
+      {"verbose", &s.verbose, kAny, batch, "print the first instance's path and iterations"},
+      {"backend", one_of(s.backend, {"auto", "cpu", "cuda"}), kAny, process, "where to compute"},
+      {"threads", &s.threads, kAtLeastZero, process, "CPU threads; 0 takes one for each core"},
+  };
+}
+
+Options baseline_options(ControllerOptions& o) {
+  const Scope program = Scope::program;
+  KernelOptions& k = o.kernel;
+  return {
+      {"kernel", one_of(k.kernel, {"gaussian", "exponential", "polynomial"}), kAny, program,
+       "RoKDeePC's kernel function"},
+      {"kernel_width", &k.width, kFinitePositive, program, "the width of that kernel"},
+      {"kernel_rank", &k.rank, {1, 10000}, program, "the rank of the approximate kernel matrix"},
+      {"kernel_gamma", &k.gamma, kFinitePositive, program, "the ridge on the kernel matrix"},
+      {"lambda_k", &k.lambda_k, kFinitePositive, program, "RoKDeePC's penalty on a kernel misfit"},
+      {"kernel_lambda_g", &k.lambda_g, kFinitePositive, program, "RoKDeePC's penalty on g"},
+      {"kernel_iterations", &k.iterations, kAtLeastOne, program,
+       "RoKDeePC's gradient steps in each sample"},
+      {"koopman_degree", &o.koopman.degree, {1, 10}, program, "the highest power in the lifting"},
+      {"koopman_delays", &o.koopman.delays, kAtLeastZero, program,
+       "the earlier samples in the lifted state"},
+      {"koopman_ridge", &o.koopman.ridge, kFiniteFromZero, program,
+       "the ridge of the Koopman fit, for each sample"},
+  };
+}
+
+Options switching_options(Schedule& s) {
+  const Scope loop = Scope::loop;
+  return {
+      {"hysteresis", &s.hysteresis, kFiniteFromZero, loop,
+       "how far past a boundary a signal must go to cause a switch", Channels::signals},
+      {"band", &s.band, kFiniteFromZero, loop,
+       "the half-width of the band in which weights are blended", Channels::signals},
+      {"blend_time", &s.blend_time, kFiniteFromZero, loop, "the seconds that a switch takes"},
+      {"reverse_dwell", &s.reverse_dwell, kFiniteFromZero, loop,
+       "the seconds back in the old region that reverse a switch"},
+      {"trend_hysteresis",
+       &s.trend_hysteresis,
+       {0, 1},
+       loop,
+       "the hysteresis of the trend, as a share of its threshold"},
+  };
+}
+
+Options controller_options(ControllerOptions& options) {
+  Options all = structure_options(options);
+  for (const Options& part :
+       {tuning_options(options.tuning), solver_options(options.solver), baseline_options(options)})
+    all.insert(all.end(), part.begin(), part.end());
+  return all;
+}
+
+bool Range::holds(double value) const {
+  return (above ? value > least : value >= least) && value <= most && (!finite || is_finite(value));
+}
+
+std::string Range::describe() const {
+  if (is_finite(most)) return fmt::format("from {} to {}", least, most);
+  if (!is_finite(least)) return finite ? "finite" : "a number, not NaN";
+  return fmt::format("{}{} {}", finite ? "finite and " : "", above ? "above" : "at least", least);
+}
+
+std::string key_of(const Options& options, Scope scope) {
+  const Overloaded text{
+      [](const Choice& choice) { return std::to_string(choice.get(choice.value)); },
+      [](Values* values) {
+        return fmt::format("{}", std::span(values->matrix().data(), values->matrix().size()));
+      },
+      [](auto* value) { return fmt::format("{}", *value); }};
+  std::string key;
+  for (const Option& option : options) {
+    if (option.scope == scope) key += std::visit(text, option.place) + "|";
+  }
+  return key;
+}
+
+}  // namespace deepcgs::detail

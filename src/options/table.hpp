@@ -1,0 +1,116 @@
+#pragma once
+
+// Every option of a controller, stated once. Validation, the study reader, the cache keys, the
+// Python binding and its signatures are all loops over this table. An option's type and default
+// are those of the public member that its row points to.
+
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "deepcgs/errors.hpp"
+#include "deepcgs/options.hpp"
+#include "kernels/control/layout.hpp"
+
+namespace deepcgs::detail {
+
+/// What must be made anew when an option changes. Each implies those after it.
+enum class Scope {
+  bank,
+  program,  ///< Its matrices.
+  batch,    ///< The solver and its workspace.
+  loop,     ///< Nothing: the loops of one batch may differ in it.
+  process,  ///< It says where to compute. A study takes it from its caller, not from its file.
+};
+
+/// The numbers that an option admits. NaN is never among them.
+struct Range {
+  double least = -kInfinity;
+  double most = kInfinity;
+  bool above = false;  ///< `least` itself is excluded.
+  bool finite = false;
+
+  bool holds(double value) const;
+  /// Such as "finite and at least 0".
+  std::string describe() const;
+};
+
+/// What each entry of a Values belongs to. A weight may also be a full matrix.
+enum class Channels { none, inputs, outputs, signals, input_weight, output_weight };
+
+inline bool is_weight(Channels c) {
+  return c == Channels::input_weight || c == Channels::output_weight;
+}
+inline bool is_of_inputs(Channels c) {
+  return c == Channels::inputs || c == Channels::input_weight;
+}
+
+/// An enumeration, with its names in the order of its values.
+struct Choice {
+  void* value;
+  int (*get)(const void*);
+  void (*set)(void*, int);
+  std::vector<std::string> names;
+};
+
+/// Indices of outputs.
+using Outputs = std::vector<int>;
+
+/// A row of the table, bound to one object's member.
+struct Option {
+  const char* name;
+  std::variant<double*, int*, bool*, Values*, Outputs*, Choice> place;
+  Range range;
+  Scope scope;
+  const char* meaning;
+  Channels channels = Channels::none;
+  int TuningLayout::*offset = nullptr;  ///< Of a tuning's option, in its flat form.
+  bool required = false;
+};
+
+using Options = std::vector<Option>;
+
+/// For visiting a place with one function for each type.
+template <class... Functions>
+struct Overloaded : Functions... {
+  using Functions::operator()...;
+};
+template <class... Functions>
+Overloaded(Functions...) -> Overloaded<Functions...>;
+
+/// Those that shape the data and the program.
+Options structure_options(ControllerOptions& options);
+Options tuning_options(Tuning& tuning);
+Options solver_options(SolverSettings& settings);
+/// Those that only RoKDeePC or Koopman MPC reads.
+Options baseline_options(ControllerOptions& options);
+/// All four, in that order.
+Options controller_options(ControllerOptions& options);
+/// The rules for switching, which are the same in every region.
+Options switching_options(Schedule& schedule);
+
+/// A text that is equal for two sets of options exactly if they agree on those of this scope.
+std::string key_of(const Options& options, Scope scope);
+
+/// An InputError in parts, so that a study can point to the key at fault.
+struct OptionError : InputError {
+  /// `where` is the region or the instance, if there are several.
+  OptionError(const std::string& name, const std::string& problem, const std::string& where = "")
+      : InputError((where.empty() ? "" : where + ": ") + name + " " + problem),
+        name(name),
+        problem(problem),
+        where(where) {}
+
+  // The standard's exceptions are used as strings here, since they are copied without throwing.
+  std::runtime_error name;
+  std::runtime_error problem;
+  std::runtime_error where;
+};
+
+/// Each throws OptionError for a value out of its range.
+void validate(const Options& options, const std::string& where = "");
+void validate(SolverSettings settings);
+/// Leaves the tuning, whose sizes depend on the data, to flatten().
+void validate(ControllerOptions options);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,134 @@
+#include "src/study/config/grid.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace deepcgs::detail {
+namespace {
+
+std::vector<Value> read_range(const Field& field) {
+  const Section range(field, {"from", "to", "count", "scale"});
+  const bool logarithmic = range.get("scale", "linear").choice({"linear", "log"}) == 1;
+  const auto end = [&](const char* key) {
+    const Field given = range.need(key, "that end of the range");
+    return logarithmic ? given.positive() : given.finite();
+  };
+  const double from = end("from");
+  const double to = end("to");
+  const int count = range.need("count", "the number of values").count(1, 1'000'000);
+  std::vector<Value> values;
+  for (int k = 0; k < count; ++k) {
+    const double share = static_cast<double>(k) / std::max(count - 1, 1);
+    const double exact =
+        logarithmic ? from * std::pow(to / from, share) : std::lerp(from, to, share);
+    // So that a range gives 0.3 and 100, not their neighbours.
+    values.push_back(Value::of(std::strtod(fmt::format("{:.13g}", exact).c_str(), nullptr)));
+    values.back().where = field.value->where;
+  }
+  return values;
+}
+
+void require_sweepable(const Field& field, const std::string& key) {
+  const Names fixed = {"monte_carlo.runs", "scenario.keep_trajectories"};
+  if (std::ranges::count(fixed, key) > 0 || key.find('.') == std::string::npos ||
+      key.starts_with("sweep.")) {
+    field.fail(
+        "cannot be swept; name a key of another table, such as controller.lambda_g, that does not "
+        "shape the results");
+  }
+}
+
+/// Tables are merged key by key, and all else is replaced.
+void merge(const Value& changes, Value& target) {
+  for (std::size_t k = 0; k < changes.keys.size(); ++k) {
+    const Value& change = changes.items[k];
+    Value* existing = target.find(changes.keys[k]);
+    const auto plain_table = [](const Value& value) {
+      return value.is(Value::Kind::table) && value.find("by_region") == nullptr;
+    };
+    if (existing != nullptr && plain_table(*existing) && plain_table(change) &&
+        !change.keys.empty())
+      merge(change, *existing);
+    else
+      target.assign(changes.keys[k], change);
+  }
+}
+
+}  // namespace
+
+std::string Axis::label(std::size_t index) const {
+  const Value& value = shown(index);
+  if (value.is(Value::Kind::real)) return fmt::format("{}", value.real);
+  return value.is(Value::Kind::text) ? value.text : to_inline_toml(value);
+}
+
+Grid::Grid(const Field& sweep) {
+  const Section checked(sweep, sweep.value->keys);
+  for (std::size_t k = 0; k < sweep.value->keys.size(); ++k)
+    read(sweep.item(k), sweep.value->keys[k]);
+  // Variants are applied first, so that the other axes hold within each of them.
+  std::stable_partition(axes_.begin(), axes_.end(),
+                        [](const Axis& axis) { return axis.is_variants(); });
+}
+
+void Grid::read(const Field& field, const std::string& key) {
+  const Value& value = *field.value;
+  const bool is_range = value.find("from") != nullptr || value.find("to") != nullptr ||
+                        value.find("count") != nullptr;
+  if (value.is(Value::Kind::table) && !is_range) {
+    for (std::size_t k = 0; k < value.keys.size(); ++k)
+      read(field.item(k), key + "." + value.keys[k]);
+    return;
+  }
+  if (!is_range && !value.is(Value::Kind::list))
+    field.fail("must be a list, or a range { from = ..., to = ..., count = ... }");
+  Axis axis{key == "variants" ? "variant" : key, is_range ? read_range(field) : value.items};
+  if (axis.values.empty()) field.fail("has no values; give some, or remove it");
+  if (key == "variants") {
+    for (const Field& variant : field.items())
+      Section(variant, variant.value->keys).need("label", "a name for the variant").text();
+  } else {
+    require_sweepable(field, key);
+  }
+  // The later of two spellings of a key wins, as when --set replaces an axis.
+  const auto earlier = std::ranges::find(axes_, axis.key, &Axis::key);
+  if (earlier != axes_.end()) points_ /= std::ssize(earlier->values);
+  points_ *= std::ssize(axis.values);
+  if (points_ > kMaxRuns)
+    field.fail(fmt::format("takes the grid beyond the limit of {} runs", kMaxRuns));
+  (earlier != axes_.end() ? *earlier : axes_.emplace_back()) = std::move(axis);
+}
+
+std::int64_t Grid::stride(std::size_t axis) const {
+  std::int64_t stride = 1;
+  for (std::size_t later = axis + 1; later < axes_.size(); ++later)
+    stride *= std::ssize(axes_[later].values);
+  return stride;
+}
+
+void Grid::apply(std::int64_t point, Value& document) const {
+  for (std::size_t k = 0; k < axes_.size(); ++k) {
+    Value value = axes_[k].values[index(point, k)];
+    if (axes_[k].is_variants()) {
+      value.erase("label");
+      merge(value, document);
+    } else {
+      document.assign(axes_[k].key, std::move(value));
+    }
+  }
+}
+
+void Grid::complete(Value& document) const {
+  for (const Axis& axis : axes_) {
+    if (axis.is_variants()) continue;
+    const std::size_t dot = axis.key.find('.');
+    const Value* table = document.find(axis.key.substr(0, dot));
+    const std::string key = axis.key.substr(dot + 1, axis.key.find('.', dot + 1) - dot - 1);
+    if (table == nullptr || table->find(key) == nullptr)
+      document.assign(axis.key, axis.values.front());
+  }
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,47 @@
+#pragma once
+
+// The [sweep] table: the product of its axes, with the last one varying fastest.
+
+#include <cstdint>
+
+#include "src/study/config/section.hpp"
+
+namespace deepcgs::detail {
+
+inline constexpr std::int64_t kMaxRuns = 1'000'000'000;
+
+struct Axis {
+  std::string key;  ///< A dotted key, or "variant".
+  /// A variant is a table with its label, and the keys that it sets.
+  std::vector<Value> values;
+
+  bool is_variants() const { return key == "variant"; }
+  const Value& shown(std::size_t index) const {
+    return is_variants() ? *values[index].find("label") : values[index];
+  }
+  std::string label(std::size_t index) const;
+};
+
+class Grid {
+ public:
+  explicit Grid(const Field& sweep);
+
+  const std::vector<Axis>& axes() const { return axes_; }
+  std::int64_t points() const { return points_; }
+  /// How far apart the points are that differ by one step along the axis.
+  std::int64_t stride(std::size_t axis) const;
+  std::size_t index(std::int64_t point, std::size_t axis) const {
+    return point / stride(axis) % axes_[axis].values.size();
+  }
+  void apply(std::int64_t point, Value& document) const;
+  /// Gives each swept key that the document lacks its first value.
+  void complete(Value& document) const;
+
+ private:
+  void read(const Field& field, const std::string& key);
+
+  std::vector<Axis> axes_;
+  std::int64_t points_ = 1;
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,151 @@
+#include <fmt/format.h>
+
+#include <limits>
+
+#include "src/study/config/setup.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+void read_logs(const Section& section, const std::filesystem::path& folder, Setup& setup) {
+  DataPlan& plan = setup.data;
+  const auto columns = [&](const char* key, const Names& usual) {
+    const std::optional<Field> field = section.find(key);
+    if (!field) return usual;
+    Names names;
+    for (const Field& name : field->items()) names.push_back(column_name(name));
+    return names;
+  };
+  for (const Field& file : section.list("files").items())
+    plan.files.push_back(resolve_path(file, folder));
+  plan.columns.inputs = columns("inputs", setup.plant.input_names);
+  plan.columns.outputs = columns("outputs", setup.plant.output_names);
+  const Names& signals = setup.scenario.signal_names;
+  plan.columns.signals = columns(
+      "signal_columns", {signals.begin(), signals.begin() + setup.dimensions().external_signals});
+  plan.columns.time = column_name(section.get("time", ""));
+  if (const std::optional<Field> decimal = section.find("decimal"))
+    plan.columns.decimal = ".,"[decimal->choice({".", ","})];
+  plan.output_shift = section.get("output_shift", 0).count(0, 1);
+}
+
+/// The experiment at one operating point, before any bias towards a trend.
+DataPlan::Labelled plan_experiment(const Section& section, const Setup& setup,
+                                   const std::vector<double>& points, int index, int count) {
+  const Plant& plant = setup.plant;
+  const Dimensions d = setup.dimensions();
+  DataPlan::Labelled planned;
+  Experiment& experiment = planned.experiment;
+  experiment.samples = section.get("samples", 1000).count(1, 10'000'000);
+  experiment.hold = section.get("hold", 1).count(1);
+  experiment.sample_time = setup.sample_time;
+  experiment.state.resize(plant.state_names.size());
+  std::vector<double> centre(d.inputs);
+  if (points.empty()) {
+    experiment.state = setup.scenario.state;
+    centre = setup.scenario.input;
+  } else if (plant.trim) {
+    plant.trim(plant.parameters.data(), points[index], experiment.state.data(), centre.data());
+  }
+  const auto channels = [&](const char* key, const Names& names, const std::vector<double>& usual) {
+    return for_region(section.table(key), index, count).by_channel(names, usual);
+  };
+  const Names& signal_names = setup.scenario.signal_names;
+  experiment.state = channels("initial_state", plant.state_names, experiment.state);
+  centre = channels("input_center", plant.input_names, centre);
+  planned.signals =
+      channels("signals", signal_names,
+               std::vector<double>(signal_names.size(), points.empty() ? 0 : points[index]));
+  experiment.signals.assign(planned.signals.begin(),
+                            planned.signals.begin() + std::ssize(plant.signal_names));
+
+  const double* limits = LoopTuning{setup.tuning.data(), d}.region(count == d.regions ? index : 0);
+  const std::vector<double> amplitude =
+      channels("amplitude", plant.input_names, std::vector<double>(d.inputs, kInfinity));
+  for (int c = 0; c < d.inputs; ++c) {
+    const double room = std::min(centre[c] - limits[TuningLayout(d).u_min + c],
+                                 limits[TuningLayout(d).u_max + c] - centre[c]);
+    const double reach = is_finite(amplitude[c]) ? amplitude[c] : room;
+    if (!is_finite(reach) || reach < 0 || (reach == 0 && !is_finite(amplitude[c]))) {
+      section.table("amplitude")
+          .fail(fmt::format("needs a value of at least 0 for {}, since the input bounds give no "
+                            "range about its centre of {:g}",
+                            plant.input_names[c], centre[c]));
+    }
+    experiment.low.push_back(centre[c] - reach);
+    experiment.high.push_back(centre[c] + reach);
+  }
+  return planned;
+}
+
+void read_experiments(const Section& section, Setup& setup) {
+  std::vector<double> points;
+  for (const Field& point : section.list("operating_points").items())
+    points.push_back(point.finite());
+  const int regions = setup.dimensions().regions;
+  const int count = points.empty() ? regions : static_cast<int>(points.size());
+  const bool sort = section.get("sort", false).flag();
+  if (!sort && regions > 1 && count != regions) {
+    section.list("operating_points")
+        .fail(
+            fmt::format("has {} values for {} regions; give one for each, or set data.sort = true",
+                        count, regions));
+  }
+  const double bias = section.get("trend_bias", 0.25).finite();
+  if (std::abs(bias) >= 1)
+    section.need("trend_bias", "").fail("is a share of the input's range, between -1 and 1");
+  const Field input = section.get("trend_input", "");
+  const int biased = input.text().empty() ? -1 : input.choice(setup.plant.input_names);
+  for (int index = 0; index < count; ++index) {
+    for (const Trend trend : {Trend::up, Trend::hold, Trend::down}) {
+      if (biased < 0 && trend != Trend::hold) continue;
+      DataPlan::Labelled planned = plan_experiment(section, setup, points, index, count);
+      Experiment& experiment = planned.experiment;
+      experiment.random = {setup.data.seed, static_cast<std::uint32_t>(index * kTrendSlices +
+                                                                       static_cast<int>(trend))};
+      if (trend != Trend::hold) {
+        const double shift = (trend == Trend::up ? bias : -bias) *
+                             (experiment.high[biased] - experiment.low[biased]);
+        (shift > 0 ? experiment.low : experiment.high)[biased] += shift;
+      }
+      if (!sort) planned.region = index;
+      if (!sort && biased >= 0) planned.trend = trend;
+      setup.data.experiments.push_back(std::move(planned));
+    }
+  }
+}
+
+}  // namespace
+
+void read_data(const Field& table, const std::filesystem::path& folder, Setup& setup) {
+  const Section section(table, {"seed",
+                                "noise",
+                                "allow_weak_excitation",
+                                "files",
+                                "inputs",
+                                "outputs",
+                                "signal_columns",
+                                "time",
+                                "decimal",
+                                "output_shift",
+                                "samples",
+                                "hold",
+                                "operating_points",
+                                "initial_state",
+                                "input_center",
+                                "signals",
+                                "amplitude",
+                                "sort",
+                                "trend_input",
+                                "trend_bias"});
+  DataPlan& plan = setup.data;
+  plan.seed = section.get("seed", 1).integer(0, std::numeric_limits<std::int64_t>::max());
+  plan.noise = section.get("noise", 0.0).deviations(setup.plant.output_names);
+  plan.allow_weak_excitation = section.get("allow_weak_excitation", false).flag();
+  if (section.list("files").items().empty())
+    read_experiments(section, setup);
+  else
+    read_logs(section, folder, setup);
+}
+
+}  // namespace deepcgs::detail

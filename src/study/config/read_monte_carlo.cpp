@@ -1,0 +1,60 @@
+#include <limits>
+
+#include "src/study/config/setup.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+void read_draws(const Field& table, const Names& names, const std::vector<double>& nominal,
+                Stream stream, std::vector<Draw>& draws) {
+  const Section section(table, names);
+  for (int c = 0; c < std::ssize(names); ++c) {
+    const std::optional<Field> field = section.find(names[c]);
+    if (!field) continue;
+    const Section law(*field, {"std", "relative_std", "min", "max"});
+    Draw draw{field->key.substr(field->key.find('.') + 1),
+              stream,
+              c,
+              law.has("min") || law.has("max"),
+              nominal[c],
+              0};
+    if (field->value->keys.size() != (draw.uniform ? 2U : 1U))
+      field->fail("must be { std = ... }, { relative_std = ... } or { min = ..., max = ... }");
+    if (draw.uniform) {
+      const double low = law.need("min", "the lower end").finite();
+      const double high = law.need("max", "the upper end").finite();
+      if (low > high) field->fail("has its min above its max; swap them");
+      draw.centre = (low + high) / 2;
+      draw.spread = (high - low) / 2;
+    } else {
+      draw.spread = field->item(0).non_negative() * (law.has("std") ? 1 : std::abs(nominal[c]));
+    }
+    draws.push_back(draw);
+  }
+}
+
+}  // namespace
+
+void read_monte_carlo(const Field& table, Setup& setup) {
+  const Section section(table,
+                        {"runs", "seed", "sensor_noise", "process_noise", "data_noise", "plant",
+                         "initial_state", "disturbance_scale", "disturbance_offset"});
+  const Plant& plant = setup.plant;
+  MonteCarloPlan& plan = setup.monte_carlo;
+  plan.runs = section.get("runs", 1).count(1);
+  plan.seed = section.get("seed", 1).integer(0, std::numeric_limits<std::int64_t>::max());
+  plan.sensor_noise = section.get("sensor_noise", 0.0).deviations(plant.output_names);
+  plan.process_noise = section.get("process_noise", 0.0).deviations(plant.state_names);
+  plan.data_noise = section.get("data_noise", 0.0).deviations(plant.output_names);
+  const std::size_t inputs = plant.input_names.size();
+  read_draws(section.table("plant"), plant.parameter_names, plant.parameters, Stream::parameter,
+             plan.draws);
+  read_draws(section.table("initial_state"), plant.state_names, setup.scenario.state,
+             Stream::initial_state, plan.draws);
+  read_draws(section.table("disturbance_scale"), plant.input_names, std::vector<double>(inputs, 1),
+             Stream::disturbance_scale, plan.draws);
+  read_draws(section.table("disturbance_offset"), plant.input_names, std::vector<double>(inputs, 0),
+             Stream::disturbance_offset, plan.draws);
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,84 @@
+#include "src/study/config/read_options.hpp"
+
+#include <fmt/format.h>
+
+#include "src/study/config/setup.hpp"
+
+namespace deepcgs::detail {
+
+namespace {
+
+Values read_values(const OptionReader& reader, const Option& option, double usual) {
+  const Field field =
+      for_region(reader.section.get(option.name, usual), reader.region, reader.regions);
+  const Value& given = *field.value;
+  const bool weight = is_weight(option.channels);
+  if (weight && given.is(Value::Kind::list) && !given.items.empty() &&
+      given.items[0].is(Value::Kind::list))
+    return field.matrix();
+  const Names& names = option.channels == Channels::signals ? reader.signals
+                       : is_of_inputs(option.channels)      ? reader.inputs
+                                                            : reader.outputs;
+  // A channel that a table by name leaves out has no weight.
+  const std::vector<double> list =
+      field.by_channel(names, std::vector<double>(names.size(), weight ? 0 : usual));
+  return Eigen::VectorXd::Map(list.data(), std::ssize(list));
+}
+
+Field number_field(const OptionReader& reader, const Option& option, double usual) {
+  Field field = reader.section.get(option.name, usual);
+  if (option.offset == nullptr) return field;
+  const Field own = for_region(field, reader.region, reader.regions);
+  const std::vector<Field> list = own.items();
+  if (list.size() != 1 && std::ssize(list) != reader.regions)
+    own.fail(fmt::format("must be one number, or one for each of the {} regions", reader.regions));
+  return list[reader.region % list.size()];
+}
+
+}  // namespace
+
+void OptionReader::read(const Options& options) const {
+  for (const Option& option : options) {
+    const char* key = option.name;
+    const Overloaded assign{
+        [&](double* value) {
+          const Field field = number_field(*this, option, *value);
+          if (!option.range.holds(*value = field.number()))
+            field.fail(fmt::format("must be {}, not {}", option.range.describe(), *value));
+        },
+        // validate() checks the upper ends, which bind only the methods that read the option.
+        [&](int* value) {
+          const Field field =
+              option.required ? section.need(key, option.meaning) : section.get(key, *value);
+          *value = field.count(static_cast<int>(option.range.least));
+        },
+        [&](bool* value) { *value = section.get(key, *value).flag(); },
+        [&](Values* values) { *values = read_values(*this, option, values->matrix()(0)); },
+        [&](Outputs* indices) {
+          for (const Field& name : section.list(key).items())
+            indices->push_back(name.choice(outputs));
+        },
+        [&](const Choice& choice) {
+          choice.set(choice.value,
+                     section.get(key, choice.names[choice.get(choice.value)]).choice(choice.names));
+        }};
+    if (option.scope != Scope::process) std::visit(assign, option.place);
+  }
+}
+
+Names keys_of(const Options& options) {
+  Names keys;
+  for (const Option& option : options) {
+    if (option.scope != Scope::process) keys.emplace_back(option.name);
+  }
+  return keys;
+}
+
+void blame_key(const Section& section, const OptionError& error) {
+  const std::string where = error.where.what();
+  Field field = section.find(error.name.what()).value_or(section.field());
+  field.key = section.field().key + "." + error.name.what();
+  field.fail(error.problem.what() + (where.empty() ? "" : " (in " + where + ")"));
+}
+
+}  // namespace deepcgs::detail

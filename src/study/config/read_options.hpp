@@ -1,0 +1,29 @@
+#pragma once
+
+// Reads rows of the option table from a section of a study.
+
+#include "src/options/table.hpp"
+#include "src/study/config/section.hpp"
+
+namespace deepcgs::detail {
+
+struct OptionReader {
+  const Section& section;
+  const Names& inputs;
+  const Names& outputs;
+  Names signals{};
+  /// A tuning's options may differ by region.
+  int region = 0;
+  int regions = 1;
+
+  /// Each must hold its default, which is written into the document where the key is absent.
+  void read(const Options& options) const;
+};
+
+/// The names of those that a study file may set.
+Names keys_of(const Options& options);
+
+/// Throws the error again, with the place and the dotted key of the option in this section.
+[[noreturn]] void blame_key(const Section& section, const OptionError& error);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,139 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "src/sim/builtin_plants.hpp"
+#include "src/study/config/setup.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+Names read_names(const Section& section, const char* key, const char* stem, Eigen::Index count) {
+  if (!section.has(key)) return numbered(stem, count);
+  const Field field = section.need(key, "");
+  Names names;
+  for (const Field& name : field.items()) {
+    if (name.text().empty() || std::ranges::count(names, name.text()) > 0)
+      name.fail("must be a name that is not empty or repeated");
+    names.push_back(name.text());
+  }
+  if (std::ssize(names) != count)
+    field.fail(fmt::format("has {} names, but the matrices call for {}", names.size(), count));
+  return names;
+}
+
+/// One matrix for all points, or a list with one for each.
+Eigen::MatrixXd matrix_at(const Field& field, std::size_t point, std::size_t points) {
+  const std::vector<Field> rows = field.items();
+  const bool scheduled =
+      !rows.empty() && !rows[0].items().empty() && rows[0].items()[0].value->is(Value::Kind::list);
+  if (!scheduled) return field.matrix();
+  if (rows.size() != points)
+    field.fail(fmt::format("has {} matrices, but plant.points has {} values", rows.size(), points));
+  return rows[point].matrix();
+}
+
+void append_matrix(const Section& section, const char* key, std::size_t point, std::size_t points,
+                   const Names& rows, const Names& columns, Plant& plant) {
+  const Field field = section.need(key, "a matrix as a list of rows");
+  const Eigen::MatrixXd matrix = matrix_at(field, point, points);
+  if (matrix.rows() != std::ssize(rows) || matrix.cols() != std::ssize(columns)) {
+    field.fail(fmt::format("is {}×{}, but must be {}×{}", matrix.rows(), matrix.cols(), rows.size(),
+                           columns.size()));
+  }
+  for (Eigen::Index i = 0; i < matrix.rows(); ++i) {
+    for (Eigen::Index j = 0; j < matrix.cols(); ++j) {
+      plant.parameters.push_back(matrix(i, j));
+      plant.parameter_names.push_back(fmt::format(
+          "{}_{}_{}{}", key, i + 1, j + 1, points > 1 ? fmt::format("_at_{}", point + 1) : ""));
+    }
+  }
+}
+
+Plant read_state_space(const Section& section) {
+  Plant plant;
+  plant.parameters = {0};
+  if (section.has("schedule_on") || section.has("points")) {
+    const Field field =
+        section.need("points", "the values of schedule_on at which the matrices hold");
+    plant.parameters.clear();
+    for (const Field& point : field.items()) plant.parameters.push_back(point.finite());
+    if (plant.parameters.empty() ||
+        std::ranges::adjacent_find(plant.parameters, std::greater_equal()) !=
+            plant.parameters.end()) {
+      field.fail("must be a list of rising values");
+    }
+  }
+  const std::size_t points = plant.parameters.size();
+  plant.parameter_names = numbered("point_", points);
+  const auto first = [&](const char* key) {
+    return matrix_at(section.need(key, "a matrix as a list of rows"), 0, points);
+  };
+  if (first("A").rows() > StateSpace::kMaxStates)
+    section.need("A", "").fail(
+        fmt::format("has more than the limit of {} states", StateSpace::kMaxStates));
+  plant.state_names = read_names(section, "states", "x", first("A").rows());
+  plant.input_names = read_names(section, "inputs", "u", first("B").cols());
+  plant.output_names = read_names(section, "outputs", "y", first("C").rows());
+  for (std::size_t point = 0; point < points; ++point) {
+    append_matrix(section, "A", point, points, plant.state_names, plant.state_names, plant);
+    append_matrix(section, "B", point, points, plant.state_names, plant.input_names, plant);
+    append_matrix(section, "C", point, points, plant.output_names, plant.state_names, plant);
+  }
+  StateSpace stepper{static_cast<int>(plant.input_names.size()), static_cast<int>(points), 0};
+  if (section.has("points")) {
+    const std::string name =
+        section.need("schedule_on", "the name of a state, an input or an external signal").text();
+    Names known = plant.state_names;
+    known.insert(known.end(), plant.input_names.begin(), plant.input_names.end());
+    stepper.variable = static_cast<int>(std::ranges::find(known, name) - known.begin());
+    if (stepper.variable == std::ssize(known)) plant.signal_names = {name};
+  }
+  use_state_space(plant, stepper);
+  return plant;
+}
+
+void read_parameters(const Section& section, Plant& plant) {
+  for (std::size_t k = 0; k < plant.parameters.size(); ++k) {
+    const std::string& name = plant.parameter_names[k];
+    double& value = plant.parameters[k];
+    if (name == "printed_yaw_damping")
+      value = section.get(name, false).flag() ? 1 : 0;
+    else
+      value = section.get(name, value).finite();
+  }
+}
+
+}  // namespace
+
+void read_plant(const Field& table, const PlantLibrary& plants, Setup& setup) {
+  Names models = {"cargo-ship", "mariner", "ph-reactor", "state-space"};
+  for (const auto& [name, plant] : plants) models.push_back(name);
+  const std::optional<Field> given = Section(table, table.value->keys).find("model");
+  if (!given) {
+    Names keys = table.value->keys;
+    std::erase_if(keys, [](const std::string& key) { return key.starts_with("mod"); });
+    keys.emplace_back("model");
+    Section(table, keys)
+        .need("model", R"(the plant's name, such as "cargo-ship" or "state-space")");
+    return;
+  }
+  const std::string model = models[given->choice(models)];
+  const bool state_space = model == "state-space" && !plants.contains(model);
+  Names keys = {"A", "B", "C", "states", "inputs", "outputs", "schedule_on", "points"};
+  if (!state_space) {
+    setup.plant = plants.contains(model) ? plants.at(model) : builtin_plant(model);
+    keys = setup.plant.parameter_names;
+    if (keys.size() != setup.plant.parameters.size())
+      given->fail("names a plant whose parameter_names do not match its parameters");
+  }
+  keys.insert(keys.end(), {"model", "sample_time"});
+  const Section section(table, keys);
+  setup.sample_time = section.get("sample_time", 0.1).positive();
+  if (state_space)
+    setup.plant = read_state_space(section);
+  else
+    read_parameters(section, setup.plant);
+}
+
+}  // namespace deepcgs::detail

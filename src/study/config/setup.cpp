@@ -1,0 +1,180 @@
+#include "src/study/config/setup.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <algorithm>
+
+#include "src/control/setup/tuning.hpp"
+#include "src/options/table.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+void name_keys(const Value& document, Setup& setup) {
+  const auto part = [&](const char* table, const Names& keys) {
+    std::string text;
+    for (const std::string& key : keys) {
+      const Value* value = document.find(table)->find(key);
+      text += (value != nullptr ? to_inline_toml(*value) : "") + "|";
+    }
+    return text;
+  };
+  const Dimensions d = setup.dimensions();
+  const Options options = controller_options(setup.options);
+  setup.bank_key = fmt::format(
+      "{}{}{}{}{}{}", to_inline_toml(*document.find("plant")),
+      to_inline_toml(*document.find("data")), key_of(options, Scope::bank),
+      part("schedule", {"signals", "regions", "trend_output", "trend_threshold"}),
+      setup.monte_carlo.redraws_data() ? part("monte_carlo", {"data_noise", "seed"}) : "",
+      setup.scenario.signal_names);
+  for (const DataPlan::Labelled& planned : setup.data.experiments) {
+    setup.bank_key += fmt::format("{}{}", planned.experiment.low, planned.experiment.high);
+  }
+  Needs needs(d);
+  needs.include_all(d, setup.tuning);
+  setup.program_key = setup.bank_key + key_of(options, Scope::program) +
+                      (needs.coupled_inputs ? "u" : "") + (needs.coupled_outputs ? "y" : "");
+  for (const std::vector<bool>* flags : {&needs.outputs, &needs.rate_limits}) {
+    for (const bool flag : *flags) setup.program_key += flag ? '1' : '0';
+  }
+  setup.batch_key = setup.program_key +
+                    part("scenario", {"duration", "reference", "disturbance", "signals"}) +
+                    key_of(options, Scope::batch);
+}
+
+}  // namespace
+
+Section top_level(Value& document) {
+  return {{&document, ""},
+          {"format_version", "plant", "data", "controller", "schedule", "scenario", "sweep",
+           "monte_carlo", "checksums"}};
+}
+
+Field for_region(const Field& field, int region, int regions) {
+  if (field.value->find("by_region") == nullptr) return field;
+  const Field list = Section(field, {"by_region"}).need("by_region", "");
+  if (!list.value->is(Value::Kind::list) || std::ssize(list.value->items) != regions) {
+    list.fail(fmt::format("must be a list with one entry for each of the {} regions", regions));
+  }
+  return list.item(region);
+}
+
+Setup read_setup(Value& document, const std::filesystem::path& folder, const PlantLibrary& plants) {
+  const Section top = top_level(document);
+  Setup setup;
+  read_plant(top.table("plant"), plants, setup);
+  read_scenario(top.table("scenario"), folder, setup);
+  read_schedule(top.table("schedule"), setup);
+  read_controller(top.table("controller"), setup);
+  read_data(top.table("data"), folder, setup);
+  read_monte_carlo(top.table("monte_carlo"), setup);
+  // The experiments are planned on the regions, whatever the method then makes of their data.
+  apply_method(setup.dimensions().inputs, setup.dimensions().outputs, setup.options,
+               setup.schedule);
+  setup.tuning =
+      flatten(region_tunings(setup.options, setup.schedule), setup.schedule, setup.dimensions());
+  name_keys(document, setup);
+  return setup;
+}
+
+bool MonteCarloPlan::redraws_data() const {
+  return std::ranges::any_of(data_noise, [](double deviation) { return deviation != 0; });
+}
+
+Dimensions Setup::dimensions() const {
+  return dimensions_of(static_cast<int>(plant.input_names.size()),
+                       static_cast<int>(plant.output_names.size()), options, schedule);
+}
+
+std::shared_ptr<const Course> Setup::course() const {
+  auto course = std::make_shared<Course>();
+  const int steps = course->steps = scenario.steps;
+  course->sample_time = sample_time;
+  course->signals = static_cast<int>(scenario.signals.size());
+  const auto tabulate = [&](const std::vector<Waveform>& waveforms, int first, int rows) {
+    std::vector<double> table(waveforms.size() * rows);
+    for (std::size_t c = 0; c < waveforms.size(); ++c)
+      waveforms[c].sample(first, rows, sample_time, &table[c], waveforms.size());
+    return table;
+  };
+  std::vector<Waveform> references;
+  for (const std::optional<Waveform>& reference : scenario.references) {
+    course->tracked.push_back(reference ? 1 : 0);
+    references.push_back(reference.value_or(Waveform()));
+  }
+  course->reference = tabulate(references, 1, steps + options.horizon);
+  course->disturbance = tabulate(scenario.disturbances, 0, steps);
+  course->signal_values = tabulate(scenario.signals, 0, steps);
+  return course;
+}
+
+LoopStart Setup::start(int draw, std::vector<double>& drawn) const {
+  const std::size_t inputs = plant.input_names.size();
+  LoopStart start{tuning,
+                  plant.parameters,
+                  scenario.state,
+                  scenario.input,
+                  monte_carlo.sensor_noise,
+                  monte_carlo.process_noise,
+                  std::vector<double>(inputs, 1),
+                  std::vector<double>(inputs, 0),
+                  {monte_carlo.seed, static_cast<std::uint32_t>(draw)}};
+  for (const Draw& next : monte_carlo.draws) {
+    const double unit = next.uniform ? 2 * start.random.uniform(next.stream, 0, next.channel) - 1
+                                     : start.random.normal(next.stream, 0, next.channel);
+    std::vector<double>& target = next.stream == Stream::parameter       ? start.parameters
+                                  : next.stream == Stream::initial_state ? start.state
+                                  : next.stream == Stream::disturbance_scale
+                                      ? start.disturbance_scale
+                                      : start.disturbance_offset;
+    drawn.push_back(target[next.channel] = next.centre + next.spread * unit);
+  }
+  return start;
+}
+
+std::vector<Record> Setup::records(int draw, std::vector<std::string>& warnings) const {
+  std::vector<Record> records;
+  for (const DataPlan::Labelled& planned : data.experiments) {
+    Record& record = records.emplace_back(run_experiment(plant, planned.experiment));
+    record.signals = Eigen::RowVectorXd::Map(planned.signals.data(), std::ssize(planned.signals))
+                         .replicate(record.u.rows(), 1);
+    record.region = planned.region;
+    record.trend = planned.trend;
+  }
+  for (const std::filesystem::path& file : data.files) {
+    const Log log = read_log(file, data.columns);
+    if (log.input_names.size() != plant.input_names.size() ||
+        log.output_names.size() != plant.output_names.size()) {
+      throw InputError(
+          fmt::format("data.inputs and data.outputs pick {} and {} columns of {}, but the plant "
+                      "has {} inputs and {} outputs",
+                      log.input_names.size(), log.output_names.size(), file.string(),
+                      plant.input_names.size(), plant.output_names.size()));
+    }
+    warnings.insert(warnings.end(), log.warnings.begin(), log.warnings.end());
+    for (const Record& record : log.records) {
+      const Eigen::Index rows = std::max<Eigen::Index>(record.u.rows() - data.output_shift, 0);
+      records.push_back(
+          {record.u.topRows(rows), record.y.bottomRows(rows), record.signals.bottomRows(rows)});
+    }
+  }
+  add_output_noise(records, data.noise, {data.seed, 0}, Stream::record_noise);
+  add_output_noise(records, monte_carlo.data_noise,
+                   {monte_carlo.seed, static_cast<std::uint32_t>(draw)},
+                   Stream::drawn_record_noise);
+  return records;
+}
+
+std::vector<std::filesystem::path> Setup::files() const {
+  std::vector<std::filesystem::path> files = data.files;
+  for (const std::optional<Waveform>& reference : scenario.references)
+    files.push_back(reference.value_or(Waveform()).file());
+  for (const std::vector<Waveform>* group : {&scenario.disturbances, &scenario.signals}) {
+    for (const Waveform& waveform : *group) files.push_back(waveform.file());
+  }
+  std::erase(files, std::filesystem::path());
+  return files;
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,107 @@
+#pragma once
+
+// One point of a study's grid, read and checked.
+
+#include <map>
+#include <optional>
+
+#include "deepcgs/log.hpp"
+#include "deepcgs/options.hpp"
+#include "src/sim/closed_loops.hpp"
+#include "src/sim/experiment.hpp"
+#include "src/study/config/waveform.hpp"
+
+namespace deepcgs::detail {
+
+using PlantLibrary = std::map<std::string, Plant>;
+
+struct ScenarioPlan {
+  int steps = 0;
+  int kept_trajectories = 0;
+  std::vector<double> state;
+  std::vector<double> input;
+  std::vector<std::optional<Waveform>> references;  ///< By output.
+  std::vector<Waveform> disturbances;               ///< By input.
+  Names signal_names;                               ///< The plant's own come first.
+  std::vector<Waveform> signals;
+};
+
+struct DataPlan {
+  struct Labelled {
+    Experiment experiment;
+    std::vector<double> signals;
+    std::optional<int> region;
+    std::optional<Trend> trend;
+  };
+  std::vector<Labelled> experiments;
+  std::vector<std::filesystem::path> files;
+  LogOptions columns;
+  int output_shift = 0;
+  std::uint64_t seed = 0;
+  std::vector<double> noise;
+  bool allow_weak_excitation = false;
+};
+
+/// A number that each Monte Carlo run draws afresh.
+struct Draw {
+  std::string name;
+  Stream stream;
+  int channel;
+  bool uniform;
+  double centre;
+  double spread;  ///< The half-width, or the standard deviation.
+};
+
+struct MonteCarloPlan {
+  int runs = 1;
+  std::uint64_t seed = 0;
+  std::vector<double> sensor_noise;
+  std::vector<double> process_noise;
+  std::vector<double> data_noise;
+  std::vector<Draw> draws;
+
+  bool redraws_data() const;
+};
+
+struct Setup {
+  Plant plant;
+  double sample_time = 0;
+  ScenarioPlan scenario;
+  std::string method;
+  ControllerOptions options;
+  Schedule schedule;
+  std::vector<double> tuning;  ///< A flat LoopTuning.
+  DataPlan data;
+  MonteCarloPlan monte_carlo;
+
+  /// Equal for setups that can share a bank, a program, and a batch.
+  std::string bank_key;
+  std::string program_key;
+  std::string batch_key;
+
+  Dimensions dimensions() const;
+  std::shared_ptr<const Course> course() const;
+  /// Appends the values drawn.
+  LoopStart start(int draw, std::vector<double>& drawn) const;
+  std::vector<Record> records(int draw, std::vector<std::string>& warnings) const;
+  std::vector<std::filesystem::path> files() const;
+};
+
+/// The tables of a study, and the format version beside them.
+Section top_level(Value& document);
+
+/// Fills the defaults into the document. Paths in it are relative to `folder`.
+Setup read_setup(Value& document, const std::filesystem::path& folder, const PlantLibrary& plants);
+
+// Each table's reader needs those before it.
+void read_plant(const Field& table, const PlantLibrary& plants, Setup& setup);
+void read_scenario(const Field& table, const std::filesystem::path& folder, Setup& setup);
+void read_schedule(const Field& table, Setup& setup);
+void read_controller(const Field& table, Setup& setup);
+void read_data(const Field& table, const std::filesystem::path& folder, Setup& setup);
+void read_monte_carlo(const Field& table, Setup& setup);
+
+/// The field, or its entry for one region if it is written { by_region = [...] }.
+Field for_region(const Field& field, int region, int regions);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,138 @@
+#include "src/study/config/study_file.hpp"
+
+#include <fmt/format.h>
+
+#include <set>
+
+#include "kernels/base/interrupt.hpp"
+#include "src/data/formats/table.hpp"
+#include "src/data/formats/text.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+/// Each takes about a millisecond to read. A mistake at another point fails only its own runs.
+constexpr std::int64_t kCheckedPoints = 512;
+
+Value read_document(const std::filesystem::path& file, const StudyOptions& options) {
+  Value document = read_toml(file);
+  document.where = file.string();
+  for (const std::string& assignment : options.overrides) apply_override(document, assignment);
+  check_format_version(document);
+  return document;
+}
+
+/// FNV-1a, which is enough to notice that a file has changed.
+std::string checksum(const std::filesystem::path& file) {
+  std::uint64_t hash = 0xcbf29ce484222325;
+  for (const char byte : read_bytes(file, kMaxLogBytes))
+    hash = (hash ^ static_cast<unsigned char>(byte)) * 0x100000001b3;
+  return fmt::format("{:016x}", hash);
+}
+
+/// Paths inside the sweep must be absolute too, or study.toml would not run from its new folder.
+void resolve_swept_paths(const Field& field, bool is_path, const std::filesystem::path& folder) {
+  if (is_path && field.value->is(Value::Kind::text)) resolve_path(field, folder);
+  for (std::size_t k = 0; k < field.value->items.size(); ++k) {
+    const Field item = field.item(k);
+    const bool named = item.key.ends_with(".file") || item.key.ends_with(".files");
+    resolve_swept_paths(item, named || (is_path && field.value->is(Value::Kind::list)), folder);
+  }
+}
+
+Field sweep_of(Value& document, const std::filesystem::path& folder) {
+  Field sweep = top_level(document).table("sweep");
+  resolve_swept_paths(sweep, false, folder);
+  return sweep;
+}
+
+Names result_columns(const Setup& setup) {
+  Names names = setup.plant.input_names;
+  for (const Draw& draw : setup.monte_carlo.draws) names.push_back(draw.name);
+  names.push_back(std::to_string(setup.monte_carlo.runs));
+  return names;
+}
+
+}  // namespace
+
+void check_format_version(Value& document) {
+  const Field version =
+      Section({&document, ""}, document.keys).get("format_version", kFormatVersion);
+  if (version.count(1) > kFormatVersion) {
+    version.fail(fmt::format("is {}, but this release reads up to {}; upgrade deepcgs",
+                             version.count(1), kFormatVersion));
+  }
+}
+
+StudyFile::StudyFile(const std::filesystem::path& file, const StudyOptions& options)
+    : folder_(file.parent_path()),
+      plants_(options.plants),
+      document_(read_document(file, options)),
+      grid_(sweep_of(document_, folder_)) {
+  // Every point starts from the filled document, as it does when study.toml is run again.
+  grid_.complete(document_);
+  first_ = read_setup(document_, folder_, plants_);
+  const int draws = first_.monte_carlo.runs;
+  first_ = setup(0);
+  if (runs() > kMaxRuns || draws != this->draws()) {
+    Section(top_level(document_).table("monte_carlo"), document_.find("monte_carlo")->keys)
+        .need("runs", "")
+        .fail(fmt::format("must be the same for every variant, and give at most {} runs in all",
+                          kMaxRuns));
+  }
+  check_points();
+}
+
+void StudyFile::check_points() {
+  std::set<std::int64_t> points;
+  const std::int64_t spread = std::min(grid_.points(), kCheckedPoints);
+  for (std::int64_t k = 0; k < spread; ++k) points.insert(k * grid_.points() / spread);
+  for (std::size_t axis = 0; axis < grid_.axes().size(); ++axis) {
+    const std::int64_t values = std::ssize(grid_.axes()[axis].values);
+    for (std::int64_t k = 0; k < std::min(values, kCheckedPoints); ++k)
+      points.insert(k * grid_.stride(axis));
+    points.insert((values - 1) * grid_.stride(axis));
+  }
+  checked_.assign(points.begin(), points.end());
+  Value checksums;
+  for (const std::int64_t point : checked_) {
+    poll_interrupt();
+    const Setup checked = setup(point);
+    if (result_columns(checked) != result_columns(first_)) {
+      top_level(document_).table("sweep").fail(
+          "changes the plant's inputs, or what is drawn or how often, so its runs "
+          "cannot share one summary; split it into several studies");
+    }
+    for (const std::filesystem::path& file : checked.files()) {
+      if (checksums.find(file.string()) == nullptr)
+        checksums.put(file.string(), Value::of(checksum(file)));
+    }
+  }
+  document_.erase("checksums");
+  if (!checksums.keys.empty()) document_.put("checksums", checksums);
+}
+
+Setup StudyFile::setup(std::int64_t point) const {
+  Value document;
+  for (std::size_t k = 0; k < document_.keys.size(); ++k) {
+    if (document_.keys[k] != "sweep") document.put(document_.keys[k], document_.items[k]);
+  }
+  grid_.apply(point, document);
+  return read_setup(document, folder_, plants_);
+}
+
+std::string StudyFile::difference_from(Value stored) const {
+  try {
+    read_setup(stored, folder_, plants_);
+  } catch (const InputError&) {
+    // This study reads, so one that does not differs from it, and the comparison says where.
+  }
+  return first_difference(stored, document_);
+}
+
+bool StudyFile::keeps_trajectory(std::int64_t run) const {
+  const std::int64_t kept = first_.scenario.kept_trajectories;
+  return kept > 0 && run * kept % runs() < kept;
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "deepcgs/study.hpp"
+#include "src/study/config/grid.hpp"
+#include "src/study/config/setup.hpp"
+
+namespace deepcgs::detail {
+
+/// Of study files, and of the result folders that hold them.
+inline constexpr int kFormatVersion = 1;
+
+/// Throws InputError for a document from a later release.
+void check_format_version(Value& document);
+
+/// A whole study. Run r is Monte Carlo draw r mod draws() at grid point r / draws().
+class StudyFile {
+ public:
+  StudyFile(const std::filesystem::path& file, const StudyOptions& options);
+
+  /// With every default and override filled in.
+  const Value& document() const { return document_; }
+  const Grid& grid() const { return grid_; }
+  /// The first point, whose channels and draws every point shares.
+  const Setup& first() const { return first_; }
+  int draws() const { return first_.monte_carlo.runs; }
+  std::int64_t runs() const { return grid_.points() * draws(); }
+  /// The points checked at the start: all of a small grid, and every value of each axis.
+  const std::vector<std::int64_t>& checked_points() const { return checked_; }
+
+  Setup setup(std::int64_t point) const;
+  /// The first way in which a stored study means something else; empty if there is none. A key that
+  /// it lacks has its default, which always keeps the behaviour from before the key existed.
+  std::string difference_from(Value stored) const;
+  /// A large study keeps the trajectories of evenly spaced runs.
+  bool keeps_trajectory(std::int64_t run) const;
+
+ private:
+  void check_points();
+
+  std::filesystem::path folder_;
+  PlantLibrary plants_;
+  Value document_;
+  Grid grid_;
+  Setup first_;
+  std::vector<std::int64_t> checked_;
+};
+
+}  // namespace deepcgs::detail

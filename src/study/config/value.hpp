@@ -1,0 +1,61 @@
+#pragma once
+
+// A study as a tree of values that keep their order, and remember where they were written. The
+// order of a sweep's keys numbers its runs, and toml++'s own tree keeps neither for a value that is
+// set afterwards.
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace deepcgs::detail {
+
+struct Value {
+  enum class Kind { table, list, integer, real, boolean, text };
+
+  Kind kind = Kind::table;
+  std::int64_t integer = 0;  ///< Also of a boolean.
+  double real = 0;
+  std::string text;
+  std::vector<Value> items;
+  std::vector<std::string> keys;  ///< Of a table's items, in the order in which they were written.
+  std::string where;              ///< "file:line", or "--set".
+
+  static Value of(double number);
+  static Value of(std::int64_t number);
+  static Value of(int number) { return of(std::int64_t{number}); }
+  static Value of(bool flag);
+  static Value of(std::string words);
+  static Value of(const char* words) { return of(std::string(words)); }
+  static Value of(const std::vector<double>& numbers);
+  static Value list();
+
+  bool is(Kind other) const { return kind == other; }
+  bool is_number() const { return is(Kind::integer) || is(Kind::real); }
+  double number() const { return is(Kind::integer) ? static_cast<double>(integer) : real; }
+
+  const Value* find(std::string_view key) const;
+  Value* find(std::string_view key);
+  Value& put(const std::string& key, Value value);
+  void erase(std::string_view key);
+  /// Sets a dotted key, making tables on the way. A number in it indexes a list, from 0.
+  void assign(const std::string& dotted, Value value);
+};
+
+/// Throws InputError with the line of a syntax error.
+Value read_toml(const std::filesystem::path& path);
+Value parse_toml(std::string_view text, const std::string& name);
+
+/// Applies "dotted.key=value", where a value that is not TOML is a string.
+void apply_override(Value& document, const std::string& assignment);
+
+/// As it would stand after an equals sign.
+std::string to_inline_toml(const Value& value);
+std::string to_toml(const Value& document);
+
+/// Describes the first difference, by its key; empty if there is none.
+std::string first_difference(const Value& before, const Value& after, const std::string& path = "");
+
+}  // namespace deepcgs::detail

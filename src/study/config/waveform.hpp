@@ -1,0 +1,37 @@
+#pragma once
+
+// A signal in time, as a study gives references and disturbances.
+
+#include <functional>
+#include <vector>
+
+#include "src/study/config/section.hpp"
+
+namespace deepcgs::detail {
+
+/// A number, a formula in t, a list of [t, value] points, or columns of a file. Points are joined
+/// by straight lines, and the first and last values are held.
+class Waveform {
+ public:
+  Waveform() = default;
+  Waveform(const Field& field, const std::filesystem::path& folder);
+
+  /// Writes the values at t = (first + k) · dt, for k below count, `stride` apart.
+  void sample(int first, int count, double dt, double* values, std::size_t stride) const;
+  const std::filesystem::path& file() const { return file_; }
+
+ private:
+  void read_file(const Field& field, const std::filesystem::path& folder);
+  double interpolate(double t) const;
+
+  std::string place_;
+  std::string formula_;
+  std::filesystem::path file_;
+  std::vector<double> times_{0.0};
+  std::vector<double> values_{0.0};
+};
+
+/// A column's name or number, from a field that holds either.
+std::string column_name(const Field& field);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,172 @@
+#include "src/study/report/chart.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr double kLeft = 70;
+constexpr double kRight = 22;
+constexpr double kTop = 24;
+constexpr std::size_t kBuckets = 600;
+constexpr std::size_t kMaxMarkers = 200;
+
+/// Maps a range of values onto pixels.
+struct Scale {
+  double from;
+  double to;
+  double low = HUGE_VAL;
+  double high = -HUGE_VAL;
+
+  void include(const std::vector<double>& values) {
+    for (const double value : values) {
+      if (!(std::abs(value) < 1e300)) continue;
+      low = std::min(low, value);
+      high = std::max(high, value);
+    }
+  }
+  void pad(double share) {
+    if (low > high) low = high = 0;
+    const double size = std::max(std::abs(low), std::abs(high));
+    const double margin = high - low > 1e-6 * size && size > 1e-200 ? share * (high - low)
+                                                                    : std::max(0.05 * size, 1e-9);
+    low -= margin;
+    high += margin;
+  }
+  double operator()(double value) const {
+    return from + (to - from) * std::clamp((value - low) / (high - low), 0.0, 1.0);
+  }
+  std::vector<double> ticks(double about) const {
+    const double rough = (high - low) / about;
+    const double decade = std::pow(10, std::floor(std::log10(rough)));
+    const double step = decade * (rough < 1.5 * decade   ? 1
+                                  : rough < 3.5 * decade ? 2
+                                  : rough < 7.5 * decade ? 5
+                                                         : 10);
+    std::vector<double> values;
+    for (auto k = static_cast<long>(std::ceil(low / step)); static_cast<double>(k) * step <= high;
+         ++k)
+      values.push_back(static_cast<double>(k) * step);
+    return values;
+  }
+};
+
+std::string points_of(const Series& series, const Scale& x, const Scale& y,
+                      bool backwards = false) {
+  const std::size_t bucket = std::max<std::size_t>(series.y.size() / kBuckets, 1);
+  std::vector<std::size_t> shown;
+  for (std::size_t first = 0; first < series.y.size(); first += bucket) {
+    const auto start = series.y.begin() + static_cast<long>(first);
+    const auto [least, most] = std::minmax_element(
+        start, start + static_cast<long>(std::min(bucket, series.y.size() - first)));
+    shown.push_back(std::min(least, most) - series.y.begin());
+    if (least != most) shown.push_back(std::max(least, most) - series.y.begin());
+  }
+  if (backwards) std::ranges::reverse(shown);
+  std::string points;
+  for (const std::size_t k : shown) {
+    if (std::isfinite(series.x[k]) && std::isfinite(series.y[k]))
+      points += fmt::format("{:.1f},{:.1f} ", x(series.x[k]), y(series.y[k]));
+  }
+  return points;
+}
+
+std::string text_at(double x, double y, const char* anchor, const std::string& text,
+                    const char* style = "tick") {
+  return fmt::format(R"(<text x="{:.1f}" y="{:.1f}" text-anchor="{}" class="{}">{}</text>)", x, y,
+                     anchor, style, escaped(text));
+}
+
+std::string rule(double x1, double y1, double x2, double y2, const char* style) {
+  return fmt::format(R"(<line x1="{:.1f}" y1="{:.1f}" x2="{:.1f}" y2="{:.1f}" class="{}"/>)", x1,
+                     y1, x2, y2, style);
+}
+
+}  // namespace
+
+std::string escaped(std::string_view text) {
+  std::string result;
+  for (const char c : text) {
+    if (std::string_view("<>&\"'").find(c) != std::string_view::npos)
+      result += fmt::format("&#{};", static_cast<int>(c));
+    else
+      result += c;
+  }
+  return result;
+}
+
+std::string brief(double value) { return std::isnan(value) ? "–" : fmt::format("{:.4g}", value); }
+
+std::string html_table(const std::vector<std::string>& header,
+                       const std::vector<std::vector<std::string>>& rows) {
+  const auto row_of = [](const std::vector<std::string>& cells, const char* tag) {
+    std::string row = "<tr>";
+    for (const std::string& cell : cells) row += fmt::format("<{0}>{1}</{0}>", tag, escaped(cell));
+    return row + "</tr>\n";
+  };
+  std::string html = "<div class=\"scroll\"><table>\n" + row_of(header, "th");
+  for (const std::vector<std::string>& row : rows) html += row_of(row, "td");
+  return html + "</table></div>\n";
+}
+
+const char* series_colour(std::size_t index) {
+  static constexpr std::array kColours = {"#0072b2", "#d55e00", "#009e73", "#cc79a7",
+                                          "#e69f00", "#56b4e9", "#7f7f7f", "#5d3a9b"};
+  return kColours.at(index % kColours.size());
+}
+
+std::string Chart::svg() const {
+  Scale x{kLeft, width - kRight};
+  Scale y{height - (x_label.empty() ? 22 : 38), kTop};
+  const auto include = [&](const Series& series) {
+    x.include(series.x);
+    y.include(series.y);
+  };
+  for (const Line& line : lines) include(line.series);
+  for (const Band& band : bands) {
+    include(band.lower);
+    include(band.upper);
+  }
+  x.pad(0);
+  y.pad(0.05);
+
+  std::string svg =
+      fmt::format(R"(<svg viewBox="0 0 {0} {1}" width="{0}" role="img" aria-label="{2}">)", width,
+                  height, escaped(title));
+  svg += text_at(kLeft, 15, "start", title, "title") +
+         text_at((x.from + x.to) / 2, height - 4, "middle", x_label);
+  for (const double tick : y.ticks(4))
+    svg += rule(x.from, y(tick), x.to, y(tick), "grid") +
+           text_at(kLeft - 6, y(tick) + 4, "end", fmt::format("{:.5g}", tick));
+  for (const double tick : x.ticks(width / 110)) {
+    const std::string label =
+        decades ? fmt::format("{:.3g}", std::pow(10, tick)) : fmt::format("{:.5g}", tick);
+    svg += rule(x(tick), y.from, x(tick), y.to, "grid") +
+           text_at(x(tick), y.from + 15, "middle", label);
+  }
+  for (const Band& band : bands) {
+    svg += fmt::format(R"(<polygon points="{}{}" fill="{}" opacity="{}"/>)",
+                       points_of(band.lower, x, y), points_of(band.upper, x, y, true),
+                       series_colour(0), band.opacity);
+  }
+  for (const Line& line : lines) {
+    svg += fmt::format(R"(<polyline points="{}" stroke="{}"{}/>)", points_of(line.series, x, y),
+                       line.colour, line.dashed ? R"( stroke-dasharray="6 4")" : "");
+  }
+  std::array labelled = {-HUGE_VAL, -HUGE_VAL};  // Where each row of labels was last used.
+  for (std::size_t k = 0; k < std::min(markers.size(), kMaxMarkers); ++k) {
+    const double at = x(markers[k].x);
+    svg += rule(at, y.from, at, y.to, "switch");
+    const std::size_t row = at - labelled[0] < 28 ? 1 : 0;
+    if (markers[k].label.empty() || at - labelled.at(row) < 28) continue;
+    svg += text_at(at + 3, y.from - (row == 0 ? 4 : 17), "start", markers[k].label, "mark");
+    labelled.at(row) = at;
+  }
+  return svg + "</svg>\n";
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,87 @@
+#include "src/study/report/results.hpp"
+
+#include "src/study/config/study_file.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr std::size_t kListedRuns = 64;
+constexpr std::size_t kWorstRuns = 10;
+
+Value read_study(const std::filesystem::path& folder) {
+  Value study = read_toml(folder / "study.toml");
+  check_format_version(study);
+  return study;
+}
+
+}  // namespace
+
+Results::Results(std::filesystem::path result_folder)
+    : folder(std::move(result_folder)),
+      study(read_study(folder)),
+      grid(top_level(study).table("sweep")),
+      points(grid.points()) {
+  if (const Value* runs = setting("monte_carlo", "runs"))
+    draws = static_cast<std::int64_t>(std::clamp(runs->number(), 1.0, 1e9));
+  const CsvReader reader(folder / "summary.csv");
+  header = reader.header();
+  run_column_ = reader.column("run");
+  status_column_ = reader.column("status");
+  std::ranges::transform(kMetrics, metric_columns_.begin(),
+                         [&](const char* name) { return reader.column(name); });
+}
+
+void Results::find_trajectories() {
+  std::error_code absent;
+  for (const auto& entry : std::filesystem::directory_iterator(folder / "trajectories", absent)) {
+    const double run = csv_number(entry.path().stem().string());
+    if (entry.path().extension() == ".csv" && is_run(run))
+      trajectories.push_back(static_cast<std::int64_t>(run));
+  }
+  std::ranges::sort(trajectories);
+}
+
+const Value* Results::setting(const char* table, const char* key) const {
+  const Value* section = study.find(table);
+  return section != nullptr ? section->find(key) : nullptr;
+}
+
+std::string Results::describe(std::int64_t point) const {
+  std::string text;
+  for (std::size_t k = 0; k < grid.axes().size(); ++k) {
+    const Axis& axis = grid.axes()[k];
+    text += (k > 0 ? ", " : "") + (axis.is_variants() ? "" : axis.key + " = ") +
+            axis.label(grid.index(point, k));
+  }
+  return text;
+}
+
+void Results::add_row(std::string_view line) {
+  splitter_.split(line);
+  const std::vector<std::string_view>& cells = splitter_.cells();
+  const double run = csv_number(cells.at(run_column_));
+  if (!is_run(run)) return;
+  RunRow row{static_cast<std::int64_t>(run), std::string(cells.at(status_column_)), {}};
+  for (std::size_t k = 0; k < kMetrics.size(); ++k)
+    row.metrics.at(k) = csv_number(cells.at(metric_columns_.at(k)));
+  if (first_rows.size() < kListedRuns) first_rows.push_back(splitter_.copied_cells());
+  add(row);
+}
+
+void Results::add(const RunRow& row) {
+  ++finished;
+  keep_lowest(worst_rows, kWorstRuns, row, [](const RunRow& r) {
+    return r.ok() && !std::isnan(r.rmse()) ? -r.rmse() : -HUGE_VAL;
+  });
+  PointScore& point = points[row.run / draws];
+  if (!row.ok()) {
+    ++failed;
+    ++point.failed;
+    return;
+  }
+  ++point.ok;
+  point.rmse_sum += row.rmse();
+  for (std::size_t k = 0; k < kMetrics.size(); ++k) distributions.at(k).add(row.metrics.at(k));
+}
+
+}  // namespace deepcgs::detail

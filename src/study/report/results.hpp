@@ -1,0 +1,95 @@
+#pragma once
+
+// What a report needs from a result folder. The summary is read once, as a stream.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <filesystem>
+
+#include "src/study/config/grid.hpp"
+#include "src/study/report/distribution.hpp"
+#include "src/study/results/csv.hpp"
+
+namespace deepcgs::detail {
+
+inline constexpr std::array kMetrics = {"rmse", "input_energy", "max_error", "solve_seconds"};
+
+struct RunRow {
+  std::int64_t run;
+  std::string status;
+  std::array<double, kMetrics.size()> metrics;
+
+  bool ok() const { return status == "ok"; }
+  double rmse() const { return metrics[0]; }
+};
+
+struct PointScore {
+  double rmse_sum = 0;
+  int ok = 0;
+  int failed = 0;
+
+  /// The mean; infinite if a run failed, and NaN if none has finished.
+  double rmse() const { return failed > 0 ? HUGE_VAL : ok > 0 ? rmse_sum / ok : NAN; }
+};
+
+/// Adds an item to a list of at most `size`, which is in order of `key`. Earlier items win ties.
+template <class Item, class Key>
+void keep_lowest(std::vector<Item>& list, std::size_t size, const Item& item, const Key& key) {
+  if (list.size() == size) {
+    if (!(key(item) < key(list.back()))) return;
+    list.pop_back();
+  }
+  list.insert(std::ranges::upper_bound(list, key(item), {}, key), item);
+}
+
+class Results {
+ public:
+  /// Starts with no rows and no trajectories.
+  explicit Results(std::filesystem::path result_folder);
+
+  /// Takes a whole row of the summary.
+  void add_row(std::string_view line);
+  void find_trajectories();
+
+  /// A key of study.toml, or null.
+  const Value* setting(const char* table, const char* key) const;
+  /// The swept values of a point.
+  std::string describe(std::int64_t point) const;
+
+  std::filesystem::path folder;
+  Value study;
+  Grid grid;
+  std::int64_t draws = 1;
+  std::vector<std::string> header;
+  std::int64_t finished = 0;
+  std::int64_t failed = 0;
+  std::vector<Names> first_rows;
+  std::vector<RunRow> worst_rows;  ///< Failures first, and then by RMSE.
+  std::vector<PointScore> points;
+  std::array<Distribution, kMetrics.size()> distributions;  ///< Over the runs that are ok.
+  std::vector<std::int64_t> trajectories;                   ///< Ascending.
+
+ private:
+  bool is_run(double number) const {
+    return number >= 0 && number < static_cast<double>(grid.points() * draws);
+  }
+  void add(const RunRow& row);
+
+  CsvSplitter splitter_;
+  std::size_t run_column_ = 0;
+  std::size_t status_column_ = 0;
+  std::array<std::size_t, kMetrics.size()> metric_columns_{};
+};
+
+std::string trajectory_section(const Results& results);
+std::string statistics_section(const Results& results);
+std::string sweep_section(const Results& results);
+
+/// Wilson's 95% interval for a rate.
+std::array<double, 2> wilson_interval(double failures, double trials);
+
+/// Writes report.html, once the results have all their rows. The caller holds the folder's lock.
+std::filesystem::path write_report_file(Results results);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,225 @@
+// The plots against time: one run with its switches, a few runs overlaid, or percentile bands.
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <map>
+
+#include "src/study/report/chart.hpp"
+#include "src/study/report/results.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr std::size_t kMaxOverlaid = 8;
+constexpr std::size_t kMaxBanded = 512;
+constexpr int kBandPoints = 300;
+
+class Trace {
+ public:
+  Trace(const Results& results, std::int64_t run) {
+    CsvReader reader(results.folder / "trajectories" / fmt::format("{}.csv", run));
+    names_ = reader.header();
+    columns_.resize(names_.size());
+    while (reader.next()) {
+      for (std::size_t c = 0; c < names_.size(); ++c)
+        columns_[c].push_back(csv_number(reader.cells()[c]));
+    }
+  }
+
+  const Names& names() const { return names_; }
+  bool has(const std::string& name) const { return std::ranges::count(names_, name) > 0; }
+  const std::vector<double>& times() const { return columns_.front(); }
+  double duration() const { return times().empty() ? 0 : times().back(); }
+  /// Empty if there is no such column.
+  Series series(const std::string& name) const {
+    if (!has(name)) return {};
+    return {times(), columns_[std::ranges::find(names_, name) - names_.begin()]};
+  }
+
+ private:
+  Names names_;
+  std::vector<std::vector<double>> columns_;
+};
+
+/// The tracked outputs, the scheduling signals, and the inputs.
+Names panels_of(const Results& results, const Trace& trace) {
+  Names panels;
+  const auto add = [&](const std::string& name) {
+    if (trace.has(name) && std::ranges::count(panels, name) == 0) panels.push_back(name);
+  };
+  for (const std::string& name : trace.names()) {
+    if (trace.has("ref_" + name)) add(name);
+  }
+  if (const Value* signals = results.setting("schedule", "signals")) {
+    add(signals->text);
+    for (const Value& signal : signals->items) add(signal.text);
+  }
+  for (const std::string& name : trace.names()) {
+    if (std::ranges::count(results.header, "mean_change_" + name) > 0) add(name);
+  }
+  return panels;
+}
+
+std::string title_of(const Results& results, const std::string& channel) {
+  static const std::map<std::string, std::string> ship = {
+      {"psi", "Heading ψ (rad)"}, {"U", "Speed U (m/s)"}, {"delta", "Rudder δ (rad)"},
+      {"tau", "Thrust τ (N)"},    {"v", "Sway v (m/s)"},  {"r", "Yaw rate r (rad/s)"}};
+  const Value* model = results.setting("plant", "model");
+  const bool is_ship =
+      model != nullptr && (model->text == "cargo-ship" || model->text == "mariner");
+  return is_ship && ship.contains(channel) ? ship.at(channel) : channel;
+}
+
+std::string figure(const Results& results, const Trace& first, const std::string& caption,
+                   const auto& fill) {
+  const Names panels = panels_of(results, first);
+  std::string html = "<figure>";
+  for (const std::string& channel : panels) {
+    Chart chart{title_of(results, channel), channel == panels.back() ? "Time (s)" : ""};
+    fill(channel, chart);
+    if (first.has("ref_" + channel))
+      chart.lines.push_back({first.series("ref_" + channel), "#222", true});
+    html += chart.svg();
+  }
+  return html + "<figcaption>" + caption + "</figcaption></figure>\n";
+}
+
+std::string single_run(const Results& results, std::int64_t run, const Trace& trace) {
+  const Series region = trace.series("region");
+  bool labelled = false;
+  const std::string settings = results.describe(run / results.draws);
+  return fmt::format("<h2>Run {}</h2>\n", run) +
+         figure(results, trace,
+                escaped(settings) + (settings.empty() ? "" : ". ") +
+                    "The black dashes are the reference. Purple lines mark the switches between "
+                    "regions.",
+                [&](const std::string& channel, Chart& chart) {
+                  chart.lines.push_back({trace.series(channel), series_colour(0)});
+                  for (std::size_t k = 1; k < region.y.size(); ++k) {
+                    if (region.y[k] == region.y[k - 1]) continue;
+                    chart.markers.push_back(
+                        {region.x[k],
+                         labelled ? "" : fmt::format("{}→{}", region.y[k - 1], region.y[k])});
+                  }
+                  labelled = true;
+                });
+}
+
+std::string overlay(const Results& results) {
+  std::vector<Trace> traces;
+  std::string legend;
+  for (const std::int64_t run : results.trajectories) {
+    const std::string settings = results.describe(run / results.draws);
+    legend += fmt::format(
+        R"(<span class="key" style="border-color:{}">{}</span> )", series_colour(traces.size()),
+        escaped(settings.empty() || results.draws > 1 ? fmt::format("run {} {}", run, settings)
+                                                      : settings));
+    traces.emplace_back(results, run);
+  }
+  const auto errors = [&](const std::string& channel) {
+    Chart chart{"Tracking error in " + title_of(results, channel) + ", as log₁₀ of its size",
+                "Time (s)"};
+    for (std::size_t k = traces.size(); k-- > 0;) {
+      Series error = traces[k].series(channel);
+      const Series reference = traces[k].series("ref_" + channel);
+      error.y.resize(std::min(error.y.size(), reference.y.size()));
+      for (std::size_t i = 0; i < error.y.size(); ++i)
+        error.y[i] = std::log10(std::max(std::abs(error.y[i] - reference.y[i]), 1e-6));
+      chart.lines.push_back({error, series_colour(k)});
+    }
+    return chart.svg();
+  };
+  const Names panels = panels_of(results, traces.front());
+  return "<h2>Trajectories</h2>\n<p>" + legend + "</p>" +
+         figure(results, traces.front(), "The black dashes are the first run's reference.",
+                [&](const std::string& channel, Chart& chart) {
+                  for (std::size_t k = traces.size(); k-- > 0;)
+                    chart.lines.push_back({traces[k].series(channel), series_colour(k)});
+                }) +
+         (panels.empty() ? "" : errors(panels.front()));
+}
+
+/// For one channel, the values of all runs at each of a few times.
+struct Ensemble {
+  std::vector<double> times;
+  std::vector<std::vector<double>> values = std::vector<std::vector<double>>(times.size());
+
+  void add(const Series& series, const Series& subtracted) {
+    for (std::size_t k = 0; k < times.size(); ++k) {
+      const std::size_t row = std::ranges::lower_bound(series.x, times[k]) - series.x.begin();
+      if (row >= series.y.size()) break;
+      const double value = series.y[row] - (row < subtracted.y.size() ? subtracted.y[row] : 0);
+      if (std::isfinite(value)) values[k].push_back(value);
+    }
+  }
+
+  /// Needs the values sorted.
+  Series percentile(double share) const {
+    Series series;
+    for (std::size_t k = 0; k < times.size() && !values[k].empty(); ++k) {
+      const double place = share * static_cast<double>(values[k].size() - 1);
+      series.x.push_back(times[k]);
+      series.y.push_back(std::lerp(values[k][static_cast<std::size_t>(place)],
+                                   values[k][static_cast<std::size_t>(std::ceil(place))],
+                                   place - std::floor(place)));
+    }
+    return series;
+  }
+
+  void draw(Chart& chart) {
+    for (std::vector<double>& at_one_time : values) std::ranges::sort(at_one_time);
+    chart.bands = {{percentile(0.05), percentile(0.95), 0.2},
+                   {percentile(0.25), percentile(0.75), 0.35}};
+    chart.lines.push_back({percentile(0.5), series_colour(0)});
+  }
+};
+
+/// A short run's own steps, since more times than that would draw a staircase.
+std::vector<double> band_times(const Results& results, const Trace& first) {
+  const std::vector<double>& steps = first.times();
+  const Value* planned = results.setting("scenario", "duration");
+  const double step = steps.size() > 1 ? steps[1] - steps[0] : 0;
+  const bool cut_short = planned != nullptr && planned->number() > first.duration() + 2 * step;
+  if (!cut_short && steps.size() <= kBandPoints) return steps;
+  const double duration = cut_short ? planned->number() : first.duration();
+  std::vector<double> times(kBandPoints);
+  for (int k = 0; k < kBandPoints; ++k) times[k] = duration * k / (kBandPoints - 1);
+  return times;
+}
+
+std::string bands(const Results& results, const Trace& first) {
+  const Names panels = panels_of(results, first);
+  if (panels.empty()) return "";
+  const std::size_t count = std::min(results.trajectories.size(), kMaxBanded);
+  Ensemble errors{band_times(results, first)};
+  std::map<std::string, Ensemble> ensembles;
+  for (const std::string& channel : panels) ensembles[channel] = errors;
+  for (std::size_t k = 0; k < count; ++k) {
+    const Trace trace(results, results.trajectories[k * results.trajectories.size() / count]);
+    for (const std::string& channel : panels) ensembles[channel].add(trace.series(channel), {});
+    errors.add(trace.series(panels.front()), trace.series("ref_" + panels.front()));
+  }
+  Chart error{"Tracking error in " + title_of(results, panels.front())};
+  errors.draw(error);
+  return "<h2>Percentile bands</h2>\n" + error.svg() +
+         figure(results, first,
+                fmt::format("The median, with the 25th to 75th and 5th to 95th percentiles, over "
+                            "{} kept trajectories of {} runs.",
+                            count, results.finished),
+                [&](const std::string& channel, Chart& chart) { ensembles[channel].draw(chart); });
+}
+
+}  // namespace
+
+std::string trajectory_section(const Results& results) {
+  if (results.trajectories.empty()) return "";
+  const Trace first(results, results.trajectories.front());
+  const std::size_t count = results.trajectories.size();
+  const std::string together = count == 1              ? ""
+                               : count <= kMaxOverlaid ? overlay(results)
+                                                       : bands(results, first);
+  return together + single_run(results, results.trajectories.front(), first);
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,103 @@
+#include "src/study/results/csv.hpp"
+
+#include <algorithm>
+#include <charconv>
+#include <cstring>
+#include <limits>
+#include <system_error>
+
+#include "deepcgs/errors.hpp"
+#include "src/data/formats/cell.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr std::size_t kLeastRead = 1 << 16;
+
+bool needs_apostrophe(std::string_view text) {
+  const std::size_t first = text.find_first_not_of(' ');
+  return first != std::string_view::npos &&
+         std::string_view("=+-@'").find(text[first]) != std::string_view::npos;
+}
+
+}  // namespace
+
+std::string csv_text(std::string_view text) {
+  std::string plain(text);
+  std::ranges::replace_if(
+      plain, [](unsigned char c) { return c < ' '; }, ' ');
+  if (needs_apostrophe(plain)) plain.insert(0, 1, '\'');
+  if (plain.find_first_of(",;\"") == std::string::npos) return plain;
+  std::string quoted = "\"";
+  for (const char c : plain) quoted.append(c == '"' ? 2 : 1, c);
+  return quoted + '"';
+}
+
+double csv_number(std::string_view cell) {
+  double value = 0;
+  const auto [stop, error] = std::from_chars(cell.data(), cell.data() + cell.size(), value);
+  return error == std::errc() && stop == cell.data() + cell.size()
+             ? value
+             : std::numeric_limits<double>::quiet_NaN();
+}
+
+void CsvSplitter::split(std::string_view line) {
+  split_line(line, ',', "\"", cells_);
+  unquoted_.clear();
+  unquoted_.reserve(line.size());  // So that the cells that point into it stay good.
+  for (std::string_view& cell : cells_) {
+    if (cell.size() > 1 && cell.starts_with('"') && cell.ends_with('"')) {
+      const std::size_t start = unquoted_.size();
+      for (std::size_t i = 1; i + 1 < cell.size(); i += cell[i] == '"' ? 2 : 1)
+        unquoted_ += cell[i];
+      cell = std::string_view(unquoted_).substr(start);
+    }
+    if (cell.starts_with('\'')) cell.remove_prefix(1);
+  }
+}
+
+CsvReader::CsvReader(const std::filesystem::path& path)
+    : name_(path.string()), file_(path, std::ios::binary) {
+  if (!next_line()) throw InputError("cannot read " + name_ + ", or it has no header");
+  if (line_.starts_with("\xEF\xBB\xBF")) line_.remove_prefix(3);
+  row_.split(line_);
+  header_ = copied_cells();
+}
+
+std::size_t CsvReader::column(const std::string& name) const {
+  const auto found = std::ranges::find(header_, name);
+  if (found == header_.end())
+    throw InputError(name_ + " has no column \"" + name +
+                     "\"; it was not written by deepcgs, or has been edited");
+  return found - header_.begin();
+}
+
+bool CsvReader::next_line() {
+  std::size_t end = 0;
+  while ((end = unread_.find('\n')) == std::string_view::npos) {
+    if (!file_.is_open()) return false;
+    file_.clear();
+    const std::size_t kept = unread_.size();
+    if (kept > 0) std::memmove(buffer_.data(), unread_.data(), kept);
+    buffer_.resize(std::max(buffer_.size(), 2 * kept + kLeastRead));
+    file_.read(buffer_.data() + kept, static_cast<std::streamsize>(buffer_.size() - kept));
+    // To take a failure for the end would drop the later rows from the summary.
+    if (file_.bad()) throw std::system_error(EIO, std::generic_category(), "cannot read " + name_);
+    unread_ = std::string_view(buffer_).substr(0, kept + file_.gcount());
+    if (file_.gcount() == 0) return false;
+  }
+  line_ = unread_.substr(0, end);
+  unread_.remove_prefix(end + 1);
+  if (line_.ends_with('\r')) line_.remove_suffix(1);
+  return true;
+}
+
+bool CsvReader::next() {
+  while (next_line()) {
+    row_.split(line_);
+    if (cells().size() == header_.size() && line_.find('\0') == std::string::npos) return true;
+  }
+  return false;
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+
+#include "src/study/results/csv.hpp"
+#include "src/study/results/output_file.hpp"
+
+namespace deepcgs::detail {
+
+struct OrderedRow {
+  std::int64_t run;
+  bool failed;
+  std::string_view line;
+};
+using RowWatcher = std::function<void(const OrderedRow&)>;
+
+/// The rows that came before their turn.
+class EarlyRows {
+ public:
+  bool empty() const { return rows_.empty(); }
+  std::size_t bytes() const { return bytes_; }
+  OrderedRow first() const;
+
+  void add(const OrderedRow& row);
+  void drop_first() { drop(rows_.begin()); }
+  /// Returns its run.
+  std::int64_t drop_last() { return drop(std::prev(rows_.end())); }
+
+ private:
+  struct Row {
+    bool failed;
+    std::string line;
+  };
+  std::int64_t drop(std::map<std::int64_t, Row>::iterator place);
+
+  std::map<std::int64_t, Row> rows_;
+  std::size_t bytes_ = 0;
+};
+
+/// A copy of a summary with its whole rows in run order, each run once, and none outside 0 to
+/// `runs` − 1. It can be made while the summary grows, and one pass serves if that is nearly in
+/// order. Early rows wait in about `memory` bytes, and those that do not fit need further passes.
+class OrderedSummary {
+ public:
+  /// The watcher sees each row as it joins the copy.
+  OrderedSummary(const std::filesystem::path& summary, std::int64_t runs, RowWatcher watcher,
+                 std::size_t memory = 32 << 20);
+
+  /// Reads up to that many more rows.
+  void catch_up(std::int64_t most);
+  void flush() const { copy_.flush(); }
+  /// Completes the copy, which replaces the summary. Throws std::system_error instead, and leaves
+  /// the summary as it is, if it finds fewer rows than expected.
+  void commit(std::int64_t expected);
+
+ private:
+  void write(const OrderedRow& row);
+
+  std::filesystem::path summary_;
+  std::int64_t runs_;
+  RowWatcher watcher_;
+  std::size_t memory_;
+  std::unique_ptr<CsvReader> reader_;
+  std::size_t status_column_;
+  AtomicFile copy_;
+  std::string unwritten_;
+  EarlyRows early_;
+  std::int64_t written_ = 0;
+  std::int64_t next_ = 0;
+  std::int64_t end_;  ///< Runs from here on are left to a later pass.
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,170 @@
+#include "src/study/results/result_folder.hpp"
+
+#include <fmt/format.h>
+
+#include <utility>
+
+#include "deepcgs/errors.hpp"
+#include "src/data/formats/cell.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr const char* kLockName = ".lock";
+constexpr std::int64_t kLongJournal = 4096;
+/// Few enough that Ctrl-C is soon noticed.
+constexpr std::int64_t kRowsAtATime = 1 << 16;
+constexpr std::size_t kBytesAtATime = 1 << 18;
+
+bool has_a_line(const fs::path& file) {
+  std::ifstream stream(file);
+  std::string line;
+  return std::getline(stream, line).good();
+}
+
+bool holds_anything(const fs::path& folder) {
+  for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
+    const std::string name = entry.path().filename().string();
+    if (name != kLockName && name != std::string("study.toml") + kDraftSuffix) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+std::unique_ptr<OutputFile> lock_folder(const fs::path& folder) {
+  std::unique_ptr<OutputFile> lock;
+  try {
+    fs::create_directories(folder);
+    lock = std::make_unique<OutputFile>(folder / kLockName);
+  } catch (const std::system_error& error) {
+    if (error.code() == std::errc::no_space_on_device) throw;
+    throw InputError(fmt::format("cannot write to {}: {}; choose another folder", folder.string(),
+                                 error.code().message()));
+  }
+  if (!lock->try_lock())
+    throw InputError(folder.string() +
+                     " is being written by another process; wait for it, or choose another folder");
+  return lock;
+}
+
+void ResultFolder::check(const fs::path& folder, const Difference& differs, bool resume) {
+  std::error_code error;
+  if (folder.empty()) throw InputError("out must name a folder for the results");
+  if (!fs::exists(folder, error)) return;
+  if (!fs::is_directory(folder))
+    throw InputError(folder.string() + " is a file; give a new or empty folder");
+  if (!holds_anything(folder)) return;
+  if (!fs::exists(folder / "study.toml"))
+    throw InputError(folder.string() +
+                     " is not empty, and holds no study; give a new or empty folder");
+  if (!resume)
+    throw InputError(
+        folder.string() +
+        " already holds results; give a new or empty folder, or add --resume to complete them");
+  const std::string difference = differs(read_toml(folder / "study.toml"));
+  if (!difference.empty()) {
+    throw InputError(fmt::format(
+        "cannot resume {}, as the study has changed: {}; undo the change, or give a new folder",
+        folder.string(), difference));
+  }
+}
+
+ResultFolder::ResultFolder(fs::path folder, const std::string& study, const Difference& differs,
+                           const std::string& header, std::int64_t runs, bool resume)
+    : folder_(std::move(folder)), runs_(runs), lock_(lock_folder(folder_)), resumed_(runs) {
+  check(folder_, differs, resume);
+  if (!fs::exists(folder_ / "study.toml")) write_atomically(folder_ / "study.toml", study);
+  fs::create_directories(folder_ / "trajectories");
+  if (!has_a_line(summary())) write_atomically(summary(), header);
+  widen(header);
+  take_stock();
+  journal_ = std::make_unique<OutputFile>(summary());
+}
+
+// Releases only add columns, so the stored ones are among today's, in order.
+void ResultFolder::widen(const std::string& header) const {
+  CsvReader reader(summary());
+  if (std::string(reader.line()) + "\n" == header) return;
+  CsvSplitter wanted;
+  wanted.split(std::string_view(header).substr(0, header.size() - 1));
+  std::vector<bool> stored;
+  std::size_t found = 0;
+  for (const std::string_view name : wanted.cells()) {
+    stored.push_back(found < reader.header().size() && reader.header()[found] == name);
+    found += stored.back() ? 1 : 0;
+  }
+  if (found < reader.header().size() || !stored.front()) {
+    throw InputError(summary().string() +
+                     " has other columns than this study writes; restore it, or give a new folder");
+  }
+  reader.column("status");
+  AtomicFile wider(summary());
+  std::string text = header;
+  for (std::vector<std::string_view> cells; reader.next();) {
+    split_line(reader.line(), ',', "\"", cells);
+    auto next = cells.begin();
+    for (const bool known : stored) (text += known ? *next++ : "") += ',';
+    text.back() = '\n';
+    if (text.size() > kBytesAtATime) wider.append(std::exchange(text, {}));
+  }
+  wider.append(text);
+  wider.commit();
+}
+
+// The rewrite also drops a last row that a crash cut short, to which the next would be joined.
+void ResultFolder::take_stock() {
+  OrderedSummary(summary(), runs_, [&](const OrderedRow& row) {
+    resumed_[row.run] = true;
+    ++finished_;
+    failed_ += row.failed ? 1 : 0;
+  }).commit(0);
+}
+
+std::int64_t ResultFolder::finished() const {
+  const std::lock_guard lock(mutex_);
+  return finished_;
+}
+
+std::int64_t ResultFolder::failed() const {
+  const std::lock_guard lock(mutex_);
+  return failed_;
+}
+
+void ResultFolder::add(std::span<const RunResult> results) {
+  std::string rows;
+  std::int64_t failed = 0;
+  for (const RunResult& result : results) {
+    if (!result.trajectory.empty())
+      write_atomically(folder_ / "trajectories" / fmt::format("{}.csv", result.run),
+                       result.trajectory);
+    rows += result.row;
+    failed += result.failed ? 1 : 0;
+  }
+  const std::lock_guard lock(mutex_);
+  journal_->append(rows);
+  finished_ += std::ssize(results);
+  failed_ += failed;
+}
+
+OrderedSummary& ResultFolder::ordered() {
+  if (!ordered_) ordered_ = std::make_unique<OrderedSummary>(summary(), runs_, watcher_);
+  return *ordered_;
+}
+
+void ResultFolder::keep_up() {
+  const std::int64_t rows = finished();
+  if (rows >= kLongJournal) ordered().catch_up(kRowsAtATime);
+  const auto now = std::chrono::steady_clock::now();
+  if (now - flushed_at_ < std::chrono::seconds(2) || flushed_rows_ == rows) return;
+  flushed_at_ = now;
+  flushed_rows_ = rows;
+  journal_->flush();
+  if (ordered_) ordered_->flush();
+}
+
+void ResultFolder::tidy() { ordered().commit(finished()); }
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,78 @@
+#pragma once
+
+// A study's results on disk. summary.csv is also its journal: a run counts as finished once its
+// row is there, and its trajectory is written before that.
+
+#include <chrono>
+#include <memory>
+#include <mutex>
+#include <span>
+#include <vector>
+
+#include "src/study/config/value.hpp"
+#include "src/study/results/ordered_summary.hpp"
+
+namespace deepcgs::detail {
+
+struct RunResult {
+  std::int64_t run = 0;
+  bool failed = false;
+  std::string row;         ///< With its line feed.
+  std::string trajectory;  ///< Empty if it is not kept.
+};
+
+/// Throws InputError if another process is writing the folder.
+std::unique_ptr<OutputFile> lock_folder(const std::filesystem::path& folder);
+
+class ResultFolder {
+ public:
+  /// Says how a stored study differs from the one to be run; empty if they mean the same.
+  using Difference = std::function<std::string(const Value&)>;
+
+  /// Throws InputError unless the folder can take this study, and then changes nothing.
+  static void check(const std::filesystem::path& folder, const Difference& differs, bool resume);
+
+  /// `study` is the text of study.toml. A stored summary gains the columns that it lacks.
+  ResultFolder(std::filesystem::path folder, const std::string& study, const Difference& differs,
+               const std::string& header, std::int64_t runs, bool resume);
+
+  /// As the folder was found.
+  const std::vector<bool>& resumed() const { return resumed_; }
+  std::int64_t finished() const;
+  std::int64_t failed() const;
+
+  /// For any thread.
+  void add(std::span<const RunResult> results);
+
+  // The rest is for the owner's thread, so that no worker waits for the disk.
+
+  /// The watcher sees every row in run order, the last of them during tidy(). Set it first.
+  void watch(RowWatcher watcher) { watcher_ = std::move(watcher); }
+  /// Call it often. It flushes the journal, which bounds what a power cut can take (a killed
+  /// process loses nothing), and orders a long one as it grows, so that little is left to do at the
+  /// end.
+  void keep_up();
+  /// Leaves summary.csv in run order, with each run once and nothing else. Nothing may follow it.
+  void tidy();
+
+ private:
+  std::filesystem::path summary() const { return folder_ / "summary.csv"; }
+  void widen(const std::string& header) const;
+  void take_stock();
+  OrderedSummary& ordered();
+
+  std::filesystem::path folder_;
+  std::int64_t runs_;
+  std::unique_ptr<OutputFile> lock_;
+  std::unique_ptr<OutputFile> journal_;
+  std::vector<bool> resumed_;
+  RowWatcher watcher_;
+  std::unique_ptr<OrderedSummary> ordered_;
+  mutable std::mutex mutex_;
+  std::int64_t finished_ = 0;
+  std::int64_t failed_ = 0;
+  std::int64_t flushed_rows_ = 0;
+  std::chrono::steady_clock::time_point flushed_at_;
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,89 @@
+#include "src/study/results/result_rows.hpp"
+
+#include <fmt/format.h>
+
+#include <iterator>
+#include <limits>
+
+#include "src/study/results/csv.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+void add_names(std::string& header, const Names& names, const std::string& prefix = "") {
+  for (const std::string& name : names) header += "," + csv_text(prefix + name);
+}
+
+/// A list that is too short is filled with NaN.
+void add_numbers(std::string& row, std::span<const double> values, std::size_t count) {
+  for (std::size_t k = 0; k < count; ++k) {
+    const bool known = k < values.size() && !is_nan(values[k]);
+    fmt::format_to(std::back_inserter(row), ",{}",
+                   known ? values[k] : std::numeric_limits<double>::quiet_NaN());
+  }
+}
+
+}  // namespace
+
+std::string summary_header(const StudyFile& study) {
+  std::string header = "run,method";
+  for (const Axis& axis : study.grid().axes()) add_names(header, {axis.key});
+  header += ",draw";
+  for (const Draw& draw : study.first().monte_carlo.draws) add_names(header, {draw.name}, "drawn.");
+  header += ",status,steps,unsolved_steps,rmse,input_energy,solve_seconds,max_error,switches";
+  add_names(header, study.first().plant.input_names, "mean_change_");
+  return header + "\n";
+}
+
+std::string summary_row(const StudyFile& study, std::int64_t run, const std::string& method,
+                        const std::vector<double>& drawn, const LoopOutcome& outcome) {
+  std::string row = fmt::format("{},{}", run, csv_text(method));
+  const std::vector<Axis>& axes = study.grid().axes();
+  for (std::size_t k = 0; k < axes.size(); ++k) {
+    const std::size_t index = study.grid().index(run / study.draws(), k);
+    row += "," + (axes[k].shown(index).is_number() ? axes[k].label(index)
+                                                   : csv_text(axes[k].label(index)));
+  }
+  row += fmt::format(",{}", run % study.draws());
+  add_numbers(row, drawn, study.first().monte_carlo.draws.size());
+  const LoopMetrics& metrics = outcome.metrics;
+  row += fmt::format(",{},{},{}", outcome.status, metrics.steps, metrics.unsolved_steps);
+  const std::array scores = {outcome.rmse, metrics.input_energy, outcome.solve_seconds,
+                             metrics.max_error};
+  add_numbers(row, std::span(scores).first(metrics.steps > 0 ? scores.size() : 0), scores.size());
+  row += fmt::format(",{}", metrics.switches);
+  add_numbers(row, outcome.mean_input_change, study.first().plant.input_names.size());
+  return row + "\n";
+}
+
+std::string trajectory_csv(const Setup& setup, const Course& course, const LoopOutcome& outcome) {
+  const Plant& plant = setup.plant;
+  const std::size_t outputs = plant.output_names.size();
+  const std::size_t channels = plant.input_names.size() + outputs;
+  const std::size_t signals = course.signals;
+  std::string text = "t";
+  add_names(text, plant.input_names);
+  add_names(text, plant.output_names);
+  for (std::size_t c = 0; c < outputs; ++c) {
+    if (course.tracked[c] != 0) add_names(text, {plant.output_names[c]}, "ref_");
+  }
+  text += ",region,slice,from_region,blend,solved";
+  add_names(text, setup.scenario.signal_names);
+  text += "\n";
+  const std::size_t width = channels + kTraceFields;
+  for (std::size_t step = 0; step < outcome.trace.size() / width; ++step) {
+    const std::span<const double> row = std::span(outcome.trace).subspan(step * width, width);
+    fmt::format_to(std::back_inserter(text), "{:.15g}",
+                   static_cast<double>(step) * course.sample_time);
+    add_numbers(text, row, channels);
+    for (std::size_t c = 0; c < outputs; ++c) {
+      if (course.tracked[c] != 0) add_numbers(text, {&course.reference[step * outputs + c], 1}, 1);
+    }
+    add_numbers(text, row.last(kTraceFields), kTraceFields);
+    add_numbers(text, std::span(course.signal_values).subspan(step * signals), signals);
+    text += "\n";
+  }
+  return text;
+}
+
+}  // namespace deepcgs::detail

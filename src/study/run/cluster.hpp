@@ -1,0 +1,44 @@
+#pragma once
+
+// Several processes on one study. Rank 0 hands out the runs and writes all the results, and
+// computes on its own worker threads as the other ranks do.
+
+#include <optional>
+#include <string>
+
+#include "deepcgs/study.hpp"
+
+namespace deepcgs::detail {
+
+struct Message {
+  int source = 0;
+  std::string bytes;
+};
+
+/// Messages between two ranks arrive in order. One thread at a time may call it.
+class Cluster {
+ public:
+  /// Up to this many bytes are sent without waiting for the receiver.
+  static constexpr std::size_t kShortMessage = 3800;
+
+  virtual ~Cluster() = default;
+  virtual int rank() const = 0;
+  virtual int size() const = 0;
+  /// Among the ranks on this machine.
+  virtual int local_rank() const = 0;
+  virtual int local_size() const = 0;
+  virtual void send(int rank, const std::string& bytes) = 0;
+  virtual std::optional<Message> poll() = 0;
+};
+
+/// How a front end runs a study.
+struct Launch {
+  Cluster* cluster = nullptr;
+  bool warn_of_cpu = true;  ///< Warn when `automatic` finds no GPU to use.
+};
+
+/// Ranks other than 0 return an empty result.
+StudyResult run_study(const std::filesystem::path& file, const StudyOptions& options,
+                      const Launch& launch);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,97 @@
+#include <unistd.h>
+
+#include <algorithm>
+#include <chrono>
+#include <fstream>
+#include <numeric>
+
+#include "kernels/base/thread_pool.hpp"
+#include "src/study/results/result_rows.hpp"
+#include "src/study/run/program_cache.hpp"
+
+namespace deepcgs {
+namespace {
+
+/// Points of the grid that are timed, and for how long: together about ten seconds.
+constexpr std::int64_t kSampledPoints = 6;
+constexpr double kSecondsPerSample = 1.5;
+constexpr double kBytesPerNumber = 18;
+
+/// The libraries alone may outweigh a small study.
+double resident_bytes() {
+  double mapped_pages = 0;
+  double resident_pages = 0;
+  std::ifstream("/proc/self/statm") >> mapped_pages >> resident_pages;
+  return resident_pages * static_cast<double>(sysconf(_SC_PAGESIZE));
+}
+
+/// The first step starts cold, and the mean of the later ones stands for the rest of the run.
+double seconds_per_run(detail::ClosedLoops& loops, const detail::Setup& setup) {
+  struct Enough {};
+  std::vector<double> times;
+  std::vector<double> drawn;
+  const detail::LoopStart start = setup.start(0, drawn);
+  double total = 0;
+  try {
+    loops.run({&start, 1}, [&](double seconds) {
+      times.push_back(seconds);
+      if ((total += seconds) > kSecondsPerSample && times.size() > 2) throw Enough{};
+    });
+  } catch (const Enough&) {
+    const auto later = times.begin() + std::ssize(times) / 2;
+    const double mean =
+        std::accumulate(later, times.end(), 0.0) / static_cast<double>(times.end() - later);
+    total += mean * static_cast<double>(setup.scenario.steps - std::ssize(times));
+  }
+  return total;
+}
+
+}  // namespace
+
+StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptions& options) {
+  const detail::StudyFile study(file, options);
+  const double held_already = resident_bytes();
+  detail::Warnings warnings;
+  detail::ProgramCache programs(warnings);
+  const std::unique_ptr<detail::Backend> backend = detail::make_cpu_backend(1);
+  StudyEstimate estimate;
+  estimate.runs = study.runs();
+  estimate.threads = static_cast<int>(
+      std::min<std::int64_t>(detail::resolve_threads(options.threads), study.runs()));
+  const auto runs = static_cast<double>(study.runs());
+  const std::int64_t samples = std::min(study.grid().points(), kSampledPoints);
+  for (std::int64_t k = 0; k < samples; ++k) {
+    const detail::Setup setup = study.setup(k * study.grid().points() / samples);
+    const auto start = std::chrono::steady_clock::now();
+    const std::shared_ptr<const detail::Program> program = programs.program(setup, 0);
+    const double building =
+        std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    detail::ClosedLoops loops(*backend, program, setup.options.solver, setup.plant, setup.course(),
+                              1);
+    const double each = seconds_per_run(loops, setup) +
+                        building / (setup.monte_carlo.redraws_data() ? 1 : study.draws());
+    estimate.seconds += each * runs / static_cast<double>(samples * estimate.threads);
+
+    const detail::Dimensions d = setup.dimensions();
+    const double trajectory =
+        kBytesPerNumber * setup.scenario.steps * (2 + d.inputs + 2 * d.outputs);
+    const std::size_t worker =
+        detail::ClosedLoops::bytes_per_loop(*program) +
+        (loops.solver() != nullptr ? d.regions * loops.solver()->profile().workspace_bytes : 0);
+    estimate.memory_bytes =
+        std::max(estimate.memory_bytes,
+                 held_already + static_cast<double>(program->bytes()) +
+                     estimate.threads * (static_cast<double>(worker) + 2 * trajectory));
+    // The summary is there twice while it is put in order.
+    estimate.disk_bytes =
+        std::max(estimate.disk_bytes,
+                 trajectory * std::min<double>(runs, setup.scenario.kept_trajectories) +
+                     2 * runs * static_cast<double>(detail::summary_header(study).size()));
+  }
+  for (const std::string& warning : warnings.take()) {
+    if (options.on_warning) options.on_warning(warning);
+  }
+  return estimate;
+}
+
+}  // namespace deepcgs

@@ -1,0 +1,65 @@
+#pragma once
+
+// How runs and results travel between rank 0 and the other ranks.
+
+#include <atomic>
+#include <mutex>
+
+#include "src/study/run/cluster.hpp"
+#include "src/study/run/exchange.hpp"
+#include "src/study/run/program_cache.hpp"
+
+namespace deepcgs::detail {
+
+/// Rank 0's exchange, which it shares with the other ranks.
+class LeadRank final : public Exchange {
+ public:
+  LeadRank(Exchange& shared, Cluster& cluster, std::string study_text, Warnings& warnings);
+
+  std::optional<std::vector<std::int64_t>> take(int most) override { return shared_->take(most); }
+  void give_back(std::span<const std::int64_t> runs) override { shared_->give_back(runs); }
+  void deliver(std::span<const RunResult> results) override { shared_->deliver(results); }
+  /// Answers the waiting messages, unless another thread is doing so.
+  void attend() override;
+
+  std::int64_t times_attended() const { return times_attended_; }
+  bool all_signed_off() const { return signed_off_ == cluster_->size() - 1; }
+
+ private:
+  Exchange* shared_;
+  Cluster* cluster_;
+  std::string study_text_;
+  Warnings* warnings_;
+  std::mutex mutex_;
+  /// Other threads must not take a stranger's results while the refusal ends the study.
+  bool refused_ = false;
+  std::atomic<std::int64_t> times_attended_{0};
+  std::atomic<int> signed_off_{0};
+};
+
+/// That exchange as another rank sees it.
+class FollowingRank final : public Exchange {
+ public:
+  /// Rank 0 checks that this rank has read the same study.
+  FollowingRank(Cluster& cluster, const std::string& study_text, const std::atomic<bool>& stopping);
+
+  std::optional<std::vector<std::int64_t>> take(int most) override;
+  void give_back(std::span<const std::int64_t> runs) override;
+  /// Quick runs wait for each other, to share a message, until the next take() or flush().
+  void deliver(std::span<const RunResult> results) override;
+  void flush();
+  void warn(const std::string& warning);
+  void sign_off();
+
+ private:
+  void send(const std::string& bytes);
+  /// Needs the mutex.
+  void send_results();
+
+  Cluster* cluster_;
+  const std::atomic<bool>* stopping_;
+  std::mutex mutex_;
+  std::string unsent_;
+};
+
+}  // namespace deepcgs::detail

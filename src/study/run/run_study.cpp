@@ -1,0 +1,237 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <chrono>
+#include <future>
+#include <thread>
+
+#include "kernels/base/interrupt.hpp"
+#include "kernels/base/thread_pool.hpp"
+#include "src/study/report/results.hpp"
+#include "src/study/results/result_rows.hpp"
+#include "src/study/run/dispatcher.hpp"
+#include "src/study/run/ranks.hpp"
+#include "src/study/run/worker.hpp"
+
+namespace deepcgs {
+namespace detail {
+namespace {
+
+using namespace std::chrono_literals;
+using Clock = std::chrono::steady_clock;
+
+/// Enough for the usual grid. Building more before the start would delay a large one.
+constexpr std::size_t kBanksCheckedFirst = 16;
+/// Of the thread that reports progress and watches for interrupts.
+constexpr auto kPause = 50ms;
+
+/// The workers of this process, each on a thread of its own. Its destructor stops them.
+class Crew {
+ public:
+  Crew(Workshop& workshop, std::vector<std::unique_ptr<Backend>> backends) : workshop_(&workshop) {
+    for (std::unique_ptr<Backend>& backend : backends)
+      workers_.push_back(std::make_unique<Worker>(workshop, std::move(backend)));
+  }
+  Crew(const Crew&) = delete;
+  Crew& operator=(const Crew&) = delete;
+  ~Crew() { workshop_->stopping = true; }
+
+  void start(Exchange& exchange) {
+    for (const auto& worker : workers_)
+      running_.push_back(
+          std::async(std::launch::async, &Worker::work, worker.get(), std::ref(exchange)));
+  }
+  /// True once they have all finished. Throws what a worker threw.
+  bool wait(Clock::duration time) {
+    if (!running_.empty()) running_.front().wait_for(time);
+    std::erase_if(running_, [](std::future<void>& future) {
+      const bool ready = future.wait_for(0s) == std::future_status::ready;
+      if (ready) future.get();
+      return ready;
+    });
+    return running_.empty();
+  }
+  double under_way() const {
+    double sum = 0;
+    for (const auto& worker : workers_) sum += worker->under_way();
+    return sum;
+  }
+
+ private:
+  Workshop* workshop_;
+  std::vector<std::unique_ptr<Worker>> workers_;
+  std::vector<std::future<void>> running_;
+};
+
+/// True once every rank has finished. Workers that are taking steps attend to the other ranks.
+/// This thread does so only while they are not, since each time it wakes it takes a core from one.
+bool wait_as_lead(Crew& crew, LeadRank& rank) {
+  const std::int64_t before = rank.times_attended();
+  const bool finished = crew.wait(2ms);
+  if (!finished && rank.times_attended() > before) crew.wait(kPause);
+  rank.attend();
+  if (!finished) return false;
+  if (rank.all_signed_off()) return true;
+  std::this_thread::sleep_for(500us);
+  return false;
+}
+
+class StudyRun {
+ public:
+  StudyRun(const std::filesystem::path& file, const StudyOptions& options, const Launch& launch)
+      : options_(options),
+        cluster_(launch.cluster != nullptr && launch.cluster->size() > 1 ? launch.cluster
+                                                                         : nullptr),
+        warn_of_cpu_(launch.warn_of_cpu),
+        study_(file, options),
+        text_(to_toml(study_.document())),
+        first_(options.replay.value_or(0)),
+        last_(options.replay ? first_ + 1 : study_.runs()) {
+    if (options.threads < 0)
+      throw InputError("threads must be at least 1, or 0 for one on each core");
+    if (first_ < 0 || last_ > study_.runs()) {
+      throw InputError(fmt::format("replay is {}, but this study's runs count from 0 to {}", first_,
+                                   study_.runs() - 1));
+    }
+    workshop_.keep_all = options.replay.has_value();
+  }
+
+  StudyResult lead() {
+    const auto difference = [&](const Value& stored) { return study_.difference_from(stored); };
+    ResultFolder::check(options_.out, difference, options_.resume);
+    std::vector<std::unique_ptr<Backend>> backends = make_backends();
+    check_data();
+    ResultFolder folder(options_.out, text_, difference, summary_header(study_), study_.runs(),
+                        options_.resume);
+    Results results(options_.out);
+    folder.watch([&](const OrderedRow& row) { results.add_row(row.line); });
+    const int workers =
+        static_cast<int>(backends.size()) * (cluster_ != nullptr ? cluster_->size() : 1);
+    Dispatcher dispatcher(folder, first_, last_, workers);
+    try {
+      supervise(std::move(backends), dispatcher, folder);
+    } catch (const std::system_error&) {
+      throw;  // A disk that is full has no room for a tidy copy.
+    } catch (...) {
+      folder.tidy();
+      throw;
+    }
+    folder.tidy();
+    return {folder.finished(), folder.failed(), dispatcher.pending_at_start(),
+            options_.out / "summary.csv", write_report_file(std::move(results))};
+  }
+
+  void follow() {
+    FollowingRank rank(*cluster_, text_, workshop_.stopping);
+    Crew crew(workshop_, make_backends());
+    crew.start(rank);
+    for (bool done = false; !done;) {
+      poll_interrupt();
+      done = crew.wait(kPause);
+      rank.flush();
+      for (const std::string& warning : warnings_.take()) rank.warn(warning);
+    }
+    rank.sign_off();
+  }
+
+ private:
+  std::vector<std::unique_ptr<Backend>> make_backends() {
+    int threads = resolve_threads(options_.threads);
+    if (cluster_ != nullptr && options_.threads == 0) {
+      threads =
+          std::clamp(static_cast<int>(std::thread::hardware_concurrency()) / cluster_->local_size(),
+                     1, threads);
+    }
+    const auto workers = static_cast<int>(std::min<std::int64_t>(threads, last_ - first_));
+    std::string note;
+    std::vector<std::unique_ptr<Backend>> backends;
+    backends.push_back(make_backend(options_.backend, threads / workers, &note,
+                                    cluster_ != nullptr ? cluster_->local_rank() : 0));
+    if (!note.empty() && warn_of_cpu_) warnings_.add(note);
+    while (std::ssize(backends) < workers) {
+      std::unique_ptr<Backend> sibling = backends.front()->make_sibling();
+      if (!sibling) break;
+      backends.push_back(std::move(sibling));
+    }
+    return backends;
+  }
+
+  /// Bad data are best refused before anything is written. Later banks fail their own runs only.
+  void check_data() {
+    std::set<std::string> banks;
+    std::set<std::string> batches;
+    for (const std::int64_t point :
+         options_.replay ? std::vector{first_ / study_.draws()} : study_.checked_points()) {
+      const Setup setup = study_.setup(point);
+      if (banks.size() < kBanksCheckedFirst && banks.insert(setup.bank_key).second)
+        programs_.bank(setup, static_cast<int>(first_ % study_.draws()));
+      if (batches.size() < kBanksCheckedFirst && batches.insert(setup.batch_key).second)
+        setup.course();
+      pass_on_warnings();
+    }
+  }
+
+  void pass_on_warnings() {
+    for (const std::string& warning : warnings_.take()) {
+      if (options_.on_warning) options_.on_warning(warning);
+    }
+  }
+
+  void supervise(std::vector<std::unique_ptr<Backend>> backends, Dispatcher& dispatcher,
+                 ResultFolder& folder) {
+    const std::int64_t resumed = folder.finished();
+    const Clock::time_point start = Clock::now();
+    Clock::time_point reported = start;
+    std::optional<LeadRank> rank;
+    if (cluster_ != nullptr) rank.emplace(dispatcher, *cluster_, text_, warnings_);
+    Crew crew(workshop_, std::move(backends));
+    crew.start(rank ? static_cast<Exchange&>(*rank) : dispatcher);
+    for (bool done = false; !done;) {
+      poll_interrupt();
+      done = rank ? wait_as_lead(crew, *rank) : crew.wait(kPause);
+      folder.keep_up();
+      pass_on_warnings();
+      const Clock::time_point now = Clock::now();
+      if (!options_.on_progress || (!done && now - reported < 100ms)) continue;
+      reported = now;
+      const std::int64_t finished = folder.finished();
+      const double work = static_cast<double>(finished - resumed) + crew.under_way();
+      const double fraction = done ? 1
+                                   : std::min(work / static_cast<double>(std::max<std::int64_t>(
+                                                         dispatcher.pending_at_start(), 1)),
+                                              1.0);
+      const double seconds = std::chrono::duration<double>(now - start).count();
+      options_.on_progress({last_ - first_, std::min(finished, last_ - first_), fraction,
+                            fraction > 0 ? seconds * (1 - fraction) / fraction : -1});
+    }
+  }
+
+  const StudyOptions& options_;
+  Cluster* cluster_;
+  bool warn_of_cpu_;
+  StudyFile study_;
+  std::string text_;
+  std::int64_t first_;
+  std::int64_t last_;
+  Warnings warnings_;
+  ProgramCache programs_{warnings_};
+  Workshop workshop_{study_, programs_, warnings_};
+};
+
+}  // namespace
+
+StudyResult run_study(const std::filesystem::path& file, const StudyOptions& options,
+                      const Launch& launch) {
+  StudyRun run(file, options, launch);
+  if (launch.cluster == nullptr || launch.cluster->rank() == 0) return run.lead();
+  run.follow();
+  return {};
+}
+
+}  // namespace detail
+
+StudyResult run_study(const std::filesystem::path& file, const StudyOptions& options) {
+  return detail::run_study(file, options, detail::Launch{});
+}
+
+}  // namespace deepcgs

@@ -1,0 +1,154 @@
+#include "src/study/run/worker.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <thread>
+
+#include "src/study/results/result_rows.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+/// Bounds what a worker holds, and what is lost if it dies.
+constexpr int kLargestChunk = 4096;
+/// Long enough to hide the exchange, and short enough to keep the workers evenly loaded.
+constexpr std::chrono::milliseconds kChunkTime{300};
+/// Of solving, between two turns at the exchange.
+constexpr double kSecondsBetweenTurns = 1e-3;
+
+}  // namespace
+
+Worker::Worker(Workshop& workshop, std::unique_ptr<Backend> backend)
+    : workshop_(&workshop),
+      backend_(std::move(backend)),
+      loops_to_fill_(backend_->capabilities().loops_to_fill) {}
+
+void Worker::work(Exchange& exchange) {
+  try {
+    for (int size = 1;;) {
+      const std::vector<std::int64_t> numbers =
+          await_chunk(std::max(size, loops_to_fill_), exchange);
+      if (numbers.empty()) return;
+      const Clock::time_point start = Clock::now();
+      const std::vector<std::int64_t> left =
+          work_on(numbers, start + workshop_->patience, exchange);
+      if (!left.empty()) exchange.give_back(left);
+      const auto done = static_cast<int>(numbers.size() - left.size());
+      size = std::clamp(Clock::now() - start < kChunkTime ? 2 * done : done / 2, 1, kLargestChunk);
+    }
+  } catch (const Stopped&) {
+    under_way_ = 0;
+  }
+}
+
+std::vector<std::int64_t> Worker::await_chunk(int size, Exchange& exchange) const {
+  using namespace std::chrono_literals;
+  const Clock::time_point start = Clock::now();
+  while (!workshop_->stopping) {
+    exchange.attend();
+    std::optional<std::vector<std::int64_t>> numbers = exchange.take(size);
+    if (!numbers) break;
+    if (!numbers->empty()) return std::move(*numbers);
+    // Pauses grow with the wait, so idle workers neither crowd rank 0 nor delay the end by much.
+    std::this_thread::sleep_for(
+        std::clamp<Clock::duration>((Clock::now() - start) / 16, 500us, 100ms));
+  }
+  return {};
+}
+
+void Worker::refuse(std::int64_t run, const std::string& method, const char* cause,
+                    Exchange& exchange) const {
+  workshop_->warnings.add(fmt::format("run {}: {}", run, cause));
+  LoopOutcome outcome;
+  outcome.status = "bad_input";
+  const RunResult result{run, true, summary_row(workshop_->study, run, method, {}, outcome), {}};
+  exchange.deliver({&result, 1});
+}
+
+std::map<std::string, std::vector<Worker::Run>> Worker::batches_of(
+    const std::vector<std::int64_t>& numbers, Exchange& exchange) {
+  const StudyFile& study = workshop_->study;
+  std::map<std::string, std::vector<Run>> batches;
+  for (const std::int64_t number : numbers) {
+    try {
+      if (point_ != number / study.draws())
+        setup_ = std::make_shared<Setup>(study.setup(number / study.draws()));
+      point_ = number / study.draws();
+      const auto draw = static_cast<int>(number % study.draws());
+      batches[setup_->batch_key + draw_key(*setup_, draw)].push_back({number, draw, setup_});
+    } catch (const InputError& error) {
+      refuse(number, "", error.what(), exchange);
+    }
+  }
+  return batches;
+}
+
+std::vector<std::int64_t> Worker::work_on(const std::vector<std::int64_t>& numbers,
+                                          Clock::time_point deadline, Exchange& exchange) {
+  std::vector<std::int64_t> left;
+  bool overdue = false;
+  for (const auto& [key, batch] : batches_of(numbers, exchange)) {
+    std::span<const Run> runs = batch;
+    if (!overdue && !prepare(key, runs, exchange)) continue;
+    while (!overdue && !runs.empty()) {
+      const std::size_t count = std::min<std::size_t>(loops_->capacity(), runs.size());
+      simulate(runs.first(count), exchange);
+      runs = runs.subspan(count);
+      // A chunk that only just fills the back end stays whole.
+      overdue = std::ssize(numbers) > loops_to_fill_ && Clock::now() >= deadline;
+    }
+    for (const Run& run : runs) left.push_back(run.number);
+  }
+  return left;
+}
+
+bool Worker::prepare(const std::string& key, std::span<const Run> runs, Exchange& exchange) {
+  const int wanted = std::min(static_cast<int>(runs.size()), loops_to_fill_);
+  if (key == batch_key_ && 2 * loops_->capacity() >= wanted) return true;
+  batch_key_.clear();
+  loops_.reset();
+  try {
+    const Setup& setup = *runs.front().setup;
+    const std::shared_ptr<const Program> program =
+        workshop_->programs.program(setup, runs.front().draw);
+    course_ = setup.course();
+    loops_ = std::make_unique<ClosedLoops>(
+        *backend_, program, setup.options.solver, setup.plant, course_,
+        items_that_fit(*backend_, ClosedLoops::bytes_per_loop(*program), wanted));
+  } catch (const InputError& error) {
+    for (const Run& run : runs) refuse(run.number, run.setup->method, error.what(), exchange);
+    return false;
+  }
+  batch_key_ = key;
+  return true;
+}
+
+void Worker::simulate(std::span<const Run> runs, Exchange& exchange) {
+  const StudyFile& study = workshop_->study;
+  std::vector<LoopStart> starts;
+  std::vector<std::vector<double>> drawn(runs.size());
+  for (std::size_t k = 0; k < runs.size(); ++k) {
+    starts.push_back(runs[k].setup->start(runs[k].draw, drawn[k]));
+    starts.back().record = workshop_->keep_all || study.keeps_trajectory(runs[k].number);
+  }
+  const double share = static_cast<double>(runs.size()) / course_->steps;
+  const std::vector<LoopOutcome> outcomes = loops_->run(starts, [&](double seconds) {
+    if (workshop_->stopping.load(std::memory_order_relaxed)) throw Stopped{};
+    under_way_.store(under_way() + share, std::memory_order_relaxed);
+    if ((seconds_unattended_ += seconds) < kSecondsBetweenTurns) return;
+    seconds_unattended_ = 0;
+    exchange.attend();
+  });
+  std::vector<RunResult> results;
+  for (std::size_t k = 0; k < runs.size(); ++k) {
+    const Setup& setup = *runs[k].setup;
+    results.push_back({runs[k].number, outcomes[k].status != "ok",
+                       summary_row(study, runs[k].number, setup.method, drawn[k], outcomes[k]),
+                       starts[k].record ? trajectory_csv(setup, *course_, outcomes[k]) : ""});
+  }
+  exchange.deliver(results);
+  under_way_ = 0;
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+
+#include "src/study/config/study_file.hpp"
+#include "src/study/run/exchange.hpp"
+#include "src/study/run/program_cache.hpp"
+
+namespace deepcgs::detail {
+
+/// What the workers of one process share.
+struct Workshop {
+  const StudyFile& study;
+  ProgramCache& programs;
+  Warnings& warnings;
+  bool keep_all = false;
+  /// A worker that has spent this long on a chunk gives back the rest of it.
+  std::chrono::milliseconds patience{1000};
+  std::atomic<bool> stopping{false};
+};
+
+/// Computes runs on one back end: one at a time on the CPU, and in batches on a GPU.
+class Worker {
+ public:
+  Worker(Workshop& workshop, std::unique_ptr<Backend> backend);
+
+  /// Returns when the study is over, or the workshop is stopping.
+  void work(Exchange& exchange);
+  /// Runs begun and not yet delivered, each counted by the share of it that is done.
+  double under_way() const { return under_way_.load(std::memory_order_relaxed); }
+
+ private:
+  struct Stopped {};
+  struct Run {
+    std::int64_t number;
+    int draw;
+    std::shared_ptr<const Setup> setup;
+  };
+  using Clock = std::chrono::steady_clock;
+
+  std::vector<std::int64_t> await_chunk(int size, Exchange& exchange) const;
+  /// Returns those not begun by the deadline.
+  std::vector<std::int64_t> work_on(const std::vector<std::int64_t>& numbers,
+                                    Clock::time_point deadline, Exchange& exchange);
+  std::map<std::string, std::vector<Run>> batches_of(const std::vector<std::int64_t>& numbers,
+                                                     Exchange& exchange);
+  /// Readies the loops for these runs, or else refuses them all and returns false.
+  bool prepare(const std::string& key, std::span<const Run> runs, Exchange& exchange);
+  void simulate(std::span<const Run> runs, Exchange& exchange);
+  void refuse(std::int64_t run, const std::string& method, const char* cause,
+              Exchange& exchange) const;
+
+  Workshop* workshop_;
+  std::unique_ptr<Backend> backend_;
+  int loops_to_fill_;
+  std::int64_t point_ = -1;
+  std::shared_ptr<const Setup> setup_;
+  std::string batch_key_;
+  std::shared_ptr<const Course> course_;
+  std::unique_ptr<ClosedLoops> loops_;
+  std::atomic<double> under_way_{0};
+  double seconds_unattended_ = 0;
+};
+
+}  // namespace deepcgs::detail
