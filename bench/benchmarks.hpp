@@ -23,11 +23,14 @@ inline double percentile(std::vector<double> values, double share) {
 
 /// Flops per second of one 1000×1000×1000 product by OpenBLAS on one thread.
 double dgemm_rate();
+/// The same in single precision.
+double sgemm_rate();
 
 bool at_most(const std::string& name, double value, double limit);
 bool at_least(const std::string& name, double value, double limit);
 
 bool step(const std::vector<std::string>& overrides);
+bool fast();
 bool kernels();
 bool scaling();
 bool logs();

@@ -25,6 +25,16 @@ double dgemm_rate() {
          });
 }
 
+double sgemm_rate() {
+  constexpr int kSize = 1000;
+  static std::vector<float> a(kSize * kSize, 0.5);
+  static std::vector<float> c(kSize * kSize, 0.5);
+  return 2e9 / seconds_of([] {
+           cblas_sgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, kSize, kSize, kSize, 1, a.data(),
+                       kSize, a.data(), kSize, 0, c.data(), kSize);
+         });
+}
+
 bool at_most(const std::string& name, double value, double limit) {
   return verdict(name, value, "≤", limit, value <= limit);
 }
@@ -42,10 +52,11 @@ int main(int argc, char** argv) try {
   bench::dgemm_rate();
   fmt::print("{}; {}\n", deepcgs::detail::make_cpu_backend(1)->hardware(), openblas_get_config());
   if (name == "step") return bench::step({argv + 2, argv + argc}) ? 0 : 1;
+  if (name == "fast") return bench::fast() ? 0 : 1;
   if (name == "kernels") return bench::kernels() ? 0 : 1;
   if (name == "scaling") return bench::scaling() ? 0 : 1;
   if (name == "logs") return bench::logs() ? 0 : 1;
-  throw std::invalid_argument("choose step, kernels, scaling or logs");
+  throw std::invalid_argument("choose step, fast, kernels, scaling or logs");
 } catch (const std::exception& error) {
   std::fprintf(stderr, "%s\n", error.what());
   return 2;

@@ -76,9 +76,9 @@ struct Step {
   /// During a switch several regions are solved, and this is the first failure among them, if any.
   Status status = Status::invalid_data;
   /// A solve failed, and `u` comes from the rest of the last good plan. Past that plan's end, its
-  /// last input is held.
+  /// last input is held. With Accuracy::fast, look here and not at `status` to learn of a failure.
   bool fallback = false;
-  /// Interior-point iterations, over all the regions solved. The cheaper paths take none.
+  /// Interior-point iterations, over all the regions solved. Those of the splitting count too.
   int iterations = 0;
   /// The region in force, or being switched to.
   int region = 0;

@@ -18,6 +18,7 @@ enum class Status {
   solved,
   /// Progress stalled short of the tolerances. The best iterate is returned, and its residuals say
   /// how good it is. The usual cause is weights that differ by ten orders of magnitude or more.
+  /// It is also the ordinary status of a step on Path::splitting.
   inaccurate,
   /// No point keeps the hard constraints. In a controller these are the bounds, and a past window
   /// whose penalty is infinite; Tuning::y_penalty makes output bounds soft.
@@ -46,6 +47,9 @@ enum class Path {
   /// Pivoting on the bounds alone, with g eliminated in advance. It serves closed loops with
   /// Norm::l2 on the CPU, and takes microseconds.
   condensed,
+  /// The operator splitting of Accuracy::fast. Its answers are approximate and never `solved`: they
+  /// are `inaccurate` once they have settled, or `time_limit`. Both give a plan to act on.
+  splitting,
   /// Updates of the last step's optimum. It serves closed loops on the CPU while the optimum moves
   /// little from step to step, as it does without noise.
   active_set,
@@ -81,6 +85,17 @@ enum class BackendKind {
   /// Results agree with the CPU's within the tolerances. The CUDA libraries are loaded on first
   /// use; if one of them, the driver or a GPU is missing, BackendError names it.
   cuda,
+};
+
+/// How closely the steps of a closed loop are solved. docs/fast.md has the method and its errors.
+enum class Accuracy {
+  /// To the tolerances.
+  exact,
+  /// By Path::splitting, where Path::condensed does not serve. Under noise that is many times
+  /// faster, above all for a batch of loops, and gives nearly the same statistics. Inputs still
+  /// keep
+  /// their bounds and rate limits. A step that does not settle is solved exactly.
+  fast,
 };
 
 /// The defaults suit most problems. A value out of range throws InputError, with the member's name.
@@ -124,6 +139,11 @@ struct SolverSettings {
   /// The CPU threads that share the instances of a batch; 0 takes one for each core that the
   /// process may use. One instance always runs on one thread.
   int threads = 0;
+
+  /// See Accuracy. It concerns Controller::step(), simulate() and studies. Single solves have no
+  /// earlier step to start from, and are always exact. With `fast`, time_limit bounds the whole of
+  /// a step, which then returns the best plan that it has.
+  Accuracy accuracy = Accuracy::exact;
 };
 
 }  // namespace deepcgs

@@ -17,6 +17,11 @@ struct StepReport {
   int from_region = 0;
   int trend = kHold;
   double blend = 1;
+  bool fallback = false;  ///< Some region has no plan of its own.
+  bool cold = false;      ///< Some region was solved from cold.
+  /// The input's largest difference from the exact one, as a share of its range; negative if
+  /// unknown.
+  double audit_error = -1;
 };
 
 /// What a controller reads and writes at each sample, in the back end's memory, loop after loop.
@@ -28,6 +33,8 @@ struct LoopPorts {
   const int* stopped = nullptr;  ///< Non-zero for a loop that has ended. May be null.
   double* inputs = nullptr;
   StepReport* reports = nullptr;
+  /// Non-zero for a loop whose fast step is to be checked against an exact one. Null for none.
+  const int* audits = nullptr;
 };
 
 struct LoopMemory {
@@ -69,6 +76,8 @@ struct ControlView {
   double* arrays = nullptr;
 
   bool warm = true;
+  /// By job, the splitting's family outside a band and inside one. Null for exact loops.
+  const int* families = nullptr;
 
   DEEPCGS_HD LoopTuning tuning(int loop) const {
     return {tunings + loop * LoopTuning::size(program.d), program.d};
@@ -115,6 +124,14 @@ DEEPCGS_HD inline double scheduling_signal(const ProgramView& program, const dou
                           : external[source - outputs];
 }
 
+/// Whether a region's weights are blended with another's.
+DEEPCGS_HD inline bool in_band(const LoopArrays& arrays, int regions, int region) {
+  for (int other = 0; other < regions; ++other) {
+    if (other != region && arrays.band_shares[other] > 0) return arrays.band_shares[region] > 0;
+  }
+  return false;
+}
+
 /// Runs the scheduler, and opens a job for each region that has a share in the input.
 struct BeginStep {
   ControlView view;
@@ -138,6 +155,9 @@ struct BeginStep {
       if (region != memory.regions.target && arrays.mixture[region] == 0) continue;
       const int matrix = region * d.slices + slice;
       jobs[region] = {matrix, loop * d.regions * d.slices + matrix, view.warm};
+      if (view.families != nullptr)
+        jobs[region].family = view.families[2 * (loop * d.regions + region) +
+                                            (in_band(arrays, d.regions, region) ? 1 : 0)];
     }
   }
 
@@ -247,10 +267,10 @@ struct FinishStep {
     for (int region = 0; region < d.regions; ++region) {
       const Job job = view.batch.jobs[loop * d.regions + region];
       if (job.matrix < 0) continue;
-      const bool solved = view.batch.outcomes[job.state].status == Status::solved;
+      const bool usable = view.batch.outcomes[job.state].usable();
       const double* x = view.batch.solution(job.state).x();
       const auto planned = [&](int k) {
-        return solved ? x[view.program.input_rows[k]]
+        return usable ? x[view.program.input_rows[k]]
                       : arrays.plan[k + d.inputs < end ? k + d.inputs : k];
       };
       const double share = view.memories[loop].regions.share(tuning, arrays.mixture, region);
@@ -276,7 +296,9 @@ struct FinishStep {
     for (int region = 0; region < view.program.d.regions; ++region) {
       if (jobs[region].matrix < 0) continue;
       const Outcome& outcome = view.batch.outcomes[jobs[region].state];
-      if (report.status == Status::solved) report.status = outcome.status;
+      if (!report.fallback && outcome.status != Status::solved) report.status = outcome.status;
+      report.fallback = report.fallback || !outcome.usable();
+      report.cold = report.cold || outcome.cold;
       report.path = larger(report.path, outcome.path);
       report.iterations += outcome.iterations;
       report.pivots += outcome.pivots;

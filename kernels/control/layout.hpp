@@ -90,6 +90,7 @@ struct ProgramView {
   const int* relative = nullptr;    ///< Non-zero for each relative output.
   /// Indices into the outputs followed by the external signals.
   const int* signal_sources = nullptr;
+  const double* input_spans = nullptr;  ///< The range of each input in the data.
   Cells cells{};
   Lifting lifting{};
 };

@@ -17,6 +17,8 @@ struct LoopMetrics {
   int steps = 0;
   int unsolved_steps = 0;
   int unsolved_streak = 0;
+  int exact_steps = 0;
+  int cold_steps = 0;
   int switches = 0;
   int region = 0;
   Status last_status = Status::solved;
@@ -25,6 +27,7 @@ struct LoopMetrics {
   double squared_error = 0;  ///< Summed over the steps, and averaged over the tracked outputs.
   double max_error = 0;
   double input_energy = 0;
+  double audit_error = -1;  ///< The largest; negative if no step was audited.
 };
 
 /// A recorded row holds the inputs, the true outputs, and then these.
@@ -34,6 +37,7 @@ enum TraceField {
   kTraceFromRegion,
   kTraceBlend,
   kTraceSolved,
+  kTraceExact,
   kTraceFields
 };
 
@@ -163,7 +167,10 @@ struct Observe {
     metrics.iterations += report.iterations;
     metrics.pivots += report.pivots;
     metrics.last_status = report.status;
-    const bool solved = report.status == Status::solved;
+    metrics.exact_steps += report.path == Path::splitting ? 0 : 1;
+    metrics.cold_steps += report.cold ? 1 : 0;
+    metrics.audit_error = larger(metrics.audit_error, report.audit_error);
+    const bool solved = !report.fallback;
     metrics.unsolved_steps += solved ? 0 : 1;
     metrics.unsolved_streak = solved ? 0 : metrics.unsolved_streak + 1;
     if (metrics.unsolved_streak > d.horizon && view.endings[loop] == kRunning)
@@ -181,7 +188,8 @@ struct Observe {
     row[kTraceSlice] = report.trend;
     row[kTraceFromRegion] = report.from_region;
     row[kTraceBlend] = report.blend;
-    row[kTraceSolved] = report.status == Status::solved ? 1 : 0;
+    row[kTraceSolved] = report.fallback ? 0 : 1;
+    row[kTraceExact] = report.path == Path::splitting ? 0 : 1;
   }
 };
 

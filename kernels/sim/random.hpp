@@ -26,6 +26,7 @@ enum class Stream : std::uint32_t {
   disturbance_offset = 6,
   disturbance_scale = 7,
   drawn_record_noise = 8,
+  audit = 9,
 };
 
 struct Random {

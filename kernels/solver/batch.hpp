@@ -74,7 +74,10 @@ struct Outcome {
   double primal_residual = 0;
   double dual_residual = 0;
   double gap = 0;
+  bool cold = false;  ///< The interior-point method had no warm start, or dropped it.
 
+  /// Whether its rows make a plan. The splitting's do, though it never calls them solved.
+  DEEPCGS_HD bool usable() const { return status == Status::solved || path == Path::splitting; }
   /// Whether the solution is a whole optimum to start from. The other paths store only its rows.
   DEEPCGS_HD bool can_start_warm() const {
     return status == Status::solved && (path == Path::interior_point || path == Path::active_set);
@@ -86,6 +89,9 @@ struct Job {
   int state = 0;    ///< Which solution and outcome it writes, and starts warm from.
   bool warm = false;
   bool settled = false;  ///< By an earlier path of this solve.
+  /// For the splitting: jobs of one family and matrix share a metric. Negative to be solved
+  /// exactly.
+  int family = -1;
 
   DEEPCGS_HD bool open() const { return matrix >= 0 && !settled; }
 };

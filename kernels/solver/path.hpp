@@ -52,6 +52,8 @@ class SolverPath {
   virtual bool solve(const BatchView& batch, int count) = 0;
   /// False for a path that learns of its problems in another way than from BatchView::problems.
   virtual bool reads_problems() const { return true; }
+  /// Called once the later paths have settled what this one left.
+  virtual void review(const BatchView& /*batch*/) {}
   /// Drops what it remembers of earlier solves.
   virtual void forget() {}
 

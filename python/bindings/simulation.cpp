@@ -43,8 +43,8 @@ nb::list run_loops(const nb::dict& fields, SharedController& shared) {
   nb::list loops;
   for (const Trajectory& t : shared.use(
            [&](const Controller& controller) { return simulate(plant, controller, scenario); })) {
-    loops.append(
-        nb::make_tuple(t.status, t.u, t.y, t.region, t.rmse, t.input_energy, t.unsolved_steps));
+    loops.append(nb::make_tuple(t.status, t.u, t.y, t.region, t.rmse, t.input_energy,
+                                t.unsolved_steps, t.exact_steps, t.audit_error.value_or(NAN)));
   }
   return loops;
 }

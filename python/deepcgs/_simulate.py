@@ -1,7 +1,7 @@
 """Plants written in Python, and batches of closed loops."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,8 @@ class Plant:
 @dataclass(frozen=True)
 class Trajectories:
     """Closed loops along the first axis. `u[:, k]` is commanded at the start of step k, and
-    `y[:, k]` is the true output at its end. After a loop's early end they are NaN."""
+    `y[:, k]` is the true output at its end. After a loop's early end they are NaN.
+    `audit_error` is NaN for a loop with no audited step; docs/fast.md explains it."""
 
     status: NDArray[np.str_]
     u: Array
@@ -42,6 +43,8 @@ class Trajectories:
     rmse: Array
     input_energy: Array
     unsolved_steps: NDArray[np.int64]
+    exact_steps: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
+    audit_error: Array = field(default_factory=lambda: np.zeros(0))
 
 
 def _advance(step: StepFunction, x: Array, u: Array) -> dict[str, Array]:
@@ -101,18 +104,8 @@ def simulate(
         "process_noise": matrix(process_noise, "process_noise"),
         "seed": seed,
     }
-    status, u, y, region, rmse, energy, unsolved = zip(
-        *_core.simulate(scenario, controller._native), strict=True
-    )
-    return Trajectories(
-        stack(status),
-        stack(u),
-        stack(y),
-        stack(region, -1),
-        stack(rmse),
-        stack(energy),
-        stack(unsolved),
-    )
+    status, u, y, region, *scores = zip(*_core.simulate(scenario, controller._native), strict=True)
+    return Trajectories(stack(status), stack(u), stack(y), stack(region, -1), *map(stack, scores))
 
 
 def record(

@@ -19,7 +19,7 @@ from ._simulate import Plant, native_plant
 Table = dict[str, NDArray[Any]]
 TEXT_COLUMNS = ("method", "variant", "status")
 COUNT_COLUMNS = (
-    *("run", "draw", "steps", "unsolved_steps", "switches"),
+    *("run", "draw", "steps", "unsolved_steps", "exact_steps", "switches"),
     *("region", "slice", "from_region", "solved"),
 )
 

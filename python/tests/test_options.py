@@ -51,6 +51,16 @@ def test_results_name_their_path():
     assert list(plans.path) == ["interior_point"] * 2
 
 
+def test_fast_steps_say_that_they_are_approximate():
+    step = first_order(accuracy="fast").step(0, 0, 1)
+    assert (step.path, step.status, step.fallback) == ("splitting", "inaccurate", False)
+    assert step.u == pytest.approx(first_order().step(0, 0, 1).u, abs=0.01)
+    plant = deepcgs.Plant(lambda x, u: 0.8 * x + 0.5 * u, ["x"], ["u"], ["y"])
+    loops = deepcgs.simulate(plant, first_order(accuracy="fast"), [[0]], 1, 200)
+    assert loops.exact_steps[0] < 10
+    assert 0 < loops.audit_error[0] < 0.01
+
+
 def test_a_bad_choice_or_override_is_named(tmp_path):
     with pytest.raises(deepcgs.InputError, match="norm is 'l3', but must be one of l1, l2"):
         first_order(norm="l3")

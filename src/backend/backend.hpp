@@ -13,6 +13,7 @@
 namespace deepcgs::detail {
 
 struct Task;
+class SplittingEngine;
 
 /// What callers need to know to size their batches.
 struct Capabilities {
@@ -38,6 +39,7 @@ class Backend : public Memory {
   virtual void step_plants(const Plant& plant, const PlantBatch& batch) = 0;
   virtual PathChain make_paths(std::shared_ptr<const MatrixSet> matrices,
                                const SolverSettings& settings, BatchSize size) = 0;
+  virtual std::unique_ptr<SplittingEngine> make_splitting(const Shape& shape, int jobs) = 0;
 };
 
 std::unique_ptr<Backend> make_cpu_backend(int threads);

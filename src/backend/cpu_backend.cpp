@@ -4,6 +4,7 @@
 #include <fstream>
 
 #include "kernels/solver/active_set/active_set.hpp"
+#include "kernels/solver/splitting/cpu_splitting.hpp"
 #include "src/backend/backend.hpp"
 #include "src/backend/task.hpp"
 
@@ -66,6 +67,10 @@ class CpuBackend final : public Backend {
       chain.paths.push_back(make_active_set_path(engines, shape, size));
     chain.paths.push_back(make_interior_point_path(engines, settings.verbose));
     return chain;
+  }
+
+  std::unique_ptr<SplittingEngine> make_splitting(const Shape& shape, int jobs) override {
+    return make_cpu_splitting(pool_, shape, jobs);
   }
 
  private:

@@ -2,14 +2,14 @@
 
 #include <variant>
 
-#include "kernels/control/control_step.hpp"
+#include "kernels/control/audit.hpp"
 #include "kernels/sim/loop_step.hpp"
 
 namespace deepcgs::detail {
 
 /// Everything outside the solver that a back end runs once for each loop.
 struct Task {
-  std::variant<BeginStep, PoseStep, FinishStep, Actuate, Observe> work;
+  std::variant<BeginStep, PoseStep, FinishStep, ReopenStep, AuditStep, Actuate, Observe> work;
 };
 
 }  // namespace deepcgs::detail

@@ -65,6 +65,10 @@ void print_summary(const StudyResult& result) {
   std::vector<std::vector<std::string>> rows = {reader.header()};
   std::vector<std::size_t> widths(reader.header().size());
   while (rows.size() <= kPrintedRuns && reader.next()) rows.push_back(reader.copied_cells());
+  const std::size_t audit = reader.column("audit_error");
+  if (std::any_of(rows.begin() + 1, rows.end(),
+                  [&](const auto& row) { return !row[audit].empty(); }))
+    shown.insert(shown.end(), {reader.column("exact_steps"), audit});
   for (std::vector<std::string>& row : rows) {
     for (const std::size_t c : shown) {
       const double number = detail::csv_number(row[c]);

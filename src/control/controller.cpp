@@ -37,6 +37,9 @@ void ControllerState::adopt(std::vector<Tuning> new_tunings) {
     if (loop) loop = make_loop();
   }
   if (loop) loop->batch->set_tunings(flat_tuning);
+  // A step with a deadline has no time to set its loop up.
+  if (!loop && options.solver.accuracy == Accuracy::fast && is_finite(options.solver.time_limit))
+    loop = make_loop();
 }
 
 }  // namespace detail
@@ -150,7 +153,7 @@ Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
   loop.report.read({&report, 1});
   Step step{Eigen::VectorXd(d.inputs),
             report.status,
-            report.status != Status::solved,
+            report.fallback,
             report.iterations,
             report.region,
             report.from_region,

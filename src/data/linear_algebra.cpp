@@ -29,6 +29,23 @@ MatrixXd solve_definite(const MatrixXd& matrix, const MatrixXd& rhs) {
   return factor.solve(rhs);
 }
 
+MatrixXd cholesky_factor(const MatrixXd& matrix) {
+  const Eigen::LLT<MatrixXd> factor(matrix);
+  if (factor.info() != Eigen::Success) return MatrixXd::Constant(matrix.rows(), matrix.cols(), NAN);
+  return factor.matrixL();
+}
+
+MatrixXd solve_lower(const MatrixXd& lower, MatrixXd rhs) {
+  lower.triangularView<Eigen::Lower>().solveInPlace(rhs);
+  return rhs;
+}
+
+MatrixXd gram_of(const MatrixXd& rows) {
+  MatrixXd gram = MatrixXd::Zero(rows.rows(), rows.rows());
+  gram.selfadjointView<Eigen::Lower>().rankUpdate(rows);
+  return gram.selfadjointView<Eigen::Lower>();
+}
+
 MatrixXd product(const MatrixXd& left, const MatrixXd& right) { return left * right; }
 
 MatrixXd solve_ridge(const MatrixXd& matrix, const MatrixXd& rhs, double ridge) {

@@ -26,6 +26,14 @@ Eigen::MatrixXd solve_ridge(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd
 /// NaN if the matrix is not positive definite.
 Eigen::MatrixXd solve_definite(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& rhs);
 
+/// The L with L Lᵀ = matrix, from its lower triangle; NaN if it is not positive definite.
+Eigen::MatrixXd cholesky_factor(const Eigen::MatrixXd& matrix);
+
+Eigen::MatrixXd solve_lower(const Eigen::MatrixXd& lower, Eigen::MatrixXd rhs);
+
+/// rows · rowsᵀ.
+Eigen::MatrixXd gram_of(const Eigen::MatrixXd& rows);
+
 Eigen::MatrixXd product(const Eigen::MatrixXd& left, const Eigen::MatrixXd& right);
 
 /// wide = square · basisᵀ, with orthonormal columns in `basis`.

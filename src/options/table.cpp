@@ -92,6 +92,8 @@ Options solver_options(SolverSettings& s) {
        "from a warm start, leave out columns that are far from entering"},
       {"active_set", &s.active_set, kAny, batch, "try the condensed and active-set paths first"},
       {"verbose", &s.verbose, kAny, batch, "print the first instance's path and iterations"},
+      {"accuracy", one_of(s.accuracy, {"exact", "fast"}), kAny, batch,
+       "fast solves the steps of a closed loop approximately"},
       {"backend", one_of(s.backend, {"auto", "cpu", "cuda"}), kAny, process, "where to compute"},
       {"threads", &s.threads, kAtLeastZero, process, "CPU threads; 0 takes one for each core"},
   };

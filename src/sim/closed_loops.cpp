@@ -12,6 +12,12 @@ namespace {
 /// Steps between read-backs: rare enough to cost a GPU nothing, and a few kB for each loop.
 constexpr int kTraceRows = 256;
 
+/// Audits fall on one step in kAuditPeriod, so that a GPU solves them as a batch. The period is
+/// prime, to miss any rhythm of the scenario. The loops take turns, from a seeded start, so each is
+/// audited once in 184 steps: about a tenth of its time on a CPU.
+constexpr int kAuditPeriod = 23;
+constexpr int kAuditTurns = 8;
+
 template <class... Members>
 std::vector<double> gather(std::span<const LoopStart> starts, Members... members) {
   std::vector<double> flat;
@@ -61,6 +67,7 @@ ClosedLoops::ClosedLoops(Backend& backend, const std::shared_ptr<const Program>&
   view.metrics = each_loop(metrics_, 1);
   view.input_travel = each_loop(input_travel_, view.d.inputs);
   view.endings = each_loop(endings_, 1);
+  each_loop(audits_, kAuditTurns);
   view.trace_slots = each_loop(trace_slots_, 1);
   view.traces = each_loop(traces_, std::size_t{kTraceRows} * view.trace_width());
 }
@@ -81,16 +88,36 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
                            &LoopStart::disturbance_scale, &LoopStart::disturbance_offset));
   std::vector<Random> randoms;
   std::vector<int> slots;
+  std::vector<int> audits(audits_.size());
   int recorded = 0;
   for (const LoopStart& start : starts) {
+    const auto turn =
+        static_cast<std::size_t>(kAuditTurns * start.random.uniform(Stream::audit, 0, 0));
+    audits[turn * capacity_ + slots.size()] = 1;
     randoms.push_back(start.random);
     slots.push_back(start.record ? recorded++ : -1);
   }
+  audits_.write(audits);
   randoms_.write(randoms);
   trace_slots_.write(slots);
-  metrics_.write(std::vector<LoopMetrics>(starts.size()));
+  metrics_.write(std::vector<LoopMetrics>(capacity_));
   input_travel_.write(std::vector<double>(input_travel_.size()));
   endings_.write(std::vector<int>(starts.size(), kRunning));
+}
+
+const int* ClosedLoops::audits_at(int step) const {
+  if (step % kAuditPeriod != kAuditPeriod / 2) return nullptr;
+  return audits_.data() + Offset{step / kAuditPeriod % kAuditTurns} * capacity_;
+}
+
+double ClosedLoops::cold_share() const {
+  double cold = 0;
+  double steps = 0;
+  for (const LoopMetrics& metrics : metrics_.to_vector()) {
+    cold += metrics.cold_steps;
+    steps += metrics.steps;
+  }
+  return cold / std::max(steps, 1.0);
 }
 
 void ClosedLoops::advance_plants(int step, int count) {
@@ -157,7 +184,7 @@ std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
     controllers_->step(
         {view_.u_windows, view_.y_windows, view_.reference + Offset{step} * view_.d.outputs,
          view_.signal_values + Offset{step} * view_.signals, view_.endings, view_.inputs,
-         view_.reports},
+         view_.reports, audits_at(step)},
         count);
     const double taken = std::chrono::duration<double>(Clock::now() - start).count();
     seconds += taken;

@@ -65,9 +65,12 @@ class ClosedLoops {
   BatchSolver* solver() const { return controllers_->solver(); }
   /// For up to capacity() loops.
   std::vector<LoopOutcome> run(std::span<const LoopStart> starts, const Observer& observer = {});
+  /// The share of the steps so far that were solved from cold. An observer may ask.
+  double cold_share() const;
 
  private:
   void load(std::span<const LoopStart> starts);
+  const int* audits_at(int step) const;
   void advance_plants(int step, int count);
   void read_traces(std::span<const LoopStart> starts, int rows,
                    std::vector<LoopOutcome>& outcomes) const;
@@ -95,6 +98,7 @@ class ClosedLoops {
   Buffer<LoopMetrics> metrics_;
   Buffer<double> input_travel_;
   Buffer<int> endings_;
+  Buffer<int> audits_;  ///< By turn, then loop.
   Buffer<int> trace_slots_;
   Buffer<double> traces_;
   SimulationView view_;

@@ -101,13 +101,16 @@ Trajectory trajectory_of(const detail::LoopOutcome& outcome, const detail::Dimen
       MatrixXd::Map(outcome.trace.data(), d.inputs + d.outputs + detail::kTraceFields,
                     outcome.metrics.steps)
           .transpose();
-  return {outcome.status,
-          rows.leftCols(d.inputs),
-          rows.middleCols(d.inputs, d.outputs),
-          rows.col(d.inputs + d.outputs + detail::kTraceRegion).cast<int>(),
-          outcome.rmse,
-          outcome.metrics.input_energy,
-          outcome.metrics.unsolved_steps};
+  return {
+      outcome.status,
+      rows.leftCols(d.inputs),
+      rows.middleCols(d.inputs, d.outputs),
+      rows.col(d.inputs + d.outputs + detail::kTraceRegion).cast<int>(),
+      outcome.rmse,
+      outcome.metrics.input_energy,
+      outcome.metrics.unsolved_steps,
+      outcome.metrics.exact_steps,
+      outcome.metrics.audit_error < 0 ? std::nullopt : std::optional(outcome.metrics.audit_error)};
 }
 
 }  // namespace

@@ -14,8 +14,8 @@ const char* to_string(Status status) {
 }
 
 const char* to_string(Path path) {
-  static constexpr std::array kNames = {"none", "condensed", "active_set", "interior_point",
-                                        "gradient"};
+  static constexpr std::array kNames = {"none",       "condensed",      "splitting",
+                                        "active_set", "interior_point", "gradient"};
   return kNames.at(static_cast<std::size_t>(path));
 }
 
@@ -36,10 +36,12 @@ BatchSolver::BatchSolver(Backend& backend, const std::shared_ptr<const MatrixSet
 
 void BatchSolver::solve(int count, const std::function<void()>& pose) {
   bool posed = !pose;
-  for (const auto& path : paths_) {
-    if (path->reads_problems() && !std::exchange(posed, true)) pose();
-    if (!path->solve(view_, count)) break;
+  auto path = paths_.begin();
+  for (; path != paths_.end(); ++path) {
+    if ((*path)->reads_problems() && !std::exchange(posed, true)) pose();
+    if (!(*path)->solve(view_, count)) break;
   }
+  for (auto earlier = paths_.begin(); earlier != path; ++earlier) (*earlier)->review(view_);
   if (verbose_) print_first_outcome(count);
 }
 

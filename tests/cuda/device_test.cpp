@@ -145,6 +145,23 @@ TEST_F(EmulatedDevice, ClosedLoopsStayOnTheDevice) {
   EXPECT_EQ(longer.bytes_to_host - brief.bytes_to_host, sizeof(int) * 2 * 5);  // Two counts a step.
 }
 
+TEST_F(EmulatedDevice, AFastStepWaitsFarLessOftenThanItIterates) {
+  problem.options.solver.backend = BackendKind::cuda;
+  problem.options.solver.accuracy = Accuracy::fast;
+  Controller controller(problem.records, problem.options);
+  const auto step = [&] {
+    return controller.step(batch[0].u_ini.row(0), batch[0].y_ini.row(0), batch[0].reference);
+  };
+  step();
+  controller.reset();
+  counters() = {};
+  const int iterations = step().iterations;
+  ASSERT_GT(iterations, 20);
+  EXPECT_GE(counters().blas_calls, 2 * iterations);
+  EXPECT_EQ(counters().solver_calls, 0);
+  EXPECT_LT(counters().synchronisations, iterations / 2);
+}
+
 TEST_F(EmulatedDevice, TrajectoriesComeBackWholeFromSeveralChunks) {
   const Scratch scratch;
   const auto outputs = [&](const std::string& name, BackendKind backend) {

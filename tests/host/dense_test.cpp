@@ -4,6 +4,7 @@
 
 #include "kernels/base/aligned_array.hpp"
 #include "kernels/dense/cpu/triangular.hpp"
+#include "kernels/solver/splitting/cpu_splitting.hpp"
 #include "src/data/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
@@ -146,6 +147,41 @@ TEST(ListedColumns, SolveAndRestoreAtEveryRemainder) {
                     upper.col(r + (r >= dropped)).dot(upper.col(c + (c >= dropped))), 1e-13);
       }
     }
+  }
+}
+
+TEST_P(Dense, ProjectsAndShrinksEachInstanceAsIfAlone) {
+  constexpr int kRows = 53;
+  constexpr int kLength = 131;
+  constexpr int kCount = 11;
+  constexpr int kStride = 144;
+  Dice dice(3);
+  const Eigen::MatrixXf v = 0.1F * dice.matrix(kRows, kLength).cast<float>();
+  const std::vector<float> packed = detail::pack_projector(
+      {v.data(), std::size_t{kRows} * kLength}, kRows, kLength, GetParam()->panel_height);
+  Eigen::MatrixXf start = Eigen::MatrixXf::Zero(kStride, 3 * kCount);
+  start.topRows(kLength) = dice.matrix(kLength, 3 * kCount).cast<float>();
+  const detail::Shrink shrink{0.3F, 0.8F};
+  const auto project = [&](int together) {
+    Eigen::MatrixXf all = start;
+    std::vector<detail::ProjectedVectors> instances;
+    for (int k = 0; k < 3 * kCount; k += 3)
+      instances.push_back({&all(0, k), &all(0, k + 1), &all(0, k + 2), shrink});
+    for (int k = 0; k < kCount; k += together)
+      GetParam()->project({packed.data(), kRows, kLength}, &instances[k],
+                          std::min(together, kCount - k));
+    return all;
+  };
+  const Eigen::MatrixXf alone = project(1);
+  for (const int together : {2, 3, 5, kCount}) EXPECT_TRUE(project(together) == alone) << together;
+  const MatrixXd wide = v.cast<double>();
+  const MatrixXd point = start.col(3).head(kLength).cast<double>();
+  const MatrixXd x = point - detail::product(wide.transpose(), detail::product(wide, point));
+  for (int i = 0; i < kLength; ++i) {
+    float t = start(i, 4);
+    const double next = i < kRows ? x(i) : shrink.advance(t, static_cast<float>(x(i)));
+    EXPECT_NEAR(alone(i, 3), next, 1e-5) << i;
+    EXPECT_NEAR(alone(i, 4), t, 1e-5) << i;
   }
 }
 

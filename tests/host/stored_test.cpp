@@ -48,7 +48,10 @@ TEST_P(Stored, AnUnfinishedFolderStillReportsAndResumes) {
   options.resume = true;
   const StudyResult result = run_study(stored / "study.toml", options);
   EXPECT_EQ(result.computed, 2);
-  EXPECT_THAT(contents(result.summary), testing::StartsWith(kept));
+  const std::vector<std::string> times = text_column(stored / "summary.csv", "solve_seconds");
+  EXPECT_THAT(text_column(result.summary, "solve_seconds"),
+              testing::IsSupersetOf(times.begin(), times.begin() + 4));
+  EXPECT_THAT(text_column(result.summary, "exact_steps"), testing::Contains("").Times(4));
   expect_same_table(result.summary, stored / "summary.csv");
 }
 

@@ -5,6 +5,7 @@
 
 #include <vector>
 
+#include "kernels/dense/shrink.hpp"
 #include "kernels/dense/triangle.hpp"
 
 namespace deepcgs::detail {
@@ -57,6 +58,22 @@ struct GapArrays {
   double* high_gap;
 };
 
+/// A V with orthonormal rows, in single precision. It is packed twice, in panels of
+/// DenseRoutines::panel_height rows: V for the first product, and then Vᵀ for the second.
+struct PackedProjector {
+  const float* panels;
+  int rows;
+  int length;  ///< V's columns. The first `rows` of them are not shrunk.
+};
+
+/// One instance's vectors, padded with zeros to whole panels.
+struct ProjectedVectors {
+  float* point;
+  float* t;
+  float* image;  ///< Scratch for V · point.
+  Shrink shrink;
+};
+
 /// Matrices are column-major. A source of outer products is padded to eight rows with zeros.
 /// Triangles are in the packed layout of Triangle.
 struct DenseRoutines {
@@ -104,6 +121,10 @@ struct DenseRoutines {
   int (*list_closing_gaps)(const GapArrays& gaps, int* closing);
   /// Moves the gaps by that share of the way to those of the values.
   void (*move_gaps)(const GapArrays& gaps, double share);
+  int panel_height;
+  /// For each instance, point ← point − VᵀV point, and then Shrink::advance() on its columns. Every
+  /// sum runs in one order, so an instance's result does not depend on the others or their count.
+  void (*project)(const PackedProjector& v, const ProjectedVectors* instances, int count);
 };
 
 inline constexpr int kCorrelationOverrun = 64;

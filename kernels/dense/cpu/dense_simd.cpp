@@ -3,6 +3,7 @@
 #include "kernels/dense/cpu/simd_factor.hpp"
 #include "kernels/dense/cpu/simd_gaps.hpp"
 #include "kernels/dense/cpu/simd_products.hpp"
+#include "kernels/dense/cpu/simd_projection.hpp"
 #include "kernels/dense/cpu/simd_reflections.hpp"
 #include "kernels/dense/cpu/simd_transform.hpp"
 
@@ -29,6 +30,8 @@ const DenseRoutines DEEPCGS_SIMD = {
     .rotate = rotate,
     .list_closing_gaps = list_closing_gaps,
     .move_gaps = move_gaps,
+    .panel_height = kPanelHeight,
+    .project = project,
 };
 
 }  // namespace deepcgs::detail

@@ -150,6 +150,7 @@ struct Assess {
     if (team.leads()) {
       in.outcome->status = progress.best_merit <= 1 ? Status::solved : status;
       in.outcome->path = Path::interior_point;
+      in.outcome->cold = !progress.warm;
       in.outcome->iterations = progress.iterations;
       if (status == Status::primal_infeasible) in.outcome->objective = kInfinity;
       if (status == Status::dual_infeasible) in.outcome->objective = -kInfinity;

@@ -1,5 +1,6 @@
 #include "kernels/base/cuda/block_team.cuh"
 #include "kernels/solver/interior_point/cuda/cuda_path.cuh"
+#include "kernels/solver/splitting/cuda/cuda_splitting.cuh"
 #include "src/backend/cuda/cuda_backend.hpp"
 #include "src/backend/task.hpp"
 
@@ -81,6 +82,10 @@ class CudaBackend final : public Backend {
   PathChain make_paths(std::shared_ptr<const MatrixSet> matrices, const SolverSettings& settings,
                        BatchSize size) override {
     return make_cuda_paths(*this, device_, *matrices, settings, size);
+  }
+
+  std::unique_ptr<SplittingEngine> make_splitting(const Shape& shape, int jobs) override {
+    return make_cuda_splitting(*this, device_, shape, jobs);
   }
 
  private:

@@ -2,10 +2,22 @@
 
 #include "src/backend/task.hpp"
 #include "src/control/methods/condense.hpp"
+#include "src/control/methods/families.hpp"
+#include "src/solver/splitting_path.hpp"
 
 namespace deepcgs::detail {
 
 namespace {
+
+/// What is left to the exact paths behind the splitting. Active-set updates are of no use there,
+/// since those paths seldom see two steps in a row.
+SolverSettings exact_settings(SolverSettings settings) {
+  if (settings.accuracy == Accuracy::fast) {
+    settings.active_set = false;
+    settings.time_limit *= SplittingPath::kExactShare;
+  }
+  return settings;
+}
 
 class QpLoops final : public LoopBatch {
  public:
@@ -18,10 +30,12 @@ class QpLoops final : public LoopBatch {
         tunings_(backend, loops * LoopTuning::size(d_)),
         memories_(backend, std::vector<LoopMemory>(loops)),
         arrays_(backend, loops * LoopArrays::size(d_)),
-        solver_(backend, program_->matrices(), settings,
+        timed_(is_finite(settings.time_limit)),
+        solver_(backend, program_->matrices(), exact_settings(settings),
                 {loops * d_.regions, loops * d_.regions * d_.slices, true}) {
     view_ = {view_.program,  solver_.view(),     {}, tunings_.data(), memories_.data(),
              arrays_.data(), settings.warm_start};
+    if (settings.accuracy == Accuracy::fast) add_splitting(settings, loops);
     if (program_->condenses() && backend.capabilities().host_memory && settings.active_set &&
         settings.warm_start) {
       condenser_.emplace(*program_, view_, loops);
@@ -34,6 +48,7 @@ class QpLoops final : public LoopBatch {
   void set_tunings(std::span<const double> tunings) override {
     tunings_.write(tunings);
     if (condenser_) condenser_->set_tunings(tunings);
+    if (splitting_ != nullptr) sort_into_families(tunings);
   }
 
   void restart() override {
@@ -54,11 +69,40 @@ class QpLoops final : public LoopBatch {
     solver_.solve(loops * d_.regions,
                   [this, loops] { backend_->launch({PoseStep{view_}}, loops); });
     backend_->launch({FinishStep{view_}}, loops);
+    if (splitting_ == nullptr || ports.audits == nullptr) return;
+    backend_->launch({ReopenStep{view_}}, loops);
+    solver_.solve(loops * d_.regions);
+    backend_->launch({AuditStep{view_}}, loops);
   }
 
   BatchSolver* solver() override { return &solver_; }
 
  private:
+  void add_splitting(const SolverSettings& settings, int loops) {
+    // On the CPU the limit is each loop's, and the loops advance together.
+    const double seconds = settings.time_limit * (backend_->capabilities().host_memory ? loops : 1);
+    auto path = std::make_unique<SplittingPath>(
+        *backend_, view_.batch.shape,
+        BatchSize{loops * d_.regions, loops * d_.regions * d_.slices, true}, seconds,
+        [this](int family, int matrix) { return families_.metric(*program_, family, matrix); });
+    splitting_ = path.get();
+    solver_.try_first(std::move(path));
+    view_.families =
+        (job_families_ = Buffer<int>(*backend_, std::size_t{2} * loops * d_.regions)).data();
+  }
+
+  void sort_into_families(std::span<const double> tunings) {
+    Families sorted(*program_, tunings);
+    if (sorted.list() != families_.list()) splitting_->drop_metrics();
+    families_ = std::move(sorted);
+    job_families_.write(families_.by_job());
+    // A step with a deadline has no time to make a metric.
+    for (int family = 0; timed_ && family < std::ssize(families_.list()); ++family) {
+      for (int slice = 0; slice < d_.slices; ++slice)
+        splitting_->prepare(family, families_.list()[family].region * d_.slices + slice);
+    }
+  }
+
   ProgramView upload_program() {
     const auto upload = [&]<class T>(const T*& values, std::size_t count) {
       const std::span bytes = std::as_bytes(std::span(values, count));
@@ -70,6 +114,7 @@ class QpLoops final : public LoopBatch {
     upload(view.input_rows, program_->input_rows().size());
     upload(view.relative, d_.outputs);
     upload(view.signal_sources, d_.signals);
+    upload(view.input_spans, d_.inputs);
     upload(view.cells.lower, faces);
     upload(view.cells.upper, faces);
     upload(view.cells.span, d_.signals);
@@ -88,7 +133,11 @@ class QpLoops final : public LoopBatch {
   Buffer<LoopMemory> memories_;
   Buffer<double> arrays_;
   std::optional<Condenser> condenser_;
+  Families families_;
+  Buffer<int> job_families_;
+  bool timed_;
   BatchSolver solver_;
+  SplittingPath* splitting_ = nullptr;  ///< The solver's, in a fast batch.
 };
 
 }  // namespace
@@ -101,6 +150,7 @@ std::unique_ptr<LoopBatch> QpProgram::make_loops(Backend& backend, const SolverS
 std::size_t QpProgram::bytes_per_loop() const {
   const Dimensions& d = dimensions();
   const Shape& shape = matrices_->shape();
+
   return sizeof(double) * (d.regions * (shape.problem_size() + d.slices * shape.solution_size()) +
                            LoopTuning::size(d) + LoopArrays::size(d));
 }

@@ -65,6 +65,7 @@ class RokdeepcLoops final : public LoopBatch {
       const bool sound = is_finite(descent.objective);
       reports[k] = {sound ? Status::solved : Status::numerical_error, Path::gradient,
                     descent.iterations};
+      reports[k].fallback = !sound;
       if (sound) loop.plan = plan;
       for (int c = 0; c < d.inputs; ++c) {
         inputs[k * d.inputs + c] = admissible_input(

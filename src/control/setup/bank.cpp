@@ -160,6 +160,15 @@ Bank::Bank(const std::vector<Record>& records, const ControllerOptions& options,
     if (!excitation.persistently_exciting)
       weaknesses.push_back(slice_name(d, index) + describe_weakness(excitation));
   }
+  for (int c = 0; c < d.inputs; ++c) {
+    double low = kInfinity;
+    double high = -kInfinity;
+    for (const WindowSet& slice : slices) {
+      low = std::min(low, slice.samples.col(c).minCoeff());
+      high = std::max(high, slice.samples.col(c).maxCoeff());
+    }
+    input_spans.push_back(high - low);
+  }
 }
 
 }  // namespace deepcgs::detail

@@ -22,6 +22,7 @@ struct Bank {
   RegionMap regions;
   std::vector<int> signal_sources;
   std::vector<int> relative;
+  std::vector<double> input_spans;  ///< The range of each input.
   int trend_output = -1;
   std::vector<WindowSet> slices;  ///< By region, then trend.
   /// One line for each slice that is not persistently exciting.
@@ -37,6 +38,7 @@ struct Bank {
             .trend_output = trend_output,
             .relative = relative.data(),
             .signal_sources = signal_sources.data(),
+            .input_spans = input_spans.data(),
             .cells = regions.cells()};
   }
   std::size_t bytes() const {

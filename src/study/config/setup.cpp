@@ -41,6 +41,9 @@ void name_keys(const Value& document, Setup& setup) {
   setup.batch_key = setup.program_key +
                     part("scenario", {"duration", "reference", "disturbance", "signals"}) +
                     key_of(options, Scope::batch);
+  // Fast loops gain from a batch by sharing their metrics, and each tuning has its own.
+  if (setup.options.solver.accuracy == Accuracy::fast)
+    setup.batch_key += fmt::format("{}", setup.tuning);
 }
 
 }  // namespace

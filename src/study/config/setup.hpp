@@ -79,6 +79,10 @@ struct Setup {
   std::string program_key;
   std::string batch_key;
 
+  /// Whether its draws are fast loops on the same data, which gain from advancing together.
+  bool shares_metrics() const {
+    return options.solver.accuracy == Accuracy::fast && !monte_carlo.redraws_data();
+  }
   Dimensions dimensions() const;
   std::shared_ptr<const Course> course() const;
   /// Appends the values drawn.

@@ -79,9 +79,9 @@ std::filesystem::path write_report_file(Results results) {
   if (study.size() > kMaxStudyText)
     study = study.substr(0, study.rfind('\n', kMaxStudyText)) + "\n# The rest is in study.toml.";
   std::filesystem::path path = results.folder / "report.html";
-  write_atomically(path, kHead + overview(results) + run_table(results) +
-                             trajectory_section(results) + sweep_section(results) +
-                             statistics_section(results) +
+  write_atomically(path, kHead + overview(results) + accuracy_section(results) +
+                             run_table(results) + trajectory_section(results) +
+                             sweep_section(results) + statistics_section(results) +
                              "<h2>The study</h2>\n<details><summary>study.toml</summary><pre>" +
                              escaped(study) + "</pre></details>\n</body></html>\n");
   return path;

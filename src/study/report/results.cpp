@@ -29,6 +29,9 @@ Results::Results(std::filesystem::path result_folder)
   status_column_ = reader.column("status");
   std::ranges::transform(kMetrics, metric_columns_.begin(),
                          [&](const char* name) { return reader.column(name); });
+  std::ranges::transform(
+      std::array{"steps", "exact_steps", "audit_error"}, audit_columns_.begin(),
+      [&](const char* name) { return std::ranges::find(header, name) - header.begin(); });
 }
 
 void Results::find_trajectories() {
@@ -66,6 +69,23 @@ void Results::add_row(std::string_view line) {
     row.metrics.at(k) = csv_number(cells.at(metric_columns_.at(k)));
   if (first_rows.size() < kListedRuns) first_rows.push_back(splitter_.copied_cells());
   add(row);
+  add_audit(row.run);
+}
+
+void Results::add_audit(std::int64_t run) {
+  if (std::ranges::max(audit_columns_) >= header.size()) return;
+  const auto number = [&](std::size_t k) {
+    return csv_number(splitter_.cells()[audit_columns_.at(k)]);
+  };
+  if (std::isnan(number(1))) return;
+  audits.steps += number(0);
+  audits.exact_steps += number(1);
+  const double error = number(2);
+  if (std::isnan(error)) return;
+  audits.error_sum += error;
+  if (audits.runs++ > 0 && error <= audits.largest_error) return;
+  audits.largest_error = error;
+  audits.worst_run = run;
 }
 
 void Results::add(const RunRow& row) {

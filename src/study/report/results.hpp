@@ -43,6 +43,18 @@ void keep_lowest(std::vector<Item>& list, std::size_t size, const Item& item, co
   list.insert(std::ranges::upper_bound(list, key(item), {}, key), item);
 }
 
+/// What the rows say of the steps that were fast.
+struct Audits {
+  double steps = 0;
+  double exact_steps = 0;
+  std::int64_t runs = 0;  ///< With an audited step.
+  double error_sum = 0;
+  double largest_error = 0;
+  std::int64_t worst_run = 0;
+
+  bool any_fast() const { return exact_steps < steps; }
+};
+
 class Results {
  public:
   /// Starts with no rows and no trajectories.
@@ -68,23 +80,31 @@ class Results {
   std::vector<RunRow> worst_rows;  ///< Failures first, and then by RMSE.
   std::vector<PointScore> points;
   std::array<Distribution, kMetrics.size()> distributions;  ///< Over the runs that are ok.
-  std::vector<std::int64_t> trajectories;                   ///< Ascending.
+  Audits audits;
+  std::vector<std::int64_t> trajectories;  ///< Ascending.
 
  private:
   bool is_run(double number) const {
     return number >= 0 && number < static_cast<double>(grid.points() * draws);
   }
   void add(const RunRow& row);
+  void add_audit(std::int64_t run);
 
   CsvSplitter splitter_;
   std::size_t run_column_ = 0;
   std::size_t status_column_ = 0;
+  /// Of steps, exact_steps and audit_error. A folder from before fast loops lacks the last two.
+  std::array<std::size_t, 3> audit_columns_{};
   std::array<std::size_t, kMetrics.size()> metric_columns_{};
 };
 
 std::string trajectory_section(const Results& results);
 std::string statistics_section(const Results& results);
+std::string accuracy_section(const Results& results);
 std::string sweep_section(const Results& results);
+
+/// The command that computes one run again, from the result folder.
+std::string replay_command(const Results& results, std::int64_t run, bool exactly);
 
 /// Wilson's 95% interval for a rate.
 std::array<double, 2> wilson_interval(double failures, double trials);

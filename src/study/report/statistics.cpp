@@ -55,11 +55,13 @@ std::string worst_runs(const Results& results) {
   std::vector<Names> rows;
   for (const RunRow& row : results.worst_rows) {
     rows.push_back({std::to_string(row.run), row.status, brief(row.rmse()),
-                    fmt::format("deepcgs run study.toml --replay {0} --out replay-{0}", row.run),
+                    replay_command(results, row.run, results.audits.any_fast()),
                     results.describe(row.run / results.draws)});
   }
   return "<h2>Worst runs</h2>\n" +
-         html_table({"run", "status", "rmse", "to replay it, from this folder",
+         html_table({"run", "status", "rmse",
+                     results.audits.any_fast() ? "to replay it exactly, from this folder"
+                                               : "to replay it, from this folder",
                      results.grid.axes().empty() ? "" : "settings"},
                     rows);
 }

@@ -25,6 +25,13 @@ void add_numbers(std::string& row, std::span<const double> values, std::size_t c
 
 }  // namespace
 
+std::string large_audit_warning() {
+  return fmt::format(
+      "a fast step's input was more than {:g}% of its range from the exact one; see audit_error in "
+      "the summary, and replay such a run exactly, as the report shows",
+      100 * kLargeAuditError);
+}
+
 std::string summary_header(const StudyFile& study) {
   std::string header = "run,method";
   for (const Axis& axis : study.grid().axes()) add_names(header, {axis.key});
@@ -32,7 +39,7 @@ std::string summary_header(const StudyFile& study) {
   for (const Draw& draw : study.first().monte_carlo.draws) add_names(header, {draw.name}, "drawn.");
   header += ",status,steps,unsolved_steps,rmse,input_energy,solve_seconds,max_error,switches";
   add_names(header, study.first().plant.input_names, "mean_change_");
-  return header + "\n";
+  return header + ",exact_steps,audit_error\n";
 }
 
 std::string summary_row(const StudyFile& study, std::int64_t run, const std::string& method,
@@ -53,7 +60,8 @@ std::string summary_row(const StudyFile& study, std::int64_t run, const std::str
   add_numbers(row, std::span(scores).first(metrics.steps > 0 ? scores.size() : 0), scores.size());
   row += fmt::format(",{}", metrics.switches);
   add_numbers(row, outcome.mean_input_change, study.first().plant.input_names.size());
-  return row + "\n";
+  return row + fmt::format(",{},{}\n", metrics.exact_steps,
+                           metrics.audit_error < 0 ? "" : fmt::format("{}", metrics.audit_error));
 }
 
 std::string trajectory_csv(const Setup& setup, const Course& course, const LoopOutcome& outcome) {
@@ -67,7 +75,9 @@ std::string trajectory_csv(const Setup& setup, const Course& course, const LoopO
   for (std::size_t c = 0; c < outputs; ++c) {
     if (course.tracked[c] != 0) add_names(text, {plant.output_names[c]}, "ref_");
   }
-  text += ",region,slice,from_region,blend,solved";
+  const bool fast = setup.options.solver.accuracy == Accuracy::fast;
+  text += fast ? ",region,slice,from_region,blend,solved,exact"
+               : ",region,slice,from_region,blend,solved";
   add_names(text, setup.scenario.signal_names);
   text += "\n";
   const std::size_t width = channels + kTraceFields;
@@ -79,7 +89,7 @@ std::string trajectory_csv(const Setup& setup, const Course& course, const LoopO
     for (std::size_t c = 0; c < outputs; ++c) {
       if (course.tracked[c] != 0) add_numbers(text, {&course.reference[step * outputs + c], 1}, 1);
     }
-    add_numbers(text, row.last(kTraceFields), kTraceFields);
+    add_numbers(text, row.last(kTraceFields), fast ? kTraceFields : kTraceExact);
     add_numbers(text, std::span(course.signal_values).subspan(step * signals), signals);
     text += "\n";
   }

@@ -7,6 +7,11 @@
 
 namespace deepcgs::detail {
 
+/// An audited input that is off by more than this share of its range is worth a warning.
+inline constexpr double kLargeAuditError = 0.05;
+
+std::string large_audit_warning();
+
 std::string summary_header(const StudyFile& study);
 
 std::string summary_row(const StudyFile& study, std::int64_t run, const std::string& method,

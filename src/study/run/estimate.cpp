@@ -15,6 +15,8 @@ namespace {
 /// Points of the grid that are timed, and for how long: together about ten seconds.
 constexpr std::int64_t kSampledPoints = 6;
 constexpr double kSecondsPerSample = 1.5;
+/// Fast loops are timed in a batch that is large enough to run at their usual speed.
+constexpr int kFastLoopsTimed = 4;
 constexpr double kBytesPerNumber = 18;
 
 /// The libraries alone may outweigh a small study.
@@ -30,10 +32,10 @@ double seconds_per_run(detail::ClosedLoops& loops, const detail::Setup& setup) {
   struct Enough {};
   std::vector<double> times;
   std::vector<double> drawn;
-  const detail::LoopStart start = setup.start(0, drawn);
+  const std::vector starts(loops.capacity(), setup.start(0, drawn));
   double total = 0;
   try {
-    loops.run({&start, 1}, [&](double seconds) {
+    loops.run(starts, [&](double seconds) {
       times.push_back(seconds);
       if ((total += seconds) > kSecondsPerSample && times.size() > 2) throw Enough{};
     });
@@ -43,7 +45,7 @@ double seconds_per_run(detail::ClosedLoops& loops, const detail::Setup& setup) {
         std::accumulate(later, times.end(), 0.0) / static_cast<double>(times.end() - later);
     total += mean * static_cast<double>(setup.scenario.steps - std::ssize(times));
   }
-  return total;
+  return total / loops.capacity();
 }
 
 }  // namespace
@@ -66,8 +68,9 @@ StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptio
     const std::shared_ptr<const detail::Program> program = programs.program(setup, 0);
     const double building =
         std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-    detail::ClosedLoops loops(*backend, program, setup.options.solver, setup.plant, setup.course(),
-                              1);
+    detail::ClosedLoops loops(
+        *backend, program, setup.options.solver, setup.plant, setup.course(),
+        std::min(study.draws(), setup.shares_metrics() ? kFastLoopsTimed : 1));
     const double each = seconds_per_run(loops, setup) +
                         building / (setup.monte_carlo.redraws_data() ? 1 : study.draws());
     estimate.seconds += each * runs / static_cast<double>(samples * estimate.threads);

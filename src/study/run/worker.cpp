@@ -16,19 +16,34 @@ constexpr int kLargestChunk = 4096;
 constexpr std::chrono::milliseconds kChunkTime{300};
 /// Of solving, between two turns at the exchange.
 constexpr double kSecondsBetweenTurns = 1e-3;
+/// Fast loops on a CPU. They spread over a few slices, and each slice's products want four or more.
+constexpr int kFastLoopsInStep = 64;
+/// An exact run is judged at this step, and at each doubling of it. The first few are always cold.
+constexpr int kFirstJudgedStep = 20;
 
 }  // namespace
 
 Worker::Worker(Workshop& workshop, std::unique_ptr<Backend> backend)
-    : workshop_(&workshop),
-      backend_(std::move(backend)),
-      loops_to_fill_(backend_->capabilities().loops_to_fill) {}
+    : workshop_(&workshop), backend_(std::move(backend)) {}
+
+int Worker::loops_in_step(const Setup& setup) const {
+  return std::max(backend_->capabilities().loops_to_fill,
+                  setup.shares_metrics() ? kFastLoopsInStep : 1);
+}
+
+void Worker::suggest_fast(const Setup& setup) const {
+  if (setup.options.solver.accuracy == Accuracy::exact && loops_->cold_share() > 0.5) {
+    workshop_->warnings.add(
+        "most steps are being solved from cold, as they are under noise; controller.accuracy = "
+        "\"fast\" gives nearly the same statistics, often ten times sooner");
+  }
+}
 
 void Worker::work(Exchange& exchange) {
   try {
     for (int size = 1;;) {
-      const std::vector<std::int64_t> numbers =
-          await_chunk(std::max(size, loops_to_fill_), exchange);
+      const std::vector<std::int64_t> numbers = await_chunk(
+          std::max(size, loops_in_step(setup_ ? *setup_ : workshop_->study.first())), exchange);
       if (numbers.empty()) return;
       const Clock::time_point start = Clock::now();
       const std::vector<std::int64_t> left =
@@ -96,7 +111,8 @@ std::vector<std::int64_t> Worker::work_on(const std::vector<std::int64_t>& numbe
       simulate(runs.first(count), exchange);
       runs = runs.subspan(count);
       // A chunk that only just fills the back end stays whole.
-      overdue = std::ssize(numbers) > loops_to_fill_ && Clock::now() >= deadline;
+      overdue =
+          std::ssize(numbers) > loops_in_step(*batch.front().setup) && Clock::now() >= deadline;
     }
     for (const Run& run : runs) left.push_back(run.number);
   }
@@ -104,7 +120,7 @@ std::vector<std::int64_t> Worker::work_on(const std::vector<std::int64_t>& numbe
 }
 
 bool Worker::prepare(const std::string& key, std::span<const Run> runs, Exchange& exchange) {
-  const int wanted = std::min(static_cast<int>(runs.size()), loops_to_fill_);
+  const int wanted = std::min(static_cast<int>(runs.size()), loops_in_step(*runs.front().setup));
   if (key == batch_key_ && 2 * loops_->capacity() >= wanted) return true;
   batch_key_.clear();
   loops_.reset();
@@ -133,7 +149,13 @@ void Worker::simulate(std::span<const Run> runs, Exchange& exchange) {
     starts.back().record = workshop_->keep_all || study.keeps_trajectory(runs[k].number);
   }
   const double share = static_cast<double>(runs.size()) / course_->steps;
+  std::int64_t steps = 0;
+  std::int64_t judged_at = kFirstJudgedStep;
   const std::vector<LoopOutcome> outcomes = loops_->run(starts, [&](double seconds) {
+    if (++steps == judged_at) {
+      suggest_fast(*runs.front().setup);
+      judged_at *= 2;
+    }
     if (workshop_->stopping.load(std::memory_order_relaxed)) throw Stopped{};
     under_way_.store(under_way() + share, std::memory_order_relaxed);
     if ((seconds_unattended_ += seconds) < kSecondsBetweenTurns) return;
@@ -143,6 +165,8 @@ void Worker::simulate(std::span<const Run> runs, Exchange& exchange) {
   std::vector<RunResult> results;
   for (std::size_t k = 0; k < runs.size(); ++k) {
     const Setup& setup = *runs[k].setup;
+    if (outcomes[k].metrics.audit_error > kLargeAuditError)
+      workshop_->warnings.add(large_audit_warning());
     results.push_back({runs[k].number, outcomes[k].status != "ok",
                        summary_row(study, runs[k].number, setup.method, drawn[k], outcomes[k]),
                        starts[k].record ? trajectory_csv(setup, *course_, outcomes[k]) : ""});

@@ -20,7 +20,8 @@ struct Workshop {
   std::atomic<bool> stopping{false};
 };
 
-/// Computes runs on one back end: one at a time on the CPU, and in batches on a GPU.
+/// Computes runs on one back end: in batches on a GPU or if they are fast, and otherwise one at a
+/// time.
 class Worker {
  public:
   Worker(Workshop& workshop, std::unique_ptr<Backend> backend);
@@ -47,13 +48,16 @@ class Worker {
                                                      Exchange& exchange);
   /// Readies the loops for these runs, or else refuses them all and returns false.
   bool prepare(const std::string& key, std::span<const Run> runs, Exchange& exchange);
+  /// How many loops like this one to advance together.
+  int loops_in_step(const Setup& setup) const;
+  void suggest_fast(const Setup& setup) const;
   void simulate(std::span<const Run> runs, Exchange& exchange);
   void refuse(std::int64_t run, const std::string& method, const char* cause,
               Exchange& exchange) const;
 
   Workshop* workshop_;
   std::unique_ptr<Backend> backend_;
-  int loops_to_fill_;
+
   std::int64_t point_ = -1;
   std::shared_ptr<const Setup> setup_;
   std::string batch_key_;

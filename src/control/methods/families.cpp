@@ -1,0 +1,97 @@
+#include "src/control/methods/families.hpp"
+
+#include <algorithm>
+
+namespace deepcgs::detail {
+
+namespace {
+
+bool share_a_band(const Cells& cells, const double* band, int a, int b) {
+  bool banded = false;
+  for (int k = 0; k < cells.signals; ++k) {
+    const int first = a * cells.signals + k;
+    const int second = b * cells.signals + k;
+    if (std::max(cells.lower[first], cells.lower[second]) -
+            std::min(cells.upper[first], cells.upper[second]) >
+        2 * band[k])
+      return false;
+    banded = banded || band[k] > 0;
+  }
+  return banded;
+}
+
+/// Raises the diagonal of `bound` until it exceeds `other` by a diagonally dominant matrix.
+void dominate(double* bound, const double* other, int size) {
+  for (int i = 0; i < size; ++i) {
+    double needed = other[i * size + i];
+    for (int j = 0; j < size; ++j)
+      needed += j == i ? 0 : std::abs(other[i * size + j] - bound[i * size + j]);
+    bound[i * size + i] = std::max(bound[i * size + i], needed);
+  }
+}
+
+/// Weights whose W is at least that of any blend of the region's with its neighbours'.
+std::vector<double> stiffest_in_band(const ProgramView& program, const LoopTuning& tuning,
+                                     int region) {
+  const Dimensions& d = program.d;
+  const TuningLayout at(d);
+  std::vector<double> bound(tuning.region(region), tuning.region(region) + at.size);
+  for (int other = 0; other < d.regions; ++other) {
+    if (!share_a_band(program.cells, tuning.band(), region, other)) continue;
+    const double* weights = tuning.region(other);
+    dominate(&bound[at.q], weights + at.q, d.outputs);
+    dominate(&bound[at.r], weights + at.r, d.inputs);
+    dominate(&bound[at.s], weights + at.s, d.inputs);
+    for (const int k : {at.lambda_y, at.lambda_u}) {
+      if (program.squared && is_finite(weights[k])) dominate(&bound[k], weights + k, 1);
+    }
+  }
+  return bound;
+}
+
+}  // namespace
+
+Families::Families(const QpProgram& program, std::span<const double> tunings) {
+  const Dimensions& d = program.dimensions();
+  for (std::size_t first = 0; first < tunings.size(); first += LoopTuning::size(d)) {
+    const LoopTuning tuning{&tunings[first], d};
+    for (int region = 0; region < d.regions; ++region) {
+      const std::vector<double> own(tuning.region(region),
+                                    tuning.region(region) + TuningLayout(d).size);
+      by_job_.push_back(index_of({region, own, own}));
+      by_job_.push_back(index_of({region, own, stiffest_in_band(program.view(), tuning, region)}));
+    }
+  }
+}
+
+int Families::index_of(Family family) {
+  const auto index = static_cast<int>(std::ranges::find(list_, family) - list_.begin());
+  if (index == std::ssize(list_)) list_.push_back(std::move(family));
+  return index;
+}
+
+std::optional<Metric> Families::metric(const QpProgram& program, int family, int matrix) const {
+  const ProgramView view = program.view();
+  const Dimensions& d = view.d;
+  const Shape& shape = program.matrices()->shape();
+  const ScaledMatrix& scaled = program.matrices()->matrices()[matrix];
+  const std::vector<double>& tuning = list_[family].tuning;
+  const TuningLayout at(d);
+  // Only the kinds of penalty matter, so any measurements will do whose inputs are within bounds.
+  const std::vector<double> zeros(static_cast<std::size_t>(d.t_ini + d.horizon) * d.outputs);
+  std::vector<double> u_ini;
+  for (int k = 0; k < d.t_ini * d.inputs; ++k)
+    u_ini.push_back(
+        std::clamp(0.0, tuning[at.u_min + k % d.inputs], tuning[at.u_max + k % d.inputs]));
+  std::vector<double> data(2 * shape.problem_size());
+  const BatchView problems{shape, nullptr, nullptr, data.data()};
+  for (const int k : {0, 1}) {
+    const double* weights = (k == 0 ? tuning : list_[family].stiffest).data();
+    Formulation(view, {u_ini.data(), zeros.data(), zeros.data(), weights, tuning.data(),
+                       view.lifting.size > 0 ? zeros.data() : nullptr})
+        .write(SerialTeam{}, shape, scaled.columns, problems.problem(k));
+  }
+  return make_metric(shape, scaled, problems.problem(0), problems.problem(1));
+}
+
+}  // namespace deepcgs::detail
