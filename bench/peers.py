@@ -22,6 +22,7 @@ from workloads import Workload
 
 FORMULATIONS = {"dual": Dual, "split": Split, "condensed": Condensed}
 TOLERANCES = (1e-4, 1e-6, 1e-9)
+LOOSE_TOLERANCES = (1e-2, 1e-3, *TOLERANCES)
 ROUNDS = 9
 NAMES = (*PEERS, "CVXPY")
 
@@ -76,7 +77,7 @@ def solve_steps(
         if seconds > 0.01 or index + 1 == len(workload.queries):
             for step, taken, x in pending:
                 u, objective = x[:2] if peer == "CVXPY" else form.answer(workload.queries[step], x)  # type: ignore[arg-type]
-                pipe.send((taken, problem.agrees(u, objective, workload.optima[step])))
+                pipe.send((taken, workload.accepts(step, u, objective)))
             pending.clear()
 
 
@@ -116,11 +117,12 @@ def best(
 ) -> Timing:
     """Each formulation at the loosest tolerance that is accurate, and the fastest of those."""
     ways = ["condensed"] if workload.problem.squared else ["dual", "split"]
+    tolerances = TOLERANCES if workload.input_error is None else LOOSE_TOLERANCES
     timings = []
     for way in ["CLARABEL", "OSQP"] if peer == "CVXPY" else ways:
         timing = Timing(f"over {cap:g} s")
         dense_split = way == "split" and workload.problem.past.shape[1] > 3000
-        for tolerance in () if (peer, way) in hopeless or dense_split else TOLERANCES:
+        for tolerance in () if (peer, way) in hopeless or dense_split else tolerances:
             timing = attempt(workload, peer, way, tolerance, cap)
             if timing.note != "inaccurate":
                 break
@@ -192,6 +194,8 @@ def main() -> None:
     series = {
         "cold": lambda: iter([workloads.cold_ship()]),
         "loop": lambda: iter([workloads.ship_loop()]),
+        "noisy": lambda: iter([workloads.ship_loop(1e-3)]),
+        "fast": lambda: iter([workloads.ship_loop(1e-3, "fast")]),
         "l1": lambda: iter([workloads.small_loops("l1")]),
         "l2": lambda: iter([workloads.small_loops("l2")]),
         "sizes": workloads.sizes,

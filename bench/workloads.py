@@ -24,6 +24,18 @@ class Workload:
     queries: list[Query]
     optima: list[deepcgs.Plan]
     time_ours: Callable[[], list[float]]
+    # For approximate steps: only the applied input counts, within this share of its range.
+    input_error: float | None = None
+
+    def accepts(self, step: int, u: Array, objective: float) -> bool:
+        if self.input_error is None:
+            return self.problem.agrees(u, objective, self.optima[step])
+        return _input_error(self.problem, u[0], self.optima[step].u[0]) <= self.input_error
+
+
+def _input_error(problem: Problem, inputs: Array, exact: Array) -> float:
+    span = np.subtract(problem.options["u_max"], problem.options["u_min"])
+    return float((abs(inputs - exact) / span).max())
 
 
 def _optima(problem: Problem, queries: list[Query]) -> list[deepcgs.Plan]:
@@ -75,34 +87,41 @@ def cold_ship() -> Workload:
     return cold("cold step, the paper's size", ship(), query)
 
 
-def ship_loop() -> Workload:
+def ship_loop(noise: float = 0, accuracy: str = "exact") -> Workload:
     """Every step from 40 s to 50 s of a coasting ship, replayed through the stateful controller."""
     problem, reference, steps = ship(), _heading(600), range(400, 500)
-    controller = problem.controller(threads=1)
     loop = deepcgs.simulate(
         "cargo-ship",
-        controller,
+        problem.controller(threads=1),
         [0, 0, -0.01, 9],
         reference,
         500,
         initial_input=[0, 9 * 83642],
         sample_time=0.1,
     )
-    queries = _windows(problem, loop.u[0], loop.y[0], reference, steps)
+    measured = loop.y[0] + np.outer(np.random.default_rng(3).normal(size=500), [0, 0, noise, 0])
+    queries = _windows(problem, loop.u[0], measured, reference, steps)
     optima = _optima(problem, queries)
+    controller = problem.controller(threads=1, accuracy=accuracy)
 
-    def time_ours() -> list[float]:
+    def replay() -> tuple[list[float], Array]:
         before = slice(steps[0] - 11, steps[0] - 1)
-        controller.reset(loop.u[0, before], loop.y[0, before])
+        controller.reset(loop.u[0, before], measured[before])
         seconds, inputs = [], []
         for query in queries:
             start = time.perf_counter()
             inputs.append(controller.step(query.u_ini[-1], query.y_ini[-1], query.reference).u)
             seconds.append(time.perf_counter() - start)
-        _require_optimal("ship", problem, np.array(inputs), optima)
-        return seconds
+        return seconds, np.array(inputs)
 
-    return Workload("closed loop, the paper's size", problem, queries, optima, time_ours)
+    name, error = "closed loop, the paper's size", None
+    if accuracy == "exact":
+        _require_optimal("ship", problem, replay()[1], optima)
+    else:
+        error = _input_error(problem, replay()[1], np.array([optimum.u[0] for optimum in optima]))
+    if noise:
+        name += f", noisy, {accuracy}" + (f" (to {error:.2g})" if error else "")
+    return Workload(name, problem, queries, optima, lambda: replay()[0], error)
 
 
 def small(norm: str, samples: int) -> Problem:

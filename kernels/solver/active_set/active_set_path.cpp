@@ -6,9 +6,16 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// Under heavy noise every optimum is too far from the last, and each try wastes about a cold
-/// solve. So tries thin out by powers of two, to one in this many solves.
+/// A try that fails wastes more than a cold solve. So after failures, tries thin out by powers of
+/// two, to one in this many solves.
 constexpr int kRetryPeriod = 8;
+/// Most failures can be foreseen. A penalty that changes between slack and saturated takes about
+/// four pivots, so more changes than this share of the rows cost what a cold solve does.
+constexpr double kMostChanges = 0.16;
+/// One such step is a jump in the data. This many in a row are noise, and no try is made.
+constexpr int kRestlessSolves = 2;
+/// A multiplier at this share of its weight is saturated, to what a solve resolves.
+constexpr double kSaturated = 0.999;
 
 bool worth_trying(int distant_solves) {
   return (distant_solves & (distant_solves - 1)) == 0 || distant_solves % kRetryPeriod == 0;
@@ -17,7 +24,10 @@ bool worth_trying(int distant_solves) {
 class ActiveSetPath final : public SolverPath {
  public:
   ActiveSetPath(std::shared_ptr<CpuEngines> engines, const Shape& shape, BatchSize size)
-      : shared_(std::move(engines)), distant_solves_(size.states) {
+      : shared_(std::move(engines)),
+        distant_solves_(size.states),
+        restless_solves_(size.states),
+        saturations_(size.states * shape.stride()) {
     sets_.reserve(size.jobs);
     for (int job = 0; job < size.jobs; ++job) sets_.emplace_back(shape);
   }
@@ -28,7 +38,10 @@ class ActiveSetPath final : public SolverPath {
       const int distant = std::exchange(distant_solves_[job.state], 0);
       if (!job.warm || !batch.outcomes[job.state].can_start_warm()) return false;
       auto verdict = ActiveSet::Verdict::too_far;
-      if (worth_trying(distant)) {
+
+      int& restless = restless_solves_[job.state];
+      restless = count_changes(batch, index) > kMostChanges * batch.shape.rows ? restless + 1 : 0;
+      if (restless < kRestlessSolves && worth_trying(distant)) {
         engine.timed(kActiveSet, [&] {
           verdict = sets_[index].solve(engine, engine.take(batch, index), job, deadline);
         });
@@ -41,14 +54,37 @@ class ActiveSetPath final : public SolverPath {
     });
   }
 
+  void forget() override {
+    std::ranges::fill(restless_solves_, 0);
+    std::ranges::fill(saturations_, 0);
+  }
   Profile profile() const override { return {sets_.front().bytes()}; }
 
  private:
+  /// Between the state's last two optima, of which it remembers the newer.
+  int count_changes(const BatchView& batch, int index) {
+    const Job job = batch.jobs[index];
+    const double* weights = batch.problem(index).weight();
+    const double* multipliers = batch.solution(job.state).multiplier();
+    std::int8_t* kept = &saturations_[job.state * batch.shape.stride()];
+    int changes = 0;
+    for (int i = 0; i < batch.shape.rows + batch.matrices[job.matrix].columns; ++i) {
+      const std::int8_t side = std::abs(multipliers[i]) < kSaturated * weights[i] ? 0
+                               : multipliers[i] > 0                               ? 1
+                                                                                  : -1;
+      changes += std::exchange(kept[i], side) != side ? 1 : 0;
+    }
+    return changes;
+  }
+
   std::shared_ptr<CpuEngines> shared_;
   /// One for each job, so that no job's history depends on which thread served it.
   std::vector<ActiveSet> sets_;
   /// By state: solves in a row whose optimum moved too far, or was not tried.
   std::vector<int> distant_solves_;
+  /// By state: solves in a row that changed too many penalties.
+  std::vector<int> restless_solves_;
+  std::vector<std::int8_t> saturations_;  ///< By state, then coordinate.
 };
 
 }  // namespace
