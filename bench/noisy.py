@@ -21,7 +21,11 @@ CASES = {
     "slow": ("coast", "delta", [*SHIP, *SLOW, COMPASS]),
     "ph": ("ph", "base_flow", []),
     "mariner": ("mariner", "delta", ["controller.norm=l1", *EVERYWHERE]),
-    "state-space": ("state-space", "force", ["controller.norm=l1", "monte_carlo.sensor_noise=0.01"]),
+    "state-space": (
+        "state-space",
+        "force",
+        ["controller.norm=l1", "monte_carlo.sensor_noise=0.01"],
+    ),
 }
 ALLOWED = 0.05
 

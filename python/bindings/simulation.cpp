@@ -107,8 +107,15 @@ void run(const std::filesystem::path& file, const nb::dict& fields) {
     const nb::gil_scoped_acquire held;
     fields["on_progress"](progress.fraction, progress.seconds_remaining);
   };
-  // Having no GPU is no cause for a warning, unless one was asked for.
-  without_gil([&] { return detail::run_study(file, options, {.warn_of_cpu = false}); });
+  // Having no GPU is no cause for a warning, unless one was asked for. Nor is a hint, which must
+  // not
+  // stop a program that turns warnings into errors.
+  const auto hint = [](const std::string& text) {
+    const nb::gil_scoped_acquire held;
+    PySys_FormatStderr("deepcgs: %s\n", text.c_str());
+  };
+  without_gil(
+      [&] { return detail::run_study(file, options, {.warn_of_cpu = false, .on_hint = hint}); });
 }
 
 }  // namespace

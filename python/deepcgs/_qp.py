@@ -55,6 +55,8 @@ def solve_qp(
     active_set: bool = True,
     # print the first instance's path and iterations
     verbose: bool = False,
+    # fast solves the steps of a closed loop approximately
+    accuracy: Literal["exact", "fast"] = "exact",
     # where to compute
     backend: Literal["auto", "cpu", "cuda"] = "cpu",
     # CPU threads; 0 takes one for each core

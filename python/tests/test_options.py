@@ -20,9 +20,7 @@ def first_order(**options):
 
 
 def test_the_signatures_are_those_of_the_option_table():
-    subprocess.run(
-        [sys.executable, ROOT / "scripts/write_signatures.py", "--check"], check=True
-    )
+    subprocess.run([sys.executable, ROOT / "scripts/write_signatures.py", "--check"], check=True)
     parameters = inspect.signature(deepcgs.Controller).parameters
     assert all(p.kind != p.VAR_KEYWORD and p.annotation != p.empty for p in parameters.values())
     assert {option.name for option in OPTIONS if option.group != "switching"} <= set(parameters)
@@ -59,6 +57,13 @@ def test_fast_steps_say_that_they_are_approximate():
     loops = deepcgs.simulate(plant, first_order(accuracy="fast"), [[0]], 1, 200)
     assert loops.exact_steps[0] < 10
     assert 0 < loops.audit_error[0] < 0.01
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_hint_at_fast_loops_is_no_warning(tmp_path, capsys):
+    overrides = {"controller.warm_start": False, "scenario.duration": 60}
+    deepcgs.run_study(ROOT / "examples/ph.toml", tmp_path, overrides=overrides)
+    assert capsys.readouterr().err.count('"fast"') == 1
 
 
 def test_a_bad_choice_or_override_is_named(tmp_path):

@@ -35,6 +35,8 @@ class Cluster {
 struct Launch {
   Cluster* cluster = nullptr;
   bool warn_of_cpu = true;  ///< Warn when `automatic` finds no GPU to use.
+  /// Takes advice on a study that is sound. By default StudyOptions::on_warning does.
+  std::function<void(const std::string&)> on_hint{};
 };
 
 /// Ranks other than 0 return an empty result.

@@ -25,6 +25,10 @@ constexpr std::size_t kBanksCheckedFirst = 16;
 /// Of the thread that reports progress and watches for interrupts.
 constexpr auto kPause = 50ms;
 
+constexpr const char* kFastHint =
+    "most steps are being solved from cold, as they are under noise; controller.accuracy = "
+    "\"fast\" gives nearly the same statistics, often ten times sooner";
+
 /// The workers of this process, each on a thread of its own. Its destructor stops them.
 class Crew {
  public:
@@ -83,6 +87,7 @@ class StudyRun {
         cluster_(launch.cluster != nullptr && launch.cluster->size() > 1 ? launch.cluster
                                                                          : nullptr),
         warn_of_cpu_(launch.warn_of_cpu),
+        on_hint_(launch.on_hint ? launch.on_hint : options.on_warning),
         study_(file, options),
         text_(to_toml(study_.document())),
         first_(options.replay.value_or(0)),
@@ -175,6 +180,7 @@ class StudyRun {
     for (const std::string& warning : warnings_.take()) {
       if (options_.on_warning) options_.on_warning(warning);
     }
+    if (workshop_.mostly_cold && on_hint_) std::exchange(on_hint_, {})(kFastHint);
   }
 
   void supervise(std::vector<std::unique_ptr<Backend>> backends, Dispatcher& dispatcher,
@@ -209,6 +215,7 @@ class StudyRun {
   const StudyOptions& options_;
   Cluster* cluster_;
   bool warn_of_cpu_;
+  std::function<void(const std::string&)> on_hint_;  ///< Emptied once it has been used.
   StudyFile study_;
   std::string text_;
   std::int64_t first_;

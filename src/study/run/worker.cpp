@@ -31,14 +31,6 @@ int Worker::loops_in_step(const Setup& setup) const {
                   setup.shares_metrics() ? kFastLoopsInStep : 1);
 }
 
-void Worker::suggest_fast(const Setup& setup) const {
-  if (setup.options.solver.accuracy == Accuracy::exact && loops_->cold_share() > 0.5) {
-    workshop_->warnings.add(
-        "most steps are being solved from cold, as they are under noise; controller.accuracy = "
-        "\"fast\" gives nearly the same statistics, often ten times sooner");
-  }
-}
-
 void Worker::work(Exchange& exchange) {
   try {
     for (int size = 1;;) {
@@ -153,7 +145,9 @@ void Worker::simulate(std::span<const Run> runs, Exchange& exchange) {
   std::int64_t judged_at = kFirstJudgedStep;
   const std::vector<LoopOutcome> outcomes = loops_->run(starts, [&](double seconds) {
     if (++steps == judged_at) {
-      suggest_fast(*runs.front().setup);
+      if (runs.front().setup->options.solver.accuracy == Accuracy::exact &&
+          loops_->cold_share() > 0.5)
+        workshop_->mostly_cold = true;
       judged_at *= 2;
     }
     if (workshop_->stopping.load(std::memory_order_relaxed)) throw Stopped{};

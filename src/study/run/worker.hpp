@@ -18,6 +18,8 @@ struct Workshop {
   /// A worker that has spent this long on a chunk gives back the rest of it.
   std::chrono::milliseconds patience{1000};
   std::atomic<bool> stopping{false};
+  /// Some exact run has solved most of its steps from cold.
+  std::atomic<bool> mostly_cold{false};
 };
 
 /// Computes runs on one back end: in batches on a GPU or if they are fast, and otherwise one at a
@@ -50,7 +52,7 @@ class Worker {
   bool prepare(const std::string& key, std::span<const Run> runs, Exchange& exchange);
   /// How many loops like this one to advance together.
   int loops_in_step(const Setup& setup) const;
-  void suggest_fast(const Setup& setup) const;
+
   void simulate(std::span<const Run> runs, Exchange& exchange);
   void refuse(std::int64_t run, const std::string& method, const char* cause,
               Exchange& exchange) const;
