@@ -30,11 +30,13 @@ namespace deepcgs::test {
 namespace {
 
 TEST(Allocation, ASolveAllocatesNothing) {
-  for (const int variant : {0, 1, 2, 3}) {
+  for (const int variant : {0, 1, 2, 3, 4}) {
     constexpr int kLoops = 4;
     SmallProblem problem(1);
     problem.options.solver = {.active_set = variant % 2 == 0, .threads = 2};
-    problem.options.norm = variant < 2 ? Norm::l1 : Norm::l2;
+    problem.options.norm = variant == 2 || variant == 3 ? Norm::l2 : Norm::l1;
+    // A time limit makes the fast loops build their metrics at once, and not at first use.
+    if (variant == 4) problem.options.solver = {.time_limit = 1e6, .accuracy = Accuracy::fast};
     const long at_start = allocations;
     const Controller controller(problem.records, problem.options);
     ASSERT_GT(allocations, at_start);
@@ -53,8 +55,7 @@ TEST(Allocation, ASolveAllocatesNothing) {
     for (const double* now = signal.data(); now < signal.data() + 20; now += 2) {
       batch->step({now, now + 30, now + 60, nullptr, nullptr, inputs.data(), reports.data()},
                   kLoops);
-      for (const detail::StepReport& report : reports)
-        solved += report.status == Status::solved ? 1 : 0;
+      for (const detail::StepReport& report : reports) solved += report.fallback ? 0 : 1;
     }
     const long during = allocations - before;
     EXPECT_EQ(during, 0);

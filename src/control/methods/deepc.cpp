@@ -79,9 +79,9 @@ class DeepcProgram final : public QpProgram {
 
 }  // namespace
 
-std::shared_ptr<const Program> make_deepc_program(std::shared_ptr<const Bank> bank,
+std::shared_ptr<const Program> make_deepc_program(const std::shared_ptr<const Bank>& bank,
                                                   const ControllerOptions& options, Needs needs) {
-  return std::make_shared<DeepcProgram>(std::move(bank), options, std::move(needs));
+  return std::make_shared<DeepcProgram>(bank, options, std::move(needs));
 }
 
 }  // namespace deepcgs::detail

@@ -42,9 +42,9 @@ class KoopmanProgram final : public QpProgram {
 
 }  // namespace
 
-std::shared_ptr<const Program> make_koopman_program(std::shared_ptr<const Bank> bank,
+std::shared_ptr<const Program> make_koopman_program(const std::shared_ptr<const Bank>& bank,
                                                     const ControllerOptions& options, Needs needs) {
-  return std::make_shared<KoopmanProgram>(std::move(bank), options, std::move(needs));
+  return std::make_shared<KoopmanProgram>(bank, options, std::move(needs));
 }
 
 }  // namespace deepcgs::detail

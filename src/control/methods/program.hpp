@@ -69,16 +69,16 @@ class Program : public std::enable_shared_from_this<Program> {
   Needs needs_;
 };
 
-using ProgramMaker = std::shared_ptr<const Program>(std::shared_ptr<const Bank> bank,
+using ProgramMaker = std::shared_ptr<const Program>(const std::shared_ptr<const Bank>& bank,
                                                     const ControllerOptions& options, Needs needs);
 ProgramMaker make_deepc_program, make_koopman_program, make_rokdeepc_program;
 
-inline std::shared_ptr<const Program> make_program(std::shared_ptr<const Bank> bank,
+inline std::shared_ptr<const Program> make_program(const std::shared_ptr<const Bank>& bank,
                                                    const ControllerOptions& options, Needs needs) {
   ProgramMaker* make = make_deepc_program;
   if (options.method == Method::koopman) make = make_koopman_program;
   if (options.method == Method::rokdeepc) make = make_rokdeepc_program;
-  return make(std::move(bank), options, std::move(needs));
+  return make(bank, options, std::move(needs));
 }
 
 }  // namespace deepcgs::detail

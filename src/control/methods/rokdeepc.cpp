@@ -152,10 +152,10 @@ class RokdeepcProgram final : public Program {
 
 }  // namespace
 
-std::shared_ptr<const Program> make_rokdeepc_program(std::shared_ptr<const Bank> bank,
+std::shared_ptr<const Program> make_rokdeepc_program(const std::shared_ptr<const Bank>& bank,
                                                      const ControllerOptions& options,
                                                      Needs needs) {
-  return std::make_shared<RokdeepcProgram>(std::move(bank), options, std::move(needs));
+  return std::make_shared<RokdeepcProgram>(bank, options, std::move(needs));
 }
 
 }  // namespace deepcgs::detail
