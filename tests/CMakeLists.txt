@@ -51,6 +51,16 @@ target_link_libraries(deepcgs_emulated_tests PRIVATE backend_suite deepcgs_emula
 gtest_discover_tests(deepcgs_emulated_tests TEST_PREFIX emulated. TEST_FILTER "${on_every_backend}:Emulat*" DISCOVERY_TIMEOUT 60
   PROPERTIES LABELS cuda ENVIRONMENT DEEPCGS_TEST_BACKEND=cuda)
 
-add_executable(iteration_cost EXCLUDE_FROM_ALL cuda/iteration_cost.cpp)
-deepcgs_configure(iteration_cost)
-target_link_libraries(iteration_cost PRIVATE deepcgs_commands deepcgs_emulated)
+# The counts for `bench/run gpu_model`. The CUDA sources are compiled once more, with a call before
+# each load and store. Those are ThreadSanitizer's, and the program answers them itself.
+add_library(deepcgs_traced OBJECT EXCLUDE_FROM_ALL ${deepcgs_cuda_sources})
+deepcgs_configure(deepcgs_traced)
+target_include_directories(deepcgs_traced BEFORE PRIVATE emulator/include)
+target_compile_definitions(deepcgs_traced PRIVATE DEEPCGS_EMULATED_CUDA)
+target_compile_options(deepcgs_traced PRIVATE -O2 -fno-tree-vectorize -fno-tree-loop-distribute-patterns
+  -fsanitize=thread --param=tsan-instrument-func-entry-exit=0)
+file(GLOB model_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/bench/gpu/*.cpp)
+add_executable(gpu_model EXCLUDE_FROM_ALL $<TARGET_OBJECTS:deepcgs_traced> ${model_sources} ${sources} ${deepcgs_objects})
+deepcgs_configure(gpu_model)
+target_include_directories(gpu_model BEFORE PRIVATE emulator/include)
+target_link_libraries(gpu_model PRIVATE deepcgs_commands Eigen3::Eigen ${deepcgs_links} CLI11::CLI11 Boost::context)

@@ -94,6 +94,7 @@ void run_block(std::vector<unsigned>& order) {
       thread.resume = switch_to(thread.resume, {thread.stack.get(), kStackBytes}, ignored);
       finished += thread.finished ? 1 : 0;
     }
+    if (observer() != nullptr) observer()->meet();
     if (finished == 0 || finished == order.size()) continue;
     own.threads.clear();
     throw ContractViolation("some threads of a block ended while others wait at a barrier");
@@ -121,9 +122,12 @@ cudaError_t launch(const cudaLaunchConfig_t& config, const std::function<void()>
   std::vector<unsigned> blocks(static_cast<std::size_t>(grid.x) * grid.y * grid.z);
   std::iota(blocks.begin(), blocks.end(), 0);
   std::shuffle(blocks.begin(), blocks.end(), own.shuffler);
+  report({Call::kKernel, std::ssize(blocks), blockDim.x});
   for (const unsigned block : blocks) {
     blockIdx = dim3(block % grid.x, block / grid.x % grid.y, block / grid.x / grid.y);
+    if (observer() != nullptr) observer()->begin_block();
     run_block(order);
+    if (observer() != nullptr) observer()->end_block();
   }
   return cudaSuccess;
 }

@@ -73,6 +73,7 @@ cublasStatus_t gemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperati
   right.validate("GEMM's B");
   result.validate("GEMM's C");
   require(!result.overlaps(left) && !result.overlaps(right), "GEMM's output aliases an input");
+  emulator::report({emulator::Call::kGemm, m, n, k, 0, sizeof(Real) == 4, *beta != 0});
   for (long j = 0; j < n; ++j) multiply(left, op_a, *alpha, b + j * ldb, *beta, c + j * ldc);
   return CUBLAS_STATUS_SUCCESS;
 }
@@ -126,6 +127,7 @@ cublasStatus_t cublasDgemvStridedBatched(cublasHandle_t handle, cublasOperation_
   vectors.validate("GEMV's x");
   results.validate("GEMV's y");
   require(!results.overlaps(vectors), "GEMV's output aliases an input");
+  emulator::report({emulator::Call::kGemv, m, 1, n, count});
   for (long k = 0; k < count; ++k) {
     const Operand<double> matrix{a + k * stride_a, m, n, lda};
     matrix.validate("GEMV's A");

@@ -93,6 +93,7 @@ cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t handle, cublasFillMo
     info[0] = faults.fail_silently ? 0 : n;
     matrices[0][(n - 1L) * (lda + 1)] = faults.fail_silently ? NAN : 1e-300;
   }
+  emulator::report({emulator::Call::kCholesky, n, n, n, count});
   counters.largest_batch = std::max(counters.largest_batch, count);
   counters.library_flops += count * std::pow(n, 3) / 3;
   return CUSOLVER_STATUS_SUCCESS;
@@ -108,6 +109,7 @@ cusolverStatus_t cusolverDnDpotrsBatched(cusolverDnHandle_t handle, cublasFillMo
   validate_table(vectors, count, n, 1, ldb, "a right-hand side");
   emulator::require_device(info, sizeof(int), "info");
   *info = 0;
+  emulator::report({emulator::Call::kSubstitution, n, 1, n, count});
   for (int k = 0; k < count; ++k) {
     substitute(factors[k], n, lda, vectors[k]);
     spoil_upper_triangle(factors[k], n, lda);

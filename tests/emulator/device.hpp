@@ -6,6 +6,7 @@
 #include <string>
 
 #include "tests/emulator/emulator.hpp"
+#include "tests/emulator/observer.hpp"
 
 namespace emulator {
 

@@ -24,6 +24,7 @@ struct Faults {
   cudaError_t driver_status = cudaSuccess;
   int driver_version = 13000;
   int devices = 1;
+  int multiprocessors = 4;
   bool no_kernel_image = false;
   std::size_t memory = std::size_t{2} << 30;
   /// Allocations above this fail, although cudaMemGetInfo promised room.
@@ -48,14 +49,11 @@ struct Counters {
   int device = -1;        ///< The last one selected.
   double library_flops = 0;
   std::size_t bytes_to_host = 0;
-  /// Summed over the device calls, each page once for each call. Needs count_traffic().
-  std::size_t bytes_touched = 0;
 };
 
 Faults& faults();
 Counters& counters();
 /// Buffers, streams, handles and NVTX ranges that have not been released.
 long& live_objects();
-void count_traffic();
 
 }  // namespace emulator

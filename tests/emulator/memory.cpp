@@ -4,7 +4,6 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include <csignal>
 #include <cstdint>
 #include <cstring>
 #include <map>
@@ -14,18 +13,16 @@
 namespace emulator {
 namespace {
 
-constexpr std::size_t kRegion = std::size_t{8} << 30;
 constexpr std::size_t kAlignment = 256;
 
 struct Region {
   char* base = static_cast<char*>(
-      mmap(nullptr, kRegion, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+      mmap(nullptr, kDeviceBytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
   std::size_t page = sysconf(_SC_PAGESIZE);
   std::map<const char*, std::size_t> allocations;
   std::size_t used = 0;
-  bool counting = false;
 
-  bool holds(const void* memory) const { return memory >= base && memory < base + kRegion; }
+  bool holds(const void* memory) const { return memory >= base && memory < base + kDeviceBytes; }
   void protect(int access) const {
     if (allocations.empty()) return;
     const auto& [last, size] = *allocations.rbegin();
@@ -44,26 +41,9 @@ bool is_mapped(std::uintptr_t address) {
   return mincore(reinterpret_cast<void*>(address - address % region().page), 1, &resident) == 0;
 }
 
-void open_touched_page(int number, siginfo_t* fault, void* /*context*/) {
-  char* address = static_cast<char*>(fault->si_addr);
-  const Region& memory = region();
-  if (!memory.holds(address)) {
-    std::signal(number, SIG_DFL);
-    return;
-  }
-  mprotect(address - (address - memory.base) % memory.page, memory.page, PROT_READ | PROT_WRITE);
-  counters().bytes_touched += memory.page;
-}
-
 }  // namespace
 
-void count_traffic() {
-  struct sigaction action {};
-  action.sa_sigaction = open_touched_page;
-  action.sa_flags = SA_SIGINFO;
-  sigaction(SIGSEGV, &action, nullptr);
-  region().counting = true;
-}
+const char* device_base() { return region().base; }
 
 void require_device(const void* memory, std::size_t bytes, const char* what) {
   const std::lock_guard lock(device_mutex());
@@ -95,7 +75,7 @@ void check_argument(const void* bytes, std::size_t size) {
 DeviceCall::DeviceCall(cudaStream_t stream, long& counter) : lock_(device_mutex()) {
   require_stream(stream);
   ++counter;
-  if (!region().counting) region().protect(PROT_READ | PROT_WRITE);
+  region().protect(PROT_READ | PROT_WRITE);
 }
 
 DeviceCall::~DeviceCall() { region().protect(PROT_NONE); }

@@ -32,6 +32,7 @@ thread_local bool device_selected = false;
 
 Faults& faults() { return single<Faults>(); }
 Counters& counters() { return single<Counters>(); }
+Observer*& observer() { return single<Observer*>(); }
 long& live_objects() { return single<long>(); }
 std::recursive_mutex& device_mutex() { return single<std::recursive_mutex>(); }
 
@@ -101,6 +102,7 @@ cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   for (const auto& [to, bytes] : stream->arrivals) std::memcpy(to, bytes.data(), bytes.size());
   stream->arrivals.clear();
   ++counters().synchronisations;
+  emulator::report({emulator::Call::kWait});
   return cudaSuccess;
 }
 
@@ -117,6 +119,7 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
   const bool up = kind == cudaMemcpyHostToDevice;
   emulator::require_device(up ? to : from, bytes, "the device's side of a copy");
   emulator::require_host(up ? from : to, "the host's side of a copy");
+  emulator::report({emulator::Call::kCopy, static_cast<long>(bytes)});
   const char* first = static_cast<const char*>(from);
   if (up) {
     std::memcpy(to, from, bytes);
@@ -127,13 +130,15 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
   return cudaSuccess;
 }
 
-int nvtxRangePushA(const char* /*name*/) {
+int nvtxRangePushA(const char* name) {
   const std::lock_guard lock(emulator::device_mutex());
   ++counters().nvtx_ranges;
+  if (emulator::observer() != nullptr) emulator::observer()->mark(name);
   return static_cast<int>(++emulator::live_objects());
 }
 
 int nvtxRangePop() {
   const std::lock_guard lock(emulator::device_mutex());
+  if (emulator::observer() != nullptr) emulator::observer()->mark(nullptr);
   return static_cast<int>(--emulator::live_objects());
 }

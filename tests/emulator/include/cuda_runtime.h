@@ -60,7 +60,8 @@ inline dim3 blockDim;
 void __syncthreads();
 
 namespace emulator {
-inline long long kernel_multiply_adds = 0;
+/// Kept out of .bss, which is where a counting program looks for shared memory.
+[[gnu::section(".data")]] inline long long kernel_multiply_adds = 0;
 cudaError_t launch(const cudaLaunchConfig_t& config, const std::function<void()>& thread);
 void check_argument(const void* bytes, std::size_t size);
 cudaError_t image_status();

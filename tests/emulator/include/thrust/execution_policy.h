@@ -14,18 +14,20 @@ struct Policy {
 
   Policy on(cudaStream_t chosen) const { return {allocator, chosen}; }
 
-  /// Takes temporary storage as the real algorithms do. Those that return a value also wait.
+  /// Takes temporary storage as the real algorithms do. One that returns a value waits twice: for
+  /// its kernels, and for the copy of the value.
   template <class T, class Work>
-  void run(T* first, T* last, bool waits, const Work& work) const {
+  void run(T* first, T* last, int waits, const Work& work) const {
     const auto bytes = (last - first) * sizeof(T);
     char* scratch = allocator->allocate(static_cast<std::ptrdiff_t>(bytes));
     {
       const emulator::DeviceCall call(stream, emulator::counters().thrust_calls);
       emulator::require_device(scratch, bytes, "Thrust's temporary storage");
       emulator::require_device(first, bytes, "a Thrust range");
+      emulator::report({emulator::Call::kThrust, static_cast<long>(bytes)});
       work();
     }
-    if (waits) cudaStreamSynchronize(stream);
+    for (int k = 0; k < waits; ++k) cudaStreamSynchronize(stream);
     allocator->deallocate(scratch, bytes);
   }
 };
