@@ -17,11 +17,15 @@ if(DEEPCGS_CUDA)
   check_language(CUDA)
   if(CMAKE_CUDA_COMPILER)
     if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-      # Code for Ampere, Ada and Hopper, and PTX for whatever comes after.
-      set(CMAKE_CUDA_ARCHITECTURES 80-real 90)
+      # Code for Turing, Ampere with Ada, Hopper and the RTX 50 series, and PTX for the rest.
+      set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 90)
+      set(deepcgs_chooses_gpus ON)
     endif()
     set(CMAKE_CUDA_RUNTIME_LIBRARY Shared)
     enable_language(CUDA)
+    if(deepcgs_chooses_gpus AND CMAKE_CUDA_COMPILER_VERSION VERSION_GREATER_EQUAL 12.8)
+      list(APPEND CMAKE_CUDA_ARCHITECTURES 120)
+    endif()
     # CMake before 3.25.2 does not know that nvcc has C++20.
     set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)
     set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)

@@ -17,7 +17,7 @@ endfunction()
 file(GLOB sources CONFIGURE_DEPENDS support/*.cpp backend/*.cpp)
 add_library(backend_suite OBJECT ${sources})
 deepcgs_test_target(backend_suite)
-set(on_every_backend "Qp.*:Program.*:Loop.*:Baseline.*:Fast.*")
+set(on_every_backend "Qp.*:Program.*:Loop.*:Baseline.*:Fast.*:Condensed.*")
 
 file(GLOB sources CONFIGURE_DEPENDS host/*.cpp)
 add_executable(deepcgs_tests ${sources})
@@ -45,7 +45,8 @@ target_include_directories(deepcgs_emulated BEFORE PUBLIC emulator/include)
 target_compile_definitions(deepcgs_emulated PUBLIC DEEPCGS_EMULATED_CUDA)
 target_link_libraries(deepcgs_emulated PUBLIC Eigen3::Eigen ${deepcgs_links} PRIVATE Boost::context)
 
-add_executable(deepcgs_emulated_tests cuda/device_test.cpp cuda/emulator_test.cpp)
+file(GLOB cuda_tests CONFIGURE_DEPENDS cuda/*.cpp)
+add_executable(deepcgs_emulated_tests ${cuda_tests})
 deepcgs_test_target(deepcgs_emulated_tests)
 target_link_libraries(deepcgs_emulated_tests PRIVATE backend_suite deepcgs_emulated)
 gtest_discover_tests(deepcgs_emulated_tests TEST_PREFIX emulated. TEST_FILTER "${on_every_backend}:Emulat*" DISCOVERY_TIMEOUT 60

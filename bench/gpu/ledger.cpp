@@ -40,7 +40,7 @@ void Ledger::begin_block() {
   ++blocks_;
   fetched_ = 0;
   doubles_loaded_ = 0;
-  emulator::kernel_multiply_adds = 0;
+
   tracing = this;
 }
 
@@ -52,7 +52,7 @@ void Ledger::access(const void* address, std::size_t bytes, bool write) {
     if (address >= __bss_start && address < _end) ++thread.shared_accesses;
     return;
   }
-  if (bytes == sizeof(double) && !write) ++doubles_loaded_;
+  if (!write) doubles_loaded_ += static_cast<long>(bytes / sizeof(double));
   // The widest load or store has 16 bytes.
   for (std::size_t at = offset; at < offset + bytes; at += 16) {
     thread.lines.push_back(at / kLineBytes);
@@ -103,11 +103,10 @@ void Ledger::meet() {
   block_->shared_chain += static_cast<double>(shared_chain);
 }
 
-// Only the dense kernels' multiply-adds can be counted. The others get one for each double loaded.
+// Arithmetic cannot be counted, so a kernel gets one multiply-add for each double that it loads.
 void Ledger::end_block() {
   tracing = nullptr;
-  block_->flops =
-      2 * static_cast<double>(std::max<long long>(emulator::kernel_multiply_adds, doubles_loaded_));
+  block_->flops = 2 * static_cast<double>(doubles_loaded_);
 }
 
 // The compiler's calls. The emulator runs on one thread, so the atomic ones need not be atomic.

@@ -9,86 +9,140 @@
 #include "bench/gpu/model.hpp"
 #include "src/backend/cuda/cuda_backend.hpp"
 #include "src/cli/ship_workload.hpp"
-#include "tests/emulator/emulator.hpp"
 
 namespace deepcgs::bench {
 namespace {
 
 using emulator::Call;
+using Overrides = std::vector<std::string>;
 
 constexpr double kModelledLoops = 1000;
 
-struct Case {
-  const char* name;
-  std::vector<std::string> overrides;
-  int settling_steps;  ///< Run before the counted ones.
-  int steps;
+struct Case : cli::UnevenBatch {
+  std::string name;
+  double most_waits;  ///< In a step.
+  double least_rate;  ///< Of the modelled A100.
 };
 
-/// The ships' speeds differ, so they meet the switch at different times.
-cli::ShipWorkload workload_of(const Case& one) {
-  std::vector<std::string> overrides = {
-      "scenario.operating_point=11.55", "monte_carlo.initial_state.U={std=0.04}",
-      fmt::format("scenario.duration={}", 0.1 * (one.settling_steps + one.steps))};
-  overrides.insert(overrides.end(), one.overrides.begin(), one.overrides.end());
-  return cli::ShipWorkload(overrides);
+std::vector<Case> all_cases() {
+  return {{cli::uneven_batch("exact"), "exact", kInfinity, 1500},
+          {cli::uneven_batch("fast"), "fast", 5, 50'000},
+          {cli::uneven_batch("condensed"), "condensed", 1.0 / 64, 0}};
 }
 
-void print_counts(const std::vector<Entry>& entries, int ships, double steps) {
+/// What a batch did over the counted steps.
+struct Tally {
+  double seconds = 0;
+  double triangular_solves = 0;
+  double products = 0;
+  double iterations = 0;  ///< A step, over the whole run.
+  double switching = 0;   ///< The share of the ships.
+};
+
+Tally run(const Case& one, const Overrides& more, detail::Backend& backend, int ships,
+          std::optional<Ledger>* ledger = nullptr) {
+  const cli::ShipWorkload workload = one.workload(more);
+  const auto loops = workload.loops(backend, ships);
+  Tally tally;
+  detail::Profile before;
+  int step = 0;
+  const auto begin_counting = [&] {
+    tally.seconds = 0;
+    before = loops->solver()->profile();
+    if (ledger != nullptr) ledger->emplace();
+  };
+
+  if (one.settling_steps == 0) begin_counting();
+  const auto outcomes = loops->run(workload.starts(ships, true), [&](double seconds) {
+    tally.seconds += seconds;
+    if (++step == one.settling_steps) begin_counting();
+  });
+  const detail::Profile after = loops->solver()->profile();
+  tally.triangular_solves = static_cast<double>(after.triangular_solves - before.triangular_solves);
+  tally.products = static_cast<double>(after.products - before.products);
+  const detail::Dimensions d = workload.setup.dimensions();
+  const int width = d.inputs + d.outputs + detail::kTraceFields;
+  for (const detail::LoopOutcome& outcome : outcomes) {
+    if (outcome.metrics.unsolved_steps > 0) throw std::runtime_error("a step was not solved");
+    tally.iterations += outcome.metrics.iterations / (ships * outcome.metrics.steps);
+    for (step = one.settling_steps; step < outcome.metrics.steps; ++step) {
+      if (outcome.trace[step * width + d.inputs + d.outputs + detail::kTraceBlend] < 1)
+        tally.switching += 1.0 / (ships * one.steps);
+    }
+  }
+  return tally;
+}
+
+bool verdict(const char* name, double value, bool met) {
+  fmt::print("  {:<58} {:10.4g}  {}\n", name, value, met ? "met" : "MISSED");
+  return met;
+}
+
+bool print_counts(const Case& one, const std::vector<Entry>& entries, int ships) {
   std::map<Call::Kind, double> calls;
   Work total;
   for (const Entry& entry : entries) {
-    calls[entry.call.kind] += 1 / steps;
+    calls[entry.call.kind] += 1.0 / one.steps;
     const Work work = work_of(entry, kModelledLoops / ships);
-    total.flops += work.flops / (steps * kModelledLoops);
-    total.bytes += work.bytes / (steps * kModelledLoops);
+    total.flops += work.flops / (one.steps * kModelledLoops);
+    total.bytes += work.bytes / (one.steps * kModelledLoops);
   }
   fmt::print(
       "  a step of the batch: {:.4g} launches, {:.4g} library calls, {:.4g} copies, {:.4g} waits\n"
       "  a step of one ship: {:.4g} MFLOP, {:.4g} MB\n",
-      calls[Call::kKernel],
-      calls[Call::kGemm] + calls[Call::kGemv] + calls[Call::kCholesky] +
-          calls[Call::kSubstitution] + calls[Call::kThrust],
+      calls[Call::kKernel], calls[Call::kGemm] + calls[Call::kCholesky] + calls[Call::kThrust],
       calls[Call::kCopy], calls[Call::kWait], total.flops / 1e6, total.bytes / 1e6);
+  return one.most_waits == kInfinity ||
+         verdict("waits in a step", calls[Call::kWait], calls[Call::kWait] <= one.most_waits);
 }
 
-void print_model(const std::vector<Entry>& entries, int ships, double steps) {
-  for (const Gpu& gpu : kGpus) {
-    std::map<std::string, double> parts;
-    double seconds = 0;
-    for (const Entry& entry : entries) {
-      const double own = seconds_of(entry, gpu, kModelledLoops / ships) / steps;
-      parts[entry.activity] += own;
-      seconds += own;
-    }
-    fmt::print("  model, {:>8}: {:8.0f} steps a second; ms a step:", gpu.name,
-               kModelledLoops / seconds);
-    for (const auto& [activity, part] : parts) fmt::print(" {} {:.3g};", activity, 1e3 * part);
-    fmt::print("\n");
+double print_model(const Case& one, const std::vector<Entry>& entries, int ships, const Gpu& gpu) {
+  std::map<std::string, double> parts;
+  double seconds = 0;
+  double alone = 0;
+  for (const Entry& entry : entries) {
+    const double own = seconds_of(entry, gpu, kModelledLoops / ships) / one.steps;
+    parts[entry.activity] += own;
+    seconds += own;
+    alone += seconds_of(entry, gpu, 1) / one.steps;
   }
+  fmt::print("  model, {:>8}: {:8.0f} steps a second ({:.0f} with only these ships); ms a step:",
+             gpu.name, kModelledLoops / seconds, ships / alone);
+  for (const auto& [activity, part] : parts) fmt::print(" {} {:.3g};", activity, 1e3 * part);
+  fmt::print("\n");
+  return kModelledLoops / seconds;
 }
 
-void count(const Case& one, int ships) {
-  const cli::ShipWorkload workload = workload_of(one);
-  const auto backend = detail::make_cuda_backend();
+bool count(const Case& one, const Overrides& more, int ships) {
+  const auto cpu = detail::make_cpu_backend(1);
+  const Tally measured = run(one, more, *cpu, ships);
   std::optional<Ledger> ledger;
-  int steps = 0;
-  const auto outcomes =
-      workload.loops(*backend, ships)->run(workload.starts(ships, true), [&](double /*seconds*/) {
-        if (++steps == one.settling_steps) ledger.emplace();
-      });
-  const detail::Dimensions d = workload.setup.dimensions();
-  const int width = d.inputs + d.outputs + detail::kTraceFields;
-  double blending = 0;
-  for (const detail::LoopOutcome& outcome : outcomes) {
-    for (int step = one.settling_steps; step < outcome.metrics.steps; ++step)
-      blending += outcome.trace[step * width + d.inputs + d.outputs + detail::kTraceBlend] < 1;
+  const Tally counted = run(one, more, *detail::make_cuda_backend(), ships, &ledger);
+  fmt::print(
+      "\n{}: {} ships over {} steps, {:.0f}% of them in a switch; {:.1f} iterations a step\n",
+      one.name, ships, one.steps, 100 * counted.switching, counted.iterations);
+  bool met = print_counts(one, ledger->entries(), ships);
+  if (one.name == "exact") {
+    // A CPU takes one instance at a time, so it does just what each one needs.
+    Overrides same_method = more;
+    same_method.emplace_back("controller.active_set=false");
+    const Tally needed = run(one, same_method, *cpu, ships);
+    const double solves = counted.triangular_solves / needed.triangular_solves;
+    const double products = counted.products / needed.products;
+    met &= verdict("triangular solves, over those needed", solves, solves <= 1.3);
+    met &= verdict("products, over those needed", products, products <= 1.3);
   }
-  fmt::print("\n{}: {} ships over {} steps, {:.0f}% of them in a switch\n", one.name, ships,
-             one.steps, 100 * blending / (ships * one.steps));
-  print_counts(ledger->entries(), ships, one.steps);
-  print_model(ledger->entries(), ships, one.steps);
+  double rate = 0;
+  for (const Gpu& gpu : kGpus) {
+    const double own = print_model(one, ledger->entries(), ships, gpu);
+    if (&gpu == &kA100) rate = own;
+  }
+  if (one.least_rate > 0)
+    met &= verdict("steps a second of the modelled A100", rate, rate >= one.least_rate);
+  fmt::print("  measured, {}: {:.0f} steps a second\n", cpu->hardware(),
+             ships * one.steps / measured.seconds);
   std::fflush(stdout);
+  return met;
 }
 
 }  // namespace
@@ -96,17 +150,22 @@ void count(const Case& one, int ships) {
 
 int main(int count, char** arguments) try {
   using namespace deepcgs::bench;
-  const std::vector<Case> cases = {{"exact", {}, 10, 3}};
   int ships = 32;
   std::vector<std::string> only;
+  Overrides more;
   CLI::App app("Counts a GPU's work on the emulator, and models its time");
   app.add_option("--ships", ships, "Loops in the emulated batch")->check(CLI::Range(1, 1000));
-  app.add_option("--only", only, "The cases to count");
+  app.add_option("--only", only, "The cases to count")
+      ->check(CLI::IsMember({"exact", "fast", "condensed"}));
+  app.add_option("--set", more, "Changes to the study, as KEY=VALUE");
   CLI11_PARSE(app, count, arguments);
   print_assumptions();
-  for (const Case& one : cases) {
-    if (only.empty() || std::ranges::count(only, one.name) > 0) deepcgs::bench::count(one, ships);
+  bool met = true;
+  for (const Case& one : all_cases()) {
+    if (only.empty() || std::ranges::count(only, one.name) > 0)
+      met &= deepcgs::bench::count(one, more, ships);
   }
+  return met ? 0 : 1;
 } catch (const std::exception& error) {
   std::fputs(error.what(), stderr);
   return 1;

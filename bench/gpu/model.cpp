@@ -21,7 +21,7 @@ constexpr double kBus = 10e9;
 constexpr double kMemoryShare = 0.75;
 constexpr double kGemmShare = 0.7;
 constexpr double kKernelShare = 0.5;
-constexpr double kSubstitutionShare = 0.5;
+
 /// Batched Cholesky of small matrices is held to this many flops for each byte of bandwidth.
 constexpr double kCholeskyFlopsPerByte = 0.75;
 
@@ -82,13 +82,11 @@ Work work_of(const Entry& entry, double copies) {
   Work work;
   switch (call.kind) {
     case Call::kGemm:
-    case Call::kGemv:
       return {batch * 2 * m * n * k,
               batch * item * (m * k + k * n + (call.accumulates ? 2 : 1) * m * n)};
     case Call::kCholesky:
       return {batch * m * m * m / 3, batch * item * m * m};
-    case Call::kSubstitution:
-      return {batch * 2 * m * m, batch * item * m * m};
+
     case Call::kThrust:
     case Call::kCopy:
       return {0, copies * m};
@@ -113,13 +111,9 @@ double seconds_of(const Entry& entry, const Gpu& gpu, double copies) {
       const double peak = entry.call.single ? gpu.single_flops : gpu.tensor_flops;
       return kLibraryCall + std::max(streaming, 2 * outputs * k / (kGemmShare * peak));
     }
-    case Call::kGemv:
-      return kLibraryCall + std::max(streaming, work.flops / (kKernelShare * gpu.double_flops));
     case Call::kCholesky:
       return panels + work.flops / std::min(kKernelShare * gpu.double_flops,
                                             kCholeskyFlopsPerByte * gpu.bandwidth);
-    case Call::kSubstitution:
-      return panels + work.bytes / (kSubstitutionShare * gpu.bandwidth);
     case Call::kThrust:
       return 2 * kLibraryCall + streaming;
     case Call::kCopy:

@@ -36,12 +36,24 @@ struct StridedRange {
 };
 
 struct SerialTeam {
+  /// A team of several has more: see BlockTeam.
+  static constexpr bool kAlone = true;
+
   static bool leads() { return true; }
   static StridedRange share(int first, int last) { return {first, last, 1}; }
   static StridedRange share(int count) { return {0, count, 1}; }
   static void sync() {}
   static double sum(double value) { return value; }
   static double max(double value) { return value; }
+  /// Lists the k below `count` that are `chosen`, in order, and returns how many there are.
+  template <class Chosen>
+  static int list(int count, const Chosen& chosen, int* indices) {
+    int found = 0;
+    for (int k = 0; k < count; ++k) {
+      if (chosen(k)) indices[found++] = k;
+    }
+    return found;
+  }
 };
 
 // These take their arguments by value, so that device code may pass them host constants.

@@ -48,7 +48,8 @@ struct AuditStep {
       }
       const double* limits = tuning.region(report.region);
       const double bounded = limits[at.u_max + c] - limits[at.u_min + c];
-      const double range = is_finite(bounded) ? bounded : view.program.input_spans[c];
+      const double range =
+          is_finite(bounded) ? bounded : view.program.input_spans[view.banks[loop] * d.inputs + c];
       if (range > 0)
         error = larger(error, fabs(view.ports.inputs[Offset{loop} * d.inputs + c] - exact) / range);
     }

@@ -35,6 +35,11 @@ struct LoopPorts {
   StepReport* reports = nullptr;
   /// Non-zero for a loop whose fast step is to be checked against an exact one. Null for none.
   const int* audits = nullptr;
+  /// For loops that are not in step: the sample of the reference and signals that each has reached.
+  const int* steps = nullptr;
+  int signal_stride = 0;
+
+  DEEPCGS_HD Offset step(int loop) const { return steps != nullptr ? steps[loop] : 0; }
 };
 
 struct LoopMemory {
@@ -78,6 +83,8 @@ struct ControlView {
   bool warm = true;
   /// By job, the splitting's family outside a band and inside one. Null for exact loops.
   const int* families = nullptr;
+  /// By loop, which of the program's banks it uses. Each has a matrix for every slice.
+  const int* banks = nullptr;
 
   DEEPCGS_HD LoopTuning tuning(int loop) const {
     return {tunings + loop * LoopTuning::size(program.d), program.d};
@@ -101,7 +108,7 @@ struct ControlView {
     const bool in_band = program.d.regions > 1 && own_arrays.band_shares[region] > 0;
     return {u_ini(loop),
             y_ini(loop),
-            ports.reference,
+            ports.reference + ports.step(loop) * program.d.outputs,
             in_band ? own_arrays.blended : own,
             own,
             program.lifting.size > 0 ? own_arrays.free_response : nullptr};
@@ -153,8 +160,9 @@ struct BeginStep {
     for (const int region : team.share(d.regions)) {
       // The target is solved from the first sample of a switch, when its share is still zero.
       if (region != memory.regions.target && arrays.mixture[region] == 0) continue;
-      const int matrix = region * d.slices + slice;
-      jobs[region] = {matrix, loop * d.regions * d.slices + matrix, view.warm};
+      const int own = region * d.slices + slice;
+      const int each = d.regions * d.slices;
+      jobs[region] = {view.banks[loop] * each + own, loop * each + own, view.warm};
       if (view.families != nullptr)
         jobs[region].family = view.families[2 * (loop * d.regions + region) +
                                             (in_band(arrays, d.regions, region) ? 1 : 0)];
@@ -170,7 +178,9 @@ struct BeginStep {
     LoopMemory& memory = view.memories[loop];
     for (int k = 0; k < d.signals; ++k) {
       // A signal that is lost keeps its last value.
-      const double value = scheduling_signal(program, view.y_ini(loop), view.ports.signals, k);
+      const double value = scheduling_signal(
+          program, view.y_ini(loop),
+          view.ports.signals + view.ports.step(loop) * view.ports.signal_stride, k);
       if (is_finite(value)) arrays.rho[k] = value;
     }
     if (memory.started) {
@@ -247,43 +257,65 @@ struct FinishStep {
   DEEPCGS_HD void operator()(const Team& team, int loop) const {
     if (view.stopped(loop)) return;
     const Dimensions& d = view.program.d;
+    const LoopArrays arrays = view.arrays_of(loop);
+    const Job* jobs = view.batch.jobs + Offset{loop} * d.regions;
+    const int end = d.horizon * d.inputs;
+    for (const int k : team.share(d.inputs, end)) arrays.draft[k] = 0;
+    for (int region = 0; region < d.regions; ++region) {
+      if (jobs[region].matrix < 0) continue;
+      const RegionPlan plan = plan_of(loop, region);
+      for (const int k : team.share(d.inputs, end)) arrays.draft[k] += plan.share * plan.input(k);
+    }
     for (const int c : team.share(d.inputs))
-      view.ports.inputs[Offset{loop} * d.inputs + c] = blend_channel(loop, c);
-    if (team.leads())
-      view.ports.reports[loop] = report(loop, view.batch.jobs + Offset{loop} * d.regions);
+      view.ports.inputs[Offset{loop} * d.inputs + c] = arrays.draft[c] = first_input(loop, c);
+    team.sync();
+    for (const int k : team.share(end)) arrays.plan[k] = arrays.draft[k];
+    if (team.leads()) view.ports.reports[loop] = report(loop, jobs);
   }
 
  private:
-  /// Updates one channel of the plan, and returns its first input.
-  DEEPCGS_HD double blend_channel(int loop, int c) const {
+  struct RegionPlan {
+    double share;
+    const double* x;  ///< Null if its solve failed.
+    const int* rows;
+    const double* last_good;
+    int inputs;
+    int end;
+
+    DEEPCGS_HD double input(int k) const {
+      return x != nullptr ? x[rows[k]] : last_good[k + inputs < end ? k + inputs : k];
+    }
+  };
+
+  DEEPCGS_HD RegionPlan plan_of(int loop, int region) const {
     const Dimensions& d = view.program.d;
-    const int end = d.horizon * d.inputs;
-    const LoopTuning tuning = view.tuning(loop);
     const LoopArrays arrays = view.arrays_of(loop);
+    const int state = view.batch.jobs[loop * d.regions + region].state;
+    return {view.memories[loop].regions.share(view.tuning(loop), arrays.mixture, region),
+            view.batch.outcomes[state].usable() ? view.batch.solution(state).x() : nullptr,
+            view.program.input_rows,
+            arrays.plan,
+            d.inputs,
+            d.horizon * d.inputs};
+  }
+
+  DEEPCGS_HD double first_input(int loop, int c) const {
+    const Dimensions& d = view.program.d;
     const double last = view.u_ini(loop)[(d.t_ini - 1) * d.inputs + c];
     double lowest = kInfinity;
     double highest = -kInfinity;
-    for (int k = c; k < end; k += d.inputs) arrays.draft[k] = 0;
+    double blend = 0;
     for (int region = 0; region < d.regions; ++region) {
-      const Job job = view.batch.jobs[loop * d.regions + region];
-      if (job.matrix < 0) continue;
-      const bool usable = view.batch.outcomes[job.state].usable();
-      const double* x = view.batch.solution(job.state).x();
-      const auto planned = [&](int k) {
-        return usable ? x[view.program.input_rows[k]]
-                      : arrays.plan[k + d.inputs < end ? k + d.inputs : k];
-      };
-      const double share = view.memories[loop].regions.share(tuning, arrays.mixture, region);
-      const double first =
-          admissible_input(planned(c), last, tuning.region(region), TuningLayout(d), c);
-      arrays.draft[c] += share * first;
-      for (int k = c + d.inputs; k < end; k += d.inputs) arrays.draft[k] += share * planned(k);
+      if (view.batch.jobs[loop * d.regions + region].matrix < 0) continue;
+      const RegionPlan plan = plan_of(loop, region);
+      const double first = admissible_input(plan.input(c), last, view.tuning(loop).region(region),
+                                            TuningLayout(d), c);
+      blend += plan.share * first;
       lowest = smaller(lowest, first);
       highest = larger(highest, first);
     }
-    for (int k = c; k < end; k += d.inputs) arrays.plan[k] = arrays.draft[k];
     // Rounding must not carry the blend past a bound.
-    return arrays.plan[c] = clamped(arrays.plan[c], lowest, highest);
+    return clamped(blend, lowest, highest);
   }
 
   DEEPCGS_HD StepReport report(int loop, const Job* jobs) const {

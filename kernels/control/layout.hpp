@@ -26,6 +26,8 @@ struct Dimensions {
   int external_signals = 0;  ///< That a step is given.
   int regions = 1;
   int slices = 1;  ///< In each region.
+
+  bool operator==(const Dimensions&) const = default;
 };
 
 /// Offsets into one region's tuning. The weights, which blend in a band, come first.
@@ -90,7 +92,7 @@ struct ProgramView {
   const int* relative = nullptr;    ///< Non-zero for each relative output.
   /// Indices into the outputs followed by the external signals.
   const int* signal_sources = nullptr;
-  const double* input_spans = nullptr;  ///< The range of each input in the data.
+  const double* input_spans = nullptr;  ///< The range of each input in each bank's data.
   Cells cells{};
   Lifting lifting{};
 };

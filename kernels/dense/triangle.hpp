@@ -6,9 +6,6 @@
 
 namespace deepcgs::detail {
 
-/// Vectors folded into the factor at a time by the orthogonal factorisation.
-inline constexpr int kReflectionBlock = 16;
-
 /// Just above the rounding error of assembly, relative to the diagonal.
 inline constexpr double kLeastShift = 4e-15;
 

@@ -75,6 +75,8 @@ struct Outcome {
   double dual_residual = 0;
   double gap = 0;
   bool cold = false;  ///< The interior-point method had no warm start, or dropped it.
+  /// Its solves in a row whose warm start was too far off to pay, or was not tried.
+  int distant_solves = 0;
 
   /// Whether its rows make a plan. The splitting's do, though it never calls them solved.
   DEEPCGS_HD bool usable() const { return status == Status::solved || path == Path::splitting; }
@@ -83,6 +85,12 @@ struct Outcome {
     return status == Status::solved && (path == Path::interior_point || path == Path::active_set);
   }
 };
+
+/// A try from the last optimum that fails wastes more than a cold solve. So after failures, tries
+/// thin out by powers of two, to one in eight solves.
+DEEPCGS_HD inline bool worth_trying(int distant_solves) {
+  return (distant_solves & (distant_solves - 1)) == 0 || distant_solves % 8 == 0;
+}
 
 struct Job {
   int matrix = -1;  ///< Negative to skip the job.

@@ -61,7 +61,8 @@ struct Progress {
   int passing_iterations = 0;
   int short_steps = 0;  ///< In a row.
   int restarts = 0;
-  int vectors = 0;  ///< In the KKT matrix's sum of outer products.
+  int distant_solves = 0;  ///< What the outcome is to say, unless a warm start pays.
+  int vectors = 0;         ///< In the KKT matrix's sum of outer products.
   double cost_scale = 1;
   double primal_regularisation = 0;
   double dual_regularisation = 0;
@@ -100,8 +101,7 @@ struct Instance {
 
   /// Doubles behind `work`; a multiple of eight.
   DEEPCGS_HD static Offset work_size(const Shape& shape) {
-    const Offset tail = shape.problem_size() + Offset{2 * shape.bandwidth + 1} * shape.rows +
-                        Offset{kReflectionBlock} * shape.kkt_order();
+    const Offset tail = shape.problem_size() + Offset{2 * shape.bandwidth + 1} * shape.rows;
     return kVectors * shape.stride() + (tail + 7) / 8 * 8;
   }
 
@@ -119,7 +119,6 @@ struct Instance {
   DEEPCGS_HD double* inverse(int k) const { return factor(shape.bandwidth + 1 + k); }
   /// The part of kReduced that the KKT matrix covers.
   DEEPCGS_HD double* reduced() const { return (*this)[kReduced] + (shape.row_form ? 0 : rows()); }
-  DEEPCGS_HD double* reflection_block() const { return inverse(shape.bandwidth + 1); }
 
   DEEPCGS_HD Screen screen(int i) const {
     return static_cast<Screen>(static_cast<int>((*this)[kScreened][i]));

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <tuple>
 
 #include "deepcgs/errors.hpp"
 
@@ -101,8 +102,25 @@ MatrixSet::MatrixSet(int rows, int bandwidth, const std::vector<MatrixSource>& s
                                 assembly_flops(columns, rows) + cholesky_flops(columns);
   shape_.row_form = rows > 0 && (form == KktForm::rows || (form == KktForm::automatic &&
                                                            !shape_.dense_p && rows_are_cheaper));
-  matrices_.reserve(sources.size());
-  for (const MatrixSource& source : sources) matrices_.push_back(equilibrate(shape_, source));
+  own_.reserve(sources.size());
+  for (const MatrixSource& source : sources) own_.push_back(equilibrate(shape_, source));
+  matrices_.assign(own_.begin(), own_.end());
+}
+
+MatrixSet::MatrixSet(std::vector<std::shared_ptr<const MatrixSet>> parts)
+    : shape_(parts.front()->shape_), parts_(std::move(parts)) {
+  for (const auto& part : parts_) {
+    shape_.columns = std::max(shape_.columns, part->shape_.columns);
+    matrices_.insert(matrices_.end(), part->matrices_.begin(), part->matrices_.end());
+  }
+}
+
+bool MatrixSet::joins(const MatrixSet& other) const {
+  const auto layout = [](const Shape& shape) {
+    return std::tuple(shape.rows, shape.bandwidth, shape.dense_p, shape.row_form,
+                      shape.row_form ? 0 : padded(shape.columns));
+  };
+  return layout(shape_) == layout(other.shape_);
 }
 
 }  // namespace deepcgs::detail

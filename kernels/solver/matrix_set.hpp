@@ -2,6 +2,8 @@
 
 // The matrices that a batch shares, equilibrated once and then immutable.
 
+#include <functional>
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -37,12 +39,23 @@ class MatrixSet {
   /// Either every source has a P, or none has.
   MatrixSet(int rows, int bandwidth, const std::vector<MatrixSource>& sources, KktForm form);
 
+  /// The matrices of them all, in order. They must join each other.
+  explicit MatrixSet(std::vector<std::shared_ptr<const MatrixSet>> parts);
+  MatrixSet(const MatrixSet&) = delete;
+  MatrixSet& operator=(const MatrixSet&) = delete;
+
+  using List = std::vector<std::reference_wrapper<const ScaledMatrix>>;
   const Shape& shape() const { return shape_; }
-  const std::vector<ScaledMatrix>& matrices() const { return matrices_; }
+  const List& matrices() const { return matrices_; }
+  const ScaledMatrix& operator[](std::size_t index) const { return matrices_[index]; }
+  /// Whether their matrices are laid out alike.
+  bool joins(const MatrixSet& other) const;
 
  private:
   Shape shape_;
-  std::vector<ScaledMatrix> matrices_;
+  std::vector<ScaledMatrix> own_;
+  std::vector<std::shared_ptr<const MatrixSet>> parts_;
+  List matrices_;
 };
 
 /// Of assembling one triangle from that many outer products, and of factorising it.

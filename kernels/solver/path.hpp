@@ -26,12 +26,17 @@ struct Profile {
   std::array<double, kActivities> seconds{};
   double flops = 0;     ///< Of assembly and factorisation; transforms count as the direct sum.
   long transforms = 0;  ///< Assemblies by Fourier transforms.
+  /// Of the interior-point method, on one vector each.
+  long triangular_solves = 0;
+  long products = 0;
 
   Profile& operator+=(const Profile& other) {
     for (int k = 0; k < kActivities; ++k) seconds[k] += other.seconds[k];
     workspace_bytes += other.workspace_bytes;
     flops += other.flops;
     transforms += other.transforms;
+    triangular_solves += other.triangular_solves;
+    products += other.products;
     return *this;
   }
 };

@@ -115,7 +115,7 @@ void run(const std::filesystem::path& file, const nb::dict& fields) {
     PySys_FormatStderr("deepcgs: %s\n", text.c_str());
   };
   without_gil(
-      [&] { return detail::run_study(file, options, {.warn_of_cpu = false, .on_hint = hint}); });
+      [&] { return detail::run_study(file, options, {.tell_of_choice = false, .on_hint = hint}); });
 }
 
 }  // namespace

@@ -6,12 +6,12 @@
 
 namespace deepcgs::detail {
 
-std::unique_ptr<Backend> make_backend(BackendKind kind, int threads, std::string* note, int rank) {
-  if (kind == BackendKind::cuda) return cuda_module().make_backend(rank);
+std::unique_ptr<Backend> make_backend(BackendKind kind, int threads, std::string* note, Seat seat) {
+  if (kind == BackendKind::cuda) return cuda_module().make_backend(seat);
   if (kind == BackendKind::automatic) {
     try {
       require_cuda_driver();
-      return cuda_module().make_backend(rank);
+      return cuda_module().make_backend(seat);
     } catch (const BackendError& error) {
       if (note != nullptr) *note = std::string("using the CPU, because ") + error.what();
     }

@@ -7,12 +7,14 @@
 
 #include "deepcgs/plant.hpp"
 #include "kernels/base/memory.hpp"
+#include "kernels/base/seat.hpp"
 #include "kernels/solver/matrix_set.hpp"
 #include "kernels/solver/path.hpp"
 
 namespace deepcgs::detail {
 
 struct Task;
+class LoopRunner;
 class SplittingEngine;
 
 /// What callers need to know to size their batches.
@@ -22,6 +24,9 @@ struct Capabilities {
   int loops_to_fill = 1;
   /// Host code may work in its memory, and only the machine limits that memory.
   bool host_memory = true;
+  /// This process's share of a GPU's peak rates.
+  double single_flops = 0;
+  double double_flops = 0;
 };
 
 class Backend : public Memory {
@@ -40,14 +45,17 @@ class Backend : public Memory {
   virtual PathChain make_paths(std::shared_ptr<const MatrixSet> matrices,
                                const SolverSettings& settings, BatchSize size) = 0;
   virtual std::unique_ptr<SplittingEngine> make_splitting(const Shape& shape, int jobs) = 0;
+  /// Null where the host itself solves condensed steps.
+  virtual LoopRunner* loop_runner() { return nullptr; }
 };
 
 std::unique_ptr<Backend> make_cpu_backend(int threads);
 
-/// Ranks share GPUs round robin. With `automatic`, a fall back on the CPU leaves its reason in
-/// `note`; otherwise a GPU that cannot be used throws BackendError, or NoDevice if there is none.
+/// Ranks share GPUs round robin. Here `automatic` takes any GPU (see choice.hpp), and a fall back
+/// on the CPU leaves its reason in `note`; otherwise a GPU that cannot be used throws BackendError,
+/// or NoDevice if there is none.
 std::unique_ptr<Backend> make_backend(BackendKind kind, int threads, std::string* note = nullptr,
-                                      int rank = 0);
+                                      Seat seat = {});
 
 /// How many of `count` items to hold at once, leaving half the memory for the solver's workspace.
 int items_that_fit(const Memory& memory, std::size_t bytes_each, int count);

@@ -3,8 +3,8 @@
 
 #include <cstdlib>
 
+#include "kernels/base/device_errors.hpp"
 #include "kernels/base/interrupt.hpp"
-#include "kernels/base/no_device.hpp"
 #include "src/backend/cuda_module.hpp"
 
 namespace deepcgs::detail {

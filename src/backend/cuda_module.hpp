@@ -3,21 +3,13 @@
 // The CUDA back end is a shared library of its own, loaded when a GPU is first wanted. So a process
 // starts without the toolkit's libraries, and pays for their memory only if it uses them.
 
-#include <variant>
-
-#include "kernels/sim/cargo_ship.hpp"
-#include "kernels/sim/mariner.hpp"
-#include "kernels/sim/ph_reactor.hpp"
-#include "kernels/sim/state_space.hpp"
+#include "kernels/sim/builtin_stepper.hpp"
 #include "src/backend/backend.hpp"
 
 namespace deepcgs::detail {
 
-using BuiltinStepper = std::variant<ModelStepper<CargoShip>, ModelStepper<Mariner>,
-                                    ModelStepper<PhReactor>, StateSpace>;
-
 struct CudaModule {
-  std::unique_ptr<Backend> (*make_backend)(int rank);
+  std::unique_ptr<Backend> (*make_backend)(Seat seat);
   void (*step_plants)(const BuiltinStepper& stepper, const PlantBatch& batch, void* stream);
 };
 

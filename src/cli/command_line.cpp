@@ -103,6 +103,10 @@ CLI::App* add_bench(CLI::App& app, BenchArguments& arguments) {
   command.add_option("--kkt-form", arguments.forms, "KKT forms")
       ->delimiter(',')
       ->check(CLI::IsMember({"rows", "columns"}));
+  command
+      .add_option("--loops", arguments.loops, "Kinds of closed loop to time beside one CPU core")
+      ->delimiter(',')
+      ->check(CLI::IsMember({"exact", "fast", "condensed", "none"}));
   command.add_option("--steps", arguments.steps, "Warm closed-loop steps to time")
       ->check(CLI::Range(1, 100000));
   command.add_flag("--json", arguments.json, "Print one JSON object");

@@ -33,6 +33,7 @@ struct BenchArguments {
   std::vector<int> batches;
   std::vector<int> columns;
   std::vector<std::string> forms;
+  std::vector<std::string> loops = {"exact", "fast", "condensed"};
   int steps = 20;
   bool json = false;
 };

@@ -11,6 +11,8 @@ namespace {
 
 /// As a share of an input's range.
 constexpr double kInputTolerance = 1e-3;
+/// The difference at which an audit warns.
+constexpr double kFastTolerance = 0.05;
 
 bool report(const std::string& name, double error, double tolerance) {
   const bool passed = error <= tolerance;
@@ -47,11 +49,13 @@ bool test_qps(BackendKind kind) {
   return report("QPs with known answers, one infeasible", error, 1e-5);
 }
 
-/// The back end's interior-point method, against the CPU with its active-set updates.
+/// Against the CPU at its defaults. `own` is a setting for the tested side alone.
 bool test_loops(detail::Backend& backend, const std::string& name,
-                std::vector<std::string> overrides, int count) {
+                std::vector<std::string> overrides, int count,
+                const char* own = "controller.active_set=false",
+                double tolerance = kInputTolerance) {
   const ShipWorkload reference(overrides);
-  overrides.emplace_back("controller.active_set=false");
+  overrides.emplace_back(own);
   const ShipWorkload tested(overrides);
   const std::unique_ptr<detail::Backend> cpu = detail::make_cpu_backend(0);
   const auto expected = reference.loops(*cpu, count)->run(reference.starts(count, true));
@@ -65,7 +69,7 @@ bool test_loops(detail::Backend& backend, const std::string& name,
     const bool sound = actual[k].metrics.unsolved_steps == 0 &&
                        actual[k].trace.size() == expected[k].trace.size() &&
                        actual[k].metrics.switches == expected[k].metrics.switches;
-    if (!sound) return report(name, kInfinity, kInputTolerance);
+    if (!sound) return report(name, kInfinity, tolerance);
     for (std::size_t i = 0; i < actual[k].trace.size(); i += width) {
       for (int c = 0; c < d.inputs; ++c) {
         error = std::max(error, std::abs(actual[k].trace[i + c] - expected[k].trace[i + c]) /
@@ -73,7 +77,7 @@ bool test_loops(detail::Backend& backend, const std::string& name,
       }
     }
   }
-  return report(name, error, kInputTolerance);
+  return report(name, error, tolerance);
 }
 
 }  // namespace
@@ -84,15 +88,26 @@ int selftest(BackendKind kind) {
   if (!note.empty()) warn(note);
   fmt::print("Testing {} against the CPU\n", backend->hardware());
   bool passed = test_qps(backend->kind());
+  const auto small = [](std::vector<std::string> overrides) {
+    overrides.insert(
+        overrides.end(),
+        {"controller.t_ini=4", "controller.horizon=15", "data.samples=120", "scenario.duration=2.5",
+         "scenario.operating_point=11.54", "monte_carlo.initial_state.U={std=0.01}"});
+    return overrides;
+  };
   for (const std::string form : {"rows", "columns"}) {
-    passed &=
-        test_loops(*backend, "Noisy loops through a switch, KKT form " + form,
-                   {"controller.kkt_form=" + form, "controller.t_ini=4", "controller.horizon=15",
-                    "data.samples=120", "scenario.duration=2.5", "scenario.operating_point=11.54",
-                    "monte_carlo.initial_state.U={std=0.01}"},
-                   6);
+    passed &= test_loops(*backend, "Noisy loops through a switch, KKT form " + form,
+                         small({"controller.kkt_form=" + form}), 6);
     passed &= test_loops(*backend, "Steps at the paper's size, KKT form " + form,
                          {"controller.kkt_form=" + form, "scenario.duration=0.2"}, 2);
+  }
+  passed &= test_loops(*backend, "Condensed loops, against the general paths",
+                       small({"controller.norm=l2", "controller.active_set=false"}), 6,
+                       "controller.active_set=true");
+  // A GPU multiplies many fast loops together, and runs a few on their own.
+  for (const int count : {2, backend->capabilities().host_memory ? 8 : 256}) {
+    passed &= test_loops(*backend, fmt::format("{} fast loops, against exact ones", count),
+                         small({}), count, "controller.accuracy=fast", kFastTolerance);
   }
   fmt::print("{}\n", passed ? "All checks passed." : "Some checks FAILED.");
   return passed ? kDone : kSomeFailed;

@@ -55,4 +55,21 @@ std::unique_ptr<detail::ClosedLoops> ShipWorkload::loops(detail::Backend& backen
                                                setup.course(), capacity);
 }
 
+ShipWorkload UnevenBatch::workload(const std::vector<std::string>& more) const {
+  std::vector<std::string> all = {
+      "scenario.operating_point=11.55", "monte_carlo.initial_state.U={std=0.04}",
+      "scenario.duration=" + std::to_string(0.1 * (settling_steps + steps))};
+  all.insert(all.end(), overrides.begin(), overrides.end());
+  all.insert(all.end(), more.begin(), more.end());
+  return ShipWorkload(all);
+}
+
+// The fast steps span one period of the audits, and the condensed ones are a whole run.
+UnevenBatch uneven_batch(const std::string& kind) {
+  if (kind == "fast")
+    return {{"controller.accuracy=fast", "monte_carlo.sensor_noise.psi=1e-3"}, 12, 37};
+  if (kind == "condensed") return {{"controller.norm=l2", "schedule.blend_time=20"}, 0, 1024};
+  return {{}, 10, 3};
+}
+
 }  // namespace deepcgs::cli

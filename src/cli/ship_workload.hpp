@@ -17,4 +17,16 @@ struct ShipWorkload {
   std::shared_ptr<const detail::Program> program;
 };
 
+/// Ships whose speeds differ, so that they meet the switch at different times.
+struct UnevenBatch {
+  std::vector<std::string> overrides;
+  int settling_steps;  ///< Run before the ones that count.
+  int steps;
+
+  ShipWorkload workload(const std::vector<std::string>& more) const;
+};
+
+/// For "exact", "fast" or "condensed" loops.
+UnevenBatch uneven_batch(const std::string& kind);
+
 }  // namespace deepcgs::cli

@@ -11,6 +11,11 @@ std::shared_ptr<const Program> ControllerState::program_for(const Needs& needs) 
   return program && program->needs() == needs ? program : make_program(bank, options, needs);
 }
 
+std::unique_ptr<Backend> ControllerState::gpu_for(const Workload& workload) const {
+  if (options.solver.backend != BackendKind::automatic || workload.instances <= 1) return nullptr;
+  return gpu_if_faster(workload, options.solver);
+}
+
 std::unique_ptr<LiveLoop> ControllerState::make_loop() const {
   const Dimensions& d = bank->d;
   const std::size_t size =
@@ -71,9 +76,13 @@ Controller::Controller(const std::vector<Record>& records, const ControllerOptio
                        state_->options, state_->schedule);
   state_->bank = std::make_shared<detail::Bank>(records, state_->options, state_->schedule);
   state_->warnings = state_->bank->weaknesses;
-  std::string note;
-  state_->backend = detail::make_backend(options.solver.backend, options.solver.threads, &note);
-  if (!note.empty()) state_->warnings.push_back(note);
+  if (options.solver.backend == BackendKind::automatic) {
+    // Its own back end serves one loop. Each batch chooses for itself.
+    detail::gpu_if_faster([] { return detail::Workload{}; }, 1, state_->warnings.emplace_back());
+    state_->backend = detail::make_cpu_backend(options.solver.threads);
+  } else {
+    state_->backend = detail::make_backend(options.solver.backend, options.solver.threads);
+  }
   state_->adopt(detail::region_tunings(state_->options, state_->schedule));
 }
 
@@ -107,10 +116,13 @@ std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
   }
   std::vector<Plan> plans(batch.size());
   for (const Group& group : groups) {
+    detail::Workload workload = state_->program->workload();
+    workload.instances = static_cast<double>(group.queries.size());
+    const std::unique_ptr<detail::Backend> gpu = state_->gpu_for(workload);
     std::unique_ptr<detail::Planner> own;
-    if (group.needs != state_->program->needs())
-      own =
-          state_->program_for(group.needs)->make_planner(*state_->backend, state_->options.solver);
+    if (gpu || group.needs != state_->program->needs())
+      own = state_->program_for(group.needs)
+                ->make_planner(gpu ? *gpu : *state_->backend, state_->options.solver);
     std::vector<Plan> solved = (own ? own : state_->planner)->solve(group.queries);
     for (std::size_t k = 0; k < solved.size(); ++k) plans[group.members[k]] = std::move(solved[k]);
   }

@@ -30,6 +30,8 @@ struct ControllerState {
 
   static ControllerState& of(const Controller& controller) { return *controller.state_; }
   std::shared_ptr<const Program> program_for(const Needs& needs) const;
+  /// Null unless the back end is `auto`, and a GPU would beat `backend` at that work.
+  std::unique_ptr<Backend> gpu_for(const Workload& workload) const;
   /// Makes the tunings current, with a new program if they need other rows.
   void adopt(std::vector<Tuning> new_tunings);
   std::unique_ptr<LiveLoop> make_loop() const;

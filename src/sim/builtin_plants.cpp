@@ -6,16 +6,17 @@ namespace deepcgs {
 namespace {
 
 /// The device's code is in the CUDA module, which is loaded by the time that a GPU steps a plant.
-void step_on_device_with(const detail::BuiltinStepper& stepper, Plant& plant) {
-  plant.step_on_cuda = [stepper](const PlantBatch& batch, void* stream) {
+struct OnDevice {
+  detail::BuiltinStepper stepper;
+  void operator()(const PlantBatch& batch, void* stream) const {
     detail::cuda_module().step_plants(stepper, batch, stream);
-  };
-}
+  }
+};
 
 template <class Model>
-Plant on_both_back_ends() {
+Plant on_both_back_ends(detail::BuiltinStepper::Kind kind) {
   Plant plant = make_plant<Model>();
-  step_on_device_with(detail::ModelStepper<Model>{}, plant);
+  plant.step_on_cuda = OnDevice{{kind}};
   return plant;
 }
 
@@ -24,19 +25,19 @@ Plant on_both_back_ends() {
 Plant builtin_plant(const std::string& name) {
   Plant plant;
   if (name == "cargo-ship") {
-    plant = on_both_back_ends<detail::CargoShip>();
+    plant = on_both_back_ends<detail::CargoShip>(detail::BuiltinStepper::kCargoShip);
     plant.state_names = plant.output_names = {"v", "r", "psi", "U"};
     plant.input_names = {"delta", "tau"};
     plant.parameter_names = {"a11", "a12",    "a21",  "a22",        "b1",
                              "b2",  "length", "mass", "surge_drag", "printed_yaw_damping"};
   } else if (name == "mariner") {
-    plant = on_both_back_ends<detail::Mariner>();
+    plant = on_both_back_ends<detail::Mariner>(detail::BuiltinStepper::kMariner);
     plant.state_names = {"surge", "v", "r", "psi", "rudder"};
     plant.output_names = {"v", "r", "psi", "U"};
     plant.input_names = {"delta"};
     plant.parameter_names = {"length", "nominal_speed", "rudder_limit", "rudder_rate_limit"};
   } else if (name == "ph-reactor") {
-    plant = on_both_back_ends<detail::PhReactor>();
+    plant = on_both_back_ends<detail::PhReactor>(detail::BuiltinStepper::kPhReactor);
     plant.state_names = {"excess", "pH"};
     plant.output_names = {"pH"};
     plant.input_names = {"base_flow"};
@@ -50,7 +51,12 @@ Plant builtin_plant(const std::string& name) {
 
 void detail::use_state_space(Plant& plant, const StateSpace& stepper) {
   set_stepper(plant, stepper);
-  step_on_device_with(stepper, plant);
+  plant.step_on_cuda = OnDevice{{BuiltinStepper::kStateSpace, stepper}};
+}
+
+detail::BuiltinStepper detail::builtin_stepper_of(const Plant& plant) {
+  const auto* own = plant.step_on_cuda.target<OnDevice>();
+  return own != nullptr ? own->stepper : BuiltinStepper{};
 }
 
 }  // namespace deepcgs

@@ -1,10 +1,13 @@
 #pragma once
 
-#include "kernels/sim/state_space.hpp"
+#include "kernels/sim/builtin_stepper.hpp"
 
 namespace deepcgs::detail {
 
 /// Gives the plant this stepper, on both back ends.
 void use_state_space(Plant& plant, const StateSpace& stepper);
+
+/// Its kind is kNone for a user's own plant.
+BuiltinStepper builtin_stepper_of(const Plant& plant);
 
 }  // namespace deepcgs::detail

@@ -14,9 +14,9 @@ constexpr int kTraceRows = 256;
 
 /// Audits fall on one step in kAuditPeriod, so that a GPU solves them as a batch. The period is
 /// prime, to miss any rhythm of the scenario. The loops take turns, from a seeded start, so each is
-/// audited once in 184 steps: about a tenth of its time on a CPU.
-constexpr int kAuditPeriod = 23;
-constexpr int kAuditTurns = 8;
+/// audited once in 185 steps: about a tenth of its time on a CPU.
+constexpr int kAuditPeriod = 37;
+constexpr int kAuditTurns = 5;
 
 template <class... Members>
 std::vector<double> gather(std::span<const LoopStart> starts, Members... members) {
@@ -68,6 +68,9 @@ ClosedLoops::ClosedLoops(Backend& backend, const std::shared_ptr<const Program>&
   view.input_travel = each_loop(input_travel_, view.d.inputs);
   view.endings = each_loop(endings_, 1);
   each_loop(audits_, kAuditTurns);
+  each_loop(clocks_, 2);
+  each_loop(masks_, 2);
+  each_loop(kept_states_, view.states);
   view.trace_slots = each_loop(trace_slots_, 1);
   view.traces = each_loop(traces_, std::size_t{kTraceRows} * view.trace_width());
 }
@@ -78,8 +81,39 @@ std::size_t ClosedLoops::bytes_per_loop(const Program& program) {
          sizeof(double) * (kTraceRows + d.t_ini) * (d.inputs + d.outputs + kTraceFields);
 }
 
+Workload ClosedLoops::workload(const Program& program, const SolverSettings& settings,
+                               const Plant& plant, const LoopStart& start, double loops,
+                               int steps) {
+  const auto any = [](std::span<const double> values) {
+    return std::ranges::any_of(values, [](double value) { return value != 0; });
+  };
+  const LoopTuning tuning{start.tuning.data(), program.dimensions()};
+  const bool warm = settings.active_set && settings.warm_start;
+  const bool quiet = !any(start.sensor_noise) && !any(start.process_noise);
+  Workload work = program.workload();
+  if (warm && (quiet || program.condenses())) work.kind = Workload::kWarm;
+  if (settings.accuracy == Accuracy::fast) work.kind = Workload::kFast;
+  // The steps in a band are not condensed, and would take most of the time.
+  if (warm && program.condenses() &&
+      !any({tuning.band(), static_cast<std::size_t>(tuning.d.signals)}))
+    work.kind = Workload::kCondensed;
+  work.instances = loops;
+  work.steps = steps;
+  work.plant_on_host = !plant.step_on_cuda;
+  return work;
+}
+
+int ClosedLoops::loops_that_fit(const Backend& backend, const Program& program, int count) {
+  if (backend.capabilities().host_memory)
+    return items_that_fit(backend, bytes_per_loop(program), count);
+  return items_that_fit(backend, bytes_per_loop(program) + program.device_bytes_per_loop(), count);
+}
+
 void ClosedLoops::load(std::span<const LoopStart> starts) {
+  std::vector<int> banks;
+  for (const LoopStart& start : starts) banks.push_back(start.bank);
   controllers_->restart();
+  controllers_->set_banks(banks);
   controllers_->set_tunings(gather(starts, &LoopStart::tuning));
   parameters_.write(gather(starts, &LoopStart::parameters));
   x_.write(gather(starts, &LoopStart::state));
@@ -88,16 +122,16 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
                            &LoopStart::disturbance_scale, &LoopStart::disturbance_offset));
   std::vector<Random> randoms;
   std::vector<int> slots;
-  std::vector<int> audits(audits_.size());
+  host_audits_.assign(audits_.size(), 0);
   int recorded = 0;
   for (const LoopStart& start : starts) {
     const auto turn =
         static_cast<std::size_t>(kAuditTurns * start.random.uniform(Stream::audit, 0, 0));
-    audits[turn * capacity_ + slots.size()] = 1;
+    host_audits_[turn * capacity_ + slots.size()] = 1;
     randoms.push_back(start.random);
     slots.push_back(start.record ? recorded++ : -1);
   }
-  audits_.write(audits);
+  audits_.write(host_audits_);
   randoms_.write(randoms);
   trace_slots_.write(slots);
   metrics_.write(std::vector<LoopMetrics>(capacity_));
@@ -105,12 +139,39 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
   endings_.write(std::vector<int>(starts.size(), kRunning));
 }
 
-const int* ClosedLoops::audits_at(int step) const {
-  if (step % kAuditPeriod != kAuditPeriod / 2) return nullptr;
-  return audits_.data() + Offset{step / kAuditPeriod % kAuditTurns} * capacity_;
+Offset ClosedLoops::audit_turn(int step) const {
+  if (step % kAuditPeriod != kAuditPeriod / 2) return -1;
+  return Offset{step / kAuditPeriod % kAuditTurns} * capacity_;
+}
+
+LoopPorts ClosedLoops::ports_at(int step) const {
+  return {view_.u_windows,
+          view_.y_windows,
+          view_.reference + Offset{step} * view_.d.outputs,
+          view_.signal_values + Offset{step} * view_.signals,
+          view_.endings,
+          view_.inputs,
+          view_.reports,
+          audit_turn(step) < 0 ? nullptr : audits_.data() + audit_turn(step),
+          nullptr,
+          view_.signals};
+}
+
+PlantBatch ClosedLoops::plant_batch(int count) const {
+  return {count,
+          view_.states,
+          view_.d.inputs + view_.plant_signals,
+          view_.d.outputs,
+          static_cast<int>(plant_.parameters.size()),
+          view_.sample_time,
+          parameters_.data(),
+          applied_.data(),
+          x_.data(),
+          y_.data()};
 }
 
 double ClosedLoops::cold_share() const {
+  if (running_ahead_) return 0;  // Condensed steps are never cold, and asking would cost a wait.
   double cold = 0;
   double steps = 0;
   for (const LoopMetrics& metrics : metrics_.to_vector()) {
@@ -122,17 +183,7 @@ double ClosedLoops::cold_share() const {
 
 void ClosedLoops::advance_plants(int step, int count) {
   backend_->launch({Actuate{view_, step}}, count);
-  const PlantBatch batch{count,
-                         view_.states,
-                         view_.d.inputs + view_.plant_signals,
-                         view_.d.outputs,
-                         static_cast<int>(plant_.parameters.size()),
-                         view_.sample_time,
-                         parameters_.data(),
-                         applied_.data(),
-                         x_.data(),
-                         y_.data()};
-  backend_->step_plants(plant_, batch);
+  backend_->step_plants(plant_, plant_batch(count));
   backend_->launch({Observe{view_, step}}, count);
 }
 
@@ -169,32 +220,38 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
   }
 }
 
-std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
-                                          const Observer& observer) {
+bool ClosedLoops::run_in_step(int first, int last, int count, const Observer& observer) {
   using Clock = std::chrono::steady_clock;
-  const auto count = static_cast<int>(starts.size());
-  std::vector<LoopOutcome> outcomes(count);
-  std::vector<int> endings(count);
-  load(starts);
-  for (int step = -view_.d.t_ini; step < 0; ++step) advance_plants(step, count);
-  double seconds = 0;
-  for (int step = 0; step < course_->steps; ++step) {
+  for (int step = first == 0 ? -view_.d.t_ini : 0; step < 0; ++step) advance_plants(step, count);
+  for (int step = first; step < last; ++step) {
     poll_interrupt();
     const Clock::time_point start = Clock::now();
-    controllers_->step(
-        {view_.u_windows, view_.y_windows, view_.reference + Offset{step} * view_.d.outputs,
-         view_.signal_values + Offset{step} * view_.signals, view_.endings, view_.inputs,
-         view_.reports, audits_at(step)},
-        count);
+    controllers_->step(ports_at(step), count);
     const double taken = std::chrono::duration<double>(Clock::now() - start).count();
-    seconds += taken;
     advance_plants(step, count);
+    observer(taken);
+  }
+  return std::ranges::count(backend_->fetch(endings_.data(), count), kRunning) > 0;
+}
+
+std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
+                                          const Observer& observer) {
+  const auto count = static_cast<int>(starts.size());
+  std::vector<LoopOutcome> outcomes(count);
+  load(starts);
+  running_ahead_ = controllers_->condensed() != nullptr && plant_.step_on_cuda;
+  if (running_ahead_) kept_states_.write(gather(starts, &LoopStart::state));
+  double seconds = 0;
+  const Observer timer = [&seconds, &observer](double taken) {
+    seconds += taken;
     if (observer) observer(taken);
-    const int rows = step % kTraceRows + 1;
-    if (rows < kTraceRows && step + 1 < course_->steps) continue;
-    read_traces(starts, rows, outcomes);
-    endings_.read(endings);
-    if (std::ranges::count(endings, kRunning) == 0) break;
+  };
+  bool running = true;
+  for (int first = 0; running && first < course_->steps; first += kTraceRows) {
+    const int last = first + std::min(kTraceRows, course_->steps - first);
+    running = running_ahead_ ? run_ahead(first, last, count, timer)
+                             : run_in_step(first, last, count, timer);
+    read_traces(starts, last - first, outcomes);
   }
   read_metrics(outcomes);
   for (LoopOutcome& outcome : outcomes) outcome.solve_seconds = seconds / count;

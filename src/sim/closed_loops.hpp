@@ -37,6 +37,7 @@ struct LoopStart {
   std::vector<double> disturbance_offset;
   Random random;
   bool record = false;
+  int bank = 0;  ///< Among those of a joined program.
 };
 
 struct LoopOutcome {
@@ -51,7 +52,8 @@ struct LoopOutcome {
 
 class ClosedLoops {
  public:
-  /// Told the seconds that the controllers took, after every step. It may throw to stop the run.
+  /// Told the seconds that the controllers took, for every step, once all the loops have taken it.
+  /// It may throw to stop the run.
   using Observer = std::function<void(double)>;
 
   ClosedLoops(Backend& backend, const std::shared_ptr<const Program>& program,
@@ -60,6 +62,11 @@ class ClosedLoops {
 
   /// An estimate, without the solver's workspace.
   static std::size_t bytes_per_loop(const Program& program);
+  /// Of that many loops like `start`.
+  static Workload workload(const Program& program, const SolverSettings& settings,
+                           const Plant& plant, const LoopStart& start, double loops, int steps);
+  /// How many of `count` loops to hold at once.
+  static int loops_that_fit(const Backend& backend, const Program& program, int count);
 
   int capacity() const { return capacity_; }
   BatchSolver* solver() const { return controllers_->solver(); }
@@ -70,7 +77,14 @@ class ClosedLoops {
 
  private:
   void load(std::span<const LoopStart> starts);
-  const int* audits_at(int step) const;
+  /// Each takes the steps from `first` to `last` − 1, and returns false if no loop is left running.
+  bool run_in_step(int first, int last, int count, const Observer& observer);
+  bool run_ahead(int first, int last, int count, const Observer& observer);
+  void complete_stalled_steps(std::span<const int> steps, std::span<int> stages);
+  LoopPorts ports_at(int step) const;
+  PlantBatch plant_batch(int count) const;
+  /// Which loops are audited at a step, as an offset into audits_. Negative for none.
+  Offset audit_turn(int step) const;
   void advance_plants(int step, int count);
   void read_traces(std::span<const LoopStart> starts, int rows,
                    std::vector<LoopOutcome>& outcomes) const;
@@ -102,6 +116,12 @@ class ClosedLoops {
   Buffer<int> trace_slots_;
   Buffer<double> traces_;
   SimulationView view_;
+  // For loops that run ahead.
+  bool running_ahead_ = false;
+  std::vector<int> host_audits_;
+  Buffer<int> clocks_;  ///< RunAhead's steps, then its stages.
+  Buffer<int> masks_;   ///< The loops that are not stalled, then those to be audited.
+  Buffer<double> kept_states_;
 };
 
 }  // namespace deepcgs::detail

@@ -128,12 +128,13 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
   const std::vector<detail::LoopStart> starts = starts_of(scenario, state, plant);
   // On the CPU the plant sees the whole batch at once, as a Python one may rely on.
   const auto count = static_cast<int>(starts.size());
-  const int capacity =
-      !state.backend->capabilities().host_memory
-          ? detail::items_that_fit(*state.backend,
-                                   detail::ClosedLoops::bytes_per_loop(*state.program), count)
-          : count;
-  detail::ClosedLoops loops(*state.backend, state.program, state.options.solver, plant,
+  const std::unique_ptr<detail::Backend> gpu = state.gpu_for(detail::ClosedLoops::workload(
+      *state.program, state.options.solver, plant, starts.front(), count, scenario.steps));
+  detail::Backend& backend = gpu ? *gpu : *state.backend;
+  const int capacity = backend.capabilities().host_memory
+                           ? count
+                           : detail::ClosedLoops::loops_that_fit(backend, *state.program, count);
+  detail::ClosedLoops loops(backend, state.program, state.options.solver, plant,
                             course_of(scenario, state, plant), capacity);
   std::vector<Trajectory> trajectories;
   for (std::size_t first = 0; first < starts.size(); first += capacity) {

@@ -6,6 +6,7 @@
 #include <limits>
 
 #include "kernels/base/thread_pool.hpp"
+#include "src/backend/choice.hpp"
 #include "src/data/linear_algebra.hpp"
 #include "src/options/table.hpp"
 #include "src/solver/batch_solver.hpp"
@@ -88,8 +89,16 @@ class QpSolver {
         shared_(batch.P.size() == 1 && batch.A.size() == 1),
         rows_(static_cast<int>(batch.A.front().rows())),
         columns_(static_cast<int>(batch.q.front().size())),
-        backend_(make_backend(settings.backend, static_cast<int>(std::min<std::size_t>(
-                                                    resolve_threads(settings.threads), count)))) {}
+        backend_(settings.backend != BackendKind::automatic
+                     ? nullptr
+                     : gpu_if_faster({Workload::kCold, rows_, columns_, static_cast<double>(count)},
+                                     settings)) {
+    const auto threads =
+        static_cast<int>(std::min<std::size_t>(resolve_threads(settings.threads), count));
+    if (!backend_)
+      backend_ = settings.backend == BackendKind::cuda ? make_backend(settings.backend, threads)
+                                                       : make_cpu_backend(threads);
+  }
 
   std::size_t chunk_size(std::size_t count) const {
     const Shape shape{rows_, columns_};

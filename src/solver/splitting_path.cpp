@@ -72,7 +72,8 @@ void SplittingPath::iterate(const Deadline& deadline) {
     poll_interrupt();
     const double before = deadline.seconds_left();
     if (done >= kMaxRounds && before >= kHandOverShare * seconds_) break;
-    const int rounds = timed ? 1 : std::min(engine_->rounds_after(done), kMaxRounds - done);
+    const int rounds =
+        timed ? 1 : std::min(engine_->rounds_after(done, running_), kMaxRounds - done);
     engine_->advance(view_, running_, rounds);
     done += rounds;
     drop_stopped();

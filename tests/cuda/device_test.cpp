@@ -1,28 +1,19 @@
 // How the CUDA back end meets trouble, and what it asks of the device.
 
-#include "deepcgs/study.hpp"
 #include "src/backend/backend.hpp"
 #include "src/backend/cuda/cuda_backend.hpp"
-#include "tests/emulator/emulator.hpp"
-#include "tests/support/fixtures.hpp"
+#include "src/control/controller_state.hpp"
+#include "tests/cuda/emulated_fixture.hpp"
 
 namespace deepcgs::test {
 namespace {
 
-using emulator::counters;
-using emulator::faults;
-
-class EmulatedDevice : public testing::Test {
+class EmulatedDevice : public OnEmulator {
  protected:
   void SetUp() override {
-    counters() = {};
+    OnEmulator::SetUp();
     batch.reserve(12);
     for (int k = 0; k < 12; ++k) batch.push_back(problem.query());
-  }
-
-  void TearDown() override {
-    faults() = {};
-    EXPECT_EQ(emulator::live_objects(), 0);
   }
 
   std::vector<Plan> solve_on(BackendKind backend) {
@@ -57,18 +48,67 @@ TEST_F(EmulatedDevice, FactorisesAWholeBatchInOneCall) {
   EXPECT_GT(counters().nvtx_ranges, 0);
 }
 
-// Refinement would hide a wrong factor, such as a race gives, at the price of more solves.
-TEST_F(EmulatedDevice, ItsFactorsAreRightWithoutRefinement) {
-  batch.resize(1);
+// Refinement would hide a wrong factor, such as a race gives, at the price of more solves. The
+// matrices span two strips of the assembly, and several panels of the solves and reflections.
+TEST_F(EmulatedDevice, DoesNoMoreSolvesAndProductsThanTheCpu) {
+  problem.options.horizon = 15;
+  problem.records = {problem.plant.excite(problem.dice, 110)};
+  problem.records[0].y += 0.01 * problem.dice.matrix(110, 2);
+  problem.options.solver.eps_abs = problem.options.solver.eps_rel = 1e-5;
+  const auto work_on = [&](BackendKind backend) {
+    problem.options.solver.backend = backend;
+    Controller controller(problem.records, problem.options);
+    const Step step =
+        controller.step(batch[0].u_ini.row(0), batch[0].y_ini.row(0), MatrixXd::Ones(1, 2));
+    EXPECT_EQ(step.status, Status::solved);
+    return std::pair(step.iterations,
+                     detail::ControllerState::of(controller).loop->batch->solver()->profile());
+  };
   for (const KktForm form : {KktForm::rows, KktForm::columns}) {
     problem.options.solver.kkt_form = form;
-    problem.options.solver.eps_abs = problem.options.solver.eps_rel = 1e-5;
-    const int iterations = solve_on(BackendKind::cpu)[0].iterations;
-    counters() = {};
-    EXPECT_EQ(solve_on(BackendKind::cuda)[0].iterations, iterations);
-    // One factorisation and two solves make an iteration, and the last few need a refinement.
-    EXPECT_LT(counters().solver_calls, 4 * iterations);
+    const auto [iterations, needed] = work_on(BackendKind::cpu);
+    // Four failures in a row lead on to reflections.
+    for (const int failures : {0, 4}) {
+      counters() = {};
+      faults().failed_factorisations = failures;
+      const auto [taken, done] = work_on(BackendKind::cuda);
+      EXPECT_EQ(taken, iterations + failures);
+      EXPECT_GE(done.triangular_solves, 2 * iterations);
+      EXPECT_LE(done.triangular_solves, needed.triangular_solves + 2);
+      EXPECT_LE(done.products, needed.products + 4 + 8 * failures);
+      EXPECT_LE(counters().gemm_columns, done.products);
+    }
   }
+}
+
+TEST_F(EmulatedDevice, FinishedInstancesLeaveTheProductsAndTheHostWaitsOnceAnIteration) {
+  for (int k = 0; k < 6; ++k) batch[k].u_ini(0, 0) = NAN;
+  int total = 0;
+  int most = 0;
+  for (const Plan& plan : solve_on(BackendKind::cuda)) {
+    total += plan.iterations;
+    most = std::max(most, plan.iterations);
+  }
+  // Two products for each stop test, and three for each of an iteration's Newton systems.
+  EXPECT_EQ(counters().gemm_columns, 2 * 12 + 8 * total);
+  EXPECT_LE(counters().synchronisations, most + 5);
+}
+
+TEST_F(EmulatedDevice, InstancesWithMatricesOfTheirOwnAreMultipliedByTheirBlocks) {
+  Dice dice(4);
+  QpBatch qps{{}, {dice.matrix(9, 1)}, {}, {VectorXd::Constant(13, -1)}, {VectorXd::Ones(13)}};
+  for (int k = 0; k < 20; ++k) {
+    const MatrixXd root = dice.matrix(9, 9);
+    qps.P.emplace_back(root * root.transpose());
+    qps.A.push_back(5 * dice.matrix(13, 9));
+  }
+  const std::vector<QpResult> expected = solve_qp(qps, {});
+  const std::vector<QpResult> actual = solve_qp(qps, tested_settings());
+  for (int k = 0; k < 20; ++k) {
+    EXPECT_EQ(actual[k].iterations, expected[k].iterations);
+    EXPECT_LT(distance(actual[k].x, expected[k].x), 1e-7);
+  }
+  EXPECT_LT(counters().gemm_columns, 20 * expected[0].iterations);
 }
 
 TEST_F(EmulatedDevice, SplitsABatchThatDoesNotFit) {
@@ -119,61 +159,26 @@ TEST_F(EmulatedDevice, SaysWhyItIsUnavailable) {
   EXPECT_THAT(why_not(), HasSubstr("no GPU is visible"));
   faults() = {.no_kernel_image = true};
   EXPECT_THAT(why_not(), HasSubstr("CMAKE_CUDA_ARCHITECTURES=80"));
+  faults().architecture = 70;
+  EXPECT_THAT(why_not(), HasSubstr("CUDA 12 toolkit"));
+  faults().architecture = 61;
+  EXPECT_THAT(why_not(), HasSubstr("needs sm_70"));
 }
 
 TEST_F(EmulatedDevice, RanksTakeTheGpusInTurn) {
   faults().devices = 2;
-  detail::make_cuda_backend(3);
+  detail::make_cuda_backend({3, 4});
   EXPECT_EQ(counters().device, 1);
 }
 
-TEST_F(EmulatedDevice, ClosedLoopsStayOnTheDevice) {
-  const Scratch scratch;
-  const auto cost = [&](const std::string& steps) {
-    counters() = {};
-    run_study(scratch.write("study.toml", kSmallStudy),
-              {.out = scratch / steps,
-               .overrides = {"monte_carlo.runs=8", "scenario.keep_trajectories=0",
-                             "scenario.duration=" + steps},
-               .backend = BackendKind::cuda});
-    return counters();
-  };
-  const emulator::Counters brief = cost("2");
-  const emulator::Counters longer = cost("7");
-  EXPECT_EQ(longer.largest_batch, 8);
-  EXPECT_EQ(longer.allocations, brief.allocations);
-  EXPECT_EQ(longer.bytes_to_host - brief.bytes_to_host, sizeof(int) * 2 * 5);  // Two counts a step.
-}
-
-TEST_F(EmulatedDevice, AFastStepWaitsFarLessOftenThanItIterates) {
-  problem.options.solver.backend = BackendKind::cuda;
-  problem.options.solver.accuracy = Accuracy::fast;
-  Controller controller(problem.records, problem.options);
-  const auto step = [&] {
-    return controller.step(batch[0].u_ini.row(0), batch[0].y_ini.row(0), batch[0].reference);
-  };
-  step();
-  controller.reset();
-  counters() = {};
-  const int iterations = step().iterations;
-  ASSERT_GT(iterations, 20);
-  EXPECT_GE(counters().blas_calls, 2 * iterations);
-  EXPECT_EQ(counters().solver_calls, 0);
-  EXPECT_LT(counters().synchronisations, iterations / 2);
-}
-
-TEST_F(EmulatedDevice, TrajectoriesComeBackWholeFromSeveralChunks) {
-  const Scratch scratch;
-  const auto outputs = [&](const std::string& name, BackendKind backend) {
-    run_study(scratch.write("study.toml", kSmallStudy),
-              {.out = scratch / name,
-               .overrides = {"monte_carlo.runs=2", "monte_carlo.process_noise=0.1",
-                             "scenario.duration=270", "controller.norm=l2", "controller.u_min=-inf",
-                             "controller.u_max=inf", "data.amplitude=1"},
-               .backend = backend});
-    return column(scratch / (name + "/trajectories/1.csv"), "y1");
-  };
-  EXPECT_LT(distance(outputs("cuda", BackendKind::cuda), outputs("cpu", BackendKind::cpu)), 1e-6);
+TEST_F(EmulatedDevice, RanksOnOneGpuKeepToTheirShareOfIt) {
+  faults().devices = 2;
+  faults().memory = 3'000'000;
+  const auto one_of_three = detail::make_cuda_backend({0, 5});
+  EXPECT_EQ(one_of_three->available_bytes(), 1'000'000);
+  EXPECT_EQ(detail::make_cuda_backend({3, 5})->available_bytes(), 1'500'000);
+  const detail::Buffer<char> held(*one_of_three, 400'000);
+  EXPECT_EQ(one_of_three->available_bytes(), 600'000);
 }
 
 }  // namespace

@@ -32,7 +32,7 @@ class Emulator : public testing::Test {
                 2, &one, values.data() + 24, 4);
   }
 
-  detail::Device device{0};
+  detail::Device device{detail::Seat{}};
   std::unique_ptr<detail::Backend> backend = detail::make_cuda_backend();
   detail::Buffer<double> values{*backend, 32};
   std::vector<double> host = std::vector<double>(32);
@@ -69,16 +69,26 @@ TEST_F(Emulator, SizesAndStridesAreChecked) {
   EXPECT_THAT([&] { gemm(v + 22, 4); }, breaks("aliases"));
   EXPECT_THAT(
       [&] {
-        cublasDgemvStridedBatched(device.blas(), CUBLAS_OP_N, 2, 2, &one, v, 2, 0, v + 8, 1, 2,
-                                  &one, v + 16, 1, 2, 2);
+        cublasDgemmStridedBatched(device.blas(), CUBLAS_OP_N, CUBLAS_OP_N, 2, 1, 2, &one, v, 2, 0,
+                                  v + 8, 2, 2, &one, v + 16, 2, 2, 2);
       },
       breaks("stride is zero"));
-  EXPECT_THAT(
-      [&] {
-        cusolverDnDpotrsBatched(device.lapack(), CUBLAS_FILL_MODE_LOWER, 2, 2, &v, 2, &v, 2,
-                                nullptr, 1);
-      },
-      breaks("one right-hand side"));
+}
+
+TEST_F(Emulator, OnlyACopyFromPinnedMemoryNeedNotWaitAndItsSourceMustStay) {
+  void* pinned = nullptr;
+  cudaMallocHost(&pinned, sizeof(double));
+  const detail::Owner<void*, cudaFreeHost> owner(pinned);
+  const auto waits_of = [&](const void* from) {
+    const long before = emulator::counters().synchronisations;
+    cudaMemcpyAsync(values.data(), from, sizeof(double), cudaMemcpyHostToDevice, device.stream());
+    return emulator::counters().synchronisations - before;
+  };
+  *static_cast<double*>(pinned) = 1;
+  EXPECT_EQ(waits_of(host.data()), 1);
+  EXPECT_EQ(waits_of(pinned), 0);
+  *static_cast<double*>(pinned) = 2;
+  EXPECT_THAT([&] { device.wait(); }, breaks("changed"));
 }
 
 TEST_F(Emulator, CholeskyReportsEachMatrixAndSpoilsTheOtherTriangle) {

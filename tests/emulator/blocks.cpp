@@ -122,6 +122,7 @@ cudaError_t launch(const cudaLaunchConfig_t& config, const std::function<void()>
   std::vector<unsigned> blocks(static_cast<std::size_t>(grid.x) * grid.y * grid.z);
   std::iota(blocks.begin(), blocks.end(), 0);
   std::shuffle(blocks.begin(), blocks.end(), own.shuffler);
+  counters().largest_grid = std::max<long>(counters().largest_grid, grid.x);
   report({Call::kKernel, std::ssize(blocks), blockDim.x});
   for (const unsigned block : blocks) {
     blockIdx = dim3(block % grid.x, block / grid.x % grid.y, block / grid.x / grid.y);

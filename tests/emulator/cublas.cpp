@@ -1,5 +1,6 @@
 #include <cublas_v2.h>
 
+#include <cstring>
 #include <vector>
 
 #include "tests/emulator/device.hpp"
@@ -39,42 +40,102 @@ struct Operand {
   }
 };
 
-/// y ← alpha · op(a) x + beta · y, where a zero beta means that y is not read.
+/// The products of kHeight rows with kWidth columns are summed in registers.
 template <class Real>
-void multiply(const Operand<Real>& a, cublasOperation_t op, Real alpha, const Real* x, Real beta,
-              Real* y) {
-  std::vector<Real> sums(op == CUBLAS_OP_N ? a.rows : a.columns);
-  for (long j = 0; j < a.columns; ++j) {
-    const Real* column = a.data + j * a.leading_dimension;
-    for (long i = 0; i < a.rows; ++i) {
-      if (op == CUBLAS_OP_N)
-        sums[i] += column[i] * x[j];
-      else
-        sums[j] += column[i] * x[i];
+struct Tile {
+  using Vector [[gnu::vector_size(32)]] = Real;
+  static constexpr long kHeight = 64 / sizeof(Real);
+  static constexpr long kWidth = 4;
+  Real sums[kWidth][kHeight];
+
+  [[gnu::always_inline]] void sum(const Real* rows, const Real* columns, long depth) {
+    Vector held[kWidth][2] = {};
+    for (long k = 0; k < depth; ++k) {
+      Vector upper;
+      Vector lower;
+      std::memcpy(&upper, rows + k * kHeight, sizeof(upper));
+      std::memcpy(&lower, rows + k * kHeight + kHeight / 2, sizeof(lower));
+      for (long j = 0; j < kWidth; ++j) {
+        held[j][0] += upper * columns[k * kWidth + j];
+        held[j][1] += lower * columns[k * kWidth + j];
+      }
     }
+    std::memcpy(sums, held, sizeof(sums));
   }
-  for (std::size_t i = 0; i < sums.size(); ++i)
-    y[i] = alpha * sums[i] + (beta == 0 ? 0 : beta * y[i]);
-  emulator::counters().library_flops += 2 * static_cast<double>(a.rows * a.columns);
+};
+
+#ifdef __x86_64__
+#define EMULATOR_CLONES __attribute__((target_clones("fma", "default")))
+#else
+#define EMULATOR_CLONES
+#endif
+EMULATOR_CLONES void sum_doubles(Tile<double>& tile, const double* rows, const double* columns,
+                                 long depth) {
+  tile.sum(rows, columns, depth);
+}
+EMULATOR_CLONES void sum_floats(Tile<float>& tile, const float* rows, const float* columns,
+                                long depth) {
+  tile.sum(rows, columns, depth);
 }
 
+/// The operand's rows, or its columns, in panels of `size`.
 template <class Real>
-cublasStatus_t gemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b, int m,
-                    int n, int k, const Real* alpha, const Real* a, int lda, const Real* b, int ldb,
-                    const Real* beta, Real* c, int ldc) {
-  const emulator::DeviceCall call(handle->stream, emulator::counters().blas_calls);
-  require(op_b == CUBLAS_OP_N, "a transposed B is not emulated");
+std::vector<Real> pack(const Operand<Real>& operand, bool rows, long size) {
+  const long count = rows ? operand.rows : operand.columns;
+  const long depth = rows ? operand.columns : operand.rows;
+  const long across = rows ? 1 : operand.leading_dimension;
+  const long along = rows ? operand.leading_dimension : 1;
+  std::vector<Real> panels((count + size - 1) / size * size * depth);
+  for (long first = 0; first < count; first += size) {
+    Real* to = panels.data() + first * depth;
+    const long held = std::min(size, count - first);
+    for (long k = 0; k < depth; ++k) {
+      for (long i = 0; i < held; ++i)
+        to[k * size + i] = operand.data[(first + i) * across + k * along];
+    }
+  }
+  return panels;
+}
+
+/// A zero beta means that C is not read.
+template <class Real>
+void gemm(cublasOperation_t op_a, cublasOperation_t op_b, int m, int n, int k, const Real* alpha,
+          const Real* a, int lda, const Real* b, int ldb, const Real* beta, Real* c, int ldc) {
   emulator::require_host(alpha, "alpha");
   emulator::require_host(beta, "beta");
   const Operand<Real> left{a, op_a == CUBLAS_OP_N ? m : k, op_a == CUBLAS_OP_N ? k : m, lda};
-  const Operand<Real> right{b, k, n, ldb};
+  const Operand<Real> right{b, op_b == CUBLAS_OP_N ? k : n, op_b == CUBLAS_OP_N ? n : k, ldb};
   const Operand<Real> result{c, m, n, ldc};
   left.validate("GEMM's A");
   right.validate("GEMM's B");
   result.validate("GEMM's C");
   require(!result.overlaps(left) && !result.overlaps(right), "GEMM's output aliases an input");
+  Tile<Real> tile{};
+  const std::vector<Real> rows = pack(left, op_a == CUBLAS_OP_N, tile.kHeight);
+  const std::vector<Real> columns = pack(right, op_b != CUBLAS_OP_N, tile.kWidth);
+  for (long top = 0; top < m; top += tile.kHeight) {
+    for (long first = 0; first < n; first += tile.kWidth) {
+      if constexpr (sizeof(Real) == sizeof(double))
+        sum_doubles(tile, rows.data() + top * k, columns.data() + first * k, k);
+      else
+        sum_floats(tile, rows.data() + top * k, columns.data() + first * k, k);
+      for (long j = 0; j < std::min(tile.kWidth, n - first); ++j) {
+        Real* own = c + top + (first + j) * ldc;
+        for (long i = 0; i < std::min(tile.kHeight, m - top); ++i)
+          own[i] = *alpha * tile.sums[j][i] + (*beta == 0 ? 0 : *beta * own[i]);
+      }
+    }
+  }
+}
+
+template <class Real>
+cublasStatus_t one_gemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b,
+                        int m, int n, int k, const Real* alpha, const Real* a, int lda,
+                        const Real* b, int ldb, const Real* beta, Real* c, int ldc) {
+  const emulator::DeviceCall call(handle->stream, emulator::counters().blas_calls);
+  gemm(op_a, op_b, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc);
+  emulator::counters().gemm_columns += n;
   emulator::report({emulator::Call::kGemm, m, n, k, 0, sizeof(Real) == 4, *beta != 0});
-  for (long j = 0; j < n; ++j) multiply(left, op_a, *alpha, b + j * ldb, *beta, c + j * ldc);
   return CUBLAS_STATUS_SUCCESS;
 }
 
@@ -102,36 +163,28 @@ const char* cublasGetStatusString(cublasStatus_t /*status*/) { return "an emulat
 cublasStatus_t cublasDgemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b,
                            int m, int n, int k, const double* alpha, const double* a, int lda,
                            const double* b, int ldb, const double* beta, double* c, int ldc) {
-  return gemm(handle, op_a, op_b, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc);
+  return one_gemm(handle, op_a, op_b, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc);
 }
 
 cublasStatus_t cublasSgemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b,
                            int m, int n, int k, const float* alpha, const float* a, int lda,
                            const float* b, int ldb, const float* beta, float* c, int ldc) {
-  return gemm(handle, op_a, op_b, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc);
+  return one_gemm(handle, op_a, op_b, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc);
 }
 
-cublasStatus_t cublasDgemvStridedBatched(cublasHandle_t handle, cublasOperation_t op, int m, int n,
+cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t handle, cublasOperation_t op_a,
+                                         cublasOperation_t op_b, int m, int n, int k,
                                          const double* alpha, const double* a, int lda,
-                                         long long stride_a, const double* x, int inc_x,
-                                         long long stride_x, const double* beta, double* y,
-                                         int inc_y, long long stride_y, int count) {
+                                         long long stride_a, const double* b, int ldb,
+                                         long long stride_b, const double* beta, double* c, int ldc,
+                                         long long stride_c, int count) {
   const emulator::DeviceCall call(handle->stream, emulator::counters().blas_calls);
-  require(stride_a != 0 && stride_x != 0 && stride_y != 0, "a batch stride is zero");
-  require(count >= 0 && count <= 65535, "the batch count is out of range");
-  require(inc_x == 1 && inc_y == 1, "other increments are not emulated");
-  emulator::require_host(alpha, "alpha");
-  emulator::require_host(beta, "beta");
-  const Operand<double> vectors{x, op == CUBLAS_OP_N ? n : m, count, stride_x};
-  const Operand<double> results{y, op == CUBLAS_OP_N ? m : n, count, stride_y};
-  vectors.validate("GEMV's x");
-  results.validate("GEMV's y");
-  require(!results.overlaps(vectors), "GEMV's output aliases an input");
-  emulator::report({emulator::Call::kGemv, m, 1, n, count});
-  for (long k = 0; k < count; ++k) {
-    const Operand<double> matrix{a + k * stride_a, m, n, lda};
-    matrix.validate("GEMV's A");
-    multiply(matrix, op, *alpha, x + k * stride_x, *beta, y + k * stride_y);
-  }
+  require(stride_a != 0 && stride_b != 0 && stride_c != 0, "a batch stride is zero");
+  require(count > 0 && count <= 65535, "the batch count is out of range");
+  require(stride_c >= (n - 1L) * ldc + m, "the outputs of a batch overlap");
+  for (long index = 0; index < count; ++index)
+    gemm(op_a, op_b, m, n, k, alpha, a + index * stride_a, lda, b + index * stride_b, ldb, beta,
+         c + index * stride_c, ldc);
+  emulator::report({emulator::Call::kGemm, m, n, k, count, false, *beta != 0});
   return CUBLAS_STATUS_SUCCESS;
 }

@@ -14,7 +14,7 @@ namespace {
 
 using emulator::require;
 
-/// Both calls write to every matrix in their tables, so no two entries may be the same.
+/// The call writes to every matrix in its table, so no two entries may be the same.
 void validate_table(double** table, int count, long rows, long columns, long leading_dimension,
                     const char* what) {
   require(count > 0 && count <= 65535, "the batch count is out of range");
@@ -45,17 +45,6 @@ int factorise(double* a, long n, long lda) {
     for (long i = j; i < n; ++i) column[i] /= root;
   }
   return 0;
-}
-
-void substitute(const double* l, long n, long lda, double* x) {
-  for (long j = 0; j < n; ++j) {
-    x[j] /= l[j + j * lda];
-    for (long i = j + 1; i < n; ++i) x[i] -= l[i + j * lda] * x[j];
-  }
-  for (long j = n - 1; j >= 0; --j) {
-    for (long i = j + 1; i < n; ++i) x[j] -= l[i + j * lda] * x[i];
-    x[j] /= l[j + j * lda];
-  }
 }
 
 }  // namespace
@@ -95,25 +84,6 @@ cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t handle, cublasFillMo
   }
   emulator::report({emulator::Call::kCholesky, n, n, n, count});
   counters.largest_batch = std::max(counters.largest_batch, count);
-  counters.library_flops += count * std::pow(n, 3) / 3;
-  return CUSOLVER_STATUS_SUCCESS;
-}
 
-cusolverStatus_t cusolverDnDpotrsBatched(cusolverDnHandle_t handle, cublasFillMode_t fill, int n,
-                                         int right_hand_sides, double** factors, int lda,
-                                         double** vectors, int ldb, int* info, int count) {
-  const emulator::DeviceCall call(handle->stream, emulator::counters().solver_calls);
-  require(fill == CUBLAS_FILL_MODE_LOWER, "the upper triangle is not emulated");
-  require(right_hand_sides == 1, "potrsBatched takes one right-hand side");
-  validate_table(factors, count, n, n, lda, "a factor");
-  validate_table(vectors, count, n, 1, ldb, "a right-hand side");
-  emulator::require_device(info, sizeof(int), "info");
-  *info = 0;
-  emulator::report({emulator::Call::kSubstitution, n, 1, n, count});
-  for (int k = 0; k < count; ++k) {
-    substitute(factors[k], n, lda, vectors[k]);
-    spoil_upper_triangle(factors[k], n, lda);
-  }
-  emulator::counters().library_flops += 2.0 * count * n * n;
   return CUSOLVER_STATUS_SUCCESS;
 }

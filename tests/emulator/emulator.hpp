@@ -6,7 +6,8 @@
 // - A block's threads are fibers. Between barriers they run in a new random order each time.
 // - Device memory faults when the host touches it, starts as NaN, and has poisoned margins.
 // - A host pointer in a library call or among a kernel's arguments is refused.
-// - A copy to the host arrives only when its stream is synchronised.
+// - A copy to the host arrives only when its stream is synchronised. Until then, the source of a
+//   copy from pinned memory must not change. A copy from other memory counts as a wait.
 
 #include <cuda_runtime.h>
 
@@ -25,6 +26,8 @@ struct Faults {
   int driver_version = 13000;
   int devices = 1;
   int multiprocessors = 4;
+  int architecture = 80;
+  int single_to_double = 2;  ///< The ratio of its peak rates.
   bool no_kernel_image = false;
   std::size_t memory = std::size_t{2} << 30;
   /// Allocations above this fail, although cudaMemGetInfo promised room.
@@ -46,8 +49,10 @@ struct Counters {
   long allocations = 0;
   long nvtx_ranges = 0;
   int largest_batch = 0;  ///< Of a factorisation.
-  int device = -1;        ///< The last one selected.
-  double library_flops = 0;
+  long largest_grid = 0;
+  std::size_t most_bytes = 0;  ///< Allocated at one time.
+  int device = -1;             ///< The last one selected.
+  long gemm_columns = 0;       ///< Of the calls that are not batched.
   std::size_t bytes_to_host = 0;
 };
 

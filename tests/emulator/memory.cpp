@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <cstring>
 #include <map>
@@ -105,6 +106,7 @@ cudaError_t cudaMalloc(void** memory, std::size_t bytes) {
   }
   region().allocations[place] = bytes;
   region().used += bytes;
+  emulator::counters().most_bytes = std::max(emulator::counters().most_bytes, region().used);
   region().protect(PROT_READ | PROT_WRITE);
   ASAN_UNPOISON_MEMORY_REGION(place, footprint(bytes) - kAlignment);
   std::memset(place, 0xFF, footprint(bytes) - kAlignment);

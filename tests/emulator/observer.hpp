@@ -8,7 +8,7 @@ namespace emulator {
 
 /// A library call, a copy or a wait, with its sizes as BLAS names them.
 struct Call {
-  enum Kind { kGemm, kGemv, kCholesky, kSubstitution, kThrust, kCopy, kWait, kKernel };
+  enum Kind { kGemm, kCholesky, kThrust, kCopy, kWait, kKernel };
   Kind kind;
   long m = 0;  ///< Bytes, for a copy or a Thrust call.
   long n = 0;

@@ -2,7 +2,9 @@
 
 #include <nvtx3/nvToolsExt.h>
 
+#include <algorithm>
 #include <cstring>
+#include <map>
 #include <set>
 #include <vector>
 
@@ -10,6 +12,7 @@
 
 struct CUstream_st {  // NOLINT(readability-identifier-naming)
   std::vector<std::pair<void*, std::vector<char>>> arrivals;
+  std::vector<std::pair<const void*, std::vector<char>>> departures;
 };
 
 namespace emulator {
@@ -24,6 +27,21 @@ template <class T>
 T& single() {
   static T instance{};
   return instance;
+}
+
+std::map<const char*, std::size_t>& pinned() {
+  return single<std::map<const char*, std::size_t>>();
+}
+
+bool is_pinned(const char* first, std::size_t bytes) {
+  return std::ranges::any_of(pinned(), [&](const auto& block) {
+    return first >= block.first && first + bytes <= block.first + block.second;
+  });
+}
+
+void count_wait() {
+  ++counters().synchronisations;
+  report({Call::kWait});
 }
 
 thread_local bool device_selected = false;
@@ -70,7 +88,30 @@ cudaError_t cudaSetDevice(int device) {
 }
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) {
-  *properties = {"Emulated GPU", faults().memory, 8, 0};
+  *properties = {"Emulated GPU", faults().memory, faults().architecture / 10,
+                 faults().architecture % 10, faults().multiprocessors};
+  return cudaSuccess;
+}
+
+cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr which, int /*device*/) {
+  *value = which == cudaDevAttrClockRate ? 1'410'000 : faults().single_to_double;
+  return cudaSuccess;
+}
+
+cudaError_t cudaMallocHost(void** memory, std::size_t bytes) {
+  const std::lock_guard lock(emulator::device_mutex());
+  char* first = new char[bytes];
+  emulator::pinned()[first] = bytes;
+  *memory = first;
+  ++emulator::live_objects();
+  return cudaSuccess;
+}
+
+cudaError_t cudaFreeHost(void* memory) {
+  const std::lock_guard lock(emulator::device_mutex());
+  emulator::live_objects() -=
+      static_cast<long>(emulator::pinned().erase(static_cast<char*>(memory)));
+  delete[] static_cast<char*>(memory);
   return cudaSuccess;
 }
 
@@ -98,11 +139,13 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   const std::lock_guard lock(emulator::device_mutex());
-  emulator::require_stream(stream);
+  emulator::require(emulator::streams().contains(stream), "there is no such stream");
+  for (const auto& [from, bytes] : std::exchange(stream->departures, {}))
+    emulator::require(std::memcmp(from, bytes.data(), bytes.size()) == 0,
+                      "the source of a copy changed while it was under way");
   for (const auto& [to, bytes] : stream->arrivals) std::memcpy(to, bytes.data(), bytes.size());
   stream->arrivals.clear();
-  ++counters().synchronisations;
-  emulator::report({emulator::Call::kWait});
+  emulator::count_wait();
   return cudaSuccess;
 }
 
@@ -123,6 +166,10 @@ cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaM
   const char* first = static_cast<const char*>(from);
   if (up) {
     std::memcpy(to, from, bytes);
+    if (emulator::is_pinned(first, bytes))
+      stream->departures.emplace_back(from, std::vector<char>(first, first + bytes));
+    else
+      emulator::count_wait();
   } else {
     stream->arrivals.emplace_back(to, std::vector<char>(first, first + bytes));
     counters().bytes_to_host += bytes;

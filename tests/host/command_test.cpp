@@ -164,6 +164,12 @@ TEST_F(Command, SlowSelftestAndBenchRun) {
   EXPECT_EQ(results.size(), 2);
   EXPECT_GT(results[1]["solves_per_second"], 0);
   EXPECT_EQ(results[1]["unsolved"], 0);
+  const nlohmann::json loops = nlohmann::json::parse(output())["loops"];
+  ASSERT_EQ(loops.size(), 3);
+  for (const nlohmann::json& row : loops) {
+    EXPECT_GT(row["cpu_core_steps_per_second"], 0) << row;
+    EXPECT_EQ(row["unsolved"], 0) << row;
+  }
 }
 
 TEST_F(Command, ThreadsChangeNoResult) {

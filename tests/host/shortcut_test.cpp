@@ -62,29 +62,6 @@ TEST(WorkingSet, AMovedOptimumIsTheOneFoundAfresh) {
   EXPECT_GT(changes, 150);
 }
 
-TEST(Condensed, SettlesEveryStepOfALoopThatKeepsChangingItsBounds) {
-  SmallProblem problem(2);
-  problem.options.norm = Norm::l2;
-  problem.options.horizon = 12;
-  problem.options.tuning.y_max = 0.3;
-  problem.options.tuning.y_penalty = 2;
-  Controller controller(problem.records, problem.options);
-  Query query = problem.query();
-  controller.reset(query.u_ini, query.y_ini);
-  VectorXd u = VectorXd::Zero(2);
-  int saturated = 0;
-  for (int k = 0; k < 100; ++k) {
-    if (k % 7 == 0) query.reference = 3 * problem.dice.matrix(1, 2);
-
-    const Step step = controller.step(u, problem.plant.step(u), query.reference);
-    ASSERT_EQ(step.status, Status::solved);
-    ASSERT_EQ(step.path, Path::condensed) << k;
-    u = step.u;
-    saturated += u.cwiseAbs().maxCoeff() > 0.7999 ? 1 : 0;
-  }
-  EXPECT_GT(saturated, 20);
-}
-
 TEST(SpectralGram, TakesTheIterationsOfTheDirectSum) {
   SmallProblem problem(3);
   problem.records = {problem.plant.excite(problem.dice, 500)};

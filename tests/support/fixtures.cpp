@@ -3,7 +3,7 @@
 #include <cstdlib>
 #include <fstream>
 
-#include "kernels/base/no_device.hpp"
+#include "kernels/base/device_errors.hpp"
 #include "src/backend/backend.hpp"
 #include "src/data/formats/text.hpp"
 #include "src/data/linear_algebra.hpp"

@@ -13,6 +13,8 @@ inline int team_size(int length) { return length <= 256 ? 32 : length <= 768 ? 6
 
 /// The threads of one block.
 struct BlockTeam {
+  static constexpr bool kAlone = false;
+
   __device__ static int rank() { return static_cast<int>(threadIdx.x); }
   __device__ static int size() { return static_cast<int>(blockDim.x); }
   __device__ static bool leads() { return rank() == 0; }
@@ -24,7 +26,70 @@ struct BlockTeam {
   __device__ static double sum(double value) { return reduce(value, true); }
   __device__ static double max(double value) { return reduce(value, false); }
 
+  /// Shared memory for whoever needs it between two barriers, with this many entries a thread.
+  static constexpr int kScratchEach = 4;
+  template <class Real>
+  __device__ static Real* scratch() {
+    __shared__ Real entries[kScratchEach * kMaxTeam];
+    return entries;
+  }
+
+  /// As SerialTeam's. Synchronises after.
+  template <class Chosen>
+  __device__ static int list(int count, const Chosen& chosen, int* indices) {
+    const StridedRange own = run(0, count);
+    int found = 0;
+    for (const int k : own) found += chosen(k) ? 1 : 0;
+    int next = before<int>({1, found});
+    for (const int k : own) {
+      if (chosen(k)) indices[next++] = k;
+    }
+    return static_cast<int>(max(next));
+  }
+
+  /// value(k) −= factor(k) · value(k − 1), for k from 1 to count − 1 in turn. Synchronises after.
+  template <class Real, class Value, class Factor>
+  __device__ static void recur(int count, const Value& value, const Factor& factor) {
+    const StridedRange own = run(0, count);
+    Affine<Real> map{1, 0};
+    for (const int k : own) map = Affine<Real>{k > 0 ? -factor(k) : 0, value(k)}.after(map);
+    Real last = before(map);
+    for (const int k : own) value(k) = last = k > 0 ? value(k) - factor(k) * last : value(k);
+    sync();
+  }
+
  private:
+  template <class Real>
+  struct Affine {
+    Real slope;
+    Real offset;
+    __device__ Affine after(Affine first) const {
+      return {slope * first.slope, slope * first.offset + offset};
+    }
+  };
+
+  /// A share of consecutive indices.
+  __device__ static StridedRange run(int first, int last) {
+    const int length = (last - first + size() - 1) / size();
+    return {first + rank() * length, smaller(first + (rank() + 1) * length, last), 1};
+  }
+
+  /// What the maps of the lower ranks, applied in turn, make of zero. The caller must synchronise
+  /// before the next call.
+  template <class Real>
+  __device__ static Real before(Affine<Real> map) {
+    __shared__ Affine<Real> maps[2][kMaxTeam];
+    int side = 0;
+    for (int reach = 1; reach < size(); reach *= 2, side ^= 1) {
+      maps[side][rank()] = map;
+      __syncthreads();
+      if (rank() >= reach) map = map.after(maps[side][rank() - reach]);
+    }
+    maps[side][rank()] = map;
+    __syncthreads();
+    return rank() > 0 ? maps[side][rank() - 1].offset : 0;
+  }
+
   /// In two levels and a fixed order. Each array is written again only after the other's barrier,
   /// so consecutive reductions need no third one.
   __device__ static double reduce(double value, bool add) {

@@ -1,5 +1,7 @@
+#include <algorithm>
+
 #include "kernels/base/cuda/handles.cuh"
-#include "kernels/base/no_device.hpp"
+#include "kernels/base/device_errors.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -23,9 +25,25 @@ int count_devices() {
   throw BackendError(std::string("the NVIDIA driver reports: ") + cudaGetErrorString(status));
 }
 
+int attribute(cudaDeviceAttr which, int device) {
+  int value = 0;
+  check(cudaDeviceGetAttribute(&value, which, device), "cudaDeviceGetAttribute");
+  return value;
+}
+
+/// The kernels need Volta, and CUDA 13 no longer compiles for it.
+std::string advice_for(int architecture) {
+  if (architecture < 70) return "deepcgs needs sm_70 or later, so use --backend cpu";
+  return "configure it with -DCMAKE_CUDA_ARCHITECTURES=" + std::to_string(architecture) +
+         (architecture < 75 ? ", and a CUDA 12 toolkit" : "");
+}
+
 }  // namespace
 
-Device::Device(int rank) : index_(rank % count_devices()) {
+Device::Device(Seat seat) {
+  const int devices = count_devices();
+  index_ = seat.rank % devices;
+  sharers_ = std::max((seat.ranks - index_ + devices - 1) / devices, 1);
   select();
   cudaDeviceProp properties{};
   check(cudaGetDeviceProperties(&properties, index_), "cudaGetDeviceProperties");
@@ -37,9 +55,13 @@ Device::Device(int rank) : index_(rank % count_devices()) {
   if (const cudaError_t status = cudaFuncGetAttributes(&attributes, probe); status != cudaSuccess) {
     static_cast<void>(cudaGetLastError());
     throw BackendError("this build has no code that runs on " + name_ + " (" +
-                       cudaGetErrorString(status) +
-                       "); configure it with -DCMAKE_CUDA_ARCHITECTURES=" + architecture);
+                       cudaGetErrorString(status) + "); " +
+                       advice_for(10 * properties.major + properties.minor));
   }
+  multiprocessors_ = properties.multiProcessorCount;
+  const int lanes = properties.major < 8 || architecture == "80" ? 64 : 128;
+  single_flops_ = 2e3 * attribute(cudaDevAttrClockRate, index_) * lanes * multiprocessors_;
+  double_flops_ = single_flops_ / attribute(cudaDevAttrSingleToDoublePrecisionPerfRatio, index_);
 
   cudaStream_t stream = nullptr;
   check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "cudaStreamCreateWithFlags");

@@ -11,15 +11,10 @@
 #include <string>
 #include <type_traits>
 
-#include "deepcgs/errors.hpp"
+#include "kernels/base/device_errors.hpp"
+#include "kernels/base/seat.hpp"
 
 namespace deepcgs::detail {
-
-/// The one failure that leaves the device usable.
-class OutOfDeviceMemory : public BackendError {
- public:
-  using BackendError::BackendError;
-};
 
 inline void check(cudaError_t status, const char* call) {
   if (status == cudaSuccess) return;
@@ -55,7 +50,7 @@ using Owner = std::unique_ptr<std::remove_pointer_t<Handle>, Destroyer<kDestroy>
 class Device {
  public:
   /// Throws BackendError with the cause if no GPU is usable.
-  explicit Device(int rank);
+  explicit Device(Seat seat);
 
   /// Makes it the calling thread's device.
   void select() const { check(cudaSetDevice(index_), "cudaSetDevice"); }
@@ -64,6 +59,12 @@ class Device {
   cublasHandle_t blas() const { return blas_.get(); }
   cusolverDnHandle_t lapack() const { return lapack_.get(); }
   const std::string& name() const { return name_; }
+  int multiprocessors() const { return multiprocessors_; }
+  /// The ranks that use it, this one included.
+  int sharers() const { return sharers_; }
+  /// Peak rates, without tensor cores.
+  double single_flops() const { return single_flops_; }
+  double double_flops() const { return double_flops_; }
 
   template <class... Parameters, class... Arguments>
   void launch(const char* what, void (*kernel)(Parameters...), dim3 blocks, int threads,
@@ -77,6 +78,10 @@ class Device {
 
  private:
   int index_ = 0;
+  int sharers_ = 1;
+  int multiprocessors_ = 1;
+  double single_flops_ = 0;
+  double double_flops_ = 0;
   std::string name_;
   Owner<cudaStream_t, cudaStreamDestroy> stream_;
   Owner<cublasHandle_t, cublasDestroy> blas_;

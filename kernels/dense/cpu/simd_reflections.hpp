@@ -1,8 +1,8 @@
 #pragma once
 
-// The vector form of fold_in_by_reflections() in kernels/solver/interior_point/reflections.hpp. The
-// reflections of one strip's columns are applied together, so that the work is in the assembly's
-// register tile.
+// Folds outer products into a factor with Householder reflections, by the algebra of
+// kernels/dense/cuda/reflections.cuh. The reflections of one strip's columns are applied together,
+// so that the work is in the assembly's register tile.
 
 #include "kernels/dense/cpu/simd_factor.hpp"
 

@@ -6,20 +6,15 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// A try that fails wastes more than a cold solve. So after failures, tries thin out by powers of
-/// two, to one in this many solves.
-constexpr int kRetryPeriod = 8;
-/// Most failures can be foreseen. A penalty that changes between slack and saturated takes about
-/// four pivots, so more changes than this share of the rows cost what a cold solve does.
+/// Most failed tries can be foreseen. A penalty that changes between slack and saturated takes
+/// about four pivots, so more changes than this share of the rows cost what a cold solve does.
 constexpr double kMostChanges = 0.16;
-/// One such step is a jump in the data. This many in a row are noise, and no try is made.
+/// One such step is a jump in the data. This many in a row are noise,
 constexpr int kRestlessSolves = 2;
+/// in which no more tries are made once this many in a row have failed.
+constexpr int kFailuresInNoise = 3;
 /// A multiplier at this share of its weight is saturated, to what a solve resolves.
 constexpr double kSaturated = 0.999;
-
-bool worth_trying(int distant_solves) {
-  return (distant_solves & (distant_solves - 1)) == 0 || distant_solves % kRetryPeriod == 0;
-}
 
 class ActiveSetPath final : public SolverPath {
  public:
@@ -41,7 +36,7 @@ class ActiveSetPath final : public SolverPath {
 
       int& restless = restless_solves_[job.state];
       restless = count_changes(batch, index) > kMostChanges * batch.shape.rows ? restless + 1 : 0;
-      if (restless < kRestlessSolves && worth_trying(distant)) {
+      if (distant < kFailuresInNoise || (restless < kRestlessSolves && worth_trying(distant))) {
         engine.timed(kActiveSet, [&] {
           verdict = sets_[index].solve(engine, engine.take(batch, index), job, deadline);
         });

@@ -4,28 +4,9 @@
 #include "kernels/solver/condensed/condensed.hpp"
 
 namespace deepcgs::detail {
-namespace {
-
-/// Moving every misplaced row at once usually settles in a round or two, but it can cycle. After
-/// this many rounds without gain, one row moves at a time, by Murty's rule.
-constexpr int kBlockRounds = 3;
-/// Rounds allowed beyond one for each row. After that the general paths are quicker.
-constexpr int kSpareRounds = 20;
-/// A row depends on the active ones if they leave it less than this share of its compliance.
-constexpr double kLeastSchurShare = 1e-11;
-/// A row changes sides once it is misplaced by this share of its tolerance.
-constexpr double kMoveShare = 0.1;
-/// Pivots are cheap, so this share of a row's scale is kept however loose the tolerances are.
-constexpr double kLoosestError = 1e-8;
-
-double allowed_error(const StopTest& test, double scale) {
-  return std::min(test.tolerance(scale), kLoosestError * scale);
-}
-
-}  // namespace
 
 CondensedSolver::CondensedSolver(int readings, int rows)
-    : sides_(rows, kFree),
+    : sides_(rows, RowSide::free),
       readings_(readings, 1),
       free_(rows),
       z_(rows),
@@ -52,7 +33,7 @@ CondensedInputs CondensedSolver::take(const std::shared_ptr<const CondensedProbl
 }
 
 void CondensedSolver::forget() {
-  std::ranges::fill(sides_, kFree);
+  std::ranges::fill(sides_, RowSide::free);
   active_.clear();
   beyond_.clear();
   problem_.reset();
@@ -87,7 +68,7 @@ bool CondensedSolver::follow_moves(const CondensedProblem& condensed) {
   for (const int row : moved_) {
     if (at_bound(row)) continue;
     deactivate(row);
-    if (sides_[row] != kFree) beyond_.push_back(row);
+    if (sides_[row] != RowSide::free) beyond_.push_back(row);
   }
   std::erase_if(beyond_, [&](int row) { return at_bound(row); });
   return std::ranges::all_of(moved_,
@@ -100,7 +81,7 @@ void CondensedSolver::hold_active_rows(const CondensedProblem& condensed) {
   std::copy_n(free_.data(), count, z_.data());
   for (const int row : beyond_) {
     dense_routines().add_scaled(
-        sides_[row] == kAbove ? -condensed.weight[row] : condensed.weight[row],
+        sides_[row] == RowSide::above ? -condensed.weight[row] : condensed.weight[row],
         &condensed.compliance[Offset{row} * condensed.stride], z_.data(), count);
   }
   const auto size = static_cast<int>(active_.size());
@@ -120,27 +101,22 @@ void CondensedSolver::hold_active_rows(const CondensedProblem& condensed) {
 
 // Most rows are, with no need of a tolerance.
 inline bool CondensedSolver::plainly_placed(const CondensedProblem& condensed, int row) const {
-  const Side side = sides_[row];
-  if (side == kFree) return z_[row] > lower_[row] && z_[row] < upper_[row];
+  const RowSide side = sides_[row];
+  if (side == RowSide::free) return z_[row] > lower_[row] && z_[row] < upper_[row];
   const double force = static_cast<int>(side) * multipliers_[row];
   return at_bound(row) && force > 0 && force < condensed.weight[row];
 }
 
-CondensedSolver::Side CondensedSolver::better_side(const CondensedProblem& condensed, int row,
-                                                   double tolerance) const {
-  const Side side = sides_[row];
-  if (side == kFree)
-    return z_[row] > upper_[row] + tolerance   ? kAtUpper
-           : z_[row] < lower_[row] - tolerance ? kAtLower
-                                               : kFree;
-  if (side == kAbove) return z_[row] < upper_[row] - tolerance ? kAtUpper : side;
-  if (side == kBelow) return z_[row] > lower_[row] + tolerance ? kAtLower : side;
-  // A multiplier is judged by how far it moves its own row.
-  const double force = static_cast<int>(side) * multipliers_[row];
-  const double slack = tolerance / condensed.compliance[Offset{row} * (condensed.stride + 1)];
-  return force < -slack                          ? kFree
-         : force > condensed.weight[row] + slack ? static_cast<Side>(2 * side)
-                                                 : side;
+RowSide CondensedSolver::better_side(const CondensedProblem& condensed, int row,
+                                     double tolerance) const {
+  return PlacedRow{sides_[row],
+                   z_[row],
+                   multipliers_[row],
+                   lower_[row],
+                   upper_[row],
+                   condensed.weight[row],
+                   condensed.compliance[Offset{row} * (condensed.stride + 1)]}
+      .better_side(tolerance);
 }
 
 // Stationarity holds by construction, and the pivoting has left each row on its right side to well
@@ -170,8 +146,8 @@ bool CondensedSolver::solve(const Tolerances& tolerances) {
     int misplaced = 0;
     for (int row = 0; row < count; ++row) {
       if (plainly_placed(condensed, row)) continue;
-      const Side side = better_side(condensed, row,
-                                    kMoveShare * allowed_error({tolerances}, condensed.scale[row]));
+      const RowSide side = better_side(
+          condensed, row, kMoveShare * allowed_error({tolerances}, condensed.scale[row]));
       if (side == sides_[row]) continue;
       if (misplaced++ > 0 && idle >= kBlockRounds) continue;
       sides_[row] = side;

@@ -7,12 +7,11 @@
 //
 // and a solve only has to find which few of the bounds are active.
 
-#include <cstdint>
 #include <memory>
 #include <vector>
 
 #include "kernels/base/aligned_array.hpp"
-#include "kernels/solver/stop_test.hpp"
+#include "kernels/solver/condensed/pivoting.hpp"
 
 namespace deepcgs::detail {
 
@@ -52,20 +51,19 @@ class CondensedSolver {
   int pivots() const { return pivots_; }
 
  private:
-  /// Where a row is. Beyond a soft bound, its multiplier is the bound's weight.
-  enum Side : std::int8_t { kBelow = -2, kAtLower, kFree, kAtUpper, kAbove };
-
-  bool at_bound(int row) const { return sides_[row] == kAtLower || sides_[row] == kAtUpper; }
-  double bound_of(int row) const { return (sides_[row] == kAtUpper ? upper_ : lower_)[row]; }
+  bool at_bound(int row) const { return is_at_bound(sides_[row]); }
+  double bound_of(int row) const {
+    return (sides_[row] == RowSide::at_upper ? upper_ : lower_)[row];
+  }
   bool passes(const CondensedProblem& condensed, const Tolerances& tolerances) const;
   void deactivate(int row);
   bool activate(const CondensedProblem& condensed, int row);
   bool follow_moves(const CondensedProblem& condensed);
   void hold_active_rows(const CondensedProblem& condensed);
   bool plainly_placed(const CondensedProblem& condensed, int row) const;
-  Side better_side(const CondensedProblem& condensed, int row, double tolerance) const;
+  RowSide better_side(const CondensedProblem& condensed, int row, double tolerance) const;
 
-  std::vector<Side> sides_;
+  std::vector<RowSide> sides_;
   std::vector<double> readings_;
   std::vector<double> free_;
   std::vector<double> z_;

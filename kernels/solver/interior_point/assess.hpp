@@ -17,8 +17,13 @@ inline constexpr int kStallIterations = 12;
 inline constexpr int kPoorStartIterations = 4;
 /// A warm start is poor too if those iterations leave this share of its infeasibility,
 inline constexpr double kPoorStartRemainder = 0.5;
-/// or if it takes more iterations than a cold one usually does.
-inline constexpr int kWarmIterations = 25;
+/// or if each later one fails to bring that bound down by this factor. One that keeps to it is
+/// nearer its end than a cold start would be,
+inline constexpr double kWarmDecay = 0.8;
+/// but only so far: beyond these iterations it has stalled.
+inline constexpr int kWarmIterations = 35;
+/// A warm start that takes more than these has not paid, although screening makes them cheaper.
+inline constexpr int kPayingIterations = 28;
 /// Cold restarts, each on a larger scale. A further one would leave too few digits.
 inline constexpr int kMaxRestarts = 3;
 /// Spent on a sharper answer once the stop test has passed; see sharp_products().
@@ -140,7 +145,9 @@ struct Assess {
     return !is_finite(optimality.merit) || progress.iterations >= kWarmIterations ||
            progress.idle_iterations >= kPoorStartIterations ||
            (progress.iterations >= kPoorStartIterations &&
-            progress.remaining > kPoorStartRemainder);
+            progress.remaining >
+                kPoorStartRemainder * pow(kWarmDecay, static_cast<double>(progress.iterations -
+                                                                          kPoorStartIterations)));
   }
 
   template <class Team>
@@ -151,6 +158,8 @@ struct Assess {
       in.outcome->status = progress.best_merit <= 1 ? Status::solved : status;
       in.outcome->path = Path::interior_point;
       in.outcome->cold = !progress.warm;
+      in.outcome->distant_solves =
+          progress.warm && progress.iterations <= kPayingIterations ? 0 : progress.distant_solves;
       in.outcome->iterations = progress.iterations;
       if (status == Status::primal_infeasible) in.outcome->objective = kInfinity;
       if (status == Status::dual_infeasible) in.outcome->objective = -kInfinity;

@@ -49,6 +49,7 @@ const Instance& CpuEngine::take(const BatchView& batch, int job) {
 
 void CpuEngine::multiply_a(Vector from, Vector to) {
   const Instance& in = instance_;
+  ++profile_.products;
   timed(kProducts, [&] {
     if (windows_ != nullptr) {
       windows_->multiply(in[from] + in.rows(), in[to], window_scratch());
@@ -61,6 +62,7 @@ void CpuEngine::multiply_a(Vector from, Vector to) {
 
 void CpuEngine::multiply_at(Vector from, Vector to) {
   const Instance& in = instance_;
+  ++profile_.products;
   timed(kProducts, [&] {
     if (windows_ != nullptr) {
       windows_->multiply_transposed(in[from], in[to] + in.rows(), window_scratch());
@@ -74,6 +76,7 @@ void CpuEngine::multiply_at(Vector from, Vector to) {
 void CpuEngine::multiply_p(Vector from, Vector to) {
   const Instance& in = instance_;
   if (!in.shape.dense_p) return;
+  ++profile_.products;
   timed(kProducts, [&] {
     routines_->multiply_transposed(in.matrix.p, padded(in.shape.columns), in.matrix.columns,
                                    in.matrix.columns, in[from] + in.rows(), in[to] + in.rows());
@@ -117,6 +120,7 @@ void CpuEngine::factorise_with(const OuterProducts& products) {
 void CpuEngine::solve_reduced() {
   if (progress_.rejected) return;
   const Instance& in = instance_;
+  ++profile_.triangular_solves;
   timed(kTriangularSolves, [&] {
     routines_->cholesky_solve(triangle_.data(), in.order(), in.reduced(), scratch_.data());
   });

@@ -36,7 +36,10 @@ class CpuEngine {
     factorise_with(Form::outer_products(instance_));
   }
   void solve_reduced();
-  bool any_refining() const { return progress_.refining && !progress_.rejected; }
+  template <class Round>
+  void while_refining(const Round& run) const {
+    for (int round = 1; progress_.refining && !progress_.rejected; ++round) run(round);
+  }
   int retire_finished() const;
   Progress first_progress() const { return progress_; }
 

@@ -13,6 +13,8 @@
 
 namespace deepcgs::detail {
 
+inline void ignore_round(int /*round*/) {}
+
 /// A back end's side of the interior-point method. It holds the instances in flight, and each call
 /// acts on all of them that are still active.
 template <class Engine, class Form>
@@ -24,8 +26,9 @@ concept InteriorPointEngine = ReducedKkt<Form> && requires(Engine& engine, Vecto
   engine.clear_kkt();
   engine.factorise(Form{});  // Adds the outer products first. Sets `rejected` on a breakdown.
   engine.solve_reduced();    // Instance::reduced() ← the matrix's inverse times itself.
-  { engine.any_refining() } -> std::same_as<bool>;
-  { engine.retire_finished() } -> std::same_as<int>;  // Returns how many are left.
+  // Runs the rounds from 1 on, for each instance for as long as it is refining.
+  engine.while_refining(&ignore_round);
+  { engine.retire_finished() } -> std::same_as<int>;  // Returns how many go on.
   { engine.first_progress() } -> std::same_as<Progress>;
 };
 
@@ -45,29 +48,33 @@ inline void print_iteration(const Progress& progress) {
 
 template <ReducedKkt Form, InteriorPointEngine<Form> Engine>
 void solve_newton_system(Engine& engine, bool corrector) {
-  engine.each(PoseNewtonSystem<Form>{corrector});
-  for (int round = 0;; ++round) {
-    Form::multiply_step(engine, round > 0);
-    engine.each(MeasureNewtonError<Form>{round, corrector});
-    if (round > 0 && !engine.any_refining()) return;
+  const auto correct = [&](int round) {
     engine.solve_reduced();
     engine.each(ChooseDirection<Form>{round});
     Form::multiply_direction(engine, round > 0);
     engine.each(CorrectStep<Form>{});
-  }
+    Form::multiply_step(engine, true);
+    engine.each(MeasureNewtonError<Form>{round + 1, corrector});
+  };
+  engine.each(PoseNewtonSystem<Form>{corrector});
+  Form::multiply_step(engine, false);
+  engine.each(MeasureNewtonError<Form>{0, corrector});
+  correct(0);
+  engine.while_refining(correct);
 }
 
 template <ReducedKkt Form, InteriorPointEngine<Form> Engine>
 void iterate(Engine& engine, const Deadline& deadline, bool verbose) {
   engine.each(Start{});
-  while (true) {
+  for (int printed = -1;;) {
     engine.multiply_a(kX, kProduct);
     engine.multiply_at(kY, kProduct);
     engine.multiply_p(kX, kPx);
     engine.each(Assess{deadline.passed()});
     if (verbose) {
       const Progress first = engine.first_progress();
-      print_iteration(first);
+      if (first.iterations > printed) print_iteration(first);
+      printed = first.iterations;
       verbose = first.phase != Phase::finished;
     }
     if (engine.retire_finished() == 0) return;

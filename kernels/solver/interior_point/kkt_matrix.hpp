@@ -35,23 +35,17 @@ struct Linearise {
       if (i >= in.rows()) in[kPivot][i] = in.scaled().diagonal()[i] + in[kStiffness][i];
     }
     team.sync();
+    factorise_band(team, in);
+    const Span eliminated = Form::eliminated(in);
+    const int vectors = team.list(
+        eliminated.last - eliminated.first,
+        [&](int k) { return in.screen(eliminated.first + k) != Screen::out; }, in.picks);
     if (team.leads()) {
-      factorise_band(in);
-      pick_vectors(in);
+      in.progress->vectors = vectors;
       in.progress->rejected = false;
     }
     team.sync();
     Form::write_base(team, in);
-  }
-
- private:
-  DEEPCGS_HD static void pick_vectors(const Instance& in) {
-    const Span eliminated = Form::eliminated(in);
-    int count = 0;
-    for (int i = eliminated.first; i < eliminated.last; ++i) {
-      if (in.screen(i) != Screen::out) in.picks[count++] = i - eliminated.first;
-    }
-    in.progress->vectors = count;
   }
 };
 

@@ -37,6 +37,7 @@ DEEPCGS_HD inline void reset(Progress& progress, Phase phase) {
   fresh.shift = kLeastShift;
   fresh.record = kInfinity;
   fresh.restarts = progress.restarts;
+  fresh.distant_solves = progress.distant_solves;
   fresh.best_merit = progress.best_merit;
   if (progress.restarts > 0)
     fresh.dual_regularisation = smaller(progress.dual_regularisation, kRestartRegularisation);
@@ -160,9 +161,11 @@ struct Start {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
     const bool warm = in.warm && in.outcome->can_start_warm();
+    const int distant = in.outcome->distant_solves;
     if (!load(team, in)) return;
     Progress progress = *in.progress;
-    if (warm) {
+    progress.distant_solves = warm ? distant + 1 : 0;
+    if (warm && worth_trying(distant)) {
       start_warm(team, in, progress);
     } else {
       start_cold(team, in, progress);

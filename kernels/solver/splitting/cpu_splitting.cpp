@@ -20,6 +20,19 @@ class LanesInStep {
     return view.stride() + view.row_stride();
   }
 
+  void run(int rounds) const {
+    each(Reflect{static_cast<int>(view_.stride())});
+    for (int round = 0; round < rounds; ++round) {
+      for (int iteration = 1; iteration <= kRound; ++iteration) {
+        if (iteration == kRound) each(RememberT{});
+        project();
+        each(AdvanceRows{});
+      }
+      each(JudgeLane{kRound});
+    }
+  }
+
+ private:
   template <class Stage>
   void each(const Stage& stage) const {
     for (std::size_t k = 0; k < lanes_.size(); ++k) {
@@ -28,6 +41,7 @@ class LanesInStep {
     }
   }
 
+  /// Also applies Shrink::advance() to the columns.
   void project() const {
     std::array<ProjectedVectors, kTeamOfLanes> vectors{};
     int count = 0;
@@ -40,7 +54,6 @@ class LanesInStep {
                              vectors.data(), count);
   }
 
- private:
   LaneArrays arrays(std::size_t k) const {
     return {view_, lanes_[k], scratch_ + k * scratch_size(view_)};
   }
@@ -75,12 +88,11 @@ class CpuSplitting final : public SplittingEngine {
     for_each_group(lanes, std::min(share, kTeamOfLanes),
                    [&](int first, int count) { groups_.push_back(lanes.subspan(first, count)); });
     pool_->run(static_cast<int>(groups_.size()), [&](int thread, int group) {
-      const LanesInStep in_step(view, groups_[group], &scratch_[thread * scratch_size_]);
-      run_rounds(in_step, view, rounds);
+      LanesInStep(view, groups_[group], &scratch_[thread * scratch_size_]).run(rounds);
     });
   }
 
-  int rounds_after(int /*done*/) const override { return 1; }
+  int rounds_after(int /*done*/, std::span<const Lane> /*lanes*/) const override { return 1; }
 
  private:
   ThreadPool* pool_;

@@ -22,26 +22,11 @@ class SplittingEngine {
   virtual std::vector<float> lay_out(std::vector<float> v, int rows, int length) const = 0;
   virtual void run(const SplittingView& view, std::span<const Lane> lanes,
                    const LaneTask& task) = 0;
-  /// Calls run_rounds() for these lanes.
+  /// Runs that many rounds on each lane, or until it stops.
   virtual void advance(const SplittingView& view, std::span<const Lane> lanes, int rounds) = 0;
   /// How many rounds to run before the host next asks which lanes have settled.
-  virtual int rounds_after(int done) const = 0;
+  virtual int rounds_after(int done, std::span<const Lane> lanes) const = 0;
 };
-
-/// `lanes.each(stage)` runs a stage on those that are still running. `lanes.project()` projects
-/// their points, and applies Shrink::advance() to the columns.
-template <class Lanes>
-void run_rounds(Lanes& lanes, const SplittingView& view, int rounds) {
-  lanes.each(Reflect{static_cast<int>(view.stride())});
-  for (int round = 0; round < rounds; ++round) {
-    for (int iteration = 1; iteration <= kRound; ++iteration) {
-      if (iteration == kRound) lanes.each(RememberT{});
-      lanes.project();
-      lanes.each(AdvanceRows{});
-    }
-    lanes.each(JudgeLane{kRound});
-  }
-}
 
 /// Calls use(first, count) for each run of at most `most` lanes that share a metric.
 template <class Use>

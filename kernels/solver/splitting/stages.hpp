@@ -96,6 +96,28 @@ struct LoadLane {
   }
 };
 
+/// value(k) −= Σ factor(k, back) · value(k − back), for each of the coupled rows in turn.
+/// Synchronises after.
+template <class Team, class Value, class Factor>
+DEEPCGS_HD void substitute(const Team& team, const MetricView& metric, const Value& value,
+                           const Factor& factor) {
+  const int count = metric.last_coupled - metric.first_coupled;
+  if constexpr (!Team::kAlone) {
+    if (metric.bandwidth == 1)
+      return team.template recur<float>(count, value, [&](int k) { return factor(k, 1); });
+  }
+  if (team.leads() && count > 0) {
+    float last = value(0);
+    for (int k = 1; k < count; ++k) {
+      float rest = value(k);
+      for (int back = 2; back <= smaller(metric.bandwidth, k); ++back)
+        rest -= factor(k, back) * value(k - back);
+      value(k) = last = rest - factor(k, 1) * last;
+    }
+  }
+  team.sync();
+}
+
 /// Writes the rows of the point. Where the lane's W is below the metric's, as in a band, the
 /// difference acts on the last z. That is a proximal term, and leaves the optimum as it is.
 template <class Team>
@@ -117,16 +139,10 @@ DEEPCGS_HD void reflect_rows(const Team& team, const LaneArrays& lane) {
     }
   }
   team.sync();
-  if (team.leads()) {
-    float last = point[metric.first_coupled];
-    for (int i = metric.first_coupled + 1; i < metric.last_coupled; ++i) {
-      float rest = point[i];
-      for (int k = 2; k <= smaller(metric.bandwidth, i); ++k)
-        rest -= metric.factor(k)[i - k] * point[i - k];
-      point[i] = last = rest - metric.factor(1)[i - 1] * last;
-    }
-  }
-  team.sync();
+  const int first = metric.first_coupled;
+  substitute(
+      team, metric, [&](int k) -> float& { return point[first + k]; },
+      [&](int k, int back) { return metric.factor(back)[first + k - back]; });
   for (const int i : team.share(lane.rows)) point[i] *= metric[MetricView::kInversePivot][i];
 }
 
@@ -153,16 +169,10 @@ struct AdvanceRows {
     for (const int i : team.share(lane.rows))
       z[i] = lane.point[i] * metric[MetricView::kInversePivot][i];
     team.sync();
-    if (team.leads() && metric.last_coupled > 0) {
-      float last = z[metric.last_coupled - 1];
-      for (int i = metric.last_coupled - 2; i >= metric.first_coupled; --i) {
-        float rest = z[i];
-        for (int k = 2; k <= metric.bandwidth && i + k < lane.rows; ++k)
-          rest -= metric.factor(k)[i] * z[i + k];
-        z[i] = last = rest - metric.factor(1)[i] * last;
-      }
-    }
-    team.sync();
+    const int top = metric.last_coupled - 1;
+    substitute(
+        team, metric, [&](int k) -> float& { return z[top - k]; },
+        [&](int k, int back) { return metric.factor(back)[top - k]; });
     for (const int i : team.share(lane.rows))
       lane.t[i] += kOverRelaxation * (z[i] - row_prox(lane, i));
     reflect_rows(team, lane);

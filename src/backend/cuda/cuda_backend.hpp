@@ -4,7 +4,7 @@
 
 namespace deepcgs::detail {
 
-std::unique_ptr<Backend> make_cuda_backend(int rank = 0);
+std::unique_ptr<Backend> make_cuda_backend(Seat seat = {});
 
 /// Queues the step as it would be queued for a user's own plant.
 void step_builtin_plants(const BuiltinStepper& stepper, const PlantBatch& batch, void* stream);

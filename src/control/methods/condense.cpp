@@ -146,7 +146,7 @@ std::shared_ptr<const CondensedProblem> condense(const QpProgram& program, int s
   return condensed;
 }
 
-void Condenser::set_tunings(std::span<const double> tunings) {
+void Condenser::set_tunings(std::span<const double> tunings, std::span<const int> banks) {
   const Dimensions& d = program_->dimensions();
   const auto loops = static_cast<int>(tunings.size() / LoopTuning::size(d));
   for (int job = 0; job < loops * d.regions; ++job) {
@@ -154,15 +154,21 @@ void Condenser::set_tunings(std::span<const double> tunings) {
     const double* own =
         LoopTuning{&tunings[job / d.regions * LoopTuning::size(d)], d}.region(region);
     Lane& lane = lanes_[job];
-    if (std::ranges::equal(lane.tuning, std::span(own, TuningLayout(d).size))) continue;
-    lane.tuning.assign(own, own + TuningLayout(d).size);
-    if (job >= d.regions && lanes_[job - d.regions].tuning == lane.tuning) {
-      lane.slices = lanes_[job - d.regions].slices;
+    const int bank = banks[job / d.regions];
+    const auto serves = [&](const Lane& held) {
+      return held.bank == bank &&
+             std::ranges::equal(held.tuning, std::span(own, TuningLayout(d).size));
+    };
+    if (serves(lane)) continue;
+    if (job >= d.regions && serves(lanes_[job - d.regions])) {
+      lane = lanes_[job - d.regions];
       continue;
     }
-    lane.slices.clear();
+    Lane fresh{bank, {own, own + TuningLayout(d).size}, {}};
     for (int slice = 0; slice < d.slices; ++slice)
-      lane.slices.push_back(condense(*program_, region * d.slices + slice, own));
+      fresh.slices.push_back(
+          condense(*program_, (bank * d.regions + region) * d.slices + slice, own));
+    lane = std::move(fresh);
   }
 }
 

@@ -24,12 +24,17 @@ class Condenser final : public CondensedSource {
         lanes_(static_cast<std::size_t>(loops) * program.dimensions().regions) {}
 
   /// Condenses anew for each region whose tuning has changed.
-  void set_tunings(std::span<const double> tunings);
+  void set_tunings(std::span<const double> tunings, std::span<const int> banks);
+  /// By slice. It is empty for a loop that has had no tuning.
+  const std::vector<std::shared_ptr<const CondensedProblem>>& slices(int job) const {
+    return lanes_[job].slices;
+  }
   const std::shared_ptr<const CondensedProblem>* problem(int job) const override;
   void read(int job, const CondensedProblem& problem, const CondensedInputs& inputs) const override;
 
  private:
   struct Lane {
+    int bank = 0;
     std::vector<double> tuning;
     std::vector<std::shared_ptr<const CondensedProblem>> slices;
   };

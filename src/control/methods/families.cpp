@@ -1,6 +1,7 @@
 #include "src/control/methods/families.hpp"
 
 #include <algorithm>
+#include <map>
 
 namespace deepcgs::detail {
 
@@ -53,6 +54,12 @@ std::vector<double> stiffest_in_band(const ProgramView& program, const LoopTunin
 
 Families::Families(const QpProgram& program, std::span<const double> tunings) {
   const Dimensions& d = program.dimensions();
+  std::map<Family, int> indices;
+  const auto index_of = [&](const Family& family) {
+    const auto [found, fresh] = indices.try_emplace(family, list_.size());
+    if (fresh) list_.push_back(family);
+    return found->second;
+  };
   for (std::size_t first = 0; first < tunings.size(); first += LoopTuning::size(d)) {
     const LoopTuning tuning{&tunings[first], d};
     for (int region = 0; region < d.regions; ++region) {
@@ -62,12 +69,6 @@ Families::Families(const QpProgram& program, std::span<const double> tunings) {
       by_job_.push_back(index_of({region, own, stiffest_in_band(program.view(), tuning, region)}));
     }
   }
-}
-
-int Families::index_of(Family family) {
-  const auto index = static_cast<int>(std::ranges::find(list_, family) - list_.begin());
-  if (index == std::ssize(list_)) list_.push_back(std::move(family));
-  return index;
 }
 
 std::optional<Metric> Families::metric(const QpProgram& program, int family, int matrix) const {

@@ -15,7 +15,7 @@ class Families {
     std::vector<double> tuning;
     std::vector<double> stiffest;
 
-    bool operator==(const Family&) const = default;
+    auto operator<=>(const Family&) const = default;
   };
 
   Families() = default;
@@ -28,8 +28,6 @@ class Families {
   std::optional<Metric> metric(const QpProgram& program, int family, int matrix) const;
 
  private:
-  int index_of(Family family);
-
   std::vector<Family> list_;
   std::vector<int> by_job_;
 };

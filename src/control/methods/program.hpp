@@ -7,7 +7,8 @@
 #include <span>
 
 #include "deepcgs/controller.hpp"
-#include "kernels/control/control_step.hpp"
+#include "kernels/control/condensed_loops.hpp"
+#include "src/backend/choice.hpp"
 #include "src/control/setup/bank.hpp"
 #include "src/control/setup/needs.hpp"
 #include "src/control/setup/query.hpp"
@@ -19,6 +20,8 @@ namespace deepcgs::detail {
 class LoopBatch {
  public:
   virtual ~LoopBatch() = default;
+  /// Which of a joined program's banks each loop uses. It must precede the tunings.
+  virtual void set_banks(std::span<const int> /*banks*/) {}
   /// A flat LoopTuning for each loop.
   virtual void set_tunings(std::span<const double> tunings) = 0;
   /// Makes the next step the first of a new loop.
@@ -27,6 +30,10 @@ class LoopBatch {
   virtual void continue_from(const LoopBatch& /*other*/) {}
   /// Advances the first `loops` loops by one sample.
   virtual void step(const LoopPorts& ports, int loops) = 0;
+  /// Null unless the back end can take steps by itself; see RunAhead.
+  virtual const CondensedLoops* condensed() const { return nullptr; }
+  /// The rest of the step, for the loops that have stalled in it. The ports stop all others.
+  virtual void complete_step(const LoopPorts& /*ports*/, int /*loops*/) {}
   /// Null for a method that solves no QP.
   virtual BatchSolver* solver() { return nullptr; }
 };
@@ -57,6 +64,15 @@ class Program : public std::enable_shared_from_this<Program> {
   /// Estimates of its own memory, and of each loop's without the solver's workspace.
   virtual std::size_t bytes() const = 0;
   virtual std::size_t bytes_per_loop() const = 0;
+  /// What a GPU needs for each loop beyond that.
+  virtual std::size_t device_bytes_per_loop() const { return 0; }
+  /// Of one cold solve. It has no rows for a method that runs only on the host.
+  virtual Workload workload() const { return {}; }
+
+  /// Whether g can be eliminated; see condense().
+  virtual bool condenses() const { return false; }
+  /// Whether the two differ only in their data, so that join_programs() takes them.
+  virtual bool joins(const Program& /*other*/) const { return false; }
 
  protected:
   template <class Derived>
@@ -72,6 +88,9 @@ class Program : public std::enable_shared_from_this<Program> {
 using ProgramMaker = std::shared_ptr<const Program>(const std::shared_ptr<const Bank>& bank,
                                                     const ControllerOptions& options, Needs needs);
 ProgramMaker make_deepc_program, make_koopman_program, make_rokdeepc_program;
+
+/// One program for the loops of them all. Its banks are theirs, in order.
+std::shared_ptr<const Program> join_programs(std::vector<std::shared_ptr<const Program>> parts);
 
 inline std::shared_ptr<const Program> make_program(const std::shared_ptr<const Bank>& bank,
                                                    const ControllerOptions& options, Needs needs) {

@@ -1,7 +1,7 @@
 // Closed loops of a method that solves QPs, with all their state in the back end's memory.
 
 #include "src/backend/task.hpp"
-#include "src/control/methods/condense.hpp"
+#include "src/control/methods/device_condensed.hpp"
 #include "src/control/methods/families.hpp"
 #include "src/solver/splitting_path.hpp"
 
@@ -30,24 +30,27 @@ class QpLoops final : public LoopBatch {
         tunings_(backend, loops * LoopTuning::size(d_)),
         memories_(backend, std::vector<LoopMemory>(loops)),
         arrays_(backend, loops * LoopArrays::size(d_)),
+        banks_(loops),
+        device_banks_(backend, loops),
         timed_(is_finite(settings.time_limit)),
         solver_(backend, program_->matrices(), exact_settings(settings),
                 {loops * d_.regions, loops * d_.regions * d_.slices, true}) {
-    view_ = {view_.program,  solver_.view(),     {}, tunings_.data(), memories_.data(),
-             arrays_.data(), settings.warm_start};
+    view_ = {view_.program,  solver_.view(),      {},      tunings_.data(),     memories_.data(),
+             arrays_.data(), settings.warm_start, nullptr, device_banks_.data()};
     if (settings.accuracy == Accuracy::fast) add_splitting(settings, loops);
-    if (program_->condenses() && backend.capabilities().host_memory && settings.active_set &&
-        settings.warm_start) {
-      condenser_.emplace(*program_, view_, loops);
-      solver_.try_first(std::make_unique<CondensedPath>(*condenser_, tolerances_of(settings),
-                                                        loops * d_.regions, reading_count(d_),
-                                                        view_.batch.shape.rows));
-    }
+    if (program_->condenses() && settings.active_set && settings.warm_start)
+      add_condensing(settings, loops);
+  }
+
+  void set_banks(std::span<const int> banks) override {
+    std::ranges::copy(banks, banks_.begin());
+    device_banks_.write(banks);
   }
 
   void set_tunings(std::span<const double> tunings) override {
     tunings_.write(tunings);
-    if (condenser_) condenser_->set_tunings(tunings);
+    if (condenser_) condenser_->set_tunings(tunings, banks_);
+    if (device_condensed_ != nullptr) device_condensed_->update(*condenser_);
     if (splitting_ != nullptr) sort_into_families(tunings);
   }
 
@@ -66,18 +69,45 @@ class QpLoops final : public LoopBatch {
   void step(const LoopPorts& ports, int loops) override {
     view_.ports = ports;
     backend_->launch({BeginStep{view_}}, loops);
-    solver_.solve(loops * d_.regions,
-                  [this, loops] { backend_->launch({PoseStep{view_}}, loops); });
-    backend_->launch({FinishStep{view_}}, loops);
-    if (splitting_ == nullptr || ports.audits == nullptr) return;
-    backend_->launch({ReopenStep{view_}}, loops);
-    solver_.solve(loops * d_.regions);
-    backend_->launch({AuditStep{view_}}, loops);
+    solve_and_finish(loops);
+  }
+
+  const CondensedLoops* condensed() const override {
+    return device_condensed_ != nullptr ? device_condensed_->loops() : nullptr;
+  }
+
+  void complete_step(const LoopPorts& ports, int loops) override {
+    view_.ports = ports;
+    device_condensed_->pass_once();
+    solve_and_finish(loops);
   }
 
   BatchSolver* solver() override { return &solver_; }
 
  private:
+  void solve_and_finish(int loops) {
+    solver_.solve(loops * d_.regions,
+                  [this, loops] { backend_->launch({PoseStep{view_}}, loops); });
+    backend_->launch({FinishStep{view_}}, loops);
+    if (splitting_ == nullptr || view_.ports.audits == nullptr) return;
+    backend_->launch({ReopenStep{view_}}, loops);
+    solver_.solve(loops * d_.regions);
+    backend_->launch({AuditStep{view_}}, loops);
+  }
+
+  void add_condensing(const SolverSettings& settings, int loops) {
+    condenser_.emplace(*program_, view_, loops);
+    if (backend_->loop_runner() == nullptr) {
+      return solver_.try_first(
+          std::make_unique<CondensedPath>(*condenser_, tolerances_of(settings), loops * d_.regions,
+                                          reading_count(d_), view_.batch.shape.rows));
+    }
+    auto path =
+        std::make_unique<DeviceCondensedPath>(*backend_, view_, tolerances_of(settings), loops);
+    device_condensed_ = path.get();
+    solver_.try_first(std::move(path));
+  }
+
   void add_splitting(const SolverSettings& settings, int loops) {
     // On the CPU the limit is each loop's, and the loops advance together.
     const double seconds = settings.time_limit * (backend_->capabilities().host_memory ? loops : 1);
@@ -97,9 +127,11 @@ class QpLoops final : public LoopBatch {
     families_ = std::move(sorted);
     job_families_.write(families_.by_job());
     // A step with a deadline has no time to make a metric.
-    for (int family = 0; timed_ && family < std::ssize(families_.list()); ++family) {
+    for (int k = 0; timed_ && k < std::ssize(families_.by_job()); ++k) {
+      const int job = k / 2;
+      const int first = (banks_[job / d_.regions] * d_.regions + job % d_.regions) * d_.slices;
       for (int slice = 0; slice < d_.slices; ++slice)
-        splitting_->prepare(family, families_.list()[family].region * d_.slices + slice);
+        splitting_->prepare(families_.by_job()[k], first + slice);
     }
   }
 
@@ -114,7 +146,7 @@ class QpLoops final : public LoopBatch {
     upload(view.input_rows, program_->input_rows().size());
     upload(view.relative, d_.outputs);
     upload(view.signal_sources, d_.signals);
-    upload(view.input_spans, d_.inputs);
+    upload(view.input_spans, program_->input_spans().size());
     upload(view.cells.lower, faces);
     upload(view.cells.upper, faces);
     upload(view.cells.span, d_.signals);
@@ -135,9 +167,12 @@ class QpLoops final : public LoopBatch {
   std::optional<Condenser> condenser_;
   Families families_;
   Buffer<int> job_families_;
+  std::vector<int> banks_;
+  Buffer<int> device_banks_;
   bool timed_;
   BatchSolver solver_;
-  SplittingPath* splitting_ = nullptr;  ///< The solver's, in a fast batch.
+  SplittingPath* splitting_ = nullptr;               ///< The solver's, in a fast batch.
+  DeviceCondensedPath* device_condensed_ = nullptr;  ///< The solver's too.
 };
 
 }  // namespace
@@ -145,6 +180,15 @@ class QpLoops final : public LoopBatch {
 std::unique_ptr<LoopBatch> QpProgram::make_loops(Backend& backend, const SolverSettings& settings,
                                                  int loops) const {
   return std::make_unique<QpLoops>(backend, shared_as<QpProgram>(), settings, loops);
+}
+
+// The splitting's arrays take less than the problems and solutions do. A condensed workspace is
+// square in the rows that are kept, which are seldom more than the inputs' and one output's.
+std::size_t QpProgram::device_bytes_per_loop() const {
+  const std::size_t kept = input_rows_.size() + dimensions().horizon;
+  return bytes_per_loop() / 2 +
+         (condenses() ? sizeof(double) * kept * kept * CondensedLoops::spaces_each(dimensions())
+                      : 0);
 }
 
 std::size_t QpProgram::bytes_per_loop() const {

@@ -39,7 +39,7 @@ class QpPlanner final : public Planner {
   }
 
   int columns_of(const PosedQuery& query) const {
-    return program_->matrices()->matrices()[query.matrix].columns;
+    return (*program_->matrices())[query.matrix].columns;
   }
 
   Plan read_plan(const PosedQuery& query, const Outcome& outcome, const double* x) {

@@ -53,11 +53,28 @@ ProgramView QpProgram::view() const {
   view.roles = roles_.data();
   view.input_rows = input_rows_.data();
   view.lifting = lifting();
+  view.input_spans = input_spans().data();
   return view;
 }
 
 void QpProgram::use_matrices(const std::vector<MatrixSource>& sources, KktForm form) {
   matrices_ = std::make_shared<MatrixSet>(roles_.size(), bandwidth_, sources, form);
+}
+
+Workload QpProgram::workload() const {
+  return {.rows = matrices_->shape().rows, .columns = matrices_->shape().columns};
+}
+
+bool QpProgram::joins(const Program& other) const {
+  const auto* alike = dynamic_cast<const QpProgram*>(&other);
+  if (alike == nullptr || lifting().size > 0 || alike->lifting().size > 0) return false;
+  const auto rules = [](const QpProgram& program) {
+    const Bank& own = program.bank();
+    return std::tie(own.d, own.regions.lower, own.regions.upper, own.regions.span,
+                    own.signal_sources, own.relative, own.trend_output, program.squared_,
+                    program.roles_);
+  };
+  return rules(*this) == rules(*alike) && matrices_->joins(*alike->matrices_);
 }
 
 std::size_t QpProgram::bytes() const {

@@ -14,8 +14,8 @@ class QpProgram : public Program {
   /// In host memory.
   ProgramView view() const;
 
-  /// Whether g can be eliminated; see condense().
-  virtual bool condenses() const { return false; }
+  /// By bank, then input.
+  virtual std::span<const double> input_spans() const { return bank().input_spans; }
   /// The state from which a model's free response follows, if it has one.
   virtual Lifting lifting() const { return {}; }
   /// Fills plan.y, without Formulation::output_origin(), and plan.g from the solver's variables.
@@ -27,12 +27,16 @@ class QpProgram : public Program {
                                         const SolverSettings& settings) const final;
   std::size_t bytes() const final;
   std::size_t bytes_per_loop() const final;
+  std::size_t device_bytes_per_loop() const final;
+  Workload workload() const final;
+  bool joins(const Program& other) const final;
 
  protected:
   /// A has rows for `past` samples of the past window.
   QpProgram(std::shared_ptr<const Bank> bank, Needs needs, Norm norm, int past);
   bool squared() const { return squared_; }
   void use_matrices(const std::vector<MatrixSource>& sources, KktForm form);
+  void use_matrices(std::shared_ptr<const MatrixSet> matrices) { matrices_ = std::move(matrices); }
 
  private:
   bool squared_;

@@ -33,14 +33,21 @@ void name_keys(const Value& document, Setup& setup) {
   }
   Needs needs(d);
   needs.include_all(d, setup.tuning);
-  setup.program_key = setup.bank_key + key_of(options, Scope::program) +
-                      (needs.coupled_inputs ? "u" : "") + (needs.coupled_outputs ? "y" : "");
+  std::string rows = key_of(options, Scope::program) + (needs.coupled_inputs ? "u" : "") +
+                     (needs.coupled_outputs ? "y" : "");
   for (const std::vector<bool>* flags : {&needs.outputs, &needs.rate_limits}) {
-    for (const bool flag : *flags) setup.program_key += flag ? '1' : '0';
+    for (const bool flag : *flags) rows += flag ? '1' : '0';
   }
-  setup.batch_key = setup.program_key +
-                    part("scenario", {"duration", "reference", "disturbance", "signals"}) +
-                    key_of(options, Scope::batch);
+  const std::string course = part("scenario", {"duration", "reference", "disturbance", "signals"}) +
+                             key_of(options, Scope::batch);
+  setup.program_key = setup.bank_key + rows;
+  setup.batch_key = setup.program_key + course;
+  setup.shape_key = fmt::format(
+      "{}{}{}{}{}{}{}{}",
+      part("plant", {"model", "sample_time", "schedule_on", "states", "inputs", "outputs"}),
+      setup.plant.parameter_names, part("data", {"samples"}), key_of(options, Scope::bank),
+      part("schedule", {"signals", "regions", "trend_output"}), setup.scenario.signal_names, rows,
+      course);
   // Fast loops gain from a batch by sharing their metrics, and each tuning has its own.
   if (setup.options.solver.accuracy == Accuracy::fast)
     setup.batch_key += fmt::format("{}", setup.tuning);

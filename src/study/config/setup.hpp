@@ -78,6 +78,9 @@ struct Setup {
   std::string bank_key;
   std::string program_key;
   std::string batch_key;
+  /// Equal for those that differ only in their data, weights and plant parameters. On a GPU they
+  /// share a batch, if their programs join.
+  std::string shape_key;
 
   /// Whether its draws are fast loops on the same data, which gain from advancing together.
   bool shares_metrics() const {

@@ -34,7 +34,7 @@ class Cluster {
 /// How a front end runs a study.
 struct Launch {
   Cluster* cluster = nullptr;
-  bool warn_of_cpu = true;  ///< Warn when `automatic` finds no GPU to use.
+  bool tell_of_choice = true;  ///< Say what `automatic` chose, and why.
   /// Takes advice on a study that is sound. By default StudyOptions::on_warning does.
   std::function<void(const std::string&)> on_hint{};
 };

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <future>
 #include <thread>
+#include <utility>
 
 #include "kernels/base/interrupt.hpp"
 #include "kernels/base/thread_pool.hpp"
@@ -86,7 +87,7 @@ class StudyRun {
       : options_(options),
         cluster_(launch.cluster != nullptr && launch.cluster->size() > 1 ? launch.cluster
                                                                          : nullptr),
-        warn_of_cpu_(launch.warn_of_cpu),
+        tell_of_choice_(launch.tell_of_choice),
         on_hint_(launch.on_hint ? launch.on_hint : options.on_warning),
         study_(file, options),
         text_(to_toml(study_.document())),
@@ -148,17 +149,35 @@ class StudyRun {
                      1, threads);
     }
     const auto workers = static_cast<int>(std::min<std::int64_t>(threads, last_ - first_));
-    std::string note;
+    const Seat seat =
+        cluster_ != nullptr ? Seat{cluster_->local_rank(), cluster_->local_size()} : Seat{};
+    std::unique_ptr<Backend> first;
+    if (options_.backend == BackendKind::automatic) {
+      std::string reason;
+      first = gpu_if_faster([this] { return workload(); }, threads, reason, seat);
+      if (tell_of_choice_) warnings_.add(reason);
+    } else if (options_.backend == BackendKind::cuda) {
+      first = make_backend(options_.backend, threads, nullptr, seat);
+    }
     std::vector<std::unique_ptr<Backend>> backends;
-    backends.push_back(make_backend(options_.backend, threads / workers, &note,
-                                    cluster_ != nullptr ? cluster_->local_rank() : 0));
-    if (!note.empty() && warn_of_cpu_) warnings_.add(note);
+    backends.push_back(first ? std::move(first) : make_cpu_backend(threads / workers));
     while (std::ssize(backends) < workers) {
       std::unique_ptr<Backend> sibling = backends.front()->make_sibling();
       if (!sibling) break;
       backends.push_back(std::move(sibling));
     }
     return backends;
+  }
+
+  /// This rank's, judged by the first run.
+  Workload workload() {
+    if (last_ - first_ == 1) return {};
+    const Setup& setup = study_.first();
+    std::vector<double> drawn;
+    const double runs =
+        static_cast<double>(last_ - first_) / (cluster_ != nullptr ? cluster_->size() : 1);
+    return ClosedLoops::workload(*programs_.program(setup, 0), setup.options.solver, setup.plant,
+                                 setup.start(0, drawn), runs, setup.scenario.steps);
   }
 
   /// Bad data are best refused before anything is written. Later banks fail their own runs only.
@@ -214,7 +233,7 @@ class StudyRun {
 
   const StudyOptions& options_;
   Cluster* cluster_;
-  bool warn_of_cpu_;
+  bool tell_of_choice_;
   std::function<void(const std::string&)> on_hint_;  ///< Emptied once it has been used.
   StudyFile study_;
   std::string text_;

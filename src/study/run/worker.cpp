@@ -5,7 +5,9 @@
 #include <algorithm>
 #include <thread>
 
+#include "kernels/base/device_errors.hpp"
 #include "src/study/results/result_rows.hpp"
+#include "src/study/run/program_pool.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -83,7 +85,10 @@ std::map<std::string, std::vector<Worker::Run>> Worker::batches_of(
         setup_ = std::make_shared<Setup>(study.setup(number / study.draws()));
       point_ = number / study.draws();
       const auto draw = static_cast<int>(number % study.draws());
-      batches[setup_->batch_key + draw_key(*setup_, draw)].push_back({number, draw, setup_});
+      // A CPU gains nothing from runs that share only their shape.
+      batches[backend_->capabilities().host_memory ? setup_->batch_key + draw_key(*setup_, draw)
+                                                   : setup_->shape_key]
+          .push_back({number, draw, setup_});
     } catch (const InputError& error) {
       refuse(number, "", error.what(), exchange);
     }
@@ -95,13 +100,10 @@ std::vector<std::int64_t> Worker::work_on(const std::vector<std::int64_t>& numbe
                                           Clock::time_point deadline, Exchange& exchange) {
   std::vector<std::int64_t> left;
   bool overdue = false;
-  for (const auto& [key, batch] : batches_of(numbers, exchange)) {
-    std::span<const Run> runs = batch;
-    if (!overdue && !prepare(key, runs, exchange)) continue;
+  for (auto& [key, batch] : batches_of(numbers, exchange)) {
+    std::span<Run> runs = batch;
     while (!overdue && !runs.empty()) {
-      const std::size_t count = std::min<std::size_t>(loops_->capacity(), runs.size());
-      simulate(runs.first(count), exchange);
-      runs = runs.subspan(count);
+      runs = runs.subspan(work_on_batch(key, runs, exchange));
       // A chunk that only just fills the back end stays whole.
       overdue =
           std::ssize(numbers) > loops_in_step(*batch.front().setup) && Clock::now() >= deadline;
@@ -111,25 +113,63 @@ std::vector<std::int64_t> Worker::work_on(const std::vector<std::int64_t>& numbe
   return left;
 }
 
-bool Worker::prepare(const std::string& key, std::span<const Run> runs, Exchange& exchange) {
-  const int wanted = std::min(static_cast<int>(runs.size()), loops_in_step(*runs.front().setup));
-  if (key == batch_key_ && 2 * loops_->capacity() >= wanted) return true;
-  batch_key_.clear();
-  loops_.reset();
+std::size_t Worker::work_on_batch(const std::string& key, std::span<Run> runs, Exchange& exchange) {
+  std::size_t count = std::min(
+      {runs.size(), most_loops_, static_cast<std::size_t>(loops_in_step(*runs.front().setup))});
   try {
-    const Setup& setup = *runs.front().setup;
-    const std::shared_ptr<const Program> program =
-        workshop_->programs.program(setup, runs.front().draw);
-    course_ = setup.course();
-    loops_ = std::make_unique<ClosedLoops>(
-        *backend_, program, setup.options.solver, setup.plant, course_,
-        items_that_fit(*backend_, ClosedLoops::bytes_per_loop(*program), wanted));
-  } catch (const InputError& error) {
-    for (const Run& run : runs) refuse(run.number, run.setup->method, error.what(), exchange);
-    return false;
+    try {
+      count = prepare(key, runs.first(count));
+    } catch (const InputError& error) {
+      refuse(runs.front().number, runs.front().setup->method, error.what(), exchange);
+      return 1;
+    }
+    simulate(runs.first(count), exchange);
+    return count;
+  } catch (const OutOfDeviceMemory&) {
+    // Another process has taken the room. Nothing has been delivered, so half as many try again.
+    if (count == 1) throw;
+    loops_.reset();
+    under_way_ = 0;
+    most_loops_ = count / 2;
+    return 0;
   }
+}
+
+std::size_t Worker::prepare(const std::string& key, std::span<Run> runs) {
+  const Setup& setup = *runs.front().setup;
+  const bool on_host = backend_->capabilities().host_memory;
+  const bool held = loops_ && key == batch_key_ && 2 * loops_->capacity() >= std::ssize(runs);
+  // On a CPU, runs with one key have one program.
+  if (held && on_host) return std::min<std::size_t>(runs.size(), loops_->capacity());
+  loops_.reset();
+  ProgramPool pool(*backend_);
+  std::shared_ptr<const Program> program;
+  std::size_t count = 0;
+  for (; count < runs.size(); ++count) {
+    Run& run = runs[count];
+    poll_stop();
+    try {
+      if (count == 0 || run.setup != runs[count - 1].setup || run.setup->monte_carlo.redraws_data())
+        program = workshop_->programs.program(*run.setup, run.draw);
+    } catch (const InputError&) {
+      if (count == 0) throw;
+      break;
+    }
+    const std::optional<int> bank = pool.admit(program, *run.setup);
+    if (!bank) break;
+    run.bank = *bank;
+  }
+  program = pool.program();
+  course_ = setup.course();
+  loops_ = std::make_unique<ClosedLoops>(
+      *backend_, program, setup.options.solver, setup.plant, course_,
+      ClosedLoops::loops_that_fit(*backend_, *program, static_cast<int>(count)));
   batch_key_ = key;
-  return true;
+  return loops_->capacity();
+}
+
+void Worker::poll_stop() const {
+  if (workshop_->stopping.load(std::memory_order_relaxed)) throw Stopped{};
 }
 
 void Worker::simulate(std::span<const Run> runs, Exchange& exchange) {
@@ -138,6 +178,7 @@ void Worker::simulate(std::span<const Run> runs, Exchange& exchange) {
   std::vector<std::vector<double>> drawn(runs.size());
   for (std::size_t k = 0; k < runs.size(); ++k) {
     starts.push_back(runs[k].setup->start(runs[k].draw, drawn[k]));
+    starts.back().bank = runs[k].bank;
     starts.back().record = workshop_->keep_all || study.keeps_trajectory(runs[k].number);
   }
   const double share = static_cast<double>(runs.size()) / course_->steps;
@@ -150,7 +191,7 @@ void Worker::simulate(std::span<const Run> runs, Exchange& exchange) {
         workshop_->mostly_cold = true;
       judged_at *= 2;
     }
-    if (workshop_->stopping.load(std::memory_order_relaxed)) throw Stopped{};
+    poll_stop();
     under_way_.store(under_way() + share, std::memory_order_relaxed);
     if ((seconds_unattended_ += seconds) < kSecondsBetweenTurns) return;
     seconds_unattended_ = 0;

@@ -39,6 +39,7 @@ class Worker {
     std::int64_t number;
     int draw;
     std::shared_ptr<const Setup> setup;
+    int bank = 0;
   };
   using Clock = std::chrono::steady_clock;
 
@@ -48,11 +49,15 @@ class Worker {
                                     Clock::time_point deadline, Exchange& exchange);
   std::map<std::string, std::vector<Run>> batches_of(const std::vector<std::int64_t>& numbers,
                                                      Exchange& exchange);
-  /// Readies the loops for these runs, or else refuses them all and returns false.
-  bool prepare(const std::string& key, std::span<const Run> runs, Exchange& exchange);
+  /// Computes or refuses as many of the first runs as make one batch, and returns their number.
+  std::size_t work_on_batch(const std::string& key, std::span<Run> runs, Exchange& exchange);
+  /// Readies the loops for the first runs, and returns how many they serve. Throws InputError if
+  /// the very first is at fault.
+  std::size_t prepare(const std::string& key, std::span<Run> runs);
   /// How many loops like this one to advance together.
   int loops_in_step(const Setup& setup) const;
 
+  void poll_stop() const;
   void simulate(std::span<const Run> runs, Exchange& exchange);
   void refuse(std::int64_t run, const std::string& method, const char* cause,
               Exchange& exchange) const;
@@ -63,6 +68,8 @@ class Worker {
   std::int64_t point_ = -1;
   std::shared_ptr<const Setup> setup_;
   std::string batch_key_;
+
+  std::size_t most_loops_ = SIZE_MAX;  ///< Lowered when the GPU's memory runs out.
   std::shared_ptr<const Course> course_;
   std::unique_ptr<ClosedLoops> loops_;
   std::atomic<double> under_way_{0};

@@ -49,9 +49,11 @@ struct cudaDeviceProp {
   std::size_t totalGlobalMem;
   int major;
   int minor;
+  int multiProcessorCount;
 };
 
 struct cudaFuncAttributes {};
+enum cudaDeviceAttr { cudaDevAttrClockRate, cudaDevAttrSingleToDoublePrecisionPerfRatio };
 
 inline dim3 threadIdx;
 inline dim3 blockIdx;
@@ -60,8 +62,6 @@ inline dim3 blockDim;
 void __syncthreads();
 
 namespace emulator {
-/// Kept out of .bss, which is where a counting program looks for shared memory.
-[[gnu::section(".data")]] inline long long kernel_multiply_adds = 0;
 cudaError_t launch(const cudaLaunchConfig_t& config, const std::function<void()>& thread);
 void check_argument(const void* bytes, std::size_t size);
 cudaError_t image_status();
@@ -76,15 +76,11 @@ void check_for_host_pointers([[maybe_unused]] Argument argument) {
 }
 }  // namespace emulator
 
-inline double __fma_rn(double a, double b, double c) {
-  ++emulator::kernel_multiply_adds;
-  return a * b + c;
-}
-
 cudaError_t cudaGetDeviceCount(int* count);
 cudaError_t cudaDriverGetVersion(int* version);
 cudaError_t cudaSetDevice(int device);
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device);
+cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr which, int device);
 cudaError_t cudaGetLastError();
 const char* cudaGetErrorString(cudaError_t error);
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned flags);
@@ -93,6 +89,8 @@ cudaError_t cudaStreamSynchronize(cudaStream_t stream);
 cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total);
 cudaError_t cudaMalloc(void** memory, std::size_t bytes);
 cudaError_t cudaFree(void* memory);
+cudaError_t cudaMallocHost(void** memory, std::size_t bytes);
+cudaError_t cudaFreeHost(void* memory);
 cudaError_t cudaMemsetAsync(void* memory, int value, std::size_t bytes, cudaStream_t stream);
 cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
                             cudaStream_t stream);

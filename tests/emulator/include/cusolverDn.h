@@ -11,7 +11,4 @@ cusolverStatus_t cusolverDnDestroy(cusolverDnHandle_t handle);
 cusolverStatus_t cusolverDnSetStream(cusolverDnHandle_t handle, cudaStream_t stream);
 cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t handle, cublasFillMode_t fill, int n,
                                          double** matrices, int lda, int* info, int count);
-cusolverStatus_t cusolverDnDpotrsBatched(cusolverDnHandle_t handle, cublasFillMode_t fill, int n,
-                                         int right_hand_sides, double** factors, int lda,
-                                         double** vectors, int ldb, int* info, int count);
 // NOLINTEND(readability-identifier-naming)

@@ -1,42 +1,25 @@
-// The interior-point engine of a GPU: one block for each instance, and all of them in step.
+// The interior-point engine of a GPU. The host waits once an iteration, to draw up the next roster.
 
-#include <algorithm>
 #include <array>
 #include <chrono>
 
 #include "kernels/base/interrupt.hpp"
 #include "kernels/solver/interior_point/cuda/cuda_path.cuh"
 #include "kernels/solver/interior_point/cuda/device_matrices.cuh"
-#include "kernels/solver/interior_point/cuda/kkt_kernels.cuh"
+#include "kernels/solver/interior_point/cuda/script.cuh"
+#include "kernels/solver/interior_point/cuda/slots.cuh"
 #include "kernels/solver/interior_point/cuda/work_lists.cuh"
 #include "kernels/solver/interior_point/interior_point.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
-/// Many of the libraries' batched kernels stop here.
-constexpr int kMaxSlots = 65535;
-/// Of the free memory. The libraries take some of their own, on their first calls.
-constexpr std::size_t kTenthsForSlots = 8;
 constexpr std::array kActivityNames = {"assembly", "factorisation", "triangular solves", "products",
                                        "vector work"};
-
-template <class Stage>
-__global__ void __launch_bounds__(kMaxTeam, 1)
-    run_stage(const __grid_constant__ Fleet fleet, Stage stage) {
-  stage(BlockTeam{}, fleet.instance(static_cast<int>(blockIdx.x)));
-}
-
-struct Slots {
-  Buffer<Progress> progress;
-  Buffer<double> work;
-  Buffer<int> picks;
-  Buffer<double> kkt;
-  Buffer<double*> matrix_table;
-  Buffer<double*> vector_table;
-  Buffer<int> factor_info;
-  Buffer<int> solve_info;  ///< One integer for a whole call, and so kept apart from factor_info.
-};
+/// Products go to cuBLAS, a matrix at a time, unless there are more matrices than this,
+constexpr int kFewMatrices = 8;
+/// and blocks would be quicker. One takes about as long over its own product as this many calls.
+constexpr int kCallsPerBlock = 3;
 
 class CudaInteriorPoint final : public SolverPath {
  public:
@@ -46,37 +29,27 @@ class CudaInteriorPoint final : public SolverPath {
         settings_(settings),
         shape_(matrices.shape()),
         matrices_(memory, device, matrices),
-        lists_(memory, device, size.jobs, static_cast<int>(matrices.matrices().size())) {
-    fleet_.batch.shape = shape_;
-    fleet_.tolerances = tolerances_of(settings);
-
-    const std::size_t fitting = memory.available_bytes() / 10 * kTenthsForSlots / slot_bytes();
-    reserve_slots(memory, static_cast<int>(
-                              std::clamp<std::size_t>(fitting, 1, std::min(size.jobs, kMaxSlots))));
-  }
+        lists_(memory, device, size.jobs, static_cast<int>(matrices.matrices().size())),
+        fleet_{{shape_}, tolerances_of(settings), lists_.sorted_jobs()},
+        slots_(memory, device, fleet_, size.jobs) {}
 
   const MatrixView* views() const { return matrices_.views(); }
 
   bool solve(const BatchView& batch, int count) override {
-    fleet_.batch = batch;
     const NvtxRange range("solve");
     device_->select();
+    fleet_.batch = batch;
+    script_.count = 0;
+    products_.clear();
+    in_loop_ = false;
     lists_.group(batch.jobs, count);
-    const std::vector<int>& starts = lists_.starts();
-    const auto capacity = static_cast<int>(slots_.progress.size());
-    for (int first = 0; first < starts.back(); first += capacity) {
-      const int last = std::min(first + capacity, starts.back());
-      groups_.clear();
-      for (int matrix = 0; matrix + 1 < static_cast<int>(starts.size()); ++matrix) {
-        const int begin = std::max(starts[matrix], first);
-        const int end = std::min(starts[matrix + 1], last);
-        if (begin < end) groups_.push_back({matrix, begin - first, end - begin});
-      }
-      fleet_.jobs = lists_.sorted_jobs() + first;
-      lists_.activate(last - first);
-      list_active();
+    slots_.reserve(lists_.starts().back());
+    // A time limit runs for all that are in flight, so none of them may be kept waiting.
+    roster_.begin(lists_.starts(), fleet_.slots, !is_finite(settings_.time_limit));
+    while (roster_.admit()) {
+      slots_.berths().write(roster_.berths());
       interior_point(*this, shape_, Deadline(settings_.time_limit),
-                     settings_.verbose && first == 0);
+                     settings_.verbose && roster_.holds_first_job());
     }
     return false;
   }
@@ -85,121 +58,135 @@ class CudaInteriorPoint final : public SolverPath {
     profiling_ = true;
     profile_ = {};
   }
-  Profile profile() const override { return Profile{slot_bytes()} += profile_; }
+  Profile profile() const override { return Profile{slots_.bytes_each()} += profile_; }
 
   // The engine of interior_point().
 
   template <class Stage>
-  void each(const Stage& stage, Activity activity = kStages) {
-    timed(activity, [&] {
-      device_->launch("a solver stage", run_stage<Stage>, dim3(lists_.active_count()),
-                      team_size(shape_.rows + shape_.columns), fleet_, stage);
-    });
+  void each(const Stage& stage) {
+    add(order_of(stage));
   }
-
+  void each(Assess stage) {
+    run_products();
+    run_script();
+    timed(kStages, [&] { launch_assessment(*device_, fleet_, roster_.size(), stage); });
+  }
   void multiply_a(Vector from, Vector to) { multiply(Operator::a, from, to); }
   void multiply_at(Vector from, Vector to) { multiply(Operator::transposed, from, to); }
   void multiply_p(Vector from, Vector to) { multiply(Operator::p, from, to); }
-  void clear_kkt() { each(ClearKkt{}, kAssembly); }
+  void clear_kkt() { add({Order::kClearKkt}, kAssembly); }
+  void solve_reduced() { add({Order::kSolve}, kTriangularSolves); }
 
   template <ReducedKkt Form>
   void factorise(Form /*form*/) {
-    const int order = shape_.kkt_order();
-    const unsigned tiles = (order + kTile - 1) / kTile;
-    if (profiling_) count_flops();
-    timed(kAssembly, [&] {
-      device_->launch("assemble", assemble<Form>, dim3(lists_.active_count(), tiles, tiles),
-                      kAssemblyThreads, fleet_);
-    });
+    const std::span<const Berth> berths = roster_.berths();
+    const auto plain = static_cast<int>(std::ranges::count(berths, false, &Berth::reflecting));
+    for (const Berth& berth : berths) {
+      profile_.flops +=
+          (berth.reflecting ? 2 : 1) * assembly_flops(shape_.kkt_order(), berth.vectors) +
+          cholesky_flops(shape_.kkt_order());
+    }
+    run_script();
+    timed(kAssembly, [&] { slots_.assembly().add_outer_products(fleet_, 0, berths.first(plain)); });
+    add({Order::kShiftDiagonal}, kAssembly);
+    run_script();
     timed(kFactorisation, [&] {
-      check(cusolverDnDpotrfBatched(device_->lapack(), CUBLAS_FILL_MODE_LOWER, order,
-                                    slots_.matrix_table.data(), fleet_.kkt_leading_dimension(),
-                                    slots_.factor_info.data(), lists_.active_count()),
+      check(cusolverDnDpotrfBatched(device_->lapack(), CUBLAS_FILL_MODE_LOWER, shape_.kkt_order(),
+                                    slots_.kkt_table(), fleet_.kkt_leading_dimension(),
+                                    fleet_.factor_info, roster_.size()),
             "cusolverDnDpotrfBatched");
     });
-    each(InspectFactor<Form>{slots_.factor_info.data()}, kFactorisation);
-  }
-
-  void solve_reduced() {
-    timed(kTriangularSolves, [&] {
-      check(cusolverDnDpotrsBatched(device_->lapack(), CUBLAS_FILL_MODE_LOWER, shape_.kkt_order(),
-                                    1, slots_.matrix_table.data(), fleet_.kkt_leading_dimension(),
-                                    slots_.vector_table.data(), shape_.kkt_order(),
-                                    slots_.solve_info.data(), lists_.active_count()),
-            "cusolverDnDpotrsBatched");
+    add({Order::kInspectFactor}, kFactorisation);
+    if (plain == roster_.size()) return;
+    run_script();
+    timed(kFactorisation, [&] {
+      const NvtxRange range("reflections");
+      slots_.assembly().fold_in_outer_products(fleet_, plain, berths.subspan(plain));
     });
   }
 
-  bool any_refining() { return lists_.count_refining(fleet_.progress) > 0; }
+  /// Few instances need these rounds, and each needs its own number, so its block runs them alone.
+  template <class Round>
+  void while_refining(const Round& run) {
+    in_loop_ = true;
+    add({Order::kWhileRefining}, kTriangularSolves);
+    const int head = script_.count - 1;
+    run(1);
+    add({Order::kRepeat, false, static_cast<unsigned char>(head)});
+    script_.orders[head].number = static_cast<unsigned char>(script_.count);
+    in_loop_ = false;
+    if (profiling_) run_script();
+  }
 
   int retire_finished() {
     poll_interrupt();
-    const int before = lists_.active_count();
-    lists_.drop_finished(fleet_.progress);
-    fleet_.active = lists_.active();
-    if (lists_.active_count() > 0 && lists_.active_count() < before) list_active();
-    return lists_.active_count();
+
+    slots_.berths().read(roster_.berths());
+    for (const Berth& berth : roster_.berths()) {
+      profile_.triangular_solves += berth.triangular_solves;
+      profile_.products += berth.products;
+    }
+    roster_.regroup();
+    slots_.berths().write(roster_.berths());
+    return roster_.size();
   }
 
+  /// The first job has the first slot.
   Progress first_progress() const {
     Progress first;
-    slots_.progress.read({&first, 1});
+    slots_.progress().read({&first, 1});
     return first;
   }
 
  private:
-  std::size_t slot_bytes() const {
-    return sizeof(double) * (Instance::work_size(shape_) + fleet_.kkt_size()) +
-           sizeof(int) * (shape_.stride() + 1) + sizeof(Progress) + 2 * sizeof(void*);
+  void add(Order order, Activity activity = kStages) {
+    run_products();
+    note(order, activity);
   }
 
-  /// Another process may take memory at any time, so a failure is met by asking for half.
-  void reserve_slots(Memory& memory, std::size_t count) {
-    while (slots_.progress.size() == 0) {
-      try {
-        slots_ = {{memory, count},
-                  {memory, count * Instance::work_size(shape_)},
-                  {memory, count * shape_.stride()},
-                  {memory, count * fleet_.kkt_size()},
-                  {memory, count},
-                  {memory, count},
-                  {memory, count},
-                  {memory, 1}};
-      } catch (const OutOfDeviceMemory&) {
-        if (count == 1)
-          throw OutOfDeviceMemory("the GPU has no room for one instance, which needs " +
-                                  std::to_string((slot_bytes() >> 20) + 1) + " MiB");
-        count /= 2;
-      }
-    }
-    fleet_.progress = slots_.progress.data();
-    fleet_.work = slots_.work.data();
-    fleet_.picks = slots_.picks.data();
-    fleet_.kkt = slots_.kkt.data();
+  /// A profile times each order on its own, and all of refinement as triangular solves.
+  void note(Order order, Activity activity) {
+    script_.orders[script_.count++] = order;
+    activity_ = std::min(activity_, activity);
+    if (profiling_ && !in_loop_) run_script();
   }
 
-  void list_active() {
-    fleet_.active = lists_.active();
-    each(WritePointerTables{slots_.matrix_table.data(), slots_.vector_table.data()});
+  void run_script() {
+    if (script_.count == 0) return;
+    timed(activity_, [&] { launch_script(*device_, fleet_, roster_.size(), script_); });
+    script_.count = 0;
+    activity_ = kStages;
   }
 
-  // Finished instances are multiplied too: that costs less than gathering the rest.
   void multiply(Operator which, Vector from, Vector to) {
-    timed(kProducts, [&] {
-      matrices_.multiply(which, groups_, fleet_.work + from * shape_.stride(),
-                         fleet_.work + to * shape_.stride(),
-                         static_cast<int>(Instance::work_size(shape_)));
-    });
+    // With no rows, Aᵀy is the zero that the workspace already holds.
+    if (which == Operator::p ? !shape_.dense_p : shape_.rows == 0) return;
+    Order order{Order::kGather,
+                false,
+                0,
+                which,
+                static_cast<unsigned char>(from),
+                static_cast<unsigned char>(to)};
+    const long matrices = std::ssize(roster_.groups());
+    if (in_loop_ || (matrices > kFewMatrices &&
+                     kCallsPerBlock * roster_.size() < matrices * device_->multiprocessors())) {
+      order.kind = Order::kMultiply;
+      return add(order, kProducts);
+    }
+    note(order, kStages);
+    order.kind = Order::kScatter;
+    products_.push_back(order);
   }
 
-  void count_flops() {
-    std::vector<Progress> all(groups_.back().first + groups_.back().count);
-    slots_.progress.read(all);
-    for (const Progress& one : all) {
-      if (one.phase == Phase::finished) continue;
-      profile_.flops += (one.orthogonal ? 2 : 1) * assembly_flops(shape_.kkt_order(), one.vectors) +
-                        cholesky_flops(shape_.kkt_order());
-    }
+  void run_products() {
+    if (products_.empty()) return;
+    run_script();
+    timed(kProducts, [&] {
+      for (const Order& order : products_)
+        matrices_.multiply(order.which, roster_.groups(), fleet_);
+    });
+    for (const Order& order : products_) note(order, kStages);
+    products_.clear();
   }
 
   template <class Work>
@@ -218,9 +205,13 @@ class CudaInteriorPoint final : public SolverPath {
   Shape shape_;
   DeviceMatrices matrices_;
   WorkLists lists_;
-  Slots slots_;
   Fleet fleet_;
-  std::vector<SlotGroup> groups_;
+  Slots slots_;
+  Roster roster_;
+  Script script_;
+  Activity activity_ = kStages;  ///< The script's heaviest, which names it in a timeline.
+  std::vector<Order> products_;  ///< Whose operands are gathered, and whose results are not back.
+  bool in_loop_ = false;
   bool profiling_ = false;
   Profile profile_;
 };

@@ -1,43 +1,60 @@
 #pragma once
 
-// The instances in flight on a GPU. Each has a slot, and the slots lie at equal strides, so that
-// one vector of all the instances on a matrix is itself a matrix.
+// The instances in flight on a GPU, as its kernels see them.
 
 #include <cuda_runtime.h>
 
 #include "kernels/solver/instance.hpp"
+#include "kernels/solver/interior_point/cuda/roster.hpp"
 
 namespace deepcgs::detail {
+
+enum class Operator : unsigned char { a, transposed, p };
+inline constexpr int kOperators = 3;
 
 struct Fleet {
   BatchView batch;
   Tolerances tolerances;
-  const int* jobs = nullptr;    ///< By slot.
-  const int* active = nullptr;  ///< The slots that have not finished; block k serves active[k].
+  const int* jobs = nullptr;  ///< Sorted by matrix.
+  int slots = 0;
+  // By place in the roster.
+  Berth* berths = nullptr;
+  double* kkt = nullptr;
+  int* factor_info = nullptr;
+  // By slot.
   Progress* progress = nullptr;
   double* work = nullptr;
   int* picks = nullptr;
-  double* kkt = nullptr;
+  /// For each operator, a matrix of operands and one of results, with a column for each berth.
+  double* staging = nullptr;
 
   DEEPCGS_HD int kkt_leading_dimension() const { return padded(batch.shape.kkt_order()); }
   DEEPCGS_HD Offset kkt_size() const {
     return Offset{kkt_leading_dimension()} * batch.shape.kkt_order();
   }
+  DEEPCGS_HD int staging_height() const {
+    return padded(larger(batch.shape.rows, batch.shape.columns));
+  }
+  DEEPCGS_HD double* staged(Operator which, bool result, int column) const {
+    const Offset matrix = 2 * static_cast<int>(which) + (result ? 1 : 0);
+    return staging + (matrix * slots + column) * staging_height();
+  }
 
-  __device__ Instance instance(int position) const {
-    const int slot = active[position];
-    const Job job = batch.jobs[jobs[slot]];
+  __device__ Instance instance(int place) const {
+    const int slot = berths[place].slot;
+    const int index = jobs[berths[place].job];
+    const Job job = batch.jobs[index];
     return {batch.shape,
             tolerances,
             batch.matrices[job.matrix],
             job.warm,
-            batch.problem(jobs[slot]),
+            batch.problem(index),
             batch.solution(job.state),
             batch.outcomes + job.state,
             progress + slot,
             work + slot * Instance::work_size(batch.shape),
             picks + slot * batch.shape.stride(),
-            Triangle{kkt + slot * kkt_size(), kkt_leading_dimension()}};
+            Triangle{kkt + place * kkt_size(), kkt_leading_dimension()}};
   }
 };
 

@@ -1,5 +1,3 @@
-#include <thrust/copy.h>
-#include <thrust/count.h>
 #include <thrust/execution_policy.h>
 #include <thrust/sort.h>
 #include <thrust/system_error.h>
@@ -15,14 +13,12 @@ dim3 blocks_for(int count) { return {static_cast<unsigned>((count + kThreads - 1
 
 __device__ int thread_index() { return static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x); }
 
-__global__ void enumerate(int* indices, int count) {
-  if (thread_index() < count) indices[thread_index()] = thread_index();
-}
-
 /// Jobs that are not open sort after all the rest.
-__global__ void write_keys(const Job* jobs, int count, int matrices, int* keys) {
+__global__ void write_keys(const Job* jobs, int count, int matrices, int* keys, int* indices) {
   const int k = thread_index();
-  if (k < count) keys[k] = jobs[k].open() ? jobs[k].matrix : matrices;
+  if (k >= count) return;
+  keys[k] = jobs[k].open() ? jobs[k].matrix : matrices;
+  indices[k] = k;
 }
 
 __global__ void find_starts(const int* keys, int count, int matrices, int* starts) {
@@ -37,27 +33,6 @@ __global__ void find_starts(const int* keys, int count, int matrices, int* start
       high = middle;
   }
   starts[matrix] = low;
-}
-
-struct IsUnfinished {
-  const Progress* progress;
-  DEEPCGS_HD bool operator()(int slot) const { return progress[slot].phase != Phase::finished; }
-};
-
-struct IsRefining {
-  const Progress* progress;
-  DEEPCGS_HD bool operator()(int slot) const {
-    return progress[slot].refining && !progress[slot].rejected;
-  }
-};
-
-template <class Call>
-auto with_policy(const Device& device, Scratch& scratch, const Call& call) {
-  try {
-    return call(thrust::cuda::par_nosync(scratch).on(device.stream()));
-  } catch (const thrust::system_error& error) {
-    throw BackendError(std::string("Thrust failed: ") + error.what());
-  }
 }
 
 }  // namespace
@@ -83,42 +58,22 @@ WorkLists::WorkLists(Memory& memory, const Device& device, int jobs, int matrice
       keys_(memory, jobs),
       sorted_(memory, jobs),
       starts_(memory, matrices + 1),
-      active_(memory, jobs),
-      survivors_(memory, jobs),
+
       host_starts_(matrices + 1) {}
 
 void WorkLists::group(const Job* jobs, int count) {
   const int matrices = static_cast<int>(starts_.size()) - 1;
-  device_->launch("enumerate", enumerate, blocks_for(count), kThreads, sorted_.data(), count);
   device_->launch("write_keys", write_keys, blocks_for(count), kThreads, jobs, count, matrices,
-                  keys_.data());
-  with_policy(*device_, scratch_, [&](const auto& policy) {
-    thrust::stable_sort_by_key(policy, keys_.data(), keys_.data() + count, sorted_.data());
-  });
+                  keys_.data(), sorted_.data());
+  try {
+    thrust::stable_sort_by_key(thrust::cuda::par_nosync(scratch_).on(device_->stream()),
+                               keys_.data(), keys_.data() + count, sorted_.data());
+  } catch (const thrust::system_error& error) {
+    throw BackendError(std::string("Thrust failed: ") + error.what());
+  }
   device_->launch("find_starts", find_starts, blocks_for(matrices + 1), kThreads, keys_.data(),
                   count, matrices, starts_.data());
   starts_.read(host_starts_);
-}
-
-void WorkLists::activate(int slots) {
-  device_->launch("enumerate", enumerate, blocks_for(slots), kThreads, active_.data(), slots);
-  active_count_ = slots;
-}
-
-void WorkLists::drop_finished(const Progress* progress) {
-  const int* end = with_policy(*device_, scratch_, [&](const auto& policy) {
-    return thrust::copy_if(policy, active_.data(), active_.data() + active_count_,
-                           survivors_.data(), IsUnfinished{progress});
-  });
-  active_count_ = static_cast<int>(end - survivors_.data());
-  std::swap(active_, survivors_);
-}
-
-int WorkLists::count_refining(const Progress* progress) {
-  return static_cast<int>(with_policy(*device_, scratch_, [&](const auto& policy) {
-    return thrust::count_if(policy, active_.data(), active_.data() + active_count_,
-                            IsRefining{progress});
-  }));
 }
 
 }  // namespace deepcgs::detail

@@ -1,12 +1,12 @@
 #pragma once
 
-// The lists that say which instances to work on, kept on the device by Thrust.
+// The open jobs, sorted by matrix on the device, by Thrust.
 
 #include <vector>
 
 #include "kernels/base/cuda/handles.cuh"
 #include "kernels/base/memory.hpp"
-#include "kernels/solver/instance.hpp"
+#include "kernels/solver/batch.hpp"
 
 namespace deepcgs::detail {
 
@@ -38,22 +38,13 @@ class WorkLists {
   /// Where each matrix's jobs begin among the sorted ones, and last of all their count.
   const std::vector<int>& starts() const { return host_starts_; }
 
-  void activate(int slots);
-  const int* active() const { return active_.data(); }
-  int active_count() const { return active_count_; }
-  void drop_finished(const Progress* progress);
-  int count_refining(const Progress* progress);
-
  private:
   const Device* device_;
   Scratch scratch_;
   Buffer<int> keys_;
   Buffer<int> sorted_;
   Buffer<int> starts_;
-  Buffer<int> active_;
-  Buffer<int> survivors_;
   std::vector<int> host_starts_;
-  int active_count_ = 0;
 };
 
 }  // namespace deepcgs::detail

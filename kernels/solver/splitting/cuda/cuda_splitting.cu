@@ -1,7 +1,12 @@
-// The splitting on a GPU: one block for each lane, and two cuBLAS products for each metric. The
-// host queues whole rounds without waiting.
+// The splitting on a GPU, with one block for each lane. An iteration is two cuBLAS products for
+// each metric, and one kernel. The last few lanes, and those that share their metric with too few,
+// run to their end in one launch.
 
-#include "kernels/base/cuda/block_team.cuh"
+#include <algorithm>
+#include <array>
+#include <climits>
+
+#include "kernels/dense/cuda/block_products.cuh"
 #include "kernels/solver/splitting/cuda/cuda_splitting.cuh"
 
 namespace deepcgs::detail {
@@ -13,97 +18,158 @@ struct LaneFleet {
   SplittingView view;
   const Lane* lanes;
   float* points;
+  float* images;  ///< V · point.
+
+  __device__ LaneArrays own() const {
+    return {view, lanes[blockIdx.x], points + blockIdx.x * view.stride()};
+  }
 };
+
+/// The same for the whole block, although a stage may end the lane at any time.
+__device__ bool still_running(const LaneArrays& lane) {
+  __syncthreads();
+  const bool running = lane.running();
+  __syncthreads();
+  return running;
+}
+
+/// All that follows the projection of the point.
+__device__ void end_iteration(const LaneArrays& lane, int iteration) {
+  const BlockTeam team;
+  const bool judged = iteration % kRound == 0;
+  if (judged) {
+    RememberT{}(team, lane);
+    __syncthreads();
+  }
+  const Shrink shrink = lane.progress->shrink;
+  for (const int i : BlockTeam::share(lane.rows, lane.size))
+    lane.point[i] = shrink.advance(lane.t[i], lane.point[i]);
+  AdvanceRows{}(team, lane);
+  if (judged) JudgeLane{kRound}(team, lane);
+}
 
 template <class Stage>
 __global__ void __launch_bounds__(kMaxTeam, 1)
-    run_lanes(const __grid_constant__ LaneFleet fleet, Stage stage, bool only_running) {
-  const LaneArrays lane(fleet.view, fleet.lanes[blockIdx.x],
-                        fleet.points + blockIdx.x * fleet.view.stride());
-  const bool skipped = only_running && !lane.running();
-  __syncthreads();  // The stage may end the lane.
-  if (!skipped) stage(BlockTeam{}, lane);
+    run_lanes(const __grid_constant__ LaneFleet fleet, Stage stage) {
+  stage(BlockTeam{}, fleet.own());
 }
 
-/// What the CPU fuses into its second product.
-struct ApplyProjection {
-  const float* corrections;
-  Offset stride;
+__global__ void __launch_bounds__(kMaxTeam, 1)
+    follow_products(const __grid_constant__ LaneFleet fleet, int number) {
+  const LaneArrays lane = fleet.own();
+  if (still_running(lane)) end_iteration(lane, number);
+}
 
-  __device__ void operator()(const BlockTeam& /*team*/, const LaneArrays& lane) const {
-    const Shrink shrink = lane.progress->shrink;
-    for (const int i : BlockTeam::share(lane.size)) {
-      const float x = lane.point[i] - corrections[blockIdx.x * stride + i];
-      lane.point[i] = i < lane.rows ? x : shrink.advance(lane.t[i], x);
-    }
+__global__ void __launch_bounds__(kMaxTeam, 1)
+    iterate_alone(const __grid_constant__ LaneFleet fleet, int iterations) {
+  const LaneArrays lane = fleet.own();
+  const BlockMatrix<float> v{lane.metric.projector, padded(lane.rows), lane.rows, lane.size};
+  float* image = fleet.images + blockIdx.x * fleet.view.row_stride();
+  for (int iteration = 1; iteration <= iterations && still_running(lane); ++iteration) {
+    v.multiply(lane.point, [&](int i, float sum) { image[i] = sum; });
+    v.multiply_transposed(image, [&](int j, float sum) { lane.point[j] -= sum; });
+    end_iteration(lane, iteration);
   }
-};
+}
 
 class CudaSplitting final : public SplittingEngine {
  public:
   CudaSplitting(Memory& memory, const Device& device, const Shape& shape, int jobs)
       : device_(&device),
-        fleet_{{{shape}}, nullptr, nullptr},
+        fleet_{{{shape}}, nullptr, nullptr, nullptr},
         on_device_(memory, jobs),
         points_(memory, jobs * fleet_.view.stride()),
-        corrections_(memory, points_.size()),
         images_(memory, jobs * fleet_.view.row_stride()) {}
 
-  std::vector<float> lay_out(std::vector<float> v, int /*rows*/, int /*length*/) const override {
-    return v;
+  std::vector<float> lay_out(std::vector<float> v, int rows, int length) const override {
+    std::vector<float> aligned(Offset{padded(rows)} * length);
+    for (Offset j = 0; j < length; ++j) std::copy_n(&v[j * rows], rows, &aligned[j * padded(rows)]);
+    return aligned;
   }
 
   void run(const SplittingView& view, std::span<const Lane> lanes, const LaneTask& task) override {
+    const NvtxRange range("splitting");
     take(view, lanes);
-    std::visit([&](const auto& stage) { each(stage, false); }, task);
+    std::visit([&](const auto& stage) { each(stage); }, task);
   }
 
   void advance(const SplittingView& view, std::span<const Lane> lanes, int rounds) override {
     const NvtxRange range("splitting");
     take(view, lanes);
-    run_rounds(*this, view, rounds);
+    each(Reflect{static_cast<int>(view.stride())});
+    const bool last_lanes =
+        rounds > kLooks.back() && std::ssize(lanes) <= kLastLanesEach * device_->multiprocessors();
+    const int together =
+        last_lanes || are_better_alone(lanes) ? 0 : smaller(rounds, kMostRoundsTogether);
+    for (int iteration = 1; iteration <= together * kRound; ++iteration) {
+      project();
+      launch(follow_products, iteration);
+    }
+    if (rounds == together) return;
+    const NvtxRange last("last lanes");
+    launch(iterate_alone, (rounds - together) * kRound);
   }
 
-  /// Lanes that have settled are multiplied until the next look, so looks come ever more rarely.
-  int rounds_after(int done) const override { return larger(kFirstRounds, done); }
-
-  template <class Stage>
-  void each(const Stage& stage, bool only_running = true) {
-    const Shape& shape = fleet_.view.batch.shape;
-    device_->launch("a splitting stage", run_lanes<Stage>, dim3(lanes_.size()),
-                    team_size(shape.rows + shape.columns), fleet_, stage, only_running);
-  }
-
-  void project() {
-    const auto stride = static_cast<int>(fleet_.view.stride());
-    const auto row_stride = static_cast<int>(fleet_.view.row_stride());
-    const float one = 1;
-    const float zero = 0;
-    for_each_group(lanes_, static_cast<int>(lanes_.size()), [&](Offset first, int count) {
-      const MetricView& metric = lanes_[first].metric;
-      const int length = metric.rows + lanes_[first].columns;
-      float* images = images_.data() + first * row_stride;
-      check(cublasSgemm(device_->blas(), CUBLAS_OP_N, CUBLAS_OP_N, metric.rows, count, length, &one,
-                        metric.projector, metric.rows, points_.data() + first * stride, stride,
-                        &zero, images, row_stride),
-            "cublasSgemm");
-      check(cublasSgemm(device_->blas(), CUBLAS_OP_T, CUBLAS_OP_N, length, count, metric.rows, &one,
-                        metric.projector, metric.rows, images, row_stride, &zero,
-                        corrections_.data() + first * stride, stride),
-            "cublasSgemm");
-    });
-    each(ApplyProjection{corrections_.data(), stride});
+  int rounds_after(int done, std::span<const Lane> lanes) const override {
+    const auto* look = std::ranges::upper_bound(kLooks, done);
+    return look == kLooks.end() || are_better_alone(lanes) ? INT_MAX : *look - done;
   }
 
  private:
-  /// About what a lane of a noisy loop needs.
-  static constexpr int kFirstRounds = 6;
+  /// The rounds after which the host drops the lanes that have settled, which are multiplied until
+  /// then. A noisy loop needs about six. With the first and the last, a step waits four times.
+  static constexpr std::array kLooks = {6, 10};
+  /// After the last look, most lanes are about to settle. So this many for each multiprocessor go
+  /// on alone, and only more than that are multiplied together, for some rounds more.
+  static constexpr long kLastLanesEach = 4;
+  static constexpr int kMostRoundsTogether = 20;
+
+  /// A block takes about as long over its own products as the calls for two metrics do.
+  bool are_better_alone(std::span<const Lane> lanes) const {
+    long metrics = 0;
+    for_each_group(lanes, INT_MAX, [&](int /*first*/, int /*count*/) { ++metrics; });
+    return 2 * std::ssize(lanes) <= larger(metrics, 2L) * device_->multiprocessors();
+  }
 
   void take(const SplittingView& view, std::span<const Lane> lanes) {
     device_->select();
     lanes_ = lanes;
     on_device_.write(lanes);
-    fleet_ = {view, on_device_.data(), points_.data()};
+    fleet_ = {view, on_device_.data(), points_.data(), images_.data()};
+  }
+
+  template <class Argument>
+  void launch(void (*kernel)(LaneFleet, Argument), const Argument& argument) const {
+    const Shape& shape = fleet_.view.batch.shape;
+    device_->launch("a splitting stage", kernel, dim3(lanes_.size()),
+                    team_size(shape.rows + shape.columns), fleet_, argument);
+  }
+  template <class Stage>
+  void each(const Stage& stage) const {
+    launch(run_lanes<Stage>, stage);
+  }
+
+  void project() const {
+    const NvtxRange range("projections");
+    const auto stride = static_cast<int>(fleet_.view.stride());
+    const auto row_stride = static_cast<int>(fleet_.view.row_stride());
+    const float one = 1;
+    const float minus_one = -1;
+    const float zero = 0;
+    for_each_group(lanes_, INT_MAX, [&](Offset first, int count) {
+      const MetricView& metric = lanes_[first].metric;
+      const int length = metric.rows + lanes_[first].columns;
+      float* points = points_.data() + first * stride;
+      float* images = images_.data() + first * row_stride;
+      check(cublasSgemm(device_->blas(), CUBLAS_OP_N, CUBLAS_OP_N, metric.rows, count, length, &one,
+                        metric.projector, padded(metric.rows), points, stride, &zero, images,
+                        row_stride),
+            "cublasSgemm");
+      check(cublasSgemm(device_->blas(), CUBLAS_OP_T, CUBLAS_OP_N, length, count, metric.rows,
+                        &minus_one, metric.projector, padded(metric.rows), images, row_stride, &one,
+                        points, stride),
+            "cublasSgemm");
+    });
   }
 
   const Device* device_;
@@ -111,7 +177,6 @@ class CudaSplitting final : public SplittingEngine {
   std::span<const Lane> lanes_;
   Buffer<Lane> on_device_;
   Buffer<float> points_;
-  Buffer<float> corrections_;  ///< VᵀV · point.
   Buffer<float> images_;
 };
 

@@ -10,4 +10,10 @@ class NoDevice : public BackendError {
   using BackendError::BackendError;
 };
 
+/// The one failure that leaves the device usable.
+class OutOfDeviceMemory : public BackendError {
+ public:
+  using BackendError::BackendError;
+};
+
 }  // namespace deepcgs::detail

@@ -1,0 +1,36 @@
+#pragma once
+
+// Adds each instance's outer products to its KKT matrix, or folds them into its factor. The vectors
+// of a chunk of instances are written out, scaled, and the heavy work is left to cuBLAS.
+
+#include <span>
+
+#include "kernels/base/cuda/handles.cuh"
+#include "kernels/base/memory.hpp"
+#include "kernels/solver/interior_point/cuda/fleet.cuh"
+
+namespace deepcgs::detail {
+
+class Assembly {
+ public:
+  /// The most instances that are worth holding at a time, and the memory that each takes.
+  static int full_chunk(const Device& device) { return 2 * device.multiprocessors(); }
+  static std::size_t bytes_each(const Shape& shape);
+
+  Assembly() = default;
+  Assembly(Memory& memory, const Device& device, const Shape& shape, int chunk);
+
+  /// For the berths from place `first` on, which are in order of their vectors.
+  void add_outer_products(const Fleet& fleet, int first, std::span<const Berth> berths) const;
+  /// By Householder reflections, into the factor of the base. It is several times slower than
+  /// assembly and Cholesky, and resolves twice as many digits.
+  void fold_in_outer_products(const Fleet& fleet, int first, std::span<const Berth> berths) const;
+
+ private:
+  const Device* device_ = nullptr;
+  int chunk_ = 0;
+  Buffer<double> vectors_;
+  Buffer<double> panels_;
+};
+
+}  // namespace deepcgs::detail

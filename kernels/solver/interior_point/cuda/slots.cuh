@@ -1,0 +1,118 @@
+#pragma once
+
+// The memory of the instances in flight. It grows with the jobs that are open at once.
+
+#include <algorithm>
+#include <string>
+
+#include "kernels/solver/interior_point/cuda/assembly.cuh"
+
+namespace deepcgs::detail {
+
+class Slots {
+ public:
+  /// Points the fleet at its arrays, and does so again whenever they grow.
+  Slots(Memory& memory, const Device& device, Fleet& fleet, int jobs)
+      : memory_(&memory), device_(&device), fleet_(&fleet), most_(std::min(jobs, kMaxSlots)) {
+    reserve(1);
+  }
+
+  std::size_t bytes_each() const {
+    const Shape& shape = fleet_->batch.shape;
+    return sizeof(double) * (Instance::work_size(shape) + fleet_->kkt_size() + staging_size()) +
+           sizeof(int) * (shape.stride() + 1) + sizeof(Progress) + sizeof(Berth) + sizeof(void*);
+  }
+
+  /// Makes room for that many, or for as many as fit. What the slots held is lost.
+  void reserve(int wanted) {
+    if (std::min(wanted, most_) <= fleet_->slots) return;
+    arrays_ = {};
+    fleet_->slots = 0;
+    // A little to spare, since cudaFree stalls the device.
+    int count = std::clamp(wanted + wanted / 4, 1, std::max(most_, 1));
+    const std::size_t room = memory_->available_bytes() / 10 * kTenthsForSlots;
+    while (count > 1 && bytes_for(count) > room) most_ = count -= (count + 15) / 16;
+    // Another process may take memory at any time, so a failure is met by asking for half.
+    for (;; most_ = count /= 2) {
+      try {
+        return allocate(count);
+      } catch (const OutOfDeviceMemory&) {
+        if (count == 1)
+          throw OutOfDeviceMemory("the GPU has no room for one instance, which needs " +
+                                  std::to_string((bytes_for(1) >> 20) + 1) + " MiB");
+      }
+    }
+  }
+
+  const Buffer<Berth>& berths() const { return arrays_.berths; }
+  const Buffer<Progress>& progress() const { return arrays_.progress; }
+  double** kkt_table() const { return arrays_.kkt_table.data(); }
+  const Assembly& assembly() const { return arrays_.assembly; }
+
+ private:
+  /// Many of the libraries' batched kernels stop here.
+  static constexpr int kMaxSlots = 65535;
+  /// Of the free memory. The libraries take some of their own, on their first calls.
+  static constexpr std::size_t kTenthsForSlots = 8;
+
+  struct Arrays {
+    Buffer<Berth> berths;
+    Buffer<double> kkt;
+    Buffer<double*> kkt_table;
+    Buffer<int> factor_info;
+    Buffer<Progress> progress;
+    Buffer<double> work;
+    Buffer<int> picks;
+    Buffer<double> staging;
+    Assembly assembly;
+  };
+
+  Offset staging_size() const { return Offset{2} * kOperators * fleet_->staging_height(); }
+
+  /// Small instances may go in larger chunks, which saves calls and costs little memory.
+  int chunk_for(int count) const {
+    constexpr std::size_t kBytesEach = 2 << 20;
+    const std::size_t own = Assembly::bytes_each(fleet_->batch.shape);
+    return static_cast<int>(std::min<std::size_t>(
+        count, Assembly::full_chunk(*device_) * std::max<std::size_t>(kBytesEach / own, 1)));
+  }
+
+  std::size_t bytes_for(int count) const {
+    return count * bytes_each() + chunk_for(count) * Assembly::bytes_each(fleet_->batch.shape);
+  }
+
+  void allocate(std::size_t count) {
+    Memory& memory = *memory_;
+    Fleet& fleet = *fleet_;
+    const Shape& shape = fleet.batch.shape;
+    arrays_ = {{memory, count},
+               {memory, count * fleet.kkt_size()},
+               {memory, count},
+               {memory, count},
+               {memory, count},
+               {memory, count * Instance::work_size(shape)},
+               {memory, count * shape.stride()},
+               {memory, count * staging_size()},
+               {memory, *device_, shape, chunk_for(static_cast<int>(count))}};
+    std::vector<double*> table;
+    for (std::size_t k = 0; k < count; ++k)
+      table.push_back(arrays_.kkt.data() + k * fleet.kkt_size());
+    arrays_.kkt_table.write(table);
+    fleet.slots = static_cast<int>(count);
+    fleet.berths = arrays_.berths.data();
+    fleet.kkt = arrays_.kkt.data();
+    fleet.factor_info = arrays_.factor_info.data();
+    fleet.progress = arrays_.progress.data();
+    fleet.work = arrays_.work.data();
+    fleet.picks = arrays_.picks.data();
+    fleet.staging = arrays_.staging.data();
+  }
+
+  Memory* memory_;
+  const Device* device_;
+  Fleet* fleet_;
+  int most_;  ///< Lowered once memory has run out.
+  Arrays arrays_;
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,42 @@
+// Programs of one shape on different data, whose loops share a batch.
+
+#include "src/control/methods/qp_program.hpp"
+
+namespace deepcgs::detail {
+
+namespace {
+
+class JoinedProgram final : public QpProgram {
+ public:
+  explicit JoinedProgram(std::vector<std::shared_ptr<const Program>> parts)
+      : QpProgram(dynamic_cast<const QpProgram&>(*parts.front())), parts_(std::move(parts)) {
+    std::vector<std::shared_ptr<const MatrixSet>> sets;
+    for (std::size_t k = 0; k < parts_.size(); ++k) {
+      sets.push_back(part(k).matrices());
+      spans_.insert(spans_.end(), part(k).input_spans().begin(), part(k).input_spans().end());
+    }
+    use_matrices(std::make_shared<MatrixSet>(std::move(sets)));
+  }
+
+  bool condenses() const override { return parts_.front()->condenses(); }
+  std::span<const double> input_spans() const override { return spans_; }
+  void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const override {
+    const int each = dimensions().regions * dimensions().slices;
+    part(slice / each).read_variables(slice % each, variables, plan);
+  }
+
+ private:
+  const QpProgram& part(std::size_t k) const { return dynamic_cast<const QpProgram&>(*parts_[k]); }
+
+  std::vector<std::shared_ptr<const Program>> parts_;
+  std::vector<double> spans_;
+};
+
+}  // namespace
+
+std::shared_ptr<const Program> join_programs(std::vector<std::shared_ptr<const Program>> parts) {
+  if (parts.size() == 1) return parts.front();
+  return std::make_shared<JoinedProgram>(std::move(parts));
+}
+
+}  // namespace deepcgs::detail

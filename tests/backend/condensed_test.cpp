@@ -1,0 +1,104 @@
+// The condensed path falls back on the general ones, so these tests check that it did the work.
+
+#include "deepcgs/study.hpp"
+#include "tests/support/fixtures.hpp"
+
+namespace deepcgs::test {
+namespace {
+
+class Condensed : public OnBackend {};
+
+TEST_F(Condensed, SettlesTheStepsOfALoopThatKeepsChangingItsBounds) {
+  for (const bool moving_bounds : {false, true}) {
+    SmallProblem problem(2);
+    problem.options.norm = Norm::l2;
+    problem.options.horizon = 12;
+    problem.options.tuning.y_max = 0.3;
+    problem.options.tuning.y_penalty = 2;
+    if (moving_bounds) {
+      problem.options.relative_outputs = {1};
+      problem.options.tuning.du_max = 1.7;
+    }
+    problem.options.solver = {};
+    Controller judge(problem.records, problem.options);
+    problem.options.solver = tested_settings();
+    Controller controller(problem.records, problem.options);
+    Query query = problem.query();
+    controller.reset(query.u_ini, query.y_ini);
+    VectorXd u = VectorXd::Zero(2);
+    int saturated = 0;
+    int condensed = 0;
+    for (int k = 0; k < 100; ++k) {
+      if (k % 7 == 0) query.reference = 3 * problem.dice.matrix(1, 2);
+      const VectorXd y = problem.plant.step(u);
+      for (const auto& [window, sample] : {std::pair{&query.u_ini, u}, {&query.y_ini, y}}) {
+        window->topRows(window->rows() - 1) = window->bottomRows(window->rows() - 1).eval();
+        window->bottomRows(1) = sample.transpose();
+      }
+      const Step step = controller.step(u, y, query.reference);
+      ASSERT_EQ(step.status, Status::solved);
+      condensed += step.path == Path::condensed ? 1 : 0;
+      if (k % 10 == 0) {
+        EXPECT_LT(distance(step.u.transpose(), judge.solve(query).u.row(0)), 1e-5) << k;
+      }
+      u = step.u;
+      saturated += u.cwiseAbs().maxCoeff() > 0.7999 ? 1 : 0;
+    }
+    EXPECT_GT(saturated, 20);
+    // A rate limit between two bounds that are met depends on them, and such a step is passed on.
+    EXPECT_GE(condensed, moving_bounds ? 75 : 100);
+  }
+}
+
+TEST_F(Condensed, FollowsATuningThatChangesBetweenSteps) {
+  SmallProblem problem(5);
+  problem.options.norm = Norm::l2;
+  Controller controller(problem.records, problem.options);
+  const Query query = problem.query();
+  for (const double lambda : {1.0, 30.0, 0.2}) {
+    Tuning tuning = controller.tuning();
+    tuning.lambda_g = lambda;
+    controller.set_tuning(tuning);
+    controller.reset();
+    const Step step = controller.step(query.u_ini.row(0), query.y_ini.row(0), query.reference);
+    Query held = query;
+    held.u_ini.rowwise() = query.u_ini.row(0);
+    held.y_ini.rowwise() = query.y_ini.row(0);
+    EXPECT_EQ(step.path, Path::condensed);
+    EXPECT_LT(distance(step.u.transpose(), controller.solve(held).u.row(0)), 1e-5) << lambda;
+  }
+}
+
+// The band's steps are not condensed, and each ship reaches them at its own time.
+TEST_F(Condensed, ShipsThatCrossABandAtDifferentTimesMatchTheGeneralPaths) {
+  const Scratch scratch;
+  const auto run = [&](const char* name, BackendKind backend, const char* active_set) {
+    return run_study(
+        DEEPCGS_SOURCE_DIR "/examples/coast.toml",
+        {.out = scratch / name,
+         .overrides = {"controller.t_ini=3", "controller.horizon=8", "data.samples=60",
+                       "controller.norm=l2", "controller.lambda_g=[1, 1, 1, 2, 5]",
+                       "scenario.duration=2.5", "schedule.blend_time=0.4",
+                       "schedule.hysteresis=0.005", "schedule.band=0.01", "monte_carlo.runs=4",
+                       "monte_carlo.sensor_noise=1e-5", "monte_carlo.process_noise.r=1e-6",
+                       "monte_carlo.initial_state.U={min=11.52,max=11.58}", active_set},
+         .backend = backend});
+  };
+  run("cpu", BackendKind::cpu, "controller.active_set=false");
+  const StudyResult actual = run("tested", tested_settings().backend, "controller.active_set=true");
+  EXPECT_EQ(column(actual.summary, "unsolved_steps").sum(), 0);
+  EXPECT_EQ(column(actual.summary, "switches").sum(), 4);
+  for (int k = 0; k < 4; ++k) {
+    const std::string file = "/trajectories/" + std::to_string(k) + ".csv";
+    const auto difference = [&](const char* name) {
+      return distance(column(scratch / ("cpu" + file), name),
+                      column(scratch / ("tested" + file), name));
+    };
+    EXPECT_LT(difference("delta"), 1e-4);
+    EXPECT_LT(difference("psi"), 1e-7);
+    EXPECT_EQ(difference("region") + difference("slice") + difference("blend"), 0);
+  }
+}
+
+}  // namespace
+}  // namespace deepcgs::test
