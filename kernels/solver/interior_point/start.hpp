@@ -153,6 +153,7 @@ DEEPCGS_HD void adopt_guess(const Team& team, const Instance& in, Progress& prog
     }
     tie_multipliers(in, i);
   }
+  if (!team.leads()) return;
   progress.phase = Phase::iterating;
   progress.mu = mu;
 }

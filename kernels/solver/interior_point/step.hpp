@@ -93,15 +93,17 @@ struct ChooseCentring {
 struct TakeStep {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
-    Progress progress = *in.progress;
-    ++progress.iterations;
-    progress.stepped = !progress.rejected && progress.phase == Phase::iterating;
-    if (progress.stepped) {
+    // It is changed in place, since a copy would take a GPU's registers for the whole stage.
+    Progress& progress = *in.progress;
+    const bool stepped = !progress.rejected && progress.phase == Phase::iterating;
+    if (stepped) {
       advance(team, in, progress);
     } else if (!progress.rejected) {
       adopt_guess(team, in, progress);
     }
-    publish(team, in.progress, progress);
+    if (!team.leads()) return;
+    ++progress.iterations;
+    progress.stepped = stepped;
   }
 
  private:
@@ -127,13 +129,16 @@ struct TakeStep {
       largest_x = larger(largest_x, fabs(in[kStepX][i]));
       largest_multiplier = larger(largest_multiplier, fabs(in[kStepMultiplier][i]));
     }
+    largest_x = team.max(largest_x);
+    largest_multiplier = team.max(largest_multiplier);
+    if (!team.leads()) return;
     progress.step = length;
     progress.short_steps = length < kShortStep ? progress.short_steps + 1 : 0;
     progress.remaining *= 1 - length;
     const double barrier = kBarrierShare * smaller(progress.mu, 1.0);
-    relax(progress.primal_regularisation, team.max(largest_x), progress.dual_norm,
+    relax(progress.primal_regularisation, largest_x, progress.dual_norm,
           larger(barrier, kDualNoise * progress.dual_size));
-    relax(progress.dual_regularisation, team.max(largest_multiplier), progress.primal_norm,
+    relax(progress.dual_regularisation, largest_multiplier, progress.primal_norm,
           larger(barrier, kPrimalNoise * progress.primal_floor));
   }
 
