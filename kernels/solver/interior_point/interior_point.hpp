@@ -13,7 +13,21 @@
 
 namespace deepcgs::detail {
 
-inline void ignore_round(int /*round*/) {}
+/// One round of a Newton solve, which corrects the step and measures what it still misses.
+template <ReducedKkt Form, class Engine>
+struct NewtonRound {
+  Engine& engine;
+  bool corrector;
+
+  void operator()(int round) const {
+    engine.solve_reduced();
+    engine.each(ChooseDirection<Form>{round});
+    Form::multiply_direction(engine, round > 0);
+    engine.each(CorrectStep<Form>{});
+    Form::multiply_step(engine, true);
+    engine.each(MeasureNewtonError<Form>{round + 1, corrector});
+  }
+};
 
 /// A back end's side of the interior-point method. It holds the instances in flight, and each call
 /// acts on all of them that are still active.
@@ -27,7 +41,7 @@ concept InteriorPointEngine = ReducedKkt<Form> && requires(Engine& engine, Vecto
   engine.factorise(Form{});  // Adds the outer products first. Sets `rejected` on a breakdown.
   engine.solve_reduced();    // Instance::reduced() ← the matrix's inverse times itself.
   // Runs the rounds from 1 on, for each instance for as long as it is refining.
-  engine.while_refining(&ignore_round);
+  engine.while_refining(NewtonRound<Form, Engine>{engine, true});
   { engine.retire_finished() } -> std::same_as<int>;  // Returns how many go on.
   { engine.first_progress() } -> std::same_as<Progress>;
 };
@@ -48,14 +62,7 @@ inline void print_iteration(const Progress& progress) {
 
 template <ReducedKkt Form, InteriorPointEngine<Form> Engine>
 void solve_newton_system(Engine& engine, bool corrector) {
-  const auto correct = [&](int round) {
-    engine.solve_reduced();
-    engine.each(ChooseDirection<Form>{round});
-    Form::multiply_direction(engine, round > 0);
-    engine.each(CorrectStep<Form>{});
-    Form::multiply_step(engine, true);
-    engine.each(MeasureNewtonError<Form>{round + 1, corrector});
-  };
+  const NewtonRound<Form, Engine> correct{engine, corrector};
   engine.each(PoseNewtonSystem<Form>{corrector});
   Form::multiply_step(engine, false);
   engine.each(MeasureNewtonError<Form>{0, corrector});

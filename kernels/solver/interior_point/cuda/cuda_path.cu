@@ -107,7 +107,7 @@ class CudaInteriorPoint final : public SolverPath {
 
   /// Few instances need these rounds, and each needs its own number, so its block runs them alone.
   template <class Round>
-  [[maybe_unused]] void while_refining(const Round& run) {
+  void while_refining(const Round& run) {
     in_loop_ = true;
     add({Order::kWhileRefining}, kTriangularSolves);
     const int head = script_.count - 1;
