@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import deepc_sweep
+import qp_families
 import qp_sets
 
 
@@ -23,6 +24,7 @@ def main() -> int:
     if arguments.data is None:
         print("The public QP sets are skipped: give --data, or set DEEPCGS_TEST_DATA.")
     met = arguments.data is None or qp_sets.run(arguments.data)
+    met &= qp_families.run(arguments.seed)
     met &= deepc_sweep.run(arguments.seed, arguments.steps)
     print("All targets that were run are met." if met else "A target is MISSED.")
     return 0 if met else 1

@@ -14,4 +14,4 @@ install(EXPORT deepcgs_targets NAMESPACE deepcgs:: FILE deepcgsTargets.cmake DES
 configure_package_config_file(cmake/deepcgsConfig.cmake.in deepcgsConfig.cmake INSTALL_DESTINATION ${package_folder})
 write_basic_package_version_file(deepcgsConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES ${PROJECT_BINARY_DIR}/deepcgsConfig.cmake ${PROJECT_BINARY_DIR}/deepcgsConfigVersion.cmake
-  DESTINATION ${package_folder})
+  cmake/system_libraries.cmake DESTINATION ${package_folder})

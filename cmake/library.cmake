@@ -1,5 +1,6 @@
 # The library is built in parts, so that the tests can link the same objects to an emulated GPU.
-set(deepcgs_links fmt::fmt tomlplusplus::tomlplusplus ${MATIO_LIBRARY} ${MUPARSER_LIBRARY} Threads::Threads)
+set(deepcgs_links fmt::fmt tomlplusplus::tomlplusplus deepcgs::matio deepcgs::muparser deepcgs::zip deepcgs::hdf5
+  ZLIB::ZLIB pugixml::pugixml Threads::Threads)
 set(deepcgs_objects)
 
 macro(deepcgs_part name)
@@ -27,12 +28,11 @@ deepcgs_part(kernels ${hot_sources} src/backend/backend.cpp src/backend/choice.c
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS src/options/*.cpp src/data/*.cpp src/solver/*.cpp src/control/*.cpp src/sim/*.cpp)
 deepcgs_part(core ${core_sources})
-target_include_directories(deepcgs_core SYSTEM PRIVATE ${MATIO_INCLUDE_DIR} ${DATE_INCLUDE_DIR})
+target_include_directories(deepcgs_core SYSTEM PRIVATE ${DATE_INCLUDE_DIR})
 target_compile_options(deepcgs_core PRIVATE $<$<CONFIG:Release>:-O2>)
 
 file(GLOB_RECURSE study_sources CONFIGURE_DEPENDS src/study/*.cpp)
 deepcgs_part(study ${study_sources})
-target_include_directories(deepcgs_study SYSTEM PRIVATE ${MUPARSER_INCLUDE_DIR})
 deepcgs_compile_quickly(deepcgs_study)
 
 add_library(deepcgs STATIC ${deepcgs_objects} src/backend/cuda_loader.cpp)

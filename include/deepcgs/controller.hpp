@@ -144,7 +144,7 @@ class Controller {
   /// 1 without a schedule, and for the methods that use all the data at once.
   int regions() const;
   /// What the constructor found: a line for each slice whose data are not persistently exciting,
-  /// and the reason for a fall back from the GPU. The library itself prints none of them.
+  /// and why `auto` keeps its loop on the CPU. The library itself prints none of them.
   const std::vector<std::string>& warnings() const;
 
  private:

@@ -9,8 +9,12 @@
 
 namespace deepcgs {
 
+/// What comes first in a date such as 03/04/2026.
+enum class DateOrder { automatic, day_first, month_first };
+
 /// Which columns of a file to read. A column is given by its name, in any case and spacing, or by
-/// its number from 1, as in "3".
+/// its number from 1, as in "3". Where names are numbers too, "'3'" is the name and "#3" the
+/// number.
 struct LogOptions {
   /// In the order in which they become the columns of Record::u and Record::y.
   std::vector<std::string> inputs{};
@@ -23,6 +27,11 @@ struct LogOptions {
   /// '.' or ',', for a file in which a number such as 1,234 could be read in two ways. With 0 the
   /// reader works it out, and refuses to guess where it cannot.
   char decimal = 0;
+  /// By default the dates themselves settle it, or else the steps between them. Where neither does,
+  /// the time column is refused.
+  DateOrder date_order = DateOrder::automatic;
+  /// Of an .xlsx workbook. By default it is the first that holds a table.
+  std::string sheet{};
 };
 
 /// A file's data, ready for a Controller or for check_data().
@@ -40,9 +49,9 @@ struct Log {
   std::vector<std::string> warnings;
 };
 
-/// Reads a text table or a MATLAB file, and works out its encoding, separator and header;
-/// docs/logs.md lists the forms. Throws InputError, with the file and the line, for one that cannot
-/// be read or could be read in two ways.
+/// Reads a text table, a workbook or a MATLAB file, and works out its encoding, separator and
+/// header; docs/logs.md lists the forms. Throws InputError, with the file and the line, for one
+/// that cannot be read or could be read in two ways.
 Log read_log(const std::filesystem::path& path, const LogOptions& options);
 
 }  // namespace deepcgs

@@ -4,9 +4,9 @@
 //
 //   minimise ½ xᵀP x + qᵀx   subject to l ≤ A x ≤ u
 //
-// P is symmetric and positive semidefinite, and may be singular. Give the whole of it, not one
-// triangle. A row with l = u is an equality. Rows may be zero or dependent, and there may be none.
-// A bound that is infinite, or 9e19 or more in size, is absent.
+// P is symmetric and positive semidefinite up to its rounding, and may be singular. Give the whole
+// of it, not one triangle. A row with l = u is an equality. Rows may be zero or dependent, and
+// there may be none. A bound that is infinite, or 9e19 or more in size, is absent.
 
 #include <vector>
 

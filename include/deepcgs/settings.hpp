@@ -78,7 +78,8 @@ enum class KktForm {
 
 /// Where to compute.
 enum class BackendKind {
-  /// CUDA where a GPU is usable, and otherwise the CPU, with a warning that says why.
+  /// CUDA where a GPU is usable and promises to be faster for the work, and otherwise the CPU. A
+  /// warning says why.
   automatic,
   /// A result is the same, bit for bit, whatever the batch around it and the number of threads.
   cpu,

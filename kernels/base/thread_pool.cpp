@@ -1,10 +1,17 @@
 #include "kernels/base/thread_pool.hpp"
 
 #include <sched.h>
+#include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
+#include <condition_variable>
+#include <exception>
+#include <mutex>
 #include <system_error>
+#include <thread>
 #include <utility>
+#include <vector>
 
 namespace deepcgs::detail {
 
@@ -15,18 +22,48 @@ int resolve_threads(int threads) {
   return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
 }
 
-ThreadPool::ThreadPool(int threads) {
+class ThreadPool::Threads {
+ public:
+  explicit Threads(int threads);
+  Threads(const Threads&) = delete;
+  Threads& operator=(const Threads&) = delete;
+  ~Threads();
+
+  /// False in the child of a fork, which has none of them.
+  bool exist() const { return process_ == getpid(); }
+  void run(int count, const void* body, Call call);
+
+ private:
+  void serve(int thread);
+  void drain(int thread);
+
+  pid_t process_ = getpid();
+  std::vector<std::thread> workers_;
+  std::mutex mutex_;
+  std::condition_variable started_;
+  std::condition_variable finished_;
+  std::atomic<int> next_{0};
+  int count_ = 0;
+  int busy_ = 0;
+  long generation_ = 0;
+  bool stopping_ = false;
+  const void* body_ = nullptr;
+  Call call_ = nullptr;
+  std::exception_ptr failure_;
+};
+
+ThreadPool::Threads::Threads(int threads) {
   workers_.reserve(std::max(threads, 1));
   for (int thread = 1; thread < threads; ++thread) {
     try {
-      workers_.emplace_back(&ThreadPool::serve, this, thread);
+      workers_.emplace_back(&Threads::serve, this, thread);
     } catch (const std::system_error&) {
       break;  // Results do not depend on the count, so fewer threads will do.
     }
   }
 }
 
-ThreadPool::~ThreadPool() {
+ThreadPool::Threads::~Threads() {
   {
     const std::lock_guard lock(mutex_);
     stopping_ = true;
@@ -35,11 +72,7 @@ ThreadPool::~ThreadPool() {
   for (std::thread& worker : workers_) worker.join();
 }
 
-void ThreadPool::run_erased(int count, const void* body, Call call) {
-  if (workers_.empty() || count <= 1) {
-    for (int index = 0; index < count; ++index) call(body, 0, index);
-    return;
-  }
+void ThreadPool::Threads::run(int count, const void* body, Call call) {
   {
     const std::lock_guard lock(mutex_);
     body_ = body;
@@ -56,7 +89,7 @@ void ThreadPool::run_erased(int count, const void* body, Call call) {
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 
-void ThreadPool::serve(int thread) {
+void ThreadPool::Threads::serve(int thread) {
   std::unique_lock lock(mutex_);
   for (long served = 0;; served = generation_) {
     started_.wait(lock, [&] { return stopping_ || generation_ != served; });
@@ -68,7 +101,7 @@ void ThreadPool::serve(int thread) {
   }
 }
 
-void ThreadPool::drain(int thread) {
+void ThreadPool::Threads::drain(int thread) {
   try {
     for (int index = next_++; index < count_; index = next_++) call_(body_, thread, index);
   } catch (...) {
@@ -76,6 +109,28 @@ void ThreadPool::drain(int thread) {
     if (!failure_) failure_ = std::current_exception();
     next_ = count_;
   }
+}
+
+ThreadPool::ThreadPool(int threads)
+    : size_(std::max(threads, 1)),
+      threads_(size_ > 1 ? std::make_unique<Threads>(size_) : nullptr) {}
+
+ThreadPool::~ThreadPool() { abandon_if_forked(); }
+
+// Their mutex may be held for ever, and they cannot be joined.
+void ThreadPool::abandon_if_forked() {
+  if (threads_ && !threads_->exist())
+    static_cast<void>(threads_.release());  // NOLINT(bugprone-unused-return-value)
+}
+
+void ThreadPool::run_erased(int count, const void* body, Call call) {
+  if (size_ == 1 || count <= 1) {
+    for (int index = 0; index < count; ++index) call(body, 0, index);
+    return;
+  }
+  abandon_if_forked();
+  if (!threads_) threads_ = std::make_unique<Threads>(size_);
+  threads_->run(count, body, call);
 }
 
 }  // namespace deepcgs::detail

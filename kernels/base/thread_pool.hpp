@@ -1,18 +1,14 @@
 #pragma once
 
-#include <atomic>
-#include <condition_variable>
-#include <exception>
-#include <mutex>
-#include <thread>
-#include <vector>
+#include <memory>
 
 namespace deepcgs::detail {
 
 /// The cores that this process may run on, if `threads` is zero.
 int resolve_threads(int threads);
 
-/// Hands out indices to its threads and to the caller's. A run allocates nothing.
+/// Hands out indices to its threads and to the caller's. A run allocates nothing. After a fork, the
+/// child's first run starts threads of its own.
 class ThreadPool {
  public:
   explicit ThreadPool(int threads);
@@ -20,7 +16,7 @@ class ThreadPool {
   ThreadPool& operator=(const ThreadPool&) = delete;
   ~ThreadPool();
 
-  int size() const { return static_cast<int>(workers_.size()) + 1; }
+  int size() const { return size_; }
 
   /// Calls body(thread, index) for each index below count. An exception cancels the indices that
   /// have not begun, and is thrown again here.
@@ -34,21 +30,12 @@ class ThreadPool {
  private:
   using Call = void (*)(const void*, int, int);
   void run_erased(int count, const void* body, Call call);
-  void serve(int thread);
-  void drain(int thread);
 
-  std::vector<std::thread> workers_;
-  std::mutex mutex_;
-  std::condition_variable started_;
-  std::condition_variable finished_;
-  std::atomic<int> next_{0};
-  int count_ = 0;
-  int busy_ = 0;
-  long generation_ = 0;
-  bool stopping_ = false;
-  const void* body_ = nullptr;
-  Call call_ = nullptr;
-  std::exception_ptr failure_;
+  void abandon_if_forked();
+
+  class Threads;
+  int size_;
+  std::unique_ptr<Threads> threads_;  ///< Null for a pool of one.
 };
 
 }  // namespace deepcgs::detail

@@ -1,4 +1,5 @@
 #include "python/bindings/bindings.hpp"
+#include "src/control/controller_state.hpp"
 
 namespace deepcgs::python {
 namespace {
@@ -66,6 +67,33 @@ nb::tuple step(SharedController& shared, const Eigen::VectorXd& u, const Eigen::
                         s.blend, name_of(s.trend), to_string(s.path));
 }
 
+using Numbers = std::vector<double>;
+
+/// The windows of inputs and of outputs, and what the loop remembers.
+std::vector<Numbers> loop_state(SharedController& shared) {
+  return shared.use([](Controller& controller) {
+    const detail::ControllerState& state = detail::ControllerState::of(controller);
+    return std::vector{state.u_window, state.y_window,
+                       state.loop ? state.loop->batch->memory() : Numbers()};
+  });
+}
+
+void restore_loop(SharedController& shared, const Numbers& u_window, const Numbers& y_window,
+                  const Numbers& memory) {
+  shared.use([&](Controller& controller) {
+    detail::ControllerState& state = detail::ControllerState::of(controller);
+    const long t_ini = u_window.empty() ? 0 : state.options.t_ini;
+    if (std::ssize(u_window) != t_ini * controller.inputs() ||
+        std::ssize(y_window) != t_ini * controller.outputs())
+      throw InputError("the loop's state does not fit this controller");
+    state.u_window = u_window;
+    state.y_window = y_window;
+    if (memory.empty()) return;
+    if (!state.loop) state.loop = state.make_loop();
+    state.loop->batch->recall(memory);
+  });
+}
+
 }  // namespace
 
 void bind_controller(nb::module_& module) {
@@ -73,6 +101,8 @@ void bind_controller(nb::module_& module) {
       .def("__init__", construct)
       .def("solve", solve)
       .def("step", step)
+      .def("loop_state", loop_state)
+      .def("restore_loop", restore_loop)
       .def("reset",
            [](SharedController& shared) {
              shared.use([](Controller& controller) { controller.reset(); });

@@ -1,22 +1,46 @@
 #include "deepcgs/log.hpp"
 #include "python/bindings/bindings.hpp"
+#include "src/data/formats/text_table.hpp"
 
 namespace deepcgs::python {
 namespace {
 
-nb::tuple read_file(const std::filesystem::path& path, const nb::dict& fields) {
+LogOptions options_of(const nb::dict& fields) {
   LogOptions options;
   read(fields, "inputs", options.inputs);
   read(fields, "outputs", options.outputs);
   read(fields, "signals", options.signals);
   read(fields, "time", options.time);
+  read(fields, "sheet", options.sheet);
   const auto decimal = get<std::string>(fields, "decimal");
   options.decimal = decimal.size() > 1 ? '?' : decimal[0];
-  const Log log = without_gil([&] { return read_log(path, options); });
+  options.date_order = static_cast<DateOrder>(get<int>(fields, "date_order"));
+  return options;
+}
+
+nb::tuple as_row(const Log& log) {
   nb::list records;
   for (const Record& record : log.records) records.append(as_tuple(record));
   return nb::make_tuple(records, log.input_names, log.output_names, log.format, log.sample_time,
                         log.warnings);
+}
+
+nb::tuple read_file(const std::filesystem::path& path, const nb::dict& fields) {
+  const LogOptions options = options_of(fields);
+  return as_row(without_gil([&] { return read_log(path, options); }));
+}
+
+/// A DataFrame comes as its rows with tabs between the cells, so that it is read by the same rules.
+nb::tuple read_frame(const std::vector<std::string>& names, std::string rows,
+                     const nb::dict& fields) {
+  const LogOptions options = options_of(fields);
+  return as_row(without_gil([&] {
+    detail::Table table =
+        detail::parse_rows({"the DataFrame", std::move(rows), options},
+                           {'\t', names.size(), names.size(), 1, {names}, {}, false});
+    table.format = "DataFrame";
+    return detail::select_log(table, options);
+  }));
 }
 
 nb::tuple check(const nb::list& data, int t_ini, int horizon) {
@@ -50,6 +74,7 @@ nb::tuple as_tuple(const Record& record) {
 
 void bind_data(nb::module_& module) {
   module.def("read_log", read_file);
+  module.def("read_frame", read_frame);
   module.def("check_data", check);
 }
 

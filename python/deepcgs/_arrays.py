@@ -41,13 +41,13 @@ def matrix(value: Any, name: str) -> Array:
 
 
 def samples(value: Any, channels: int, name: str) -> Array:
-    """Time along the rows. A number, or a list with one value for each channel, is one sample."""
+    """Time along the rows. A number, or a list or column with one for each channel, is a sample."""
     array = real(value, name)
     if array.ndim == 0:
         return np.full((1, channels), array)
     if array.ndim == 1:
         return array.reshape(-1, 1) if channels == 1 else array.reshape(1, -1)
-    return array
+    return array.T.copy() if array.shape == (channels, 1) else array
 
 
 def choice(value: Any, choices: Sequence[str], name: str) -> int:

@@ -1,5 +1,6 @@
 """The controller."""
 
+import copy
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -23,6 +24,7 @@ from ._options import (
 )
 
 Changes = Mapping[str, Any]
+PICKLE_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -179,7 +181,8 @@ class Controller:
         tuning = tuned({}, picked(locals(), "tuning"))
         data = records(u, y, signals, record_regions, record_trends)
         rules = native_schedule(schedule or Schedule(), tuning)
-        self._native = _core.Controller(data, options | tuning, rules)
+        self._arguments = copy.deepcopy((data, options | tuning, rules))
+        self._native = _core.Controller(*self._arguments)
         self.t_ini = t_ini
         self.horizon = horizon
         self.inputs: int = data[0]["u"].shape[1]
@@ -293,6 +296,19 @@ class Controller:
         ]
         self._native.set_tunings(tunings)
         self._tunings = tunings
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy or a pickle carries on the closed loop by itself, but for its warm start."""
+        state = {name: value for name, value in vars(self).items() if name != "_native"}
+        return {"version": PICKLE_VERSION, "attributes": state, "loop": self._native.loop_state()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] > PICKLE_VERSION:
+            raise InputError("this controller was pickled by a later release; upgrade deepcgs")
+        vars(self).update(state["attributes"])
+        self._native = _core.Controller(*self._arguments)
+        self._native.set_tunings(self._tunings)
+        self._native.restore_loop(*state["loop"])
 
     def _tuning_of(self, region: int | None) -> dict[str, Any]:
         if region is None and self.regions > 1:

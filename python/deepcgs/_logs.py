@@ -4,10 +4,12 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from numbers import Integral
+from typing import Any, Literal
 
 from . import _core
-from ._arrays import Array, records
+from ._arrays import Array, choice, records
+from ._core import InputError
 from ._options import DeepcWarning
 
 Columns = str | int | Sequence[str | int]
@@ -47,34 +49,61 @@ class DataCheck:
     validation_windows: int
 
 
-def _names(columns: Columns) -> list[str]:
+def _names(columns: Any) -> list[str]:
     if isinstance(columns, str):
         return columns.split(",")
-    return [str(columns)] if isinstance(columns, int) else [str(column) for column in columns]
+    return [str(columns)] if isinstance(columns, Integral) else [str(column) for column in columns]
+
+
+def _read_frame(frame: Any, options: dict[str, Any]) -> tuple[Any, ...]:
+    """The index is a last column, by its own name or else as "index"."""
+    names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
+    names.append("index" if frame.index.name is None else str(frame.index.name))
+    table = frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True)
+    table[frame.shape[1]] = frame.index.to_flat_index()
+    for place, column in table.items():
+        if column.dtype.kind in "bf":
+            table[place] = column.to_numpy(dtype=float, na_value=float("nan"))
+        elif column.dtype.kind not in "iuMm":
+            text = column.astype(object).where(column.notna(), "nan").map(str)
+            table[place] = text.str.replace(r"[\t\r\n\"]|^[#%](?![A-Z])", " ", regex=True)
+    rows = table.to_csv(sep="\t", header=False, index=False, na_rep="nan")
+    return _core.read_frame(names, rows, options)
 
 
 def read_log(
-    path: os.PathLike[str] | str,
+    path: os.PathLike[str] | str | Any,
     inputs: Columns,
     outputs: Columns,
     *,
     signals: Columns = (),
-    time: str | int | None = None,
+    time: Columns | None = None,
     decimal: str | None = None,
+    date_order: Literal["auto", "day-first", "month-first"] = "auto",
+    sheet: str | None = None,
 ) -> Log:
-    """Reads a text table or a MATLAB file.
+    """Reads a text table, a workbook, a MATLAB file or a pandas DataFrame.
 
     Columns are names, in any case and spacing, or numbers from 1, as a list or parted by commas.
-    A `time` column reveals gaps and uneven sampling. `decimal` settles an ambiguous mark.
+    A `time` column reveals gaps and uneven sampling; it may be a pair, of dates and of times.
+    `decimal` and `date_order` settle what is ambiguous, and `sheet` picks one of a workbook.
     """
     options = {
         "inputs": _names(inputs),
         "outputs": _names(outputs),
         "signals": _names(signals),
-        "time": "" if time is None else str(time),
+        "time": "" if time is None else ",".join(_names(time)),
         "decimal": decimal or "",
+        "date_order": choice(date_order, ("auto", "day-first", "month-first"), "date_order"),
+        "sheet": sheet or "",
     }
-    found, input_names, output_names, form, sample_time, notes = _core.read_log(path, options)
+    if isinstance(path, str | bytes | os.PathLike):
+        row = _core.read_log(os.fsdecode(path), options)
+    elif hasattr(path, "set_axis") and hasattr(path, "columns"):
+        row = _read_frame(path, options)
+    else:
+        raise InputError(f"path must be a path or a pandas DataFrame, not {type(path).__name__}")
+    found, input_names, output_names, form, sample_time, notes = row
     for note in notes:
         warnings.warn(note, DeepcWarning, stacklevel=2)
     u, y, external = (list(arrays) for arrays in zip(*found, strict=True))

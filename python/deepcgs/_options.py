@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
@@ -33,7 +34,7 @@ TUNING = {option.name: option for option in OPTIONS if option.group == "tuning"}
 
 
 class DeepcWarning(UserWarning):
-    """Weak excitation, a record that was split, or a fall back from the GPU."""
+    """Weak excitation, a record that was split, or why the GPU was not taken."""
 
 
 def require_known(names: Iterable[str], known: Collection[str]) -> None:
@@ -59,7 +60,11 @@ def suggests_keywords(function: Callable[Arguments, Result]) -> Callable[Argumen
 def picked(arguments: Mapping[str, Any], *groups: str) -> dict[str, Any]:
     """Those of a function's arguments that are options of these groups, unless left as `...`."""
     given = {o.name: arguments.get(o.name, ...) for o in OPTIONS if o.group in groups}
-    return {name: value for name, value in given.items() if value is not ...}
+    return {
+        name: value.item() if isinstance(value, np.generic) else value
+        for name, value in given.items()
+        if value is not ...
+    }
 
 
 def tuned(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -28,6 +28,12 @@ class QpResult:
     path: Any = "none"
 
 
+def _without_column_axis(array: Array, length: int) -> Array:
+    """A column of that length, or a batch of them, as vectors. Ones of length 1 stay a batch."""
+    column = array.shape[-2:] == (length, 1) and (length > 1 or array.ndim == 3)
+    return np.ascontiguousarray(array[..., 0]) if column else array
+
+
 @suggests_keywords
 def solve_qp(
     P: Any,
@@ -65,24 +71,32 @@ def solve_qp(
 ) -> QpResult:
     """Minimises ½ xᵀP x + qᵀx subject to l ≤ A x ≤ u.
 
-    P is symmetric and positive semidefinite, and bounds may be infinite or left out. Any argument
-    may carry a leading batch axis. Each solve starts cold, so the settings for warm starts do
-    nothing here.
+    P is symmetric and positive semidefinite, and bounds may be infinite or left out. Without A
+    they bound x itself. A vector may be a column, and any argument may carry a leading batch axis.
+    Each solve starts cold, so the settings for warm starts do nothing here.
     """
     settings = picked(locals(), "solver")
-    linear = np.atleast_1d(real(q, "q"))
-    rows = np.zeros((0, linear.shape[-1])) if A is None else np.atleast_2d(real(A, "A"))
+    curvature = np.atleast_2d(real(P, "P"))
+    linear = _without_column_axis(np.atleast_1d(real(q, "q")), curvature.shape[-1])
+    lower = real(-np.inf if l is None else l, "l")
+    upper = real(np.inf if u is None else u, "u")
+    if A is not None:
+        rows = np.atleast_2d(real(A, "A"))
+    elif (lower == -np.inf).all() and (upper == np.inf).all():
+        rows, lower, upper = np.zeros((0, linear.shape[-1])), np.array(-np.inf), np.array(np.inf)
+    else:
+        rows = np.eye(linear.shape[-1])
 
-    def bound(value: Any, name: str, default: float) -> Array:
-        array = real(default if value is None else value, name)
-        return np.full(rows.shape[-2], array) if array.ndim == 0 else array
+    def bound(array: Array) -> Array:
+        count = rows.shape[-2]
+        return np.full(count, array) if array.ndim == 0 else _without_column_axis(array, count)
 
     arguments = {
-        "P": (np.atleast_2d(real(P, "P")), 2),
+        "P": (curvature, 2),
         "q": (linear, 1),
         "A": (rows, 2),
-        "l": (bound(l, "l", -np.inf), 1),
-        "u": (bound(u, "u", np.inf), 1),
+        "l": (bound(lower), 1),
+        "u": (bound(upper), 1),
     }
     lengths = {}
     for name, (array, axes) in arguments.items():

@@ -6,6 +6,7 @@
 
 #include "kernels/base/interrupt.hpp"
 #include "src/cli/commands.hpp"
+#include "src/data/formats/format.hpp"
 
 namespace deepcgs::cli {
 namespace {
@@ -69,7 +70,8 @@ CLI::App* add_run(CLI::App& app, RunArguments& arguments) {
 CLI::App* add_check(CLI::App& app, CheckArguments& arguments) {
   CLI::App& command = *app.add_subcommand("check", "Tell whether a log will do for DeePC");
   LogOptions& columns = arguments.columns;
-  command.add_option("log", arguments.file, "A text table or a MATLAB file")->required();
+  command.add_option("log", arguments.file, "A text table, a workbook or a MATLAB file")
+      ->required();
   command.add_option("--inputs", columns.inputs, "Column names, or numbers from 1")
       ->required()
       ->delimiter(',')
@@ -80,12 +82,23 @@ CLI::App* add_check(CLI::App& app, CheckArguments& arguments) {
       ->allow_extra_args(false);
   command.add_option("--t-ini", arguments.t_ini, "Samples in the past window")->required();
   command.add_option("--horizon", arguments.horizon, "Samples in the plan")->required();
-  command.add_option("--time", columns.time, "The time column, to reveal gaps");
+  command.add_option("--time", columns.time, "The time column, or DATE,TIME, to reveal gaps");
   command
       .add_option_function<std::string>(
           "--decimal", [&](const std::string& mark) { columns.decimal = mark.front(); },
           "The decimal mark, where it is ambiguous")
       ->check(CLI::IsMember({".", ","}));
+  command
+      .add_option_function<std::string>(
+          "--date-order",
+          [&](const std::string& order) {
+            columns.date_order = static_cast<DateOrder>(
+                std::ranges::find(detail::kDateOrders, order) - detail::kDateOrders.begin());
+          },
+          "What comes first in a date such as 03/04/2026")
+      ->check(CLI::IsMember(
+          std::vector<std::string>(detail::kDateOrders.begin(), detail::kDateOrders.end())));
+  command.add_option("--sheet", columns.sheet, "The sheet of a workbook");
   command.add_flag("--json", arguments.json, "Print one JSON object");
   return &command;
 }
@@ -134,9 +147,7 @@ int dispatch(std::vector<std::string> arguments, detail::Cluster* cluster) {
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? kDone : kBadInput;
   }
-  if (run_command->parsed() && !run_arguments.dry_run) return run(run_arguments, cluster);
-  if (cluster != nullptr && cluster->rank() > 0) return kDone;
-  if (run_command->parsed()) return run(run_arguments, nullptr);
+  if (run_command->parsed()) return run(run_arguments, cluster);
   if (check_command->parsed()) return check(check_arguments);
   if (bench_command->parsed()) return bench(bench_arguments);
   if (!report_command->parsed()) return selftest(tested);

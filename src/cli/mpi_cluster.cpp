@@ -4,6 +4,7 @@
 #include <mpi.h>
 
 #include <chrono>
+#include <climits>
 #include <cstdlib>
 #include <deque>
 #include <thread>
@@ -46,6 +47,10 @@ class World final : public MpiJob {
   int local_size() const override { return local_size_; }
 
   void send(int rank, const std::string& bytes) override {
+    if (bytes.size() > INT_MAX)
+      throw std::length_error(
+          "a run's trajectory is beyond the 2 GiB that ranks can send; set "
+          "scenario.keep_trajectories = 0, and --replay the runs that you need");
     // Even a short MPI_Send may spin until the receiver next polls.
     Posted& posted = posted_.emplace_back(Posted{bytes});
     MPI_Isend(posted.bytes.data(), static_cast<int>(bytes.size()), MPI_BYTE, rank, 0,

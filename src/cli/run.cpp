@@ -55,6 +55,17 @@ class ProgressBar {
       std::chrono::steady_clock::now() + std::chrono::seconds(2);
 };
 
+/// By the variables of Open MPI, of PMI and PMIx launchers, and of srun with either.
+bool is_one_of_several_ranks() {
+  const auto exceeds = [](const char* variable, long least) {
+    const char* value = std::getenv(variable);
+    return value != nullptr && std::strtol(value, nullptr, 10) > least;
+  };
+  return exceeds("OMPI_COMM_WORLD_SIZE", 1) || exceeds("PMI_SIZE", 1) || exceeds("PMI_RANK", 0) ||
+         exceeds("PMIX_RANK", 0) ||
+         (exceeds("PMIX_RANK", -1) && exceeds("SLURM_STEP_NUM_TASKS", 1));
+}
+
 void print_summary(const StudyResult& result) {
   detail::CsvReader reader(result.summary);
   std::vector<std::size_t> shown;
@@ -107,10 +118,10 @@ int run(RunArguments arguments, detail::Cluster* cluster) {
   }
   if (arguments.options.out.empty())
     throw InputError("--out is required; give a new or empty folder for the results");
-  if (const char* ranks = std::getenv("OMPI_COMM_WORLD_SIZE");
-      cluster == nullptr && ranks != nullptr && std::string(ranks) != "1") {
+  if (cluster == nullptr && is_one_of_several_ranks()) {
     throw InputError(
-        "this deepcgs was built without MPI; run it without mpirun, or build it with CMake where "
+        "this deepcgs was built without MPI; run it without mpirun or srun, or build it with CMake "
+        "where "
         "MPI is installed");
   }
   const StudyResult result = detail::run_study(arguments.file, arguments.options, {cluster});

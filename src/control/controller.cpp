@@ -24,7 +24,7 @@ std::unique_ptr<LiveLoop> ControllerState::make_loop() const {
       LiveLoop{program->make_loops(*backend, options.solver, 1), Buffer<double>(*backend, size),
                Buffer<double>(*backend, d.inputs), Buffer<StepReport>(*backend, 1)});
   made->batch->set_tunings(flat_tuning);
-  if (loop) made->batch->continue_from(*loop->batch);
+  if (loop) made->batch->recall(loop->batch->memory());
   return made;
 }
 

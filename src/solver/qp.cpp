@@ -5,12 +5,14 @@
 #include <algorithm>
 #include <limits>
 
+#include "kernels/base/interrupt.hpp"
 #include "kernels/base/thread_pool.hpp"
 #include "src/backend/choice.hpp"
-#include "src/data/linear_algebra.hpp"
+#include "src/data/convexity.hpp"
 #include "src/options/table.hpp"
 #include "src/solver/batch_solver.hpp"
 #include "src/solver/qp_residuals.hpp"
+#include "src/solver/qp_verdicts.hpp"
 
 namespace deepcgs {
 namespace detail {
@@ -19,12 +21,6 @@ namespace {
 using Eigen::Index;
 using Eigen::MatrixXd;
 
-/// Published test problems are indefinite by this much, from rounding in their files.
-constexpr double kIndefiniteSlack = 1e-4;
-/// A P that was computed as a product is asymmetric by rounding; one triangle is so by far more.
-constexpr double kAsymmetrySlack = 1e-9;
-/// Many modelling tools write 1e20 or 1e30 for a bound that is absent.
-constexpr double kHugeBound = 9e19;
 constexpr Index kMaxSize = 40000;
 
 template <class T>
@@ -62,23 +58,12 @@ std::size_t count_instances(const QpBatch& batch) {
   return count;
 }
 
-/// Null if there is nothing wrong with it.
-const char* fault_of(const MatrixXd& p) {
-  if ((p - p.transpose()).cwiseAbs().maxCoeff() > kAsymmetrySlack * p.cwiseAbs().maxCoeff())
+/// What is wrong with a finite P that cannot be solved with, or null.
+const char* fault_of(const Convexity& convexity) {
+  if (convexity.verdict == Convexity::kAsymmetric)
     return "P is not symmetric; give the whole matrix, not one triangle";
-  return is_semidefinite(p, kIndefiniteSlack) ? nullptr
-                                              : "P is indefinite; the problem must be convex";
-}
-
-void pose(const QpInstance& qp, bool valid, const Problem& problem) {
-  const Index rows = qp.a.rows();
-  for (Index i = 0; i < rows + qp.q.size(); ++i) {
-    problem.linear()[i] = i < rows ? 0 : qp.q[i - rows];
-    problem.lower()[i] = i < rows && !(qp.l[i] <= -kHugeBound) ? qp.l[i] : -kInfinity;
-    problem.upper()[i] = i < rows && !(qp.u[i] >= kHugeBound) ? qp.u[i] : kInfinity;
-    problem.weight()[i] = kInfinity;
-  }
-  problem.constant() = valid ? 0 : std::numeric_limits<double>::quiet_NaN();
+  return convexity.verdict == Convexity::kIndefinite ? "P is indefinite; the problem must be convex"
+                                                     : nullptr;
 }
 
 class QpSolver {
@@ -93,6 +78,13 @@ class QpSolver {
                      ? nullptr
                      : gpu_if_faster({Workload::kCold, rows_, columns_, static_cast<double>(count)},
                                      settings)) {
+    for (const MatrixXd& p : batch.P) {
+      poll_interrupt();
+      convexities_.push_back(p.allFinite() ? convexity_of(p) : Convexity{Convexity::kIndefinite});
+      if (const char* fault = fault_of(convexities_.back());
+          fault != nullptr && batch.P.size() == 1 && p.allFinite())
+        throw InputError(fault);
+    }
     const auto threads =
         static_cast<int>(std::min<std::size_t>(resolve_threads(settings.threads), count));
     if (!backend_)
@@ -119,10 +111,7 @@ class QpSolver {
     for (int k = 0; k < (shared_ ? 1 : count); ++k) {
       const QpInstance qp = instance(first + k);
       sources.push_back({columns_, qp.a.data(), qp.p.data()});
-      const bool finite = qp.p.allFinite() && qp.a.allFinite();
-      const char* fault = finite ? fault_of(qp.p) : nullptr;
-      if (fault != nullptr && batch_.P.size() == 1) throw InputError(fault);
-      valid.push_back(finite && fault == nullptr);
+      valid.push_back(fault_of(entry(convexities_, first + k)) == nullptr && qp.a.allFinite());
     }
     const auto matrices = std::make_shared<MatrixSet>(rows_, 0, sources, settings_.kkt_form);
     const Shape& shape = matrices->shape();
@@ -130,8 +119,8 @@ class QpSolver {
     std::vector<Job> jobs;
     for (int k = 0; k < count; ++k) {
       jobs.push_back({shared_ ? 0 : k, k, false});
-      pose(instance(first + k), valid[jobs.back().matrix],
-           BatchView{shape, nullptr, nullptr, problems.data()}.problem(k));
+      pose_qp(instance(first + k), valid[jobs.back().matrix],
+              BatchView{shape, nullptr, nullptr, problems.data()}.problem(k));
     }
     BatchSolver solver(*backend_, matrices, settings_, {count, count, false});
     solver.jobs().write(jobs);
@@ -147,41 +136,26 @@ class QpSolver {
                          outcome.status, outcome.iterations, outcome.primal_residual,
                          outcome.dual_residual, outcome.gap, outcome.path});
       certify(instance(first + k), settings_, results.back());
+      if (entry(convexities_, first + k).verdict == Convexity::kSlightlyIndefinite)
+        refuse_saddle(instance(first + k), results.back());
     }
   }
 
- private:
   QpInstance instance(std::size_t k) const {
-    return {entry(batch_.P, k), entry(batch_.q, k), entry(batch_.A, k), entry(batch_.l, k),
-            entry(batch_.u, k)};
+    const std::optional<MatrixXd>& mended = entry(convexities_, k).mended;
+    return {mended ? *mended : entry(batch_.P, k), entry(batch_.q, k), entry(batch_.A, k),
+            entry(batch_.l, k), entry(batch_.u, k)};
   }
 
+ private:
   const QpBatch& batch_;
   SolverSettings settings_;
   bool shared_;
   int rows_;
   int columns_;
   std::unique_ptr<Backend> backend_;
+  std::vector<Convexity> convexities_;
 };
-
-/// A falling ray shows a problem to be unbounded only if it has a feasible point.
-void prefer_infeasibility(const QpBatch& batch, SolverSettings settings,
-                          std::vector<QpResult>& results) {
-  settings.verbose = false;
-  for (std::size_t k = 0; k < results.size(); ++k) {
-    const MatrixXd& a = entry(batch.A, k);
-    if (results[k].status != Status::dual_infeasible || a.rows() == 0 ||
-        results[k].iterations >= settings.max_iterations)
-      continue;
-    SolverSettings rest = settings;
-    rest.max_iterations -= results[k].iterations;
-    QpResult nearest =
-        solve_qp(MatrixXd::Identity(a.cols(), a.cols()), Eigen::VectorXd::Zero(a.cols()), a,
-                 entry(batch.l, k), entry(batch.u, k), rest);
-    nearest.iterations += results[k].iterations;
-    if (nearest.status == Status::primal_infeasible) results[k] = nearest;
-  }
-}
 
 }  // namespace
 }  // namespace detail
@@ -195,7 +169,8 @@ std::vector<QpResult> solve_qp(const QpBatch& batch, const SolverSettings& setti
   const std::size_t chunk = solver.chunk_size(count);
   for (std::size_t first = 0; first < count; first += chunk)
     solver.solve(first, static_cast<int>(std::min(chunk, count - first)), results);
-  detail::prefer_infeasibility(batch, settings, results);
+  for (std::size_t k = 0; k < count; ++k)
+    detail::settle_verdict(solver.instance(k), settings, results[k]);
   return results;
 }
 

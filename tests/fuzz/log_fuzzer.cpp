@@ -1,25 +1,34 @@
-// A libFuzzer target: any bytes give finite, consistent records, or an InputError.
+// A libFuzzer target: any bytes give finite, consistent records, or an InputError. They are read as
+// a file with the name DEEPCGS_FUZZED_NAME.
 
 #include <cstdint>
 #include <cstdlib>
 
-#include "src/data/formats/table.hpp"
+#include "src/data/formats/format.hpp"
+#include "src/data/formats/mat_file.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming)
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   namespace detail = deepcgs::detail;
-  const deepcgs::LogOptions options{.inputs = {"1"},
-                                    .outputs = {size % 2 == 0 ? "2" : "y"},
-                                    .time = size % 3 == 0 ? "1" : "",
+  static const char* const name = std::getenv("DEEPCGS_FUZZED_NAME");
+  const std::string bytes(data, data + size);
+  // Version 7.3 would fuzz the HDF5 library.
+  if (detail::has_mat_header(bytes) && (bytes[124] == 2 || bytes[125] == 2)) return 0;
+  const deepcgs::LogOptions options{.inputs = {size % 5 == 0 ? "1" : "2"},
+                                    .outputs = {size % 4 == 0 ? "y" : "2"},
+                                    .time = size % 3 == 0    ? ""
+                                            : size % 11 == 0 ? "1,2"
+                                                             : "1",
                                     .decimal = size % 7 == 0 ? ',' : '\0'};
   try {
     const detail::Table table =
-        detail::parse_text_table({data, data + size}, "log", options.decimal);
+        detail::parse_table({name != nullptr ? name : "log", bytes, options});
     for (const deepcgs::Record& record : detail::select_log(table, options).records) {
       if (record.u.rows() == 0 || record.u.rows() != record.y.rows() || !record.u.allFinite() ||
           !record.y.allFinite())
         std::abort();
     }
+    detail::seconds_between_rows(table, options.time);
   } catch (const deepcgs::InputError&) {
     return 0;
   }

@@ -130,6 +130,14 @@ TEST_F(Command, WithoutAGpuAutoFallsBackAndCudaIsRefused) {
   EXPECT_FALSE(std::filesystem::exists(scratch / "b"));
 }
 
+TEST_F(Command, OnlyAStudyHeedsALaunchersVariables) {
+  scratch.write("short.csv", "u,y\n1,4\n2,6\n");
+  ASSERT_EQ(call("check short.csv --inputs u --outputs y --t-ini 1 --horizon 1",
+                 "PMIX_RANK=3 PMIX_NAMESPACE=gone exec"),
+            0);
+  EXPECT_THAT(output(), HasSubstr("Samples"));
+}
+
 TEST_F(Command, NamesACudaModuleThatCannotBeLoaded) {
   const std::string missing = "DEEPCGS_CUDA_MODULE=./absent.so exec";
   EXPECT_EQ(call("run study.toml --out a --backend cuda", missing), 3);

@@ -3,24 +3,12 @@
 #include <fmt/format.h>
 #include <matio.h>
 
-#include "src/data/formats/table.hpp"
-#include "tests/support/fixtures.hpp"
+#include "tests/support/logs.hpp"
 
 namespace deepcgs::test {
 namespace {
 
 using testing::ElementsAre;
-
-Log read_text(const std::string& text, const LogOptions& options = {{"u"}, {"y"}}) {
-  return detail::select_log(detail::parse_text_table(text, "log.csv", options.decimal), options);
-}
-
-std::vector<Eigen::Index> record_lengths(const Log& log) {
-  std::vector<Eigen::Index> lengths;
-  lengths.reserve(log.records.size());
-  for (const Record& record : log.records) lengths.push_back(record.u.rows());
-  return lengths;
-}
 
 /// One of the ways in which a table can be saved.
 struct Form {
@@ -85,6 +73,55 @@ TEST(Logs, EveryWayOfSavingATableReadsTheSame) {
     ASSERT_EQ(distance(log.records[0].u, values.col(0)) + distance(log.records[0].y, values.col(2)),
               0);
   }
+}
+
+TEST(Logs, PreamblesAndFootersNeverBecomeSamples) {
+  int refused = 0;
+  for (int seed = 0; seed < 1500; ++seed) {
+    Form form(seed);
+    Dice& dice = form.dice;
+    const MatrixXd values = 2000 * dice.matrix(dice.integer(9, 30), 2);
+    const int first_column = dice.integer(0, 2);
+    const auto row = [&](const std::string& first, double u, double y) {
+      std::vector<std::string> cells = {first, fmt::format("{:.10e}", u),
+                                        fmt::format("{:.10e}", y)};
+      for (std::string& cell : cells) std::ranges::replace(cell, '.', form.comma ? ',' : '.');
+      return form.row(cells, form.quoted);
+    };
+    const auto pick = [&](const auto& list) {
+      return list.at(dice.integer(0, static_cast<int>(list.size()) - 1));
+    };
+    std::string text;
+    for (int k = dice.integer(0, 3); k > 0; --k)
+      text += dice.chance(0.5) ? row(pick(std::array{"Range", "Rate"}), 10, 5)
+                               : pick(std::array{"Rig 3, run 7", "2026", "# 1 2 3", ""}) + form.end;
+    text += form.row({"t", "u", "y"}, form.quoted);
+    for (int k = dice.integer(0, 2); k > 0; --k)
+      text += row(pick(std::array{"Gain", "Offset", "Zero"}), k, 100);
+    for (int k = 0; k < values.rows(); ++k)
+      text +=
+          row(fmt::format(fmt::runtime(std::array{"{}", "2026-03-24T10:00:{:02}", "10:{:02}:00"}.at(
+                              first_column)),
+                          k),
+              values(k, 0), values(k, 1));
+    if (dice.chance(0.3)) text += form.end;
+    for (int k = dice.integer(0, 3); k > 0; --k)
+      text += dice.chance(0.7)
+                  ? row(pick(std::array{"Total", "Mean", "P95", "Std"}), dice.uniform(0, 9), 3)
+                  : "End of log" + form.end;
+    SCOPED_TRACE(text);
+    try {
+      const Log log = read_text(form.encode(text));
+      ASSERT_EQ(log.records.size(), 1);
+      ASSERT_LT(
+          distance(log.records[0].u, values.col(0)) + distance(log.records[0].y, values.col(1)),
+          1e-6);
+    } catch (const InputError& error) {
+      ASSERT_THAT(error.what(), HasSubstr("line "));
+      ++refused;
+    }
+  }
+  EXPECT_LT(refused, 15);
 }
 
 TEST(Logs, DamagedFilesGiveFiniteValuesOrAMessage) {

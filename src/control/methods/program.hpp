@@ -26,8 +26,11 @@ class LoopBatch {
   virtual void set_tunings(std::span<const double> tunings) = 0;
   /// Makes the next step the first of a new loop.
   virtual void restart() = 0;
-  /// Takes over what it can of the state of a batch of the same method, on the same bank.
-  virtual void continue_from(const LoopBatch& /*other*/) {}
+  /// What the loops remember of their switches and their plans, which a batch of the same method
+  /// and bank can take over. Warm starts are no part of it.
+  virtual std::vector<double> memory() const = 0;
+  /// Throws InputError if it has the wrong size.
+  virtual void recall(std::span<const double> memory) = 0;
   /// Advances the first `loops` loops by one sample.
   virtual void step(const LoopPorts& ports, int loops) = 0;
   /// Null unless the back end can take steps by itself; see RunAhead.

@@ -19,6 +19,15 @@ SolverSettings exact_settings(SolverSettings settings) {
   return settings;
 }
 
+template <class Use>
+void for_each_field(LoopMemory& memory, const Use& use) {
+  Switch& regions = memory.regions;
+  for (bool* flag : {&memory.started, &regions.reversing}) use(*flag);
+  for (int* number :
+       {&regions.home, &regions.target, &regions.elapsed, &regions.dwell, &memory.trend})
+    use(*number);
+}
+
 class QpLoops final : public LoopBatch {
  public:
   QpLoops(Backend& backend, std::shared_ptr<const QpProgram> program,
@@ -60,10 +69,29 @@ class QpLoops final : public LoopBatch {
     solver_.forget();
   }
 
-  void continue_from(const LoopBatch& other) override {
-    const auto& same = dynamic_cast<const QpLoops&>(other);
-    memories_.write(same.memories_.to_vector());
-    arrays_.write(same.arrays_.to_vector());
+  std::vector<double> memory() const override {
+    std::vector<double> all = arrays_.to_vector();
+    for (LoopMemory own : memories_.to_vector())
+      for_each_field(own, [&](auto field) { all.push_back(field); });
+    return all;
+  }
+
+  void recall(std::span<const double> memory) override {
+    if (memory.size() != this->memory().size())
+      throw InputError("the loop's state does not fit this controller");
+    std::vector<LoopMemory> memories(memories_.size());
+    const double* next = memory.data() + arrays_.size();
+    for (LoopMemory& own : memories) {
+      for_each_field(own, [&]<class T>(T& field) {
+        field = static_cast<T>(std::clamp(is_finite(*next) ? *next : 0, -1e9, 1e9));
+        ++next;
+      });
+      for (const int region : {own.regions.home, own.regions.target})
+        require_index(region, d_.regions, "the loop's state names region", "regions");
+      require_index(own.trend, kTrendSlices, "the loop's state names slice", "slices");
+    }
+    arrays_.write(memory.first(arrays_.size()));
+    memories_.write(memories);
   }
 
   void step(const LoopPorts& ports, int loops) override {

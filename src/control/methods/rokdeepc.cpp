@@ -38,6 +38,21 @@ class RokdeepcLoops final : public LoopBatch {
     for (Loop& loop : loops_) loop.plan.resize(0);
   }
 
+  std::vector<double> memory() const override {
+    std::vector<double> all;
+    for (const Loop& loop : loops_) all.insert(all.end(), loop.plan.begin(), loop.plan.end());
+    return all;
+  }
+
+  void recall(std::span<const double> memory) override {
+    const std::size_t each = memory.empty() ? 0 : model_->d.horizon * model_->d.inputs;
+    if (memory.size() != each * loops_.size())
+      throw InputError("the loop's state does not fit this controller");
+    for (std::size_t k = 0; k < loops_.size(); ++k)
+      loops_[k].plan =
+          Eigen::VectorXd::Map(memory.data() + k * each, static_cast<Eigen::Index>(each));
+  }
+
   void step(const LoopPorts& ports, int loops) override {
     const Dimensions& d = model_->d;
     const std::size_t count = loops;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "src/data/convexity.hpp"
 #include "src/data/linear_algebra.hpp"
 #include "src/options/table.hpp"
 
@@ -14,7 +15,7 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// A weight that was computed may be asymmetric or indefinite by this share, from rounding.
+/// A weight that was computed may be indefinite by this share, and is then taken as it is.
 constexpr double kWeightSlack = 1e-10;
 
 MatrixXd expand_weight(const Values& values, int size, const char* name, const std::string& where) {
@@ -29,10 +30,14 @@ MatrixXd expand_weight(const Values& values, int size, const char* name, const s
         where);
   }
   const MatrixXd matrix = listed ? MatrixXd(expand(values, size, name).asDiagonal()) : given;
-  if ((matrix - matrix.transpose()).norm() > kWeightSlack * matrix.norm())
-    throw OptionError(name, "is not symmetric; give (M + Mᵀ)/2", where);
   MatrixXd symmetric = 0.5 * (matrix + matrix.transpose());
+  const Convexity convexity = convexity_of(matrix);
+  if (convexity.verdict == Convexity::kAsymmetric)
+    throw OptionError(name, "is not symmetric; give (M + Mᵀ)/2", where);
   if (!is_semidefinite(symmetric, kWeightSlack)) {
+    // A weight that is given channel by channel has no rounding to excuse it.
+    if (!listed && convexity.verdict == Convexity::kConvex && convexity.mended)
+      return 0.5 * (*convexity.mended + convexity.mended->transpose());
     throw OptionError(
         name, "is indefinite or negative, which would reward errors; make it positive semidefinite",
         where);

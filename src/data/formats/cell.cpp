@@ -14,8 +14,6 @@ namespace {
 using namespace std::string_view_literals;
 constexpr std::size_t kNone = std::string_view::npos;
 
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
-
 bool means_missing(std::string_view text) {
   static constexpr std::array kWords = {
       "na"sv,           "n/a"sv,  "n.a."sv, "nan"sv,     "null"sv,    "none"sv,  "<na>"sv,
@@ -93,6 +91,21 @@ void split_cells(std::string_view line, char separator, std::vector<std::string_
       cell = trimmed(cell.substr(1, cell.size() - 2));
   }
   while (!cells.empty() && cells.back().empty()) cells.pop_back();
+}
+
+Fields cells_of(std::string_view line, char separator) {
+  Fields cells;
+  split_cells(line, separator, cells);
+  return cells;
+}
+
+std::size_t count_kind(const Fields& cells, Cell::Kind kind) {
+  return std::ranges::count_if(
+      cells, [&](std::string_view cell) { return parse_cell(cell).kind == kind; });
+}
+
+bool is_label(std::string_view text) {
+  return parse_cell(text).kind == Cell::Kind::text && std::ranges::none_of(text, is_digit);
 }
 
 Cell parse_cell(std::string_view text) {

@@ -16,6 +16,9 @@ void split_line(std::string_view line, char separator, std::string_view quotes,
 /// A log's cells: trimmed and unquoted, without the empty ones at the end.
 void split_cells(std::string_view line, char separator, std::vector<std::string_view>& cells);
 
+using Fields = std::vector<std::string_view>;
+Fields cells_of(std::string_view line, char separator);
+
 struct Cell {
   enum class Kind { number, missing, text };
   Kind kind = Kind::text;
@@ -26,8 +29,9 @@ struct Cell {
 };
 
 Cell parse_cell(std::string_view text);
+std::size_t count_kind(const Fields& cells, Cell::Kind kind);
 
-/// Seconds, from "hh:mm:ss.f" with or without "yyyy-mm-dd" before it.
-std::optional<double> parse_timestamp(std::string_view text);
+/// A word with no digit in it, such as a row of totals or gains begins with.
+bool is_label(std::string_view text);
 
 }  // namespace deepcgs::detail

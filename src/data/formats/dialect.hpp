@@ -2,31 +2,12 @@
 
 // Works out how a text table is laid out, from its first lines.
 
-#include <optional>
-#include <string>
-#include <string_view>
+#include <span>
 #include <vector>
 
+#include "src/data/formats/line_reader.hpp"
+
 namespace deepcgs::detail {
-
-struct Line {
-  std::string_view text;
-  int number;
-};
-
-/// Yields the lines that are not blank. A quoted cell may span two lines.
-class LineReader {
- public:
-  LineReader(std::string_view text, const std::string& name) : rest_(text), name_(&name) {}
-  std::optional<Line> next();
-
- private:
-  std::string_view rest_;
-  const std::string* name_;
-  int number_ = 0;
-};
-
-bool is_comment(std::string_view line);
 
 struct Dialect {
   char separator = ',';
@@ -34,11 +15,18 @@ struct Dialect {
   std::size_t width = 0;
   int first_data_line = 0;
   /// The cells of each line that could be a header, the likeliest first.
-  std::vector<std::vector<std::string>> headers;
-  std::vector<std::string> warnings;
+  std::vector<std::vector<std::string>> headers{};
+  std::vector<std::string> warnings{};
+  /// The first column holds numbers or stamps, so a word there marks a row that is no sample.
+  bool typed_first_column = true;
 };
 
-/// Throws InputError if there is no table of numbers, or it could be read in two ways.
-Dialect detect_dialect(std::string_view text, const std::string& name);
+/// Throws InputError if there is no table of numbers, or it could be read in two ways. A separator
+/// of 0 is worked out too.
+Dialect detect_dialect(std::string_view text, const std::string& name, char separator = 0);
+
+/// Finds the names among the lines above the rows. It may take the first row for them.
+void find_headers(std::span<const Line> preamble, std::span<const Line> rows,
+                  const std::string& name, Dialect& dialect);
 
 }  // namespace deepcgs::detail

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "src/data/formats/table.hpp"
+#include "src/data/formats/format.hpp"
 #include "src/data/formats/text.hpp"
 
 namespace deepcgs {
@@ -12,7 +12,6 @@ namespace {
 
 using Indices = std::vector<std::size_t>;
 
-constexpr double kGap = 1.5;
 constexpr double kJitter = 0.1;
 
 /// Reports the first few cases of a kind, and the count of the rest.
@@ -35,35 +34,15 @@ class Findings {
   long count_ = 0;
 };
 
-Indices choose(const Table& table, const std::vector<std::string>& wanted, bool is_time, Log& log) {
+Indices choose(const Table& table, const std::vector<std::string>& wanted, Log& log) {
   Indices indices;
   for (const std::string& name : wanted) {
-    for (const std::size_t index : table.find(name)) {
-      const Column& column = table.columns[index];
-      const std::string label =
-          fmt::format("{}, \"{}\"", table.name, excerpt(table.name_of(index)));
-      if (!column.fault.empty()) throw InputError(label + ", " + column.fault);
-      if (column.timestamps && !is_time)
-        throw InputError(label + " holds times of day; it can only be the time column");
-      if (std::ranges::none_of(column.values, [](double v) { return std::isfinite(v); }))
-        throw InputError(label + " holds no numbers");
-      if (!column.doubt.empty()) log.warnings.push_back(column.doubt);
+    for (const std::size_t index : table.find(name, log.warnings)) {
+      table.checked(index, false, log.warnings);
       indices.push_back(index);
     }
   }
   return indices;
-}
-
-double median_step(const std::vector<double>& time) {
-  std::vector<double> steps;
-  for (std::size_t row = 1; row < time.size(); ++row) {
-    const double step = time[row] - time[row - 1];
-    if (std::isfinite(step)) steps.push_back(step);
-  }
-  if (steps.empty()) return 0;
-  const auto middle = steps.begin() + (std::ssize(steps) - 1) / 2;
-  std::ranges::nth_element(steps, middle);
-  return *middle;
 }
 
 /// The rows that do not follow on from the one before.
@@ -81,7 +60,7 @@ std::vector<bool> breaks_in_time(const Table& table, std::size_t column, Log& lo
   std::size_t first_uneven = 0;
   for (std::size_t row = 1; row < time.size(); ++row) {
     const double step = time[row] - time[row - 1];
-    breaks[row] = step <= 0 || step > kGap * usual;
+    breaks[row] = is_gap(step, usual);
     if (breaks[row]) {
       gaps.add([&] {
         return fmt::format(
@@ -116,10 +95,12 @@ Log select_log(const Table& table, const LogOptions& options) {
   if (options.inputs.empty() || options.outputs.empty())
     throw InputError("inputs and outputs must each name a column");
   Log log{{}, {}, {}, table.format, 0, table.warnings};
-  const Indices inputs = choose(table, options.inputs, false, log);
-  const Indices outputs = choose(table, options.outputs, false, log);
-  const Indices signals = choose(table, options.signals, false, log);
-  const Indices time = options.time.empty() ? Indices{} : choose(table, {options.time}, true, log);
+  const Indices inputs = choose(table, options.inputs, log);
+  const Indices outputs = choose(table, options.outputs, log);
+  const Indices signals = choose(table, options.signals, log);
+  const Indices time =
+      options.time.empty() ? Indices{} : Indices{table.find_time(options.time, log.warnings)};
+  for (const std::size_t c : time) table.checked(c, true, log.warnings);
   Indices used;
   for (const Indices* group : {&inputs, &outputs, &signals, &time})
     used.insert(used.end(), group->begin(), group->end());
@@ -167,7 +148,7 @@ Log select_log(const Table& table, const LogOptions& options) {
 }  // namespace detail
 
 Log read_log(const std::filesystem::path& path, const LogOptions& options) {
-  return detail::select_log(detail::read_table(path, options.decimal), options);
+  return detail::select_log(detail::read_table(path, options), options);
 }
 
 }  // namespace deepcgs

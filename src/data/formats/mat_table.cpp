@@ -1,141 +1,129 @@
+// The vectors and matrices of a MATLAB file, as columns. Simulink and dSPACE keep each signal's
+// samples in a structure, beside its label.
+
 #include <fmt/format.h>
-#include <matio.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
-#include <memory>
-#include <mutex>
+#include <span>
 
-#include "src/data/formats/table.hpp"
+#include "src/data/formats/mat_file.hpp"
+#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
-using Variable = std::unique_ptr<matvar_t, void (*)(matvar_t*)>;
+constexpr std::size_t kListedUnread = 5;
 
-template <class T>
-double element(const matvar_t& variable, std::size_t index) {
-  return static_cast<double>(static_cast<const T*>(variable.data)[index]);
+struct Place {
+  std::string path;
+  std::string label;
+  /// Within an array of structures or cells, where a field's own name is not unique.
+  bool indexed = false;
+};
+
+std::string label_among(std::span<const MatValue> fields) {
+  for (const char* key : {"label", "Name", "name", "signalName", "blockName"}) {
+    const auto field = std::ranges::find(fields, key, &MatValue::name);
+    std::string label = field != fields.end() ? field->text() : "";
+    // Simulink brackets a name that a line has inherited.
+    if (label.starts_with('<') && label.ends_with('>')) label = label.substr(1, label.size() - 2);
+    if (!label.empty()) return label;
+  }
+  return "";
 }
 
-/// Null for a class that holds no numbers.
-auto reader_for(matio_classes type) -> double (*)(const matvar_t&, std::size_t) {
-  switch (type) {
-    case MAT_C_DOUBLE:
-      return element<double>;
-    case MAT_C_SINGLE:
-      return element<float>;
-    case MAT_C_INT8:
-      return element<std::int8_t>;
-    case MAT_C_UINT8:
-      return element<std::uint8_t>;
-    case MAT_C_INT16:
-      return element<std::int16_t>;
-    case MAT_C_UINT16:
-      return element<std::uint16_t>;
-    case MAT_C_INT32:
-      return element<std::int32_t>;
-    case MAT_C_UINT32:
-      return element<std::uint32_t>;
-    case MAT_C_INT64:
-      return element<std::int64_t>;
-    case MAT_C_UINT64:
-      return element<std::uint64_t>;
-    default:
-      return nullptr;
-  }
-}
+class MatColumns {
+ public:
+  explicit MatColumns(Table& table) : table_(table) {}
 
-std::vector<matvar_t*> fields_of(matvar_t& variable) {
-  std::vector<matvar_t*> fields;
-  if (variable.class_type != MAT_C_STRUCT || variable.rank != 2 ||
-      variable.dims[0] * variable.dims[1] != 1)
-    return fields;
-  for (unsigned k = 0; k < Mat_VarGetNumberOfFields(&variable); ++k) {
-    matvar_t* field = Mat_VarGetStructFieldByIndex(&variable, k, 0);
-    if (field != nullptr && field->name != nullptr) fields.push_back(field);
+  void add(const MatValue& value, const Place& place) {
+    if (value.kind == MatValue::Kind::numbers) return add_numbers(value, place);
+    const bool cells = value.kind == MatValue::Kind::cells;
+    const bool indexed = cells || value.items.size() > value.fields;
+    for (std::size_t first = 0; first + value.fields <= value.items.size() && value.fields > 0;
+         first += value.fields) {
+      const std::span<const MatValue> fields = std::span(value.items).subspan(first, value.fields);
+      const std::string element =
+          place.path + (!indexed ? ""
+                                 : fmt::format(fmt::runtime(cells ? "{{{}}}" : "({})"),
+                                               first / value.fields + 1));
+      const std::string label = label_among(fields);
+      for (const MatValue& field : fields) {
+        const bool samples = folded(field.name) == "values" || folded(field.name) == "data";
+        add(field, {cells ? element : element + "." + field.name, samples ? label : "",
+                    place.indexed || indexed});
+      }
+    }
   }
-  return fields;
-}
 
-double count_cells(matvar_t& variable) {
-  double cells = 1;
-  for (int k = 0; k < variable.rank && variable.dims != nullptr; ++k)
-    cells *= static_cast<double>(variable.dims[k]);
-  for (matvar_t* field : fields_of(variable)) cells += count_cells(*field);
-  return cells;
-}
+  /// Plain vectors and matrices come first, so that their numbers do not depend on the rest.
+  void finish() { std::ranges::move(later_, std::back_inserter(table_.columns)); }
 
-void add_columns(matvar_t& variable, const std::string& parent, Table& table) {
-  const std::string own = variable.name;
-  const std::string name = parent.empty() ? own : parent + "." + own;
-  for (matvar_t* field : fields_of(variable)) add_columns(*field, name, table);
-  const auto read = reader_for(variable.class_type);
-  if (read == nullptr || variable.rank != 2 || variable.isComplex != 0) return;
-  const std::size_t length = std::max(variable.dims[0], variable.dims[1]);
-  const std::size_t width = std::min(variable.dims[0], variable.dims[1]);
-  if (width == 0 || length < 2) return;
-  if (variable.data == nullptr ||
-      variable.nbytes < length * width * Mat_SizeOfClass(variable.class_type)) {
-    throw InputError(
-        fmt::format("{}: the variable {} is damaged; save the file again", table.name, name));
+ private:
+  void add_numbers(const MatValue& value, const Place& place) {
+    // Simulink logs a signal that is a matrix with time along the last axis.
+    const bool stacked = value.dims.size() > 2 && value.dims.back() > 1;
+    const bool wide = stacked || value.columns() > value.rows();
+    const std::size_t length =
+        stacked ? value.dims.back() : std::max(value.rows(), value.columns());
+    const std::size_t width = value.numbers.size() / length;
+    if (length < 2) return;
+    if (table_.columns.size() + later_.size() + width > kMaxLogColumns)
+      throw InputError(fmt::format("{} has more than the limit of {} columns; save fewer variables",
+                                   table_.name, kMaxLogColumns));
+    for (std::size_t c = 0; c < width; ++c) {
+      Column& column = (stacked || place.indexed ? later_ : table_.columns).emplace_back();
+      const auto part = [&](const std::string& whole) {
+        return width == 1 ? whole : fmt::format("{}_{}", whole, c + 1);
+      };
+      column.names = {part(place.path)};
+      if (!place.indexed) column.names.push_back(part(value.name));
+      column.aliases = {place.path, place.indexed ? "" : value.name, place.label};
+      if (!place.label.empty() && width > 1) column.names.push_back(part(place.label));
+      if (wide && !stacked && width > 1 && c == 0)
+        column.doubt = fmt::format("{} is {}×{}, so time was taken to run along its columns",
+                                   place.path, width, length);
+      column.values.reserve(length);
+      for (std::size_t row = 0; row < length; ++row)
+        column.values.push_back(value.numbers[wide ? c + row * width : row + c * length]);
+    }
   }
-  const bool wide = variable.dims[1] > variable.dims[0];
-  for (std::size_t c = 0; c < width; ++c) {
-    Column& column = table.columns.emplace_back();
-    column.names = {width == 1 ? name : fmt::format("{}_{}", name, c + 1),
-                    width == 1 ? own : fmt::format("{}_{}", own, c + 1)};
-    column.group = own;
-    if (wide && width > 1 && c == 0)
-      column.doubt = fmt::format("{} is {}×{}, so time was taken to run along its columns", name,
-                                 width, length);
-    for (std::size_t row = 0; row < length; ++row)
-      column.values.push_back(read(variable, wide ? c + row * width : row + c * length));
-  }
+
+  Table& table_;
+  std::vector<Column> later_;
+};
+
+/// Version 4 has no signature, and a .mat file saved with -ascii is text.
+bool is_mat_file(const Source& source) {
+  const std::string name = folded(source.name);
+  const std::string_view head = std::string_view(source.bytes).substr(0, 128);
+  if (head.starts_with("MATLAB ") && head.find("MAT-file") != std::string_view::npos &&
+      head.size() < 128)
+    throw InputError(source.name + " is a MATLAB file that is cut short; save or copy it again");
+  return has_mat_header(source.bytes) || ((name.ends_with(".mat") || name.ends_with(".mat.gz")) &&
+                                          head.substr(0, 4).find('\0') != std::string_view::npos);
 }
 
 }  // namespace
 
-Table read_mat_table(const std::filesystem::path& path) {
-  // Neither matio nor HDF5 beneath it promises to be thread-safe.
-  static std::mutex library;
-  const std::lock_guard lock(library);
-  static bool complained = false;
-  Mat_LogInitFunc("deepcgs", [](int level, char* /*message*/) {
-    complained = complained || level <= MATIO_LOG_LEVEL_WARNING;
-  });
-  complained = false;
-
-  Table table{path.string(), "MATLAB file", {}, {}, {}};
-  const std::unique_ptr<mat_t, int (*)(mat_t*)> file(Mat_Open(path.c_str(), MAT_ACC_RDONLY),
-                                                     Mat_Close);
-  if (!file)
-    throw InputError(table.name + " is not a MATLAB file that can be read; save it again with -v7");
-  std::vector<std::string> names;
-  double cells = 0;
-  while (const Variable info{Mat_VarReadNextInfo(file.get()), Mat_VarFree}) {
-    const bool useful = info->class_type == MAT_C_STRUCT || reader_for(info->class_type) != nullptr;
-    if (info->name == nullptr || !useful) continue;
-    names.emplace_back(info->name);
-    cells += count_cells(*info);
-    if (cells > kMaxLogCells || names.size() > kMaxLogColumns) {
-      throw InputError(
-          fmt::format("{} has more than the limit of {} numbers or {} variables; split it",
-                      table.name, kMaxLogCells, kMaxLogColumns));
-    }
-  }
-  for (const std::string& name : names) {
-    complained = false;
-    const Variable variable(Mat_VarRead(file.get(), name.c_str()), Mat_VarFree);
-    if (!variable || (complained && variable->class_type != MAT_C_STRUCT)) {
-      throw InputError(
-          fmt::format("{}: the variable {} is damaged; save the file again", table.name, name));
-    }
-    add_columns(*variable, "", table);
+std::optional<Table> read_mat(Source& source) {
+  if (!is_mat_file(source)) return std::nullopt;
+  const MatFile file = load_mat_file(source);
+  if (std::optional<Table> result = modelica_table(file, source.name)) return result;
+  Table table{source.name, "MATLAB file"};
+  MatColumns columns(table);
+  for (const MatValue& variable : file.variables) columns.add(variable, {variable.name, ""});
+  columns.finish();
+  if (!file.unread.empty()) {
+    table.unread = fmt::format(
+        "It holds what cannot be read: {}. In MATLAB, save real arrays in their place, such as "
+        "x.Time and x.Data of a timeseries, "
+        "or write a table out with writetable or writetimetable",
+        fmt::join(std::span(file.unread).first(std::min(file.unread.size(), kListedUnread)), ", "));
   }
   if (table.columns.empty())
-    throw InputError(
-        table.name +
-        " holds no real vector or matrix; convert tables and time series with table2array");
+    throw InputError(table.name + " holds no real vector or matrix. " + table.unread);
   return table;
 }
 

@@ -14,36 +14,62 @@ inline constexpr std::size_t kMaxLogBytes = std::size_t{2} << 30;
 inline constexpr std::size_t kMaxLogCells = 250'000'000;
 inline constexpr std::size_t kMaxLogColumns = 10'000;
 
+/// What a column holds, if not plain numbers. Its values are then seconds.
+enum class Stamps { none, durations, clocks, dates };
+
 struct Column {
   /// From each line that could be a header, the likeliest first.
   std::vector<std::string> names;
-  std::string group;           ///< The MATLAB matrix that it is a column of.
+  /// Names that serve only where none of the others fits: its matrix's, and last of all its
+  /// signal's label.
+  std::vector<std::string> aliases;
   std::vector<double> values;  ///< NaN where one is missing.
   /// Why it cannot be used, and a doubt about it. Neither matters unless it is chosen.
   std::string fault;
   std::string doubt;
-  bool timestamps = false;
+  Stamps stamps = Stamps::none;
+  int partner = -1;  ///< For dates or times of day that have been joined, the other of the two.
+
+  /// The first fault stands.
+  void refuse(std::string why) {
+    if (fault.empty()) fault = std::move(why);
+  }
 };
 
 struct Table {
   std::string name;
   std::string format;
-  std::vector<Column> columns;
-  std::vector<int> lines;  ///< Of each row, in a text file.
-  std::vector<std::string> warnings;
+  std::vector<Column> columns{};
+  std::vector<int> lines{};  ///< Of each row, in a text file.
+  std::vector<std::string> warnings{};
+  /// What else the file holds, and how to convert it. It is told when a column is not found.
+  std::string unread{};
 
   std::string place_of(std::size_t row) const;
   std::string name_of(std::size_t column) const;
   /// One column, or all those of a MATLAB matrix. Throws InputError, listing the columns.
-  std::vector<std::size_t> find(const std::string& wanted) const;
+  std::vector<std::size_t> find(const std::string& wanted, std::vector<std::string>& doubts) const;
+  /// Also takes a column of dates and one of times of day, as "date,time".
+  std::size_t find_time(const std::string& wanted, std::vector<std::string>& doubts) const;
+  /// Throws InputError if the column cannot be used, and passes on any doubt about it.
+  const Column& checked(std::size_t column, bool is_time, std::vector<std::string>& doubts) const;
+  void keep_rows(std::size_t count);
 };
 
-Table parse_text_table(std::string bytes, const std::string& name, char decimal);
+/// Throws InputError beyond kMaxLogCells.
+void require_room_for_cells(const std::string& name, std::size_t rows, std::size_t columns);
 
-Table read_mat_table(const std::filesystem::path& path);
-
-Table read_table(const std::filesystem::path& path, char decimal);
+/// Of a time column; zero if it has no step.
+double median_step(const std::vector<double>& time);
+inline bool is_gap(double step, double usual) { return step <= 0 || step > 1.5 * usual; }
 
 Log select_log(const Table& table, const LogOptions& options);
+
+/// By a unit in brackets, after an underscore or a slash, or on a line of its own. It is 1 if there
+/// is none.
+double seconds_in_unit_of(const Column& column);
+/// The usual step in seconds of the column `time`, or else of one that plainly holds the time. Zero
+/// if there is none.
+double seconds_between_rows(const Table& table, const std::string& time);
 
 }  // namespace deepcgs::detail

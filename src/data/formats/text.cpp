@@ -110,9 +110,8 @@ Text decode(std::string bytes, const std::string& name) {
   // Old loggers end a file with Ctrl-Z, or pad it with zeros.
   text.utf8.erase(text.utf8.find_last_not_of("\x1A\0"sv) + 1);
   if (text.utf8.find('\0') != std::string::npos) {
-    throw InputError(fmt::format(
-        "{} is not a text file; {}", name,
-        text.utf8.starts_with("PK") ? "export the workbook or archive as CSV" : "save it as text"));
+    throw InputError(name +
+                     " is not a text file, nor any binary one that deepcgs knows; save it as CSV");
   }
   unify_line_ends(text.utf8);
   return text;

@@ -20,6 +20,9 @@ struct Text {
 /// From UTF-8, UTF-16, UTF-32 or else Windows-1252. Throws InputError if the bytes are not text.
 Text decode(std::string bytes, const std::string& name);
 
+inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
+inline bool is_letter(char c) { return (c | 0x20) >= 'a' && (c | 0x20) <= 'z'; }
+
 /// Also of no-break spaces.
 std::string_view trimmed(std::string_view text);
 

@@ -1,184 +1,131 @@
+#include "src/data/formats/text_table.hpp"
+
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
+#include <deque>
 #include <limits>
+#include <utility>
 
-#include "src/data/formats/cell.hpp"
-#include "src/data/formats/dialect.hpp"
-#include "src/data/formats/table.hpp"
+#include "src/data/formats/row_parser.hpp"
 #include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
-constexpr double kMissing = std::numeric_limits<double>::quiet_NaN();
+/// The most lines at either end that can be a preamble or a footer.
+constexpr std::size_t kLongestEdge = 64;
 
-/// Where a column first used a mark, and whether a use ever proved it to be the decimal one.
-struct MarkUse {
-  int line = 0;
-  std::string example;
-  bool proven = false;
-};
-
-struct ColumnMarks {
-  MarkUse point;
-  MarkUse comma;
-  bool integers = false;
-};
-
-const char* describe(char separator) {
-  switch (separator) {
-    case ',':
-      return "commas";
-    case ';':
-      return "semicolons";
-    case '\t':
-      return "tabs";
-    case '|':
-      return "bars";
-    default:
-      return "spaces";
-  }
-}
-
-class TableParser {
+/// The lines between a table's preamble and its footer.
+class Body {
  public:
-  TableParser(Table& table, const Dialect& dialect, char decimal)
-      : table_(table),
-        dialect_(dialect),
-        decimal_(decimal),
-        marks_(dialect.width),
-        parsed_(dialect.width) {}
+  Body(const Source& source, const Dialect& dialect) : source_(source), dialect_(dialect) {
+    for_each_line([&](const Line& line) {
+      if (head_.size() < kLongestEdge) head_.push_back(line);
+      tail_.push_back(line);
+      if (tail_.size() > kLongestEdge) tail_.pop_front();
+      ++count_;
+    });
+  }
 
-  void add(const Line& line, bool last) {
-    split_cells(line.text, dialect_.separator, cells_);
-    if (cells_.empty() || is_comment(line.text)) return;
-    bool numbers = false;
-    bool text = false;
-    for (std::size_t c = 0; c < std::max(cells_.size(), parsed_.size()); ++c) {
-      const Cell cell = parse_cell(c < cells_.size() ? cells_[c] : "");
-      if (c < parsed_.size()) parsed_[c] = cell;
-      numbers = numbers || cell.kind == Cell::Kind::number;
-      text = text || cell.kind == Cell::Kind::text;
+  std::size_t count() const { return count_; }
+
+  /// Leaves out the lines at either end that are unlike those in the middle, and warns of each.
+  void trim(RowParser& parser, std::vector<std::string>& warnings) {
+    const RowSigns usual = parser.inspect(
+        count_ > 2 * kLongestEdge ? head_.back() : head_[std::min(count_ / 2, head_.size() - 1)]);
+    const bool timed = !usual.untimed && starts_with_time();
+    const auto is_foreign = [&](const RowSigns& signs) {
+      return (signs.summary && !usual.summary) || (signs.untimed && signs.numbers && timed);
+    };
+    const auto leave = [&](const Line& line, const char* what) {
+      warnings.push_back(
+          fmt::format("line {} was taken for {}: \"{}\"", line.number, what, excerpt(line.text)));
+    };
+    for (std::size_t k = 0; k < head_.size() && count_ > 1; ++k, --count_) {
+      const RowSigns signs = parser.inspect(head_[k]);
+      const bool cut = signs.cut && dialect_.headers.empty();
+      if (!cut && !is_foreign(signs)) break;
+      leave(head_[k],
+            cut ? "the end of a line that began before the file did" : "part of the preamble");
+      first_ = head_[k].number + 1;
     }
-    const bool footer = last && parsed_[0].kind == Cell::Kind::text &&
-                        table_.columns[0].fault.empty() && !table_.lines.empty() &&
-                        !table_.columns[0].timestamps;
-    if (footer || (last && text && !numbers)) {
-      table_.warnings.push_back(
-          fmt::format("line {} was taken for a footer: \"{}\"", line.number, excerpt(line.text)));
-      return;
-    }
-    if (numbers && cells_.size() > dialect_.width) {
-      throw InputError(fmt::format(
-          "{}: line {} has {} cells, but the table has {} columns parted by {}; mend or remove the "
-          "line",
-          table_.name, line.number, cells_.size(), dialect_.width, describe(dialect_.separator)));
-    }
-    if ((table_.lines.size() + 1) * dialect_.width > kMaxLogCells) {
-      throw InputError(fmt::format("{} has more than the limit of {} cells; split it", table_.name,
-                                   kMaxLogCells));
-    }
-    // Between blanks, a short row does not say which of its cells is missing.
-    const bool usable =
-        numbers && (dialect_.separator != ' ' || cells_.size() >= dialect_.usual_width);
-    table_.lines.push_back(line.number);
-    for (std::size_t c = 0; c < dialect_.width; ++c) {
-      table_.columns[c].values.push_back(usable ? value_of(c, line.number) : kMissing);
+    for (; !tail_.empty() && count_ > 1; tail_.pop_back(), --count_) {
+      const RowSigns signs = parser.inspect(tail_.back());
+      const bool cut = signs.cut && signs.numbers &&
+                       tail_.back().text.end() == std::string_view(source_.bytes).end();
+      if (!cut && !signs.labelled && !is_foreign(signs) && (signs.numbers || !signs.text)) break;
+      leave(tail_.back(), cut && !signs.labelled ? "a line that was cut short" : "a footer");
+      last_ = tail_.back().number - 1;
     }
   }
 
-  /// Returns whether the decimal mark is a comma.
-  bool settle_decimal_mark() {
-    const auto any = [&](auto test) { return std::ranges::any_of(marks_, test); };
-    const bool commas = any([](const ColumnMarks& m) { return m.comma.proven; });
-    const bool points = any([](const ColumnMarks& m) { return m.point.proven; });
-    for (std::size_t c = 0; c < marks_.size() && decimal_ == 0; ++c) {
-      const auto& [point, comma, integers] = marks_[c];
-      Column& column = table_.columns[c];
-      const bool unproven_comma = comma.line > 0 && !comma.proven && !commas;
-      const MarkUse* doubtful = nullptr;
-      if (point.line > 0 && comma.line > 0)
-        doubtful = point.line > comma.line ? &point : &comma;
-      else if (point.line > 0 && !point.proven && commas && !points)
-        doubtful = &point;
-      else if (unproven_comma && (points || integers || dialect_.separator == ','))
-        doubtful = &comma;
-      if (doubtful != nullptr && column.fault.empty()) {
-        column.fault = fmt::format(
-            "line {}: in \"{}\" the mark could be a decimal one or group thousands; "
-            "set the decimal option to \".\" or \",\"",
-            doubtful->line, doubtful->example);
-      } else if (unproven_comma) {
-        column.doubt = fmt::format("line {}: the comma in \"{}\" was read as a decimal mark",
-                                   comma.line, comma.example);
-      }
+  template <class Use>
+  void for_each_line(const Use& use) const {
+    LineReader reader(source_.bytes, source_.name);
+    const std::string blank = {dialect_.separator, ' ', '\t', '"'};
+    for (std::optional<Line> line; (line = reader.next()) && line->number <= last_;) {
+      if (line->number >= std::max(first_, dialect_.first_data_line) &&
+          line->text.find_first_not_of(blank) != std::string_view::npos && !is_comment(line->text))
+        use(*line);
     }
-    return decimal_ == ',' ||
-           (decimal_ == 0 && any([](const ColumnMarks& m) { return m.comma.line > 0; }));
   }
 
  private:
-  double value_of(std::size_t c, int line) {
-    const Cell& cell = parsed_[c];
-    Column& column = table_.columns[c];
-    if (cell.kind == Cell::Kind::missing) return kMissing;
-    if (cell.kind == Cell::Kind::text) {
-      if (const std::optional<double> seconds = parse_timestamp(cells_[c])) {
-        column.timestamps = true;
-        return *seconds;
-      }
-    } else if (cell.mark == 0) {
-      marks_[c].integers = true;
-      return cell.value;
-    } else if (decimal_ == 0 || cell.mark == decimal_) {
-      MarkUse& use = cell.mark == '.' ? marks_[c].point : marks_[c].comma;
-      if (use.line == 0) use = {line, excerpt(cells_[c])};
-      use.proven = use.proven || !cell.could_be_grouped;
-      return cell.value;
-    } else if (cell.could_be_grouped) {
-      return std::round(1000 * cell.value);
+  /// Whether the first column holds stamps, or numbers that rise.
+  bool starts_with_time() const {
+    int rises = 0;
+    double last = NAN;
+    for (const Line& line : head_) {
+      const Fields cells = cells_of(line.text, dialect_.separator);
+      if (cells.empty() || cells[0].empty()) continue;
+      const Cell cell = parse_cell(cells[0]);
+      rises += cell.kind == Cell::Kind::number
+                   ? (std::exchange(last, cell.value) < cell.value ? 1 : 0)
+               : parse_stamp(cells[0]) ? 1
+                                       : 0;
     }
-    if (column.fault.empty()) {
-      column.fault = fmt::format(
-          "line {}: \"{}\" is not a number; correct it, or empty the cell to mark it as missing",
-          line, excerpt(cells_[c]));
-    }
-    return kMissing;
+    return 4 * rises > 3 * std::ssize(head_);
   }
 
-  Table& table_;
+  const Source& source_;
   const Dialect& dialect_;
-  char decimal_;
-  std::vector<ColumnMarks> marks_;
-  std::vector<std::string_view> cells_;
-  std::vector<Cell> parsed_;
+  std::vector<Line> head_;
+  std::deque<Line> tail_;
+  std::size_t count_ = 0;
+  int first_ = 0;
+  int last_ = std::numeric_limits<int>::max();
 };
 
 }  // namespace
 
-Table parse_text_table(std::string bytes, const std::string& name, char decimal) {
-  const Text text = decode(std::move(bytes), name);
-  const Dialect dialect = detect_dialect(text.utf8, name);
-  Table table{name, {}, std::vector<Column>(dialect.width), {}, dialect.warnings};
+Table parse_rows(const Source& source, const Dialect& dialect) {
+  Body body(source, dialect);
+  if (body.count() == 0 || dialect.width == 0)
+    throw InputError(source.name + ": no table of numbers was found");
+  require_room_for_cells(source.name, body.count(), dialect.width);
+  Table table{source.name, {}, std::vector<Column>(dialect.width), {}, dialect.warnings};
   for (const std::vector<std::string>& header : dialect.headers) {
     for (std::size_t c = 0; c < header.size(); ++c) {
       if (!header[c].empty()) table.columns[c].names.push_back(header[c]);
     }
   }
-  TableParser parser(table, dialect, decimal);
-  LineReader reader(text.utf8, name);
-  for (std::optional<Line> line = reader.next(), next; line; line = next) {
-    next = reader.next();
-    if (line->number >= dialect.first_data_line) parser.add(*line, !next);
-  }
+  for (Column& column : table.columns) column.values.reserve(body.count());
+  RowParser parser(table, dialect, source.options.decimal);
+  body.trim(parser, table.warnings);
+  body.for_each_line([&](const Line& line) { parser.add(line); });
   const bool commas = parser.settle_decimal_mark();
-  table.format =
-      fmt::format("{} text, parted by {}, with decimal {} and {} header; data from line {}",
-                  text.encoding, describe(dialect.separator), commas ? "commas" : "points",
-                  dialect.headers.empty() ? "no" : "a", dialect.first_data_line);
+  parser.settle_stamps(source.options.date_order);
+  drop_statistics(table);
+  table.format = fmt::format("text, parted by {}, with decimal {} and {} header; data from line {}",
+                             describe_separator(dialect.separator), commas ? "commas" : "points",
+                             dialect.headers.empty() ? "no" : "a", table.lines.front());
   return table;
+}
+
+std::optional<Table> read_plain_table(Source& source) {
+  return parse_rows(source, detect_dialect(source.bytes, source.name));
 }
 
 }  // namespace deepcgs::detail

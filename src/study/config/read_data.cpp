@@ -23,9 +23,8 @@ void read_logs(const Section& section, const std::filesystem::path& folder, Setu
   const Names& signals = setup.scenario.signal_names;
   plan.columns.signals = columns(
       "signal_columns", {signals.begin(), signals.begin() + setup.dimensions().external_signals});
-  plan.columns.time = column_name(section.get("time", ""));
-  if (const std::optional<Field> decimal = section.find("decimal"))
-    plan.columns.decimal = ".,"[decimal->choice({".", ","})];
+  plan.columns.time = time_name(section.get("time", ""));
+  read_file_options(section, plan.columns);
   plan.output_shift = section.get("output_shift", 0).count(0, 1);
 }
 
@@ -118,25 +117,13 @@ void read_experiments(const Section& section, Setup& setup) {
 }  // namespace
 
 void read_data(const Field& table, const std::filesystem::path& folder, Setup& setup) {
-  const Section section(table, {"seed",
-                                "noise",
-                                "allow_weak_excitation",
-                                "files",
-                                "inputs",
-                                "outputs",
-                                "signal_columns",
-                                "time",
-                                "decimal",
-                                "output_shift",
-                                "samples",
-                                "hold",
-                                "operating_points",
-                                "initial_state",
-                                "input_center",
-                                "signals",
-                                "amplitude",
-                                "sort",
-                                "trend_input",
+  const Section section(table, {"seed",           "noise",        "allow_weak_excitation",
+                                "files",          "inputs",       "outputs",
+                                "signal_columns", "time",         "decimal",
+                                "date_order",     "sheet",        "output_shift",
+                                "samples",        "hold",         "operating_points",
+                                "initial_state",  "input_center", "signals",
+                                "amplitude",      "sort",         "trend_input",
                                 "trend_bias"});
   DataPlan& plan = setup.data;
   plan.seed = section.get("seed", 1).integer(0, std::numeric_limits<std::int64_t>::max());

@@ -6,10 +6,14 @@
 #include <algorithm>
 
 #include "src/control/setup/tuning.hpp"
+#include "src/data/formats/format.hpp"
 #include "src/options/table.hpp"
 
 namespace deepcgs::detail {
 namespace {
+
+/// A logger's clock may be off by this much.
+constexpr double kSampleTimeShare = 0.02;
 
 void name_keys(const Value& document, Setup& setup) {
   const auto part = [&](const char* table, const Names& keys) {
@@ -153,7 +157,17 @@ std::vector<Record> Setup::records(int draw, std::vector<std::string>& warnings)
     record.trend = planned.trend;
   }
   for (const std::filesystem::path& file : data.files) {
-    const Log log = read_log(file, data.columns);
+    const Table table = read_table(file, data.columns);
+    const Log log = select_log(table, data.columns);
+    const double step = seconds_between_rows(table, data.columns.time);
+    if (step > 0 && std::abs(step - sample_time) > kSampleTimeShare * sample_time) {
+      warnings.push_back(
+          fmt::format("{}: its rows are {:g} s apart, but plant.sample_time is {:g} s, so the "
+                      "controller would learn a plant of another speed; "
+                      "set plant.sample_time, or resample the log, or name the unit in its header, "
+                      "as in \"time (ms)\"",
+                      file.string(), step, sample_time));
+    }
     if (log.input_names.size() != plant.input_names.size() ||
         log.output_names.size() != plant.output_names.size()) {
       throw InputError(
@@ -176,13 +190,20 @@ std::vector<Record> Setup::records(int draw, std::vector<std::string>& warnings)
   return records;
 }
 
+std::vector<const Waveform*> Setup::waveforms() const {
+  std::vector<const Waveform*> all;
+  for (const std::optional<Waveform>& reference : scenario.references) {
+    if (reference) all.push_back(&*reference);
+  }
+  for (const std::vector<Waveform>* group : {&scenario.disturbances, &scenario.signals}) {
+    for (const Waveform& waveform : *group) all.push_back(&waveform);
+  }
+  return all;
+}
+
 std::vector<std::filesystem::path> Setup::files() const {
   std::vector<std::filesystem::path> files = data.files;
-  for (const std::optional<Waveform>& reference : scenario.references)
-    files.push_back(reference.value_or(Waveform()).file());
-  for (const std::vector<Waveform>* group : {&scenario.disturbances, &scenario.signals}) {
-    for (const Waveform& waveform : *group) files.push_back(waveform.file());
-  }
+  for (const Waveform* waveform : waveforms()) files.push_back(waveform->file());
   std::erase(files, std::filesystem::path());
   return files;
 }

@@ -91,8 +91,13 @@ struct Setup {
   /// Appends the values drawn.
   LoopStart start(int draw, std::vector<double>& drawn) const;
   std::vector<Record> records(int draw, std::vector<std::string>& warnings) const;
+  std::vector<const Waveform*> waveforms() const;
   std::vector<std::filesystem::path> files() const;
 };
+
+/// Throws InputError, with the key to blame and the size, if that many workers could not each hold
+/// a run.
+void require_memory(const Setup& setup, int workers);
 
 /// The tables of a study, and the format version beside them.
 Section top_level(Value& document);

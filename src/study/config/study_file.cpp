@@ -5,6 +5,7 @@
 #include <set>
 
 #include "kernels/base/interrupt.hpp"
+#include "kernels/base/thread_pool.hpp"
 #include "src/data/formats/table.hpp"
 #include "src/data/formats/text.hpp"
 
@@ -80,10 +81,11 @@ StudyFile::StudyFile(const std::filesystem::path& file, const StudyOptions& opti
         .fail(fmt::format("must be the same for every variant, and give at most {} runs in all",
                           kMaxRuns));
   }
-  check_points();
+  check_points(static_cast<int>(
+      std::min<std::int64_t>(resolve_threads(options.threads), options.replay ? 1 : runs())));
 }
 
-void StudyFile::check_points() {
+void StudyFile::check_points(int workers) {
   std::set<std::int64_t> points;
   const std::int64_t spread = std::min(grid_.points(), kCheckedPoints);
   for (std::int64_t k = 0; k < spread; ++k) points.insert(k * grid_.points() / spread);
@@ -103,6 +105,9 @@ void StudyFile::check_points() {
           "changes the plant's inputs, or what is drawn or how often, so its runs "
           "cannot share one summary; split it into several studies");
     }
+    require_memory(checked, workers);
+    for (const Waveform* waveform : checked.waveforms())
+      warnings_.insert(waveform->warnings().begin(), waveform->warnings().end());
     for (const std::filesystem::path& file : checked.files()) {
       if (checksums.find(file.string()) == nullptr)
         checksums.put(file.string(), Value::of(checksum(file)));

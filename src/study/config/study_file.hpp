@@ -1,5 +1,7 @@
 #pragma once
 
+#include <set>
+
 #include "deepcgs/study.hpp"
 #include "src/study/config/grid.hpp"
 #include "src/study/config/setup.hpp"
@@ -33,9 +35,11 @@ class StudyFile {
   std::string difference_from(Value stored) const;
   /// A large study keeps the trajectories of evenly spaced runs.
   bool keeps_trajectory(std::int64_t run) const;
+  /// From the tables that the scenarios read.
+  const std::set<std::string>& warnings() const { return warnings_; }
 
  private:
-  void check_points();
+  void check_points(int workers);
 
   std::filesystem::path folder_;
   PlantLibrary plants_;
@@ -43,6 +47,7 @@ class StudyFile {
   Grid grid_;
   Setup first_;
   std::vector<std::int64_t> checked_;
+  std::set<std::string> warnings_;
 };
 
 }  // namespace deepcgs::detail

@@ -16,7 +16,40 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr std::size_t kMaxStudyBytes = 64 << 20;
+constexpr int kDeepestNesting = 32;
 constexpr const char* kOverride = "--set";
+
+/// Past the string or the comment that begins at `at`.
+std::size_t end_of_text(std::string_view text, std::size_t at) {
+  if (text[at] == '#') return std::min(text.find('\n', at), text.size());
+  const char quote = text[at];
+  const std::string mark(text.substr(at, 3) == std::string(3, quote) ? 3 : 1, quote);
+  for (at += mark.size(); at < text.size() && !text.substr(at).starts_with(mark); ++at)
+    at += quote == '"' && text[at] == '\\' ? 1 : 0;
+  at = std::min(at + mark.size(), text.size());
+  return mark.size() == 3 ? std::min({text.find_first_not_of(quote, at), at + 2, text.size()}) : at;
+}
+
+/// toml++ follows a dotted key by recursion, and has no limit for it.
+void refuse_deep_nesting(std::string_view text, const std::string& name) {
+  int dots = 0;
+  int brackets = 0;
+  for (std::size_t at = 0; at < text.size();) {
+    const char c = text[at];
+    if (c == '"' || c == '\'' || c == '#') {
+      at = end_of_text(text, at);
+      continue;
+    }
+    dots = c == '.' ? dots + 1 : c == ',' || c == '=' || c == '\n' ? 0 : dots;
+    brackets = std::max(0, brackets + (c == '[' || c == '{' ? 1 : c == ']' || c == '}' ? -1 : 0));
+    if (dots > kDeepestNesting || brackets > kDeepestNesting) {
+      throw InputError(fmt::format("{}:{}: a key or a value is nested more than {} deep", name,
+                                   1 + std::ranges::count(text.substr(0, at), '\n'),
+                                   kDeepestNesting));
+    }
+    ++at;
+  }
+}
 
 Value convert(const toml::node& node, const std::string& name) {
   const std::string where =
@@ -102,6 +135,7 @@ std::string to_toml(const Value& document) {
 }
 
 Value parse_toml(std::string_view text, const std::string& name) {
+  refuse_deep_nesting(text, name);
   try {
     return convert(toml::parse(text), name);
   } catch (const toml::parse_error& error) {
@@ -121,6 +155,7 @@ void apply_override(Value& document, const std::string& assignment) {
     throw InputError(
         fmt::format("--set {}: write it as KEY=VALUE, such as data.seed=2", assignment));
   }
+  refuse_deep_nesting(std::string_view(assignment).substr(0, equals), kOverride);
   Value value = Value::of(text);
   value.where = kOverride;
   try {

@@ -7,14 +7,18 @@
 #include <numbers>
 
 #include "kernels/control/scheduler.hpp"
-#include "src/data/formats/table.hpp"
+#include "src/data/formats/format.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
+/// A first time of day beyond this many seconds was hardly meant as a delay.
+constexpr double kLatestStart = 3600;
+
 class Formula {
  public:
   Formula(const std::string& text, const std::string& place) : place_(place) {
+    refuse_assignment(text);
     parser_.DefineVar("t", &t_);
     parser_.DefineConst("pi", std::numbers::pi);
     parser_.DefineFun("smoothstep", smooth_step);
@@ -42,6 +46,16 @@ class Formula {
   }
 
  private:
+  /// muparser would take `t = 5` to set t.
+  void refuse_assignment(std::string_view text) const {
+    for (std::size_t at = 0; (at = text.find_first_of("=<>!", at)) != std::string_view::npos;) {
+      const bool pair = text.substr(at + 1).starts_with('=');
+      if (text[at] == '=' && !pair)
+        throw InputError(place_ + " has a lone =, which would assign; write == to compare");
+      at += pair ? 2 : 1;
+    }
+  }
+
   template <class Work>
   double guarded(const Work& work) const {
     try {
@@ -60,6 +74,21 @@ class Formula {
 
 std::string column_name(const Field& field) {
   return field.value->is_number() ? std::to_string(field.count(1)) : field.text();
+}
+
+std::string time_name(const Field& field) {
+  std::string name;
+  for (const Field& part : field.items()) name += (name.empty() ? "" : ",") + column_name(part);
+  return name;
+}
+
+void read_file_options(const Section& section, LogOptions& options) {
+  if (const std::optional<Field> decimal = section.find("decimal"))
+    options.decimal = ".,"[decimal->choice({".", ","})];
+  if (const std::optional<Field> order = section.find("date_order"))
+    options.date_order =
+        static_cast<DateOrder>(order->choice({kDateOrders.begin(), kDateOrders.end()}));
+  if (const std::optional<Field> sheet = section.find("sheet")) options.sheet = sheet->text();
 }
 
 Waveform::Waveform(const Field& field, const std::filesystem::path& folder)
@@ -81,14 +110,20 @@ Waveform::Waveform(const Field& field, const std::filesystem::path& folder)
 }
 
 void Waveform::read_file(const Field& field, const std::filesystem::path& folder) {
-  const Section section(field, {"file", "time", "column", "decimal"});
+  const Section section(field, {"file", "time", "column", "decimal", "date_order", "sheet"});
   file_ = resolve_path(section.need("file", "the path of a table"), folder);
-  const std::optional<Field> decimal = section.find("decimal");
-  const Table table = read_table(file_, decimal ? ".,"[decimal->choice({".", ","})] : '\0');
-  const auto read = [&](const char* key, int fallback) {
-    const Column& column =
-        table.columns[table.find(column_name(section.get(key, fallback))).front()];
-    if (!column.fault.empty()) throw InputError(table.name + ", " + column.fault);
+  LogOptions options;
+  read_file_options(section, options);
+  const Table table = read_table(file_, options);
+  warnings_ = table.warnings;
+  const std::size_t time = table.find_time(time_name(section.get("time", 1)), warnings_);
+  const std::vector<std::size_t> chosen =
+      table.find(column_name(section.get("column", 2)), warnings_);
+  if (chosen.size() > 1)
+    warnings_.push_back(
+        fmt::format("of the {} columns with that name, the first was read", chosen.size()));
+  const auto read = [&](std::size_t index, bool is_time) {
+    const Column& column = table.checked(index, is_time, warnings_);
     const auto missing =
         std::ranges::find_if(column.values, [](double v) { return !std::isfinite(v); });
     if (missing != column.values.end()) {
@@ -97,10 +132,24 @@ void Waveform::read_file(const Field& field, const std::filesystem::path& folder
     }
     return column.values;
   };
-  times_ = read("time", 1);
-  values_ = read("column", 2);
+  times_ = read(time, true);
+  values_ = read(chosen.front(), false);
   if (times_.empty() || times_.size() != values_.size())
     field.fail("needs as many times as values, and at least one");
+  const Column& times = table.columns[time];
+  const double first = times_.front();
+  if (times.stamps == Stamps::dates) {
+    for (double& t : times_) t -= first;
+  } else if (times.stamps == Stamps::clocks && first >= kLatestStart) {
+    warnings_.push_back(
+        fmt::format("its times count from the start of the run, so the first comes after {:g} s; "
+                    "give dates too, to start at the first row",
+                    first));
+  } else if (times.stamps == Stamps::none && seconds_in_unit_of(times) != 1) {
+    warnings_.push_back(
+        fmt::format("\"{}\" is read as seconds, whatever its unit", table.name_of(time)));
+  }
+  for (std::string& warning : warnings_) warning.insert(0, table.name + ": ");
 }
 
 double Waveform::interpolate(double t) const {

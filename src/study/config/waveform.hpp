@@ -5,6 +5,7 @@
 #include <functional>
 #include <vector>
 
+#include "deepcgs/log.hpp"
 #include "src/study/config/section.hpp"
 
 namespace deepcgs::detail {
@@ -19,6 +20,8 @@ class Waveform {
   /// Writes the values at t = (first + k) · dt, for k below count, `stride` apart.
   void sample(int first, int count, double dt, double* values, std::size_t stride) const;
   const std::filesystem::path& file() const { return file_; }
+  /// What the reader passed over in that file.
+  const Names& warnings() const { return warnings_; }
 
  private:
   void read_file(const Field& field, const std::filesystem::path& folder);
@@ -27,11 +30,16 @@ class Waveform {
   std::string place_;
   std::string formula_;
   std::filesystem::path file_;
+  Names warnings_;
   std::vector<double> times_{0.0};
   std::vector<double> values_{0.0};
 };
 
 /// A column's name or number, from a field that holds either.
 std::string column_name(const Field& field);
+/// The same, or a list of a date's column and a time's.
+std::string time_name(const Field& field);
+/// The keys that say how a table is to be read.
+void read_file_options(const Section& section, LogOptions& options);
 
 }  // namespace deepcgs::detail

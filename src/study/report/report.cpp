@@ -96,10 +96,9 @@ std::filesystem::path write_report(const std::filesystem::path& folder) {
     throw InputError(folder.string() +
                      " is not a result folder: it lacks study.toml or summary.csv");
   }
-  const auto lock = detail::lock_folder(folder);
+  const detail::FolderLock lock(folder);
   detail::Results results(folder);
-  for (detail::CsvReader reader(folder / "summary.csv"); reader.next();)
-    results.add_row(reader.line());
+  results.read_rows();
   return detail::write_report_file(std::move(results));
 }
 

@@ -1,5 +1,8 @@
 #include "src/study/report/results.hpp"
 
+#include <fmt/format.h>
+
+#include "src/data/formats/text.hpp"
 #include "src/study/config/study_file.hpp"
 
 namespace deepcgs::detail {
@@ -70,6 +73,31 @@ void Results::add_row(std::string_view line) {
   if (first_rows.size() < kListedRuns) first_rows.push_back(splitter_.copied_cells());
   add(row);
   add_audit(row.run);
+}
+
+void Results::read_rows() {
+  std::vector<bool> seen;
+  for (CsvReader reader(folder / "summary.csv"); reader.next_of_finished_file();) {
+    const auto refuse = [&](std::size_t column, const char* fault) {
+      throw InputError(fmt::format("{}: the {} \"{}\" {}; restore the file, or mend the line",
+                                   reader.place(), header[column], excerpt(reader.cells()[column]),
+                                   fault));
+    };
+    const double run = csv_number(reader.cells()[run_column_]);
+    if (!is_run(run) || run != std::floor(run)) refuse(run_column_, "is not one of this study's");
+    seen.resize(std::max(seen.size(), static_cast<std::size_t>(run) + 1));
+    if (seen[static_cast<std::size_t>(run)]) refuse(run_column_, "comes twice");
+    seen[static_cast<std::size_t>(run)] = true;
+    const std::string_view status = reader.cells()[status_column_];
+    if (status.empty() || (status != "ok" && folded(status) == "ok"))
+      refuse(status_column_, "is not as deepcgs writes it");
+    for (const std::size_t column : metric_columns_) {
+      const std::string_view cell = reader.cells()[column];
+      if (std::isnan(csv_number(cell)) && (status == "ok" || (!cell.empty() && cell != "nan")))
+        refuse(column, "is not a plain number");
+    }
+    add_row(reader.line());
+  }
 }
 
 void Results::add_audit(std::int64_t run) {

@@ -62,6 +62,8 @@ class Results {
 
   /// Takes a whole row of the summary.
   void add_row(std::string_view line);
+  /// Adds all those of summary.csv. Throws InputError for one that is not as deepcgs writes them.
+  void read_rows();
   void find_trajectories();
 
   /// A key of study.toml, or null.

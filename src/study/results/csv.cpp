@@ -1,10 +1,13 @@
 #include "src/study/results/csv.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <charconv>
 #include <cstring>
 #include <limits>
 #include <system_error>
+#include <utility>
 
 #include "deepcgs/errors.hpp"
 #include "src/data/formats/cell.hpp"
@@ -62,6 +65,11 @@ CsvReader::CsvReader(const std::filesystem::path& path)
   if (line_.starts_with("\xEF\xBB\xBF")) line_.remove_prefix(3);
   row_.split(line_);
   header_ = copied_cells();
+  if (header_.size() == 1 && line_.find_first_of(";\t") != std::string_view::npos) {
+    throw InputError(fmt::format(
+        "{} is parted by {}, as a spreadsheet may save it; save it with commas and decimal points",
+        name_, line_.find(';') != std::string_view::npos ? "semicolons" : "tabs"));
+  }
 }
 
 std::size_t CsvReader::column(const std::string& name) const {
@@ -88,6 +96,7 @@ bool CsvReader::next_line() {
   }
   line_ = unread_.substr(0, end);
   unread_.remove_prefix(end + 1);
+  ++line_number_;
   if (line_.ends_with('\r')) line_.remove_suffix(1);
   return true;
 }
@@ -99,5 +108,24 @@ bool CsvReader::next() {
   }
   return false;
 }
+
+bool CsvReader::next_of_finished_file() {
+  while (true) {
+    const bool ended = next_line();
+    if (!ended && unread_.empty()) return false;
+    if (!ended) {
+      line_ = std::exchange(unread_, {});
+      ++line_number_;
+    }
+    if (line_.find_first_not_of(std::string_view(", \t\0", 4)) == std::string_view::npos) continue;
+    row_.split(line_);
+    if (cells().size() == header_.size() && line_.find('\0') == std::string::npos) return true;
+    if (!ended) return false;
+    throw InputError(fmt::format("{} has {} cells, but the header has {}; mend or remove it",
+                                 place(), cells().size(), header_.size()));
+  }
+}
+
+std::string CsvReader::place() const { return fmt::format("{}, line {}", name_, line_number_); }
 
 }  // namespace deepcgs::detail

@@ -43,6 +43,11 @@ class CsvReader {
   /// False at the end, until the file grows. Throws std::system_error if it cannot be read that
   /// far.
   bool next();
+  /// For a file that may have been edited. The last row need not end its line, and is passed over
+  /// only if it lacks cells. Any other such row throws InputError.
+  bool next_of_finished_file();
+  /// The file and the line, for a message.
+  std::string place() const;
   /// They last until the next row is read.
   const std::vector<std::string_view>& cells() const { return row_.cells(); }
   std::vector<std::string> copied_cells() const { return row_.copied_cells(); }
@@ -58,6 +63,7 @@ class CsvReader {
   std::string_view unread_;
   std::string_view line_;
   CsvSplitter row_;
+  long line_number_ = 0;
 };
 
 }  // namespace deepcgs::detail

@@ -49,8 +49,18 @@ void OutputFile::flush() const {
 }
 
 // Some cluster file systems have no locks, and are better used without than not at all.
-bool OutputFile::try_lock() const {
-  return flock(descriptor_, LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK;
+OutputFile::Lock OutputFile::try_lock() const {
+  while (flock(descriptor_, LOCK_EX | LOCK_NB) != 0) {
+    if (errno == EWOULDBLOCK) return Lock::taken;
+    if (errno == ENOLCK || errno == ENOSYS || errno == EOPNOTSUPP || errno == EINVAL)
+      return Lock::unsupported;
+    if (errno != EINTR) fail(errno);
+  }
+  return Lock::held;
+}
+
+void OutputFile::clear() const {
+  if (ftruncate(descriptor_, 0) != 0) fail(errno);
 }
 
 AtomicFile::AtomicFile(std::filesystem::path path)
@@ -64,6 +74,15 @@ AtomicFile::~AtomicFile() {
 void AtomicFile::commit() {
   file_.flush();
   std::filesystem::rename(draft_, path_);
+  // The new name is in the folder, which a power cut could still take back. Not every file system
+  // can flush one.
+  const int folder = open(path_.has_parent_path() ? path_.parent_path().c_str() : ".",
+                          O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (folder < 0) return;
+  const int error = fsync(folder) == 0 ? 0 : errno;
+  close(folder);
+  if (error == EIO || error == ENOSPC)
+    throw std::system_error(error, std::generic_category(), "cannot write " + path_.string());
 }
 
 void write_atomically(const std::filesystem::path& path, std::string_view text) {

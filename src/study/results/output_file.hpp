@@ -18,8 +18,10 @@ class OutputFile {
   /// Appends all of the text or, as far as the disk allows, none of it.
   void append(std::string_view text);
   void flush() const;
-  /// Takes a lock that lasts until the file is closed or the process dies. False if it is taken.
-  bool try_lock() const;
+  void clear() const;
+  /// A lock lasts until the file is closed or the process dies.
+  enum class Lock { held, taken, unsupported };
+  Lock try_lock() const;
 
  private:
   [[noreturn]] void fail(int error) const;

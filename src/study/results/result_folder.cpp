@@ -12,7 +12,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr const char* kLockName = ".lock";
 constexpr std::int64_t kLongJournal = 4096;
 /// Few enough that Ctrl-C is soon noticed.
 constexpr std::int64_t kRowsAtATime = 1 << 16;
@@ -33,22 +32,6 @@ bool holds_anything(const fs::path& folder) {
 }
 
 }  // namespace
-
-std::unique_ptr<OutputFile> lock_folder(const fs::path& folder) {
-  std::unique_ptr<OutputFile> lock;
-  try {
-    fs::create_directories(folder);
-    lock = std::make_unique<OutputFile>(folder / kLockName);
-  } catch (const std::system_error& error) {
-    if (error.code() == std::errc::no_space_on_device) throw;
-    throw InputError(fmt::format("cannot write to {}: {}; choose another folder", folder.string(),
-                                 error.code().message()));
-  }
-  if (!lock->try_lock())
-    throw InputError(folder.string() +
-                     " is being written by another process; wait for it, or choose another folder");
-  return lock;
-}
 
 void ResultFolder::check(const fs::path& folder, const Difference& differs, bool resume) {
   std::error_code error;
@@ -74,7 +57,7 @@ void ResultFolder::check(const fs::path& folder, const Difference& differs, bool
 
 ResultFolder::ResultFolder(fs::path folder, const std::string& study, const Difference& differs,
                            const std::string& header, std::int64_t runs, bool resume)
-    : folder_(std::move(folder)), runs_(runs), lock_(lock_folder(folder_)), resumed_(runs) {
+    : folder_(std::move(folder)), runs_(runs), lock_(folder_), resumed_(runs) {
   check(folder_, differs, resume);
   if (!fs::exists(folder_ / "study.toml")) write_atomically(folder_ / "study.toml", study);
   fs::create_directories(folder_ / "trajectories");

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "src/study/config/value.hpp"
+#include "src/study/results/folder_lock.hpp"
 #include "src/study/results/ordered_summary.hpp"
 
 namespace deepcgs::detail {
@@ -20,9 +21,6 @@ struct RunResult {
   std::string row;         ///< With its line feed.
   std::string trajectory;  ///< Empty if it is not kept.
 };
-
-/// Throws InputError if another process is writing the folder.
-std::unique_ptr<OutputFile> lock_folder(const std::filesystem::path& folder);
 
 class ResultFolder {
  public:
@@ -63,7 +61,7 @@ class ResultFolder {
 
   std::filesystem::path folder_;
   std::int64_t runs_;
-  std::unique_ptr<OutputFile> lock_;
+  FolderLock lock_;
   std::unique_ptr<OutputFile> journal_;
   std::vector<bool> resumed_;
   RowWatcher watcher_;

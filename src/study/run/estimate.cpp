@@ -17,6 +17,8 @@ constexpr std::int64_t kSampledPoints = 6;
 constexpr double kSecondsPerSample = 1.5;
 /// Fast loops are timed in a batch that is large enough to run at their usual speed.
 constexpr int kFastLoopsTimed = 4;
+/// More than fit in that time, so that a longer course need not be worked out.
+constexpr int kMostStepsTimed = 4'000'000;
 constexpr double kBytesPerNumber = 18;
 
 /// The libraries alone may outweigh a small study.
@@ -34,12 +36,16 @@ double seconds_per_run(detail::ClosedLoops& loops, const detail::Setup& setup) {
   std::vector<double> drawn;
   const std::vector starts(loops.capacity(), setup.start(0, drawn));
   double total = 0;
+  bool cut_short = false;
   try {
     loops.run(starts, [&](double seconds) {
       times.push_back(seconds);
       if ((total += seconds) > kSecondsPerSample && times.size() > 2) throw Enough{};
     });
   } catch (const Enough&) {
+    cut_short = true;
+  }
+  if (cut_short || std::ssize(times) == kMostStepsTimed) {
     const auto later = times.begin() + std::ssize(times) / 2;
     const double mean =
         std::accumulate(later, times.end(), 0.0) / static_cast<double>(times.end() - later);
@@ -54,6 +60,7 @@ StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptio
   const detail::StudyFile study(file, options);
   const double held_already = resident_bytes();
   detail::Warnings warnings;
+  for (const std::string& warning : study.warnings()) warnings.add(warning);
   detail::ProgramCache programs(warnings);
   const std::unique_ptr<detail::Backend> backend = detail::make_cpu_backend(1);
   StudyEstimate estimate;
@@ -68,8 +75,10 @@ StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptio
     const std::shared_ptr<const detail::Program> program = programs.program(setup, 0);
     const double building =
         std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    detail::Setup timed = setup;
+    timed.scenario.steps = std::min(setup.scenario.steps, kMostStepsTimed);
     detail::ClosedLoops loops(
-        *backend, program, setup.options.solver, setup.plant, setup.course(),
+        *backend, program, setup.options.solver, setup.plant, timed.course(),
         std::min(study.draws(), setup.shares_metrics() ? kFastLoopsTimed : 1));
     const double each = seconds_per_run(loops, setup) +
                         building / (setup.monte_carlo.redraws_data() ? 1 : study.draws());

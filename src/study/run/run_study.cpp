@@ -144,9 +144,15 @@ class StudyRun {
   std::vector<std::unique_ptr<Backend>> make_backends() {
     int threads = resolve_threads(options_.threads);
     if (cluster_ != nullptr && options_.threads == 0) {
-      threads =
-          std::clamp(static_cast<int>(std::thread::hardware_concurrency()) / cluster_->local_size(),
-                     1, threads);
+      const int share = std::max(
+          static_cast<int>(std::thread::hardware_concurrency()) / cluster_->local_size(), 1);
+      if (2 * threads <= share && std::getenv("OMPI_COMM_WORLD_SIZE") != nullptr) {
+        warnings_.add(
+            fmt::format("each rank is bound to {} of the {} cores that it could have; to use them "
+                        "all, give mpirun --bind-to none",
+                        threads, share));
+      }
+      threads = std::min(share, threads);
     }
     const auto workers = static_cast<int>(std::min<std::int64_t>(threads, last_ - first_));
     const Seat seat =
@@ -182,6 +188,7 @@ class StudyRun {
 
   /// Bad data are best refused before anything is written. Later banks fail their own runs only.
   void check_data() {
+    for (const std::string& warning : study_.warnings()) warnings_.add(warning);
     std::set<std::string> banks;
     std::set<std::string> batches;
     for (const std::int64_t point :

@@ -1,0 +1,58 @@
+#define ZLIB_CONST
+#include <fmt/format.h>
+#include <zlib.h>
+
+#include <array>
+#include <memory>
+
+#include "src/data/formats/format.hpp"
+#include "src/data/formats/inflate.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr std::string_view kGzipMark = "\x1F\x8B\x08";
+/// The largest window, and either kind of header.
+constexpr int kAnyStream = 15 + 32;
+
+}  // namespace
+
+std::optional<std::string> inflated(std::string_view bytes, std::size_t limit,
+                                    const std::string& name) {
+  z_stream stream{};
+  if (inflateInit2(&stream, kAnyStream) != Z_OK) throw std::bad_alloc();
+  const std::unique_ptr<z_stream, int (*)(z_streamp)> owner(&stream, inflateEnd);
+  stream.next_in = reinterpret_cast<const Bytef*>(bytes.data());
+  stream.avail_in = static_cast<uInt>(bytes.size());
+  std::string result;
+  std::array<char, 1 << 14> block;  // NOLINT(cppcoreguidelines-pro-type-member-init): zlib fills it
+  while (true) {
+    stream.next_out = reinterpret_cast<Bytef*>(block.data());
+    stream.avail_out = block.size();
+    const int status = inflate(&stream, Z_NO_FLUSH);
+    if (status != Z_OK && status != Z_STREAM_END) return std::nullopt;
+    result.append(block.data(), block.size() - stream.avail_out);
+    if (result.size() > limit)
+      throw InputError(fmt::format("{} unpacks to more than the limit of {} MiB; split it", name,
+                                   kMaxLogBytes >> 20));
+    if (status == Z_OK) continue;
+    if (!bytes.substr(bytes.size() - stream.avail_in).starts_with(kGzipMark)) return result;
+    inflateReset(&stream);
+  }
+}
+
+std::optional<Table> read_gzip(Source& source) {
+  if (!source.bytes.starts_with(kGzipMark)) return std::nullopt;
+  std::optional<std::string> bytes = inflated(source.bytes, kMaxLogBytes, source.name);
+  if (!bytes)
+    throw InputError(source.name +
+                     " is a gzip file that is damaged or cut short; compress it again");
+  if (bytes->starts_with(kGzipMark))
+    throw InputError(source.name + " is compressed twice; unpack it with gunzip");
+  source.bytes = {};
+  Table table = parse_table({source.name, std::move(*bytes), source.options});
+  table.format += ", in gzip";
+  return table;
+}
+
+}  // namespace deepcgs::detail

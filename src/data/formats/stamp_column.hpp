@@ -1,0 +1,50 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "src/data/formats/stamp.hpp"
+#include "src/data/formats/table.hpp"
+
+namespace deepcgs::detail {
+
+/// Turns a column's stamps into seconds, which takes all of them: for the order of day and month,
+/// and for the passing of midnight.
+class StampColumn {
+ public:
+  /// Returns the column's value for now.
+  double add(const Stamp& stamp, std::size_t row, int line, std::string_view text);
+  bool empty() const { return first_.line == 0; }
+  bool only_dates() const { return !dates_.empty() && clock_ == Stamp::Clock::none; }
+  bool only_clocks() const {
+    return dates_.empty() && !empty() && clock_ != Stamp::Clock::duration;
+  }
+  /// Makes it one with the dates of another column.
+  void take_dates(const StampColumn& other);
+  /// Dated stamps count from the first day.
+  void finish(Column& column, DateOrder order) const;
+
+ private:
+  struct Example {
+    int line = 0;
+    std::string text;
+  };
+  /// From `row` on, until the next change.
+  struct Date {
+    std::size_t row;
+    std::array<std::optional<int>, 2> days;
+  };
+  std::vector<double> dated(const std::vector<double>& seconds, int order) const;
+  void settle_order(Column& column, DateOrder order) const;
+  void unwrap(Column& column) const;
+
+  std::vector<Date> dates_;
+  Stamp::Clock clock_ = Stamp::Clock::none;
+  Example first_;
+  std::array<Example, 2> impossible_;  ///< The first date that each order cannot read.
+  Example undated_;
+  std::string zone_;
+  Example other_zone_;
+};
+
+}  // namespace deepcgs::detail

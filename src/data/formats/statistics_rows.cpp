@@ -1,0 +1,87 @@
+// Rows of sums and means that bear no label are found by their values.
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "src/data/formats/text_table.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr std::size_t kMostStatistics = 6;
+/// Fewer samples could add up by chance.
+constexpr std::size_t kFewestSamples = 8;
+/// Of a column's deviation: what rounding for display leaves of a statistic.
+constexpr double kRounding = 1e-3;
+
+/// A sample often equals the least or the greatest, so only the earlier ones prove anything.
+enum Statistic { kSum, kMean, kDeviation, kPopulationDeviation, kLeast, kGreatest, kStatistics };
+
+struct Summary {
+  std::array<double, kStatistics> values{0, 0, 0, 0, HUGE_VAL, -HUGE_VAL};
+
+  explicit Summary(std::span<const double> samples) {
+    double count = 0;
+    double squares = 0;
+    for (const double sample : samples) {
+      if (std::isnan(sample)) continue;
+      const double before = sample - values[kMean];
+      values[kMean] += before / ++count;
+      squares += before * (sample - values[kMean]);
+      values[kLeast] = std::min(values[kLeast], sample);
+      values[kGreatest] = std::max(values[kGreatest], sample);
+    }
+    values[kSum] = count * values[kMean];
+    values[kDeviation] = std::sqrt(squares / (count - 1));
+    values[kPopulationDeviation] = std::sqrt(squares / count);
+  }
+  bool varies() const { return values[kDeviation] > 0; }
+};
+
+/// The statistic that the row holds in every column that varies, or kStatistics.
+int statistic_in(const Table& table, const std::vector<Summary>& summaries, std::size_t row) {
+  for (int statistic = 0; statistic < kStatistics; ++statistic) {
+    int agreeing = 0;
+    bool all = true;
+    for (std::size_t c = 0; c < summaries.size() && all; ++c) {
+      const double value = table.columns[c].values[row];
+      if (std::isnan(value) || !summaries[c].varies()) continue;
+      all = std::abs(value - summaries[c].values.at(statistic)) <=
+            kRounding * summaries[c].values[kDeviation];
+      agreeing += value != 0 ? 1 : 0;
+    }
+    if (all && agreeing >= 2) return statistic;
+  }
+  return kStatistics;
+}
+
+}  // namespace
+
+void drop_statistics(Table& table) {
+  const std::size_t rows = table.lines.size();
+  for (std::size_t count = kMostStatistics; count > 0; --count) {
+    if (rows < kFewestSamples + count) continue;
+    const std::size_t samples = rows - count;
+    std::vector<Summary> summaries;
+    for (const Column& column : table.columns)
+      summaries.emplace_back(std::span(column.values).first(samples));
+    std::vector<int> found;
+    for (std::size_t row = samples; row < rows; ++row)
+      found.push_back(statistic_in(table, summaries, row));
+    // A signal that has settled may well equal its mean again and again.
+    std::ranges::sort(found);
+    if (found.back() == kStatistics || found.front() >= kLeast ||
+        std::ranges::adjacent_find(found) != found.end())
+      continue;
+    table.warnings.push_back(
+        fmt::format("from {} on, the rows were taken for a footer, as they hold sums or statistics "
+                    "of those above",
+                    table.place_of(samples)));
+    return table.keep_rows(samples);
+  }
+}
+
+}  // namespace deepcgs::detail
