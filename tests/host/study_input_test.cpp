@@ -99,6 +99,9 @@ TEST_F(StudyInput, AReportReadsAnEditedSummaryWholeOrNamesTheLine) {
   EXPECT_THAT(refusal([&] { report_on(summary + "Total,4\n"); }), HasSubstr("line 6"));
   EXPECT_THAT(refusal([&] { report_on(summary + summary.substr(summary.find("\n3,") + 1)); }),
               HasSubstr("comes twice"));
+  std::string smudged = summary;
+  smudged.replace(smudged.find(",ok,"), 4, ",ok.,");
+  EXPECT_THAT(refusal([&] { report_on(smudged); }), HasSubstr("line 2"));
 }
 
 TEST_F(StudyInput, AFolderThatAnotherMachineHasJustSignedIsLeftAlone) {

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "deepcgs/settings.hpp"
 #include "src/data/formats/text.hpp"
 #include "src/study/config/study_file.hpp"
 
@@ -15,6 +16,14 @@ Value read_study(const std::filesystem::path& folder) {
   Value study = read_toml(folder / "study.toml");
   check_format_version(study);
   return study;
+}
+
+/// Any other word would count as a failure, though it may be a damaged "ok".
+bool is_status(std::string_view word) {
+  for (int status = 0; status <= static_cast<int>(Status::invalid_data); ++status) {
+    if (word == to_string(static_cast<Status>(status))) return true;
+  }
+  return word == "ok" || word == "diverged" || word == "bad_input";
 }
 
 }  // namespace
@@ -89,8 +98,7 @@ void Results::read_rows() {
     if (seen[static_cast<std::size_t>(run)]) refuse(run_column_, "comes twice");
     seen[static_cast<std::size_t>(run)] = true;
     const std::string_view status = reader.cells()[status_column_];
-    if (status.empty() || (status != "ok" && folded(status) == "ok"))
-      refuse(status_column_, "is not as deepcgs writes it");
+    if (!is_status(status)) refuse(status_column_, "is not as deepcgs writes it");
     for (const std::size_t column : metric_columns_) {
       const std::string_view cell = reader.cells()[column];
       if (std::isnan(csv_number(cell)) && (status == "ok" || (!cell.empty() && cell != "nan")))

@@ -61,7 +61,11 @@ void CsvSplitter::split(std::string_view line) {
 
 CsvReader::CsvReader(const std::filesystem::path& path)
     : name_(path.string()), file_(path, std::ios::binary) {
-  if (!next_line()) throw InputError("cannot read " + name_ + ", or it has no header");
+  if (!next_line()) {
+    throw InputError(unread_.find('\r') != std::string_view::npos
+                         ? name_ + " ends its lines with CR alone; save it with LF or CRLF"
+                         : "cannot read " + name_ + ", or it has no header");
+  }
   if (line_.starts_with("\xEF\xBB\xBF")) line_.remove_prefix(3);
   row_.split(line_);
   header_ = copied_cells();
@@ -121,6 +125,8 @@ bool CsvReader::next_of_finished_file() {
     row_.split(line_);
     if (cells().size() == header_.size() && line_.find('\0') == std::string::npos) return true;
     if (!ended) return false;
+    if (cells().size() == header_.size())
+      throw InputError(place() + " holds a NUL byte; mend or remove it");
     throw InputError(fmt::format("{} has {} cells, but the header has {}; mend or remove it",
                                  place(), cells().size(), header_.size()));
   }
