@@ -29,7 +29,12 @@ deepcgs_part(kernels ${hot_sources} src/backend/backend.cpp src/backend/choice.c
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS src/options/*.cpp src/data/*.cpp src/solver/*.cpp src/control/*.cpp src/sim/*.cpp)
 deepcgs_part(core ${core_sources})
 target_include_directories(deepcgs_core SYSTEM PRIVATE ${DATE_INCLUDE_DIR})
+target_link_libraries(deepcgs_core PRIVATE nlohmann_json::nlohmann_json)
 target_compile_options(deepcgs_core PRIVATE $<$<CONFIG:Release>:-O2>)
+
+file(GLOB design_sources CONFIGURE_DEPENDS src/design/*.cpp)
+deepcgs_part(design ${design_sources})
+target_compile_options(deepcgs_design PRIVATE $<$<CONFIG:Release>:-O2>)
 
 file(GLOB_RECURSE study_sources CONFIGURE_DEPENDS src/study/*.cpp)
 deepcgs_part(study ${study_sources})

@@ -14,6 +14,7 @@
 // options.hpp states the program that it solves. In every matrix, time runs along the rows and
 // each channel has a column.
 
+#include <filesystem>
 #include <memory>
 #include <string>
 
@@ -33,7 +34,8 @@ struct Query {
   /// gives Status::invalid_data, and no exception.
   Eigen::MatrixXd u_ini;
   Eigen::MatrixXd y_ini;
-  /// The targets of all the outputs: `horizon` rows, or one that holds throughout.
+  /// The targets of all the outputs, a row for each coming sample. The last row holds from there
+  /// on, and those beyond the horizon are ignored.
   Eigen::MatrixXd reference;
   /// The latest external scheduling signals, if the schedule uses any and `region` is not given.
   Eigen::VectorXd signals{};
@@ -42,6 +44,9 @@ struct Query {
   /// In place of the region's own, for this query alone. One that weighs or bounds further channels
   /// needs matrices of its own, which are made anew in each call.
   std::optional<Tuning> tuning{};
+  /// The coming values of the measured inputs, with a column for each and rows as in `reference`.
+  /// Without it they keep their last values.
+  Eigen::MatrixXd forecast{};
 };
 
 /// The optimum of one Query. Check `status` before you use the rest.
@@ -90,6 +95,15 @@ struct Step {
   Trend trend = Trend::hold;
   /// The dearest method that any of the regions needed.
   Path path = Path::none;
+  /// The planned inputs, of which `u` is the first, and the outputs predicted for them. Each has
+  /// `horizon` rows. With no good plan so far, the prediction is the last measurement.
+  Eigen::MatrixXd plan{};
+  Eigen::MatrixXd prediction{};
+  /// Recent predictions have missed by far more than a predictor does on the log. The plans are
+  /// then fiction, whatever the status: the penalties are too weak, or the plant has changed.
+  bool mismatch = false;
+  /// The reference of a weighed output lies outside that output's range in the data.
+  bool extrapolating = false;
 };
 
 /// A data-driven predictive controller, gain-scheduled if it is given a schedule.
@@ -119,13 +133,16 @@ class Controller {
   /// One sample of a closed loop: shifts the windows, runs the scheduler, and solves, warm from the
   /// last call.
   ///
-  /// `u` and `y` are the newest row of data, paired as in the records; `u` is the input that was
-  /// really applied. `reference` and `signals` are as in a Query. Without a reset() before it, the
+  /// `u` is the input that was last really applied, and `y` the output measured since: one row of a
+  /// Record. The other arguments are as in a Query. Without a reset() before it, the
   /// first call takes the plant to have rested at that row. A NaN measurement fails the steps for
   /// as long as it stays in the window, and a scheduling signal that is NaN keeps its last value.
   Step step(const Eigen::VectorXd& u, const Eigen::VectorXd& y, const Eigen::MatrixXd& reference,
             const Eigen::VectorXd& signals = {});
-  /// Begins a new closed loop, with no memory of the windows, the plan or a switch.
+  Step step(const Eigen::VectorXd& u, const Eigen::VectorXd& y, const Eigen::MatrixXd& reference,
+            const Eigen::VectorXd& signals, const Eigen::MatrixXd& forecast);
+  /// Begins a new closed loop, with no memory of the windows, the plan, a switch, a load or any
+  /// online data.
   void reset();
   /// The same, with the t_ini rows that precede the next step's.
   void reset(const Eigen::MatrixXd& u_ini, const Eigen::MatrixXd& y_ini);
@@ -138,18 +155,32 @@ class Controller {
   /// One for each region, all at once.
   void set_tunings(const std::vector<Tuning>& tunings);
 
+  /// What it was made with, but for the present tunings: the options hold the first region's, and
+  /// each region its own. With its records they make its like.
+  ControllerOptions options() const;
+  Schedule schedule() const;
+
+  /// Writes its records, options and schedule, but not the state of its loop; see load(). The file
+  /// is replaced whole or not at all. Throws InputError if it cannot be written.
+  void save(const std::filesystem::path& path) const;
+
   /// The columns of the records' u and y.
   int inputs() const;
   int outputs() const;
   /// 1 without a schedule, and for the methods that use all the data at once.
   int regions() const;
-  /// What the constructor found: a line for each slice whose data are not persistently exciting,
-  /// and why `auto` keeps its loop on the CPU. The library itself prints none of them.
+  /// What the constructor or design() found, such as a slice whose data are not persistently
+  /// exciting, or rows that seem wrongly paired. The library itself prints none of them.
   const std::vector<std::string>& warnings() const;
 
  private:
   friend struct detail::ControllerState;
   std::unique_ptr<detail::ControllerState> state_;
 };
+
+/// Reads what Controller::save() wrote, in this release or an earlier one. The file holds data and
+/// no code. Throws InputError for one that is damaged, or from a later format.
+Controller load(const std::filesystem::path& path, BackendKind backend = BackendKind::cpu,
+                int threads = 0);
 
 }  // namespace deepcgs

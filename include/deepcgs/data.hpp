@@ -3,6 +3,7 @@
 // Logged data, their Hankel matrices, and a check of what they are good for.
 
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "deepcgs/eigen.hpp"
@@ -17,8 +18,8 @@ enum class Trend { up, hold, down };
 /// Consecutive samples of a plant at a fixed rate, with time along the rows. No window spans two
 /// records, so begin a new one after each gap.
 struct Record {
-  /// The inputs and the outputs, with the same number of rows, all finite. A row may pair u(k) with
-  /// y(k) or with y(k + 1), as long as the controller's steps pair them in the same way.
+  /// The inputs and the outputs, with the same number of rows, all finite. A row holds an input and
+  /// the output measured after it has acted: u(k) with y(k + 1). See shift_outputs().
   Eigen::MatrixXd u;
   Eigen::MatrixXd y;
   /// Externally measured scheduling signals, if the schedule uses any and `region` is not given.
@@ -28,6 +29,10 @@ struct Record {
   std::optional<int> region{};
   std::optional<Trend> trend{};
 };
+
+/// With an `output_shift` of 1, turns rows that hold u(k) with y(k), as most loggers write them,
+/// into those of a Record. Each record loses one row. With 0 it changes nothing.
+std::vector<Record> shift_outputs(std::vector<Record> records, int output_shift);
 
 /// The block Hankel matrix of a signal: column j stacks its rows j to j + depth − 1. For T samples
 /// of m channels it is m·depth × (T − depth + 1). A Controller makes its own.
@@ -70,6 +75,8 @@ struct DataCheck {
   Eigen::VectorXd fit_percent;
   /// The windows that those figures rest on.
   long validation_windows = 0;
+  /// Why the log may not support a controller, with what to do about it. Empty if nothing is amiss.
+  std::vector<std::string> doubts{};
 };
 
 /// Judges the records for a controller with these lengths. Poor data are a finding, and no error;

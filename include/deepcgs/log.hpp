@@ -32,6 +32,8 @@ struct LogOptions {
   DateOrder date_order = DateOrder::automatic;
   /// Of an .xlsx workbook. By default it is the first that holds a table.
   std::string sheet{};
+  /// 1 for a file whose rows hold u(k) with y(k); see shift_outputs().
+  int output_shift = 0;
 };
 
 /// A file's data, ready for a Controller or for check_data().

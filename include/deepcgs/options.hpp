@@ -8,8 +8,9 @@
 //   Σⱼ (yⱼ − rⱼ)ᵀQ (yⱼ − rⱼ) + (uⱼ − u_setpoint)ᵀR (uⱼ − u_setpoint) + ΔuⱼᵀS Δuⱼ
 //       + lambda_g ‖g‖ + lambda_y ‖Y_P g − y_ini‖ + lambda_u ‖U_P g − u_ini‖
 //
-// within the bounds. Everything is in the units of your data. Later releases add members only at
-// the end of these structs, with defaults that keep today's behaviour. Channels count from 0.
+// within the bounds. By default everything is in the units of your data. Later releases add members
+// only at the end of these structs, with defaults that keep today's behaviour. Channels count from
+// 0.
 
 #include <initializer_list>
 #include <optional>
@@ -81,6 +82,13 @@ struct Tuning {
   /// The cost per unit and sample by which an output leaves those bounds, above 0. Infinity makes
   /// them hard, and a disturbance can then make a step infeasible.
   Values y_penalty = kInfinity;
+
+  /// With ControllerOptions::offset_free: the share of each prediction error that the estimate of
+  /// the load takes up, from 0 to 1. More rejects a load sooner, and passes on more noise.
+  double offset_gain = 0.1;
+  /// With ControllerOptions::terminal_window: the weight on each squared distance from the plan's
+  /// last sample, at least 0. Infinity makes the plan end at rest.
+  double terminal_weight = kInfinity;
 };
 
 /// The norm of the three penalties.
@@ -166,6 +174,34 @@ struct ControllerOptions {
   /// Each is read only by its own method.
   KernelOptions kernel{};
   KoopmanOptions koopman{};
+
+  // The rest is for DeePC, with or without a schedule. The other methods refuse it.
+
+  /// Centre each channel on its mean in the data, divide it by its standard deviation, and add the
+  /// constraint Σg = 1. Weights and penalties then have no units. Bounds, set points and results
+  /// keep yours.
+  bool standardise = false;
+  Regulariser regulariser = Regulariser::plain;
+  /// The ridge of the one-step predictor: the variance of a noise that it should bear on every
+  /// standardised channel. It is above 0.
+  double predictor_ridge = 1e-9;
+  /// Estimate a constant load from the predictor's errors, and plan about the steady state that
+  /// meets the reference under it. R then pulls towards that state's input, and u_setpoint only
+  /// chooses among several such states.
+  bool offset_free = false;
+  /// The samples before the plan's last that Tuning::terminal_weight pulls towards it, so that the
+  /// plan ends in a steady state of its own choice. It is below the horizon; 0 for none.
+  int terminal_window = 0;
+  /// Columns of u that are measured disturbances. The plan follows their forecast, and their
+  /// weights and bounds play no part.
+  std::vector<int> measured_inputs{};
+  /// Above 0, a closed loop learns: its own windows join the data, and the oldest leave to keep
+  /// each Hankel matrix within this many columns.
+  int online_columns = 0;
+  /// The samples between two rebuilds of the program from those data.
+  int online_interval = 10;
+  /// A window joins only if some input varies in it by this share of what is usual in the log.
+  double online_threshold = 0.25;
 };
 
 /// A scheduling signal: one coordinate of the operating point.
@@ -173,6 +209,8 @@ struct Signal {
   /// A column of y, or else of the external signals that records, queries and steps bring.
   int index = 0;
   bool external = false;
+  /// `index` is a column of u instead, and the signal is the input last applied.
+  bool input = false;
 };
 
 /// A box in the scheduling signals, with the data that lie in it. Two that overlap meet in the

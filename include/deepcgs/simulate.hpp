@@ -33,6 +33,11 @@ struct Scenario {
   Values process_noise = 0.0;
   /// A loop's noise depends only on this and on its row, and not on the back end or the batch.
   std::uint64_t seed = 0;
+  /// The rows of the reference that the controller sees, the last of which it takes to hold. 1 is a
+  /// set point that changes without notice, and 0 the whole horizon.
+  int preview = 0;
+  /// A measured input is its column of `disturbance`. With this, the controller sees it coming.
+  bool forecast = false;
 };
 
 /// One closed loop. One that ends early has only the rows up to its end.

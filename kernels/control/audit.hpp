@@ -36,13 +36,16 @@ struct AuditStep {
     const LoopTuning tuning = view.tuning(loop);
     double error = 0;
     for (int c = 0; c < d.inputs; ++c) {
+      if (view.program.measured[c] != 0) continue;
       const double last = view.u_ini(loop)[(d.t_ini - 1) * d.inputs + c];
       double exact = 0;
       for (int region = 0; region < d.regions; ++region) {
         const Job job = view.batch.jobs[loop * d.regions + region];
         if (job.matrix < 0) continue;
         if (view.batch.outcomes[job.state].status != Status::solved) return;
-        const double first = view.batch.solution(job.state).x()[view.program.input_rows[c]];
+        const double first =
+            view.units(loop, region)
+                .to_user(view.batch.solution(job.state).x()[view.program.input_rows[c]], c);
         exact += view.memories[loop].regions.share(tuning, view.arrays_of(loop).mixture, region) *
                  admissible_input(first, last, tuning.region(region), at, c);
       }

@@ -4,6 +4,7 @@
 // Loop k owns one job for each region, and one warm state for each slice of the bank.
 
 #include "kernels/control/formulate.hpp"
+#include "kernels/control/frame.hpp"
 #include "kernels/control/scheduler.hpp"
 
 namespace deepcgs::detail {
@@ -38,6 +39,9 @@ struct LoopPorts {
   /// For loops that are not in step: the sample of the reference and signals that each has reached.
   const int* steps = nullptr;
   int signal_stride = 0;
+  /// As in a Situation, and shared by the loops.
+  const double* forecast = nullptr;
+  int preview = kWholePreview;
 
   DEEPCGS_HD Offset step(int loop) const { return steps != nullptr ? steps[loop] : 0; }
 };
@@ -57,10 +61,14 @@ struct LoopArrays {
   double* plan;     ///< The last good one, from the present sample on.
   double* draft;
   double* free_response;
+  double* load;     ///< By output; see LocalModel::write().
+  double* dropped;  ///< The oldest row of the last step's window.
+  double* frames;   ///< By region.
 
   DEEPCGS_HD static Offset size(const Dimensions& d) {
     return 2 * d.regions + d.signals + TuningLayout(d).weights +
-           Offset{d.horizon} * (2 * d.inputs + d.outputs);
+           Offset{d.horizon + 1} * (2 * d.inputs + d.outputs) - d.inputs + d.outputs +
+           d.regions * Frame::size(d);
   }
   DEEPCGS_HD LoopArrays(double* data, const Dimensions& d)
       : mixture(data),
@@ -69,7 +77,10 @@ struct LoopArrays {
         blended(rho + d.signals),
         plan(blended + TuningLayout(d).weights),
         draft(plan + Offset{d.horizon} * d.inputs),
-        free_response(draft + Offset{d.horizon} * d.inputs) {}
+        free_response(draft + Offset{d.horizon} * d.inputs),
+        load(free_response + Offset{d.horizon} * d.outputs),
+        dropped(load + d.outputs),
+        frames(dropped + d.inputs + d.outputs) {}
 };
 
 struct ControlView {
@@ -101,17 +112,38 @@ struct ControlView {
   DEEPCGS_HD bool stopped(int loop) const {
     return ports.stopped != nullptr && ports.stopped[loop] != 0;
   }
-  /// What a region's program is posed on, once BeginStep has run.
+  /// In the user's units, with the region's own weights.
+  DEEPCGS_HD Situation given(int loop, int region) const {
+    const double* own = tuning(loop).region(region);
+    return {
+        u_ini(loop),
+        y_ini(loop),
+        ports.reference + ports.step(loop) * program.d.outputs,
+        own,
+        own,
+        program.lifting.size > 0 ? arrays_of(loop).free_response : nullptr,
+        ports.forecast != nullptr ? ports.forecast + ports.step(loop) * program.d.inputs : nullptr,
+        ports.preview};
+  }
+
+  // The rest hold for a region that has a job, once BeginStep has run.
+
+  DEEPCGS_HD Frame frame(int loop, int region) const {
+    return {arrays_of(loop).frames + region * Frame::size(program.d), program.d};
+  }
+  DEEPCGS_HD LocalModel model(int loop, int region) const {
+    return {program, batch.jobs[loop * program.d.regions + region].matrix};
+  }
+  DEEPCGS_HD Units units(int loop, int region) const {
+    return program.d.framed ? model(loop, region).units(frame(loop, region)) : Units{};
+  }
+  /// What its program is posed on.
   DEEPCGS_HD Situation situation(int loop, int region) const {
     const LoopArrays own_arrays = arrays_of(loop);
-    const double* own = tuning(loop).region(region);
-    const bool in_band = program.d.regions > 1 && own_arrays.band_shares[region] > 0;
-    return {u_ini(loop),
-            y_ini(loop),
-            ports.reference + ports.step(loop) * program.d.outputs,
-            in_band ? own_arrays.blended : own,
-            own,
-            program.lifting.size > 0 ? own_arrays.free_response : nullptr};
+    Situation now = given(loop, region);
+    if (program.d.regions > 1 && own_arrays.band_shares[region] > 0)
+      now.weights = own_arrays.blended;
+    return program.d.framed ? model(loop, region).situation(frame(loop, region), now.weights) : now;
   }
 };
 
@@ -123,9 +155,10 @@ DEEPCGS_HD inline double trend_slope(const ProgramView& program, const double* y
   return (output[Offset{last} * program.d.outputs] - output[0]) / (last * sample_time);
 }
 
-DEEPCGS_HD inline double scheduling_signal(const ProgramView& program, const double* y_ini,
-                                           const double* external, int k) {
+DEEPCGS_HD inline double scheduling_signal(const ProgramView& program, const double* u_ini,
+                                           const double* y_ini, const double* external, int k) {
   const int source = program.signal_sources[k];
+  if (source < 0) return u_ini[(program.d.t_ini - 1) * program.d.inputs - 1 - source];
   const int outputs = program.d.outputs;
   return source < outputs ? y_ini[(program.d.t_ini - 1) * outputs + source]
                           : external[source - outputs];
@@ -167,9 +200,40 @@ struct BeginStep {
         jobs[region].family = view.families[2 * (loop * d.regions + region) +
                                             (in_band(arrays, d.regions, region) ? 1 : 0)];
     }
+    if (!d.framed) return;
+    team.sync();
+    if (view.program.offset_free) estimate_load(team, loop, slice);
+    for (int region = 0; region < d.regions; ++region) {
+      if (jobs[region].matrix >= 0)
+        view.model(loop, region)
+            .write(team, view.given(loop, region), arrays.load, view.frame(loop, region));
+    }
   }
 
  private:
+  template <class Team>
+  DEEPCGS_HD void estimate_load(const Team& team, int loop, int slice) const {
+    const Dimensions& d = view.program.d;
+    const LoopArrays arrays = view.arrays_of(loop);
+    const Switch& regions = view.memories[loop].regions;
+    for (const int c : team.share(d.outputs)) {
+      double change = 0;
+      for (int region = 0; region < d.regions; ++region) {
+        const double share = regions.share(view.tuning(loop), arrays.mixture, region);
+        if (share == 0) continue;
+        const Situation given = view.given(loop, region);
+        const LocalModel model(view.program,
+                               (view.banks[loop] * d.regions + region) * d.slices + slice);
+        change += share * given.limits[TuningLayout(d).offset_gain] *
+                  (model.error(given, arrays.dropped, c) - arrays.load[c]);
+      }
+      if (is_finite(change)) arrays.load[c] += change;
+    }
+    team.sync();
+    for (const int k : team.share(d.inputs + d.outputs))
+      arrays.dropped[k] = k < d.inputs ? view.u_ini(loop)[k] : view.y_ini(loop)[k - d.inputs];
+  }
+
   DEEPCGS_HD void schedule(int loop) const {
     const ProgramView& program = view.program;
     const Dimensions& d = program.d;
@@ -179,7 +243,7 @@ struct BeginStep {
     for (int k = 0; k < d.signals; ++k) {
       // A signal that is lost keeps its last value.
       const double value = scheduling_signal(
-          program, view.y_ini(loop),
+          program, view.u_ini(loop), view.y_ini(loop),
           view.ports.signals + view.ports.step(loop) * view.ports.signal_stride, k);
       if (is_finite(value)) arrays.rho[k] = value;
     }
@@ -188,6 +252,7 @@ struct BeginStep {
     } else {
       memory.regions.settle(locate(program.cells, [&](int k) { return arrays.rho[k]; }),
                             arrays.mixture, d.regions);
+      arrays.dropped[0] = kInfinity;  // The first window has no row before it.
       for (int i = 0; i < d.horizon * d.inputs; ++i) {
         arrays.plan[i] = view.u_ini(loop)[(d.t_ini - 1) * d.inputs + i % d.inputs];
       }
@@ -281,9 +346,11 @@ struct FinishStep {
     const double* last_good;
     int inputs;
     int end;
+    Units units;
 
     DEEPCGS_HD double input(int k) const {
-      return x != nullptr ? x[rows[k]] : last_good[k + inputs < end ? k + inputs : k];
+      if (x == nullptr) return last_good[k + inputs < end ? k + inputs : k];
+      return units.origin != nullptr ? units.to_user(x[rows[k]], k % inputs) : x[rows[k]];
     }
   };
 
@@ -296,12 +363,18 @@ struct FinishStep {
             view.program.input_rows,
             arrays.plan,
             d.inputs,
-            d.horizon * d.inputs};
+            d.horizon * d.inputs,
+            view.units(loop, region)};
   }
 
   DEEPCGS_HD double first_input(int loop, int c) const {
     const Dimensions& d = view.program.d;
     const double last = view.u_ini(loop)[(d.t_ini - 1) * d.inputs + c];
+    if (d.framed && view.program.measured[c] != 0) {
+      const Situation given = view.given(loop, 0);
+      const double expected = given.expected_input(d, 0, c);
+      return is_finite(expected) ? expected : given.limits[TuningLayout(d).u_setpoint + c];
+    }
     double lowest = kInfinity;
     double highest = -kInfinity;
     double blend = 0;

@@ -2,21 +2,10 @@
 
 // Writes the DeePC program of one step in the solver's form.
 
-#include "kernels/control/layout.hpp"
+#include "kernels/control/situation.hpp"
 #include "kernels/solver/batch.hpp"
 
 namespace deepcgs::detail {
-
-/// Windows and reference hold one sample after another.
-struct Situation {
-  const double* u_ini;
-  const double* y_ini;
-  const double* reference;
-  const double* weights;  ///< The tuning that the weights come from,
-  const double* limits;   ///< and the one that the set points and bounds come from.
-  /// What the outputs do with no input, for a model whose rows give only the rest. May be null.
-  const double* free_response;
-};
 
 /// Fills `response` from the lifted state, if the method has one, and synchronises.
 template <class Team>
@@ -84,9 +73,9 @@ class Formulation {
         problem.band(k)[i] = i + k < shape.rows ? coupling(role, program_.roles[i + k]) : 0;
       }
     }
-    const Term column =
-        now_.free_response != nullptr ? Term{} : mismatch(now_.weights[at_.lambda_g], 0);
-    for (const int j : team.share(columns)) column.store(problem, shape.rows + j);
+    const Term column = column_term();
+    for (const int j : team.share(columns))
+      (j < now_.free_columns ? Term{} : column).store(problem, shape.rows + j);
     constant = team.sum(constant);
     if (team.leads()) problem.constant() = constant;
   }
@@ -109,27 +98,54 @@ class Formulation {
         return input_term(role);
       case RowKind::output:
         return output_term(role);
+      case RowKind::input_rest:
+        return square(now_.limits[at_.terminal_weight], 0);
+      case RowKind::output_rest:
+        return square(now_.limits[at_.terminal_weight],
+                      output_origin(d_.horizon - 1, c) - output_origin(role.time, c));
+      case RowKind::column_sum:
+        return pinned(program_.offset_free ? 0 : 1);
       default:
         return {0, 0, 0, now_.limits[at_.du_min + c], now_.limits[at_.du_max + c]};
     }
   }
 
  private:
-  DEEPCGS_HD Term mismatch(double lambda, double target) const {
-    if (program_.squared && is_finite(lambda))
-      return {-2 * lambda * target, 2 * lambda, lambda * target * target};
+  DEEPCGS_HD static Term square(double lambda, double target) {
+    if (is_finite(lambda)) return {-2 * lambda * target, 2 * lambda, lambda * target * target};
     return {0, 0, 0, target, target, lambda};
+  }
+
+  /// The square costs nothing at the solution, and keeps the Hessian definite for condense(). It
+  /// has no linear part, since the target is no reading.
+  DEEPCGS_HD static Term pinned(double target) { return {0, 2, -target * target, target, target}; }
+
+  DEEPCGS_HD Term mismatch(double lambda, double target) const {
+    return program_.squared ? square(lambda, target) : Term{0, 0, 0, target, target, lambda};
+  }
+
+  DEEPCGS_HD Term column_term() const {
+    if (now_.free_response != nullptr) return {};
+    const double lambda = now_.weights[at_.lambda_g];
+    return program_.regulariser == Regulariser::projection ? square(lambda, 0)
+                                                           : mismatch(lambda, 0);
+  }
+
+  DEEPCGS_HD bool is_measured(int input) const {
+    return d_.framed && program_.measured[input] != 0;
   }
 
   DEEPCGS_HD Term input_term(RowRole role) const {
     const int c = role.channel;
+    if (is_measured(c)) return pinned(now_.expected_input(d_, role.time, c));
     const double* limits = now_.limits;
     Term term{0, coupling(role, role), 0, limits[at_.u_min + c], limits[at_.u_max + c]};
     term.pull(now_.weights + at_.r, d_.inputs, c,
-              [&](int k) { return limits[at_.u_setpoint + k]; });
+              [&](int k) { return is_measured(k) ? 0 : limits[at_.u_setpoint + k]; });
     if (role.time > 0) return term;
     const double* last = now_.u_ini + Offset{d_.t_ini - 1} * d_.inputs;
-    term.pull(now_.weights + at_.s, d_.inputs, c, [&](int k) { return last[k]; });
+    term.pull(now_.weights + at_.s, d_.inputs, c,
+              [&](int k) { return is_measured(k) ? 0 : last[k]; });
     // Where the rate limit cannot reach the bounds, the bounds win.
     const double lower = clamped(last[c] + limits[at_.du_min + c], term.lower, term.upper);
     term.upper = clamped(last[c] + limits[at_.du_max + c], term.lower, term.upper);
@@ -147,9 +163,8 @@ class Formulation {
               limits[at_.y_min + c] - origin,
               limits[at_.y_max + c] - origin,
               limits[at_.y_penalty + c]};
-    term.pull(now_.weights + at_.q, d_.outputs, c, [&](int k) {
-      return now_.reference[role.time * d_.outputs + k] - output_origin(role.time, k);
-    });
+    term.pull(now_.weights + at_.q, d_.outputs, c,
+              [&](int k) { return now_.target(d_, role.time, k) - output_origin(role.time, k); });
     return term;
   }
 
@@ -159,7 +174,7 @@ class Formulation {
     if (a.kind == RowKind::output) {
       return a.time == b.time ? 2 * now_.weights[at_.q + a.channel * d_.outputs + b.channel] : 0;
     }
-    if (a.kind != RowKind::input) return 0;
+    if (a.kind != RowKind::input || is_measured(a.channel) || is_measured(b.channel)) return 0;
     const int entry = a.channel * d_.inputs + b.channel;
     const double s = now_.weights[at_.s + entry];
     if (a.time == b.time)

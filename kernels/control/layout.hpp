@@ -6,7 +6,16 @@
 
 namespace deepcgs::detail {
 
-enum class RowKind { past_input, past_output, input, output, input_change };
+enum class RowKind {
+  past_input,
+  past_output,
+  input,
+  output,
+  input_change,
+  input_rest,  ///< A planned sample less the last one.
+  output_rest,
+  column_sum,
+};
 
 /// What a row of A stands for.
 struct RowRole {
@@ -25,7 +34,8 @@ struct Dimensions {
   int signals = 0;           ///< That the schedule reads.
   int external_signals = 0;  ///< That a step is given.
   int regions = 1;
-  int slices = 1;  ///< In each region.
+  int slices = 1;       ///< In each region.
+  bool framed = false;  ///< Each program is posed in a Frame, and not in the user's units.
 
   bool operator==(const Dimensions&) const = default;
 };
@@ -49,7 +59,9 @@ struct TuningLayout {
   int y_min = du_max + m;
   int y_max = y_min + p;
   int y_penalty = y_max + p;
-  int trend_threshold = y_penalty + p;
+  int offset_gain = y_penalty + p;
+  int terminal_weight = offset_gain + 1;
+  int trend_threshold = terminal_weight + 1;
   int size = trend_threshold + 1;
 
   DEEPCGS_HD explicit TuningLayout(const Dimensions& d) : m(d.inputs), p(d.outputs) {}
@@ -90,11 +102,18 @@ struct ProgramView {
   const RowRole* roles = nullptr;
   const int* input_rows = nullptr;  ///< The row of each planned input, by time and then channel.
   const int* relative = nullptr;    ///< Non-zero for each relative output.
-  /// Indices into the outputs followed by the external signals.
+  /// Indices into the outputs followed by the external signals. Input c is −1 − c.
   const int* signal_sources = nullptr;
   const double* input_spans = nullptr;  ///< The range of each input in each bank's data.
   Cells cells{};
   Lifting lifting{};
+  Regulariser regulariser = Regulariser::plain;
+  bool offset_free = false;
+  const int* measured = nullptr;   ///< Non-zero for each measured input.
+  const int* tracked = nullptr;    ///< Non-zero for each output that some region weighs.
+  const double* models = nullptr;  ///< If framed, a LocalModel for each matrix.
+
+  DEEPCGS_HD bool causal() const { return regulariser == Regulariser::causal; }
 };
 
 }  // namespace deepcgs::detail

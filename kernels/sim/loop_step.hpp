@@ -50,6 +50,7 @@ struct SimulationView {
 
   // Shared by the loops; the last two have a row for each step.
   const int* tracked = nullptr;
+  const int* measured = nullptr;  ///< Non-zero for an input that is its disturbance alone.
   const double* reference = nullptr;
   const double* disturbance = nullptr;
   const double* signal_values = nullptr;
@@ -91,8 +92,10 @@ struct Actuate {
     const double* offset = scale + m;
     double* applied = view.applied + loop * (m + view.plant_signals);
     for (const int c : team.share(view.d.inputs)) {
-      applied[c] = view.inputs[loop * m + c] +
-                   (step < 0 ? 0 : scale[c] * view.disturbance[step * m + c] + offset[c]);
+      const double disturbance = scale[c] * view.disturbance[larger(step, 0) * m + c] + offset[c];
+      double& input = view.inputs[loop * m + c];
+      if (view.measured[c] != 0) input = disturbance;
+      applied[c] = input + (step < 0 || view.measured[c] != 0 ? 0 : disturbance);
     }
     for (const int k : team.share(view.plant_signals)) {
       applied[m + k] = view.signal_values[Offset{larger(step, 0)} * view.signals + k];
@@ -161,7 +164,9 @@ struct Observe {
       ++tracked;
     }
     metrics.squared_error += squares / larger(tracked, 1);
-    for (int c = 0; c < d.inputs; ++c) metrics.input_energy += u[c] * u[c] * view.sample_time;
+    for (int c = 0; c < d.inputs; ++c) {
+      if (view.measured[c] == 0) metrics.input_energy += u[c] * u[c] * view.sample_time;
+    }
     if (metrics.steps++ > 0 && report.region != metrics.region) ++metrics.switches;
     metrics.region = report.region;
     metrics.iterations += report.iterations;

@@ -80,7 +80,7 @@ struct Outcome {
 
   /// Whether its rows make a plan. The splitting's do, though it never calls them solved.
   DEEPCGS_HD bool usable() const { return status == Status::solved || path == Path::splitting; }
-  /// Whether the solution is a whole optimum to start from. The other paths store only its rows.
+  /// Whether the solution is a whole optimum to start from. The other paths store only a part.
   DEEPCGS_HD bool can_start_warm() const {
     return status == Status::solved && (path == Path::interior_point || path == Path::active_set);
   }

@@ -1,3 +1,4 @@
+#include "deepcgs/design.hpp"
 #include "python/bindings/bindings.hpp"
 #include "src/control/controller_state.hpp"
 
@@ -17,7 +18,8 @@ Tuning tuning_of(nb::handle fields) {
 Schedule schedule_of(nb::handle fields) {
   Schedule schedule;
   for (const nb::handle signal : fields["signals"])
-    schedule.signals.push_back({get<int>(signal, "index"), get<bool>(signal, "external")});
+    schedule.signals.push_back(
+        {get<int>(signal, "index"), get<bool>(signal, "external"), get<bool>(signal, "input")});
   for (const nb::handle region : fields["regions"]) {
     schedule.regions.push_back({get<Eigen::MatrixXd>(region, "lower"),
                                 get<Eigen::MatrixXd>(region, "upper"), tuning_of(region),
@@ -27,6 +29,63 @@ Schedule schedule_of(nb::handle fields) {
   read(fields, "sample_time", schedule.sample_time);
   read(fields, "trend_output", schedule.trend_output);
   return schedule;
+}
+
+nb::dict fields_of(Schedule schedule) {
+  nb::dict fields = as_dict(detail::switching_options(schedule));
+  nb::list signals;
+  for (const Signal signal : schedule.signals)
+    signals.append(nb::make_tuple(signal.index, signal.external, signal.input));
+  nb::list regions;
+  for (const Region& region : schedule.regions) {
+    Tuning tuning = region.tuning.value_or(Tuning());
+    regions.append(nb::make_tuple(region.lower.matrix(), region.upper.matrix(),
+                                  as_dict(detail::tuning_options(tuning)), region.trend_threshold));
+  }
+  fields["signals"] = signals;
+  fields["regions"] = regions;
+  fields["sample_time"] = schedule.sample_time;
+  fields["trend_output"] = schedule.trend_output;
+  return fields;
+}
+
+nb::tuple settings_of(SharedController& shared) {
+  auto [options, schedule] = shared.use([](const Controller& controller) {
+    return std::pair(controller.options(), controller.schedule());
+  });
+  return nb::make_tuple(as_dict(detail::controller_options(options)), fields_of(schedule));
+}
+
+nb::list records_in(const SharedController& shared) {
+  nb::list records;
+  for (const Record& record : detail::ControllerState::of(shared.controller).records) {
+    records.append(
+        nb::make_tuple(record.u, record.y, record.signals, record.region,
+                       record.trend ? nb::cast(static_cast<int>(*record.trend)) : nb::none()));
+  }
+  return records;
+}
+
+SharedController* designed(const nb::list& data, const nb::dict& given, const nb::dict& fields) {
+  const std::vector<Record> records = records_of(data);
+  DesignOptions options;
+  read(given, detail::controller_options(options.controller));
+  read(fields, "keep", options.keep);
+  read(fields, "tracked", options.tracked);
+  read(fields, "calm", options.calm);
+  read(fields, "regions", options.regions);
+  options.schedule = schedule_of(fields["schedule"]);
+  // A region with no changes of its own takes the weights that the design chooses.
+  for (const int region : get<std::vector<int>>(fields, "untuned"))
+    options.schedule.regions.at(region).tuning.reset();
+  return new SharedController{without_gil([&] { return design(records, options); })};
+}
+
+SharedController* loaded(const std::filesystem::path& path, const nb::dict& fields) {
+  SolverSettings place;
+  read(fields, detail::solver_options(place));
+  return new SharedController{
+      without_gil([&] { return load(path, place.backend, place.threads); })};
 }
 
 void construct(SharedController* place, const nb::list& data, const nb::dict& option_fields,
@@ -46,6 +105,7 @@ nb::list solve(SharedController& shared, const nb::list& instances) {
     read(fields, "y_ini", query.y_ini);
     read(fields, "reference", query.reference);
     read(fields, "signals", query.signals);
+    read(fields, "forecast", query.forecast);
     read(fields, "region", query.region);
     if (!fields["tuning"].is_none()) query.tuning = tuning_of(fields["tuning"]);
   }
@@ -60,47 +120,43 @@ nb::list solve(SharedController& shared, const nb::list& instances) {
 }
 
 nb::tuple step(SharedController& shared, const Eigen::VectorXd& u, const Eigen::VectorXd& y,
-               const Eigen::MatrixXd& reference, const Eigen::VectorXd& signals) {
-  const Step s =
-      shared.use([&](Controller& controller) { return controller.step(u, y, reference, signals); });
+               const Eigen::MatrixXd& reference, const Eigen::VectorXd& signals,
+               const std::optional<Eigen::MatrixXd>& forecast) {
+  const Step s = shared.use([&](Controller& controller) {
+    return controller.step(u, y, reference, signals, forecast.value_or(Eigen::MatrixXd()));
+  });
   return nb::make_tuple(s.u, to_string(s.status), s.fallback, s.iterations, s.region, s.from_region,
-                        s.blend, name_of(s.trend), to_string(s.path));
+                        s.blend, name_of(s.trend), to_string(s.path), s.plan, s.prediction,
+                        s.mismatch, s.extrapolating);
 }
 
-using Numbers = std::vector<double>;
+using LoopState = std::vector<std::vector<double>>;
 
-/// The windows of inputs and of outputs, and what the loop remembers.
-std::vector<Numbers> loop_state(SharedController& shared) {
-  return shared.use([](Controller& controller) {
-    const detail::ControllerState& state = detail::ControllerState::of(controller);
-    return std::vector{state.u_window, state.y_window,
-                       state.loop ? state.loop->batch->memory() : Numbers()};
-  });
+LoopState loop_state(SharedController& shared) {
+  return shared.use(
+      [](Controller& controller) { return detail::ControllerState::of(controller).loop_state(); });
 }
 
-void restore_loop(SharedController& shared, const Numbers& u_window, const Numbers& y_window,
-                  const Numbers& memory) {
-  shared.use([&](Controller& controller) {
-    detail::ControllerState& state = detail::ControllerState::of(controller);
-    const long t_ini = u_window.empty() ? 0 : state.options.t_ini;
-    if (std::ssize(u_window) != t_ini * controller.inputs() ||
-        std::ssize(y_window) != t_ini * controller.outputs())
-      throw InputError("the loop's state does not fit this controller");
-    state.u_window = u_window;
-    state.y_window = y_window;
-    if (memory.empty()) return;
-    if (!state.loop) state.loop = state.make_loop();
-    state.loop->batch->recall(memory);
-  });
+void restore_loop(SharedController& shared, const LoopState& parts) {
+  shared.use(
+      [&](Controller& controller) { detail::ControllerState::of(controller).restore_loop(parts); });
 }
 
 }  // namespace
 
 void bind_controller(nb::module_& module) {
+  module.def("design", designed);
+  module.def("load", loaded);
   nb::class_<SharedController>(module, "Controller")
       .def("__init__", construct)
       .def("solve", solve)
-      .def("step", step)
+      .def("step", step, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
+      .def("settings", settings_of)
+      .def("records", records_in)
+      .def("save",
+           [](SharedController& shared, const std::filesystem::path& path) {
+             shared.use([&](const Controller& controller) { controller.save(path); });
+           })
       .def("loop_state", loop_state)
       .def("restore_loop", restore_loop)
       .def("reset",
@@ -118,10 +174,9 @@ void bind_controller(nb::module_& module) {
              for (const nb::handle fields : regions) tunings.push_back(tuning_of(fields));
              shared.use([&](Controller& controller) { controller.set_tunings(tunings); });
            })
-      .def("tuning",
+      .def("channels",
            [](const SharedController& shared) {
-             Tuning tuning = shared.controller.tuning();
-             return as_dict(detail::tuning_options(tuning));
+             return nb::make_tuple(shared.controller.inputs(), shared.controller.outputs());
            })
       .def("regions", [](const SharedController& shared) { return shared.controller.regions(); })
       .def("warnings", [](const SharedController& shared) { return shared.controller.warnings(); });

@@ -12,6 +12,7 @@ LogOptions options_of(const nb::dict& fields) {
   read(fields, "signals", options.signals);
   read(fields, "time", options.time);
   read(fields, "sheet", options.sheet);
+  read(fields, "output_shift", options.output_shift);
   const auto decimal = get<std::string>(fields, "decimal");
   options.decimal = decimal.size() > 1 ? '?' : decimal[0];
   options.date_order = static_cast<DateOrder>(get<int>(fields, "date_order"));
@@ -49,7 +50,8 @@ nb::tuple check(const nb::list& data, int t_ini, int horizon) {
   const Excitation& e = found.excitation;
   return nb::make_tuple(found.samples, found.input_mean, found.output_mean, e.persistently_exciting,
                         e.columns, e.input_rank, e.required_rank, e.condition, e.samples_needed,
-                        found.rank, found.rows, found.fit_percent, found.validation_windows);
+                        found.rank, found.rows, found.fit_percent, found.validation_windows,
+                        found.doubts);
 }
 
 }  // namespace

@@ -36,7 +36,7 @@ std::string annotation_of(const Option& option) {
                                                     fmt::join(choice.names, "\", \""));
                                },
                                [](Values*) -> std::string { return "ArrayLike"; },
-                               [](detail::Outputs*) -> std::string { return "Sequence[int]"; },
+                               [](detail::Indices*) -> std::string { return "Sequence[int]"; },
                                [](double*) -> std::string { return "float"; },
                                [](int*) -> std::string { return "int"; },
                                [](bool*) -> std::string { return "bool"; }},
@@ -50,6 +50,7 @@ nb::list describe() {
   Schedule schedule;
   nb::list rows;
   for (const auto& [group, options] : {std::pair{"structure", detail::structure_options(usual)},
+                                       {"deepc", detail::deepc_options(usual)},
                                        {"tuning", detail::tuning_options(usual.tuning)},
                                        {"solver", detail::solver_options(usual.solver)},
                                        {"baseline", detail::baseline_options(usual)},

@@ -40,6 +40,8 @@ nb::list run_loops(const nb::dict& fields, SharedController& shared) {
   read(fields, "sensor_noise", scenario.sensor_noise);
   read(fields, "process_noise", scenario.process_noise);
   read(fields, "seed", scenario.seed);
+  read(fields, "preview", scenario.preview);
+  read(fields, "forecast", scenario.forecast);
   nb::list loops;
   for (const Trajectory& t : shared.use(
            [&](const Controller& controller) { return simulate(plant, controller, scenario); })) {

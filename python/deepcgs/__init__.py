@@ -1,8 +1,9 @@
 """Data-enabled predictive control in batches, with gain scheduling."""
 
 from . import _core
-from ._controller import Controller, Plan, Step
+from ._controller import Controller, Plan, Step, load
 from ._core import BackendError, InputError
+from ._design import design
 from ._logs import DataCheck, Log, check_data, read_log
 from ._options import DeepcWarning, Region, Schedule
 from ._qp import QpResult, solve_qp
@@ -26,6 +27,8 @@ __all__ = [
     "Step",
     "Trajectories",
     "check_data",
+    "design",
+    "load",
     "read_log",
     "read_results",
     "record",

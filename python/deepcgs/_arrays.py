@@ -50,9 +50,9 @@ def samples(value: Any, channels: int, name: str) -> Array:
     return array.T.copy() if array.shape == (channels, 1) else array
 
 
-def choice(value: Any, choices: Sequence[str], name: str) -> int:
+def choice(value: Any, choices: Sequence[Any], name: str) -> int:
     if value not in choices:
-        raise InputError(f"{name} is {value!r}, but must be one of {', '.join(choices)}")
+        raise InputError(f"{name} is {value!r}, but must be one of {', '.join(map(str, choices))}")
     return choices.index(value)
 
 
@@ -73,6 +73,7 @@ def records(
     signals: Any = None,
     regions: Sequence[int | None] | None = None,
     trends: Sequence[str | None] | None = None,
+    output_shift: int = 0,
 ) -> list[dict[str, Any]]:
     inputs = _split_records(u, "u")
     count = len(inputs)
@@ -90,6 +91,10 @@ def records(
     for name, column in columns.items():
         if len(column) != count:
             raise InputError(f"u has {count} records, but {name} has {len(column)}")
+    if choice(output_shift, (0, 1), "output_shift"):
+        columns["u"] = [record[:-1] for record in inputs]
+        for name in ("y", "signals"):
+            columns[name] = [record[1:] for record in columns[name]]
     return [{name: column[k] for name, column in columns.items()} for k in range(count)]
 
 

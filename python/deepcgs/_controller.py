@@ -1,10 +1,10 @@
 """The controller."""
 
-import copy
 import math
+import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import EllipsisType
 from typing import Any, Literal
 
@@ -15,16 +15,23 @@ from . import _core
 from ._arrays import EMPTY, Array, batch_size, gather, real, records, samples
 from ._core import InputError
 from ._options import (
+    TUNING,
     DeepcWarning,
     Schedule,
     native_schedule,
     picked,
+    plain,
+    schedule_of,
     suggests_keywords,
     tuned,
 )
 
 Changes = Mapping[str, Any]
 PICKLE_VERSION = 1
+OUTSIDE_THE_LOG = (
+    "a set point lies outside the range of its output in the log, so the predictions there are a "
+    "guess. Unless the plant is linear, record it around that set point too"
+)
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,11 @@ class Plan:
 class Step:
     """One sample's decision. `u` is finite and within bounds; if `fallback` is set, a solve failed
     and `u` comes from the last good plan. `blend` runs from 0 to 1 during a switch. `path` is
-    the dearest of the solver's paths that the step took."""
+    the dearest of the solver's paths that the step took.
+
+    `plan` is (horizon, m) and `prediction` is (horizon, p). `mismatch` is set while recent
+    predictions miss by far more than they did on the log, and `extrapolating` while a set point
+    lies outside the log's range."""
 
     u: Array
     status: str
@@ -61,6 +72,10 @@ class Step:
     blend: float
     trend: str
     path: str = "none"
+    plan: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    prediction: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    mismatch: bool = False
+    extrapolating: bool = False
 
 
 class Controller:
@@ -77,6 +92,9 @@ class Controller:
 
     `signals` holds the records' external scheduling signals. `record_regions` and `record_trends`
     label whole records; otherwise each window is sorted by itself.
+
+    A row holds an input and the output measured after it has acted: u(k) with y(k + 1). For rows
+    that hold u(k) with y(k), pass `output_shift=1`. `design` chooses all the weights for you.
     """
 
     @suggests_keywords
@@ -89,7 +107,8 @@ class Controller:
         signals: Any = None,
         record_regions: Sequence[int | None] | None = None,
         record_trends: Sequence[str | None] | None = None,
-        # generated keywords: structure tuning solver baseline
+        output_shift: int = 0,
+        # generated keywords: structure deepc tuning solver baseline
         # the control method
         method: Literal["deepc-gs", "deepc", "rokdeepc", "koopman"] = "deepc-gs",
         # the length of the past window in samples
@@ -102,6 +121,24 @@ class Controller:
         relative_outputs: Sequence[int] = (),
         # the most windows in a Hankel matrix; 0 keeps all
         max_columns: int = 0,
+        # centre and scale the channels, so that weights have no units
+        standardise: bool = False,
+        # what keeps the plan from exploiting noise
+        regulariser: Literal["plain", "projection", "causal"] = "plain",
+        # the ridge of the one-step predictor
+        predictor_ridge: float = 1e-09,
+        # estimate a constant load, and cancel it
+        offset_free: bool = False,
+        # the samples at the end of the plan that should be at rest
+        terminal_window: int = 0,
+        # inputs that are measured disturbances, and not set
+        measured_inputs: Sequence[int] = (),
+        # the most windows in the data of a loop that learns; 0 learns nothing
+        online_columns: int = 0,
+        # the samples between two rebuilds from online data
+        online_interval: int = 10,
+        # how much the inputs must vary, as a share of the log's, to be learned from
+        online_threshold: float = 0.25,
         # the weight on y − reference
         Q: ArrayLike | None = 1.0,
         # the weight on u − u_setpoint
@@ -130,6 +167,10 @@ class Controller:
         y_max: ArrayLike | None = math.inf,
         # the cost per unit beyond an output's bounds; infinity makes them hard
         y_penalty: ArrayLike | None = math.inf,
+        # the share of each prediction error that the load's estimate takes up
+        offset_gain: float | None = 0.1,
+        # the weight on ending at rest; infinity makes it a constraint
+        terminal_weight: float | None = math.inf,
         # the absolute tolerance of each residual
         eps_abs: float = 1e-08,
         # the relative tolerance of each residual
@@ -177,21 +218,40 @@ class Controller:
         # end of generated
     ) -> None:
         relative_outputs = list(relative_outputs)
-        options = picked(locals(), "structure", "solver", "baseline")
+        measured_inputs = list(measured_inputs)
+        options = picked(locals(), "structure", "deepc", "solver", "baseline")
         tuning = tuned({}, picked(locals(), "tuning"))
-        data = records(u, y, signals, record_regions, record_trends)
+        data = records(u, y, signals, record_regions, record_trends, output_shift)
         rules = native_schedule(schedule or Schedule(), tuning)
-        self._arguments = copy.deepcopy((data, options | tuning, rules))
-        self._native = _core.Controller(*self._arguments)
-        self.t_ini = t_ini
-        self.horizon = horizon
-        self.inputs: int = data[0]["u"].shape[1]
-        self.outputs: int = data[0]["y"].shape[1]
-        self.regions = self._native.regions()
-        first = self._native.tuning()
-        self._tunings: list[dict[str, Any]] = rules["regions"] if self.regions > 1 else [first]
-        for warning in self._native.warnings():
-            warnings.warn(warning, DeepcWarning, stacklevel=3)
+        self._adopt(_core.Controller(data, options | tuning, rules), warn_at=4)
+
+    def _adopt(self, native: _core.Controller, warn_at: int | None = None) -> None:
+        """`warn_at` is the stack level at which to give its warnings."""
+        self._native = native
+        options, rules = native.settings()
+        self.t_ini: int = options["t_ini"]
+        self.horizon: int = options["horizon"]
+        self.inputs, self.outputs = native.channels()
+        self.regions = native.regions()
+        self._measured = len(options["measured_inputs"])
+        self._watches_range: bool = options["standardise"]
+        first = {name: options[name] for name in TUNING}
+        self._tunings: list[dict[str, Any]] = [own[2] for own in rules["regions"]] or [first]
+        for warning in native.warnings() if warn_at else ():
+            warnings.warn(warning, DeepcWarning, stacklevel=warn_at or 0)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Its keywords as they stand, so that `Controller(u, y, **settings)` makes its like.
+
+        It is a copy. `update` changes weights and bounds in place.
+        """
+        options, rules = self._native.settings()
+        return plain(options) | {"schedule": schedule_of(rules, options)}
+
+    def save(self, path: os.PathLike[str] | str) -> None:
+        """Writes its data and settings for `load`, but not the state of its loop."""
+        self._native.save(path)
 
     def solve(
         self,
@@ -202,10 +262,12 @@ class Controller:
         signals: ArrayLike | None = None,
         region: int | Sequence[int] | None = None,
         tuning: Changes | Sequence[Changes] | None = None,
+        forecast: ArrayLike | None = None,
     ) -> Plan:
         """Solves one step from a cold start, and keeps no state.
 
         The shapes are (t_ini, m), (t_ini, p) and (horizon, p); a constant reference may be (p,).
+        `forecast` has a column for each measured input, and any number of rows.
         `region` is by default the one that holds the scheduling signals. `tuning` changes weights
         or bounds for this solve alone. Any argument may carry a leading batch axis.
         """
@@ -214,6 +276,7 @@ class Controller:
             "y_ini": (samples(y_ini, self.outputs, "y_ini"), 2),
             "reference": (samples(reference, self.outputs, "reference"), 2),
             "signals": (EMPTY if signals is None else np.atleast_1d(real(signals, "signals")), 1),
+            "forecast": (np.zeros((0, 0)) if forecast is None else self._forecast(forecast), 2),
         }
         shared: dict[str, Any] = {}
         batched: dict[str, Any] = {}
@@ -238,19 +301,28 @@ class Controller:
         return self.solve(u_ini, y_ini, reference, region=range(self.regions))
 
     def step(
-        self, u: ArrayLike, y: ArrayLike, reference: ArrayLike, signals: ArrayLike | None = None
+        self, u: ArrayLike, y: ArrayLike, reference: ArrayLike, signals: ArrayLike | None = None, *, forecast: ArrayLike | None = None,
     ) -> Step:
         """One sample of a closed loop.
 
-        `u` and `y` are the newest row of data, paired as in the records. Without a `reset` before
-        it, the first call takes the plant to have rested at that row.
+        `u` is the input last applied, and `y` the output measured since. `reference` is (p,), or
+        has any number of rows, of which the last holds. So has the `forecast` of any measured
+        inputs. Without a `reset` before it, the first call takes the plant to have been at rest.
         """
         target = samples(reference, self.outputs, "reference")
         if target.ndim > 2:
             raise InputError("reference has a batch axis, but step serves one loop; see simulate")
         external = EMPTY if signals is None else real(signals, "signals").ravel()
-        row = self._native.step(real(u, "u").ravel(), real(y, "y").ravel(), target, external)
-        return Step(*row)
+        coming = None if forecast is None else self._forecast(forecast)
+        u, y = real(u, "u").ravel(), real(y, "y").ravel()
+        step = Step(*self._native.step(u, y, target, external, coming))
+        if step.extrapolating and self._watches_range:
+            self._watches_range = False
+            warnings.warn(OUTSIDE_THE_LOG, DeepcWarning, stacklevel=2)
+        return step
+
+    def _forecast(self, forecast: ArrayLike) -> Array:
+        return samples(forecast, max(self._measured, 1), "forecast")
 
     def reset(self, u_ini: ArrayLike | None = None, y_ini: ArrayLike | None = None) -> None:
         """Begins a new closed loop, optionally with the t_ini rows before the next step's."""
@@ -281,6 +353,8 @@ class Controller:
         y_min: ArrayLike | None | EllipsisType = ...,
         y_max: ArrayLike | None | EllipsisType = ...,
         y_penalty: ArrayLike | None | EllipsisType = ...,
+        offset_gain: float | None | EllipsisType = ...,
+        terminal_weight: float | None | EllipsisType = ...,
         # end of generated
     ) -> None:
         """Changes weights or bounds, for one region or all. A closed loop carries on with them.
@@ -299,16 +373,25 @@ class Controller:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy or a pickle carries on the closed loop by itself, but for its warm start."""
-        state = {name: value for name, value in vars(self).items() if name != "_native"}
-        return {"version": PICKLE_VERSION, "attributes": state, "loop": self._native.loop_state()}
+        return {
+            "version": PICKLE_VERSION,
+            "records": self._native.records(),
+            "settings": self.settings,
+            "attributes": {name: value for name, value in vars(self).items() if name != "_native"},
+            "loop": self._native.loop_state(),
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > PICKLE_VERSION:
             raise InputError("this controller was pickled by a later release; upgrade deepcgs")
+        keys = ("u", "y", "signals", "region", "trend")
+        data = [dict(zip(keys, record, strict=True)) for record in state["records"]]
+        settings = state["settings"]
+        tuning = tuned({}, picked(settings, "tuning"))
+        rules = native_schedule(settings["schedule"], tuning)
+        self._adopt(_core.Controller(data, settings | tuning, rules))
         vars(self).update(state["attributes"])
-        self._native = _core.Controller(*self._arguments)
-        self._native.set_tunings(self._tunings)
-        self._native.restore_loop(*state["loop"])
+        self._native.restore_loop(state["loop"])
 
     def _tuning_of(self, region: int | None) -> dict[str, Any]:
         if region is None and self.regions > 1:
@@ -316,3 +399,16 @@ class Controller:
         if not 0 <= (region or 0) < self.regions:
             raise InputError(f"region is {region}, but they count from 0 to {self.regions - 1}")
         return self._tunings[region or 0]
+
+
+def wrapped(native: _core.Controller, warn_at: int) -> Controller:
+    controller = Controller.__new__(Controller)
+    controller._adopt(native, warn_at + 2)
+    return controller
+
+
+def load(
+    path: os.PathLike[str] | str, *, backend: Literal["auto", "cpu", "cuda"] = "cpu", threads: int = 0
+) -> Controller:
+    """Reads what `Controller.save` wrote, ready for a new loop. The file holds no code."""
+    return wrapped(_core.load(path, {"backend": backend, "threads": threads}), warn_at=2)

@@ -1,4 +1,4 @@
-"""Reading logs, and telling whether they will do."""
+"""Reading logs, and telling what they are good for."""
 
 import os
 import warnings
@@ -47,6 +47,7 @@ class DataCheck:
     rows: int
     fit_percent: Array
     validation_windows: int
+    doubts: Sequence[str] = ()
 
 
 def _names(columns: Any) -> list[str]:
@@ -81,12 +82,14 @@ def read_log(
     decimal: str | None = None,
     date_order: Literal["auto", "day-first", "month-first"] = "auto",
     sheet: str | None = None,
+    output_shift: int = 0,
 ) -> Log:
     """Reads a text table, a workbook, a MATLAB file or a pandas DataFrame.
 
     Columns are names, in any case and spacing, or numbers from 1, as a list or parted by commas.
     A `time` column reveals gaps and uneven sampling; it may be a pair, of dates and of times.
     `decimal` and `date_order` settle what is ambiguous, and `sheet` picks one of a workbook.
+    `output_shift` is 1 for rows that hold u(k) with y(k), as most loggers write them.
     """
     options = {
         "inputs": _names(inputs),
@@ -96,6 +99,7 @@ def read_log(
         "decimal": decimal or "",
         "date_order": choice(date_order, ("auto", "day-first", "month-first"), "date_order"),
         "sheet": sheet or "",
+        "output_shift": output_shift,
     }
     if isinstance(path, str | bytes | os.PathLike):
         row = _core.read_log(os.fsdecode(path), options)
@@ -110,6 +114,6 @@ def read_log(
     return Log(u, y, external, input_names, output_names, form, sample_time or None, notes)
 
 
-def check_data(u: Any, y: Any, *, t_ini: int, horizon: int) -> DataCheck:
+def check_data(u: Any, y: Any, *, t_ini: int, horizon: int, output_shift: int = 0) -> DataCheck:
     """Tests the excitation of some records, and how well they predict a part that is left out."""
-    return DataCheck(*_core.check_data(records(u, y), t_ini, horizon))
+    return DataCheck(*_core.check_data(records(u, y, output_shift=output_shift), t_ini, horizon))

@@ -32,9 +32,11 @@ class Option(NamedTuple):
 OPTIONS = [Option(*row) for row in _core.options()]
 TUNING = {option.name: option for option in OPTIONS if option.group == "tuning"}
 
+SIGNAL_KINDS = ("outputs", "signals", "inputs")
+
 
 class DeepcWarning(UserWarning):
-    """Weak excitation, a record that was split, or why the GPU was not taken."""
+    """A doubt about a log or a set point, or why the GPU was not taken."""
 
 
 def require_known(names: Iterable[str], known: Collection[str]) -> None:
@@ -100,8 +102,8 @@ class Region:
 class Schedule:
     """When to switch between regions. Times are in seconds.
 
-    The scheduling signals are the columns `outputs` of y, followed by the columns `signals` of
-    the external signals. A region is a Region, or a pair (lower, upper).
+    The scheduling signals are the columns `outputs` of y, then the columns `signals` of the
+    external signals, and then the columns `inputs` of the last u. A region is a Region, or a pair (lower, upper).
     """
 
     regions: Sequence[Region | tuple[ArrayLike, ArrayLike]] = ()
@@ -114,13 +116,17 @@ class Schedule:
     reverse_dwell: float = 0.0
     trend_output: int | None = None
     trend_hysteresis: float = 0.2
+    inputs: Sequence[int] = ()
 
 
 def native_schedule(schedule: Schedule, tuning: Mapping[str, Any]) -> dict[str, Any]:
     regions = [r if isinstance(r, Region) else Region(*r) for r in schedule.regions]
     return vars(schedule) | {
-        "signals": [{"index": index, "external": False} for index in schedule.outputs]
-        + [{"index": index, "external": True} for index in schedule.signals],
+        "signals": [
+            {"index": index, "external": kind == "signals", "input": kind == "inputs"}
+            for kind in SIGNAL_KINDS
+            for index in getattr(schedule, kind)
+        ],
         "regions": [
             tuned(tuning, region.tuning)
             | {
@@ -133,3 +139,39 @@ def native_schedule(schedule: Schedule, tuning: Mapping[str, Any]) -> dict[str, 
         "hysteresis": matrix(schedule.hysteresis, "hysteresis"),
         "band": matrix(schedule.band, "band"),
     }
+
+
+def plain(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Native options as a user would write them, with numbers and lists for columns."""
+
+    def shaped(value: Any) -> Any:
+        if not isinstance(value, np.ndarray) or value.shape[1] > 1:
+            return value
+        return value.item() if value.size == 1 else value.ravel()
+
+    return {name: shaped(value) for name, value in options.items()}
+
+
+def schedule_of(native: Mapping[str, Any], tuning: Mapping[str, Any]) -> Schedule:
+    """Its regions hold what differs from `tuning`, and its signals are in Schedule's order."""
+    kinds = [external + 2 * is_input for _, external, is_input in native["signals"]]
+    order = np.argsort(kinds, kind="stable")
+
+    def by_signal(column: Any) -> Any:
+        return column.item() if column.size == 1 else column.ravel()[order]
+
+    regions = [
+        Region(
+            by_signal(lower),
+            by_signal(upper),
+            plain({k: v for k, v in own.items() if not np.array_equal(v, tuning[k])}),
+            threshold,
+        )
+        for lower, upper, own, threshold in native["regions"]
+    ]
+    signals = {
+        name: [signal[0] for signal, own in zip(native["signals"], kinds, strict=True) if own == kind]
+        for kind, name in enumerate(SIGNAL_KINDS)
+    }
+    rules = {name: by_signal(native[name]) for name in ("hysteresis", "band")}
+    return Schedule(**(dict(native) | signals | rules | {"regions": regions}))

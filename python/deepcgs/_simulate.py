@@ -80,12 +80,16 @@ def simulate(
     process_noise: ArrayLike = 0.0,
     seed: int = 0,
     sample_time: float = 1.0,
+    preview: int = 0,
+    forecast: bool = False,
 ) -> Trajectories:
     """Runs one closed loop for each row of `initial_state`, as a batch.
 
     `plant` is a step function (see Plant), or the name of a built-in plant. Each loop first holds
     `initial_input` for t_ini samples, to fill the windows. `reference`, `disturbance` and `signals`
     have a row for each step, and their last row is held. The noises are standard deviations.
+    The controller sees `preview` rows of the reference, or with 0 a whole horizon. A measured input
+    is its column of `disturbance`, which the controller sees coming if `forecast` is set.
     """
     states = np.atleast_2d(real(initial_state, "initial_state"))
     external = np.zeros((0, 0)) if signals is None else matrix(signals, "signals")
@@ -103,6 +107,8 @@ def simulate(
         "sensor_noise": matrix(sensor_noise, "sensor_noise"),
         "process_noise": matrix(process_noise, "process_noise"),
         "seed": seed,
+        "preview": preview,
+        "forecast": forecast,
     }
     status, u, y, region, *scores = zip(*_core.simulate(scenario, controller._native), strict=True)
     return Trajectories(stack(status), stack(u), stack(y), stack(region, -1), *map(stack, scores))

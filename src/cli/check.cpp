@@ -32,7 +32,11 @@ std::string verdict(const DataCheck& found) {
            "try a longer t_ini or a shorter horizon, or split a nonlinear range into regions." +
            weak;
   }
-  return "This log will do: its inputs are persistently exciting, and it predicts unseen data." +
+  if (!found.doubts.empty())
+    return "The log predicts unseen data, but there are doubts about it." + weak;
+  return "The inputs are persistently exciting, and the log predicts unseen data. That alone does "
+         "not make a controller track: `deepcgs design` chooses the weights, and tries them in "
+         "closed loops." +
          weak;
 }
 
@@ -58,6 +62,7 @@ void print_json(const Log& log, const DataCheck& found) {
       {"fit_percent", as_list(found.fit_percent)},
       {"validation_windows", found.validation_windows},
       {"verdict", verdict(found)},
+      {"doubts", found.doubts},
       {"warnings", log.warnings}};
   fmt::print("{}\n", object.dump(2, ' ', false, nlohmann::ordered_json::error_handler_t::replace));
 }
@@ -78,8 +83,10 @@ void print_text(const Log& log, const DataCheck& found) {
   }
   fmt::print("Excitation: the inputs have rank {} of {}, with condition number {:.3g}\n",
              excitation.input_rank, excitation.required_rank, excitation.condition);
-  fmt::print("Hankel:     {} rows and {} columns, of rank {}\nNeeded:     {} more samples\n\n{}\n",
-             found.rows, excitation.columns, found.rank, excitation.samples_needed, verdict(found));
+  fmt::print("Hankel:     {} rows and {} columns, of rank {}\nNeeded:     {} more samples\n",
+             found.rows, excitation.columns, found.rank, excitation.samples_needed);
+  for (const std::string& doubt : found.doubts) fmt::print("Doubt:      {}\n", doubt);
+  fmt::print("\n{}\n", verdict(found));
 }
 
 }  // namespace

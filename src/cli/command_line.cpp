@@ -67,21 +67,20 @@ CLI::App* add_run(CLI::App& app, RunArguments& arguments) {
   return &command;
 }
 
-CLI::App* add_check(CLI::App& app, CheckArguments& arguments) {
-  CLI::App& command = *app.add_subcommand("check", "Tell whether a log will do for DeePC");
-  LogOptions& columns = arguments.columns;
-  command.add_option("log", arguments.file, "A text table, a workbook or a MATLAB file")
-      ->required();
-  command.add_option("--inputs", columns.inputs, "Column names, or numbers from 1")
-      ->required()
-      ->delimiter(',')
-      ->allow_extra_args(false);
-  command.add_option("--outputs", columns.outputs, "Column names, or numbers from 1")
-      ->required()
-      ->delimiter(',')
-      ->allow_extra_args(false);
-  command.add_option("--t-ini", arguments.t_ini, "Samples in the past window")->required();
-  command.add_option("--horizon", arguments.horizon, "Samples in the plan")->required();
+template <class T>
+CLI::Option* add_list(CLI::App& command, const char* flag, std::vector<T>& values,
+                      const char* meaning) {
+  return command.add_option(flag, values, meaning)->delimiter(',')->allow_extra_args(false);
+}
+
+void add_log(CLI::App& command, std::string& file, LogOptions& columns) {
+  command.add_option("log", file, "A text table, a workbook or a MATLAB file")->required();
+  add_list(command, "--inputs", columns.inputs, "Column names, or numbers from 1")->required();
+  add_list(command, "--outputs", columns.outputs, "Column names, or numbers from 1")->required();
+  command
+      .add_option("--output-shift", columns.output_shift,
+                  "1 if a row holds u(k) with y(k); 0 if it holds u(k) with y(k+1)")
+      ->check(CLI::Range(0, 1));
   command.add_option("--time", columns.time, "The time column, or DATE,TIME, to reveal gaps");
   command
       .add_option_function<std::string>(
@@ -99,7 +98,34 @@ CLI::App* add_check(CLI::App& app, CheckArguments& arguments) {
       ->check(CLI::IsMember(
           std::vector<std::string>(detail::kDateOrders.begin(), detail::kDateOrders.end())));
   command.add_option("--sheet", columns.sheet, "The sheet of a workbook");
+}
+
+CLI::App* add_check(CLI::App& app, CheckArguments& arguments) {
+  CLI::App& command =
+      *app.add_subcommand("check", "Show what a log holds, and how well it predicts");
+  add_log(command, arguments.file, arguments.columns);
+  command.add_option("--t-ini", arguments.t_ini, "Samples in the past window")->required();
+  command.add_option("--horizon", arguments.horizon, "Samples in the plan")->required();
   command.add_flag("--json", arguments.json, "Print one JSON object");
+  return &command;
+}
+
+CLI::App* add_design(CLI::App& app, DesignArguments& arguments) {
+  CLI::App& command = *app.add_subcommand("design", "Make a controller from a log");
+  add_log(command, arguments.file, arguments.columns);
+  add_list(command, "--u-min", arguments.u_min, "One value, or one for each input")->required();
+  add_list(command, "--u-max", arguments.u_max, "One value, or one for each input")->required();
+  command.add_option("--out", arguments.out, "A new or empty folder")->required();
+  add_list(command, "--tracked", arguments.tracked, "The outputs to track (default: all)");
+  add_list(command, "--signals", arguments.columns.signals, "Further columns to try a schedule on");
+  command.add_option("--calm", arguments.options.calm,
+                     "Above 1 for calmer inputs, below for speed");
+  command.add_option("--regions", arguments.options.regions, "How many (default: as many as pay)");
+  command.add_option("--sample-time", arguments.sample_time, "Seconds (default: from --time)")
+      ->check(CLI::Range(1e-12, 1e12));
+  command
+      .add_option("--set", arguments.assignments, "KEY=VALUE, to fix an option of the controller")
+      ->allow_extra_args(false);
   return &command;
 }
 
@@ -132,11 +158,13 @@ int dispatch(std::vector<std::string> arguments, detail::Cluster* cluster) {
   app.require_subcommand(1);
   RunArguments run_arguments;
   CheckArguments check_arguments;
+  DesignArguments design_arguments;
   BenchArguments bench_arguments;
   std::string folder;
   BackendKind tested = BackendKind::automatic;
   const CLI::App* run_command = add_run(app, run_arguments);
   const CLI::App* check_command = add_check(app, check_arguments);
+  const CLI::App* design_command = add_design(app, design_arguments);
   CLI::App* report_command = app.add_subcommand("report", "Rebuild report.html in a result folder");
   report_command->add_option("folder", folder, "The result folder")->required();
   add_backend(*app.add_subcommand("selftest", "Compare a back end with the CPU"), tested);
@@ -149,6 +177,7 @@ int dispatch(std::vector<std::string> arguments, detail::Cluster* cluster) {
   }
   if (run_command->parsed()) return run(run_arguments, cluster);
   if (check_command->parsed()) return check(check_arguments);
+  if (design_command->parsed()) return design(design_arguments);
   if (bench_command->parsed()) return bench(bench_arguments);
   if (!report_command->parsed()) return selftest(tested);
   fmt::print("{}\n", write_report(folder).string());

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "deepcgs/design.hpp"
 #include "deepcgs/log.hpp"
 #include "deepcgs/study.hpp"
 #include "src/study/run/cluster.hpp"
@@ -27,6 +28,18 @@ struct CheckArguments {
   bool json = false;
 };
 
+struct DesignArguments {
+  std::string file;
+  std::string out;
+  LogOptions columns;
+  std::vector<std::string> tracked;
+  std::vector<double> u_min;
+  std::vector<double> u_max;
+  std::vector<std::string> assignments;
+  double sample_time = 0;
+  DesignOptions options;
+};
+
 struct BenchArguments {
   BackendKind backend = BackendKind::automatic;
   int threads = 0;
@@ -40,6 +53,7 @@ struct BenchArguments {
 
 int run(RunArguments arguments, detail::Cluster* cluster);
 int check(const CheckArguments& arguments);
+int design(const DesignArguments& arguments);
 int selftest(BackendKind backend);
 int bench(BenchArguments arguments);
 

@@ -68,7 +68,12 @@ ShipWorkload UnevenBatch::workload(const std::vector<std::string>& more) const {
 UnevenBatch uneven_batch(const std::string& kind) {
   if (kind == "fast")
     return {{"controller.accuracy=fast", "monte_carlo.sensor_noise.psi=1e-3"}, 12, 37};
-  if (kind == "condensed") return {{"controller.norm=l2", "schedule.blend_time=20"}, 0, 1024};
+  if (kind == "condensed")
+    return {{"controller.norm=l2", "controller.standardise=true", "controller.Q={psi=1}",
+             "controller.R=[1e-4,1e-2]", "controller.S=[1e-2,1e-2]", "controller.lambda_g=0.1",
+             "controller.lambda_y=1e3", "controller.lambda_u=1e3", "schedule.blend_time=20"},
+            0,
+            1024};
   return {{}, 10, 3};
 }
 

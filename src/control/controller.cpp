@@ -2,52 +2,10 @@
 
 #include "src/control/controller_state.hpp"
 #include "src/control/setup/tuning.hpp"
+#include "src/data/pairing.hpp"
 #include "src/options/table.hpp"
 
 namespace deepcgs {
-namespace detail {
-
-std::shared_ptr<const Program> ControllerState::program_for(const Needs& needs) const {
-  return program && program->needs() == needs ? program : make_program(bank, options, needs);
-}
-
-std::unique_ptr<Backend> ControllerState::gpu_for(const Workload& workload) const {
-  if (options.solver.backend != BackendKind::automatic || workload.instances <= 1) return nullptr;
-  return gpu_if_faster(workload, options.solver);
-}
-
-std::unique_ptr<LiveLoop> ControllerState::make_loop() const {
-  const Dimensions& d = bank->d;
-  const std::size_t size =
-      d.t_ini * (d.inputs + d.outputs) + d.horizon * d.outputs + d.external_signals;
-  auto made = std::make_unique<LiveLoop>(
-      LiveLoop{program->make_loops(*backend, options.solver, 1), Buffer<double>(*backend, size),
-               Buffer<double>(*backend, d.inputs), Buffer<StepReport>(*backend, 1)});
-  made->batch->set_tunings(flat_tuning);
-  if (loop) made->batch->recall(loop->batch->memory());
-  return made;
-}
-
-void ControllerState::adopt(std::vector<Tuning> new_tunings) {
-  std::vector<double> flat = flatten(new_tunings, schedule, bank->d);
-  require_supported(options.method, bank->d, LoopTuning{flat.data(), bank->d}.region(0));
-  Needs needs(bank->d);
-  needs.include_all(bank->d, flat);
-  const std::shared_ptr<const Program> next = program_for(needs);
-  tunings = std::move(new_tunings);
-  flat_tuning = std::move(flat);
-  if (next != program) {
-    program = next;
-    planner = program->make_planner(*backend, options.solver);
-    if (loop) loop = make_loop();
-  }
-  if (loop) loop->batch->set_tunings(flat_tuning);
-  // A step with a deadline has no time to set its loop up.
-  if (!loop && options.solver.accuracy == Accuracy::fast && is_finite(options.solver.time_limit))
-    loop = make_loop();
-}
-
-}  // namespace detail
 
 namespace {
 
@@ -75,7 +33,11 @@ Controller::Controller(const std::vector<Record>& records, const ControllerOptio
   detail::apply_method(static_cast<int>(records[0].u.cols()), static_cast<int>(records[0].y.cols()),
                        state_->options, state_->schedule);
   state_->bank = std::make_shared<detail::Bank>(records, state_->options, state_->schedule);
+  state_->records = records;
+  state_->watch = detail::MismatchWatch(*state_->bank);
   state_->warnings = state_->bank->weaknesses;
+  if (std::string doubt = detail::pairing_doubt(records); !doubt.empty())
+    state_->warnings.push_back(std::move(doubt));
   if (options.solver.backend == BackendKind::automatic) {
     // Its own back end serves one loop. Each batch chooses for itself.
     detail::gpu_if_faster([] { return detail::Workload{}; }, 1, state_->warnings.emplace_back());
@@ -113,6 +75,9 @@ std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
     if (group == groups.end()) group = groups.insert(group, {needs, {}, {}});
     group->members.push_back(k);
     group->queries.push_back(detail::pose_query(*state_->bank, batch[k], std::move(own), tuning));
+    if (batch[k].forecast.size() > 0)
+      detail::append_forecast(batch[k].forecast, state_->options, d.inputs,
+                              group->queries.back().forecast);
   }
   std::vector<Plan> plans(batch.size());
   for (const Group& group : groups) {
@@ -139,6 +104,12 @@ std::vector<Plan> Controller::solve_all_regions(const Query& query) {
 
 Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
                       const Eigen::MatrixXd& reference, const Eigen::VectorXd& signals) {
+  return step(u, y, reference, signals, {});
+}
+
+Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
+                      const Eigen::MatrixXd& reference, const Eigen::VectorXd& signals,
+                      const Eigen::MatrixXd& forecast) {
   detail::ControllerState& state = *state_;
   const detail::Dimensions& d = state.bank->d;
   require_size(u, d.inputs, "u");
@@ -147,6 +118,8 @@ Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
   std::vector<double>& readings = state.readings;
   readings.assign(signals.data(), signals.data() + d.external_signals);
   detail::append_samples(reference, d.horizon, d.outputs, true, "reference", readings);
+  const std::size_t first_forecast = readings.size();
+  if (forecast.size() > 0) detail::append_forecast(forecast, state.options, d.inputs, readings);
   if (!state.loop) state.loop = state.make_loop();
   push_sample(state.u_window, u, d.t_ini);
   push_sample(state.y_window, y, d.t_ini);
@@ -157,10 +130,14 @@ Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
   detail::LiveLoop& loop = *state.loop;
   loop.readings.write(readings);
   const double* held = loop.readings.data();
-  loop.batch->step(
-      {held + first_input, held + first_input + state.u_window.size(), held + d.external_signals,
-       held, nullptr, loop.input.data(), loop.report.data()},
-      1);
+  loop.batch->step({.u_windows = held + first_input,
+                    .y_windows = held + first_input + state.u_window.size(),
+                    .reference = held + d.external_signals,
+                    .signals = held,
+                    .inputs = loop.input.data(),
+                    .reports = loop.report.data(),
+                    .forecast = forecast.size() > 0 ? held + first_forecast : nullptr},
+                   1);
   detail::StepReport report;
   loop.report.read({&report, 1});
   Step step{Eigen::VectorXd(d.inputs),
@@ -173,12 +150,15 @@ Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
             static_cast<Trend>(report.trend),
             report.path};
   loop.input.read({step.u.data(), loop.input.size()});
+  state.look_ahead(u, y, step);
   return step;
 }
 
 void Controller::reset() {
   state_->u_window.clear();
   state_->y_window.clear();
+  state_->prediction.resize(0, 0);
+  state_->watch.restart();
   if (state_->loop) state_->loop->batch->restart();
 }
 
@@ -213,6 +193,19 @@ void Controller::set_tunings(const std::vector<Tuning>& tunings) {
     throw InputError(
         fmt::format("tunings has {} entries for {} regions", tunings.size(), regions()));
   state_->adopt(tunings);
+}
+
+ControllerOptions Controller::options() const {
+  ControllerOptions options = state_->options;
+  options.tuning = state_->tunings.front();
+  return options;
+}
+
+Schedule Controller::schedule() const {
+  Schedule schedule = state_->schedule;
+  for (std::size_t k = 0; k < schedule.regions.size(); ++k)
+    schedule.regions[k].tuning = state_->tunings[k];
+  return schedule;
 }
 
 int Controller::inputs() const { return state_->bank->d.inputs; }

@@ -1,19 +1,21 @@
 #pragma once
 
 #include "src/control/methods/program.hpp"
+#include "src/control/mismatch.hpp"
 
 namespace deepcgs::detail {
 
 /// One closed loop whose measurements come from the host.
 struct LiveLoop {
   std::unique_ptr<LoopBatch> batch;
-  /// The past inputs, the past outputs, the reference and the signals, for one transfer.
+  /// The signals, the reference, any forecast and the past inputs and outputs, for one transfer.
   Buffer<double> readings;
   Buffer<double> input;
   Buffer<StepReport> report;
 };
 
 struct ControllerState {
+  std::vector<Record> records;
   ControllerOptions options;
   Schedule schedule;
   std::shared_ptr<const Bank> bank;
@@ -27,6 +29,8 @@ struct ControllerState {
   std::vector<double> u_window;  ///< Empty until a loop has begun.
   std::vector<double> y_window;
   std::vector<double> readings;
+  Eigen::MatrixXd prediction;  ///< The last step's, or empty.
+  MismatchWatch watch;
 
   static ControllerState& of(const Controller& controller) { return *controller.state_; }
   std::shared_ptr<const Program> program_for(const Needs& needs) const;
@@ -35,6 +39,13 @@ struct ControllerState {
   /// Makes the tunings current, with a new program if they need other rows.
   void adopt(std::vector<Tuning> new_tunings);
   std::unique_ptr<LiveLoop> make_loop() const;
+  /// Adds the plan, the prediction and the two flags to a step that has just been taken.
+  void look_ahead(const Eigen::VectorXd& u, const Eigen::VectorXd& y, Step& step);
+
+  /// All that its closed loop remembers, but for warm starts.
+  std::vector<std::vector<double>> loop_state() const;
+  /// Throws InputError if it does not fit.
+  void restore_loop(const std::vector<std::vector<double>>& parts);
 };
 
 }  // namespace deepcgs::detail

@@ -4,7 +4,9 @@
 #include <limits>
 
 #include "deepcgs/errors.hpp"
+#include "src/data/doubts.hpp"
 #include "src/data/linear_algebra.hpp"
+#include "src/data/pairing.hpp"
 #include "src/data/window_set.hpp"
 
 namespace deepcgs {
@@ -139,6 +141,10 @@ DataCheck check_data(const std::vector<Record>& records, int t_ini, int horizon)
   }
   check.fit_percent =
       test.fit_percent(windows.times, test.choose_ridge(windows.times), &check.validation_windows);
+  for (std::string doubt : {detail::experiment_fault(records, std::vector<int>(windows.inputs)),
+                            detail::pairing_doubt(records)}) {
+    if (!doubt.empty()) check.doubts.push_back(std::move(doubt));
+  }
   return check;
 }
 

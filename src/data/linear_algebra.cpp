@@ -40,6 +40,29 @@ MatrixXd solve_lower(const MatrixXd& lower, MatrixXd rhs) {
   return rhs;
 }
 
+MatrixXd solve_lower_transposed(const MatrixXd& lower, MatrixXd rhs) {
+  lower.triangularView<Eigen::Lower>().transpose().solveInPlace(rhs);
+  return rhs;
+}
+
+MatrixXd row_space(const MatrixXd& rows, double least) {
+  if (rows.size() == 0) return MatrixXd::Zero(rows.cols(), 0);
+  const Eigen::ColPivHouseholderQR<MatrixXd> qr(rows.transpose());
+  MatrixXd basis =
+      MatrixXd::Identity(rows.cols(), (qr.matrixQR().diagonal().array().abs() > least).count());
+  basis.applyOnTheLeft(qr.householderQ());
+  return basis;
+}
+
+MatrixXd solve_least_squares(const MatrixXd& matrix, const MatrixXd& rhs) {
+  constexpr double kRankShare = 1e-12;
+  const MatrixXd basis = row_space(matrix, kRankShare * matrix.norm());
+  if (basis.cols() == 0) return MatrixXd::Zero(matrix.cols(), rhs.cols());
+  const LqFactors factors = lq_factors(product(matrix, basis).transpose());
+  return product(basis,
+                 solve_lower_transposed(factors.square, product(factors.basis.transpose(), rhs)));
+}
+
 MatrixXd gram_of(const MatrixXd& rows) {
   MatrixXd gram = MatrixXd::Zero(rows.rows(), rows.rows());
   gram.selfadjointView<Eigen::Lower>().rankUpdate(rows);

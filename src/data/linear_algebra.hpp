@@ -31,6 +31,14 @@ Eigen::MatrixXd cholesky_factor(const Eigen::MatrixXd& matrix);
 
 Eigen::MatrixXd solve_lower(const Eigen::MatrixXd& lower, Eigen::MatrixXd rhs);
 
+Eigen::MatrixXd solve_lower_transposed(const Eigen::MatrixXd& lower, Eigen::MatrixXd rhs);
+
+/// The X that minimises ‖matrix · X − rhs‖, and among several the shortest.
+Eigen::MatrixXd solve_least_squares(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& rhs);
+
+/// Orthonormal columns that span the rows, but for directions in which none is as long as `least`.
+Eigen::MatrixXd row_space(const Eigen::MatrixXd& rows, double least);
+
 /// rows · rowsᵀ.
 Eigen::MatrixXd gram_of(const Eigen::MatrixXd& rows);
 

@@ -53,6 +53,16 @@ void require_finite(const MatrixXd& values, const std::string& name) {
 
 }  // namespace
 
+std::vector<int> WindowSet::rows_after(int order) const {
+  std::vector<int> rows;
+  for (const int time : times) {
+    for (int row = std::max(time + order, rows.empty() ? 0 : rows.back() + 1); row < time + depth;
+         ++row)
+      rows.push_back(row);
+  }
+  return rows;
+}
+
 void validate_records(const std::vector<Record>& records) {
   if (records.empty()) throw InputError("there are no records of u and y");
   const Record& first = records.front();

@@ -19,6 +19,8 @@ struct WindowSet {
 
   int channels() const { return static_cast<int>(samples.cols()); }
   int columns() const { return static_cast<int>(times.size()); }
+  /// The rows of `samples` that have `order` rows before them in some window.
+  std::vector<int> rows_after(int order) const;
 };
 
 struct WindowPlace {

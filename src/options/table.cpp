@@ -14,6 +14,7 @@ constexpr Range kFinite{.finite = true};
 constexpr Range kAtLeastZero{.least = 0};
 constexpr Range kAtLeastOne{.least = 1};
 constexpr Range kAboveZero{.least = 0, .above = true};
+constexpr Range kShare{.least = 0, .most = 1};
 constexpr Range kFiniteFromZero{.least = 0, .finite = true};
 constexpr Range kFinitePositive{.least = 0, .above = true, .finite = true};
 
@@ -49,6 +50,29 @@ Options structure_options(ControllerOptions& o) {
   };
 }
 
+Options deepc_options(ControllerOptions& o) {
+  using enum Scope;
+  return {
+      {"standardise", &o.standardise, kAny, bank,
+       "centre and scale the channels, so that weights have no units"},
+      {"regulariser", one_of(o.regulariser, {"plain", "projection", "causal"}), kAny, bank,
+       "what keeps the plan from exploiting noise"},
+      {"predictor_ridge", &o.predictor_ridge, kFinitePositive, program,
+       "the ridge of the one-step predictor"},
+      {"offset_free", &o.offset_free, kAny, bank, "estimate a constant load, and cancel it"},
+      {"terminal_window", &o.terminal_window, kAtLeastZero, bank,
+       "the samples at the end of the plan that should be at rest"},
+      {"measured_inputs", &o.measured_inputs, kAny, bank,
+       "inputs that are measured disturbances, and not set", Channels::inputs},
+      {"online_columns", &o.online_columns, kAtLeastZero, bank,
+       "the most windows in the data of a loop that learns; 0 learns nothing"},
+      {"online_interval", &o.online_interval, kAtLeastOne, program,
+       "the samples between two rebuilds from online data"},
+      {"online_threshold", &o.online_threshold, kFiniteFromZero, program,
+       "how much the inputs must vary, as a share of the log's, to be learned from"},
+  };
+}
+
 Options tuning_options(Tuning& t) {
   using enum Channels;
   using At = TuningLayout;
@@ -74,6 +98,11 @@ Options tuning_options(Tuning& t) {
       {"y_penalty", &t.y_penalty, kAboveZero, loop,
        "the cost per unit beyond an output's bounds; infinity makes them hard", outputs,
        &At::y_penalty},
+      {"offset_gain", &t.offset_gain, kShare, loop,
+       "the share of each prediction error that the load's estimate takes up", none,
+       &At::offset_gain},
+      {"terminal_weight", &t.terminal_weight, kAtLeastZero, loop,
+       "the weight on ending at rest; infinity makes it a constraint", none, &At::terminal_weight},
   };
 }
 
@@ -130,18 +159,15 @@ Options switching_options(Schedule& s) {
       {"blend_time", &s.blend_time, kFiniteFromZero, loop, "the seconds that a switch takes"},
       {"reverse_dwell", &s.reverse_dwell, kFiniteFromZero, loop,
        "the seconds back in the old region that reverse a switch"},
-      {"trend_hysteresis",
-       &s.trend_hysteresis,
-       {0, 1},
-       loop,
+      {"trend_hysteresis", &s.trend_hysteresis, kShare, loop,
        "the hysteresis of the trend, as a share of its threshold"},
   };
 }
 
 Options controller_options(ControllerOptions& options) {
   Options all = structure_options(options);
-  for (const Options& part :
-       {tuning_options(options.tuning), solver_options(options.solver), baseline_options(options)})
+  for (const Options& part : {deepc_options(options), tuning_options(options.tuning),
+                              solver_options(options.solver), baseline_options(options)})
     all.insert(all.end(), part.begin(), part.end());
   return all;
 }
@@ -156,18 +182,34 @@ std::string Range::describe() const {
   return fmt::format("{}{} {}", finite ? "finite and " : "", above ? "above" : "at least", least);
 }
 
-std::string key_of(const Options& options, Scope scope) {
+std::string text_of(const Option& option) {
   const Overloaded text{
-      [](const Choice& choice) { return std::to_string(choice.get(choice.value)); },
+      [](const Choice& choice) { return choice.names.at(choice.get(choice.value)); },
       [](Values* values) {
         return fmt::format("{}", std::span(values->matrix().data(), values->matrix().size()));
       },
       [](auto* value) { return fmt::format("{}", *value); }};
+  return std::visit(text, option.place);
+}
+
+std::string key_of(const Options& options, Scope scope) {
   std::string key;
   for (const Option& option : options) {
-    if (option.scope == scope) key += std::visit(text, option.place) + "|";
+    if (option.scope == scope) key += text_of(option) + "|";
   }
   return key;
+}
+
+std::vector<std::string> changed_options(ControllerOptions options,
+                                         Options (*group)(ControllerOptions&)) {
+  ControllerOptions usual;
+  const Options given = group(options);
+  const Options defaults = group(usual);
+  std::vector<std::string> names;
+  for (std::size_t k = 0; k < given.size(); ++k) {
+    if (text_of(given[k]) != text_of(defaults[k])) names.emplace_back(given[k].name);
+  }
+  return names;
 }
 
 }  // namespace deepcgs::detail

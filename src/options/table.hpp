@@ -53,13 +53,13 @@ struct Choice {
   std::vector<std::string> names;
 };
 
-/// Indices of outputs.
-using Outputs = std::vector<int>;
+/// Of outputs, or of inputs if the option's channels say so.
+using Indices = std::vector<int>;
 
 /// A row of the table, bound to one object's member.
 struct Option {
   const char* name;
-  std::variant<double*, int*, bool*, Values*, Outputs*, Choice> place;
+  std::variant<double*, int*, bool*, Values*, Indices*, Choice> place;
   Range range;
   Scope scope;
   const char* meaning;
@@ -80,15 +80,23 @@ Overloaded(Functions...) -> Overloaded<Functions...>;
 
 /// Those that shape the data and the program.
 Options structure_options(ControllerOptions& options);
+/// Those that fit DeePC to a real plant.
+Options deepc_options(ControllerOptions& options);
 Options tuning_options(Tuning& tuning);
 Options solver_options(SolverSettings& settings);
 /// Those that only RoKDeePC or Koopman MPC reads.
 Options baseline_options(ControllerOptions& options);
-/// All four, in that order.
+/// All five, in that order.
 Options controller_options(ControllerOptions& options);
 /// The rules for switching, which are the same in every region.
 Options switching_options(Schedule& schedule);
 
+/// The names of those in the group that differ from their defaults.
+std::vector<std::string> changed_options(ControllerOptions options,
+                                         Options (*group)(ControllerOptions&));
+
+/// Its value, in full.
+std::string text_of(const Option& option);
 /// A text that is equal for two sets of options exactly if they agree on those of this scope.
 std::string key_of(const Options& options, Scope scope);
 

@@ -29,7 +29,15 @@ void validate(SolverSettings settings) {
 void validate(ControllerOptions options) {
   validate(structure_options(options));
   validate(options.solver);
+  validate(deepc_options(options));
+  if (options.terminal_window >= options.horizon)
+    throw OptionError("terminal_window", "must be below the horizon");
   if (options.method == Method::deepc_gs) return;
+  if (options.method != Method::deepc) {
+    const std::vector<std::string> changed = changed_options(options, deepc_options);
+    if (!changed.empty())
+      throw OptionError(changed.front(), "is for the methods deepc-gs and deepc alone");
+  }
   validate(baseline_options(options));
   if (options.koopman.delays >= options.t_ini)
     throw OptionError("koopman_delays", "must be below t_ini");

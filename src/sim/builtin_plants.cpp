@@ -54,6 +54,11 @@ void detail::use_state_space(Plant& plant, const StateSpace& stepper) {
   plant.step_on_cuda = OnDevice{{BuiltinStepper::kStateSpace, stepper}};
 }
 
+void detail::use_fitted(Plant& plant, const Fitted& stepper) {
+  set_stepper(plant, stepper);
+  plant.step_on_cuda = OnDevice{{BuiltinStepper::kFitted, {}, stepper}};
+}
+
 detail::BuiltinStepper detail::builtin_stepper_of(const Plant& plant) {
   const auto* own = plant.step_on_cuda.target<OnDevice>();
   return own != nullptr ? own->stepper : BuiltinStepper{};

@@ -6,6 +6,7 @@ namespace deepcgs::detail {
 
 /// Gives the plant this stepper, on both back ends.
 void use_state_space(Plant& plant, const StateSpace& stepper);
+void use_fitted(Plant& plant, const Fitted& stepper);
 
 /// Its kind is kNone for a user's own plant.
 BuiltinStepper builtin_stepper_of(const Plant& plant);

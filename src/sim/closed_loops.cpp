@@ -51,6 +51,7 @@ ClosedLoops::ClosedLoops(Backend& backend, const std::shared_ptr<const Program>&
   };
   const std::size_t t_ini = view.d.t_ini;
   view.tracked = share(tracked_, course_->tracked);
+  view.measured = share(measured_, program->bank().measured);
   view.reference = share(reference_, course_->reference);
   view.disturbance = share(disturbance_, course_->disturbance);
   view.signal_values = share(signals_, course_->signal_values);
@@ -154,7 +155,9 @@ LoopPorts ClosedLoops::ports_at(int step) const {
           view_.reports,
           audit_turn(step) < 0 ? nullptr : audits_.data() + audit_turn(step),
           nullptr,
-          view_.signals};
+          view_.signals,
+          course_->forecast ? view_.disturbance + Offset{step} * view_.d.inputs : nullptr,
+          course_->preview > 0 ? course_->preview : kWholePreview};
 }
 
 PlantBatch ClosedLoops::plant_batch(int count) const {

@@ -20,9 +20,12 @@ struct Course {
   std::vector<int> tracked;
   /// Row k is the target at the end of step k. It runs on for a horizon past the last step.
   std::vector<double> reference;
-  std::vector<double> disturbance;
+  std::vector<double> disturbance;  ///< As long, if it is forecast.
   int signals = 0;
   std::vector<double> signal_values;
+  /// As in a Scenario.
+  int preview = 0;
+  bool forecast = false;
 };
 
 /// What is a loop's own.
@@ -74,6 +77,8 @@ class ClosedLoops {
   std::vector<LoopOutcome> run(std::span<const LoopStart> starts, const Observer& observer = {});
   /// The share of the steps so far that were solved from cold. An observer may ask.
   double cold_share() const;
+  /// So far, by loop. An observer may ask.
+  std::vector<LoopMetrics> metrics() const { return metrics_.to_vector(); }
 
  private:
   void load(std::span<const LoopStart> starts);
@@ -96,6 +101,7 @@ class ClosedLoops {
   int capacity_;
   std::unique_ptr<LoopBatch> controllers_;
   Buffer<int> tracked_;
+  Buffer<int> measured_;
   Buffer<double> reference_;
   Buffer<double> disturbance_;
   Buffer<double> signals_;

@@ -58,7 +58,11 @@ std::shared_ptr<detail::Course> course_of(const Scenario& scenario,
   if (course->signals > 0 && scenario.signals.size() == 0)
     throw InputError("signals is missing, but the plant or the schedule reads it");
   course->reference = table(scenario.reference, scenario.steps + d.horizon, d.outputs, "reference");
-  course->disturbance = table(scenario.disturbance, scenario.steps, d.inputs, "disturbance");
+  course->disturbance =
+      table(scenario.disturbance, scenario.steps + d.horizon, d.inputs, "disturbance");
+  if (scenario.preview < 0) throw InputError("preview must be at least 0");
+  course->preview = scenario.preview;
+  course->forecast = scenario.forecast;
   course->signal_values = table(scenario.signals, scenario.steps, course->signals, "signals");
   return course;
 }

@@ -11,8 +11,6 @@ namespace {
 
 using detail::product;
 
-VectorXd by_time(const MatrixXd& samples) { return samples.transpose().reshaped(); }
-
 MatrixXd along_horizon(const MatrixXd& block, int horizon) {
   MatrixXd all = MatrixXd::Zero(block.rows() * horizon, block.cols() * horizon);
   for (int k = 0; k < horizon; ++k)
@@ -78,6 +76,8 @@ TEST_F(Program, EqualsModelBasedMpcOnNoiseFreeLinearPlants) {
                               .norm = seed % 4 < 2 ? Norm::l1 : Norm::l2,
                               .solver = tested_settings()};
     options.solver.kkt_form = seed % 5 < 2 ? KktForm::columns : KktForm::rows;
+    if (seed % 3 == 1) options.regulariser = Regulariser::causal;
+    options.predictor_ridge = 1e-13;
     options.tuning = {10 * weight(p), weight(m), weight(m), 0,   kInfinity, kInfinity, 0.1,
                       -0.7,           0.9,       -0.6,      0.5, -1.0,      0.8};
     Controller controller({plant.excite(dice, 30), plant.excite(dice, 40)}, options);

@@ -39,7 +39,9 @@ TEST(Options, AChangeToEachRebuildsWhatItsScopeSays) {
                              return choice.names.at(1 - choice.get(choice.value));
                            },
                            [](bool* flag) -> std::string { return *flag ? "false" : "true"; },
-                           [](detail::Outputs*) -> std::string { return R"(["y1"])"; },
+                           [&](detail::Indices*) -> std::string {
+                             return is_of_inputs(option.channels) ? R"(["u1"])" : R"(["y1"])";
+                           },
                            [](auto*) -> std::string { return "7"; }},
         option.place);
     const std::string assignment = std::string("controller.") + option.name + "=" + other;

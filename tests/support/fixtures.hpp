@@ -59,6 +59,8 @@ class Dice {
 /// The largest entry of a − b in size; infinite if either holds a NaN or their shapes differ.
 double distance(const MatrixXd& a, const MatrixXd& b);
 
+inline VectorXd by_time(const MatrixXd& samples) { return samples.transpose().reshaped(); }
+
 /// x ← A x + B u, and then y = C x.
 struct LinearPlant {
   MatrixXd a;
@@ -67,6 +69,9 @@ struct LinearPlant {
   VectorXd x;
 
   LinearPlant(Dice& dice, int states, int inputs, int outputs);
+  /// At rest.
+  LinearPlant(MatrixXd a, MatrixXd b, MatrixXd c)
+      : a(std::move(a)), b(std::move(b)), c(std::move(c)), x(VectorXd::Zero(this->a.rows())) {}
   VectorXd step(const VectorXd& u);
   Record run(const MatrixXd& inputs);
   /// Random inputs.

@@ -33,16 +33,7 @@ __device__ inline bool has_own_weights(const Dimensions& d, const Situation& now
 __device__ inline void take_readings(const ProgramView& program, const Situation& now,
                                      const CondensedView& problem,
                                      const BlockCondensedSolver& solver) {
-  const Dimensions& d = program.d;
-  const int first_output = d.t_ini * d.inputs;
-  const int first_target = first_output + d.t_ini * d.outputs;
-  const int last = first_target + d.horizon * d.outputs;
-  for (const int k : BlockTeam::share(last + 1)) {
-    solver.readings()[k] = k < first_output   ? now.u_ini[k]
-                           : k < first_target ? now.y_ini[k - first_output]
-                           : k < last         ? now.reference[k - first_target]
-                                              : 1;
-  }
+  write_readings(BlockTeam{}, program.d, now, solver.readings());
   for (const int k : BlockTeam::share(problem.moving_count)) {
     const int row = problem.moving[k];
     const Formulation::Term term =
@@ -76,8 +67,11 @@ __device__ inline bool settle_condensed(const CondensedLoops& loops, int loop) {
       all = false;
       continue;
     }
-    for (const int k : BlockTeam::share(problem->count))
-      view.batch.solution(job.state).x()[problem->rows[k]] = solver.z()[k];
+    const Solution solution = view.batch.solution(job.state);
+    for (const int k : BlockTeam::share(problem->count)) {
+      solution.x()[problem->rows[k]] = solver.z()[k];
+      solution.multiplier()[problem->rows[k]] = solver.multiplier(k);
+    }
     if (BlockTeam::leads()) {
       view.batch.outcomes[job.state] = {Status::solved, Path::condensed, 0, solver.pivots()};
       job.settled = true;

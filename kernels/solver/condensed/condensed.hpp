@@ -27,6 +27,9 @@ struct CondensedProblem {
   std::vector<double> weight;
   std::vector<double> scale;
   std::vector<int> moving;
+  /// If asked for: what the caller reads from g, for each reading and then for each row's −ν, in
+  /// padded columns.
+  AlignedArray prediction;
 };
 
 /// What changes from one solve to the next.
@@ -48,6 +51,9 @@ class CondensedSolver {
   /// False if the pivoting does not settle on a point that passes the stop test.
   bool solve(const Tolerances& tolerances);
   const double* kept_rows() const { return z_.data(); }
+  double multiplier(int row) const {
+    return multiplier_on(sides_[row], multipliers_[row], problem_->weight[row]);
+  }
   int pivots() const { return pivots_; }
 
  private:

@@ -24,9 +24,12 @@ bool CondensedPath::settle(const BatchView& batch, int job) {
   source_->read(job, **problem, solver.take(*problem));
   if (!solver.solve(tolerances_)) return false;
   const int state = batch.jobs[job].state;
-  double* x = batch.solution(state).x();
-  const double* z = solver.kept_rows();
-  for (const int row : (*problem)->rows) x[row] = *z++;
+  const Solution solution = batch.solution(state);
+  const std::vector<int>& rows = (*problem)->rows;
+  for (int k = 0; k < std::ssize(rows); ++k) {
+    solution.x()[rows[k]] = solver.kept_rows()[k];
+    solution.multiplier()[rows[k]] = solver.multiplier(k);
+  }
   batch.outcomes[state] = {Status::solved, Path::condensed, 0, solver.pivots()};
   return true;
 }

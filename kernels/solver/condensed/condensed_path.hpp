@@ -15,8 +15,8 @@ class CondensedSource {
                     const CondensedInputs& inputs) const = 0;
 };
 
-/// For a batch in host memory. It stores only the kept rows of a solution. The source must outlive
-/// it.
+/// For a batch in host memory. It stores only the kept rows and their multipliers. The source must
+/// outlive it.
 class CondensedPath final : public SolverPath {
  public:
   CondensedPath(const CondensedSource& source, const Tolerances& tolerances, int jobs, int readings,

@@ -27,6 +27,11 @@ DEEPCGS_HD inline bool is_at_bound(RowSide side) {
   return side == RowSide::at_lower || side == RowSide::at_upper;
 }
 
+DEEPCGS_HD inline double multiplier_on(RowSide side, double at_bound, double weight) {
+  if (side == RowSide::free) return 0;
+  return is_at_bound(side) ? at_bound : side == RowSide::above ? weight : -weight;
+}
+
 DEEPCGS_HD inline double allowed_error(const StopTest& test, double scale) {
   return smaller(test.tolerance(scale), kLoosestError * scale);
 }
@@ -48,6 +53,7 @@ struct PlacedRow {
                                      : side;
     if (side == RowSide::above) return z < upper - tolerance ? RowSide::at_upper : side;
     if (side == RowSide::below) return z > lower + tolerance ? RowSide::at_lower : side;
+    if (lower == upper && !is_finite(weight)) return side;
     // A multiplier is judged by how far it moves its own row.
     const double force = static_cast<int>(side) * multiplier;
     const double slack = tolerance / compliance;

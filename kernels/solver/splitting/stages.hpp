@@ -186,7 +186,8 @@ struct RememberT {
   }
 };
 
-/// Settles the job with the present rows, within their hard bounds. It stores no more than those.
+/// Settles the job with the present point, whose rows keep their hard bounds. It stores no
+/// multipliers.
 template <class Team>
 DEEPCGS_HD void store_rows(const Team& team, const LaneArrays& lane, Status status) {
   for (const int i : team.share(lane.rows)) {
@@ -197,6 +198,8 @@ DEEPCGS_HD void store_rows(const Team& team, const LaneArrays& lane, Status stat
                                ? lane.z[i] * lane.scale[i]
                                : clamped(value, posed.lower()[i], posed.upper()[i]);
   }
+  for (const int i : team.share(lane.rows, lane.size))
+    lane.solution.x()[i] = lane.progress->shrink.prox(lane.t[i]) * lane.scale[i];
   team.sync();
   if (team.leads()) {
     *lane.outcome = {status, Path::splitting, lane.progress->iterations};

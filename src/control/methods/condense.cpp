@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "src/control/methods/local_models.hpp"
 #include "src/data/linear_algebra.hpp"
 
 namespace deepcgs::detail {
@@ -16,26 +17,28 @@ constexpr double kMaxCorrection = 1e-7;
 /// The program as Formulation writes it, at chosen measurements.
 class Probe {
  public:
-  Probe(const QpProgram& program, int columns, const double* tuning)
+  Probe(const QpProgram& program, int slice, const double* tuning)
       : view_(program.view()),
         shape_(program.matrices()->shape()),
-        columns_(columns),
-        tuning_(tuning),
+        columns_((*program.matrices())[slice].columns),
         readings_(reading_count(view_.d)),
-        data_(shape_.problem_size()) {}
+        data_(shape_.problem_size()),
+        frame_(view_) {
+    const Dimensions& d = view_.d;
+    const double* y_ini = readings_.data() + d.t_ini * d.inputs;
+    situation_ =
+        frame_.pose(slice, {readings_.data(), y_ini, y_ini + d.t_ini * d.outputs, tuning, tuning});
+  }
 
   Index readings() const { return std::ssize(readings_); }
 
   /// With that reading at one and the rest at zero. The last reading is the constant.
   Problem at(Index reading) {
-    const Dimensions& d = view_.d;
     std::ranges::fill(readings_, 0);
     readings_[reading] = 1;
-    const double* y_ini = readings_.data() + d.t_ini * d.inputs;
+    if (view_.d.framed) frame_.set_readings(readings_);
     const Problem problem{data_.data(), shape_.stride(), shape_.rows};
-    Formulation(view_,
-                {readings_.data(), y_ini, y_ini + d.t_ini * d.outputs, tuning_, tuning_, nullptr})
-        .write(SerialTeam{}, shape_, columns_, problem);
+    Formulation(view_, situation_).write(SerialTeam{}, shape_, columns_, problem);
     return problem;
   }
 
@@ -53,9 +56,10 @@ class Probe {
   ProgramView view_;
   Shape shape_;
   int columns_;
-  const double* tuning_;
   std::vector<double> readings_;
   std::vector<double> data_;
+  HostFrame frame_;
+  Situation situation_{};
 };
 
 MatrixXd weighted(const Problem& problem, int bandwidth, const MatrixXd& rows) {
@@ -80,7 +84,8 @@ void choose_rows(const QpProgram& program, const Problem& problem, CondensedProb
   }
   for (const int i : rows) {
     const RowRole role = program.roles()[i];
-    if ((role.kind == RowKind::input && role.time == 0 &&
+    if (program.dimensions().framed ||
+        (role.kind == RowKind::input && role.time == 0 &&
          program.needs().rate_limits[role.channel]) ||
         (role.kind == RowKind::output && program.bank().relative[role.channel] != 0)) {
       condensed.moving.push_back(static_cast<int>(condensed.rows.size()));
@@ -95,10 +100,11 @@ void choose_rows(const QpProgram& program, const Problem& problem, CondensedProb
 }  // namespace
 
 std::shared_ptr<const CondensedProblem> condense(const QpProgram& program, int slice,
-                                                 const double* tuning) {
+                                                 const double* tuning, bool with_prediction) {
   const TuningLayout at(program.dimensions());
-  const double lambda_g = tuning[at.lambda_g];
-  if (lambda_g == 0 || !is_finite(tuning[at.lambda_y] + tuning[at.lambda_u])) return nullptr;
+  if (!program.view().causal() &&
+      (tuning[at.lambda_g] == 0 || !is_finite(tuning[at.lambda_y] + tuning[at.lambda_u])))
+    return nullptr;
   const Shape& shape = program.matrices()->shape();
   const ScaledMatrix& scaled = program.matrices()->matrices()[slice];
   MatrixXd a(shape.rows, scaled.columns);
@@ -108,7 +114,7 @@ std::shared_ptr<const CondensedProblem> condense(const QpProgram& program, int s
   const MatrixXd transposed = a.transpose();
 
   auto condensed = std::make_shared<CondensedProblem>();
-  Probe probe(program, scaled.columns, tuning);
+  Probe probe(program, slice, tuning);
   const MatrixXd linear = probe.linear_map();
   const Problem problem = probe.at(probe.readings() - 1);
   choose_rows(program, problem, *condensed);
@@ -120,12 +126,21 @@ std::shared_ptr<const CondensedProblem> condense(const QpProgram& program, int s
   forces.leftCols(probe.readings()) = -linear;
   for (Index k = 0; k < count; ++k) forces(rows[k], probe.readings() + k) = 1;
   MatrixXd hessian = product(transposed, weighted(problem, shape.bandwidth, a));
-  hessian.diagonal().array() += 2 * lambda_g;
+  const auto ridge = Eigen::VectorXd::Map(problem.diagonal() + shape.rows, scaled.columns);
+  hessian.diagonal() += ridge;
   const MatrixXd g = solve_definite(hessian, product(transposed, forces));
   const MatrixXd rough = product(a, g);
-  const MatrixXd miss =
-      product(transposed, forces - weighted(problem, shape.bandwidth, rough)) - 2 * lambda_g * g;
-  const MatrixXd correction = product(a, solve_definite(hessian, miss));
+  const MatrixXd miss = product(transposed, forces - weighted(problem, shape.bandwidth, rough)) -
+                        ridge.asDiagonal() * g;
+  const MatrixXd refinement = solve_definite(hessian, miss);
+  const MatrixXd correction = product(a, refinement);
+  if (with_prediction) {
+    const MatrixXd outputs = product(program.output_map(slice), g + refinement);
+    const int height = padded(static_cast<int>(outputs.rows()));
+    condensed->prediction = AlignedArray(height * outputs.cols());
+    MatrixXd::Map(condensed->prediction.data(), height, outputs.cols()).topRows(outputs.rows()) =
+        outputs;
+  }
 
   condensed->stride = padded(static_cast<int>(count));
   condensed->gain = AlignedArray(condensed->stride * probe.readings());
@@ -166,8 +181,8 @@ void Condenser::set_tunings(std::span<const double> tunings, std::span<const int
     }
     Lane fresh{bank, {own, own + TuningLayout(d).size}, {}};
     for (int slice = 0; slice < d.slices; ++slice)
-      fresh.slices.push_back(
-          condense(*program_, (bank * d.regions + region) * d.slices + slice, own));
+      fresh.slices.push_back(condense(*program_, (bank * d.regions + region) * d.slices + slice,
+                                      own, with_predictions_));
     lane = std::move(fresh);
   }
 }
@@ -185,12 +200,10 @@ void Condenser::read(int job, const CondensedProblem& problem,
                      const CondensedInputs& inputs) const {
   const Dimensions& d = program_->dimensions();
   const Situation now = situation(job);
-  double* next = std::copy_n(now.u_ini, d.t_ini * d.inputs, inputs.readings);
-  std::copy_n(now.reference, d.horizon * d.outputs,
-              std::copy_n(now.y_ini, d.t_ini * d.outputs, next));
+  write_readings(SerialTeam{}, d, now, inputs.readings);
+  const Formulation formulation(view_->program, now);
   for (const int k : problem.moving) {
-    const Formulation::Term term =
-        Formulation(view_->program, now).row_term(program_->roles()[problem.rows[k]]);
+    const Formulation::Term term = formulation.row_term(program_->roles()[problem.rows[k]]);
     inputs.lower[k] = term.lower;
     inputs.upper[k] = term.upper;
   }

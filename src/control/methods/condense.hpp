@@ -6,14 +6,10 @@
 
 namespace deepcgs::detail {
 
-/// The readings are u_ini, y_ini, the reference, and one.
-inline int reading_count(const Dimensions& d) {
-  return d.t_ini * (d.inputs + d.outputs) + d.horizon * d.outputs + 1;
-}
-
 /// Null if a past window is a hard constraint, λ_g is zero, or too many digits would be lost.
 std::shared_ptr<const CondensedProblem> condense(const QpProgram& program, int slice,
-                                                 const double* tuning);
+                                                 const double* tuning,
+                                                 bool with_prediction = false);
 
 /// The condensed problems of a batch of loops, for each region's own weights.
 class Condenser final : public CondensedSource {
@@ -23,6 +19,8 @@ class Condenser final : public CondensedSource {
         view_(&view),
         lanes_(static_cast<std::size_t>(loops) * program.dimensions().regions) {}
 
+  /// Asks for CondensedProblem::prediction, which then gives plan.y.
+  void keep_predictions() { with_predictions_ = true; }
   /// Condenses anew for each region whose tuning has changed.
   void set_tunings(std::span<const double> tunings, std::span<const int> banks);
   /// By slice. It is empty for a loop that has had no tuning.
@@ -44,6 +42,7 @@ class Condenser final : public CondensedSource {
 
   const QpProgram* program_;
   const ControlView* view_;
+  bool with_predictions_ = false;
   std::vector<Lane> lanes_;  ///< By job.
 };
 

@@ -1,6 +1,7 @@
 // DeePC: A is the Hankel matrix of each slice.
 
 #include "kernels/base/interrupt.hpp"
+#include "src/control/methods/local_models.hpp"
 #include "src/control/methods/qp_program.hpp"
 #include "src/data/linear_algebra.hpp"
 
@@ -8,11 +9,23 @@ namespace deepcgs::detail {
 
 namespace {
 
+/// Rows of unit length leave less than this in a direction that they do not span, but for rounding.
+constexpr double kSpannedLength = 1e-10;
+
 class DeepcProgram final : public QpProgram {
+  /// One output over a column's horizon, less its origin.
+  auto future(int slice, int column, int output) const {
+    const Dimensions& d = dimensions();
+    const WindowSet& set = bank().slices[slice];
+    const double* first = &set.samples(set.times[column] + d.t_ini, d.inputs + output);
+    return Eigen::ArrayXd::Map(first, d.horizon) -
+           (bank().relative[output] != 0 ? first[-1] : scales_.origin[d.inputs + output]);
+  }
+
  public:
   DeepcProgram(const std::shared_ptr<const Bank>& bank, const ControllerOptions& options,
                Needs needs)
-      : QpProgram(bank, std::move(needs), options.norm, options.t_ini) {
+      : QpProgram(bank, std::move(needs), options, options.t_ini), scales_(*bank, options) {
     const auto rows = static_cast<int>(roles().size());
     const std::size_t count = bank->slices.size();
     std::vector<WindowSource> windows(count);
@@ -26,14 +39,17 @@ class DeepcProgram final : public QpProgram {
       for (int j = 0; j < dense[k].cols(); ++j) {
         for (int i = 0; i < rows; ++i) dense[k](i, j) = windows[k].entry(i, j);
       }
-      const bool compress = squared() && dense[k].cols() > rows;
-      if (compress) {
+      int free_columns = 0;
+      if (options.regulariser == Regulariser::projection) {
+        free_columns = split_by_projection(dense[k], bases_[k]);
+      } else if (squared() && dense[k].cols() > rows) {
         LqFactors factors = lq_factors(dense[k]);
         dense[k] = std::move(factors.square);
         bases_[k] = std::move(factors.basis);
       }
+      if (dimensions().framed) add_model(model_of(static_cast<int>(k), options, free_columns));
       sources.push_back({static_cast<int>(dense[k].cols()), dense[k].data(), nullptr,
-                         compress ? nullptr : &windows[k]});
+                         bases_[k].size() > 0 ? nullptr : &windows[k]});
     }
     use_matrices(sources, options.solver.kkt_form);
   }
@@ -42,37 +58,92 @@ class DeepcProgram final : public QpProgram {
 
   void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const override {
     const Dimensions& d = dimensions();
-    const WindowSet& set = bank().slices[slice];
     plan.g = variables;
     if (bases_[slice].size() > 0) plan.g = product(bases_[slice], variables);
     plan.y = Eigen::MatrixXd::Zero(d.horizon, d.outputs);
     for (int c = 0; c < d.outputs; ++c) {
-      for (int j = 0; j < set.columns(); ++j) {
-        const double* future = &set.samples(set.times[j] + d.t_ini, d.inputs + c);
-        const double origin = bank().relative[c] != 0 ? future[-1] : 0;
-        plan.y.col(c).array() += plan.g[j] * (Eigen::ArrayXd::Map(future, d.horizon) - origin);
+      for (int j = 0; j < plan.g.size(); ++j) {
+        if (plan.g[j] != 0) plan.y.col(c).array() += plan.g[j] * future(slice, j, c);
       }
+      plan.y.col(c) /= scales_.unit[d.inputs + c];
     }
   }
 
+  Eigen::MatrixXd output_map(int slice) const override {
+    const Dimensions& d = dimensions();
+    Eigen::MatrixXd map(d.horizon * d.outputs, bank().slices[slice].columns());
+    for (int j = 0; j < map.cols(); ++j) {
+      for (int c = 0; c < d.outputs; ++c)
+        map.col(j).reshaped(d.outputs, d.horizon).row(c) =
+            future(slice, j, c) / scales_.unit[d.inputs + c];
+    }
+    return bases_[slice].size() > 0 ? product(map, bases_[slice]) : map;
+  }
+
  private:
+  Eigen::VectorXd model_of(int slice, const ControllerOptions& options, int free_columns) const {
+    Eigen::VectorXd model = local_model(
+        bank(), needs(), scales_,
+        options.offset_free ? fit_predictor(bank(), slice, options.predictor_ridge) : Predictor(),
+        false);
+    model[ModelLayout(dimensions(), false).free_columns] = free_columns;
+    return model;
+  }
+
+  /// Changes to a basis whose first columns span the rows that a predictor is given, and whose
+  /// others span what the future outputs add. Returns the number of the first.
+  int split_by_projection(Eigen::MatrixXd& a, Eigen::MatrixXd& basis) const {
+    std::vector<int> given;
+    std::vector<int> predicted;
+    Eigen::MatrixXd unit_rows = a;
+    for (int i = 0; i < a.rows(); ++i) {
+      const RowKind kind = roles()[i].kind;
+      (kind == RowKind::output || kind == RowKind::output_rest ? predicted : given).push_back(i);
+      unit_rows.row(i).stableNormalize();
+    }
+    const Eigen::MatrixXd first = row_space(unit_rows(given, Eigen::all), kSpannedLength);
+    Eigen::MatrixXd rest = unit_rows(predicted, Eigen::all);
+    // The second pass removes what rounding has left of the first basis.
+    for (int pass = 0; pass < 2; ++pass) rest -= product(product(rest, first), first.transpose());
+    const Eigen::MatrixXd second = row_space(rest, kSpannedLength);
+    basis =
+        Eigen::MatrixXd::Zero(a.cols(), std::max<Eigen::Index>(first.cols() + second.cols(), 1));
+    basis.leftCols(first.cols()) = first;
+    basis.rightCols(second.cols()) = second;
+    a = product(a, basis);
+    return static_cast<int>(first.cols());
+  }
+
   WindowSource windows_of(const WindowSet& slice) const {
     const Dimensions& d = dimensions();
     const auto length = static_cast<int>(slice.samples.rows());
     WindowSource source{
         {slice.samples.data(), slice.samples.data() + slice.samples.size()}, {}, slice.times};
+    for (std::size_t k = 0; k < source.signal.size(); ++k) {
+      const auto channel = static_cast<Eigen::Index>(k / length);
+      source.signal[k] = (source.signal[k] - scales_.origin[channel]) / scales_.unit[channel];
+    }
     for (const RowRole role : roles()) {
-      const bool output = role.kind == RowKind::past_output || role.kind == RowKind::output;
+      if (role.kind == RowKind::column_sum) {
+        source.rows.push_back({static_cast<int>(source.signal.size()), -1});
+        source.signal.insert(source.signal.end(), length, 1);
+        continue;
+      }
+      const bool output = role.kind == RowKind::past_output || role.kind == RowKind::output ||
+                          role.kind == RowKind::output_rest;
       const bool past = role.kind == RowKind::past_output || role.kind == RowKind::past_input;
       const int channel = (role.channel + (output ? d.inputs : 0)) * length;
       WindowSource::Row row{channel + role.time + (past ? 0 : d.t_ini), -1};
       if (role.kind == RowKind::input_change) row.minus = row.plus - 1;
       if (output && bank().relative[role.channel] != 0) row.minus = channel + d.t_ini - 1;
+      if (role.kind == RowKind::input_rest || role.kind == RowKind::output_rest)
+        row.minus = channel + d.t_ini + d.horizon - 1;
       source.rows.push_back(row);
     }
     return source;
   }
 
+  FrameScales scales_;
   /// With squared penalties the optimal g lies in A's row space; these are bases of it, by slice.
   std::vector<Eigen::MatrixXd> bases_;
 };

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <map>
 
+#include "src/control/methods/local_models.hpp"
+
 namespace deepcgs::detail {
 
 namespace {
@@ -86,10 +88,11 @@ std::optional<Metric> Families::metric(const QpProgram& program, int family, int
         std::clamp(0.0, tuning[at.u_min + k % d.inputs], tuning[at.u_max + k % d.inputs]));
   std::vector<double> data(2 * shape.problem_size());
   const BatchView problems{shape, nullptr, nullptr, data.data()};
+  HostFrame frame(view);
   for (const int k : {0, 1}) {
     const double* weights = (k == 0 ? tuning : list_[family].stiffest).data();
-    Formulation(view, {u_ini.data(), zeros.data(), zeros.data(), weights, tuning.data(),
-                       view.lifting.size > 0 ? zeros.data() : nullptr})
+    Formulation(view, frame.pose(matrix, {u_ini.data(), zeros.data(), zeros.data(), weights,
+                                          tuning.data()}))
         .write(SerialTeam{}, shape, scaled.columns, problems.problem(k));
   }
   return make_metric(shape, scaled, problems.problem(0), problems.problem(1));

@@ -13,6 +13,8 @@ class JoinedProgram final : public QpProgram {
     std::vector<std::shared_ptr<const MatrixSet>> sets;
     for (std::size_t k = 0; k < parts_.size(); ++k) {
       sets.push_back(part(k).matrices());
+      if (k > 0)
+        add_model(Eigen::VectorXd::Map(part(k).models().data(), std::ssize(part(k).models())));
       spans_.insert(spans_.end(), part(k).input_spans().begin(), part(k).input_spans().end());
     }
     use_matrices(std::make_shared<MatrixSet>(std::move(sets)));
@@ -21,11 +23,14 @@ class JoinedProgram final : public QpProgram {
   bool condenses() const override { return parts_.front()->condenses(); }
   std::span<const double> input_spans() const override { return spans_; }
   void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const override {
-    const int each = dimensions().regions * dimensions().slices;
-    part(slice / each).read_variables(slice % each, variables, plan);
+    part(slice / each()).read_variables(slice % each(), variables, plan);
+  }
+  Eigen::MatrixXd output_map(int slice) const override {
+    return part(slice / each()).output_map(slice % each());
   }
 
  private:
+  int each() const { return dimensions().regions * dimensions().slices; }
   const QpProgram& part(std::size_t k) const { return dynamic_cast<const QpProgram&>(*parts_[k]); }
 
   std::vector<std::shared_ptr<const Program>> parts_;

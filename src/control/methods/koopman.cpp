@@ -12,23 +12,14 @@ class KoopmanProgram final : public QpProgram {
  public:
   KoopmanProgram(const std::shared_ptr<const Bank>& bank, const ControllerOptions& options,
                  Needs needs)
-      : QpProgram(bank, std::move(needs), options.norm, 0), model_(*bank, options.koopman) {
-    const Dimensions& d = dimensions();
-    Eigen::MatrixXd a = Eigen::MatrixXd::Zero(std::ssize(roles()), model_.forced.cols());
-    for (int i = 0; i < a.rows(); ++i) {
-      const auto [kind, channel, time] = roles()[i];
-      if (kind == RowKind::output) {
-        a.row(i) = model_.forced.row(time * d.outputs + channel);
-        continue;
-      }
-      a(i, time * d.inputs + channel) = model_.input_scales[channel];
-      if (kind == RowKind::input_change)
-        a(i, (time - 1) * d.inputs + channel) = -model_.input_scales[channel];
-    }
+      : QpProgram(bank, std::move(needs), options, 0), model_(*bank, options.koopman) {
+    const Eigen::VectorXd scales = model_.input_scales.replicate(dimensions().horizon, 1);
+    const Eigen::MatrixXd a = rows_of(scales.asDiagonal(), model_.forced);
     use_matrices({{static_cast<int>(a.cols()), a.data()}}, options.solver.kkt_form);
   }
 
   Lifting lifting() const override { return model_.lifting(); }
+  Eigen::MatrixXd output_map(int /*slice*/) const override { return model_.forced; }
 
   void read_variables(int /*slice*/, const Eigen::VectorXd& variables, Plan& plan) const override {
     plan.y = product(model_.forced, variables)

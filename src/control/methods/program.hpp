@@ -31,6 +31,10 @@ class LoopBatch {
   virtual std::vector<double> memory() const = 0;
   /// Throws InputError if it has the wrong size.
   virtual void recall(std::span<const double> memory) = 0;
+  /// For a single loop, before its tunings: makes ready for read_plan().
+  virtual void keep_predictions() {}
+  /// The first loop's plan, from its last step. It leaves `prediction` as it is after a fallback.
+  virtual void read_plan(Eigen::MatrixXd& plan, Eigen::MatrixXd& prediction) = 0;
   /// Advances the first `loops` loops by one sample.
   virtual void step(const LoopPorts& ports, int loops) = 0;
   /// Null unless the back end can take steps by itself; see RunAhead.
@@ -90,7 +94,8 @@ class Program : public std::enable_shared_from_this<Program> {
 
 using ProgramMaker = std::shared_ptr<const Program>(const std::shared_ptr<const Bank>& bank,
                                                     const ControllerOptions& options, Needs needs);
-ProgramMaker make_deepc_program, make_koopman_program, make_rokdeepc_program;
+ProgramMaker make_deepc_program, make_causal_program, make_online_program, make_koopman_program,
+    make_rokdeepc_program;
 
 /// One program for the loops of them all. Its banks are theirs, in order.
 std::shared_ptr<const Program> join_programs(std::vector<std::shared_ptr<const Program>> parts);
@@ -98,6 +103,8 @@ std::shared_ptr<const Program> join_programs(std::vector<std::shared_ptr<const P
 inline std::shared_ptr<const Program> make_program(const std::shared_ptr<const Bank>& bank,
                                                    const ControllerOptions& options, Needs needs) {
   ProgramMaker* make = make_deepc_program;
+  if (options.regulariser == Regulariser::causal) make = make_causal_program;
+  if (options.online_columns > 0) make = make_online_program;
   if (options.method == Method::koopman) make = make_koopman_program;
   if (options.method == Method::rokdeepc) make = make_rokdeepc_program;
   return make(bank, options, std::move(needs));

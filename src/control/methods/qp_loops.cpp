@@ -3,6 +3,7 @@
 #include "src/backend/task.hpp"
 #include "src/control/methods/device_condensed.hpp"
 #include "src/control/methods/families.hpp"
+#include "src/control/methods/prediction.hpp"
 #include "src/solver/splitting_path.hpp"
 
 namespace deepcgs::detail {
@@ -94,6 +95,15 @@ class QpLoops final : public LoopBatch {
     memories_.write(memories);
   }
 
+  void keep_predictions() override {
+    if (condenser_) condenser_->keep_predictions();
+  }
+
+  void read_plan(Eigen::MatrixXd& plan, Eigen::MatrixXd& prediction) override {
+    reader_.read(*backend_, *program_, view_, condenser_ ? &*condenser_ : nullptr, plan,
+                 prediction);
+  }
+
   void step(const LoopPorts& ports, int loops) override {
     view_.ports = ports;
     backend_->launch({BeginStep{view_}}, loops);
@@ -173,6 +183,9 @@ class QpLoops final : public LoopBatch {
     upload(view.roles, program_->roles().size());
     upload(view.input_rows, program_->input_rows().size());
     upload(view.relative, d_.outputs);
+    upload(view.measured, d_.inputs);
+    upload(view.tracked, d_.outputs);
+    upload(view.models, program_->models().size());
     upload(view.signal_sources, d_.signals);
     upload(view.input_spans, program_->input_spans().size());
     upload(view.cells.lower, faces);
@@ -193,6 +206,7 @@ class QpLoops final : public LoopBatch {
   Buffer<LoopMemory> memories_;
   Buffer<double> arrays_;
   std::optional<Condenser> condenser_;
+  PlanReader reader_;
   Families families_;
   Buffer<int> job_families_;
   std::vector<int> banks_;
@@ -207,7 +221,10 @@ class QpLoops final : public LoopBatch {
 
 std::unique_ptr<LoopBatch> QpProgram::make_loops(Backend& backend, const SolverSettings& settings,
                                                  int loops) const {
-  return std::make_unique<QpLoops>(backend, shared_as<QpProgram>(), settings, loops);
+  SolverSettings own = settings;
+  // The splitting needs one penalty for all the columns.
+  if (regulariser_ == Regulariser::projection) own.accuracy = Accuracy::exact;
+  return std::make_unique<QpLoops>(backend, shared_as<QpProgram>(), own, loops);
 }
 
 // The splitting's arrays take less than the problems and solutions do. A condensed workspace is

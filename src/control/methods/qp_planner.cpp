@@ -1,5 +1,6 @@
 // Single steps of a method that solves QPs. They are posed on the host.
 
+#include "src/control/methods/local_models.hpp"
 #include "src/control/methods/qp_program.hpp"
 
 namespace deepcgs::detail {
@@ -14,7 +15,7 @@ class QpPlanner final : public Planner {
         program_(std::move(program)),
         view_(program_->view()),
         settings_(settings),
-        response_(view_.lifting.size > 0 ? view_.d.horizon * view_.d.outputs : 0) {}
+        frame_(view_) {}
 
   std::vector<Plan> solve(std::span<const PosedQuery> queries) override {
     const Shape& shape = program_->matrices()->shape();
@@ -31,11 +32,10 @@ class QpPlanner final : public Planner {
  private:
   /// It is good until the next call.
   Formulation formulate(const PosedQuery& query) {
-    write_free_response(SerialTeam{}, view_, query.u_ini.data(), query.y_ini.data(),
-                        response_.data());
-    return {view_,
-            {query.u_ini.data(), query.y_ini.data(), query.reference.data(), query.tuning.data(),
-             query.tuning.data(), response_.empty() ? nullptr : response_.data()}};
+    return {view_, frame_.pose(query.matrix,
+                               {query.u_ini.data(), query.y_ini.data(), query.reference.data(),
+                                query.tuning.data(), query.tuning.data(), nullptr,
+                                query.forecast.empty() ? nullptr : query.forecast.data()})};
   }
 
   int columns_of(const PosedQuery& query) const {
@@ -59,9 +59,13 @@ class QpPlanner final : public Planner {
     program_->read_variables(
         query.matrix, Eigen::VectorXd::Map(x + program_->roles().size(), columns_of(query)), plan);
     const Formulation formulation = formulate(query);
+    const Units units = frame_.units();
     for (int time = 0; time < d.horizon; ++time) {
-      for (int c = 0; c < d.inputs; ++c) plan.u(time, c) = x[view_.input_rows[time * d.inputs + c]];
-      for (int c = 0; c < d.outputs; ++c) plan.y(time, c) += formulation.output_origin(time, c);
+      for (int c = 0; c < d.inputs; ++c)
+        plan.u(time, c) = units.to_user(x[view_.input_rows[time * d.inputs + c]], c);
+      for (int c = 0; c < d.outputs; ++c)
+        plan.y(time, c) =
+            units.to_user(plan.y(time, c) + formulation.output_origin(time, c), d.inputs + c);
     }
     return plan;
   }
@@ -93,7 +97,7 @@ class QpPlanner final : public Planner {
   std::shared_ptr<const QpProgram> program_;
   ProgramView view_;
   SolverSettings settings_;
-  std::vector<double> response_;
+  HostFrame frame_;
   std::optional<BatchSolver> solver_;
 };
 

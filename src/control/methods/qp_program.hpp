@@ -18,6 +18,10 @@ class QpProgram : public Program {
   virtual std::span<const double> input_spans() const { return bank().input_spans; }
   /// The state from which a model's free response follows, if it has one.
   virtual Lifting lifting() const { return {}; }
+  /// Of a framed program, by matrix; see ModelLayout.
+  const std::vector<double>& models() const { return models_; }
+  /// From the solver's variables to plan.y, by time and then output.
+  virtual Eigen::MatrixXd output_map(int slice) const = 0;
   /// Fills plan.y, without Formulation::output_origin(), and plan.g from the solver's variables.
   virtual void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const = 0;
 
@@ -33,13 +37,22 @@ class QpProgram : public Program {
 
  protected:
   /// A has rows for `past` samples of the past window.
-  QpProgram(std::shared_ptr<const Bank> bank, Needs needs, Norm norm, int past);
+  QpProgram(std::shared_ptr<const Bank> bank, Needs needs, const ControllerOptions& options,
+            int past);
   bool squared() const { return squared_; }
+  /// A of a method with no past rows, from its maps to the planned inputs and outputs.
+  Eigen::MatrixXd rows_of(const Eigen::MatrixXd& inputs, const Eigen::MatrixXd& outputs) const;
+  void add_model(const Eigen::VectorXd& model) {
+    models_.insert(models_.end(), model.begin(), model.end());
+  }
   void use_matrices(const std::vector<MatrixSource>& sources, KktForm form);
   void use_matrices(std::shared_ptr<const MatrixSet> matrices) { matrices_ = std::move(matrices); }
 
  private:
   bool squared_;
+  Regulariser regulariser_;
+  bool offset_free_;
+  std::vector<double> models_;
   int bandwidth_ = 0;
   std::vector<RowRole> roles_;
   std::vector<int> input_rows_;

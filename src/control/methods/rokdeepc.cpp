@@ -53,6 +53,13 @@ class RokdeepcLoops final : public LoopBatch {
           Eigen::VectorXd::Map(memory.data() + k * each, static_cast<Eigen::Index>(each));
   }
 
+  void read_plan(Eigen::MatrixXd& plan, Eigen::MatrixXd& prediction) override {
+    const Loop& loop = loops_.front();
+    plan = loop.plan.reshaped(model_->d.inputs, model_->d.horizon).transpose();
+    plan.row(0) = Eigen::RowVectorXd::Map(loop.input.data(), model_->d.inputs);
+    if (loop.sound) prediction = loop.problem->outputs(loop.plan);
+  }
+
   void step(const LoopPorts& ports, int loops) override {
     const Dimensions& d = model_->d;
     const std::size_t count = loops;
@@ -60,8 +67,10 @@ class RokdeepcLoops final : public LoopBatch {
         backend_->fetch(ports.u_windows, count * d.t_ini * d.inputs);
     const std::vector<double> y_windows =
         backend_->fetch(ports.y_windows, count * d.t_ini * d.outputs);
-    const std::vector<double> reference =
+    std::vector<double> reference =
         backend_->fetch(ports.reference, static_cast<std::size_t>(d.horizon) * d.outputs);
+    for (int k = std::min(ports.preview, d.horizon) * d.outputs; k < std::ssize(reference); ++k)
+      reference[k] = reference[k - d.outputs];
     const std::vector<int> stopped = backend_->fetch(ports.stopped, count);
     std::vector<double> inputs(count * d.inputs);
     std::vector<StepReport> reports(count);
@@ -86,6 +95,8 @@ class RokdeepcLoops final : public LoopBatch {
         inputs[k * d.inputs + c] = admissible_input(
             loop.plan[c], last[c], LoopTuning{loop.tuning.data(), d}.region(0), TuningLayout(d), c);
       }
+      loop.input.assign(&inputs[k * d.inputs], &inputs[k * d.inputs] + d.inputs);
+      loop.sound = sound;
     }
     backend_->upload(ports.inputs, inputs.data(), inputs.size() * sizeof(double));
     backend_->upload(ports.reports, reports.data(), reports.size() * sizeof(StepReport));
@@ -96,6 +107,8 @@ class RokdeepcLoops final : public LoopBatch {
     std::vector<double> tuning;
     std::shared_ptr<RokdeepcProblem> problem;
     Eigen::VectorXd plan;
+    std::vector<double> input;
+    bool sound = false;
   };
 
   Backend* backend_;

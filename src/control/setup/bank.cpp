@@ -32,6 +32,7 @@ std::vector<int> regions_of_samples(const Bank& bank, const Record& record, int 
   for (Eigen::Index t = 0; t < record.u.rows(); ++t) {
     regions[t] = locate(bank.regions.cells(), [&](int k) {
       const int source = bank.signal_sources[k];
+      if (source < 0) return record.u(t, -1 - source);
       return source < d.outputs ? record.y(t, source) : record.signals(t, source - d.outputs);
     });
   }
@@ -40,17 +41,20 @@ std::vector<int> regions_of_samples(const Bank& bank, const Record& record, int 
 
 std::vector<std::vector<WindowPlace>> sort_windows(const Bank& bank,
                                                    const std::vector<Record>& records,
+                                                   const ControllerOptions& options,
                                                    const Schedule& schedule) {
   const Dimensions& d = bank.d;
-  const int depth = d.t_ini + d.horizon;
+  const int depth = window_depth(options);
+  const bool causal = options.regulariser == Regulariser::causal;
   std::vector<std::vector<WindowPlace>> places(static_cast<std::size_t>(d.regions) * d.slices);
   for (int index = 0; index < static_cast<int>(records.size()); ++index) {
     const Record& record = records[index];
     const std::vector<int> regions = regions_of_samples(bank, record, index);
     for (int end = 0, unbroken = 0; end < record.u.rows(); ++end) {
       unbroken = end > 0 && regions[end] == regions[end - 1] ? unbroken + 1 : 1;
-      if (unbroken < depth) continue;
+      if ((causal ? end + 1 : unbroken) < depth) continue;
       const int start = end + 1 - depth;
+      const int region = regions[start + d.t_ini - 1];
       int slice = 0;
       if (d.slices > 1) {
         const double rise =
@@ -58,9 +62,9 @@ std::vector<std::vector<WindowPlace>> sort_windows(const Bank& bank,
         const double slope = rise / ((d.t_ini - 1) * schedule.sample_time);
         slice = record.trend
                     ? static_cast<int>(*record.trend)
-                    : next_trend(slope, schedule.regions[regions[end]].trend_threshold, 0, kHold);
+                    : next_trend(slope, schedule.regions[region].trend_threshold, 0, kHold);
       }
-      places[regions[end] * d.slices + slice].push_back({index, start});
+      places[region * d.slices + slice].push_back({index, start});
     }
   }
   return places;
@@ -80,20 +84,21 @@ std::string slice_name(const Dimensions& d, int index) {
   return d.regions > 1 ? fmt::format("region {}: ", index) : "";
 }
 
-[[noreturn]] void refuse_empty(const Dimensions& d, const std::vector<Record>& records, int index) {
-  const int depth = d.t_ini + d.horizon;
+[[noreturn]] void refuse_empty(const Dimensions& d, const std::vector<Record>& records, int depth,
+                               int index) {
+  const char* sum = depth == d.t_ini + d.horizon ? "t_ini + horizon" : "t_ini + 1";
   const Record& longest =
       *std::ranges::max_element(records, {}, [](const Record& r) { return r.u.rows(); });
   if (longest.u.rows() >= depth) {
-    throw InputError(fmt::format(
-        "{}no window of t_ini + horizon = {} samples lies in it; record more data there, "
-        "or change the regions or the trend threshold",
-        slice_name(d, index), depth));
+    throw InputError(
+        fmt::format("{}no window of {} = {} samples lies in it; record more data there, "
+                    "or change the regions or the trend threshold",
+                    slice_name(d, index), sum, depth));
   }
   throw InputError(
       fmt::format("too little data: the longest record has {} samples, and one Hankel column needs "
-                  "t_ini + horizon = {}; {}",
-                  longest.u.rows(), depth,
+                  "{} = {}; {}",
+                  longest.u.rows(), sum, depth,
                   longest.u.cols() > longest.u.rows()
                       ? "u and y look transposed, as time must run along the rows"
                       : "record more samples, or shorten t_ini or horizon"));
@@ -114,12 +119,20 @@ Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& optio
                static_cast<int>(schedule.signals.size())};
   d.regions = std::max(static_cast<int>(schedule.regions.size()), 1);
   for (const Signal signal : schedule.signals) {
-    if (!signal.external || signal.index < 0)
+    if (signal.input && signal.external)
+      throw InputError("signals has one that is both an input and external");
+    if (signal.input)
+      require_index(signal.index, inputs, "signals names input", "inputs");
+    else if (!signal.external || signal.index < 0)
       require_index(signal.index, outputs, "signals names output", "outputs");
     if (signal.external) d.external_signals = std::max(d.external_signals, signal.index + 1);
   }
   for (const int output : options.relative_outputs)
     require_index(output, outputs, "relative_outputs names output", "outputs");
+  for (const int input : options.measured_inputs)
+    require_index(input, inputs, "measured_inputs names input", "inputs");
+  d.framed = options.standardise || options.regulariser != Regulariser::plain ||
+             options.offset_free || options.terminal_window > 0 || !options.measured_inputs.empty();
 
   if (schedule.trend_output) {
     require_index(*schedule.trend_output, outputs, "trend_output names output", "outputs");
@@ -138,18 +151,24 @@ Bank::Bank(const std::vector<Record>& records, const ControllerOptions& options,
   d = dimensions_of(static_cast<int>(records[0].u.cols()), static_cast<int>(records[0].y.cols()),
                     options, schedule);
   for (const Signal signal : schedule.signals)
-    signal_sources.push_back(signal.index + (signal.external ? d.outputs : 0));
+    signal_sources.push_back(signal.input ? -1 - signal.index
+                                          : signal.index + (signal.external ? d.outputs : 0));
   relative.resize(d.outputs);
   for (const int output : options.relative_outputs) relative[output] = 1;
+  measured.resize(d.inputs);
+  for (const int input : options.measured_inputs) measured[input] = 1;
+  scales = ChannelScales(records);
 
-  const int depth = d.t_ini + d.horizon;
-  const double rows = static_cast<double>(d.inputs + d.outputs) * depth;
-  const auto sorted = sort_windows(*this, records, schedule);
+  const int depth = window_depth(options);
+  const double rows = static_cast<double>(d.inputs + d.outputs) * (d.t_ini + d.horizon);
+  const auto sorted = sort_windows(*this, records, options, schedule);
   for (int index = 0; index < static_cast<int>(sorted.size()); ++index) {
     poll_interrupt();
-    if (sorted[index].empty()) refuse_empty(d, records, index);
-    const std::vector<WindowPlace> places = thinned(sorted[index], options.max_columns);
-    if (rows > kMaxRows || rows * static_cast<double>(places.size()) > kMaxEntries) {
+    if (sorted[index].empty()) refuse_empty(d, records, depth, index);
+    const std::vector<WindowPlace> places =
+        thinned(thinned(sorted[index], options.max_columns), options.online_columns);
+    const double entries = static_cast<double>(places.size()) * (d.inputs + d.outputs) * depth;
+    if (rows > kMaxRows || entries > kMaxEntries) {
       throw InputError(fmt::format(
           "{}the Hankel matrix would be {}×{}, beyond the limit of {} rows and {:g} entries; "
           "set max_columns, or shorten the horizon",

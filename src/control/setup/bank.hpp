@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "src/control/setup/region_map.hpp"
+#include "src/data/predictor.hpp"
 #include "src/data/window_set.hpp"
 
 namespace deepcgs::detail {
@@ -17,18 +18,26 @@ void require_index(int index, int count, const std::string& subject, const char*
 Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& options,
                          const Schedule& schedule);
 
+/// The samples in a window of the bank.
+inline int window_depth(const ControllerOptions& options) {
+  return options.t_ini + (options.regulariser == Regulariser::causal ? 1 : options.horizon);
+}
+
 struct Bank {
   Dimensions d;
   RegionMap regions;
   std::vector<int> signal_sources;
   std::vector<int> relative;
+  std::vector<int> measured;  ///< By input.
+  ChannelScales scales;
   std::vector<double> input_spans;  ///< The range of each input.
   int trend_output = -1;
   std::vector<WindowSet> slices;  ///< By region, then trend.
   /// One line for each slice that is not persistently exciting.
   std::vector<std::string> weaknesses;
 
-  /// A window never spans two records, nor two regions unless its record is labelled.
+  /// A window never spans two records, nor two regions unless its record is labelled. A causal
+  /// predictor's goes to the region that would have served it.
   Bank(const std::vector<Record>& records, const ControllerOptions& options,
        const Schedule& schedule);
 
@@ -39,7 +48,8 @@ struct Bank {
             .relative = relative.data(),
             .signal_sources = signal_sources.data(),
             .input_spans = input_spans.data(),
-            .cells = regions.cells()};
+            .cells = regions.cells(),
+            .measured = measured.data()};
   }
   std::size_t bytes() const {
     std::size_t bytes = 0;

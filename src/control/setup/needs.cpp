@@ -20,6 +20,7 @@ void Needs::include(const Dimensions& d, const double* tuning) {
         is_finite(tuning[at.y_max + c])) {
       outputs[c] = true;
     }
+    if (d.framed && tuning[at.q + c * (d.outputs + 1)] != 0) tracked[c] = 1;
   }
   for (int c = 0; c < d.inputs; ++c) {
     if (is_finite(tuning[at.du_min + c]) || is_finite(tuning[at.du_max + c])) rate_limits[c] = true;

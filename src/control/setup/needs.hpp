@@ -12,10 +12,13 @@ namespace deepcgs::detail {
 struct Needs {
   std::vector<bool> outputs;
   std::vector<bool> rate_limits;
+  /// The outputs that have a weight. Only a framed program tells them from those with a bound.
+  std::vector<int> tracked;
   bool coupled_inputs = false;
   bool coupled_outputs = false;
 
-  explicit Needs(const Dimensions& d) : outputs(d.outputs), rate_limits(d.inputs) {}
+  explicit Needs(const Dimensions& d)
+      : outputs(d.outputs), rate_limits(d.inputs), tracked(d.outputs) {}
   /// Takes one region's flat tuning.
   void include(const Dimensions& d, const double* tuning);
   /// Takes a flat LoopTuning.

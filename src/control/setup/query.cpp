@@ -10,7 +10,7 @@ namespace deepcgs::detail {
 
 void append_samples(const Eigen::MatrixXd& samples, int rows, int columns, bool extend,
                     const char* name, std::vector<double>& flat) {
-  if (samples.cols() != columns || (samples.rows() != rows && !(extend && samples.rows() == 1))) {
+  if (samples.cols() != columns || (samples.rows() != rows && !(extend && samples.rows() > 0))) {
     const bool transposed = samples.rows() == columns && samples.cols() == rows;
     throw InputError(fmt::format(
         "{} is {}×{}, but must be {}×{}{}", name, samples.rows(), samples.cols(), rows, columns,
@@ -20,6 +20,19 @@ void append_samples(const Eigen::MatrixXd& samples, int rows, int columns, bool 
     for (int c = 0; c < columns; ++c)
       flat.push_back(samples(std::min(time, samples.rows() - 1), c));
   }
+}
+
+void append_forecast(const Eigen::MatrixXd& forecast, const ControllerOptions& options, int inputs,
+                     std::vector<double>& flat) {
+  const std::vector<int>& measured = options.measured_inputs;
+  if (measured.empty()) throw InputError("there is a forecast, but measured_inputs names no input");
+  std::vector<double> given;
+  append_samples(forecast, options.horizon, static_cast<int>(measured.size()), true, "forecast",
+                 given);
+  const std::size_t first = flat.size();
+  flat.resize(first + static_cast<std::size_t>(options.horizon) * inputs);
+  for (std::size_t k = 0; k < given.size(); ++k)
+    flat[first + k / measured.size() * inputs + measured[k % measured.size()]] = given[k];
 }
 
 void require_signals(const Eigen::VectorXd& signals, const Dimensions& d) {
@@ -43,7 +56,8 @@ PosedQuery pose_query(const Bank& bank, const Query& query, std::vector<double> 
   } else {
     require_signals(query.signals, d);
     posed.region = locate(program.cells, [&](int k) {
-      const double value = scheduling_signal(program, posed.y_ini.data(), query.signals.data(), k);
+      const double value = scheduling_signal(program, posed.u_ini.data(), posed.y_ini.data(),
+                                             query.signals.data(), k);
       // No region can be chosen, which makes this instance's data invalid.
       if (!is_finite(value)) posed.u_ini.back() = std::numeric_limits<double>::quiet_NaN();
       return value;

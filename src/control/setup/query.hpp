@@ -7,10 +7,14 @@
 
 namespace deepcgs::detail {
 
-/// Appends the matrix row by row, and throws InputError for another size. With `extend`, a single
-/// row stands for them all.
+/// Appends the matrix row by row, and throws InputError for another size. With `extend`, any
+/// number of rows will do, and the last one holds.
 void append_samples(const Eigen::MatrixXd& samples, int rows, int columns, bool extend,
                     const char* name, std::vector<double>& flat);
+
+/// Appends a horizon of all the inputs, of which the forecast gives the measured ones.
+void append_forecast(const Eigen::MatrixXd& forecast, const ControllerOptions& options, int inputs,
+                     std::vector<double>& flat);
 
 void require_signals(const Eigen::VectorXd& signals, const Dimensions& d);
 
@@ -23,6 +27,7 @@ struct PosedQuery {
   int region = 0;
   int trend = static_cast<int>(Trend::hold);
   int matrix = 0;
+  std::vector<double> forecast;  ///< May be empty.
 };
 
 /// `own_tuning` is the query's flat tuning, or empty if it brings none.

@@ -10,8 +10,6 @@ namespace deepcgs {
 namespace detail {
 namespace {
 
-using Indices = std::vector<std::size_t>;
-
 constexpr double kJitter = 0.1;
 
 /// Reports the first few cases of a kind, and the count of the rest.
@@ -34,8 +32,8 @@ class Findings {
   long count_ = 0;
 };
 
-Indices choose(const Table& table, const std::vector<std::string>& wanted, Log& log) {
-  Indices indices;
+ColumnIndices choose(const Table& table, const std::vector<std::string>& wanted, Log& log) {
+  ColumnIndices indices;
   for (const std::string& name : wanted) {
     for (const std::size_t index : table.find(name, log.warnings)) {
       table.checked(index, false, log.warnings);
@@ -80,7 +78,7 @@ std::vector<bool> breaks_in_time(const Table& table, std::size_t column, Log& lo
   return breaks;
 }
 
-Eigen::MatrixXd block(const Table& table, const Indices& columns, std::size_t first,
+Eigen::MatrixXd block(const Table& table, const ColumnIndices& columns, std::size_t first,
                       std::size_t last) {
   Eigen::MatrixXd values(last - first, columns.size());
   for (Eigen::Index c = 0; c < values.cols(); ++c) {
@@ -95,14 +93,15 @@ Log select_log(const Table& table, const LogOptions& options) {
   if (options.inputs.empty() || options.outputs.empty())
     throw InputError("inputs and outputs must each name a column");
   Log log{{}, {}, {}, table.format, 0, table.warnings};
-  const Indices inputs = choose(table, options.inputs, log);
-  const Indices outputs = choose(table, options.outputs, log);
-  const Indices signals = choose(table, options.signals, log);
-  const Indices time =
-      options.time.empty() ? Indices{} : Indices{table.find_time(options.time, log.warnings)};
+  const ColumnIndices inputs = choose(table, options.inputs, log);
+  const ColumnIndices outputs = choose(table, options.outputs, log);
+  const ColumnIndices signals = choose(table, options.signals, log);
+  const ColumnIndices time = options.time.empty()
+                                 ? ColumnIndices{}
+                                 : ColumnIndices{table.find_time(options.time, log.warnings)};
   for (const std::size_t c : time) table.checked(c, true, log.warnings);
-  Indices used;
-  for (const Indices* group : {&inputs, &outputs, &signals, &time})
+  ColumnIndices used;
+  for (const ColumnIndices* group : {&inputs, &outputs, &signals, &time})
     used.insert(used.end(), group->begin(), group->end());
   const std::size_t rows = table.columns[used.front()].values.size();
   for (const std::size_t c : used) {
@@ -141,6 +140,7 @@ Log select_log(const Table& table, const LogOptions& options) {
   missing.close();
   if (log.records.empty())
     throw InputError(table.name + ": no row has a value in all of the chosen columns");
+  log.records = shift_outputs(std::move(log.records), options.output_shift);
   for (std::string& warning : log.warnings) warning.insert(0, table.name + ": ");
   return log;
 }

@@ -12,7 +12,6 @@
 namespace deepcgs::detail {
 namespace {
 
-using Indices = std::vector<std::size_t>;
 using Names = std::vector<std::string>;
 
 std::string_view without_unit(std::string_view name) {
@@ -43,9 +42,9 @@ std::size_t position_in(const Table& table, std::string_view text) {
 }
 
 /// By the strictest match that finds any.
-Indices find_among(const Table& table, Names Column::*list, std::string_view exact) {
+ColumnIndices find_among(const Table& table, Names Column::*list, std::string_view exact) {
   const std::string key = folded(exact);
-  Indices found;
+  ColumnIndices found;
   for (int looseness = 0; looseness < 3 && found.empty() && !key.empty(); ++looseness) {
     const auto matches = [&](const std::string& header) {
       return looseness == 0 ? header == exact
@@ -58,8 +57,8 @@ Indices find_among(const Table& table, Names Column::*list, std::string_view exa
   return found;
 }
 
-Indices find_by_name(const Table& table, std::string_view name) {
-  Indices found = find_among(table, &Column::names, name);
+ColumnIndices find_by_name(const Table& table, std::string_view name) {
+  ColumnIndices found = find_among(table, &Column::names, name);
   const bool aliased = found.empty();
   if (aliased) found = find_among(table, &Column::aliases, name);
   // The columns of one matrix have the same aliases.
@@ -92,10 +91,10 @@ std::string Table::name_of(std::size_t column) const {
                                        : columns[column].names.front();
 }
 
-Indices Table::find(const std::string& wanted, Names& doubts) const {
+ColumnIndices Table::find(const std::string& wanted, Names& doubts) const {
   std::string_view exact = trimmed(wanted);
   if (const std::size_t position = position_in(*this, exact)) {
-    const Indices named = find_among(*this, &Column::names, exact);
+    const ColumnIndices named = find_among(*this, &Column::names, exact);
     if (!named.empty() && named[0] + 1 != position) {
       doubts.push_back(
           fmt::format("{0} was taken for a position, that of \"{1}\", although column {2} has that "
@@ -105,7 +104,7 @@ Indices Table::find(const std::string& wanted, Names& doubts) const {
     }
     return {position - 1};
   }
-  Indices found = find_by_name(*this, exact);
+  ColumnIndices found = find_by_name(*this, exact);
   if (found.empty() && exact.starts_with('#') && position_in(*this, exact.substr(1)) > 0)
     return {position_in(*this, exact.substr(1)) - 1};
   if (found.empty() && exact.size() > 2 && (exact.front() == '\'' || exact.front() == '"') &&

@@ -10,6 +10,8 @@
 
 namespace deepcgs::detail {
 
+using ColumnIndices = std::vector<std::size_t>;
+
 inline constexpr std::size_t kMaxLogBytes = std::size_t{2} << 30;
 inline constexpr std::size_t kMaxLogCells = 250'000'000;
 inline constexpr std::size_t kMaxLogColumns = 10'000;

@@ -62,6 +62,7 @@ Demand of_data(const Setup& setup, int workers) {
     samples += planned.experiment.samples;
   const double slices = d.regions * d.slices;
   const bool windowed =
+      setup.options.regulariser != Regulariser::causal && setup.options.online_columns == 0 &&
       setup.options.method != Method::koopman && setup.options.method != Method::rokdeepc;
   double columns = windowed
                        ? std::max(samples - static_cast<double>(setup.data.experiments.size()) *

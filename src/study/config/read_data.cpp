@@ -25,7 +25,7 @@ void read_logs(const Section& section, const std::filesystem::path& folder, Setu
       "signal_columns", {signals.begin(), signals.begin() + setup.dimensions().external_signals});
   plan.columns.time = time_name(section.get("time", ""));
   read_file_options(section, plan.columns);
-  plan.output_shift = section.get("output_shift", 0).count(0, 1);
+  plan.columns.output_shift = section.get("output_shift", 0).count(0, 1);
 }
 
 /// The experiment at one operating point, before any bias towards a trend.

@@ -54,9 +54,9 @@ void OptionReader::read(const Options& options) const {
         },
         [&](bool* value) { *value = section.get(key, *value).flag(); },
         [&](Values* values) { *values = read_values(*this, option, values->matrix()(0)); },
-        [&](Outputs* indices) {
+        [&](Indices* indices) {
           for (const Field& name : section.list(key).items())
-            indices->push_back(name.choice(outputs));
+            indices->push_back(name.choice(is_of_inputs(option.channels) ? inputs : outputs));
         },
         [&](const Choice& choice) {
           choice.set(choice.value,

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "src/sim/builtin_plants.hpp"
+#include "src/sim/fitted_plant.hpp"
 #include "src/study/config/setup.hpp"
 
 namespace deepcgs::detail {
@@ -50,20 +51,20 @@ void append_matrix(const Section& section, const char* key, std::size_t point, s
   }
 }
 
+std::vector<double> read_points(const Section& section) {
+  if (!section.has("schedule_on") && !section.has("points")) return {0};
+  const Field field =
+      section.need("points", "the values of schedule_on at which the matrices hold");
+  std::vector<double> points;
+  for (const Field& point : field.items()) points.push_back(point.finite());
+  if (points.empty() || std::ranges::adjacent_find(points, std::greater_equal()) != points.end())
+    field.fail("must be a list of rising values");
+  return points;
+}
+
 Plant read_state_space(const Section& section) {
   Plant plant;
-  plant.parameters = {0};
-  if (section.has("schedule_on") || section.has("points")) {
-    const Field field =
-        section.need("points", "the values of schedule_on at which the matrices hold");
-    plant.parameters.clear();
-    for (const Field& point : field.items()) plant.parameters.push_back(point.finite());
-    if (plant.parameters.empty() ||
-        std::ranges::adjacent_find(plant.parameters, std::greater_equal()) !=
-            plant.parameters.end()) {
-      field.fail("must be a list of rising values");
-    }
-  }
+  plant.parameters = read_points(section);
   const std::size_t points = plant.parameters.size();
   plant.parameter_names = numbered("point_", points);
   const auto first = [&](const char* key) {
@@ -93,6 +94,44 @@ Plant read_state_space(const Section& section) {
   return plant;
 }
 
+std::vector<double> finite_numbers(const Field& field, std::size_t count) {
+  std::vector<double> values;
+  for (const Field& value : field.items()) values.push_back(value.finite());
+  if (values.size() != count)
+    field.fail(fmt::format("has {} numbers, but must have {}", values.size(), count));
+  return values;
+}
+
+Plant read_fitted(const Section& section) {
+  FittedPlant fitted;
+  fitted.order = section.need("order", "the earlier rows that a prediction reads").count(1, 10000);
+  const auto names = [&](const char* key) {
+    const Field field = section.need(key, "a list of names");
+    if (field.items().empty()) field.fail("must name at least one channel");
+    return read_names(section, key, "", std::ssize(field.items()));
+  };
+  fitted.inputs = names("inputs");
+  fitted.outputs = names("outputs");
+  const std::size_t channels = fitted.inputs.size() + fitted.outputs.size();
+  fitted.mean = finite_numbers(section.need("mean", "one for each input and output"), channels);
+  const Field deviations = section.need("deviation", "one for each input and output");
+  fitted.deviation = finite_numbers(deviations, channels);
+  for (const Field& deviation : deviations.items()) deviation.positive();
+  fitted.points = read_points(section);
+  if (section.has("points"))
+    fitted.schedule_on =
+        section.need("schedule_on", "the name of a channel or an external signal").text();
+  const Field models = section.need("models", "a list of lists of coefficients");
+  for (const Field& model : models.items())
+    fitted.models.push_back(finite_numbers(model, fitted.stepper().model_size()));
+  if (fitted.models.empty()) models.fail("must hold at least one model");
+  Plant plant = fitted.plant();
+  plant.parameters[FittedPlant::kResample] =
+      section.get("resample", 0).count(0, static_cast<int>(fitted.models.size()) - 1);
+  plant.parameters[FittedPlant::kGain] = section.get("gain", 1.0).finite();
+  return plant;
+}
+
 void read_parameters(const Section& section, Plant& plant) {
   for (std::size_t k = 0; k < plant.parameters.size(); ++k) {
     const std::string& name = plant.parameter_names[k];
@@ -107,7 +146,7 @@ void read_parameters(const Section& section, Plant& plant) {
 }  // namespace
 
 void read_plant(const Field& table, const PlantLibrary& plants, Setup& setup) {
-  Names models = {"cargo-ship", "mariner", "ph-reactor", "state-space"};
+  Names models = {"cargo-ship", "mariner", "ph-reactor", "state-space", "fitted"};
   for (const auto& [name, plant] : plants) models.push_back(name);
   const std::optional<Field> given = Section(table, table.value->keys).find("model");
   if (!given) {
@@ -121,7 +160,11 @@ void read_plant(const Field& table, const PlantLibrary& plants, Setup& setup) {
   const std::string model = models[given->choice(models)];
   const bool state_space = model == "state-space" && !plants.contains(model);
   Names keys = {"A", "B", "C", "states", "inputs", "outputs", "schedule_on", "points"};
-  if (!state_space) {
+  const bool fitted = model == "fitted" && !plants.contains(model);
+  if (fitted) {
+    keys = {"order",       "inputs", "outputs", "mean",     "deviation",
+            "schedule_on", "points", "models",  "resample", "gain"};
+  } else if (!state_space) {
     setup.plant = plants.contains(model) ? plants.at(model) : builtin_plant(model);
     keys = setup.plant.parameter_names;
     if (keys.size() != setup.plant.parameters.size())
@@ -132,6 +175,8 @@ void read_plant(const Field& table, const PlantLibrary& plants, Setup& setup) {
   setup.sample_time = section.get("sample_time", 0.1).positive();
   if (state_space)
     setup.plant = read_state_space(section);
+  else if (fitted)
+    setup.plant = read_fitted(section);
   else
     read_parameters(section, setup.plant);
 }

@@ -42,8 +42,9 @@ void read_signals(const Field& table, const std::filesystem::path& folder, const
 }  // namespace
 
 void read_scenario(const Field& table, const std::filesystem::path& folder, Setup& setup) {
-  const Section section(table, {"duration", "operating_point", "initial_state", "initial_input",
-                                "reference", "disturbance", "signals", "keep_trajectories"});
+  const Section section(
+      table, {"duration", "operating_point", "initial_state", "initial_input", "reference",
+              "disturbance", "signals", "keep_trajectories", "preview", "forecast"});
   const Plant& plant = setup.plant;
   ScenarioPlan& plan = setup.scenario;
   const Field duration = section.need("duration", "the length of a run in seconds");
@@ -54,6 +55,8 @@ void read_scenario(const Field& table, const std::filesystem::path& folder, Setu
   }
   plan.steps = static_cast<int>(steps);
   plan.kept_trajectories = section.get("keep_trajectories", 64).count(0);
+  plan.preview = section.get("preview", 0).count(0);
+  plan.forecast = section.get("forecast", false).flag();
   read_start(section, plant, plan);
 
   const Section references(

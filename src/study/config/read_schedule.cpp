@@ -56,11 +56,14 @@ void read_schedule(const Field& table, Setup& setup) {
   Names known = setup.plant.output_names;
   const auto outputs = static_cast<int>(known.size());
   known.insert(known.end(), setup.scenario.signal_names.begin(), setup.scenario.signal_names.end());
+  const auto first_input = static_cast<int>(known.size());
+  known.insert(known.end(), setup.plant.input_names.begin(), setup.plant.input_names.end());
   Names names;
   for (const Field& field : section.list("signals").items()) {
     const int index = field.choice(known);
-    schedule.signals.push_back(index < outputs ? Signal{index, false}
-                                               : Signal{index - outputs, true});
+    schedule.signals.push_back(index < outputs       ? Signal{index}
+                               : index < first_input ? Signal{index - outputs, true}
+                                                     : Signal{index - first_input, false, true});
     names.push_back(known[index]);
   }
   const Field regions = section.list("regions");

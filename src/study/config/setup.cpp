@@ -7,6 +7,7 @@
 
 #include "src/control/setup/tuning.hpp"
 #include "src/data/formats/format.hpp"
+#include "src/data/pairing.hpp"
 #include "src/options/table.hpp"
 
 namespace deepcgs::detail {
@@ -42,16 +43,21 @@ void name_keys(const Value& document, Setup& setup) {
   for (const std::vector<bool>* flags : {&needs.outputs, &needs.rate_limits}) {
     for (const bool flag : *flags) rows += flag ? '1' : '0';
   }
-  const std::string course = part("scenario", {"duration", "reference", "disturbance", "signals"}) +
-                             key_of(options, Scope::batch);
+  if (d.framed) rows += fmt::format("{}", needs.tracked);
+  const std::string course =
+      part("scenario", {"duration", "reference", "disturbance", "signals", "preview", "forecast"}) +
+      key_of(options, Scope::batch);
   setup.program_key = setup.bank_key + rows;
   setup.batch_key = setup.program_key + course;
   setup.shape_key = fmt::format(
       "{}{}{}{}{}{}{}{}",
-      part("plant", {"model", "sample_time", "schedule_on", "states", "inputs", "outputs"}),
-      setup.plant.parameter_names, part("data", {"samples"}), key_of(options, Scope::bank),
-      part("schedule", {"signals", "regions", "trend_output"}), setup.scenario.signal_names, rows,
-      course);
+      part("plant",
+           {"model", "sample_time", "schedule_on", "states", "inputs", "outputs", "order"}),
+      setup.plant.parameter_names,
+      part("data", {"samples"}) +
+          (document.find("plant")->find("models") != nullptr ? part("plant", {"points"}) : ""),
+      key_of(options, Scope::bank), part("schedule", {"signals", "regions", "trend_output"}),
+      setup.scenario.signal_names, rows, course);
   // Fast loops gain from a batch by sharing their metrics, and each tuning has its own.
   if (setup.options.solver.accuracy == Accuracy::fast)
     setup.batch_key += fmt::format("{}", setup.tuning);
@@ -118,7 +124,10 @@ std::shared_ptr<const Course> Setup::course() const {
     references.push_back(reference.value_or(Waveform()));
   }
   course->reference = tabulate(references, 1, steps + options.horizon);
-  course->disturbance = tabulate(scenario.disturbances, 0, steps);
+  course->disturbance =
+      tabulate(scenario.disturbances, 0, steps + (scenario.forecast ? options.horizon : 0));
+  course->preview = scenario.preview;
+  course->forecast = scenario.forecast;
   course->signal_values = tabulate(scenario.signals, 0, steps);
   return course;
 }
@@ -177,11 +186,9 @@ std::vector<Record> Setup::records(int draw, std::vector<std::string>& warnings)
                       plant.input_names.size(), plant.output_names.size()));
     }
     warnings.insert(warnings.end(), log.warnings.begin(), log.warnings.end());
-    for (const Record& record : log.records) {
-      const Eigen::Index rows = std::max<Eigen::Index>(record.u.rows() - data.output_shift, 0);
-      records.push_back(
-          {record.u.topRows(rows), record.y.bottomRows(rows), record.signals.bottomRows(rows)});
-    }
+    if (const std::string doubt = pairing_doubt(log.records); !doubt.empty())
+      warnings.push_back(file.string() + ": " + doubt);
+    records.insert(records.end(), log.records.begin(), log.records.end());
   }
   add_output_noise(records, data.noise, {data.seed, 0}, Stream::record_noise);
   add_output_noise(records, monte_carlo.data_noise,

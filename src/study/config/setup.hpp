@@ -18,6 +18,8 @@ using PlantLibrary = std::map<std::string, Plant>;
 struct ScenarioPlan {
   int steps = 0;
   int kept_trajectories = 0;
+  int preview = 0;
+  bool forecast = false;
   std::vector<double> state;
   std::vector<double> input;
   std::vector<std::optional<Waveform>> references;  ///< By output.
@@ -36,7 +38,6 @@ struct DataPlan {
   std::vector<Labelled> experiments;
   std::vector<std::filesystem::path> files;
   LogOptions columns;
-  int output_shift = 0;
   std::uint64_t seed = 0;
   std::vector<double> noise;
   bool allow_weak_excitation = false;

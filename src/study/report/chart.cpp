@@ -9,6 +9,22 @@
 namespace deepcgs::detail {
 namespace {
 
+constexpr const char* kHead = R"(<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<title>deepcgs report</title><style>
+body{font:15px/1.45 system-ui,sans-serif;color:#111;background:#fff;max-width:980px;margin:24px auto;padding:0 16px}
+h1{font-size:24px} h2{font-size:18px;margin:28px 0 8px} figure{margin:0} figcaption{color:#555;font-size:13px}
+svg{max-width:100%;height:auto} polyline{fill:none;stroke-width:1.3;stroke-linejoin:round}
+.grid{stroke:#e4e4e4} .switch{stroke:#8e44ad;stroke-dasharray:4 3} .mark{fill:#8e44ad;font-size:11px}
+.tick{fill:#555;font-size:12px} .title{font-size:13px;font-weight:600}
+.key{border-left:18px solid;padding:0 12px 0 5px;display:inline-block}
+.scroll{overflow-x:auto;margin:8px 0} .scroll:has(.heat){display:inline-block;max-width:100%;margin-right:24px;vertical-align:top}
+table{border-collapse:collapse;font-size:13px;font-variant-numeric:tabular-nums}
+th,td{padding:3px 9px;text-align:left;border-bottom:1px solid #e4e4e4} td{white-space:nowrap}
+.heat td,.heat th{text-align:center} .best{outline:2px solid #d55e00;outline-offset:-2px} .failed{background:#f6d5cc}
+pre{white-space:pre-wrap;font-size:12px}
+</style></head><body>
+)";
 constexpr double kLeft = 70;
 constexpr double kRight = 22;
 constexpr double kTop = 24;
@@ -98,6 +114,8 @@ std::string escaped(std::string_view text) {
   }
   return result;
 }
+
+std::string html_page(const std::string& body) { return kHead + body + "</body></html>\n"; }
 
 std::string brief(double value) { return std::isnan(value) ? "–" : fmt::format("{:.4g}", value); }
 

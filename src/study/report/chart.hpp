@@ -11,6 +11,9 @@ namespace deepcgs::detail {
 /// Text that stays text in HTML.
 std::string escaped(std::string_view text);
 
+/// A whole document, which needs no other file.
+std::string html_page(const std::string& body);
+
 /// To four digits; a dash for NaN.
 std::string brief(double value);
 

@@ -4,8 +4,8 @@
 #include <map>
 #include <memory>
 
+#include "src/data/output_file.hpp"
 #include "src/study/results/csv.hpp"
-#include "src/study/results/output_file.hpp"
 
 namespace deepcgs::detail {
 

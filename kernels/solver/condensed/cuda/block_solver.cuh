@@ -38,6 +38,9 @@ class BlockCondensedSolver {
   __device__ double* lower() const { return vector(Spaces::kLower); }
   __device__ double* upper() const { return vector(Spaces::kUpper); }
   __device__ double* z() const { return vector(Spaces::kZ); }
+  __device__ double multiplier(int row) const {
+    return multiplier_on(side(row), vector(Spaces::kMultipliers)[row], problem_.weight[row]);
+  }
   __device__ int pivots() const { return pivots_; }
 
   /// False if the pivoting does not settle on a point that passes the stop test.

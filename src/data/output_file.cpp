@@ -1,4 +1,4 @@
-#include "src/study/results/output_file.hpp"
+#include "src/data/output_file.hpp"
 
 #include <fcntl.h>
 #include <sys/file.h>

@@ -1,0 +1,44 @@
+#pragma once
+
+// From a log to a controller, with no weights to guess:
+//
+//   deepcgs::DesignOptions options;
+//   options.controller.tuning.u_min = 0.0;
+//   options.controller.tuning.u_max = 100.0;
+//   deepcgs::Controller controller = deepcgs::design(log.records, options);
+//   for (const std::string& warning : controller.warnings()) std::puts(warning.c_str());
+
+#include <string>
+#include <vector>
+
+#include "deepcgs/controller.hpp"
+
+namespace deepcgs {
+
+/// What you know or want. design() chooses the rest.
+struct DesignOptions {
+  /// An option that differs from its default is kept. Give at least the inputs' bounds. Weights
+  /// are those of standardised channels, unless `standardise` is kept off.
+  ControllerOptions controller{};
+  /// Options to keep even at their defaults, by the names that study files use, such as "R".
+  std::vector<std::string> keep{};
+  /// The outputs that follow the reference. Empty for all of them, or for those that a given Q
+  /// weighs.
+  std::vector<int> tracked{};
+  /// Above 1 the inputs move less and the loop is slower; below 1 it is faster and noisier. It
+  /// scales the chosen S and R by its square.
+  double calm = 1;
+  /// One that has regions is kept whole. With signals alone, design() chooses among those.
+  /// Otherwise it tries each output, each input, and each of the records' external signals.
+  Schedule schedule{};
+  /// How many to learn, from 1 to 8. With 0, as many as pay.
+  int regions = 0;
+};
+
+/// Chooses the windows, the regulariser, the weights and the schedule, by held-out data and by
+/// closed loops on models that are fitted to the records. The same arguments give the same
+/// controller. Throws InputError if the records cannot support one, and says what to record
+/// instead. Lesser doubts are in its warnings().
+Controller design(const std::vector<Record>& records, const DesignOptions& options);
+
+}  // namespace deepcgs

@@ -1,0 +1,62 @@
+"""From a log to a controller."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arrays import records
+from ._controller import Controller, wrapped
+from ._core import InputError
+from ._options import OPTIONS, Region, Schedule, native_schedule, picked, require_known, tuned
+
+GROUPS = ("structure", "deepc", "tuning", "solver")
+OWN_KEYWORDS = ("tracked", "calm", "regions", "schedule", "signals", "output_shift")
+
+
+def design(
+    u: Any,
+    y: Any,
+    *,
+    u_min: ArrayLike | None = -math.inf,
+    u_max: ArrayLike | None = math.inf,
+    tracked: Sequence[int] | int | None = None,
+    calm: float = 1.0,
+    regions: int | None = None,
+    schedule: Schedule | None = None,
+    signals: Any = None,
+    output_shift: int = 0,
+    **given: Any,
+) -> Controller:
+    """Chooses the windows, the regulariser, the weights and the schedule from a log.
+
+    `u` and `y` are as for Controller. `tracked` lists the outputs that follow the set point, by
+    default all. A `calm` above 1 gives a slower loop with quieter inputs. `regions` fixes their
+    number, and 1 forbids a schedule. A `schedule` with regions is kept, and one with signals alone
+    says which to try. Any other keyword of Controller is kept too; its weights have no units.
+
+    It raises InputError if the log cannot support a controller, and warns of lesser doubts.
+    """
+    require_known(given, [*OWN_KEYWORDS, *(o.name for o in OPTIONS if o.group in GROUPS)])
+    given = {name: value for name, value in given.items() if value is not None}
+    options = picked(given | {"u_min": u_min, "u_max": u_max}, *GROUPS)
+    for name in ("relative_outputs", "measured_inputs"):
+        if name in options:
+            options[name] = list(options[name])
+    tuning = tuned({}, {o.name: options.get(o.name) for o in OPTIONS if o.group == "tuning"})
+    if tracked is not None and np.size(tracked) == 0:
+        raise InputError("tracked must name at least one output, or be None for all")
+    schedule = schedule or Schedule()
+    wishes = {
+        "keep": list(given),
+        "tracked": [] if tracked is None else np.ravel(tracked).tolist(),
+        "calm": calm,
+        "regions": regions or 0,
+        "schedule": native_schedule(schedule, tuning),
+        "untuned": [k for k, r in enumerate(schedule.regions) if not (isinstance(r, Region) and r.tuning)],
+    }
+    data = records(u, y, signals, output_shift=output_shift)
+    return wrapped(_core.design(data, options | tuning, wishes), warn_at=2)

@@ -1,0 +1,223 @@
+#include "src/design/candidate.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "src/control/setup/tuning.hpp"
+#include "src/design/response.hpp"
+#include "src/options/table.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+/// S, over the squared gain of the plant, in half decades. A plant that is unstable or integrates
+/// has a large gain, and so needs the low end.
+constexpr int kMoveRungs = 13;
+constexpr double kLeastMoveWeight = 2e-5;
+constexpr int kUsualMoveRung = 6;
+/// Of the response time, beyond the dead time.
+constexpr std::array kHorizonShares = {0.25, 0.5, 1.0, 1.5, 2.25, 3.4};
+constexpr int kLongestPlan = 150;
+/// R over S.
+constexpr std::array kLevelShares = {0.01, 0.1, 1.0};
+constexpr std::array kOffsetGains = {0.01, 0.025, 0.05, 0.1, 0.2, 0.4};
+/// Zero is no terminal cost.
+constexpr std::array kTerminalWeights = {0.0, 1.0, 100.0};
+/// lambda_g, for a regulariser that has it.
+constexpr std::array kPenalties = {0.01, 0.1, 1.0, 10.0, 100.0, 1e3, 1e4};
+constexpr double kPastPenalty = 1e5;
+/// Of the narrowest region, and in samples.
+constexpr std::array kHysteresisShares = {0.03, 0.1, 0.3};
+constexpr std::array kBlendSamples = {0.0, 3.0, 8.0};
+/// For each standard deviation past an output's bound. Noise would make hard ones infeasible.
+constexpr double kSoftBound = 1e3;
+/// With more planned inputs, a step at its bounds could take over a millisecond.
+constexpr int kMostPlannedInputs = 180;
+constexpr int kMostDesignedColumns = 600;
+/// An unstable plant's predictions are of no use once its errors have grown by this much.
+constexpr double kMostGrowth = 1e6;
+
+}  // namespace
+
+std::set<std::string> kept_options(const DesignOptions& options) {
+  ControllerOptions usual;
+  const Options known = controller_options(usual);
+  std::set<std::string> kept;
+  for (const std::string& name : options.keep) {
+    if (std::ranges::find(known, name, &Option::name) == known.end())
+      throw InputError(fmt::format("keep names \"{}\", which is no option of a controller", name));
+    kept.insert(name);
+  }
+  for (const std::string& name : changed_options(options.controller, controller_options))
+    kept.insert(name);
+  return kept;
+}
+
+Candidates::Candidates(const Evidence& log, const DesignOptions& wishes, Structure structure,
+                       Regulariser regulariser, int response_time)
+    : log_(&log),
+      wishes_(&wishes),
+      kept_(kept_options(wishes)),
+      structure_(std::move(structure)),
+      base_{wishes.controller, wishes.schedule},
+      response_time_(response_time) {
+  const std::vector<double> given = flatten(base_.options.tuning, {log.inputs, log.outputs});
+  const TuningLayout at({log.inputs, log.outputs});
+  // A move costs by its share of the input's range, and the mean weight is one.
+  move_weights_ = Eigen::VectorXd::Zero(log.inputs);
+  for (int c = 0; c < log.inputs; ++c) {
+    double range = given[at.u_max + c] - given[at.u_min + c];
+    if (!is_finite(range) || range == 0) range = log.scales.high[c] - log.scales.low[c];
+    if (log.measured[c] == 0) move_weights_[c] = std::pow(log.scales.deviation[c] / range, 2);
+  }
+  const auto set_inputs = static_cast<double>(std::ranges::count(log.measured, 0));
+  move_weights_ *= set_inputs / move_weights_.sum();
+  const std::vector<Predictor> predictors = structure_.fit(log, log.rows_for(structure_.order));
+  for (const Predictor& predictor : predictors)
+    squared_gains_.push_back(step_response(predictor, log, response_time).squaredNorm() /
+                             (response_time * set_inputs));
+
+  const int dead = dead_time(predictors[predictors.size() / 2], log);
+  for (const double share : kHorizonShares) {
+    const int horizon = dead + std::max(static_cast<int>(share * (response_time - dead)), 4);
+    const bool fits = horizon - dead <= kLongestPlan &&
+                      horizon * log.inputs <= kMostPlannedInputs &&
+                      std::ranges::all_of(predictors, [&](const Predictor& own) {
+                        return growth_over(own, horizon) < kMostGrowth;
+                      });
+    if (horizons_.empty() || (fits && horizon > horizons_.back())) horizons_.push_back(horizon);
+  }
+  for (int& horizon : horizons_) horizon = std::max(horizon, base_.options.terminal_window + 1);
+  if (!chooses("horizon")) horizons_ = {base_.options.horizon};
+  choose_basics(regulariser);
+  choose_regions();
+}
+
+void Candidates::choose_basics(Regulariser regulariser) {
+  const Evidence& log = *log_;
+  ControllerOptions& options = base_.options;
+  Tuning& tuning = options.tuning;
+  const auto choose = [&](const char* name, auto& option, const auto& value) {
+    if (chooses(name)) option = value;
+  };
+  choose("t_ini", options.t_ini, structure_.order);
+  choose("norm", options.norm, Norm::l2);
+  choose("standardise", options.standardise, true);
+  choose("offset_free", options.offset_free, true);
+  choose("regulariser", options.regulariser, regulariser);
+  choose("predictor_ridge", options.predictor_ridge, structure_.ridge);
+  if (options.regulariser != Regulariser::causal) {
+    choose("max_columns", options.max_columns, kMostDesignedColumns);
+    choose("lambda_y", tuning.lambda_y, kPastPenalty);
+    choose("lambda_u", tuning.lambda_u, kPastPenalty);
+  }
+  // Weights on channels that keep their units are divided by their variances.
+  const Eigen::VectorXd units = options.standardise ? Eigen::VectorXd::Ones(log.channels())
+                                                    : log.scales.deviation.cwiseInverse().eval();
+  move_weights_.array() *= units.head(log.inputs).array().square();
+  choose("Q", tuning.Q,
+         Eigen::VectorXi::Map(log.tracked.data(), log.outputs)
+             .cast<double>()
+             .cwiseProduct(units.tail(log.outputs).cwiseAbs2()));
+  choose("u_setpoint", tuning.u_setpoint,
+         log.scales.mean.head(log.inputs)
+             .cwiseMax(expand(tuning.u_min, log.inputs, "u_min"))
+             .cwiseMin(expand(tuning.u_max, log.inputs, "u_max")));
+  if (!chooses("y_min") || !chooses("y_max"))
+    choose("y_penalty", tuning.y_penalty, kSoftBound * units.tail(log.outputs));
+}
+
+void Candidates::choose_regions() {
+  Schedule& schedule = base_.schedule;
+  const Partition& partition = structure_.partition;
+  if (!schedule.regions.empty()) {
+    squared_gains_.assign(schedule.regions.size(), squared_gains_[squared_gains_.size() / 2]);
+    return;
+  }
+  schedule.signals.clear();
+  if (partition.edges.empty()) return;
+  schedule.signals = {partition.signal};
+  const int channel = log_->channel_of(partition.signal);
+  std::vector<double> edges = partition.edges;
+  edges.insert(edges.begin(), channel < 0 ? log_->signals.col(partition.signal.index).minCoeff()
+                                          : log_->scales.low[channel]);
+  edges.push_back(channel < 0 ? log_->signals.col(partition.signal.index).maxCoeff()
+                              : log_->scales.high[channel]);
+  narrowest_region_ = kInfinity;
+  for (std::size_t k = 1; k < edges.size(); ++k) {
+    schedule.regions.push_back({edges[k - 1], edges[k]});
+    narrowest_region_ = std::min(narrowest_region_, edges[k] - edges[k - 1]);
+  }
+}
+
+int Candidates::rungs_on(Ladder ladder) const {
+  const auto if_free = [](bool free, std::size_t rungs) {
+    return free ? static_cast<int>(rungs) : 1;
+  };
+  const Schedule& given = wishes_->schedule;
+  switch (ladder) {
+    case kMoves:
+      return if_free(chooses("S") || chooses("R"), kMoveRungs);
+    case kHorizon:
+      return static_cast<int>(horizons_.size());
+    case kTerminal:
+      return if_free(chooses("terminal_weight") &&
+                         (chooses("terminal_window") || base_.options.terminal_window > 0),
+                     kTerminalWeights.size());
+    case kLevel:
+      return if_free(chooses("R"), kLevelShares.size());
+    case kOffsetGain:
+      return if_free(chooses("offset_gain") && base_.options.offset_free, kOffsetGains.size());
+    case kPenalty:
+      return if_free(chooses("lambda_g") && regulariser() != Regulariser::causal,
+                     kPenalties.size());
+    case kHysteresis:
+      return if_free(narrowest_region_ > 0 && given.hysteresis.matrix().isZero(0),
+                     kHysteresisShares.size());
+    default:
+      return if_free(narrowest_region_ > 0 && given.blend_time == 0, kBlendSamples.size());
+  }
+}
+
+Rungs Candidates::first_guess() const {
+  Rungs rungs = {kUsualMoveRung, 2, 0, 1, 3, regulariser() == Regulariser::plain ? 1 : 4, 1, 0};
+  for (int ladder = 0; ladder < kLadders; ++ladder)
+    rungs.at(ladder) = std::min(rungs.at(ladder), rungs_on(static_cast<Ladder>(ladder)) - 1);
+  return rungs;
+}
+
+Tuning Candidates::tuning_at(const Rungs& rungs, double calm, double squared_gain) const {
+  Tuning tuning = base_.options.tuning;
+  const Eigen::VectorXd moves = calm * calm * kLeastMoveWeight * std::pow(10, rungs[kMoves] / 2.0) *
+                                squared_gain * move_weights_;
+  if (chooses("S")) tuning.S = moves;
+  // Without a steady state to pull towards, R would leave an offset.
+  if (chooses("R") && base_.options.offset_free) tuning.R = kLevelShares.at(rungs[kLevel]) * moves;
+  if (rungs_on(kOffsetGain) > 1) tuning.offset_gain = kOffsetGains.at(rungs[kOffsetGain]);
+  if (rungs_on(kPenalty) > 1) tuning.lambda_g = kPenalties.at(rungs[kPenalty]);
+  if (rungs_on(kTerminal) > 1 && (rungs[kTerminal] > 0 || !chooses("terminal_window")))
+    tuning.terminal_weight = kTerminalWeights.at(rungs[kTerminal]);
+  return tuning;
+}
+
+Candidate Candidates::at(const Rungs& rungs, double calm) const {
+  Candidate candidate = base_;
+  ControllerOptions& options = candidate.options;
+  Schedule& schedule = candidate.schedule;
+  options.horizon = horizons_[rungs[kHorizon]];
+  if (chooses("terminal_window") && (rungs[kTerminal] > 0 || !chooses("terminal_weight")))
+    options.terminal_window = std::min(options.t_ini, options.horizon / 4);
+  options.tuning = tuning_at(rungs, calm, squared_gains_.front());
+  for (std::size_t k = 0; k < schedule.regions.size(); ++k) {
+    if (!schedule.regions[k].tuning)
+      schedule.regions[k].tuning = tuning_at(rungs, calm, squared_gains_[k]);
+  }
+  if (rungs_on(kHysteresis) > 1)
+    schedule.hysteresis = kHysteresisShares.at(rungs[kHysteresis]) * narrowest_region_;
+  if (rungs_on(kBlend) > 1)
+    schedule.blend_time = kBlendSamples.at(rungs[kBlend]) * schedule.sample_time;
+  return candidate;
+}
+
+}  // namespace deepcgs::detail

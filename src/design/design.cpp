@@ -1,0 +1,262 @@
+#include "src/design/design.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "src/control/controller_state.hpp"
+#include "src/control/setup/tuning.hpp"
+#include "src/data/doubts.hpp"
+#include "src/design/response.hpp"
+#include "src/options/table.hpp"
+
+namespace deepcgs {
+namespace detail {
+namespace {
+
+/// Held-out predictions look this far ahead at most, as the first part of a plan matters most.
+constexpr int kLongestLook = 15;
+/// A schedule must cut the held-out errors to this share, and then lower the trial's cost by the
+/// second amount. The projection must beat the causal limit, which is cheaper, by the third.
+constexpr double kSchedulingPays = 0.85;
+constexpr double kScheduleGain = 0.02;
+constexpr double kProjectionGain = 0.1;
+/// What a schedule's gain on held-out data counts beside the trial, which keeps to the inner part
+/// of the log, where one region does best.
+constexpr double kHeldOutWeight = 0.06;
+/// Of the step response: an uncertainty that leaves even its sign open, and one that deserves a
+/// warning.
+constexpr double kUnknownResponse = 0.6;
+constexpr double kDoubtfulResponse = 0.25;
+constexpr double kDoubtfulFit = 50;
+/// The unsettled share of a loop that deserves a warning, and of one that is tried again with
+/// smaller errors of gain.
+constexpr double kUnsettledShare = 0.6;
+constexpr double kFragileShare = 0.25;
+constexpr double kSmallGainError = 1.08;
+
+[[noreturn]] void refuse_log(const std::string& reason) {
+  throw InputError("the log cannot support a controller: " + reason);
+}
+
+void validate_wishes(const DesignOptions& options) {
+  if (!(options.calm >= 1e-3 && options.calm <= 1e3))
+    throw InputError(fmt::format("calm must be from 0.001 to 1000, not {}", options.calm));
+  if (options.regions < 0 || options.regions > kMostRegions)
+    throw InputError(fmt::format("regions must be from 1 to {}, or 0 to choose", kMostRegions));
+  if (options.regions > 0 && !options.schedule.regions.empty())
+    throw InputError("regions is given, but the schedule has its own; leave one of them out");
+  ControllerOptions checked = options.controller;
+  if (checked.method != Method::deepc_gs)
+    throw OptionError("method", "must be deepc-gs for a design; regions=1 gives plain DeePC");
+  const std::set<std::string> kept = kept_options(options);
+  if (!kept.contains("t_ini")) checked.t_ini = 1;
+  if (!kept.contains("horizon")) checked.horizon = std::clamp(checked.terminal_window, 0, 9999) + 1;
+  validate(checked);
+}
+
+void require_support(const std::vector<Record>& records, const Evidence& log, int t_ini) {
+  if (std::ranges::count(log.tracked, 1) == 0)
+    throw InputError("Q weighs no output, so there is nothing to track");
+  if (std::ranges::count(log.measured, 0) == 0)
+    throw InputError("measured_inputs leaves no input to set");
+  // Five samples for each coefficient of a second-order predictor, and a fifth to hold out.
+  const int least = 6 * OneStep{log.inputs, log.outputs, std::max(t_ini, 2)}.size() + 20;
+  if (std::ssize(log.rows_for(std::max(t_ini, 2))) < least) {
+    refuse_log(
+        fmt::format("its {} samples are too few, or in records that are too short. Record at least "
+                    "{} in a row, and "
+                    "some hundreds if you can{}",
+                    log.ages.size(), least + std::max(t_ini, 2),
+                    log.inputs > std::ssize(log.ages) ? "; u and y look transposed" : ""));
+  }
+  for (int c = 0; c < log.outputs; ++c) {
+    if (log.tracked[c] != 0 && log.scales.is_constant(log.inputs + c))
+      refuse_log(
+          fmt::format("output {} (from 0) never changes. Check its sensor, and record larger steps "
+                      "of the inputs",
+                      c));
+  }
+  if (const std::string fault = experiment_fault(records, log.measured); !fault.empty())
+    refuse_log(fault);
+}
+
+std::vector<Signal> signals_to_try(const Evidence& log, const DesignOptions& options) {
+  if (options.regions == 1) return {};
+  const Dimensions d =
+      dimensions_of(log.inputs, log.outputs, {.t_ini = 2, .horizon = 1}, options.schedule);
+  if (d.external_signals > log.signals.cols())
+    throw InputError(fmt::format("the schedule reads {} external signals, but the records have {}",
+                                 d.external_signals, log.signals.cols()));
+  std::vector<Signal> signals = options.schedule.signals;
+  if (!signals.empty()) return signals;
+  for (int c = 0; c < log.outputs; ++c) {
+    if (log.relative[c] == 0) signals.push_back({c});
+  }
+  for (int c = 0; c < log.signals.cols(); ++c) signals.push_back({c, true});
+  for (int c = 0; c < log.inputs; ++c) signals.push_back({c, false, true});
+  return signals;
+}
+
+std::vector<std::string> doubts_of_models(const Evidence& log, const Ensemble& ensemble,
+                                          const Eigen::VectorXd& fit, int time) {
+  std::vector<std::string> doubts;
+  const Eigen::VectorXd uncertainty = ensemble.uncertainty(log, time);
+  constexpr const char* kRemedy =
+      "Record larger steps of the inputs, hold each until the output has clearly moved, and record "
+      "for longer";
+  for (int c = 0; c < log.outputs; ++c) {
+    if (uncertainty[c] > kUnknownResponse)
+      refuse_log(
+          fmt::format("it shows no effect of the inputs on output {} (from 0) that stands out from "
+                      "the noise. {}",
+                      c, kRemedy));
+    if (uncertainty[c] > kDoubtfulResponse) {
+      doubts.push_back(fmt::format(
+          "the log leaves the step response of output {} (from 0) uncertain by {:.0f}%. {}", c,
+          100 * uncertainty[c], kRemedy));
+    } else if (log.tracked[c] != 0 && fit[c] < kDoubtfulFit &&
+               growth_over(ensemble.models[0][0], time) < 2) {
+      doubts.push_back(
+          fmt::format("predictions of output {} (from 0) fit held-out data by only {:.0f}%. Log "
+                      "any disturbance that can be measured. {}",
+                      c, fit[c], kRemedy));
+    }
+  }
+  if (std::ranges::count(log.tracked, 1) > std::ranges::count(log.measured, 0))
+    doubts.emplace_back(
+        "more outputs are tracked than inputs are set, so most set points can only be approached; "
+        "name fewer in tracked");
+  return doubts;
+}
+
+/// Searches each kind of controller that is in question, and keeps the best.
+void choose_controller(const std::vector<Record>& records, const DesignOptions& options,
+                       const Structure& single, Design& design) {
+  const auto search_of = [&](const Structure& structure, Regulariser regulariser) {
+    return Search(records, design.log, design.ensemble, design.trial,
+                  Candidates(design.log, options, structure, regulariser, design.response_time));
+  };
+  std::size_t winner = 0;
+  const auto enter = [&](Search& search) {
+    design.finalists.push_back({search.candidates().regulariser(),
+                                std::max(search.candidates().structure().partition.regions(),
+                                         static_cast<int>(options.schedule.regions.size())),
+                                search.score()});
+    return search.score().cost();
+  };
+  Search best = search_of(design.ensemble.structure, Regulariser::causal);
+  best.explore();
+  if (!(best.score().unsettled() < kFragileShare)) {
+    // No loop on an unstable plant with a wrong-way response may bear the usual errors of gain.
+    const double usual = std::exchange(design.trial.gain_error, kSmallGainError);
+    Search fragile = search_of(design.ensemble.structure, Regulariser::causal);
+    fragile.explore();
+    if (fragile.score().settled < kFragileShare * best.score().settled) {
+      best = std::move(fragile);
+      design.doubts.emplace_back(
+          "the loop may not bear a change of the plant's gain by a fifth. Design it again if the "
+          "plant changes");
+    } else {
+      design.trial.gain_error = usual;
+    }
+  }
+  enter(best);
+  const auto challenge = [&](Search other, double margin) {
+    if (!(enter(other) < best.score().cost() + margin)) return;
+    best = std::move(other);
+    winner = design.finalists.size() - 1;
+  };
+  if (design.ensemble.points.size() > 1 && options.regions == 0 &&
+      options.schedule.regions.empty()) {
+    Search unscheduled = search_of(single, Regulariser::causal);
+    unscheduled.refine(best.rungs(), {kMoves, kOffsetGain});
+    challenge(std::move(unscheduled),
+              kScheduleGain + kHeldOutWeight * std::log(design.signal_trials.front().error_ratio));
+  }
+  if (!kept_options(options).contains("regulariser") &&
+      best.candidates().structure().partition.edges.empty()) {
+    Search projected = search_of(single, Regulariser::projection);
+    Rungs start = best.rungs();
+    start[kPenalty] = projected.rungs()[kPenalty];
+    projected.refine(start, {kPenalty});
+    challenge(std::move(projected), -kProjectionGain);
+  }
+  best.set_calm(options.calm);
+  design.chosen = best.best();
+  design.outcomes = best.outcomes();
+  design.finalists[winner].chosen = true;
+  const TrialScore score = design.finalists[winner].score = best.score();
+  if (!(score.unsettled() < kUnsettledShare)) {
+    design.doubts.push_back(
+        fmt::format("on models fitted to the log, the loop {}. Do not leave it unattended. Check "
+                    "the bounds, and record a longer log with larger steps",
+                    is_finite(score.cost()) ? "does not settle near its set points" : "runs away"));
+  }
+}
+
+}  // namespace
+
+Design make_design(const std::vector<Record>& records, const DesignOptions& options) {
+  validate_records(records);
+  validate_wishes(options);
+  Evidence log(records, options);
+  const int t_ini = options.controller.t_ini;
+  require_support(records, log, t_ini);
+
+  const int longest = t_ini > 0 ? t_ini : std::max(longest_order(log), 1);
+  Structure single{t_ini > 0 ? t_ini : choose_order(log, {}, longest)};
+  const Predictor first = single.fit(log, log.rows_for(single.order)).front();
+  const Validation validation(log, longest,
+                              std::min(dead_time(first, log) + kLongestLook,
+                                       std::max(static_cast<int>(log.ages.size()) / 20, 2)));
+  single = with_ridge(single, validation);
+  std::vector<SignalTrial> trials =
+      try_signals(log, validation, single, signals_to_try(log, options), options.regions, t_ini);
+  if (options.regions > 1 && trials.empty())
+    refuse_log(
+        fmt::format("it has too few samples for {} regions. Ask for fewer, or record for longer",
+                    options.regions));
+  const bool scheduled =
+      !trials.empty() && (options.regions > 1 || trials.front().error_ratio < kSchedulingPays);
+  Ensemble ensemble(log, scheduled ? with_ridge(trials.front().structure, validation) : single);
+
+  std::vector<int> times;
+  for (const Predictor& predictor : ensemble.models[0])
+    times.push_back(response_time(predictor, log));
+  std::ranges::sort(times);
+  const int time = times[times.size() / 2];
+  std::vector<Validation::Forecast> forecasts = validation.forecasts(ensemble.structure);
+  Eigen::VectorXd fit = validation.fit_percent(forecasts);
+  std::vector<std::string> doubts = doubts_of_models(log, ensemble, fit, time);
+  Trial trial(log, ensemble, flatten(options.controller.tuning, {log.inputs, log.outputs}), time);
+  Design design{std::move(log),
+                std::move(trials),
+                std::move(ensemble),
+                time,
+                std::move(trial),
+                {},
+                {},
+                {},
+                std::move(forecasts),
+                std::move(fit),
+                std::move(doubts)};
+  choose_controller(records, options, single, design);
+  return design;
+}
+
+Controller Design::controller(const std::vector<Record>& records) const {
+  Controller made(records, chosen.options, chosen.schedule);
+  std::vector<std::string>& warnings = ControllerState::of(made).warnings;
+  warnings.insert(warnings.end(), doubts.begin(), doubts.end());
+  return made;
+}
+
+}  // namespace detail
+
+Controller design(const std::vector<Record>& records, const DesignOptions& options) {
+  return detail::make_design(records, options).controller(records);
+}
+
+}  // namespace deepcgs

@@ -1,0 +1,37 @@
+#pragma once
+
+// A design with all that it found on the way, for the report and the study file.
+
+#include "src/design/search.hpp"
+#include "src/design/structure.hpp"
+
+namespace deepcgs::detail {
+
+struct Design {
+  /// The best controller of one kind.
+  struct Finalist {
+    Regulariser regulariser;
+    int regions;
+    TrialScore score;
+    bool chosen = false;
+  };
+
+  Evidence log;
+  std::vector<SignalTrial> signal_trials;
+  Ensemble ensemble;
+  int response_time;  ///< In samples.
+  Trial trial;
+  Candidate chosen;
+  std::vector<Finalist> finalists;
+  std::vector<LoopOutcome> outcomes;  ///< Of the chosen one's trial; empty if it failed.
+  std::vector<Validation::Forecast> forecasts;
+  Eigen::VectorXd fit_percent;
+  std::vector<std::string> doubts;
+
+  /// With the doubts among its warnings.
+  Controller controller(const std::vector<Record>& records) const;
+};
+
+Design make_design(const std::vector<Record>& records, const DesignOptions& options);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,103 @@
+#include "src/design/ensemble.hpp"
+
+#include <algorithm>
+
+#include "kernels/base/interrupt.hpp"
+#include "kernels/sim/random.hpp"
+#include "src/design/response.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr int kResamplings = 12;
+/// Rows are drawn in runs, since the errors of a predictor that is not exact are alike nearby.
+constexpr std::size_t kResampledRun = 5;
+
+std::vector<int> resampled(const std::vector<int>& rows, int model, int region) {
+  const Random random{0, static_cast<std::uint32_t>(model)};
+  std::vector<int> drawn;
+  for (int run = 0; drawn.size() < rows.size(); ++run) {
+    const auto first = static_cast<std::size_t>(random.uniform(Stream::excitation, run, region) *
+                                                static_cast<double>(rows.size()));
+    for (std::size_t k = 0; k < kResampledRun; ++k)
+      drawn.push_back(rows[(first + k) % rows.size()]);
+  }
+  return drawn;
+}
+
+double median_of(std::vector<double> values) {
+  const auto middle = values.begin() + std::ssize(values) / 2;
+  std::ranges::nth_element(values, middle);
+  return *middle;
+}
+
+}  // namespace
+
+Ensemble::Ensemble(const Evidence& log, Structure chosen)
+    : structure(std::move(chosen)), models(kResamplings + 1) {
+  const auto sorted = structure.partition.sort(log, log.rows_for(structure.order));
+  for (int region = 0; region < std::ssize(sorted); ++region) {
+    const std::vector<int>& rows = sorted[region];
+    for (int model = 0; model <= kResamplings; ++model) {
+      poll_interrupt();
+      models[model].push_back(
+          log.moments(structure.order, model == 0 ? rows : resampled(rows, model, region))
+              .fit(structure.order, structure.ridge));
+      models[model].back().noise = models[0].back().noise;
+    }
+    centres.emplace_back(log.samples(rows, Eigen::all).colwise().mean());
+    std::vector<double> values;
+    values.reserve(rows.size());
+    for (const int row : rows) values.push_back(log.signal_before(structure.partition.signal, row));
+    points.push_back(median_of(std::move(values)));
+  }
+}
+
+FittedPlant Ensemble::plant(const Evidence& log, const std::vector<std::string>& inputs,
+                            const std::vector<std::string>& outputs,
+                            const std::vector<std::string>& signals) const {
+  FittedPlant fitted{structure.order,
+                     inputs,
+                     outputs,
+                     {log.scales.mean.begin(), log.scales.mean.end()},
+                     {log.scales.deviation.begin(), log.scales.deviation.end()},
+                     "",
+                     points,
+                     {}};
+  const Signal signal = structure.partition.signal;
+  if (points.size() > 1)
+    fitted.schedule_on = (signal.external ? signals
+                          : signal.input  ? inputs
+                                          : outputs)[signal.index];
+  for (const std::vector<Predictor>& model : models) {
+    std::vector<double>& flat = fitted.models.emplace_back();
+    for (const Predictor& predictor : model) {
+      for (int c = 0; c < log.outputs; ++c) {
+        flat.insert(flat.end(), predictor.coefficients.col(c).begin(),
+                    predictor.coefficients.col(c).end());
+        flat.push_back(predictor.noise[c]);
+      }
+    }
+  }
+  return fitted;
+}
+
+Eigen::VectorXd Ensemble::uncertainty(const Evidence& log, int samples) const {
+  std::vector<std::vector<double>> shares(log.outputs);
+  for (std::size_t region = 0; region < points.size(); ++region) {
+    const Eigen::MatrixXd usual = step_response(models[0][region], log, samples);
+    Eigen::MatrixXd squares = Eigen::MatrixXd::Zero(usual.rows(), usual.cols());
+    for (const std::vector<Predictor>& model : models)
+      squares += (step_response(model[region], log, samples) - usual).cwiseAbs2() / kResamplings;
+    for (Eigen::Index c = 0; c < log.outputs; ++c) {
+      const double share = std::sqrt(squares.middleCols(c * log.inputs, log.inputs).sum()) /
+                           usual.middleCols(c * log.inputs, log.inputs).norm();
+      shares[c].push_back(log.tracked[c] == 0 ? 0 : is_nan(share) ? kInfinity : share);
+    }
+  }
+  Eigen::VectorXd typical(log.outputs);
+  std::ranges::transform(shares, typical.begin(), median_of);
+  return typical;
+}
+
+}  // namespace deepcgs::detail

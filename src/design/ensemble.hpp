@@ -1,0 +1,28 @@
+#pragma once
+
+#include "src/design/evidence.hpp"
+#include "src/sim/fitted_plant.hpp"
+
+namespace deepcgs::detail {
+
+/// Models of the plant that the log cannot tell apart. The first is fitted to the whole log, and
+/// each of the others to a resampling of it.
+struct Ensemble {
+  Structure structure;
+  std::vector<std::vector<Predictor>> models;  ///< By model, then region.
+  /// By region: the mean of its standardised samples, and the median of its signal.
+  std::vector<Eigen::VectorXd> centres;
+  std::vector<double> points;
+
+  Ensemble(const Evidence& log, Structure chosen);
+
+  /// `signals` names the external ones.
+  FittedPlant plant(const Evidence& log, const std::vector<std::string>& inputs,
+                    const std::vector<std::string>& outputs,
+                    const std::vector<std::string>& signals) const;
+  /// By output: the spread of its step responses among the models, as a share of their size, in
+  /// the typical region. Zero for one that is not tracked.
+  Eigen::VectorXd uncertainty(const Evidence& log, int samples) const;
+};
+
+}  // namespace deepcgs::detail

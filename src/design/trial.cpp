@@ -1,0 +1,260 @@
+#include "src/design/trial.hpp"
+
+#include <algorithm>
+
+#include "src/control/methods/local_models.hpp"
+#include "src/data/linear_algebra.hpp"
+#include "src/sim/builtin_plants.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+
+constexpr int kTrialLoops = 6;
+/// A phase lasts this many response times, within these samples.
+constexpr double kPhaseLength = 2.5;
+constexpr int kShortestPhase = 60;
+constexpr int kLongestPhase = 160;
+/// Set points lie this many standard deviations from the mean, unless their steady inputs would use
+/// more than the second share of the room to a bound.
+constexpr double kSetPointReach = 1.5;
+constexpr double kUsedRoom = 0.7;
+/// Of an input's range.
+constexpr double kLoadShare = 0.04;
+/// An error of this many standard deviations has run away.
+constexpr double kRunaway = 100;
+/// For each step of a loop, the interior-point iterations and active-set pivots beyond which a
+/// candidate that should be condensed is too slow to be of use.
+constexpr double kMostIterations = 0.5;
+constexpr double kMostPivots = 30;
+constexpr int kSpareSteps = 100;
+/// The cost adds logarithms of errors, so these say what a share of each is worth beside the same
+/// share of the tracking error.
+constexpr double kLoadedWeight = 0.1;
+constexpr double kSettledWeight = 0.15;
+/// Of an input's range in a step. Moves of a tenth of this are free, and moves of all of it cost as
+/// much as e times the error.
+constexpr double kRestlessMoves = 0.08;
+/// In standard deviations. Errors far below a step's size are all alike to a user.
+constexpr double kErrorFloor = 3e-3;
+
+/// The steady states of one region's model, in standard deviations.
+class SteadyStates {
+ public:
+  SteadyStates(const Evidence& log, const Predictor& predictor, const std::vector<double>& tuning)
+      : log_(&log),
+        predictor_(&predictor),
+        map_(steady_map(predictor.excess(), log.measured, log.tracked)) {
+    const TuningLayout at({log.inputs, log.outputs});
+    const auto bounds = [&](int inputs, int outputs) -> VectorXd {
+      VectorXd all(log.channels());
+      all << VectorXd::Map(&tuning[inputs], log.inputs),
+          VectorXd::Map(&tuning[outputs], log.outputs);
+      return log.scales.standardise(all.transpose()).transpose();
+    };
+    low_ = bounds(at.u_min, at.y_min);
+    high_ = bounds(at.u_max, at.y_max);
+  }
+
+  /// The nearest to `centre` + `change`, or as far towards it as the bounds leave room for.
+  VectorXd near(const VectorXd& centre, const VectorXd& change) const {
+    VectorXd given(map_.cols());
+    given << centre, predictor_->coefficients.row(0).transpose();
+    VectorXd state = product(map_, given);
+    const VectorXd step = product(map_.leftCols(log_->channels()), change);
+    double share = 1;
+    for (int k = 0; k < log_->channels(); ++k) {
+      const double room = step[k] > 0 ? high_[k] - state[k] : state[k] - low_[k];
+      if (room > 0 && (k >= log_->inputs || log_->measured[k] == 0))
+        share = std::min(share, kUsedRoom * room / std::abs(step[k]));
+    }
+    state = (state + share * step).cwiseMax(low_).cwiseMin(high_);
+    // A model that is nearly an integrator puts what is not tracked far from any data.
+    for (int k = 0; k < log_->channels(); ++k) {
+      const bool tracked = k >= log_->inputs && log_->tracked[k - log_->inputs] != 0;
+      if (!tracked && !(std::abs(state[k] - centre[k] - share * step[k]) < kSetPointReach))
+        state[k] = centre[k];
+    }
+    return state;
+  }
+
+ private:
+  const Evidence* log_;
+  const Predictor* predictor_;
+  MatrixXd map_;
+  VectorXd low_;
+  VectorXd high_;
+};
+
+/// Whether a loop goes where the trial sends that signal.
+bool can_steer(const Evidence& log, Signal signal) {
+  return signal.external || signal.input || log.tracked[signal.index] != 0;
+}
+
+}  // namespace
+
+double TrialScore::cost() const {
+  return std::log(tracking) + kLoadedWeight * std::log(loaded) +
+         kSettledWeight * std::log(settled) + std::pow(moves / kRestlessMoves, 2);
+}
+
+Trial::Trial(const Evidence& log, const Ensemble& ensemble, const std::vector<double>& tuning,
+             int response_time)
+    : phase(std::clamp(static_cast<int>(kPhaseLength * response_time), kShortestPhase,
+                       kLongestPhase)) {
+  const Partition& partition = ensemble.structure.partition;
+  const int last = partition.regions() - 1;
+  const bool tour = last > 0 && can_steer(log, partition.signal);
+  const int home = last / 2;
+  std::vector<int> visits = {home, home};
+  if (tour) visits = {last, 0, std::min(home + 1, last), last / 3};
+  const auto steady = [&](int region, const VectorXd& centre, const VectorXd& change) {
+    return SteadyStates(log, ensemble.models[0][region], tuning).near(centre, change);
+  };
+  const VectorXd none = VectorXd::Zero(log.channels());
+  const int channel = log.channel_of(partition.signal);
+  // A tour of a signal that the loop does not set leaves the set points free to change too.
+  const bool changing =
+      !tour || channel < 0 || (channel < log.inputs && log.measured[channel] != 0);
+  const auto phases = std::ssize(visits) + 1;
+  MatrixXd states(phases, log.channels());
+  signals = log.signals.colwise().mean().replicate(phases, 1);
+  for (int k = 0; k < std::ssize(visits); ++k) {
+    VectorXd change = none;
+    for (int c = 0; c < log.outputs && changing; ++c)
+      change[log.inputs + c] = kSetPointReach * log.tracked[c] *
+                               (k % 2 == 0   ? 1
+                                : c % 2 == 0 ? -1
+                                             : -0.3);
+    states.row(k) = steady(visits[k], ensemble.centres[visits[k]], change);
+    if (tour && channel < 0)
+      signals.col(partition.signal.index).tail(phases - k).setConstant(ensemble.points[visits[k]]);
+  }
+  states.row(phases - 1) = states.row(phases - 2);
+  states = (states * log.scales.deviation.asDiagonal()).rowwise() + log.scales.mean.transpose();
+  targets = states.rightCols(log.outputs);
+  loads = MatrixXd::Zero(phases, log.inputs);
+  ranges = (log.scales.high - log.scales.low).head(log.inputs);
+  const TuningLayout at({log.inputs, log.outputs});
+  for (int c = 0; c < log.inputs; ++c) {
+    const double low = tuning[at.u_min + c];
+    const double high = tuning[at.u_max + c];
+    // It pushes the input towards the middle, where there is room.
+    const double sign =
+        states(phases - 1, c) > log.scales.mean[c] + 0.01 * log.scales.deviation[c] ? 1 : -1;
+    const double logged = ranges[c];
+    if (is_finite(high - low) && high > low) ranges[c] = high - low;
+    loads(phases - 1, c) = sign * std::min(kLoadShare * ranges[c], 0.1 * logged);
+    if (log.measured[c] != 0) loads.col(c) = states.col(c);
+  }
+  for (int region = tour ? home : 0; region <= (tour ? home : last); ++region) {
+    VectorXd centre = ensemble.centres[region];
+    for (int c = 0; c < log.outputs && !tour; ++c) {
+      if (log.tracked[c] != 0) centre[log.inputs + c] = ensemble.centres[home][log.inputs + c];
+    }
+    rests.push_back(steady(region, centre, none));
+  }
+}
+
+TrialRunner::TrialRunner(const Evidence& log, const Ensemble& ensemble, const Trial& trial,
+                         const std::shared_ptr<const Program>& program,
+                         const SolverSettings& settings)
+    : log_(&log), trial_(&trial), backend_(make_cpu_backend(1)), condenses_(program->condenses()) {
+  // The plant reads the first external signal, and the schedule those that the records have.
+  const FittedPlant fitted =
+      ensemble.plant(log, numbered("u", log.inputs), numbered("y", log.outputs),
+                     numbered("s", log.signals.cols()));
+  Plant plant = fitted.plant();
+  if (!plant.signal_names.empty()) {
+    Fitted stepper = fitted.stepper();
+    stepper.signal += ensemble.structure.partition.signal.index;
+    plant.signal_names = numbered("s", log.signals.cols());
+    use_fitted(plant, stepper);
+  }
+  auto course = std::make_shared<Course>(
+      Course{trial.steps(), 1, log.tracked, {}, {}, static_cast<int>(log.signals.cols()), {}, 1});
+  for (int step = 0; step < trial.steps() + program->dimensions().horizon; ++step) {
+    const auto append = [&](const MatrixXd& table, std::vector<double>& flat) {
+      for (Eigen::Index c = 0; c < table.cols(); ++c)
+        flat.push_back(table(std::min(step, trial.steps() - 1) / trial.phase, c));
+    };
+    append(trial.targets, course->reference);
+    append(trial.loads, course->disturbance);
+    append(trial.signals, course->signal_values);
+  }
+  for (int loop = 0; loop < kTrialLoops; ++loop) {
+    const VectorXd& rest =
+        trial.rests[(2 * loop + 1) * std::ssize(trial.rests) / (Offset{2} * kTrialLoops)];
+    LoopStart start{{},
+                    plant.parameters,
+                    fitted.state_at({rest.data(), rest.data() + rest.size()}),
+                    {},
+                    std::vector<double>(log.outputs),
+                    std::vector<double>(plant.state_names.size()),
+                    std::vector<double>(log.inputs, 1),
+                    std::vector<double>(log.inputs),
+                    {0, static_cast<std::uint32_t>(loop)},
+                    true};
+    start.parameters[FittedPlant::kResample] = 1 + loop;
+    start.parameters[FittedPlant::kGain] = std::pow(trial.gain_error, (loop + 1) % 3 - 1);
+    for (int c = 0; c < log.inputs; ++c)
+      start.input.push_back(log.scales.mean[c] + log.scales.deviation[c] * rest[c]);
+    std::fill(start.process_noise.end() - log.outputs, start.process_noise.end(), 1);
+    starts_.push_back(std::move(start));
+  }
+  loops_ = std::make_unique<ClosedLoops>(*backend_, program, settings, plant, course, kTrialLoops);
+}
+
+std::vector<LoopOutcome> TrialRunner::run(const std::vector<double>& tuning) {
+  struct Hopeless {};
+  for (LoopStart& start : starts_) start.tuning = tuning;
+  double largest = 0;
+  for (int c = 0; c < log_->outputs; ++c)
+    largest = std::max(largest, log_->tracked[c] * log_->scales.deviation[log_->inputs + c]);
+  try {
+    return loops_->run(starts_, [&](double /*seconds*/) {
+      for (const LoopMetrics& metrics : loops_->metrics()) {
+        const double allowed = metrics.steps + kSpareSteps;
+        if (metrics.max_error > kRunaway * largest ||
+            (condenses_ && (metrics.iterations > kMostIterations * allowed ||
+                            metrics.pivots > kMostPivots * allowed)))
+          throw Hopeless{};  // NOLINT(hicpp-exception-baseclass): it never leaves this function
+      }
+    });
+  } catch (const Hopeless&) {
+    return {};
+  }
+}
+
+TrialScore TrialRunner::score(const std::vector<LoopOutcome>& outcomes) const {
+  const Evidence& log = *log_;
+  const int phase = trial_->phase;
+  const int steps = trial_->steps();
+  if (outcomes.empty() ||
+      std::ranges::count(outcomes, "ok", &LoopOutcome::status) < std::ssize(outcomes))
+    return {};
+  Eigen::ArrayXd squares = Eigen::ArrayXd::Zero(steps);
+  double moves = 0;
+  for (const LoopOutcome& outcome : outcomes) {
+    const auto trace = MatrixXd::Map(outcome.trace.data(), log.channels() + kTraceFields, steps);
+    for (int c = 0; c < log.outputs; ++c) {
+      for (int step = 0; step < steps && log.tracked[c] != 0; ++step)
+        squares[step] += std::pow((trace(log.inputs + c, step) - trial_->targets(step / phase, c)) /
+                                      log.scales.deviation[log.inputs + c],
+                                  2);
+    }
+    for (int c = 0; c < log.inputs; ++c)
+      moves += log.measured[c] != 0 ? 0 : outcome.mean_input_change[c] / trial_->ranges[c];
+  }
+  const auto loops = static_cast<double>(outcomes.size());
+  squares /= loops * static_cast<double>(std::ranges::count(log.tracked, 1));
+  return {
+      std::sqrt(squares.head(steps - phase).mean()) + kErrorFloor,
+      std::sqrt(squares.tail(phase).mean()) + kErrorFloor,
+      std::sqrt(squares.reshaped(phase, steps / phase).bottomRows(phase / 4).mean()) + kErrorFloor,
+      moves / (loops * static_cast<double>(std::ranges::count(log.measured, 0)))};
+}
+
+}  // namespace deepcgs::detail
