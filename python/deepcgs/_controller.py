@@ -301,7 +301,13 @@ class Controller:
         return self.solve(u_ini, y_ini, reference, region=range(self.regions))
 
     def step(
-        self, u: ArrayLike, y: ArrayLike, reference: ArrayLike, signals: ArrayLike | None = None, *, forecast: ArrayLike | None = None,
+        self,
+        u: ArrayLike,
+        y: ArrayLike,
+        reference: ArrayLike,
+        signals: ArrayLike | None = None,
+        *,
+        forecast: ArrayLike | None = None,
     ) -> Step:
         """One sample of a closed loop.
 
@@ -408,7 +414,10 @@ def wrapped(native: _core.Controller, warn_at: int) -> Controller:
 
 
 def load(
-    path: os.PathLike[str] | str, *, backend: Literal["auto", "cpu", "cuda"] = "cpu", threads: int = 0
+    path: os.PathLike[str] | str,
+    *,
+    backend: Literal["auto", "cpu", "cuda"] = "cpu",
+    threads: int = 0,
 ) -> Controller:
     """Reads what `Controller.save` wrote, ready for a new loop. The file holds no code."""
     return wrapped(_core.load(path, {"backend": backend, "threads": threads}), warn_at=2)

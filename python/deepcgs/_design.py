@@ -56,7 +56,9 @@ def design(
         "calm": calm,
         "regions": regions or 0,
         "schedule": native_schedule(schedule, tuning),
-        "untuned": [k for k, r in enumerate(schedule.regions) if not (isinstance(r, Region) and r.tuning)],
+        "untuned": [
+            k for k, r in enumerate(schedule.regions) if not (isinstance(r, Region) and r.tuning)
+        ],
     }
     data = records(u, y, signals, output_shift=output_shift)
     return wrapped(_core.design(data, options | tuning, wishes), warn_at=2)

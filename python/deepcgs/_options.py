@@ -103,7 +103,8 @@ class Schedule:
     """When to switch between regions. Times are in seconds.
 
     The scheduling signals are the columns `outputs` of y, then the columns `signals` of the
-    external signals, and then the columns `inputs` of the last u. A region is a Region, or a pair (lower, upper).
+    external signals, and then the columns `inputs` of the last u. A region is a Region, or a pair
+    (lower, upper).
     """
 
     regions: Sequence[Region | tuple[ArrayLike, ArrayLike]] = ()
@@ -170,8 +171,11 @@ def schedule_of(native: Mapping[str, Any], tuning: Mapping[str, Any]) -> Schedul
         for lower, upper, own, threshold in native["regions"]
     ]
     signals = {
-        name: [signal[0] for signal, own in zip(native["signals"], kinds, strict=True) if own == kind]
+        name: [
+            signal[0] for signal, own in zip(native["signals"], kinds, strict=True) if own == kind
+        ]
         for kind, name in enumerate(SIGNAL_KINDS)
     }
     rules = {name: by_signal(native[name]) for name in ("hysteresis", "band")}
-    return Schedule(**(dict(native) | signals | rules | {"regions": regions}))
+    fields: dict[str, Any] = {**native, **signals, **rules, "regions": regions}
+    return Schedule(**fields)

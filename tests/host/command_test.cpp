@@ -9,7 +9,7 @@
 #include <nlohmann/json.hpp>
 #include <thread>
 
-#include "tests/support/fixtures.hpp"
+#include "tests/support/rigs.hpp"
 
 namespace deepcgs::test {
 namespace {
@@ -43,6 +43,13 @@ class Command : public testing::Test {
   }
   std::string output() const { return contents(scratch / "stdout"); }
   std::string errors() const { return contents(scratch / "stderr"); }
+
+  void write_log(const Record& log) const {
+    std::string text = "u,y\n";
+    for (Eigen::Index k = 0; k < log.u.rows(); ++k)
+      text += fmt::format("{},{}\n", log.u(k), log.y(k));
+    scratch.write("log.csv", text);
+  }
 
   static std::string study(const std::string& out, const std::string& more = "") {
     return fmt::format(
@@ -156,6 +163,54 @@ TEST_F(Command, CheckJudgesAnyLogThatItCanRead) {
   EXPECT_EQ(found["persistently_exciting"], false);
   EXPECT_TRUE(found["fit_percent"][0].is_null());
   EXPECT_EQ(call("check short.csv --inputs v --outputs 2 --t-ini 2 --horizon 3"), 2);
+}
+
+TEST_F(Command, CheckDoubtsALogThatOnlyShowsItsController) {
+  Rig rig = lag_rig();
+  Record log{MatrixXd(200, 1), MatrixXd(200, 1)};
+  rig.noise = 0.3;
+  for (int k = 0; k < 200; ++k) {
+    log.u(k) = k > 0 ? -0.8 * log.y(k - 1) : 0;
+    log.y.row(k) = rig.sense(rig.step(log.u.row(k)));
+  }
+  write_log(log);
+  ASSERT_EQ(call("check log.csv --inputs u --outputs y --t-ini 2 --horizon 3"), 0);
+  EXPECT_THAT(output(), testing::AllOf(HasSubstr("dither"), testing::Not(HasSubstr("will do"))));
+}
+
+TEST_F(Command, DesignWritesAControllerAReportAndAStudyThatRuns) {
+  write_log(lag_rig().log(300));
+  const std::string design = "design log.csv --inputs u --outputs y --u-min -2 --u-max 2 --out ";
+  ASSERT_EQ(call(design + "made --regions 2 --set horizon=9"), 0) << errors();
+  RigLoop loop{lag_rig(), load(scratch / "made/controller.deepc")};
+  EXPECT_EQ(loop.controller.options().horizon, 9);
+  EXPECT_EQ(loop.controller.regions(), 2);
+  EXPECT_LT(loop.settle(0.5, 50), 0.01);
+  EXPECT_THAT(contents(scratch / "made/report.html"),
+              testing::AllOf(HasSubstr("<svg"), testing::Not(HasSubstr("nan"))));
+
+  std::filesystem::remove(scratch / "log.csv");
+  std::filesystem::rename(scratch / "made", scratch / "moved");
+  ASSERT_EQ(call("run moved/study.toml --out runs --set monte_carlo.runs=4"), 0) << errors();
+  EXPECT_THAT(cells("runs", "status"), testing::Each("ok"));
+  const auto error = [&](const char* run) {
+    return (column(scratch / run, "y") - column(scratch / run, "ref_y")).tail(1).value();
+  };
+  EXPECT_NEAR(error("runs/trajectories/0.csv"), 0, 0.02);
+  EXPECT_NE(error("runs/trajectories/0.csv"), error("runs/trajectories/1.csv"));
+}
+
+TEST_F(Command, DesignNamesABadArgumentAndWritesNothing) {
+  write_log(lag_rig().log(300));
+  const std::string design = "design log.csv --inputs u --outputs y --u-min -2 ";
+  for (const auto& [rest, named] : {std::pair{"--u-max 1,2 --out made", "--u-max"},
+                                    {"--u-max 2 --out .", "--out"},
+                                    {"--u-max 2 --out made --tracked u", "--tracked"},
+                                    {"--u-max 2 --out made --set horizn=3", "horizn"}}) {
+    EXPECT_EQ(call(design + rest), 2) << rest;
+    EXPECT_THAT(errors(), HasSubstr(named));
+    EXPECT_FALSE(std::filesystem::exists(scratch / "made"));
+  }
 }
 
 TEST_F(Command, ADryRunCountsAndWritesNothing) {
