@@ -32,7 +32,8 @@ class Rig:
     tracked: list[int] = field(default_factory=lambda: [0])
 
     def measure(self, dice: np.random.Generator, x: Array) -> Array:
-        return x[self.sensed] + np.asarray(self.noise) * dice.standard_normal(len(self.sensed))
+        noise: Array = np.asarray(self.noise) * dice.standard_normal(len(self.sensed))
+        return x.take(self.sensed) + noise
 
     def record(self, seed: int) -> tuple[Array, Array]:
         dice = np.random.default_rng(seed)
@@ -46,7 +47,7 @@ class Rig:
         return np.array(inputs), np.array(outputs)
 
 
-def sampled(a: ArrayLike, b: ArrayLike, seconds: float) -> tuple[Array, Array]:
+def sampled(a: list[list[float]], b: list[list[float]], seconds: float) -> tuple[Array, Array]:
     n, m = np.shape(b)
     both = expm(seconds * np.block([[np.array(a), np.array(b)], [np.zeros((m, n + m))]]))
     return both[:n, :n], both[:n, n:]
@@ -110,7 +111,7 @@ def conveyor() -> Rig:
     """A lag behind twelve samples of dead time."""
 
     def advance(x: Array, u: Array) -> Array:
-        return np.r_[0.9 * x[0] + 0.2 * x[1], x[2:], u]
+        return np.hstack([0.9 * x[0] + 0.2 * x[1], x[2:], u])
 
     return Rig(advance, [0], 0.02, steps(-1, 1, 5), [0] * 13, 0, (-2, 2), (1.2, -0.5), 0.15, 150)
 

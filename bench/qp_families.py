@@ -54,7 +54,7 @@ def projector(rng: np.random.Generator, n: int) -> Qp:
     """Some coordinates lie wholly in the space that it removes."""
     x = rng.normal(size=(int(rng.integers(1, n)), n))
     x[: int(rng.integers(len(x) + 1)), len(x) // 2 :] = 0
-    x = x.astype(rng.choice([np.float32, np.float64]))
+    x = x.astype(rng.choice(["float32", "float64"]))
     return boxed(np.eye(n, dtype=x.dtype) - np.linalg.pinv(x, 1e-5) @ x, rng)
 
 

@@ -1,13 +1,12 @@
 #include <cstdio>
-#include <deepcgs/controller.hpp>
+#include <deepcgs/design.hpp>
 #include <deepcgs/log.hpp>
 
 int main() try {
   const deepcgs::Log log = deepcgs::read_log(
       "rig.csv", {.inputs = {"heater"}, .outputs = {"temperature"}, .time = "time"});
-  const deepcgs::Tuning tuning{
-      .Q = 1, .S = 0.01, .lambda_g = 1, .lambda_y = 100, .u_min = 0.0, .u_max = 100};
-  deepcgs::Controller controller(log.records, {.t_ini = 4, .horizon = 15, .tuning = tuning});
+  deepcgs::Controller controller =
+      deepcgs::design(log.records, {.controller = {.tuning = {.u_min = 0.0, .u_max = 100}}});
 
   Eigen::VectorXd heater = Eigen::VectorXd::Zero(1);
   Eigen::VectorXd temperature = Eigen::VectorXd::Constant(1, 20);

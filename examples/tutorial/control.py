@@ -1,9 +1,7 @@
 import deepcgs
 
 log = deepcgs.read_log("rig.csv", inputs="heater", outputs="temperature", time="time")
-controller = deepcgs.Controller(
-    log.u, log.y, t_ini=4, horizon=15, Q=1, S=0.01, lambda_g=1, lambda_y=100, u_min=0, u_max=100
-)
+controller = deepcgs.design(log.u, log.y, u_min=0, u_max=100)
 
 heater, temperature = 0.0, 20.0
 for _ in range(60):
