@@ -17,7 +17,7 @@ endfunction()
 file(GLOB sources CONFIGURE_DEPENDS support/*.cpp backend/*.cpp)
 add_library(backend_suite OBJECT ${sources})
 deepcgs_test_target(backend_suite)
-set(on_every_backend "Qp.*:QpVerdict.*:Program.*:Loop.*:Baseline.*:Fast.*:Condensed.*:Framed.*:RealLoop.*")
+set(on_every_backend "Qp.*:QpVerdict.*:Program.*:Loop.*:Baseline.*:Fast.*:Condensed.*:Framed.*:RealLoop.*:Gradient.*")
 
 file(GLOB sources CONFIGURE_DEPENDS host/*.cpp)
 add_executable(deepcgs_tests ${sources})

@@ -26,7 +26,8 @@ namespace deepcgs {
 
 namespace detail {
 struct ControllerState;
-}
+struct Optimum;
+}  // namespace detail
 
 /// One instance of the program, for Controller::solve().
 struct Query {
@@ -72,6 +73,21 @@ struct Plan {
   Trend trend = Trend::hold;
   /// The method that gave it.
   Path path = Path::none;
+  /// For Controller::gradient(). It keeps the controller's matrices alive.
+  std::shared_ptr<const detail::Optimum> optimum{};
+};
+
+/// The derivatives of Σ du·u + Σ dy·y by all that a plan came from, but the data.
+struct PlanGradient {
+  /// Q, R and S are whole symmetric matrices, and the bounds have an entry for each channel.
+  Tuning tuning;
+  /// In the shapes that the query gave them.
+  Eigen::MatrixXd u_ini;
+  Eigen::MatrixXd y_ini;
+  Eigen::MatrixXd reference;
+  Eigen::MatrixXd forecast;
+  /// As in a QpGradient: with any but `solved` and `inaccurate`, the rest is zero.
+  Status status = Status::invalid_data;
 };
 
 /// What one sample of a closed loop decided.
@@ -129,6 +145,15 @@ class Controller {
   std::vector<Plan> solve(const std::vector<Query>& batch);
   /// One plan for each region, from one batch. Query::region is ignored.
   std::vector<Plan> solve_all_regions(const Query& query);
+
+  /// Differentiates a plan of this controller, by one more solve with the KKT system, at the tuning
+  /// that gave it. `du` and `dy` are shaped as its u and y, or empty for zeros. RoKDeePC has none.
+  PlanGradient gradient(const Plan& plan, const Eigen::MatrixXd& du,
+                        const Eigen::MatrixXd& dy = {});
+  /// The same as a batch. Each list has an entry for each plan, one for all, or none.
+  std::vector<PlanGradient> gradient(const std::vector<Plan>& plans,
+                                     const std::vector<Eigen::MatrixXd>& du,
+                                     const std::vector<Eigen::MatrixXd>& dy = {});
 
   /// One sample of a closed loop: shifts the windows, runs the scheduler, and solves, warm from the
   /// last call.

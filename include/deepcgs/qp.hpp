@@ -45,6 +45,8 @@ struct QpResult {
   double gap = 0;
   /// Path::interior_point, unless the data were refused.
   Path path = Path::none;
+  /// By row: whether the solver was closing in on one of its bounds. gradient() reads it.
+  std::vector<bool> active{};
 };
 
 /// Solves each instance from a cold start, and returns the results in order. A batch too large for
@@ -58,5 +60,26 @@ std::vector<QpResult> solve_qp(const QpBatch& batch, const SolverSettings& setti
 QpResult solve_qp(const Eigen::MatrixXd& P, const Eigen::VectorXd& q, const Eigen::MatrixXd& A,
                   const Eigen::VectorXd& l, const Eigen::VectorXd& u,
                   const SolverSettings& settings = {});
+
+/// The derivatives of Σ dx·x by one instance's data, each in the shape of its own.
+struct QpGradient {
+  /// Symmetric, as P's changes must be.
+  Eigen::MatrixXd P;
+  Eigen::VectorXd q;
+  Eigen::MatrixXd A;
+  /// An equality's goes to the bound that its multiplier presses on.
+  Eigen::VectorXd l;
+  Eigen::VectorXd u;
+  /// `inaccurate` if the solve was, or if Σ dx·x varies among the optima; the directions in which
+  /// it does are then left out. With any status but that and `solved`, the rest is zero.
+  Status status = Status::invalid_data;
+};
+
+/// Differentiates what solve_qp() gave for this batch, by one more solve with the KKT system.
+/// `dx` has an entry for each instance, or one for all. For data that instances share, add their
+/// gradients up. docs/gradients.md says what a degenerate optimum gives.
+std::vector<QpGradient> gradient(const QpBatch& batch, const std::vector<QpResult>& results,
+                                 const std::vector<Eigen::VectorXd>& dx,
+                                 const SolverSettings& settings = {});
 
 }  // namespace deepcgs

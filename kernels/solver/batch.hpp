@@ -23,7 +23,9 @@ struct Shape {
   DEEPCGS_HD Offset stride() const { return padded(rows + columns); }
   DEEPCGS_HD int kkt_order() const { return row_form ? rows : columns; }
   DEEPCGS_HD Offset problem_size() const { return 5 * stride() + Offset{bandwidth} * rows + 1; }
-  DEEPCGS_HD Offset solution_size() const { return 3 * stride(); }
+  DEEPCGS_HD Offset solution_size() const {
+    return 3 * stride() + padded(static_cast<int>(stride() / 8));
+  }
 };
 
 /// Equilibrated matrices, column-major and padded with zeros. The user's xᵢ is scaleᵢ times ours.
@@ -63,6 +65,8 @@ struct Solution {
   DEEPCGS_HD double* multiplier() const { return data + stride; }
   /// The multipliers of A g − z = 0.
   DEEPCGS_HD double* y() const { return data + 2 * stride; }
+  /// After a job that was not warm: non-zero for each coordinate that was closing in on a bound.
+  DEEPCGS_HD char* held() const { return reinterpret_cast<char*>(data + 3 * stride); }
 };
 
 struct Outcome {
@@ -100,6 +104,10 @@ struct Job {
   /// For the splitting: jobs of one family and matrix share a metric. Negative to be solved
   /// exactly.
   int family = -1;
+  /// Each coordinate is free, or held at zero by a hard bound. One linear system then solves it.
+  /// It has no use for an objective, so its constant is the factor that brings curvatures to about
+  /// one.
+  bool linear = false;
 
   DEEPCGS_HD bool open() const { return matrix >= 0 && !settled; }
 };

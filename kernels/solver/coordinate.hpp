@@ -118,6 +118,18 @@ class Linearisation {
   double offset_;
 };
 
+/// Tapia's indicator: a pair's slack goes to zero if the last step changed it by a larger share
+/// than it did its dual. Unlike their sizes, that has no units.
+DEEPCGS_HD inline bool closes_in_on_bound(const Instance& in, int i) {
+  const Penalty penalty(in.scaled(), i);
+  const auto closes = [&](int k) {
+    return penalty.has(k) && fabs(in.pair(kStepSlack, k)[i]) * in.pair(kDual, k)[i] >
+                                 fabs(in.pair(kStepDual, k)[i]) * in.pair(kSlack, k)[i];
+  };
+  return (penalty.pinned() || closes(kLower) || closes(kUpper)) &&
+         (!penalty.soft() || (closes(kAbove) && closes(kBelow)));
+}
+
 /// Restores the identities that hold by definition, so that rounding cannot build up in them.
 DEEPCGS_HD inline void tie_multipliers(const Instance& in, int i) {
   const Penalty penalty(in.scaled(), i);

@@ -46,6 +46,7 @@ enum class Screen { in, out };
 enum class Phase {
   guessing,  ///< The least-squares solve that gives a cold start.
   iterating,
+  sweeping,  ///< For a linear job; see sweep.hpp.
   finished,
 };
 
@@ -56,6 +57,7 @@ struct Progress {
   bool refining = false;
   bool rejected = false;  ///< This iteration's factor or step is unusable.
   bool stepped = false;
+  bool factor_holds = false;  ///< The last one would serve the next iteration as it is.
   int iterations = 0;
   int idle_iterations = 0;
   int passing_iterations = 0;
@@ -91,6 +93,7 @@ struct Instance {
   Tolerances tolerances;
   MatrixView matrix;
   bool warm;
+  bool linear;
   Problem posed;
   Solution solution;
   Outcome* outcome;

@@ -55,7 +55,7 @@ DEEPCGS_HD bool load(const Team& team, const Instance& in) {
   const Problem posed = in.posed;
   const Problem scaled = in.scaled();
   const double* scale = in.matrix.scale;
-  const double cost_scale = choose_cost_scale(team, in);
+  const double cost_scale = in.linear ? posed.constant() : choose_cost_scale(team, in);
   bool invalid = !is_finite(posed.constant());
   bool crossed = false;
   for (const int i : team.share(in.size())) {

@@ -11,8 +11,12 @@ namespace {
 
 /// Each pass halves a norm's distance from one in octaves, and scales are rounded to whole octaves.
 constexpr int kRuizPasses = 12;
+/// A rough scaling leaves norms within this factor of one.
+constexpr double kRoughNorm = 16;
 
 double usable(double magnitude) { return magnitude > 0 && is_finite(magnitude) ? magnitude : 1; }
+
+bool is_near_one(double norm) { return usable(norm) < kRoughNorm && usable(norm) > 1 / kRoughNorm; }
 
 /// Data columns are alike, and their ℓ1 weights should stay so: only the rows are scaled.
 void scale_rows(int rows, const MatrixSource& source, double* scale) {
@@ -43,6 +47,7 @@ void scale_rows_and_columns(int rows, const MatrixSource& source, double* scale)
             std::max(norm, std::abs(source.p[i + j * columns]) * column_scale[i] * column_scale[j]);
       }
     }
+    if (source.roughly_scaled && std::ranges::all_of(norms, is_near_one)) return;
     for (int i = 0; i < rows; ++i) scale[i] *= std::sqrt(usable(norms[i]));
     for (Offset j = 0; j < columns; ++j) column_scale[j] /= std::sqrt(usable(norms[rows + j]));
   }

@@ -20,6 +20,7 @@ struct MatrixSource {
   const double* p = nullptr;  ///< Symmetric; null if P is only each instance's diagonal.
   /// The same A as windows on a few signals, if it has that structure.
   const WindowSource* windows = nullptr;
+  bool roughly_scaled = false;  ///< Which is quicker, and will do for a linear job.
 };
 
 struct ScaledMatrix {

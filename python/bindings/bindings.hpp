@@ -67,6 +67,7 @@ nb::tuple as_tuple(const Record& record);
 Plant plant_of(nb::handle fields);
 
 void bind_options(nb::module_& module);
+void bind_qp(nb::module_& module);
 void bind_controller(nb::module_& module);
 void bind_data(nb::module_& module);
 void bind_simulation(nb::module_& module);

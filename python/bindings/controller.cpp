@@ -1,5 +1,5 @@
 #include "deepcgs/design.hpp"
-#include "python/bindings/bindings.hpp"
+#include "python/bindings/stacks.hpp"
 #include "src/control/controller_state.hpp"
 
 namespace deepcgs::python {
@@ -97,7 +97,12 @@ void construct(SharedController* place, const nb::list& data, const nb::dict& op
   new (place) SharedController{without_gil([&] { return Controller(records, options, schedule); })};
 }
 
-nb::list solve(SharedController& shared, const nb::list& instances) {
+/// What a result keeps for its gradient.
+struct SolvedPlans {
+  std::vector<Plan> plans;
+};
+
+SolvedPlans solve(SharedController& shared, const nb::list& instances) {
   std::vector<Query> batch;
   for (const nb::handle fields : instances) {
     Query& query = batch.emplace_back();
@@ -109,14 +114,41 @@ nb::list solve(SharedController& shared, const nb::list& instances) {
     read(fields, "region", query.region);
     if (!fields["tuning"].is_none()) query.tuning = tuning_of(fields["tuning"]);
   }
+  return {shared.use([&](Controller& controller) { return controller.solve(batch); })};
+}
+
+nb::list rows_of_plans(const SolvedPlans& solved) {
   nb::list plans;
-  for (const Plan& p :
-       shared.use([&](Controller& controller) { return controller.solve(batch); })) {
+  for (const Plan& p : solved.plans) {
     plans.append(nb::make_tuple(p.u, p.y, p.g, p.objective, to_string(p.status), p.iterations,
                                 p.primal_residual, p.dual_residual, p.gap, p.region,
                                 name_of(p.trend), to_string(p.path)));
   }
   return plans;
+}
+
+nb::tuple plan_gradients(SharedController& shared, const SolvedPlans& solved,
+                         const nb::dict& seeds) {
+  const std::vector<Eigen::MatrixXd> du = unstacked(seeds, "du");
+  const std::vector<Eigen::MatrixXd> dy = unstacked(seeds, "dy");
+  std::vector<PlanGradient> found =
+      shared.use([&](Controller& controller) { return controller.gradient(solved.plans, du, dy); });
+  nb::dict fields;
+  fields["u_ini"] = stacked(found, &PlanGradient::u_ini);
+  fields["y_ini"] = stacked(found, &PlanGradient::y_ini);
+  fields["reference"] = stacked(found, &PlanGradient::reference);
+  fields["forecast"] = stacked(found, &PlanGradient::forecast);
+  std::vector<detail::Options> tunings;
+  tunings.reserve(found.size());
+  for (PlanGradient& own : found) tunings.push_back(detail::tuning_options(own.tuning));
+  for (std::size_t k = 0; k < tunings.front().size(); ++k) {
+    fields[tunings.front()[k].name] = stacked(tunings, [k](const detail::Options& options) {
+      Values* const* values = std::get_if<Values*>(&options[k].place);
+      return values != nullptr ? (*values)->matrix()
+                               : Eigen::MatrixXd{{*std::get<double*>(options[k].place)}};
+    });
+  }
+  return nb::make_tuple(fields, statuses(found));
 }
 
 nb::tuple step(SharedController& shared, const Eigen::VectorXd& u, const Eigen::VectorXd& y,
@@ -147,9 +179,11 @@ void restore_loop(SharedController& shared, const LoopState& parts) {
 void bind_controller(nb::module_& module) {
   module.def("design", designed);
   module.def("load", loaded);
+  nb::class_<SolvedPlans>(module, "SolvedPlans").def("rows", rows_of_plans);
   nb::class_<SharedController>(module, "Controller")
       .def("__init__", construct)
       .def("solve", solve)
+      .def("gradient", plan_gradients)
       .def("step", step, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
       .def("settings", settings_of)
       .def("records", records_in)

@@ -1,7 +1,6 @@
 #include <atomic>
 #include <chrono>
 
-#include "deepcgs/qp.hpp"
 #include "kernels/base/interrupt.hpp"
 #include "python/bindings/bindings.hpp"
 #include "src/cli/commands.hpp"
@@ -30,23 +29,6 @@ void translate_system_error(const std::exception_ptr& thrown, void* /*payload*/)
   }
 }
 
-nb::list solve_qps(const nb::dict& fields, const nb::dict& options) {
-  QpBatch batch;
-  read(fields, "P", batch.P);
-  read(fields, "q", batch.q);
-  read(fields, "A", batch.A);
-  read(fields, "l", batch.l);
-  read(fields, "u", batch.u);
-  SolverSettings settings;
-  read(options, detail::solver_options(settings));
-  nb::list results;
-  for (const QpResult& r : without_gil([&] { return solve_qp(batch, settings); })) {
-    results.append(nb::make_tuple(r.x, r.y, r.objective, to_string(r.status), r.iterations,
-                                  r.primal_residual, r.dual_residual, r.gap, to_string(r.path)));
-  }
-  return results;
-}
-
 }  // namespace
 
 }  // namespace deepcgs::python
@@ -63,12 +45,12 @@ NB_MODULE(_core, module) {
   deepcgs::detail::set_interrupt_hook(python::check_signals);
 
   module.attr("version") = DEEPCGS_VERSION;
-  module.def("solve_qp", python::solve_qps);
   module.def(
       "main",
       [](const std::vector<std::string>& arguments) { return deepcgs::cli::main(arguments); },
       nb::call_guard<nb::gil_scoped_release>());
   python::bind_options(module);
+  python::bind_qp(module);
   python::bind_controller(module);
   python::bind_data(module);
   python::bind_simulation(module);

@@ -1,11 +1,13 @@
 """Data-enabled predictive control in batches, with gain scheduling."""
 
 from . import _core
-from ._controller import Controller, Plan, Step, load
+from ._controller import Controller, load
 from ._core import BackendError, InputError
 from ._design import design
+from ._gradients import PlanGradient, QpGradient
 from ._logs import DataCheck, Log, check_data, read_log
 from ._options import DeepcWarning, Region, Schedule
+from ._plans import Plan, Step
 from ._qp import QpResult, solve_qp
 from ._simulate import Plant, Trajectories, record, simulate
 from ._study import Results, read_results, run_study
@@ -19,7 +21,9 @@ __all__ = [
     "InputError",
     "Log",
     "Plan",
+    "PlanGradient",
     "Plant",
+    "QpGradient",
     "QpResult",
     "Region",
     "Results",

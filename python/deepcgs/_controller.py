@@ -4,7 +4,6 @@ import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from types import EllipsisType
 from typing import Any, Literal
 
@@ -14,9 +13,11 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._arrays import EMPTY, Array, batch_size, gather, real, records, samples
 from ._core import InputError
+from ._gradients import Shape, finished, in_shape, shapes_of
 from ._options import (
     TUNING,
     DeepcWarning,
+    Region,
     Schedule,
     native_schedule,
     picked,
@@ -25,6 +26,7 @@ from ._options import (
     suggests_keywords,
     tuned,
 )
+from ._plans import Plan, Step
 
 Changes = Mapping[str, Any]
 PICKLE_VERSION = 1
@@ -32,50 +34,6 @@ OUTSIDE_THE_LOG = (
     "a set point lies outside the range of its output in the log, so the predictions there are a "
     "guess. Unless the plant is linear, record it around that set point too"
 )
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The optimum of one step. From a batch, each field is an array with a leading batch axis,
-    and `g` is padded with zeros to the widest Hankel matrix."""
-
-    u: Array
-    y: Array
-    g: Array
-    objective: Any
-    status: Any
-    iterations: Any
-    primal_residual: Any
-    dual_residual: Any
-    gap: Any
-    region: Any
-    trend: Any
-    path: Any = "none"
-
-
-@dataclass(frozen=True)
-class Step:
-    """One sample's decision. `u` is finite and within bounds; if `fallback` is set, a solve failed
-    and `u` comes from the last good plan. `blend` runs from 0 to 1 during a switch. `path` is
-    the dearest of the solver's paths that the step took.
-
-    `plan` is (horizon, m) and `prediction` is (horizon, p). `mismatch` is set while recent
-    predictions miss by far more than they did on the log, and `extrapolating` while a set point
-    lies outside the log's range."""
-
-    u: Array
-    status: str
-    fallback: bool
-    iterations: int
-    region: int
-    from_region: int
-    blend: float
-    trend: str
-    path: str = "none"
-    plan: Array = field(default_factory=lambda: np.zeros((0, 0)))
-    prediction: Array = field(default_factory=lambda: np.zeros((0, 0)))
-    mismatch: bool = False
-    extrapolating: bool = False
 
 
 class Controller:
@@ -220,10 +178,14 @@ class Controller:
         relative_outputs = list(relative_outputs)
         measured_inputs = list(measured_inputs)
         options = picked(locals(), "structure", "deepc", "solver", "baseline")
-        tuning = tuned({}, picked(locals(), "tuning"))
+        given = picked(locals(), "tuning")
+        tuning = tuned({}, given)
         data = records(u, y, signals, record_regions, record_trends, output_shift)
         rules = native_schedule(schedule or Schedule(), tuning)
         self._adopt(_core.Controller(data, options | tuning, rules), warn_at=4)
+        own = [r.tuning if isinstance(r, Region) else {} for r in (schedule or Schedule()).regions]
+        if len(own) <= 1 or self.regions > 1:
+            self._shapes = [shapes_of({**given, **changes}) for changes in own or [{}]]
 
     def _adopt(self, native: _core.Controller, warn_at: int | None = None) -> None:
         """`warn_at` is the stack level at which to give its warnings."""
@@ -237,6 +199,8 @@ class Controller:
         self._watches_range: bool = options["standardise"]
         first = {name: options[name] for name in TUNING}
         self._tunings: list[dict[str, Any]] = [own[2] for own in rules["regions"]] or [first]
+        # A gradient takes the shape in which each weight and bound was given.
+        self._shapes = [shapes_of(plain(tuning)) for tuning in self._tunings]
         for warning in native.warnings() if warn_at else ():
             warnings.warn(warning, DeepcWarning, stacklevel=warn_at or 0)
 
@@ -294,7 +258,35 @@ class Controller:
         for instance in instances:
             if instance["tuning"] is not None:
                 instance["tuning"] = tuned(self._tuning_of(instance["region"]), instance["tuning"])
-        return Plan(*gather(self._native.solve(instances), count is not None, fill=0.0))
+        solved = self._native.solve(instances)
+        plan = Plan(*gather(solved.rows(), count is not None, fill=0.0))
+        given = {"u_ini": u_ini, "y_ini": y_ini, "reference": reference, "forecast": forecast}
+        shapes = {
+            name: (0, 0) if value is None else np.shape(value)[name in batched :]
+            for name, value in given.items()
+        }
+        shapes |= self._tuning_shapes(set(np.ravel(plan.region).tolist()), tuning)
+
+        def differentiate(seeds: dict[str, Array]) -> dict[str, Any]:
+            stacks, statuses = self._native.gradient(solved, seeds)
+            for name, stack in stacks.items():
+                weight = name in ("Q", "R", "S")
+                whole = stack.shape[1:] if weight else stack.shape[1:2]
+                stacks[name] = in_shape(stack, shapes.get(name, whole), weight)
+            return finished(stacks, statuses, count is not None)
+
+        plan._keep(differentiate)
+        return plan
+
+    def _tuning_shapes(
+        self, regions: set[int], changes: Changes | Sequence[Changes] | None
+    ) -> dict[str, Shape]:
+        """Those that the instances of a batch agree on."""
+        own = [changes or {}] if changes is None or isinstance(changes, Mapping) else changes
+        forms = [self._shapes[region] | shapes_of(one or {}) for region in regions for one in own]
+        return {
+            name: shape for name, shape in forms[0].items() if all(f[name] == shape for f in forms)
+        }
 
     def solve_all_regions(self, u_ini: ArrayLike, y_ini: ArrayLike, reference: ArrayLike) -> Plan:
         """The plans of all the regions, from one batch, along a leading axis."""
@@ -376,6 +368,10 @@ class Controller:
         ]
         self._native.set_tunings(tunings)
         self._tunings = tunings
+        self._shapes = [
+            old | shapes_of(tuning) if region in (None, index) else old
+            for index, old in enumerate(self._shapes)
+        ]
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy or a pickle carries on the closed loop by itself, but for its warm start."""

@@ -9,11 +9,14 @@ import numpy as np
 from . import _core
 from ._arrays import Array, batch_size, gather, real
 from ._core import InputError
+from ._gradients import Differentiable, QpGradient, finished, seed
 from ._options import picked, suggests_keywords
+
+AXES = {"P": 2, "q": 1, "A": 2, "l": 1, "u": 1}
 
 
 @dataclass(frozen=True)
-class QpResult:
+class QpResult(Differentiable):
     """At a solution, P x + q + Aᵀy = 0. For "primal_infeasible" `y` is the certificate, and for
     "dual_infeasible" `x` is. From a batch, each field is an array with a leading batch axis."""
 
@@ -27,11 +30,21 @@ class QpResult:
     gap: Any
     path: Any = "none"
 
+    def gradient(self, dx: Any) -> QpGradient:
+        """The gradient of Σ dx·x with respect to P, q, A, l and u, by one more linear solve."""
+        return QpGradient(**self._gradient(seed(dx, self.x.shape, "dx")))
+
 
 def _without_column_axis(array: Array, length: int) -> Array:
     """A column of that length, or a batch of them, as vectors. Ones of length 1 stay a batch."""
     column = array.shape[-2:] == (length, 1) and (length > 1 or array.ndim == 3)
     return np.ascontiguousarray(array[..., 0]) if column else array
+
+
+def _as_stack(array: Array, axes: int) -> Array:
+    """Of matrices or columns, for the native code."""
+    stack = array if array.ndim > axes else array[None]
+    return np.ascontiguousarray(stack if axes == 2 else stack[..., None])
 
 
 @suggests_keywords
@@ -91,21 +104,26 @@ def solve_qp(
         count = rows.shape[-2]
         return np.full(count, array) if array.ndim == 0 else _without_column_axis(array, count)
 
-    arguments = {
-        "P": (curvature, 2),
-        "q": (linear, 1),
-        "A": (rows, 2),
-        "l": (bound(lower), 1),
-        "u": (bound(upper), 1),
-    }
+    arguments = {"P": curvature, "q": linear, "A": rows, "l": bound(lower), "u": bound(upper)}
     lengths = {}
-    for name, (array, axes) in arguments.items():
+    for name, array in arguments.items():
+        axes = AXES[name]
         if array.ndim > axes + 1:
             raise InputError(f"{name} has {array.ndim} axes, but must have at most {axes + 1}")
         if array.ndim > axes:
             lengths[name] = len(array)
     count = batch_size(lengths)
-    problem = {
-        name: list(array) if name in lengths else [array] for name, (array, _) in arguments.items()
-    }
-    return QpResult(*gather(_core.solve_qp(problem, settings), count is not None))
+    problem = {name: _as_stack(array, AXES[name]) for name, array in arguments.items()}
+    solved = _core.solve_qp(problem, settings)
+
+    def differentiate(dx: Array) -> dict[str, Any]:
+        *stacks, statuses = solved.gradient({"dx": _as_stack(dx, 1)})
+        fields = {
+            name: stack if axes == 2 else stack[..., 0]
+            for (name, axes), stack in zip(AXES.items(), stacks, strict=True)
+        }
+        return finished(fields, statuses, count is not None)
+
+    result = QpResult(*gather(solved.rows(), count is not None))
+    result._keep(differentiate)
+    return result

@@ -81,14 +81,9 @@ std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
   }
   std::vector<Plan> plans(batch.size());
   for (const Group& group : groups) {
-    detail::Workload workload = state_->program->workload();
-    workload.instances = static_cast<double>(group.queries.size());
-    const std::unique_ptr<detail::Backend> gpu = state_->gpu_for(workload);
-    std::unique_ptr<detail::Planner> own;
-    if (gpu || group.needs != state_->program->needs())
-      own = state_->program_for(group.needs)
-                ->make_planner(gpu ? *gpu : *state_->backend, state_->options.solver);
-    std::vector<Plan> solved = (own ? own : state_->planner)->solve(group.queries);
+    std::vector<Plan> solved;
+    state_->with_planner(*state_->program_for(group.needs), group.queries.size(),
+                         [&](detail::Planner& planner) { solved = planner.solve(group.queries); });
     for (std::size_t k = 0; k < solved.size(); ++k) plans[group.members[k]] = std::move(solved[k]);
   }
   return plans;

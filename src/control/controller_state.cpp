@@ -31,6 +31,15 @@ std::unique_ptr<LiveLoop> ControllerState::make_loop() const {
   return made;
 }
 
+void ControllerState::with_planner(const Program& wanted, std::size_t instances,
+                                   const std::function<void(Planner&)>& work) const {
+  Workload workload = wanted.workload();
+  workload.instances = static_cast<double>(instances);
+  const std::unique_ptr<Backend> gpu = gpu_for(workload);
+  if (!gpu && wanted.needs() == program->needs()) return work(*planner);
+  work(*wanted.make_planner(gpu ? *gpu : *backend, options.solver));
+}
+
 void ControllerState::adopt(std::vector<Tuning> new_tunings) {
   std::vector<double> flat = flatten(new_tunings, schedule, bank->d);
   require_supported(options.method, bank->d, LoopTuning{flat.data(), bank->d}.region(0));

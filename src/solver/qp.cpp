@@ -1,16 +1,13 @@
 #include "deepcgs/qp.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
-#include <limits>
 
 #include "kernels/base/interrupt.hpp"
-#include "kernels/base/thread_pool.hpp"
-#include "src/backend/choice.hpp"
+
 #include "src/data/convexity.hpp"
 #include "src/options/table.hpp"
 #include "src/solver/batch_solver.hpp"
+#include "src/solver/qp_batch.hpp"
 #include "src/solver/qp_residuals.hpp"
 #include "src/solver/qp_verdicts.hpp"
 
@@ -18,45 +15,7 @@ namespace deepcgs {
 namespace detail {
 namespace {
 
-using Eigen::Index;
 using Eigen::MatrixXd;
-
-constexpr Index kMaxSize = 40000;
-
-template <class T>
-const T& entry(const std::vector<T>& list, std::size_t instance) {
-  return list[list.size() > 1 ? instance : 0];
-}
-
-std::size_t count_instances(const QpBatch& batch) {
-  const std::size_t count =
-      std::max({batch.P.size(), batch.q.size(), batch.A.size(), batch.l.size(), batch.u.size()});
-  const auto require = [&](const char* name, const auto& list, Index rows, Index columns) {
-    if (list.size() != 1 && list.size() != count) {
-      throw InputError(fmt::format(
-          "{} has {} instances, but the batch has {}; give one for each, or one for all", name,
-          list.size(), count));
-    }
-    for (const auto& item : list) {
-      if ((item.rows() == rows && item.cols() == columns) || (rows == 0 && item.size() == 0))
-        continue;
-      throw InputError(fmt::format("{} is {}×{}, but must be {}×{} to fit q and A", name,
-                                   item.rows(), item.cols(), rows, columns));
-    }
-  };
-  const Index n = batch.q.empty() ? 0 : batch.q.front().size();
-  const Index m = batch.A.empty() ? 0 : batch.A.front().rows();
-  if (count > 0 && (n == 0 || n > kMaxSize || m > 25 * kMaxSize)) {
-    throw InputError(fmt::format("q must have from 1 to {} entries, and A at most {} rows",
-                                 kMaxSize, 25 * kMaxSize));
-  }
-  require("q", batch.q, n, 1);
-  require("P", batch.P, n, n);
-  require("A", batch.A, m, n);
-  require("l", batch.l, m, 1);
-  require("u", batch.u, m, 1);
-  return count;
-}
 
 /// What is wrong with a finite P that cannot be solved with, or null.
 const char* fault_of(const Convexity& convexity) {
@@ -71,13 +30,9 @@ class QpSolver {
   QpSolver(const QpBatch& batch, const SolverSettings& settings, std::size_t count)
       : batch_(batch),
         settings_(settings),
-        shared_(batch.P.size() == 1 && batch.A.size() == 1),
+        shared_(shares_matrices(batch)),
         rows_(static_cast<int>(batch.A.front().rows())),
-        columns_(static_cast<int>(batch.q.front().size())),
-        backend_(settings.backend != BackendKind::automatic
-                     ? nullptr
-                     : gpu_if_faster({Workload::kCold, rows_, columns_, static_cast<double>(count)},
-                                     settings)) {
+        columns_(static_cast<int>(batch.q.front().size())) {
     for (const MatrixXd& p : batch.P) {
       poll_interrupt();
       convexities_.push_back(p.allFinite() ? convexity_of(p) : Convexity{Convexity::kIndefinite});
@@ -85,25 +40,10 @@ class QpSolver {
           fault != nullptr && batch.P.size() == 1 && p.allFinite())
         throw InputError(fault);
     }
-    const auto threads =
-        static_cast<int>(std::min<std::size_t>(resolve_threads(settings.threads), count));
-    if (!backend_)
-      backend_ = settings.backend == BackendKind::cuda ? make_backend(settings.backend, threads)
-                                                       : make_cpu_backend(threads);
+    backend_ = backend_for(batch, settings, count);
   }
 
-  std::size_t chunk_size(std::size_t count) const {
-    const Shape shape{rows_, columns_};
-    const std::size_t own_matrices = shared_ ? 0
-                                             : (2 * padded(rows_) + padded(columns_)) *
-                                                   static_cast<std::size_t>(padded(columns_));
-    const int most = static_cast<int>(std::min<std::size_t>(count, 1 << 30));
-    return std::max(
-        items_that_fit(
-            *backend_,
-            sizeof(double) * (shape.problem_size() + shape.solution_size() + own_matrices), most),
-        backend_->capabilities().threads);
-  }
+  const Backend& backend() const { return *backend_; }
 
   void solve(std::size_t first, int count, std::vector<QpResult>& results) const {
     std::vector<MatrixSource> sources;
@@ -134,7 +74,8 @@ class QpSolver {
       results.push_back({Eigen::VectorXd::Map(solution.x() + rows_, columns_),
                          Eigen::VectorXd::Map(solution.multiplier(), rows_), outcome.objective,
                          outcome.status, outcome.iterations, outcome.primal_residual,
-                         outcome.dual_residual, outcome.gap, outcome.path});
+                         outcome.dual_residual, outcome.gap, outcome.path,
+                         std::vector<bool>(solution.held(), solution.held() + rows_)});
       certify(instance(first + k), settings_, results.back());
       if (entry(convexities_, first + k).verdict == Convexity::kSlightlyIndefinite)
         refuse_saddle(instance(first + k), results.back());
@@ -166,7 +107,7 @@ std::vector<QpResult> solve_qp(const QpBatch& batch, const SolverSettings& setti
   std::vector<QpResult> results;
   if (count == 0) return results;
   const detail::QpSolver solver(batch, settings, count);
-  const std::size_t chunk = solver.chunk_size(count);
+  const std::size_t chunk = detail::chunk_size(batch, solver.backend(), count);
   for (std::size_t first = 0; first < count; first += chunk)
     solver.solve(first, static_cast<int>(std::min(chunk, count - first)), results);
   for (std::size_t k = 0; k < count; ++k)

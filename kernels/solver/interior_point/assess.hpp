@@ -4,7 +4,7 @@
 // ending.
 
 #include "kernels/solver/interior_point/certificates.hpp"
-#include "kernels/solver/interior_point/start.hpp"
+#include "kernels/solver/interior_point/sweep.hpp"
 #include "kernels/solver/optimality.hpp"
 
 namespace deepcgs::detail {
@@ -62,6 +62,7 @@ struct Assess {
 
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
+    if (in.progress->phase == Phase::sweeping) return assess_sweep(team, in, out_of_time);
     Progress progress = *in.progress;
     if (progress.phase == Phase::finished) return;
     const bool guessing = progress.phase == Phase::guessing;
@@ -154,6 +155,8 @@ struct Assess {
   DEEPCGS_HD static void finish(const Team& team, const Instance& in, Progress& progress,
                                 Status status) {
     team.sync();
+    for (const int i : team.share(in.warm ? 0 : in.size()))
+      in.solution.held()[i] = closes_in_on_bound(in, i) ? 1 : 0;
     if (team.leads()) {
       in.outcome->status = progress.best_merit <= 1 ? Status::solved : status;
       in.outcome->path = Path::interior_point;

@@ -40,6 +40,7 @@ const Instance& CpuEngine::take(const BatchView& batch, int job) {
   gram_ = matrix.gram ? &*matrix.gram : nullptr;
   instance_.matrix = matrix.view();
   instance_.warm = taken.warm;
+  instance_.linear = taken.linear;
   instance_.posed = batch.problem(job);
   instance_.solution = batch.solution(taken.state);
   instance_.outcome = batch.outcomes + taken.state;

@@ -41,6 +41,8 @@ class CpuEngine {
     for (int round = 1; progress_.refining && !progress_.rejected; ++round) run(round);
   }
   int retire_finished() const;
+  bool needs_factor() const { return !progress_.factor_holds; }
+  bool needs_predictor() const { return !instance_.linear; }
   Progress first_progress() const { return progress_; }
 
   template <class Work>

@@ -43,6 +43,8 @@ concept InteriorPointEngine = ReducedKkt<Form> && requires(Engine& engine, Vecto
   // Runs the rounds from 1 on, for each instance for as long as it is refining.
   engine.while_refining(NewtonRound<Form, Engine>{engine, true});
   { engine.retire_finished() } -> std::same_as<int>;  // Returns how many go on.
+  // They may say no for linear jobs, and yes is always right.
+  { engine.needs_factor() && engine.needs_predictor() } -> std::same_as<bool>;
   { engine.first_progress() } -> std::same_as<Progress>;
 };
 
@@ -86,13 +88,16 @@ void iterate(Engine& engine, const Deadline& deadline, bool verbose) {
     }
     if (engine.retire_finished() == 0) return;
 
-    engine.clear_kkt();
-    engine.each(Linearise<Form>{});
-    engine.factorise(Form{});
-    engine.each(RegulariseIfRejected{});
-
-    solve_newton_system<Form>(engine, false);
-    engine.each(ChooseCentring{});
+    if (engine.needs_factor()) {
+      engine.clear_kkt();
+      engine.each(Linearise<Form>{});
+      engine.factorise(Form{});
+      engine.each(RegulariseIfRejected{});
+    }
+    if (engine.needs_predictor()) {
+      solve_newton_system<Form>(engine, false);
+      engine.each(ChooseCentring{});
+    }
     solve_newton_system<Form>(engine, true);
     engine.each(TakeStep{});
   }

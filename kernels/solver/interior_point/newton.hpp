@@ -84,6 +84,10 @@ struct MeasureNewtonError {
 
  private:
   DEEPCGS_HD void judge(Progress& progress, double error) const {
+    if (progress.phase == Phase::sweeping) {
+      progress.refining = false;  // The next sweep does that.
+      return;
+    }
     const ReducedResidual residual = Form::residual(progress);
     const double barrier = progress.phase == Phase::guessing ? 1 : smaller(progress.mu, 1.0);
     const double goal =

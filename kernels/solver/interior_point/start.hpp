@@ -15,6 +15,8 @@ inline constexpr double kScreenKeep = 0.55;
 inline constexpr double kScreenReadmit = 0.8;
 /// Of both proximal terms: above the rounding in dependent rows, and below the usual tolerances.
 inline constexpr double kFirstRegularisation = 1e-12;
+/// Of a linear job, whose curvatures are about one. It balances their error against rounding.
+inline constexpr double kSweepRegularisation = 1e-8;
 /// After a stall, the dual one may be what held the primal residual up.
 inline constexpr double kRestartRegularisation = 1e-16;
 /// The cold start's springs lie within this factor of one, which its Cholesky can still resolve.
@@ -158,6 +160,17 @@ DEEPCGS_HD void adopt_guess(const Team& team, const Instance& in, Progress& prog
   progress.mu = mu;
 }
 
+template <class Team>
+DEEPCGS_HD void start_sweeps(const Team& team, const Instance& in, Progress& progress) {
+  start_cold(team, in, progress);
+  for (const int i : team.share(in.size())) {
+    if (in.shape.row_form && i >= in.rows() && Penalty(in.scaled(), i).pinned())
+      in.set_screen(i, Screen::out);
+  }
+  progress.phase = Phase::sweeping;
+  progress.primal_regularisation = progress.dual_regularisation = kSweepRegularisation;
+}
+
 struct Start {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
@@ -166,7 +179,9 @@ struct Start {
     if (!load(team, in)) return;
     Progress progress = *in.progress;
     progress.distant_solves = warm ? distant + 1 : 0;
-    if (warm && worth_trying(distant)) {
+    if (in.linear) {
+      start_sweeps(team, in, progress);
+    } else if (warm && worth_trying(distant)) {
       start_warm(team, in, progress);
     } else {
       start_cold(team, in, progress);

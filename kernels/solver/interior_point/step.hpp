@@ -95,7 +95,7 @@ struct TakeStep {
   DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
     // It is changed in place, since a copy would take a GPU's registers for the whole stage.
     Progress& progress = *in.progress;
-    const bool stepped = !progress.rejected && progress.phase == Phase::iterating;
+    const bool stepped = !progress.rejected && progress.phase != Phase::guessing;
     if (stepped) {
       advance(team, in, progress);
     } else if (!progress.rejected) {
@@ -131,7 +131,7 @@ struct TakeStep {
     }
     largest_x = team.max(largest_x);
     largest_multiplier = team.max(largest_multiplier);
-    if (!team.leads()) return;
+    if (!team.leads() || progress.phase == Phase::sweeping) return;
     progress.step = length;
     progress.short_steps = length < kShortStep ? progress.short_steps + 1 : 0;
     progress.remaining *= 1 - length;

@@ -69,6 +69,17 @@ class DeepcProgram final : public QpProgram {
     }
   }
 
+  Eigen::VectorXd pull_back(int slice, const Eigen::MatrixXd& dy) const override {
+    const Dimensions& d = dimensions();
+    Eigen::VectorXd by_g = Eigen::VectorXd::Zero(bank().slices[slice].columns());
+    for (int c = 0; c < d.outputs; ++c) {
+      if (dy.col(c).isZero(0)) continue;
+      for (int j = 0; j < by_g.size(); ++j)
+        by_g[j] += (future(slice, j, c) * dy.col(c).array()).sum() / scales_.unit[d.inputs + c];
+    }
+    return bases_[slice].size() > 0 ? (bases_[slice].transpose() * by_g).eval() : by_g;
+  }
+
   Eigen::MatrixXd output_map(int slice) const override {
     const Dimensions& d = dimensions();
     Eigen::MatrixXd map(d.horizon * d.outputs, bank().slices[slice].columns());

@@ -15,6 +15,7 @@ class Families {
     std::vector<double> tuning;
     std::vector<double> stiffest;
 
+    // NOLINTNEXTLINE(modernize-use-nullptr): it misreads the comparison with 0 that this makes
     auto operator<=>(const Family&) const = default;
   };
 

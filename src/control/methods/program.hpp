@@ -45,11 +45,32 @@ class LoopBatch {
   virtual BatchSolver* solver() { return nullptr; }
 };
 
+/// An optimum, and the weights on its planned inputs and outputs in the sum to differentiate.
+struct Direction {
+  const Optimum* optimum;
+  Eigen::MatrixXd du;
+  Eigen::MatrixXd dy;
+};
+
+/// By the arrays of a PosedQuery.
+struct QueryGradient {
+  std::vector<double> u_ini;
+  std::vector<double> y_ini;
+  std::vector<double> reference;
+  std::vector<double> tuning;
+  std::vector<double> forecast;
+  Status status;
+};
+
 /// Solves batches of single steps, each from a cold start.
 class Planner {
  public:
   virtual ~Planner() = default;
   virtual std::vector<Plan> solve(std::span<const PosedQuery> queries) = 0;
+  /// For optima of its own program. A method that solves no QP has none.
+  virtual std::vector<QueryGradient> gradients(std::span<const Direction> /*directions*/) {
+    return {};
+  }
 };
 
 /// What a method makes of a bank. It is immutable, and shared by the loops and planners that it

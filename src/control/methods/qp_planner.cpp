@@ -1,7 +1,7 @@
 // Single steps of a method that solves QPs. They are posed on the host.
 
 #include "src/control/methods/local_models.hpp"
-#include "src/control/methods/qp_program.hpp"
+#include "src/control/methods/step_gradient.hpp"
 
 namespace deepcgs::detail {
 
@@ -18,32 +18,48 @@ class QpPlanner final : public Planner {
         frame_(view_) {}
 
   std::vector<Plan> solve(std::span<const PosedQuery> queries) override {
-    const Shape& shape = program_->matrices()->shape();
-    std::size_t chunk =
-        items_that_fit(*backend_, sizeof(double) * (shape.problem_size() + shape.solution_size()),
-                       static_cast<int>(queries.size()));
-    if (solver_) chunk = std::max(chunk, solver_->jobs().size());
-    std::vector<Plan> plans;
-    for (std::size_t first = 0; first < queries.size(); first += chunk)
-      solve_chunk(queries.subspan(first, std::min(chunk, queries.size() - first)), plans);
-    return plans;
+    return in_chunks(queries, &QpPlanner::solve_chunk);
+  }
+
+  std::vector<QueryGradient> gradients(std::span<const Direction> directions) override {
+    return in_chunks(directions, &QpPlanner::differentiate_chunk);
   }
 
  private:
-  /// It is good until the next call.
-  Formulation formulate(const PosedQuery& query) {
-    return {view_, frame_.pose(query.matrix,
-                               {query.u_ini.data(), query.y_ini.data(), query.reference.data(),
-                                query.tuning.data(), query.tuning.data(), nullptr,
-                                query.forecast.empty() ? nullptr : query.forecast.data()})};
+  /// Each chunk fits the solver.
+  template <class Item, class Answer>
+  std::vector<Answer> in_chunks(std::span<const Item> items,
+                                void (QpPlanner::*work)(std::span<const Item>,
+                                                        std::vector<Answer>&)) {
+    const Shape& shape = program_->matrices()->shape();
+    const int chunk =
+        items_that_fit(*backend_, sizeof(double) * (shape.problem_size() + shape.solution_size()),
+                       static_cast<int>(items.size()));
+    if (!solver_ || std::ssize(solver_->jobs()) < chunk)
+      solver_.emplace(*backend_, program_->matrices(), settings_, BatchSize{chunk, chunk, false});
+    const std::size_t room = solver_->jobs().size();
+    std::vector<Answer> answers;
+    for (std::size_t first = 0; first < items.size(); first += room)
+      (this->*work)(items.subspan(first, std::min(room, items.size() - first)), answers);
+    return answers;
   }
+
+  /// This and formulate() are good until the next call of either.
+  Situation pose(const PosedQuery& query) {
+    return frame_.pose(
+        query.matrix,
+        {query.u_ini.data(), query.y_ini.data(), query.reference.data(), query.tuning.data(),
+         query.tuning.data(), nullptr, query.forecast.empty() ? nullptr : query.forecast.data()});
+  }
+  Formulation formulate(const PosedQuery& query) { return {view_, pose(query)}; }
 
   int columns_of(const PosedQuery& query) const {
     return (*program_->matrices())[query.matrix].columns;
   }
 
-  Plan read_plan(const PosedQuery& query, const Outcome& outcome, const double* x) {
+  Plan read_plan(const PosedQuery& query, const Outcome& outcome, const Solution& solution) {
     const Dimensions& d = view_.d;
+    const double* x = solution.x();
     Plan plan{Eigen::MatrixXd(d.horizon, d.inputs),
               {},
               {},
@@ -60,21 +76,30 @@ class QpPlanner final : public Planner {
         query.matrix, Eigen::VectorXd::Map(x + program_->roles().size(), columns_of(query)), plan);
     const Formulation formulation = formulate(query);
     const Units units = frame_.units();
+    Eigen::MatrixXd outputs = plan.y;
     for (int time = 0; time < d.horizon; ++time) {
       for (int c = 0; c < d.inputs; ++c)
         plan.u(time, c) = units.to_user(x[view_.input_rows[time * d.inputs + c]], c);
-      for (int c = 0; c < d.outputs; ++c)
-        plan.y(time, c) =
-            units.to_user(plan.y(time, c) + formulation.output_origin(time, c), d.inputs + c);
+      for (int c = 0; c < d.outputs; ++c) {
+        outputs(time, c) += formulation.output_origin(time, c);
+        plan.y(time, c) = units.to_user(outputs(time, c), d.inputs + c);
+      }
     }
+    const Eigen::Index size = std::ssize(program_->roles()) + columns_of(query);
+    plan.optimum =
+        std::make_shared<Optimum>(Optimum{program_,
+                                          query,
+                                          outcome.status,
+                                          Eigen::VectorXd::Map(x, size),
+                                          Eigen::VectorXd::Map(solution.multiplier(), size),
+                                          {solution.held(), solution.held() + size},
+                                          std::move(outputs)});
     return plan;
   }
 
   void solve_chunk(std::span<const PosedQuery> chunk, std::vector<Plan>& plans) {
     const auto count = static_cast<int>(chunk.size());
     const Shape& shape = program_->matrices()->shape();
-    if (!solver_ || solver_->jobs().size() < chunk.size())
-      solver_.emplace(*backend_, program_->matrices(), settings_, BatchSize{count, count, false});
     std::vector<Job> jobs;
     std::vector<double> problems(count * shape.problem_size());
     std::vector<double> solutions(count * shape.solution_size());
@@ -90,7 +115,31 @@ class QpPlanner final : public Planner {
     solver_->solutions().read(solutions);
     solver_->outcomes().read(outcomes);
     for (int k = 0; k < count; ++k)
-      plans.push_back(read_plan(chunk[k], outcomes[k], host.solution(k).x()));
+      plans.push_back(read_plan(chunk[k], outcomes[k], host.solution(k)));
+  }
+
+  void differentiate_chunk(std::span<const Direction> chunk,
+                           std::vector<QueryGradient>& gradients) {
+    const auto count = static_cast<int>(chunk.size());
+    AdjointBatch adjoints(*program_->matrices(), count);
+    for (int k = 0; k < count; ++k) {
+      const Optimum& optimum = *chunk[k].optimum;
+      if (!has_optimum(optimum.status)) continue;
+      formulate(optimum.query)
+          .write(SerialTeam{}, program_->matrices()->shape(), columns_of(optimum.query),
+                 adjoints.problem(k));
+      adjoints.pose(k, optimum.query.matrix, optimum.x.data(), optimum.multiplier.data(),
+                    optimum.held.data(), seed_of(chunk[k], frame_.units()).data());
+    }
+    adjoints.solve(*solver_);
+    for (int k = 0; k < count; ++k) {
+      const Optimum& optimum = *chunk[k].optimum;
+      const Status status = gradient_status(optimum.status, adjoints.status(k));
+      const Situation now = pose(optimum.query);
+      gradients.push_back(has_optimum(status)
+                              ? query_gradient(chunk[k], now, frame_.units(), adjoints, k)
+                              : zero_gradient(optimum.query, status));
+    }
   }
 
   Backend* backend_;

@@ -22,6 +22,10 @@ class QpProgram : public Program {
   const std::vector<double>& models() const { return models_; }
   /// From the solver's variables to plan.y, by time and then output.
   virtual Eigen::MatrixXd output_map(int slice) const = 0;
+  /// The transpose of that map, applied to a matrix that is shaped as plan.y.
+  virtual Eigen::VectorXd pull_back(int slice, const Eigen::MatrixXd& dy) const {
+    return output_map(slice).transpose() * dy.transpose().reshaped().eval();
+  }
   /// Fills plan.y, without Formulation::output_origin(), and plan.g from the solver's variables.
   virtual void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const = 0;
 

@@ -50,6 +50,8 @@ PosedQuery pose_query(const Bank& bank, const Query& query, std::vector<double> 
   append_samples(query.u_ini, d.t_ini, d.inputs, false, "u_ini", posed.u_ini);
   append_samples(query.y_ini, d.t_ini, d.outputs, false, "y_ini", posed.y_ini);
   append_samples(query.reference, d.horizon, d.outputs, true, "reference", posed.reference);
+  posed.reference_rows = query.reference.rows();
+  posed.forecast_rows = query.forecast.size() > 0 ? query.forecast.rows() : 0;
   if (query.region) {
     posed.region = *query.region;
     require_index(posed.region, d.regions, "region is", "regions");

@@ -27,7 +27,9 @@ struct PosedQuery {
   int region = 0;
   int trend = static_cast<int>(Trend::hold);
   int matrix = 0;
-  std::vector<double> forecast;  ///< May be empty.
+  std::vector<double> forecast;     ///< May be empty.
+  Eigen::Index reference_rows = 0;  ///< As they were given.
+  Eigen::Index forecast_rows = 0;
 };
 
 /// `own_tuning` is the query's flat tuning, or empty if it brings none.

@@ -101,6 +101,17 @@ std::vector<double> flatten(Tuning tuning, const Dimensions& d, const std::strin
   return flat;
 }
 
+Tuning unflatten(std::vector<double> flat, const Dimensions& d) {
+  Tuning tuning;
+  for (const Option& option : tuning_options(tuning)) {
+    if (option.channels == Channels::none)
+      *std::get<double*>(option.place) = part_of(flat, option, d)(0);
+    else
+      *std::get<Values*>(option.place) = part_of(flat, option, d);
+  }
+  return tuning;
+}
+
 std::vector<double> flatten(const std::vector<Tuning>& regions, Schedule schedule,
                             const Dimensions& d) {
   validate(switching_options(schedule));
@@ -142,12 +153,7 @@ void apply_method(int inputs, int outputs, ControllerOptions& options, Schedule&
     for (std::size_t k = 0; k < mean.size(); ++k)
       mean[k] += is_finite(mean[k]) ? (own[k] - mean[k]) / count : 0;
   }
-  for (const Option& option : tuning_options(options.tuning)) {
-    if (option.channels == Channels::none)
-      *std::get<double*>(option.place) = part_of(mean, option, d)(0);
-    else
-      *std::get<Values*>(option.place) = part_of(mean, option, d);
-  }
+  options.tuning = unflatten(mean, d);
   require_supported(options.method, d, mean.data());
   schedule = {.sample_time = schedule.sample_time};
 }

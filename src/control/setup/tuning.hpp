@@ -17,6 +17,9 @@ Eigen::VectorXd expand(const Values& values, int size, const std::string& name,
 /// In the order of TuningLayout. `where` names the region or instance in a message.
 std::vector<double> flatten(Tuning tuning, const Dimensions& d, const std::string& where = "");
 
+/// Its reverse, with whole matrices and a value for each channel.
+Tuning unflatten(std::vector<double> flat, const Dimensions& d);
+
 /// In the order of LoopTuning.
 std::vector<double> flatten(const std::vector<Tuning>& regions, Schedule schedule,
                             const Dimensions& d);

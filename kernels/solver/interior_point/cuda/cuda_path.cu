@@ -131,6 +131,10 @@ class CudaInteriorPoint final : public SolverPath {
     return roster_.size();
   }
 
+  /// A factor lies by place in the roster, which changes.
+  static bool needs_factor() { return true; }
+  static bool needs_predictor() { return true; }
+
   /// The first job has the first slot.
   Progress first_progress() const {
     Progress first;

@@ -48,6 +48,7 @@ struct Fleet {
             tolerances,
             batch.matrices[job.matrix],
             job.warm,
+            job.linear,
             batch.problem(index),
             batch.solution(job.state),
             batch.outcomes + job.state,

@@ -1,0 +1,94 @@
+#pragma once
+
+// An instance with equalities alone, such as a gradient's, is one linear system. It is factorised
+// once with moderate proximal terms, and each sweep with that factor shrinks the error by about
+// their size. They also make dependent equalities harmless.
+
+#include "kernels/solver/interior_point/start.hpp"
+
+namespace deepcgs::detail {
+
+/// Of the residuals, beside their terms. The aim is this multiple of the solver's tolerance, within
+/// the next two, since an optimum is less accurate than that. The looser one will do once a sweep
+/// gains no more.
+inline constexpr double kSweepMargin = 10;
+inline constexpr double kTightestSweepTolerance = 1e-10;
+inline constexpr double kStalledSweepTolerance = 1e-7;
+/// A sweep gains if it leaves less than this share of the error.
+inline constexpr double kSweepGain = 0.2;
+/// After a stall, reflections serve, with a proximal term that is cut by this factor.
+inline constexpr double kSweepRelaxation = 1e-3;
+inline constexpr int kMostSweepRestarts = 2;
+inline constexpr int kMostSweeps = 30;
+/// The variables count as at least this share of the forces, since at a vertex they are all zero.
+inline constexpr double kLeastMotion = 1e-3;
+
+/// Each as a share of its terms.
+struct SweepResiduals {
+  double primal;
+  double dual;
+};
+
+/// Needs kProduct and kPx at the iterate, and fills the dual residual.
+template <class Team>
+DEEPCGS_HD SweepResiduals measure_sweep(const Team& team, const Instance& in) {
+  double primal = 0;
+  double dual = 0;
+  double motion = 0;
+  double force = 0;
+  for (const int i : team.share(in.size())) {
+    const double x = in[kX][i];
+    const double linear = in.scaled().linear()[i];
+    const double link = i < in.rows() ? -in[kY][i] : in[kProduct][i];
+    const double curvature = in.curvature(kX, kPx, i);
+    if (in.screen(i) == Screen::out) in[kMultiplier][i] = -(curvature + linear + link);
+    const double residual = in[kDualResidual][i] = curvature + linear + link + in[kMultiplier][i];
+    dual = larger(dual, is_finite(residual + x) ? fabs(residual) : kInfinity);
+    force = larger(force, larger(fabs(linear), fabs(link)));
+    motion = larger(motion, fabs(x));
+    if (i < in.rows()) primal = larger(primal, fabs(in[kProduct][i] - x));
+    if (Penalty(in.scaled(), i).pinned()) primal = larger(primal, fabs(x));
+  }
+  force = team.max(force);
+  motion = larger(team.max(motion), kLeastMotion * force);
+  primal = team.max(primal);
+  dual = team.max(dual);
+  if (!is_finite(dual)) return {kInfinity, kInfinity};
+  return {primal > 0 ? primal / motion : 0, dual > 0 ? dual / force : 0};
+}
+
+/// Keeps the best iterate, and ends the instance or readies its next sweep.
+template <class Team>
+DEEPCGS_HD void assess_sweep(const Team& team, const Instance& in, bool out_of_time) {
+  Progress progress = *in.progress;
+  const SweepResiduals residuals = measure_sweep(team, in);
+  const double error = larger(residuals.primal, residuals.dual);
+  const bool stalled = progress.stepped && !(error < kSweepGain * progress.record);
+  if (error <= progress.best_merit) {
+    progress.best_merit = error;
+    store(team, in, Outcome{});
+  }
+  const double aim = clamped(kSweepMargin * larger(in.tolerances.absolute, in.tolerances.relative),
+                             kTightestSweepTolerance, kStalledSweepTolerance);
+  const bool solved = progress.best_merit <= (stalled ? kStalledSweepTolerance : aim);
+  if (solved || out_of_time || !is_finite(error) || progress.iterations >= kMostSweeps ||
+      (stalled && progress.restarts == kMostSweepRestarts)) {
+    progress.phase = Phase::finished;
+    team.sync();
+    publish(team, in.outcome,
+            Outcome{solved ? Status::solved : Status::inaccurate, Path::interior_point,
+                    progress.iterations});
+  } else if (stalled) {
+    ++progress.restarts;
+    progress.orthogonal = true;
+    progress.shift = kLeastShift;
+    (residuals.dual > residuals.primal ? progress.primal_regularisation
+                                       : progress.dual_regularisation) *= kSweepRelaxation;
+  }
+  progress.factor_holds = progress.stepped && !stalled;
+  // The first sweep with a factor trades one residual for the other, so it is not judged.
+  progress.record = progress.factor_holds ? error : kInfinity;
+  publish(team, in.progress, progress);
+}
+
+}  // namespace deepcgs::detail

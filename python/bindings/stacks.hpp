@@ -1,0 +1,44 @@
+#pragma once
+
+// Lists of matrices of one size, as arrays of three axes.
+
+#include <nanobind/ndarray.h>
+
+#include "python/bindings/bindings.hpp"
+
+namespace deepcgs::python {
+
+using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+inline std::vector<Eigen::MatrixXd> unstacked(nb::handle fields, const char* key) {
+  const auto array = get<nb::ndarray<const double, nb::ndim<3>, nb::c_contig>>(fields, key);
+  const auto rows = static_cast<Eigen::Index>(array.shape(1));
+  const auto columns = static_cast<Eigen::Index>(array.shape(2));
+  std::vector<Eigen::MatrixXd> matrices;
+  matrices.reserve(array.shape(0));
+  for (std::size_t k = 0; k < array.shape(0); ++k)
+    matrices.emplace_back(RowMajor::Map(array.data() + k * rows * columns, rows, columns));
+  return matrices;
+}
+
+/// Of what `part` gives for each item, of which there is at least one.
+template <class Item, class Part>
+nb::object stacked(const std::vector<Item>& items, const Part& part) {
+  const Eigen::Index rows = std::invoke(part, items.front()).rows();
+  const Eigen::Index columns = std::invoke(part, items.front()).cols();
+  nb::object array =
+      nb::module_::import_("numpy").attr("empty")(nb::make_tuple(items.size(), rows, columns));
+  double* data = nb::cast<nb::ndarray<double>>(array).data();
+  for (std::size_t k = 0; k < items.size(); ++k)
+    RowMajor::Map(data + k * rows * columns, rows, columns) = std::invoke(part, items[k]);
+  return array;
+}
+
+template <class Item>
+nb::list statuses(const std::vector<Item>& items) {
+  nb::list names;
+  for (const Item& item : items) names.append(to_string(item.status));
+  return names;
+}
+
+}  // namespace deepcgs::python

@@ -1,0 +1,28 @@
+#pragma once
+
+// What solving a QpBatch and differentiating it have in common.
+
+#include "deepcgs/qp.hpp"
+#include "src/backend/backend.hpp"
+
+namespace deepcgs::detail {
+
+template <class T>
+const T& entry(const std::vector<T>& list, std::size_t instance) {
+  return list[list.size() > 1 ? instance : 0];
+}
+
+/// Throws InputError for sizes that do not fit.
+std::size_t count_instances(const QpBatch& batch);
+
+inline bool shares_matrices(const QpBatch& batch) {
+  return batch.P.size() == 1 && batch.A.size() == 1;
+}
+
+std::unique_ptr<Backend> backend_for(const QpBatch& batch, const SolverSettings& settings,
+                                     std::size_t count);
+
+/// How many of its instances the back end takes at a time.
+std::size_t chunk_size(const QpBatch& batch, const Backend& backend, std::size_t count);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,122 @@
+#include <fmt/format.h>
+
+#include "src/options/table.hpp"
+#include "src/solver/adjoint.hpp"
+#include "src/solver/qp_batch.hpp"
+#include "src/solver/qp_verdicts.hpp"
+
+namespace deepcgs {
+namespace detail {
+namespace {
+
+class QpDifferentiator {
+ public:
+  QpDifferentiator(const QpBatch& batch, const std::vector<QpResult>& results,
+                   const std::vector<Eigen::VectorXd>& dx)
+      : batch_(batch),
+        results_(results),
+        dx_(dx),
+        rows_(static_cast<int>(batch.A.front().rows())),
+        columns_(static_cast<int>(batch.q.front().size())) {
+    for (const QpResult& result : results) {
+      if (has_optimum(result.status) && (result.x.size() != columns_ || result.y.size() != rows_ ||
+                                         std::ssize(result.active) != rows_))
+        throw InputError("results are not those of this batch, as their sizes differ");
+    }
+    for (const Eigen::VectorXd& own : dx) {
+      if (own.size() != columns_)
+        throw InputError(fmt::format("dx has {} entries, but x has {}", own.size(), columns_));
+    }
+  }
+
+  void run(Backend& backend, const SolverSettings& settings, std::size_t first, int count,
+           std::vector<QpGradient>& gradients) const {
+    const bool shared = shares_matrices(batch_);
+    std::vector<MatrixSource> sources;
+    for (int k = 0; k < (shared ? 1 : count); ++k) {
+      const QpInstance qp = instance(first + k);
+      sources.push_back(
+          {.columns = columns_, .a = qp.a.data(), .p = qp.p.data(), .roughly_scaled = true});
+    }
+    const auto matrices = std::make_shared<MatrixSet>(rows_, 0, sources, settings.kkt_form);
+    AdjointBatch adjoints(*matrices, count);
+    Eigen::VectorXd x(rows_ + columns_);
+    Eigen::VectorXd multiplier = Eigen::VectorXd::Zero(x.size());
+    Eigen::VectorXd seed = multiplier;
+    std::vector<char> held(x.size());
+    for (int k = 0; k < count; ++k) {
+      const QpResult& result = results_[first + k];
+      if (!has_optimum(result.status)) continue;
+      const QpInstance qp = instance(first + k);
+      if (rows_ > 0) x.head(rows_).noalias() = qp.a * result.x;
+      x.tail(columns_) = result.x;
+      multiplier.head(rows_) = result.y;
+      seed.tail(columns_) = entry(dx_, first + k);
+      std::copy(result.active.begin(), result.active.end(), held.begin());
+      pose_qp(qp, true, adjoints.problem(k));
+      adjoints.pose(k, shared ? 0 : k, x.data(), multiplier.data(), held.data(), seed.data());
+    }
+    BatchSolver solver(backend, matrices, settings, {count, count, false});
+    adjoints.solve(solver);
+    for (int k = 0; k < count; ++k) gradients.push_back(read(adjoints, k, results_[first + k]));
+  }
+
+ private:
+  QpInstance instance(std::size_t k) const {
+    return {entry(batch_.P, k), entry(batch_.q, k), entry(batch_.A, k), entry(batch_.l, k),
+            entry(batch_.u, k)};
+  }
+
+  QpGradient read(AdjointBatch& adjoints, int k, const QpResult& result) const {
+    QpGradient gradient{Eigen::MatrixXd::Zero(columns_, columns_),
+                        Eigen::VectorXd::Zero(columns_),
+                        Eigen::MatrixXd::Zero(rows_, columns_),
+                        Eigen::VectorXd::Zero(rows_),
+                        Eigen::VectorXd::Zero(rows_),
+                        gradient_status(result.status, adjoints.status(k))};
+    if (!has_optimum(gradient.status)) return gradient;
+    const Solution adjoint = adjoints.adjoint(k);
+    const Eigen::VectorXd& v = gradient.q = Eigen::VectorXd::Map(adjoint.x() + rows_, columns_);
+    Eigen::VectorXd by_bounds(rows_);
+    for (int i = 0; i < rows_; ++i)
+      (adjoints.is_upper(k, i) ? gradient.u : gradient.l)[i] = by_bounds[i] =
+          adjoints.by_bound(k, i);
+    for (int j = 0; j < columns_; ++j) {
+      gradient.P.col(j) = 0.5 * result.x[j] * v + 0.5 * v[j] * result.x;
+      gradient.A.col(j) = v[j] * result.y - result.x[j] * by_bounds;
+    }
+    return gradient;
+  }
+
+  const QpBatch& batch_;
+  const std::vector<QpResult>& results_;
+  const std::vector<Eigen::VectorXd>& dx_;
+  int rows_;
+  int columns_;
+};
+
+}  // namespace
+}  // namespace detail
+
+std::vector<QpGradient> gradient(const QpBatch& batch, const std::vector<QpResult>& results,
+                                 const std::vector<Eigen::VectorXd>& dx,
+                                 const SolverSettings& settings) {
+  detail::validate(settings);
+  const std::size_t count = detail::count_instances(batch);
+  if (results.size() != count || (dx.size() != count && dx.size() != 1)) {
+    throw InputError(fmt::format("the batch has {} instances, but results has {} and dx has {}",
+                                 count, results.size(), dx.size()));
+  }
+  std::vector<QpGradient> gradients;
+  if (count == 0) return gradients;
+  const detail::QpDifferentiator differentiator(batch, results, dx);
+  const std::unique_ptr<detail::Backend> backend = detail::backend_for(batch, settings, count);
+  const std::size_t chunk = detail::chunk_size(batch, *backend, count);
+  for (std::size_t first = 0; first < count; first += chunk) {
+    differentiator.run(*backend, settings, first, static_cast<int>(std::min(chunk, count - first)),
+                       gradients);
+  }
+  return gradients;
+}
+
+}  // namespace deepcgs
