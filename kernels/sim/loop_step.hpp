@@ -67,6 +67,7 @@ struct SimulationView {
   StepReport* reports = nullptr;
   LoopMetrics* metrics = nullptr;
   double* input_travel = nullptr;  ///< Σ |Δu| for each input.
+  double* input_jumps = nullptr;   ///< The largest |Δu|.
   int* endings = nullptr;
   /// Where each loop's trajectory goes among the recorded ones; negative for nowhere.
   const int* trace_slots = nullptr;
@@ -122,7 +123,10 @@ struct Observe {
     const double* sensor_noise = view.conditions + Offset{loop} * view.condition_count();
     for (const int c : team.share(d.inputs)) {
       const double last = push(view.u_windows, loop, d.inputs, c, u[c]);
-      if (step >= 0) view.input_travel[Offset{loop} * d.inputs + c] += fabs(u[c] - last);
+      if (step < 0) continue;
+      const Offset own = Offset{loop} * d.inputs + c;
+      view.input_travel[own] += fabs(u[c] - last);
+      view.input_jumps[own] = larger(view.input_jumps[own], fabs(u[c] - last));
     }
     for (const int c : team.share(d.outputs)) {
       const double noise =

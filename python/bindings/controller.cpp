@@ -148,7 +148,9 @@ nb::tuple plan_gradients(SharedController& shared, const SolvedPlans& solved,
                                : Eigen::MatrixXd{{*std::get<double*>(options[k].place)}};
     });
   }
-  return nb::make_tuple(fields, statuses(found));
+  nb::list statuses;
+  for (const PlanGradient& own : found) statuses.append(to_string(own.status));
+  return nb::make_tuple(fields, statuses);
 }
 
 nb::tuple step(SharedController& shared, const Eigen::VectorXd& u, const Eigen::VectorXd& y,

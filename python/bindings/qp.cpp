@@ -1,6 +1,5 @@
-#include "deepcgs/qp.hpp"
-
 #include "python/bindings/stacks.hpp"
+#include "src/solver/qp_batch.hpp"
 
 namespace deepcgs::python {
 namespace {
@@ -37,11 +36,24 @@ nb::list rows_of(const SolvedQps& solved) {
 nb::tuple qp_gradients(const SolvedQps& solved, const nb::dict& fields) {
   std::vector<Eigen::VectorXd> dx;
   for (const Eigen::MatrixXd& column : unstacked(fields, "dx")) dx.emplace_back(column);
-  const std::vector<QpGradient> found =
-      without_gil([&] { return gradient(solved.batch, solved.results, dx, solved.settings); });
-  return nb::make_tuple(stacked(found, &QpGradient::P), stacked(found, &QpGradient::q),
-                        stacked(found, &QpGradient::A), stacked(found, &QpGradient::l),
-                        stacked(found, &QpGradient::u), statuses(found));
+  const std::size_t count = solved.results.size();
+  const Eigen::Index n = solved.batch.q.front().size();
+  const Eigen::Index m = solved.batch.A.front().rows();
+  std::array stacks = {Stack(count, n, n), Stack(count, n, 1), Stack(count, m, n),
+                       Stack(count, m, 1), Stack(count, m, 1)};
+  auto& [p, q, a, l, u] = stacks;
+  std::vector<std::string> statuses;
+  const auto take = [&](const QpGradient& own) {
+    stacks[0].push(own.P);
+    stacks[1].push(own.q);
+    stacks[2].push(own.A);
+    stacks[3].push(own.l);
+    stacks[4].push(own.u);
+    statuses.emplace_back(to_string(own.status));
+  };
+  without_gil(
+      [&] { detail::for_each_gradient(solved.batch, solved.results, dx, solved.settings, take); });
+  return nb::make_tuple(p.array(), q.array(), a.array(), l.array(), u.array(), statuses);
 }
 
 }  // namespace

@@ -48,6 +48,7 @@ struct LoopOutcome {
   LoopMetrics metrics;
   double rmse = 0;
   std::vector<double> mean_input_change;
+  std::vector<double> max_input_change;
   /// The controller's time; in a batch, an equal share of it.
   double solve_seconds = 0;
   std::vector<double> trace;  ///< A row for each step; see TraceField.
@@ -117,6 +118,7 @@ class ClosedLoops {
   Buffer<StepReport> reports_;
   Buffer<LoopMetrics> metrics_;
   Buffer<double> input_travel_;
+  Buffer<double> input_jumps_;
   Buffer<int> endings_;
   Buffer<int> audits_;  ///< By turn, then loop.
   Buffer<int> trace_slots_;

@@ -11,6 +11,10 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr Eigen::Index kMaxSize = 40000;
+/// A thread's share of a chunk stays in its cache from set-up to read-out, but has enough instances
+/// to keep the threads evenly loaded.
+constexpr std::size_t kCachedBytes = 1 << 19;
+constexpr std::size_t kLeastEach = 16;
 
 Shape shape_of(const QpBatch& batch) {
   return {static_cast<int>(batch.A.front().rows()), static_cast<int>(batch.q.front().size())};
@@ -69,12 +73,13 @@ std::size_t chunk_size(const QpBatch& batch, const Backend& backend, std::size_t
                                        ? 0
                                        : (2 * padded(shape.rows) + padded(shape.columns)) *
                                              static_cast<std::size_t>(padded(shape.columns));
+  const std::size_t bytes =
+      sizeof(double) * (shape.problem_size() + shape.solution_size() + own_matrices);
+  const Capabilities able = backend.capabilities();
+  if (able.host_memory && own_matrices > 0)
+    count = std::min(count, able.threads * std::max(kCachedBytes / bytes, kLeastEach));
   const int most = static_cast<int>(std::min<std::size_t>(count, 1 << 30));
-  return std::max(
-      items_that_fit(backend,
-                     sizeof(double) * (shape.problem_size() + shape.solution_size() + own_matrices),
-                     most),
-      backend.capabilities().threads);
+  return std::max(items_that_fit(backend, bytes, most), able.threads);
 }
 
 }  // namespace deepcgs::detail

@@ -25,4 +25,9 @@ std::unique_ptr<Backend> backend_for(const QpBatch& batch, const SolverSettings&
 /// How many of its instances the back end takes at a time.
 std::size_t chunk_size(const QpBatch& batch, const Backend& backend, std::size_t count);
 
+/// gradient(), which lends each instance's to `take` in turn.
+void for_each_gradient(const QpBatch& batch, const std::vector<QpResult>& results,
+                       const std::vector<Eigen::VectorXd>& dx, const SolverSettings& settings,
+                       const std::function<void(const QpGradient&)>& take);
+
 }  // namespace deepcgs::detail

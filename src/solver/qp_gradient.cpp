@@ -30,7 +30,7 @@ class QpDifferentiator {
   }
 
   void run(Backend& backend, const SolverSettings& settings, std::size_t first, int count,
-           std::vector<QpGradient>& gradients) const {
+           const std::function<void(const QpGradient&)>& take) const {
     const bool shared = shares_matrices(batch_);
     std::vector<MatrixSource> sources;
     for (int k = 0; k < (shared ? 1 : count); ++k) {
@@ -58,7 +58,11 @@ class QpDifferentiator {
     }
     BatchSolver solver(backend, matrices, settings, {count, count, false});
     adjoints.solve(solver);
-    for (int k = 0; k < count; ++k) gradients.push_back(read(adjoints, k, results_[first + k]));
+    QpGradient gradient;
+    for (int k = 0; k < count; ++k) {
+      read(adjoints, k, results_[first + k], gradient);
+      take(gradient);
+    }
   }
 
  private:
@@ -67,14 +71,14 @@ class QpDifferentiator {
             entry(batch_.u, k)};
   }
 
-  QpGradient read(AdjointBatch& adjoints, int k, const QpResult& result) const {
-    QpGradient gradient{Eigen::MatrixXd::Zero(columns_, columns_),
-                        Eigen::VectorXd::Zero(columns_),
-                        Eigen::MatrixXd::Zero(rows_, columns_),
-                        Eigen::VectorXd::Zero(rows_),
-                        Eigen::VectorXd::Zero(rows_),
-                        gradient_status(result.status, adjoints.status(k))};
-    if (!has_optimum(gradient.status)) return gradient;
+  void read(AdjointBatch& adjoints, int k, const QpResult& result, QpGradient& gradient) const {
+    gradient.P.setZero(columns_, columns_);
+    gradient.q.setZero(columns_);
+    gradient.A.setZero(rows_, columns_);
+    gradient.l.setZero(rows_);
+    gradient.u.setZero(rows_);
+    gradient.status = gradient_status(result.status, adjoints.status(k));
+    if (!has_optimum(gradient.status)) return;
     const Solution adjoint = adjoints.adjoint(k);
     const Eigen::VectorXd& v = gradient.q = Eigen::VectorXd::Map(adjoint.x() + rows_, columns_);
     Eigen::VectorXd by_bounds(rows_);
@@ -85,7 +89,6 @@ class QpDifferentiator {
       gradient.P.col(j) = 0.5 * result.x[j] * v + 0.5 * v[j] * result.x;
       gradient.A.col(j) = v[j] * result.y - result.x[j] * by_bounds;
     }
-    return gradient;
   }
 
   const QpBatch& batch_;
@@ -96,26 +99,33 @@ class QpDifferentiator {
 };
 
 }  // namespace
+
+void for_each_gradient(const QpBatch& batch, const std::vector<QpResult>& results,
+                       const std::vector<Eigen::VectorXd>& dx, const SolverSettings& settings,
+                       const std::function<void(const QpGradient&)>& take) {
+  validate(settings);
+  const std::size_t count = count_instances(batch);
+  if (results.size() != count || (dx.size() != count && dx.size() != 1)) {
+    throw InputError(fmt::format("the batch has {} instances, but results has {} and dx has {}",
+                                 count, results.size(), dx.size()));
+  }
+  if (count == 0) return;
+  const QpDifferentiator differentiator(batch, results, dx);
+  const std::unique_ptr<Backend> backend = backend_for(batch, settings, count);
+  const std::size_t chunk = chunk_size(batch, *backend, count);
+  for (std::size_t first = 0; first < count; first += chunk)
+    differentiator.run(*backend, settings, first, static_cast<int>(std::min(chunk, count - first)),
+                       take);
+}
+
 }  // namespace detail
 
 std::vector<QpGradient> gradient(const QpBatch& batch, const std::vector<QpResult>& results,
                                  const std::vector<Eigen::VectorXd>& dx,
                                  const SolverSettings& settings) {
-  detail::validate(settings);
-  const std::size_t count = detail::count_instances(batch);
-  if (results.size() != count || (dx.size() != count && dx.size() != 1)) {
-    throw InputError(fmt::format("the batch has {} instances, but results has {} and dx has {}",
-                                 count, results.size(), dx.size()));
-  }
   std::vector<QpGradient> gradients;
-  if (count == 0) return gradients;
-  const detail::QpDifferentiator differentiator(batch, results, dx);
-  const std::unique_ptr<detail::Backend> backend = detail::backend_for(batch, settings, count);
-  const std::size_t chunk = detail::chunk_size(batch, *backend, count);
-  for (std::size_t first = 0; first < count; first += chunk) {
-    differentiator.run(*backend, settings, first, static_cast<int>(std::min(chunk, count - first)),
-                       gradients);
-  }
+  detail::for_each_gradient(batch, results, dx, settings,
+                            [&](const QpGradient& own) { gradients.push_back(own); });
   return gradients;
 }
 

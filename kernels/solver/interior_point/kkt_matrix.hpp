@@ -4,7 +4,7 @@
 
 #include "kernels/solver/interior_point/banded.hpp"
 #include "kernels/solver/interior_point/kkt_form.hpp"
-#include "kernels/solver/interior_point/start.hpp"
+#include "kernels/solver/interior_point/sweep.hpp"
 
 namespace deepcgs::detail {
 
@@ -29,8 +29,9 @@ struct Linearise {
         in[kPivot][i] = kInfinity;
         continue;
       }
-      const double barrier =
-          guessing ? guess_stiffness(in, i) : Linearisation(in, i, 0, false).stiffness();
+      const double barrier = guessing    ? guess_stiffness(in, i)
+                             : in.linear ? sweep_stiffness(in, i)
+                                         : Linearisation(in, i, 0, false).stiffness();
       in[kStiffness][i] = barrier + in.progress->primal_regularisation;
       if (i >= in.rows()) in[kPivot][i] = in.scaled().diagonal()[i] + in[kStiffness][i];
     }

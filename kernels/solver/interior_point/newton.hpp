@@ -44,6 +44,8 @@ struct PoseNewtonSystem {
       double offset = 0;
       if (guessing) {
         offset = -guess_stiffness(in, i) * guess_anchor(in, i);
+      } else if (in.linear) {
+        offset = sweep_stiffness(in, i) * in[kX][i];
       } else if (in.screen(i) != Screen::out) {
         offset = Linearisation(in, i, target_mu, corrector).offset();
       }

@@ -2,7 +2,7 @@
 
 // Mehrotra's choice of centring, and the step to the next iterate.
 
-#include "kernels/solver/interior_point/start.hpp"
+#include "kernels/solver/interior_point/sweep.hpp"
 
 namespace deepcgs::detail {
 
@@ -66,7 +66,7 @@ DEEPCGS_HD StepLengths recover_pairs(const Team& team, const Instance& in, bool 
 struct ChooseCentring {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
-    if (in.progress->rejected || in.progress->phase == Phase::guessing) return;
+    if (in.progress->rejected || in.progress->phase != Phase::iterating) return;
     const StepLengths limit = recover_pairs(team, in, false);
     const double primal = smaller(limit.primal, 1.0);
     const double dual = smaller(limit.dual, 1.0);
@@ -96,7 +96,9 @@ struct TakeStep {
     // It is changed in place, since a copy would take a GPU's registers for the whole stage.
     Progress& progress = *in.progress;
     const bool stepped = !progress.rejected && progress.phase != Phase::guessing;
-    if (stepped) {
+    if (stepped && in.linear) {
+      take_sweep(team, in);
+    } else if (stepped) {
       advance(team, in, progress);
     } else if (!progress.rejected) {
       adopt_guess(team, in, progress);
@@ -131,7 +133,7 @@ struct TakeStep {
     }
     largest_x = team.max(largest_x);
     largest_multiplier = team.max(largest_multiplier);
-    if (!team.leads() || progress.phase == Phase::sweeping) return;
+    if (!team.leads()) return;
     progress.step = length;
     progress.short_steps = length < kShortStep ? progress.short_steps + 1 : 0;
     progress.remaining *= 1 - length;

@@ -8,11 +8,8 @@
 
 namespace deepcgs::detail {
 
-/// Of the residuals, beside their terms. The aim is this multiple of the solver's tolerance, within
-/// the next two, since an optimum is less accurate than that. The looser one will do once a sweep
-/// gains no more.
-inline constexpr double kSweepMargin = 10;
-inline constexpr double kTightestSweepTolerance = 1e-10;
+/// Of the residuals, beside their terms: the aim, and what will do once a sweep gains no more.
+inline constexpr double kSweepTolerance = 1e-10;
 inline constexpr double kStalledSweepTolerance = 1e-7;
 /// A sweep gains if it leaves less than this share of the error.
 inline constexpr double kSweepGain = 0.2;
@@ -22,6 +19,23 @@ inline constexpr int kMostSweepRestarts = 2;
 inline constexpr int kMostSweeps = 30;
 /// The variables count as at least this share of the forces, since at a vertex they are all zero.
 inline constexpr double kLeastMotion = 1e-3;
+
+/// What Linearisation would give, without its pairs.
+DEEPCGS_HD inline double sweep_stiffness(const Instance& in, int i) {
+  return Penalty(in.scaled(), i).pinned() ? 1 / in.progress->dual_regularisation : 0;
+}
+
+/// The multipliers follow from stationarity, when the sweep is measured.
+template <class Team>
+DEEPCGS_HD void take_sweep(const Team& team, const Instance& in) {
+  for (const int i : team.share(in.size())) {
+    in[kX][i] += in[kStepX][i];
+    if (i >= in.rows()) continue;
+    in[kY][i] += in[kStepY][i];
+    if (!Penalty(in.scaled(), i).pinned()) tie_multipliers(in, i);
+  }
+  team.sync();
+}
 
 /// Each as a share of its terms.
 struct SweepResiduals {
@@ -41,13 +55,14 @@ DEEPCGS_HD SweepResiduals measure_sweep(const Team& team, const Instance& in) {
     const double linear = in.scaled().linear()[i];
     const double link = i < in.rows() ? -in[kY][i] : in[kProduct][i];
     const double curvature = in.curvature(kX, kPx, i);
-    if (in.screen(i) == Screen::out) in[kMultiplier][i] = -(curvature + linear + link);
+    const bool held = Penalty(in.scaled(), i).pinned();
+    if (held) in[kMultiplier][i] = -(curvature + linear + link);
     const double residual = in[kDualResidual][i] = curvature + linear + link + in[kMultiplier][i];
     dual = larger(dual, is_finite(residual + x) ? fabs(residual) : kInfinity);
     force = larger(force, larger(fabs(linear), fabs(link)));
     motion = larger(motion, fabs(x));
     if (i < in.rows()) primal = larger(primal, fabs(in[kProduct][i] - x));
-    if (Penalty(in.scaled(), i).pinned()) primal = larger(primal, fabs(x));
+    if (held) primal = larger(primal, fabs(x));
   }
   force = team.max(force);
   motion = larger(team.max(motion), kLeastMotion * force);
@@ -68,9 +83,7 @@ DEEPCGS_HD void assess_sweep(const Team& team, const Instance& in, bool out_of_t
     progress.best_merit = error;
     store(team, in, Outcome{});
   }
-  const double aim = clamped(kSweepMargin * larger(in.tolerances.absolute, in.tolerances.relative),
-                             kTightestSweepTolerance, kStalledSweepTolerance);
-  const bool solved = progress.best_merit <= (stalled ? kStalledSweepTolerance : aim);
+  const bool solved = progress.best_merit <= (stalled ? kStalledSweepTolerance : kSweepTolerance);
   if (solved || out_of_time || !is_finite(error) || progress.iterations >= kMostSweeps ||
       (stalled && progress.restarts == kMostSweepRestarts)) {
     progress.phase = Phase::finished;

@@ -39,7 +39,9 @@ std::string summary_header(const StudyFile& study) {
   for (const Draw& draw : study.first().monte_carlo.draws) add_names(header, {draw.name}, "drawn.");
   header += ",status,steps,unsolved_steps,rmse,input_energy,solve_seconds,max_error,switches";
   add_names(header, study.first().plant.input_names, "mean_change_");
-  return header + ",exact_steps,audit_error\n";
+  header += ",exact_steps,audit_error";
+  add_names(header, study.first().plant.input_names, "max_change_");
+  return header + "\n";
 }
 
 std::string summary_row(const StudyFile& study, std::int64_t run, const std::string& method,
@@ -60,8 +62,10 @@ std::string summary_row(const StudyFile& study, std::int64_t run, const std::str
   add_numbers(row, std::span(scores).first(metrics.steps > 0 ? scores.size() : 0), scores.size());
   row += fmt::format(",{}", metrics.switches);
   add_numbers(row, outcome.mean_input_change, study.first().plant.input_names.size());
-  return row + fmt::format(",{},{}\n", metrics.exact_steps,
-                           metrics.audit_error < 0 ? "" : fmt::format("{}", metrics.audit_error));
+  row += fmt::format(",{},{}", metrics.exact_steps,
+                     metrics.audit_error < 0 ? "" : fmt::format("{}", metrics.audit_error));
+  add_numbers(row, outcome.max_input_change, study.first().plant.input_names.size());
+  return row + "\n";
 }
 
 std::string trajectory_csv(const Setup& setup, const Course& course, const LoopOutcome& outcome) {
