@@ -12,6 +12,7 @@ import deepcgs
 from design_plants import RIGS, Array, Rig, rooms
 from studies import ROOT, verdict
 
+Learned = tuple[deepcgs.Controller, deepcgs.Trajectories, float]  # The last is the RMSE.
 SEEDS = range(5)
 SHIP_DRAG = 83642
 SHIP_BOUNDS: dict[str, Any] = {
@@ -91,42 +92,43 @@ def reactor_at(ph: Any) -> tuple[Any, Any]:
     return excess, (0.01 + excess) / (0.01 - excess)
 
 
-def reactor(seed: int, reference: Array) -> tuple[deepcgs.Controller, float]:
+def reactor(seed: int, reference: Array, noise: float = 0.002) -> Learned:
     """One dithered titration up and down, with as many samples as the example's records."""
     dice = np.random.default_rng(seed)
     level = 7 - 1.5 * np.cos(np.linspace(0, 2 * np.pi, 1500))
     dither = np.interp(level, [5.6, 6.25, 7, 7.75, 8.4], [0.2, 0.1, 0.06, 0.1, 0.3])
     u = (reactor_at(level)[1] + dither * dice.uniform(-1, 1, 750).repeat(2))[:, None]
     y = open_loop("ph-reactor", [reactor_at(5.5)[0], 5.5], u, 2)
-    controller = deepcgs.design(u, y + 0.002 * dice.standard_normal(y.shape), u_min=0.2, u_max=2.5)
+    y += max(noise, 0.002) * dice.standard_normal(y.shape)
+    controller = deepcgs.design(u, y, u_min=0.2, u_max=2.5)
     excess, flow = reactor_at(5.6)
-    loop: dict[str, Any] = {"initial_input": flow, "sample_time": 2, "sensor_noise": 0.002}
+    loop: dict[str, Any] = {"initial_input": flow, "sample_time": 2, "sensor_noise": noise}
     run = deepcgs.simulate(
         "ph-reactor", controller, [excess, 5.6], reference, len(reference), seed=seed, **loop
     )
-    return controller, float(np.sqrt(np.mean((run.y[0, :, 0] - reference) ** 2)))
+    return controller, run, float(np.sqrt(np.mean((run.y[0, :, 0] - reference) ** 2)))
 
 
-def ship(seed: int, reference: Array) -> tuple[deepcgs.Controller, float]:
+def ship(seed: int, reference: Array, noise: float = 0) -> Learned:
     """One voyage down through the speeds under a random rudder, as long as the example's data."""
     dice = np.random.default_rng(seed)
     thrust = SHIP_DRAG * np.linspace(13.5, -1.5, 15000) * dice.uniform(0.5, 1.5, 15000)
     u = np.c_[dice.uniform(-1, 1, 15000), thrust].clip(*SHIP_BOUNDS.values())
     y = open_loop("cargo-ship", [0, 0, 0, 13.5], u, 0.1)
+    y[:, 2] += noise * dice.standard_normal(len(y))
     controller = deepcgs.design(u, y, tracked=2, relative_outputs=[2], **SHIP_BOUNDS)
     # As in the example, the thrust idles, so that the ship coasts down through its regions.
     controller.update(u_max=[SHIP_BOUNDS["u_max"][0], SHIP_BOUNDS["u_min"][1]])
     loop: dict[str, Any] = {"initial_input": [0, SHIP_DRAG * 13.5], "sample_time": 0.1}
+    loop |= {"sensor_noise": [0, 0, noise, 0], "seed": seed}
     targets = np.outer(reference, [0, 0, 1, 0])
     run = deepcgs.simulate(
         "cargo-ship", controller, [0, 0, -0.01, 13.5], targets, len(targets), **loop
     )
-    return controller, float(np.sqrt(np.mean((run.y[0, :, 2] - reference) ** 2)))
+    return controller, run, float(np.sqrt(np.mean((run.y[0, :, 2] - reference) ** 2)))
 
 
-def beside_example(
-    example: str, output: str, learn: Callable[[int, Array], tuple[deepcgs.Controller, float]]
-) -> list[bool]:
+def beside_example(example: str, output: str, learn: Callable[[int, Array], Learned]) -> list[bool]:
     own, learned = [], []
     for seed in SEEDS:
         with tempfile.TemporaryDirectory() as out:
@@ -134,7 +136,7 @@ def beside_example(
                 ROOT / "examples" / example, out, overrides={"data.seed": seed + 1}
             )
             own.append(results.summary["rmse"][0])
-            controller, error = learn(seed, results.trajectory()[f"ref_{output}"])
+            controller, _, error = learn(seed, results.trajectory()[f"ref_{output}"])
         learned.append(error)
         print(f"{example}: RMSE {own[-1]:.3g}, and {error:.3g} with {controller.regions} regions")
     ratio = float(np.mean(learned) / np.mean(own))

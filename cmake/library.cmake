@@ -1,5 +1,5 @@
 # The library is built in parts, so that the tests can link the same objects to an emulated GPU.
-set(deepcgs_links fmt::fmt tomlplusplus::tomlplusplus deepcgs::matio deepcgs::muparser deepcgs::zip deepcgs::hdf5
+set(deepcgs_links fmt::fmt tomlplusplus::tomlplusplus deepcgs::matio deepcgs::muparser deepcgs::nlopt deepcgs::zip deepcgs::hdf5
   ZLIB::ZLIB pugixml::pugixml Threads::Threads)
 set(deepcgs_objects)
 

@@ -1,5 +1,5 @@
 # The libraries whose CMake packages Debian lacks, as targets. An installed deepcgs finds them again.
-foreach(library IN ITEMS "matio;matio.h" "muparser;muParser.h" "zip;zip.h" "hdf5;hdf5.h")
+foreach(library IN ITEMS "matio;matio.h" "muparser;muParser.h" "nlopt;nlopt.h" "zip;zip.h" "hdf5;hdf5.h")
   list(GET library 0 name)
   list(GET library 1 header)
   if(NOT TARGET deepcgs::${name})

@@ -52,7 +52,9 @@ def train(rounds: int = 40) -> list[float]:
         loss.backward()
         optimiser.step()
         losses.append(loss.item())
-    learned = ", ".join(f"{k} {v:.3g}" for k, v in zip(start, logarithms.exp().tolist(), strict=True))
+    learned = ", ".join(
+        f"{k} {v:.3g}" for k, v in zip(start, logarithms.exp().tolist(), strict=True)
+    )
     print(f"The mean squared error fell from {losses[0]:.3f} to {losses[-1]:.3f}, with {learned}.")
     return losses
 

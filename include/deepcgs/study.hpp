@@ -88,6 +88,28 @@ struct StudyEstimate {
 /// ignores StudyOptions::out.
 StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptions& options);
 
+/// Scores are means of the study's `tune.objective`, and infinite where every run failed.
+struct TuneResult {
+  /// The best value of each tuned key. It lacks one that stays as it was and is no single number.
+  std::map<std::string, double> best{};
+  int tries = 0;
+  /// False if no setting kept the limits. The best is then the one that came nearest.
+  bool within_limits = false;
+  /// Of the best setting and of the study's own, on the draws of the search.
+  double score = 0;
+  double start_score = 0;
+  /// The same on fresh draws, which is what to expect of them.
+  double fresh_score = 0;
+  double fresh_start_score = 0;
+  /// The paths of best.toml and report.html.
+  std::filesystem::path best_study{};
+  std::filesystem::path report{};
+};
+
+/// Searches the ranges of the study's [tune] table; see docs/tuning.md. It resumes and throws as
+/// run_study() does, but takes no `replay`.
+TuneResult tune(const std::filesystem::path& file, const StudyOptions& options);
+
 /// Rebuilds report.html in a result folder, finished or not, and returns its path. Throws
 /// InputError if the folder holds no results, or another process is writing it.
 std::filesystem::path write_report(const std::filesystem::path& folder);

@@ -2,7 +2,7 @@
 #include "deepcgs/study.hpp"
 #include "python/bindings/bindings.hpp"
 #include "src/study/config/value.hpp"
-#include "src/study/run/cluster.hpp"
+#include "src/study/tune/tune.hpp"
 
 namespace deepcgs::python {
 namespace {
@@ -86,7 +86,8 @@ detail::Value study_value(nb::handle given, const std::string& key) {
   return value;
 }
 
-void run(const std::filesystem::path& file, const nb::dict& fields) {
+/// The dictionary must outlive them.
+StudyOptions study_options(const nb::dict& fields) {
   StudyOptions options;
   read(fields, "out", options.out);
   for (const auto [key, value] : nb::cast<nb::dict>(fields["overrides"])) {
@@ -109,15 +110,31 @@ void run(const std::filesystem::path& file, const nb::dict& fields) {
     const nb::gil_scoped_acquire held;
     fields["on_progress"](progress.fraction, progress.seconds_remaining);
   };
-  // Having no GPU is no cause for a warning, unless one was asked for. Nor is a hint, which must
-  // not
-  // stop a program that turns warnings into errors.
+  return options;
+}
+
+/// Having no GPU is no cause for a warning, unless one was asked for. Nor is a hint, which must not
+/// stop a program that turns warnings into errors.
+detail::Launch quiet_launch() {
   const auto hint = [](const std::string& text) {
     const nb::gil_scoped_acquire held;
     PySys_FormatStderr("deepcgs: %s\n", text.c_str());
   };
-  without_gil(
-      [&] { return detail::run_study(file, options, {.tell_of_choice = false, .on_hint = hint}); });
+  return {.tell_of_choice = false, .on_hint = hint};
+}
+
+void run(const std::filesystem::path& file, const nb::dict& fields) {
+  const StudyOptions options = study_options(fields);
+  without_gil([&] { return detail::run_study({file, options}, options, quiet_launch()); });
+}
+
+nb::tuple tuned(const std::filesystem::path& file, const nb::dict& fields) {
+  const StudyOptions options = study_options(fields);
+  const TuneResult r = without_gil([&] { return detail::tune(file, options, quiet_launch()); });
+  nb::dict best;
+  for (const auto& [key, value] : r.best) best[key.c_str()] = value;
+  return nb::make_tuple(best, r.score, r.fresh_score, r.start_score, r.fresh_start_score,
+                        r.within_limits);
 }
 
 }  // namespace
@@ -141,6 +158,7 @@ void bind_simulation(nb::module_& module) {
   module.def("simulate", run_loops);
   module.def("record", run_experiment);
   module.def("run_study", run);
+  module.def("tune", tuned);
 }
 
 }  // namespace deepcgs::python

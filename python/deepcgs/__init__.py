@@ -10,7 +10,7 @@ from ._options import DeepcWarning, Region, Schedule
 from ._plans import Plan, Step
 from ._qp import QpResult, solve_qp
 from ._simulate import Plant, Trajectories, record, simulate
-from ._study import Results, read_results, run_study
+from ._study import Results, TuneResult, read_results, run_study, tune
 
 __version__ = _core.version
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "Schedule",
     "Step",
     "Trajectories",
+    "TuneResult",
     "check_data",
     "design",
     "load",
@@ -39,4 +40,5 @@ __all__ = [
     "run_study",
     "simulate",
     "solve_qp",
+    "tune",
 ]

@@ -4,7 +4,7 @@ import csv
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ Table = dict[str, NDArray[Any]]
 TEXT_COLUMNS = ("method", "variant", "status")
 COUNT_COLUMNS = (
     *("run", "draw", "steps", "unsolved_steps", "exact_steps", "switches"),
-    *("region", "slice", "from_region", "solved"),
+    *("region", "slice", "from_region", "solved", "try", "round", "within_limits"),
 )
 
 
@@ -38,6 +38,33 @@ class Results:
     def trajectory(self, run: int = 0) -> Table:
         """The steps of one run. A large study keeps only some; `replay` computes any other."""
         return _read_table(self.folder / "trajectories" / f"{run}.csv")
+
+
+@dataclass(frozen=True)
+class TuneResult:
+    """What `tune` found. `best` has a value for each tuned key, and serves as `overrides`.
+
+    The scores are those of the best setting and of the study's own, on the draws of the search and
+    on fresh ones. `tries` is a table with a row for each setting.
+    """
+
+    folder: Path
+    best: dict[str, float]
+    score: float
+    fresh_score: float
+    start_score: float
+    fresh_start_score: float
+    within_limits: bool
+    tries: Table = field(repr=False)
+
+    @property
+    def study(self) -> Path:
+        """A study file with the best setting."""
+        return self.folder / "best.toml"
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
 
 
 def _column(name: str, cells: tuple[str, ...]) -> NDArray[Any]:
@@ -88,20 +115,41 @@ def run_study(
     `overrides` maps dotted keys to values. `plants` adds plants, by the name that plant.model gives
     them. `progress` is told the share that is done and the seconds that remain.
     """
+    place = {"backend": backend, "threads": threads, "resume": resume, "replay": replay}
+    _core.run_study(path, place | _options(out, overrides, plants, progress))
+    return read_results(out)
 
+
+def tune(
+    path: os.PathLike[str] | str,
+    out: os.PathLike[str] | str,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    backend: str = "auto",
+    threads: int = 0,
+    resume: bool = False,
+    plants: Mapping[str, Plant] | None = None,
+    progress: Callable[[float, float], object] | None = None,
+) -> TuneResult:
+    """Does what `deepcgs tune` does. The arguments are those of `run_study`."""
+    place = {"backend": backend, "threads": threads, "resume": resume, "replay": None}
+    found = _core.tune(path, place | _options(out, overrides, plants, progress))
+    return TuneResult(Path(out), *found, _read_table(Path(out) / "tries.csv"))
+
+
+def _options(
+    out: os.PathLike[str] | str,
+    overrides: Mapping[str, Any] | None,
+    plants: Mapping[str, Plant] | None,
+    progress: Callable[[float, float], object] | None,
+) -> dict[str, Any]:
     def warn(message: str) -> None:
         warnings.warn(message, DeepcWarning, stacklevel=3)
 
-    options = {
+    return {
         "out": os.fspath(out),
         "overrides": dict(overrides or {}),
-        "backend": backend,
-        "threads": threads,
-        "resume": resume,
-        "replay": replay,
         "plants": {name: native_plant(plant) for name, plant in (plants or {}).items()},
         "on_warning": warn,
         "on_progress": progress or (lambda share, seconds: None),
     }
-    _core.run_study(path, options)
-    return read_results(out)

@@ -103,3 +103,12 @@ def test_the_tutorial_runs_and_the_docs_show_its_code(root):
     )
     for name in ("control.py", "control.cpp", "CMakeLists.txt"):
         assert (folder / name).read_text() in (root / "docs/tutorial.md").read_text()
+
+
+def test_tune_finds_a_setting_that_serves_as_overrides(root, tmp_path):
+    study = root / "examples/tune.toml"
+    result = deepcgs.tune(study, tmp_path / "search", overrides={"tune.budget": 12})
+    assert result.within_limits and result.score < result.start_score
+    assert pd.DataFrame(result.tries).score.min() <= result.score
+    again = deepcgs.run_study(study, tmp_path / "runs", overrides=result.best)
+    assert again.summary["rmse"].mean() == pytest.approx(result.score)

@@ -47,8 +47,7 @@ void add_threads(CLI::App& command, int& threads) {
       ->check(CLI::Range(1, 4096));
 }
 
-CLI::App* add_run(CLI::App& app, RunArguments& arguments) {
-  CLI::App& command = *app.add_subcommand("run", "Run the closed loops of a study");
+CLI::App* add_study(CLI::App& command, RunArguments& arguments) {
   StudyOptions& options = arguments.options;
   command.add_option("study", arguments.file, "The study's TOML file")->required();
   command.add_option_function<std::string>(
@@ -59,8 +58,14 @@ CLI::App* add_run(CLI::App& app, RunArguments& arguments) {
   add_backend(command, options.backend);
   add_threads(command, options.threads);
   command.add_flag("--resume", options.resume, "Complete the study in the folder");
+  return &command;
+}
+
+CLI::App* add_run(CLI::App& app, RunArguments& arguments) {
+  CLI::App& command =
+      *add_study(*app.add_subcommand("run", "Run the closed loops of a study"), arguments);
   command.add_option_function<std::int64_t>(
-      "--replay", [&](std::int64_t run) { options.replay = run; },
+      "--replay", [&](std::int64_t run) { arguments.options.replay = run; },
       "Compute only this run, with its trajectory");
   command.add_flag("--dry-run", arguments.dry_run,
                    "Check the study, and estimate its time and memory");
@@ -163,6 +168,8 @@ int dispatch(std::vector<std::string> arguments, detail::Cluster* cluster) {
   std::string folder;
   BackendKind tested = BackendKind::automatic;
   const CLI::App* run_command = add_run(app, run_arguments);
+  const CLI::App* tune_command = add_study(
+      *app.add_subcommand("tune", "Search for the best setting of a study"), run_arguments);
   const CLI::App* check_command = add_check(app, check_arguments);
   const CLI::App* design_command = add_design(app, design_arguments);
   CLI::App* report_command = app.add_subcommand("report", "Rebuild report.html in a result folder");
@@ -176,6 +183,7 @@ int dispatch(std::vector<std::string> arguments, detail::Cluster* cluster) {
     return app.exit(error) == 0 ? kDone : kBadInput;
   }
   if (run_command->parsed()) return run(run_arguments, cluster);
+  if (tune_command->parsed()) return tune(run_arguments, cluster);
   if (check_command->parsed()) return check(check_arguments);
   if (design_command->parsed()) return design(design_arguments);
   if (bench_command->parsed()) return bench(bench_arguments);
@@ -196,7 +204,8 @@ void warn(const std::string& message) {
 }
 
 int main(std::vector<std::string> arguments, detail::Cluster* cluster) {
-  const bool running = !arguments.empty() && arguments.front() == "run";
+  const bool running =
+      !arguments.empty() && (arguments.front() == "run" || arguments.front() == "tune");
   const std::string advice =
       running ? "; finished runs are saved, and --resume completes the study" : "";
   try {

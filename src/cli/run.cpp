@@ -8,6 +8,7 @@
 
 #include "src/cli/commands.hpp"
 #include "src/study/results/csv.hpp"
+#include "src/study/tune/tune.hpp"
 
 namespace deepcgs::cli {
 namespace {
@@ -98,15 +99,46 @@ void print_summary(const StudyResult& result) {
              result.failed, result.computed, result.summary.string(), result.report.string());
 }
 
-}  // namespace
-
-int run(RunArguments arguments, detail::Cluster* cluster) {
-  ProgressBar bar;
-  arguments.options.on_progress = [&](const StudyProgress& progress) { bar.show(progress); };
-  arguments.options.on_warning = [&](const std::string& warning) {
+void show_on(ProgressBar& bar, StudyOptions& options) {
+  options.on_progress = [&bar](const StudyProgress& progress) { bar.show(progress); };
+  options.on_warning = [&bar](const std::string& warning) {
     bar.end_line();
     warn(warning);
   };
+}
+
+void require_place(const RunArguments& arguments, const detail::Cluster* cluster) {
+  if (arguments.options.out.empty())
+    throw InputError("--out is required; give a new or empty folder for the results");
+  if (cluster == nullptr && is_one_of_several_ranks()) {
+    throw InputError(
+        "this deepcgs was built without MPI; run it without mpirun or srun, or build it with CMake "
+        "where "
+        "MPI is installed");
+  }
+}
+
+}  // namespace
+
+int tune(RunArguments arguments, detail::Cluster* cluster) {
+  ProgressBar bar;
+  show_on(bar, arguments.options);
+  require_place(arguments, cluster);
+  const TuneResult result = detail::tune(arguments.file, arguments.options, {cluster});
+  bar.end_line();
+  if (cluster != nullptr && cluster->rank() > 0) return kDone;
+  for (const auto& [key, value] : result.best) fmt::print("{} = {}\n", key, value);
+  fmt::print(
+      "\ntries:  {}\nscore:  {:.4g}, from {:.4g} at the start\nfresh:  {:.4g} on fresh draws, from "
+      "{:.4g}\nbest:   {}\nreport: {}\n",
+      result.tries, result.score, result.start_score, result.fresh_score, result.fresh_start_score,
+      result.best_study.string(), result.report.string());
+  return result.within_limits ? kDone : kSomeFailed;
+}
+
+int run(RunArguments arguments, detail::Cluster* cluster) {
+  ProgressBar bar;
+  show_on(bar, arguments.options);
   if (arguments.dry_run) {
     const StudyEstimate estimate = estimate_study(arguments.file, arguments.options);
     fmt::print(
@@ -116,15 +148,9 @@ int run(RunArguments arguments, detail::Cluster* cluster) {
         std::ceil(estimate.memory_bytes / 1e6), std::ceil(estimate.disk_bytes / 1e6));
     return kDone;
   }
-  if (arguments.options.out.empty())
-    throw InputError("--out is required; give a new or empty folder for the results");
-  if (cluster == nullptr && is_one_of_several_ranks()) {
-    throw InputError(
-        "this deepcgs was built without MPI; run it without mpirun or srun, or build it with CMake "
-        "where "
-        "MPI is installed");
-  }
-  const StudyResult result = detail::run_study(arguments.file, arguments.options, {cluster});
+  require_place(arguments, cluster);
+  const StudyResult result =
+      detail::run_study({arguments.file, arguments.options}, arguments.options, {cluster});
   bar.end_line();
   if (cluster == nullptr || cluster->rank() == 0) print_summary(result);
   return result.failed > 0 ? kSomeFailed : kDone;

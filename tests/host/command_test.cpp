@@ -213,6 +213,36 @@ TEST_F(Command, DesignNamesABadArgumentAndWritesNothing) {
   }
 }
 
+TEST_F(Command, ATuningGivesTheSameTriesAfterAKillAndOnRanks) {
+  const auto tune = [](const std::string& out, const char* more = "") {
+    return fmt::format(
+        "tune study.toml --backend cpu --out {} --set monte_carlo.runs=12 --set "
+        "monte_carlo.sensor_noise=0.02 --set tune.budget=14 --set "
+        "'tune.ranges.controller.lambda_g={{from=1e-4, to=100, scale=\"log\"}}' {}",
+        out, more);
+  };
+  ASSERT_EQ(call(tune("whole", "--threads 1")), 0) << errors();
+  EXPECT_THAT(output(), testing::AllOf(HasSubstr("controller.lambda_g = "), HasSubstr("fresh")));
+  const auto expect_same = [&](const std::string& out) {
+    for (const char* name : {"tries.csv", "best.toml", "report.html"})
+      EXPECT_EQ(contents(scratch / out / name), contents(scratch / "whole" / name)) << name;
+  };
+
+  const pid_t process = start(tune("killed"));
+  await_runs("killed/rounds/1", 1);
+  kill(process, SIGKILL);
+  wait_for(process);
+  const auto earlier = stamps("killed/rounds/1");
+  EXPECT_EQ(call(tune("killed")), 2);
+  ASSERT_EQ(call(tune("killed", "--resume")), 0) << errors();
+  EXPECT_THAT(stamps("killed/rounds/1"), testing::IsSupersetOf(earlier));
+  expect_same("killed");
+
+  if (std::string(DEEPCGS_MPIEXEC).empty()) return;
+  ASSERT_EQ(call(tune("ranks", "--threads 1"), on_ranks(3)), 0) << errors();
+  expect_same("ranks");
+}
+
 TEST_F(Command, ADryRunCountsAndWritesNothing) {
   EXPECT_EQ(call(study("out", "--dry-run")), 0);
   EXPECT_THAT(output(), testing::AllOf(HasSubstr(std::to_string(kRuns)), HasSubstr("time"),

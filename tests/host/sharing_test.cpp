@@ -146,9 +146,9 @@ TEST_F(Sharing, ImpatientWorkersOnTwoRanksComputeEachRunOnce) {
 
 TEST_F(Sharing, TwoRanksGiveTheResultsOfOne) {
   auto other = std::async(std::launch::async, [&] {
-    return detail::run_study(file, options_for("unused"), {&follower});
+    return detail::run_study(study, options_for("unused"), {&follower});
   });
-  EXPECT_EQ(detail::run_study(file, options_for("out"), {&lead}).computed, study.runs());
+  EXPECT_EQ(detail::run_study(study, options_for("out"), {&lead}).computed, study.runs());
   EXPECT_EQ(other.get().runs, 0);
   expect_same_as_alone();
 }

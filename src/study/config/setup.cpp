@@ -68,7 +68,7 @@ void name_keys(const Value& document, Setup& setup) {
 Section top_level(Value& document) {
   return {{&document, ""},
           {"format_version", "plant", "data", "controller", "schedule", "scenario", "sweep",
-           "monte_carlo", "checksums"}};
+           "monte_carlo", "tune", "checksums"}};
 }
 
 Field for_region(const Field& field, int region, int regions) {

@@ -15,14 +15,6 @@ namespace {
 /// Each takes about a millisecond to read. A mistake at another point fails only its own runs.
 constexpr std::int64_t kCheckedPoints = 512;
 
-Value read_document(const std::filesystem::path& file, const StudyOptions& options) {
-  Value document = read_toml(file);
-  document.where = file.string();
-  for (const std::string& assignment : options.overrides) apply_override(document, assignment);
-  check_format_version(document);
-  return document;
-}
-
 /// FNV-1a, which is enough to notice that a file has changed.
 std::string checksum(const std::filesystem::path& file) {
   std::uint64_t hash = 0xcbf29ce484222325;
@@ -65,10 +57,18 @@ void check_format_version(Value& document) {
   }
 }
 
-StudyFile::StudyFile(const std::filesystem::path& file, const StudyOptions& options)
-    : folder_(file.parent_path()),
+Value read_study_document(const std::filesystem::path& file, const StudyOptions& options) {
+  Value document = read_toml(file);
+  document.where = file.string();
+  for (const std::string& assignment : options.overrides) apply_override(document, assignment);
+  check_format_version(document);
+  return document;
+}
+
+StudyFile::StudyFile(Value document, std::filesystem::path folder, const StudyOptions& options)
+    : folder_(std::move(folder)),
       plants_(options.plants),
-      document_(read_document(file, options)),
+      document_(std::move(document)),
       grid_(sweep_of(document_, folder_)) {
   // Every point starts from the filled document, as it does when study.toml is run again.
   grid_.complete(document_);
@@ -120,7 +120,8 @@ void StudyFile::check_points(int workers) {
 Setup StudyFile::setup(std::int64_t point) const {
   Value document;
   for (std::size_t k = 0; k < document_.keys.size(); ++k) {
-    if (document_.keys[k] != "sweep") document.put(document_.keys[k], document_.items[k]);
+    if (document_.keys[k] != "sweep" && document_.keys[k] != "tune")
+      document.put(document_.keys[k], document_.items[k]);
   }
   grid_.apply(point, document);
   return read_setup(document, folder_, plants_);

@@ -14,10 +14,16 @@ inline constexpr int kFormatVersion = 1;
 /// Throws InputError for a document from a later release.
 void check_format_version(Value& document);
 
+/// With the overrides applied, and its version checked.
+Value read_study_document(const std::filesystem::path& file, const StudyOptions& options);
+
 /// A whole study. Run r is Monte Carlo draw r mod draws() at grid point r / draws().
 class StudyFile {
  public:
-  StudyFile(const std::filesystem::path& file, const StudyOptions& options);
+  /// Paths in the document are relative to `folder`.
+  StudyFile(Value document, std::filesystem::path folder, const StudyOptions& options);
+  StudyFile(const std::filesystem::path& file, const StudyOptions& options)
+      : StudyFile(read_study_document(file, options), file.parent_path(), options) {}
 
   /// With every default and override filled in.
   const Value& document() const { return document_; }

@@ -19,6 +19,14 @@ Value of_kind(Value::Kind kind) {
 }
 
 /// A dot within double quotes belongs to the key.
+/// Beyond its items, unless it is a list and the part is a number.
+std::size_t index_in(const Value& list, const std::string& part) {
+  std::size_t index = list.items.size();
+  const char* end = part.data() + part.size();
+  const bool whole = std::from_chars(part.data(), end, index).ptr == end;
+  return whole && list.is(Value::Kind::list) ? index : list.items.size();
+}
+
 std::vector<std::string> split_key(const std::string& dotted) {
   std::vector<std::string> parts(1);
   bool quoted = false;
@@ -90,6 +98,16 @@ void Value::erase(std::string_view key) {
   keys.erase(found);
 }
 
+const Value* Value::find_dotted(const std::string& dotted) const {
+  const Value* node = this;
+  for (const std::string& part : split_key(dotted)) {
+    const std::size_t index = index_in(*node, part);
+    node = index < node->items.size() ? &node->items[index] : node->find(part);
+    if (node == nullptr) break;
+  }
+  return node;
+}
+
 void Value::assign(const std::string& dotted, Value value) {
   Value* node = this;
   for (const std::string& part : split_key(dotted)) {
@@ -98,9 +116,8 @@ void Value::assign(const std::string& dotted, Value value) {
       node = node->find(part);
       continue;
     }
-    std::size_t index = node->items.size();
-    const auto [stop, error] = std::from_chars(part.data(), part.data() + part.size(), index);
-    if (!node->is(Kind::list) || stop != part.data() + part.size() || index >= node->items.size()) {
+    const std::size_t index = index_in(*node, part);
+    if (index >= node->items.size()) {
       throw InputError(
           fmt::format("{}: {} cannot be set, as {} has no part \"{}\"; set the whole value",
                       value.where, dotted, excerpt(to_inline_toml(*node)), part));

@@ -38,6 +38,8 @@ struct Value {
 
   const Value* find(std::string_view key) const;
   Value* find(std::string_view key);
+  /// By a key as assign() takes it; null if there is none.
+  const Value* find_dotted(const std::string& dotted) const;
   Value& put(const std::string& key, Value value);
   void erase(std::string_view key);
   /// Sets a dotted key, making tables on the way. A number in it indexes a list, from 0.

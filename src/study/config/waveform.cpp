@@ -1,74 +1,18 @@
 #include "src/study/config/waveform.hpp"
 
 #include <fmt/format.h>
-#include <muParser.h>
 
 #include <algorithm>
-#include <numbers>
+#include <cmath>
 
-#include "kernels/control/scheduler.hpp"
 #include "src/data/formats/format.hpp"
+#include "src/study/config/formula.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
 /// A first time of day beyond this many seconds was hardly meant as a delay.
 constexpr double kLatestStart = 3600;
-
-class Formula {
- public:
-  Formula(const std::string& text, const std::string& place) : place_(place) {
-    refuse_assignment(text);
-    parser_.DefineVar("t", &t_);
-    parser_.DefineConst("pi", std::numbers::pi);
-    parser_.DefineFun("smoothstep", smooth_step);
-    parser_.DefineFun(
-        "step", +[](double x) { return x >= 0 ? 1.0 : 0.0; });
-    parser_.DefineFun(
-        "floor", +[](double x) { return std::floor(x); });
-    parser_.DefineFun(
-        "mod", +[](double x, double period) { return x - period * std::floor(x / period); });
-    guarded([&] {
-      parser_.SetExpr(text);
-      return parser_.Eval();
-    });
-    if (parser_.GetNumResults() != 1)
-      throw InputError(place_ + " has a comma outside a function; write decimals with a point");
-  }
-
-  double at(double t) {
-    t_ = t;
-    const double value = guarded([&] { return parser_.Eval(); });
-    if (!std::isfinite(value))
-      throw InputError(
-          fmt::format("{} gives {} at t = {:g}; it must stay finite", place_, value, t));
-    return value;
-  }
-
- private:
-  /// muparser would take `t = 5` to set t.
-  void refuse_assignment(std::string_view text) const {
-    for (std::size_t at = 0; (at = text.find_first_of("=<>!", at)) != std::string_view::npos;) {
-      const bool pair = text.substr(at + 1).starts_with('=');
-      if (text[at] == '=' && !pair)
-        throw InputError(place_ + " has a lone =, which would assign; write == to compare");
-      at += pair ? 2 : 1;
-    }
-  }
-
-  template <class Work>
-  double guarded(const Work& work) const {
-    try {
-      return work();
-    } catch (const mu::ParserError& error) {
-      throw InputError(fmt::format("{} is not a formula in t: {}", place_, error.GetMsg()));
-    }
-  }
-
-  std::string place_;
-  double t_ = 0;
-  mu::Parser parser_;
-};
 
 }  // namespace
 
@@ -95,7 +39,7 @@ Waveform::Waveform(const Field& field, const std::filesystem::path& folder)
     : place_(field.value->where + ": " + field.key) {
   if (field.value->is(Value::Kind::text)) {
     formula_ = field.text();
-    const Formula checked(formula_, place_);
+    const Formula checked(formula_, {"t"}, place_, "t");
   } else if (field.value->is(Value::Kind::table)) {
     read_file(field, folder);
   } else if (field.value->is(Value::Kind::list)) {
@@ -162,10 +106,13 @@ double Waveform::interpolate(double t) const {
 
 void Waveform::sample(int first, int count, double dt, double* values, std::size_t stride) const {
   std::optional<Formula> formula;
-  if (!formula_.empty()) formula.emplace(formula_, place_);
+  if (!formula_.empty()) formula.emplace(formula_, Names{"t"}, place_, "t");
   for (int k = 0; k < count; ++k) {
     const double t = (first + k) * dt;
-    values[k * stride] = formula ? formula->at(t) : interpolate(t);
+    const double value = values[k * stride] = formula ? (*formula)({&t, 1}) : interpolate(t);
+    if (formula && !std::isfinite(value))
+      throw InputError(
+          fmt::format("{} gives {} at t = {:g}; it must stay finite", place_, value, t));
   }
 }
 

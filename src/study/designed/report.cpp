@@ -14,10 +14,6 @@ namespace {
 constexpr int kShownForecasts = 25;
 constexpr double kSpreadOpacity = 0.25;
 
-std::string captioned(const std::string& charts, const std::string& caption) {
-  return "<figure>" + charts + "<figcaption>" + caption + "</figcaption></figure>\n";
-}
-
 class DesignReport {
  public:
   explicit DesignReport(const DesignedLog& designed)

@@ -30,6 +30,7 @@ constexpr double kRight = 22;
 constexpr double kTop = 24;
 constexpr std::size_t kBuckets = 600;
 constexpr std::size_t kMaxMarkers = 200;
+constexpr double kMostDecades = 9;
 
 /// Maps a range of values onto pixels.
 struct Scale {
@@ -37,13 +38,23 @@ struct Scale {
   double to;
   double low = HUGE_VAL;
   double high = -HUGE_VAL;
+  double least_positive = HUGE_VAL;
+  bool logarithmic = false;  ///< Then `low` and `high` are logarithms.
 
   void include(const std::vector<double>& values) {
     for (const double value : values) {
       if (!(std::abs(value) < 1e300)) continue;
       low = std::min(low, value);
       high = std::max(high, value);
+      if (value > 0) least_positive = std::min(least_positive, value);
     }
+  }
+  /// Unless there is less than a decade to show. Zeros go to the bottom.
+  void try_logarithms() {
+    logarithmic = low >= 0 && high > 10 * least_positive;
+    if (!logarithmic) return;
+    high = std::log10(high);
+    low = std::max(std::log10(least_positive), high - kMostDecades);
   }
   void pad(double share) {
     if (low > high) low = high = 0;
@@ -54,9 +65,11 @@ struct Scale {
     high += margin;
   }
   double operator()(double value) const {
+    if (logarithmic) value = std::log10(value);
     return from + (to - from) * std::clamp((value - low) / (high - low), 0.0, 1.0);
   }
   std::vector<double> ticks(double about) const {
+    if (logarithmic) return round_values(about);
     const double rough = (high - low) / about;
     const double decade = std::pow(10, std::floor(std::log10(rough)));
     const double step = decade * (rough < 1.5 * decade   ? 1
@@ -67,6 +80,20 @@ struct Scale {
     for (auto k = static_cast<long>(std::ceil(low / step)); static_cast<double>(k) * step <= high;
          ++k)
       values.push_back(static_cast<double>(k) * step);
+    return values;
+  }
+  /// Every so many powers of ten, and three times them where there is room.
+  std::vector<double> round_values(double about) const {
+    const int every = std::max(static_cast<int>((high - low) / about), 1);
+    std::vector<double> values;
+    for (auto power = static_cast<int>(std::floor(low)); power <= high; ++power) {
+      for (const double digit : {1, 3}) {
+        const double place = power + std::log10(digit);
+        if (power % every == 0 && place >= low && place <= high &&
+            (digit == 1 || 2 * (high - low) < 1.5 * about))
+          values.push_back(digit * std::pow(10, power));
+      }
+    }
     return values;
   }
 };
@@ -117,6 +144,10 @@ std::string escaped(std::string_view text) {
 
 std::string html_page(const std::string& body) { return kHead + body + "</body></html>\n"; }
 
+std::string captioned(const std::string& charts, const std::string& caption) {
+  return "<figure>" + charts + "<figcaption>" + caption + "</figcaption></figure>\n";
+}
+
 std::string brief(double value) { return std::isnan(value) ? "–" : fmt::format("{:.4g}", value); }
 
 std::string html_table(const std::vector<std::string>& header,
@@ -149,7 +180,9 @@ std::string Chart::svg() const {
     include(band.lower);
     include(band.upper);
   }
-  x.pad(0);
+  for (const Line& own : dots) include(own.series);
+  if (logarithmic) y.try_logarithms();
+  x.pad(dots.empty() ? 0 : 0.02);
   y.pad(0.05);
 
   std::string svg =
@@ -174,6 +207,13 @@ std::string Chart::svg() const {
   for (const Line& line : lines) {
     svg += fmt::format(R"(<polyline points="{}" stroke="{}"{}/>)", points_of(line.series, x, y),
                        line.colour, line.dashed ? R"( stroke-dasharray="6 4")" : "");
+  }
+  for (const Line& own : dots) {
+    for (std::size_t k = 0; k < own.series.x.size(); ++k) {
+      if (std::isfinite(own.series.x[k]))
+        svg += fmt::format(R"(<circle cx="{:.1f}" cy="{:.1f}" r="3" fill="{}"/>)",
+                           x(own.series.x[k]), y(own.series.y[k]), own.colour);
+    }
   }
   std::array labelled = {-HUGE_VAL, -HUGE_VAL};  // Where each row of labels was last used.
   for (std::size_t k = 0; k < std::min(markers.size(), kMaxMarkers); ++k) {

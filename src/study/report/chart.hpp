@@ -14,6 +14,8 @@ std::string escaped(std::string_view text);
 /// A whole document, which needs no other file.
 std::string html_page(const std::string& body);
 
+std::string captioned(const std::string& charts, const std::string& caption);
+
 /// To four digits; a dash for NaN.
 std::string brief(double value);
 
@@ -49,8 +51,10 @@ struct Chart {
   std::string x_label{};
   double width = 960;
   double height = 190;
-  bool decades = false;  ///< x holds logarithms, to be labelled by their values.
+  bool decades = false;      ///< x holds logarithms, to be labelled by their values.
+  bool logarithmic = false;  ///< Of y, if its values are not negative, and some are positive.
   std::vector<Line> lines{};
+  std::vector<Line> dots{};
   std::vector<Band> bands{};
   std::vector<Marker> markers{};
 

@@ -8,8 +8,7 @@
 #include "src/study/report/chart.hpp"
 #include "src/study/results/result_folder.hpp"
 
-namespace deepcgs {
-namespace detail {
+namespace deepcgs::detail {
 namespace {
 
 constexpr std::size_t kMaxStudyText = 20000;
@@ -72,19 +71,17 @@ std::filesystem::path write_report_file(Results results) {
   return path;
 }
 
-}  // namespace detail
-
-std::filesystem::path write_report(const std::filesystem::path& folder) {
+std::filesystem::path rewrite_study_report(const std::filesystem::path& folder) {
   std::error_code error;
   if (!std::filesystem::exists(folder / "study.toml", error) ||
       !std::filesystem::exists(folder / "summary.csv", error)) {
     throw InputError(folder.string() +
                      " is not a result folder: it lacks study.toml or summary.csv");
   }
-  const detail::FolderLock lock(folder);
-  detail::Results results(folder);
+  const FolderLock lock(folder);
+  Results results(folder);
   results.read_rows();
-  return detail::write_report_file(std::move(results));
+  return write_report_file(std::move(results));
 }
 
-}  // namespace deepcgs
+}  // namespace deepcgs::detail

@@ -114,4 +114,7 @@ std::array<double, 2> wilson_interval(double failures, double trials);
 /// Writes report.html, once the results have all their rows. The caller holds the folder's lock.
 std::filesystem::path write_report_file(Results results);
 
+/// write_report(), for a folder of runs.
+std::filesystem::path rewrite_study_report(const std::filesystem::path& folder);
+
 }  // namespace deepcgs::detail

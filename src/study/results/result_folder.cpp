@@ -33,7 +33,8 @@ bool holds_anything(const fs::path& folder) {
 
 }  // namespace
 
-void ResultFolder::check(const fs::path& folder, const Difference& differs, bool resume) {
+void ResultFolder::check(const fs::path& folder, const Difference& differs, bool resume,
+                         Kind kind) {
   std::error_code error;
   if (folder.empty()) throw InputError("out must name a folder for the results");
   if (!fs::exists(folder, error)) return;
@@ -43,6 +44,9 @@ void ResultFolder::check(const fs::path& folder, const Difference& differs, bool
   if (!fs::exists(folder / "study.toml"))
     throw InputError(folder.string() +
                      " is not empty, and holds no study; give a new or empty folder");
+  if (fs::exists(folder / (kind == kOfRuns ? kTriesName : "summary.csv")))
+    throw InputError(fmt::format("{} holds the results of `deepcgs {}`; give a new or empty folder",
+                                 folder.string(), kind == kOfRuns ? "tune" : "run"));
   if (!resume)
     throw InputError(
         folder.string() +

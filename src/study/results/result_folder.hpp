@@ -15,6 +15,9 @@
 
 namespace deepcgs::detail {
 
+/// The journal of a search, which has no summary.csv of its own.
+inline constexpr const char* kTriesName = "tries.csv";
+
 struct RunResult {
   std::int64_t run = 0;
   bool failed = false;
@@ -27,8 +30,10 @@ class ResultFolder {
   /// Says how a stored study differs from the one to be run; empty if they mean the same.
   using Difference = std::function<std::string(const Value&)>;
 
+  enum Kind { kOfRuns, kOfTries };
   /// Throws InputError unless the folder can take this study, and then changes nothing.
-  static void check(const std::filesystem::path& folder, const Difference& differs, bool resume);
+  static void check(const std::filesystem::path& folder, const Difference& differs, bool resume,
+                    Kind kind = kOfRuns);
 
   /// `study` is the text of study.toml. A stored summary gains the columns that it lacks.
   ResultFolder(std::filesystem::path folder, const std::string& study, const Difference& differs,

@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "deepcgs/study.hpp"
+#include "src/study/config/study_file.hpp"
 
 namespace deepcgs::detail {
 
@@ -37,10 +37,12 @@ struct Launch {
   bool tell_of_choice = true;  ///< Say what `automatic` chose, and why.
   /// Takes advice on a study that is sound. By default StudyOptions::on_warning does.
   std::function<void(const std::string&)> on_hint{};
+  /// Of a search. A setting whose data will not do then fails its own runs only, and there is no
+  /// report.
+  bool is_round = false;
 };
 
 /// Ranks other than 0 return an empty result.
-StudyResult run_study(const std::filesystem::path& file, const StudyOptions& options,
-                      const Launch& launch);
+StudyResult run_study(StudyFile study, const StudyOptions& options, const Launch& launch);
 
 }  // namespace deepcgs::detail

@@ -83,13 +83,14 @@ bool wait_as_lead(Crew& crew, LeadRank& rank) {
 
 class StudyRun {
  public:
-  StudyRun(const std::filesystem::path& file, const StudyOptions& options, const Launch& launch)
+  StudyRun(StudyFile study, const StudyOptions& options, const Launch& launch)
       : options_(options),
         cluster_(launch.cluster != nullptr && launch.cluster->size() > 1 ? launch.cluster
                                                                          : nullptr),
         tell_of_choice_(launch.tell_of_choice),
         on_hint_(launch.on_hint ? launch.on_hint : options.on_warning),
-        study_(file, options),
+        is_round_(launch.is_round),
+        study_(std::move(study)),
         text_(to_toml(study_.document())),
         first_(options.replay.value_or(0)),
         last_(options.replay ? first_ + 1 : study_.runs()) {
@@ -106,7 +107,7 @@ class StudyRun {
     const auto difference = [&](const Value& stored) { return study_.difference_from(stored); };
     ResultFolder::check(options_.out, difference, options_.resume);
     std::vector<std::unique_ptr<Backend>> backends = make_backends();
-    check_data();
+    if (!is_round_) check_data();
     ResultFolder folder(options_.out, text_, difference, summary_header(study_), study_.runs(),
                         options_.resume);
     Results results(options_.out);
@@ -124,7 +125,7 @@ class StudyRun {
     }
     folder.tidy();
     return {folder.finished(), folder.failed(), dispatcher.pending_at_start(),
-            options_.out / "summary.csv", write_report_file(std::move(results))};
+            options_.out / "summary.csv", is_round_ ? "" : write_report_file(std::move(results))};
   }
 
   void follow() {
@@ -182,8 +183,12 @@ class StudyRun {
     std::vector<double> drawn;
     const double runs =
         static_cast<double>(last_ - first_) / (cluster_ != nullptr ? cluster_->size() : 1);
-    return ClosedLoops::workload(*programs_.program(setup, 0), setup.options.solver, setup.plant,
-                                 setup.start(0, drawn), runs, setup.scenario.steps);
+    try {
+      return ClosedLoops::workload(*programs_.program(setup, 0), setup.options.solver, setup.plant,
+                                   setup.start(0, drawn), runs, setup.scenario.steps);
+    } catch (const InputError&) {
+      return {};  // check_data(), or else the run itself, tells of it.
+    }
   }
 
   /// Bad data are best refused before anything is written. Later banks fail their own runs only.
@@ -242,6 +247,7 @@ class StudyRun {
   Cluster* cluster_;
   bool tell_of_choice_;
   std::function<void(const std::string&)> on_hint_;  ///< Emptied once it has been used.
+  bool is_round_;
   StudyFile study_;
   std::string text_;
   std::int64_t first_;
@@ -253,9 +259,8 @@ class StudyRun {
 
 }  // namespace
 
-StudyResult run_study(const std::filesystem::path& file, const StudyOptions& options,
-                      const Launch& launch) {
-  StudyRun run(file, options, launch);
+StudyResult run_study(StudyFile study, const StudyOptions& options, const Launch& launch) {
+  StudyRun run(std::move(study), options, launch);
   if (launch.cluster == nullptr || launch.cluster->rank() == 0) return run.lead();
   run.follow();
   return {};
@@ -264,7 +269,7 @@ StudyResult run_study(const std::filesystem::path& file, const StudyOptions& opt
 }  // namespace detail
 
 StudyResult run_study(const std::filesystem::path& file, const StudyOptions& options) {
-  return detail::run_study(file, options, detail::Launch{});
+  return detail::run_study({file, options}, options, detail::Launch{});
 }
 
 }  // namespace deepcgs

@@ -1,0 +1,135 @@
+"""Tunes every method alike, and scores each on data that its tuning has not seen."""
+
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import deepcgs
+import design
+from design_plants import Array
+from studies import ROOT
+
+Changes = dict[str, Any]
+BUDGET, TUNING_SEED, SCORING_SEEDS = 24, 2, (11, 12, 13)
+
+
+def about(default: float) -> Changes:
+    return {"from": default / 1e3, "to": default * 1e3, "scale": "log"}
+
+
+# Each method has two keys of its own and S, and starts from the library's defaults.
+DEEPC = {"lambda_g": about(1), "lambda_y": about(1000)}
+KERNEL = {"kernel_width": about(30), "kernel_lambda_g": about(0.005)}
+KOOPMAN = {"koopman_ridge": about(1e-5), "koopman_delays": {"from": 0, "to": 3}}
+METHODS: dict[str, tuple[Changes, Changes]] = {
+    "DeePC-GS": ({"method": "deepc-gs"}, DEEPC),
+    "Regularised DeePC": ({"method": "deepc", "max_columns": 2500}, DEEPC),
+    **{
+        f"RoKDeePC, {kernel}": (
+            {"method": "rokdeepc", "kernel": kernel, "kernel_rank": 400},
+            KERNEL,
+        )
+        for kernel in ("gaussian", "exponential", "polynomial")
+    },
+    "Koopman MPC": ({"method": "koopman"}, KOOPMAN),
+}
+
+
+@dataclass
+class Case:
+    example: str
+    output: str
+    steered: str
+    move_weight: tuple[str, float]
+    noise: float
+    while_tuning: Changes
+    under_noise: Changes
+    designed: Callable[[int, Array, float], design.Learned]
+
+    def changes(self, method: str) -> Changes:
+        fixed = METHODS[method][0]
+        start = {"lambda_g": 1, "lambda_y": 1000, self.move_weight[0]: self.move_weight[1]}
+        noisy = {"label": "noisy", "monte_carlo.sensor_noise": {self.output: self.noise}}
+        if fixed["method"].startswith("deepc"):
+            noisy |= self.under_noise
+        variants = [{"label": "clean", "monte_carlo.sensor_noise": 0}, noisy]
+        own = {f"controller.{key}": value for key, value in (start | fixed).items()}
+        return own | {"sweep.variants": variants}
+
+
+# A ship of a sixth of the mass coasts through all its speeds in 150 s.
+SHORT_COAST = {
+    "plant.mass": 17e6 / 6,
+    "scenario.duration": 150,
+    "scenario.reference.psi": "0.15 * exp(-(t / 50)^2) * sin(2 * pi * t / 75)",
+}
+CASES = {
+    "ph": Case("ph", "pH", "base_flow", ("S", 1), 0.01, {}, {}, design.reactor),
+    "ship": Case(
+        "coast",
+        "psi",
+        "delta",
+        ("S.delta", 0.48),
+        1e-3,
+        SHORT_COAST,
+        {"controller.accuracy": "fast"},
+        design.ship,
+    ),
+}
+
+
+def tuned(case: Case, method: str, out: Path) -> Changes:
+    ranges = METHODS[method][1] | {case.move_weight[0]: about(case.move_weight[1])}
+    search = {"budget": BUDGET, "objective": "log10(rmse)", "ranges": {"controller": ranges}}
+    changes = case.changes(method) | case.while_tuning | {"data.seed": TUNING_SEED, "tune": search}
+    return deepcgs.tune(ROOT / f"examples/{case.example}.toml", out, overrides=changes).best
+
+
+def report(name: str, errors: Array, moves: Array, seconds: Array) -> None:
+    """Each has a row without noise and one with it, and a column for each seed."""
+    cells = [
+        f"{np.median(e):.2g} ({e.min():.2g} to {e.max():.2g}), moves {np.median(m):.2g}, "
+        f"{1e3 * np.median(s):.2g} ms"
+        for e, m, s in zip(errors, moves, seconds, strict=True)
+    ]
+    print(f"{name:<22} clean: {cells[0]}; noisy: {cells[1]}", flush=True)
+
+
+def compare(case: Case, folder: Path) -> None:
+    for index, method in enumerate(METHODS):
+        best = tuned(case, method, folder / f"search{index}")
+        print(f"{method}: {best}", flush=True)
+        changes = (
+            case.changes(method)
+            | best
+            | {"sweep.data.seed": list(SCORING_SEEDS), "monte_carlo.seed": 11}
+        )
+        results = deepcgs.run_study(
+            ROOT / f"examples/{case.example}.toml", folder / f"runs{index}", overrides=changes
+        )
+        runs = results.summary
+        errors = np.where(runs["status"] == "ok", runs["rmse"], np.inf)
+        columns = errors, runs[f"mean_change_{case.steered}"], runs["solve_seconds"] / runs["steps"]
+        report(method, *(column.reshape(2, -1) for column in columns))
+        print(f"{'':<22} input energy up to {runs['input_energy'].max():.4g}", flush=True)
+        if index == 0:
+            reference = results.trajectory()[f"ref_{case.output}"]
+    scores = []
+    for noise in (0.0, case.noise):
+        for seed in SCORING_SEEDS:
+            _, run, error = case.designed(seed, reference, noise)
+            scores.append([error, np.abs(np.diff(run.u[0, :, 0])).mean(), np.nan])
+    report("design", *np.array(scores).T.reshape(3, 2, -1))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", deepcgs.DeepcWarning)
+    for name in sys.argv[1:] or CASES:
+        with tempfile.TemporaryDirectory() as scratch:
+            compare(CASES[name], Path(scratch))
