@@ -1,5 +1,7 @@
 cmake_minimum_required(VERSION 3.25)
-project(deepcgs VERSION 0.1.0 LANGUAGES CXX)
+project(deepcgs VERSION 0.2.0 LANGUAGES NONE)
+include(cmake/missing.cmake)
+enable_language(CXX)
 
 option(DEEPCGS_CUDA "Build the CUDA back end if the toolkit is found" ON)
 option(DEEPCGS_MPI "Let the command run under mpirun if MPI is found" ON)

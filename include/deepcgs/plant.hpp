@@ -52,6 +52,9 @@ struct PlantBatch {
   double* x = nullptr;
   /// To be filled with the outputs at the new states.
   double* y = nullptr;
+  /// These plants begin anew with this sample. One that wraps a simulator with a state of its own
+  /// restarts it then: a thread steps one batch from its start to its end, with its rows in order.
+  bool starting = false;
 };
 
 /// A simulated plant, as a value that can be copied. make_plant() and builtin_plant() fill it in.
@@ -66,7 +69,7 @@ struct Plant {
   std::vector<std::string> parameter_names;
   std::vector<double> parameters;
 
-  /// Advances a batch by one sample. It is required, and must keep no state of its own.
+  /// Advances a batch by one sample. It is required, and keeps no state but as `starting` allows.
   std::function<void(const PlantBatch&)> step_on_cpu;
   /// Queues the same on a cudaStream_t, without waiting. If it is empty, the plant still runs with
   /// the CUDA back end, but its states travel to the host and back at every step.
@@ -74,6 +77,10 @@ struct Plant {
   /// Optional: writes the state and input of the equilibrium at an operating point. A study needs
   /// it for scenario.operating_point.
   std::function<void(const double* parameters, double point, double* x, double* u)> trim;
+  /// Optional: where a study starts it. Empty for zeros.
+  std::vector<double> initial_state{};
+  /// The only seconds by which it can advance, or 0 for any.
+  double sample_time = 0;
 };
 
 /// One classical Runge-Kutta step, for use in a plant's step(). slope(x, rate) writes dx/dt at x

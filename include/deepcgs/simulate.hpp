@@ -18,7 +18,8 @@ struct Scenario {
   double sample_time = 1;
   /// A row for each loop, which sets their number.
   Eigen::MatrixXd initial_state{};
-  /// A row for each loop, one row for them all, or empty for zero.
+  /// A row for each loop, or one row for them all. Empty for what is nearest to zero within the
+  /// bounds.
   Eigen::MatrixXd initial_input{};
   /// Row k is the target of every output at the end of step k, and the controller sees a horizon
   /// of it ahead. Here and in the next two, the last row is held, so one row is a constant.
@@ -38,6 +39,8 @@ struct Scenario {
   int preview = 0;
   /// A measured input is its column of `disturbance`. With this, the controller sees it coming.
   bool forecast = false;
+  /// Optional: told the share that is done, after each step. If it throws, the simulation stops.
+  std::function<void(double)> on_progress{};
 };
 
 /// One closed loop. One that ends early has only the rows up to its end.
@@ -71,6 +74,24 @@ struct Trajectory {
 std::vector<Trajectory> simulate(const Plant& plant, const Controller& controller,
                                  const Scenario& scenario);
 
+/// A controller of your own, such as a PID, for a whole batch of loops.
+struct ControlLaw {
+  /// Takes the inputs last applied and the outputs measured since, with a row for each loop, and
+  /// the targets for the end of this step. Returns the next inputs.
+  std::function<Eigen::MatrixXd(const Eigen::MatrixXd& u, const Eigen::MatrixXd& y,
+                                const Eigen::VectorXd& reference)>
+      step;
+  /// The outputs that Trajectory::rmse is over. Empty for all.
+  std::vector<int> tracked{};
+  /// The samples for which the initial input is held first. Make it a Controller's t_ini, to start
+  /// where that does.
+  int warm_up = 1;
+};
+
+/// The same on the CPU, with a law in place of a Controller. It meets the same noise.
+std::vector<Trajectory> simulate(const Plant& plant, const ControlLaw& law,
+                                 const Scenario& scenario);
+
 /// An open-loop experiment, with each input drawn uniformly between its bounds.
 struct Excite {
   /// The rows to record. check_data() says whether they are enough.
@@ -86,9 +107,11 @@ struct Excite {
   /// The samples for which each random input lasts. A slow plant responds more to a longer hold.
   int hold = 1;
   std::uint64_t seed = 0;
+  /// Standard deviations of normal noise on the recorded outputs.
+  Values sensor_noise = 0.0;
 };
 
-/// Records the plant on the CPU, without noise. Row k pairs u(k) with y(k + 1), as simulate() does.
+/// Records the plant on the CPU. Row k pairs u(k) with y(k + 1), as simulate() does.
 /// Throws InputError if the plant diverges.
 Record record(const Plant& plant, const Excite& experiment);
 

@@ -71,5 +71,6 @@ void bind_qp(nb::module_& module);
 void bind_controller(nb::module_& module);
 void bind_data(nb::module_& module);
 void bind_simulation(nb::module_& module);
+void bind_studies(nb::module_& module);
 
 }  // namespace deepcgs::python

@@ -3,12 +3,12 @@
 
 #include "kernels/base/interrupt.hpp"
 #include "python/bindings/bindings.hpp"
-#include "src/cli/commands.hpp"
-
 namespace deepcgs::python {
 namespace {
 
 std::atomic<unsigned long> main_thread{0};
+/// Called as signals are checked, to show that a long call goes on. Its owner clears it in time.
+nb::handle ticker;
 
 /// Python handles signals on its main thread alone.
 void check_signals() {
@@ -19,6 +19,7 @@ void check_signals() {
   next = now + std::chrono::milliseconds(50);
   const nb::gil_scoped_acquire held;
   if (PyErr_CheckSignals() != 0) throw nb::python_error();
+  if (ticker.is_valid()) ticker();
 }
 
 void translate_system_error(const std::exception_ptr& thrown, void* /*payload*/) {
@@ -46,12 +47,13 @@ NB_MODULE(_core, module) {
 
   module.attr("version") = DEEPCGS_VERSION;
   module.def(
-      "main",
-      [](const std::vector<std::string>& arguments) { return deepcgs::cli::main(arguments); },
-      nb::call_guard<nb::gil_scoped_release>());
+      "set_ticker",
+      [](nb::handle function) { python::ticker = function.is_none() ? nb::handle() : function; },
+      nb::arg().none());
   python::bind_options(module);
   python::bind_qp(module);
   python::bind_controller(module);
   python::bind_data(module);
   python::bind_simulation(module);
+  python::bind_studies(module);
 }

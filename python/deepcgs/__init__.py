@@ -8,9 +8,11 @@ from ._gradients import PlanGradient, QpGradient
 from ._logs import DataCheck, Log, check_data, read_log
 from ._options import DeepcWarning, Region, Schedule
 from ._plans import Plan, Step
+from ._plant import Plant
 from ._qp import QpResult, solve_qp
-from ._simulate import Plant, Trajectories, record, simulate
-from ._study import Results, TuneResult, read_results, run_study, tune
+from ._results import Results, TuneResult, read_results
+from ._simulate import Trajectories, record, simulate
+from ._study import run_study, tune
 
 __version__ = _core.version
 __all__ = [

@@ -4,11 +4,16 @@ import signal
 import sys
 
 from . import _core
+from ._mpi import job_of_command
 
 
 def main() -> int:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    return _core.main(sys.argv[1:])
+    job = job_of_command(sys.argv[1:])
+    status = _core.main(sys.argv[1:], job)
+    if job is not None:
+        job.leave(status)
+    return status
 
 
 if __name__ == "__main__":

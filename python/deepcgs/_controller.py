@@ -27,6 +27,7 @@ from ._options import (
     tuned,
 )
 from ._plans import Plan, Step
+from ._progress import Progress
 
 Changes = Mapping[str, Any]
 PICKLE_VERSION = 1
@@ -204,6 +205,10 @@ class Controller:
         for warning in native.warnings() if warn_at else ():
             warnings.warn(warning, DeepcWarning, stacklevel=warn_at or 0)
 
+    def __repr__(self) -> str:
+        sizes = ("inputs", "outputs", "t_ini", "horizon", "regions")
+        return f"<Controller: {', '.join(f'{name} {getattr(self, name)}' for name in sizes)}>"
+
     @property
     def settings(self) -> dict[str, Any]:
         """Its keywords as they stand, so that `Controller(u, y, **settings)` makes its like.
@@ -258,7 +263,8 @@ class Controller:
         for instance in instances:
             if instance["tuning"] is not None:
                 instance["tuning"] = tuned(self._tuning_of(instance["region"]), instance["tuning"])
-        solved = self._native.solve(instances)
+        with Progress("solve"):
+            solved = self._native.solve(instances)
         plan = Plan(*gather(solved.rows(), count is not None, fill=0.0))
         given = {"u_ini": u_ini, "y_ini": y_ini, "reference": reference, "forecast": forecast}
         shapes = {
@@ -394,6 +400,12 @@ class Controller:
         self._adopt(_core.Controller(data, settings | tuning, rules))
         vars(self).update(state["attributes"])
         self._native.restore_loop(state["loop"])
+
+    def _tracked(self) -> list[int]:
+        """The outputs that some region weighs."""
+        weights = (own["Q"] for own in self._tunings)
+        diagonals = (q.diagonal() if min(q.shape) > 1 else q.ravel() for q in weights)
+        return np.flatnonzero(sum(np.resize(own, self.outputs) for own in diagonals)).tolist()
 
     def _tuning_of(self, region: int | None) -> dict[str, Any]:
         if region is None and self.regions > 1:

@@ -12,6 +12,7 @@ from ._arrays import records
 from ._controller import Controller, wrapped
 from ._core import InputError
 from ._options import OPTIONS, Region, Schedule, native_schedule, picked, require_known, tuned
+from ._progress import Progress
 
 GROUPS = ("structure", "deepc", "tuning", "solver")
 OWN_KEYWORDS = ("tracked", "calm", "regions", "schedule", "signals", "output_shift")
@@ -61,4 +62,6 @@ def design(
         ],
     }
     data = records(u, y, signals, output_shift=output_shift)
-    return wrapped(_core.design(data, options | tuning, wishes), warn_at=2)
+    with Progress("design"):
+        native = _core.design(data, options | tuning, wishes)
+    return wrapped(native, warn_at=2)

@@ -7,15 +7,18 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Literal
 
-from . import _core
+import numpy as np
+
+from . import _core, _plots
 from ._arrays import Array, choice, records
 from ._core import InputError
 from ._options import DeepcWarning
+from ._tables import briefly, frame, numbered
 
 Columns = str | int | Sequence[str | int]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Log:
     """`u`, `y` and `signals` are lists of records, ready for Controller. A missing value or a gap
     in time ends one record and begins the next."""
@@ -29,8 +32,37 @@ class Log:
     sample_time: float | None
     warnings: list[str]
 
+    def __repr__(self) -> str:
+        size = f"{sum(map(len, self.u))} samples in {len(self.u)} record{'s' * (len(self.u) > 1)}"
+        return f"<Log: {size}, inputs {self.input_names}, outputs {self.output_names}>"
 
-@dataclass(frozen=True)
+    def to_pandas(self) -> Any:
+        """A row for each sample, with the number of its record."""
+        owners = np.repeat(np.arange(len(self.u)), [len(own) for own in self.u])
+        return frame({"record": owners} | self._columns(gaps=False))
+
+    def plot(self) -> Any:
+        """Each channel, with a gap between records, as a matplotlib figure."""
+        channels = {name: values[None] for name, values in self._columns(gaps=True).items()}
+        times = np.arange(sum(map(len, self.u)) + len(self.u), dtype=np.float64)
+        times *= self.sample_time or 1
+        unit = "time in the records" if self.sample_time else "sample"
+        return _plots.loops(times, channels, {}, self.input_names, unit)
+
+    def _columns(self, gaps: bool) -> dict[str, Array]:
+        columns: dict[str, Array] = {}
+        for names, stem, parts in (
+            (self.input_names, "u", self.u),
+            (self.output_names, "y", self.y),
+            ((), "signal", self.signals),
+        ):
+            ends = np.full((int(gaps), parts[0].shape[1]), np.nan)
+            values = np.vstack([piece for part in parts for piece in (part, ends)])
+            columns.update(zip(numbered(names, stem, values.shape[1]), values.T, strict=True))
+        return columns
+
+
+@dataclass(frozen=True, repr=False)
 class DataCheck:
     """The findings of `deepcgs check`."""
 
@@ -49,6 +81,20 @@ class DataCheck:
     validation_windows: int
     doubts: Sequence[str] = ()
 
+    def __repr__(self) -> str:
+        excited = "" if self.persistently_exciting else "not "
+        fit = f"held-out fit {briefly(self.fit_percent.round(1))}%"
+        doubts = "".join(f"; {doubt}" for doubt in self.doubts)
+        return f"<DataCheck: {self.samples} samples, {excited}persistently exciting, {fit}{doubts}>"
+
+    def plot(self) -> Any:
+        """Each output's fit to held-out data, and the Hankel ranks, as a matplotlib figure."""
+        ranks = {
+            "with outputs": (self.rank, self.rows),
+            "inputs": (self.input_rank, self.required_rank),
+        }
+        return _plots.check(self.fit_percent, ranks)
+
 
 def _names(columns: Any) -> list[str]:
     if isinstance(columns, str):
@@ -56,12 +102,12 @@ def _names(columns: Any) -> list[str]:
     return [str(columns)] if isinstance(columns, Integral) else [str(column) for column in columns]
 
 
-def _read_frame(frame: Any, options: dict[str, Any]) -> tuple[Any, ...]:
+def _read_frame(given: Any, options: dict[str, Any]) -> tuple[Any, ...]:
     """The index is a last column, by its own name or else as "index"."""
-    names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
-    names.append("index" if frame.index.name is None else str(frame.index.name))
-    table = frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True)
-    table[frame.shape[1]] = frame.index.to_flat_index()
+    names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in given.columns]
+    names.append("index" if given.index.name is None else str(given.index.name))
+    table = given.set_axis(range(given.shape[1]), axis=1).reset_index(drop=True)
+    table[given.shape[1]] = given.index.to_flat_index()
     for place, column in table.items():
         if column.dtype.kind in "bf":
             table[place] = column.to_numpy(dtype=float, na_value=float("nan"))

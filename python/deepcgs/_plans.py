@@ -6,11 +6,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _plots
 from ._arrays import Array
 from ._gradients import Differentiable, PlanGradient, seed
+from ._tables import briefly, frame, numbered, tally
 
 
-@dataclass(frozen=True)
+def _by_channel(u: Array, y: Array) -> dict[str, Array]:
+    """With a row for each plan."""
+    names = numbered((), "y", y.shape[-1]) + numbered((), "u", u.shape[-1])
+    both = np.moveaxis(np.concatenate([y, u], axis=-1), -1, 0)
+    return {name: np.atleast_2d(rows) for name, rows in zip(names, both, strict=True)}
+
+
+def _plot(u: Array, y: Array) -> Any:
+    inputs = numbered((), "u", u.shape[-1])
+    return _plots.loops(
+        np.arange(float(u.shape[-2])), _by_channel(u, y), {}, inputs, "samples ahead"
+    )
+
+
+@dataclass(frozen=True, repr=False)
 class Plan(Differentiable):
     """The optimum of one step. From a batch, each field is an array with a leading batch axis,
     and `g` is padded with zeros to the widest Hankel matrix."""
@@ -28,6 +44,25 @@ class Plan(Differentiable):
     trend: Any
     path: Any = "none"
 
+    def __repr__(self) -> str:
+        if self.u.ndim == 3:
+            return f"<Plan: a batch of {len(self.u)}, {tally(self.status)}>"
+        first = f"first input {briefly(self.u[0])}"
+        return (
+            f"<Plan: {self.status}, {len(self.u)} samples, {first}, objective {self.objective:.6g}>"
+        )
+
+    def to_pandas(self) -> Any:
+        """A row for each planned sample of each instance."""
+        channels = _by_channel(self.u, self.y)
+        instance, sample = np.indices(channels["u1"].shape)
+        columns = {"instance": instance, "sample": sample} | channels
+        return frame({name: values.ravel() for name, values in columns.items()})
+
+    def plot(self) -> Any:
+        """The planned outputs and inputs, as a matplotlib figure."""
+        return _plot(self.u, self.y)
+
     def gradient(self, du: ArrayLike | None, dy: ArrayLike | None = None) -> PlanGradient:
         """The gradient of Σ du·u + Σ dy·y with respect to each weight, bound and argument of
         `solve`, by one more linear solve. None stands for zeros."""
@@ -40,7 +75,7 @@ class Plan(Differentiable):
         return PlanGradient(**self._gradient(seeds))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Step:
     """One sample's decision. `u` is finite and within bounds; if `fallback` is set, a solve failed
     and `u` comes from the last good plan. `blend` runs from 0 to 1 during a switch. `path` is
@@ -63,3 +98,13 @@ class Step:
     prediction: Array = field(default_factory=lambda: np.zeros((0, 0)))
     mismatch: bool = False
     extrapolating: bool = False
+
+    def __repr__(self) -> str:
+        flags = "".join(
+            f", {f}" for f in ("fallback", "mismatch", "extrapolating") if getattr(self, f)
+        )
+        return f"<Step: u {briefly(self.u)}, {self.status}, region {self.region}{flags}>"
+
+    def plot(self) -> Any:
+        """Its prediction and its plan, as a matplotlib figure."""
+        return _plot(self.plan, self.prediction)

@@ -11,11 +11,13 @@ from ._arrays import Array, batch_size, gather, real
 from ._core import InputError
 from ._gradients import Differentiable, QpGradient, finished, seed
 from ._options import picked, suggests_keywords
+from ._progress import Progress
+from ._tables import briefly, tally
 
 AXES = {"P": 2, "q": 1, "A": 2, "l": 1, "u": 1}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class QpResult(Differentiable):
     """At a solution, P x + q + Aᵀy = 0. For "primal_infeasible" `y` is the certificate, and for
     "dual_infeasible" `x` is. From a batch, each field is an array with a leading batch axis."""
@@ -29,6 +31,11 @@ class QpResult(Differentiable):
     dual_residual: Any
     gap: Any
     path: Any = "none"
+
+    def __repr__(self) -> str:
+        if self.x.ndim == 2:
+            return f"<QpResult: a batch of {len(self.x)}, {tally(self.status)}>"
+        return f"<QpResult: {self.status}, x {briefly(self.x)}, objective {self.objective:.6g}>"
 
     def gradient(self, dx: Any) -> QpGradient:
         """The gradient of Σ dx·x with respect to P, q, A, l and u, by one more linear solve."""
@@ -114,7 +121,8 @@ def solve_qp(
             lengths[name] = len(array)
     count = batch_size(lengths)
     problem = {name: _as_stack(array, AXES[name]) for name, array in arguments.items()}
-    solved = _core.solve_qp(problem, settings)
+    with Progress("solve_qp"):
+        solved = _core.solve_qp(problem, settings)
 
     def differentiate(dx: Array) -> dict[str, Any]:
         *stacks, statuses = solved.gradient({"dx": _as_stack(dx, 1)})

@@ -1,36 +1,26 @@
-"""Plants written in Python, and batches of closed loops."""
+"""Batches of closed loops, and open-loop experiments."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
+from . import _core, _plots
 from ._arrays import Array, matrix, real, samples, stack
 from ._controller import Controller
+from ._core import InputError
+from ._plant import Plant, StepFunction, answer_of, native_plant, own_start
+from ._progress import Progress, ProgressOption
+from ._tables import frame, numbered, tally
 
-StepFunction = Callable[[Array, Array], Any]
-
-
-@dataclass(frozen=True)
-class Plant:
-    """A step function with names for its channels, which a study needs.
-
-    `step(x, u)` advances a whole batch by one sample. It takes (B, n) and (B, m), with any external
-    signals as further columns of `u`. It returns the next states and the outputs that follow, as a
-    tuple, or the states alone if they are the outputs.
-    """
-
-    step: StepFunction
-    states: Sequence[str]
-    inputs: Sequence[str]
-    outputs: Sequence[str]
-    signals: Sequence[str] = ()
+ControlLaw = Callable[[Array, Array, Array], ArrayLike]
+AnyPlant = Plant | StepFunction | str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Trajectories:
     """Closed loops along the first axis. `u[:, k]` is commanded at the start of step k, and
     `y[:, k]` is the true output at its end. After a loop's early end they are NaN.
@@ -45,112 +35,238 @@ class Trajectories:
     unsolved_steps: NDArray[np.int64]
     exact_steps: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
     audit_error: Array = field(default_factory=lambda: np.zeros(0))
+    # By step. It is NaN for an output that is not tracked.
+    reference: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    sample_time: float = 1.0
+    input_names: Sequence[str] = ()
+    output_names: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        loops, steps = self.u.shape[:2]
+        error = f"median rmse {np.median(self.rmse):.4g}"
+        return f"<Trajectories: {loops} x {steps} steps, {tally(self.status)}, {error}>"
+
+    def to_pandas(self) -> Any:
+        """A row for each step of each loop, with the columns of a study's trajectories."""
+        loops, steps = self.u.shape[:2]
+        columns = {"loop": np.arange(loops).repeat(steps), "t": np.tile(self._times(), loops)}
+        columns |= {name: values.ravel() for name, values in self._channels().items()}
+        columns |= {f"ref_{name}": np.tile(own, loops) for name, own in self._references().items()}
+        return frame(columns | {"region": self.region.ravel()})
+
+    def plot(self) -> Any:
+        """Each output and input against time, as a matplotlib figure."""
+        inputs = numbered(self.input_names, "u", self.u.shape[2])
+        return _plots.loops(self._times(), self._channels(), self._references(), inputs)
+
+    def _times(self) -> Array:
+        return np.arange(self.u.shape[1], dtype=float) * self.sample_time
+
+    def _channels(self) -> dict[str, Array]:
+        inputs = numbered(self.input_names, "u", self.u.shape[2])
+        outputs = numbered(self.output_names, "y", self.y.shape[2])
+        both = np.moveaxis(np.concatenate([self.y, self.u], axis=2), 2, 0)
+        return dict(zip([*outputs, *inputs], both, strict=True))
+
+    def _references(self) -> dict[str, Array]:
+        names = numbered(self.output_names, "y", self.y.shape[2])
+        return {
+            n: own
+            for n, own in zip(names, self.reference.T, strict=False)
+            if np.isfinite(own).all()
+        }
 
 
-def _advance(step: StepFunction, x: Array, u: Array) -> dict[str, Array]:
-    result = step(x, u)
-    states, outputs = result if isinstance(result, tuple) else (result, result)
-    return {"x": matrix(states, "the plant's states"), "y": matrix(outputs, "the plant's outputs")}
-
-
-def native_plant(plant: Plant) -> dict[str, Any]:
-    names = {key: list(value) for key, value in vars(plant).items() if key != "step"}
-    return names | {"step": lambda x, u: _advance(plant.step, x, u)}
-
-
-def _described(plant: Plant | StepFunction | str, *sizes: int) -> dict[str, Any] | str:
-    if isinstance(plant, str):
+def _as_plant(
+    plant: AnyPlant, state: Array | None, u: Array, signals: int, outputs: int | None
+) -> Plant:
+    """A built-in one gets its names alone. A bare function's sizes are those of its arguments."""
+    if isinstance(plant, Plant):
+        native_plant(plant)
         return plant
-    return native_plant(
-        plant if isinstance(plant, Plant) else Plant(plant, *([""] * size for size in sizes))
-    )
+    if isinstance(plant, str):
+        return Plant(print, *_core.builtin_names(plant))
+    if hasattr(plant, "ninputs"):
+        raise InputError("pass a system of python-control as Plant.from_control(system)")
+    if not callable(plant):
+        raise InputError(
+            f"plant must be a Plant, a step function or a name, not {type(plant).__name__}"
+        )
+    if state is None:
+        raise InputError("initial_state is needed, since a bare function has none of its own")
+    if outputs is None:
+        first = np.append(u, np.zeros(signals))[None]
+        outputs = answer_of(plant(state.reshape(1, -1).copy(), first))["y"].shape[1]
+    return Plant(plant, [""] * state.size, [""] * u.size, [""] * outputs, [""] * signals)
+
+
+def _whole(value: Any, name: str) -> int:
+    if not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    return int(value)
+
+
+def _starts(plant: Plant, given: Array | None, loops: int | None) -> Array:
+    states = own_start(plant)[None] if given is None else given
+    if states.shape == (1, 1):
+        states = np.full((1, len(plant.states)), states.item())
+    if loops is None:
+        return states
+    if _whole(loops, "loops") < 1 or len(states) not in (1, loops):
+        raise InputError(f"loops is {loops}, but must be above 0 and fit the rows of initial_state")
+    return np.repeat(states, loops // len(states), axis=0)
 
 
 def simulate(
-    plant: Plant | StepFunction | str,
-    controller: Controller,
-    initial_state: ArrayLike,
-    reference: ArrayLike,
-    steps: int,
+    plant: AnyPlant,
+    controller: Controller | ControlLaw,
+    initial_state: ArrayLike | None = None,
+    reference: ArrayLike | None = None,
+    steps: int | None = None,
     *,
-    initial_input: ArrayLike = 0.0,
+    initial_input: ArrayLike | None = None,
     disturbance: ArrayLike = 0.0,
     signals: ArrayLike | None = None,
     sensor_noise: ArrayLike = 0.0,
     process_noise: ArrayLike = 0.0,
     seed: int = 0,
-    sample_time: float = 1.0,
+    sample_time: float | None = None,
     preview: int = 0,
     forecast: bool = False,
+    loops: int | None = None,
+    tracked: Sequence[int] | None = None,
+    warm_up: int | None = None,
+    progress: ProgressOption = None,
 ) -> Trajectories:
-    """Runs one closed loop for each row of `initial_state`, as a batch.
+    """Runs one closed loop for each row of `initial_state`, as a batch; or `loops` from one row.
 
-    `plant` is a step function (see Plant), or the name of a built-in plant. Each loop first holds
-    `initial_input` for t_ini samples, to fill the windows. `reference`, `disturbance` and `signals`
-    have a row for each step, and their last row is held. The noises are standard deviations.
-    The controller sees `preview` rows of the reference, or with 0 a whole horizon. A measured input
-    is its column of `disturbance`, which the controller sees coming if `forecast` is set.
+    `plant` is a Plant, a step function as a Plant has, or the name of a built-in plant. None starts
+    it from its own state, and `sample_time` is by default its own, or 1. Each loop first holds
+    `initial_input` for t_ini samples, to fill the windows; by default that is what is nearest to
+    zero within the bounds. `reference`, `disturbance` and `signals` have a row for each step, and
+    their last row is held. The noises are standard deviations. The controller sees `preview` rows
+    of the reference, or with 0 a whole horizon. A measured input is its column of `disturbance`,
+    which the controller sees coming if `forecast` is set.
+
+    `controller` may be a function `(u, y, reference)` of the last inputs (B, m), the outputs
+    measured since (B, p) and the targets (p,), which returns the next inputs. It meets the same
+    noise. For it alone, `warm_up` stands for t_ini, and `tracked` lists the outputs of `rmse`.
     """
-    states = np.atleast_2d(real(initial_state, "initial_state"))
+    ours = controller if isinstance(controller, Controller) else None
+    if ours is None and not callable(controller):
+        raise InputError(
+            f"controller must be a Controller or a function, not {type(controller).__name__}"
+        )
+    if ours is not None and (tracked is not None or warm_up is not None):
+        raise InputError("tracked and warm_up are for a function; a Controller has Q and t_ini")
+    given = (
+        None
+        if initial_state is None
+        else matrix(np.atleast_2d(real(initial_state, "initial_state")), "initial_state")
+    )
     external = np.zeros((0, 0)) if signals is None else matrix(signals, "signals")
-    scenario = {
-        "plant": _described(
-            plant, states.shape[-1], controller.inputs, controller.outputs, external.shape[1]
-        ),
-        "steps": steps,
-        "sample_time": sample_time,
-        "initial_state": states,
-        "initial_input": samples(initial_input, controller.inputs, "initial_input"),
-        "reference": samples(reference, controller.outputs, "reference"),
-        "disturbance": samples(disturbance, controller.inputs, "disturbance"),
-        "signals": external,
-        "sensor_noise": matrix(sensor_noise, "sensor_noise"),
-        "process_noise": matrix(process_noise, "process_noise"),
-        "seed": seed,
-        "preview": preview,
-        "forecast": forecast,
-    }
-    status, u, y, region, *scores = zip(*_core.simulate(scenario, controller._native), strict=True)
-    return Trajectories(stack(status), stack(u), stack(y), stack(region, -1), *map(stack, scores))
+    rest = np.atleast_2d(real(0 if initial_input is None else initial_input, "initial_input"))
+    described = _as_plant(
+        plant,
+        None if given is None else given[:1],
+        np.zeros(ours.inputs) if ours else rest[0],
+        external.shape[1],
+        ours.outputs if ours else None,
+    )
+    m, p = (ours.inputs, ours.outputs) if ours else (len(described.inputs), len(described.outputs))
+    targets = samples(reference, p, "reference")
+    seconds = (described.sample_time or 1.0) if sample_time is None else sample_time
+    with Progress("simulate", progress) as shown:
+        scenario = {
+            "plant": plant if isinstance(plant, str) else native_plant(described),
+            "steps": _whole(steps, "steps"),
+            "sample_time": seconds,
+            "initial_state": _starts(described, given, loops),
+            "initial_input": np.zeros((0, 0))
+            if initial_input is None
+            else samples(initial_input, m, "initial_input"),
+            "reference": targets,
+            "disturbance": samples(disturbance, m, "disturbance"),
+            "signals": external,
+            "sensor_noise": matrix(sensor_noise, "sensor_noise"),
+            "process_noise": matrix(process_noise, "process_noise"),
+            "seed": seed,
+            "preview": preview,
+            "forecast": forecast,
+            "on_progress": shown.update,
+        }
+        if isinstance(controller, Controller):
+            rows, scored = _core.simulate(scenario, controller._native), controller._tracked()
+        else:
+            scored = list(range(p)) if tracked is None else np.ravel(tracked).tolist()
+            law = {
+                "law": _as_law(controller),
+                "tracked": scored,
+                "warm_up": 1 if warm_up is None else warm_up,
+            }
+            rows = _core.simulate_law(scenario | law)
+    status, u, y, region, rmse, energy, unsolved, exact, audit = zip(*rows, strict=True)
+    inputs = stack(u)
+    course = targets[np.minimum(np.arange(inputs.shape[1]), len(targets) - 1)]
+    course[:, np.setdiff1d(np.arange(p), scored)] = np.nan
+    return Trajectories(
+        stack(status),
+        inputs,
+        stack(y),
+        stack(region, -1),
+        stack(rmse),
+        stack(energy),
+        stack(unsolved),
+        stack(exact),
+        stack(audit),
+        course,
+        seconds,
+        described.inputs,
+        described.outputs,
+    )
+
+
+def _as_law(function: ControlLaw) -> Callable[[Array, Array, Array], Array]:
+    def law(u: Array, y: Array, reference: Array) -> Array:
+        inputs = real(function(u, y, reference), "what the controller returns")
+        if inputs.ndim < 2 and inputs.size in (1, u.size) and (1 in u.shape or inputs.size == 1):
+            return np.resize(inputs, u.shape)
+        return matrix(inputs, "what the controller returns")
+
+    return law
 
 
 def record(
-    plant: Plant | StepFunction | str,
-    initial_state: ArrayLike,
-    u_min: ArrayLike,
-    u_max: ArrayLike,
-    samples: int,
+    plant: AnyPlant,
+    initial_state: ArrayLike | None = None,
+    u_min: ArrayLike | None = None,
+    u_max: ArrayLike | None = None,
+    samples: int | None = None,
     *,
     signals: ArrayLike = (),
     hold: int = 1,
     seed: int = 0,
-    sample_time: float = 1.0,
+    sample_time: float | None = None,
+    sensor_noise: ArrayLike = 0.0,
 ) -> tuple[Array, Array]:
     """Records u and y in open loop, with each input uniform between its limits.
 
-    Row k pairs u(k) with y(k + 1), as `simulate` does. Each random input lasts `hold` samples, and
-    any external `signals` are constant.
+    Row k pairs u(k) with y(k + 1), as `simulate` does, and the other arguments are as there. Each
+    random input lasts `hold` samples, and any external `signals` are constant.
     """
-    arrays = {"initial_state": initial_state, "u_min": u_min, "u_max": u_max, "signals": signals}
+    arrays = {"u_min": u_min, "u_max": u_max, "signals": signals, "sensor_noise": sensor_noise}
     fields: dict[str, Any] = {name: matrix(value, name) for name, value in arrays.items()}
-    inputs = max(fields["u_min"].size, fields["u_max"].size)
-    outputs = 0
-    if callable(plant):
-        first = np.append(np.resize(fields["u_min"], inputs), fields["signals"])
-        outputs = _advance(plant, fields["initial_state"].reshape(1, -1).copy(), first[None])[
-            "y"
-        ].shape[1]
-    described = _described(
-        plant, fields["initial_state"].size, inputs, outputs, fields["signals"].size
-    )
-    u, y, _ = _core.record(
-        fields
-        | {
-            "plant": described,
-            "samples": samples,
-            "sample_time": sample_time,
-            "hold": hold,
-            "seed": seed,
-        }
-    )
+    state = None if initial_state is None else matrix(initial_state, "initial_state")
+    first = np.resize(fields["u_min"], max(fields["u_min"].size, fields["u_max"].size))
+    described = _as_plant(plant, state, first, fields["signals"].size, None)
+    fields |= {
+        "plant": plant if isinstance(plant, str) else native_plant(described),
+        "initial_state": own_start(described)[:, None] if state is None else state,
+        "samples": _whole(samples, "samples"),
+        "sample_time": (described.sample_time or 1.0) if sample_time is None else sample_time,
+        "hold": hold,
+        "seed": seed,
+    }
+    with Progress("record"):
+        u, y, _ = _core.record(fields)
     return u, y

@@ -1,105 +1,28 @@
-"""Running studies, and reading their results."""
+"""Running and tuning studies."""
 
-import csv
+import contextlib
 import os
+import signal
+import sys
+import threading
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from . import _core
 from ._core import InputError
+from ._mpi import job_of_call
 from ._options import DeepcWarning
-from ._simulate import Plant, native_plant
+from ._plant import Plant, native_plant
+from ._progress import Progress, ProgressOption
+from ._results import Results, TuneResult, read_results, read_table
 
-Table = dict[str, NDArray[Any]]
-TEXT_COLUMNS = ("method", "variant", "status")
-COUNT_COLUMNS = (
-    *("run", "draw", "steps", "unsolved_steps", "exact_steps", "switches"),
-    *("region", "slice", "from_region", "solved", "try", "round", "within_limits"),
-)
-
-
-@dataclass(frozen=True)
-class Results:
-    """A result folder. Its tables are dictionaries of arrays, ready for pandas.DataFrame."""
-
-    folder: Path
-    summary: Table
-
-    @property
-    def report(self) -> Path:
-        return self.folder / "report.html"
-
-    def trajectory(self, run: int = 0) -> Table:
-        """The steps of one run. A large study keeps only some; `replay` computes any other."""
-        return _read_table(self.folder / "trajectories" / f"{run}.csv")
-
-
-@dataclass(frozen=True)
-class TuneResult:
-    """What `tune` found. `best` has a value for each tuned key, and serves as `overrides`.
-
-    The scores are those of the best setting and of the study's own, on the draws of the search and
-    on fresh ones. `tries` is a table with a row for each setting.
-    """
-
-    folder: Path
-    best: dict[str, float]
-    score: float
-    fresh_score: float
-    start_score: float
-    fresh_start_score: float
-    within_limits: bool
-    tries: Table = field(repr=False)
-
-    @property
-    def study(self) -> Path:
-        """A study file with the best setting."""
-        return self.folder / "best.toml"
-
-    @property
-    def report(self) -> Path:
-        return self.folder / "report.html"
-
-
-def _column(name: str, cells: tuple[str, ...]) -> NDArray[Any]:
-    """An empty cell, as in a column that a resumed folder gained, is NaN."""
-    if name not in TEXT_COLUMNS:
-        whole = name in COUNT_COLUMNS and all(cells)
-        try:
-            return np.array([c or "nan" for c in cells], dtype=np.int64 if whole else np.float64)
-        except ValueError:
-            pass
-    return np.array([cell.removeprefix("'") for cell in cells], dtype=str)
-
-
-def _read_table(path: Path) -> Table:
-    try:
-        # What follows the last line feed is a row that a crash cut short.
-        header, *rows = csv.reader(path.read_text(encoding="utf-8").split("\n")[:-1])
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {error}") from None
-    columns = list(zip(*(row for row in rows if len(row) == len(header)), strict=True)) or [
-        ()
-    ] * len(header)
-    return {
-        name.removeprefix("'"): _column(name, cells)
-        for name, cells in zip(header, columns, strict=True)
-    }
-
-
-def read_results(folder: os.PathLike[str] | str) -> Results:
-    """Opens the results of a study, finished or not."""
-    return Results(Path(folder), _read_table(Path(folder) / "summary.csv"))
+Study = os.PathLike[str] | str | Mapping[str, Any]
 
 
 def run_study(
-    path: os.PathLike[str] | str,
+    path: Study,
     out: os.PathLike[str] | str,
     *,
     overrides: Mapping[str, Any] | None = None,
@@ -108,20 +31,28 @@ def run_study(
     resume: bool = False,
     replay: int | None = None,
     plants: Mapping[str, Plant] | None = None,
-    progress: Callable[[float, float], object] | None = None,
+    progress: ProgressOption = None,
+    mpi: bool | None = None,
 ) -> Results:
-    """Does what `deepcgs run` does.
+    """Does what `deepcgs run` does, for a study's file or a dictionary of its tables.
 
     `overrides` maps dotted keys to values. `plants` adds plants, by the name that plant.model gives
-    them. `progress` is told the share that is done and the seconds that remain.
+    them. `progress` is told the share that is done and the seconds that remain, or is False for
+    silence. Under mpirun or srun, ranks that all give the same `out` share the study and return the
+    same results; `mpi` settles that without asking them.
     """
-    place = {"backend": backend, "threads": threads, "resume": resume, "replay": replay}
-    _core.run_study(path, place | _options(out, overrides, plants, progress))
-    return read_results(out)
+    options = {"backend": backend, "threads": threads, "resume": resume, "replay": replay}
+
+    def work(fields: dict[str, Any], leads: bool) -> Results | None:
+        _core.run_study(path, options | fields)
+        return read_results(out) if leads else None
+
+    results: Results = _launch("run_study", work, out, overrides, plants, progress, mpi)
+    return results
 
 
 def tune(
-    path: os.PathLike[str] | str,
+    path: Study,
     out: os.PathLike[str] | str,
     *,
     overrides: Mapping[str, Any] | None = None,
@@ -129,27 +60,79 @@ def tune(
     threads: int = 0,
     resume: bool = False,
     plants: Mapping[str, Plant] | None = None,
-    progress: Callable[[float, float], object] | None = None,
+    progress: ProgressOption = None,
+    mpi: bool | None = None,
 ) -> TuneResult:
     """Does what `deepcgs tune` does. The arguments are those of `run_study`."""
-    place = {"backend": backend, "threads": threads, "resume": resume, "replay": None}
-    found = _core.tune(path, place | _options(out, overrides, plants, progress))
-    return TuneResult(Path(out), *found, _read_table(Path(out) / "tries.csv"))
+    options = {"backend": backend, "threads": threads, "resume": resume, "replay": None}
+
+    def work(fields: dict[str, Any], leads: bool) -> TuneResult | None:
+        found = _core.tune(path, options | fields)
+        return TuneResult(Path(out), *found, read_table(Path(out) / "tries.csv")) if leads else None
+
+    result: TuneResult = _launch("tune", work, out, overrides, plants, progress, mpi)
+    return result
 
 
-def _options(
+@contextlib.contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """A scheduler's SIGTERM then ends the study as Ctrl-C does, unless the program handles it."""
+
+    def stop(number: int, _frame: object) -> None:
+        print(
+            "deepcgs: terminated; finished runs are saved, and resume=True completes the study",
+            file=sys.stderr,
+        )
+        raise SystemExit(128 + number)
+
+    on_main = threading.current_thread() is threading.main_thread()
+    if not on_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _launch(
+    label: str,
+    work: Callable[[dict[str, Any], bool], Any],
     out: os.PathLike[str] | str,
     overrides: Mapping[str, Any] | None,
     plants: Mapping[str, Plant] | None,
-    progress: Callable[[float, float], object] | None,
-) -> dict[str, Any]:
-    def warn(message: str) -> None:
-        warnings.warn(message, DeepcWarning, stacklevel=3)
-
-    return {
+    progress: ProgressOption,
+    mpi: bool | None,
+) -> Any:
+    for name, given in (("overrides", overrides), ("plants", plants)):
+        try:
+            dict(given or {})
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be a dictionary, not {type(given).__name__}") from None
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f"out must be the path of a folder, not {type(out).__name__}")
+    fields: dict[str, Any] = {
         "out": os.fspath(out),
         "overrides": dict(overrides or {}),
-        "plants": {name: native_plant(plant) for name, plant in (plants or {}).items()},
-        "on_warning": warn,
-        "on_progress": progress or (lambda share, seconds: None),
+        "plants": {str(name): native_plant(plant) for name, plant in dict(plants or {}).items()},
     }
+    job = job_of_call(os.path.abspath(out), mpi)
+    # Past this frame's own callers in the package, to the user's line.
+    depth = 5 if job is None else 7
+
+    def warn(message: str) -> None:
+        warnings.warn(message, DeepcWarning, stacklevel=depth)
+
+    with _ending_tidily(), Progress(label, progress) as shown:
+        fields |= {
+            "job": job,
+            "on_warning": warn,
+            "on_hint": shown.say,
+            "on_progress": shown.update,
+        }
+        if job is None:
+            return work(fields, True)
+        if not job.leads:
+            shown.silence()
+        return job.share(lambda: work(fields, job.leads))

@@ -16,7 +16,9 @@ from ._controller import Controller
 try:
     import torch
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError("deepcgs.torch needs PyTorch: pip install torch") from error
+    raise ModuleNotFoundError(
+        "deepcgs.torch needs PyTorch: pip install torch, or install deepcgs[torch]"
+    ) from error
 
 __all__ = ["solve", "solve_qp"]
 

@@ -98,5 +98,5 @@ def test_a_data_frame_is_read_like_a_file():
 
 def test_a_study_under_another_launcher_is_refused_without_mpi(tmp_path, monkeypatch, capfd):
     monkeypatch.setenv("PMI_SIZE", "4")
-    assert deepcgs._core.main(["run", "study.toml", "--out", str(tmp_path / "out")]) == 2
+    assert deepcgs._core.main(["run", "study.toml", "--out", str(tmp_path / "out")], None) == 2
     assert "without MPI" in capfd.readouterr().err

@@ -27,7 +27,7 @@ const CudaModule* load_module() {
   void* library = dlopen(name, RTLD_NOW | RTLD_LOCAL);
   if (library == nullptr) {
     throw BackendError(fmt::format(
-        "the CUDA back end cannot be loaded ({}); add that library's folder to LD_LIBRARY_PATH",
+        "the CUDA back end cannot be loaded ({}); add that library's folder to LD_LIBRARY_PATH, or in Python install deepcgs[cuda]",
         dlerror()));
   }
   const auto open =

@@ -204,8 +204,7 @@ void warn(const std::string& message) {
 }
 
 int main(std::vector<std::string> arguments, detail::Cluster* cluster) {
-  const bool running =
-      !arguments.empty() && (arguments.front() == "run" || arguments.front() == "tune");
+  const bool running = is_shared(arguments) || (!arguments.empty() && arguments.front() == "run");
   const std::string advice =
       running ? "; finished runs are saved, and --resume completes the study" : "";
   try {

@@ -58,6 +58,11 @@ int design(const DesignArguments& arguments);
 int selftest(BackendKind backend);
 int bench(BenchArguments arguments);
 
+/// By the variables of Open MPI, of PMI and PMIx launchers, and of srun with either.
+bool is_one_of_several_ranks();
+/// Whether those are the arguments of a command that ranks share.
+bool is_shared(const std::vector<std::string>& arguments);
+
 void warn(const std::string& message);
 
 /// The whole command, with the arguments after its name. It never throws.

@@ -57,9 +57,11 @@ class World final : public MpiJob {
               MPI_COMM_WORLD, &posted.request);
     // A long message needs this rank's help on its way, and would keep the receiver waiting.
     const std::size_t allowed = bytes.size() > kShortMessage ? 0 : kMaxPosted;
+    const auto deadline = std::chrono::steady_clock::now() + kSendersPatience * patience_;
     for (int done = 1; !posted_.empty() && (done != 0 || posted_.size() > allowed);) {
       MPI_Test(&posted_.front().request, &done, MPI_STATUS_IGNORE);
       if (done != 0) posted_.pop_front();
+      if (std::chrono::steady_clock::now() > deadline) throw detail::RankLost(rank);
     }
   }
 
@@ -72,9 +74,16 @@ class World final : public MpiJob {
     if (waiting == 0) return std::nullopt;
     int size = 0;
     MPI_Get_count(&status, MPI_BYTE, &size);
-    detail::Message message{status.MPI_SOURCE, std::string(size, '\0')};
-    MPI_Recv(message.bytes.data(), size, MPI_BYTE, status.MPI_SOURCE, 0, MPI_COMM_WORLD,
-             MPI_STATUS_IGNORE);
+    // The buffer outlives a message that never arrives whole.
+    Posted& incoming = incoming_.emplace_back(Posted{std::string(size, '\0')});
+    MPI_Irecv(incoming.bytes.data(), size, MPI_BYTE, status.MPI_SOURCE, 0, MPI_COMM_WORLD,
+              &incoming.request);
+    const auto deadline = std::chrono::steady_clock::now() + patience_;
+    for (int done = 0; done == 0; MPI_Test(&incoming.request, &done, MPI_STATUS_IGNORE)) {
+      if (std::chrono::steady_clock::now() > deadline) throw detail::RankLost(status.MPI_SOURCE);
+    }
+    detail::Message message{status.MPI_SOURCE, std::move(incoming.bytes)};
+    incoming_.pop_back();
     return message;
   }
 
@@ -94,12 +103,16 @@ class World final : public MpiJob {
 
  private:
   static constexpr std::size_t kMaxPosted = 256;
+  /// Of the patience. Rank 0 may still be checking its data when the first message comes.
+  static constexpr int kSendersPatience = 20;
   struct Posted {
     std::string bytes;
     MPI_Request request = MPI_REQUEST_NULL;
   };
 
   std::deque<Posted> posted_;
+  std::deque<Posted> incoming_;
+  std::chrono::duration<double> patience_ = detail::rank_patience();
   int rank_ = 0;
   int size_ = 1;
   int local_rank_ = 0;

@@ -56,17 +56,6 @@ class ProgressBar {
       std::chrono::steady_clock::now() + std::chrono::seconds(2);
 };
 
-/// By the variables of Open MPI, of PMI and PMIx launchers, and of srun with either.
-bool is_one_of_several_ranks() {
-  const auto exceeds = [](const char* variable, long least) {
-    const char* value = std::getenv(variable);
-    return value != nullptr && std::strtol(value, nullptr, 10) > least;
-  };
-  return exceeds("OMPI_COMM_WORLD_SIZE", 1) || exceeds("PMI_SIZE", 1) || exceeds("PMI_RANK", 0) ||
-         exceeds("PMIX_RANK", 0) ||
-         (exceeds("PMIX_RANK", -1) && exceeds("SLURM_STEP_NUM_TASKS", 1));
-}
-
 void print_summary(const StudyResult& result) {
   detail::CsvReader reader(result.summary);
   std::vector<std::size_t> shown;
@@ -112,19 +101,39 @@ void require_place(const RunArguments& arguments, const detail::Cluster* cluster
     throw InputError("--out is required; give a new or empty folder for the results");
   if (cluster == nullptr && is_one_of_several_ranks()) {
     throw InputError(
-        "this deepcgs was built without MPI; run it without mpirun or srun, or build it with CMake "
-        "where "
-        "MPI is installed");
+        "this deepcgs is without MPI; run it without mpirun or srun. To get it, install mpi4py "
+        "beside "
+        "the Python package, or build with CMake where MPI is installed");
   }
 }
 
 }  // namespace
 
+bool is_one_of_several_ranks() {
+  const auto exceeds = [](const char* variable, long least) {
+    const char* value = std::getenv(variable);
+    return value != nullptr && std::strtol(value, nullptr, 10) > least;
+  };
+  return exceeds("OMPI_COMM_WORLD_SIZE", 1) || exceeds("PMI_SIZE", 1) || exceeds("PMI_RANK", 0) ||
+         exceeds("PMIX_RANK", 0) ||
+         (exceeds("PMIX_RANK", -1) && exceeds("SLURM_STEP_NUM_TASKS", 1));
+}
+
+// Any command in a job's script inherits the launcher's variables, and would fail to join the job a
+// second time.
+bool is_shared(const std::vector<std::string>& arguments) {
+  const auto has = [&](const char* word) { return std::ranges::count(arguments, word) > 0; };
+  return !arguments.empty() && (arguments[0] == "run" || arguments[0] == "tune") &&
+         !has("--dry-run") && !has("--help") && !has("-h");
+}
+
 int tune(RunArguments arguments, detail::Cluster* cluster) {
   ProgressBar bar;
   show_on(bar, arguments.options);
   require_place(arguments, cluster);
-  const TuneResult result = detail::tune(arguments.file, arguments.options, {cluster});
+  const TuneResult result = detail::tune(
+      detail::read_study_document(arguments.file, arguments.options),
+      std::filesystem::path(arguments.file).parent_path(), arguments.options, {cluster});
   bar.end_line();
   if (cluster != nullptr && cluster->rank() > 0) return kDone;
   for (const auto& [key, value] : result.best) fmt::print("{} = {}\n", key, value);

@@ -31,13 +31,19 @@ std::vector<double> gather(std::span<const LoopStart> starts, Members... members
 ClosedLoops::ClosedLoops(Backend& backend, const std::shared_ptr<const Program>& program,
                          const SolverSettings& settings, Plant plant,
                          std::shared_ptr<const Course> course, int capacity)
+    : ClosedLoops(backend, program->make_loops(backend, settings, capacity), program->dimensions(),
+                  program->bank().measured, std::move(plant), std::move(course), capacity) {}
+
+ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controllers,
+                         const Dimensions& d, const std::vector<int>& measured, Plant plant,
+                         std::shared_ptr<const Course> course, int capacity)
     : backend_(&backend),
       plant_(std::move(plant)),
       course_(std::move(course)),
       capacity_(capacity),
-      controllers_(program->make_loops(backend, settings, capacity)) {
+      controllers_(std::move(controllers)) {
   SimulationView& view = view_;
-  view.d = program->dimensions();
+  view.d = d;
   view.states = static_cast<int>(plant_.state_names.size());
   view.signals = course_->signals;
   view.plant_signals = static_cast<int>(plant_.signal_names.size());
@@ -51,7 +57,7 @@ ClosedLoops::ClosedLoops(Backend& backend, const std::shared_ptr<const Program>&
   };
   const std::size_t t_ini = view.d.t_ini;
   view.tracked = share(tracked_, course_->tracked);
-  view.measured = share(measured_, program->bank().measured);
+  view.measured = share(measured_, measured);
   view.reference = share(reference_, course_->reference);
   view.disturbance = share(disturbance_, course_->disturbance);
   view.signal_values = share(signals_, course_->signal_values);
@@ -188,7 +194,9 @@ double ClosedLoops::cold_share() const {
 
 void ClosedLoops::advance_plants(int step, int count) {
   backend_->launch({Actuate{view_, step}}, count);
-  backend_->step_plants(plant_, plant_batch(count));
+  PlantBatch batch = plant_batch(count);
+  batch.starting = step == -view_.d.t_ini;
+  backend_->step_plants(plant_, batch);
   backend_->launch({Observe{view_, step}}, count);
 }
 

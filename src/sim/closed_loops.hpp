@@ -64,6 +64,11 @@ class ClosedLoops {
               const SolverSettings& settings, Plant plant, std::shared_ptr<const Course> course,
               int capacity);
 
+  /// `measured` is non-zero for each input that is a measured disturbance.
+  ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controllers, const Dimensions& d,
+              const std::vector<int>& measured, Plant plant, std::shared_ptr<const Course> course,
+              int capacity);
+
   /// An estimate, without the solver's workspace.
   static std::size_t bytes_per_loop(const Program& program);
   /// Of that many loops like `start`.

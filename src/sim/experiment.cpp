@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "kernels/base/interrupt.hpp"
 #include "kernels/sim/loop_step.hpp"
 
 namespace deepcgs::detail {
@@ -15,16 +16,16 @@ Record run_experiment(const Plant& plant, const Experiment& experiment) {
   std::vector<double> u(inputs);
   std::vector<double> y(outputs);
   u.insert(u.end(), experiment.signals.begin(), experiment.signals.end());
-  const PlantBatch batch{1,
-                         static_cast<int>(x.size()),
-                         static_cast<int>(u.size()),
-                         outputs,
-                         static_cast<int>(plant.parameters.size()),
-                         experiment.sample_time,
-                         plant.parameters.data(),
-                         u.data(),
-                         x.data(),
-                         y.data()};
+  PlantBatch batch{1,
+                   static_cast<int>(x.size()),
+                   static_cast<int>(u.size()),
+                   outputs,
+                   static_cast<int>(plant.parameters.size()),
+                   experiment.sample_time,
+                   plant.parameters.data(),
+                   u.data(),
+                   x.data(),
+                   y.data()};
   for (int sample = 0; sample < experiment.samples; ++sample) {
     for (int c = 0; c < inputs; ++c) {
       const double share =
@@ -32,18 +33,29 @@ Record run_experiment(const Plant& plant, const Experiment& experiment) {
       record.u(sample, c) = u[c] =
           experiment.low[c] + share * (experiment.high[c] - experiment.low[c]);
     }
+    batch.starting = sample == 0;
     plant.step_on_cpu(batch);
+    poll_interrupt();
     for (int c = 0; c < outputs; ++c) {
       if (!(std::abs(y[c]) < kDivergence)) {
         throw InputError(
             fmt::format("the plant diverged after {} samples of an open-loop experiment; "
-                        "lower data.amplitude or data.samples, or give logs in data.files",
+                        "give it smaller inputs or fewer samples (in a study, data.amplitude and "
+                        "data.samples), or use a log of it under feedback (data.files)",
                         sample));
       }
       record.y(sample, c) = y[c];
     }
   }
   return record;
+}
+
+std::string sample_time_fault(const Plant& plant, double sample_time) {
+  constexpr double kRoundedShare = 1e-9;
+  if (plant.sample_time == 0 || std::abs(sample_time / plant.sample_time - 1) < kRoundedShare)
+    return "";
+  return fmt::format("is {:g} s, but the plant steps by {:g} s; leave it out", sample_time,
+                     plant.sample_time);
 }
 
 void add_output_noise(std::vector<Record>& records, const std::vector<double>& deviations,

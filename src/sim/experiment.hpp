@@ -23,6 +23,9 @@ struct Experiment {
 /// Row k pairs u(k) with y(k + 1). Throws InputError if the plant diverges.
 Record run_experiment(const Plant& plant, const Experiment& experiment);
 
+/// Why the plant cannot advance by so many seconds, as the rest of a sentence; or else empty.
+std::string sample_time_fault(const Plant& plant, double sample_time);
+
 /// Adds normal noise of these standard deviations to the outputs.
 void add_output_noise(std::vector<Record>& records, const std::vector<double>& deviations,
                       Random random, Stream stream);

@@ -6,6 +6,7 @@
 #include "src/control/setup/tuning.hpp"
 #include "src/sim/closed_loops.hpp"
 #include "src/sim/experiment.hpp"
+#include "src/sim/law_loops.hpp"
 
 namespace deepcgs {
 namespace {
@@ -38,21 +39,41 @@ void validate(const Plant& plant, int steps, const char* steps_name, double samp
   if (steps < 1 || steps > 100'000'000)
     throw InputError(fmt::format("{} must be from 1 to 1e8", steps_name));
   if (!(sample_time > 0)) throw InputError("sample_time must be above 0");
+  if (const std::string fault = detail::sample_time_fault(plant, sample_time); !fault.empty())
+    throw InputError("sample_time " + fault);
 }
 
-std::shared_ptr<detail::Course> course_of(const Scenario& scenario,
-                                          const detail::ControllerState& controller,
-                                          const Plant& plant) {
+/// What the loops need to know of their controller.
+struct Control {
+  detail::Dimensions d;
+  std::vector<int> tracked;
+  std::vector<double> tuning{};
+  MatrixXd resting_input{};
+};
+
+Control control_of(const detail::ControllerState& controller) {
   const detail::Dimensions& d = controller.bank->d;
+  const detail::TuningLayout at(d);
+  Control control{d, std::vector<int>(d.outputs), controller.flat_tuning,
+                  MatrixXd::Zero(1, d.inputs)};
+  for (int region = 0; region < d.regions; ++region) {
+    const double* own = detail::LoopTuning{controller.flat_tuning.data(), d}.region(region);
+    for (int c = 0; c < d.outputs; ++c)
+      control.tracked[c] |= static_cast<int>(own[at.q + c * (d.outputs + 1)] != 0);
+    for (int c = 0; c < d.inputs; ++c)
+      control.resting_input(c) =
+          std::clamp(control.resting_input(c), own[at.u_min + c], own[at.u_max + c]);
+  }
+  return control;
+}
+
+std::shared_ptr<detail::Course> course_of(const Scenario& scenario, const Control& control,
+                                          const Plant& plant) {
+  const detail::Dimensions& d = control.d;
   auto course = std::make_shared<detail::Course>();
   course->steps = scenario.steps;
   course->sample_time = scenario.sample_time;
-  course->tracked.resize(d.outputs);
-  for (int region = 0; region < d.regions; ++region) {
-    const double* q = detail::LoopTuning{controller.flat_tuning.data(), d}.region(region);
-    for (detail::Offset c = 0; c < d.outputs; ++c)
-      course->tracked[c] |= static_cast<int>(q[c * (d.outputs + 1)] != 0);
-  }
+  course->tracked = control.tracked;
   course->signals = std::max(d.external_signals, static_cast<int>(plant.signal_names.size()));
   if (scenario.reference.size() == 0) throw InputError("reference is missing");
   if (course->signals > 0 && scenario.signals.size() == 0)
@@ -67,10 +88,9 @@ std::shared_ptr<detail::Course> course_of(const Scenario& scenario,
   return course;
 }
 
-std::vector<detail::LoopStart> starts_of(const Scenario& scenario,
-                                         const detail::ControllerState& controller,
+std::vector<detail::LoopStart> starts_of(const Scenario& scenario, const Control& control,
                                          const Plant& plant) {
-  const detail::Dimensions& d = controller.bank->d;
+  const detail::Dimensions& d = control.d;
   const auto loops = static_cast<int>(scenario.initial_state.rows());
   const std::size_t states = plant.state_names.size();
   if (loops == 0 || scenario.initial_state.cols() != static_cast<Eigen::Index>(states)) {
@@ -82,11 +102,12 @@ std::vector<detail::LoopStart> starts_of(const Scenario& scenario,
         fmt::format("initial_input must have one row, or one for each of the {} loops", loops));
   }
   const std::vector<double> inputs =
-      table(scenario.initial_input, loops, d.inputs, "initial_input");
+      table(scenario.initial_input.size() > 0 ? scenario.initial_input : control.resting_input,
+            loops, d.inputs, "initial_input");
   std::vector<detail::LoopStart> starts;
   for (detail::Offset k = 0; k < loops; ++k) {
     const auto state = scenario.initial_state.row(k);
-    starts.push_back({controller.flat_tuning,
+    starts.push_back({control.tuning,
                       plant.parameters,
                       {state.begin(), state.end()},
                       {inputs.begin() + k * d.inputs, inputs.begin() + (k + 1) * d.inputs},
@@ -117,6 +138,25 @@ Trajectory trajectory_of(const detail::LoopOutcome& outcome, const detail::Dimen
       outcome.metrics.audit_error < 0 ? std::nullopt : std::optional(outcome.metrics.audit_error)};
 }
 
+std::vector<Trajectory> run_in_chunks(detail::ClosedLoops& loops,
+                                      std::span<const detail::LoopStart> starts,
+                                      const detail::Dimensions& d, const Scenario& scenario) {
+  std::vector<Trajectory> trajectories;
+  const std::size_t capacity = loops.capacity();
+  for (std::size_t first = 0; first < starts.size(); first += capacity) {
+    const auto chunk = starts.subspan(first, std::min(capacity, starts.size() - first));
+    double steps = 0;
+    const auto observer = [&](double /*seconds*/) {
+      const double done =
+          static_cast<double>(first) + static_cast<double>(chunk.size()) * ++steps / scenario.steps;
+      if (scenario.on_progress) scenario.on_progress(done / static_cast<double>(starts.size()));
+    };
+    for (const detail::LoopOutcome& outcome : loops.run(chunk, observer))
+      trajectories.push_back(trajectory_of(outcome, d));
+  }
+  return trajectories;
+}
+
 }  // namespace
 
 std::vector<Trajectory> simulate(const Plant& plant, const Controller& controller,
@@ -129,7 +169,8 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
         fmt::format("the plant has {} inputs and {} outputs, but the controller has {} and {}",
                     plant.input_names.size(), plant.output_names.size(), d.inputs, d.outputs));
   }
-  const std::vector<detail::LoopStart> starts = starts_of(scenario, state, plant);
+  const Control control = control_of(state);
+  const std::vector<detail::LoopStart> starts = starts_of(scenario, control, plant);
   // On the CPU the plant sees the whole batch at once, as a Python one may rely on.
   const auto count = static_cast<int>(starts.size());
   const std::unique_ptr<detail::Backend> gpu = state.gpu_for(detail::ClosedLoops::workload(
@@ -139,15 +180,28 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
                            ? count
                            : detail::ClosedLoops::loops_that_fit(backend, *state.program, count);
   detail::ClosedLoops loops(backend, state.program, state.options.solver, plant,
-                            course_of(scenario, state, plant), capacity);
-  std::vector<Trajectory> trajectories;
-  for (std::size_t first = 0; first < starts.size(); first += capacity) {
-    const auto chunk =
-        std::span(starts).subspan(first, std::min<std::size_t>(capacity, starts.size() - first));
-    for (const detail::LoopOutcome& outcome : loops.run(chunk))
-      trajectories.push_back(trajectory_of(outcome, d));
+                            course_of(scenario, control, plant), capacity);
+  return run_in_chunks(loops, starts, d, scenario);
+}
+
+std::vector<Trajectory> simulate(const Plant& plant, const ControlLaw& law,
+                                 const Scenario& scenario) {
+  validate(plant, scenario.steps, "steps", scenario.sample_time);
+  if (!law.step) throw InputError("the control law has no step function");
+  if (law.warm_up < 1 || law.warm_up > 10000) throw InputError("warm_up must be from 1 to 10000");
+  const detail::Dimensions d{static_cast<int>(plant.input_names.size()),
+                             static_cast<int>(plant.output_names.size()), law.warm_up, 1};
+  Control control{d, std::vector<int>(d.outputs, law.tracked.empty() ? 1 : 0)};
+  for (const int output : law.tracked) {
+    detail::require_index(output, d.outputs, "tracked has", "outputs");
+    control.tracked[output] = 1;
   }
-  return trajectories;
+  const std::vector<detail::LoopStart> starts = starts_of(scenario, control, plant);
+  const std::unique_ptr<detail::Backend> backend = detail::make_cpu_backend(1);
+  detail::ClosedLoops loops(*backend, std::make_unique<detail::LawLoops>(law, d), d,
+                            std::vector<int>(d.inputs), plant, course_of(scenario, control, plant),
+                            static_cast<int>(starts.size()));
+  return run_in_chunks(loops, starts, d, scenario);
 }
 
 Record record(const Plant& plant, const Excite& experiment) {
@@ -155,7 +209,9 @@ Record record(const Plant& plant, const Excite& experiment) {
   if (experiment.hold < 1) throw InputError("hold must be at least 1");
   const std::vector<double> signals =
       finite_list(experiment.signals, plant.signal_names.size(), "signals");
-  Record result = detail::run_experiment(
+  const std::vector<double> noise =
+      finite_list(experiment.sensor_noise, plant.output_names.size(), "sensor_noise");
+  std::vector<Record> records = {detail::run_experiment(
       plant, {experiment.samples,
               experiment.hold,
               experiment.sample_time,
@@ -163,7 +219,9 @@ Record record(const Plant& plant, const Excite& experiment) {
               signals,
               finite_list(experiment.u_min, plant.input_names.size(), "u_min"),
               finite_list(experiment.u_max, plant.input_names.size(), "u_max"),
-              {experiment.seed, 0}});
+              {experiment.seed, 0}})};
+  detail::add_output_noise(records, noise, {experiment.seed, 0}, detail::Stream::record_noise);
+  Record result = std::move(records.front());
   result.signals =
       Eigen::RowVectorXd::Map(signals.data(), std::ssize(signals)).replicate(experiment.samples, 1);
   return result;

@@ -143,10 +143,29 @@ void read_parameters(const Section& section, Plant& plant) {
   }
 }
 
+FmuOpener fmu_opener = nullptr;
+
+Plant read_fmu(const Field& table, const std::filesystem::path& folder, Setup& setup) {
+  const Field file = Section(table, table.value->keys).need("file", "the path of the .fmu file");
+  setup.plant_file = resolve_path(file, folder);
+  if (fmu_opener == nullptr)
+    file.fail(
+        "needs the Python package: install deepcgs[fmu] with pip, and use the deepcgs command that "
+        "comes with it");
+  try {
+    return fmu_opener(setup.plant_file);
+  } catch (const InputError& error) {
+    file.fail(fmt::format("cannot be used: {}", error.what()));
+  }
+}
+
 }  // namespace
 
-void read_plant(const Field& table, const PlantLibrary& plants, Setup& setup) {
-  Names models = {"cargo-ship", "mariner", "ph-reactor", "state-space", "fitted"};
+void set_fmu_opener(FmuOpener opener) { fmu_opener = opener; }
+
+void read_plant(const Field& table, const std::filesystem::path& folder, const PlantLibrary& plants,
+                Setup& setup) {
+  Names models(kPlantModels.begin(), kPlantModels.end());
   for (const auto& [name, plant] : plants) models.push_back(name);
   const std::optional<Field> given = Section(table, table.value->keys).find("model");
   if (!given) {
@@ -165,14 +184,22 @@ void read_plant(const Field& table, const PlantLibrary& plants, Setup& setup) {
     keys = {"order",       "inputs", "outputs", "mean",     "deviation",
             "schedule_on", "points", "models",  "resample", "gain"};
   } else if (!state_space) {
-    setup.plant = plants.contains(model) ? plants.at(model) : builtin_plant(model);
+    const bool fmu = model == "fmu" && !plants.contains(model);
+    setup.plant = fmu                      ? read_fmu(table, folder, setup)
+                  : plants.contains(model) ? plants.at(model)
+                                           : builtin_plant(model);
     keys = setup.plant.parameter_names;
     if (keys.size() != setup.plant.parameters.size())
       given->fail("names a plant whose parameter_names do not match its parameters");
+    if (fmu) keys.emplace_back("file");
   }
   keys.insert(keys.end(), {"model", "sample_time"});
   const Section section(table, keys);
-  setup.sample_time = section.get("sample_time", 0.1).positive();
+  const Field sample_time =
+      section.get("sample_time", setup.plant.sample_time > 0 ? setup.plant.sample_time : 0.1);
+  setup.sample_time = sample_time.positive();
+  if (const std::string fault = sample_time_fault(setup.plant, setup.sample_time); !fault.empty())
+    sample_time.fail(fault);
   if (state_space)
     setup.plant = read_state_space(section);
   else if (fitted)

@@ -11,6 +11,7 @@ namespace {
 constexpr double kMaxSteps = 1e8;
 
 void read_start(const Section& section, const Plant& plant, ScenarioPlan& plan) {
+  plan.state = plant.initial_state;
   plan.state.resize(plant.state_names.size());
   plan.input.resize(plant.input_names.size());
   if (const std::optional<Field> point = section.find("operating_point")) {

@@ -52,7 +52,7 @@ void name_keys(const Value& document, Setup& setup) {
   setup.shape_key = fmt::format(
       "{}{}{}{}{}{}{}{}",
       part("plant",
-           {"model", "sample_time", "schedule_on", "states", "inputs", "outputs", "order"}),
+           {"model", "file", "sample_time", "schedule_on", "states", "inputs", "outputs", "order"}),
       setup.plant.parameter_names,
       part("data", {"samples"}) +
           (document.find("plant")->find("models") != nullptr ? part("plant", {"points"}) : ""),
@@ -83,7 +83,7 @@ Field for_region(const Field& field, int region, int regions) {
 Setup read_setup(Value& document, const std::filesystem::path& folder, const PlantLibrary& plants) {
   const Section top = top_level(document);
   Setup setup;
-  read_plant(top.table("plant"), plants, setup);
+  read_plant(top.table("plant"), folder, plants, setup);
   read_scenario(top.table("scenario"), folder, setup);
   read_schedule(top.table("schedule"), setup);
   read_controller(top.table("controller"), setup);
@@ -210,6 +210,7 @@ std::vector<const Waveform*> Setup::waveforms() const {
 
 std::vector<std::filesystem::path> Setup::files() const {
   std::vector<std::filesystem::path> files = data.files;
+  files.push_back(plant_file);
   for (const Waveform* waveform : waveforms()) files.push_back(waveform->file());
   std::erase(files, std::filesystem::path());
   return files;

@@ -2,6 +2,7 @@
 
 // One point of a study's grid, read and checked.
 
+#include <array>
 #include <map>
 #include <optional>
 
@@ -14,6 +15,13 @@
 namespace deepcgs::detail {
 
 using PlantLibrary = std::map<std::string, Plant>;
+
+inline constexpr std::array kPlantModels = {"cargo-ship",  "mariner", "ph-reactor",
+                                            "state-space", "fitted",  "fmu"};
+
+/// The Python package sets one as it loads, since it is FMPy that runs them. It throws InputError.
+using FmuOpener = Plant (*)(const std::filesystem::path& file);
+void set_fmu_opener(FmuOpener opener);
 
 struct ScenarioPlan {
   int steps = 0;
@@ -66,6 +74,7 @@ struct MonteCarloPlan {
 
 struct Setup {
   Plant plant;
+  std::filesystem::path plant_file;  ///< May be empty.
   double sample_time = 0;
   ScenarioPlan scenario;
   std::string method;
@@ -107,7 +116,8 @@ Section top_level(Value& document);
 Setup read_setup(Value& document, const std::filesystem::path& folder, const PlantLibrary& plants);
 
 // Each table's reader needs those before it.
-void read_plant(const Field& table, const PlantLibrary& plants, Setup& setup);
+void read_plant(const Field& table, const std::filesystem::path& folder, const PlantLibrary& plants,
+                Setup& setup);
 void read_scenario(const Field& table, const std::filesystem::path& folder, Setup& setup);
 void read_schedule(const Field& table, Setup& setup);
 void read_controller(const Field& table, Setup& setup);

@@ -60,6 +60,10 @@ void check_format_version(Value& document) {
 Value read_study_document(const std::filesystem::path& file, const StudyOptions& options) {
   Value document = read_toml(file);
   document.where = file.string();
+  return with_overrides(std::move(document), options);
+}
+
+Value with_overrides(Value document, const StudyOptions& options) {
   for (const std::string& assignment : options.overrides) apply_override(document, assignment);
   check_format_version(document);
   return document;

@@ -14,7 +14,8 @@ inline constexpr int kFormatVersion = 1;
 /// Throws InputError for a document from a later release.
 void check_format_version(Value& document);
 
-/// With the overrides applied, and its version checked.
+/// Both apply the overrides, and check the version.
+Value with_overrides(Value document, const StudyOptions& options);
 Value read_study_document(const std::filesystem::path& file, const StudyOptions& options);
 
 /// A whole study. Run r is Monte Carlo draw r mod draws() at grid point r / draws().

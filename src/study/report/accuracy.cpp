@@ -9,20 +9,56 @@
 
 namespace deepcgs::detail {
 
-std::string replay_command(const Results& results, std::int64_t run, bool exactly) {
-  std::string command = fmt::format("deepcgs run study.toml --replay {0} --out {1}-{0}", run,
-                                    exactly ? "exact" : "replay");
-  if (!exactly) return command;
-  // An axis or a variant outranks a plain setting. An axis of the same length keeps the runs'
-  // numbers.
+namespace {
+
+/// An axis or a variant outranks a plain setting. An axis of the same length keeps the runs'
+/// numbers.
+std::pair<std::string, std::string> exact_override(const Results& results) {
   std::size_t values = 0;
   for (const Axis& axis : results.grid.axes()) {
     if (axis.key == "controller.accuracy") values = axis.values.size();
     if (axis.is_variants()) values = std::max<std::size_t>(values, 1);
   }
-  if (values == 0) return command + " --set controller.accuracy=exact";
-  return command + fmt::format(" --set 'sweep.controller.accuracy=[{}]'",
-                               fmt::join(Names(values, "\"exact\""), ", "));
+  if (values == 0) return {"controller.accuracy", "exact"};
+  return {"sweep.controller.accuracy",
+          fmt::format("[{}]", fmt::join(Names(values, "\"exact\""), ", "))};
+}
+
+/// Those that came from StudyOptions::plants, wherever the study names a model.
+void find_own_plants(const Value& value, const std::string& key, std::set<std::string>& names) {
+  if (value.is(Value::Kind::text) && key.ends_with("plant.model") &&
+      std::ranges::count(kPlantModels, value.text) == 0)
+    names.insert(value.text);
+  for (std::size_t k = 0; k < value.items.size(); ++k)
+    find_own_plants(value.items[k], k < value.keys.size() ? key + "." + value.keys[k] : key, names);
+}
+
+}  // namespace
+
+std::string replay_command(const Results& results, std::int64_t run, bool exactly) {
+  const std::string out = fmt::format("{}-{}", exactly ? "exact" : "replay", run);
+  const auto [key, value] = exact_override(results);
+  const bool listed = value.starts_with('[');
+  std::set<std::string> own;
+  find_own_plants(results.study, "", own);
+  if (own.empty()) {
+    const Value* model = results.setting("plant", "model");
+    return fmt::format(
+        "{}deepcgs run study.toml --replay {} --out {}{}",
+        model != nullptr && model->text == "fmu" ? "python3 -m " : "", run, out,
+        exactly ? fmt::format(" --set {0}{1}={2}{0}", listed ? "'" : "", key, value) : "");
+  }
+  // No command knows a plant that a program passed in, so it is that program's call.
+  Names plants;
+  for (const std::string& name : own)
+    plants.push_back(
+        fmt::format("{}: {}", to_inline_toml(Value::of(name)),
+                    own.size() > 1 ? fmt::format("plant{}", plants.size() + 1) : "plant"));
+  return fmt::format(
+      R"(deepcgs.run_study("study.toml", "{}", replay={}, plants={{{}}}{}))", out, run,
+      fmt::join(plants, ", "),
+      exactly ? fmt::format(R"(, overrides={{"{1}": {0}{2}{0}}})", listed ? "" : "\"", key, value)
+              : "");
 }
 
 std::string accuracy_section(const Results& results) {

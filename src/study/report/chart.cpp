@@ -6,6 +6,8 @@
 #include <array>
 #include <cmath>
 
+#include "src/study/report/chart_script.hpp"
+
 namespace deepcgs::detail {
 namespace {
 
@@ -20,7 +22,9 @@ svg{max-width:100%;height:auto} polyline{fill:none;stroke-width:1.3;stroke-linej
 .key{border-left:18px solid;padding:0 12px 0 5px;display:inline-block}
 .scroll{overflow-x:auto;margin:8px 0} .scroll:has(.heat){display:inline-block;max-width:100%;margin-right:24px;vertical-align:top}
 table{border-collapse:collapse;font-size:13px;font-variant-numeric:tabular-nums}
-th,td{padding:3px 9px;text-align:left;border-bottom:1px solid #e4e4e4} td{white-space:nowrap}
+th,td{padding:3px 7px;text-align:left;vertical-align:top;border-bottom:1px solid #e4e4e4} td{overflow-wrap:break-word} .heat td{white-space:nowrap}
+svg[data-series]{cursor:crosshair;user-select:none;touch-action:pan-y} .pointer{fill:#0072b2;opacity:.3}
+.tip{position:absolute;background:#fff;border:1px solid #aaa;padding:3px 7px;font-size:12px;pointer-events:none;white-space:nowrap} .tip div{padding-left:5px}
 .heat td,.heat th{text-align:center} .best{outline:2px solid #d55e00;outline-offset:-2px} .failed{background:#f6d5cc}
 pre{white-space:pre-wrap;font-size:12px}
 </style></head><body>
@@ -29,6 +33,8 @@ constexpr double kLeft = 70;
 constexpr double kRight = 22;
 constexpr double kTop = 24;
 constexpr std::size_t kBuckets = 600;
+/// For all the lines of a chart that zooms, which then takes up to half a megabyte.
+constexpr std::size_t kZoomBuckets = 8000;
 constexpr std::size_t kMaxMarkers = 200;
 constexpr double kMostDecades = 9;
 
@@ -98,9 +104,9 @@ struct Scale {
   }
 };
 
-std::string points_of(const Series& series, const Scale& x, const Scale& y,
-                      bool backwards = false) {
-  const std::size_t bucket = std::max<std::size_t>(series.y.size() / kBuckets, 1);
+/// The indices of the least and the greatest value in each of about that many stretches.
+std::vector<std::size_t> extremes_of(const Series& series, std::size_t buckets) {
+  const std::size_t bucket = std::max<std::size_t>(series.y.size() / buckets, 1);
   std::vector<std::size_t> shown;
   for (std::size_t first = 0; first < series.y.size(); first += bucket) {
     const auto start = series.y.begin() + static_cast<long>(first);
@@ -109,6 +115,35 @@ std::string points_of(const Series& series, const Scale& x, const Scale& y,
     shown.push_back(std::min(least, most) - series.y.begin());
     if (least != most) shown.push_back(std::max(least, most) - series.y.begin());
   }
+  return shown;
+}
+
+/// What the page's script needs to draw the chart again.
+std::string series_attribute(const Chart& chart, const Scale& x, const Scale& y) {
+  std::string json = fmt::format(R"({{"box":[{},{},{},{}],"range":[{},{}],"log":{},"markers":[)",
+                                 x.from, x.to, y.from, y.to, x.low, x.high, y.logarithmic);
+  for (std::size_t k = 0; k < std::min(chart.markers.size(), kMaxMarkers); ++k)
+    json += fmt::format("{}{}", k > 0 ? "," : "", chart.markers[k].x);
+  json += R"(],"lines":[)";
+  for (const Chart::Line& line : chart.lines) {
+    std::string xs;
+    std::string ys;
+    for (const std::size_t k : extremes_of(line.series, kZoomBuckets / chart.lines.size())) {
+      if (!std::isfinite(line.series.x[k])) continue;
+      const char* comma = xs.empty() ? "" : ",";
+      xs += fmt::format("{}{:.9g}", comma, line.series.x[k]);
+      ys += comma +
+            (std::isfinite(line.series.y[k]) ? fmt::format("{:.6g}", line.series.y[k]) : "null");
+    }
+    json += fmt::format(R"({}{{"colour":"{}","dashed":{},"x":[{}],"y":[{}]}})",
+                        json.ends_with('[') ? "" : ",", line.colour, line.dashed, xs, ys);
+  }
+  return " data-series='" + json + "]}'";
+}
+
+std::string points_of(const Series& series, const Scale& x, const Scale& y,
+                      bool backwards = false) {
+  std::vector<std::size_t> shown = extremes_of(series, kBuckets);
   if (backwards) std::ranges::reverse(shown);
   std::string points;
   for (const std::size_t k : shown) {
@@ -142,7 +177,10 @@ std::string escaped(std::string_view text) {
   return result;
 }
 
-std::string html_page(const std::string& body) { return kHead + body + "</body></html>\n"; }
+std::string html_page(const std::string& body) {
+  const bool zooms = body.find(" data-series='") != std::string::npos;
+  return kHead + body + (zooms ? kChartScript : "") + "</body></html>\n";
+}
 
 std::string captioned(const std::string& charts, const std::string& caption) {
   return "<figure>" + charts + "<figcaption>" + caption + "</figcaption></figure>\n";
@@ -185,11 +223,11 @@ std::string Chart::svg() const {
   x.pad(dots.empty() ? 0 : 0.02);
   y.pad(0.05);
 
-  std::string svg =
-      fmt::format(R"(<svg viewBox="0 0 {0} {1}" width="{0}" role="img" aria-label="{2}">)", width,
-                  height, escaped(title));
+  std::string svg = fmt::format(
+      R"(<svg viewBox="0 0 {0} {1}" width="{0}" role="img" aria-label="{2}"{3}>)", width, height,
+      escaped(title), zooms && bands.empty() ? series_attribute(*this, x, y) : "");
   svg += text_at(kLeft, 15, "start", title, "title") +
-         text_at((x.from + x.to) / 2, height - 4, "middle", x_label);
+         text_at((x.from + x.to) / 2, height - 4, "middle", x_label, "tick axis");
   for (const double tick : y.ticks(4))
     svg += rule(x.from, y(tick), x.to, y(tick), "grid") +
            text_at(kLeft - 6, y(tick) + 4, "end", fmt::format("{:.5g}", tick));

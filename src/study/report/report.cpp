@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "deepcgs/study.hpp"
+#include "src/data/formats/text.hpp"
 #include "src/study/report/chart.hpp"
 #include "src/study/results/result_folder.hpp"
 
@@ -12,6 +13,7 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr std::size_t kMaxStudyText = 20000;
+constexpr std::size_t kMostColumns = 11;
 
 std::string overview(const Results& results) {
   const Value* model = results.setting("plant", "model");
@@ -30,22 +32,49 @@ std::string overview(const Results& results) {
   return html + "</p>\n";
 }
 
+/// The columns that tell the first runs apart, and fit the page. summary.csv has them all.
+std::vector<std::size_t> shown_columns(const Results& results) {
+  const std::vector<Names>& rows = results.first_rows;
+  const auto rank_of = [&](std::size_t c) {
+    const std::string& name = results.header[c];
+    const bool varies =
+        std::ranges::any_of(rows, [&](const Names& row) { return row[c] != rows[0][c]; });
+    if (name == "run" || name == "status" || name == "rmse") return 0;
+    if (std::ranges::count(results.grid.axes(), name, &Axis::key) > 0) return varies ? 1 : 4;
+    if (std::ranges::count(kMetrics, name) > 0) return 2;
+    const bool matters = varies || (name == "unsolved_steps" && rows[0][c] != "0") ||
+                         name.starts_with("mean_change_");
+    return matters && !name.starts_with("drawn.") ? 3 : 4;
+  };
+  std::vector<std::size_t> shown;
+  for (int rank = 0; rank < 4; ++rank) {
+    for (std::size_t c = 0; c < results.header.size() && shown.size() < kMostColumns; ++c) {
+      if (rank_of(c) == rank) shown.push_back(c);
+    }
+  }
+  std::ranges::sort(shown);
+  return shown;
+}
+
 std::string run_table(const Results& results) {
   if (results.first_rows.empty()) return "";
-  Names header = results.header;
-  const auto time =
-      static_cast<std::size_t>(std::ranges::find(header, "solve_seconds") - header.begin());
   const bool several = results.first_rows.size() > 1;
-  if (several) header.insert(header.begin() + static_cast<long>(time) + 1, "relative time");
-  std::vector<Names> rows;
-  for (const Names& row : results.first_rows) {
-    Names& cells = rows.emplace_back();
-    for (const std::string& cell : row) {
+  Names header;
+  std::vector<Names> rows(results.first_rows.size());
+  for (const std::size_t c : shown_columns(results)) {
+    std::string name = results.short_name(results.header[c]);
+    // Words may go on a second line.
+    if (name == results.header[c]) std::ranges::replace(name, '_', ' ');
+    header.push_back(name);
+    const bool relative = several && results.header[c] == "solve_seconds";
+    if (relative) header.emplace_back("relative time");
+    for (std::size_t k = 0; k < rows.size(); ++k) {
+      const std::string& cell = results.first_rows[k][c];
       const bool fractional = cell.find('.') != std::string::npos && !std::isnan(csv_number(cell));
-      cells.push_back(fractional ? brief(csv_number(cell)) : cell);
-      if (several && cells.size() == time + 1)
-        cells.push_back(
-            fmt::format("{:.3g}×", csv_number(cell) / csv_number(results.first_rows[0][time])));
+      rows[k].push_back(fractional ? brief(csv_number(cell)) : excerpt(cell));
+      if (relative)
+        rows[k].push_back(
+            fmt::format("{:.3g}×", csv_number(cell) / csv_number(results.first_rows[0][c])));
     }
   }
   std::string table = html_table(header, rows);

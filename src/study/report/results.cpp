@@ -5,10 +5,13 @@
 #include "deepcgs/settings.hpp"
 #include "src/data/formats/text.hpp"
 #include "src/study/config/study_file.hpp"
+#include "src/study/report/chart.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
+/// A longer key makes sense without its table, where `seed` would not.
+constexpr std::size_t kTellingLength = 7;
 constexpr std::size_t kListedRuns = 64;
 constexpr std::size_t kWorstRuns = 10;
 
@@ -61,12 +64,26 @@ const Value* Results::setting(const char* table, const char* key) const {
   return section != nullptr ? section->find(key) : nullptr;
 }
 
+std::string Results::short_name(const std::string& column) const {
+  const std::string tail = column.substr(column.find('.') + 1);
+  const auto shares_tail = [&](const Axis& axis) { return axis.key.ends_with("." + tail); };
+  const bool swept = std::ranges::count(grid.axes(), column, &Axis::key) > 0;
+  const bool telling = column.starts_with("controller.") || column.starts_with("schedule.") ||
+                       tail.size() > kTellingLength;
+  return swept && telling && std::ranges::count_if(grid.axes(), shares_tail) == 1 ? tail : column;
+}
+
+std::string short_label(const Axis& axis, std::size_t index) {
+  const Value& value = axis.shown(index);
+  return value.is(Value::Kind::real) ? brief(value.real) : excerpt(axis.label(index));
+}
+
 std::string Results::describe(std::int64_t point) const {
   std::string text;
   for (std::size_t k = 0; k < grid.axes().size(); ++k) {
     const Axis& axis = grid.axes()[k];
-    text += (k > 0 ? ", " : "") + (axis.is_variants() ? "" : axis.key + " = ") +
-            axis.label(grid.index(point, k));
+    text += (k > 0 ? ", " : "") + (axis.is_variants() ? "" : short_name(axis.key) + " = ") +
+            short_label(axis, grid.index(point, k));
   }
   return text;
 }

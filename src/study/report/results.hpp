@@ -68,6 +68,8 @@ class Results {
 
   /// A key of study.toml, or null.
   const Value* setting(const char* table, const char* key) const;
+  /// A swept key without its table, where that leaves no doubt. Other columns stay as they are.
+  std::string short_name(const std::string& column) const;
   /// The swept values of a point.
   std::string describe(std::int64_t point) const;
 
@@ -99,6 +101,8 @@ class Results {
   std::array<std::size_t, 3> audit_columns_{};
   std::array<std::size_t, kMetrics.size()> metric_columns_{};
 };
+
+std::string short_label(const Axis& axis, std::size_t index);
 
 std::string trajectory_section(const Results& results);
 std::string statistics_section(const Results& results);

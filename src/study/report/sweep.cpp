@@ -30,10 +30,7 @@ struct Side {
   std::string key() const { return values() > 1 ? grid->axes()[axis].key : ""; }
   std::string label(std::size_t cell) const {
     if (values() == 1) return "rmse";
-    const Axis& own = grid->axes()[axis];
-    const Value& value = own.shown(cell * pool());
-    return (value.is_number() ? brief(value.number()) : own.label(cell * pool())) +
-           (pool() > 1 ? "…" : "");
+    return short_label(grid->axes()[axis], cell * pool()) + (pool() > 1 ? "…" : "");
   }
 };
 
@@ -62,7 +59,8 @@ std::string heat_map(const Results& results, Side down, Side across) {
   }
   std::string html = fmt::format(
       R"(<div class="scroll"><table class="heat"><tr><th rowspan="2">{}</th><th colspan="{}">{}</th></tr><tr>)",
-      escaped(down.key()), across.cells(), escaped(across.key()));
+      escaped(results.short_name(down.key())), across.cells(),
+      escaped(results.short_name(across.key())));
   for (std::size_t j = 0; j < across.cells(); ++j)
     html += "<th>" + escaped(across.label(j)) + "</th>";
   for (std::size_t i = 0; i < down.cells(); ++i) {

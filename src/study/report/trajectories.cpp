@@ -14,6 +14,7 @@ namespace {
 constexpr std::size_t kMaxOverlaid = 8;
 constexpr std::size_t kMaxBanded = 512;
 constexpr int kBandPoints = 300;
+constexpr const char* kHowToZoom = "Drag across a chart to zoom, and double-click to go back.";
 
 class Trace {
  public:
@@ -74,15 +75,16 @@ std::string title_of(const Results& results, const std::string& channel) {
 std::string figure(const Results& results, const Trace& first, const std::string& caption,
                    const auto& fill) {
   const Names panels = panels_of(results, first);
-  std::string html = "<figure>";
+  std::string html;
   for (const std::string& channel : panels) {
     Chart chart{title_of(results, channel), channel == panels.back() ? "Time (s)" : ""};
+    chart.zooms = true;
     fill(channel, chart);
     if (first.has("ref_" + channel))
       chart.lines.push_back({first.series("ref_" + channel), "#222", true});
     html += chart.svg();
   }
-  return html + "<figcaption>" + caption + "</figcaption></figure>\n";
+  return captioned(html, caption);
 }
 
 std::string single_run(const Results& results, std::int64_t run, const Trace& trace) {
@@ -93,7 +95,8 @@ std::string single_run(const Results& results, std::int64_t run, const Trace& tr
          figure(results, trace,
                 escaped(settings) + (settings.empty() ? "" : ". ") +
                     "The black dashes are the reference. Purple lines mark the switches between "
-                    "regions.",
+                    "regions. " +
+                    kHowToZoom,
                 [&](const std::string& channel, Chart& chart) {
                   chart.lines.push_back({trace.series(channel), series_colour(0)});
                   for (std::size_t k = 1; k < region.y.size(); ++k) {
@@ -118,21 +121,22 @@ std::string overlay(const Results& results) {
     traces.emplace_back(results, run);
   }
   const auto errors = [&](const std::string& channel) {
-    Chart chart{"Tracking error in " + title_of(results, channel) + ", as log₁₀ of its size",
-                "Time (s)"};
+    Chart chart{"Size of the tracking error in " + title_of(results, channel), "Time (s)"};
+    chart.logarithmic = chart.zooms = true;
     for (std::size_t k = traces.size(); k-- > 0;) {
       Series error = traces[k].series(channel);
       const Series reference = traces[k].series("ref_" + channel);
       error.y.resize(std::min(error.y.size(), reference.y.size()));
       for (std::size_t i = 0; i < error.y.size(); ++i)
-        error.y[i] = std::log10(std::max(std::abs(error.y[i] - reference.y[i]), 1e-6));
+        error.y[i] = std::abs(error.y[i] - reference.y[i]);
       chart.lines.push_back({error, series_colour(k)});
     }
     return chart.svg();
   };
   const Names panels = panels_of(results, traces.front());
   return "<h2>Trajectories</h2>\n<p>" + legend + "</p>" +
-         figure(results, traces.front(), "The black dashes are the first run's reference.",
+         figure(results, traces.front(),
+                std::string("The black dashes are the first run's reference. ") + kHowToZoom,
                 [&](const std::string& channel, Chart& chart) {
                   for (std::size_t k = traces.size(); k-- > 0;)
                     chart.lines.push_back({traces[k].series(channel), series_colour(k)});

@@ -19,11 +19,6 @@ constexpr std::chrono::seconds kHeartbeat{5};
 /// Several missed beats, and room for the clocks of two nodes to differ.
 constexpr std::chrono::seconds kStaleSignature{30};
 
-std::string host_name() {
-  std::array<char, 256> name{};
-  return gethostname(name.data(), name.size() - 1) == 0 ? name.data() : "unknown";
-}
-
 /// Names the process that has signed the file, if it may still be running.
 std::string live_signer(const std::filesystem::path& path, bool lock_is_ours) {
   std::string host;
@@ -47,6 +42,11 @@ void keep_fresh(const std::stop_token& stop, const std::filesystem::path& path) 
 }
 
 }  // namespace
+
+std::string host_name() {
+  std::array<char, 256> name{};
+  return gethostname(name.data(), name.size() - 1) == 0 ? name.data() : "unknown";
+}
 
 FolderLock::FolderLock(const std::filesystem::path& folder) {
   const std::filesystem::path path = folder / kLockName;

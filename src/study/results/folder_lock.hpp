@@ -10,6 +10,8 @@ namespace deepcgs::detail {
 
 inline constexpr const char* kLockName = ".lock";
 
+std::string host_name();
+
 /// Keeps other processes out of a result folder, which it creates if need be. Some cluster file
 /// systems lock within one node or not at all, so the holder also signs the lock's file, and keeps
 /// its time fresh.

@@ -3,7 +3,9 @@
 // Several processes on one study. Rank 0 hands out the runs and writes all the results, and
 // computes on its own worker threads as the other ranks do.
 
+#include <chrono>
 #include <optional>
+#include <stdexcept>
 #include <string>
 
 #include "src/study/config/study_file.hpp"
@@ -15,7 +17,16 @@ struct Message {
   std::string bytes;
 };
 
-/// Messages between two ranks arrive in order. One thread at a time may call it.
+/// How long a rank may be silent before it counts as lost: DEEPCGS_RANK_TIMEOUT seconds, or 30.
+std::chrono::duration<double> rank_patience();
+
+class RankLost : public std::runtime_error {
+ public:
+  explicit RankLost(int rank, const std::string& host = "");
+};
+
+/// Messages between two ranks arrive in order. One thread at a time may call it. It throws
+/// RankLost if a long message makes no way within the patience.
 class Cluster {
  public:
   /// Up to this many bytes are sent without waiting for the receiver.

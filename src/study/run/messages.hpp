@@ -12,12 +12,13 @@
 namespace deepcgs::detail {
 
 enum Topic : std::int64_t {
-  kHello,     ///< The study's text.
+  kHello,     ///< The study's text, and the name of the host.
   kRequest,   ///< The most runs wanted. The reply is 1 and the runs, or 0 if the study is over.
   kGiveBack,  ///< Runs.
   kResults,   ///< The members of each RunResult.
   kWarning,   ///< Its text.
-  kSignOff
+  kSignOff,
+  kHeartbeat
 };
 
 struct Packer {

@@ -2,14 +2,41 @@
 
 #include <fmt/format.h>
 
-#include <thread>
+#include <condition_variable>
+#include <cstdlib>
 
+#include "src/study/results/folder_lock.hpp"
 #include "src/study/run/messages.hpp"
 
 namespace deepcgs::detail {
+namespace {
+
+using RankClock = std::chrono::steady_clock;
+
+constexpr double kUsualPatience = 30;
+constexpr int kBeatsInPatience = 10;
+/// Of the patience. A rank has its study to read before it says hello, and rank 0 its data to
+/// check.
+constexpr int kStartingPatience = 20;
+
+}  // namespace
+
+std::chrono::duration<double> rank_patience() {
+  const char* given = std::getenv("DEEPCGS_RANK_TIMEOUT");
+  const double seconds = given != nullptr ? std::strtod(given, nullptr) : kUsualPatience;
+  if (!(seconds > 0 && seconds <= 1e6))
+    throw InputError("DEEPCGS_RANK_TIMEOUT must be a number of seconds, above 0 and up to 1e6");
+  return std::chrono::duration<double>(seconds);
+}
+
+RankLost::RankLost(int rank, const std::string& host)
+    : std::runtime_error(fmt::format(
+          "rank {}{} has not been heard from for {:g} s, so its machine or the network has failed",
+          rank, host.empty() ? "" : " on " + host, rank_patience().count())) {}
 
 LeadRank::LeadRank(Exchange& shared, Cluster& cluster, std::string study_text, Warnings& warnings)
-    : shared_(&shared),
+    : followers_(cluster.size()),
+      shared_(&shared),
       cluster_(&cluster),
       study_text_(std::move(study_text)),
       warnings_(&warnings) {}
@@ -21,37 +48,74 @@ void LeadRank::attend() {
   ++times_attended_;
   for (int served = 0; served < kMostMessages; ++served) {
     const std::optional<Message> message = cluster_->poll();
-    if (!message) return;
-    Unpacker in{message->bytes};
-    const std::int64_t topic = in.number();
-    if (topic == kHello && in.text() != study_text_) {
-      refused_ = true;
-      throw InputError(
-          fmt::format("rank {} has read another study or other data than rank 0; give every "
-                      "machine the same files",
-                      message->source));
-    }
-    if (topic == kRequest) {
-      const auto runs = take(static_cast<int>(in.number()));
-      cluster_->send(message->source,
-                     runs ? Packer().number(1).runs(*runs).bytes : Packer().number(0).bytes);
-    }
-    if (topic == kGiveBack) give_back(in.runs());
-    if (topic == kResults) {
-      std::vector<RunResult> results;
-      while (!in.bytes.empty())
-        results.push_back({in.number(), in.number() != 0, in.text(), in.text()});
-      deliver(results);
-    }
-    if (topic == kWarning) warnings_->add(in.text());
-    if (topic == kSignOff) ++signed_off_;
+    if (!message) return require_signs_of_life();
+    serve(*message);
+  }
+}
+
+void LeadRank::serve(const Message& message) {
+  Follower& follower = followers_.at(message.source);
+  follower.heard = RankClock::now();
+  Unpacker in{message.bytes};
+  const std::int64_t topic = in.number();
+  if (topic == kHello && in.text() != study_text_) {
+    refused_ = true;
+    throw InputError(
+        fmt::format("rank {} has read another study or other data than rank 0; give every "
+                    "machine the same files",
+                    message.source));
+  }
+  if (topic == kHello) follower.host = in.text();
+  if (topic == kRequest) {
+    const auto runs = take(static_cast<int>(in.number()));
+    cluster_->send(message.source,
+                   runs ? Packer().number(1).runs(*runs).bytes : Packer().number(0).bytes);
+  }
+  if (topic == kGiveBack) give_back(in.runs());
+  if (topic == kResults) {
+    std::vector<RunResult> results;
+    while (!in.bytes.empty())
+      results.push_back({in.number(), in.number() != 0, in.text(), in.text()});
+    deliver(results);
+  }
+  if (topic == kWarning) warnings_->add(in.text());
+  if (topic == kSignOff) {
+    follower.signed_off = true;
+    ++signed_off_;
+  }
+}
+
+// Only once every waiting message has been read, so that a pause of this rank blames no other.
+void LeadRank::require_signs_of_life() const {
+  const RankClock::time_point now = RankClock::now();
+  for (int rank = 1; rank < std::ssize(followers_); ++rank) {
+    const Follower& own = followers_[rank];
+    if (!own.signed_off && now - own.heard > patience_ * (own.host.empty() ? kStartingPatience : 1))
+      throw RankLost(rank, own.host);
   }
 }
 
 FollowingRank::FollowingRank(Cluster& cluster, const std::string& study_text,
                              const std::atomic<bool>& stopping)
     : cluster_(&cluster), stopping_(&stopping) {
-  send(Packer().number(kHello).text(study_text).bytes);
+  send(Packer().number(kHello).text(study_text).text(host_name()).bytes);
+  heartbeat_ = std::jthread([this](const std::stop_token& stop) { beat(stop); });
+}
+
+void FollowingRank::beat(const std::stop_token& stop) {
+  std::mutex own;
+  std::condition_variable_any never;
+  std::unique_lock waiting(own);
+  while (!never.wait_for(waiting, stop, patience_ / kBeatsInPatience,
+                         [&] { return stop.stop_requested(); })) {
+    try {
+      // A thread that holds the mutex is talking to rank 0 already.
+      if (const std::unique_lock lock(mutex_, std::try_to_lock); lock && !signed_off_)
+        cluster_->send(0, Packer().number(kHeartbeat).bytes);
+    } catch (const std::exception&) {
+      return;  // The next request meets the same fault, and reports it.
+    }
+  }
 }
 
 void FollowingRank::send(const std::string& bytes) {
@@ -63,12 +127,16 @@ std::optional<std::vector<std::int64_t>> FollowingRank::take(int most) {
   const std::lock_guard lock(mutex_);
   send_results();
   cluster_->send(0, Packer().number(kRequest).number(most).bytes);
+  // Rank 0 has the better view of who is lost, so it gets to say so first.
+  const auto deadline = RankClock::now() + patience_ * (answered_ ? 2 : kStartingPatience);
   while (!*stopping_) {
     if (const std::optional<Message> reply = cluster_->poll()) {
+      answered_ = true;
       Unpacker in{reply->bytes};
       if (in.number() == 0) break;
       return in.runs();
     }
+    if (RankClock::now() > deadline) throw RankLost(0);
     std::this_thread::sleep_for(std::chrono::microseconds(100));
   }
   return std::nullopt;
@@ -101,6 +169,10 @@ void FollowingRank::warn(const std::string& warning) {
   send(Packer().number(kWarning).text(warning).bytes);
 }
 
-void FollowingRank::sign_off() { send(Packer().number(kSignOff).bytes); }
+void FollowingRank::sign_off() {
+  const std::lock_guard lock(mutex_);
+  signed_off_ = true;
+  cluster_->send(0, Packer().number(kSignOff).bytes);
+}
 
 }  // namespace deepcgs::detail

@@ -4,6 +4,7 @@
 
 #include <atomic>
 #include <mutex>
+#include <thread>
 
 #include "src/study/run/cluster.hpp"
 #include "src/study/run/exchange.hpp"
@@ -19,13 +20,24 @@ class LeadRank final : public Exchange {
   std::optional<std::vector<std::int64_t>> take(int most) override { return shared_->take(most); }
   void give_back(std::span<const std::int64_t> runs) override { shared_->give_back(runs); }
   void deliver(std::span<const RunResult> results) override { shared_->deliver(results); }
-  /// Answers the waiting messages, unless another thread is doing so.
+  /// Answers the waiting messages, unless another thread is doing so. Throws RankLost.
   void attend() override;
 
   std::int64_t times_attended() const { return times_attended_; }
   bool all_signed_off() const { return signed_off_ == cluster_->size() - 1; }
 
  private:
+  struct Follower {
+    std::chrono::steady_clock::time_point heard = std::chrono::steady_clock::now();
+    std::string host{};  ///< Empty until it has said hello.
+    bool signed_off = false;
+  };
+
+  void serve(const Message& message);
+  void require_signs_of_life() const;
+
+  std::vector<Follower> followers_;  ///< By rank.
+  std::chrono::duration<double> patience_ = rank_patience();
   Exchange* shared_;
   Cluster* cluster_;
   std::string study_text_;
@@ -55,11 +67,16 @@ class FollowingRank final : public Exchange {
   void send(const std::string& bytes);
   /// Needs the mutex.
   void send_results();
+  void beat(const std::stop_token& stop);
 
   Cluster* cluster_;
   const std::atomic<bool>* stopping_;
   std::mutex mutex_;
   std::string unsent_;
+  std::chrono::duration<double> patience_ = rank_patience();
+  bool answered_ = false;
+  bool signed_off_ = false;
+  std::jthread heartbeat_;
 };
 
 }  // namespace deepcgs::detail

@@ -108,7 +108,9 @@ class StudyRun {
     ResultFolder::check(options_.out, difference, options_.resume);
     std::vector<std::unique_ptr<Backend>> backends = make_backends();
     if (!is_round_) check_data();
-    ResultFolder folder(options_.out, text_, difference, summary_header(study_), study_.runs(),
+    // A plant may change the current folder for a moment, as loading an FMU does.
+    const std::filesystem::path out = std::filesystem::absolute(options_.out);
+    ResultFolder folder(out, text_, difference, summary_header(study_), study_.runs(),
                         options_.resume);
     Results results(options_.out);
     folder.watch([&](const OrderedRow& row) { results.add_row(row.line); });

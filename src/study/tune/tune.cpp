@@ -257,7 +257,7 @@ class Tuner {
 
 }  // namespace
 
-TuneResult tune(const std::filesystem::path& file, const StudyOptions& options,
+TuneResult tune(Value document, const std::filesystem::path& folder, const StudyOptions& options,
                 const Launch& launch) {
   const Herald herald(launch.cluster);
   if (launch.cluster != nullptr && launch.cluster->rank() > 0) {
@@ -266,7 +266,7 @@ TuneResult tune(const std::filesystem::path& file, const StudyOptions& options,
   }
   TuneResult result;
   try {
-    result = Tuner(read_study_document(file, options), file.parent_path(), options, launch).run();
+    result = Tuner(std::move(document), folder, options, launch).run();
   } catch (const InputError&) {
     herald.dismiss();
     throw;
@@ -278,7 +278,7 @@ TuneResult tune(const std::filesystem::path& file, const StudyOptions& options,
 }  // namespace detail
 
 TuneResult tune(const std::filesystem::path& file, const StudyOptions& options) {
-  return detail::tune(file, options, {});
+  return detail::tune(detail::read_study_document(file, options), file.parent_path(), options, {});
 }
 
 std::filesystem::path write_report(const std::filesystem::path& folder) {

@@ -8,8 +8,8 @@
 
 namespace deepcgs::detail {
 
-/// Ranks other than 0 return an empty result.
-TuneResult tune(const std::filesystem::path& file, const StudyOptions& options,
+/// Paths in the document are relative to `folder`. Ranks other than 0 return an empty result.
+TuneResult tune(Value document, const std::filesystem::path& folder, const StudyOptions& options,
                 const Launch& launch);
 
 /// `fresh` has the scores of finalists(), or is empty. The caller holds the folder's lock.

@@ -1,0 +1,172 @@
+#include "python/bindings/bindings.hpp"
+#include "src/cli/commands.hpp"
+#include "src/study/tune/tune.hpp"
+
+namespace deepcgs::python {
+namespace {
+
+/// Messages go through an object of the package's own, which has mpi4py send them.
+class PythonCluster final : public detail::Cluster {
+ public:
+  explicit PythonCluster(nb::handle job)
+      : job_(job), places_(nb::cast<std::vector<int>>(job.attr("places"))) {}
+
+  int rank() const override { return places_.at(0); }
+  int size() const override { return places_.at(1); }
+  int local_rank() const override { return places_.at(2); }
+  int local_size() const override { return places_.at(3); }
+
+  void send(int rank, const std::string& bytes) override {
+    const nb::gil_scoped_acquire held;
+    if (!nb::cast<bool>(job_.attr("send")(rank, nb::bytes(bytes.data(), bytes.size()))))
+      throw detail::RankLost(rank);
+  }
+  std::optional<detail::Message> poll() override {
+    const nb::gil_scoped_acquire held;
+    const nb::object found = job_.attr("poll")();
+    if (found.is_none()) return std::nullopt;
+    if (found[1].is_none()) throw detail::RankLost(nb::cast<int>(found[0]));
+    const auto bytes = nb::cast<nb::bytes>(found[1]);
+    return detail::Message{nb::cast<int>(found[0]), {bytes.c_str(), bytes.size()}};
+  }
+
+ private:
+  nb::handle job_;
+  std::vector<int> places_;
+};
+
+std::unique_ptr<PythonCluster> cluster_of(nb::handle job) {
+  return job.is_none() ? nullptr : std::make_unique<PythonCluster>(job);
+}
+
+/// Also stops a dictionary that holds itself.
+constexpr int kDeepestKey = 32;
+
+detail::Value study_value(nb::handle given, const std::string& subject, const char* where);
+
+detail::Value bare_value(nb::handle given, const std::string& subject, const char* where) {
+  using detail::Value;
+  if (nb::hasattr(given, "tolist")) return study_value(given.attr("tolist")(), subject, where);
+  if (nb::hasattr(given, "__fspath__"))
+    return study_value(given.attr("__fspath__")(), subject, where);
+  if (nb::isinstance<nb::str>(given)) return Value::of(nb::cast<std::string>(given));
+  if (nb::isinstance<nb::bool_>(given)) return Value::of(nb::cast<bool>(given));
+  if (nb::isinstance<nb::float_>(given)) return Value::of(nb::cast<double>(given));
+  if (std::int64_t whole = 0; nb::try_cast(given, whole)) return Value::of(whole);
+  Value value;
+  if (nb::hasattr(given, "keys")) {
+    for (const nb::handle name : given)
+      value.put(nb::str(name).c_str(),
+                study_value(given[name], subject + "." + nb::str(name).c_str(), where));
+    return value;
+  }
+  if (PySequence_Check(given.ptr()) == 0 || nb::isinstance<nb::bytes>(given))
+    throw InputError(subject + " cannot hold " + nb::repr(given).c_str());
+  value = Value::list();
+  for (const nb::handle item : given)
+    value.items.push_back(
+        study_value(item, subject + "." + std::to_string(value.items.size()), where));
+  return value;
+}
+
+detail::Value study_value(nb::handle given, const std::string& subject, const char* where) {
+  if (std::ranges::count(subject, '.') > kDeepestKey)
+    throw InputError("the study is nested too deeply");
+  detail::Value value = bare_value(given, subject, where);
+  value.where = where;
+  return value;
+}
+
+/// The dictionary must outlive them.
+StudyOptions study_options(const nb::dict& fields) {
+  StudyOptions options;
+  read(fields, "out", options.out);
+  for (const auto [key, value] : nb::cast<nb::dict>(fields["overrides"])) {
+    const std::string name = nb::str(key).c_str();
+    options.overrides.push_back(
+        name + "=" + detail::to_inline_toml(study_value(value, "overrides: " + name, "")));
+  }
+  SolverSettings place;
+  read(fields, detail::solver_options(place));
+  options.backend = place.backend;
+  options.threads = place.threads;
+  read(fields, "resume", options.resume);
+  read(fields, "replay", options.replay);
+  for (const auto [name, plant] : nb::cast<nb::dict>(fields["plants"]))
+    options.plants[nb::cast<std::string>(name)] = plant_of(plant);
+  options.on_warning = [&](const std::string& warning) {
+    const nb::gil_scoped_acquire held;
+    fields["on_warning"](warning);
+  };
+  options.on_progress = [&](const StudyProgress& progress) {
+    const nb::gil_scoped_acquire held;
+    fields["on_progress"](progress.fraction, progress.seconds_remaining);
+  };
+  return options;
+}
+
+/// Calls work(document, folder, options, launch) for a study's path or its dictionary.
+template <class Work>
+auto with_study(nb::handle study, const nb::dict& fields, const Work& work) {
+  const StudyOptions options = study_options(fields);
+  const std::unique_ptr<PythonCluster> cluster = cluster_of(fields["job"]);
+  // Having no GPU is no cause for a warning, unless one was asked for. Nor is a hint, which must
+  // not stop a program that turns warnings into errors.
+  const detail::Launch launch{cluster.get(), false, [&](const std::string& text) {
+                                const nb::gil_scoped_acquire held;
+                                fields["on_hint"](text);
+                              }};
+  std::filesystem::path file;
+  const bool is_file = nb::try_cast(study, file);
+  if (!is_file && !nb::hasattr(study, "keys"))
+    throw InputError("the study must be a path or a dictionary");
+  detail::Value given = is_file ? detail::Value() : study_value(study, "study", "the study");
+  return without_gil([&] {
+    return work(is_file ? detail::read_study_document(file, options)
+                        : detail::with_overrides(std::move(given), options),
+                file.parent_path(), options, launch);
+  });
+}
+
+void run_runs(nb::handle study, const nb::dict& fields) {
+  with_study(study, fields,
+             [](detail::Value document, const std::filesystem::path& folder,
+                const StudyOptions& options, const detail::Launch& launch) {
+               return detail::run_study({std::move(document), folder, options}, options, launch);
+             });
+}
+
+nb::tuple run_search(nb::handle study, const nb::dict& fields) {
+  const TuneResult r = with_study(study, fields, detail::tune);
+  nb::dict best;
+  for (const auto& [key, value] : r.best) best[key.c_str()] = value;
+  return nb::make_tuple(best, r.score, r.fresh_score, r.start_score, r.fresh_start_score,
+                        r.within_limits);
+}
+
+int run_command(const std::vector<std::string>& arguments, nb::handle job) {
+  const std::unique_ptr<PythonCluster> cluster = cluster_of(job);
+  return without_gil([&] { return cli::main(arguments, cluster.get()); });
+}
+
+/// The package keeps the plants that it returns.
+Plant open_fmu(const std::filesystem::path& file) {
+  const nb::gil_scoped_acquire held;
+  const nb::object found = nb::module_::import_("deepcgs._fmu").attr("for_study")(file);
+  if (nb::isinstance<nb::str>(found)) throw InputError(nb::cast<std::string>(found));
+  return plant_of(found);
+}
+
+}  // namespace
+
+void bind_studies(nb::module_& module) {
+  detail::set_fmu_opener(open_fmu);
+  module.def("run_study", run_runs);
+  module.def("tune", run_search);
+  module.def("main", run_command, nb::arg(), nb::arg().none());
+  module.def("is_shared_command", cli::is_shared);
+  module.def("is_one_of_several_ranks", cli::is_one_of_several_ranks);
+  module.def("rank_patience", [] { return detail::rank_patience().count(); });
+}
+
+}  // namespace deepcgs::python

@@ -1,0 +1,93 @@
+"""The systems of python-control, as plants."""
+
+import threading
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array
+from ._core import InputError
+from ._optional import needed
+from ._simulator import Simulator
+
+
+class LinearSystem(Simulator):
+    def __init__(self, system: Any, sample_time: float | None) -> None:
+        super().__init__({}, sample_time)
+        self._system = system
+        self._sampled: dict[float, Any] = {}
+
+    def advance(
+        self, x: Array, u: Array, values: Array, start: float, seconds: float
+    ) -> tuple[Array, Array]:
+        if seconds not in self._sampled:
+            held = self._system.nstates > 0 and not self._system.isdtime(strict=True)
+            self._sampled[seconds] = self._system.sample(seconds) if held else self._system
+        system = self._sampled[seconds]
+        x = x @ system.A.T + u @ system.B.T
+        return x, x @ system.C.T + u @ system.D.T
+
+
+class NonlinearSystem(Simulator):
+    def __init__(self, system: Any, sample_time: float | None) -> None:
+        numbers = {
+            name: float(value)
+            for name, value in system.params.items()
+            if isinstance(value, Real) and not isinstance(value, bool)
+        }
+        super().__init__(numbers, sample_time)
+        self._system = system
+        self._integrate = needed("scipy.integrate", "a continuous system", "control").solve_ivp
+        # The system keeps the parameters of its present call in itself.
+        self._lock = threading.Lock()
+
+    def advance(
+        self, x: Array, u: Array, values: Array, start: float, seconds: float
+    ) -> tuple[Array, Array]:
+        states, outputs = np.full(x.shape, np.nan), np.full((len(u), self._system.noutputs), np.nan)
+        with self._lock:
+            for k in np.flatnonzero(np.isfinite(x).all(axis=1) & np.isfinite(u).all(axis=1)):
+                # What has not been changed keeps its type, as an integer must.
+                given = zip(self.parameters.items(), values[k], strict=True)
+                changes = {name: value for (name, usual), value in given if value != usual}
+                states[k] = self._next_state(x[k], u[k], changes, start, seconds)
+                if np.isfinite(states[k]).all():
+                    outputs[k] = self._system.output(start + seconds, states[k], u[k], changes)
+        return states, outputs
+
+    def _next_state(
+        self, x: Array, u: Array, changes: dict[str, float], start: float, seconds: float
+    ) -> Any:
+        def dynamics(t: float, state: Array) -> Any:
+            return self._system.dynamics(t, state, u, changes)
+
+        if x.size == 0:
+            return x
+        if self._system.isdtime(strict=True):
+            return dynamics(start, x)
+        # The integrator would shorten its step for ever on a rate that is no number.
+        if not np.isfinite(dynamics(start, x)).all():
+            return np.nan
+        path = self._integrate(dynamics, (start, start + seconds), x, rtol=1e-8, atol=1e-11)
+        return path.y[:, -1] if path.success else np.nan
+
+
+def wrap(system: Any, sample_time: float | None) -> tuple[Any, Simulator]:
+    """The system in a form that has states, and what steps it."""
+    control = needed("control", "Plant.from_control", "control")
+    if isinstance(system, control.TransferFunction):
+        try:
+            system = control.ss(system)
+        except (ValueError, control.ControlMIMONotImplemented) as error:
+            raise InputError(f"the transfer function has no state-space form: {error}") from None
+    if not isinstance(system, control.NonlinearIOSystem):
+        raise InputError(f"system must be one of python-control's, not {type(system).__name__}")
+    if None in (system.nstates, system.ninputs, system.noutputs):
+        raise InputError("the system must say how many states, inputs and outputs it has")
+    if system.isdtime(strict=True) and system.dt is not True:
+        if sample_time is not None and not np.isclose(sample_time, system.dt, rtol=1e-9, atol=0):
+            raise InputError(f"sample_time is {sample_time}, but the system's dt is {system.dt}")
+        sample_time = float(system.dt)
+    kind = LinearSystem if isinstance(system, control.StateSpace) else NonlinearSystem
+    return system, kind(system, sample_time)

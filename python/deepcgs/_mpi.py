@@ -1,0 +1,131 @@
+"""The ranks of an MPI job, through mpi4py. The native code decides what they say to each other."""
+
+import collections
+import importlib.util
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from . import _core
+from ._optional import needed
+
+SHORT_MESSAGE, MOST_POSTED = 3800, 256
+# Of the patience. Rank 0 may still be checking its data when the first message comes.
+SENDERS_PATIENCE = 20
+# For the other ranks to fail alike, before a failure ends the whole job.
+FAILURE_SECONDS = 3.0
+AGREEMENT_TAG = 31427
+
+_ranks_work_apart = False
+
+
+def _within(seconds: float, is_done: Callable[[], object], pause: float = 0.0) -> bool:
+    deadline = time.monotonic() + seconds
+    while not is_done():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(pause)
+    return True
+
+
+def _library() -> Any:
+    """None unless a launcher has started several ranks, and mpi4py is there."""
+    if not _core.is_one_of_several_ranks() or importlib.util.find_spec("mpi4py") is None:
+        return None
+    from mpi4py import MPI
+
+    return MPI if MPI.COMM_WORLD.size > 1 else None
+
+
+class Job:
+    def __init__(self, mpi: Any) -> None:
+        if mpi.Query_thread() < mpi.THREAD_SERIALIZED:
+            raise _core.InputError("this MPI library cannot be used from threads")
+        self._mpi, self._world = mpi, mpi.COMM_WORLD.Dup()
+        machine = self._world.Split_type(mpi.COMM_TYPE_SHARED)
+        self.places = [self._world.rank, self._world.size, machine.rank, machine.size]
+        machine.Free()
+        self.leads: bool = self._world.rank == 0
+        self._patience = _core.rank_patience()
+        self._posted: collections.deque[tuple[Any, bytes]] = collections.deque()
+
+    def send(self, rank: int, message: bytes) -> bool:
+        """False if it makes no way. A long one needs this rank's help, so it is waited for."""
+        self._posted.append((self._world.Isend(message, rank), message))
+        allowed = 0 if len(message) > SHORT_MESSAGE else MOST_POSTED
+
+        def drained() -> bool:
+            while self._posted and self._posted[0][0].Test():
+                self._posted.popleft()
+            return len(self._posted) <= allowed
+
+        return _within(SENDERS_PATIENCE * self._patience, drained)
+
+    def poll(self) -> tuple[int, bytes | None] | None:
+        """A waiting message with its source, or None in its place if it never arrives whole."""
+        status = self._mpi.Status()
+        # The first probe may only move a message in from the network.
+        if not (self._world.Iprobe(status=status) or self._world.Iprobe(status=status)):
+            return None
+        self._incoming = bytearray(status.Get_count(self._mpi.BYTE))
+        whole = _within(self._patience, self._world.Irecv(self._incoming, status.source).Test)
+        return status.source, bytes(self._incoming) if whole else None
+
+    def leave(self, status: int, explain: Callable[[], object] = lambda: None) -> None:
+        """Ranks that are still working would wait for ever for one that failed, so it ends them."""
+        everyone = self._world.Ibarrier()
+        if not _within(FAILURE_SECONDS if status else float("inf"), everyone.Test, 1e-3):
+            explain()
+            sys.stderr.flush()
+            self._world.Abort(status)
+
+    def share(self, work: Callable[[], Any]) -> Any:
+        """Runs it on every rank, and gives them all what it returned on rank 0."""
+        try:
+            value = work()
+        except BaseException:
+            self.leave(1, traceback.print_exc)
+            raise
+        self.leave(0)
+        value = self._world.bcast(value)
+        self._world.Free()
+        return value
+
+
+def job_of_command(arguments: list[str]) -> Job | None:
+    mpi = _library() if _core.is_shared_command(arguments) else None
+    return None if mpi is None else Job(mpi)
+
+
+def _all_ask_for(world: Any, out: str) -> bool:
+    def waiting(rank: int, seconds: float) -> bool:
+        return _within(seconds, lambda: world.iprobe(rank, AGREEMENT_TAG), 1e-3)
+
+    patience = _core.rank_patience()
+    if world.rank > 0:
+        world.isend(out, 0, AGREEMENT_TAG)
+        return waiting(0, 2 * patience) and bool(world.recv(source=0, tag=AGREEMENT_TAG))
+    deadline, others = time.monotonic() + patience, range(1, world.size)
+    present = [rank for rank in others if waiting(rank, deadline - time.monotonic())]
+    asked = [world.recv(source=rank, tag=AGREEMENT_TAG) for rank in present]
+    agreed = asked == [out] * len(others)
+    for rank in present:
+        world.send(agreed, rank, AGREEMENT_TAG)
+    return agreed
+
+
+def job_of_call(out: str, wanted: bool | None) -> Job | None:
+    """Ranks share a study if they all ask for the same folder. A script may also give each its own
+    study, or run one on a single rank; once that is seen, they are not asked again."""
+    global _ranks_work_apart
+    if wanted and _core.is_one_of_several_ranks():
+        needed("mpi4py", "sharing a study among ranks", "mpi")
+    mpi = None if wanted is False or (wanted is None and _ranks_work_apart) else _library()
+    if mpi is None:
+        return None
+    if wanted or _all_ask_for(mpi.COMM_WORLD, out):
+        return Job(mpi)
+    _ranks_work_apart = True
+    return None

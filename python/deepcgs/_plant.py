@@ -1,0 +1,145 @@
+"""Plants that are written in Python, or come from other libraries."""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _control, _fmu
+from ._arrays import Array, matrix, real
+from ._core import InputError
+from ._simulator import Simulator
+
+StepFunction = Callable[..., Any]
+CHANNELS = ("states", "inputs", "outputs", "signals")
+
+
+@dataclass(frozen=True)
+class Plant:
+    """A step function with names for its channels, which a study needs.
+
+    `step(x, u)` advances a whole batch by one sample. It takes (B, n) and (B, m), with any external
+    signals as further columns of `u`. It returns the next states and the outputs that follow, as a
+    tuple, or the states alone if they are the outputs.
+
+    A study may set, sweep or draw the `parameters`. If there are any, the call is `step(x, u, p)`,
+    where `p` has a (B, 1) column for each name. `initial_state` is by default zero, and a
+    `sample_time` is the only one that the plant takes.
+    """
+
+    step: StepFunction = field(repr=False)
+    states: Sequence[str]
+    inputs: Sequence[str]
+    outputs: Sequence[str]
+    signals: Sequence[str] = ()
+    parameters: Mapping[str, float] = field(default_factory=dict, hash=False)
+    initial_state: ArrayLike | None = field(default=None, hash=False)
+    sample_time: float | None = None
+
+    @classmethod
+    def from_control(cls, system: Any, sample_time: float | None = None) -> "Plant":
+        """A linear or nonlinear system of python-control, with its labels and numeric `params`.
+
+        A continuous one holds each input for `sample_time`, or else for that of the call that runs
+        it. The outputs are those at the end of the sample, with the input still held.
+        """
+        system, simulator = _control.wrap(system, _seconds(sample_time))
+        labels = system.state_labels, system.input_labels, system.output_labels
+        return cls(simulator, *labels, (), simulator.parameters, None, simulator.sample_time)
+
+    @classmethod
+    def from_fmu(
+        cls,
+        path: os.PathLike[str] | str,
+        sample_time: float | None = None,
+        *,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+    ) -> "Plant":
+        """A co-simulation unit of FMI 2 or 3. It runs the unit's code, so it must be one you trust.
+
+        The channels are its real inputs and outputs, unless you name some. Its parameters and other
+        start values are the `parameters`. It keeps its state to itself, so `states` is empty.
+        """
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path must be that of an .fmu file, not {type(path).__name__}")
+        chosen = ([names] if isinstance(names, str) else names for names in (inputs, outputs))
+        unit = _fmu.Fmu(Path(path).absolute(), _seconds(sample_time), *chosen)
+        channels = [v.name for v in unit.inputs], [v.name for v in unit.outputs]
+        return cls(unit, [], *channels, (), unit.parameters, None, unit.sample_time)
+
+    def with_parameters(self, changes: Mapping[str, float]) -> "Plant":
+        for name in changes:
+            if name not in self.parameters:
+                known = ", ".join(self.parameters) or "none"
+                raise InputError(f"the plant has no parameter {name!r}; it has {known}")
+        return replace(self, parameters={**self.parameters, **changes})
+
+
+def _seconds(sample_time: float | None) -> float | None:
+    if sample_time is None:
+        return None
+    value = real(sample_time, "sample_time")
+    if value.size != 1 or not 0 < value.item() < math.inf:
+        raise InputError(f"sample_time must be a number of seconds above 0, not {sample_time!r}")
+    return value.item()
+
+
+def answer_of(result: Any) -> dict[str, Array]:
+    if isinstance(result, tuple) and len(result) != 2:
+        raise InputError(f"the plant returned {len(result)} values; return x, or x and y")
+    states, outputs = result if isinstance(result, tuple) else (result, result)
+    return {"x": matrix(states, "the plant's states"), "y": matrix(outputs, "the plant's outputs")}
+
+
+def own_start(plant: Plant) -> Array:
+    state = real(0 if plant.initial_state is None else plant.initial_state, "initial_state").ravel()
+    if state.size not in (1, len(plant.states)) or not np.isfinite(state).all():
+        raise InputError(f"the plant's initial_state must be {len(plant.states)} finite numbers")
+    return np.resize(state, len(plant.states))
+
+
+def native_plant(plant: Plant) -> dict[str, Any]:
+    if not isinstance(plant, Plant):
+        raise InputError(
+            "a study's plant must be a deepcgs.Plant, with names for its channels, "
+            f"not {type(plant).__name__}"
+        )
+    if not callable(plant.step):
+        raise InputError("the plant's step must be a function")
+    channels = {kind: _names(getattr(plant, kind), kind) for kind in CHANNELS}
+    if not channels["inputs"] or not channels["outputs"]:
+        raise InputError("the plant must have at least one input and one output")
+    if not isinstance(plant.parameters, Mapping):
+        raise InputError("the plant's parameters must be a dictionary of numbers by name")
+    names, values = (
+        _names(plant.parameters, "parameters"),
+        real(list(plant.parameters.values()), "parameters"),
+    )
+    if values.ndim > 1:
+        raise InputError("each of the plant's parameters must be one number")
+
+    def step(x: Array, u: Array, drawn: Array, seconds: float, starting: bool) -> dict[str, Array]:
+        if isinstance(plant.step, Simulator):
+            return answer_of(plant.step.step(x, u, drawn, seconds, starting))
+        columns = {name: drawn[:, k : k + 1] for k, name in enumerate(names)}
+        return answer_of(plant.step(x, u, columns) if names else plant.step(x, u))
+
+    return channels | {
+        "step": step,
+        "parameter_names": names,
+        "parameters": values.tolist(),
+        "initial_state": own_start(plant).tolist(),
+        "sample_time": _seconds(plant.sample_time) or 0.0,
+    }
+
+
+def _names(given: Any, kind: str) -> list[str]:
+    if not hasattr(given, "__iter__") or not all(isinstance(name, str) for name in given):
+        raise InputError(f"the plant's {kind} must be a list of names, not {given!r}")
+    return list(given)

@@ -1,0 +1,79 @@
+"""The figures of plot(). Each is matplotlib's, and is returned for changing or saving."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array
+from ._optional import needed
+
+MOST_LINES = 8
+
+
+def _panels(names: Sequence[str], x_label: str, shared: bool = True) -> tuple[Any, list[Any]]:
+    pyplot = needed("matplotlib.pyplot", "plot", "plot")
+    size = (8, 0.6 + 1.7 * len(names))
+    figure, axes = pyplot.subplots(
+        len(names), sharex=shared, squeeze=False, figsize=size, layout="constrained"
+    )
+    for axis, name in zip(axes[:, 0], names, strict=True):
+        axis.set_ylabel(name, parse_math=False)
+        axis.grid(alpha=0.3)
+    axes[-1, 0].set_xlabel(x_label)
+    return figure, list(axes[:, 0])
+
+
+def loops(
+    times: Array,
+    channels: Mapping[str, Array],
+    references: Mapping[str, Array],
+    held: Collection[str],
+    x_label: str = "time, s",
+    labels: Sequence[str] = (),
+) -> Any:
+    """Each channel has a row for each loop, and many become bands. Those `held` are steps."""
+    figure, axes = _panels(list(channels), x_label)
+    for axis, (name, rows) in zip(axes, channels.items(), strict=True):
+        style = {"drawstyle": "steps-post" if name in held else "default", "linewidth": 1.2}
+        if len(rows) <= MOST_LINES:
+            axis.plot(times, rows.T, label=list(labels) if len(labels) > 1 else None, **style)
+        else:
+            known = np.isfinite(rows).any(axis=0)
+            low, middle, high = np.nanpercentile(rows[:, known], [5, 50, 95], axis=0)
+            edges = {"step": "post" if name in held else None, "linewidth": 0, "alpha": 0.3}
+            axis.fill_between(times[known], low, high, label=f"5% to 95% of {len(rows)}", **edges)
+            axis.plot(times[known], middle, label="median", **style)
+        if name in references:
+            axis.plot(times, references[name], "k--", linewidth=1, label="reference")
+    if axes[0].get_legend_handles_labels()[0]:
+        axes[0].legend(fontsize="small", ncols=3)
+    return figure
+
+
+def check(fit_percent: Array, ranks: Mapping[str, tuple[int, int]]) -> Any:
+    figure, (fits, excitation) = _panels(["held-out fit, %", ""], "rank", shared=False)
+    fit = np.nan_to_num(fit_percent)
+    labels = ["not tested" if np.isnan(value) else f"{value:.1f}" for value in fit_percent]
+    fits.bar_label(fits.bar([f"y{k + 1}" for k in range(len(fit))], fit.clip(0), 0.4), labels)
+    fits.set(ylim=(0, 115), xlim=(-1, len(fit)))
+    found, full = zip(*ranks.values(), strict=True)
+    excitation.barh(list(ranks), full, 0.5, color="0.85")
+    bars = excitation.barh(list(ranks), found, 0.5)
+    excitation.bar_label(bars, [f" {own} of {most}" for own, most in ranks.values()])
+    excitation.set_xlim(0, 1.2 * max(full))
+    return figure
+
+
+def scores(x: Any, x_label: str, values: Array, name: str, good: Any, record: bool = False) -> Any:
+    """Grey where not `good`. With `record`, a line follows the best so far."""
+    figure, (axis,) = _panels([name], x_label)
+    figure.set_figheight(3.2)
+    axis.scatter(x, values, s=14, c=np.where(good, "C0", "0.7"))
+    if record:
+        axis.step(x, np.fmin.accumulate(np.where(good, values, np.nan)), "C1", where="post")
+    for scale, numbers in ((axis.set_xscale, np.asarray(x)), (axis.set_yscale, values)):
+        finite = numbers[np.isfinite(numbers)] if numbers.dtype.kind == "f" else np.zeros(0)
+        if finite.size > 0 and finite.min() > 0 and finite.max() > 20 * finite.min():
+            scale("log")
+    return figure

@@ -1,0 +1,137 @@
+"""Result folders, as tables and figures."""
+
+import csv
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _plots
+from ._arrays import stack
+from ._core import InputError
+from ._tables import frame, tally
+
+Table = dict[str, NDArray[Any]]
+MOST_PLOTTED = 256
+TEXT_COLUMNS = ("method", "variant", "status")
+COUNT_COLUMNS = (
+    *("run", "draw", "steps", "unsolved_steps", "exact_steps", "switches"),
+    *("region", "slice", "from_region", "solved", "try", "round", "within_limits"),
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """A result folder. Its tables are dictionaries of arrays, ready for pandas.DataFrame."""
+
+    folder: Path
+    summary: Table
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
+    def trajectory(self, run: int = 0) -> Table:
+        """The steps of one run. A large study keeps only some; `replay` computes any other."""
+        return read_table(self.folder / "trajectories" / f"{run}.csv")
+
+    def __repr__(self) -> str:
+        errors = self.summary["rmse"][self.summary["status"] == "ok"]
+        error = f", median rmse {np.median(errors):.4g}" if errors.size > 0 else ""
+        return f"<Results in {self.folder}: {tally(self.summary['status'])}{error}>"
+
+    def to_pandas(self, run: int | None = None) -> Any:
+        """The summary, or the trajectory of one run."""
+        return frame(self.summary if run is None else self.trajectory(run))
+
+    def plot(self, run: int | None = None, *, against: str | None = None) -> Any:
+        """The kept trajectories or one of them, as a matplotlib figure. With `against`, it is each
+        run's RMSE against that column of the summary."""
+        kept = sorted(int(file.stem) for file in self.folder.glob("trajectories/*.csv"))
+        if against is not None or (run is None and not kept):
+            name = against or "run"
+            if name not in self.summary:
+                raise InputError(f"against is {name!r}; choose from {', '.join(self.summary)}")
+            ok = self.summary["status"] == "ok"
+            return _plots.scores(self.summary[name], name, self.summary["rmse"], "rmse", ok)
+        runs = kept[:: len(kept) // MOST_PLOTTED + 1] if run is None else [run]
+        tables = [self.trajectory(number) for number in runs]
+        longest = max(tables, key=lambda table: len(table["t"]))
+        references = {name: longest[f"ref_{name}"] for name in longest if f"ref_{name}" in longest}
+        inputs = [name for name in longest if f"mean_change_{name}" in self.summary]
+        channels = {
+            name: stack([table.get(name, np.zeros(0)) for table in tables])
+            for name in [*references, *inputs]
+        }
+        variants = dict(zip(self.summary["run"], self.summary.get("variant", ()), strict=False))
+        labels = [f"run {number} {variants.get(number, '')}".strip() for number in runs]
+        return _plots.loops(longest["t"], channels, references, inputs, labels=labels)
+
+
+@dataclass(frozen=True)
+class TuneResult:
+    """What `tune` found. `best` has a value for each tuned key, and serves as `overrides`.
+
+    The scores are those of the best setting and of the study's own, on the draws of the search and
+    on fresh ones. `tries` is a table with a row for each setting.
+    """
+
+    folder: Path
+    best: dict[str, float]
+    score: float
+    fresh_score: float
+    start_score: float
+    fresh_start_score: float
+    within_limits: bool
+    tries: Table = field(repr=False)
+
+    @property
+    def study(self) -> Path:
+        """A study file with the best setting."""
+        return self.folder / "best.toml"
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
+    def to_pandas(self) -> Any:
+        return frame(self.tries)
+
+    def plot(self) -> Any:
+        """Each try's score and the best so far, as a matplotlib figure."""
+        good = self.tries["within_limits"] == 1
+        return _plots.scores(self.tries["try"], "try", self.tries["score"], "score", good, True)
+
+
+def _column(name: str, cells: tuple[str, ...]) -> NDArray[Any]:
+    """An empty cell, as in a column that a resumed folder gained, is NaN."""
+    if name not in TEXT_COLUMNS:
+        whole = name in COUNT_COLUMNS and all(cells)
+        try:
+            return np.array([c or "nan" for c in cells], dtype=np.int64 if whole else np.float64)
+        except ValueError:
+            pass
+    return np.array([cell.removeprefix("'") for cell in cells], dtype=str)
+
+
+def read_table(path: Path) -> Table:
+    try:
+        # What follows the last line feed is a row that a crash cut short.
+        header, *rows = csv.reader(path.read_text(encoding="utf-8").split("\n")[:-1])
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    columns = list(zip(*(row for row in rows if len(row) == len(header)), strict=True)) or [
+        ()
+    ] * len(header)
+    return {
+        name.removeprefix("'"): _column(name, cells)
+        for name, cells in zip(header, columns, strict=True)
+    }
+
+
+def read_results(folder: os.PathLike[str] | str) -> Results:
+    """Opens the results of a study, finished or not."""
+    return Results(Path(folder), read_table(Path(folder) / "summary.csv"))

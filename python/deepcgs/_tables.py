@@ -1,0 +1,30 @@
+"""Small helpers for showing results."""
+
+import collections
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._optional import needed
+
+
+def frame(columns: Mapping[str, Any]) -> Any:
+    return needed("pandas", "to_pandas", "plot").DataFrame(dict(columns))
+
+
+def numbered(names: Sequence[str], stem: str, count: int) -> list[str]:
+    """The names, if each channel has one of its own."""
+    named = len(set(names)) == count and all(names)
+    return list(names) if named else [f"{stem}{k + 1}" for k in range(count)]
+
+
+def tally(statuses: Any) -> str:
+    counts = collections.Counter(np.ravel(statuses).tolist())
+    return ", ".join(f"{count} {status}" for status, count in counts.most_common()) or "no runs"
+
+
+def briefly(values: Any) -> str:
+    return np.array2string(
+        np.asarray(values), precision=4, threshold=6, edgeitems=2, separator=", "
+    )
