@@ -16,7 +16,7 @@ from design_plants import Array
 from studies import ROOT
 
 Changes = dict[str, Any]
-BUDGET, TUNING_SEED, SCORING_SEEDS = 24, 2, (11, 12, 13)
+TUNING_SEED, SCORING_SEEDS = 2, (11, 12, 13)
 
 
 def about(default: float) -> Changes:
@@ -48,46 +48,45 @@ class Case:
     steered: str
     move_weight: tuple[str, float]
     noise: float
+    budget: int
     while_tuning: Changes
-    under_noise: Changes
+    noisy_seconds: float
+    noisy_accuracy: str
     designed: Callable[[int, Array, float], design.Learned]
 
     def changes(self, method: str) -> Changes:
         fixed = METHODS[method][0]
         start = {"lambda_g": 1, "lambda_y": 1000, self.move_weight[0]: self.move_weight[1]}
-        noisy = {"label": "noisy", "monte_carlo.sensor_noise": {self.output: self.noise}}
+        noisy: Changes = {"label": "noisy", "monte_carlo.sensor_noise": {self.output: self.noise}}
+        noisy["scenario.duration"] = self.noisy_seconds
         if fixed["method"].startswith("deepc"):
-            noisy |= self.under_noise
+            noisy["controller.accuracy"] = self.noisy_accuracy
         variants = [{"label": "clean", "monte_carlo.sensor_noise": 0}, noisy]
         own = {f"controller.{key}": value for key, value in (start | fixed).items()}
         return own | {"sweep.variants": variants}
 
 
-# A ship of a sixth of the mass coasts through all its speeds in 150 s.
+# Poor settings can take a second a step under noise, so the ship is tuned without it. With a ninth
+# of its mass it coasts through all its speeds in 100 s.
 SHORT_COAST = {
-    "plant.mass": 17e6 / 6,
-    "scenario.duration": 150,
-    "scenario.reference.psi": "0.15 * exp(-(t / 50)^2) * sin(2 * pi * t / 75)",
+    "plant.mass": 17e6 / 9,
+    "scenario.duration": 100,
+    "scenario.reference.psi": "0.1 * exp(-(t / 33)^2) * sin(2 * pi * t / 50)",
+    "sweep.variants": [{"label": "clean"}],
+    "tune.limits.mean_change_delta": 0.02,
 }
 CASES = {
-    "ph": Case("ph", "pH", "base_flow", ("S", 1), 0.01, {}, {}, design.reactor),
+    "ph": Case("ph", "pH", "base_flow", ("S", 1), 0.01, 24, {}, 1400, "exact", design.reactor),
     "ship": Case(
-        "coast",
-        "psi",
-        "delta",
-        ("S.delta", 0.48),
-        1e-3,
-        SHORT_COAST,
-        {"controller.accuracy": "fast"},
-        design.ship,
+        "coast", "psi", "delta", ("S.delta", 0.48), 1e-3, 16, SHORT_COAST, 300, "fast", design.ship
     ),
 }
 
 
 def tuned(case: Case, method: str, out: Path) -> Changes:
     ranges = METHODS[method][1] | {case.move_weight[0]: about(case.move_weight[1])}
-    search = {"budget": BUDGET, "objective": "log10(rmse)", "ranges": {"controller": ranges}}
-    changes = case.changes(method) | case.while_tuning | {"data.seed": TUNING_SEED, "tune": search}
+    search = {"budget": case.budget, "objective": "log10(rmse)", "ranges": {"controller": ranges}}
+    changes = case.changes(method) | {"data.seed": TUNING_SEED, "tune": search} | case.while_tuning
     return deepcgs.tune(ROOT / f"examples/{case.example}.toml", out, overrides=changes).best
 
 
@@ -119,9 +118,11 @@ def compare(case: Case, folder: Path) -> None:
         report(method, *(column.reshape(2, -1) for column in columns))
         print(f"{'':<22} input energy up to {runs['input_energy'].max():.4g}", flush=True)
         if index == 0:
-            reference = results.trajectory()[f"ref_{case.output}"]
+            clean, noisy = (
+                results.trajectory(run)[f"ref_{case.output}"] for run in (0, len(SCORING_SEEDS))
+            )
     scores = []
-    for noise in (0.0, case.noise):
+    for noise, reference in ((0.0, clean), (case.noise, noisy)):
         for seed in SCORING_SEEDS:
             _, run, error = case.designed(seed, reference, noise)
             scores.append([error, np.abs(np.diff(run.u[0, :, 0])).mean(), np.nan])

@@ -56,7 +56,7 @@ def add_licences(tree: Path) -> None:
         lines.append(f"{name}: {package}.txt, source {source.splitlines()[0]}")
         notice = Path("/usr/share/doc", package, "copyright")
         if not notice.exists():
-            # Slim systems leave the notices out as they install, so it comes from the package itself.
+            # Slim systems install no notices.
             notice = notice_from_archive(package, tree.parent.parent)
         shutil.copy(notice, folder / f"{package}.txt")
         for common in set(

@@ -166,6 +166,7 @@ void bind_studies(nb::module_& module) {
   module.def("main", run_command, nb::arg(), nb::arg().none());
   module.def("is_shared_command", cli::is_shared);
   module.def("is_one_of_several_ranks", cli::is_one_of_several_ranks);
+  module.def("release_launcher", detail::release_launcher);
   module.def("rank_patience", [] { return detail::rank_patience().count(); });
 }
 

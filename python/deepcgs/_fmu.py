@@ -136,9 +136,7 @@ class Fmu(Simulator):
         with _loading:
             current = os.getcwd()
             try:
-                unit = self._fmpy.instantiate_fmu(
-                    folder, self._description, "CoSimulation", require_functions=False
-                )
+                unit = self._fmpy.instantiate_fmu(folder, self._description, "CoSimulation")
             except Exception as error:
                 raise InputError(f"{self._path} does not start: {error}") from None
             finally:

@@ -79,6 +79,7 @@ class Job:
         if not _within(FAILURE_SECONDS if status else float("inf"), everyone.Test, 1e-3):
             explain()
             sys.stderr.flush()
+            _core.release_launcher()
             self._world.Abort(status)
 
     def share(self, work: Callable[[], Any]) -> Any:

@@ -1,5 +1,6 @@
 """The figures of plot(). Each is matplotlib's, and is returned for changing or saving."""
 
+import functools
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,14 @@ from ._arrays import Array
 from ._optional import needed
 
 MOST_LINES = 8
+
+
+def _display_once(figure: Any) -> None:
+    """A notebook shows each new figure after its cell, and would again as the cell's value."""
+    pyplot = needed("matplotlib.pyplot", "plot", "plot")
+    del figure._ipython_display_
+    if not any(pyplot.figure(number) is figure for number in pyplot.get_fignums()):
+        needed("IPython.display", "plot", "plot").display(figure)
 
 
 def _panels(names: Sequence[str], x_label: str, shared: bool = True) -> tuple[Any, list[Any]]:
@@ -21,6 +30,8 @@ def _panels(names: Sequence[str], x_label: str, shared: bool = True) -> tuple[An
         axis.set_ylabel(name, parse_math=False)
         axis.grid(alpha=0.3)
     axes[-1, 0].set_xlabel(x_label)
+    if "inline" in pyplot.get_backend():
+        figure._ipython_display_ = functools.partial(_display_once, figure)
     return figure, list(axes[:, 0])
 
 

@@ -11,7 +11,7 @@ import pytest
 
 import deepcgs
 
-pytest.importorskip("fmpy")
+fmpy = pytest.importorskip("fmpy")
 
 VARIABLES = [
     ("inflow", 'causality="input"', 0),
@@ -28,7 +28,13 @@ FORMS = {
 def build_fmu(folder, version=2, shared=False, platform=None):
     source, library = Path(__file__).with_name("fmu") / "tank.c", folder / "tank.so"
     flags = ["-DSHARED_STATE"] * shared
-    subprocess.run(["cc", "-shared", "-fPIC", *flags, source, "-lm", "-o", library], check=True)
+    # A unit must export the whole interface, and may refuse most of it.
+    headers = Path(fmpy.__file__).with_name("c-code").glob("fmi[23]Functions.h")
+    names = {n for h in headers for n in re.findall(r"FMI[23]_Export \w+\s+(\w+);", h.read_text())}
+    unused = [name for name in names if f"{name}(" not in source.read_text()]
+    (folder / "rest.c").write_text("".join(f"int {name}() {{ return 3; }}\n" for name in unused))
+    sources = [source, folder / "rest.c"]
+    subprocess.run(["cc", "-shared", "-fPIC", *flags, *sources, "-lm", "-o", library], check=True)
     variables = "".join(
         FORMS[version].format(n, k, kind, s) for k, (n, kind, s) in enumerate(VARIABLES)
     )

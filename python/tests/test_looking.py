@@ -71,7 +71,8 @@ def test_a_long_call_shows_its_progress_and_stops_on_ctrl_c(call, root, tmp_path
 
 
 def test_sigterm_ends_a_study_tidily(root, tmp_path):
-    script = "import deepcgs, sys; deepcgs.run_study(*sys.argv[1:], overrides={'monte_carlo.runs': 10**7})"
+    call = "deepcgs.run_study(*sys.argv[1:], overrides={'monte_carlo.runs': 10**7})"
+    script = f"import deepcgs, sys; {call}"
     command = [sys.executable, "-c", script, root / "examples/tune.toml", tmp_path]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         summary = tmp_path / "summary.csv"
@@ -81,3 +82,12 @@ def test_sigterm_ends_a_study_tidily(root, tmp_path):
         assert "resume=True" in process.stderr.read()
     assert process.returncode == 128 + signal.SIGTERM
     assert (np.diff(deepcgs.read_results(tmp_path).summary["run"]) > 0).all()
+
+
+def test_the_notebook_runs_and_shows_its_figures(root):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = nbformat.read(root / "examples/tour.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=root / "examples", timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 6
+    assert "200 ok" in str(outputs) and "Warning" not in str([o.get("text") for o in outputs])

@@ -34,6 +34,14 @@ study = {
 """
 
 
+STUDY_AND_SEARCH = """
+out = "runs" + os.environ.get("OMPI_COMM_WORLD_SIZE", "1")
+runs = deepcgs.run_study(study, out, plants=plants)
+best = deepcgs.tune(study, f"{out}-search", plants=plants)
+open(f"{out}-{rank}.txt", "w").write(f"{runs.summary['rmse'].sum()} {best.best}")
+"""
+
+
 def launch(folder, ranks, *arguments):
     environment = os.environ | {
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -51,11 +59,7 @@ def errors_in(folder):
 
 
 def test_ranks_share_a_study_and_a_search_on_a_python_plant(tmp_path):
-    script = PREAMBLE + (
-        "runs = deepcgs.run_study(study, 'runs' + os.environ.get('OMPI_COMM_WORLD_SIZE', '1'), plants=plants)\n"
-        "best = deepcgs.tune(study, f'{runs.folder}-search', plants=plants)\n"
-        "open(f'{runs.folder}-{rank}.txt', 'w').write(f'{runs.summary[\"rmse\"].sum()} {best.best}')"
-    )
+    script = PREAMBLE + STUDY_AND_SEARCH
     for ranks in (1, 3):
         finished = launch(tmp_path, ranks, "-c", script)
         assert finished.returncode == 0, finished.stderr

@@ -93,8 +93,10 @@ class World final : public MpiJob {
     // Ranks that are still working would wait for this one for ever, so a failure waits briefly.
     const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(3);
     for (int arrived = 0; arrived == 0; MPI_Test(&everyone, &arrived, MPI_STATUS_IGNORE)) {
-      if (status != 0 && std::chrono::steady_clock::now() > deadline)
+      if (status != 0 && std::chrono::steady_clock::now() > deadline) {
+        detail::release_launcher();
         MPI_Abort(MPI_COMM_WORLD, status);
+      }
       std::this_thread::sleep_for(std::chrono::milliseconds(1));
     }
     for (Posted& posted : posted_) MPI_Request_free(&posted.request);

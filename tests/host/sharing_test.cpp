@@ -4,6 +4,7 @@
 
 #include "src/study/results/result_rows.hpp"
 #include "src/study/run/dispatcher.hpp"
+#include "src/study/run/messages.hpp"
 #include "src/study/run/ranks.hpp"
 #include "src/study/run/worker.hpp"
 #include "tests/support/fixtures.hpp"
@@ -141,6 +142,20 @@ TEST_F(Sharing, ImpatientWorkersOnTwoRanksComputeEachRunOnce) {
   for (std::future<void>& worker : workers) worker.get();
   EXPECT_EQ(folder->finished(), study.runs());
   folder->tidy();
+  expect_same_as_alone();
+}
+
+TEST_F(Sharing, ARankThatFallsSilentEndsTheStudyWhichThenResumes) {
+  setenv("DEEPCGS_RANK_TIMEOUT", "0.2", 1);
+  follower.send(
+      0, detail::Packer().number(detail::kHello).text(to_toml(study.document())).text("far").bytes);
+  follower.send(0, detail::Packer().number(detail::kRequest).number(5).bytes);
+  StudyOptions options = options_for("out");
+  EXPECT_THAT([&] { detail::run_study(study, options, {&lead}); },
+              testing::ThrowsMessage<detail::RankLost>(HasSubstr("rank 1 on far")));
+  unsetenv("DEEPCGS_RANK_TIMEOUT");
+  options.resume = true;
+  run_study(file, options);
   expect_same_as_alone();
 }
 

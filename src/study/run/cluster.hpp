@@ -25,6 +25,10 @@ class RankLost : public std::runtime_error {
   explicit RankLost(int rank, const std::string& host = "");
 };
 
+/// Open MPI waits for ever for a host that it cannot reach, even after an abort, unless it is
+/// interrupted repeatedly. So after a RankLost this does that, if its launcher is our parent.
+void release_launcher();
+
 /// Messages between two ranks arrive in order. One thread at a time may call it. It throws
 /// RankLost if a long message makes no way within the patience.
 class Cluster {

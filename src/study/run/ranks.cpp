@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <condition_variable>
-#include <cstdlib>
 
 #include "src/study/results/folder_lock.hpp"
 #include "src/study/run/messages.hpp"
@@ -13,26 +12,12 @@ namespace {
 
 using RankClock = std::chrono::steady_clock;
 
-constexpr double kUsualPatience = 30;
 constexpr int kBeatsInPatience = 10;
 /// Of the patience. A rank has its study to read before it says hello, and rank 0 its data to
 /// check.
 constexpr int kStartingPatience = 20;
 
 }  // namespace
-
-std::chrono::duration<double> rank_patience() {
-  const char* given = std::getenv("DEEPCGS_RANK_TIMEOUT");
-  const double seconds = given != nullptr ? std::strtod(given, nullptr) : kUsualPatience;
-  if (!(seconds > 0 && seconds <= 1e6))
-    throw InputError("DEEPCGS_RANK_TIMEOUT must be a number of seconds, above 0 and up to 1e6");
-  return std::chrono::duration<double>(seconds);
-}
-
-RankLost::RankLost(int rank, const std::string& host)
-    : std::runtime_error(fmt::format(
-          "rank {}{} has not been heard from for {:g} s, so its machine or the network has failed",
-          rank, host.empty() ? "" : " on " + host, rank_patience().count())) {}
 
 LeadRank::LeadRank(Exchange& shared, Cluster& cluster, std::string study_text, Warnings& warnings)
     : followers_(cluster.size()),
