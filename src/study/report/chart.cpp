@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
 #include "src/study/report/chart_script.hpp"
 
@@ -33,8 +34,8 @@ constexpr double kLeft = 70;
 constexpr double kRight = 22;
 constexpr double kTop = 24;
 constexpr std::size_t kBuckets = 600;
-/// For all the lines of a chart that zooms, which then takes up to half a megabyte.
-constexpr std::size_t kZoomBuckets = 8000;
+/// For all the lines of a chart that zooms, which then takes a few hundred kilobytes.
+constexpr std::size_t kZoomBuckets = 6000;
 constexpr std::size_t kMaxMarkers = 200;
 constexpr double kMostDecades = 9;
 
@@ -126,17 +127,20 @@ std::string series_attribute(const Chart& chart, const Scale& x, const Scale& y)
     json += fmt::format("{}{}", k > 0 ? "," : "", chart.markers[k].x);
   json += R"(],"lines":[)";
   for (const Chart::Line& line : chart.lines) {
-    std::string xs;
-    std::string ys;
+    const std::vector<double>& times = line.series.x;
+    std::string strides;
+    std::string values;
+    std::size_t last = 0;
     for (const std::size_t k : extremes_of(line.series, kZoomBuckets / chart.lines.size())) {
-      if (!std::isfinite(line.series.x[k])) continue;
-      const char* comma = xs.empty() ? "" : ",";
-      xs += fmt::format("{}{:.9g}", comma, line.series.x[k]);
-      ys += comma +
-            (std::isfinite(line.series.y[k]) ? fmt::format("{:.6g}", line.series.y[k]) : "null");
+      const char* comma = values.empty() ? "" : ",";
+      strides += fmt::format("{}{}", comma, k - std::exchange(last, k));
+      values += comma + (std::isfinite(line.series.y[k]) ? fmt::format("{:.6g}", line.series.y[k])
+                                                         : "null");
     }
-    json += fmt::format(R"({}{{"colour":"{}","dashed":{},"x":[{}],"y":[{}]}})",
-                        json.ends_with('[') ? "" : ",", line.colour, line.dashed, xs, ys);
+    const double step = times.size() > 1 && std::isfinite(times[1]) ? times[1] : 0;
+    json += fmt::format(R"({}{{"colour":"{}","dashed":{},"step":{},"strides":[{}],"y":[{}]}})",
+                        json.ends_with('[') ? "" : ",", line.colour, line.dashed, step, strides,
+                        values);
   }
   return " data-series='" + json + "]}'";
 }

@@ -53,8 +53,7 @@ struct Chart {
   double height = 190;
   bool decades = false;      ///< x holds logarithms, to be labelled by their values.
   bool logarithmic = false;  ///< Of y, if its values are not negative, and some are positive.
-  bool zooms =
-      false;  ///< With all others that do, unless it has bands. Its x is the time, and rises.
+  bool zooms = false;  ///< With all others that do, unless it has bands. Its x rises evenly from 0.
   std::vector<Line> lines{};
   std::vector<Line> dots{};
   std::vector<Band> bands{};

@@ -7,6 +7,10 @@ namespace deepcgs::detail {
 inline constexpr const char* kChartScript = R"js(<script type="module">
 const charts = [...document.querySelectorAll("svg[data-series]")].map(svg =>
   ({svg, whole: svg.innerHTML, ...JSON.parse(svg.dataset.series)}));
+for (const line of charts.flatMap(chart => chart.lines)) {
+  let sample = 0;
+  line.x = line.strides.map(stride => (sample += stride) * line.step);
+}
 const tip = document.body.appendChild(Object.assign(document.createElement("div"), {className: "tip", hidden: true}));
 const brief = (value, digits = 5) => String(+value.toPrecision(digits));
 const nearest = (xs, x) => {
