@@ -1,5 +1,6 @@
 """Turns what users pass into the arrays that the native code takes, and back."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -48,6 +49,12 @@ def samples(value: Any, channels: int, name: str) -> Array:
     if array.ndim == 1:
         return array.reshape(-1, 1) if channels == 1 else array.reshape(1, -1)
     return array.T.copy() if array.shape == (channels, 1) else array
+
+
+def path_of(value: Any, name: str) -> str:
+    if not isinstance(value, str | bytes | os.PathLike):
+        raise InputError(f"{name} must be a path, not {type(value).__name__}")
+    return os.fsdecode(value)
 
 
 def choice(value: Any, choices: Sequence[Any], name: str) -> int:

@@ -11,6 +11,9 @@ from ._core import InputError
 from ._optional import needed
 from ._simulator import Simulator
 
+# A system keeps the parameters of its present call in itself, and plants may share one.
+_calling = threading.RLock()
+
 
 class LinearSystem(Simulator):
     def __init__(self, system: Any, sample_time: float | None) -> None:
@@ -39,14 +42,12 @@ class NonlinearSystem(Simulator):
         super().__init__(numbers, sample_time)
         self._system = system
         self._integrate = needed("scipy.integrate", "a continuous system", "control").solve_ivp
-        # The system keeps the parameters of its present call in itself.
-        self._lock = threading.Lock()
 
     def advance(
         self, x: Array, u: Array, values: Array, start: float, seconds: float
     ) -> tuple[Array, Array]:
         states, outputs = np.full(x.shape, np.nan), np.full((len(u), self._system.noutputs), np.nan)
-        with self._lock:
+        with _calling:
             for k in np.flatnonzero(np.isfinite(x).all(axis=1) & np.isfinite(u).all(axis=1)):
                 # What has not been changed keeps its type, as an integer must.
                 given = zip(self.parameters.items(), values[k], strict=True)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import EMPTY, Array, batch_size, gather, real, records, samples
+from ._arrays import EMPTY, Array, batch_size, gather, path_of, real, records, samples
 from ._core import InputError
 from ._gradients import Shape, finished, in_shape, shapes_of
 from ._options import (
@@ -220,7 +220,7 @@ class Controller:
 
     def save(self, path: os.PathLike[str] | str) -> None:
         """Writes its data and settings for `load`, but not the state of its loop."""
-        self._native.save(path)
+        self._native.save(path_of(path, "path"))
 
     def solve(
         self,
@@ -428,4 +428,6 @@ def load(
     threads: int = 0,
 ) -> Controller:
     """Reads what `Controller.save` wrote, ready for a new loop. The file holds no code."""
-    return wrapped(_core.load(path, {"backend": backend, "threads": threads}), warn_at=2)
+    return wrapped(
+        _core.load(path_of(path, "path"), {"backend": backend, "threads": threads}), warn_at=2
+    )

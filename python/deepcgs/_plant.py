@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _control, _fmu
-from ._arrays import Array, matrix, real
+from ._arrays import Array, matrix, path_of, real
 from ._core import InputError
 from ._simulator import Simulator
 
@@ -66,10 +66,8 @@ class Plant:
         The channels are its real inputs and outputs, unless you name some. Its parameters and other
         start values are the `parameters`. It keeps its state to itself, so `states` is empty.
         """
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"path must be that of an .fmu file, not {type(path).__name__}")
         chosen = ([names] if isinstance(names, str) else names for names in (inputs, outputs))
-        unit = _fmu.Fmu(Path(path).absolute(), _seconds(sample_time), *chosen)
+        unit = _fmu.Fmu(Path(path_of(path, "path")).absolute(), _seconds(sample_time), *chosen)
         channels = [v.name for v in unit.inputs], [v.name for v in unit.outputs]
         return cls(unit, [], *channels, (), unit.parameters, None, unit.sample_time)
 

@@ -49,8 +49,7 @@ def loops(
         style = {"drawstyle": "steps-post" if name in held else "default", "linewidth": 1.2}
         if len(rows) <= MOST_LINES:
             axis.plot(times, rows.T, label=list(labels) if len(labels) > 1 else None, **style)
-        else:
-            known = np.isfinite(rows).any(axis=0)
+        elif (known := np.isfinite(rows).any(axis=0)).any():
             low, middle, high = np.nanpercentile(rows[:, known], [5, 50, 95], axis=0)
             edges = {"step": "post" if name in held else None, "linewidth": 0, "alpha": 0.3}
             axis.fill_between(times[known], low, high, label=f"5% to 95% of {len(rows)}", **edges)

@@ -174,7 +174,7 @@ def simulate(
         ours.outputs if ours else None,
     )
     m, p = (ours.inputs, ours.outputs) if ours else (len(described.inputs), len(described.outputs))
-    targets = samples(reference, p, "reference")
+    targets = matrix(samples(reference, p, "reference"), "reference")
     seconds = (described.sample_time or 1.0) if sample_time is None else sample_time
     with Progress("simulate", progress) as shown:
         scenario = {

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from . import _core
+from ._arrays import path_of
 from ._core import InputError
 from ._mpi import job_of_call
 from ._options import DeepcWarning
@@ -110,10 +111,8 @@ def _launch(
             dict(given or {})
         except (TypeError, ValueError):
             raise InputError(f"{name} must be a dictionary, not {type(given).__name__}") from None
-    if not isinstance(out, str | os.PathLike):
-        raise InputError(f"out must be the path of a folder, not {type(out).__name__}")
     fields: dict[str, Any] = {
-        "out": os.fspath(out),
+        "out": path_of(out, "out"),
         "overrides": dict(overrides or {}),
         "plants": {str(name): native_plant(plant) for name, plant in dict(plants or {}).items()},
     }

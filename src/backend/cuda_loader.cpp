@@ -26,9 +26,10 @@ const CudaModule* load_module() {
   const char* name = chosen != nullptr && *chosen != 0 ? chosen : kModuleName.data();
   void* library = dlopen(name, RTLD_NOW | RTLD_LOCAL);
   if (library == nullptr) {
-    throw BackendError(fmt::format(
-        "the CUDA back end cannot be loaded ({}); add that library's folder to LD_LIBRARY_PATH, or in Python install deepcgs[cuda]",
-        dlerror()));
+    throw BackendError(
+        fmt::format("the CUDA back end cannot be loaded ({}); add that library's folder to "
+                    "LD_LIBRARY_PATH, or in Python install deepcgs[cuda]",
+                    dlerror()));
   }
   const auto open =
       reinterpret_cast<decltype(&deepcgs_open_cuda)>(dlsym(library, "deepcgs_open_cuda"));

@@ -184,7 +184,7 @@ std::string checked_body(const std::filesystem::path& path) {
   if (file >> crc >> std::ws) rest << file.rdbuf();
   // A copy may have changed the line ends.
   std::string body = std::move(rest).str();
-  body.erase(body.find_last_not_of("\r\n") + 1);
+  body.erase(body.find_last_not_of(" \t\r\n") + 1);
   if (version < 1 || body.empty() || crc_of(body) != crc)
     throw InputError(
         "it is damaged or cut short, as its checksum does not match; restore it from a copy");

@@ -18,7 +18,7 @@ enum Topic : std::int64_t {
   kResults,   ///< The members of each RunResult.
   kWarning,   ///< Its text.
   kSignOff,
-  kHeartbeat
+  kStillHere
 };
 
 struct Packer {

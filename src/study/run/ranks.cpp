@@ -96,7 +96,7 @@ void FollowingRank::beat(const std::stop_token& stop) {
     try {
       // A thread that holds the mutex is talking to rank 0 already.
       if (const std::unique_lock lock(mutex_, std::try_to_lock); lock && !signed_off_)
-        cluster_->send(0, Packer().number(kHeartbeat).bytes);
+        cluster_->send(0, Packer().number(kStillHere).bytes);
     } catch (const std::exception&) {
       return;  // The next request meets the same fault, and reports it.
     }

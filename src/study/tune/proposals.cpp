@@ -21,10 +21,8 @@ constexpr int kEffectSamples = 500;
 
 class Sampler {
  public:
-  Sampler(std::uint64_t seed, std::size_t tries) {
-    std::seed_seq words{seed >> 32, seed, std::uint64_t{tries}};
-    engine_.seed(words);
-  }
+  Sampler(std::uint64_t seed, std::size_t tries)
+      : words_{seed >> 32, seed, std::uint64_t{tries}}, engine_(words_) {}
   // The standard's distributions differ between libraries, and its engines do not.
   double uniform() { return std::ldexp(static_cast<double>(engine_() >> 11), -53); }
   MatrixXd cube(Eigen::Index axes, Eigen::Index count) {
@@ -45,6 +43,7 @@ class Sampler {
   }
 
  private:
+  std::seed_seq words_;
   std::mt19937_64 engine_;
 };
 
