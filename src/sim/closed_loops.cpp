@@ -72,8 +72,7 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
   view.y_windows = each_loop(y_windows_, t_ini * view.d.outputs);
   view.reports = each_loop(reports_, 1);
   view.metrics = each_loop(metrics_, 1);
-  view.input_travel = each_loop(input_travel_, view.d.inputs);
-  view.input_jumps = each_loop(input_jumps_, view.d.inputs);
+  view.input_changes = each_loop(input_changes_, 2 * static_cast<std::size_t>(view.d.inputs));
   view.endings = each_loop(endings_, 1);
   each_loop(audits_, kAuditTurns);
   each_loop(clocks_, 2);
@@ -143,8 +142,7 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
   randoms_.write(randoms);
   trace_slots_.write(slots);
   metrics_.write(std::vector<LoopMetrics>(capacity_));
-  input_travel_.write(std::vector<double>(input_travel_.size()));
-  input_jumps_.write(std::vector<double>(input_jumps_.size()));
+  input_changes_.write(std::vector<double>(input_changes_.size()));
   endings_.write(std::vector<int>(starts.size(), kRunning));
 }
 
@@ -216,8 +214,7 @@ void ClosedLoops::read_traces(std::span<const LoopStart> starts, int rows,
 
 void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
   const std::vector<LoopMetrics> metrics = metrics_.to_vector();
-  const std::vector<double> travel = input_travel_.to_vector();
-  const std::vector<double> jumps = input_jumps_.to_vector();
+  const std::vector<double> changes = input_changes_.to_vector();
   const std::vector<int> endings = endings_.to_vector();
   for (std::size_t k = 0; k < outcomes.size(); ++k) {
     LoopOutcome& outcome = outcomes[k];
@@ -228,8 +225,8 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
                                                : to_string(metrics[k].last_status);
     outcome.rmse = std::sqrt(metrics[k].squared_error / steps);
     for (int c = 0; c < view_.d.inputs; ++c) {
-      outcome.mean_input_change.push_back(travel[k * view_.d.inputs + c] / steps);
-      outcome.max_input_change.push_back(jumps[k * view_.d.inputs + c]);
+      outcome.mean_input_change.push_back(changes[2 * (k * view_.d.inputs + c)] / steps);
+      outcome.max_input_change.push_back(changes[2 * (k * view_.d.inputs + c) + 1]);
     }
     outcome.trace.resize(
         std::min(outcome.trace.size(), static_cast<std::size_t>(steps) * view_.trace_width()));

@@ -122,8 +122,7 @@ class ClosedLoops {
   Buffer<double> y_windows_;
   Buffer<StepReport> reports_;
   Buffer<LoopMetrics> metrics_;
-  Buffer<double> input_travel_;
-  Buffer<double> input_jumps_;
+  Buffer<double> input_changes_;
   Buffer<int> endings_;
   Buffer<int> audits_;  ///< By turn, then loop.
   Buffer<int> trace_slots_;
