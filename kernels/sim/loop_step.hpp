@@ -127,83 +127,78 @@ struct Observe {
       changes[0] += fabs(u[c] - last);
       changes[1] = larger(changes[1], fabs(u[c] - last));
     }
-    *d.inputs + c;
-    view.input_travel[own] += fabs(u[c] - last);
-    view.input_jumps[own] = larger(view.input_jumps[own], fabs(u[c] - last));
+    for (const int c : team.share(d.outputs)) {
+      const double noise =
+          sensor_noise[c] == 0 ? 0 : view.randoms[loop].normal(Stream::sensor_noise, step, c);
+      push(view.y_windows, loop, d.outputs, c, y[c] + sensor_noise[c] * noise);
+    }
+    team.sync();
+    if (!team.leads()) return;
+    for (int c = 0; c < d.outputs; ++c) {
+      if (!(fabs(y[c]) < kDivergence)) view.endings[loop] = kDiverged;
+    }
+    if (step < 0) return;
+    score(loop, u, y);
+    if (view.trace_slots[loop] >= 0) record(loop, u, y);
   }
-  for (const int c : team.share(d.outputs)) {
-    const double noise =
-        sensor_noise[c] == 0 ? 0 : view.randoms[loop].normal(Stream::sensor_noise, step, c);
-    push(view.y_windows, loop, d.outputs, c, y[c] + sensor_noise[c] * noise);
-  }
-  team.sync();
-  if (!team.leads()) return;
-  for (int c = 0; c < d.outputs; ++c) {
-    if (!(fabs(y[c]) < kDivergence)) view.endings[loop] = kDiverged;
-  }
-  if (step < 0) return;
-  score(loop, u, y);
-  if (view.trace_slots[loop] >= 0) record(loop, u, y);
-}
 
-private :
-    /// Returns the sample that was the newest.
-    DEEPCGS_HD double
-    push(double* windows, int loop, Offset width, int channel, double value) const {
-  const int last = view.d.t_ini - 1;
-  double* window = windows + loop * width * view.d.t_ini + channel;
-  for (int time = 0; time < last; ++time) window[time * width] = window[(time + 1) * width];
-  const double previous = window[last * width];
-  window[last * width] = value;
-  return previous;
-}
-
-DEEPCGS_HD void score(int loop, const double* u, const double* y) const {
-  const Dimensions& d = view.d;
-  const StepReport& report = view.reports[loop];
-  LoopMetrics& metrics = view.metrics[loop];
-  double squares = 0;
-  int tracked = 0;
-  for (int c = 0; c < d.outputs; ++c) {
-    if (view.tracked[c] == 0) continue;
-    const double error = y[c] - view.reference[Offset{step} * d.outputs + c];
-    squares += error * error;
-    metrics.max_error = larger(metrics.max_error, fabs(error));
-    ++tracked;
+ private:
+  /// Returns the sample that was the newest.
+  DEEPCGS_HD double push(double* windows, int loop, Offset width, int channel, double value) const {
+    const int last = view.d.t_ini - 1;
+    double* window = windows + loop * width * view.d.t_ini + channel;
+    for (int time = 0; time < last; ++time) window[time * width] = window[(time + 1) * width];
+    const double previous = window[last * width];
+    window[last * width] = value;
+    return previous;
   }
-  metrics.squared_error += squares / larger(tracked, 1);
-  for (int c = 0; c < d.inputs; ++c) {
-    if (view.measured[c] == 0) metrics.input_energy += u[c] * u[c] * view.sample_time;
-  }
-  if (metrics.steps++ > 0 && report.region != metrics.region) ++metrics.switches;
-  metrics.region = report.region;
-  metrics.iterations += report.iterations;
-  metrics.pivots += report.pivots;
-  metrics.last_status = report.status;
-  metrics.exact_steps += report.path == Path::splitting ? 0 : 1;
-  metrics.cold_steps += report.cold ? 1 : 0;
-  metrics.audit_error = larger(metrics.audit_error, report.audit_error);
-  const bool solved = !report.fallback;
-  metrics.unsolved_steps += solved ? 0 : 1;
-  metrics.unsolved_streak = solved ? 0 : metrics.unsolved_streak + 1;
-  if (metrics.unsolved_streak > d.horizon && view.endings[loop] == kRunning)
-    view.endings[loop] = kPlanExhausted;
-}
 
-DEEPCGS_HD void record(int loop, const double* u, const double* y) const {
-  const StepReport& report = view.reports[loop];
-  double* row =
-      view.traces + (Offset{view.trace_slots[loop]} * view.trace_rows + step % view.trace_rows) *
-                        view.trace_width();
-  for (int c = 0; c < view.d.inputs; ++c) *row++ = u[c];
-  for (int c = 0; c < view.d.outputs; ++c) *row++ = y[c];
-  row[kTraceRegion] = report.region;
-  row[kTraceSlice] = report.trend;
-  row[kTraceFromRegion] = report.from_region;
-  row[kTraceBlend] = report.blend;
-  row[kTraceSolved] = report.fallback ? 0 : 1;
-  row[kTraceExact] = report.path == Path::splitting ? 0 : 1;
-}
+  DEEPCGS_HD void score(int loop, const double* u, const double* y) const {
+    const Dimensions& d = view.d;
+    const StepReport& report = view.reports[loop];
+    LoopMetrics& metrics = view.metrics[loop];
+    double squares = 0;
+    int tracked = 0;
+    for (int c = 0; c < d.outputs; ++c) {
+      if (view.tracked[c] == 0) continue;
+      const double error = y[c] - view.reference[Offset{step} * d.outputs + c];
+      squares += error * error;
+      metrics.max_error = larger(metrics.max_error, fabs(error));
+      ++tracked;
+    }
+    metrics.squared_error += squares / larger(tracked, 1);
+    for (int c = 0; c < d.inputs; ++c) {
+      if (view.measured[c] == 0) metrics.input_energy += u[c] * u[c] * view.sample_time;
+    }
+    if (metrics.steps++ > 0 && report.region != metrics.region) ++metrics.switches;
+    metrics.region = report.region;
+    metrics.iterations += report.iterations;
+    metrics.pivots += report.pivots;
+    metrics.last_status = report.status;
+    metrics.exact_steps += report.path == Path::splitting ? 0 : 1;
+    metrics.cold_steps += report.cold ? 1 : 0;
+    metrics.audit_error = larger(metrics.audit_error, report.audit_error);
+    const bool solved = !report.fallback;
+    metrics.unsolved_steps += solved ? 0 : 1;
+    metrics.unsolved_streak = solved ? 0 : metrics.unsolved_streak + 1;
+    if (metrics.unsolved_streak > d.horizon && view.endings[loop] == kRunning)
+      view.endings[loop] = kPlanExhausted;
+  }
+
+  DEEPCGS_HD void record(int loop, const double* u, const double* y) const {
+    const StepReport& report = view.reports[loop];
+    double* row =
+        view.traces + (Offset{view.trace_slots[loop]} * view.trace_rows + step % view.trace_rows) *
+                          view.trace_width();
+    for (int c = 0; c < view.d.inputs; ++c) *row++ = u[c];
+    for (int c = 0; c < view.d.outputs; ++c) *row++ = y[c];
+    row[kTraceRegion] = report.region;
+    row[kTraceSlice] = report.trend;
+    row[kTraceFromRegion] = report.from_region;
+    row[kTraceBlend] = report.blend;
+    row[kTraceSolved] = report.fallback ? 0 : 1;
+    row[kTraceExact] = report.path == Path::splitting ? 0 : 1;
+  }
 };
 
 }  // namespace deepcgs::detail

@@ -14,10 +14,9 @@ MOST_LINES = 8
 
 def _display_once(figure: Any) -> None:
     """A notebook shows each new figure after its cell, and would again as the cell's value."""
-    pyplot = needed("matplotlib.pyplot", "plot", "plot")
     del figure._ipython_display_
-    if not any(pyplot.figure(number) is figure for number in pyplot.get_fignums()):
-        needed("IPython.display", "plot", "plot").display(figure)
+    needed("IPython.display", "plot", "plot").display(figure)
+    needed("matplotlib.pyplot", "plot", "plot").close(figure)
 
 
 def _panels(names: Sequence[str], x_label: str, shared: bool = True) -> tuple[Any, list[Any]]:

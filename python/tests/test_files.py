@@ -107,7 +107,7 @@ def test_the_tutorial_runs_and_the_docs_show_its_code(root):
 
 def test_tune_finds_a_setting_that_serves_as_overrides(root, tmp_path):
     study = root / "examples/tune.toml"
-    result = deepcgs.tune(study, tmp_path / "search", overrides={"tune.budget": 12})
+    result = deepcgs.tune(study, tmp_path / "search")
     assert result.within_limits and result.score < result.start_score
     assert pd.DataFrame(result.tries).score.min() <= result.score
     again = deepcgs.run_study(study, tmp_path / "runs", overrides=result.best)
