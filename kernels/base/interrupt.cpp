@@ -5,11 +5,11 @@
 namespace deepcgs::detail {
 namespace {
 
-std::atomic<void (*)()> interrupt_hook{nullptr};
+std::atomic<InterruptHook> interrupt_hook{nullptr};
 
 }  // namespace
 
-void set_interrupt_hook(void (*hook)()) { interrupt_hook = hook; }
+InterruptHook set_interrupt_hook(InterruptHook hook) { return interrupt_hook.exchange(hook); }
 
 void poll_interrupt() {
   if (const auto hook = interrupt_hook.load(std::memory_order_relaxed)) hook();

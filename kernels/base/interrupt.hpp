@@ -4,7 +4,10 @@
 
 namespace deepcgs::detail {
 
-void set_interrupt_hook(void (*hook)());
+using InterruptHook = void (*)();
+
+/// Returns the hook that it replaces.
+InterruptHook set_interrupt_hook(InterruptHook hook);
 
 void poll_interrupt();
 

@@ -1,3 +1,4 @@
+#include "kernels/base/interrupt.hpp"
 #include "python/bindings/bindings.hpp"
 #include "src/cli/commands.hpp"
 #include "src/study/tune/tune.hpp"
@@ -146,7 +147,11 @@ nb::tuple run_search(nb::handle study, const nb::dict& fields) {
 
 int run_command(const std::vector<std::string>& arguments, nb::handle job) {
   const std::unique_ptr<PythonCluster> cluster = cluster_of(job);
-  return without_gil([&] { return cli::main(arguments, cluster.get()); });
+  // The command watches for signals in its own way, and the interpreter may outlive it.
+  const detail::InterruptHook own_hook = detail::set_interrupt_hook(nullptr);
+  const int status = without_gil([&] { return cli::main(arguments, cluster.get()); });
+  detail::set_interrupt_hook(own_hook);
+  return status;
 }
 
 /// The package keeps the plants that it returns.
