@@ -40,6 +40,16 @@ def test_weights_in_single_precision_and_numpys_own_scalars_are_taken():
         assert controller.solve(U[3:6], y[3:6], np.ones((3, 1))).status == "solved"
 
 
+def test_a_projector_may_err_by_the_rounding_of_its_norm_but_no_more():
+    n = 30
+    onto_ones = np.full((n, n), 1 / n, np.float32)
+    identity = np.eye(n, dtype=np.float32)
+    box = (np.eye(n), -np.ones(n), np.ones(n))
+    assert deepcgs.solve_qp(onto_ones - 5e-6 * identity, np.ones(n), *box).status == "solved"
+    with pytest.raises(ValueError, match="P is indefinite"):
+        deepcgs.solve_qp(onto_ones - 1e-4 * identity, np.ones(n), *box)
+
+
 @pytest.mark.parametrize(
     "duplicate", [copy.copy, copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))]
 )

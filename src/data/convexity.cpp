@@ -76,9 +76,11 @@ Convexity convexity_of(const MatrixXd& matrix) {
   const double epsilon = single ? FLT_EPSILON : DBL_EPSILON;
   const double most = epsilon * (single ? 8 + 8 * std::sqrt(roundings) : 8 * roundings);
   // A Gram matrix errs in proportion to each entry's row and column, and a difference such as a
-  // projector in proportion to the largest.
+  // projector in proportion to its 2-norm, which these two bound. Its entries may be far smaller.
+  const double norm =
+      std::min(symmetric.reshaped().stableNorm(), symmetric.cwiseAbs().colwise().sum().maxCoeff());
   for (const Eigen::VectorXd& unit :
-       {symmetric.diagonal().eval(), Eigen::VectorXd::Constant(matrix.rows(), largest).eval()}) {
+       {symmetric.diagonal().eval(), Eigen::VectorXd::Constant(matrix.rows(), norm).eval()}) {
     if (!is_semidefinite(symmetric + MatrixXd((most * unit).asDiagonal()), 0)) continue;
     if (std::optional<MatrixXd> mended = raised(symmetric, unit, epsilon / 4, 2 * most))
       return {Convexity::kConvex, std::move(mended)};
