@@ -2,6 +2,7 @@
 
 #include "deepcgs/plant.hpp"
 #include "kernels/control/one_step.hpp"
+#include "kernels/sim/bracket.hpp"
 
 namespace deepcgs::detail {
 
@@ -35,12 +36,7 @@ struct Fitted {
 
     const double value =
         signal < channels ? mean[signal] + deviation[signal] * x[signal] : u[signal - step.outputs];
-    int below = 0;
-    while (below + 2 < points && value > knots[below + 1]) ++below;
-    const int above = smaller(below + 1, points - 1);
-    const double share =
-        above == below ? 0
-                       : clamped((value - knots[below]) / (knots[above] - knots[below]), 0.0, 1.0);
+    const Bracket place = bracket(value, knots, points);
     const auto sample = [&](int lag, int c) {
       return lag == 0 ? (u[c] - mean[c]) / deviation[c] : x[(lag - 1) * channels + c];
     };
@@ -52,7 +48,8 @@ struct Fitted {
         const double* own = model + (point * step.outputs + c) * (step.size() + 1);
         return step.predict(own, acting) + own[step.size()] * shocks[c];
       };
-      y[c] = share == 0 ? at(below) : (1 - share) * at(below) + share * at(above);
+      y[c] = place.share == 0 ? at(place.below)
+                              : (1 - place.share) * at(place.below) + place.share * at(place.above);
       shocks[c] = 0;
     }
     for (int i = step.order * channels - 1; i >= channels; --i) x[i] = x[i - channels];

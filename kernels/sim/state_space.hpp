@@ -2,6 +2,7 @@
 
 #include "deepcgs/plant.hpp"
 #include "kernels/base/team.hpp"
+#include "kernels/sim/bracket.hpp"
 
 namespace deepcgs::detail {
 
@@ -23,17 +24,13 @@ struct StateSpace {
     const Offset size = Offset{states} * (states + inputs + batch.outputs);
 
     const double value = variable < states ? x[variable] : u[variable - states];
-    int below = 0;
-    while (below + 2 < points && value > knots[below + 1]) ++below;
-    const int above = smaller(below + 1, points - 1);
-    const double share =
-        above == below ? 0
-                       : clamped((value - knots[below]) / (knots[above] - knots[below]), 0.0, 1.0);
+    const Bracket place = bracket(value, knots, points);
     const auto row_times = [&](Offset first, const double* vector, int length) {
-      const double* low = knots + points + below * size + first;
-      const double* high = knots + points + above * size + first;
+      const double* low = knots + points + place.below * size + first;
+      const double* high = knots + points + place.above * size + first;
       double sum = 0;
-      for (int j = 0; j < length; ++j) sum += (low[j] + share * (high[j] - low[j])) * vector[j];
+      for (int j = 0; j < length; ++j)
+        sum += (low[j] + place.share * (high[j] - low[j])) * vector[j];
       return sum;
     };
 

@@ -1,0 +1,25 @@
+#pragma once
+
+#include "kernels/base/team.hpp"
+
+namespace deepcgs::detail {
+
+/// Where a value lies among rising knots: `share` of the way from `below` to `above`.
+struct Bracket {
+  int below;
+  int above;
+  double share;
+};
+
+/// A value beyond the ends is held at them.
+DEEPCGS_HD inline Bracket bracket(double value, const double* knots, int points) {
+  int below = 0;
+  while (below + 2 < points && value > knots[below + 1]) ++below;
+  const int above = smaller(below + 1, points - 1);
+  const double share =
+      above == below ? 0
+                     : clamped((value - knots[below]) / (knots[above] - knots[below]), 0.0, 1.0);
+  return {below, above, share};
+}
+
+}  // namespace deepcgs::detail
