@@ -77,8 +77,9 @@ Convexity convexity_of(const MatrixXd& matrix) {
   const double most = epsilon * (single ? 8 + 8 * std::sqrt(roundings) : 8 * roundings);
   // A Gram matrix errs in proportion to each entry's row and column, and a difference such as a
   // projector in proportion to its 2-norm, which these two bound. Its entries may be far smaller.
-  const double norm =
-      std::min(symmetric.reshaped().stableNorm(), symmetric.cwiseAbs().colwise().sum().maxCoeff());
+  // Eigen's stableNorm() would claim the heap's 64-byte alignment for a buffer on the stack.
+  const double frobenius = largest * (symmetric / largest).norm();
+  const double norm = std::min(frobenius, symmetric.cwiseAbs().colwise().sum().maxCoeff());
   for (const Eigen::VectorXd& unit :
        {symmetric.diagonal().eval(), Eigen::VectorXd::Constant(matrix.rows(), norm).eval()}) {
     if (!is_semidefinite(symmetric + MatrixXd((most * unit).asDiagonal()), 0)) continue;
