@@ -16,6 +16,7 @@ COPY = ROOT / "build/faults"
 TESTS = "Emulat*:Qp.*:Condensed.*:Fast.*:Loop.*:Program.*-*Slow*"
 INTERIOR = "solver/interior_point/cuda/"
 SPLITTING = "solver/splitting/cuda/cuda_splitting.cu"
+PROJECTION = "dense/cuda/block_projection.cuh"
 CONDENSED = "solver/condensed/cuda/block_solver.cuh"
 
 # The file in kernels/, an expression in it, and what it becomes.
@@ -43,7 +44,9 @@ FAULTS = {
         "RememberT{}(BlockTeam{}, lane), JudgeLane{1}(BlockTeam{}, lane)",
     ),
     "end_iteration": (SPLITTING, "lane.progress->shrink", "Shrink{0, 1}"),
-    "iterate_alone": (SPLITTING, "lane.point[j] -= sum", "lane.point[j] -= 0.9F * sum"),
+    "iterate_alone": (SPLITTING, "v.project(lane.point)", "void()"),
+    "iterate_alone: held": (PROJECTION, "-weights.at[i]", "-0.9F * weights.at[i]"),
+    "iterate_alone: rest": (PROJECTION, "first + kHeld * step", "stride"),
     "settle_loops": ("control/cuda/condensed_step.cuh", "problem.moving_count", "0"),
     "condensed: activate": (CONDENSED, "-inverse_root * right[k]", "0.0"),
     "condensed: deactivate": (CONDENSED, "normal[i] * right[from]", "0.0"),

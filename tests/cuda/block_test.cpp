@@ -1,6 +1,7 @@
 // The routines that one block runs, at sizes on either side of their tiles.
 
 #include "kernels/base/cuda/handles.cuh"
+#include "kernels/dense/cuda/block_projection.cuh"
 #include "kernels/dense/cuda/block_solves.cuh"
 #include "src/backend/cuda/cuda_backend.hpp"
 #include "tests/support/fixtures.hpp"
@@ -54,6 +55,35 @@ TEST_P(EmulatedBlock, MultipliesByAMatrixAndByItsTranspose) {
     const VectorXd image = a.lazyProduct(x);
     EXPECT_LT(distance(fetch(to, sizes.first), image), 1e-13);
     EXPECT_LT(distance(fetch(from, sizes.second), a.transpose().lazyProduct(image)), 1e-12);
+  }
+}
+
+TEST_P(EmulatedBlock, ProjectsVectorsThatFitItsRegistersAndLongerOnes) {
+  for (const auto& sizes : {std::pair{1, 2}, {4, 384}, {7, 1531}, {9, 2100}}) {
+    const int rows = sizes.first;
+    const int length = sizes.second;
+    const int stride = detail::padded(length);
+    MatrixXd basis = MatrixXd::Zero(stride, detail::padded(rows));
+    for (int i = 0; i < rows; ++i) {
+      VectorXd next = VectorXd::Zero(stride);
+      next.head(length) = dice.matrix(length, 1);
+      basis.col(i) = (next - basis.lazyProduct(basis.transpose().lazyProduct(next))).normalized();
+    }
+    VectorXd x = VectorXd::Zero(stride);
+    x.head(length) = dice.matrix(length, 1);
+    const auto in_single = [&](const MatrixXd& matrix) {
+      const std::vector<float> entries(matrix.data(), matrix.data() + matrix.size());
+      return detail::Buffer<float>(*backend, entries);
+    };
+    const detail::Buffer<float> v = in_single(basis);
+    const detail::Buffer<float> point = in_single(x);
+    run([projector = detail::BlockProjector{v.data(), stride, rows}, own = point.data()] {
+      projector.project(own);
+    });
+    const VectorXd image = basis.transpose().lazyProduct(x);
+    const VectorXd projected =
+        Eigen::VectorXf::Map(point.to_vector().data(), stride).cast<double>();
+    EXPECT_LT(distance(projected, x - basis.lazyProduct(image)), 1e-6) << length;
   }
 }
 

@@ -23,8 +23,31 @@ struct BlockTeam {
   }
   __device__ static StridedRange share(int count) { return share(0, count); }
   __device__ static void sync() { __syncthreads(); }
-  __device__ static double sum(double value) { return reduce(value, true); }
-  __device__ static double max(double value) { return reduce(value, false); }
+  __device__ static double sum(double value) {
+    return reduce(value, [](double a, double b) { return a + b; });
+  }
+  __device__ static double max(double value) {
+    return reduce(value, [](double a, double b) { return larger(a, b); });
+  }
+
+  /// In two levels and a fixed order. Each array is written again only after the other's barrier,
+  /// so consecutive reductions need no third one.
+  template <class Value, class Combine>
+  __device__ static Value reduce(Value value, const Combine& combine) {
+    constexpr int kLeaders = 8;
+    __shared__ Value values[kMaxTeam];
+    __shared__ Value partials[kLeaders];
+    values[rank()] = value;
+    __syncthreads();
+    if (rank() < kLeaders) {
+      for (int k = rank() + kLeaders; k < size(); k += kLeaders) value = combine(value, values[k]);
+      partials[rank()] = value;
+    }
+    __syncthreads();
+    value = partials[0];
+    for (int k = 1; k < kLeaders; ++k) value = combine(value, partials[k]);
+    return value;
+  }
 
   /// Shared memory for whoever needs it between two barriers, with this many entries a thread.
   static constexpr int kScratchEach = 4;
@@ -88,25 +111,6 @@ struct BlockTeam {
     maps[side][rank()] = map;
     __syncthreads();
     return rank() > 0 ? maps[side][rank() - 1].offset : 0;
-  }
-
-  /// In two levels and a fixed order. Each array is written again only after the other's barrier,
-  /// so consecutive reductions need no third one.
-  __device__ static double reduce(double value, bool add) {
-    constexpr int kLeaders = 8;
-    __shared__ double values[kMaxTeam];
-    __shared__ double partials[kLeaders];
-    const auto combine = [add](double a, double b) { return add ? a + b : larger(a, b); };
-    values[rank()] = value;
-    __syncthreads();
-    if (rank() < kLeaders) {
-      for (int k = rank() + kLeaders; k < size(); k += kLeaders) value = combine(value, values[k]);
-      partials[rank()] = value;
-    }
-    __syncthreads();
-    value = partials[0];
-    for (int k = 1; k < kLeaders; ++k) value = combine(value, partials[k]);
-    return value;
   }
 };
 

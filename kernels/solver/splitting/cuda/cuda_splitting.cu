@@ -6,7 +6,7 @@
 #include <array>
 #include <climits>
 
-#include "kernels/dense/cuda/block_products.cuh"
+#include "kernels/dense/cuda/block_projection.cuh"
 #include "kernels/solver/splitting/cuda/cuda_splitting.cuh"
 
 namespace deepcgs::detail {
@@ -18,7 +18,6 @@ struct LaneFleet {
   SplittingView view;
   const Lane* lanes;
   float* points;
-  float* images;  ///< V · point.
 
   __device__ LaneArrays own() const {
     return {view, lanes[blockIdx.x], points + blockIdx.x * view.stride()};
@@ -60,14 +59,13 @@ __global__ void __launch_bounds__(kMaxTeam, 1)
   if (still_running(lane)) end_iteration(lane, number);
 }
 
-__global__ void __launch_bounds__(kMaxTeam, 1)
+// Left to itself, the compiler takes so many registers that only two blocks share a multiprocessor.
+__global__ void __launch_bounds__(kMaxTeam, 3)
     iterate_alone(const __grid_constant__ LaneFleet fleet, int iterations) {
   const LaneArrays lane = fleet.own();
-  const BlockMatrix<float> v{lane.metric.projector, padded(lane.rows), lane.rows, lane.size};
-  float* image = fleet.images + blockIdx.x * fleet.view.row_stride();
+  const BlockProjector v{lane.metric.projector, padded(lane.size), lane.rows};
   for (int iteration = 1; iteration <= iterations && still_running(lane); ++iteration) {
-    v.multiply(lane.point, [&](int i, float sum) { image[i] = sum; });
-    v.multiply_transposed(image, [&](int j, float sum) { lane.point[j] -= sum; });
+    v.project(lane.point);
     end_iteration(lane, iteration);
   }
 }
@@ -76,15 +74,17 @@ class CudaSplitting final : public SplittingEngine {
  public:
   CudaSplitting(Memory& memory, const Device& device, const Shape& shape, int jobs)
       : device_(&device),
-        fleet_{{{shape}}, nullptr, nullptr, nullptr},
+        fleet_{{{shape}}, nullptr, nullptr},
         on_device_(memory, jobs),
         points_(memory, jobs * fleet_.view.stride()),
         images_(memory, jobs * fleet_.view.row_stride()) {}
 
   std::vector<float> lay_out(std::vector<float> v, int rows, int length) const override {
-    std::vector<float> aligned(Offset{padded(rows)} * length);
-    for (Offset j = 0; j < length; ++j) std::copy_n(&v[j * rows], rows, &aligned[j * padded(rows)]);
-    return aligned;
+    std::vector<float> by_rows(Offset{padded(rows)} * padded(length));
+    for (Offset i = 0; i < rows; ++i) {
+      for (Offset j = 0; j < length; ++j) by_rows[i * padded(length) + j] = v[j * rows + i];
+    }
+    return by_rows;
   }
 
   void run(const SplittingView& view, std::span<const Lane> lanes, const LaneTask& task) override {
@@ -135,7 +135,7 @@ class CudaSplitting final : public SplittingEngine {
     device_->select();
     lanes_ = lanes;
     on_device_.write(lanes);
-    fleet_ = {view, on_device_.data(), points_.data(), images_.data()};
+    fleet_ = {view, on_device_.data(), points_.data()};
   }
 
   template <class Argument>
@@ -161,12 +161,12 @@ class CudaSplitting final : public SplittingEngine {
       const int length = metric.rows + lanes_[first].columns;
       float* points = points_.data() + first * stride;
       float* images = images_.data() + first * row_stride;
-      check(cublasSgemm(device_->blas(), CUBLAS_OP_N, CUBLAS_OP_N, metric.rows, count, length, &one,
-                        metric.projector, padded(metric.rows), points, stride, &zero, images,
-                        row_stride),
-            "cublasSgemm");
-      check(cublasSgemm(device_->blas(), CUBLAS_OP_T, CUBLAS_OP_N, length, count, metric.rows,
-                        &minus_one, metric.projector, padded(metric.rows), images, row_stride, &one,
+      check(
+          cublasSgemm(device_->blas(), CUBLAS_OP_T, CUBLAS_OP_N, metric.rows, count, length, &one,
+                      metric.projector, padded(length), points, stride, &zero, images, row_stride),
+          "cublasSgemm");
+      check(cublasSgemm(device_->blas(), CUBLAS_OP_N, CUBLAS_OP_N, length, count, metric.rows,
+                        &minus_one, metric.projector, padded(length), images, row_stride, &one,
                         points, stride),
             "cublasSgemm");
     });
@@ -177,7 +177,7 @@ class CudaSplitting final : public SplittingEngine {
   std::span<const Lane> lanes_;
   Buffer<Lane> on_device_;
   Buffer<float> points_;
-  Buffer<float> images_;
+  Buffer<float> images_;  ///< V · point.
 };
 
 }  // namespace
