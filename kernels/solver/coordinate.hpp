@@ -118,8 +118,9 @@ class Linearisation {
   double offset_;
 };
 
-/// Tapia's indicator: a pair's slack goes to zero if the last step changed it by a larger share
-/// than it did its dual. Unlike their sizes, that has no units.
+/// Tapia's indicator: a pair's slack goes to zero if the predictor changes it by a larger share
+/// than it does its dual. Unlike their sizes, that has no units. Those shares add up to one, while
+/// a centred step may leave a pair nearly where it is.
 DEEPCGS_HD inline bool closes_in_on_bound(const Instance& in, int i) {
   const Penalty penalty(in.scaled(), i);
   const auto closes = [&](int k) {

@@ -92,3 +92,14 @@ def test_rokdeepc_says_that_it_has_none(noisy):
     plan = deepcgs.Controller(u, y, t_ini=2, horizon=4, method="rokdeepc").solve(u[:2], y[:2], 0)
     with pytest.raises(deepcgs.InputError, match="rokdeepc"):
         plan.gradient(plan.u)
+
+
+def test_the_default_tolerance_finds_the_bounds_that_hold():
+    dice = np.random.default_rng(7)
+    count, n, m = 400, 50, 100
+    root, A = dice.standard_normal((n, n)), dice.standard_normal((m, n))
+    problem = (root @ root.T / n + 0.1 * np.eye(n), dice.standard_normal((count, n)), A)
+    u, dx = dice.uniform(0.1, 1, (count, m)), dice.standard_normal((count, n))
+    usual = deepcgs.solve_qp(*problem, u=u).gradient(dx)
+    tight = deepcgs.solve_qp(*problem, u=u, **TIGHT).gradient(dx)
+    np.testing.assert_allclose(usual.q, tight.q, atol=1e-6)

@@ -9,8 +9,8 @@ namespace {
 constexpr double kFlatCurvature = 1e-5;
 
 /// A barrier that is stiffer or softer than the usual curvature by this factor leaves no doubt
-/// whether its bound holds. The solver's last step, which may be mere rounding by then, decides
-/// only in between.
+/// whether its bound holds. The solver's last predictor, which may be mere rounding by then,
+/// decides only in between.
 constexpr double kClearStiffness = 1e7;
 
 /// One over the geometric mean of the curvatures, in equilibrated units.

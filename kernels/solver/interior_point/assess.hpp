@@ -155,8 +155,6 @@ struct Assess {
   DEEPCGS_HD static void finish(const Team& team, const Instance& in, Progress& progress,
                                 Status status) {
     team.sync();
-    for (const int i : team.share(in.warm ? 0 : in.size()))
-      in.solution.held()[i] = closes_in_on_bound(in, i) ? 1 : 0;
     if (team.leads()) {
       in.outcome->status = progress.best_merit <= 1 ? Status::solved : status;
       in.outcome->path = Path::interior_point;

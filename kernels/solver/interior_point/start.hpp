@@ -146,6 +146,7 @@ DEEPCGS_HD void adopt_guess(const Team& team, const Instance& in, Progress& prog
     const Penalty penalty(in.scaled(), i);
     const double x = in[kX][i] = in[kStepX][i];
     if (i < in.rows()) in[kY][i] = in[kStepY][i];
+    in.solution.held()[i] = penalty.pinned() ? 1 : 0;
     for (int k = 0; k < kPairs; ++k) {
       if (!penalty.has(k)) continue;
       const double distance = k == kLower ? x - penalty.lower : penalty.upper - x;

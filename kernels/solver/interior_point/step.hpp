@@ -73,6 +73,7 @@ struct ChooseCentring {
     const double length = smaller(primal, dual);
     double products = 0;
     for (const int i : team.share(in.size())) {
+      if (!in.warm) in.solution.held()[i] = closes_in_on_bound(in, i) ? 1 : 0;
       for (int k = 0; k < kPairs; ++k) {
         if (!has_pair(in, i, k)) continue;
         products += (in.pair(kSlack, k)[i] + primal * in.pair(kStepSlack, k)[i]) *
