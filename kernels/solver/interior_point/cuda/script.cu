@@ -133,7 +133,7 @@ __global__ void __launch_bounds__(kMaxTeam, 3)
 }
 
 /// It is kept out of the script, whose other stages need far fewer registers.
-__global__ void __launch_bounds__(kMaxTeam, 1)
+__global__ void __launch_bounds__(kMaxTeam, 3)
     assess(const __grid_constant__ Fleet fleet, Assess stage) {
   const Instance in = fleet.instance(static_cast<int>(blockIdx.x));
   stage(BlockTeam{}, in);
