@@ -17,9 +17,10 @@ class PythonCluster final : public detail::Cluster {
   int local_rank() const override { return places_.at(2); }
   int local_size() const override { return places_.at(3); }
 
-  void send(int rank, const std::string& bytes) override {
+  void send(int rank, const std::string& bytes, std::chrono::duration<double> allowed) override {
     const nb::gil_scoped_acquire held;
-    if (!nb::cast<bool>(job_.attr("send")(rank, nb::bytes(bytes.data(), bytes.size()))))
+    if (!nb::cast<bool>(
+            job_.attr("send")(rank, nb::bytes(bytes.data(), bytes.size()), allowed.count())))
       throw detail::RankLost(rank);
   }
   std::optional<detail::Message> poll() override {

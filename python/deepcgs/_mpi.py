@@ -12,8 +12,6 @@ from . import _core
 from ._optional import needed
 
 SHORT_MESSAGE, MOST_POSTED = 3800, 256
-# Of the patience. Rank 0 may still be checking its data when the first message comes.
-SENDERS_PATIENCE = 20
 # For the other ranks to fail alike, before a failure ends the whole job.
 FAILURE_SECONDS = 3.0
 AGREEMENT_TAG = 31427
@@ -51,7 +49,7 @@ class Job:
         self._patience = _core.rank_patience()
         self._posted: collections.deque[tuple[Any, bytes]] = collections.deque()
 
-    def send(self, rank: int, message: bytes) -> bool:
+    def send(self, rank: int, message: bytes, seconds: float) -> bool:
         """False if it makes no way. A long one needs this rank's help, so it is waited for."""
         self._posted.append((self._world.Isend(message, rank), message))
         allowed = 0 if len(message) > SHORT_MESSAGE else MOST_POSTED
@@ -61,7 +59,7 @@ class Job:
                 self._posted.popleft()
             return len(self._posted) <= allowed
 
-        return _within(SENDERS_PATIENCE * self._patience, drained)
+        return _within(seconds, drained)
 
     def poll(self) -> tuple[int, bytes | None] | None:
         """A waiting message with its source, or None in its place if it never arrives whole."""

@@ -46,7 +46,7 @@ class World final : public MpiJob {
   int local_rank() const override { return local_rank_; }
   int local_size() const override { return local_size_; }
 
-  void send(int rank, const std::string& bytes) override {
+  void send(int rank, const std::string& bytes, std::chrono::duration<double> allowed) override {
     if (bytes.size() > INT_MAX)
       throw std::length_error(
           "a run's trajectory is beyond the 2 GiB that ranks can send; set "
@@ -56,9 +56,9 @@ class World final : public MpiJob {
     MPI_Isend(posted.bytes.data(), static_cast<int>(bytes.size()), MPI_BYTE, rank, 0,
               MPI_COMM_WORLD, &posted.request);
     // A long message needs this rank's help on its way, and would keep the receiver waiting.
-    const std::size_t allowed = bytes.size() > kShortMessage ? 0 : kMaxPosted;
-    const auto deadline = std::chrono::steady_clock::now() + kSendersPatience * patience_;
-    for (int done = 1; !posted_.empty() && (done != 0 || posted_.size() > allowed);) {
+    const std::size_t most_left = bytes.size() > kShortMessage ? 0 : kMaxPosted;
+    const auto deadline = std::chrono::steady_clock::now() + allowed;
+    for (int done = 1; !posted_.empty() && (done != 0 || posted_.size() > most_left);) {
       MPI_Test(&posted_.front().request, &done, MPI_STATUS_IGNORE);
       if (done != 0) posted_.pop_front();
       if (std::chrono::steady_clock::now() > deadline) throw detail::RankLost(rank);
@@ -105,8 +105,6 @@ class World final : public MpiJob {
 
  private:
   static constexpr std::size_t kMaxPosted = 256;
-  /// Of the patience. Rank 0 may still be checking its data when the first message comes.
-  static constexpr int kSendersPatience = 20;
   struct Posted {
     std::string bytes;
     MPI_Request request = MPI_REQUEST_NULL;

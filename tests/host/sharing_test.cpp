@@ -19,6 +19,8 @@ using testing::Optional;
 struct PostOffice {
   std::mutex mutex;
   std::array<std::deque<Message>, 2> boxes;
+  bool cut = false;
+  std::chrono::duration<double> waited{};  ///< For long messages, while the link was cut.
 };
 
 class LocalRank final : public detail::Cluster {
@@ -29,8 +31,12 @@ class LocalRank final : public detail::Cluster {
   int size() const override { return 2; }
   int local_rank() const override { return rank_; }
   int local_size() const override { return 2; }
-  void send(int rank, const std::string& bytes) override {
+  void send(int rank, const std::string& bytes, std::chrono::duration<double> allowed) override {
     const std::lock_guard lock(post_->mutex);
+    if (post_->cut && bytes.size() > kShortMessage) {
+      post_->waited += allowed;
+      throw detail::RankLost(rank);
+    }
     post_->boxes.at(rank).push_back({rank_, bytes});
   }
   std::optional<Message> poll() override {
@@ -148,8 +154,9 @@ TEST_F(Sharing, ImpatientWorkersOnTwoRanksComputeEachRunOnce) {
 TEST_F(Sharing, ARankThatFallsSilentEndsTheStudyWhichThenResumes) {
   setenv("DEEPCGS_RANK_TIMEOUT", "0.2", 1);
   follower.send(
-      0, detail::Packer().number(detail::kHello).text(to_toml(study.document())).text("far").bytes);
-  follower.send(0, detail::Packer().number(detail::kRequest).number(5).bytes);
+      0, detail::Packer().number(detail::kHello).text(to_toml(study.document())).text("far").bytes,
+      {});
+  follower.send(0, detail::Packer().number(detail::kRequest).number(5).bytes, {});
   StudyOptions options = options_for("out");
   EXPECT_THAT([&] { detail::run_study(study, options, {&lead}); },
               testing::ThrowsMessage<detail::RankLost>(HasSubstr("rank 1 on far")));
@@ -157,6 +164,21 @@ TEST_F(Sharing, ARankThatFallsSilentEndsTheStudyWhichThenResumes) {
   options.resume = true;
   run_study(file, options);
   expect_same_as_alone();
+}
+
+TEST_F(Sharing, ARankThatIsCutOffDuringALongMessageWaitsOnceAndBriefly) {
+  const std::atomic<bool> stopping{false};
+  detail::FollowingRank far(follower, "study", stopping);
+  lead.send(1, detail::Packer().number(1).runs(std::vector<std::int64_t>{0}).bytes, {});
+  EXPECT_THAT(far.take(1), Optional(ElementsAre(0)));
+  {
+    const std::lock_guard lock(post.mutex);
+    post.cut = true;
+  }
+  far.deliver(std::vector<detail::RunResult>{{0, false, "", std::string(10'000, '0')}});
+  EXPECT_THROW(far.flush(), detail::RankLost);
+  EXPECT_THROW(far.take(1), detail::RankLost);
+  EXPECT_EQ(post.waited, 2 * detail::rank_patience());
 }
 
 TEST_F(Sharing, TwoRanksGiveTheResultsOfOne) {

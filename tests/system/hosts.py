@@ -99,7 +99,7 @@ def check(folder: Path, name: str, program: list[str]) -> None:
     print(f"{name}: the job ended {time.monotonic() - cut:.0f} s after the cut", flush=True)
     message = (folder / "errors").read_text()
     assert status != 0 and "rank 2 on host3 has not been heard from" in message, message
-    while processes_on("host3") and time.monotonic() - cut < 20 * PATIENCE:
+    while processes_on("host3") and time.monotonic() - cut < 5 * PATIENCE:
         time.sleep(0.1)
     assert not processes_on("host3"), "a process outlives the job on the host that was cut off"
 

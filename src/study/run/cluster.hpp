@@ -19,6 +19,9 @@ struct Message {
 
 /// How long a rank may be silent before it counts as lost: DEEPCGS_RANK_TIMEOUT seconds, or 30.
 std::chrono::duration<double> rank_patience();
+/// Of the patience. A rank has its study to read before it says hello, and rank 0 its data to
+/// check.
+inline constexpr int kStartingPatience = 20;
 
 class RankLost : public std::runtime_error {
  public:
@@ -30,7 +33,7 @@ class RankLost : public std::runtime_error {
 void release_launcher();
 
 /// Messages between two ranks arrive in order. One thread at a time may call it. It throws
-/// RankLost if a long message makes no way within the patience.
+/// RankLost if a long message makes no way in time.
 class Cluster {
  public:
   /// Up to this many bytes are sent without waiting for the receiver.
@@ -42,7 +45,7 @@ class Cluster {
   /// Among the ranks on this machine.
   virtual int local_rank() const = 0;
   virtual int local_size() const = 0;
-  virtual void send(int rank, const std::string& bytes) = 0;
+  virtual void send(int rank, const std::string& bytes, std::chrono::duration<double> allowed) = 0;
   virtual std::optional<Message> poll() = 0;
 };
 

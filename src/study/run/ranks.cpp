@@ -13,9 +13,6 @@ namespace {
 using RankClock = std::chrono::steady_clock;
 
 constexpr int kBeatsInPatience = 10;
-/// Of the patience. A rank has its study to read before it says hello, and rank 0 its data to
-/// check.
-constexpr int kStartingPatience = 20;
 
 }  // namespace
 
@@ -54,7 +51,8 @@ void LeadRank::serve(const Message& message) {
   if (topic == kRequest) {
     const auto runs = take(static_cast<int>(in.number()));
     cluster_->send(message.source,
-                   runs ? Packer().number(1).runs(*runs).bytes : Packer().number(0).bytes);
+                   runs ? Packer().number(1).runs(*runs).bytes : Packer().number(0).bytes,
+                   patience_);
   }
   if (topic == kGiveBack) give_back(in.runs());
   if (topic == kResults) {
@@ -96,24 +94,38 @@ void FollowingRank::beat(const std::stop_token& stop) {
     try {
       // A thread that holds the mutex is talking to rank 0 already.
       if (const std::unique_lock lock(mutex_, std::try_to_lock); lock && !signed_off_)
-        cluster_->send(0, Packer().number(kStillHere).bytes);
+        post(Packer().number(kStillHere).bytes);
     } catch (const std::exception&) {
       return;  // The next request meets the same fault, and reports it.
     }
   }
 }
 
+// Rank 0 has the better view of who is lost, so it gets to say so first.
+std::chrono::duration<double> FollowingRank::allowed_wait() const {
+  return patience_ * (answered_ ? 2 : kStartingPatience);
+}
+
+void FollowingRank::post(const std::string& bytes) {
+  if (cut_off_) throw RankLost(0);
+  try {
+    cluster_->send(0, bytes, allowed_wait());
+  } catch (const RankLost&) {
+    cut_off_ = true;
+    throw;
+  }
+}
+
 void FollowingRank::send(const std::string& bytes) {
   const std::lock_guard lock(mutex_);
-  cluster_->send(0, bytes);
+  post(bytes);
 }
 
 std::optional<std::vector<std::int64_t>> FollowingRank::take(int most) {
   const std::lock_guard lock(mutex_);
   send_results();
-  cluster_->send(0, Packer().number(kRequest).number(most).bytes);
-  // Rank 0 has the better view of who is lost, so it gets to say so first.
-  const auto deadline = RankClock::now() + patience_ * (answered_ ? 2 : kStartingPatience);
+  post(Packer().number(kRequest).number(most).bytes);
+  const auto deadline = RankClock::now() + allowed_wait();
   while (!*stopping_) {
     if (const std::optional<Message> reply = cluster_->poll()) {
       answered_ = true;
@@ -121,7 +133,8 @@ std::optional<std::vector<std::int64_t>> FollowingRank::take(int most) {
       if (in.number() == 0) break;
       return in.runs();
     }
-    if (RankClock::now() > deadline) throw RankLost(0);
+    cut_off_ = RankClock::now() > deadline;
+    if (cut_off_) throw RankLost(0);
     std::this_thread::sleep_for(std::chrono::microseconds(100));
   }
   return std::nullopt;
@@ -141,7 +154,7 @@ void FollowingRank::deliver(std::span<const RunResult> results) {
 }
 
 void FollowingRank::send_results() {
-  if (!unsent_.empty()) cluster_->send(0, Packer().number(kResults).bytes + unsent_);
+  if (!unsent_.empty()) post(Packer().number(kResults).bytes + unsent_);
   unsent_.clear();
 }
 
@@ -157,7 +170,7 @@ void FollowingRank::warn(const std::string& warning) {
 void FollowingRank::sign_off() {
   const std::lock_guard lock(mutex_);
   signed_off_ = true;
-  cluster_->send(0, Packer().number(kSignOff).bytes);
+  post(Packer().number(kSignOff).bytes);
 }
 
 }  // namespace deepcgs::detail

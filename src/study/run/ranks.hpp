@@ -65,9 +65,11 @@ class FollowingRank final : public Exchange {
 
  private:
   void send(const std::string& bytes);
-  /// Needs the mutex.
-  void send_results();
   void beat(const std::stop_token& stop);
+  // These need the mutex.
+  std::chrono::duration<double> allowed_wait() const;
+  void post(const std::string& bytes);
+  void send_results();
 
   Cluster* cluster_;
   const std::atomic<bool>* stopping_;
@@ -75,6 +77,7 @@ class FollowingRank final : public Exchange {
   std::string unsent_;
   std::chrono::duration<double> patience_ = rank_patience();
   bool answered_ = false;
+  bool cut_off_ = false;  ///< Spares each further thread a wait of its own.
   bool signed_off_ = false;
   std::jthread heartbeat_;
 };

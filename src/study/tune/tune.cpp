@@ -54,7 +54,7 @@ class Herald {
  private:
   void send(const std::string& bytes) const {
     for (int rank = 1; cluster_ != nullptr && rank < cluster_->size(); ++rank)
-      cluster_->send(rank, bytes);
+      cluster_->send(rank, bytes, kStartingPatience * rank_patience());
   }
 
   Cluster* cluster_;
