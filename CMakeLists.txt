@@ -28,7 +28,9 @@ include(cmake/command.cmake)
 
 if(DEEPCGS_PYTHON)
   add_subdirectory(python)
-else()
+endif()
+# SKBUILD is set while pip builds the package, which has a command of its own.
+if(NOT SKBUILD)
   include(cmake/install.cmake)
 endif()
 if(DEEPCGS_TESTS)

@@ -6,15 +6,15 @@
 #include <numeric>
 
 #include "bench/benchmarks.hpp"
-#include "src/cli/ship_workload.hpp"
 #include "src/control/methods/qp_program.hpp"
+#include "src/diagnostics/ship_workload.hpp"
 
 namespace deepcgs::bench {
 namespace {
 
 /// A batch of cold steps with n_g columns.
 struct ColdSteps {
-  cli::ShipWorkload workload;
+  detail::ShipWorkload workload;
   std::unique_ptr<detail::Backend> backend;
   std::unique_ptr<detail::ClosedLoops> loops;
   double iterations = 0;

@@ -1,12 +1,14 @@
 """A DeePC problem written out in NumPy, independently of the library."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-import deepcgs
+# The GPU bundle uses this file without the package, so the functions that need it import it.
+if TYPE_CHECKING:
+    import deepcgs
 
 Array = NDArray[np.float64]
 
@@ -68,7 +70,9 @@ class Problem:
         self.lower: Array = np.tile(options["u_min"], self.horizon) / self.scale[:planned]
         self.upper: Array = np.tile(options["u_max"], self.horizon) / self.scale[:planned]
 
-    def controller(self, **settings: Any) -> deepcgs.Controller:
+    def controller(self, **settings: Any) -> "deepcgs.Controller":
+        import deepcgs
+
         return deepcgs.Controller(self.u, self.y, **self.options, **settings)
 
     def terms(self, query: Query) -> tuple[Array, Array, float]:
@@ -103,7 +107,7 @@ class Problem:
         mismatch = abs(self.past @ g - self.terms(query)[0])[np.isinf(self.mu)]
         return float(np.concatenate([self.lower - z, z - self.upper, mismatch, [0]]).max())
 
-    def agrees(self, u: Array, objective: float, optimum: deepcgs.Plan) -> bool:
+    def agrees(self, u: Array, objective: float, optimum: "deepcgs.Plan") -> bool:
         """The objective within 1e-6, and each input within 1e-3 of its range."""
         allowed = 1e-3 * np.subtract(self.options["u_max"], self.options["u_min"])
         return bool(
@@ -113,6 +117,8 @@ class Problem:
 
 def ship(seed: int = 1, **changes: Any) -> Problem:
     """The paper's size: a record of 1000 samples at 7 m/s."""
+    import deepcgs
+
     u, y = deepcgs.record(
         "cargo-ship", [0, 0, 0, 7], [-1.4, 2e3], [1.4, 1.169e6], 1000, sample_time=0.1, seed=seed
     )

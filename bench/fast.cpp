@@ -42,8 +42,9 @@ bool whole_study(const std::string& name, const detail::Setup& setup) {
     });
   });
   const auto total = [&](auto member) {
-    return std::accumulate(outcomes.begin(), outcomes.end(), 0.0,
-                           [&](double sum, const auto& one) { return sum + one.metrics.*member; });
+    return std::accumulate(outcomes.begin(), outcomes.end(), 0.0, [&](double sum, const auto& one) {
+      return sum + std::invoke(member, one.metrics);
+    });
   };
   using detail::LoopMetrics;
   const double steps = total(&LoopMetrics::steps);
@@ -55,7 +56,7 @@ bool whole_study(const std::string& name, const detail::Setup& setup) {
       total(&LoopMetrics::switches) / kShips, total(&LoopMetrics::exact_steps),
       percentile(rates, 0.5) / 1e9);
   const bool cheap =
-      at_most("  a step, in MFLOP of DGEMM", each * percentile(rates, 0.5) / 1e6, 150);
+      at_most("  a step, in MFLOP of DGEMM", each * percentile(rates, 0.5) / 1e6, 70);
   return at_most("  unsolved steps", total(&LoopMetrics::unsolved_steps), 0) && cheap;
 }
 

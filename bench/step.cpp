@@ -49,7 +49,7 @@ bool step(const std::vector<std::string>& overrides) {
       1e3 * mean, 1e3 * percentile(times, 0.5), 1e3 * percentile(times, 0.99),
       1e3 * percentile(times, 1),
       std::count_if(times.begin(), times.end(), [](double time) { return time > 0.1; }));
-  bool met = at_most("mean step, in MFLOP of DGEMM", mean * rate / 1e6, 200);
+  bool met = at_most("mean step, in MFLOP of DGEMM", mean * rate / 1e6, 40);
   met &= at_most("unsolved steps", outcome.metrics.unsolved_steps, 0);
   if (loops.solver() != nullptr)
     met &= at_most("workspace of an instance in flight, MB",

@@ -37,7 +37,8 @@ def scored(name: str, changes: dict[str, Any], out: Path) -> deepcgs.Results:
 
 def main(folder: Path) -> bool:
     usual = scored("the example", {}, folder / "usual")
-    print(f"no controller gets below {least_rmse(usual.trajectory()['ref_psi']):.3g}")
+    floor = least_rmse(usual.trajectory()["ref_psi"])
+    print(f"no controller gets below {floor:.3g}")
     seeds: dict[str, Any] = {"sweep.data.seed": TUNING_SEEDS}
     work = deepcgs.run_study(STUDY, folder / "start", overrides=seeds).summary["mean_change_delta"]
     search = {
@@ -53,7 +54,9 @@ def main(folder: Path) -> bool:
     }
     best = deepcgs.tune(STUDY, folder / "search", overrides=seeds | {"tune": search}).best
     error = float(scored(f"tuned, with {best}", best, folder / "tuned").summary["rmse"].mean())
-    return verdict("the tuned ship's mean RMSE, rad", error, error <= 3e-4)
+    return verdict(
+        "the tuned ship's mean RMSE, over that floor", error / floor, error <= 1.5 * floor
+    )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 # The CUDA back end, as a module that the library loads when a GPU is wanted.
 file(GLOB_RECURSE deepcgs_cuda_sources CONFIGURE_DEPENDS kernels/*.cu src/backend/*.cu)
 if(NOT DEEPCGS_HAS_CUDA)
-  target_compile_definitions(deepcgs PRIVATE DEEPCGS_CUDA_MODULE="" DEEPCGS_SOURCE_HASH="")
+  target_compile_definitions(deepcgs PRIVATE DEEPCGS_CUDA_MODULE="" DEEPCGS_SOURCE_HASH="" DEEPCGS_CUDA_EXTRA="")
   return()
 endif()
 
@@ -11,6 +11,8 @@ target_link_libraries(deepcgs_cuda PRIVATE CUDA::cudart CUDA::cublas CUDA::cusol
 target_link_options(deepcgs_cuda PRIVATE LINKER:--no-undefined)
 set_target_properties(deepcgs_cuda PROPERTIES CUDA_STANDARD 20 UNITY_BUILD OFF INSTALL_RPATH_USE_LINK_PATH ON
   CXX_VISIBILITY_PRESET hidden CUDA_VISIBILITY_PRESET hidden LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/module)
+# With line information, compute-sanitizer and Nsight can name a kernel's source line.
+target_compile_options(deepcgs_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-lineinfo>)
 if(DEEPCGS_WERROR)
   target_compile_options(deepcgs_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Werror=all-warnings>)
   # Our own kernels must not spill registers; Thrust's are beyond our reach.
@@ -27,8 +29,10 @@ foreach(header IN LISTS shared_headers)
   file(SHA1 ${header} own_hash)
   string(SHA1 source_hash "${source_hash}${own_hash}")
 endforeach()
+# The Python extra that installs this toolkit's libraries.
+string(REPLACE cuda13 cuda cuda_extra cuda${CUDAToolkit_VERSION_MAJOR})
 set_source_files_properties(src/backend/cuda_loader.cpp src/backend/cuda/entry.cpp PROPERTIES COMPILE_DEFINITIONS
-  "DEEPCGS_SOURCE_HASH=\"${source_hash}\";DEEPCGS_CUDA_MODULE=\"libdeepcgs_cuda.so\"")
+  "DEEPCGS_SOURCE_HASH=\"${source_hash}\";DEEPCGS_CUDA_MODULE=\"libdeepcgs_cuda.so\";DEEPCGS_CUDA_EXTRA=\"${cuda_extra}\"")
 
 # CMake puts a link directory on the run path of whatever links the library, where dlopen looks.
 add_dependencies(deepcgs deepcgs_cuda)

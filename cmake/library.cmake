@@ -24,7 +24,8 @@ endif()
 
 file(GLOB_RECURSE hot_sources CONFIGURE_DEPENDS kernels/*.cpp)
 list(FILTER hot_sources EXCLUDE REGEX "/dense_simd.cpp$")
-deepcgs_part(kernels ${hot_sources} src/backend/backend.cpp src/backend/choice.cpp src/backend/cpu_backend.cpp)
+deepcgs_part(kernels ${hot_sources} src/backend/backend.cpp src/backend/choice.cpp src/backend/cpu_backend.cpp
+  src/backend/cpu_ceilings.cpp)
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS src/options/*.cpp src/data/*.cpp src/solver/*.cpp src/control/*.cpp src/sim/*.cpp)
 deepcgs_part(core ${core_sources})

@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
-"""Checks that the emulated tests notice a fault in each of our kernels.
+"""Checks that the GPU bundle's checks notice a fault in each of our kernels, on the emulator.
 
-A copy of the sources is built once, with every fault behind a switch.
+A copy of the kernels is compiled once, with every fault behind a switch. The CPU's code is linked
+as it is, so a fault in a header that both share reaches the GPU's side alone.
 """
 
 import os
@@ -9,17 +10,22 @@ import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-COPY = ROOT / "build/faults"
-TESTS = "Emulat*:Qp.*:Condensed.*:Fast.*:Loop.*:Program.*-*Slow*"
+BUILD = ROOT / "build"
+COPY = BUILD / "faults"
+# The examples and the reference optima are at the paper's size, which takes the emulator too long.
+TESTS = "-*Slow*"
 INTERIOR = "solver/interior_point/cuda/"
 SPLITTING = "solver/splitting/cuda/cuda_splitting.cu"
 PROJECTION = "dense/cuda/block_projection.cuh"
+STAGES = "solver/splitting/stages.hpp"
+STEP = "control/control_step.hpp"
 CONDENSED = "solver/condensed/cuda/block_solver.cuh"
 
-# The file in kernels/, an expression in it, and what it becomes.
+# By kernel: a file, from kernels/, an expression in it, and what that becomes.
 FAULTS = {
     "write_keys": (INTERIOR + "work_lists.cu", "jobs[k].open()", "k > 0 && jobs[k].open()"),
     "find_starts": (INTERIOR + "work_lists.cu", "keys[middle] < matrix", "keys[middle] <= matrix"),
@@ -37,22 +43,47 @@ FAULTS = {
     "write_vectors_transposed": (INTERIOR + "assembly.cu", "entries.at[1]", "entries.at[0]"),
     "reflect_panel: within": ("dense/cuda/reflections.cuh", "multiples[d] * entry", "0.0"),
     "reflect_panel: below": ("dense/cuda/reflections.cuh", "own[d * height] * gram[c][d]", "0.0"),
-    "run_lanes": ("solver/splitting/stages.hpp", "single(cost * posed.linear()[i])", "0.0F"),
+    "write_vectors: chunks": (INTERIOR + "assembly.cu", "chunk.first += count", "chunk.first += 0"),
+    "run_lanes<Reflect>": (STAGES, "2 * shrink.prox(lane.t[i]) - lane.t[i]", "0.0F"),
+    "run_lanes<CutShort>": (
+        STAGES,
+        "lane.job->settled = true",
+        "lane.job->settled = status != Status::time_limit",
+    ),
+    "run_lanes<LearnFromExact>": (STAGES, "lane.solution.x()[i] / lane.scale[i]", "1e6"),
+    "run_lanes<LoadLane>": (STAGES, "single(cost * posed.linear()[i])", "0.0F"),
     "follow_products": (
         SPLITTING,
         "end_iteration(lane, number)",
         "RememberT{}(BlockTeam{}, lane), JudgeLane{1}(BlockTeam{}, lane)",
     ),
-    "end_iteration": (SPLITTING, "lane.progress->shrink", "Shrink{0, 1}"),
+    "follow_products: shrink": (SPLITTING, "lane.progress->shrink", "Shrink{0, 1}"),
     "iterate_alone": (SPLITTING, "v.project(lane.point)", "void()"),
     "iterate_alone: held": (PROJECTION, "-weights.at[i]", "-0.9F * weights.at[i]"),
     "iterate_alone: rest": (PROJECTION, "first + kHeld * step", "stride"),
     "settle_loops": ("control/cuda/condensed_step.cuh", "problem.moving_count", "0"),
-    "condensed: activate": (CONDENSED, "-inverse_root * right[k]", "0.0"),
-    "condensed: deactivate": (CONDENSED, "normal[i] * right[from]", "0.0"),
-    "run_loops: clocks": ("control/control_step.hpp", "steps[loop]", "0"),
+    "run_loops: activate": (CONDENSED, "-inverse_root * right[k]", "0.0"),
+    "run_loops: deactivate": (CONDENSED, "normal[i] * right[from]", "0.0"),
+    "run_task<BeginStep>": (STEP, "view.banks[loop] * each + own", "slice"),
+    "run_task<PoseStep>": (STEP, "view.situation(loop, region)", "view.situation(0, region)"),
+    "run_task<FinishStep>": (STEP, "plan.share * first", "0.9 * plan.share * first"),
+    "run_task<ReopenStep>": ("control/audit.hpp", "view.ports.audits[loop] != 0", "false"),
+    "run_task<AuditStep>": (
+        "control/audit.hpp",
+        "report.audit_error = error",
+        "report.audit_error = 0.5",
+    ),
+    "run_task<Actuate>": ("sim/loop_step.hpp", "view.inputs[loop * m + c]", "view.inputs[c]"),
+    "run_task<Observe>": ("sim/loop_step.hpp", "view.y + Offset{loop} * d.outputs", "view.y"),
+    "step_plants<BuiltinStepper>": (
+        "../include/deepcgs/plant.hpp",
+        "std::ptrdiff_t{blockIdx.x} * blockDim.x + threadIdx.x",
+        "std::ptrdiff_t{threadIdx.x} + 1",
+    ),
+    "run_loops: clocks": (STEP, "steps[loop]", "0"),
     "run_loops: idle plants": ("sim/cuda/loop_runner.cu", "stage != RunAhead::kActuated", "false"),
 }
+LIBRARIES = ("cublas", "cusolver", "stable_sort_by_key")
 SWITCH = """#include <cstdlib>
 inline bool planted(int fault) {
   static const int chosen = std::atoi(std::getenv("FAULT"));
@@ -62,9 +93,9 @@ inline bool planted(int fault) {
 
 
 def build() -> None:
-    for name in ("cmake", "examples", "include", "kernels", "src", "tests"):
-        shutil.copytree(ROOT / name, COPY / name, dirs_exist_ok=True)
-    shutil.copy2(ROOT / "CMakeLists.txt", COPY)
+    for name in ("include", "kernels", "src/backend"):
+        shutil.rmtree(COPY / name, ignore_errors=True)
+        shutil.copytree(ROOT / name, COPY / name)
     (COPY / "switch.hpp").write_text(SWITCH)
     for number, (name, (file, sound, faulty)) in enumerate(FAULTS.items()):
         path = COPY / "kernels" / file
@@ -73,35 +104,60 @@ def build() -> None:
             raise SystemExit(f"{name}: {file} must hold `{sound}` once")
         switched = f"(planted({number}) ? ({faulty}) : ({sound}))"
         path.write_text(text.replace(sound, switched), "utf-8")
-    flags = ["-DDEEPCGS_CUDA=OFF", f"-DCMAKE_CXX_FLAGS=-include {COPY}/switch.hpp"]
-    subprocess.run(["cmake", "-S", COPY, "-B", COPY / "out", "-G", "Ninja", *flags], check=True)
-    subprocess.run(["ninja", "-C", COPY / "out", "deepcgs_emulated_tests"], check=True)
+    script = f'source scripts/common.sh && configure build -DDEEPCGS_FAULTY_SOURCES="{COPY}" &&'
+    try:
+        subprocess.run(
+            ["bash", "-c", script + " build build faulty_command faulty_tests"],
+            cwd=ROOT,
+            check=True,
+        )
+    finally:
+        subprocess.run(
+            ["cmake", "-UDEEPCGS_FAULTY_SOURCES", BUILD], check=True, capture_output=True
+        )
 
 
-def failure(number: int) -> str | None:
-    """The first test that fails."""
-    command = [f"{COPY}/out/tests/deepcgs_emulated_tests", f"--gtest_filter={TESTS}"]
-    result = subprocess.run(
-        [*command, "--gtest_fail_fast"],
-        env={**os.environ, "FAULT": str(number), "DEEPCGS_TEST_BACKEND": "cuda"},
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    failed = re.findall(r"FAILED  \] (\S+)", result.stdout)
-    begun = re.findall(r"RUN +\] (\S+)", result.stdout)
-    return None if result.returncode == 0 else str(failed[0] if failed else begun[-1])
+def first_failure(number: int) -> tuple[str | None, str]:
+    """The first check that fails with that fault, and the output of the self-test."""
+    environment = {**os.environ, "FAULT": str(number), "DEEPCGS_TEST_BACKEND": "cuda"}
+    said = ""
+    command: list[str | Path] = [BUILD / "tests/faulty_command", "selftest", "--backend", "cuda"]
+    with subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as process:
+        for line in process.stdout or ():
+            said += line
+            if "FAILED" in line:
+                process.kill()
+                return "selftest: " + re.split(r" +(?:error|FAILED)", line)[0], said
+    if process.returncode != 0:
+        return f"selftest, which ended with status {process.returncode}", said
+    command = [BUILD / "tests/faulty_tests", f"--gtest_filter={TESTS}", "--gtest_fail_fast"]
+    result = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    if result.returncode == 0:
+        return None, said
+    return "tests: " + re.findall(r"RUN +\] (\S+)", result.stdout.partition("FAILED")[0])[-1], said
 
 
 def main() -> int:
     build()
-    if test := failure(-1):
-        raise SystemExit(f"{test} fails with no fault")
-    missed = 0
-    for number, name in enumerate(FAULTS):
-        test = failure(number)
-        print(f"{name:<28} {test or 'NOT NOTICED'}", flush=True)
-        missed += test is None
+    with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        outcomes = pool.map(first_failure, range(-1, len(FAULTS)))
+        check, said = next(outcomes)
+        if check:
+            raise SystemExit(f"with no fault, this fails: {check}")
+        kernels = re.findall(r"[\w<>]+", said.partition("routines ran: ")[2].partition("\n")[0])
+        spared = [
+            k
+            for k in kernels
+            if not k.startswith(LIBRARIES) and k not in {name.partition(":")[0] for name in FAULTS}
+        ]
+        if spared or not kernels:
+            raise SystemExit(f"each kernel needs a fault in FAULTS, and these have none: {spared}")
+        missed = 0
+        for name, (check, _) in zip(FAULTS, outcomes, strict=True):
+            print(f"{name:<30} {check or 'NOT NOTICED'}", flush=True)
+            missed += check is None
     return 1 if missed else 0
 
 

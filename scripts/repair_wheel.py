@@ -1,30 +1,18 @@
 """Makes a wheel self-contained: repair_wheel.py WHEEL FOLDER. scripts/wheel calls it.
 
-auditwheel copies in the system's libraries, but for NVIDIA's. Their licences come from the Debian
-packages that they were taken from.
+auditwheel copies in the system's libraries, but for NVIDIA's.
 """
 
 import re
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+from licences import output_of, write_licences
+
 NVIDIA = ("libcuda", "libcublas", "libcusolver", "libcusparse", "libnvJitLink")
-# These leave no library behind, as they are compiled in.
-COMPILED_IN = (
-    "libeigen3-dev",
-    "libcli11-dev",
-    "nlohmann-json3-dev",
-    "librandom123-dev",
-    "libhowardhinnant-date-dev",
-)
 CUDA_MODULE = "deepcgs/libdeepcgs_cuda.so"
-
-
-def output_of(*command: str | Path) -> str:
-    return subprocess.run(command, check=True, text=True, stdout=subprocess.PIPE).stdout.strip()
 
 
 def unpacked(wheel: Path, folder: Path) -> Path:
@@ -32,45 +20,14 @@ def unpacked(wheel: Path, folder: Path) -> Path:
     return next(folder.iterdir())
 
 
-def package_of(bundled: Path) -> str:
-    """auditwheel has put a hash into the library's name."""
-    name = re.sub(r"-[0-9a-f]{8}(?=\.)", "", bundled.name, count=1)
-    return output_of("dpkg-query", "--search", f"*/{name}").partition(":")[0]
-
-
-def add_licences(tree: Path) -> None:
-    folder = next(tree.glob("*.dist-info")) / "licenses" / "bundled"
-    folder.mkdir(parents=True)
-    libraries = {file.name: package_of(file) for file in sorted(tree.glob("deepcgs.libs/*"))}
-    lines = [
-        "Each is unchanged but for its name, and `apt-get source SOURCE` fetches its source.",
-        "",
-    ]
-    for name, package in [
-        *libraries.items(),
-        *(("compiled in", package) for package in COMPILED_IN),
-    ]:
-        source = output_of(
-            "dpkg-query", "--show", "--showformat=${source:Package}=${source:Version}\n", package
-        )
-        lines.append(f"{name}: {package}.txt, source {source.splitlines()[0]}")
-        notice = Path("/usr/share/doc", package, "copyright")
-        if not notice.exists():
-            # Slim systems install no notices.
-            notice = notice_from_archive(package, tree.parent.parent)
-        shutil.copy(notice, folder / f"{package}.txt")
-        for common in set(
-            re.findall(r"/usr/share/common-licenses/[\w.-]*\w", notice.read_text(errors="replace"))
-        ):
-            if Path(common).is_file():
-                shutil.copy(common, folder)
-    (folder / "README.txt").write_text("\n".join(lines) + "\n")
-
-
-def notice_from_archive(package: str, scratch: Path) -> Path:
-    subprocess.run(["apt-get", "download", "-qq", package], check=True, cwd=scratch)
-    output_of("dpkg-deb", "--extract", next(scratch.glob(f"{package}_*.deb")), scratch / "packages")
-    return scratch / "packages/usr/share/doc" / package / "copyright"
+def match_cuda_extra(tree: Path) -> None:
+    """The `cuda` extra must bring the libraries of the toolkit that built the module."""
+    if "libcudart.so.12" not in output_of("patchelf", "--print-needed", tree / CUDA_MODULE):
+        return
+    metadata = next(tree.glob("*.dist-info")) / "METADATA"
+    text = re.sub(r'Requires-Dist: .*extra == "cuda"\n', "", metadata.read_text("utf-8"))
+    text = re.sub(r'(Requires-Dist: .*extra == )"cuda12"\n', r'\g<0>\1"cuda"\n', text)
+    metadata.write_text(text, "utf-8")
 
 
 def main(wheel: Path, destination: Path) -> None:
@@ -87,9 +44,14 @@ def main(wheel: Path, destination: Path) -> None:
             output_of(
                 "patchelf", "--force-rpath", "--set-rpath", "$ORIGIN:$ORIGIN/../deepcgs.libs", core
             )
+            match_cuda_extra(tree)
         else:
             print("nvcc was not used, so this wheel has no CUDA module", file=sys.stderr)
-        add_licences(tree)
+        write_licences(
+            next(tree.glob("*.dist-info")) / "licenses" / "bundled",
+            tree.glob("deepcgs.libs/*"),
+            with_cuda=(plain / CUDA_MODULE).exists(),
+        )
         destination.mkdir(exist_ok=True)
         print(output_of("wheel", "pack", "--dest-dir", destination, tree))
 

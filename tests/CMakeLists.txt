@@ -1,6 +1,6 @@
 find_package(GTest QUIET)
 find_package(Boost QUIET COMPONENTS context)
-if(NOT TARGET GTest::gmock_main OR NOT Boost_FOUND)
+if(NOT TARGET GTest::gmock OR NOT Boost_FOUND)
   message(STATUS "deepcgs: no tests, for want of GoogleTest or Boost.Context")
   return()
 endif()
@@ -8,28 +8,49 @@ include(GoogleTest)
 
 function(deepcgs_test_target target)
   deepcgs_configure(${target})
-  target_compile_options(${target} PRIVATE -O0)
+  target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O0>)
   target_compile_definitions(${target} PRIVATE DEEPCGS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-  target_link_libraries(${target} PRIVATE Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json GTest::gmock_main)
+  target_link_libraries(${target} PRIVATE Eigen3::Eigen fmt::fmt nlohmann_json::nlohmann_json GTest::gmock)
 endfunction()
 
-# The suite that runs on every back end.
-file(GLOB sources CONFIGURE_DEPENDS support/*.cpp backend/*.cpp)
-add_library(backend_suite OBJECT ${sources})
-deepcgs_test_target(backend_suite)
-set(on_every_backend "Qp.*:QpVerdict.*:Program.*:Loop.*:Baseline.*:Fast.*:Condensed.*:Framed.*:RealLoop.*:Gradient.*")
+file(GLOB sources CONFIGURE_DEPENDS support/*.cpp)
+add_library(test_support OBJECT ${sources})
+deepcgs_test_target(test_support)
 
 file(GLOB sources CONFIGURE_DEPENDS host/*.cpp)
 add_executable(deepcgs_tests ${sources})
 deepcgs_test_target(deepcgs_tests)
-target_link_libraries(deepcgs_tests PRIVATE backend_suite deepcgs deepcgs::matio deepcgs::zip ZLIB::ZLIB)
+target_link_libraries(deepcgs_tests PRIVATE test_support deepcgs_diagnostics deepcgs deepcgs::matio deepcgs::zip ZLIB::ZLIB)
 target_compile_definitions(deepcgs_tests PRIVATE DEEPCGS_COMMAND="$<TARGET_FILE:deepcgs_command>"
   DEEPCGS_MPIEXEC="$<$<BOOL:${MPI_CXX_FOUND}>:${MPIEXEC_EXECUTABLE}>")
 add_dependencies(deepcgs_tests deepcgs_command)
 gtest_discover_tests(deepcgs_tests NO_PRETTY_VALUES DISCOVERY_TIMEOUT 60)
+
+# Every test in backend/ runs on the CPU, on the emulator, and in the GPU bundle. Only the plant in
+# own_plant.cpp is compiled anew for each of them.
+file(GLOB sources CONFIGURE_DEPENDS backend/*_test.cpp)
+add_library(backend_suite OBJECT ${sources})
+deepcgs_test_target(backend_suite)
+
+add_executable(deepcgs_backend_tests backend/own_plant.$<IF:$<BOOL:${DEEPCGS_HAS_CUDA}>,cu,cpp>)
+deepcgs_test_target(deepcgs_backend_tests)
+# With the static runtime it starts on a machine that has none of NVIDIA's libraries.
+set_target_properties(deepcgs_backend_tests PROPERTIES CUDA_STANDARD 20 CUDA_RUNTIME_LIBRARY Static UNITY_BUILD OFF
+  LINKER_LANGUAGE CXX)
+target_link_libraries(deepcgs_backend_tests PRIVATE backend_suite test_support deepcgs)
+gtest_discover_tests(deepcgs_backend_tests DISCOVERY_TIMEOUT 60)
 if(DEEPCGS_HAS_CUDA)
-  gtest_discover_tests(deepcgs_tests TEST_PREFIX gpu. TEST_FILTER ${on_every_backend} DISCOVERY_TIMEOUT 60
-    PROPERTIES LABELS cuda ENVIRONMENT DEEPCGS_TEST_BACKEND=cuda)
+  # These fail without a GPU, so they are listed only where there is one.
+  execute_process(COMMAND nvidia-smi -L OUTPUT_VARIABLE gpus ERROR_QUIET)
+  if(gpus MATCHES "GPU 0")
+    gtest_discover_tests(deepcgs_backend_tests TEST_PREFIX gpu. DISCOVERY_TIMEOUT 60
+      PROPERTIES LABELS cuda ENVIRONMENT DEEPCGS_TEST_BACKEND=cuda)
+  endif()
+endif()
+
+if(DEEPCGS_PYTHON)
+  add_test(NAME Python COMMAND ${Python_EXECUTABLE} -m pytest -q -p no:cacheprovider ${PROJECT_SOURCE_DIR}/python/tests)
+  set_tests_properties(Python PROPERTIES COST 100 ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)
 endif()
 
 if(DEEPCGS_SANITIZE MATCHES "thread")
@@ -39,18 +60,42 @@ endif()
 # The library again, with its CUDA sources compiled for the host against the emulator.
 file(GLOB sources CONFIGURE_DEPENDS emulator/*.cpp)
 set_source_files_properties(${deepcgs_cuda_sources} PROPERTIES LANGUAGE CXX)
-add_library(deepcgs_emulated STATIC ${sources} ${deepcgs_cuda_sources} ${deepcgs_objects})
-deepcgs_configure(deepcgs_emulated)
-target_include_directories(deepcgs_emulated BEFORE PUBLIC emulator/include)
-target_compile_definitions(deepcgs_emulated PUBLIC DEEPCGS_EMULATED_CUDA)
-target_link_libraries(deepcgs_emulated PUBLIC Eigen3::Eigen ${deepcgs_links} PRIVATE Boost::context)
+include(CheckCXXSourceRuns)
+check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"fma\"); }" DEEPCGS_HOST_HAS_FMA)
+
+# deepcgs_emulate(TARGET ROOT): the kernels under ROOT on the emulator. nvcc fuses multiply-adds, and
+# so do these where the host can.
+function(deepcgs_emulate target root)
+  list(TRANSFORM deepcgs_cuda_sources REPLACE "^${PROJECT_SOURCE_DIR}" "${root}" OUTPUT_VARIABLE kernels)
+  set_source_files_properties(${kernels} PROPERTIES LANGUAGE CXX)
+  add_library(${target} STATIC ${ARGN} ${sources} ${kernels} ${deepcgs_objects})
+  deepcgs_configure(${target})
+  target_include_directories(${target} BEFORE PRIVATE ${root} ${root}/include PUBLIC emulator/include)
+  target_compile_definitions(${target} PUBLIC DEEPCGS_EMULATED_CUDA)
+  target_compile_options(${target} PRIVATE -ffp-contract=fast $<$<BOOL:${DEEPCGS_HOST_HAS_FMA}>:-mfma>)
+  target_link_libraries(${target} PUBLIC Eigen3::Eigen ${deepcgs_links} PRIVATE Boost::context)
+endfunction()
+deepcgs_emulate(deepcgs_emulated ${PROJECT_SOURCE_DIR})
 
 file(GLOB cuda_tests CONFIGURE_DEPENDS cuda/*.cpp)
-add_executable(deepcgs_emulated_tests ${cuda_tests})
+add_executable(deepcgs_emulated_tests ${cuda_tests} backend/own_plant.cpp)
 deepcgs_test_target(deepcgs_emulated_tests)
-target_link_libraries(deepcgs_emulated_tests PRIVATE backend_suite deepcgs_emulated)
-gtest_discover_tests(deepcgs_emulated_tests TEST_PREFIX emulated. TEST_FILTER "${on_every_backend}:Emulat*" DISCOVERY_TIMEOUT 60
+target_link_libraries(deepcgs_emulated_tests PRIVATE backend_suite test_support deepcgs_diagnostics deepcgs_emulated)
+# The examples are at the paper's size, which would take the emulator hours.
+gtest_discover_tests(deepcgs_emulated_tests TEST_PREFIX emulated. TEST_FILTER -Example.* DISCOVERY_TIMEOUT 60
   PROPERTIES LABELS cuda ENVIRONMENT DEEPCGS_TEST_BACKEND=cuda)
+
+# For scripts/plant_faults.py: the bundle's checks on a copy of the kernels that holds faults.
+if(DEEPCGS_FAULTY_SOURCES)
+  deepcgs_emulate(deepcgs_faulty ${DEEPCGS_FAULTY_SOURCES} EXCLUDE_FROM_ALL)
+  target_compile_options(deepcgs_faulty PRIVATE -w -include ${DEEPCGS_FAULTY_SOURCES}/switch.hpp)
+  add_executable(faulty_tests EXCLUDE_FROM_ALL backend/own_plant.cpp)
+  deepcgs_test_target(faulty_tests)
+  target_link_libraries(faulty_tests PRIVATE backend_suite test_support deepcgs_faulty)
+  add_executable(faulty_command EXCLUDE_FROM_ALL ../src/cli/main.cpp ../src/cli/mpi_cluster.cpp)
+  deepcgs_configure(faulty_command)
+  target_link_libraries(faulty_command PRIVATE deepcgs_commands deepcgs_diagnostics deepcgs_faulty)
+endif()
 
 # The counts for `bench/run gpu_model`. The CUDA sources are compiled once more, with a call before
 # each load and store. Those are ThreadSanitizer's, and the program answers them itself.
@@ -64,4 +109,4 @@ file(GLOB model_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/bench/gpu/*.cpp)
 add_executable(gpu_model EXCLUDE_FROM_ALL $<TARGET_OBJECTS:deepcgs_traced> ${model_sources} ${sources} ${deepcgs_objects})
 deepcgs_configure(gpu_model)
 target_include_directories(gpu_model BEFORE PRIVATE emulator/include)
-target_link_libraries(gpu_model PRIVATE deepcgs_commands Eigen3::Eigen ${deepcgs_links} CLI11::CLI11 Boost::context)
+target_link_libraries(gpu_model PRIVATE deepcgs_diagnostics Eigen3::Eigen ${deepcgs_links} CLI11::CLI11 Boost::context)

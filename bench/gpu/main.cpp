@@ -8,7 +8,7 @@
 
 #include "bench/gpu/model.hpp"
 #include "src/backend/cuda/cuda_backend.hpp"
-#include "src/cli/ship_workload.hpp"
+#include "src/diagnostics/ship_workload.hpp"
 
 namespace deepcgs::bench {
 namespace {
@@ -18,16 +18,15 @@ using Overrides = std::vector<std::string>;
 
 constexpr double kModelledLoops = 1000;
 
-struct Case : cli::UnevenBatch {
+struct Case : detail::UnevenBatch {
   std::string name;
   double most_waits;  ///< In a step.
-  double least_rate;  ///< Of the modelled A100.
 };
 
 std::vector<Case> all_cases() {
-  return {{cli::uneven_batch("exact"), "exact", kInfinity, 1500},
-          {cli::uneven_batch("fast"), "fast", 5, 50'000},
-          {cli::uneven_batch("condensed"), "condensed", 1.0 / 64, 0}};
+  return {{detail::uneven_batch("exact"), "exact", kInfinity},
+          {detail::uneven_batch("fast"), "fast", 5},
+          {detail::uneven_batch("condensed"), "condensed", 1.0 / 64}};
 }
 
 /// What a batch did over the counted steps.
@@ -41,7 +40,7 @@ struct Tally {
 
 Tally run(const Case& one, const Overrides& more, detail::Backend& backend, int ships,
           std::optional<Ledger>* ledger = nullptr) {
-  const cli::ShipWorkload workload = one.workload(more);
+  const detail::ShipWorkload workload = one.workload(more);
   const auto loops = workload.loops(backend, ships);
   Tally tally;
   detail::Profile before;
@@ -96,21 +95,20 @@ bool print_counts(const Case& one, const std::vector<Entry>& entries, int ships)
          verdict("waits in a step", calls[Call::kWait], calls[Call::kWait] <= one.most_waits);
 }
 
-double print_model(const Case& one, const std::vector<Entry>& entries, int ships, const Gpu& gpu) {
-  std::map<std::string, double> parts;
-  double seconds = 0;
-  double alone = 0;
-  for (const Entry& entry : entries) {
-    const double own = seconds_of(entry, gpu, kModelledLoops / ships) / one.steps;
-    parts[entry.activity] += own;
-    seconds += own;
-    alone += seconds_of(entry, gpu, 1) / one.steps;
+void print_model(const Case& one, const std::vector<Entry>& entries, int ships, const Gpu& gpu) {
+  for (const Assumptions& assumed : kAssumptions) {
+    std::map<std::string, double> parts;
+    double seconds = 0;
+    for (const Entry& entry : entries) {
+      const double own = seconds_of(entry, gpu, assumed, kModelledLoops / ships) / one.steps;
+      parts[entry.activity] += own;
+      seconds += own;
+    }
+    fmt::print("  model, {:>9}, {:>8}: {:8.0f} steps a second; ms a step:", gpu.name, assumed.name,
+               kModelledLoops / seconds);
+    for (const auto& [activity, part] : parts) fmt::print(" {} {:.3g};", activity, 1e3 * part);
+    fmt::print("\n");
   }
-  fmt::print("  model, {:>8}: {:8.0f} steps a second ({:.0f} with only these ships); ms a step:",
-             gpu.name, kModelledLoops / seconds, ships / alone);
-  for (const auto& [activity, part] : parts) fmt::print(" {} {:.3g};", activity, 1e3 * part);
-  fmt::print("\n");
-  return kModelledLoops / seconds;
 }
 
 bool count(const Case& one, const Overrides& more, int ships) {
@@ -132,13 +130,7 @@ bool count(const Case& one, const Overrides& more, int ships) {
     met &= verdict("triangular solves, over those needed", solves, solves <= 1.3);
     met &= verdict("products, over those needed", products, products <= 1.3);
   }
-  double rate = 0;
-  for (const Gpu& gpu : kGpus) {
-    const double own = print_model(one, ledger->entries(), ships, gpu);
-    if (&gpu == &kA100) rate = own;
-  }
-  if (one.least_rate > 0)
-    met &= verdict("steps a second of the modelled A100", rate, rate >= one.least_rate);
+  for (const Gpu& gpu : kGpus) print_model(one, ledger->entries(), ships, gpu);
   fmt::print("  measured, {}: {:.0f} steps a second\n", cpu->hardware(),
              ships * one.steps / measured.seconds);
   std::fflush(stdout);

@@ -10,34 +10,25 @@ namespace {
 
 using emulator::Call;
 
-// Seconds.
-constexpr double kLaunch = 5e-6;
-constexpr double kLibraryCall = 8e-6;
-constexpr double kWait = 15e-6;
 /// Bytes a second, between the host and the device.
 constexpr double kBus = 10e9;
-
-// Shares of the peak rates.
-constexpr double kMemoryShare = 0.75;
-constexpr double kGemmShare = 0.7;
-constexpr double kKernelShare = 0.5;
-
-/// Batched Cholesky of small matrices is held to this many flops for each byte of bandwidth.
-constexpr double kCholeskyFlopsPerByte = 0.75;
 
 /// cuBLAS computes whole tiles, each on one multiprocessor, and cuSOLVER launches three kernels for
 /// each panel of this width.
 constexpr double kTile = 32;
 constexpr double kLaunchesPerPanel = 3;
 
-// Cycles that one thread's access adds to its block, with several in flight; and a barrier's.
-constexpr double kAccessCycles = 40;
-constexpr double kSharedCycles = 6;
-constexpr double kBarrierCycles = 40;
-/// On a multiprocessor, which also takes one transaction, and this many bytes from the cache, in a
-/// cycle.
-constexpr double kResidentThreads = 384;
+/// A multiprocessor takes one transaction, and this many bytes from the cache, in a cycle.
 constexpr double kBytesPerCycle = 32;
+
+/// The threads that a multiprocessor's registers hold. The interior-point kernels and iterate_alone
+/// are compiled for three blocks of 128. The others may take 255 registers a thread, as run_loops
+/// does, which leaves room for two.
+double resident_threads(const Entry& entry) {
+  const bool uncapped = entry.activity == "condensed" || entry.activity == "loop task" ||
+                        entry.activity == "splitting";
+  return uncapped ? 256 : 384;
+}
 
 double whole_tiles(double size) { return std::ceil(size / kTile) * kTile; }
 
@@ -55,15 +46,19 @@ Sizes sizes_of(const Call& call, double copies) {
           call.batch > 0 ? static_cast<double>(call.batch) * copies : 1};
 }
 
-double kernel_seconds(const Entry& entry, const Gpu& gpu, double copies) {
-  const double resident = std::max(1.0, kResidentThreads / static_cast<double>(entry.call.n));
-  const double flops_per_cycle = kKernelShare * gpu.double_flops / gpu.multiprocessors / gpu.clock;
+double kernel_seconds(const Entry& entry, const Gpu& gpu, const Assumptions& assumed,
+                      double copies) {
+  const double resident =
+      std::max(1.0, resident_threads(entry) / static_cast<double>(entry.call.n));
+  const double flops_per_cycle =
+      assumed.kernel_fraction * gpu.double_flops / gpu.multiprocessors / gpu.clock;
   double longest = 0;
   double waiting = 0;
   double busy = 0;
   for (const BlockWork& block : entry.blocks) {
-    const double path = kBarrierCycles * block.barriers + kAccessCycles * block.chain +
-                        kSharedCycles * block.shared_chain;
+    const double path = assumed.barrier_cycles * block.barriers +
+                        assumed.access_cycles * block.chain +
+                        assumed.shared_cycles * block.shared_chain;
     const double own = std::max({block.transactions, block.flops / flops_per_cycle,
                                  (block.own_bytes + block.common_bytes) / kBytesPerCycle});
     longest = std::max({longest, path, own});
@@ -99,46 +94,50 @@ Work work_of(const Entry& entry, double copies) {
   }
 }
 
-double seconds_of(const Entry& entry, const Gpu& gpu, double copies) {
+double seconds_of(const Entry& entry, const Gpu& gpu, const Assumptions& assumed, double copies) {
   const auto [m, n, k, batch] = sizes_of(entry.call, copies);
   const Work work = work_of(entry, copies);
-  const double streaming = work.bytes / (kMemoryShare * gpu.bandwidth);
-  const double panels = kLaunch * kLaunchesPerPanel * whole_tiles(m) / kTile;
+  const double streaming = work.bytes / (assumed.memory_fraction * gpu.bandwidth);
+  const double panels = assumed.launch * kLaunchesPerPanel * whole_tiles(m) / kTile;
   switch (entry.call.kind) {
     case Call::kGemm: {
       const double outputs =
           std::max(batch * whole_tiles(m) * whole_tiles(n), kTile * kTile * gpu.multiprocessors);
       const double peak = entry.call.single ? gpu.single_flops : gpu.tensor_flops;
-      return kLibraryCall + std::max(streaming, 2 * outputs * k / (kGemmShare * peak));
+      return assumed.library_call +
+             std::max(streaming, 2 * outputs * k / (assumed.gemm_fraction * peak));
     }
     case Call::kCholesky:
-      return panels + work.flops / std::min(kKernelShare * gpu.double_flops,
-                                            kCholeskyFlopsPerByte * gpu.bandwidth);
+      return panels + work.flops / std::min(assumed.kernel_fraction * gpu.double_flops,
+                                            assumed.cholesky_flops_per_byte * gpu.bandwidth);
     case Call::kThrust:
-      return 2 * kLibraryCall + streaming;
+      return 2 * assumed.library_call + streaming;
     case Call::kCopy:
-      return kLaunch + work.bytes / kBus;
+      return assumed.launch + work.bytes / kBus;
     case Call::kWait:
-      return kWait;
+      return assumed.wait;
     default:
-      return kLaunch + std::max(streaming, kernel_seconds(entry, gpu, copies));
+      return assumed.launch + std::max(streaming, kernel_seconds(entry, gpu, assumed, copies));
   }
 }
 
 void print_assumptions() {
   fmt::print(
-      "Times are a MODEL, and nothing here ran on a GPU. It assumes:\n"
-      "  {:g} us a launch, {:g} us a library call and {:g} us a wait, none overlapped; {:g} GB/s "
-      "to the host;\n"
-      "  of the peaks, {:g} for memory, {:g} for GEMM in whole tiles of {:g}, and {:g} for our "
-      "kernels;\n"
-      "  batched Cholesky at {:g} flops for each byte of bandwidth, and {:g} launches a panel;\n"
-      "  {:g} cycles for each access of a block's busiest thread, {:g} in shared memory, and {:g} "
-      "a barrier;\n"
-      "  {:g} resident threads, one transaction and {:g} bytes a cycle on each multiprocessor.\n",
-      1e6 * kLaunch, 1e6 * kLibraryCall, 1e6 * kWait, kBus / 1e9, kMemoryShare, kGemmShare, kTile,
-      kKernelShare, kCholeskyFlopsPerByte, kLaunchesPerPanel, kAccessCycles, kSharedCycles,
-      kBarrierCycles, kResidentThreads, kBytesPerCycle);
+      "Times are a MODEL, and nothing here ran on a GPU. No two calls overlap, and the bus carries "
+      "{:g} GB/s.\n",
+      kBus / 1e9);
+  for (const Assumptions& a : kAssumptions) {
+    fmt::print(
+        "The {} end of a range assumes:\n"
+        "  {:g} us a launch, {:g} us a library call and {:g} us a wait;\n"
+        "  of the peaks, {:g} for memory, {:g} for GEMM, and {:g} for our kernels;\n"
+        "  batched Cholesky at {:g} flops for each byte of bandwidth;\n"
+        "  {:g} cycles for each access of a block's busiest thread, {:g} in shared memory, and "
+        "{:g} a barrier.\n",
+        a.name, 1e6 * a.launch, 1e6 * a.library_call, 1e6 * a.wait, a.memory_fraction,
+        a.gemm_fraction, a.kernel_fraction, a.cholesky_flops_per_byte, a.access_cycles,
+        a.shared_cycles, a.barrier_cycles);
+  }
 }
 
 }  // namespace deepcgs::bench

@@ -22,10 +22,34 @@ struct Gpu {
 inline constexpr std::array<Gpu, 4> kGpus = {{
     {"T4", 40, 1.59e9, 0.254e12, 0.254e12, 8.1e12, 0.32e12},
     {"RTX 4090", 128, 2.52e9, 1.29e12, 1.29e12, 82.6e12, 1.008e12},
-    {"A100", 108, 1.41e9, 9.7e12, 19.5e12, 19.5e12, 2.039e12},
-    {"H100", 132, 1.98e9, 33.5e12, 67e12, 67e12, 3.35e12},
+    {"A100 40GB", 108, 1.41e9, 9.7e12, 19.5e12, 19.5e12, 1.555e12},
+    {"H100 SXM", 132, 1.98e9, 33.5e12, 67e12, 67e12, 3.35e12},
 }};
-inline constexpr const Gpu& kA100 = kGpus[2];
+
+struct Assumptions {
+  const char* name;
+  /// The seconds of a launch, a library call and a wait.
+  double launch;
+  double library_call;
+  double wait;
+  /// The fractions of the peak rates that memory, GEMM and our own kernels reach.
+  double memory_fraction;
+  double gemm_fraction;
+  double kernel_fraction;
+  /// Batched Cholesky of small matrices is held to this many flops for each byte of bandwidth.
+  double cholesky_flops_per_byte;
+  /// The cycles that one thread's access adds to its block, with several in flight, and a
+  /// barrier's.
+  double access_cycles;
+  double shared_cycles;
+  double barrier_cycles;
+};
+
+/// The two ends of each modelled range.
+inline constexpr std::array<Assumptions, 2> kAssumptions = {{
+    {"cautious", 8e-6, 12e-6, 25e-6, 0.6, 0.5, 0.35, 0.5, 70, 10, 60},
+    {"hopeful", 5e-6, 8e-6, 15e-6, 0.75, 0.7, 0.5, 0.75, 40, 6, 40},
+}};
 
 struct Work {
   double flops = 0;
@@ -35,7 +59,7 @@ struct Work {
 /// `copies` is how many instances each of the ledger's stands for.
 Work work_of(const Entry& entry, double copies);
 /// Calls never overlap, either with each other or with the host's work of launching them.
-double seconds_of(const Entry& entry, const Gpu& gpu, double copies);
+double seconds_of(const Entry& entry, const Gpu& gpu, const Assumptions& assumed, double copies);
 
 void print_assumptions();
 

@@ -91,12 +91,15 @@ enum class KktForm {
 
 /// Where to compute.
 enum class BackendKind {
-  /// CUDA where a GPU is usable and promises to be faster for the work, and otherwise the CPU. A
-  /// warning says why.
+  /// A short probe of the work is timed on both processors. CUDA is used if a GPU gives the CPU's
+  /// answers sooner, and otherwise the CPU. A study tells its choice in a warning, and a single
+  /// call
+  /// prints it if SolverSettings::verbose is set. A GPU whose answers differ is always reported.
   automatic,
   /// A result is the same, bit for bit, whatever the batch around it and the number of threads.
   cpu,
-  /// Results agree with the CPU's within the tolerances. The CUDA libraries are loaded on first
+  /// Results agree with the CPU's within the tolerances, and their rounding depends on the batch.
+  /// The CUDA libraries are loaded on first
   /// use; if one of them, the driver or a GPU is missing, BackendError names it.
   cuda,
 };

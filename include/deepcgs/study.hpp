@@ -35,13 +35,15 @@ struct StudyOptions {
   /// Changes to the file, each as "dotted.key=value", with a TOML value or a bare word. They are
   /// applied in order, and stored with the results.
   std::vector<std::string> overrides{};
-  /// Where to compute. The CPU threads share the runs; 0 takes one for each core.
+  /// Where to compute. The CPU threads share the runs; 0 takes one for each core. When a study
+  /// is resumed or replayed, `automatic` keeps the back end that it ran on.
   BackendKind backend = BackendKind::automatic;
   int threads = 0;
   /// Compute only the runs that `out` lacks. The study, and the files that it reads, must mean what
   /// they did. The folder may come from an earlier release, and then gains any new columns.
   bool resume = false;
-  /// Compute this run alone, and keep its trajectory. Runs count from 0.
+  /// Compute this run alone, and keep its trajectory. Runs count from 0. If the study file lies in
+  /// a result folder, a warning tells of any difference from the run that is stored there.
   std::optional<std::int64_t> replay{};
   /// Plants of your own, by the name that plant.model gives them. Several threads may step one at
   /// the same time, each with arrays of its own.

@@ -6,6 +6,16 @@
 
 namespace deepcgs::detail {
 
+/// The wall-clock time since its construction.
+class Stopwatch {
+ public:
+  double seconds() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  Clock::time_point start_ = Clock::now();
+};
+
 /// A time limit that runs from its construction. An infinite one never reads the clock.
 class Deadline {
  public:

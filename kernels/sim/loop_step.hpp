@@ -13,11 +13,13 @@ inline constexpr double kDivergence = 1e12;
 
 enum Ending { kRunning, kDiverged, kPlanExhausted };
 
+inline constexpr int kPaths = static_cast<int>(Path::gradient) + 1;
+
 struct LoopMetrics {
   int steps = 0;
   int unsolved_steps = 0;
   int unsolved_streak = 0;
-  int exact_steps = 0;
+  int path_steps[kPaths] = {};  ///< The steps, by the dearest Path that each took.
   int cold_steps = 0;
   int switches = 0;
   int region = 0;
@@ -28,6 +30,9 @@ struct LoopMetrics {
   double max_error = 0;
   double input_energy = 0;
   double audit_error = -1;  ///< The largest; negative if no step was audited.
+
+  int steps_on(Path path) const { return path_steps[static_cast<int>(path)]; }
+  int exact_steps() const { return steps - steps_on(Path::splitting); }
 };
 
 /// A recorded row holds the inputs, the true outputs, and then these.
@@ -175,7 +180,7 @@ struct Observe {
     metrics.iterations += report.iterations;
     metrics.pivots += report.pivots;
     metrics.last_status = report.status;
-    metrics.exact_steps += report.path == Path::splitting ? 0 : 1;
+    ++metrics.path_steps[static_cast<int>(report.path)];
     metrics.cold_steps += report.cold ? 1 : 0;
     metrics.audit_error = larger(metrics.audit_error, report.audit_error);
     const bool solved = !report.fallback;

@@ -54,8 +54,11 @@ def test_a_missing_value_warns_and_splits(tmp_path):
 
 def test_the_command_is_installed_and_agrees_with_check_data(root):
     path = root / "examples/tutorial/rig.csv"
+    script = Path(sys.executable).with_name("deepcgs")
+    # The package in the build folder is not installed, so it has no script.
+    installed = Path(deepcgs.__file__).is_relative_to(sys.prefix)
     command = [
-        Path(sys.executable).with_name("deepcgs"),
+        *([script] if installed else [sys.executable, "-m", "deepcgs"]),
         "check",
         path,
         "--inputs",

@@ -2,6 +2,7 @@
 
 // What the layers above need from a processor: memory, per-instance tasks, and the solver's paths.
 
+#include <map>
 #include <memory>
 #include <string>
 
@@ -10,6 +11,7 @@
 #include "kernels/base/seat.hpp"
 #include "kernels/solver/matrix_set.hpp"
 #include "kernels/solver/path.hpp"
+#include "src/backend/ceilings.hpp"
 
 namespace deepcgs::detail {
 
@@ -24,9 +26,10 @@ struct Capabilities {
   int loops_to_fill = 1;
   /// Host code may work in its memory, and only the machine limits that memory.
   bool host_memory = true;
-  /// This process's share of a GPU's peak rates.
-  double single_flops = 0;
-  double double_flops = 0;
+  /// A GPU's multiprocessors, by which the chunks of a batch are sized. The CPU has none.
+  int multiprocessors = 0;
+  /// The ranks that use this GPU, this one included.
+  int sharers = 1;
 };
 
 class Backend : public Memory {
@@ -34,6 +37,8 @@ class Backend : public Memory {
   /// For telling the user. Code decides by capabilities().
   virtual BackendKind kind() const = 0;
   virtual std::string hardware() const = 0;
+  /// What else a benchmark records of it, such as the versions of its libraries.
+  virtual std::map<std::string, std::string> details() const { return {}; }
   virtual Capabilities capabilities() const = 0;
   /// Its like for another thread of the host to drive. Null where one thread keeps it busy.
   virtual std::unique_ptr<Backend> make_sibling() const = 0;
@@ -47,9 +52,18 @@ class Backend : public Memory {
   virtual std::unique_ptr<SplittingEngine> make_splitting(const Shape& shape, int jobs) = 0;
   /// Null where the host itself solves condensed steps.
   virtual LoopRunner* loop_runner() { return nullptr; }
+  /// The back end must outlive it.
+  virtual std::unique_ptr<CeilingWork> make_ceiling(Ceiling kind) = 0;
 };
 
 std::unique_ptr<Backend> make_cpu_backend(int threads);
+
+/// The CPU's model and the vector instructions in use, which decide how its results are rounded.
+std::string cpu_name();
+
+inline const char* name_of(BackendKind kind) {
+  return kind == BackendKind::cuda ? "cuda" : kind == BackendKind::cpu ? "cpu" : "auto";
+}
 
 /// Ranks share GPUs round robin. Here `automatic` takes any GPU (see choice.hpp), and a fall back
 /// on the CPU leaves its reason in `note`; otherwise a GPU that cannot be used throws BackendError,

@@ -3,112 +3,147 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 
-#include "kernels/base/thread_pool.hpp"
+#include "kernels/base/deadline.hpp"
 #include "src/backend/cuda_module.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
-// The CPU's figures are rounded from the measurements in docs/performance.md and docs/fast.md, and
-// the GPU's from the model in docs/cuda.md. They need only be right to a factor of two or so.
+/// Work that the CPU does in fewer seconds is not worth loading NVIDIA's libraries for.
+constexpr double kLeastSecondsForGpu = 2;
+/// A shorter probe of the CPU would mostly time the setting up.
+constexpr double kLeastProbeSeconds = 0.1;
+/// The probes of either processor may take this fraction of the work, and this many seconds.
+constexpr double kProbedFraction = 0.1;
+constexpr double kMostProbeSeconds = 20;
+/// Each probe has this many times the instances of the last.
+constexpr int kProbeGrowth = 4;
 
-constexpr double kColdIterations = 20;
-constexpr double kFastIterations = 33;
-/// Of one core, with transforms counted as the direct sum.
-constexpr double kCoreFlops = 70e9;
-/// Seconds for each coordinate in each iteration, beside the matrix work.
-constexpr double kCoreVectorWork = 150e-9;
-constexpr double kGpuVectorWork = 1e-9;
-/// A CPU's active-set updates against its cold solves. A GPU has nothing like them.
-constexpr double kWarmShare = 0.03;
-/// A condensed step is bound by the caches, and reaches this share of either processor's rate.
-constexpr double kCondensedShare = 0.1;
-constexpr double kLeastCoreStep = 1.5e-6;
-constexpr double kGpuShare = 0.6;
-/// The steps that an audit solves again.
-constexpr double kAuditShare = 1.0 / 185;
-/// Seconds to load the libraries and start the device.
-constexpr double kGpuStart = 2;
-/// Seconds that a step of a batch takes however small it is: in all, and for each row of the KKT
-/// matrix.
-constexpr double kExactLatency = 10e-3;
-constexpr double kExactLatencyEach = 0.2e-3;
-constexpr double kFastLatency = 5e-3;
-constexpr double kCondensedLatency = 50e-6;
-constexpr double kHostPlantLatency = 200e-6;
+struct TimedProbe {
+  ProbeResult probe;
+  int count;
+  double cost;       ///< The seconds that the probe took.
+  double projected;  ///< The seconds that all the work would take, in batches of this size.
+};
 
-double cold_seconds(const Workload& work, double flops, double vector_work) {
-  const double order = std::min(work.rows, work.columns);
-  return kColdIterations *
-         ((assembly_flops(order, std::max(work.rows, work.columns)) + cholesky_flops(order)) /
-              flops +
-          vector_work * (work.rows + work.columns));
+TimedProbe run_probe(const Workload& work, Backend& backend, double count) {
+  const Stopwatch watch;
+  ProbeResult probe = work.probe(backend, static_cast<int>(count));
+  const double projected =
+      probe.seconds * backend.capabilities().sharers * work.instances / static_cast<int>(count);
+  return {std::move(probe), static_cast<int>(count), watch.seconds(), projected};
 }
 
-/// Of one step of one instance, when the processor is full.
-double step_seconds(const Workload& work, double single_flops, double double_flops,
-                    double vector_work) {
-  const double rows = work.rows;
-  const double cold = cold_seconds(work, double_flops, vector_work);
-  if (work.kind == Workload::kCondensed) return 2 * rows * rows / (kCondensedShare * double_flops);
-  if (work.kind != Workload::kFast) return cold;
-  return kFastIterations * 4 * rows * (rows + work.columns) / single_flops + kAuditShare * cold;
+TimedProbe time_cpu(const Workload& work, Backend& cpu) {
+  const double most =
+      std::min(work.instances, kProbedFraction * work.instances / work.probed_fraction);
+  TimedProbe last = run_probe(work, cpu, work.least);
+  while (last.projected >= kLeastSecondsForGpu && last.cost < kLeastProbeSeconds &&
+         kProbeGrowth * static_cast<double>(last.count) <= most)
+    last = run_probe(work, cpu, kProbeGrowth * last.count);
+  return last;
 }
 
-double cpu_seconds(const Workload& work, int threads) {
-  const double each = step_seconds(work, kCoreFlops, kCoreFlops, kCoreVectorWork) *
-                      (work.kind == Workload::kWarm ? kWarmShare : 1);
-  return work.steps * (each + kLeastCoreStep) * std::max(1.0, work.instances / threads);
+bool agree(const ProbeResult& expected, const ProbeResult& actual) {
+  for (std::size_t k = 0; k < std::min(expected.answers.size(), actual.answers.size()); ++k) {
+    const bool both_absent = std::isnan(expected.answers[k]) && std::isnan(actual.answers[k]);
+    if (!both_absent &&
+        !(std::abs(actual.answers[k] - expected.answers[k]) <= expected.tolerances[k]))
+      return false;
+  }
+  return true;
 }
 
-double gpu_seconds(const Workload& work, const Capabilities& gpu) {
-  double latency = kExactLatency + kExactLatencyEach * std::min(work.rows, work.columns);
-  if (work.kind == Workload::kFast) latency = kFastLatency;
-  if (work.kind == Workload::kCondensed) latency = kCondensedLatency;
-  if (work.plant_on_host) latency += kHostPlantLatency;
-  const double each = step_seconds(work, kGpuShare * gpu.single_flops, kGpuShare * gpu.double_flops,
-                                   kGpuVectorWork);
-  return kGpuStart + work.steps * (latency * std::max(1.0, work.instances / gpu.loops_to_fill) +
-                                   work.instances * each);
+BackendChoice cpu_because(std::string_view cause, bool gpu_is_faulty = false) {
+  return {nullptr, fmt::format("using the CPU, because {}", cause), gpu_is_faulty};
+}
+
+/// A GPU is no slower for a larger batch, so the batch grows only until it wins.
+BackendChoice compare_with_gpu(const Workload& work, const TimedProbe& on_cpu,
+                               std::unique_ptr<Backend> gpu) {
+  const double most = std::max<double>(
+      std::min<double>(work.instances, gpu->capabilities().loops_to_fill), work.least);
+  // The first probe pays for loading the kernels, so only its answers count.
+  TimedProbe last = run_probe(work, *gpu, work.least);
+  const Deadline budget(std::min(kProbedFraction * on_cpu.projected, kMostProbeSeconds));
+  for (double count = work.least; agree(on_cpu.probe, last.probe);
+       count = std::min(kProbeGrowth * count, most)) {
+    last = run_probe(work, *gpu, count);
+    if (!agree(on_cpu.probe, last.probe)) break;
+    const double gain = on_cpu.projected / last.projected;
+    if (gain > 1) {
+      std::string reason = fmt::format(
+          "using {}, because in a probe it gave the CPU's answers {:.1f} times as fast, on a batch "
+          "of {}",
+          gpu->hardware(), gain, last.count);
+      return {std::move(gpu), std::move(reason)};
+    }
+    if (count >= most || last.cost > budget.seconds_left())
+      return cpu_because(fmt::format("in a probe {} took {:.1f} times as long, on a batch of {}",
+                                     gpu->hardware(), 1 / gain, last.count));
+  }
+  return cpu_because(fmt::format("in a probe the answers of {} differed from the CPU's; `deepcgs "
+                                 "selftest --backend cuda` checks that GPU",
+                                 gpu->hardware()),
+                     true);
 }
 
 }  // namespace
 
-std::unique_ptr<Backend> gpu_if_faster(const std::function<Workload()>& workload, int threads,
-                                       std::string& reason, Seat seat) {
-  const auto refuse = [&](std::string_view cause) {
-    reason = fmt::format("using the CPU, because {}", cause);
-    return nullptr;
-  };
+void ProbeResult::add_objective(Status status, double objective, const SolverSettings& settings) {
+  const bool known = status == Status::solved || status == Status::inaccurate;
+  add(known ? objective : NAN, std::max(1e-5, 100 * settings.eps_rel) * std::abs(objective) +
+                                   std::max(1e-6, 100 * settings.eps_abs));
+}
+
+void ProbeResult::add_gradient(std::span<const double> entries) {
+  double largest = 0;
+  for (const double entry : entries) largest = std::max(largest, std::abs(entry));
+  for (const double entry : entries) add(entry, 1e-3 * largest + 1e-6);
+}
+
+Workload solves(std::size_t count, const Backend& cpu,
+                const std::function<ProbeResult(Backend&, int)>& probe) {
+  return {static_cast<double>(count), cpu.capabilities().threads,
+          [probe](Backend& backend, int first) {
+            const Stopwatch watch;
+            ProbeResult found = probe(backend, first);
+            found.seconds = watch.seconds();
+            return found;
+          }};
+}
+
+BackendChoice choose_backend(Backend& cpu, const std::function<Workload()>& workload,
+                             const std::function<std::unique_ptr<Backend>()>& open_gpu) {
+  constexpr const char* kTooSmall = "this work is too small to gain from a GPU";
+  bool started = false;
   try {
     require_cuda_driver();
-    const Workload work = workload();
-    if (work.instances <= 1) return refuse("one loop or problem at a time cannot fill a GPU");
-    if (work.rows == 0 && work.columns == 0) return refuse("this method does its work on the host");
-    threads = resolve_threads(threads);
-    const double cpu = cpu_seconds(work, threads);
-    if (cpu <= gpu_seconds(work, {1, 1 << 30, false, kInfinity, kInfinity}))
-      return refuse("this work is too small to gain from a GPU");
-    std::unique_ptr<Backend> gpu = cuda_module().make_backend(seat);
-    const double ratio = gpu_seconds(work, gpu->capabilities()) / cpu;
-    const std::string cores = fmt::format("{} thread{}", threads, threads > 1 ? "s" : "");
-    if (ratio >= 1)
-      return refuse(fmt::format("by a rough model {} would take {:.1f} times as long as {}",
-                                gpu->hardware(), ratio, cores));
-    reason = fmt::format("using {}, because by a rough model it is {:.1f} times as fast as {}",
-                         gpu->hardware(), 1 / ratio, cores);
-    return gpu;
+    Workload work = workload();
+    if (work.instances <= 1) return cpu_because("one loop or problem at a time cannot fill a GPU");
+    if (!work.probe) return cpu_because("this method does its work on the host");
+    work.least = static_cast<int>(std::min<double>(work.least, work.instances));
+    if (work.least * work.probed_fraction > kProbedFraction * work.instances)
+      return cpu_because(kTooSmall);
+    const TimedProbe on_cpu = time_cpu(work, cpu);
+    if (on_cpu.projected < kLeastSecondsForGpu) return cpu_because(kTooSmall);
+    std::unique_ptr<Backend> gpu = open_gpu();
+    started = true;
+    return compare_with_gpu(work, on_cpu, std::move(gpu));
   } catch (const BackendError& error) {
-    return refuse(error.what());
+    return cpu_because(error.what(), started);
   }
 }
 
-std::unique_ptr<Backend> gpu_if_faster(const Workload& workload, const SolverSettings& settings) {
-  std::string reason;
-  std::unique_ptr<Backend> gpu = gpu_if_faster([&] { return workload; }, settings.threads, reason);
-  if (settings.verbose) fmt::print(stderr, "{}\n", reason);
-  return gpu;
+std::unique_ptr<Backend> gpu_if_faster(Backend& cpu, const std::function<Workload()>& workload,
+                                       const SolverSettings& settings) {
+  if (settings.backend != BackendKind::automatic) return nullptr;
+  BackendChoice choice =
+      choose_backend(cpu, workload, [] { return cuda_module().make_backend({}); });
+  if (settings.verbose || choice.gpu_is_faulty) fmt::print(stderr, "deepcgs: {}\n", choice.reason);
+  return std::move(choice.gpu);
 }
 
 }  // namespace deepcgs::detail

@@ -28,8 +28,7 @@ class CpuBackend final : public Backend {
 
   BackendKind kind() const override { return BackendKind::cpu; }
   std::string hardware() const override {
-    return fmt::format("{}, {}, {} thread{}", processor_name(), dense_routines().name, pool_.size(),
-                       pool_.size() > 1 ? "s" : "");
+    return fmt::format("{}, {} thread{}", cpu_name(), pool_.size(), pool_.size() > 1 ? "s" : "");
   }
   Capabilities capabilities() const override { return {pool_.size(), 1, true}; }
   std::unique_ptr<Backend> make_sibling() const override { return make_cpu_backend(pool_.size()); }
@@ -73,11 +72,17 @@ class CpuBackend final : public Backend {
     return make_cpu_splitting(pool_, shape, jobs);
   }
 
+  std::unique_ptr<CeilingWork> make_ceiling(Ceiling kind) override {
+    return make_cpu_ceiling(kind, pool_);
+  }
+
  private:
   ThreadPool pool_;
 };
 
 }  // namespace
+
+std::string cpu_name() { return processor_name() + ", " + dense_routines().name; }
 
 std::unique_ptr<Backend> make_cpu_backend(int threads) {
   return std::make_unique<CpuBackend>(threads);

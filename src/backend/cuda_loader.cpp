@@ -28,8 +28,8 @@ const CudaModule* load_module() {
   if (library == nullptr) {
     throw BackendError(
         fmt::format("the CUDA back end cannot be loaded ({}); add that library's folder to "
-                    "LD_LIBRARY_PATH, or in Python install deepcgs[cuda]",
-                    dlerror()));
+                    "LD_LIBRARY_PATH, or in Python install deepcgs[{}]",
+                    dlerror(), DEEPCGS_CUDA_EXTRA));
   }
   const auto open =
       reinterpret_cast<decltype(&deepcgs_open_cuda)>(dlsym(library, "deepcgs_open_cuda"));

@@ -1,191 +1,220 @@
+#include "src/diagnostics/bench.hpp"
+
+#include <fmt/chrono.h>
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
+#include <Eigen/Core>
 #include <algorithm>
-#include <array>
-#include <nlohmann/json.hpp>
-#include <numeric>
+#include <ctime>
 
+#include "kernels/base/thread_pool.hpp"
 #include "src/cli/commands.hpp"
-#include "src/cli/ship_workload.hpp"
+#include "src/data/output_file.hpp"
+#include "src/study/config/study_file.hpp"
 
 namespace deepcgs::cli {
 namespace {
 
-using Json = nlohmann::ordered_json;
+using detail::BenchJson;
+using detail::Ceiling;
 
-constexpr std::array kPhases = {"assembly", "factorisation", "triangular_solves", "products",
-                                "vector_work"};
-constexpr int kWindow = 110;
-/// The thrust falls to its floor in the first steps, which are not typical.
-constexpr int kSettlingSteps = 3;
-/// Enough to share the splitting's matrices.
-constexpr int kFastLoopsOnCore = 32;
+constexpr int kUsualSteps = 20;
+constexpr std::size_t kLeastColumnWidth = 7;
 
-Json measure(detail::Backend& backend, int columns, const std::string& form, int batch, int steps) {
-  const auto workload = [&](int duration) {
-    return ShipWorkload({"controller.kkt_form=" + form,
-                         fmt::format("data.samples={}", columns + kWindow - 1),
-                         fmt::format("scenario.duration={}", 0.1 * duration)});
-  };
-  const ShipWorkload cold = workload(1);
-  const std::size_t loop_bytes = detail::ClosedLoops::bytes_per_loop(*cold.program);
-  if (!backend.capabilities().host_memory)
-    batch = detail::ClosedLoops::loops_that_fit(backend, *cold.program, batch);
-  const std::vector<detail::LoopStart> starts = cold.starts(batch, false);
-  std::vector<double> times;
-  const auto note_time = [&](double seconds) { times.push_back(seconds); };
+void require_empty_folder(const std::filesystem::path& folder) {
+  std::error_code error;
+  if (std::filesystem::exists(folder, error) &&
+      !(std::filesystem::is_directory(folder, error) && std::filesystem::is_empty(folder, error)))
+    throw InputError(folder.string() + " is not an empty folder; give --out a new or empty one");
+}
 
-  // The profiled run comes first, and also warms the caches and the libraries up.
-  std::unique_ptr<detail::ClosedLoops> loops = cold.loops(backend, batch);
-  loops->solver()->start_profile();
-  double iterations = 0;
-  for (const detail::LoopOutcome& outcome : loops->run(starts))
-    iterations += outcome.metrics.iterations / batch;
-  const detail::Profile profile = loops->solver()->profile();
-  const std::size_t bytes = loops->solver()->profile().workspace_bytes + loop_bytes;
-  loops.reset();
-
-  int unsolved = 0;
-  for (const detail::LoopOutcome& outcome :
-       workload(kSettlingSteps + steps).loops(backend, batch)->run(starts, note_time)) {
-    unsolved += outcome.metrics.unsolved_steps;
+/// Keeps the record, and shows and saves each row as it ends.
+class Recorder {
+ public:
+  Recorder(const BenchArguments& arguments, const detail::BenchRig& rig) : arguments_(&arguments) {
+    const std::string cpu = detail::make_cpu_backend(rig.threads)->hardware();
+    std::map<std::string, std::string> libraries = rig.tested.details();
+    libraries["eigen"] =
+        fmt::format("{}.{}.{}", EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
+    record_ = {{"format_version", detail::kBenchFormatVersion},
+               {"backend", detail::name_of(rig.tested.kind())},
+               {"hardware", rig.on_gpu() ? rig.tested.hardware() : cpu},
+               {"cpu", cpu},
+               {"threads", rig.threads},
+               {"version", DEEPCGS_VERSION},
+               {"commit", kCommit},
+               {"compiler", kCompiler},
+               {"libraries", libraries},
+               {"date", fmt::format("{:%Y-%m-%dT%H:%M:%SZ}", fmt::gmtime(std::time(nullptr)))},
+               {"arguments", arguments.words},
+               {"command", fmt::format("deepcgs {}", fmt::join(arguments.words, " "))},
+               {"repeats", rig.repeats},
+               {"complete", false},
+               {"passed", true},
+               {"ceilings", BenchJson::object()},
+               {"results", BenchJson::array()},
+               {"loops", BenchJson::array()}};
+    if (!arguments.json)
+      print_line(record_["hardware"].get<std::string>() + (rig.on_gpu() ? ", beside " + cpu : ""));
+    save();
   }
-  Json phases;
-  for (std::size_t k = 0; k < kPhases.size(); ++k)
-    phases[kPhases.at(k)] = profile.seconds.at(k) / batch;
-  return {{"n_g", columns},
-          {"kkt_form", form},
-          {"batch", batch},
-          {"solves_per_second", batch / times.front()},
-          {"steps_per_second",
-           batch * steps /
-               std::accumulate(times.end() - std::min<long>(steps, std::ssize(times)), times.end(),
-                               0.0)},
-          {"iterations", iterations},
-          {"unsolved", unsolved},
-          {"phase_seconds", phases},
-          {"gflops",
-           1e-9 * profile.flops /
-               (profile.seconds[detail::kAssembly] + profile.seconds[detail::kFactorisation])},
-          {"bytes_per_instance", bytes}};
+
+  const BenchJson& record() const { return record_; }
+
+  void add(const char* table, BenchJson row, const char* name = nullptr) {
+    if (row.contains("fault")) {
+      record_["passed"] = false;
+      warn(fmt::format("error: {}: {}", detail::case_name(row), row["fault"].get<std::string>()));
+    }
+    if (name != nullptr)
+      record_[table][name] = std::move(row);
+    else
+      record_[table].push_back(std::move(row));
+    save();
+    if (!arguments_->json) print_last_row(table);
+  }
+
+  void finish() {
+    record_["complete"] = true;
+    save();
+    if (arguments_->json) print_line(text());
+  }
+
+ private:
+  /// A file's name need not be UTF-8.
+  std::string text() const {
+    return record_.dump(2, ' ', false, BenchJson::error_handler_t::replace);
+  }
+
+  void save() const {
+    if (arguments_->out.empty()) return;
+    std::filesystem::create_directories(arguments_->out);
+    detail::write_atomically(arguments_->out / "bench.json", text() + "\n");
+    detail::write_atomically(arguments_->out / "report.html", detail::bench_report(record_));
+  }
+
+  void print_last_row(const char* key) {
+    const detail::BenchTable table = detail::bench_table(record_, key);
+    const auto print = [&](const std::vector<std::string>& cells) {
+      std::string line;
+      // The last cell may be a sentence.
+      for (std::size_t c = 0; c < cells.size(); ++c)
+        line +=
+            c + 1 < cells.size() ? fmt::format("{:>{}} ", cells[c], widths_[c]) : " " + cells[c];
+      print_line(line);
+    };
+    if (table.rows.size() == 1) {
+      widths_.clear();
+      for (std::size_t c = 0; c < table.header.size(); ++c) {
+        const bool is_name = table.header[c] == "loop" || table.header[c] == "verdict";
+        widths_.push_back(std::max({table.header[c].size(), table.rows[0][c].size(),
+                                    is_name ? 2 * kLeastColumnWidth : kLeastColumnWidth}));
+      }
+      print_line(fmt::format("\n{}. {}\n", table.title, table.caption));
+      print(table.header);
+    }
+    print(table.rows.back());
+  }
+
+  const BenchArguments* arguments_;
+  BenchJson record_;
+  std::vector<std::size_t> widths_;
+};
+
+/// Each list ends with a batch that fills the processor.
+std::vector<int> usual_batches(const detail::BenchRig& rig, const std::string& kind) {
+  if (!rig.on_gpu()) {
+    if (kind.empty()) return {1, std::max(4, 2 * rig.threads)};
+    return {rig.threads * (kind == "fast" ? 32 : 2)};
+  }
+  if (kind.empty()) return {1, 64, 1024};
+  if (kind == "exact") return {64, 1024};
+  return {64, 1024, 4096};
 }
 
-/// Over the steps after the first few, which are cold.
-double steps_per_second(detail::Backend& backend, const ShipWorkload& workload, int settling,
-                        int batch, int& unsolved) {
-  double seconds = 0;
-  int step = 0;
-  for (const detail::LoopOutcome& outcome :
-       workload.loops(backend, batch)->run(workload.starts(batch, false), [&](double taken) {
-         seconds += ++step > settling ? taken : 0;
-       }))
-    unsolved += outcome.metrics.unsolved_steps;
-  return static_cast<double>(batch) * (step - settling) / seconds;
-}
-
-Json measure_loops(detail::Backend& backend, const std::string& kind, int columns, int batch,
-                   int exact_steps) {
-  UnevenBatch uneven = uneven_batch(kind);
-  if (kind == "exact") uneven.steps = exact_steps;
-  const ShipWorkload workload =
-      uneven.workload({fmt::format("data.samples={}", columns + kWindow - 1)});
-  const bool on_gpu = !backend.capabilities().host_memory;
-  const int on_core = std::min(batch, kind == "fast" ? kFastLoopsOnCore : 2);
-  batch = on_gpu ? detail::ClosedLoops::loops_that_fit(backend, *workload.program, batch) : on_core;
-  int unsolved = 0;
-  const double core = steps_per_second(*detail::make_cpu_backend(1), workload,
-                                       uneven.settling_steps, on_core, unsolved);
-  const double own =
-      on_gpu ? steps_per_second(backend, workload, uneven.settling_steps, batch, unsolved) : core;
-  return {{"loop", kind},
-          {"n_g", columns},
-          {"batch", batch},
-          {"steps_per_second", own},
-          {"cpu_core_steps_per_second", core},
-          {"unsolved", unsolved}};
-}
-
-Json measure_all_loops(detail::Backend& backend, const BenchArguments& arguments, int batch) {
-  Json rows = Json::array();
+void time_ship(const BenchArguments& arguments, const detail::BenchRig& rig, Recorder& recorder) {
+  const auto batches = [&](const std::string& kind) {
+    return arguments.batches.empty() ? usual_batches(rig, kind) : arguments.batches;
+  };
+  const int steps = arguments.steps > 0 ? arguments.steps : kUsualSteps;
+  const int most_columns = std::ranges::max(arguments.columns);
+  const double dgemm = recorder.record()["ceilings"]["dgemm"]["rate"].get<double>() /
+                       (rig.on_gpu() ? 1 : rig.threads);
+  if (!arguments.out.empty())
+    detail::write_atomically(arguments.out / "problem.json",
+                             detail::cold_steps_problem(most_columns).dump());
+  for (const int columns : arguments.columns) {
+    for (const std::string& form : arguments.forms) {
+      for (const int batch : batches("")) {
+        BenchJson row = detail::solver_row(rig, columns, form, batch, steps);
+        row["dgemm_share"] = row["gflops"].get<double>() / dgemm;
+        recorder.add("results", std::move(row));
+      }
+    }
+  }
   for (const std::string& kind : arguments.loops) {
     if (kind == "none") continue;
-    if (rows.empty() && !arguments.json) {
-      fmt::print(
-          "\nNoisy ships that switch regions at different times, in steps a second. The core is "
-          "one of\n{}.\n\n"
-          "{:>9} {:>6} {:>6} {:>11} {:>11} {:>7} {:>8}\n",
-          detail::make_cpu_backend(1)->hardware(), "loop", "n_g", "batch", "back end", "CPU core",
-          "ratio", "unsolved");
-    }
-    const Json& row = rows.emplace_back(
-        measure_loops(backend, kind, std::ranges::max(arguments.columns), batch, arguments.steps));
-    if (arguments.json) continue;
-    const auto number = [&](const char* key) { return row[key].get<double>(); };
-    fmt::print("{:>9} {:6} {:6} {:11.0f} {:11.0f} {:7.1f} {:8}\n", kind, number("n_g"),
-               number("batch"), number("steps_per_second"), number("cpu_core_steps_per_second"),
-               number("steps_per_second") / number("cpu_core_steps_per_second"),
-               number("unsolved"));
-    std::fflush(stdout);
+    for (const int batch : batches(kind))
+      recorder.add("loops", detail::loop_row(rig, kind, most_columns, batch, steps));
   }
-  return rows;
 }
 
-void print_row(const Json& row) {
-  const auto number = [&](const char* key) { return row[key].get<double>(); };
-  fmt::print("{:6} {:>7} {:6} {:9.1f} {:9.1f} {:6.1f}", number("n_g"),
-             row["kkt_form"].get<std::string>(), number("batch"), number("solves_per_second"),
-             number("steps_per_second"), number("iterations"));
-  for (const char* phase : kPhases)
-    fmt::print(" {:8.2f}", 1e3 * row["phase_seconds"][phase].get<double>());
-  fmt::print(" {:8.1f} {:6.2f} {:8}\n", number("gflops"), 1e-6 * number("bytes_per_instance"),
-             number("unsolved"));
-  std::fflush(stdout);
+/// The overrides of each row of the user's study. Throws InputError if the study is at fault.
+std::vector<std::vector<std::string>> study_cases(const BenchArguments& arguments) {
+  std::vector<std::string> common = arguments.overrides;
+  const double sample_time =
+      detail::StudyFile(arguments.study, {.overrides = common}).first().sample_time;
+  if (arguments.steps > 0)
+    common.push_back(fmt::format("scenario.duration={}", arguments.steps * sample_time));
+  if (arguments.batches.empty()) return {common};
+  std::vector<std::vector<std::string>> cases;
+  for (const int batch : arguments.batches)
+    cases.emplace_back(common).push_back(fmt::format("monte_carlo.runs={}", batch));
+  return cases;
 }
 
 }  // namespace
 
-int bench(BenchArguments arguments) {
+int bench(const BenchArguments& arguments) {
+  // Every input is read before anything is timed.
+  require_empty_folder(arguments.out);
+  const BenchJson earlier =
+      arguments.compare.empty() ? BenchJson() : detail::read_bench_record(arguments.compare);
+  const auto cases =
+      arguments.study.empty() ? std::vector<std::vector<std::string>>() : study_cases(arguments);
   std::string note;
   const std::unique_ptr<detail::Backend> backend =
-      detail::make_backend(arguments.backend, arguments.threads, &note);
+      detail::make_backend(arguments.backend, 1, &note);
   if (!note.empty()) warn(note);
-  const bool on_gpu = backend->kind() == BackendKind::cuda;
-  const int loops = arguments.batches.empty() ? 1024 : std::ranges::max(arguments.batches);
-  if (arguments.batches.empty())
-    arguments.batches = on_gpu ? std::vector{1, 64, 1024} : std::vector{1, 4};
-  if (arguments.columns.empty()) arguments.columns = {450, 891};
-  if (arguments.forms.empty()) arguments.forms = {"rows", "columns"};
-  if (!arguments.json) {
-    fmt::print(
-        "{}\nCold solves and warm closed-loop steps of the ship. Phases are ms for each cold "
-        "solve. GFLOP/s is of\n"
-        "assembly and factorisation{}.\n\n",
-        backend->hardware(),
-        on_gpu ? "" : ", on one thread, with transforms counted as the direct sum");
-    fmt::print(
-        "   n_g    form  batch  solves/s   steps/s  iters assembly   factor   solves products  "
-        "vectors  GFLOP/s     MB unsolved\n");
+  const detail::BenchRig rig{*backend, detail::resolve_threads(arguments.threads),
+                             arguments.repeats};
+  Recorder recorder(arguments, rig);
+  try {
+    for (const auto& [name, kind] : {std::pair{"bandwidth", Ceiling::bandwidth},
+                                     {"dgemm", Ceiling::dgemm},
+                                     {"sgemm", Ceiling::sgemm},
+                                     {"cholesky", Ceiling::cholesky}})
+      recorder.add("ceilings", detail::ceiling_row(rig, kind), name);
+    if (cases.empty()) time_ship(arguments, rig, recorder);
+    for (const std::vector<std::string>& overrides : cases)
+      recorder.add("loops", detail::study_row(rig, arguments.study, overrides));
+  } catch (const BackendError& error) {
+    // The back end did start, so this is a failure and not its absence.
+    throw std::runtime_error(error.what());
   }
-  Json rows = Json::array();
-  for (const int columns : arguments.columns) {
-    for (const std::string& form : arguments.forms) {
-      for (const int batch : arguments.batches) {
-        rows.push_back(measure(*backend, columns, form, batch, arguments.steps));
-        if (!arguments.json) print_row(rows.back());
-      }
-    }
+  if (!earlier.is_null()) {
+    const BenchJson rows = detail::compare_records(earlier, recorder.record());
+    if (rows.empty())
+      warn(arguments.compare.string() +
+           " has none of this run's cases; give both runs the same arguments");
+    else if (earlier.contains("hardware") && earlier["hardware"] != recorder.record()["hardware"])
+      warn(fmt::format("{} was measured on other hardware: {}", arguments.compare.string(),
+                       earlier["hardware"].dump()));
+    for (const BenchJson& row : rows) recorder.add("comparison", row);
   }
-  const Json loop_rows = measure_all_loops(*backend, arguments, loops);
-  if (arguments.json) {
-    fmt::print("{}\n", Json{{"backend", on_gpu ? "cuda" : "cpu"},
-                            {"hardware", backend->hardware()},
-                            {"version", DEEPCGS_VERSION},
-                            {"results", rows},
-                            {"cpu", detail::make_cpu_backend(1)->hardware()},
-                            {"loops", loop_rows}}
-                           .dump(2));
-  }
-  return kDone;
+  recorder.finish();
+  return recorder.record()["passed"].get<bool>() ? kDone : kSomeFailed;
 }
 
 }  // namespace deepcgs::cli

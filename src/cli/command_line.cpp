@@ -134,24 +134,46 @@ CLI::App* add_design(CLI::App& app, DesignArguments& arguments) {
   return &command;
 }
 
+void add_path(CLI::App& command, const char* flag, std::filesystem::path& path,
+              const char* meaning) {
+  command.add_option_function<std::string>(
+      flag, [&path](const std::string& given) { path = given; }, meaning);
+}
+
 CLI::App* add_bench(CLI::App& app, BenchArguments& arguments) {
-  CLI::App& command = *app.add_subcommand("bench", "Time the solver and closed loops of the ship");
+  CLI::App& command = *app.add_subcommand(
+      "bench", "Time the solver and closed loops of the ship, or your own study");
   add_backend(command, arguments.backend);
   add_threads(command, arguments.threads);
-  command.add_option("--batch", arguments.batches, "Batch sizes")
+  command
+      .add_option("--repeats", arguments.repeats,
+                  "Timed runs of each case, after a warm-up (default: 5)")
+      ->check(CLI::Range(1, 1000));
+  add_path(command, "--out", arguments.out, "A new or empty folder for bench.json and report.html");
+  add_path(command, "--compare", arguments.compare, "An earlier bench.json to give the ratios to");
+  add_path(command, "--study", arguments.study, "A study file to time in place of the ship");
+  command.add_option("--set", arguments.overrides, "KEY=VALUE, to override a key of that study")
+      ->allow_extra_args(false)
+      ->needs("--study");
+  command
+      .add_option("--batch", arguments.batches, "Batch sizes; for a study, its numbers of draws")
       ->delimiter(',')
       ->check(CLI::Range(1, 1000000));
-  command.add_option("--columns", arguments.columns, "Values of n_g")
+  command.add_option("--columns", arguments.columns, "Values of n_g (default: 450,891)")
       ->delimiter(',')
-      ->check(CLI::Range(10, 100000));
-  command.add_option("--kkt-form", arguments.forms, "KKT forms")
+      ->check(CLI::Range(10, 100000))
+      ->excludes("--study");
+  command.add_option("--kkt-form", arguments.forms, "KKT forms (default: both)")
       ->delimiter(',')
-      ->check(CLI::IsMember({"rows", "columns"}));
+      ->check(CLI::IsMember({"rows", "columns"}))
+      ->excludes("--study");
+  command.add_option("--loops", arguments.loops, "Kinds of closed loop (default: all three)")
+      ->delimiter(',')
+      ->check(CLI::IsMember({"exact", "fast", "condensed", "none"}))
+      ->excludes("--study");
   command
-      .add_option("--loops", arguments.loops, "Kinds of closed loop to time beside one CPU core")
-      ->delimiter(',')
-      ->check(CLI::IsMember({"exact", "fast", "condensed", "none"}));
-  command.add_option("--steps", arguments.steps, "Warm closed-loop steps to time")
+      .add_option("--steps", arguments.steps,
+                  "Exact steps to time (default: 20); for a study, the steps of a run")
       ->check(CLI::Range(1, 100000));
   command.add_flag("--json", arguments.json, "Print one JSON object");
   return &command;
@@ -165,6 +187,7 @@ int dispatch(std::vector<std::string> arguments, detail::Cluster* cluster) {
   CheckArguments check_arguments;
   DesignArguments design_arguments;
   BenchArguments bench_arguments;
+  bench_arguments.words = arguments;
   std::string folder;
   BackendKind tested = BackendKind::automatic;
   const CLI::App* run_command = add_run(app, run_arguments);
@@ -201,6 +224,11 @@ int fail(int status, const std::string& message) {
 
 void warn(const std::string& message) {
   std::fputs(("deepcgs: " + message + "\n").c_str(), stderr);
+}
+
+void print_line(const std::string& line) {
+  fmt::print("{}\n", line);
+  std::fflush(stdout);
 }
 
 int main(std::vector<std::string> arguments, detail::Cluster* cluster) {

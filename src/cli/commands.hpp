@@ -44,11 +44,17 @@ struct BenchArguments {
   BackendKind backend = BackendKind::automatic;
   int threads = 0;
   std::vector<int> batches;
-  std::vector<int> columns;
-  std::vector<std::string> forms;
+  std::vector<int> columns = {450, 891};
+  std::vector<std::string> forms = {"rows", "columns"};
   std::vector<std::string> loops = {"exact", "fast", "condensed"};
-  int steps = 20;
+  int steps = 0;  ///< 0 for the usual number, or for a study's own.
+  int repeats = 5;
   bool json = false;
+  std::filesystem::path study;
+  std::vector<std::string> overrides;
+  std::filesystem::path out;
+  std::filesystem::path compare;
+  std::vector<std::string> words;  ///< The command line, for the record.
 };
 
 int run(RunArguments arguments, detail::Cluster* cluster);
@@ -56,7 +62,7 @@ int tune(RunArguments arguments, detail::Cluster* cluster);
 int check(const CheckArguments& arguments);
 int design(const DesignArguments& arguments);
 int selftest(BackendKind backend);
-int bench(BenchArguments arguments);
+int bench(const BenchArguments& arguments);
 
 /// By the variables of Open MPI, of PMI and PMIx launchers, and of srun with either.
 bool is_one_of_several_ranks();
@@ -64,6 +70,12 @@ bool is_one_of_several_ranks();
 bool is_shared(const std::vector<std::string>& arguments);
 
 void warn(const std::string& message);
+/// To standard output, at once.
+void print_line(const std::string& line);
+
+/// What this program was built from and by. The build writes their values.
+extern const char* const kCommit;
+extern const char* const kCompiler;
 
 /// The whole command, with the arguments after its name. It never throws.
 int main(std::vector<std::string> arguments, detail::Cluster* cluster = nullptr);

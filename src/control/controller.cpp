@@ -40,8 +40,9 @@ Controller::Controller(const std::vector<Record>& records, const ControllerOptio
     state_->warnings.push_back(std::move(doubt));
   if (options.solver.backend == BackendKind::automatic) {
     // Its own back end serves one loop. Each batch chooses for itself.
-    detail::gpu_if_faster([] { return detail::Workload{}; }, 1, state_->warnings.emplace_back());
     state_->backend = detail::make_cpu_backend(options.solver.threads);
+    state_->warnings.push_back(
+        detail::choose_backend(*state_->backend, [] { return detail::Workload{}; }, {}).reason);
   } else {
     state_->backend = detail::make_backend(options.solver.backend, options.solver.threads);
   }
@@ -82,7 +83,13 @@ std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
   std::vector<Plan> plans(batch.size());
   for (const Group& group : groups) {
     std::vector<Plan> solved;
-    state_->with_planner(*state_->program_for(group.needs), group.queries.size(),
+    const auto probe = [&](detail::Planner& planner, int count) {
+      detail::ProbeResult found;
+      for (const Plan& plan : planner.solve(std::span(group.queries).first(count)))
+        found.add_objective(plan.status, plan.objective, state_->options.solver);
+      return found;
+    };
+    state_->with_planner(*state_->program_for(group.needs), group.queries.size(), probe,
                          [&](detail::Planner& planner) { solved = planner.solve(group.queries); });
     for (std::size_t k = 0; k < solved.size(); ++k) plans[group.members[k]] = std::move(solved[k]);
   }

@@ -14,11 +14,6 @@ std::shared_ptr<const Program> ControllerState::program_for(const Needs& needs) 
   return program && program->needs() == needs ? program : make_program(bank, options, needs);
 }
 
-std::unique_ptr<Backend> ControllerState::gpu_for(const Workload& workload) const {
-  if (options.solver.backend != BackendKind::automatic || workload.instances <= 1) return nullptr;
-  return gpu_if_faster(workload, options.solver);
-}
-
 std::unique_ptr<LiveLoop> ControllerState::make_loop() const {
   const Dimensions& d = bank->d;
   const std::size_t size = (d.t_ini + d.horizon) * (d.inputs + d.outputs) + d.external_signals;
@@ -32,10 +27,16 @@ std::unique_ptr<LiveLoop> ControllerState::make_loop() const {
 }
 
 void ControllerState::with_planner(const Program& wanted, std::size_t instances,
+                                   const std::function<ProbeResult(Planner&, int)>& probe,
                                    const std::function<void(Planner&)>& work) const {
-  Workload workload = wanted.workload();
-  workload.instances = static_cast<double>(instances);
-  const std::unique_ptr<Backend> gpu = gpu_for(workload);
+  const auto workload = [&] {
+    if (!wanted.runs_on_device()) return Workload{static_cast<double>(instances)};
+    return solves(instances, *backend, [&](Backend& probed, int count) {
+      return probe(*wanted.make_planner(probed, options.solver), count);
+    });
+  };
+  const std::unique_ptr<Backend> gpu =
+      instances > 1 ? gpu_if_faster(*backend, workload, options.solver) : nullptr;
   if (!gpu && wanted.needs() == program->needs()) return work(*planner);
   work(*wanted.make_planner(gpu ? *gpu : *backend, options.solver));
 }

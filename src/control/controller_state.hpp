@@ -34,10 +34,10 @@ struct ControllerState {
 
   static ControllerState& of(const Controller& controller) { return *controller.state_; }
   std::shared_ptr<const Program> program_for(const Needs& needs) const;
-  /// Null unless the back end is `auto`, and a GPU would beat `backend` at that work.
-  std::unique_ptr<Backend> gpu_for(const Workload& workload) const;
-  /// Lends a planner of that program, on the back end that suits so many instances.
+  /// Lends a planner of that program, on the back end that suits so many instances. For
+  /// `automatic`, `probe` does the work of the first few.
   void with_planner(const Program& wanted, std::size_t instances,
+                    const std::function<ProbeResult(Planner&, int)>& probe,
                     const std::function<void(Planner&)>& work) const;
   /// Makes the tunings current, with a new program if they need other rows.
   void adopt(std::vector<Tuning> new_tunings);

@@ -71,9 +71,15 @@ std::vector<PlanGradient> Controller::gradient(const std::vector<Plan>& plans,
   std::vector<PlanGradient> gradients(plans.size());
   for (const Group& group : groups) {
     std::vector<detail::QueryGradient> flat;
-    state_->with_planner(*group.program, group.members.size(), [&](detail::Planner& planner) {
-      flat = planner.gradients(group.directions);
-    });
+    const auto probe = [&](detail::Planner& planner, int count) {
+      detail::ProbeResult found;
+      for (const auto& own : planner.gradients(std::span(group.directions).first(count)))
+        found.add_gradient(own.reference);
+      return found;
+    };
+    state_->with_planner(
+        *group.program, group.members.size(), probe,
+        [&](detail::Planner& planner) { flat = planner.gradients(group.directions); });
     for (std::size_t k = 0; k < flat.size(); ++k)
       gradients[group.members[k]] =
           shaped(std::move(flat[k]), group.directions[k].optimum->query, *state_);

@@ -1,8 +1,8 @@
 #include "src/sim/closed_loops.hpp"
 
 #include <algorithm>
-#include <chrono>
 
+#include "kernels/base/deadline.hpp"
 #include "kernels/base/interrupt.hpp"
 #include "src/backend/task.hpp"
 
@@ -86,28 +86,6 @@ std::size_t ClosedLoops::bytes_per_loop(const Program& program) {
   const Dimensions& d = program.dimensions();
   return program.bytes_per_loop() +
          sizeof(double) * (kTraceRows + d.t_ini) * (d.inputs + d.outputs + kTraceFields);
-}
-
-Workload ClosedLoops::workload(const Program& program, const SolverSettings& settings,
-                               const Plant& plant, const LoopStart& start, double loops,
-                               int steps) {
-  const auto any = [](std::span<const double> values) {
-    return std::ranges::any_of(values, [](double value) { return value != 0; });
-  };
-  const LoopTuning tuning{start.tuning.data(), program.dimensions()};
-  const bool warm = settings.active_set && settings.warm_start;
-  const bool quiet = !any(start.sensor_noise) && !any(start.process_noise);
-  Workload work = program.workload();
-  if (warm && (quiet || program.condenses())) work.kind = Workload::kWarm;
-  if (settings.accuracy == Accuracy::fast) work.kind = Workload::kFast;
-  // The steps in a band are not condensed, and would take most of the time.
-  if (warm && program.condenses() &&
-      !any({tuning.band(), static_cast<std::size_t>(tuning.d.signals)}))
-    work.kind = Workload::kCondensed;
-  work.instances = loops;
-  work.steps = steps;
-  work.plant_on_host = !plant.step_on_cuda;
-  return work;
 }
 
 int ClosedLoops::loops_that_fit(const Backend& backend, const Program& program, int count) {
@@ -234,15 +212,14 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
 }
 
 bool ClosedLoops::run_in_step(int first, int last, int count, const Observer& observer) {
-  using Clock = std::chrono::steady_clock;
   for (int step = first == 0 ? -view_.d.t_ini : 0; step < 0; ++step) advance_plants(step, count);
   for (int step = first; step < last; ++step) {
     poll_interrupt();
-    const Clock::time_point start = Clock::now();
+    const Stopwatch watch;
     controllers_->step(ports_at(step), count);
-    const double taken = std::chrono::duration<double>(Clock::now() - start).count();
+    solve_seconds_ += watch.seconds();
     advance_plants(step, count);
-    observer(taken);
+    if (observer) observer(watch.seconds());
   }
   return std::ranges::count(backend_->fetch(endings_.data(), count), kRunning) > 0;
 }
@@ -254,20 +231,16 @@ std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
   load(starts);
   running_ahead_ = controllers_->condensed() != nullptr && plant_.step_on_cuda;
   if (running_ahead_) kept_states_.write(gather(starts, &LoopStart::state));
-  double seconds = 0;
-  const Observer timer = [&seconds, &observer](double taken) {
-    seconds += taken;
-    if (observer) observer(taken);
-  };
+  solve_seconds_ = 0;
   bool running = true;
   for (int first = 0; running && first < course_->steps; first += kTraceRows) {
     const int last = first + std::min(kTraceRows, course_->steps - first);
-    running = running_ahead_ ? run_ahead(first, last, count, timer)
-                             : run_in_step(first, last, count, timer);
+    running = running_ahead_ ? run_ahead(first, last, count, observer)
+                             : run_in_step(first, last, count, observer);
     read_traces(starts, last - first, outcomes);
   }
   read_metrics(outcomes);
-  for (LoopOutcome& outcome : outcomes) outcome.solve_seconds = seconds / count;
+  for (LoopOutcome& outcome : outcomes) outcome.solve_seconds = solve_seconds_ / count;
   return outcomes;
 }
 

@@ -56,8 +56,8 @@ struct LoopOutcome {
 
 class ClosedLoops {
  public:
-  /// Told the seconds that the controllers took, for every step, once all the loops have taken it.
-  /// It may throw to stop the run.
+  /// Told the seconds that each step took, plants included, once all the loops have taken it. It
+  /// may throw to stop the run.
   using Observer = std::function<void(double)>;
 
   ClosedLoops(Backend& backend, const std::shared_ptr<const Program>& program,
@@ -71,9 +71,6 @@ class ClosedLoops {
 
   /// An estimate, without the solver's workspace.
   static std::size_t bytes_per_loop(const Program& program);
-  /// Of that many loops like `start`.
-  static Workload workload(const Program& program, const SolverSettings& settings,
-                           const Plant& plant, const LoopStart& start, double loops, int steps);
   /// How many of `count` loops to hold at once.
   static int loops_that_fit(const Backend& backend, const Program& program, int count);
 
@@ -128,6 +125,7 @@ class ClosedLoops {
   Buffer<int> trace_slots_;
   Buffer<double> traces_;
   SimulationView view_;
+  double solve_seconds_ = 0;  ///< The controllers' part of the run so far.
   // For loops that run ahead.
   bool running_ahead_ = false;
   std::vector<int> host_audits_;

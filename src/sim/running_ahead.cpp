@@ -1,8 +1,8 @@
 // The host's side of closed loops that run ahead on a GPU.
 
 #include <algorithm>
-#include <chrono>
 
+#include "kernels/base/deadline.hpp"
 #include "kernels/base/interrupt.hpp"
 #include "kernels/sim/run_ahead.hpp"
 #include "src/sim/builtin_plants.hpp"
@@ -32,7 +32,6 @@ void ClosedLoops::complete_stalled_steps(std::span<const int> steps, std::span<i
 }
 
 bool ClosedLoops::run_ahead(int first, int last, int count, const Observer& observer) {
-  using Clock = std::chrono::steady_clock;
   RunAhead run{*controllers_->condensed(), view_,
                plant_batch(count),         builtin_stepper_of(plant_),
                kept_states_.data(),        clocks_.data(),
@@ -47,7 +46,7 @@ bool ClosedLoops::run_ahead(int first, int last, int count, const Observer& obse
     std::ranges::fill(steps, slowest = -view_.d.t_ini);
     clocks_.write(clocks);
   }
-  Clock::time_point start = Clock::now();
+  Stopwatch watch;
   // A user's plant has its own kernel, so its loops take a launch for each step. They stand idle
   // once they have stalled, so few launches follow a stall, and then ever more.
   for (int launches = last - slowest + 1, told = first; told < last;) {
@@ -67,10 +66,11 @@ bool ClosedLoops::run_ahead(int first, int last, int count, const Observer& obse
     if (stalled) complete_stalled_steps(steps, stages);
     launches = stalled ? 2 : std::min(4 * launches, last - first + 1);
     if (slowest <= told) continue;
-    const double each =
-        std::chrono::duration<double>(Clock::now() - start).count() / (slowest - told);
-    for (; told < slowest; ++told) observer(each);
-    start = Clock::now();
+    const double seconds = watch.seconds();
+    solve_seconds_ += seconds;
+    for (int k = told; observer && k < slowest; ++k) observer(seconds / (slowest - told));
+    told = slowest;
+    watch = {};
   }
   return std::ranges::count(stages, RunAhead::kEnded) < count;
 }

@@ -4,9 +4,9 @@
 
 #include "src/control/controller_state.hpp"
 #include "src/control/setup/tuning.hpp"
-#include "src/sim/closed_loops.hpp"
 #include "src/sim/experiment.hpp"
 #include "src/sim/law_loops.hpp"
+#include "src/sim/loop_timer.hpp"
 
 namespace deepcgs {
 namespace {
@@ -134,7 +134,7 @@ Trajectory trajectory_of(const detail::LoopOutcome& outcome, const detail::Dimen
       outcome.rmse,
       outcome.metrics.input_energy,
       outcome.metrics.unsolved_steps,
-      outcome.metrics.exact_steps,
+      outcome.metrics.exact_steps(),
       outcome.metrics.audit_error < 0 ? std::nullopt : std::optional(outcome.metrics.audit_error)};
 }
 
@@ -173,14 +173,21 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
   const std::vector<detail::LoopStart> starts = starts_of(scenario, control, plant);
   // On the CPU the plant sees the whole batch at once, as a Python one may rely on.
   const auto count = static_cast<int>(starts.size());
-  const std::unique_ptr<detail::Backend> gpu = state.gpu_for(detail::ClosedLoops::workload(
-      *state.program, state.options.solver, plant, starts.front(), count, scenario.steps));
+  const std::shared_ptr<const detail::Course> course = course_of(scenario, control, plant);
+  const auto workload = [&] {
+    detail::Workload work = detail::workload_of({state.program, state.options.solver, plant, course,
+                                                 [&](int k) { return starts[k]; }, 1, count},
+                                                count, scenario.steps);
+    work.least = plant.step_on_cuda ? work.least * state.backend->capabilities().threads : count;
+    return work;
+  };
+  const std::unique_ptr<detail::Backend> gpu =
+      count > 1 ? detail::gpu_if_faster(*state.backend, workload, state.options.solver) : nullptr;
   detail::Backend& backend = gpu ? *gpu : *state.backend;
   const int capacity = backend.capabilities().host_memory
                            ? count
                            : detail::ClosedLoops::loops_that_fit(backend, *state.program, count);
-  detail::ClosedLoops loops(backend, state.program, state.options.solver, plant,
-                            course_of(scenario, control, plant), capacity);
+  detail::ClosedLoops loops(backend, state.program, state.options.solver, plant, course, capacity);
   return run_in_chunks(loops, starts, d, scenario);
 }
 

@@ -27,7 +27,7 @@ const char* fault_of(const Convexity& convexity) {
 
 class QpSolver {
  public:
-  QpSolver(const QpBatch& batch, const SolverSettings& settings, std::size_t count)
+  QpSolver(const QpBatch& batch, const SolverSettings& settings)
       : batch_(batch),
         settings_(settings),
         shared_(shares_matrices(batch)),
@@ -40,12 +40,26 @@ class QpSolver {
           fault != nullptr && batch.P.size() == 1 && p.allFinite())
         throw InputError(fault);
     }
-    backend_ = backend_for(batch, settings, count);
   }
 
-  const Backend& backend() const { return *backend_; }
+  /// Solves the first `count` instances.
+  std::vector<QpResult> solve(Backend& backend, std::size_t count) const {
+    std::vector<QpResult> results;
+    const std::size_t chunk = chunk_size(batch_, backend, count);
+    for (std::size_t first = 0; first < count; first += chunk)
+      solve_chunk(backend, first, static_cast<int>(std::min(chunk, count - first)), results);
+    return results;
+  }
 
-  void solve(std::size_t first, int count, std::vector<QpResult>& results) const {
+  QpInstance instance(std::size_t k) const {
+    const std::optional<MatrixXd>& mended = entry(convexities_, k).mended;
+    return {mended ? *mended : entry(batch_.P, k), entry(batch_.q, k), entry(batch_.A, k),
+            entry(batch_.l, k), entry(batch_.u, k)};
+  }
+
+ private:
+  void solve_chunk(Backend& backend, std::size_t first, int count,
+                   std::vector<QpResult>& results) const {
     std::vector<MatrixSource> sources;
     std::vector<bool> valid;
     for (int k = 0; k < (shared_ ? 1 : count); ++k) {
@@ -62,7 +76,7 @@ class QpSolver {
       pose_qp(instance(first + k), valid[jobs.back().matrix],
               BatchView{shape, nullptr, nullptr, problems.data()}.problem(k));
     }
-    BatchSolver solver(*backend_, matrices, settings_, {count, count, false});
+    BatchSolver solver(backend, matrices, settings_, {count, count, false});
     solver.jobs().write(jobs);
     solver.problems().write(problems);
     solver.solve(count);
@@ -82,19 +96,11 @@ class QpSolver {
     }
   }
 
-  QpInstance instance(std::size_t k) const {
-    const std::optional<MatrixXd>& mended = entry(convexities_, k).mended;
-    return {mended ? *mended : entry(batch_.P, k), entry(batch_.q, k), entry(batch_.A, k),
-            entry(batch_.l, k), entry(batch_.u, k)};
-  }
-
- private:
   const QpBatch& batch_;
   SolverSettings settings_;
   bool shared_;
   int rows_;
   int columns_;
-  std::unique_ptr<Backend> backend_;
   std::vector<Convexity> convexities_;
 };
 
@@ -104,12 +110,15 @@ class QpSolver {
 std::vector<QpResult> solve_qp(const QpBatch& batch, const SolverSettings& settings) {
   detail::validate(settings);
   const std::size_t count = detail::count_instances(batch);
-  std::vector<QpResult> results;
-  if (count == 0) return results;
-  const detail::QpSolver solver(batch, settings, count);
-  const std::size_t chunk = detail::chunk_size(batch, solver.backend(), count);
-  for (std::size_t first = 0; first < count; first += chunk)
-    solver.solve(first, static_cast<int>(std::min(chunk, count - first)), results);
+  if (count == 0) return {};
+  const detail::QpSolver solver(batch, settings);
+  const auto probe = [&](detail::Backend& backend, int first) {
+    detail::ProbeResult found;
+    for (const QpResult& result : solver.solve(backend, first))
+      found.add_objective(result.status, result.objective, settings);
+    return found;
+  };
+  std::vector<QpResult> results = solver.solve(*detail::backend_for(settings, count, probe), count);
   for (std::size_t k = 0; k < count; ++k)
     detail::settle_verdict(solver.instance(k), settings, results[k]);
   return results;

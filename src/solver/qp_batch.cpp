@@ -5,7 +5,6 @@
 #include <algorithm>
 
 #include "kernels/base/thread_pool.hpp"
-#include "src/backend/choice.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -53,18 +52,15 @@ std::size_t count_instances(const QpBatch& batch) {
   return count;
 }
 
-std::unique_ptr<Backend> backend_for(const QpBatch& batch, const SolverSettings& settings,
-                                     std::size_t count) {
-  const Shape shape = shape_of(batch);
-  if (settings.backend == BackendKind::automatic) {
-    if (std::unique_ptr<Backend> gpu = gpu_if_faster(
-            {Workload::kCold, shape.rows, shape.columns, static_cast<double>(count)}, settings))
-      return gpu;
-  }
+std::unique_ptr<Backend> backend_for(const SolverSettings& settings, std::size_t count,
+                                     const std::function<ProbeResult(Backend&, int)>& probe) {
+  if (settings.backend == BackendKind::cuda) return make_backend(settings.backend, 1);
   const auto threads =
       static_cast<int>(std::min<std::size_t>(resolve_threads(settings.threads), count));
-  return settings.backend == BackendKind::cuda ? make_backend(settings.backend, threads)
-                                               : make_cpu_backend(threads);
+  std::unique_ptr<Backend> cpu = make_cpu_backend(threads);
+  std::unique_ptr<Backend> gpu = gpu_if_faster(
+      *cpu, [&] { return solves(count, *cpu, probe); }, settings);
+  return gpu ? std::move(gpu) : std::move(cpu);
 }
 
 std::size_t chunk_size(const QpBatch& batch, const Backend& backend, std::size_t count) {

@@ -3,7 +3,7 @@
 // What solving a QpBatch and differentiating it have in common.
 
 #include "deepcgs/qp.hpp"
-#include "src/backend/backend.hpp"
+#include "src/backend/choice.hpp"
 
 namespace deepcgs::detail {
 
@@ -19,8 +19,9 @@ inline bool shares_matrices(const QpBatch& batch) {
   return batch.P.size() == 1 && batch.A.size() == 1;
 }
 
-std::unique_ptr<Backend> backend_for(const QpBatch& batch, const SolverSettings& settings,
-                                     std::size_t count);
+/// The back end for that many instances. For `automatic`, `probe` does the work of the first few.
+std::unique_ptr<Backend> backend_for(const SolverSettings& settings, std::size_t count,
+                                     const std::function<ProbeResult(Backend&, int)>& probe);
 
 /// How many of its instances the back end takes at a time.
 std::size_t chunk_size(const QpBatch& batch, const Backend& backend, std::size_t count);

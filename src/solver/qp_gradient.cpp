@@ -111,11 +111,20 @@ void for_each_gradient(const QpBatch& batch, const std::vector<QpResult>& result
   }
   if (count == 0) return;
   const QpDifferentiator differentiator(batch, results, dx);
-  const std::unique_ptr<Backend> backend = backend_for(batch, settings, count);
-  const std::size_t chunk = chunk_size(batch, *backend, count);
-  for (std::size_t first = 0; first < count; first += chunk)
-    differentiator.run(*backend, settings, first, static_cast<int>(std::min(chunk, count - first)),
-                       take);
+  const auto differentiate = [&](Backend& backend, std::size_t last, const auto& use) {
+    const std::size_t chunk = chunk_size(batch, backend, last);
+    for (std::size_t first = 0; first < last; first += chunk)
+      differentiator.run(backend, settings, first, static_cast<int>(std::min(chunk, last - first)),
+                         use);
+  };
+  const auto probe = [&](Backend& backend, int last) {
+    ProbeResult found;
+    differentiate(backend, last, [&](const QpGradient& own) {
+      found.add_gradient({own.q.data(), static_cast<std::size_t>(own.q.size())});
+    });
+    return found;
+  };
+  differentiate(*backend_for(settings, count, probe), count, take);
 }
 
 }  // namespace detail

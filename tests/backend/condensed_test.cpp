@@ -1,6 +1,7 @@
 // The condensed path falls back on the general ones, so these tests check that it did the work.
 
-#include "deepcgs/study.hpp"
+#include "src/study/config/study_file.hpp"
+#include "src/study/run/program_cache.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {
@@ -73,19 +74,44 @@ TEST_F(Condensed, FollowsATuningThatChangesBetweenSteps) {
 TEST_F(Condensed, ShipsThatCrossABandAtDifferentTimesMatchTheGeneralPaths) {
   const Scratch scratch;
   const auto run = [&](const char* name, BackendKind backend, const char* active_set) {
-    return run_study(
-        DEEPCGS_SOURCE_DIR "/examples/coast.toml",
-        {.out = scratch / name,
-         .overrides = {"controller.t_ini=3", "controller.horizon=8", "data.samples=60",
-                       "controller.norm=l2", "controller.lambda_g=[1, 1, 1, 2, 5]",
-                       "scenario.duration=2.5", "schedule.blend_time=0.4",
-                       "schedule.hysteresis=0.005", "schedule.band=0.01", "monte_carlo.runs=4",
-                       "monte_carlo.sensor_noise=1e-5", "monte_carlo.process_noise.r=1e-6",
-                       "monte_carlo.initial_state.U={min=11.52,max=11.58}", active_set},
-         .backend = backend});
+    return run_study(example("coast.toml"),
+                     {.out = scratch / name,
+                      .overrides = {"controller.t_ini=3",
+                                    "controller.horizon=8",
+                                    "data.samples=60",
+                                    "controller.norm=l2",
+                                    "controller.standardise=true",
+                                    "controller.Q={psi=1}",
+                                    "controller.R=[1e-4, 1e2]",
+                                    "controller.S=[1e-2, 1e-2]",
+                                    "controller.lambda_g=[1, 1, 1, 2, 5]",
+                                    "controller.lambda_y=10",
+                                    "controller.lambda_u=10",
+
+                                    "scenario.duration=2.5",
+                                    "schedule.blend_time=0.4",
+                                    "schedule.hysteresis=0.005",
+                                    "schedule.band=0.01",
+                                    "monte_carlo.runs=4",
+                                    "monte_carlo.sensor_noise=1e-5",
+                                    "monte_carlo.process_noise.r=1e-6",
+                                    "monte_carlo.initial_state.U={min=11.52,max=11.58}",
+                                    active_set},
+                      .backend = backend});
   };
   run("cpu", BackendKind::cpu, "controller.active_set=false");
   const StudyResult actual = run("tested", tested_settings().backend, "controller.active_set=true");
+  expect_launches({"run_loops", "run_script"});
+  const detail::Setup setup = detail::StudyFile(scratch / "tested/study.toml", {}).first();
+  detail::Warnings ignored;
+  const detail::LoopMetrics first =
+      detail::LoopTimer(*detail::make_backend(tested_settings().backend, 1),
+                        setup.loop_set(detail::ProgramCache(ignored).program(setup, 0), 1), 1)
+          .run()
+          .outcomes.front()
+          .metrics;
+  EXPECT_THAT(first.steps_on(Path::condensed),
+              testing::AllOf(testing::Gt(first.steps / 2), testing::Lt(first.steps)));
   EXPECT_EQ(column(actual.summary, "unsolved_steps").sum(), 0);
   EXPECT_EQ(column(actual.summary, "switches").sum(), 4);
   for (int k = 0; k < 4; ++k) {
@@ -96,7 +122,9 @@ TEST_F(Condensed, ShipsThatCrossABandAtDifferentTimesMatchTheGeneralPaths) {
     };
     EXPECT_LT(difference("delta"), 1e-4);
     EXPECT_LT(difference("psi"), 1e-7);
-    EXPECT_EQ(difference("region") + difference("slice") + difference("blend"), 0);
+    EXPECT_EQ(difference("region") + difference("slice"), 0);
+    // A GPU fuses the multiply-adds of the blend's polynomial.
+    EXPECT_LT(difference("blend"), 1e-14);
   }
 }
 

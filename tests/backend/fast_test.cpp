@@ -174,7 +174,7 @@ TEST_F(Fast, LoopsWithUnlikeWeightsShareABatch) {
 TEST_F(Fast, NoisyShipsThatSwitchAtDifferentTimesMatchTheCpu) {
   const Scratch scratch;
   const auto run = [&](const std::string& name, BackendKind backend, int threads) {
-    run_study(DEEPCGS_SOURCE_DIR "/examples/coast.toml",
+    run_study(example("coast.toml"),
               {.out = scratch / name,
                .overrides = {"controller.accuracy=fast", "controller.t_ini=3",
                              "controller.horizon=8", "data.samples=60", "data.noise=1e-4",

@@ -249,7 +249,9 @@ TEST_F(Gradient, ABatchOfPlansOutlivesAChangeOfTuningAndAFailedNeighbour) {
   other.du_max = 0.1;
   controller.set_tuning(other);
   const std::vector<PlanGradient> found = controller.gradient(plans, {du});
-  EXPECT_LT(distance(found[2].y_ini, alone.y_ini), 1e-9);
+  // On a GPU the order of a product's sums depends on the batch, so the two agree only as far as
+  // the gradient is solved.
+  EXPECT_LE(distance(found[2].y_ini, alone.y_ini), on_gpu() ? 1e-6 * alone.y_ini.norm() : 0);
   EXPECT_EQ(found[1].status, Status::invalid_data);
   EXPECT_TRUE(found[1].y_ini.isZero(0));
   EXPECT_THAT(refusal([&] { controller.gradient(plans[0], du.transpose()); }), HasSubstr("du"));

@@ -1,6 +1,7 @@
 // Closed loops: warm starts, the fall back, switching, and whole batches.
 
 #include "deepcgs/study.hpp"
+#include "tests/backend/own_plant.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {
@@ -210,7 +211,7 @@ TEST_F(Loop, NoisyShipsThatSwitchAtDifferentTimesMatchTheCpu) {
   const Scratch scratch;
   const auto run = [&](const char* name, BackendKind backend, const char* active_set) {
     return run_study(
-        DEEPCGS_SOURCE_DIR "/examples/coast.toml",
+        example("coast.toml"),
         {.out = scratch / name,
          .overrides = {"controller.t_ini=3", "controller.horizon=8", "data.samples=60",
                        "scenario.duration=1.6", "schedule.blend_time=0.4",
@@ -234,7 +235,9 @@ TEST_F(Loop, NoisyShipsThatSwitchAtDifferentTimesMatchTheCpu) {
                       column(scratch / ("tested" + file), name));
     };
     EXPECT_LT(difference("delta"), 1e-3);
-    EXPECT_EQ(difference("region") + difference("slice") + difference("blend"), 0);
+    EXPECT_EQ(difference("region") + difference("slice"), 0);
+    // A GPU fuses the multiply-adds of the blend's polynomial.
+    EXPECT_LT(difference("blend"), 1e-14);
     switch_times.insert(column(scratch / ("tested" + file), "region").sum());
   }
   EXPECT_GT(switch_times.size(), 1);
@@ -267,6 +270,31 @@ TEST_F(Loop, APlantOfOnesOwnRunsAndADivergingLoopEndsAlone) {
     EXPECT_NEAR(loops[k].u(7, 0), 0.2, 1e-3);
     EXPECT_NEAR(loops[k].input_energy, loops[k].u.squaredNorm(), 1e-12);
   }
+}
+
+TEST_F(Loop, APlantThatNvccCompiledStepsOnTheDevice) {
+  Plant plant = make_own_plant();
+  const std::vector<Record> records = {record(plant, {.samples = 30})};
+  const auto loops_on = [&](const SolverSettings& solver, Norm norm) {
+    ControllerOptions options{
+        .t_ini = 2, .horizon = 4, .tuning = {.lambda_g = 1e-3, .u_min = -1.0, .u_max = 1.0}};
+    options.norm = norm;
+    options.solver = solver;
+    // They fill more than one block of the plant's kernel.
+    return simulate(plant, Controller(records, options),
+                    {.steps = 3,
+                     .initial_state = VectorXd::LinSpaced(70, -3, 3),
+                     .reference = MatrixXd::Ones(1, 1)});
+  };
+  const std::array expected = {loops_on({.warm_start = false}, Norm::l1),
+                               loops_on({.warm_start = false}, Norm::l2)};
+  if (on_gpu()) plant.step_on_cpu = [](const PlantBatch&) { FAIL() << "it stepped on the host"; };
+  for (const Norm norm : {Norm::l1, Norm::l2}) {
+    const std::vector<Trajectory> actual = loops_on(tested_settings(), norm);
+    for (std::size_t k = 0; k < actual.size(); ++k)
+      EXPECT_LT(distance(actual[k].y, expected.at(norm == Norm::l2 ? 1 : 0)[k].y), 1e-5) << k;
+  }
+  expect_launches({"run_loops", "run_task<Actuate>"});
 }
 
 }  // namespace

@@ -211,6 +211,7 @@ TEST_F(Qp, PrintsItsIterations) {
 }
 
 TEST_F(Qp, NamesWhatIsWrong) {
+  expect_no_launches();
   PlantedQp qp(1);
   qp.p(0, 1) += 1;
   EXPECT_THAT(refusal([&] { qp.solve(); }), HasSubstr("P is not symmetric"));

@@ -4,7 +4,7 @@
 #include "kernels/dense/cuda/block_projection.cuh"
 #include "kernels/dense/cuda/block_solves.cuh"
 #include "src/backend/cuda/cuda_backend.hpp"
-#include "tests/support/fixtures.hpp"
+#include "tests/cuda/emulated_fixture.hpp"
 
 namespace deepcgs::test {
 namespace {
@@ -29,7 +29,7 @@ class EmulatedBlock : public testing::TestWithParam<int> {
   }
   template <class Work>
   void run(Work work) const {
-    device.launch("a test", run_work<Work>, dim3(1), GetParam(), work);
+    launch_block(device, run_work<Work>, GetParam(), work);
   }
 
   detail::Device device{detail::Seat{}};

@@ -123,6 +123,33 @@ TEST_F(EmulatedDevice, AsksForLessWhenAnAllocationFails) {
   EXPECT_THAT(counters().largest_batch, testing::AllOf(testing::Gt(1), testing::Lt(12)));
 }
 
+TEST_F(EmulatedDevice, HalvesTheBatchWhenALibraryFindsNoMemory) {
+  for (int* most : {&faults().largest_blas_batch, &faults().largest_solver_batch}) {
+    faults() = {};
+    counters() = {};
+    *most = 5;
+    expect_cpu_answers();
+    EXPECT_EQ(counters().largest_batch, 3);
+    *most = 0;
+    EXPECT_THAT([&] { solve_on(BackendKind::cuda); },
+                testing::ThrowsMessage<BackendError>(HasSubstr("Batched failed")));
+  }
+}
+
+TEST_F(EmulatedDevice, GradientsSurviveAHalvedBatch) {
+  const auto gradients = [&](BackendKind backend) {
+    problem.options.solver.backend = backend;
+    Controller controller(problem.records, problem.options);
+    const std::vector<Plan> plans = controller.solve(batch);
+    faults().largest_solver_batch = 5;
+    return controller.gradient(plans, {MatrixXd::Ones(6, 2)});
+  };
+  const std::vector<PlanGradient> actual = gradients(BackendKind::cuda);
+  const std::vector<PlanGradient> expected = gradients(BackendKind::cpu);
+  for (std::size_t k = 0; k < batch.size(); ++k)
+    EXPECT_LT(distance(actual[k].y_ini, expected[k].y_ini), 1e-4) << k;
+}
+
 TEST_F(EmulatedDevice, ReportsAGpuWithNoRoomAtAll) {
   faults().memory = 80'000;
   EXPECT_THAT([&] { solve_on(BackendKind::cuda); },

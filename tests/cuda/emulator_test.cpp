@@ -4,7 +4,7 @@
 #include "kernels/base/cuda/handles.cuh"
 #include "src/backend/backend.hpp"
 #include "src/backend/cuda/cuda_backend.hpp"
-#include "tests/support/fixtures.hpp"
+#include "tests/cuda/emulated_fixture.hpp"
 
 namespace deepcgs::test {
 namespace {
@@ -42,20 +42,20 @@ TEST_F(Emulator, AMissingBarrierGivesWrongAnswers) {
   for (const bool with_barrier : {true, false}) {
     for (int k = 0; k < 32; ++k) host[k] = with_barrier ? k : -k;
     values.write(host);
-    device.launch("reverse", reverse, dim3(1), 32, values.data(), with_barrier);
+    launch_block(device, reverse, 32, values.data(), with_barrier);
     std::ranges::reverse(host);
     EXPECT_EQ(values.to_vector() == host, with_barrier);
   }
 }
 
 TEST_F(Emulator, ADivergentBarrierIsRefused) {
-  EXPECT_THAT([&] { device.launch("skip", skip_barrier, dim3(1), 32); }, breaks("barrier"));
+  EXPECT_THAT([&] { launch_block(device, skip_barrier, 32); }, breaks("barrier"));
 }
 
 TEST_F(Emulator, HostAndDevicePointersAreKeptApart) {
   EXPECT_THAT([&] { gemm(host.data(), 4); }, breaks("host pointer"));
 #if __has_builtin(__builtin_clear_padding)
-  EXPECT_THAT([&] { device.launch("reverse", reverse, dim3(1), 32, host.data(), true); },
+  EXPECT_THAT([&] { launch_block(device, reverse, 32, host.data(), true); },
               breaks("host pointer"));
 #endif
   EXPECT_DEATH(*static_cast<volatile double*>(values.data()) = 1, "");
@@ -73,6 +73,22 @@ TEST_F(Emulator, SizesAndStridesAreChecked) {
                                   v + 8, 2, 2, &one, v + 16, 2, 2, 2);
       },
       breaks("stride is zero"));
+}
+
+TEST_F(Emulator, TheOrderOfAProductsSumsDependsOnTheBatch) {
+  // 1e16 + 1 − 1e16 is 0 or 1, by the order of its terms.
+  host = {1e16, 1, -1e16};
+  host.resize(32, 1);
+  values.write(host);
+  const double one = 1;
+  const double zero = 0;
+  std::set<double> sums;
+  for (int columns = 1; columns <= 3; ++columns) {
+    cublasDgemm(device.blas(), CUBLAS_OP_N, CUBLAS_OP_N, 1, columns, 3, &one, values.data(), 1,
+                values.data() + 8, 3, &zero, values.data() + 24, 1);
+    sums.insert(values.to_vector()[24]);
+  }
+  EXPECT_THAT(sums, testing::ElementsAre(0, 1));
 }
 
 TEST_F(Emulator, OnlyACopyFromPinnedMemoryNeedNotWaitAndItsSourceMustStay) {

@@ -1,6 +1,7 @@
 // What whole closed loops and studies ask of the device.
 
 #include "deepcgs/study.hpp"
+#include "tests/backend/own_plant.hpp"
 #include "tests/cuda/emulated_fixture.hpp"
 
 namespace deepcgs::test {
@@ -113,17 +114,8 @@ TEST_F(EmulatedLoops, StalledLoopsReadTheirOwnStepsReferenceAndAreAudited) {
   EXPECT_EQ(unaudited(summary), unaudited(run(BackendKind::cpu, fast) / "summary.csv"));
 }
 
-struct Drift {
-  static constexpr int kStates = 1;
-  static constexpr int kInputs = 1;
-  static constexpr int kOutputs = 1;
-  void step(double* x, const double* u, double /*dt*/) const { x[0] += 0.1 * (u[0] - rate * x[0]); }
-  static void output(const double* x, double* y) { y[0] = x[0]; }
-  double rate = 0.3;
-};
-
 TEST_F(EmulatedLoops, APlantWithItsOwnKernelRunsAheadToo) {
-  Plant plant = make_plant(Drift{});
+  Plant plant = make_own_plant();
   ASSERT_TRUE(plant.step_on_cuda);
   std::vector<Record> records(2, record(plant, {.samples = 30}));
   records[0].region = 0;
@@ -184,29 +176,6 @@ TEST_F(EmulatedLoops, AStudyGoesOnWithFewerLoopsWhenAnotherProcessTakesTheMemory
   expect_cpu_results(
       {"monte_carlo.runs=12", "monte_carlo.sensor_noise=0.01", "scenario.duration=2"}, 1e-4);
   EXPECT_THAT(counters().largest_batch, testing::AllOf(testing::Gt(1), testing::Lt(12)));
-}
-
-TEST_F(EmulatedLoops, AutoKeepsSmallWorkOnTheCpuAndSaysWhy) {
-  run(BackendKind::automatic, {});
-  EXPECT_THAT(said, HasSubstr("using the CPU, because one loop"));
-  run(BackendKind::automatic, {"monte_carlo.runs=20"});
-  EXPECT_THAT(said, HasSubstr("too small to gain"));
-  EXPECT_EQ(counters().device, -1);
-}
-
-TEST_F(EmulatedLoops, AutoTakesAGpuForManyCondensedLoops) {
-  faults().multiprocessors = 108;
-  struct Chosen {};
-  const Overrides many = {"monte_carlo.runs=1000000", "controller.norm=l2"};
-  const auto stop = [&](const std::string& warning) {
-    said = warning;
-    throw Chosen{};
-  };
-  EXPECT_THROW(
-      run_study(scratch.write("study.toml", kSmallStudy),
-                {.out = scratch / "out", .overrides = many, .threads = 1, .on_warning = stop}),
-      Chosen);
-  EXPECT_THAT(said, HasSubstr("using Emulated GPU"));
 }
 
 }  // namespace

@@ -78,9 +78,10 @@ EMULATOR_CLONES void sum_floats(Tile<float>& tile, const float* rows, const floa
   tile.sum(rows, columns, depth);
 }
 
-/// The operand's rows, or its columns, in panels of `size`.
+/// The operand's rows, or its columns, in panels of `size`. The terms of each sum are rotated by
+/// `turn`.
 template <class Real>
-std::vector<Real> pack(const Operand<Real>& operand, bool rows, long size) {
+std::vector<Real> pack(const Operand<Real>& operand, bool rows, long size, long turn) {
   const long count = rows ? operand.rows : operand.columns;
   const long depth = rows ? operand.columns : operand.rows;
   const long across = rows ? 1 : operand.leading_dimension;
@@ -90,17 +91,19 @@ std::vector<Real> pack(const Operand<Real>& operand, bool rows, long size) {
     Real* to = panels.data() + first * depth;
     const long held = std::min(size, count - first);
     for (long k = 0; k < depth; ++k) {
-      for (long i = 0; i < held; ++i)
-        to[k * size + i] = operand.data[(first + i) * across + k * along];
+      const Real* from = operand.data + first * across + (k + turn) % depth * along;
+      for (long i = 0; i < held; ++i) to[k * size + i] = from[i * across];
     }
   }
   return panels;
 }
 
-/// A zero beta means that C is not read.
+/// A zero beta means that C is not read. cuBLAS picks its kernel, and with it the order of the
+/// sums, by the sizes of the call, so here too that order depends on n and on the batch.
 template <class Real>
 void gemm(cublasOperation_t op_a, cublasOperation_t op_b, int m, int n, int k, const Real* alpha,
-          const Real* a, int lda, const Real* b, int ldb, const Real* beta, Real* c, int ldc) {
+          const Real* a, int lda, const Real* b, int ldb, const Real* beta, Real* c, int ldc,
+          int batch = 1) {
   emulator::require_host(alpha, "alpha");
   emulator::require_host(beta, "beta");
   const Operand<Real> left{a, op_a == CUBLAS_OP_N ? m : k, op_a == CUBLAS_OP_N ? k : m, lda};
@@ -111,8 +114,10 @@ void gemm(cublasOperation_t op_a, cublasOperation_t op_b, int m, int n, int k, c
   result.validate("GEMM's C");
   require(!result.overlaps(left) && !result.overlaps(right), "GEMM's output aliases an input");
   Tile<Real> tile{};
-  const std::vector<Real> rows = pack(left, op_a == CUBLAS_OP_N, tile.kHeight);
-  const std::vector<Real> columns = pack(right, op_b != CUBLAS_OP_N, tile.kWidth);
+  const long turn = 7L * n + 13L * batch;
+  const auto scale = static_cast<Real>(*alpha * emulator::faults().gemm_factor);
+  const std::vector<Real> rows = pack(left, op_a == CUBLAS_OP_N, tile.kHeight, turn);
+  const std::vector<Real> columns = pack(right, op_b != CUBLAS_OP_N, tile.kWidth, turn);
   for (long top = 0; top < m; top += tile.kHeight) {
     for (long first = 0; first < n; first += tile.kWidth) {
       if constexpr (sizeof(Real) == sizeof(double))
@@ -122,7 +127,7 @@ void gemm(cublasOperation_t op_a, cublasOperation_t op_b, int m, int n, int k, c
       for (long j = 0; j < std::min(tile.kWidth, n - first); ++j) {
         Real* own = c + top + (first + j) * ldc;
         for (long i = 0; i < std::min(tile.kHeight, m - top); ++i)
-          own[i] = *alpha * tile.sums[j][i] + (*beta == 0 ? 0 : *beta * own[i]);
+          own[i] = scale * tile.sums[j][i] + (*beta == 0 ? 0 : *beta * own[i]);
       }
     }
   }
@@ -158,6 +163,11 @@ cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t stream) {
   return CUBLAS_STATUS_SUCCESS;
 }
 
+cublasStatus_t cublasGetProperty(libraryPropertyType /*type*/, int* value) {
+  *value = 0;
+  return CUBLAS_STATUS_SUCCESS;
+}
+
 const char* cublasGetStatusString(cublasStatus_t /*status*/) { return "an emulated status"; }
 
 cublasStatus_t cublasDgemm(cublasHandle_t handle, cublasOperation_t op_a, cublasOperation_t op_b,
@@ -179,12 +189,13 @@ cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t handle, cublasOperation_
                                          long long stride_b, const double* beta, double* c, int ldc,
                                          long long stride_c, int count) {
   const emulator::DeviceCall call(handle->stream, emulator::counters().blas_calls);
+  if (count > emulator::faults().largest_blas_batch) return CUBLAS_STATUS_ALLOC_FAILED;
   require(stride_a != 0 && stride_b != 0 && stride_c != 0, "a batch stride is zero");
   require(count > 0 && count <= 65535, "the batch count is out of range");
   require(stride_c >= (n - 1L) * ldc + m, "the outputs of a batch overlap");
   for (long index = 0; index < count; ++index)
     gemm(op_a, op_b, m, n, k, alpha, a + index * stride_a, lda, b + index * stride_b, ldb, beta,
-         c + index * stride_c, ldc);
+         c + index * stride_c, ldc, count);
   emulator::report({emulator::Call::kGemm, m, n, k, count, false, *beta != 0});
   return CUBLAS_STATUS_SUCCESS;
 }

@@ -49,6 +49,11 @@ int factorise(double* a, long n, long lda) {
 
 }  // namespace
 
+cusolverStatus_t cusolverGetProperty(libraryPropertyType /*type*/, int* value) {
+  *value = 0;
+  return CUSOLVER_STATUS_SUCCESS;
+}
+
 cusolverStatus_t cusolverDnCreate(cusolverDnHandle_t* handle) {
   *handle = new cusolverDnContext;
   ++emulator::live_objects();
@@ -70,6 +75,7 @@ cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t handle, cublasFillMo
                                          double** matrices, int lda, int* info, int count) {
   emulator::Counters& counters = emulator::counters();
   const emulator::DeviceCall call(handle->stream, counters.solver_calls);
+  if (count > emulator::faults().largest_solver_batch) return CUSOLVER_STATUS_ALLOC_FAILED;
   require(fill == CUBLAS_FILL_MODE_LOWER, "the upper triangle is not emulated");
   validate_table(matrices, count, n, n, lda, "a matrix to factorise");
   emulator::require_device(info, count * sizeof(int), "the info array");

@@ -5,6 +5,8 @@
 //
 // - A block's threads are fibers. Between barriers they run in a new random order each time.
 // - Device memory faults when the host touches it, starts as NaN, and has poisoned margins.
+// - Kernels fuse multiply-adds where the host can, and the order of a GEMM's sums depends on its
+// batch.
 // - A host pointer in a library call or among a kernel's arguments is refused.
 // - A copy to the host arrives only when its stream is synchronised. Until then, the source of a
 //   copy from pinned memory must not change. A copy from other memory counts as a wait.
@@ -27,7 +29,6 @@ struct Faults {
   int devices = 1;
   int multiprocessors = 4;
   int architecture = 80;
-  int single_to_double = 2;  ///< The ratio of its peak rates.
   bool no_kernel_image = false;
   std::size_t memory = std::size_t{2} << 30;
   /// Allocations above this fail, although cudaMemGetInfo promised room.
@@ -37,6 +38,11 @@ struct Faults {
   bool fail_silently = false;
   /// The launch that reports an illegal address, counted from now; negative for none.
   long failing_launch = -1;
+  /// cuBLAS and cuSOLVER find no memory of their own for a batch of more than this.
+  int largest_blas_batch = 65535;
+  int largest_solver_batch = 65535;
+  /// Every GEMM's result is too large by this factor.
+  double gemm_factor = 1;
 };
 
 struct Counters {
@@ -55,6 +61,9 @@ struct Counters {
   long gemm_columns = 0;       ///< Of the calls that are not batched.
   std::size_t bytes_to_host = 0;
 };
+
+/// The UUID of device 0, as the calling thread sees it. A test's ranks are threads.
+inline thread_local int first_uuid = 0;
 
 Faults& faults();
 Counters& counters();

@@ -79,6 +79,8 @@ cudaError_t cudaDriverGetVersion(int* version) {
   return cudaSuccess;
 }
 
+cudaError_t cudaRuntimeGetVersion(int* version) { return cudaDriverGetVersion(version); }
+
 cudaError_t cudaSetDevice(int device) {
   const std::lock_guard lock(emulator::device_mutex());
   emulator::require(device >= 0 && device < faults().devices, "there is no such device");
@@ -87,14 +89,18 @@ cudaError_t cudaSetDevice(int device) {
   return cudaSuccess;
 }
 
-cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) {
-  *properties = {"Emulated GPU", faults().memory, faults().architecture / 10,
-                 faults().architecture % 10, faults().multiprocessors};
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int device) {
+  *properties = {"Emulated GPU",
+                 {{static_cast<char>(emulator::first_uuid + device)}},
+                 faults().memory,
+                 faults().architecture / 10,
+                 faults().architecture % 10,
+                 faults().multiprocessors};
   return cudaSuccess;
 }
 
 cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr which, int /*device*/) {
-  *value = which == cudaDevAttrClockRate ? 1'410'000 : faults().single_to_double;
+  *value = which == cudaDevAttrClockRate ? 1'410'000 : 1'215'000;
   return cudaSuccess;
 }
 
@@ -159,6 +165,12 @@ cudaError_t cudaMemsetAsync(void* memory, int value, std::size_t bytes, cudaStre
 cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
                             cudaStream_t stream) {
   const emulator::DeviceCall call(stream, counters().copies);
+  if (kind == cudaMemcpyDeviceToDevice) {
+    emulator::require_device(to, bytes, "a copy's target");
+    emulator::require_device(from, bytes, "a copy's source");
+    std::memcpy(to, from, bytes);
+    return cudaSuccess;
+  }
   const bool up = kind == cudaMemcpyHostToDevice;
   emulator::require_device(up ? to : from, bytes, "the device's side of a copy");
   emulator::require_host(up ? from : to, "the host's side of a copy");

@@ -61,8 +61,10 @@ class Command : public testing::Test {
 
   std::vector<std::string> cells(const std::string& out, const char* name) const {
     const std::filesystem::path summary = scratch / (out + "/summary.csv");
-    return std::filesystem::exists(summary) ? text_column(summary, name)
-                                            : std::vector<std::string>();
+    // A study that is under way may have no rows yet.
+    const bool has_rows =
+        std::filesystem::exists(summary) && std::ranges::count(contents(summary), '\n') > 1;
+    return has_rows ? text_column(summary, name) : std::vector<std::string>();
   }
 
   void await_runs(const std::string& out, std::size_t count) const {
@@ -251,18 +253,64 @@ TEST_F(Command, ADryRunCountsAndWritesNothing) {
 }
 
 TEST_F(Command, SlowSelftestAndBenchRun) {
-  EXPECT_EQ(call("selftest"), 0) << output();
-  ASSERT_EQ(call("bench --batch 1,2 --columns 200 --kkt-form rows --steps 2 --json"), 0);
-  const nlohmann::json results = nlohmann::json::parse(output())["results"];
-  EXPECT_EQ(results.size(), 2);
-  EXPECT_GT(results[1]["solves_per_second"], 0);
-  EXPECT_EQ(results[1]["unsolved"], 0);
-  const nlohmann::json loops = nlohmann::json::parse(output())["loops"];
-  ASSERT_EQ(loops.size(), 3);
-  for (const nlohmann::json& row : loops) {
-    EXPECT_GT(row["cpu_core_steps_per_second"], 0) << row;
-    EXPECT_EQ(row["unsolved"], 0) << row;
+  EXPECT_EQ(call("selftest --backend cpu"), 0) << output();
+  EXPECT_THAT(output(), HasSubstr("No GPU was tested"));
+  ASSERT_EQ(call("bench --backend cpu --batch 1,3 --columns 450 --kkt-form rows --steps 2 "
+                 "--repeats 2 --json --out a"),
+            0);
+  const nlohmann::json record = nlohmann::json::parse(output());
+  EXPECT_EQ(record, nlohmann::json::parse(contents(scratch / "a/bench.json")));
+  ASSERT_EQ(record["results"].size(), 2);
+  EXPECT_GT(record["results"][1]["solves_per_second"], 0);
+  ASSERT_EQ(record["loops"].size(), 6);
+  for (const char* table : {"results", "loops"}) {
+    for (std::size_t k = 0; k < record[table].size(); ++k) {
+      const nlohmann::json& row = record[table][k];
+      EXPECT_EQ(row["batch"], k % 2 == 0 ? 1 : 3);
+      EXPECT_EQ(row["unsolved"], 0);
+      EXPECT_DOUBLE_EQ(row["steps_per_second"],
+                       (row["samples"][0].get<double>() + row["samples"][1].get<double>()) / 2);
+    }
   }
+  EXPECT_GT(record["loops"][5]["cpu_core_steps_per_second"], 0);
+  EXPECT_THAT(contents(scratch / "a/report.html"), HasSubstr("against n_g"));
+}
+
+TEST_F(Command, SlowBenchTimesAStudyAndFailsIfItsStepsAreNotSolved) {
+  const std::string bench =
+      "bench --backend cpu --study study.toml --repeats 2 --batch 3 --steps 7 ";
+  ASSERT_EQ(call(bench + "--out a"), 0);
+  const nlohmann::json record = nlohmann::json::parse(contents(scratch / "a/bench.json"));
+  EXPECT_EQ(record["loops"][0]["steps"], 21);
+  EXPECT_EQ(record["ceilings"].size(), 4);
+  EXPECT_EQ(record["arguments"][3], "--study");
+  ASSERT_EQ(call(bench + "--compare a/bench.json"), 0);
+  EXPECT_THAT(output(), HasSubstr("study.toml, 3 runs, 21 steps"));
+  EXPECT_EQ(call(bench + "--set controller.max_iterations=1 --out b"), 1);
+  EXPECT_THAT(errors(), HasSubstr("steps were not solved"));
+  EXPECT_EQ(nlohmann::json::parse(contents(scratch / "b/bench.json"))["passed"], false);
+  for (const char* bad :
+       {"--out a", "--compare study.toml", "--set controller.horizn=3", "--columns 50"}) {
+    EXPECT_EQ(call(bench + bad), 2) << bad;
+    EXPECT_EQ(output(), "");
+  }
+}
+
+TEST_F(Command, AReplayWarnsIfTheStoredRunIsAnother) {
+  ASSERT_EQ(call("run study.toml --out a --backend cpu"), 0);
+  ASSERT_EQ(call("run a/study.toml --replay 0 --out b"), 0);
+  EXPECT_THAT(errors(), testing::Not(HasSubstr("reproduce")));
+  std::string summary = contents(scratch / "a/summary.csv");
+  const std::string rmse = text_column(scratch / "a/summary.csv", "rmse").front();
+  scratch.write("a/summary.csv", summary.replace(summary.find(rmse), rmse.size(), "0.5"));
+  ASSERT_EQ(call("run a/study.toml --replay 0 --out c"), 0);
+  EXPECT_THAT(errors(),
+              HasSubstr("does not reproduce run 0: its rmse is " + rmse + ", and 0.5 was stored"));
+  ASSERT_EQ(call("run a/study.toml --replay 0 --out d --set controller.R=1"), 0);
+  EXPECT_THAT(errors(), testing::Not(HasSubstr("reproduce")));
+  scratch.write("a/provenance.toml", "format_version = 1\nbackend = 'tpu'\n");
+  EXPECT_EQ(call("run study.toml --out a --resume"), 2);
+  EXPECT_THAT(errors(), HasSubstr("provenance.toml:2"));
 }
 
 TEST_F(Command, ThreadsChangeNoResult) {

@@ -1,6 +1,4 @@
-// How workers and ranks share a study's runs. Ranks here are threads, with queues between them.
-
-#include <deque>
+// How workers and ranks share a study's runs.
 
 #include "src/study/results/result_rows.hpp"
 #include "src/study/run/dispatcher.hpp"
@@ -8,50 +6,13 @@
 #include "src/study/run/ranks.hpp"
 #include "src/study/run/worker.hpp"
 #include "tests/support/fixtures.hpp"
+#include "tests/support/local_ranks.hpp"
 
 namespace deepcgs::test {
 namespace {
 
-using detail::Message;
 using testing::ElementsAre;
 using testing::Optional;
-
-struct PostOffice {
-  std::mutex mutex;
-  std::array<std::deque<Message>, 2> boxes;
-  bool cut = false;
-  std::chrono::duration<double> waited{};  ///< For long messages, while the link was cut.
-};
-
-class LocalRank final : public detail::Cluster {
- public:
-  LocalRank(PostOffice& post, int rank) : post_(&post), rank_(rank) {}
-
-  int rank() const override { return rank_; }
-  int size() const override { return 2; }
-  int local_rank() const override { return rank_; }
-  int local_size() const override { return 2; }
-  void send(int rank, const std::string& bytes, std::chrono::duration<double> allowed) override {
-    const std::lock_guard lock(post_->mutex);
-    if (post_->cut && bytes.size() > kShortMessage) {
-      post_->waited += allowed;
-      throw detail::RankLost(rank);
-    }
-    post_->boxes.at(rank).push_back({rank_, bytes});
-  }
-  std::optional<Message> poll() override {
-    const std::lock_guard lock(post_->mutex);
-    std::deque<Message>& box = post_->boxes.at(rank_);
-    if (box.empty()) return std::nullopt;
-    Message message = box.front();
-    box.pop_front();
-    return message;
-  }
-
- private:
-  PostOffice* post_;
-  int rank_;
-};
 
 /// Counts the runs that come back.
 class CountingExchange final : public detail::Exchange {

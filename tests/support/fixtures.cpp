@@ -1,10 +1,12 @@
 #include "tests/support/fixtures.hpp"
 
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
 #include <cstdlib>
 #include <fstream>
 
-#include "kernels/base/device_errors.hpp"
-#include "src/backend/backend.hpp"
+#include "src/backend/cuda_module.hpp"
 #include "src/data/formats/text.hpp"
 #include "src/data/linear_algebra.hpp"
 #include "src/study/results/csv.hpp"
@@ -37,18 +39,40 @@ reference = { y1 = 1 }
 
 SolverSettings tested_settings() {
   const char* name = std::getenv("DEEPCGS_TEST_BACKEND");
-  SolverSettings settings;
-  settings.backend =
-      name != nullptr && std::string(name) == "cuda" ? BackendKind::cuda : BackendKind::cpu;
-  return settings;
+  if (name == nullptr || std::string_view(name) == "cpu") return {};
+  if (std::string_view(name) == "cuda") return {.backend = BackendKind::cuda};
+  throw InputError(fmt::format("DEEPCGS_TEST_BACKEND is \"{}\", but must be cpu or cuda", name));
 }
 
 void OnBackend::SetUp() {
-  try {
-    detail::make_backend(tested_settings().backend, 1);
-  } catch (const detail::NoDevice& error) {
-    GTEST_SKIP() << error.what();
-  }
+  if (on_gpu()) calls_before_ = detail::cuda_module().call_counts();
+}
+
+void OnBackend::TearDown() {
+  if (!on_gpu() || IsSkipped()) return;
+  const detail::CallCounts ran =
+      detail::calls_since(calls_before_, detail::cuda_module().call_counts());
+  EXPECT_EQ(ran.empty(), stays_on_host_) << "whether the test left the GPU idle";
+  if (HasFailure()) fmt::print("It ran these kernels and routines: {}\n", ran);
+}
+
+void OnBackend::expect_launches(const std::vector<std::string>& names) const {
+  if (!on_gpu()) return;
+  const detail::CallCounts ran =
+      detail::calls_since(calls_before_, detail::cuda_module().call_counts());
+  for (const std::string& name : names) EXPECT_TRUE(ran.contains(name)) << name << " did not run";
+}
+
+int OnBackend::cases(int all) {
+  static const bool few =
+      on_gpu() && std::getenv("DEEPCGS_TEST_ALL_CASES") == nullptr &&
+      detail::make_backend(BackendKind::cuda, 1)->hardware().starts_with("Emulated");
+  return few ? (all + 9) / 10 : all;
+}
+
+std::filesystem::path example(const std::string& name) {
+  const char* folder = std::getenv("DEEPCGS_TEST_EXAMPLES");
+  return std::filesystem::path(folder != nullptr ? folder : DEEPCGS_SOURCE_DIR "/examples") / name;
 }
 
 std::filesystem::path outside_data() {
@@ -139,6 +163,7 @@ std::vector<std::string> text_column(const std::filesystem::path& file, const st
   std::vector<std::string> cells;
   for (detail::CsvReader reader(file); reader.next();)
     cells.emplace_back(reader.cells()[reader.column(name)]);
+  if (cells.empty()) throw std::runtime_error(file.string() + " has no rows");
   return cells;
 }
 

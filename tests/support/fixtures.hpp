@@ -9,6 +9,7 @@
 
 #include "deepcgs/qp.hpp"
 #include "deepcgs/simulate.hpp"
+#include "kernels/base/call_counts.hpp"
 
 namespace deepcgs {
 
@@ -27,16 +28,29 @@ using testing::HasSubstr;
 /// The back end that DEEPCGS_TEST_BACKEND names, or the CPU.
 SolverSettings tested_settings();
 
-/// For tests that run on every back end. They skip where there is no GPU, and fail where one does
-/// not start.
+/// For tests that run on every back end. On a GPU, a test fails if it launches nothing there.
 class OnBackend : public testing::Test {
+ public:
+  static bool on_gpu() { return tested_settings().backend == BackendKind::cuda; }
+
  protected:
   void SetUp() override;
-  /// Fewer cases on a GPU, which is slow to emulate.
-  static int cases(int on_cpu) {
-    return tested_settings().backend == BackendKind::cpu ? on_cpu : (on_cpu + 9) / 10;
-  }
+  void TearDown() override;
+  /// On a GPU, these kernels or library routines must have run since the test began.
+  void expect_launches(const std::vector<std::string>& names) const;
+  /// For a test of what the host does alone, whatever the back end.
+  void expect_no_launches() { stays_on_host_ = true; }
+  /// How many of its random cases a test runs. The emulator is slow, and runs a tenth of them
+  /// unless DEEPCGS_TEST_ALL_CASES is set.
+  static int cases(int all);
+
+ private:
+  detail::CallCounts calls_before_;
+  bool stays_on_host_ = false;
 };
+
+/// A file of examples/. DEEPCGS_TEST_EXAMPLES names that folder for tests that have been moved.
+std::filesystem::path example(const std::string& name);
 
 /// The folder of outside test data, or empty.
 std::filesystem::path outside_data();
@@ -109,7 +123,7 @@ class Scratch {
 
 std::string contents(const std::filesystem::path& file);
 
-/// One column of a result file.
+/// One column of a result file. It throws for a file with no rows, which any comparison would pass.
 std::vector<std::string> text_column(const std::filesystem::path& file, const std::string& name);
 VectorXd column(const std::filesystem::path& file, const std::string& name);
 

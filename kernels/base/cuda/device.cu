@@ -8,6 +8,28 @@ namespace {
 
 __global__ void probe() {}
 
+int attribute(cudaDeviceAttr which, int device) {
+  int value = 0;
+  check(cudaDeviceGetAttribute(&value, which, device), "cudaDeviceGetAttribute");
+  return value;
+}
+
+/// The runtime writes version 13.0 as 13000.
+std::string dotted_version(int version) {
+  return std::to_string(version / 1000) + "." + std::to_string(version % 1000 / 10);
+}
+
+template <auto kGetProperty>
+std::string library_version() {
+  std::string text;
+  for (const libraryPropertyType part : {MAJOR_VERSION, MINOR_VERSION, PATCH_LEVEL}) {
+    int value = 0;
+    check(kGetProperty(part, &value), "asking for a library's version");
+    text += (text.empty() ? "" : ".") + std::to_string(value);
+  }
+  return text;
+}
+
 int count_devices() {
   int count = 0;
   const cudaError_t status = cudaGetDeviceCount(&count);
@@ -16,19 +38,12 @@ int count_devices() {
   if (cudaDriverGetVersion(&driver) != cudaSuccess || driver == 0)
     throw NoDevice("no NVIDIA driver is installed (libcuda.so.1)");
   if (status == cudaErrorInsufficientDriver) {
-    throw BackendError("the NVIDIA driver supports only CUDA " + std::to_string(driver / 1000) +
-                       "." + std::to_string(driver % 1000 / 10) +
+    throw BackendError("the NVIDIA driver supports only CUDA " + dotted_version(driver) +
                        ", which is older than this build's; upgrade the driver");
   }
   if (status == cudaSuccess || status == cudaErrorNoDevice)
     throw NoDevice("no GPU is visible; check CUDA_VISIBLE_DEVICES");
   throw BackendError(std::string("the NVIDIA driver reports: ") + cudaGetErrorString(status));
-}
-
-int attribute(cudaDeviceAttr which, int device) {
-  int value = 0;
-  check(cudaDeviceGetAttribute(&value, which, device), "cudaDeviceGetAttribute");
-  return value;
 }
 
 /// The kernels need Volta, and CUDA 13 no longer compiles for it.
@@ -43,7 +58,8 @@ std::string advice_for(int architecture) {
 Device::Device(Seat seat) {
   const int devices = count_devices();
   index_ = seat.rank % devices;
-  sharers_ = std::max((seat.ranks - index_ + devices - 1) / devices, 1);
+  sharers_ =
+      seat.sharers > 0 ? seat.sharers : std::max((seat.ranks - index_ + devices - 1) / devices, 1);
   select();
   cudaDeviceProp properties{};
   check(cudaGetDeviceProperties(&properties, index_), "cudaGetDeviceProperties");
@@ -59,9 +75,6 @@ Device::Device(Seat seat) {
                        advice_for(10 * properties.major + properties.minor));
   }
   multiprocessors_ = properties.multiProcessorCount;
-  const int lanes = properties.major < 8 || architecture == "80" ? 64 : 128;
-  single_flops_ = 2e3 * attribute(cudaDevAttrClockRate, index_) * lanes * multiprocessors_;
-  double_flops_ = single_flops_ / attribute(cudaDevAttrSingleToDoublePrecisionPerfRatio, index_);
 
   cudaStream_t stream = nullptr;
   check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "cudaStreamCreateWithFlags");
@@ -74,6 +87,33 @@ Device::Device(Seat seat) {
   check(cusolverDnCreate(&lapack), "cusolverDnCreate");
   lapack_.reset(lapack);
   check(cusolverDnSetStream(lapack, stream), "cusolverDnSetStream");
+}
+
+std::map<std::string, std::string> Device::details() const {
+  int driver = 0;
+  int runtime = 0;
+  check(cudaDriverGetVersion(&driver), "cudaDriverGetVersion");
+  check(cudaRuntimeGetVersion(&runtime), "cudaRuntimeGetVersion");
+  const auto megahertz = [&](cudaDeviceAttr which) {
+    return std::to_string(attribute(which, index_) / 1000) + " MHz";
+  };
+  return {{"cuda_driver", dotted_version(driver)},
+          {"cuda_runtime", dotted_version(runtime)},
+          {"cublas", library_version<cublasGetProperty>()},
+          {"cusolver", library_version<cusolverGetProperty>()},
+#ifdef __CUDACC_VER_MAJOR__
+          {"nvcc", dotted_version(1000 * __CUDACC_VER_MAJOR__ + 10 * __CUDACC_VER_MINOR__)},
+#endif
+          {"multiprocessors", std::to_string(multiprocessors_)},
+          {"gpu_clock", megahertz(cudaDevAttrClockRate)},
+          {"gpu_memory_clock", megahertz(cudaDevAttrMemoryClockRate)}};
+}
+
+std::string device_uuid(Seat seat) {
+  cudaDeviceProp properties{};
+  check(cudaGetDeviceProperties(&properties, seat.rank % count_devices()),
+        "cudaGetDeviceProperties");
+  return {properties.uuid.bytes, sizeof(properties.uuid.bytes)};
 }
 
 }  // namespace deepcgs::detail

@@ -11,27 +11,40 @@
 #include <string>
 #include <type_traits>
 
+#include "kernels/base/call_counts.hpp"
 #include "kernels/base/device_errors.hpp"
 #include "kernels/base/seat.hpp"
 
 namespace deepcgs::detail {
 
-inline void check(cudaError_t status, const char* call) {
-  if (status == cudaSuccess) return;
-  const std::string message = std::string(call) + " failed: " + cudaGetErrorString(status);
-  if (status != cudaErrorMemoryAllocation) throw BackendError(message);
+[[noreturn]] inline void throw_failure(const char* what, const std::string& cause, bool no_memory) {
+  const std::string message = std::string(what) + " failed: " + cause;
+  if (!no_memory) throw BackendError(message);
+  // The runtime would otherwise report this failure again, at a later launch.
   static_cast<void>(cudaGetLastError());
   throw OutOfDeviceMemory(message);
 }
 
-inline void check(cublasStatus_t status, const char* call) {
-  if (status != CUBLAS_STATUS_SUCCESS)
-    throw BackendError(std::string(call) + " failed: " + cublasGetStatusString(status));
+inline void check(cudaError_t status, const char* what) {
+  if (status != cudaSuccess)
+    throw_failure(what, cudaGetErrorString(status), status == cudaErrorMemoryAllocation);
 }
 
-inline void check(cusolverStatus_t status, const char* call) {
+inline void check(cublasStatus_t status, const char* what) {
+  if (status != CUBLAS_STATUS_SUCCESS)
+    throw_failure(what, cublasGetStatusString(status), status == CUBLAS_STATUS_ALLOC_FAILED);
+}
+
+inline void check(cusolverStatus_t status, const char* what) {
   if (status != CUSOLVER_STATUS_SUCCESS)
-    throw BackendError(std::string(call) + " failed with status " + std::to_string(status));
+    throw_failure(what, "status " + std::to_string(status), status == CUSOLVER_STATUS_ALLOC_FAILED);
+}
+
+/// Calls a routine of cuBLAS or cuSOLVER that queues work, and counts it.
+template <auto kRoutine, class... Arguments>
+void call(Arguments... arguments) {
+  counter_of<kRoutine>.add();
+  check(kRoutine(arguments...), counter_of<kRoutine>.name());
 }
 
 template <auto kDestroy>
@@ -62,31 +75,33 @@ class Device {
   int multiprocessors() const { return multiprocessors_; }
   /// The ranks that use it, this one included.
   int sharers() const { return sharers_; }
-  /// Peak rates, without tensor cores.
-  double single_flops() const { return single_flops_; }
-  double double_flops() const { return double_flops_; }
+  /// The versions of the driver and the libraries, and the clock rates.
+  std::map<std::string, std::string> details() const;
 
-  template <class... Parameters, class... Arguments>
-  void launch(const char* what, void (*kernel)(Parameters...), dim3 blocks, int threads,
-              const Arguments&... arguments) const {
+  /// A kernel's own fault is reported by this call only under CUDA_LAUNCH_BLOCKING=1, and otherwise
+  /// by a later one.
+  template <auto kKernel, class... Arguments>
+  void launch(dim3 blocks, int threads, const Arguments&... arguments) const {
     cudaLaunchConfig_t config{};
     config.gridDim = blocks;
     config.blockDim = dim3(threads);
     config.stream = stream();
-    check(cudaLaunchKernelEx(&config, kernel, arguments...), what);
+    counter_of<kKernel>.add();
+    check(cudaLaunchKernelEx(&config, kKernel, arguments...), counter_of<kKernel>.name());
   }
 
  private:
   int index_ = 0;
   int sharers_ = 1;
   int multiprocessors_ = 1;
-  double single_flops_ = 0;
-  double double_flops_ = 0;
   std::string name_;
   Owner<cudaStream_t, cudaStreamDestroy> stream_;
   Owner<cublasHandle_t, cublasDestroy> blas_;
   Owner<cusolverDnHandle_t, cusolverDnDestroy> lapack_;
 };
+
+/// The UUID of the GPU that this seat takes. It starts no context. Throws as Device does.
+std::string device_uuid(Seat seat);
 
 /// A named span in a profiler's timeline.
 class NvtxRange {

@@ -63,13 +63,13 @@ __global__ void __launch_bounds__(kMaxTeam, 1) run_loops(const __grid_constant__
 void CudaLoopRunner::settle(const CondensedLoops& loops, int count) {
   const NvtxRange range("condensed");
   device_->select();
-  device_->launch("the condensed path", settle_loops, dim3(count), team_of(loops), loops);
+  device_->launch<settle_loops>(dim3(count), team_of(loops), loops);
 }
 
 void CudaLoopRunner::run_ahead(const RunAhead& run) {
   const NvtxRange range("condensed");
   device_->select();
-  device_->launch("condensed loops", run_loops, dim3(run.plants.count), team_of(run.loops), run);
+  device_->launch<run_loops>(dim3(run.plants.count), team_of(run.loops), run);
 }
 
 }  // namespace deepcgs::detail

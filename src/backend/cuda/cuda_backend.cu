@@ -3,6 +3,7 @@
 #include "kernels/solver/interior_point/cuda/cuda_path.cuh"
 #include "kernels/solver/splitting/cuda/cuda_splitting.cuh"
 #include "src/backend/cuda/cuda_backend.hpp"
+#include "src/backend/cuda/cuda_ceilings.cuh"
 #include "src/backend/cuda/device_memory.cuh"
 #include "src/backend/task.hpp"
 
@@ -25,9 +26,9 @@ class CudaBackend final : public DeviceMemory {
 
   BackendKind kind() const override { return BackendKind::cuda; }
   std::string hardware() const override { return device().name(); }
+  std::map<std::string, std::string> details() const override { return device().details(); }
   Capabilities capabilities() const override {
-    return {1, kLoopsToFill, false, device().single_flops() / device().sharers(),
-            device().double_flops() / device().sharers()};
+    return {1, kLoopsToFill, false, device().multiprocessors(), device().sharers()};
   }
   std::unique_ptr<Backend> make_sibling() const override { return nullptr; }
 
@@ -35,8 +36,8 @@ class CudaBackend final : public DeviceMemory {
     const NvtxRange range("loop task");
     device().select();
     const auto run = [&](const auto& work) {
-      device().launch("a loop task", run_task<std::decay_t<decltype(work)>>, dim3(count), kTaskTeam,
-                      work);
+      device().template launch<run_task<std::decay_t<decltype(work)>>>(dim3(count), kTaskTeam,
+                                                                       work);
     };
     if (count > 0) std::visit(run, task.work);
   }
@@ -69,6 +70,10 @@ class CudaBackend final : public DeviceMemory {
 
   LoopRunner* loop_runner() override { return &runner_; }
 
+  std::unique_ptr<CeilingWork> make_ceiling(Ceiling kind) override {
+    return make_cuda_ceiling(*this, device(), kind);
+  }
+
  private:
   CudaLoopRunner runner_{device()};
 };
@@ -82,7 +87,10 @@ std::unique_ptr<Backend> make_cuda_backend(Seat seat) {
 void step_builtin_plants(const BuiltinStepper& stepper, const PlantBatch& batch, void* stream) {
   Plant plant;
   set_stepper(plant, stepper);
+  counter_of<step_plants<BuiltinStepper>>.add();
   plant.step_on_cuda(batch, stream);
 }
+
+std::string cuda_device_uuid(Seat seat) { return device_uuid(seat); }
 
 }  // namespace deepcgs::detail

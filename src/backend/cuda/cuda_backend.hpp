@@ -9,6 +9,9 @@ std::unique_ptr<Backend> make_cuda_backend(Seat seat = {});
 /// Queues the step as it would be queued for a user's own plant.
 void step_builtin_plants(const BuiltinStepper& stepper, const PlantBatch& batch, void* stream);
 
-inline constexpr CudaModule kCudaModule{make_cuda_backend, step_builtin_plants};
+std::string cuda_device_uuid(Seat seat);
+
+inline constexpr CudaModule kCudaModule{make_cuda_backend, step_builtin_plants, cuda_device_uuid,
+                                        CallCounter::counts};
 
 }  // namespace deepcgs::detail

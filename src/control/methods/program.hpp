@@ -94,8 +94,8 @@ class Program : public std::enable_shared_from_this<Program> {
   virtual std::size_t bytes_per_loop() const = 0;
   /// What a GPU needs for each loop beyond that.
   virtual std::size_t device_bytes_per_loop() const { return 0; }
-  /// Of one cold solve. It has no rows for a method that runs only on the host.
-  virtual Workload workload() const { return {}; }
+  /// False for a method that does its work on the host, whatever the back end.
+  virtual bool runs_on_device() const { return false; }
 
   /// Whether g can be eliminated; see condense().
   virtual bool condenses() const { return false; }

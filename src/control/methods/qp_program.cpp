@@ -97,10 +97,6 @@ void QpProgram::use_matrices(const std::vector<MatrixSource>& sources, KktForm f
   matrices_ = std::make_shared<MatrixSet>(roles_.size(), bandwidth_, sources, form);
 }
 
-Workload QpProgram::workload() const {
-  return {.rows = matrices_->shape().rows, .columns = matrices_->shape().columns};
-}
-
 bool QpProgram::joins(const Program& other) const {
   const auto* alike = dynamic_cast<const QpProgram*>(&other);
   if (alike == nullptr || lifting().size > 0 || alike->lifting().size > 0) return false;

@@ -36,7 +36,7 @@ class QpProgram : public Program {
   std::size_t bytes() const final;
   std::size_t bytes_per_loop() const final;
   std::size_t device_bytes_per_loop() const final;
-  Workload workload() const final;
+  bool runs_on_device() const final { return true; }
   bool joins(const Program& other) const final;
 
  protected:

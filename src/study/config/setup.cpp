@@ -156,6 +156,20 @@ LoopStart Setup::start(int draw, std::vector<double>& drawn) const {
   return start;
 }
 
+LoopSet Setup::loop_set(std::shared_ptr<const Program> program, int cpu_workers) const {
+  const auto start_of = [own = *this](int draw) {
+    std::vector<double> drawn;
+    return own.start(draw, drawn);
+  };
+  return {std::move(program),
+          options.solver,
+          plant,
+          course(),
+          start_of,
+          cpu_workers,
+          shares_metrics() ? kFastLoopsInStep : 1};
+}
+
 std::vector<Record> Setup::records(int draw, std::vector<std::string>& warnings) const {
   std::vector<Record> records;
   for (const DataPlan::Labelled& planned : data.experiments) {

@@ -8,8 +8,8 @@
 
 #include "deepcgs/log.hpp"
 #include "deepcgs/options.hpp"
-#include "src/sim/closed_loops.hpp"
 #include "src/sim/experiment.hpp"
+#include "src/sim/loop_timer.hpp"
 #include "src/study/config/waveform.hpp"
 
 namespace deepcgs::detail {
@@ -100,6 +100,8 @@ struct Setup {
   std::shared_ptr<const Course> course() const;
   /// Appends the values drawn.
   LoopStart start(int draw, std::vector<double>& drawn) const;
+  /// Its draws as loops of that program, grouped as that many CPU workers of a study group them.
+  LoopSet loop_set(std::shared_ptr<const Program> program, int cpu_workers) const;
   std::vector<Record> records(int draw, std::vector<std::string>& warnings) const;
   std::vector<const Waveform*> waveforms() const;
   std::vector<std::filesystem::path> files() const;

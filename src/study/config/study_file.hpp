@@ -28,6 +28,8 @@ class StudyFile {
 
   /// With every default and override filled in.
   const Value& document() const { return document_; }
+  /// Where its relative paths start, which is the folder of its file if it has one.
+  const std::filesystem::path& folder() const { return folder_; }
   const Grid& grid() const { return grid_; }
   /// The first point, whose channels and draws every point shares.
   const Setup& first() const { return first_; }

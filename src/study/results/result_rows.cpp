@@ -62,7 +62,7 @@ std::string summary_row(const StudyFile& study, std::int64_t run, const std::str
   add_numbers(row, std::span(scores).first(metrics.steps > 0 ? scores.size() : 0), scores.size());
   row += fmt::format(",{}", metrics.switches);
   add_numbers(row, outcome.mean_input_change, study.first().plant.input_names.size());
-  row += fmt::format(",{},{}", metrics.exact_steps,
+  row += fmt::format(",{},{}", metrics.exact_steps(),
                      metrics.audit_error < 0 ? "" : fmt::format("{}", metrics.audit_error));
   add_numbers(row, outcome.max_input_change, study.first().plant.input_names.size());
   return row + "\n";

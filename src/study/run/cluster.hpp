@@ -55,9 +55,11 @@ struct Launch {
   bool tell_of_choice = true;  ///< Say what `automatic` chose, and why.
   /// Takes advice on a study that is sound. By default StudyOptions::on_warning does.
   std::function<void(const std::string&)> on_hint{};
-  /// Of a search. A setting whose data will not do then fails its own runs only, and there is no
-  /// report.
+  /// Of a search. A setting whose data will not do then fails its own runs only.
   bool is_round = false;
+  bool writes_report = true;
+  /// Another result folder, whose back end `automatic` keeps if the study's own has none yet.
+  std::filesystem::path earlier_folder{};
 };
 
 /// Ranks other than 0 return an empty result.

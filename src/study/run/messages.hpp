@@ -1,6 +1,6 @@
 #pragma once
 
-// What the other ranks say to rank 0. A message is its topic, and then the fields given here.
+// What ranks say to each other. A message is its topic, and then the fields given here.
 
 #include <cstdint>
 #include <cstring>
@@ -11,6 +11,14 @@
 
 namespace deepcgs::detail {
 
+/// What rank 0 says to the others before the study starts.
+enum PlacementTopic : std::int64_t {
+  kUseCpu,       ///< The number of ranks on the receiver's GPU, or 0 if they were not asked.
+  kUseGpu,       ///< The same.
+  kNameYourGpu,  ///< The reply is the GPU's UUID alone, or an empty text.
+};
+
+/// What the other ranks say to rank 0 once it has started.
 enum Topic : std::int64_t {
   kHello,     ///< The study's text, and the name of the host.
   kRequest,   ///< The most runs wanted. The reply is 1 and the runs, or 0 if the study is over.

@@ -7,11 +7,12 @@
 #include <utility>
 
 #include "kernels/base/interrupt.hpp"
-#include "kernels/base/thread_pool.hpp"
 #include "src/study/report/results.hpp"
 #include "src/study/results/result_rows.hpp"
 #include "src/study/run/dispatcher.hpp"
+#include "src/study/run/placement.hpp"
 #include "src/study/run/ranks.hpp"
+#include "src/study/run/replay.hpp"
 #include "src/study/run/worker.hpp"
 
 namespace deepcgs {
@@ -90,6 +91,8 @@ class StudyRun {
         tell_of_choice_(launch.tell_of_choice),
         on_hint_(launch.on_hint ? launch.on_hint : options.on_warning),
         is_round_(launch.is_round),
+        writes_report_(launch.writes_report),
+        earlier_folder_(launch.earlier_folder),
         study_(std::move(study)),
         text_(to_toml(study_.document())),
         first_(options.replay.value_or(0)),
@@ -106,7 +109,12 @@ class StudyRun {
   StudyResult lead() {
     const auto difference = [&](const Value& stored) { return study_.difference_from(stored); };
     ResultFolder::check(options_.out, difference, options_.resume);
-    std::vector<std::unique_ptr<Backend>> backends = make_backends();
+    Placement placement(options_, cluster_, warnings_, last_ - first_);
+    const std::optional<Provenance> earlier = earlier_provenance();
+    // A search tells of its choice in its first round only.
+    Placement::Backends backends = placement.decide(
+        earlier, [this](int workers) { return workload(workers); },
+        tell_of_choice_ && (!earlier || earlier_folder_.empty()));
     if (!is_round_) check_data();
     // A plant may change the current folder for a moment, as loading an FMU does.
     const std::filesystem::path out = std::filesystem::absolute(options_.out);
@@ -117,6 +125,8 @@ class StudyRun {
     const int workers =
         static_cast<int>(backends.size()) * (cluster_ != nullptr ? cluster_->size() : 1);
     Dispatcher dispatcher(folder, first_, last_, workers);
+    if (dispatcher.pending_at_start() > 0) record_provenance(out, placement.provenance());
+    placement.announce();
     try {
       supervise(std::move(backends), dispatcher, folder);
     } catch (const std::system_error&) {
@@ -126,13 +136,22 @@ class StudyRun {
       throw;
     }
     folder.tidy();
+    if (options_.replay && dispatcher.pending_at_start() > 0) {
+      if (const std::string doubt = replay_doubt(study_, first_, out, placement.provenance());
+          !doubt.empty())
+        warnings_.add(doubt);
+      pass_on_warnings();
+    }
     return {folder.finished(), folder.failed(), dispatcher.pending_at_start(),
-            options_.out / "summary.csv", is_round_ ? "" : write_report_file(std::move(results))};
+            options_.out / "summary.csv",
+            writes_report_ ? write_report_file(std::move(results)) : ""};
   }
 
   void follow() {
+    Placement::Backends backends =
+        Placement(options_, cluster_, warnings_, last_ - first_).await_decision();
     FollowingRank rank(*cluster_, text_, workshop_.stopping);
-    Crew crew(workshop_, make_backends());
+    Crew crew(workshop_, std::move(backends));
     crew.start(rank);
     for (bool done = false; !done;) {
       poll_interrupt();
@@ -144,50 +163,32 @@ class StudyRun {
   }
 
  private:
-  std::vector<std::unique_ptr<Backend>> make_backends() {
-    int threads = resolve_threads(options_.threads);
-    if (cluster_ != nullptr && options_.threads == 0) {
-      const int share = std::max(
-          static_cast<int>(std::thread::hardware_concurrency()) / cluster_->local_size(), 1);
-      if (2 * threads <= share && std::getenv("OMPI_COMM_WORLD_SIZE") != nullptr) {
-        warnings_.add(
-            fmt::format("each rank is bound to {} of the {} cores that it could have; to use them "
-                        "all, give mpirun --bind-to none",
-                        threads, share));
-      }
-      threads = std::min(share, threads);
-    }
-    const auto workers = static_cast<int>(std::min<std::int64_t>(threads, last_ - first_));
-    const Seat seat =
-        cluster_ != nullptr ? Seat{cluster_->local_rank(), cluster_->local_size()} : Seat{};
-    std::unique_ptr<Backend> first;
-    if (options_.backend == BackendKind::automatic) {
-      std::string reason;
-      first = gpu_if_faster([this] { return workload(); }, threads, reason, seat);
-      if (tell_of_choice_) warnings_.add(reason);
-    } else if (options_.backend == BackendKind::cuda) {
-      first = make_backend(options_.backend, threads, nullptr, seat);
-    }
-    std::vector<std::unique_ptr<Backend>> backends;
-    backends.push_back(first ? std::move(first) : make_cpu_backend(threads / workers));
-    while (std::ssize(backends) < workers) {
-      std::unique_ptr<Backend> sibling = backends.front()->make_sibling();
-      if (!sibling) break;
-      backends.push_back(std::move(sibling));
-    }
-    return backends;
+  /// That of the folder being resumed, or else of the one that the study comes from.
+  std::optional<Provenance> earlier_provenance() const {
+    if (std::optional<Provenance> own = read_provenance(options_.out)) return own;
+    if (options_.replay) return read_provenance(study_.folder());
+    return earlier_folder_.empty() ? std::nullopt : read_provenance(earlier_folder_);
   }
 
-  /// This rank's, judged by the first run.
-  Workload workload() {
+  /// Adds this call's processor to those that have worked on the folder.
+  static void record_provenance(const std::filesystem::path& out, Provenance now) {
+    if (const std::optional<Provenance> before = read_provenance(out)) {
+      if (std::ranges::count(before->hardware, now.hardware.front()) > 0) now.hardware.clear();
+      now.hardware.insert(now.hardware.begin(), before->hardware.begin(), before->hardware.end());
+    }
+    write_provenance(out, now);
+  }
+
+  /// This rank's part of the study, judged by the draws of its first point.
+  Workload workload(int workers) {
     if (last_ - first_ == 1) return {};
-    const Setup& setup = study_.first();
-    std::vector<double> drawn;
     const double runs =
         static_cast<double>(last_ - first_) / (cluster_ != nullptr ? cluster_->size() : 1);
+    Setup probed = study_.first();
+    probed.scenario.steps = std::min(probed.scenario.steps, kProbedSteps);
     try {
-      return ClosedLoops::workload(*programs_.program(setup, 0), setup.options.solver, setup.plant,
-                                   setup.start(0, drawn), runs, setup.scenario.steps);
+      return workload_of(probed.loop_set(programs_.program(probed, 0), workers), runs,
+                         study_.first().scenario.steps);
     } catch (const InputError&) {
       return {};  // check_data(), or else the run itself, tells of it.
     }
@@ -250,6 +251,8 @@ class StudyRun {
   bool tell_of_choice_;
   std::function<void(const std::string&)> on_hint_;  ///< Emptied once it has been used.
   bool is_round_;
+  bool writes_report_;
+  std::filesystem::path earlier_folder_;
   StudyFile study_;
   std::string text_;
   std::int64_t first_;

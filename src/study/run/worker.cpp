@@ -18,8 +18,6 @@ constexpr int kLargestChunk = 4096;
 constexpr std::chrono::milliseconds kChunkTime{300};
 /// Of solving, between two turns at the exchange.
 constexpr double kSecondsBetweenTurns = 1e-3;
-/// Fast loops on a CPU. They spread over a few slices, and each slice's products want four or more.
-constexpr int kFastLoopsInStep = 64;
 /// An exact run is judged at this step, and at each doubling of it. The first few are always cold.
 constexpr int kFirstJudgedStep = 20;
 

@@ -176,6 +176,8 @@ class Tuner {
     };
     Launch launch = launch_;
     launch.is_round = folder != kFreshFolder;
+    launch.writes_report = !launch.is_round;
+    launch.earlier_folder = options_.out / "rounds/0";
     launch.on_hint = [&](const std::string& hint) {
       if (!std::exchange(hinted_, true)) launch_.on_hint ? launch_.on_hint(hint) : warn(hint);
     };

@@ -123,10 +123,9 @@ struct Operand {
 
 void multiply_all(const Device& device, int count, int m, int n, int k, double alpha, Operand a,
                   Operand b, double beta, Operand c) {
-  check(cublasDgemmStridedBatched(device.blas(), a.operation, b.operation, m, n, k, &alpha, a.data,
+  call<cublasDgemmStridedBatched>(device.blas(), a.operation, b.operation, m, n, k, &alpha, a.data,
                                   a.leading_dimension, a.stride, b.data, b.leading_dimension,
-                                  b.stride, &beta, c.data, c.leading_dimension, c.stride, count),
-        "cublasDgemmStridedBatched");
+                                  b.stride, &beta, c.data, c.leading_dimension, c.stride, count);
 }
 
 /// Calls work(chunk, its instances, the grid that writes its vectors), on chunks of even size.
@@ -161,7 +160,7 @@ void Assembly::add_outer_products(const Fleet& fleet, int first,
   const int height = fleet.kkt_leading_dimension();
   const Chunk whole{first, 0, vectors_.data(), vectors_size(fleet.batch.shape), nullptr, 0};
   for_each_chunk(whole, chunk_, berths, [&](const Chunk& chunk, int count, dim3 grid) {
-    device_->launch("write_vectors", write_vectors, grid, kMaxTeam, fleet, chunk);
+    device_->launch<write_vectors>(grid, kMaxTeam, fleet, chunk);
     double* kkt = fleet.kkt + chunk.first * fleet.kkt_size();
     for (int j = 0; j < order; j += kStripWidth) {
       multiply_all(*device_, count, order - j, smaller(kStripWidth, order - j), chunk.length, 1,
@@ -180,21 +179,18 @@ void Assembly::fold_in_outer_products(const Fleet& fleet, int first,
   const Chunk whole{
       first, 0, vectors_.data(), vectors_size(shape), panels_.data(), panel_size(shape)};
   for_each_chunk(whole, chunk_, berths, [&](const Chunk& chunk, int count, dim3 grid) {
-    device_->launch("write_vectors_transposed", write_vectors_transposed, grid, kMaxTeam, fleet,
-                    chunk);
+    device_->launch<write_vectors_transposed>(grid, kMaxTeam, fleet, chunk);
     const int length = chunk.length;
     double* products = chunk.panels + kReflectionPanel;
     for (int j = 0; j < order; j += kReflectionPanel) {
-      device_->launch("reflect_panel", reflect_panel, dim3(count), kReflectionTeam, fleet, chunk, j,
-                      true);
+      device_->launch<reflect_panel>(dim3(count), kReflectionTeam, fleet, chunk, j, true);
       const int below = order - j - kReflectionPanel;
       if (below <= 0) break;
       double* panel = chunk.vectors + Offset{j} * length;
       multiply_all(*device_, count, order - j, kReflectionPanel, length, 1,
                    {panel, length, chunk.stride, CUBLAS_OP_T}, {panel, length, chunk.stride}, 0,
                    {products, height, chunk.panel_stride});
-      device_->launch("reflect_panel", reflect_panel, dim3(count), kReflectionTeam, fleet, chunk, j,
-                      false);
+      device_->launch<reflect_panel>(dim3(count), kReflectionTeam, fleet, chunk, j, false);
       multiply_all(*device_, count, length, below, kReflectionPanel, -1,
                    {panel, length, chunk.stride},
                    {products + kReflectionPanel, height, chunk.panel_stride, CUBLAS_OP_T}, 1,

@@ -39,19 +39,16 @@ class CudaInteriorPoint final : public SolverPath {
     const NvtxRange range("solve");
     device_->select();
     fleet_.batch = batch;
-    script_.count = 0;
-    products_.clear();
-    in_loop_ = false;
-    lists_.group(batch.jobs, count);
-    slots_.reserve(lists_.starts().back());
-    // A time limit runs for all that are in flight, so none of them may be kept waiting.
-    roster_.begin(lists_.starts(), fleet_.slots, !is_finite(settings_.time_limit));
-    while (roster_.admit()) {
-      slots_.berths().write(roster_.berths());
-      interior_point(*this, shape_, Deadline(settings_.time_limit),
-                     settings_.verbose && roster_.holds_first_job());
+    while (true) {
+      try {
+        solve_open_jobs(count);
+        return false;
+      } catch (const OutOfDeviceMemory&) {
+        // cuBLAS and cuSOLVER allocate memory of their own. All the jobs start again, fewer at a
+        // time.
+        if (!slots_.halve()) throw;
+      }
     }
-    return false;
   }
 
   void start_profile() override {
@@ -91,10 +88,9 @@ class CudaInteriorPoint final : public SolverPath {
     add({Order::kShiftDiagonal}, kAssembly);
     run_script();
     timed(kFactorisation, [&] {
-      check(cusolverDnDpotrfBatched(device_->lapack(), CUBLAS_FILL_MODE_LOWER, shape_.kkt_order(),
+      call<cusolverDnDpotrfBatched>(device_->lapack(), CUBLAS_FILL_MODE_LOWER, shape_.kkt_order(),
                                     slots_.kkt_table(), fleet_.kkt_leading_dimension(),
-                                    fleet_.factor_info, roster_.size()),
-            "cusolverDnDpotrfBatched");
+                                    fleet_.factor_info, roster_.size());
     });
     add({Order::kInspectFactor}, kFactorisation);
     if (plain == roster_.size()) return;
@@ -143,6 +139,21 @@ class CudaInteriorPoint final : public SolverPath {
   }
 
  private:
+  void solve_open_jobs(int count) {
+    script_.count = 0;
+    products_.clear();
+    in_loop_ = false;
+    lists_.group(fleet_.batch.jobs, count);
+    slots_.reserve(lists_.starts().back());
+    // A time limit runs for all that are in flight, so none of them may be kept waiting.
+    roster_.begin(lists_.starts(), fleet_.slots, !is_finite(settings_.time_limit));
+    while (roster_.admit()) {
+      slots_.berths().write(roster_.berths());
+      interior_point(*this, shape_, Deadline(settings_.time_limit),
+                     settings_.verbose && roster_.holds_first_job());
+    }
+  }
+
   void add(Order order, Activity activity = kStages) {
     run_products();
     note(order, activity);

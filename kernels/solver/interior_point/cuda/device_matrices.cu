@@ -55,13 +55,12 @@ void DeviceMatrices::multiply(Operator which, const std::vector<MatrixGroup>& gr
   const double zero = 0;
   for (const MatrixGroup& group : groups) {
     const int columns = columns_[group.matrix];
-    check(cublasDgemm(device_->blas(), transposed ? CUBLAS_OP_T : CUBLAS_OP_N, CUBLAS_OP_N,
+    call<cublasDgemm>(device_->blas(), transposed ? CUBLAS_OP_T : CUBLAS_OP_N, CUBLAS_OP_N,
                       which == Operator::a ? shape_.rows : columns, group.count,
                       transposed ? shape_.rows : columns, &one, all.data() + group.matrix * size,
                       padded(is_p ? shape_.columns : shape_.rows),
                       fleet.staged(which, false, group.first), fleet.staging_height(), &zero,
-                      fleet.staged(which, true, group.first), fleet.staging_height()),
-          "cublasDgemm");
+                      fleet.staged(which, true, group.first), fleet.staging_height());
   }
 }
 

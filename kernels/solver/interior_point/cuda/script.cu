@@ -147,11 +147,11 @@ int team_of(const Fleet& fleet) {
 }  // namespace
 
 void launch_assessment(const Device& device, const Fleet& fleet, int count, Assess stage) {
-  device.launch("the stop test", assess, dim3(count), team_of(fleet), fleet, stage);
+  device.launch<assess>(dim3(count), team_of(fleet), fleet, stage);
 }
 
 void launch_script(const Device& device, const Fleet& fleet, int count, const Script& script) {
-  device.launch("the solver's stages", run_script, dim3(count), team_of(fleet), fleet, script);
+  device.launch<run_script>(dim3(count), team_of(fleet), fleet, script);
 }
 
 }  // namespace deepcgs::detail

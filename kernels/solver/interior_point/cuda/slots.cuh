@@ -44,6 +44,15 @@ class Slots {
     }
   }
 
+  /// Frees them all, and keeps to half as many from now on. Returns false if there was only one.
+  bool halve() {
+    if (fleet_->slots <= 1) return false;
+    most_ = fleet_->slots / 2;
+    arrays_ = {};
+    fleet_->slots = 0;
+    return true;
+  }
+
   const Buffer<Berth>& berths() const { return arrays_.berths; }
   const Buffer<Progress>& progress() const { return arrays_.progress; }
   double** kkt_table() const { return arrays_.kkt_table.data(); }

@@ -9,6 +9,8 @@ namespace {
 
 constexpr int kThreads = 64;
 
+CallCounter sort_calls{"stable_sort_by_key"};
+
 dim3 blocks_for(int count) { return {static_cast<unsigned>((count + kThreads - 1) / kThreads)}; }
 
 __device__ int thread_index() { return static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x); }
@@ -63,16 +65,17 @@ WorkLists::WorkLists(Memory& memory, const Device& device, int jobs, int matrice
 
 void WorkLists::group(const Job* jobs, int count) {
   const int matrices = static_cast<int>(starts_.size()) - 1;
-  device_->launch("write_keys", write_keys, blocks_for(count), kThreads, jobs, count, matrices,
-                  keys_.data(), sorted_.data());
+  device_->launch<write_keys>(blocks_for(count), kThreads, jobs, count, matrices, keys_.data(),
+                              sorted_.data());
   try {
+    sort_calls.add();
     thrust::stable_sort_by_key(thrust::cuda::par_nosync(scratch_).on(device_->stream()),
                                keys_.data(), keys_.data() + count, sorted_.data());
   } catch (const thrust::system_error& error) {
     throw BackendError(std::string("Thrust failed: ") + error.what());
   }
-  device_->launch("find_starts", find_starts, blocks_for(matrices + 1), kThreads, keys_.data(),
-                  count, matrices, starts_.data());
+  device_->launch<find_starts>(blocks_for(matrices + 1), kThreads, keys_.data(), count, matrices,
+                               starts_.data());
   starts_.read(host_starts_);
 }
 

@@ -103,11 +103,11 @@ class CudaSplitting final : public SplittingEngine {
         last_lanes || are_better_alone(lanes) ? 0 : smaller(rounds, kMostRoundsTogether);
     for (int iteration = 1; iteration <= together * kRound; ++iteration) {
       project();
-      launch(follow_products, iteration);
+      launch<follow_products>(iteration);
     }
     if (rounds == together) return;
     const NvtxRange last("last lanes");
-    launch(iterate_alone, (rounds - together) * kRound);
+    launch<iterate_alone>((rounds - together) * kRound);
   }
 
   int rounds_after(int done, std::span<const Lane> lanes) const override {
@@ -138,15 +138,15 @@ class CudaSplitting final : public SplittingEngine {
     fleet_ = {view, on_device_.data(), points_.data()};
   }
 
-  template <class Argument>
-  void launch(void (*kernel)(LaneFleet, Argument), const Argument& argument) const {
+  template <auto kKernel, class Argument>
+  void launch(const Argument& argument) const {
     const Shape& shape = fleet_.view.batch.shape;
-    device_->launch("a splitting stage", kernel, dim3(lanes_.size()),
-                    team_size(shape.rows + shape.columns), fleet_, argument);
+    device_->launch<kKernel>(dim3(lanes_.size()), team_size(shape.rows + shape.columns), fleet_,
+                             argument);
   }
   template <class Stage>
   void each(const Stage& stage) const {
-    launch(run_lanes<Stage>, stage);
+    launch<run_lanes<Stage>>(stage);
   }
 
   void project() const {
@@ -161,14 +161,12 @@ class CudaSplitting final : public SplittingEngine {
       const int length = metric.rows + lanes_[first].columns;
       float* points = points_.data() + first * stride;
       float* images = images_.data() + first * row_stride;
-      check(
-          cublasSgemm(device_->blas(), CUBLAS_OP_T, CUBLAS_OP_N, metric.rows, count, length, &one,
-                      metric.projector, padded(length), points, stride, &zero, images, row_stride),
-          "cublasSgemm");
-      check(cublasSgemm(device_->blas(), CUBLAS_OP_N, CUBLAS_OP_N, length, count, metric.rows,
+      call<cublasSgemm>(device_->blas(), CUBLAS_OP_T, CUBLAS_OP_N, metric.rows, count, length, &one,
+                        metric.projector, padded(length), points, stride, &zero, images,
+                        row_stride);
+      call<cublasSgemm>(device_->blas(), CUBLAS_OP_N, CUBLAS_OP_N, length, count, metric.rows,
                         &minus_one, metric.projector, padded(length), images, row_stride, &one,
-                        points, stride),
-            "cublasSgemm");
+                        points, stride);
     });
   }
 

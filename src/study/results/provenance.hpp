@@ -1,0 +1,30 @@
+#pragma once
+
+// provenance.toml, which says where the runs of a result folder were computed. It is kept out of
+// study.toml, since the same study may run on any back end.
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "deepcgs/settings.hpp"
+
+namespace deepcgs::detail {
+
+inline constexpr const char* kProvenanceName = "provenance.toml";
+inline constexpr int kProvenanceVersion = 1;
+
+struct Provenance {
+  /// The back end that was chosen, which `automatic` keeps when the study is resumed or replayed.
+  BackendKind backend = BackendKind::cpu;
+  std::string reason{};
+  /// Each processor on which rank 0 has worked on the study.
+  std::vector<std::string> hardware{};
+};
+
+/// Empty for a folder from a release that wrote none. Throws InputError if it cannot be read.
+std::optional<Provenance> read_provenance(const std::filesystem::path& folder);
+void write_provenance(const std::filesystem::path& folder, const Provenance& provenance);
+
+}  // namespace deepcgs::detail

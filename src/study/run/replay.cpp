@@ -1,0 +1,76 @@
+#include "src/study/run/replay.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "src/study/results/csv.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+/// A run's inputs and outputs at every step go into these columns.
+constexpr std::array kReproducedColumns = {"rmse", "input_energy", "status", "steps"};
+
+/// Empty if the summary lacks that run.
+Names reproduced_cells(const std::filesystem::path& folder, std::int64_t run) {
+  CsvReader reader(folder / "summary.csv");
+  const std::string number = std::to_string(run);
+  for (const std::size_t own = reader.column("run"); reader.next();) {
+    if (reader.cells()[own] != number) continue;
+    Names cells;
+    for (const char* name : kReproducedColumns)
+      cells.emplace_back(reader.cells()[reader.column(name)]);
+    return cells;
+  }
+  return {};
+}
+
+/// Empty unless the study's folder holds that run of the very same study.
+Names stored_cells(const StudyFile& study, std::int64_t run) {
+  try {
+    if (study.difference_from(read_toml(study.folder() / "study.toml")).empty())
+      return reproduced_cells(study.folder(), run);
+  } catch (const InputError&) {
+    // The study file does not lie in a result folder.
+  }
+  return {};
+}
+
+std::string gpu_caveat(const Setup& setup) {
+  return setup.options.solver.accuracy == Accuracy::fast
+             ? "a GPU's rounding depends on the batch, and fast loops magnify it, so the inputs "
+               "can "
+               "differ visibly"
+             : "a GPU's rounding depends on the batch, so exact loops agree only within the "
+               "solver's tolerances";
+}
+
+}  // namespace
+
+std::string replay_doubt(const StudyFile& study, std::int64_t run, const std::filesystem::path& out,
+                         const Provenance& replayed) {
+  const Setup setup = study.setup(run / study.draws());
+  const bool on_gpu = replayed.backend == BackendKind::cuda;
+  const Names stored = stored_cells(study, run);
+  if (stored.empty())
+    return on_gpu ? "this replay may not reproduce the run of a whole study: " + gpu_caveat(setup)
+                  : "";
+  const Names found = reproduced_cells(out, run);
+  const auto differing =
+      static_cast<std::size_t>(std::ranges::mismatch(stored, found).in1 - stored.begin());
+  if (differing >= found.size()) return "";
+  const std::optional<Provenance> original = read_provenance(study.folder());
+  std::string cause = "the stored run may be from another release or processor";
+  if (on_gpu || (original && original->backend == BackendKind::cuda))
+    cause = gpu_caveat(setup);
+  else if (is_finite(setup.options.solver.time_limit))
+    cause = "controller.time_limit makes results depend on the machine's speed";
+  if (original)
+    cause += fmt::format(". The study ran on {}, and the replay on {}",
+                         fmt::join(original->hardware, " and "), replayed.hardware.front());
+  return fmt::format("this replay does not reproduce run {}: its {} is {}, and {} was stored; {}",
+                     run, kReproducedColumns.at(differing), found[differing], stored[differing],
+                     cause);
+}
+
+}  // namespace deepcgs::detail

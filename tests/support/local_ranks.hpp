@@ -1,0 +1,50 @@
+#pragma once
+
+// Two ranks as threads of one process, with queues between them.
+
+#include <array>
+#include <deque>
+#include <mutex>
+
+#include "src/study/run/cluster.hpp"
+
+namespace deepcgs::test {
+
+struct PostOffice {
+  std::mutex mutex;
+  std::array<std::deque<detail::Message>, 2> boxes;
+  bool cut = false;
+  std::chrono::duration<double> waited{};  ///< For long messages, while the link was cut.
+};
+
+class LocalRank final : public detail::Cluster {
+ public:
+  LocalRank(PostOffice& post, int rank) : post_(&post), rank_(rank) {}
+
+  int rank() const override { return rank_; }
+  int size() const override { return 2; }
+  int local_rank() const override { return rank_; }
+  int local_size() const override { return 2; }
+  void send(int rank, const std::string& bytes, std::chrono::duration<double> allowed) override {
+    const std::lock_guard lock(post_->mutex);
+    if (post_->cut && bytes.size() > kShortMessage) {
+      post_->waited += allowed;
+      throw detail::RankLost(rank);
+    }
+    post_->boxes.at(rank).push_back({rank_, bytes});
+  }
+  std::optional<detail::Message> poll() override {
+    const std::lock_guard lock(post_->mutex);
+    std::deque<detail::Message>& box = post_->boxes.at(rank_);
+    if (box.empty()) return std::nullopt;
+    detail::Message message = box.front();
+    box.pop_front();
+    return message;
+  }
+
+ private:
+  PostOffice* post_;
+  int rank_;
+};
+
+}  // namespace deepcgs::test
