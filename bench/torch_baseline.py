@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch.nn.functional import pad
 
 from deepc_problem import Problem, Query
 
@@ -21,69 +22,64 @@ Tensor = Any
 
 MOST_ITERATIONS = 60
 # The duality gap at which an instance stops, as a fraction of its objective.
-GAP = 1e-8
+GAP = 1e-9
 STEP_FRACTION = 0.99
-# A solve takes 6 MB of device memory and 1 GFLOP an iteration, so larger batches are left out.
-LARGEST_BATCH = {"cuda": 256, "cpu": 4}
+# The size of each product of a slack and its multiplier at the start.
+START = 1e3
+# Cholesky needs the diagonal raised by this fraction, and rounds of refinement then undo that.
+SHIFT, REFINEMENTS = 1e-14, 2
+# An instance takes about 8 MB, and a CPU is no faster on a larger batch.
+LARGEST_BATCH = {"cuda": 1024, "cpu": 4}
 
 
 class InteriorPoint:
-    """Mehrotra's method for min ½ gᵀH g + cᵀg + Σ μ|C g − b|, with lower ≤ F g ≤ upper.
+    """Mehrotra's method for min ½ zᵀW z + qᵀz + λ‖g‖₁ + Σ μ|P g − b|, with z = F g within bounds.
 
-    Each |·| is a variable t with −t ≤ C g − b ≤ t, so every row of [C; F] has two slacks and two
-    multipliers. Eliminating them and t leaves one system in g, of order n_g, for each instance.
+    Each |x| becomes a variable t with −t ≤ x ≤ t. So the entries of g, the past rows and the planned
+    inputs each have an upper and a lower slack, which are the two parts of axis 0 of s and z.
     """
 
     def __init__(self, problem: Problem, device: str) -> None:
         self.problem, self.device = problem, device
-        self.future, self.w = self.tensor(problem.future), self.tensor(problem.w)
-        self.h = self.future.T @ self.w @ self.future
-        self.columns = problem.past.shape[1]
-        # C is the identity above the past rows. The identity is never stored.
-        self.rows = self.tensor(np.vstack([problem.past, problem.future[: problem.planned]]))
+        self.a, self.w = (
+            self.tensor(np.vstack([problem.past, problem.future])),
+            self.tensor(problem.w),
+        )
+        self.past, self.columns = problem.past.shape
         self.mu = self.tensor(np.append(np.full(self.columns, problem.lambda_g), problem.mu))
-        self.soft = len(self.mu)
+        self.bounded_rows = self.past + problem.planned
+        self.sign = self.tensor([1, -1])[:, None, None]
 
     def tensor(self, values: Any) -> Tensor:
         return torch.as_tensor(np.asarray(values), dtype=torch.float64, device=self.device)
 
-    def image(self, g: Tensor) -> Tensor:
-        return torch.cat([g, g @ self.rows.T], dim=1)
-
-    def pull_back(self, y: Tensor) -> Tensor:
-        return y[:, : self.columns] + y[:, self.columns :] @ self.rows
-
-    def padded(self, t: Tensor) -> Tensor:
-        return torch.nn.functional.pad(t, (0, self.problem.planned))
+    def bounded(self, g: Tensor) -> Tensor:
+        return torch.cat([g, g @ self.a[: self.bounded_rows].T], dim=1)
 
     def solve(self, b: Tensor, q: Tensor, constant: Tensor) -> tuple[Tensor, int]:
-        """Returns g and the iterations. Index 0 of s and z is the upper side of a row."""
-        count = len(b)
-        centre = torch.cat([b.new_zeros(count, self.columns), b], dim=1)
+        """Returns g and the number of iterations."""
+        count, planned, sign = len(b), self.problem.planned, self.sign
+        g = b.new_zeros(count, self.columns)
+        centre = torch.cat([g, b], dim=1)
         ends = torch.stack(
             [
                 torch.cat([centre, self.tensor(end).expand(count, -1)], dim=1)
                 for end in (self.problem.upper, self.problem.lower)
             ]
         )
-        sign = self.tensor([1, -1])[:, None, None]
-        g, t = b.new_zeros(count, self.columns), centre.abs() + 1
-        s = (sign * ends + self.padded(t)).clamp(min=1)
-        z = (
-            torch.cat([self.mu / 2, self.mu.max().expand(self.problem.planned)])
-            .expand_as(s)
-            .clone()
-        )
+        # The start has all products s z alike, whatever the sizes of the penalties.
+        t = centre.abs() + START / self.mu
+        s = torch.cat([sign * centre + t, b.new_ones(2, count, planned)], dim=2)
+        z = torch.cat([self.mu, b.new_full((planned,), START)]).expand_as(s) / 2
         for iteration in range(MOST_ITERATIONS):
-            planned = g @ self.future.T
-            cost = ((planned @ self.w / 2 + q) * planned).sum(1) + t @ self.mu + constant
+            future = g @ self.a[self.past :].T
+            cost = ((future @ self.w / 2 + q) * future).sum(1) + t @ self.mu + constant
             gap = (s * z).sum((0, 2))
-            primal = sign * (self.image(g) - ends) - self.padded(t) + s
+            primal = sign * (self.bounded(g) - ends) - pad(t, (0, planned)) + s
             running = (gap > GAP * cost.abs()) | (primal.abs().amax((0, 2)) > GAP)
             if not running.any():
                 return g, iteration
-            dual = (planned @ self.w + q) @ self.future + self.pull_back(z[0] - z[1])
-            newton = self.newton_solver(s, z, sign, primal, dual)
+            newton = self.newton_solver(s, z, primal, pad(future @ self.w + q, (self.past, 0)))
             _, _, ds, dz = newton(-s * z)
             step = longest_step(s, z, ds, dz)[:, None]
             centring = (((s + step * ds) * (z + step * dz)).sum((0, 2)) / gap) ** 3
@@ -92,28 +88,39 @@ class InteriorPoint:
             g, t, s, z = g + step * dg, t + step * dt, s + step * ds, z + step * dz
         return g, MOST_ITERATIONS
 
-    def newton_solver(
-        self, s: Tensor, z: Tensor, sign: Tensor, primal: Tensor, dual: Tensor
-    ) -> Any:
-        """Factorises once, and returns the solver for a wanted change of s z."""
-        soft, d = self.soft, z / s
+    def newton_solver(self, s: Tensor, z: Tensor, primal: Tensor, gradient: Tensor) -> Any:
+        """Factorises once, and returns the solver for a wanted change of s z.
+
+        Eliminating s, z and t leaves (D + AᵀM A) dg = r, with D diagonal. That matrix is too badly
+        conditioned for Cholesky, so Woodbury's identity turns it into A D⁻¹Aᵀ + M⁻¹.
+        """
+        a, n, soft, planned = self.a, self.columns, len(self.mu), self.problem.planned
+        unbounded = (0, len(a) - self.bounded_rows)
+        d = z / s
         total, tilt = d[0] + d[1], (d[0] - d[1])[:, :soft]
         stiffness = torch.cat([(4 * d[0] * d[1] / total)[:, :soft], total[:, soft:]], dim=1)
-        kkt = self.h + (self.rows.T * stiffness[:, None, self.columns :]) @ self.rows
-        diagonal = kkt.diagonal(dim1=1, dim2=2)
-        diagonal += stiffness[:, : self.columns]
-        # The weights span ten orders of magnitude, and without this shift Cholesky breaks down.
-        diagonal *= 1 + 1e-14
+        m = (
+            pad(self.w, (self.past, 0, self.past, 0))
+            + pad(stiffness[:, n:], unbounded).diag_embed()
+        )
+        m_inverse = torch.cholesky_inverse(torch.linalg.cholesky(m))
+        kkt = (a / stiffness[:, None, :n]) @ a.T + m_inverse
+        kkt.diagonal(dim1=1, dim2=2).mul_(1 + SHIFT)
         factor = torch.linalg.cholesky_ex(kkt).L
 
         def solve(change: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-            free = (change + z * primal) / s
-            by_t = ((z + free).sum(0)[:, :soft] - self.mu) / total[:, :soft]
-            right = -dual - self.pull_back(free[0] - free[1] - self.padded(tilt * by_t))
-            dg = torch.cholesky_solve(right[..., None], factor)[..., 0]
-            moved = self.image(dg)
+            forces = z + (change + z * primal) / s
+            by_t = (forces.sum(0)[:, :soft] - self.mu) / total[:, :soft]
+            right = pad(tilt * by_t, (0, planned)) - forces[0] + forces[1]
+            by_rows = pad(right[:, n:], unbounded) - gradient
+            dg, y = right[:, :n] / stiffness[:, :n], torch.zeros_like(by_rows)
+            for _ in range(1 + REFINEMENTS):
+                miss = (dg @ a.T)[..., None] - m_inverse @ (y + by_rows)[..., None]
+                dy = torch.cholesky_solve(miss, factor)[..., 0]
+                dg, y = dg - dy @ a / stiffness[:, :n], y + dy
+            moved = self.bounded(dg)
             dt = by_t + tilt / total[:, :soft] * moved[:, :soft]
-            ds = self.padded(dt) - sign * moved - primal
+            ds = pad(dt, (0, planned)) - self.sign * moved - primal
             return dg, dt, ds, (change - z * ds) / s
 
         return solve

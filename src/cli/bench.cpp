@@ -126,7 +126,7 @@ class Recorder {
 std::vector<int> usual_batches(const detail::BenchRig& rig, const std::string& kind) {
   if (!rig.on_gpu()) {
     if (kind.empty()) return {1, std::max(4, 2 * rig.threads)};
-    return {rig.threads * (kind == "fast" ? 32 : 2)};
+    return {rig.threads * (kind == "fast" ? 32 : 4)};
   }
   if (kind.empty()) return {1, 64, 1024};
   if (kind == "exact") return {64, 1024};

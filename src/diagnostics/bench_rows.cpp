@@ -22,7 +22,9 @@ constexpr int kCheckedSteps = 6;
 constexpr int kLeastColumnsForPaths = 400;
 /// A worker of the CPU reaches its full rate with this many loops.
 constexpr int kFastLoopsOnCore = 32;
-constexpr int kOtherLoopsOnCore = 2;
+constexpr int kOtherLoopsOnCore = 4;
+/// The ships differ in cost, so a single core is timed on at least this many of them.
+constexpr int kLeastLoopsOnOneCore = 8;
 
 /// One batch of ships, and the reference for its answers.
 class ShipCase {
@@ -39,8 +41,10 @@ class ShipCase {
     int batch = 0;
   };
 
-  /// A GPU takes no more loops than its memory holds at once.
-  Rates measure(Backend& backend, int workers, int batch, int repeats) {
+  /// A GPU takes no more loops than its memory holds at once. A batch that stands for a larger one
+  /// is timed as if its workers were evenly loaded.
+  Rates measure(Backend& backend, int workers, int batch, int repeats,
+                bool stands_for_more = false) {
     if (!backend.capabilities().host_memory)
       batch = ClosedLoops::loops_that_fit(backend, *ships_.program, batch);
     const auto is_checked = [batch](int loop) { return loop == 0 || loop == batch - 1; };
@@ -53,10 +57,13 @@ class ShipCase {
       error_ = std::max({error_, ships_.input_difference(expected[0], times.outcomes.front()),
                          ships_.input_difference(expected[1], times.outcomes.back())});
       if (repeat < 0) continue;
-      rates.cold.values.push_back(batch / times.seconds(0, 1));
-      rates.warm.values.push_back(
-          static_cast<double>(batch) * kind_.steps /
-          times.seconds(kind_.settling_steps, kind_.settling_steps + kind_.steps));
+      const auto seconds = [&](int first, int steps) {
+        return stands_for_more ? times.balanced_seconds(first, first + steps)
+                               : times.seconds(first, first + steps);
+      };
+      rates.cold.values.push_back(batch / seconds(0, 1));
+      rates.warm.values.push_back(static_cast<double>(batch) * kind_.steps /
+                                  seconds(kind_.settling_steps, kind_.steps));
     }
     return rates;
   }
@@ -129,8 +136,8 @@ class ShipCase {
 ShipCase::Rates on_all_threads(const BenchRig& rig, ShipCase& ships,
                                const ShipCase::Rates& tested) {
   if (!rig.on_gpu()) return tested;
-  return ships.measure(*make_cpu_backend(1), rig.threads,
-                       ships.cpu_batch(rig.threads, tested.batch), rig.repeats);
+  const int batch = ships.cpu_batch(rig.threads, tested.batch);
+  return ships.measure(*make_cpu_backend(1), rig.threads, batch, rig.repeats, batch < tested.batch);
 }
 
 /// A profile waits for the device after each phase, so it is taken apart from the rates.
@@ -218,7 +225,10 @@ BenchJson loop_row(const BenchRig& rig, const std::string& kind, int columns, in
   add_rate(row, "steps_per_second", "", tested.warm);
   add_rate(row, "cpu_steps_per_second", "cpu_", on_all_threads(rig, ships, tested).warm);
   row["cpu_core_steps_per_second"] =
-      ships.measure(*make_cpu_backend(1), 1, ships.cpu_batch(1, batch), 1).warm.median();
+      ships
+          .measure(*make_cpu_backend(1), 1,
+                   std::max(ships.cpu_batch(1, batch), std::min(batch, kLeastLoopsOnOneCore)), 1)
+          .warm.median();
   ships.conclude(row);
   return row;
 }

@@ -13,8 +13,10 @@ namespace {
 using Overrides = std::vector<std::string>;
 
 /// Refinement hides a wrong factor, and the stop test a wrong iteration, at the price of more work.
-/// So a GPU may do at most this many times the CPU's iterations and triangular solves.
-constexpr double kMostExtraWork = 1.2;
+/// So a GPU may do at most these multiples of the CPU's work. Rounding alone moves the iterations
+/// by a few percent, and the refinement's triangular solves by over a third.
+constexpr double kMostExtraIterations = 1.25;
+constexpr double kMostExtraSolves = 2;
 /// Fast loops on two processors differ only by their rounding, which may move a stop by a round.
 constexpr double kSameFastMethod = 5e-3;
 
@@ -79,11 +81,11 @@ std::string fault_of_work(const CheckedRun& on_cpu, const CheckedRun& on_gpu) {
   const auto solves = [](const CheckedRun& run) {
     return static_cast<double>(run.profile.triangular_solves);
   };
-  for (const auto& [name, needed, done] :
+  for (const auto& [name, needed, done, most] :
        {std::tuple{"iterations", on_cpu.total(&LoopMetrics::iterations),
-                   on_gpu.total(&LoopMetrics::iterations)},
-        {"triangular solves", solves(on_cpu), solves(on_gpu)}}) {
-    if (done > kMostExtraWork * needed)
+                   on_gpu.total(&LoopMetrics::iterations), kMostExtraIterations},
+        {"triangular solves", solves(on_cpu), solves(on_gpu), kMostExtraSolves}}) {
+    if (done > most * needed)
       return fmt::format("it took {} {}, where the CPU takes {}", done, name, needed);
   }
   return "";

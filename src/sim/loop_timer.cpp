@@ -48,6 +48,13 @@ double LoopTimes::seconds(int first, int last) const {
   return slowest;
 }
 
+double LoopTimes::balanced_seconds(int first, int last) const {
+  double sum = 0;
+  for (const std::vector<double>& own : step_seconds)
+    sum = std::accumulate(own.begin() + first, own.begin() + last, sum);
+  return sum / static_cast<double>(step_seconds.size());
+}
+
 LoopTimer::LoopTimer(Backend& backend, const LoopSet& set, int count)
     : steps_(set.course->steps), pool_(workers_for(backend, set, count)) {
   for (int loop = 0; loop < count; ++loop) starts_.push_back(set.start(loop));
@@ -94,8 +101,8 @@ Workload workload_of(LoopSet set, double loops, int steps) {
   const auto probe = [set, steps, probed](Backend& backend, int count) {
     const LoopTimes times = LoopTimer(backend, set, count).run();
     const int half = probed / 2;
-    ProbeResult found{times.seconds(0, probed) +
-                      times.seconds(half, probed) / (probed - half) * (steps - probed)};
+    ProbeResult found{times.balanced_seconds(0, probed) +
+                      times.balanced_seconds(half, probed) / (probed - half) * (steps - probed)};
     for (int loop = 0; loop < std::min(count, kComparedLoops); ++loop)
       add_inputs(set, set.start(loop), times.outcomes[loop], found);
     return found;

@@ -31,6 +31,8 @@ struct LoopTimes {
 
   /// The time of the slowest worker, over the steps from `first` to `last` − 1.
   double seconds(int first, int last) const;
+  /// The mean time of the workers. A study with many more loops keeps them evenly loaded.
+  double balanced_seconds(int first, int last) const;
 };
 
 /// Keeps its memory between runs, so that only the first of them pays for allocation.

@@ -16,7 +16,7 @@ int main(int count, char** arguments) {
     }
     return RUN_ALL_TESTS();
   } catch (const deepcgs::BackendError& error) {
-    std::fprintf(stderr, "The CUDA back end is unavailable: %s\n", error.what());
+    std::fprintf(stderr, "the CUDA back end is unavailable: %s\n", error.what());
     return 3;
   } catch (const std::exception& error) {
     std::fprintf(stderr, "%s\n", error.what());
