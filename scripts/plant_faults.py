@@ -31,7 +31,7 @@ FAULTS = {
     "find_starts": (INTERIOR + "work_lists.cu", "keys[middle] < matrix", "keys[middle] <= matrix"),
     "run_script: staging": (INTERIOR + "script.cu", "berth.column", "0"),
     "run_script: own products": (INTERIOR + "script.cu", "in.matrix.p", "in.matrix.a"),
-    "run_script: factor check": (INTERIOR + "script.cu", "info != 0", "false"),
+    "run_script: factor check": (INTERIOR + "script.cu", "broken ? 1 : 0", "1"),
     "run_script: solves": ("dense/cuda/block_solves.cuh", "corner[own][j]", "corner[j][j]"),
     "run_script: recurrences": ("base/cuda/block_team.cuh", "slope * first.offset", "first.offset"),
     "assess": (

@@ -21,6 +21,7 @@ struct DesignOptions {
   /// are those of standardised channels, unless `standardise` is kept off.
   ControllerOptions controller{};
   /// Options to keep even at their defaults, by the names that study files use, such as "R".
+  /// "regions.1.R" keeps it in one region of the schedule.
   std::vector<std::string> keep{};
   /// The outputs that follow the reference. Empty for all of them, or for those that a given Q
   /// weighs.
@@ -28,8 +29,9 @@ struct DesignOptions {
   /// Above 1 the inputs move less and the loop is slower; below 1 it is faster and noisier. It
   /// scales the chosen S and R by its square.
   double calm = 1;
-  /// One that has regions is kept whole. With signals alone, design() chooses among those.
-  /// Otherwise it tries each output, each input, and each of the records' external signals.
+  /// One that has regions is kept, and so is whatever their tunings change. With signals alone,
+  /// design() chooses among those. Otherwise it tries each output, each input, and each of the
+  /// records' external signals.
   Schedule schedule{};
   /// How many to learn, from 1 to 8. With 0, as many as pay.
   int regions = 0;

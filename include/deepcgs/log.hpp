@@ -22,7 +22,7 @@ struct LogOptions {
   /// External scheduling signals, for Record::signals.
   std::vector<std::string> signals{};
   /// Optional. Numbers or time stamps, which reveal gaps and uneven sampling. Without it, the rows
-  /// are taken to be evenly spaced.
+  /// are taken to be evenly spaced. Rows that run from the newest to the oldest are turned round.
   std::string time{};
   /// '.' or ',', for a file in which a number such as 1,234 could be read in two ways. With 0 the
   /// reader works it out, and refuses to guess where it cannot.
@@ -34,6 +34,20 @@ struct LogOptions {
   std::string sheet{};
   /// 1 for a file whose rows hold u(k) with y(k); see shift_outputs().
   int output_shift = 0;
+  /// Further words and numbers that mean "missing", such as "Bad" or "-9999".
+  std::vector<std::string> missing{};
+  /// The seconds between the samples that are made from rows at other times. Inputs and signals
+  /// hold their last value, and outputs are interpolated. With 0 the rows are the samples.
+  double resample = 0;
+  /// The most seconds between two rows that resampling bridges. 0 is ten of a channel's usual
+  /// steps.
+  double max_gap = 0;
+  /// For a historian's export, with a row for each tag and time: the columns of the tag, the value
+  /// and any quality. They are found unaided if they have the usual names. `inputs`, `outputs` and
+  /// `signals` then name tags.
+  std::vector<std::string> tag_columns{};
+  /// The words or codes of a good quality, if they are not the usual ones.
+  std::vector<std::string> good_quality{};
 };
 
 /// A file's data, ready for a Controller or for check_data().

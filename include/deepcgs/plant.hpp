@@ -15,6 +15,7 @@
 #include <cstddef>
 #include <cstring>
 #include <functional>
+#include <memory>
 #include <string>
 #include <type_traits>
 #include <vector>
@@ -55,6 +56,9 @@ struct PlantBatch {
   /// These plants begin anew with this sample. One that wraps a simulator with a state of its own
   /// restarts it then: a thread steps one batch from its start to its end, with its rows in order.
   bool starting = false;
+  /// On the CPU, a place for such a state. It is empty when the batch starts, and is released when
+  /// the batch ends.
+  std::shared_ptr<void>* own_state = nullptr;
 };
 
 /// A simulated plant, as a value that can be copied. make_plant() and builtin_plant() fill it in.

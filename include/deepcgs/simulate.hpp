@@ -19,7 +19,7 @@ struct Scenario {
   /// A row for each loop, which sets their number.
   Eigen::MatrixXd initial_state{};
   /// A row for each loop, or one row for them all. Empty for what is nearest to zero within the
-  /// bounds.
+  /// bounds of the region in which the loop starts.
   Eigen::MatrixXd initial_input{};
   /// Row k is the target of every output at the end of step k, and the controller sees a horizon
   /// of it ahead. Here and in the next two, the last row is held, so one row is a constant.
@@ -41,11 +41,14 @@ struct Scenario {
   bool forecast = false;
   /// Optional: told the share that is done, after each step. If it throws, the simulation stops.
   std::function<void(double)> on_progress{};
+  /// Optional: told of a doubt about the scenario, which otherwise goes to the standard error.
+  std::function<void(const std::string&)> on_warning{};
 };
 
 /// One closed loop. One that ends early has only the rows up to its end.
 struct Trajectory {
-  /// "ok"; "diverged", for an output beyond 1e12; or the status of the solves, if they failed for
+  /// "ok"; "diverged", for an output beyond 1e12 and a million times the largest in the
+  /// controller's data; or the status of the solves, if they failed for
   /// longer than a horizon.
   std::string status;
   /// Row k is commanded at the start of step k, without the disturbance.

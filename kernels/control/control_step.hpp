@@ -23,6 +23,7 @@ struct StepReport {
   /// The input's largest difference from the exact one, as a share of its range; negative if
   /// unknown.
   double audit_error = -1;
+  bool scheduled = true;  ///< False until the signals have placed the loop in a region.
 };
 
 /// What a controller reads and writes at each sample, in the back end's memory, loop after loop.
@@ -42,6 +43,9 @@ struct LoopPorts {
   /// As in a Situation, and shared by the loops.
   const double* forecast = nullptr;
   int preview = kWholePreview;
+  /// Each loop's own scale and offset of the forecast, so many numbers apart. May be null.
+  const double* forecast_scales = nullptr;
+  int scale_stride = 0;
 
   DEEPCGS_HD Offset step(int loop) const { return steps != nullptr ? steps[loop] : 0; }
 };
@@ -54,7 +58,7 @@ struct LoopMemory {
 
 /// The arrays of one loop.
 struct LoopArrays {
-  double* mixture;  ///< See Switch.
+  Mixture mixture;
   double* band_shares;
   double* rho;
   double* blended;  ///< The weights in the overlap band.
@@ -66,13 +70,13 @@ struct LoopArrays {
   double* frames;   ///< By region.
 
   DEEPCGS_HD static Offset size(const Dimensions& d) {
-    return 2 * d.regions + d.signals + TuningLayout(d).weights +
+    return 3 * d.regions + d.signals + TuningLayout(d).weights +
            Offset{d.horizon + 1} * (2 * d.inputs + d.outputs) - d.inputs + d.outputs +
            d.regions * Frame::size(d);
   }
   DEEPCGS_HD LoopArrays(double* data, const Dimensions& d)
-      : mixture(data),
-        band_shares(mixture + d.regions),
+      : mixture{data + d.regions, data},
+        band_shares(mixture.weights + d.regions),
         rho(band_shares + d.regions),
         blended(rho + d.signals),
         plan(blended + TuningLayout(d).weights),
@@ -123,7 +127,10 @@ struct ControlView {
         own,
         program.lifting.size > 0 ? arrays_of(loop).free_response : nullptr,
         ports.forecast != nullptr ? ports.forecast + ports.step(loop) * program.d.inputs : nullptr,
-        ports.preview};
+        ports.preview,
+        0,
+        ports.forecast_scales != nullptr ? ports.forecast_scales + Offset{loop} * ports.scale_stride
+                                         : nullptr};
   }
 
   // The rest hold for a region that has a job, once BeginStep has run.
@@ -184,6 +191,7 @@ struct BeginStep {
     if (view.stopped(loop)) return;
     if (team.leads()) schedule(loop);
     team.sync();
+    if (!view.memories[loop].started) return;
     const LoopArrays arrays = view.arrays_of(loop);
     if (d.regions > 1) blend_weights(team, view.tuning(loop), arrays);
     write_free_response(team, view.program, view.u_ini(loop), view.y_ini(loop),
@@ -192,7 +200,7 @@ struct BeginStep {
     const int slice = d.slices > 1 ? memory.trend : 0;
     for (const int region : team.share(d.regions)) {
       // The target is solved from the first sample of a switch, when its share is still zero.
-      if (region != memory.regions.target && arrays.mixture[region] == 0) continue;
+      if (region != memory.regions.target && arrays.mixture.weights[region] == 0) continue;
       const int own = region * d.slices + slice;
       const int each = d.regions * d.slices;
       jobs[region] = {view.banks[loop] * each + own, loop * each + own, view.warm};
@@ -246,6 +254,8 @@ struct BeginStep {
           program, view.u_ini(loop), view.y_ini(loop),
           view.ports.signals + view.ports.step(loop) * view.ports.signal_stride, k);
       if (is_finite(value)) arrays.rho[k] = value;
+      // At the start it has none, so no region can be chosen yet.
+      if (!is_finite(value) && !memory.started && d.regions > 1) return;
     }
     if (memory.started) {
       memory.regions.advance(program.cells, tuning, arrays.rho, arrays.mixture);
@@ -264,9 +274,7 @@ struct BeginStep {
                      memory.started ? tuning[LoopTuning::kTrendHysteresis] : 0, memory.trend);
     }
     memory.started = true;
-    for (int region = 0; region < d.regions; ++region) {
-      arrays.band_shares[region] = band_share(program.cells, arrays.rho, tuning.band(), region);
-    }
+    write_band_shares(program.cells, arrays.rho, tuning.band(), d.regions, arrays.band_shares);
   }
 
   /// A running mean, which leaves a weight that the regions agree on exactly as it is.
@@ -325,7 +333,9 @@ struct FinishStep {
     const LoopArrays arrays = view.arrays_of(loop);
     const Job* jobs = view.batch.jobs + Offset{loop} * d.regions;
     const int end = d.horizon * d.inputs;
-    for (const int k : team.share(d.inputs, end)) arrays.draft[k] = 0;
+    const bool started = view.memories[loop].started;
+    for (const int k : team.share(d.inputs, end))
+      arrays.draft[k] = started ? 0 : first_input(loop, k % d.inputs);
     for (int region = 0; region < d.regions; ++region) {
       if (jobs[region].matrix < 0) continue;
       const RegionPlan plan = plan_of(loop, region);
@@ -375,6 +385,7 @@ struct FinishStep {
       const double expected = given.expected_input(d, 0, c);
       return is_finite(expected) ? expected : given.limits[TuningLayout(d).u_setpoint + c];
     }
+    if (!view.memories[loop].started) return held_input(loop, last, c);
     double lowest = kInfinity;
     double highest = -kInfinity;
     double blend = 0;
@@ -391,9 +402,22 @@ struct FinishStep {
     return clamped(blend, lowest, highest);
   }
 
+  /// With no region chosen: the input nearest to the last one that some region admits.
+  DEEPCGS_HD double held_input(int loop, double last, int c) const {
+    double held = 0;
+    for (int region = 0; region < view.program.d.regions; ++region) {
+      const double own = admissible_input(last, last, view.tuning(loop).region(region),
+                                          TuningLayout(view.program.d), c);
+      if (region == 0 || fabs(own - last) < fabs(held - last)) held = own;
+    }
+    return held;
+  }
+
   DEEPCGS_HD StepReport report(int loop, const Job* jobs) const {
     const LoopMemory& memory = view.memories[loop];
-    StepReport report{Status::solved};
+    StepReport report{memory.started ? Status::solved : Status::invalid_data};
+    report.scheduled = memory.started;
+    report.fallback = !memory.started;
     report.region = memory.regions.target;
     report.from_region = memory.regions.home;
     report.trend = memory.trend;

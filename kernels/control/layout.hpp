@@ -85,13 +85,15 @@ struct LoopTuning {
   }
 };
 
-/// Disjoint boxes, whose outermost faces are at infinity.
+/// Disjoint boxes, whose outermost faces are at infinity. A region has one or more of them.
 struct Cells {
   int count = 1;
   int signals = 0;
   const double* lower = nullptr;  ///< By cell, then signal.
   const double* upper = nullptr;
   const double* span = nullptr;  ///< The unit in which distances along each signal are compared.
+  const int* regions = nullptr;  ///< By cell.
+  bool has_gaps = false;         ///< Some points lie in no cell.
 };
 
 /// What a batch of controllers shares, in the back end's memory.

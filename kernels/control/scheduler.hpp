@@ -13,6 +13,8 @@ enum Slice { kUp, kHold, kDown, kTrendSlices };
 inline constexpr double kOnUpperFace = 1e-300;
 /// So that three samples of 0.1 s last 0.3 s.
 inline constexpr double kSampleRounding = 1e-9;
+/// Shares that add up to within this of one leave no gap.
+inline constexpr double kShareRounding = 1e-12;
 
 /// Rises from 0 to 1 over [0, 1], with two continuous derivatives.
 DEEPCGS_HD inline double smooth_step(double s) {
@@ -20,23 +22,29 @@ DEEPCGS_HD inline double smooth_step(double s) {
   return s * s * s * (10 + s * (-15 + 6 * s));
 }
 
-/// The cell that holds the point, or else the nearest one. A shared face belongs to the upper cell.
+/// The square of the distance from a point to a cell.
+template <class Point>
+DEEPCGS_HD double squared_distance(const Cells& cells, int cell, const Point& point) {
+  double distance = 0;
+  for (int k = 0; k < cells.signals; ++k) {
+    const int at = cell * cells.signals + k;
+    const double value = point(k);
+    const double outside =
+        (value - clamped(value, cells.lower[at], cells.upper[at])) / cells.span[k];
+    distance += value == cells.upper[at] ? kOnUpperFace : outside * outside;
+  }
+  return distance;
+}
+
+/// The region that holds the point, or else the nearest. A shared face belongs to the upper cell.
 template <class Point>
 DEEPCGS_HD int locate(const Cells& cells, const Point& point) {
   int nearest = 0;
   double least = kInfinity;
   for (int cell = 0; cell < cells.count; ++cell) {
-    double distance = 0;
-    for (int k = 0; k < cells.signals; ++k) {
-      const int at = cell * cells.signals + k;
-      const double value = point(k);
-      const double outside =
-          (value - clamped(value, cells.lower[at], cells.upper[at])) / cells.span[k];
-      distance += value == cells.upper[at] ? kOnUpperFace : outside * outside;
-    }
-    if (distance < least) {
+    if (const double distance = squared_distance(cells, cell, point); distance < least) {
       least = distance;
-      nearest = cell;
+      nearest = cells.regions[cell];
     }
   }
   return nearest;
@@ -47,18 +55,21 @@ DEEPCGS_HD int locate(const Cells& cells, const Point& point) {
 DEEPCGS_HD inline int wanted_region(const Cells& cells, const double* rho, const double* hysteresis,
                                     int current) {
   const int holder = locate(cells, [&](int k) { return rho[k]; });
-  if (holder == current) return current;
-  const auto drawn_back = [&](int k) {
-    const int at = current * cells.signals + k;
-    const double inside = clamped(rho[k], cells.lower[at], cells.upper[at]);
-    return clamped(inside, rho[k] - hysteresis[k], rho[k] + hysteresis[k]);
-  };
-  bool touches = true;
-  for (int k = 0; k < cells.signals; ++k) {
-    const int at = current * cells.signals + k;
-    touches = touches && drawn_back(k) >= cells.lower[at] && drawn_back(k) <= cells.upper[at];
+  for (int cell = 0; holder != current && cell < cells.count; ++cell) {
+    if (cells.regions[cell] != current) continue;
+    const auto drawn_back = [&](int k) {
+      const int at = cell * cells.signals + k;
+      const double inside = clamped(rho[k], cells.lower[at], cells.upper[at]);
+      return clamped(inside, rho[k] - hysteresis[k], rho[k] + hysteresis[k]);
+    };
+    bool touches = true;
+    for (int k = 0; k < cells.signals; ++k) {
+      const int at = cell * cells.signals + k;
+      touches = touches && drawn_back(k) >= cells.lower[at] && drawn_back(k) <= cells.upper[at];
+    }
+    if (touches || locate(cells, drawn_back) == current) return current;
   }
-  return touches || locate(cells, drawn_back) == current ? current : holder;
+  return holder;
 }
 
 /// A cell's share of the weights. Across one boundary the two shares are 1 − β and β.
@@ -76,6 +87,45 @@ DEEPCGS_HD inline double band_share(const Cells& cells, const double* rho, const
   return share;
 }
 
+/// Gives out the share that falls in no cell. There the nearest cell serves, so the two nearest get
+/// 1 − β and β of it across the line on which they are equally far.
+DEEPCGS_HD inline void share_out_gap(const Cells& cells, const double* rho, const double* band,
+                                     double gap, double* shares) {
+  double width = 0;
+  for (int k = 0; k < cells.signals; ++k) width = larger(width, band[k] / cells.span[k]);
+  if (width == 0) return;
+  const auto distance = [&](int cell) {
+    return sqrt(squared_distance(cells, cell, [&](int k) { return rho[k]; }));
+  };
+  double nearest = kInfinity;
+  double second = kInfinity;
+  for (int cell = 0; cell < cells.count; ++cell) {
+    second = smaller(second, larger(nearest, distance(cell)));
+    nearest = smaller(nearest, distance(cell));
+  }
+  const auto claim = [&](int cell) {
+    const double own = distance(cell);
+    return smooth_step(0.5 + ((own == nearest ? second : nearest) - own) / (2 * width));
+  };
+  double total = 0;
+  for (int cell = 0; cell < cells.count; ++cell) total += claim(cell);
+  for (int cell = 0; total > 0 && cell < cells.count; ++cell)
+    shares[cells.regions[cell]] += gap * claim(cell) / total;
+}
+
+/// Each region's share of the weights.
+DEEPCGS_HD inline void write_band_shares(const Cells& cells, const double* rho, const double* band,
+                                         int regions, double* shares) {
+  for (int region = 0; region < regions; ++region) shares[region] = 0;
+  double gap = 1;
+  for (int cell = 0; cell < cells.count; ++cell) {
+    const double share = band_share(cells, rho, band, cell);
+    shares[cells.regions[cell]] += share;
+    gap -= share;
+  }
+  if (cells.has_gaps && gap > kShareRounding) share_out_gap(cells, rho, band, gap, shares);
+}
+
 /// The slope is the mean over the window. The threshold moves by `hysteresis` times itself, away
 /// from the present trend.
 DEEPCGS_HD inline int next_trend(double slope, double threshold, double hysteresis, int present) {
@@ -86,7 +136,14 @@ DEEPCGS_HD inline int next_trend(double slope, double threshold, double hysteres
   return slope < -bar(kDown) ? kDown : kHold;
 }
 
-/// The input is (1 − α) times a mixture of regions, plus α times the target's.
+/// The regions that are being left, by region. One has weight · (1 − φ(s)) of the input, where s is
+/// (Switch::elapsed + lead) samples over the blend time.
+struct Mixture {
+  double* weights;
+  double* leads;  ///< Above zero for a region that an earlier switch was already blending out.
+};
+
+/// The target has the share of the input that the mixture has given up.
 struct Switch {
   int home = 0;  ///< The region being left. It is the target when no blend is under way.
   int target = 0;
@@ -97,52 +154,81 @@ struct Switch {
   DEEPCGS_HD bool blending() const { return home != target; }
   DEEPCGS_HD int heading() const { return reversing ? home : target; }
 
-  DEEPCGS_HD double alpha(const LoopTuning& tuning) const {
+  DEEPCGS_HD double alpha(const LoopTuning& tuning, double lead = 0) const {
     if (!blending()) return 1;
-    return smooth_step(elapsed * tuning[LoopTuning::kSampleTime] / tuning[LoopTuning::kBlendTime]);
+    return smooth_step((elapsed + lead) * tuning[LoopTuning::kSampleTime] /
+                       tuning[LoopTuning::kBlendTime]);
   }
 
-  DEEPCGS_HD double share(const LoopTuning& tuning, const double* mixture, int region) const {
-    const double a = alpha(tuning);
-    return (1 - a) * mixture[region] + (region == target ? a : 0);
+  DEEPCGS_HD double share(const LoopTuning& tuning, const Mixture& mixture, int region) const {
+    if (!blending()) return region == target ? 1 : 0;
+    const auto kept = [&](int r) {
+      return (1 - alpha(tuning, mixture.leads[r])) * mixture.weights[r];
+    };
+    if (region != target) return kept(region);
+    double rest = 1;
+    for (int r = 0; r < tuning.d.regions; ++r) {
+      if (r != target && mixture.weights[r] != 0) rest -= kept(r);
+    }
+    return larger(rest, 0.0);
   }
 
-  DEEPCGS_HD void settle(int region, double* mixture, int regions) {
+  DEEPCGS_HD void settle(int region, const Mixture& mixture, int regions) {
     *this = {region, region};
-    for (int r = 0; r < regions; ++r) mixture[r] = r == region ? 1 : 0;
+    for (int r = 0; r < regions; ++r) {
+      mixture.weights[r] = r == region ? 1 : 0;
+      mixture.leads[r] = 0;
+    }
   }
 
   /// Moves on by one sample.
   DEEPCGS_HD void advance(const Cells& cells, const LoopTuning& tuning, const double* rho,
-                          double* mixture) {
-    const double dt = tuning[LoopTuning::kSampleTime];
-    const auto lasted = [&](int samples, LoopTuning::Scalar time) {
-      return (samples + kSampleRounding) * dt >= tuning[time];
+                          const Mixture& mixture) {
+    const int regions = tuning.d.regions;
+    const auto lasted = [&](double samples, LoopTuning::Scalar time) {
+      return (samples + kSampleRounding) * tuning[LoopTuning::kSampleTime] >= tuning[time];
     };
-    const int wanted = wanted_region(cells, rho, tuning.hysteresis(), heading());
+    int wanted = wanted_region(cells, rho, tuning.hysteresis(), heading());
+    bool taken_over = wanted != target && wanted != home;
     if (blending() && !reversing) {
       dwell = locate(cells, [&](int k) { return rho[k]; }) == home ? dwell + 1 : 0;
       if (dwell > 0 && lasted(dwell - 1, LoopTuning::kReverseDwell)) {
-        if (mixture[home] < 1) return take_over(home, tuning, mixture, cells.count);
-        reversing = true;
+        // Only a blend between two regions can run backwards.
+        wanted = home;
+        reversing = mixture.weights[home] >= 1;
+        taken_over = !reversing;
       }
     } else if (reversing && wanted == target) {
       reversing = false;
       dwell = 0;
     }
-    if (wanted != target && wanted != home)
-      take_over(wanted, tuning, mixture, cells.count);
+    if (taken_over)
+      take_over(wanted, tuning, mixture);
     else if (blending())
       elapsed += reversing ? -1 : 1;
 
-    if (reversing && elapsed <= 0) settle(home, mixture, cells.count);
-    if (blending() && lasted(elapsed, LoopTuning::kBlendTime)) settle(target, mixture, cells.count);
+    if (reversing && elapsed <= 0) settle(home, mixture, regions);
+    if (blending() && lasted(elapsed, LoopTuning::kBlendTime)) settle(target, mixture, regions);
+    for (int r = 0; blending() && r < regions; ++r) {
+      if (lasted(elapsed + mixture.leads[r], LoopTuning::kBlendTime))
+        mixture.weights[r] = mixture.leads[r] = 0;
+    }
   }
 
  private:
-  /// Blends from the shares as they stand, so that none of them jumps.
-  DEEPCGS_HD void take_over(int region, const LoopTuning& tuning, double* mixture, int regions) {
-    for (int r = 0; r < regions; ++r) mixture[r] = share(tuning, mixture, r);
+  /// Blends from the shares as they stand, so that none of them jumps. φ is flat at its start, so
+  /// a region whose blend began anew at every switch could keep its share for ever. Hence only a
+  /// blend between two regions begins anew, and any other runs on to its end.
+  DEEPCGS_HD void take_over(int region, const LoopTuning& tuning, const Mixture& mixture) {
+    const bool anew = mixture.weights[home] >= 1;
+    const double gained = share(tuning, mixture, target);
+    for (int r = 0; r < tuning.d.regions; ++r) {
+      if (r == target || mixture.weights[r] == 0) continue;
+      if (anew) mixture.weights[r] = share(tuning, mixture, r);
+      mixture.leads[r] = anew ? 0 : mixture.leads[r] + elapsed + 1;
+    }
+    mixture.weights[target] = gained;
+    mixture.leads[target] = mixture.leads[region] = mixture.weights[region] = 0;
     *this = {heading(), region};
   }
 };

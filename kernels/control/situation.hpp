@@ -20,13 +20,17 @@ struct Situation {
   const double* forecast = nullptr;
   int preview = kWholePreview;  ///< The rows of the reference that may be read.
   int free_columns = 0;         ///< The first ones of A, which λ_g leaves alone.
+  /// A factor for each input's forecast, and then an offset for each. May be null.
+  const double* forecast_scale = nullptr;
 
   DEEPCGS_HD double target(const Dimensions& d, int time, int channel) const {
     return reference[smaller(time, preview - 1) * d.outputs + channel];
   }
   DEEPCGS_HD double expected_input(const Dimensions& d, int time, int channel) const {
-    return forecast != nullptr ? forecast[time * d.inputs + channel]
-                               : u_ini[(d.t_ini - 1) * d.inputs + channel];
+    if (forecast == nullptr) return u_ini[(d.t_ini - 1) * d.inputs + channel];
+    const double given = forecast[time * d.inputs + channel];
+    if (forecast_scale == nullptr) return given;
+    return forecast_scale[channel] * given + forecast_scale[d.inputs + channel];
   }
 };
 

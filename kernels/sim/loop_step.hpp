@@ -8,7 +8,6 @@
 
 namespace deepcgs::detail {
 
-/// An output beyond this ends its loop as diverged.
 inline constexpr double kDivergence = 1e12;
 
 enum Ending { kRunning, kDiverged, kPlanExhausted };
@@ -52,6 +51,7 @@ struct SimulationView {
   int signals = 0;  ///< External ones, of which the plant reads the first plant_signals.
   int plant_signals = 0;
   double sample_time = 0;
+  double divergence = kDivergence;  ///< An output beyond this ends its loop as diverged.
 
   // Shared by the loops; the last two have a row for each step.
   const int* tracked = nullptr;
@@ -140,7 +140,7 @@ struct Observe {
     team.sync();
     if (!team.leads()) return;
     for (int c = 0; c < d.outputs; ++c) {
-      if (!(fabs(y[c]) < kDivergence)) view.endings[loop] = kDiverged;
+      if (!(fabs(y[c]) < view.divergence)) view.endings[loop] = kDiverged;
     }
     if (step < 0) return;
     score(loop, u, y);

@@ -13,8 +13,13 @@ struct Tolerances {
   bool screening = false;
 };
 
+/// A purely relative tolerance would vanish with the terms, as they do at the start of a solve and
+/// at an optimum of zero.
+inline constexpr double kLeastAbsolute = 1e-30;
+
 inline Tolerances tolerances_of(const SolverSettings& settings) {
-  return {settings.eps_abs, settings.eps_rel, settings.max_iterations, settings.screening};
+  return {larger(settings.eps_abs, kLeastAbsolute), settings.eps_rel, settings.max_iterations,
+          settings.screening};
 }
 
 /// The residuals must clear the tolerance by this factor, to survive being summed in another order.

@@ -75,9 +75,6 @@ SharedController* designed(const nb::list& data, const nb::dict& given, const nb
   read(fields, "calm", options.calm);
   read(fields, "regions", options.regions);
   options.schedule = schedule_of(fields["schedule"]);
-  // A region with no changes of its own takes the weights that the design chooses.
-  for (const int region : get<std::vector<int>>(fields, "untuned"))
-    options.schedule.regions.at(region).tuning.reset();
   return new SharedController{without_gil([&] { return design(records, options); })};
 }
 

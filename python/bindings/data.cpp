@@ -13,6 +13,11 @@ LogOptions options_of(const nb::dict& fields) {
   read(fields, "time", options.time);
   read(fields, "sheet", options.sheet);
   read(fields, "output_shift", options.output_shift);
+  read(fields, "missing", options.missing);
+  read(fields, "resample", options.resample);
+  read(fields, "max_gap", options.max_gap);
+  read(fields, "tag_columns", options.tag_columns);
+  read(fields, "good_quality", options.good_quality);
   const auto decimal = get<std::string>(fields, "decimal");
   options.decimal = decimal.size() > 1 ? '?' : decimal[0];
   options.date_order = static_cast<DateOrder>(get<int>(fields, "date_order"));
@@ -40,7 +45,7 @@ nb::tuple read_frame(const std::vector<std::string>& names, std::string rows,
         detail::parse_rows({"the DataFrame", std::move(rows), options},
                            {'\t', names.size(), names.size(), 1, {names}, {}, false});
     table.format = "DataFrame";
-    return detail::select_log(table, options);
+    return detail::select_log(detail::arranged(std::move(table), options), options);
   }));
 }
 

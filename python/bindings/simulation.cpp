@@ -6,13 +6,25 @@ namespace {
 
 using Rows = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
+/// A dictionary that lives as long as the batch, for a simulator's clock and instances.
+nb::handle state_of(const PlantBatch& batch) {
+  std::shared_ptr<void>& own = *batch.own_state;
+  if (!own) {
+    own = {nb::dict().release().ptr(), [](void* state) {
+             const nb::gil_scoped_acquire held;
+             nb::handle(static_cast<PyObject*>(state)).dec_ref();
+           }};
+  }
+  return static_cast<PyObject*>(own.get());
+}
+
 void step_in_python(nb::handle step, const PlantBatch& batch) {
   const nb::gil_scoped_acquire held;
   const nb::object next =
       step(Rows(Rows::Map(batch.x, batch.count, batch.states)),
            Rows(Rows::Map(batch.u, batch.count, batch.inputs)),
            Rows(Rows::Map(batch.parameter_values, batch.count, batch.parameters)),
-           batch.sample_time, batch.starting);
+           batch.sample_time, state_of(batch));
   const auto copy = [&](const char* key, int columns, double* target) {
     const auto values = get<Eigen::MatrixXd>(next, key);
     if (values.rows() != batch.count || values.cols() != columns) {
@@ -48,6 +60,10 @@ Scenario scenario_of(const nb::dict& fields) {
     next = std::chrono::steady_clock::now() + std::chrono::milliseconds(100);
     const nb::gil_scoped_acquire held;
     fields["on_progress"](share);
+  };
+  scenario.on_warning = [&fields](const std::string& warning) {
+    const nb::gil_scoped_acquire held;
+    fields["on_warning"](warning);
   };
   return scenario;
 }

@@ -51,6 +51,16 @@ def samples(value: Any, channels: int, name: str) -> Array:
     return array.T.copy() if array.shape == (channels, 1) else array
 
 
+def indices(value: Any, name: str) -> list[Any]:
+    """One index or several, as a list. Python would take a mask for the indices 0 and 1."""
+    items = list(value) if np.iterable(value) else [value]
+    if any(np.asarray(item).dtype.kind == "b" for item in items):
+        raise InputError(
+            f"{name} takes indices, and not booleans; numpy.flatnonzero converts a mask"
+        )
+    return items
+
+
 def path_of(value: Any, name: str) -> str:
     if not isinstance(value, str | bytes | os.PathLike):
         raise InputError(f"{name} must be a path, not {type(value).__name__}")
@@ -90,7 +100,7 @@ def records(
         "signals": [np.zeros((0, 0))] * count
         if signals is None
         else _split_records(signals, "signals"),
-        "region": [None] * count if regions is None else list(regions),
+        "region": [None] * count if regions is None else indices(regions, "record_regions"),
         "trend": [
             None if t is None else choice(t, TRENDS, "trend") for t in trends or [None] * count
         ],

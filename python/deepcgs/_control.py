@@ -1,5 +1,7 @@
 """The systems of python-control, as plants."""
 
+import contextlib
+import itertools
 import threading
 from numbers import Real
 from typing import Any
@@ -9,27 +11,45 @@ import numpy as np
 from ._arrays import Array
 from ._core import InputError
 from ._optional import needed
-from ._simulator import Simulator
+from ._simulator import Batch, Simulator
 
 # A system keeps the parameters of its present call in itself, and plants may share one.
 _calling = threading.RLock()
 
 
+def _answers_at_once(system: Any) -> bool:
+    """Whether it is discrete, and an input reaches an output within its own sample. Its output is
+    then that of the sample's start, since C x[k+1] + D u[k] would be another system."""
+    if not system.isdtime(strict=True):
+        return False
+    if hasattr(system, "D"):
+        return bool(np.any(system.D))
+    # A nonlinear output is tried at a few points, of which some may be outside its domain.
+    draws = np.random.default_rng(0)
+    for low, size in itertools.product((-1, 0), (1e-2, 1, 1e2)):
+        x = size * draws.uniform(low, 1, system.nstates)
+        inputs = size * draws.uniform(low, 1, (2, system.ninputs))
+        with _calling, np.errstate(all="ignore"), contextlib.suppress(Exception):
+            if (np.abs(np.subtract(*(system.output(0, x, u) for u in inputs))) > 0).any():
+                return True
+    return False
+
+
 class LinearSystem(Simulator):
     def __init__(self, system: Any, sample_time: float | None) -> None:
         super().__init__({}, sample_time)
-        self._system = system
+        self._system, self._at_once = system, _answers_at_once(system)
         self._sampled: dict[float, Any] = {}
 
     def advance(
-        self, x: Array, u: Array, values: Array, start: float, seconds: float
+        self, x: Array, u: Array, values: Array, start: float, seconds: float, batch: Batch
     ) -> tuple[Array, Array]:
         if seconds not in self._sampled:
             held = self._system.nstates > 0 and not self._system.isdtime(strict=True)
             self._sampled[seconds] = self._system.sample(seconds) if held else self._system
         system = self._sampled[seconds]
-        x = x @ system.A.T + u @ system.B.T
-        return x, x @ system.C.T + u @ system.D.T
+        states = x @ system.A.T + u @ system.B.T
+        return states, (x if self._at_once else states) @ system.C.T + u @ system.D.T
 
 
 class NonlinearSystem(Simulator):
@@ -40,11 +60,11 @@ class NonlinearSystem(Simulator):
             if isinstance(value, Real) and not isinstance(value, bool)
         }
         super().__init__(numbers, sample_time)
-        self._system = system
+        self._system, self._at_once = system, _answers_at_once(system)
         self._integrate = needed("scipy.integrate", "a continuous system", "control").solve_ivp
 
     def advance(
-        self, x: Array, u: Array, values: Array, start: float, seconds: float
+        self, x: Array, u: Array, values: Array, start: float, seconds: float, batch: Batch
     ) -> tuple[Array, Array]:
         states, outputs = np.full(x.shape, np.nan), np.full((len(u), self._system.noutputs), np.nan)
         with _calling:
@@ -54,7 +74,8 @@ class NonlinearSystem(Simulator):
                 changes = {name: value for (name, usual), value in given if value != usual}
                 states[k] = self._next_state(x[k], u[k], changes, start, seconds)
                 if np.isfinite(states[k]).all():
-                    outputs[k] = self._system.output(start + seconds, states[k], u[k], changes)
+                    t, state = (start, x[k]) if self._at_once else (start + seconds, states[k])
+                    outputs[k] = self._system.output(t, state, u[k], changes)
         return states, outputs
 
     def _next_state(

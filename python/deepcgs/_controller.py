@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 import warnings
 from collections.abc import Mapping, Sequence
 from types import EllipsisType
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import EMPTY, Array, batch_size, gather, path_of, real, records, samples
+from ._arrays import EMPTY, Array, batch_size, gather, indices, path_of, real, records, samples
 from ._core import InputError
 from ._gradients import Shape, finished, in_shape, shapes_of
 from ._options import (
@@ -30,7 +31,7 @@ from ._plans import Plan, Step
 from ._progress import Progress
 
 Changes = Mapping[str, Any]
-PICKLE_VERSION = 1
+PICKLE_VERSION = 2
 OUTSIDE_THE_LOG = (
     "a set point lies outside the range of its output in the log, so the predictions there are a "
     "guess. Unless the plant is linear, record it around that set point too"
@@ -176,8 +177,8 @@ class Controller:
         koopman_ridge: float = 0.0,
         # end of generated
     ) -> None:
-        relative_outputs = list(relative_outputs)
-        measured_inputs = list(measured_inputs)
+        relative_outputs = indices(relative_outputs, "relative_outputs")
+        measured_inputs = indices(measured_inputs, "measured_inputs")
         options = picked(locals(), "structure", "deepc", "solver", "baseline")
         given = picked(locals(), "tuning")
         tuning = tuned({}, given)
@@ -191,6 +192,7 @@ class Controller:
     def _adopt(self, native: _core.Controller, warn_at: int | None = None) -> None:
         """`warn_at` is the stack level at which to give its warnings."""
         self._native = native
+        self._updating = threading.Lock()
         options, rules = native.settings()
         self.t_ini: int = options["t_ini"]
         self.horizon: int = options["horizon"]
@@ -253,6 +255,7 @@ class Controller:
             if array.ndim > axes + 1:
                 raise InputError(f"{name} has {array.ndim} axes, but must have at most {axes + 1}")
             (batched if array.ndim > axes else shared)[name] = array
+        indices(region, "region")
         (shared if region is None or np.ndim(region) == 0 else batched)["region"] = region
         (shared if tuning is None or isinstance(tuning, Mapping) else batched)["tuning"] = tuning
         count = batch_size({name: len(values) for name, values in batched.items()})
@@ -271,7 +274,7 @@ class Controller:
             name: (0, 0) if value is None else np.shape(value)[name in batched :]
             for name, value in given.items()
         }
-        shapes |= self._tuning_shapes(set(np.ravel(plan.region).tolist()), tuning)
+        shapes |= self._tuning_shapes(np.ravel(plan.region).tolist(), tuning)
 
         def differentiate(seeds: dict[str, Array]) -> dict[str, Any]:
             stacks, statuses = self._native.gradient(solved, seeds)
@@ -285,14 +288,16 @@ class Controller:
         return plan
 
     def _tuning_shapes(
-        self, regions: set[int], changes: Changes | Sequence[Changes] | None
+        self, regions: list[int], changes: Changes | Sequence[Changes] | None
     ) -> dict[str, Shape]:
         """Those that the instances of a batch agree on."""
         own = [changes or {}] if changes is None or isinstance(changes, Mapping) else changes
-        forms = [self._shapes[region] | shapes_of(one or {}) for region in regions for one in own]
-        return {
-            name: shape for name, shape in forms[0].items() if all(f[name] == shape for f in forms)
-        }
+        given = [shapes_of(one or {}) for one in own]
+        forms = (self._shapes[region] | given[k % len(given)] for k, region in enumerate(regions))
+        agreed = next(forms)
+        for form in forms:
+            agreed = {name: shape for name, shape in agreed.items() if form[name] == shape}
+        return agreed
 
     def solve_all_regions(self, u_ini: ArrayLike, y_ini: ArrayLike, reference: ArrayLike) -> Plan:
         """The plans of all the regions, from one batch, along a leading axis."""
@@ -368,26 +373,32 @@ class Controller:
         tuning = picked(locals(), "tuning")
         if region is not None:
             self._tuning_of(region)
-        tunings = [
-            tuned(old, tuning) if region in (None, index) else old
-            for index, old in enumerate(self._tunings)
-        ]
-        self._native.set_tunings(tunings)
-        self._tunings = tunings
-        self._shapes = [
-            old | shapes_of(tuning) if region in (None, index) else old
-            for index, old in enumerate(self._shapes)
-        ]
+        with self._updating:
+            tunings = [
+                tuned(old, tuning) if region in (None, index) else old
+                for index, old in enumerate(self._tunings)
+            ]
+            self._native.set_tunings(tunings)
+            self._tunings = tunings
+            self._shapes = [
+                old | shapes_of(tuning) if region in (None, index) else old
+                for index, old in enumerate(self._shapes)
+            ]
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy or a pickle carries on the closed loop by itself, but for its warm start."""
-        return {
-            "version": PICKLE_VERSION,
-            "records": self._native.records(),
-            "settings": self.settings,
-            "attributes": {name: value for name, value in vars(self).items() if name != "_native"},
-            "loop": self._native.loop_state(),
-        }
+        with self._updating:
+            return {
+                "version": PICKLE_VERSION,
+                "records": self._native.records(),
+                "settings": self.settings,
+                "attributes": {
+                    name: value
+                    for name, value in vars(self).items()
+                    if name not in ("_native", "_updating")
+                },
+                "loop": self._native.loop_state(),
+            }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > PICKLE_VERSION:

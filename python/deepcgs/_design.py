@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import records
+from ._arrays import indices, records
 from ._controller import Controller, wrapped
 from ._core import InputError
 from ._options import OPTIONS, Region, Schedule, native_schedule, picked, require_known, tuned
@@ -46,20 +46,23 @@ def design(
     options = picked(given | {"u_min": u_min, "u_max": u_max}, *GROUPS)
     for name in ("relative_outputs", "measured_inputs"):
         if name in options:
-            options[name] = list(options[name])
+            options[name] = indices(options[name], name)
     tuning = tuned({}, {o.name: options.get(o.name) for o in OPTIONS if o.group == "tuning"})
     if tracked is not None and np.size(tracked) == 0:
         raise InputError("tracked must name at least one output, or be None for all")
     schedule = schedule or Schedule()
+    regional = [
+        f"regions.{k}.{name}"
+        for k, region in enumerate(schedule.regions)
+        if isinstance(region, Region)
+        for name in region.tuning
+    ]
     wishes = {
-        "keep": list(given),
-        "tracked": [] if tracked is None else np.ravel(tracked).tolist(),
+        "keep": [*given, *regional],
+        "tracked": [] if tracked is None else indices(np.ravel(tracked).tolist(), "tracked"),
         "calm": calm,
         "regions": regions or 0,
         "schedule": native_schedule(schedule, tuning),
-        "untuned": [
-            k for k, r in enumerate(schedule.regions) if not (isinstance(r, Region) and r.tuning)
-        ],
     }
     data = records(u, y, signals, output_shift=output_shift)
     with Progress("design"):

@@ -3,9 +3,8 @@
 import os
 import shutil
 import tempfile
-import threading
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +12,13 @@ import numpy as np
 
 from ._arrays import Array
 from ._core import InputError
+from ._fmu_instances import Instance, RemoteInstance, Server, Variable, loading
 from ._optional import needed
-from ._simulator import Simulator
+from ._simulator import Batch, Simulator
 
-# FMPy changes the current folder while it loads a library.
-_loading = threading.RLock()
-_opened: dict[tuple[Path, int], dict[str, Any]] = {}
+_opened: dict[tuple[Path, int], tuple[Any, dict[str, Any]]] = {}
+# The native code borrows these plants, so a corrupt one is kept too.
+_retired: list[object] = []
 
 
 def _is_number(variable: Any) -> bool:
@@ -57,43 +57,61 @@ def _channels(
     return chosen
 
 
-class Instance:
-    """One running copy of a unit."""
-
-    def __init__(self, unit: Any, version: int) -> None:
-        self._unit, self._version = unit, version
-        self.failed = False
-
-    def write(self, variables: Sequence[Any], values: Array) -> None:
-        for variable, value in zip(variables, values, strict=True):
-            getattr(self._unit, f"set{variable.type}")([variable.valueReference], [float(value)])
-
-    def read(self, variables: Sequence[Any]) -> list[float]:
-        return [getattr(self._unit, f"get{v.type}")([v.valueReference])[0] for v in variables]
-
-    def initialise(self, inputs: Sequence[Any], u: Array) -> None:
-        if self._version == 2:
-            self._unit.setupExperiment(startTime=0.0)
-        self._unit.enterInitializationMode()
-        self.write(inputs, u)
-        self._unit.exitInitializationMode()
-
-    def step(self, start: float, seconds: float) -> None:
-        outcome = self._unit.doStep(start, seconds)
-        self.failed = self._version == 3 and bool(outcome[1])
-
-    def free(self) -> None:
-        with _loading:
-            self._unit.freeInstance()
+def _variables(variables: Sequence[Any]) -> list[Variable]:
+    return [(v.type, v.valueReference) for v in variables]
 
 
-def _release(batches: dict[int, list[Instance]], folder: str, owner: int) -> None:
-    if os.getpid() != owner:
-        return
-    for instances in batches.values():
+def _in_process(owner: int, action: Callable[..., object], *arguments: Any) -> None:
+    """The child of a fork leaves its parent's things alone."""
+    if os.getpid() == owner:
+        action(*arguments)
+
+
+class Unit:
+    """The unpacked files of an FMU, from which its instances are made."""
+
+    def __init__(self, fmpy: Any, path: Path, description: Any, outputs: list[Variable]) -> None:
+        self._path, self._folder = path, tempfile.mkdtemp(prefix="deepcgs-fmu-")
+        weakref.finalize(self, _in_process, os.getpid(), shutil.rmtree, self._folder, True)
+        fmpy.extract(str(path), self._folder)
+        self._parts = (self._folder, description, outputs)
+        self._servers: dict[int, Server] = {}
+        self._alone = description.coSimulation.canBeInstantiatedOnlyOncePerProcess
+        self.corrupt = False
+
+    def instantiate(self) -> Instance | RemoteInstance:
+        self.require_sound()
+        try:
+            if not self._alone:
+                return Instance(*self._parts)
+            with loading:
+                if os.getpid() not in self._servers:
+                    server = self._servers[os.getpid()] = Server()
+                    weakref.finalize(self, _in_process, os.getpid(), server.stop)
+            return RemoteInstance(self._servers[os.getpid()], *self._parts)
+        except Exception as error:
+            raise InputError(f"{self._path} does not start: {error or 'it crashed'}") from None
+
+    def free(self, instances: list[Instance | RemoteInstance]) -> None:
         while instances:
-            instances.pop().free()
-    shutil.rmtree(folder, ignore_errors=True)
+            instances.pop().free(sound=not self.corrupt)
+
+    def require_sound(self) -> None:
+        if self.corrupt:
+            raise InputError(
+                f"{self._path} returned the status Fatal, which leaves all its instances corrupt; "
+                "find the cause in the unit, and open it anew"
+            )
+
+
+class Instances:
+    """Those of one batch, which are freed with it."""
+
+    def __init__(self, unit: Unit, count: int) -> None:
+        self.all: list[Instance | RemoteInstance] = []
+        self.failed: set[int] = set()
+        weakref.finalize(self, _in_process, os.getpid(), unit.free, self.all)
+        self.all.extend(unit.instantiate() for _ in range(count))
 
 
 class Fmu(Simulator):
@@ -106,9 +124,9 @@ class Fmu(Simulator):
         inputs: Sequence[str] | None,
         outputs: Sequence[str] | None,
     ) -> None:
-        self._fmpy: Any = needed("fmpy", "an FMU", "fmu")
-        self._path, self._description = path, _describe(self._fmpy, path)
-        numbers = [v for v in self._description.modelVariables if _is_number(v)]
+        fmpy = needed("fmpy", "an FMU", "fmu")
+        description = _describe(fmpy, path)
+        numbers = [v for v in description.modelVariables if _is_number(v)]
         self.inputs = _channels(path, numbers, "input", inputs)
         self.outputs = _channels(path, numbers, "output", outputs)
         self._settable = [
@@ -120,55 +138,35 @@ class Fmu(Simulator):
             and (v.causality in ("parameter", "input") or v.initial == "exact")
         ]
         super().__init__({v.name: float(v.start) for v in self._settable}, sample_time)
-        self._folder = tempfile.mkdtemp(prefix="deepcgs-fmu-")
-        self._batches: dict[int, list[Instance]] = {}
-        weakref.finalize(self, _release, self._batches, self._folder, os.getpid())
-        self._fmpy.extract(str(path), os.path.join(self._folder, "unit"))
-        self._instantiate(0).free()
-
-    def _instantiate(self, row: int) -> Instance:
-        folder = os.path.join(self._folder, "unit")
-        if self._description.coSimulation.canBeInstantiatedOnlyOncePerProcess:
-            # A copy of its library has global variables of its own.
-            original, folder = folder, f"{folder}-{threading.get_ident()}-{row}"
-            if not os.path.exists(folder):
-                shutil.copytree(original, folder)
-        with _loading:
-            current = os.getcwd()
-            try:
-                unit = self._fmpy.instantiate_fmu(folder, self._description, "CoSimulation")
-            except Exception as error:
-                raise InputError(f"{self._path} does not start: {error}") from None
-            finally:
-                os.chdir(current)
-        return Instance(unit, int(self._description.fmiVersion[0]))
-
-    def _restart(self, count: int) -> list[Instance]:
-        instances = self._batches.setdefault(threading.get_ident(), [])
-        while instances:
-            instances.pop().free()
-        instances.extend(self._instantiate(row) for row in range(count))
-        return instances
+        self.unit = Unit(fmpy, path, description, _variables(self.outputs))
+        self.unit.instantiate().free()
 
     def advance(
-        self, x: Array, u: Array, values: Array, start: float, seconds: float
+        self, x: Array, u: Array, values: Array, start: float, seconds: float, batch: Batch
     ) -> tuple[Array, Array]:
-        instances = self._restart(len(u)) if start == 0 else self._batches[threading.get_ident()]
+        if start == 0:
+            batch["instances"] = Instances(self.unit, len(u))
+        instances: Instances = batch["instances"]
         usual = np.array(list(self.parameters.values()))
+        inputs = _variables(self.inputs)
         y = np.full((len(u), len(self.outputs)), np.nan)
-        for k, instance in enumerate(instances):
-            if instance.failed:
+        for k, instance in enumerate(instances.all):
+            if k in instances.failed:
                 continue
-            try:
-                if start == 0:
-                    changed = np.flatnonzero(values[k] != usual)
-                    instance.write([self._settable[j] for j in changed], values[k, changed])
-                    instance.initialise(self.inputs, u[k])
-                instance.write(self.inputs, u[k])
-                instance.step(start, seconds)
-                y[k] = np.nan if instance.failed else instance.read(self.outputs)
-            except self._fmpy.fmi1.FMICallException:
-                instance.failed = True
+            changed = np.flatnonzero((values[k] != usual) & (start == 0))
+            settable = _variables([self._settable[j] for j in changed])
+            changes = list(zip(settable, values[k, changed].tolist(), strict=True))
+            self.unit.require_sound()
+            answer = instance.step(
+                changes, list(zip(inputs, u[k].tolist(), strict=True)), start, seconds
+            )
+            if answer.fatal:
+                self.unit.corrupt = True
+                self.unit.require_sound()
+            if answer.outputs is None:
+                instances.failed.add(k)
+            else:
+                y[k] = answer.outputs
         return x, y
 
 
@@ -177,10 +175,13 @@ def for_study(path: Path) -> dict[str, Any] | str:
     from ._plant import Plant, native_plant
 
     try:
-        with _loading:
+        with loading:
             key = (path, path.stat().st_mtime_ns)
+            if key in _opened and _opened[key][0].unit.corrupt:
+                _retired.append(_opened.pop(key))
             if key not in _opened:
-                _opened[key] = native_plant(Plant.from_fmu(path))
-            return _opened[key]
+                plant = Plant.from_fmu(path)
+                _opened[key] = plant.step, native_plant(plant)
+            return _opened[key][1]
     except (InputError, ImportError, OSError) as error:
         return str(error)

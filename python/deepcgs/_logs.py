@@ -4,18 +4,18 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
 
 from . import _core, _plots
-from ._arrays import Array, choice, records
+from ._arrays import Array, choice, indices, records
 from ._core import InputError
 from ._options import DeepcWarning
-from ._tables import briefly, frame, numbered
+from ._tables import beside, briefly, frame, numbered
 
 Columns = str | int | Sequence[str | int]
+Cells = str | float | Sequence[str | float]
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,7 +39,8 @@ class Log:
     def to_pandas(self) -> Any:
         """A row for each sample, with the number of its record."""
         owners = np.repeat(np.arange(len(self.u)), [len(own) for own in self.u])
-        return frame({"record": owners} | self._columns(gaps=False))
+        columns = self._columns(gaps=False)
+        return frame(beside({"record": owners}, columns, "log") | columns)
 
     def plot(self) -> Any:
         """Each channel, with a gap between records, as a matplotlib figure."""
@@ -58,7 +59,8 @@ class Log:
         ):
             ends = np.full((int(gaps), parts[0].shape[1]), np.nan)
             values = np.vstack([piece for part in parts for piece in (part, ends)])
-            columns.update(zip(numbered(names, stem, values.shape[1]), values.T, strict=True))
+            own = dict(zip(numbered(names, stem, values.shape[1]), values.T, strict=True))
+            columns |= beside(own, columns, stem)
         return columns
 
 
@@ -99,7 +101,14 @@ class DataCheck:
 def _names(columns: Any) -> list[str]:
     if isinstance(columns, str):
         return columns.split(",")
-    return [str(columns)] if isinstance(columns, Integral) else [str(column) for column in columns]
+    return [str(column) for column in indices(columns, "a list of columns")]
+
+
+def _cells(given: Any) -> list[str]:
+    return [
+        str(cell)
+        for cell in (given if np.iterable(given) and not isinstance(given, str) else [given])
+    ]
 
 
 def _read_frame(given: Any, options: dict[str, Any]) -> tuple[Any, ...]:
@@ -129,6 +138,11 @@ def read_log(
     date_order: Literal["auto", "day-first", "month-first"] = "auto",
     sheet: str | None = None,
     output_shift: int = 0,
+    missing: Cells = (),
+    resample: float | None = None,
+    max_gap: float | None = None,
+    tag_columns: Columns = (),
+    good_quality: Cells = (),
 ) -> Log:
     """Reads a text table, a workbook, a MATLAB file or a pandas DataFrame.
 
@@ -136,6 +150,12 @@ def read_log(
     A `time` column reveals gaps and uneven sampling; it may be a pair, of dates and of times.
     `decimal` and `date_order` settle what is ambiguous, and `sheet` picks one of a workbook.
     `output_shift` is 1 for rows that hold u(k) with y(k), as most loggers write them.
+    `missing` lists further words and numbers that mean "missing".
+
+    In a historian's export, with a row for each tag and time, the channels are named by their tags.
+    `tag_columns` gives the columns of the tag, the value and any quality, if their names are
+    unusual, and `good_quality` the qualities to keep. `resample` makes samples so many seconds
+    apart, and bridges waits of up to `max_gap` seconds.
     """
     options = {
         "inputs": _names(inputs),
@@ -146,6 +166,11 @@ def read_log(
         "date_order": choice(date_order, ("auto", "day-first", "month-first"), "date_order"),
         "sheet": sheet or "",
         "output_shift": output_shift,
+        "missing": _cells(missing),
+        "resample": resample or 0.0,
+        "max_gap": max_gap or 0.0,
+        "tag_columns": _names(tag_columns),
+        "good_quality": _cells(good_quality),
     }
     if isinstance(path, str | bytes | os.PathLike):
         row = _core.read_log(os.fsdecode(path), options)

@@ -17,6 +17,8 @@ FAILURE_SECONDS = 3.0
 AGREEMENT_TAG = 31427
 
 _ranks_work_apart = False
+# A request owns the bytes that it sends, and rank 0 may receive them late or never.
+_questions: list[Any] = []
 
 
 def _within(seconds: float, is_done: Callable[[], object], pause: float = 0.0) -> bool:
@@ -103,8 +105,9 @@ def _all_ask_for(world: Any, out: str) -> bool:
         return _within(seconds, lambda: world.iprobe(rank, AGREEMENT_TAG), 1e-3)
 
     patience = _core.rank_patience()
+    _questions[:] = [request for request in _questions if not request.Test()]
     if world.rank > 0:
-        world.isend(out, 0, AGREEMENT_TAG)
+        _questions.append(world.isend(out, 0, AGREEMENT_TAG))
         return waiting(0, 2 * patience) and bool(world.recv(source=0, tag=AGREEMENT_TAG))
     deadline, others = time.monotonic() + patience, range(1, world.size)
     present = [rank for rank in others if waiting(rank, deadline - time.monotonic())]

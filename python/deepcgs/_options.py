@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import matrix, real
+from ._arrays import indices, matrix, real
 from ._core import InputError
 
 Arguments = ParamSpec("Arguments")
@@ -126,7 +126,7 @@ def native_schedule(schedule: Schedule, tuning: Mapping[str, Any]) -> dict[str, 
         "signals": [
             {"index": index, "external": kind == "signals", "input": kind == "inputs"}
             for kind in SIGNAL_KINDS
-            for index in getattr(schedule, kind)
+            for index in indices(getattr(schedule, kind), kind)
         ],
         "regions": [
             tuned(tuning, region.tuning)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from . import _control, _fmu
 from ._arrays import Array, matrix, path_of, real
 from ._core import InputError
-from ._simulator import Simulator
+from ._simulator import Batch, Simulator
 
 StepFunction = Callable[..., Any]
 CHANNELS = ("states", "inputs", "outputs", "signals")
@@ -46,7 +46,8 @@ class Plant:
         """A linear or nonlinear system of python-control, with its labels and numeric `params`.
 
         A continuous one holds each input for `sample_time`, or else for that of the call that runs
-        it. The outputs are those at the end of the sample, with the input still held.
+        it. The outputs are those at the end of the sample, with the input still held. A
+        discrete one whose input reaches its output directly gives its own y[k] for u[k].
         """
         system, simulator = _control.wrap(system, _seconds(sample_time))
         labels = system.state_labels, system.input_labels, system.output_labels
@@ -122,9 +123,9 @@ def native_plant(plant: Plant) -> dict[str, Any]:
     if values.ndim > 1:
         raise InputError("each of the plant's parameters must be one number")
 
-    def step(x: Array, u: Array, drawn: Array, seconds: float, starting: bool) -> dict[str, Array]:
+    def step(x: Array, u: Array, drawn: Array, seconds: float, batch: Batch) -> dict[str, Array]:
         if isinstance(plant.step, Simulator):
-            return answer_of(plant.step.step(x, u, drawn, seconds, starting))
+            return answer_of(plant.step.step(x, u, drawn, seconds, batch))
         columns = {name: drawn[:, k : k + 1] for k, name in enumerate(names)}
         return answer_of(plant.step(x, u, columns) if names else plant.step(x, u))
 

@@ -28,7 +28,7 @@ def _panels(names: Sequence[str], x_label: str, shared: bool = True) -> tuple[An
     for axis, name in zip(axes[:, 0], names, strict=True):
         axis.set_ylabel(name, parse_math=False)
         axis.grid(alpha=0.3)
-    axes[-1, 0].set_xlabel(x_label)
+    axes[-1, 0].set_xlabel(x_label, parse_math=False)
     if "inline" in pyplot.get_backend():
         figure._ipython_display_ = functools.partial(_display_once, figure)
     return figure, list(axes[:, 0])
@@ -56,7 +56,8 @@ def loops(
         if name in references:
             axis.plot(times, references[name], "k--", linewidth=1, label="reference")
     if axes[0].get_legend_handles_labels()[0]:
-        axes[0].legend(fontsize="small", ncols=3)
+        for text in axes[0].legend(fontsize="small", ncols=3).get_texts():
+            text.set_parse_math(False)
     return figure
 
 
@@ -78,6 +79,9 @@ def scores(x: Any, x_label: str, values: Array, name: str, good: Any, record: bo
     """Grey where not `good`. With `record`, a line follows the best so far."""
     figure, (axis,) = _panels([name], x_label)
     figure.set_figheight(3.2)
+    if np.asarray(x).dtype.kind == "U":
+        # Tick labels are made at each drawing, so their dollar signs are escaped instead.
+        x = np.char.replace(x, "$", r"\$")
     axis.scatter(x, values, s=14, c=np.where(good, "C0", "0.7"))
     if record:
         axis.step(x, np.fmin.accumulate(np.where(good, values, np.nan)), "C1", where="post")

@@ -1,5 +1,6 @@
 """Result folders, as tables and figures."""
 
+import contextlib
 import csv
 import os
 from dataclasses import dataclass, field
@@ -36,7 +37,7 @@ class Results:
 
     def trajectory(self, run: int = 0) -> Table:
         """The steps of one run. A large study keeps only some; `replay` computes any other."""
-        return read_table(self.folder / "trajectories" / f"{run}.csv")
+        return read_table(self.folder / "trajectories" / f"{run}.csv", numeric=True)
 
     def __repr__(self) -> str:
         errors = self.summary["rmse"][self.summary["status"] == "ok"]
@@ -59,8 +60,13 @@ class Results:
             return _plots.scores(self.summary[name], name, self.summary["rmse"], "rmse", ok)
         runs = kept[:: len(kept) // MOST_PLOTTED + 1] if run is None else [run]
         tables = [self.trajectory(number) for number in runs]
-        longest = max(tables, key=lambda table: len(table["t"]))
-        references = {name: longest[f"ref_{name}"] for name in longest if f"ref_{name}" in longest}
+        longest = max(tables, key=lambda table: len(_times(table)))
+        references = {
+            name: longest[column]
+            for name in longest
+            for column in (f"ref_{name}", f"loop.ref_{name}")
+            if column in longest
+        }
         inputs = [name for name in longest if f"mean_change_{name}" in self.summary]
         channels = {
             name: stack([table.get(name, np.zeros(0)) for table in tables])
@@ -68,7 +74,7 @@ class Results:
         }
         variants = dict(zip(self.summary["run"], self.summary.get("variant", ()), strict=False))
         labels = [f"run {number} {variants.get(number, '')}".strip() for number in runs]
-        return _plots.loops(longest["t"], channels, references, inputs, labels=labels)
+        return _plots.loops(_times(longest), channels, references, inputs, labels=labels)
 
 
 @dataclass(frozen=True)
@@ -106,18 +112,22 @@ class TuneResult:
         return _plots.scores(self.tries["try"], "try", self.tries["score"], "score", good, True)
 
 
-def _column(name: str, cells: tuple[str, ...]) -> NDArray[Any]:
+def _times(trajectory: Table) -> NDArray[Any]:
+    """The first column, which is not called t if a channel is."""
+    return next(iter(trajectory.values()))
+
+
+def _column(name: str, cells: tuple[str, ...], numeric: bool) -> NDArray[Any]:
     """An empty cell, as in a column that a resumed folder gained, is NaN."""
-    if name not in TEXT_COLUMNS:
-        whole = name in COUNT_COLUMNS and all(cells)
-        try:
-            return np.array([c or "nan" for c in cells], dtype=np.int64 if whole else np.float64)
-        except ValueError:
-            pass
+    whole = name.removeprefix("loop.") in COUNT_COLUMNS and all(cells)
+    for kind in [np.int64] * whole + [np.float64] * (name not in TEXT_COLUMNS or numeric):
+        with contextlib.suppress(ValueError):
+            return np.array([c or "nan" for c in cells], dtype=kind)
     return np.array([cell.removeprefix("'") for cell in cells], dtype=str)
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path, numeric: bool = False) -> Table:
+    """In a `numeric` table, no name marks a column as text."""
     try:
         # What follows the last line feed is a row that a crash cut short.
         header, *rows = csv.reader(path.read_text(encoding="utf-8").split("\n")[:-1])
@@ -127,7 +137,7 @@ def read_table(path: Path) -> Table:
         ()
     ] * len(header)
     return {
-        name.removeprefix("'"): _column(name, cells)
+        name.removeprefix("'"): _column(name, cells, numeric)
         for name, cells in zip(header, columns, strict=True)
     }
 

@@ -1,5 +1,6 @@
 """Batches of closed loops, and open-loop experiments."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -9,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core, _plots
-from ._arrays import Array, matrix, real, samples, stack
+from ._arrays import Array, indices, matrix, real, samples, stack
 from ._controller import Controller
 from ._core import InputError
+from ._options import DeepcWarning
 from ._plant import Plant, StepFunction, answer_of, native_plant, own_start
 from ._progress import Progress, ProgressOption
-from ._tables import frame, numbered, tally
+from ._tables import beside, frame, numbered, tally
 
 ControlLaw = Callable[[Array, Array, Array], ArrayLike]
 AnyPlant = Plant | StepFunction | str
@@ -49,10 +51,13 @@ class Trajectories:
     def to_pandas(self) -> Any:
         """A row for each step of each loop, with the columns of a study's trajectories."""
         loops, steps = self.u.shape[:2]
-        columns = {"loop": np.arange(loops).repeat(steps), "t": np.tile(self._times(), loops)}
-        columns |= {name: values.ravel() for name, values in self._channels().items()}
-        columns |= {f"ref_{name}": np.tile(own, loops) for name, own in self._references().items()}
-        return frame(columns | {"region": self.region.ravel()})
+        channels = {name: values.ravel() for name, values in self._channels().items()}
+        first = {"loop": np.arange(loops).repeat(steps), "t": np.tile(self._times(), loops)}
+        last: dict[str, Any] = {
+            f"ref_{name}": np.tile(own, loops) for name, own in self._references().items()
+        }
+        last["region"] = self.region.ravel()
+        return frame(beside(first, channels, "loop") | channels | beside(last, channels, "loop"))
 
     def plot(self) -> Any:
         """Each output and input against time, as a matplotlib figure."""
@@ -65,8 +70,9 @@ class Trajectories:
     def _channels(self) -> dict[str, Array]:
         inputs = numbered(self.input_names, "u", self.u.shape[2])
         outputs = numbered(self.output_names, "y", self.y.shape[2])
-        both = np.moveaxis(np.concatenate([self.y, self.u], axis=2), 2, 0)
-        return dict(zip([*outputs, *inputs], both, strict=True))
+        u = dict(zip(inputs, np.moveaxis(self.u, 2, 0), strict=True))
+        y = dict(zip(outputs, np.moveaxis(self.y, 2, 0), strict=True))
+        return y | beside(u, y, "input")
 
     def _references(self) -> dict[str, Array]:
         names = numbered(self.output_names, "y", self.y.shape[2])
@@ -141,9 +147,10 @@ def simulate(
     """Runs one closed loop for each row of `initial_state`, as a batch; or `loops` from one row.
 
     `plant` is a Plant, a step function as a Plant has, or the name of a built-in plant. None starts
-    it from its own state, and `sample_time` is by default its own, or 1. Each loop first holds
-    `initial_input` for t_ini samples, to fill the windows; by default that is what is nearest to
-    zero within the bounds. `reference`, `disturbance` and `signals` have a row for each step, and
+    it from its own state, and `sample_time` is by default its own, or the schedule's, or 1. Each
+    loop first holds `initial_input` for t_ini samples, to fill the windows; by default that is what
+    is nearest to zero within its first region's bounds.
+    `reference`, `disturbance` and `signals` have a row for each step, and
     their last row is held. The noises are standard deviations. The controller sees `preview` rows
     of the reference, or with 0 a whole horizon. A measured input is its column of `disturbance`,
     which the controller sees coming if `forecast` is set.
@@ -175,7 +182,9 @@ def simulate(
     )
     m, p = (ours.inputs, ours.outputs) if ours else (len(described.inputs), len(described.outputs))
     targets = matrix(samples(reference, p, "reference"), "reference")
-    seconds = (described.sample_time or 1.0) if sample_time is None else sample_time
+    usual = ours._native.settings()[1]["sample_time"] if ours else 1.0
+    seconds = (described.sample_time or usual) if sample_time is None else sample_time
+    doubts: list[str] = []
     with Progress("simulate", progress) as shown:
         scenario = {
             "plant": plant if isinstance(plant, str) else native_plant(described),
@@ -194,17 +203,24 @@ def simulate(
             "preview": preview,
             "forecast": forecast,
             "on_progress": shown.update,
+            "on_warning": doubts.append,
         }
         if isinstance(controller, Controller):
             rows, scored = _core.simulate(scenario, controller._native), controller._tracked()
         else:
-            scored = list(range(p)) if tracked is None else np.ravel(tracked).tolist()
+            scored = (
+                list(range(p))
+                if tracked is None
+                else indices(np.ravel(tracked).tolist(), "tracked")
+            )
             law = {
                 "law": _as_law(controller),
                 "tracked": scored,
                 "warm_up": 1 if warm_up is None else warm_up,
             }
             rows = _core.simulate_law(scenario | law)
+    for doubt in doubts:
+        warnings.warn(doubt, DeepcWarning, stacklevel=2)
     status, u, y, region, rmse, energy, unsolved, exact, audit = zip(*rows, strict=True)
     inputs = stack(u)
     course = targets[np.minimum(np.arange(inputs.shape[1]), len(targets) - 1)]

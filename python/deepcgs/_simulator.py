@@ -1,6 +1,7 @@
 """What the plants of other libraries have in common."""
 
 import threading
+import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any
@@ -10,27 +11,39 @@ import numpy as np
 from ._arrays import Array
 from ._core import InputError
 
+# What a simulator keeps for one batch of plants. It is empty when the batch starts.
+Batch = dict[str, Any]
+
+
+class _DirectCalls(threading.local):
+    """The calls that one thread makes to a plant's `step` are a batch of their own."""
+
+    def __init__(self) -> None:
+        self.batches: weakref.WeakKeyDictionary[Simulator, Batch] = weakref.WeakKeyDictionary()
+
+
+_direct = _DirectCalls()
+
 
 class Simulator(ABC):
-    """A plant's step that also needs the time. A thread steps one batch from its start to its end,
-    so each has a clock of its own. Native threads keep no thread-local data, hence the keys."""
+    """A plant's step that also needs the time, which each batch counts for itself."""
 
     def __init__(self, parameters: Mapping[str, float], sample_time: float | None) -> None:
         self.parameters, self.sample_time = dict(parameters), sample_time
-        self._samples: dict[int, int] = {}
 
     @abstractmethod
     def advance(
-        self, x: Array, u: Array, values: Array, start: float, seconds: float
+        self, x: Array, u: Array, values: Array, start: float, seconds: float, batch: Batch
     ) -> tuple[Array, Array]:
         """The next states and outputs. `values` has a row of parameters for each plant."""
 
     def step(
-        self, x: Array, u: Array, values: Array, seconds: float, starting: bool
+        self, x: Array, u: Array, values: Array, seconds: float, batch: Batch
     ) -> tuple[Array, Array]:
-        done = 0 if starting else self._samples.get(threading.get_ident(), 0)
-        self._samples[threading.get_ident()] = done + 1
-        return self.advance(x, u, values, done * seconds, seconds)
+        done = batch.get("samples", 0)
+        answer = self.advance(x, u, values, done * seconds, seconds, batch)
+        batch["samples"] = done + 1
+        return answer
 
     def __call__(self, x: Any, u: Any, p: Mapping[str, Any] | None = None) -> tuple[Array, Array]:
         if self.sample_time is None:
@@ -39,4 +52,6 @@ class Simulator(ABC):
         values = np.empty((len(u), len(self.parameters)))
         for column, (name, usual) in zip(values.T, self.parameters.items(), strict=True):
             column[:] = np.ravel((p or {}).get(name, usual))
-        return self.step(x, u, values, self.sample_time, False)
+        if _direct.batches.get(self, {}).get("size") != len(u):
+            _direct.batches[self] = {"size": len(u)}
+        return self.step(x, u, values, self.sample_time, _direct.batches[self])

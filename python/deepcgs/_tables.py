@@ -1,7 +1,7 @@
 """Small helpers for showing results."""
 
 import collections
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,15 @@ from ._optional import needed
 
 def frame(columns: Mapping[str, Any]) -> Any:
     return needed("pandas", "to_pandas", "plot").DataFrame(dict(columns))
+
+
+def beside(columns: Mapping[str, Any], taken: Collection[str], role: str) -> dict[str, Any]:
+    """The columns, with their role before each name that is taken, as in "loop.t"."""
+
+    def free(name: str) -> str:
+        return free(f"{role}.{name}") if name in taken else name
+
+    return {free(name): values for name, values in columns.items()}
 
 
 def numbered(names: Sequence[str], stem: str, count: int) -> list[str]:

@@ -3,6 +3,8 @@ import os
 import signal
 import threading
 import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -167,3 +169,62 @@ def test_another_thread_runs_and_ctrl_c_stops_a_long_solve():
         finished.append(controller.solve(np.ones((20000, 5, 1)), np.zeros((5, 1)), 1))
     assert not finished
     assert controller.solve(np.ones(5), np.zeros(5), 1).status == "solved"
+
+
+def test_updates_from_two_threads_both_hold(data):
+    for _ in range(20):
+        controller = deepcgs.Controller(*data, t_ini=2, horizon=8, norm="l2")
+        controller.step([0, 0], [0, 0, 0], 1)
+        gate = threading.Barrier(2)
+
+        def change(tuning, controller=controller, gate=gate):
+            gate.wait()
+            controller.update(**tuning)
+
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(change, [{"u_max": 0.2}, {"Q": 5}]))
+        assert (controller.settings["u_max"], controller.settings["Q"]) == (0.2, 5)
+
+
+@pytest.mark.parametrize("norm", ["l1", "l2"])
+@pytest.mark.parametrize("size", [0, 1e-3, 1])
+def test_a_purely_relative_tolerance_is_met(data, norm, size):
+    u, y = data
+    y = y + 0.01 * np.random.default_rng(0).standard_normal(y.shape)
+    for limits in ({}, {"du_min": -0.1, "du_max": 0.1}, {"y_max": 2, "y_penalty": 5}):
+        usual, relative = (
+            deepcgs.Controller(u, y, **OPTIONS | limits, norm=norm, eps_abs=eps).solve(
+                0.1 * size * u[20:23], 0.1 * size * y[20:23], size
+            )
+            for eps in (1e-12, 0)
+        )
+        assert relative.status == "solved"
+        np.testing.assert_allclose(relative.u, usual.u, atol=1e-4 * size + 1e-9)
+
+
+def test_a_mask_is_never_read_as_indices(data):
+    mask = np.array([False, True])
+    for call in (
+        lambda: deepcgs.design(*data, tracked=mask),
+        lambda: deepcgs.design(*data, measured_inputs=mask.tolist()),
+        lambda: deepcgs.Controller(*data, **OPTIONS, relative_outputs=mask),
+        lambda: deepcgs.Controller(*data, **OPTIONS, schedule=deepcgs.Schedule([(0, 1)], mask)),
+        lambda: deepcgs.simulate(lambda x, u: x, lambda u, y, r: u, [0, 0], 0, 1, tracked=mask),
+    ):
+        with pytest.raises(deepcgs.InputError, match="not booleans"):
+            call()
+
+
+def test_tunings_take_memory_by_the_batch_and_not_by_the_regions_too():
+    u = np.random.default_rng(0).uniform(-1, 1, (200, 12, 1))
+    schedule = deepcgs.Schedule([(k, k + 1) for k in range(200)], signals=[0])
+    controller = deepcgs.Controller(
+        u, u, record_regions=range(200), schedule=schedule, t_ini=1, horizon=1
+    )
+    peaks = []
+    for regions in (0, range(200)):
+        tracemalloc.start()
+        controller.solve(0, 0, 1, region=regions, tuning=[{"Q": k + 1} for k in range(200)])
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 2 * peaks[0]

@@ -1,5 +1,7 @@
 import copy
 import pickle
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -143,3 +145,61 @@ def test_mismatch_tells_weak_penalties_from_a_designed_loop(seed):
     bounds = {"u_min": 0, "u_max": 100}
     assert mismatches(deepcgs.Controller(*log, t_ini=4, horizon=15, S=0.01, **bounds)) > 50
     assert mismatches(deepcgs.design(*log, **bounds)) == 0
+
+
+@pytest.mark.parametrize("change", [{"u_max": 1.5}, {"R": 0}, {"y_max": 3}])
+def test_a_region_keeps_the_designed_weights_that_it_does_not_change(log, change):
+    regions = [deepcgs.Region(-2, 0), deepcgs.Region(0, 2, change)]
+    settings = deepcgs.design(*log, **LIMITS, schedule=deepcgs.Schedule(regions, [0])).settings
+    first, second = (settings | dict(own.tuning) for own in settings["schedule"].regions)
+    assert (
+        first["S"] > 0 and first["R"] > 0 and np.isfinite(first["y_penalty"]) == ("y_max" in change)
+    )
+    for name in ("S", "R", "u_max", "y_max", "offset_gain", "u_setpoint"):
+        assert second[name] == change.get(name, first[name])
+
+
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [
+        ("lambda_g", {"lambda_g": 3, "regulariser": "causal"}),
+        ("norm", {"norm": "l1", "regulariser": "causal"}),
+        ("calm", {"calm": 3, "S": 0.1, "R": 0.01}),
+        ("y_penalty", {"y_penalty": 5}),
+        ("online_interval", {"online_interval": 5}),
+        ("band", {"regions": 1, "schedule": deepcgs.Schedule(band=0.1)}),
+    ],
+)
+def test_a_keyword_with_no_effect_is_named(log, name, given):
+    with pytest.warns(deepcgs.DeepcWarning, match=f"{name} has no effect"):
+        deepcgs.design(*log, **LIMITS, **given)
+
+
+def test_huge_outputs_give_the_same_design(log):
+    u, y = log
+    usual, huge = (deepcgs.design(u, scale * y, **LIMITS).settings for scale in (1, 3e15))
+    for name in ("horizon", "S", "R", "offset_gain"):
+        assert huge[name] == pytest.approx(usual[name])
+
+
+def test_a_transposed_log_is_refused_before_its_weights_are_made():
+    """They would take 320 GB."""
+    wide = np.ones((1, 200_000))
+    with pytest.raises(deepcgs.InputError, match="transposed"):
+        deepcgs.design(wide, wide, **LIMITS)
+
+
+def test_the_command_can_be_run_again_after_a_failed_write(log, tmp_path):
+    np.savetxt(tmp_path / "log.csv", np.transpose(log))
+    command = f"{sys.executable} -m deepcgs design log.csv --inputs 1 --outputs 2 --out out"
+    first, second = (
+        subprocess.run(
+            f"{limit} {command} --u-min -2 --u-max 2",
+            shell=True,
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+        )
+        for limit in ("ulimit -f 32;", "")
+    )
+    assert (first.returncode, "cannot write" in first.stderr, second.returncode) == (1, True, 0)

@@ -128,3 +128,23 @@ def test_a_unit_that_will_not_do_is_named(tmp_path):
         deepcgs.Plant.from_fmu(build_fmu(tmp_path), 1, outputs=["height"])
     with pytest.raises(deepcgs.InputError, match="only for win64"):
         deepcgs.Plant.from_fmu(build_fmu(tmp_path, platform="win64"), 1)
+
+
+def test_nothing_is_called_after_a_fatal_status(tmp_path):
+    """The unit ends the process on any call that follows."""
+    plant = deepcgs.Plant.from_fmu(build_fmu(tmp_path), 0.5)
+    for _ in range(2):
+        with pytest.raises(deepcgs.InputError, match="Fatal"):
+            deepcgs.simulate(plant, lambda u, y, reference: [1, -1e6, 1], None, 0, 3, loops=3)
+    assert deepcgs.record(deepcgs.Plant.from_fmu(build_fmu(tmp_path), 0.5), None, 0, 1, 3)[1].all()
+
+
+def test_instances_that_must_be_alone_each_have_a_process(tmp_path):
+    """Even copies of this unit's library would share one state."""
+    plant = deepcgs.Plant.from_fmu(build_fmu(tmp_path, shared=True), 0.5)
+    loop = {"reference": 0, "steps": 5, "loops": 3}
+    found, expected = (
+        deepcgs.simulate(own, lambda u, y, reference: [0.1, 0.5, 0.9], start, **loop).y
+        for own, start in ((plant, None), (tank, 1))
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-9)

@@ -91,3 +91,22 @@ def test_the_notebook_runs_and_shows_its_figures(root):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 6
     assert "200 ok" in str(outputs) and "Warning" not in str([o.get("text") for o in outputs])
+
+
+def test_dollar_signs_are_drawn_as_text(tmp_path, root):
+    variants = [{"label": r"$\nonsense$"}, {"label": "_$a_b_c$"}]
+    overrides = {"sweep": {"variants": variants}, "monte_carlo.runs": 1}
+    results = deepcgs.run_study(root / "examples/state-space.toml", tmp_path, overrides=overrides)
+    assert len(drawn(results.plot())) == 3
+    figure = results.plot(against="variant")
+    assert drawn(figure) == [] and len(figure.axes[0].get_xticklabels()) == 2
+
+
+def test_a_frame_keeps_channels_that_share_a_name_with_another_column():
+    plant = deepcgs.Plant(lambda x, u: x + u, ["x"], ["t"], ["t"])
+    frame = deepcgs.simulate(plant, lambda u, y, reference: 2.0, 0, 0, 3).to_pandas()
+    assert frame[["loop.t", "input.t", "t"]].to_numpy().T.tolist() == [
+        [0, 1, 2],
+        [2] * 3,
+        [2, 4, 6],
+    ]

@@ -152,3 +152,30 @@ def test_a_misuse_is_named(call, message, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(deepcgs.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("linear", [True, False])
+def test_a_discrete_system_with_feedthrough_is_that_system(linear):
+    system = control.ss([[0.5, 0.2], [0, 0.3]], [[1], [0.5]], [[1, 0], [1, 1]], [[2], [0]], 0.1)
+    written = control.nlsys(
+        lambda t, x, u, p: system.A @ x + system.B @ u,
+        lambda t, x, u, p: system.C @ x + system.D @ u,
+        states=2,
+        inputs=1,
+        outputs=2,
+        dt=0.1,
+    )
+    u, y = deepcgs.record(deepcgs.Plant.from_control(system if linear else written), 0, -1, 1, 20)
+    np.testing.assert_allclose(y, control.forced_response(system, U=u.T).outputs.T, atol=1e-12)
+
+
+def test_each_batch_of_a_simulator_has_its_own_clock():
+    clock = control.nlsys(lambda t, x, u, p: [t], states=1, inputs=1, outputs=1, dt=1)
+    plant = deepcgs.Plant.from_control(clock)
+
+    def law(u, y, reference):
+        assert deepcgs.record(plant, 0, 0, 1, 2)[1].ravel().tolist() == [0, 1]
+        return u
+
+    assert deepcgs.simulate(plant, law, 0, 0, 4).y.ravel().tolist() == [1, 2, 3, 4]
+    assert [plant.step(0, 0)[1].item() for _ in range(2)] == [0, 1]

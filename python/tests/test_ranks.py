@@ -46,6 +46,11 @@ def launch(folder, ranks, *arguments):
     environment = os.environ | {
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+        # TCP reads a message after its send has returned, and this allocator spoils freed bytes.
+        "OMPI_MCA_pml": "ob1",
+        "OMPI_MCA_btl": "self,tcp",
+        "OMPI_MCA_btl_tcp_if_include": "lo",
+        "PYTHONMALLOC": "debug",
     }
     launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] * (ranks > 1)
     command = [*launcher, sys.executable, *arguments]

@@ -22,13 +22,6 @@ using detail::Ceiling;
 constexpr int kUsualSteps = 20;
 constexpr std::size_t kLeastColumnWidth = 7;
 
-void require_empty_folder(const std::filesystem::path& folder) {
-  std::error_code error;
-  if (std::filesystem::exists(folder, error) &&
-      !(std::filesystem::is_directory(folder, error) && std::filesystem::is_empty(folder, error)))
-    throw InputError(folder.string() + " is not an empty folder; give --out a new or empty one");
-}
-
 /// Keeps the record, and shows and saves each row as it ends.
 class Recorder {
  public:

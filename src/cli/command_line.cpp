@@ -23,7 +23,6 @@ void catch_signals() {
   action.sa_flags = static_cast<int>(SA_RESETHAND | SA_RESTART);
   sigaction(SIGINT, &action, nullptr);
   sigaction(SIGTERM, &action, nullptr);
-  std::signal(SIGXFSZ, SIG_IGN);  // A quota is then an error from write(), like a full disk.
   detail::set_interrupt_hook([] {
     if (interrupted.load(std::memory_order_relaxed)) throw Interrupted{};
   });
@@ -103,6 +102,14 @@ void add_log(CLI::App& command, std::string& file, LogOptions& columns) {
       ->check(CLI::IsMember(
           std::vector<std::string>(detail::kDateOrders.begin(), detail::kDateOrders.end())));
   command.add_option("--sheet", columns.sheet, "The sheet of a workbook");
+  add_list(command, "--missing", columns.missing, "Further words and numbers that mean missing");
+  command.add_option("--resample", columns.resample, "Make samples this many seconds apart")
+      ->check(CLI::PositiveNumber);
+  command.add_option("--max-gap", columns.max_gap, "The most seconds that --resample bridges")
+      ->check(CLI::PositiveNumber);
+  add_list(command, "--tag-columns", columns.tag_columns,
+           "TAG,VALUE or TAG,VALUE,QUALITY, for a row for each tag and time");
+  add_list(command, "--good-quality", columns.good_quality, "The qualities that are good");
 }
 
 CLI::App* add_check(CLI::App& app, CheckArguments& arguments) {
@@ -236,6 +243,7 @@ int main(std::vector<std::string> arguments, detail::Cluster* cluster) {
   const std::string advice =
       running ? "; finished runs are saved, and --resume completes the study" : "";
   try {
+    std::signal(SIGXFSZ, SIG_IGN);  // A quota is then an error from write(), like a full disk.
     if (running) catch_signals();
     const int status = dispatch(std::move(arguments), cluster);
     return std::fflush(stdout) == 0 ? status : fail(kSomeFailed, "cannot write to standard output");

@@ -80,4 +80,7 @@ extern const char* const kCompiler;
 /// The whole command, with the arguments after its name. It never throws.
 int main(std::vector<std::string> arguments, detail::Cluster* cluster = nullptr);
 
+/// Throws InputError unless --out names a new or empty folder.
+void require_empty_folder(const std::filesystem::path& folder);
+
 }  // namespace deepcgs::cli

@@ -9,15 +9,6 @@
 namespace deepcgs::cli {
 namespace {
 
-void require_empty(const std::filesystem::path& folder) {
-  std::error_code error;
-  if (folder.empty() ||
-      (std::filesystem::exists(folder, error) && !(std::filesystem::is_directory(folder, error) &&
-                                                   std::filesystem::is_empty(folder, error)))) {
-    throw InputError(fmt::format("--out {}: give a new or empty folder", folder.string()));
-  }
-}
-
 Values bound_of(const std::vector<double>& given, const char* flag, std::size_t inputs) {
   if (given.size() != 1 && given.size() != inputs)
     throw InputError(fmt::format("{} has {} values; give one, or one for each of the {} inputs",
@@ -70,11 +61,40 @@ detail::Names signal_names(const DesignArguments& arguments, const detail::Table
   return names;
 }
 
+/// Leaves the folder empty if a file cannot be written, so that the same command can be run again.
+void write_design(const Controller& controller, const detail::DesignedLog& designed,
+                  const std::filesystem::path& folder) {
+  const detail::Value study = detail::study_of(designed);
+  std::error_code error;
+  if (!std::filesystem::create_directories(folder, error) && error)
+    throw InputError(fmt::format("--out {}: {}", folder.string(), error.message()));
+  try {
+    controller.save(folder / "controller.deepc");
+    detail::write_atomically(folder / detail::kDesignedData, detail::data_file_of(designed));
+    detail::write_atomically(folder / "study.toml", detail::to_toml(study));
+    detail::write_atomically(folder / "report.html", detail::report_of(designed, study));
+  } catch (...) {
+    for (const char* name :
+         {"controller.deepc", detail::kDesignedData, "study.toml", "report.html"})
+      std::filesystem::remove(folder / name, error);
+    throw;
+  }
+}
+
 }  // namespace
+
+void require_empty_folder(const std::filesystem::path& folder) {
+  std::error_code error;
+  if (folder.empty() ||
+      (std::filesystem::exists(folder, error) && !(std::filesystem::is_directory(folder, error) &&
+                                                   std::filesystem::is_empty(folder, error)))) {
+    throw InputError(fmt::format("--out {}: give a new or empty folder", folder.string()));
+  }
+}
 
 int design(const DesignArguments& arguments) {
   const std::filesystem::path folder = arguments.out;
-  require_empty(folder);
+  require_empty_folder(folder);
   const detail::Table table = detail::read_table(arguments.file, arguments.columns);
   Log log = detail::select_log(table, arguments.columns);
   for (const std::string& warning : log.warnings) warn(warning);
@@ -102,14 +122,7 @@ int design(const DesignArguments& arguments) {
                                      sample_time,
                                      std::move(design),
                                      std::move(log.warnings)};
-  const detail::Value study = detail::study_of(designed);
-  std::error_code error;
-  if (!std::filesystem::create_directories(folder, error) && error)
-    throw InputError(fmt::format("--out {}: {}", folder.string(), error.message()));
-  controller.save(folder / "controller.deepc");
-  detail::write_atomically(folder / detail::kDesignedData, detail::data_file_of(designed));
-  detail::write_atomically(folder / "study.toml", detail::to_toml(study));
-  detail::write_atomically(folder / "report.html", detail::report_of(designed, study));
+  write_design(controller, designed, folder);
   fmt::print("Designed:   t_ini {}, horizon {}, {} region{}\n", controller.options().t_ini,
              controller.options().horizon, controller.regions(),
              controller.regions() > 1 ? "s" : "");

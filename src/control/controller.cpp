@@ -36,6 +36,7 @@ Controller::Controller(const std::vector<Record>& records, const ControllerOptio
   state_->records = records;
   state_->watch = detail::MismatchWatch(*state_->bank);
   state_->warnings = state_->bank->weaknesses;
+  std::ranges::copy(state_->bank->doubts, std::back_inserter(state_->warnings));
   if (std::string doubt = detail::pairing_doubt(records); !doubt.empty())
     state_->warnings.push_back(std::move(doubt));
   if (options.solver.backend == BackendKind::automatic) {

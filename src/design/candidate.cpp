@@ -38,20 +38,85 @@ constexpr int kMostDesignedColumns = 600;
 /// An unstable plant's predictions are of no use once its errors have grown by this much.
 constexpr double kMostGrowth = 1e6;
 
+std::string regional_name(std::size_t region, const char* name) {
+  return fmt::format("regions.{}.{}", region, name);
+}
+
+bool is_kept_anywhere(const std::set<std::string>& kept, const std::string& name) {
+  return std::ranges::any_of(
+      kept, [&](const std::string& own) { return own == name || own.ends_with("." + name); });
+}
+
+/// The chosen tuning, but for what the user has fixed in that region.
+Tuning with_regional_wishes(Tuning chosen, Tuning given, const std::set<std::string>& kept,
+                            std::size_t region) {
+  const Options from = tuning_options(given);
+  const Options to = tuning_options(chosen);
+  for (std::size_t k = 0; k < to.size(); ++k) {
+    if (!kept.contains(regional_name(region, to[k].name))) continue;
+    if (Values* const* values = std::get_if<Values*>(&to[k].place))
+      **values = *std::get<Values*>(from[k].place);
+    else
+      *std::get<double*>(to[k].place) = *std::get<double*>(from[k].place);
+  }
+  return chosen;
+}
+
 }  // namespace
 
 std::set<std::string> kept_options(const DesignOptions& options) {
-  ControllerOptions usual;
-  const Options known = controller_options(usual);
-  std::set<std::string> kept;
-  for (const std::string& name : options.keep) {
-    if (std::ranges::find(known, name, &Option::name) == known.end())
-      throw InputError(fmt::format("keep names \"{}\", which is no option of a controller", name));
-    kept.insert(name);
+  ControllerOptions given = options.controller;
+  std::set<std::string> known;
+  std::set<std::string> kept(options.keep.begin(), options.keep.end());
+  for (const Option& option : controller_options(given)) known.insert(option.name);
+  for (const std::string& name : changed_options(given, controller_options)) kept.insert(name);
+  const Options shared = tuning_options(given.tuning);
+  for (std::size_t region = 0; region < options.schedule.regions.size(); ++region) {
+    Tuning tuning = options.schedule.regions[region].tuning.value_or(given.tuning);
+    const Options own = tuning_options(tuning);
+    for (std::size_t k = 0; k < own.size(); ++k) {
+      known.insert(regional_name(region, own[k].name));
+      if (text_of(own[k]) != text_of(shared[k])) kept.insert(regional_name(region, own[k].name));
+    }
   }
-  for (const std::string& name : changed_options(options.controller, controller_options))
-    kept.insert(name);
+  for (const std::string& name : options.keep) {
+    if (!known.contains(name))
+      throw InputError(fmt::format("keep names \"{}\", which is no option of a controller", name));
+  }
   return kept;
+}
+
+std::vector<std::string> idle_wishes(const DesignOptions& wishes, const Candidate& chosen) {
+  const std::set<std::string> kept = kept_options(wishes);
+  const ControllerOptions& options = chosen.options;
+  std::vector<std::string> lines;
+  const auto tell = [&](bool idle, const char* name, const char* reason) {
+    if (idle) lines.push_back(fmt::format("{} has no effect, since {}", name, reason));
+  };
+  const auto tell_if_kept = [&](bool idle, std::initializer_list<const char*> names,
+                                const char* reason) {
+    for (const char* name : names) tell(idle && is_kept_anywhere(kept, name), name, reason);
+  };
+  const bool causal = options.regulariser == Regulariser::causal;
+  tell_if_kept(causal, {"lambda_g", "lambda_y", "lambda_u", "norm"},
+               "the regulariser is causal; give regulariser too, as plain or projection");
+  tell_if_kept(!causal && !options.offset_free, {"predictor_ridge"},
+               "only offset_free and the causal regulariser use a predictor");
+  tell_if_kept(!options.offset_free, {"offset_gain"}, "offset_free is off");
+  tell_if_kept(options.terminal_window == 0, {"terminal_weight"}, "terminal_window is 0");
+  tell_if_kept(!is_kept_anywhere(kept, "y_min") && !is_kept_anywhere(kept, "y_max"), {"y_penalty"},
+               "the outputs have no bounds");
+  tell_if_kept(options.online_columns == 0, {"online_interval", "online_threshold"},
+               "online_columns is 0");
+  tell(wishes.calm != 1 && kept.contains("S") && (kept.contains("R") || !options.offset_free),
+       "calm", "it scales the S and R that the design chooses, and it chooses neither");
+  const Schedule& given = wishes.schedule;
+  for (const auto& [name, set] : {std::pair{"hysteresis", !given.hysteresis.matrix().isZero(0)},
+                                  {"band", !given.band.matrix().isZero(0)},
+                                  {"blend_time", given.blend_time > 0},
+                                  {"reverse_dwell", given.reverse_dwell > 0}})
+    tell(set && chosen.schedule.regions.size() < 2, name, "the controller has one region");
+  return lines;
 }
 
 Candidates::Candidates(const Evidence& log, const DesignOptions& wishes, Structure structure,
@@ -124,7 +189,7 @@ void Candidates::choose_basics(Regulariser regulariser) {
          log.scales.mean.head(log.inputs)
              .cwiseMax(expand(tuning.u_min, log.inputs, "u_min"))
              .cwiseMin(expand(tuning.u_max, log.inputs, "u_max")));
-  if (!chooses("y_min") || !chooses("y_max"))
+  if (is_kept_anywhere(kept_, "y_min") || is_kept_anywhere(kept_, "y_max"))
     choose("y_penalty", tuning.y_penalty, kSoftBound * units.tail(log.outputs));
 }
 
@@ -210,8 +275,9 @@ Candidate Candidates::at(const Rungs& rungs, double calm) const {
     options.terminal_window = std::min(options.t_ini, options.horizon / 4);
   options.tuning = tuning_at(rungs, calm, squared_gains_.front());
   for (std::size_t k = 0; k < schedule.regions.size(); ++k) {
-    if (!schedule.regions[k].tuning)
-      schedule.regions[k].tuning = tuning_at(rungs, calm, squared_gains_[k]);
+    std::optional<Tuning>& own = schedule.regions[k].tuning;
+    own = with_regional_wishes(tuning_at(rungs, calm, squared_gains_[k]),
+                               own.value_or(wishes_->controller.tuning), kept_, k);
   }
   if (rungs_on(kHysteresis) > 1)
     schedule.hysteresis = kHysteresisShares.at(rungs[kHysteresis]) * narrowest_region_;

@@ -27,8 +27,12 @@ struct Candidate {
   Schedule schedule;
 };
 
-/// The names of the options that the user has fixed. Throws InputError for one that is unknown.
+/// The names of the options that the user has fixed, with "regions.1.R" for one
+/// that is fixed in a region. Throws InputError for one that is unknown.
 std::set<std::string> kept_options(const DesignOptions& options);
+
+/// A line for each wish that has no effect on the chosen controller.
+std::vector<std::string> idle_wishes(const DesignOptions& wishes, const Candidate& chosen);
 
 /// The candidates of one structure and regulariser, with all that the user gave kept in them.
 class Candidates {

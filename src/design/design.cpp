@@ -56,6 +56,17 @@ void validate_wishes(const DesignOptions& options) {
   validate(checked);
 }
 
+/// This comes first, as the weights of a transposed log are square in its length.
+void require_samples_along_rows(const std::vector<Record>& records) {
+  Eigen::Index samples = 0;
+  for (const Record& record : records) samples += record.u.rows();
+  if (std::max(records[0].u.cols(), records[0].y.cols()) <= samples) return;
+  refuse_log(
+      fmt::format("its {} samples are too few for {} inputs and {} outputs; u and y look "
+                  "transposed, as time must run along the rows",
+                  samples, records[0].u.cols(), records[0].y.cols()));
+}
+
 void require_support(const std::vector<Record>& records, const Evidence& log, int t_ini) {
   if (std::ranges::count(log.tracked, 1) == 0)
     throw InputError("Q weighs no output, so there is nothing to track");
@@ -67,9 +78,8 @@ void require_support(const std::vector<Record>& records, const Evidence& log, in
     refuse_log(
         fmt::format("its {} samples are too few, or in records that are too short. Record at least "
                     "{} in a row, and "
-                    "some hundreds if you can{}",
-                    log.ages.size(), least + std::max(t_ini, 2),
-                    log.inputs > std::ssize(log.ages) ? "; u and y look transposed" : ""));
+                    "some hundreds if you can",
+                    log.ages.size(), least + std::max(t_ini, 2)));
   }
   for (int c = 0; c < log.outputs; ++c) {
     if (log.tracked[c] != 0 && log.scales.is_constant(log.inputs + c))
@@ -201,6 +211,7 @@ void choose_controller(const std::vector<Record>& records, const DesignOptions& 
 Design make_design(const std::vector<Record>& records, const DesignOptions& options) {
   validate_records(records);
   validate_wishes(options);
+  require_samples_along_rows(records);
   Evidence log(records, options);
   const int t_ini = options.controller.t_ini;
   require_support(records, log, t_ini);
@@ -243,6 +254,8 @@ Design make_design(const std::vector<Record>& records, const DesignOptions& opti
                 std::move(fit),
                 std::move(doubts)};
   choose_controller(records, options, single, design);
+  for (std::string& doubt : idle_wishes(options, design.chosen))
+    design.doubts.push_back(std::move(doubt));
   return design;
 }
 

@@ -1,5 +1,8 @@
 #include "src/sim/builtin_plants.hpp"
 
+#include <algorithm>
+#include <array>
+
 #include "src/backend/cuda_module.hpp"
 
 namespace deepcgs {
@@ -47,6 +50,23 @@ Plant builtin_plant(const std::string& name) {
                      "\"; choose cargo-ship, mariner or ph-reactor");
   }
   return plant;
+}
+
+std::optional<detail::ParameterFault> detail::parameter_fault(const Plant& plant,
+                                                              std::span<const double> values) {
+  if (builtin_stepper_of(plant).kind == BuiltinStepper::kNone) return std::nullopt;
+  constexpr std::array kPositive = {"length", "mass",          "nominal_speed", "volume",
+                                    "buffer", "concentration", "probe_lag"};
+  constexpr std::array kNonNegative = {"surge_drag", "rudder_limit", "rudder_rate_limit",
+                                       "acid_flow"};
+  for (std::size_t k = 0; k < values.size(); ++k) {
+    const std::string& name = plant.parameter_names[k];
+    if (values[k] <= 0 && std::ranges::count(kPositive, name) > 0)
+      return ParameterFault{name, "must be above 0"};
+    if (values[k] < 0 && std::ranges::count(kNonNegative, name) > 0)
+      return ParameterFault{name, "must be at least 0"};
+  }
+  return std::nullopt;
 }
 
 void detail::use_state_space(Plant& plant, const StateSpace& stepper) {

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+#include <span>
+
 #include "kernels/sim/builtin_stepper.hpp"
 
 namespace deepcgs::detail {
@@ -10,5 +13,12 @@ void use_fitted(Plant& plant, const Fitted& stepper);
 
 /// Its kind is kNone for a user's own plant.
 BuiltinStepper builtin_stepper_of(const Plant& plant);
+
+struct ParameterFault {
+  std::string name;
+  const char* problem;
+};
+/// The first value that a built-in plant cannot physically have, such as a negative volume.
+std::optional<ParameterFault> parameter_fault(const Plant& plant, std::span<const double> values);
 
 }  // namespace deepcgs::detail

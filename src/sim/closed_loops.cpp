@@ -18,6 +18,9 @@ constexpr int kTraceRows = 256;
 constexpr int kAuditPeriod = 37;
 constexpr int kAuditTurns = 5;
 
+/// For data in such small units that kDivergence is near them.
+constexpr double kDivergenceBeyondData = 1e6;
+
 template <class... Members>
 std::vector<double> gather(std::span<const LoopStart> starts, Members... members) {
   std::vector<double> flat;
@@ -32,7 +35,12 @@ ClosedLoops::ClosedLoops(Backend& backend, const std::shared_ptr<const Program>&
                          const SolverSettings& settings, Plant plant,
                          std::shared_ptr<const Course> course, int capacity)
     : ClosedLoops(backend, program->make_loops(backend, settings, capacity), program->dimensions(),
-                  program->bank().measured, std::move(plant), std::move(course), capacity) {}
+                  program->bank().measured, std::move(plant), std::move(course), capacity) {
+  const ChannelScales& scales = program->bank().scales;
+  const double largest =
+      scales.low.cwiseAbs().cwiseMax(scales.high.cwiseAbs()).tail(view_.d.outputs).maxCoeff();
+  view_.divergence = std::max(kDivergence, kDivergenceBeyondData * largest);
+}
 
 ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controllers,
                          const Dimensions& d, const std::vector<int>& measured, Plant plant,
@@ -121,7 +129,15 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
   trace_slots_.write(slots);
   metrics_.write(std::vector<LoopMetrics>(capacity_));
   input_changes_.write(std::vector<double>(input_changes_.size()));
-  endings_.write(std::vector<int>(starts.size(), kRunning));
+  std::vector<int> endings;
+  std::vector<double> held;
+  for (const LoopStart& start : starts) {
+    endings.push_back(start.idle ? kPlanExhausted : kRunning);
+    held.insert(held.end(), start.input.begin(), start.input.end());
+    std::copy_n(course_->signal_values.begin(), view_.plant_signals, std::back_inserter(held));
+  }
+  endings_.write(endings);
+  applied_.write(held);
 }
 
 Offset ClosedLoops::audit_turn(int step) const {
@@ -141,7 +157,9 @@ LoopPorts ClosedLoops::ports_at(int step) const {
           nullptr,
           view_.signals,
           course_->forecast ? view_.disturbance + Offset{step} * view_.d.inputs : nullptr,
-          course_->preview > 0 ? course_->preview : kWholePreview};
+          course_->preview > 0 ? course_->preview : kWholePreview,
+          view_.conditions + view_.d.outputs + view_.states,
+          view_.condition_count()};
 }
 
 PlantBatch ClosedLoops::plant_batch(int count) const {
@@ -172,6 +190,7 @@ void ClosedLoops::advance_plants(int step, int count) {
   backend_->launch({Actuate{view_, step}}, count);
   PlantBatch batch = plant_batch(count);
   batch.starting = step == -view_.d.t_ini;
+  batch.own_state = &plant_state_;
   backend_->step_plants(plant_, batch);
   backend_->launch({Observe{view_, step}}, count);
 }
@@ -229,6 +248,7 @@ std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
   const auto count = static_cast<int>(starts.size());
   std::vector<LoopOutcome> outcomes(count);
   load(starts);
+  plant_state_.reset();
   running_ahead_ = controllers_->condensed() != nullptr && plant_.step_on_cuda;
   if (running_ahead_) kept_states_.write(gather(starts, &LoopStart::state));
   solve_seconds_ = 0;
@@ -239,6 +259,7 @@ std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
                              : run_in_step(first, last, count, observer);
     read_traces(starts, last - first, outcomes);
   }
+  plant_state_.reset();
   read_metrics(outcomes);
   for (LoopOutcome& outcome : outcomes) outcome.solve_seconds = solve_seconds_ / count;
   return outcomes;

@@ -40,7 +40,8 @@ struct LoopStart {
   std::vector<double> disturbance_offset;
   Random random;
   bool record = false;
-  int bank = 0;  ///< Among those of a joined program.
+  int bank = 0;       ///< Among those of a joined program.
+  bool idle = false;  ///< Its plant holds the initial input, and nothing is solved for it.
 };
 
 struct LoopOutcome {
@@ -100,6 +101,7 @@ class ClosedLoops {
 
   Backend* backend_;
   Plant plant_;
+  std::shared_ptr<void> plant_state_;  ///< See PlantBatch::own_state.
   std::shared_ptr<const Course> course_;
   int capacity_;
   std::unique_ptr<LoopBatch> controllers_;

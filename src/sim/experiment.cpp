@@ -26,6 +26,8 @@ Record run_experiment(const Plant& plant, const Experiment& experiment) {
                    u.data(),
                    x.data(),
                    y.data()};
+  std::shared_ptr<void> own_state;
+  batch.own_state = &own_state;
   for (int sample = 0; sample < experiment.samples; ++sample) {
     for (int c = 0; c < inputs; ++c) {
       const double share =

@@ -2,10 +2,13 @@
 
 #include <fmt/format.h>
 
+#include <numeric>
+
 #include "src/control/controller_state.hpp"
 #include "src/control/setup/tuning.hpp"
 #include "src/sim/experiment.hpp"
 #include "src/sim/law_loops.hpp"
+#include "src/sim/loop_audit.hpp"
 #include "src/sim/loop_timer.hpp"
 
 namespace deepcgs {
@@ -48,23 +51,90 @@ struct Control {
   detail::Dimensions d;
   std::vector<int> tracked;
   std::vector<double> tuning{};
-  MatrixXd resting_input{};
 };
 
 Control control_of(const detail::ControllerState& controller) {
   const detail::Dimensions& d = controller.bank->d;
-  const detail::TuningLayout at(d);
-  Control control{d, std::vector<int>(d.outputs), controller.flat_tuning,
-                  MatrixXd::Zero(1, d.inputs)};
+  Control control{d, std::vector<int>(d.outputs), controller.flat_tuning};
   for (int region = 0; region < d.regions; ++region) {
     const double* own = detail::LoopTuning{controller.flat_tuning.data(), d}.region(region);
     for (int c = 0; c < d.outputs; ++c)
-      control.tracked[c] |= static_cast<int>(own[at.q + c * (d.outputs + 1)] != 0);
-    for (int c = 0; c < d.inputs; ++c)
-      control.resting_input(c) =
-          std::clamp(control.resting_input(c), own[at.u_min + c], own[at.u_max + c]);
+      control.tracked[c] |=
+          static_cast<int>(own[detail::TuningLayout(d).q + c * (d.outputs + 1)] != 0);
   }
   return control;
+}
+
+/// The outputs of each loop after one sample with that input, and no noise.
+std::vector<double> first_outputs(const Plant& plant, const detail::Course& course,
+                                  const std::vector<double>& input,
+                                  const std::vector<detail::LoopStart>& starts) {
+  std::vector<double> x;
+  std::vector<double> u;
+  std::vector<double> parameters;
+  for (const detail::LoopStart& start : starts) {
+    std::ranges::copy(start.state, std::back_inserter(x));
+    std::ranges::copy(start.parameters, std::back_inserter(parameters));
+    std::ranges::copy(input, std::back_inserter(u));
+    std::copy_n(course.signal_values.begin(), plant.signal_names.size(), std::back_inserter(u));
+  }
+  std::vector<double> y(starts.size() * plant.output_names.size());
+  const auto each = [&](const std::vector<double>& all) {
+    return static_cast<int>(all.size() / starts.size());
+  };
+  std::shared_ptr<void> own_state;
+  plant.step_on_cpu({static_cast<int>(starts.size()), each(x), each(u), each(y), each(parameters),
+                     course.sample_time, parameters.data(), u.data(), x.data(), y.data(), true,
+                     &own_state});
+  return y;
+}
+
+/// Gives each loop the input nearest to zero within the bounds of the region that it starts in.
+/// Where that depends on the outputs, they are found by a trial step with the least such input.
+void start_at_rest(const detail::ControllerState& controller, const Plant& plant,
+                   const detail::Course& course, std::vector<detail::LoopStart>& starts) {
+  const detail::Bank& bank = *controller.bank;
+  const detail::Dimensions& d = bank.d;
+  const detail::TuningLayout at(d);
+  std::vector<std::vector<double>> resting(d.regions);
+  for (int region = 0; region < d.regions; ++region) {
+    const double* own = detail::LoopTuning{controller.flat_tuning.data(), d}.region(region);
+    for (int c = 0; c < d.inputs; ++c)
+      resting[region].push_back(std::clamp(0.0, own[at.u_min + c], own[at.u_max + c]));
+  }
+  const std::vector<double> least = std::ranges::min(resting, {}, [](const std::vector<double>& u) {
+    return Eigen::VectorXd::Map(u.data(), std::ssize(u)).norm();
+  });
+  const auto is_output = [&](int source) { return source >= 0 && source < d.outputs; };
+  const std::vector<double> y = std::ranges::count(resting, least) < d.regions &&
+                                        std::ranges::any_of(bank.signal_sources, is_output)
+                                    ? first_outputs(plant, course, least, starts)
+                                    : std::vector<double>(starts.size() * d.outputs);
+  detail::ProgramView one_row = bank.view();
+  one_row.d.t_ini = 1;
+  for (std::size_t loop = 0; loop < starts.size(); ++loop) {
+    starts[loop].input = resting[detail::locate(one_row.cells, [&](int k) {
+      return detail::scheduling_signal(one_row, least.data(), &y[loop * d.outputs],
+                                       course.signal_values.data(), k);
+    })];
+  }
+}
+
+void warn(const Scenario& scenario, const std::string& warning) {
+  if (scenario.on_warning) return scenario.on_warning(warning);
+  fmt::print(stderr, "deepcgs: {}\n", warning);
+}
+
+void check_clock(const Schedule& schedule, const Scenario& scenario) {
+  const bool timed =
+      (schedule.regions.size() > 1 && schedule.blend_time > 0) || schedule.trend_output;
+  if (!timed || std::abs(schedule.sample_time / scenario.sample_time - 1) < 1e-9) return;
+  warn(scenario,
+       fmt::format(
+           "the plant advances by {:g} s a step, but the schedule's sample_time is {:g} s, so its "
+           "blend_time, reverse_dwell and trend are not in the plant's seconds; give both the same "
+           "sample_time",
+           scenario.sample_time, schedule.sample_time));
 }
 
 std::shared_ptr<detail::Course> course_of(const Scenario& scenario, const Control& control,
@@ -102,8 +172,7 @@ std::vector<detail::LoopStart> starts_of(const Scenario& scenario, const Control
         fmt::format("initial_input must have one row, or one for each of the {} loops", loops));
   }
   const std::vector<double> inputs =
-      table(scenario.initial_input.size() > 0 ? scenario.initial_input : control.resting_input,
-            loops, d.inputs, "initial_input");
+      table(scenario.initial_input, loops, d.inputs, "initial_input");
   std::vector<detail::LoopStart> starts;
   for (detail::Offset k = 0; k < loops; ++k) {
     const auto state = scenario.initial_state.row(k);
@@ -140,7 +209,8 @@ Trajectory trajectory_of(const detail::LoopOutcome& outcome, const detail::Dimen
 
 std::vector<Trajectory> run_in_chunks(detail::ClosedLoops& loops,
                                       std::span<const detail::LoopStart> starts,
-                                      const detail::Dimensions& d, const Scenario& scenario) {
+                                      const detail::Dimensions& d, const Scenario& scenario,
+                                      const detail::LoopAudit* audit = nullptr) {
   std::vector<Trajectory> trajectories;
   const std::size_t capacity = loops.capacity();
   for (std::size_t first = 0; first < starts.size(); first += capacity) {
@@ -151,9 +221,17 @@ std::vector<Trajectory> run_in_chunks(detail::ClosedLoops& loops,
           static_cast<double>(first) + static_cast<double>(chunk.size()) * ++steps / scenario.steps;
       if (scenario.on_progress) scenario.on_progress(done / static_cast<double>(starts.size()));
     };
-    for (const detail::LoopOutcome& outcome : loops.run(chunk, observer))
+    std::vector<detail::LoopOutcome> outcomes = loops.run(chunk, observer);
+    std::vector<std::int64_t> numbers(chunk.size());
+    std::iota(numbers.begin(), numbers.end(), first);
+    if (audit != nullptr) (*audit)(chunk, numbers, outcomes, {});
+    for (const detail::LoopOutcome& outcome : outcomes)
       trajectories.push_back(trajectory_of(outcome, d));
   }
+  const auto is_far_off = [](const Trajectory& own) {
+    return own.audit_error > detail::kLargeAuditError;
+  };
+  if (std::ranges::any_of(trajectories, is_far_off)) warn(scenario, detail::large_audit_warning());
   return trajectories;
 }
 
@@ -169,11 +247,13 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
         fmt::format("the plant has {} inputs and {} outputs, but the controller has {} and {}",
                     plant.input_names.size(), plant.output_names.size(), d.inputs, d.outputs));
   }
+  check_clock(state.schedule, scenario);
   const Control control = control_of(state);
-  const std::vector<detail::LoopStart> starts = starts_of(scenario, control, plant);
+  std::vector<detail::LoopStart> starts = starts_of(scenario, control, plant);
   // On the CPU the plant sees the whole batch at once, as a Python one may rely on.
   const auto count = static_cast<int>(starts.size());
   const std::shared_ptr<const detail::Course> course = course_of(scenario, control, plant);
+  if (scenario.initial_input.size() == 0) start_at_rest(state, plant, *course, starts);
   const auto workload = [&] {
     detail::Workload work = detail::workload_of({state.program, state.options.solver, plant, course,
                                                  [&](int k) { return starts[k]; }, 1, count},
@@ -188,7 +268,9 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
                            ? count
                            : detail::ClosedLoops::loops_that_fit(backend, *state.program, count);
   detail::ClosedLoops loops(backend, state.program, state.options.solver, plant, course, capacity);
-  return run_in_chunks(loops, starts, d, scenario);
+  const detail::LoopAudit audit{backend, state.program, state.options.solver,
+                                plant,   course,        !plant.step_on_cuda};
+  return run_in_chunks(loops, starts, d, scenario, &audit);
 }
 
 std::vector<Trajectory> simulate(const Plant& plant, const ControlLaw& law,

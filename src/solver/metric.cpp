@@ -16,6 +16,12 @@ using Eigen::VectorXd;
 
 /// The columns' ρ over their ℓ1 weight: the inverse of a typical large entry of g.
 constexpr double kColumnStiffness = 8;
+/// Where Σg = 1, ‖g‖₁ is 1 for every g ≥ 0, so its weight says nothing of the forces that move g.
+/// A ρ that followed it would leave many steps to the exact paths. So ρ is at most
+/// this share of the curvature that the rows give a column,
+constexpr double kAffineShare = 0.03;
+/// but at least this share of the weight, for single precision's sake.
+constexpr double kLeastColumnStiffness = 0.01;
 /// Columns that cost nothing get this share of the curvature that the rows give them.
 constexpr double kFreeColumnShare = 1e-3;
 /// A target that g can meet is a constraint. Its ρ is this many times the effort of moving it
@@ -56,12 +62,16 @@ MatrixXd weights_of(const Shape& shape, const ScaledMatrix& matrix, const Proble
   return w;
 }
 
-double column_rho(const Problem& problem, const MatrixXd& w, const MatrixXd& gram, int columns) {
+double column_rho(const Problem& problem, const MatrixXd& w, const MatrixXd& gram, int columns,
+                  bool affine) {
   const auto g = static_cast<int>(w.rows());
   if (problem.diagonal()[g] > 0) return problem.diagonal()[g];
-  if (is_finite(problem.lower()[g]) && problem.weight()[g] > 0)
-    return kColumnStiffness * problem.weight()[g];
   const double curvature = w.cwiseProduct(gram).sum() / columns;
+  if (const double weight = problem.weight()[g]; is_finite(problem.lower()[g]) && weight > 0) {
+    if (!affine) return kColumnStiffness * weight;
+    return std::clamp(kAffineShare * curvature, kLeastColumnStiffness * weight,
+                      kColumnStiffness * weight);
+  }
   return curvature > 0 ? kFreeColumnShare * curvature : 1;
 }
 
@@ -137,12 +147,12 @@ class RowConstants {
 }  // namespace
 
 std::optional<Metric> make_metric(const Shape& shape, const ScaledMatrix& matrix,
-                                  const Problem& typical, const Problem& stiffest) {
+                                  const Problem& typical, const Problem& stiffest, bool affine) {
   const int rows = shape.rows;
   const MatrixXd a = MatrixXd::Map(matrix.a.data(), padded(rows), matrix.columns).topRows(rows);
   const MatrixXd gram = gram_of(a);
   const MatrixXd own_w = weights_of(shape, matrix, typical);
-  const double cost_scale = 1 / column_rho(typical, own_w, gram, matrix.columns);
+  const double cost_scale = 1 / column_rho(typical, own_w, gram, matrix.columns, affine);
   const RowConstants constants(matrix, a, gram, typical, cost_scale, cost_scale * own_w);
   const MatrixXd w = cost_scale * weights_of(shape, matrix, stiffest);
   const MatrixXd lower = cholesky_factor(w + MatrixXd(constants.rho.matrix().asDiagonal()));

@@ -17,8 +17,10 @@ struct Metric {
 };
 
 /// `typical` has the penalties that ρ is to suit. `stiffest` has the W to build in, which must be
-/// at least that of every instance. Empty if V cannot be made to single precision.
+/// at least that of every instance. `affine` says that a row holds Σg at 1. Empty if V cannot be
+/// made to single precision.
 std::optional<Metric> make_metric(const Shape& shape, const ScaledMatrix& matrix,
-                                  const Problem& typical, const Problem& stiffest);
+                                  const Problem& typical, const Problem& stiffest,
+                                  bool affine = false);
 
 }  // namespace deepcgs::detail

@@ -19,10 +19,12 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
                                     .time = size % 3 == 0    ? ""
                                             : size % 11 == 0 ? "1,2"
                                                              : "1",
-                                    .decimal = size % 7 == 0 ? ',' : '\0'};
+                                    .decimal = size % 7 == 0 ? ',' : '\0',
+                                    .missing = {"Bad", "-9999"},
+                                    .resample = size % 13 == 0 ? 1e3 : 0};
   try {
-    const detail::Table table =
-        detail::parse_table({name != nullptr ? name : "log", bytes, options});
+    const detail::Table table = detail::arranged(
+        detail::parse_table({name != nullptr ? name : "log", bytes, options}), options);
     for (const deepcgs::Record& record : detail::select_log(table, options).records) {
       if (record.u.rows() == 0 || record.u.rows() != record.y.rows() || !record.u.allFinite() ||
           !record.y.allFinite())

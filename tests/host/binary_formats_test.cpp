@@ -4,6 +4,7 @@
 #include <zip.h>
 #include <zlib.h>
 
+#include "src/data/formats/inflate.hpp"
 #include "tests/support/logs.hpp"
 
 namespace deepcgs::test {
@@ -191,6 +192,35 @@ TEST_F(BinaryFormats, AWorkbookGivesItsFirstTableWithItsDates) {
   EXPECT_THAT(refusal([&] { read_text(bytes.substr(0, bytes.size() / 2)); }),
               HasSubstr("cut short"));
   EXPECT_THAT(refusal([&] { read_text(workbook({{"u.npy", "1"}})); }), HasSubstr("NumPy archive"));
+}
+
+TEST_F(BinaryFormats, BuiltInTimeFormatsOfEveryLocaleAreTimes) {
+  std::string rows;
+  for (int k = 0; k < kSamples; ++k) {
+    rows += fmt::format(R"(<row><c s="1"><v>{}</v></c><c><v>{}</v></c><c><v>{}</v></c></row>)",
+                        0.5 + k / 1440.0, sample_u(k), sample_y(k));
+  }
+  for (const int format : {21, 27, 33, 36, 50, 58, 76}) {
+    const std::string bytes =
+        workbook({{"xl/workbook.xml", R"(<w><sheets><sheet name="Run" r:id="a"/></sheets></w>)"},
+                  {"xl/_rels/workbook.xml.rels", R"(<R><R Id="a" Target="run.xml"/></R>)"},
+                  {"xl/styles.xml",
+                   fmt::format(R"(<s><cellXfs><xf/><xf numFmtId="{}"/></cellXfs></s>)", format)},
+                  {"xl/run.xml", "<worksheet><sheetData>" + rows + "</sheetData></worksheet>"}});
+    expect_samples(read_text(bytes, {.inputs = {"2"}, .outputs = {"3"}, .time = "1"}), 60);
+  }
+}
+
+TEST_F(BinaryFormats, SlowALongStreamIsMeasuredBeforeItIsKept) {
+  const std::string text = std::string(std::size_t{70} << 20, 'a') + "end";
+  std::string packed(compressBound(text.size()), 0);
+  uLongf size = packed.size();
+  compress2(reinterpret_cast<Bytef*>(packed.data()), &size,
+            reinterpret_cast<const Bytef*>(text.data()), text.size(), 1);
+  packed.resize(size);
+  const std::string found = detail::inflated(packed, text.size(), "log").value_or("");
+  EXPECT_TRUE(found == text);
+  EXPECT_THAT(refusal([&] { detail::inflated(packed, text.size() - 1, "log"); }), HasSubstr("GiB"));
 }
 
 }  // namespace

@@ -1,3 +1,4 @@
+#include "kernels/base/interrupt.hpp"
 #include "src/control/setup/bank.hpp"
 #include "src/data/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
@@ -111,6 +112,37 @@ TEST(ControllerInput, MistakesAreNamed) {
                 r = {r.u.transpose(), r.y.transpose()};
               }),
               HasSubstr("transposed"));
+}
+
+/// Runs it, and returns how often it looked for an interrupt.
+int polls_of(const std::function<void()>& work) {
+  static int polls = 0;
+  polls = 0;
+  const detail::InterruptHook before = detail::set_interrupt_hook([] { ++polls; });
+  work();
+  detail::set_interrupt_hook(before);
+  return polls;
+}
+
+TEST(LinearAlgebra, SlowLargeFactorisationsCanBeInterruptedAndAreRight) {
+  using detail::product;
+  Dice dice(1);
+  const MatrixXd rows = dice.matrix(1050, 1300);
+  const MatrixXd identity = MatrixXd::Identity(1050, 1050);
+  MatrixXd basis;
+  EXPECT_GT(polls_of([&] { basis = detail::row_space(rows, 1e-9); }), 1000);
+  EXPECT_LT(distance(detail::gram_of(basis.transpose()), identity), 1e-12);
+  EXPECT_LT(distance(product(product(rows, basis), basis.transpose()), rows), 1e-12);
+  detail::LqFactors factors;
+  EXPECT_GT(polls_of([&] { factors = detail::lq_factors(rows); }), 3);
+  EXPECT_LT(distance(product(factors.square, factors.basis.transpose()), rows), 1e-12);
+  const VectorXd values = VectorXd::LinSpaced(1050, -1, 2);
+  const MatrixXd symmetric = product(basis * values.asDiagonal(), basis.transpose()) +
+                             5 * (MatrixXd::Identity(1300, 1300) - detail::gram_of(basis));
+  VectorXd found;
+  EXPECT_GT(polls_of([&] { found = detail::symmetric_eigensystem(symmetric, false).values; }),
+            1000);
+  EXPECT_LT(distance(found.head(1050), values), 1e-12);
 }
 
 }  // namespace

@@ -25,27 +25,29 @@ class Scheduler {
   explicit Scheduler(double start, const Schedule& schedule = paper_schedule())
       : map_(schedule),
         tuning_(detail::flatten(std::vector<Tuning>(5), schedule, d_)),
-        mixture_(5) {
-    state.settle(detail::locate(map_.cells(), [&](int) { return start; }), mixture_.data(), 5);
+        memory_(10) {
+    state.settle(detail::locate(map_.cells(), [&](int) { return start; }), mixture(), 5);
   }
 
   /// Returns each region's share of the input.
   VectorXd at(double rho, int samples = 1) {
     const detail::LoopTuning tuning{tuning_.data(), d_};
-    for (int k = 0; k < samples; ++k) state.advance(map_.cells(), tuning, &rho, mixture_.data());
+    for (int k = 0; k < samples; ++k) state.advance(map_.cells(), tuning, &rho, mixture());
     VectorXd shares(5);
     for (int region = 0; region < 5; ++region)
-      shares[region] = state.share(tuning, mixture_.data(), region);
+      shares[region] = state.share(tuning, mixture(), region);
     return shares;
   }
 
   detail::Switch state;
 
  private:
+  detail::Mixture mixture() { return {memory_.data(), &memory_[5]}; }
+
   detail::Dimensions d_{1, 1, 1, 1, 1, 0, 5};
   detail::RegionMap map_;
   std::vector<double> tuning_;
-  std::vector<double> mixture_;
+  std::vector<double> memory_;
 };
 
 TEST(Switching, OverlapsMeetInTheMiddleAndTheNearestRegionServesOutside) {

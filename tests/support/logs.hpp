@@ -9,7 +9,8 @@ namespace deepcgs::test {
 
 inline Log read_text(const std::string& text, const LogOptions& options = {{"u"}, {"y"}},
                      const char* name = "log.csv") {
-  return detail::select_log(detail::parse_table({name, text, options}), options);
+  return detail::select_log(detail::arranged(detail::parse_table({name, text, options}), options),
+                            options);
 }
 
 inline std::vector<Eigen::Index> record_lengths(const Log& log) {

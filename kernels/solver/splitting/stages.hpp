@@ -14,6 +14,9 @@ inline constexpr double kSettled = 1.3e-3;
 inline constexpr double kSettledShare = 1.5e-3;
 /// unless it is down to the rounding error of a g that is zero.
 inline constexpr double kSettledAtZero = 1e-5;
+/// A column that is out of use stays out by its slack, the ℓ1 weight less the force on it. The
+/// residual must be below this share of the mean slack too.
+inline constexpr double kSettledSlack = 0.02;
 /// Without ℓ1 columns it converges in a few iterations, and can afford this share of all that.
 inline constexpr double kSmoothShare = 0.1;
 /// Two values of W that differ by less than this share are one, rounded to single precision.
@@ -27,6 +30,15 @@ DEEPCGS_HD inline double allowed_residual(Shrink shrink, double g_norm, int rows
   // ρ suits entries of g about as large as the ℓ1 weight. Larger ones, as for a reference out of
   // reach, have that much further to drift at the same residual.
   return usual / larger(1.0, g_norm / (sqrt(static_cast<double>(rows)) * shrink.reach));
+}
+
+/// The slacks are usually half of the weight, and then this does not bind. But where the rows hold
+/// Σg at 1, ‖g‖₁ is the same for every g ≥ 0. Forces far below the weight then choose the columns,
+/// and a lane that ignored them would stop short on the same side at every step.
+DEEPCGS_HD inline double allowed_by_slack(Shrink shrink, double slacks, const LaneArrays& lane) {
+  const int spare_columns = lane.size - 2 * lane.rows;
+  if (shrink.reach == 0 || spare_columns <= 0) return kInfinity;
+  return larger(kSettledSlack * slacks / spare_columns, kSingleRounding * shrink.reach);
 }
 
 DEEPCGS_HD inline float single(double value) {
@@ -220,14 +232,17 @@ struct JudgeLane {
     };
     float moves = 0;
     float weights = 0;
+    float slacks = 0;
     for (const int i : team.share(lane.rows))
       moves += lane.metric[MetricView::kGauge][i] * squared_move(i);
     for (const int i : team.share(lane.rows, lane.size)) {
       moves += squared_move(i);
+      slacks += larger(shrink.reach - fabsf(lane.t[i]), 0.0F);
       weights += shrink.prox(lane.t[i]) * shrink.prox(lane.t[i]);
     }
     const double residual = sqrt(team.sum(moves) / lane.rows) / kOverRelaxation;
-    const double allowed = allowed_residual(shrink, sqrt(team.sum(weights)), lane.rows);
+    const double allowed = smaller(allowed_residual(shrink, sqrt(team.sum(weights)), lane.rows),
+                                   allowed_by_slack(shrink, team.sum(slacks), lane));
     if (team.leads()) lane.progress->iterations += iterations;
     if (!is_finite(residual + allowed)) return give_up(team, lane);
     if (residual <= allowed) store_rows(team, lane, Status::inaccurate);

@@ -1,15 +1,23 @@
 /* A tank as a co-simulation unit of FMI 2 or 3: level' = gain * inflow - outflow * sqrt(level).
-   With SHARED_STATE it keeps its state in a global, as some tools' exports do. */
+   With SHARED_STATE it keeps its state where the whole process shares it, as some tools' exports
+   do. A vast negative inflow is fatal. */
 #include <math.h>
 #include <stdbool.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 enum { kInflow, kLevel, kGain, kOutflow, kVariables };
-enum { kOk = 0, kError = 3 };
+enum { kOk = 0, kError = 3, kFatal = 4 };
+
+static bool corrupt;
 
 static double* instantiate(void) {
 #ifdef SHARED_STATE
-  static double values[kVariables];
+  static double own[kVariables];
+  char address[32];
+  snprintf(address, sizeof address, "%p", (void*)own);
+  setenv("TANK_STATE", address, false);
+  double* values = (double*)strtoull(getenv("TANK_STATE"), NULL, 16);
 #else
   double* values = malloc(kVariables * sizeof(double));
 #endif
@@ -18,12 +26,15 @@ static double* instantiate(void) {
 }
 
 static void release(double* values) {
+  if (corrupt) abort();
 #ifndef SHARED_STATE
   free(values);
 #endif
 }
 
 static int advance(double* values, double seconds) {
+  if (corrupt) abort();
+  if ((corrupt = values[kInflow] < -1e5)) return kFatal;
   if (values[kGain] < 0) return kError;
   for (int k = 0; k < 50; ++k) {
     const double rate = values[kGain] * values[kInflow] - values[kOutflow] * sqrt(values[kLevel]);

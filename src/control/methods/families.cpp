@@ -9,8 +9,7 @@ namespace deepcgs::detail {
 
 namespace {
 
-bool share_a_band(const Cells& cells, const double* band, int a, int b) {
-  bool banded = false;
+bool cells_share_a_band(const Cells& cells, const double* band, int a, int b) {
   for (int k = 0; k < cells.signals; ++k) {
     const int first = a * cells.signals + k;
     const int second = b * cells.signals + k;
@@ -18,9 +17,22 @@ bool share_a_band(const Cells& cells, const double* band, int a, int b) {
             std::min(cells.upper[first], cells.upper[second]) >
         2 * band[k])
       return false;
-    banded = banded || band[k] > 0;
   }
-  return banded;
+  return true;
+}
+
+/// By region, whether its weights may blend with those of `region`. Any two may meet in a gap.
+std::vector<bool> band_neighbours(const Cells& cells, const LoopTuning& tuning, int region) {
+  const bool banded =
+      std::any_of(tuning.band(), tuning.band() + cells.signals, [](double b) { return b > 0; });
+  std::vector<bool> neighbours(tuning.d.regions, banded && cells.has_gaps);
+  for (int own = 0; banded && own < cells.count; ++own) {
+    for (int other = 0; cells.regions[own] == region && other < cells.count; ++other) {
+      if (cells_share_a_band(cells, tuning.band(), own, other))
+        neighbours[cells.regions[other]] = true;
+    }
+  }
+  return neighbours;
 }
 
 /// Raises the diagonal of `bound` until it exceeds `other` by a diagonally dominant matrix.
@@ -39,8 +51,9 @@ std::vector<double> stiffest_in_band(const ProgramView& program, const LoopTunin
   const Dimensions& d = program.d;
   const TuningLayout at(d);
   std::vector<double> bound(tuning.region(region), tuning.region(region) + at.size);
+  const std::vector<bool> neighbours = band_neighbours(program.cells, tuning, region);
   for (int other = 0; other < d.regions; ++other) {
-    if (!share_a_band(program.cells, tuning.band(), region, other)) continue;
+    if (!neighbours[other]) continue;
     const double* weights = tuning.region(other);
     dominate(&bound[at.q], weights + at.q, d.outputs);
     dominate(&bound[at.r], weights + at.r, d.inputs);
@@ -95,7 +108,9 @@ std::optional<Metric> Families::metric(const QpProgram& program, int family, int
                                           tuning.data()}))
         .write(SerialTeam{}, shape, scaled.columns, problems.problem(k));
   }
-  return make_metric(shape, scaled, problems.problem(0), problems.problem(1));
+  const bool affine = !view.offset_free &&
+                      std::ranges::count(program.roles(), RowKind::column_sum, &RowRole::kind) > 0;
+  return make_metric(shape, scaled, problems.problem(0), problems.problem(1), affine);
 }
 
 }  // namespace deepcgs::detail

@@ -150,7 +150,7 @@ class LearningLoop {
         backend_->fetch(ports.u_windows + last * d.inputs, d.inputs).data(), d.inputs),
         Eigen::RowVectorXd::Map(
             backend_->fetch(ports.y_windows + last * d.outputs, d.outputs).data(), d.outputs),
-        served;
+        report.scheduled ? served : kInfinity;
     const double slice = rows(last, channels);
     if (!rows.allFinite() || slice < 0 || slice >= static_cast<double>(seen_.fresh.size())) return;
     const auto regions = (rows.col(channels).array() / d.slices).floor();
@@ -222,6 +222,7 @@ class OnlineLoops final : public LoopBatch {
       own.reports += loop;
       own.stopped = nullptr;
       if (own.audits != nullptr) own.audits += loop;
+      if (own.forecast_scales != nullptr) own.forecast_scales += loop * own.scale_stride;
       loops_[loop].step(own);
     }
   }

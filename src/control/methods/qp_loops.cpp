@@ -78,6 +78,12 @@ class QpLoops final : public LoopBatch {
   }
 
   void recall(std::span<const double> memory) override {
+    // A pickle of version 1 lacks Mixture::leads, which come first, and were all zero then.
+    std::vector<double> migrated(d_.regions);
+    if (memory.size() + migrated.size() == this->memory().size()) {
+      migrated.insert(migrated.end(), memory.begin(), memory.end());
+      memory = migrated;
+    }
     if (memory.size() != this->memory().size())
       throw InputError("the loop's state does not fit this controller");
     std::vector<LoopMemory> memories(memories_.size());
@@ -191,6 +197,7 @@ class QpLoops final : public LoopBatch {
     upload(view.cells.lower, faces);
     upload(view.cells.upper, faces);
     upload(view.cells.span, d_.signals);
+    upload(view.cells.regions, view.cells.count);
     upload(view.lifting.variables, view.lifting.variable_count);
     upload(view.lifting.monomials, view.lifting.size);
     upload(view.lifting.response, Offset{view.lifting.size} * d_.horizon * d_.outputs);

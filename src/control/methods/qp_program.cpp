@@ -102,10 +102,9 @@ bool QpProgram::joins(const Program& other) const {
   if (alike == nullptr || lifting().size > 0 || alike->lifting().size > 0) return false;
   const auto rules = [](const QpProgram& program) {
     const Bank& own = program.bank();
-    return std::tie(own.d, own.regions.lower, own.regions.upper, own.regions.span,
-                    own.signal_sources, own.relative, own.trend_output, program.squared_,
-                    program.roles_, own.measured, program.needs().tracked, program.regulariser_,
-                    program.offset_free_);
+    return std::tie(own.d, own.regions, own.signal_sources, own.relative, own.trend_output,
+                    program.squared_, program.roles_, own.measured, program.needs().tracked,
+                    program.regulariser_, program.offset_free_);
   };
   return rules(*this) == rules(*alike) && matrices_->joins(*alike->matrices_);
 }

@@ -7,6 +7,7 @@
 #include "deepcgs/errors.hpp"
 #include "kernels/base/interrupt.hpp"
 #include "kernels/control/scheduler.hpp"
+#include "src/control/setup/tuning.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -14,6 +15,36 @@ namespace {
 /// A Hankel matrix of 4 GB, and a KKT triangle of 1.6 GB.
 constexpr double kMaxEntries = 5e8;
 constexpr int kMaxRows = 20000;
+
+double signal_of(const Bank& bank, const Record& record, Eigen::Index t, int k) {
+  const int source = bank.signal_sources[k];
+  if (source < 0) return record.u(t, -1 - source);
+  return source < bank.d.outputs ? record.y(t, source) : record.signals(t, source - bank.d.outputs);
+}
+
+/// Empty unless the record is labelled with a region in which none of its samples lies.
+std::string doubt_of_label(const Bank& bank, const Schedule& schedule, const Record& record,
+                           int index) {
+  const Dimensions& d = bank.d;
+  if (d.regions == 1 || !record.region || record.signals.cols() < d.external_signals) return "";
+  const Region& region = schedule.regions[*record.region];
+  const Eigen::ArrayXd lower = expand(region.lower, d.signals, "lower");
+  const Eigen::ArrayXd upper = expand(region.upper, d.signals, "upper");
+  Eigen::ArrayXd rho(d.signals);
+  int holder = -1;
+  for (Eigen::Index t = record.u.rows(); t-- > 0;) {
+    for (int k = 0; k < d.signals; ++k) rho[k] = signal_of(bank, record, t, k);
+    holder = locate(bank.regions.cells(), rho);
+    if (holder == *record.region || !rho.allFinite() || (rho >= lower && rho <= upper).all())
+      return "";
+  }
+  if (holder < 0) return "";
+  return fmt::format(
+      "record {} is the data of region {}, but none of its samples lies there, and it begins in "
+      "region {}; check that the records, or a study's data.operating_points, are in the order of "
+      "the regions",
+      index, *record.region, holder);
+}
 
 std::vector<int> regions_of_samples(const Bank& bank, const Record& record, int index) {
   const Dimensions& d = bank.d;
@@ -30,11 +61,7 @@ std::vector<int> regions_of_samples(const Bank& bank, const Record& record, int 
   }
   std::vector<int> regions(record.u.rows());
   for (Eigen::Index t = 0; t < record.u.rows(); ++t) {
-    regions[t] = locate(bank.regions.cells(), [&](int k) {
-      const int source = bank.signal_sources[k];
-      if (source < 0) return record.u(t, -1 - source);
-      return source < d.outputs ? record.y(t, source) : record.signals(t, source - d.outputs);
-    });
+    regions[t] = locate(bank.regions.cells(), [&](int k) { return signal_of(bank, record, t, k); });
   }
   return regions;
 }
@@ -162,6 +189,10 @@ Bank::Bank(const std::vector<Record>& records, const ControllerOptions& options,
   const int depth = window_depth(options);
   const double rows = static_cast<double>(d.inputs + d.outputs) * (d.t_ini + d.horizon);
   const auto sorted = sort_windows(*this, records, options, schedule);
+  for (int index = 0; index < std::ssize(records); ++index) {
+    if (std::string doubt = doubt_of_label(*this, schedule, records[index], index); !doubt.empty())
+      doubts.push_back(std::move(doubt));
+  }
   for (int index = 0; index < static_cast<int>(sorted.size()); ++index) {
     poll_interrupt();
     if (sorted[index].empty()) refuse_empty(d, records, depth, index);

@@ -35,6 +35,8 @@ struct Bank {
   std::vector<WindowSet> slices;  ///< By region, then trend.
   /// One line for each slice that is not persistently exciting.
   std::vector<std::string> weaknesses;
+  /// One for each record that lies wholly outside the region that it is labelled with.
+  std::vector<std::string> doubts;
 
   /// A window never spans two records, nor two regions unless its record is labelled. A causal
   /// predictor's goes to the region that would have served it.

@@ -10,16 +10,24 @@ namespace deepcgs::detail {
 /// A schedule's regions as disjoint cells. Overlaps are cut in the middle, and so are the gaps
 /// along a single signal.
 struct RegionMap {
-  int count = 1;
-  std::vector<double> lower;
+  std::vector<int> regions;   ///< By cell.
+  std::vector<double> lower;  ///< By cell, then signal.
   std::vector<double> upper;
   std::vector<double> span;
+  bool has_gaps = false;
 
   /// Throws InputError for a region that is empty, or lies inside another.
   explicit RegionMap(const Schedule& schedule);
   Cells cells() const {
-    return {count, static_cast<int>(span.size()), lower.data(), upper.data(), span.data()};
+    return {static_cast<int>(regions.size()),
+            static_cast<int>(span.size()),
+            lower.data(),
+            upper.data(),
+            span.data(),
+            regions.data(),
+            has_gaps};
   }
+  bool operator==(const RegionMap&) const = default;
 };
 
 }  // namespace deepcgs::detail

@@ -104,6 +104,33 @@ std::size_t count_kind(const Fields& cells, Cell::Kind kind) {
       cells, [&](std::string_view cell) { return parse_cell(cell).kind == kind; });
 }
 
+CellList::CellList(const std::vector<std::string>& cells) {
+  for (const std::string& text : cells) {
+    if (const Cell cell = parse_cell(trimmed(text)); cell.kind == Cell::Kind::number)
+      numbers_.push_back(cell.value);
+    else if (folded(text) == "true" || folded(text) == "false")
+      numbers_.push_back(folded(text) == "true" ? 1 : 0);
+    else
+      words_.push_back(folded(text));
+  }
+}
+
+bool CellList::holds(std::string_view word) const {
+  return !words_.empty() && std::ranges::count(words_, folded(word)) > 0;
+}
+
+bool CellList::holds(double number) const {
+  return std::ranges::any_of(
+      numbers_, [&](double own) { return number == own || number == static_cast<float>(own); });
+}
+
+std::string_view respelt(std::string_view word, const CellList& missing) {
+  if (missing.holds(word)) return "nan";
+  if (word.size() != 4 && word.size() != 5) return word;
+  const std::string plain = folded(word);
+  return plain == "true" ? "1" : plain == "false" ? "0" : word;
+}
+
 bool is_label(std::string_view text) {
   return parse_cell(text).kind == Cell::Kind::text && std::ranges::none_of(text, is_digit);
 }

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <deque>
 #include <map>
 #include <span>
 
@@ -160,12 +161,32 @@ std::size_t skip_settings(std::span<const Line> sample, std::size_t first, const
   return first;
 }
 
+/// Writes the words that stand for numbers as numbers, so that their rows are seen to be data.
+/// A line with no digit is left, as it may be a header. The new texts live in `texts`.
+void respell(std::vector<Line>& lines, char separator, const CellList& missing,
+             std::deque<std::string>& texts) {
+  for (Line& line : lines) {
+    if (std::ranges::none_of(line.text, is_digit)) continue;
+    std::string text;
+    const char* copied = line.text.data();
+    for (const std::string_view cell : cells_of(line.text, separator)) {
+      const std::string_view number = respelt(cell, missing);
+      if (number == cell) continue;
+      text.append(copied, cell.data()) += number;
+      copied = cell.data() + cell.size();
+    }
+    if (!text.empty())
+      line.text = texts.emplace_back(text.append(copied, line.text.data() + line.text.size()));
+  }
+}
+
 }  // namespace
 
-Dialect detect_dialect(std::string_view text, const std::string& name, char separator) {
+Dialect detect_dialect(const Source& source, char separator) {
+  const std::string& name = source.name;
   std::vector<Line> sample;
   std::vector<Line> with_digits;
-  LineReader reader(text, name);
+  LineReader reader(source.bytes, name);
   for (std::size_t bytes = 0; sample.size() < kSampleLines && bytes < kSampleBytes;) {
     const std::optional<Line> line = reader.next();
     if (!line) break;
@@ -175,7 +196,11 @@ Dialect detect_dialect(std::string_view text, const std::string& name, char sepa
       with_digits.push_back(*line);
   }
   const std::span<const Line> rows = typical_rows(with_digits);
-  const Fit fit = separator != 0 ? Fit(rows, separator) : choose_separator(rows);
+  if (separator == 0) separator = choose_separator(rows).separator;
+  std::deque<std::string> respelt_texts;
+  for (std::vector<Line>* lines : {&sample, &with_digits})
+    respell(*lines, separator, CellList(source.options.missing), respelt_texts);
+  const Fit fit(rows, separator);
   if (fit.width > kMaxLogColumns) {
     throw InputError(
         fmt::format("{} has {} columns, beyond the limit of {}; time must run down the file", name,

@@ -23,7 +23,7 @@ Table parse_table(Source source) {
 }
 
 Table read_table(const std::filesystem::path& path, const LogOptions& options) {
-  return parse_table({path.string(), read_bytes(path, kMaxLogBytes), options});
+  return arranged(parse_table({path.string(), read_bytes(path, kMaxLogBytes), options}), options);
 }
 
 }  // namespace deepcgs::detail

@@ -28,6 +28,7 @@ TableReader read_gzip, read_mat, read_workbook, refuse_foreign_file;
 TableReader read_labview, read_oscilloscope, read_serial_capture, read_plain_table;
 
 Table parse_table(Source source);
+/// The same from a file, and arranged().
 Table read_table(const std::filesystem::path& path, const LogOptions& options);
 
 }  // namespace deepcgs::detail

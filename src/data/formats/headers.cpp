@@ -7,6 +7,7 @@
 
 #include "src/data/formats/cell.hpp"
 #include "src/data/formats/dialect.hpp"
+#include "src/data/formats/stamp.hpp"
 #include "src/data/formats/table.hpp"
 #include "src/data/formats/text.hpp"
 
@@ -104,6 +105,38 @@ bool take_header_beside_row_names(const Line& line, std::span<const Line> rows, 
   return true;
 }
 
+/// TwinCAT Scope writes a line for each property of the channels, from Name down. Its times are in
+/// milliseconds, in one first column or in one before each channel.
+bool take_scope_header(std::span<const Line> preamble, Dialect& dialect) {
+  Header names;
+  bool typed = false;
+  for (const Line& line : preamble) {
+    const Fields cells = cells_of(line.text, dialect.separator);
+    if (cells.size() < std::max<std::size_t>(dialect.usual_width, 2)) continue;
+    if (cells[0] == "Name" && !typed) names.assign(cells.begin(), cells.end());
+    typed = typed || cells[0] == "Data-Type";
+  }
+  if (names.empty() || !typed || names.size() > kMaxLogColumns) return false;
+  dialect.own_times = names.size() > 2 && names[2] == "Name";
+  for (std::size_t c = 2; dialect.own_times && c < names.size(); c += 2) names[c] = "(ms)";
+  names[0] = "time (ms)";
+  dialect.width = names.size();
+  dialect.headers = {names};
+  return true;
+}
+
+/// Whether it has a time stamp where the first row does, and so is no header.
+bool is_stamped_like(const Fields& cells, const Fields& row) {
+  for (std::size_t c = 0; c < std::min(cells.size(), row.size()); ++c) {
+    const auto stamped = [](std::string_view cell) {
+      return parse_cell(cell).kind == Cell::Kind::text &&
+             cell.find(':') != std::string_view::npos && parse_stamp(cell);
+    };
+    if (stamped(cells[c]) && stamped(row[c])) return true;
+  }
+  return false;
+}
+
 void refuse_split_decimals(const Line& header, std::span<const Line> rows, const Dialect& dialect,
                            const std::string& name) {
   const std::size_t names = cells_of(header.text, ',').size();
@@ -123,6 +156,16 @@ void refuse_split_decimals(const Line& header, std::span<const Line> rows, const
 
 void find_headers(std::span<const Line> preamble, std::span<const Line> rows,
                   const std::string& name, Dialect& dialect) {
+  if (take_scope_header(preamble, dialect)) return;
+  const Fields first_row = cells_of(rows.front().text, dialect.separator);
+  // Failed readings at the start of a historian's export hold no number, but are rows all the same.
+  while (!preamble.empty() && preamble.back().number + 1 == dialect.first_data_line &&
+         !is_comment(preamble.back().text) &&
+         cells_of(preamble.back().text, dialect.separator).size() == first_row.size() &&
+         is_stamped_like(cells_of(preamble.back().text, dialect.separator), first_row)) {
+    --dialect.first_data_line;
+    preamble = preamble.first(preamble.size() - 1);
+  }
   const std::size_t first_width = dialect.width;
   std::vector<std::pair<int, Header>> numeric;
   const auto add = [&](const Header& cells) {

@@ -44,9 +44,10 @@ ColumnIndices choose(const Table& table, const std::vector<std::string>& wanted,
 }
 
 /// The rows that do not follow on from the one before.
-std::vector<bool> breaks_in_time(const Table& table, std::size_t column, Log& log) {
+std::vector<bool> breaks_in_time(const Table& table, std::size_t column, double resampled,
+                                 Log& log) {
   const std::vector<double>& time = table.columns[column].values;
-  const double usual = log.sample_time = median_step(time);
+  const double usual = log.sample_time = resampled > 0 ? resampled : median_step(time);
   if (!(usual > 0)) {
     throw InputError(
         fmt::format("{}: \"{}\" does not rise from row to row, so it cannot be the time column",
@@ -96,7 +97,7 @@ Log select_log(const Table& table, const LogOptions& options) {
   const ColumnIndices inputs = choose(table, options.inputs, log);
   const ColumnIndices outputs = choose(table, options.outputs, log);
   const ColumnIndices signals = choose(table, options.signals, log);
-  const ColumnIndices time = options.time.empty()
+  const ColumnIndices time = options.time.empty() && !table.time
                                  ? ColumnIndices{}
                                  : ColumnIndices{table.find_time(options.time, log.warnings)};
   for (const std::size_t c : time) table.checked(c, true, log.warnings);
@@ -113,8 +114,9 @@ Log select_log(const Table& table, const LogOptions& options) {
   for (const std::size_t c : inputs) log.input_names.push_back(table.name_of(c));
   for (const std::size_t c : outputs) log.output_names.push_back(table.name_of(c));
 
-  const std::vector<bool> breaks =
-      time.empty() ? std::vector<bool>(rows) : breaks_in_time(table, time.front(), log);
+  const std::vector<bool> breaks = time.empty()
+                                       ? std::vector<bool>(rows)
+                                       : breaks_in_time(table, time.front(), options.resample, log);
   Findings missing(log.warnings, "rows with a missing value");
   std::size_t first = 0;
   const auto close_record = [&](std::size_t end, std::size_t next) {

@@ -14,6 +14,8 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr double kMissing = std::numeric_limits<double>::quiet_NaN();
+/// A column with more holds remarks, and not tags or qualities.
+constexpr std::size_t kMostWords = 100'000;
 
 /// Rows at either end of a table that hold one of these are no samples.
 bool is_summary_word(std::string_view cell) {
@@ -28,6 +30,13 @@ bool is_summary_word(std::string_view cell) {
 }
 
 }  // namespace
+
+std::string no_number(std::string_view word) {
+  return fmt::format(
+      "\"{}\" is not a number; correct it, or empty the cell to mark it as missing, or name the "
+      "word in the missing option",
+      excerpt(word));
+}
 
 const char* describe_separator(char separator) {
   switch (separator) {
@@ -44,10 +53,12 @@ const char* describe_separator(char separator) {
   }
 }
 
-RowParser::RowParser(Table& table, const Dialect& dialect, char decimal)
+RowParser::RowParser(Table& table, const Dialect& dialect, const LogOptions& options)
     : table_(table),
       dialect_(dialect),
-      decimal_(decimal),
+      decimal_(options.decimal),
+      missing_(options.missing),
+      words_(dialect.width),
       marks_(dialect.width),
       stamps_(dialect.width),
       parsed_(dialect.width) {}
@@ -57,7 +68,11 @@ RowSigns RowParser::inspect(const Line& line) {
   split_cells(line.text, dialect_.separator, cells_);
   RowSigns signs;
   for (std::size_t c = 0; c < std::max(cells_.size(), parsed_.size()); ++c) {
-    const Cell cell = parse_cell(c < cells_.size() ? cells_[c] : "");
+    Cell cell = parse_cell(c < cells_.size() ? cells_[c] : "");
+    if (cell.kind == Cell::Kind::text) {
+      const std::string_view number = respelt(cells_[c], missing_);
+      if (number != cells_[c]) (cell = parse_cell(number)).respelt = true;
+    }
     if (c < parsed_.size()) parsed_[c] = cell;
     signs.numbers = signs.numbers || cell.kind == Cell::Kind::number;
     if (cell.kind != Cell::Kind::text) continue;
@@ -90,8 +105,39 @@ void RowParser::add(const Line& line) {
   const bool sample = usable && !signs.labelled;
   if (usable && signs.labelled) value_of(0, line.number);
   table_.lines.push_back(line.number);
-  for (std::size_t c = 0; c < dialect_.width; ++c)
-    table_.columns[c].values.push_back(sample ? value_of(c, line.number) : kMissing);
+  const bool tagged = !signs.numbers && !signs.labelled && repeats_a_word();
+  for (std::size_t c = 0; c < dialect_.width; ++c) {
+    table_.columns[c].values.push_back(sample   ? value_of(c, line.number)
+                                       : tagged ? stamp_or_word_of(c, line.number)
+                                                : kMissing);
+  }
+}
+
+bool RowParser::repeats_a_word() const {
+  for (std::size_t c = 0; c < std::min(cells_.size(), words_.size()); ++c) {
+    if (words_[c].contains(cells_[c])) return true;
+  }
+  return false;
+}
+
+void RowParser::keep_word(std::size_t c) {
+  Column& column = table_.columns[c];
+  auto known = words_[c].find(cells_[c]);
+  if (known == words_[c].end()) {
+    if (column.words.size() >= kMostWords) return;
+    known = words_[c].emplace(cells_[c], column.words.size()).first;
+    column.words.push_back(known->first);
+  }
+  column.word_indices.resize(column.values.size(), -1);
+  column.word_indices.push_back(known->second);
+}
+
+double RowParser::stamp_or_word_of(std::size_t c, int line) {
+  if (parsed_[c].kind != Cell::Kind::text && !parsed_[c].respelt) return kMissing;
+  if (const std::optional<Stamp> stamp = stamps_[c].empty() ? std::nullopt : parse_stamp(cells_[c]))
+    return stamps_[c].add(*stamp, table_.columns[c].values.size(), line, cells_[c]);
+  keep_word(c);
+  return kMissing;
 }
 
 // A column of dates and one of times of day become the same time column.
@@ -131,11 +177,12 @@ bool RowParser::settle_decimal_mark() {
       doubtful = &point;
     else if (unproven_comma && (points || integers || dialect_.separator == ','))
       doubtful = &comma;
-    if (doubtful != nullptr && column.fault.empty()) {
-      column.fault = fmt::format(
+    if (doubtful != nullptr) {
+      column.mark_fault = fmt::format(
           "line {}: in \"{}\" the mark could be a decimal one or group thousands; "
           "set the decimal option to \".\" or \",\"",
           doubtful->line, doubtful->example);
+      column.refuse(column.mark_fault);
     } else if (unproven_comma) {
       column.doubt = fmt::format("line {}: the comma in \"{}\" was read as a decimal mark",
                                  comma.line, comma.example);
@@ -148,7 +195,10 @@ bool RowParser::settle_decimal_mark() {
 double RowParser::value_of(std::size_t c, int line) {
   const Cell& cell = parsed_[c];
   Column& column = table_.columns[c];
-  if (cell.kind == Cell::Kind::missing) return kMissing;
+  if (cell.kind == Cell::Kind::missing) {
+    if (cell.respelt) keep_word(c);
+    return kMissing;
+  }
   if (cell.kind == Cell::Kind::number && marks_[c].first_line == 0) marks_[c].first_line = line;
   if (cell.kind == Cell::Kind::text) {
     // A column that is at fault already need not be searched for stamps.
@@ -157,7 +207,7 @@ double RowParser::value_of(std::size_t c, int line) {
                                                               : std::nullopt;
     if (stamp) return stamps_[c].add(*stamp, column.values.size(), line, cells_[c]);
   } else if (cell.mark == 0) {
-    marks_[c].integers = true;
+    marks_[c].integers = marks_[c].integers || !cell.respelt;
     return cell.value;
   } else if (decimal_ == 0 || cell.mark == decimal_) {
     MarkUse& use = cell.mark == '.' ? marks_[c].point : marks_[c].comma;
@@ -167,11 +217,8 @@ double RowParser::value_of(std::size_t c, int line) {
   } else if (cell.could_be_grouped) {
     return std::round(1000 * cell.value);
   }
-  if (column.fault.empty()) {
-    column.fault = fmt::format(
-        "line {}: \"{}\" is not a number; correct it, or empty the cell to mark it as missing",
-        line, excerpt(cells_[c]));
-  }
+  keep_word(c);
+  if (column.fault.empty()) column.fault = fmt::format("line {}: {}", line, no_number(cells_[c]));
   return kMissing;
 }
 

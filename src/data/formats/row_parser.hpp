@@ -2,6 +2,8 @@
 
 // The lines of a text table, one after another, as the values of its columns.
 
+#include <map>
+
 #include "src/data/formats/cell.hpp"
 #include "src/data/formats/dialect.hpp"
 #include "src/data/formats/stamp_column.hpp"
@@ -9,6 +11,8 @@
 namespace deepcgs::detail {
 
 const char* describe_separator(char separator);
+/// The complaint about a word among numbers.
+std::string no_number(std::string_view word);
 
 /// What a line is, as far as it alone can show.
 struct RowSigns {
@@ -22,7 +26,7 @@ struct RowSigns {
 
 class RowParser {
  public:
-  RowParser(Table& table, const Dialect& dialect, char decimal);
+  RowParser(Table& table, const Dialect& dialect, const LogOptions& options);
 
   RowSigns inspect(const Line& line);
   void add(const Line& line);
@@ -46,10 +50,16 @@ class RowParser {
   };
 
   double value_of(std::size_t c, int line);
+  void keep_word(std::size_t c);
+  /// What can be kept of a row with no number, such as a historian's for a failed reading.
+  double stamp_or_word_of(std::size_t c, int line);
+  bool repeats_a_word() const;
 
   Table& table_;
   const Dialect& dialect_;
   char decimal_;
+  CellList missing_;
+  std::vector<std::map<std::string, int, std::less<>>> words_;  ///< Of Column::words.
   std::vector<ColumnMarks> marks_;
   std::vector<StampColumn> stamps_;
   std::optional<Stamp> first_stamp_;

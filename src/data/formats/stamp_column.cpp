@@ -16,7 +16,7 @@ long count_gaps(const std::vector<double>& time) {
   const double usual = median_step(time);
   long gaps = 0;
   for (std::size_t row = 1; row < time.size(); ++row)
-    gaps += is_gap(time[row] - time[row - 1], usual) ? 1 : 0;
+    gaps += is_gap((time[row] - time[row - 1]) * (usual < 0 ? -1 : 1), std::abs(usual)) ? 1 : 0;
   return gaps;
 }
 
@@ -91,14 +91,16 @@ void StampColumn::settle_order(Column& column, DateOrder order) const {
   column.values = std::move(excess <= 0 ? by_day : by_month);
 }
 
-// A clock that falls by over half of its round has gone round.
+// A clock that falls by over half of its round has gone round, or that rises by as much in rows
+// that run from the newest to the oldest.
 void StampColumn::unwrap(Column& column) const {
   const double round = clock_ == Stamp::Clock::of_hour ? 3600 : kDay;
+  const double direction = median_step(column.values) < 0 ? -1 : 1;
   double rounds = 0;
   double last = NAN;
   for (double& value : column.values) {
     if (std::isnan(value)) continue;
-    if (value < last - round / 2) rounds += round;
+    if (direction * (last - value) > round / 2) rounds += direction * round;
     last = value;
     value += rounds;
   }

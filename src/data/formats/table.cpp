@@ -70,6 +70,8 @@ ColumnIndices find_by_name(const Table& table, std::string_view name) {
                                excerpt(name), found[0] + 1, *other + 1));
 }
 
+}  // namespace
+
 bool plainly_holds_time(const Column& column) {
   return column.fault.empty() &&
          (column.stamps != Stamps::none ||
@@ -80,7 +82,14 @@ bool plainly_holds_time(const Column& column) {
           }));
 }
 
-}  // namespace
+bool Table::has(const std::string& wanted) const {
+  try {
+    Names ignored;
+    return !find(wanted, ignored).empty();
+  } catch (const InputError&) {
+    return false;
+  }
+}
 
 std::string Table::place_of(std::size_t row) const {
   return lines.empty() ? fmt::format("row {}", row + 1) : fmt::format("line {}", lines[row]);
@@ -92,6 +101,11 @@ std::string Table::name_of(std::size_t column) const {
 }
 
 ColumnIndices Table::find(const std::string& wanted, Names& doubts) const {
+  ColumnIndices requested;
+  for (std::size_t c = 0; time && c < columns.size(); ++c) {
+    if (std::ranges::count(columns[c].requests, wanted) > 0) requested.push_back(c);
+  }
+  if (!requested.empty()) return requested;
   std::string_view exact = trimmed(wanted);
   if (const std::size_t position = position_in(*this, exact)) {
     const ColumnIndices named = find_among(*this, &Column::names, exact);
@@ -117,6 +131,7 @@ ColumnIndices Table::find(const std::string& wanted, Names& doubts) const {
 }
 
 std::size_t Table::find_time(const std::string& wanted, Names& doubts) const {
+  if (time) return *time;
   const std::size_t comma = wanted.find_first_of(",+");
   if (comma == std::string::npos || !find_by_name(*this, trimmed(wanted)).empty())
     return find(wanted, doubts).front();

@@ -3,6 +3,7 @@
 // The columns of a file, before any is chosen.
 
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -31,6 +32,20 @@ struct Column {
   std::string doubt;
   Stamps stamps = Stamps::none;
   int partner = -1;  ///< For dates or times of day that have been joined, the other of the two.
+  /// In a table that was made from the chosen channels, the words by which this one was chosen.
+  std::vector<std::string> requests{};
+  int own_time = -1;  ///< The column of its times, if each channel has one.
+  /// The distinct cells that are neither numbers nor stamps, and by row the index of its own.
+  /// Negative stands for none, and rows after the last word are left out.
+  std::vector<std::string> words{};
+  std::vector<int> word_indices{};
+  std::string mark_fault{};  ///< An ambiguous decimal mark, which holds even if words are expected.
+
+  /// Null if that row has none.
+  const std::string* word_at(std::size_t row) const {
+    return row < word_indices.size() && word_indices[row] >= 0 ? &words[word_indices[row]]
+                                                               : nullptr;
+  }
 
   /// The first fault stands.
   void refuse(std::string why) {
@@ -46,9 +61,13 @@ struct Table {
   std::vector<std::string> warnings{};
   /// What else the file holds, and how to convert it. It is told when a column is not found.
   std::string unread{};
+  /// The column of seconds in a table that was made from the chosen channels.
+  std::optional<std::size_t> time{};
 
   std::string place_of(std::size_t row) const;
   std::string name_of(std::size_t column) const;
+  /// Whether find() would find it.
+  bool has(const std::string& wanted) const;
   /// One column, or all those of a MATLAB matrix. Throws InputError, listing the columns.
   std::vector<std::size_t> find(const std::string& wanted, std::vector<std::string>& doubts) const;
   /// Also takes a column of dates and one of times of day, as "date,time".
@@ -65,6 +84,10 @@ void require_room_for_cells(const std::string& name, std::size_t rows, std::size
 double median_step(const std::vector<double>& time);
 inline bool is_gap(double step, double usual) { return step <= 0 || step > 1.5 * usual; }
 
+bool plainly_holds_time(const Column& column);
+
+/// Makes the chosen channels columns of samples in the order of time, as the options ask.
+Table arranged(Table table, const LogOptions& options);
 Log select_log(const Table& table, const LogOptions& options);
 
 /// By a unit in brackets, after an underscore or a slash, or on a line of its own. It is 1 if there

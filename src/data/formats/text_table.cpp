@@ -111,8 +111,10 @@ Table parse_rows(const Source& source, const Dialect& dialect) {
       if (!header[c].empty()) table.columns[c].names.push_back(header[c]);
     }
   }
+  for (int c = 1; dialect.own_times && c < std::ssize(table.columns); c += 2)
+    table.columns[c].own_time = c - 1;
   for (Column& column : table.columns) column.values.reserve(body.count());
-  RowParser parser(table, dialect, source.options.decimal);
+  RowParser parser(table, dialect, source.options);
   body.trim(parser, table.warnings);
   body.for_each_line([&](const Line& line) { parser.add(line); });
   const bool commas = parser.settle_decimal_mark();
@@ -125,7 +127,7 @@ Table parse_rows(const Source& source, const Dialect& dialect) {
 }
 
 std::optional<Table> read_plain_table(Source& source) {
-  return parse_rows(source, detect_dialect(source.bytes, source.name));
+  return parse_rows(source, detect_dialect(source));
 }
 
 }  // namespace deepcgs::detail

@@ -96,7 +96,10 @@ bool shows_time(int format, const std::string& code) {
       return true;
     }
   }
-  return code.empty() && ((format >= 14 && format <= 22) || (format >= 45 && format <= 47));
+  // The built-in formats have no code. Those from 27 and from 50 are East Asian, and from 71 Thai.
+  const auto among = [&](int first, int last) { return format >= first && format <= last; };
+  return code.empty() &&
+         (among(14, 22) || among(27, 36) || among(45, 47) || among(50, 58) || among(71, 81));
 }
 
 class Workbook {
@@ -237,7 +240,7 @@ std::optional<Table> read_workbook(Source& source) {
     const Source text{name, book.text_of(sheet, name), source.options};
     Dialect dialect;
     try {
-      dialect = detect_dialect(text.bytes, name, '\t');
+      dialect = detect_dialect(text, '\t');
     } catch (const InputError&) {
       if (!first_fault) first_fault = std::current_exception();
       continue;

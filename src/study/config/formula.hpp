@@ -14,8 +14,7 @@ namespace deepcgs::detail {
 /// An expression in some named numbers. Every fault is an InputError that begins with `place`.
 class Formula {
  public:
-  /// `subject` says what the variables are, for messages. A name that no formula could spell is
-  /// passed over.
+  /// `subject` says what the variables are, for messages. Their names may hold any characters.
   Formula(const std::string& text, const Names& variables, std::string place, std::string subject);
   Formula(const Formula&) = delete;
   Formula& operator=(const Formula&) = delete;

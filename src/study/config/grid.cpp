@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "src/study/config/rounding.hpp"
+
 namespace deepcgs::detail {
 namespace {
 
@@ -21,8 +23,9 @@ std::vector<Value> read_range(const Field& field) {
   std::vector<Value> values;
   for (int k = 0; k < count; ++k) {
     const double share = static_cast<double>(k) / std::max(count - 1, 1);
-    const double exact =
-        logarithmic ? from * std::pow(to / from, share) : std::lerp(from, to, share);
+    double exact = logarithmic ? from * std::pow(to / from, share) : std::lerp(from, to, share);
+    // Near zero, what is left of the ends is their rounding.
+    if (from * to < 0 && k > 0 && k + 1 < count) exact = as_decimal(exact, to - from);
     // So that a range gives 0.3 and 100, not their neighbours.
     values.push_back(Value::of(std::strtod(fmt::format("{:.13g}", exact).c_str(), nullptr)));
     values.back().where = field.value->where;
@@ -40,15 +43,26 @@ void require_sweepable(const Field& field, const std::string& key) {
   }
 }
 
+bool is_plain_table(const Value& value) {
+  return value.is(Value::Kind::table) && value.find("by_region") == nullptr;
+}
+
+/// The dotted keys of all the single values that a value at `key` holds.
+void add_leaves(const Value& value, const std::string& key, Names& leaves) {
+  if (!is_plain_table(value) || value.keys.empty()) {
+    if (key != "label" && std::ranges::count(leaves, key) == 0) leaves.push_back(key);
+    return;
+  }
+  for (std::size_t k = 0; k < value.keys.size(); ++k)
+    add_leaves(value.items[k], (key.empty() ? "" : key + ".") + value.keys[k], leaves);
+}
+
 /// Tables are merged key by key, and all else is replaced.
 void merge(const Value& changes, Value& target) {
   for (std::size_t k = 0; k < changes.keys.size(); ++k) {
     const Value& change = changes.items[k];
     Value* existing = target.find(changes.keys[k]);
-    const auto plain_table = [](const Value& value) {
-      return value.is(Value::Kind::table) && value.find("by_region") == nullptr;
-    };
-    if (existing != nullptr && plain_table(*existing) && plain_table(change) &&
+    if (existing != nullptr && is_plain_table(*existing) && is_plain_table(change) &&
         !change.keys.empty())
       merge(change, *existing);
     else
@@ -58,8 +72,23 @@ void merge(const Value& changes, Value& target) {
 
 }  // namespace
 
-std::string Axis::label(std::size_t index) const {
-  const Value& value = shown(index);
+bool keys_overlap(const std::string& key, const std::string& other) {
+  return (key + ".").starts_with(other + ".") || (other + ".").starts_with(key + ".");
+}
+
+Names Axis::leaves() const {
+  Names found;
+  for (const Value& value : values) add_leaves(value, is_variants() ? "" : key, found);
+  return found;
+}
+
+bool Axis::sets(const std::string& other) const {
+  if (!is_variants()) return keys_overlap(key, other);
+  return std::ranges::any_of(leaves(),
+                             [&](const std::string& leaf) { return keys_overlap(leaf, other); });
+}
+
+std::string label_of(const Value& value) {
   if (value.is(Value::Kind::real)) return fmt::format("{}", value.real);
   return value.is(Value::Kind::text) ? value.text : to_inline_toml(value);
 }
@@ -106,6 +135,42 @@ std::int64_t Grid::stride(std::size_t axis) const {
   for (std::size_t later = axis + 1; later < axes_.size(); ++later)
     stride *= std::ssize(axes_[later].values);
   return stride;
+}
+
+bool Grid::sets(const std::string& key) const {
+  return std::ranges::any_of(axes_, [&](const Axis& axis) { return axis.sets(key); });
+}
+
+Names Grid::conflicts(const Names& overrides) const {
+  Names lines;
+  const auto name_of = [](const Axis& axis) {
+    return axis.is_variants() ? "a variant" : "the axis " + axis.key;
+  };
+  for (auto later = axes_.begin(); later != axes_.end(); ++later) {
+    for (const std::string& assignment : overrides) {
+      const std::string key = assignment.substr(0, assignment.find('='));
+      if (later->sets(key))
+        lines.push_back(
+            fmt::format("the override of {} does not hold where {} sets it; override "
+                        "sweep.{} instead",
+                        key, name_of(*later), later->is_variants() ? "variants" : later->key));
+    }
+    // An axis from the command line is meant to outrank the file's variants.
+    for (auto earlier = axes_.begin(); earlier != later; ++earlier) {
+      if (earlier->is_variants() && later->values.front().where == "--set") continue;
+      for (const std::string& leaf : earlier->leaves()) {
+        if (later->sets(leaf))
+          lines.push_back(fmt::format("{} sets {}, but {} replaces that value; set it in one place",
+                                      name_of(*earlier), leaf, name_of(*later)));
+      }
+    }
+  }
+  return lines;
+}
+
+bool Grid::is_overlaid(std::size_t axis) const {
+  return std::any_of(axes_.begin() + static_cast<std::ptrdiff_t>(axis) + 1, axes_.end(),
+                     [&](const Axis& later) { return keys_overlap(later.key, axes_[axis].key); });
 }
 
 void Grid::apply(std::int64_t point, Value& document) const {

@@ -10,6 +10,11 @@ namespace deepcgs::detail {
 
 inline constexpr std::int64_t kMaxRuns = 1'000'000'000;
 
+/// Whether one dotted key is the other, or a part of it.
+bool keys_overlap(const std::string& key, const std::string& other);
+/// A swept value as the summary shows it.
+std::string label_of(const Value& value);
+
 struct Axis {
   std::string key;  ///< A dotted key, or "variant".
   /// A variant is a table with its label, and the keys that it sets.
@@ -19,7 +24,11 @@ struct Axis {
   const Value& shown(std::size_t index) const {
     return is_variants() ? *values[index].find("label") : values[index];
   }
-  std::string label(std::size_t index) const;
+  std::string label(std::size_t index) const { return label_of(shown(index)); }
+  /// The dotted keys of the single values that it gives.
+  Names leaves() const;
+  /// Whether it replaces that key, or a part of it.
+  bool sets(const std::string& other) const;
 };
 
 class Grid {
@@ -33,6 +42,11 @@ class Grid {
   std::size_t index(std::int64_t point, std::size_t axis) const {
     return point / stride(axis) % axes_[axis].values.size();
   }
+  bool sets(const std::string& key) const;
+  /// A line for each value, of an axis or of these KEY=VALUE overrides, that another replaces.
+  Names conflicts(const Names& overrides) const;
+  /// Whether a later axis changes its value.
+  bool is_overlaid(std::size_t axis) const;
   void apply(std::int64_t point, Value& document) const;
   /// Gives each swept key that the document lacks its first value.
   void complete(Value& document) const;

@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <limits>
 
@@ -26,11 +27,70 @@ void read_logs(const Section& section, const std::filesystem::path& folder, Setu
   plan.columns.time = time_name(section.get("time", ""));
   read_file_options(section, plan.columns);
   plan.columns.output_shift = section.get("output_shift", 0).count(0, 1);
+  plan.columns.tag_columns = columns("tag_columns", {});
+  for (const auto& [key, cells] : {std::pair{"missing", &plan.columns.missing},
+                                   {"good_quality", &plan.columns.good_quality}}) {
+    const std::optional<Field> field = section.find(key);
+    for (const Field& cell : field ? field->items() : std::vector<Field>())
+      cells->push_back(cell.value->is(Value::Kind::text) ? cell.text()
+                                                         : to_inline_toml(*cell.value));
+  }
+  if (const std::optional<Field> seconds = section.find("resample"))
+    plan.columns.resample = seconds->positive();
+  if (const std::optional<Field> seconds = section.find("max_gap"))
+    plan.columns.max_gap = seconds->positive();
+}
+
+struct OperatingPoint {
+  std::optional<double> equilibrium;
+  std::vector<double> signals;  ///< All the external ones.
+};
+
+/// A number, or a list with one for each of the schedule's signals. Of several external signals,
+/// those that it does not set have the value at which the scenario starts them.
+OperatingPoint read_point(const Field& field, const Section& section, Setup& setup) {
+  const ScenarioPlan& scenario = setup.scenario;
+  const std::vector<Signal>& scheduled = setup.schedule.signals;
+  OperatingPoint point{{}, std::vector<double>(scenario.signals.size())};
+  for (std::size_t k = 0; k < scenario.signals.size(); ++k)
+    scenario.signals[k].sample(0, 1, setup.sample_time, &point.signals[k], 1);
+  if (field.value->is(Value::Kind::list)) {
+    if (field.items().size() != scheduled.size())
+      field.fail(fmt::format("must be a number, or have one for each of the {} in schedule.signals",
+                             scheduled.size()));
+    for (std::size_t k = 0; k < scheduled.size(); ++k) {
+      const double value = field.item(k).finite();
+      if (scheduled[k].external)
+        point.signals[scheduled[k].index] = value;
+      else if (!point.equilibrium && setup.plant.trim)
+        point.equilibrium = value;
+    }
+    return point;
+  }
+  point.equilibrium = field.finite();
+  const bool any_scheduled = std::ranges::any_of(scheduled, &Signal::external);
+  const Value* stated = section.field().value->find("signals");
+  Names sharing;
+  for (int k = 0; k < std::ssize(point.signals); ++k) {
+    const auto is_own = [&](Signal signal) { return signal.external && signal.index == k; };
+    if (any_scheduled && std::ranges::none_of(scheduled, is_own)) continue;
+    point.signals[k] = *point.equilibrium;
+    if (stated == nullptr || (stated->is(Value::Kind::table) && stated->keys.empty()))
+      sharing.push_back(scenario.signal_names[k]);
+  }
+  if (sharing.size() > 1) {
+    setup.warnings.push_back(fmt::format(
+        "each of data.operating_points is one number, which {} then share; write each point as a "
+        "list, with a value for each of schedule.signals, or set data.signals",
+        fmt::join(sharing, " and ")));
+  }
+  return point;
 }
 
 /// The experiment at one operating point, before any bias towards a trend.
 DataPlan::Labelled plan_experiment(const Section& section, const Setup& setup,
-                                   const std::vector<double>& points, int index, int count) {
+                                   const std::vector<OperatingPoint>& points, int index,
+                                   int count) {
   const Plant& plant = setup.plant;
   const Dimensions d = setup.dimensions();
   DataPlan::Labelled planned;
@@ -43,8 +103,8 @@ DataPlan::Labelled plan_experiment(const Section& section, const Setup& setup,
   if (points.empty()) {
     experiment.state = setup.scenario.state;
     centre = setup.scenario.input;
-  } else if (plant.trim) {
-    plant.trim(plant.parameters.data(), points[index], experiment.state.data(), centre.data());
+  } else if (const std::optional<double> point = points[index].equilibrium; point && plant.trim) {
+    plant.trim(plant.parameters.data(), *point, experiment.state.data(), centre.data());
   }
   const auto channels = [&](const char* key, const Names& names, const std::vector<double>& usual) {
     return for_region(section.table(key), index, count).by_channel(names, usual);
@@ -54,7 +114,7 @@ DataPlan::Labelled plan_experiment(const Section& section, const Setup& setup,
   centre = channels("input_center", plant.input_names, centre);
   planned.signals =
       channels("signals", signal_names,
-               std::vector<double>(signal_names.size(), points.empty() ? 0 : points[index]));
+               points.empty() ? std::vector<double>(signal_names.size()) : points[index].signals);
   experiment.signals.assign(planned.signals.begin(),
                             planned.signals.begin() + std::ssize(plant.signal_names));
 
@@ -78,9 +138,9 @@ DataPlan::Labelled plan_experiment(const Section& section, const Setup& setup,
 }
 
 void read_experiments(const Section& section, Setup& setup) {
-  std::vector<double> points;
+  std::vector<OperatingPoint> points;
   for (const Field& point : section.list("operating_points").items())
-    points.push_back(point.finite());
+    points.push_back(read_point(point, section, setup));
   const int regions = setup.dimensions().regions;
   const int count = points.empty() ? regions : static_cast<int>(points.size());
   const bool sort = section.get("sort", false).flag();
@@ -124,7 +184,8 @@ void read_data(const Field& table, const std::filesystem::path& folder, Setup& s
                                 "samples",        "hold",         "operating_points",
                                 "initial_state",  "input_center", "signals",
                                 "amplitude",      "sort",         "trend_input",
-                                "trend_bias"});
+                                "trend_bias",     "missing",      "resample",
+                                "max_gap",        "tag_columns",  "good_quality"});
   DataPlan& plan = setup.data;
   plan.seed = section.get("seed", 1).integer(0, std::numeric_limits<std::int64_t>::max());
   plan.noise = section.get("noise", 0.0).deviations(setup.plant.output_names);

@@ -1,3 +1,5 @@
+#include <fmt/format.h>
+
 #include <limits>
 
 #include "src/study/config/setup.hpp"
@@ -6,7 +8,7 @@ namespace deepcgs::detail {
 namespace {
 
 void read_draws(const Field& table, const Names& names, const std::vector<double>& nominal,
-                Stream stream, std::vector<Draw>& draws) {
+                Stream stream, Setup& setup) {
   const Section section(table, names);
   for (int c = 0; c < std::ssize(names); ++c) {
     const std::optional<Field> field = section.find(names[c]);
@@ -29,7 +31,14 @@ void read_draws(const Field& table, const Names& names, const std::vector<double
     } else {
       draw.spread = field->item(0).non_negative() * (law.has("std") ? 1 : std::abs(nominal[c]));
     }
-    draws.push_back(draw);
+    const auto warn = [&](const char* reason) {
+      setup.warnings.push_back(fmt::format("{} has no effect, since {}", field->key, reason));
+    };
+    if (law.has("relative_std") && nominal[c] == 0 && field->item(0).number() > 0)
+      warn("its spread is relative to a value of zero; give std instead");
+    if (stream == Stream::disturbance_scale && setup.scenario.disturbances[c].is_zero())
+      warn("scenario.disturbance gives that input nothing to scale");
+    setup.monte_carlo.draws.push_back(draw);
   }
 }
 
@@ -48,13 +57,13 @@ void read_monte_carlo(const Field& table, Setup& setup) {
   plan.data_noise = section.get("data_noise", 0.0).deviations(plant.output_names);
   const std::size_t inputs = plant.input_names.size();
   read_draws(section.table("plant"), plant.parameter_names, plant.parameters, Stream::parameter,
-             plan.draws);
+             setup);
   read_draws(section.table("initial_state"), plant.state_names, setup.scenario.state,
-             Stream::initial_state, plan.draws);
+             Stream::initial_state, setup);
   read_draws(section.table("disturbance_scale"), plant.input_names, std::vector<double>(inputs, 1),
-             Stream::disturbance_scale, plan.draws);
+             Stream::disturbance_scale, setup);
   read_draws(section.table("disturbance_offset"), plant.input_names, std::vector<double>(inputs, 0),
-             Stream::disturbance_offset, plan.draws);
+             Stream::disturbance_offset, setup);
 }
 
 }  // namespace deepcgs::detail

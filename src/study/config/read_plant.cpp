@@ -141,6 +141,8 @@ void read_parameters(const Section& section, Plant& plant) {
     else
       value = section.get(name, value).finite();
   }
+  if (const std::optional<ParameterFault> fault = parameter_fault(plant, plant.parameters))
+    section.need(fault->name, "").fail(fault->problem);
 }
 
 FmuOpener fmu_opener = nullptr;

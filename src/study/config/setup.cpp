@@ -9,12 +9,31 @@
 #include "src/data/formats/format.hpp"
 #include "src/data/pairing.hpp"
 #include "src/options/table.hpp"
+#include "src/study/config/read_options.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
 /// A logger's clock may be off by this much.
 constexpr double kSampleTimeShare = 0.02;
+
+/// A table without some of its keys. A key that is added later thus counts, until it is shown to
+/// be each loop's own.
+std::string table_but(const Value& document, const char* name, const Names& left_out) {
+  Value table = *document.find(name);
+  for (const std::string& key : left_out) table.erase(key);
+  return to_inline_toml(table);
+}
+
+/// Structured bindings name every member, so a new one cannot be forgotten here.
+std::string experiment_key(const DataPlan::Labelled& planned) {
+  const auto& [experiment, signals, region, trend] = planned;
+  const auto& [samples, hold, sample_time, state, own_signals, low, high, random] = experiment;
+  const auto& [seed, index] = random;
+  return fmt::format("{} {} {} {}{}{}{}{} {} {} {} {}|", samples, hold, sample_time, state,
+                     own_signals, low, high, signals, seed, index, region.value_or(-1),
+                     trend ? static_cast<int>(*trend) : -1);
+}
 
 void name_keys(const Value& document, Setup& setup) {
   const auto part = [&](const char* table, const Names& keys) {
@@ -28,14 +47,13 @@ void name_keys(const Value& document, Setup& setup) {
   const Dimensions d = setup.dimensions();
   const Options options = controller_options(setup.options);
   setup.bank_key = fmt::format(
-      "{}{}{}{}{}{}", to_inline_toml(*document.find("plant")),
-      to_inline_toml(*document.find("data")), key_of(options, Scope::bank),
-      part("schedule", {"signals", "regions", "trend_output", "trend_threshold"}),
+      "{}{}{}{}{}{}", table_but(document, "plant", {}), table_but(document, "data", {}),
+      key_of(options, Scope::bank),
+      table_but(document, "schedule", keys_of(switching_options(setup.schedule))),
       setup.monte_carlo.redraws_data() ? part("monte_carlo", {"data_noise", "seed"}) : "",
       setup.scenario.signal_names);
-  for (const DataPlan::Labelled& planned : setup.data.experiments) {
-    setup.bank_key += fmt::format("{}{}", planned.experiment.low, planned.experiment.high);
-  }
+  for (const DataPlan::Labelled& planned : setup.data.experiments)
+    setup.bank_key += experiment_key(planned);
   Needs needs(d);
   needs.include_all(d, setup.tuning);
   std::string rows = key_of(options, Scope::program) + (needs.coupled_inputs ? "u" : "") +
@@ -45,7 +63,7 @@ void name_keys(const Value& document, Setup& setup) {
   }
   if (d.framed) rows += fmt::format("{}", needs.tracked);
   const std::string course =
-      part("scenario", {"duration", "reference", "disturbance", "signals", "preview", "forecast"}) +
+      table_but(document, "scenario", {"operating_point", "initial_state", "initial_input"}) +
       key_of(options, Scope::batch);
   setup.program_key = setup.bank_key + rows;
   setup.batch_key = setup.program_key + course;

@@ -83,6 +83,7 @@ struct Setup {
   std::vector<double> tuning;  ///< A flat LoopTuning.
   DataPlan data;
   MonteCarloPlan monte_carlo;
+  Names warnings;
 
   /// Equal for setups that can share a bank, a program, and a batch.
   std::string bank_key;

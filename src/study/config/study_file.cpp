@@ -79,6 +79,7 @@ StudyFile::StudyFile(Value document, std::filesystem::path folder, const StudyOp
   first_ = read_setup(document_, folder_, plants_);
   const int draws = first_.monte_carlo.runs;
   first_ = setup(0);
+  for (const std::string& line : grid_.conflicts(options.overrides)) warnings_.insert(line);
   if (runs() > kMaxRuns || draws != this->draws()) {
     Section(top_level(document_).table("monte_carlo"), document_.find("monte_carlo")->keys)
         .need("runs", "")
@@ -110,6 +111,7 @@ void StudyFile::check_points(int workers) {
           "cannot share one summary; split it into several studies");
     }
     require_memory(checked, workers);
+    warnings_.insert(checked.warnings.begin(), checked.warnings.end());
     for (const Waveform* waveform : checked.waveforms())
       warnings_.insert(waveform->warnings().begin(), waveform->warnings().end());
     for (const std::filesystem::path& file : checked.files()) {
@@ -121,14 +123,31 @@ void StudyFile::check_points(int workers) {
   if (!checksums.keys.empty()) document_.put("checksums", checksums);
 }
 
-Setup StudyFile::setup(std::int64_t point) const {
+Value StudyFile::document_at(std::int64_t point) const {
   Value document;
   for (std::size_t k = 0; k < document_.keys.size(); ++k) {
     if (document_.keys[k] != "sweep" && document_.keys[k] != "tune")
       document.put(document_.keys[k], document_.items[k]);
   }
   grid_.apply(point, document);
+  return document;
+}
+
+Setup StudyFile::setup(std::int64_t point) const {
+  Value document = document_at(point);
   return read_setup(document, folder_, plants_);
+}
+
+Value StudyFile::swept_value(std::int64_t point, std::size_t axis) const {
+  const Axis& own = grid_.axes()[axis];
+  if (!grid_.is_overlaid(axis)) return own.shown(grid_.index(point, axis));
+  try {
+    const Value document = document_at(point);
+    if (const Value* value = document.find_dotted(own.key)) return *value;
+  } catch (const InputError&) {
+    // No value ran, and the run's status says so.
+  }
+  return Value::of("");
 }
 
 std::string StudyFile::difference_from(Value stored) const {
@@ -142,7 +161,11 @@ std::string StudyFile::difference_from(Value stored) const {
 
 bool StudyFile::keeps_trajectory(std::int64_t run) const {
   const std::int64_t kept = first_.scenario.kept_trajectories;
-  return kept > 0 && run * kept % runs() < kept;
+  const std::int64_t points = grid_.points();
+  if (kept > points) return run * kept % runs() < kept;
+  // With at most one for each point, evenly spaced runs would all be the same draw.
+  const std::int64_t spaced = run / draws() * kept;
+  return spaced % points < kept && run % draws() == spaced / points % draws();
 }
 
 }  // namespace deepcgs::detail

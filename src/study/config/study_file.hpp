@@ -39,15 +39,18 @@ class StudyFile {
   const std::vector<std::int64_t>& checked_points() const { return checked_; }
 
   Setup setup(std::int64_t point) const;
+  /// What an axis's key came to hold at a point, or the label of its variant.
+  Value swept_value(std::int64_t point, std::size_t axis) const;
   /// The first way in which a stored study means something else; empty if there is none. A key that
   /// it lacks has its default, which always keeps the behaviour from before the key existed.
   std::string difference_from(Value stored) const;
-  /// A large study keeps the trajectories of evenly spaced runs.
+  /// A large study keeps the trajectories of evenly spaced runs, or points.
   bool keeps_trajectory(std::int64_t run) const;
-  /// From the tables that the scenarios read.
+  /// Of values that do not do what they seem to, and from the tables that the scenarios read.
   const std::set<std::string>& warnings() const { return warnings_; }
 
  private:
+  Value document_at(std::int64_t point) const;
   void check_points(int workers);
 
   std::filesystem::path folder_;

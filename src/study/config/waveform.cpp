@@ -7,12 +7,15 @@
 
 #include "src/data/formats/format.hpp"
 #include "src/study/config/formula.hpp"
+#include "src/study/config/rounding.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
 /// A first time of day beyond this many seconds was hardly meant as a delay.
 constexpr double kLatestStart = 3600;
+/// A point whose time is this share after a sample's is on that sample.
+constexpr double kEdgeRounding = 1e-13;
 
 }  // namespace
 
@@ -97,18 +100,37 @@ void Waveform::read_file(const Field& field, const std::filesystem::path& folder
 }
 
 double Waveform::interpolate(double t) const {
-  const auto next = static_cast<std::size_t>(std::ranges::upper_bound(times_, t) - times_.begin());
+  const auto next = static_cast<std::size_t>(
+      std::ranges::upper_bound(times_, t * (1 + kEdgeRounding)) - times_.begin());
   if (next == 0) return values_.front();
   if (next == times_.size()) return values_.back();
   return std::lerp(values_[next - 1], values_[next],
-                   (t - times_[next - 1]) / (times_[next] - times_[next - 1]));
+                   std::max(t - times_[next - 1], 0.0) / (times_[next] - times_[next - 1]));
+}
+
+bool Waveform::has_delicate_edges(int count, double dt) const {
+  const auto names = [&](const char* word) { return formula_.find(word) != std::string::npos; };
+  if (names("mod") || names("floor") || formula_.find_first_of("<>") != formula_.find_last_of("<>"))
+    return true;
+  std::optional<Formula> formula;
+  if (!formula_.empty()) formula.emplace(formula_, Names{"t"}, place_, "t");
+  const auto at = [&](double t) { return formula ? (*formula)({&t, 1}) : interpolate(t); };
+  constexpr double kNear = 1e-11;
+  for (int k = 1; k <= count; ++k) {
+    const double t = k * dt;
+    // Only a jump differs as much across a short span as across a longer one.
+    if (t != as_decimal(t, t) && std::abs(at(t * (1 + kNear)) - at(t * (1 - kNear))) >
+                                     0.5 * std::abs(at(t + 1e-3 * dt) - at(t - 1e-3 * dt)) + kNear)
+      return true;
+  }
+  return false;
 }
 
 void Waveform::sample(int first, int count, double dt, double* values, std::size_t stride) const {
   std::optional<Formula> formula;
   if (!formula_.empty()) formula.emplace(formula_, Names{"t"}, place_, "t");
   for (int k = 0; k < count; ++k) {
-    const double t = (first + k) * dt;
+    const double t = as_decimal((first + k) * dt, (first + k) * dt);
     const double value = values[k * stride] = formula ? (*formula)({&t, 1}) : interpolate(t);
     if (formula && !std::isfinite(value))
       throw InputError(

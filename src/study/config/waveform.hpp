@@ -19,6 +19,9 @@ class Waveform {
 
   /// Writes the values at t = (first + k) · dt, for k below count, `stride` apart.
   void sample(int first, int count, double dt, double* values, std::size_t stride) const;
+  /// Whether rounding, or the reading of a chain of comparisons, could decide one of its samples.
+  bool has_delicate_edges(int count, double dt) const;
+  bool is_zero() const { return formula_.empty() && values_ == std::vector{0.0}; }
   const std::filesystem::path& file() const { return file_; }
   /// What the reader passed over in that file.
   const Names& warnings() const { return warnings_; }

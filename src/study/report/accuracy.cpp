@@ -80,7 +80,8 @@ std::string accuracy_section(const Results& results) {
   if (audits.largest_error > kLargeAuditError)
     html +=
         " <strong class=\"failed\">Warning: that is large, so check these results against exact "
-        "ones.</strong>";
+        "ones.</strong> It may also be the share by which a whole loop's RMSE or input energy "
+        "differs from the exact loop's.";
   return html +
          "</p>\n<p>To replay a run exactly, give its number in this command, from this "
          "folder:</p><pre>" +

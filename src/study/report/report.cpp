@@ -14,22 +14,60 @@ namespace {
 
 constexpr std::size_t kMaxStudyText = 20000;
 constexpr std::size_t kMostColumns = 11;
+constexpr std::size_t kListedPoints = 64;
+
+/// Whether the study, an axis or a variant gives [monte_carlo] any noise or law.
+bool is_random(const Value& value, const std::string& key) {
+  if (key.ends_with(".runs") || key.ends_with(".seed")) return false;
+  if (value.is_number())
+    return key.find("monte_carlo.") != std::string::npos && value.number() != 0;
+  for (std::size_t k = 0; k < value.items.size(); ++k) {
+    if (is_random(value.items[k], k < value.keys.size() ? key + "." + value.keys[k] : key))
+      return true;
+  }
+  return false;
+}
+
+/// The failure rate and its interval, as two cells.
+Names failure_cells(const PointScore& point) {
+  const double trials = point.ok + point.failed;
+  const auto [low, high] = wilson_interval(point.failed, trials);
+  return {fmt::format("{:.3g}%", 100 * point.failed / trials),
+          fmt::format("{:.3g}% to {:.3g}%", 100 * low, 100 * high)};
+}
+
+/// All the points of a sweep meet the same draws, so each has an interval of its own.
+std::string failure_rates(const Results& results) {
+  std::vector<std::int64_t> worst;
+  for (std::int64_t point = 0; point < results.grid.points(); ++point) {
+    if (results.points[point].ok + results.points[point].failed < 2) continue;
+    keep_lowest(worst, kListedPoints, point, [&](std::int64_t k) {
+      const PointScore& own = results.points[k];
+      return -static_cast<double>(own.failed) / (own.ok + own.failed);
+    });
+  }
+  if (worst.empty() || !is_random(results.study, "")) return "</p>\n";
+  const Names first = failure_cells(results.points[worst.front()]);
+  const std::string rate =
+      fmt::format("failure rate is {}, with a 95% confidence interval (Wilson) of {}.</p>\n",
+                  first[0], first[1]);
+  if (results.grid.points() == 1) return " The " + rate;
+  std::vector<Names> rows;
+  for (const std::int64_t point : worst) {
+    Names& row = rows.emplace_back(failure_cells(results.points[point]));
+    row.insert(row.begin(), results.describe(point));
+  }
+  return fmt::format(
+      " Every point of the sweep meets the same {} draws. At the worst point, the {}<details>"
+      "<summary>The failure rates of {} points, from the worst</summary>{}</details>\n",
+      results.draws, rate, rows.size(), html_table({"point", "failure rate", "interval"}, rows));
+}
 
 std::string overview(const Results& results) {
   const Value* model = results.setting("plant", "model");
-  std::string html =
-      fmt::format("<h1>deepcgs report: {}</h1>\n<p>Finished runs: {} of {}. Failed: {}.",
-                  escaped(model != nullptr ? model->text : ""), results.finished,
-                  results.grid.points() * results.draws, results.failed);
-  if (results.finished > 1) {
-    const auto trials = static_cast<double>(results.finished);
-    const auto [low, high] = wilson_interval(static_cast<double>(results.failed), trials);
-    html += fmt::format(
-        " The failure rate is {:.3g}%, with a 95% confidence interval (Wilson) of {:.3g}% to "
-        "{:.3g}%.",
-        100 * static_cast<double>(results.failed) / trials, 100 * low, 100 * high);
-  }
-  return html + "</p>\n";
+  return fmt::format("<h1>deepcgs report: {}</h1>\n<p>Finished runs: {} of {}. Failed: {}.{}",
+                     escaped(model != nullptr ? model->text : ""), results.finished,
+                     results.grid.points() * results.draws, results.failed, failure_rates(results));
 }
 
 /// The columns that tell the first runs apart, and fit the page. summary.csv has them all.

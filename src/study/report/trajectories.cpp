@@ -32,6 +32,10 @@ class Trace {
   bool has(const std::string& name) const { return std::ranges::count(names_, name) > 0; }
   const std::vector<double>& times() const { return columns_.front(); }
   double duration() const { return times().empty() ? 0 : times().back(); }
+  /// A column that the simulator adds, which has a prefix if a channel has its name.
+  Series built_in(const std::string& name) const {
+    return series(has("loop." + name) ? "loop." + name : name);
+  }
   /// Empty if there is no such column.
   Series series(const std::string& name) const {
     if (!has(name)) return {};
@@ -81,14 +85,14 @@ std::string figure(const Results& results, const Trace& first, const std::string
     chart.zooms = true;
     fill(channel, chart);
     if (first.has("ref_" + channel))
-      chart.lines.push_back({first.series("ref_" + channel), "#222", true});
+      chart.lines.push_back({first.built_in("ref_" + channel), "#222", true});
     html += chart.svg();
   }
   return captioned(html, caption);
 }
 
 std::string single_run(const Results& results, std::int64_t run, const Trace& trace) {
-  const Series region = trace.series("region");
+  const Series region = trace.built_in("region");
   bool labelled = false;
   const std::string settings = results.describe(run / results.draws);
   return fmt::format("<h2>Run {}</h2>\n", run) +
@@ -109,10 +113,10 @@ std::string single_run(const Results& results, std::int64_t run, const Trace& tr
                 });
 }
 
-std::string overlay(const Results& results) {
+std::string overlay(const Results& results, const std::vector<std::int64_t>& runs) {
   std::vector<Trace> traces;
   std::string legend;
-  for (const std::int64_t run : results.trajectories) {
+  for (const std::int64_t run : runs) {
     const std::string settings = results.describe(run / results.draws);
     legend += fmt::format(
         R"(<span class="key" style="border-color:{}">{}</span> )", series_colour(traces.size()),
@@ -125,7 +129,7 @@ std::string overlay(const Results& results) {
     chart.logarithmic = chart.zooms = true;
     for (std::size_t k = traces.size(); k-- > 0;) {
       Series error = traces[k].series(channel);
-      const Series reference = traces[k].series("ref_" + channel);
+      const Series reference = traces[k].built_in("ref_" + channel);
       error.y.resize(std::min(error.y.size(), reference.y.size()));
       for (std::size_t i = 0; i < error.y.size(); ++i)
         error.y[i] = std::abs(error.y[i] - reference.y[i]);
@@ -192,25 +196,30 @@ std::vector<double> band_times(const Results& results, const Trace& first) {
   return times;
 }
 
-std::string bands(const Results& results, const Trace& first) {
+/// Over the draws of one point, since a spread over settings would be no distribution.
+std::string bands(const Results& results, const std::vector<std::int64_t>& runs) {
+  const Trace first(results, runs.front());
+  const std::string settings = results.describe(runs.front() / results.draws);
+  const PointScore& point = results.points[runs.front() / results.draws];
   const Names panels = panels_of(results, first);
   if (panels.empty()) return "";
-  const std::size_t count = std::min(results.trajectories.size(), kMaxBanded);
+  const std::size_t count = std::min(runs.size(), kMaxBanded);
   Ensemble errors{band_times(results, first)};
   std::map<std::string, Ensemble> ensembles;
   for (const std::string& channel : panels) ensembles[channel] = errors;
   for (std::size_t k = 0; k < count; ++k) {
-    const Trace trace(results, results.trajectories[k * results.trajectories.size() / count]);
+    const Trace trace(results, runs[k * runs.size() / count]);
     for (const std::string& channel : panels) ensembles[channel].add(trace.series(channel), {});
-    errors.add(trace.series(panels.front()), trace.series("ref_" + panels.front()));
+    errors.add(trace.series(panels.front()), trace.built_in("ref_" + panels.front()));
   }
   Chart error{"Tracking error in " + title_of(results, panels.front())};
   errors.draw(error);
   return "<h2>Percentile bands</h2>\n" + error.svg() +
          figure(results, first,
                 fmt::format("The median, with the 25th to 75th and 5th to 95th percentiles, over "
-                            "{} kept trajectories of {} runs.",
-                            count, results.finished),
+                            "{} kept trajectories of {} runs{}.",
+                            count, point.ok + point.failed,
+                            settings.empty() ? "" : " with " + escaped(settings)),
                 [&](const std::string& channel, Chart& chart) { ensembles[channel].draw(chart); });
 }
 
@@ -219,10 +228,19 @@ std::string bands(const Results& results, const Trace& first) {
 std::string trajectory_section(const Results& results) {
   if (results.trajectories.empty()) return "";
   const Trace first(results, results.trajectories.front());
-  const std::size_t count = results.trajectories.size();
-  const std::string together = count == 1              ? ""
-                               : count <= kMaxOverlaid ? overlay(results)
-                                                       : bands(results, first);
+  const std::vector<std::int64_t>& kept = results.trajectories;
+  std::map<std::int64_t, std::vector<std::int64_t>> by_point;
+  for (const std::int64_t run : kept) by_point[run / results.draws].push_back(run);
+  const std::vector<std::int64_t>& fullest =
+      std::ranges::max_element(by_point, {}, [](const auto& own) {
+        return own.second.size();
+      })->second;
+  std::vector<std::int64_t> spaced(std::min(kept.size(), kMaxOverlaid));
+  for (std::size_t k = 0; k < spaced.size(); ++k) spaced[k] = kept[k * kept.size() / spaced.size()];
+  const std::string together = kept.size() == 1 ? ""
+                               : kept.size() > kMaxOverlaid && fullest.size() >= kMaxOverlaid
+                                   ? bands(results, fullest)
+                                   : overlay(results, spaced);
   return together + single_run(results, results.trajectories.front(), first);
 }
 

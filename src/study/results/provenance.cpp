@@ -24,6 +24,7 @@ std::optional<Provenance> read_provenance(const std::filesystem::path& folder) {
     provenance.backend = BackendKind::cuda;
   provenance.reason = top.get("reason", "").text();
   for (const Field& name : top.list("hardware").items()) provenance.hardware.push_back(name.text());
+  provenance.corrections = top.get("corrections", 0).count(0);
   return provenance;
 }
 
@@ -32,6 +33,7 @@ void write_provenance(const std::filesystem::path& folder, const Provenance& pro
   document.put("format_version", Value::of(kProvenanceVersion));
   document.put("backend", Value::of(name_of(provenance.backend)));
   document.put("reason", Value::of(provenance.reason));
+  document.put("corrections", Value::of(provenance.corrections));
   Value& hardware = document.put("hardware", Value::list());
   for (const std::string& name : provenance.hardware) hardware.items.push_back(Value::of(name));
   write_atomically(folder / kProvenanceName, to_toml(document));

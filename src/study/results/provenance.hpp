@@ -14,6 +14,8 @@ namespace deepcgs::detail {
 
 inline constexpr const char* kProvenanceName = "provenance.toml";
 inline constexpr int kProvenanceVersion = 1;
+/// Rises with each release that corrects the results of studies; corrections.cpp lists them.
+inline constexpr int kCorrections = 1;
 
 struct Provenance {
   /// The back end that was chosen, which `automatic` keeps when the study is resumed or replayed.
@@ -21,6 +23,8 @@ struct Provenance {
   std::string reason{};
   /// Each processor on which rank 0 has worked on the study.
   std::vector<std::string> hardware{};
+  /// kCorrections of the oldest release that computed a run here.
+  int corrections = kCorrections;
 };
 
 /// Empty for a folder from a release that wrote none. Throws InputError if it cannot be read.

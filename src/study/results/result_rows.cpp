@@ -23,14 +23,33 @@ void add_numbers(std::string& row, std::span<const double> values, std::size_t c
   }
 }
 
-}  // namespace
-
-std::string large_audit_warning() {
-  return fmt::format(
-      "a fast step's input was more than {:g}% of its range from the exact one; see audit_error in "
-      "the summary, and replay such a run exactly, as the report shows",
-      100 * kLargeAuditError);
+/// A channel keeps its own name. Any later column that would share it has its role put before it,
+/// as in "loop.t".
+std::string trajectory_header(const Setup& setup, const Course& course, bool fast) {
+  std::set<std::string> taken;
+  const auto cells = [&](const Names& names, const std::string& role) {
+    std::string text;
+    for (std::string name : names) {
+      while (!taken.insert(name).second) name.insert(0, role);
+      add_names(text, {name});
+    }
+    return text;
+  };
+  const Plant& plant = setup.plant;
+  const std::string outputs = cells(plant.output_names, "output.");
+  const std::string inputs = cells(plant.input_names, "input.");
+  const std::string signals = cells(setup.scenario.signal_names, "signal.");
+  Names own;
+  for (std::size_t c = 0; c < plant.output_names.size(); ++c) {
+    if (course.tracked[c] != 0) own.push_back("ref_" + plant.output_names[c]);
+  }
+  own.insert(own.end(), {"region", "slice", "from_region", "blend", "solved"});
+  if (fast) own.emplace_back("exact");
+  const std::string time = cells({"t"}, "loop.").substr(1);
+  return time + inputs + outputs + cells(own, "loop.") + signals + "\n";
 }
+
+}  // namespace
 
 std::string summary_header(const StudyFile& study) {
   std::string header = "run,method";
@@ -47,11 +66,9 @@ std::string summary_header(const StudyFile& study) {
 std::string summary_row(const StudyFile& study, std::int64_t run, const std::string& method,
                         const std::vector<double>& drawn, const LoopOutcome& outcome) {
   std::string row = fmt::format("{},{}", run, csv_text(method));
-  const std::vector<Axis>& axes = study.grid().axes();
-  for (std::size_t k = 0; k < axes.size(); ++k) {
-    const std::size_t index = study.grid().index(run / study.draws(), k);
-    row += "," + (axes[k].shown(index).is_number() ? axes[k].label(index)
-                                                   : csv_text(axes[k].label(index)));
+  for (std::size_t k = 0; k < study.grid().axes().size(); ++k) {
+    const Value value = study.swept_value(run / study.draws(), k);
+    row += "," + (value.is_number() ? label_of(value) : csv_text(label_of(value)));
   }
   row += fmt::format(",{}", run % study.draws());
   add_numbers(row, drawn, study.first().monte_carlo.draws.size());
@@ -73,17 +90,8 @@ std::string trajectory_csv(const Setup& setup, const Course& course, const LoopO
   const std::size_t outputs = plant.output_names.size();
   const std::size_t channels = plant.input_names.size() + outputs;
   const std::size_t signals = course.signals;
-  std::string text = "t";
-  add_names(text, plant.input_names);
-  add_names(text, plant.output_names);
-  for (std::size_t c = 0; c < outputs; ++c) {
-    if (course.tracked[c] != 0) add_names(text, {plant.output_names[c]}, "ref_");
-  }
   const bool fast = setup.options.solver.accuracy == Accuracy::fast;
-  text += fast ? ",region,slice,from_region,blend,solved,exact"
-               : ",region,slice,from_region,blend,solved";
-  add_names(text, setup.scenario.signal_names);
-  text += "\n";
+  std::string text = trajectory_header(setup, course, fast);
   const std::size_t width = channels + kTraceFields;
   for (std::size_t step = 0; step < outcome.trace.size() / width; ++step) {
     const std::span<const double> row = std::span(outcome.trace).subspan(step * width, width);

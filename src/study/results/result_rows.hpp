@@ -2,15 +2,11 @@
 
 // The columns of summary.csv and of the trajectories.
 
+#include "src/sim/loop_audit.hpp"
 #include "src/study/config/study_file.hpp"
 #include "src/study/results/result_folder.hpp"
 
 namespace deepcgs::detail {
-
-/// An audited input that is off by more than this share of its range is worth a warning.
-inline constexpr double kLargeAuditError = 0.05;
-
-std::string large_audit_warning();
 
 std::string summary_header(const StudyFile& study);
 

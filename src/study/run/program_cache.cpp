@@ -79,6 +79,7 @@ std::shared_ptr<const Bank> ProgramCache::bank(const Setup& setup, int draw) {
           }
           warnings_->add(weakness);
         }
+        for (const std::string& doubt : bank->doubts) warnings_->add(doubt);
         return bank;
       });
 }

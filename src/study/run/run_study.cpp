@@ -8,6 +8,7 @@
 
 #include "kernels/base/interrupt.hpp"
 #include "src/study/report/results.hpp"
+#include "src/study/results/corrections.hpp"
 #include "src/study/results/result_rows.hpp"
 #include "src/study/run/dispatcher.hpp"
 #include "src/study/run/placement.hpp"
@@ -125,7 +126,12 @@ class StudyRun {
     const int workers =
         static_cast<int>(backends.size()) * (cluster_ != nullptr ? cluster_->size() : 1);
     Dispatcher dispatcher(folder, first_, last_, workers);
-    if (dispatcher.pending_at_start() > 0) record_provenance(out, placement.provenance());
+    const bool has_runs = folder.finished() > 0;
+    if (has_runs && earlier_folder_.empty()) {
+      for (const std::string& doubt : doubts_of_stored_runs(study_, read_provenance(out)))
+        warnings_.add(doubt);
+    }
+    if (dispatcher.pending_at_start() > 0) record_provenance(out, placement.provenance(), has_runs);
     placement.announce();
     try {
       supervise(std::move(backends), dispatcher, folder);
@@ -171,8 +177,10 @@ class StudyRun {
   }
 
   /// Adds this call's processor to those that have worked on the folder.
-  static void record_provenance(const std::filesystem::path& out, Provenance now) {
-    if (const std::optional<Provenance> before = read_provenance(out)) {
+  static void record_provenance(const std::filesystem::path& out, Provenance now, bool has_runs) {
+    const std::optional<Provenance> before = read_provenance(out);
+    if (has_runs) now.corrections = before ? std::min(before->corrections, kCorrections) : 0;
+    if (before) {
       if (std::ranges::count(before->hardware, now.hardware.front()) > 0) now.hardware.clear();
       now.hardware.insert(now.hardware.begin(), before->hardware.begin(), before->hardware.end());
     }

@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "kernels/base/device_errors.hpp"
+#include "src/sim/builtin_plants.hpp"
 #include "src/study/results/result_rows.hpp"
 #include "src/study/run/program_pool.hpp"
 
@@ -65,11 +66,11 @@ std::vector<std::int64_t> Worker::await_chunk(int size, Exchange& exchange) cons
 }
 
 void Worker::refuse(std::int64_t run, const std::string& method, const char* cause,
-                    Exchange& exchange) const {
+                    Exchange& exchange, const std::vector<double>& drawn) const {
   workshop_->warnings.add(fmt::format("run {}: {}", run, cause));
   LoopOutcome outcome;
   outcome.status = "bad_input";
-  const RunResult result{run, true, summary_row(workshop_->study, run, method, {}, outcome), {}};
+  const RunResult result{run, true, summary_row(workshop_->study, run, method, drawn, outcome), {}};
   exchange.deliver({&result, 1});
 }
 
@@ -83,6 +84,15 @@ std::map<std::string, std::vector<Worker::Run>> Worker::batches_of(
         setup_ = std::make_shared<Setup>(study.setup(number / study.draws()));
       point_ = number / study.draws();
       const auto draw = static_cast<int>(number % study.draws());
+      std::vector<double> drawn;
+      if (const std::optional<ParameterFault> fault =
+              parameter_fault(setup_->plant, setup_->start(draw, drawn).parameters)) {
+        const std::string cause =
+            fmt::format("the drawn plant.{} {}; narrow its law, or give min and max", fault->name,
+                        fault->problem);
+        refuse(number, setup_->method, cause.c_str(), exchange, drawn);
+        continue;
+      }
       // A CPU gains nothing from runs that share only their shape.
       batches[backend_->capabilities().host_memory ? setup_->batch_key + draw_key(*setup_, draw)
                                                    : setup_->shape_key]
@@ -157,7 +167,7 @@ std::size_t Worker::prepare(const std::string& key, std::span<Run> runs) {
     if (!bank) break;
     run.bank = *bank;
   }
-  program = pool.program();
+  program = program_ = pool.program();
   course_ = setup.course();
   loops_ = std::make_unique<ClosedLoops>(
       *backend_, program, setup.options.solver, setup.plant, course_,
@@ -173,28 +183,36 @@ void Worker::poll_stop() const {
 void Worker::simulate(std::span<const Run> runs, Exchange& exchange) {
   const StudyFile& study = workshop_->study;
   std::vector<LoopStart> starts;
+  std::vector<std::int64_t> numbers;
   std::vector<std::vector<double>> drawn(runs.size());
   for (std::size_t k = 0; k < runs.size(); ++k) {
     starts.push_back(runs[k].setup->start(runs[k].draw, drawn[k]));
     starts.back().bank = runs[k].bank;
+    numbers.push_back(runs[k].number);
     starts.back().record = workshop_->keep_all || study.keeps_trajectory(runs[k].number);
   }
   const double share = static_cast<double>(runs.size()) / course_->steps;
   std::int64_t steps = 0;
   std::int64_t judged_at = kFirstJudgedStep;
-  const std::vector<LoopOutcome> outcomes = loops_->run(starts, [&](double seconds) {
+  const auto keep_in_touch = [&](double seconds) {
+    poll_stop();
+    if ((seconds_unattended_ += seconds) < kSecondsBetweenTurns) return;
+    seconds_unattended_ = 0;
+    exchange.attend();
+  };
+  std::vector<LoopOutcome> outcomes = loops_->run(starts, [&](double seconds) {
     if (++steps == judged_at) {
       if (runs.front().setup->options.solver.accuracy == Accuracy::exact &&
           loops_->cold_share() > 0.5)
         workshop_->mostly_cold = true;
       judged_at *= 2;
     }
-    poll_stop();
     under_way_.store(under_way() + share, std::memory_order_relaxed);
-    if ((seconds_unattended_ += seconds) < kSecondsBetweenTurns) return;
-    seconds_unattended_ = 0;
-    exchange.attend();
+    keep_in_touch(seconds);
   });
+  const Setup& first = *runs.front().setup;
+  LoopAudit{*backend_, program_, first.options.solver, first.plant, course_}(
+      starts, numbers, outcomes, keep_in_touch);
   std::vector<RunResult> results;
   for (std::size_t k = 0; k < runs.size(); ++k) {
     const Setup& setup = *runs[k].setup;

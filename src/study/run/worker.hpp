@@ -59,8 +59,8 @@ class Worker {
 
   void poll_stop() const;
   void simulate(std::span<const Run> runs, Exchange& exchange);
-  void refuse(std::int64_t run, const std::string& method, const char* cause,
-              Exchange& exchange) const;
+  void refuse(std::int64_t run, const std::string& method, const char* cause, Exchange& exchange,
+              const std::vector<double>& drawn = {}) const;
 
   Workshop* workshop_;
   std::unique_ptr<Backend> backend_;
@@ -70,6 +70,7 @@ class Worker {
   std::string batch_key_;
 
   std::size_t most_loops_ = SIZE_MAX;  ///< Lowered when the GPU's memory runs out.
+  std::shared_ptr<const Program> program_;
   std::shared_ptr<const Course> course_;
   std::unique_ptr<ClosedLoops> loops_;
   std::atomic<double> under_way_{0};

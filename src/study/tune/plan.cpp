@@ -62,10 +62,6 @@ void read_limit(const Field& field, const std::string& formula, std::vector<Limi
   }
 }
 
-bool overlaps(const std::string& key, const std::string& other) {
-  return (key + ".").starts_with(other + ".") || (other + ".").starts_with(key + ".");
-}
-
 Value value_for(const KeyRange& range, double number) {
   Value value = range.whole ? Value::of(static_cast<std::int64_t>(number)) : Value::of(number);
   value.where = range.where;
@@ -120,9 +116,10 @@ void TunePlan::fit_to(const StudyFile& study, const StudyOptions& options) {
   for (std::size_t k = 0; k < ranges.size(); ++k) {
     KeyRange& range = ranges[k];
     for (const Axis& axis : study.grid().axes()) {
-      if (overlaps(axis.key, range.key))
-        throw InputError(fmt::format("{}: {} is both tuned and swept; remove one of the two",
-                                     range.where, range.key));
+      if (axis.sets(range.key))
+        throw InputError(fmt::format("{}: {} is both tuned and {}; remove one of the two",
+                                     range.where, range.key,
+                                     axis.is_variants() ? "set by a variant" : "swept"));
     }
     const auto fault_at = [&](double value) -> std::string {
       Setting setting(ranges.size(), NAN);

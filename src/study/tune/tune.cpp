@@ -9,6 +9,7 @@
 
 #include "kernels/base/interrupt.hpp"
 #include "src/study/report/results.hpp"
+#include "src/study/results/corrections.hpp"
 #include "src/study/results/result_folder.hpp"
 #include "src/study/results/result_rows.hpp"
 #include "src/study/run/messages.hpp"
@@ -111,6 +112,12 @@ class Tuner {
   }
 
   void warn_of_start() {
+    for (const std::string& warning : study_.warnings()) warn(warning);
+    if (!tries_.empty() && tries_.front().score.is_known()) {
+      for (const std::string& warning :
+           doubts_of_stored_runs(study_, read_provenance(options_.out / "rounds/0")))
+        warn(warning);
+    }
     for (std::size_t k = 0; k < own_.size(); ++k) {
       const KeyRange& range = plan_.ranges[k];
       if (own_[k] < range.from || own_[k] > range.to)
@@ -168,6 +175,7 @@ class Tuner {
     StudyOptions options = options_;
     options.out /= folder;
     options.resume = true;
+    options.overrides.clear();  // The document has them already.
     options.on_warning = [&](const std::string& warning) {
       warn(warning.starts_with("run ") ? folder + ", " + warning : warning);
     };
@@ -205,6 +213,12 @@ class Tuner {
   Value on_fresh_draws(Value study) const {
     const std::string key = "monte_carlo.seed";
     study.assign(key, fresh_seed(*study.find_dotted(key)));
+    for (Value& variant : study.find("sweep")->find("variants")->items) {
+      Value* table = variant.find("monte_carlo");
+      for (Value* seed : {variant.find(key), table != nullptr ? table->find("seed") : nullptr}) {
+        if (seed != nullptr) *seed = fresh_seed(*seed);
+      }
+    }
     for (const Axis& axis : study_.grid().axes()) {
       if (axis.key != key) continue;
       Value seeds = Value::list();

@@ -1,0 +1,152 @@
+// Channels with times of their own become samples at common times.
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "src/data/formats/series.hpp"
+#include "src/data/formats/text.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+/// A longer wait than this many of a channel's usual steps is taken for an outage.
+constexpr double kBridgedSteps = 10;
+/// Of a sample: a reading this near to its time is at its time.
+constexpr double kTimeRounding = 1e-5;
+
+/// Leaves one reading for each time, in rising order.
+void put_in_order(TimeSeries& series, Table& table) {
+  std::vector<Reading>& readings = series.readings;
+  std::erase_if(readings, [](const Reading& reading) { return std::isnan(reading.time); });
+  const std::string name = excerpt(series.names.front());
+  if (readings.empty()) throw InputError(fmt::format("{}: \"{}\" has no times", table.name, name));
+  if (readings.front().time > readings.back().time) std::ranges::reverse(readings);
+  const bool sorted = std::ranges::is_sorted(readings, {}, &Reading::time);
+  if (!sorted) {
+    table.warnings.push_back(fmt::format(
+        "the rows of \"{}\" are not in the order of time, and were sorted; where a clock was set "
+        "back, that mixes two stretches",
+        name));
+    std::ranges::stable_sort(readings, {}, &Reading::time);
+  }
+  // A step may be written as two rows with one time. Among rows out of order, neither is trusted.
+  std::vector<Reading> distinct;
+  for (const Reading& reading : readings) {
+    if (distinct.empty() || distinct.back().time != reading.time)
+      distinct.push_back(reading);
+    else if (distinct.back().value != reading.value)
+      distinct.back().value = sorted ? reading.value : NAN;
+  }
+  readings = std::move(distinct);
+}
+
+double usual_step(const TimeSeries& series) {
+  std::vector<double> times;
+  for (const Reading& reading : series.readings) times.push_back(reading.time);
+  return median_step(times);
+}
+
+/// How far a series may be carried from a reading.
+struct Reach {
+  double rounding = 0;
+  double gap = 0;
+};
+
+/// With the row of the last reading up to that time.
+Reading reading_at(const TimeSeries& series, double time, Reach reach) {
+  const std::vector<Reading>& readings = series.readings;
+  const auto next = std::ranges::upper_bound(readings, time + reach.rounding, {}, &Reading::time);
+  if (next == readings.begin()) return {time, NAN, next->row};
+  const Reading& last = *std::prev(next);
+  if (time - last.time <= reach.rounding) return last;
+  const double until = next != readings.end() ? next->time : series.interpolated ? HUGE_VAL : time;
+  if (until - last.time > reach.gap + reach.rounding) return {time, NAN, last.row};
+  if (!series.interpolated) return last;
+  return {time, std::lerp(last.value, next->value, (time - last.time) / (until - last.time)),
+          last.row};
+}
+
+/// Every time at which some channel was read.
+std::vector<double> shared_times(const std::vector<TimeSeries>& all, const std::string& name) {
+  std::vector<double> times;
+  for (const TimeSeries& series : all) {
+    for (const Reading& reading : series.readings) times.push_back(reading.time);
+  }
+  std::ranges::sort(times);
+  times.erase(std::ranges::unique(times).begin(), times.end());
+  for (const TimeSeries& series : all) {
+    if (4 * series.readings.size() > 3 * times.size()) continue;
+    throw InputError(fmt::format(
+        "{}: the channels were not read at the same times, as \"{}\" has only {} of the {}; set "
+        "the resample option (--resample) to the seconds between the samples that you want",
+        name, excerpt(series.names.front()), series.readings.size(), times.size()));
+  }
+  return times;
+}
+
+/// From when every channel has begun, until an output ends.
+std::vector<double> even_times(const std::vector<TimeSeries>& all, double step,
+                               const std::string& name) {
+  double first = -HUGE_VAL;
+  double last = HUGE_VAL;
+  for (const TimeSeries& series : all) {
+    first = std::max(first, series.readings.front().time);
+    if (series.interpolated) last = std::min(last, series.readings.back().time);
+  }
+  const double count = std::floor((last - first) / step + kTimeRounding) + 1;
+  if (!(count >= 2))
+    throw InputError(name + ": the chosen channels share less than one step of resample in time");
+  if (count * static_cast<double>(all.size() + 1) > kMaxLogCells)
+    throw InputError(fmt::format("{}: resample would give {:g} rows, beyond the limit of {} cells",
+                                 name, count, kMaxLogCells));
+  std::vector<double> times(static_cast<std::size_t>(count));
+  for (std::size_t k = 0; k < times.size(); ++k) times[k] = first + static_cast<double>(k) * step;
+  return times;
+}
+
+}  // namespace
+
+Table sampled(std::vector<TimeSeries> series, const Table& source, std::size_t time,
+              const LogOptions& options) {
+  Table table{source.name, source.format, {}, {}, source.warnings};
+  const Column& clock = source.columns[time];
+  const double unit = clock.stamps != Stamps::none ? 1 : seconds_in_unit_of(clock);
+  const double step = options.resample / unit;
+  for (TimeSeries& own : series) put_in_order(own, table);
+  std::vector<double> times =
+      step > 0 ? even_times(series, step, table.name) : shared_times(series, table.name);
+  // A message about a sample names the line of a reading that it lacks.
+  table.lines.resize(source.lines.empty() ? 0 : times.size());
+  for (const TimeSeries& own : series) {
+    Reach reach;
+    if (step > 0) {
+      reach = {kTimeRounding * step, options.max_gap > 0
+                                         ? options.max_gap / unit
+                                         : std::max(kBridgedSteps * usual_step(own), step)};
+    }
+    Column& column = table.columns.emplace_back();
+    column.names = {own.names.front()};
+    column.requests.assign(own.names.begin() + 1, own.names.end());
+    for (std::size_t k = 0; k < times.size(); ++k) {
+      const Reading reading = reading_at(own, times[k], reach);
+      column.values.push_back(reading.value);
+      if (!table.lines.empty() && (table.lines[k] == 0 || std::isnan(reading.value)))
+        table.lines[k] = source.lines[reading.row];
+    }
+  }
+  if (step > 0) {
+    table.format += fmt::format(", resampled to {:g} s", options.resample);
+    for (std::size_t k = 0; k < times.size(); ++k) times[k] = static_cast<double>(k);
+  }
+  Column& own_time = table.columns.emplace_back();
+  own_time.names = {"time"};
+  own_time.values = std::move(times);
+  for (double& value : own_time.values) value *= step > 0 ? options.resample : unit;
+  own_time.stamps = Stamps::durations;
+  table.time = table.columns.size() - 1;
+  return table;
+}
+
+}  // namespace deepcgs::detail
