@@ -13,8 +13,11 @@ enum Slice { kUp, kHold, kDown, kTrendSlices };
 inline constexpr double kOnUpperFace = 1e-300;
 /// So that three samples of 0.1 s last 0.3 s.
 inline constexpr double kSampleRounding = 1e-9;
-/// Shares that add up to within this of one leave no gap.
+/// A smaller difference of shares is rounding.
 inline constexpr double kShareRounding = 1e-12;
+
+/// The slope of smooth_step() at ½.
+inline constexpr double kSteepestStep = 1.875;
 
 /// Rises from 0 to 1 over [0, 1], with two continuous derivatives.
 DEEPCGS_HD inline double smooth_step(double s) {
@@ -204,8 +207,10 @@ struct Switch {
     }
     if (taken_over)
       take_over(wanted, tuning, mixture);
+    else if (reversing)
+      --elapsed;
     else if (blending())
-      elapsed += reversing ? -1 : 1;
+      move_on(tuning, mixture);
 
     if (reversing && elapsed <= 0) settle(home, mixture, regions);
     if (blending() && lasted(elapsed, LoopTuning::kBlendTime)) settle(target, mixture, regions);
@@ -216,19 +221,48 @@ struct Switch {
   }
 
  private:
+  /// Moves the blends on, from the oldest. The newer ones wait where the target's share would
+  /// otherwise rise more steeply than in one blend alone.
+  DEEPCGS_HD void move_on(const LoopTuning& tuning, const Mixture& mixture) {
+    const int regions = tuning.d.regions;
+    const auto gain_from = [&](double least_lead) {
+      double gain = 0;
+      for (int r = 0; r < regions; ++r) {
+        const double lead = mixture.leads[r];
+        if (r != target && mixture.weights[r] != 0 && lead >= least_lead)
+          gain += mixture.weights[r] * (alpha(tuning, lead + 1) - alpha(tuning, lead));
+      }
+      return gain;
+    };
+    const double most = kShareRounding + kSteepestStep * tuning[LoopTuning::kSampleTime] /
+                                             tuning[LoopTuning::kBlendTime];
+    if (gain_from(0) <= most) {
+      ++elapsed;
+      return;
+    }
+    double waiting = 0;
+    for (int r = 0; r < regions; ++r) {
+      if (mixture.leads[r] > waiting && gain_from(mixture.leads[r]) > most)
+        waiting = mixture.leads[r];
+    }
+    for (int r = 0; r < regions; ++r) mixture.leads[r] += mixture.leads[r] > waiting ? 1 : 0;
+  }
+
   /// Blends from the shares as they stand, so that none of them jumps. φ is flat at its start, so
   /// a region whose blend began anew at every switch could keep its share for ever. Hence only a
   /// blend between two regions begins anew, and any other runs on to its end.
   DEEPCGS_HD void take_over(int region, const LoopTuning& tuning, const Mixture& mixture) {
     const bool anew = mixture.weights[home] >= 1;
     const double gained = share(tuning, mixture, target);
+    mixture.weights[region] = 0;
+    if (!anew) move_on(tuning, mixture);
     for (int r = 0; r < tuning.d.regions; ++r) {
       if (r == target || mixture.weights[r] == 0) continue;
       if (anew) mixture.weights[r] = share(tuning, mixture, r);
-      mixture.leads[r] = anew ? 0 : mixture.leads[r] + elapsed + 1;
+      mixture.leads[r] = anew ? 0 : mixture.leads[r] + elapsed;
     }
     mixture.weights[target] = gained;
-    mixture.leads[target] = mixture.leads[region] = mixture.weights[region] = 0;
+    mixture.leads[target] = mixture.leads[region] = 0;
     *this = {heading(), region};
   }
 };

@@ -8,6 +8,8 @@ import deepcgs
 from deepcgs._options import TUNING
 
 TIGHT = {"eps_abs": 1e-11, "eps_rel": 1e-11}
+# A difference divides a plan's error by its step, which a nearby kink keeps short.
+TIGHTEST = {"eps_abs": 1e-13, "eps_rel": 1e-13}
 
 
 def differences(function, value, step=1e-5):
@@ -34,17 +36,17 @@ def test_each_gradient_has_the_shape_of_its_argument(noisy, norm, reference):
     query = {"u_ini": u[40:42] + 0.03, "y_ini": y[40:42], "reference": reference}
     du, dy = (np.random.default_rng(2).standard_normal((4, size)) for size in (2, 3))
 
-    def solve(**changes):
+    def solve(accuracy, **changes):
         given = tuning | query | changes
         weights = {name: given[name] for name in tuning}
-        controller = deepcgs.Controller(u, y, t_ini=2, horizon=4, norm=norm, **weights, **TIGHT)
+        controller = deepcgs.Controller(u, y, t_ini=2, horizon=4, norm=norm, **weights, **accuracy)
         return controller.solve(*(given[name] for name in query))
 
-    gradient = solve().gradient(du, dy)
+    gradient = solve(TIGHT).gradient(du, dy)
     for name, value in (tuning | query).items():
 
         def total(moved, name=name):
-            plan = solve(**{name: moved})
+            plan = solve(TIGHTEST, **{name: moved})
             return np.sum(du * plan.u) + np.sum(dy * plan.y)
 
         assert np.shape(getattr(gradient, name)) == np.shape(value)

@@ -77,6 +77,16 @@ class Algorithm:
         self.old = self.old if self.reversing else self.region
         self.region, self.back, self.reversing = region, 0, False
 
+    def limit_steepness(self):
+        """From the oldest blend on, those that would make the sum too steep wait for a sample."""
+        before, after, gain = self.shares(self.now - 1), self.shares(self.now), 0
+        for start in sorted({start for _, start in self.leaving.values()} - {self.now}):
+            gain += sum(before[r] - after[r] for r, own in self.leaving.items() if own[1] == start)
+            if gain * self.blend > 1.875 + 1e-9:
+                waiting = {r: own for r, own in self.leaving.items() if start <= own[1] < self.now}
+                self.leaving |= {r: (share, began + 1) for r, (share, began) in waiting.items()}
+                return
+
     def step(self, rho):
         self.now += 1
         here = self.holder(rho)
@@ -90,6 +100,7 @@ class Algorithm:
             self.switch(here)
         elif wanted == self.region:
             self.reversing = False
+        self.limit_steepness()
         if self.reversing:
             start = self.leaving[self.old][1] + 2
             self.leaving = {self.old: (1, start)}
@@ -138,7 +149,7 @@ def test_shares_follow_the_algorithm_and_end_within_two_blend_times(seed):
         served[cells.index(serving)] = k
         assert not shares[k - served > 2 * blend].any()
         if last is not None and blend:
-            assert (last - shares).max() <= 1.875 / blend + 1e-9
+            assert np.abs(last - shares).max() <= 1.875 / blend + 1e-9
         last = shares
 
 

@@ -107,8 +107,8 @@ def test_a_report_judges_each_point_by_its_own_draws(run):
     assert set(re.findall(r"\S+% to \S+%", words)) == {"0% to 27.8%"}
     assert "10 kept trajectories of 10 runs with S = 0.1" in words
     assert "Wilson" not in words_of(run(sweep | {"monte_carlo.runs": 10}))
-    few = run(NOISY | sweep | {"scenario.keep_trajectories": 4})
-    assert sorted(int(file.stem) for file in few.folder.glob("trajectories/*")) == [0, 11, 22, 33]
+    large = {"sweep.controller.S": {"from": 0.1, "to": 1, "count": 64}, "scenario.duration": 0.3}
+    assert "10 kept trajectories of 10 runs with S = 0.1" in words_of(run(NOISY | large))
 
 
 def test_draws_that_cannot_be_are_told(run):

@@ -171,7 +171,7 @@ std::vector<std::vector<std::string>> study_cases(const BenchArguments& argument
 
 int bench(const BenchArguments& arguments) {
   // Every input is read before anything is timed.
-  require_empty_folder(arguments.out);
+  if (!arguments.out.empty()) require_empty_folder(arguments.out);
   const BenchJson earlier =
       arguments.compare.empty() ? BenchJson() : detail::read_bench_record(arguments.compare);
   const auto cases =

@@ -192,6 +192,10 @@ void add_interior_point_checks(const Capabilities& able, std::vector<SelfCheck>&
     CallCounts ran = calls_since(before, cuda_module().call_counts());
     if (finding.fault.empty() && ran["write_vectors"] <= ran["cusolverDnDpotrfBatched"])
       finding.fault = "the batch was assembled in one chunk";
+    // Reflections would get the right answers from wrongly assembled matrices.
+    if (finding.fault.empty() &&
+        2 * ran["write_vectors_transposed"] > ran["cusolverDnDpotrfBatched"])
+      finding.fault = "most iterations needed reflections, where Cholesky should do";
     return finding;
   };
   checks.push_back(

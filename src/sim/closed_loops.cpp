@@ -190,7 +190,7 @@ void ClosedLoops::advance_plants(int step, int count) {
   backend_->launch({Actuate{view_, step}}, count);
   PlantBatch batch = plant_batch(count);
   batch.starting = step == -view_.d.t_ini;
-  batch.own_state = &plant_state_;
+  if (backend_->capabilities().host_memory || !plant_.step_on_cuda) batch.own_state = &plant_state_;
   backend_->step_plants(plant_, batch);
   backend_->launch({Observe{view_, step}}, count);
 }

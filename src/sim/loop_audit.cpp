@@ -73,9 +73,12 @@ void LoopAudit::operator()(std::span<const LoopStart> starts, std::span<const st
   SolverSettings exact = settings;
   exact.accuracy = Accuracy::exact;
   exact.time_limit = kInfinity;
-  const std::vector<LoopOutcome> right =
-      ClosedLoops(backend, program, exact, plant, course, static_cast<int>(again.size()))
-          .run(again, observer);
+  // So few loops would leave a GPU waiting on its launches.
+  const std::unique_ptr<Backend> cpu =
+      backend.capabilities().host_memory ? nullptr : make_cpu_backend(0);
+  const std::vector<LoopOutcome> right = ClosedLoops(cpu ? *cpu : backend, program, exact, plant,
+                                                     course, static_cast<int>(again.size()))
+                                             .run(again, observer);
   for (std::size_t k = 0; k < again.size(); ++k) {
     if (again[k].idle) continue;
     LoopOutcome& own = outcomes[places[k]];

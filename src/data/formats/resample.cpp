@@ -64,7 +64,8 @@ Reading reading_at(const TimeSeries& series, double time, Reach reach) {
   const double until = next != readings.end() ? next->time : series.interpolated ? HUGE_VAL : time;
   if (until - last.time > reach.gap + reach.rounding) return {time, NAN, last.row};
   if (!series.interpolated) return last;
-  return {time, std::lerp(last.value, next->value, (time - last.time) / (until - last.time)),
+  // Unlike std::lerp, this is NaN if either end is.
+  return {time, last.value + (next->value - last.value) * (time - last.time) / (until - last.time),
           last.row};
 }
 

@@ -14,6 +14,7 @@ namespace {
 
 /// Each takes about a millisecond to read. A mistake at another point fails only its own runs.
 constexpr std::int64_t kCheckedPoints = 512;
+constexpr int kBandedDraws = 16;
 
 /// FNV-1a, which is enough to notice that a file has changed.
 std::string checksum(const std::filesystem::path& file) {
@@ -161,11 +162,10 @@ std::string StudyFile::difference_from(Value stored) const {
 
 bool StudyFile::keeps_trajectory(std::int64_t run) const {
   const std::int64_t kept = first_.scenario.kept_trajectories;
-  const std::int64_t points = grid_.points();
-  if (kept > points) return run * kept % runs() < kept;
-  // With at most one for each point, evenly spaced runs would all be the same draw.
-  const std::int64_t spaced = run / draws() * kept;
-  return spaced % points < kept && run % draws() == spaced / points % draws();
+  // Evenly spaced runs of a sweep may all be one draw, which would leave the report no bands.
+  if (grid_.points() > 1 && kept >= kBandedDraws && run < std::min(draws(), kBandedDraws))
+    return true;
+  return kept > 0 && run * kept % runs() < kept;
 }
 
 }  // namespace deepcgs::detail

@@ -44,7 +44,8 @@ class StudyFile {
   /// The first way in which a stored study means something else; empty if there is none. A key that
   /// it lacks has its default, which always keeps the behaviour from before the key existed.
   std::string difference_from(Value stored) const;
-  /// A large study keeps the trajectories of evenly spaced runs, or points.
+  /// A large study keeps the trajectories of evenly spaced runs, and of the first point's first
+  /// draws.
   bool keeps_trajectory(std::int64_t run) const;
   /// Of values that do not do what they seem to, and from the tables that the scenarios read.
   const std::set<std::string>& warnings() const { return warnings_; }

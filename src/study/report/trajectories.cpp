@@ -12,6 +12,7 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr std::size_t kMaxOverlaid = 8;
+constexpr std::size_t kFewestBanded = 4;
 constexpr std::size_t kMaxBanded = 512;
 constexpr int kBandPoints = 300;
 constexpr const char* kHowToZoom = "Drag across a chart to zoom, and double-click to go back.";
@@ -238,7 +239,7 @@ std::string trajectory_section(const Results& results) {
   std::vector<std::int64_t> spaced(std::min(kept.size(), kMaxOverlaid));
   for (std::size_t k = 0; k < spaced.size(); ++k) spaced[k] = kept[k * kept.size() / spaced.size()];
   const std::string together = kept.size() == 1 ? ""
-                               : kept.size() > kMaxOverlaid && fullest.size() >= kMaxOverlaid
+                               : kept.size() > kMaxOverlaid && fullest.size() >= kFewestBanded
                                    ? bands(results, fullest)
                                    : overlay(results, spaced);
   return together + single_run(results, results.trajectories.front(), first);
