@@ -137,6 +137,9 @@ long __tsan_atomic64_load(const long* value, int /*order*/) { return *value; }
 int __tsan_atomic32_fetch_add(int* value, int amount, int /*order*/) {
   return (*value += amount) - amount;
 }
+long __tsan_atomic64_fetch_add(long* value, long amount, int /*order*/) {
+  return (*value += amount) - amount;
+}
 }
 // NOLINTEND(readability-identifier-naming,bugprone-macro-parentheses)
 

@@ -68,8 +68,8 @@ BackendChoice compare_with_gpu(const Workload& work, const TimedProbe& on_cpu,
   // The first probe pays for loading the kernels, so only its answers count.
   TimedProbe last = run_probe(work, *gpu, work.least);
   const Deadline budget(std::min(kProbedFraction * on_cpu.projected, kMostProbeSeconds));
-  for (double count = work.least; agree(on_cpu.probe, last.probe);
-       count = std::min(kProbeGrowth * count, most)) {
+  double count = work.least;
+  while (agree(on_cpu.probe, last.probe)) {
     last = run_probe(work, *gpu, count);
     if (!agree(on_cpu.probe, last.probe)) break;
     const double gain = on_cpu.projected / last.projected;
@@ -83,6 +83,7 @@ BackendChoice compare_with_gpu(const Workload& work, const TimedProbe& on_cpu,
     if (count >= most || last.cost > budget.seconds_left())
       return cpu_because(fmt::format("in a probe {} took {:.1f} times as long, on a batch of {}",
                                      gpu->hardware(), 1 / gain, last.count));
+    count = std::min(kProbeGrowth * count, most);
   }
   return cpu_because(fmt::format("in a probe the answers of {} differed from the CPU's; `deepcgs "
                                  "selftest --backend cuda` checks that GPU",

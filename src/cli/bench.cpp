@@ -156,6 +156,12 @@ void time_ship(const BenchArguments& arguments, const detail::BenchRig& rig, Rec
 /// The overrides of each row of the user's study. Throws InputError if the study is at fault.
 std::vector<std::vector<std::string>> study_cases(const BenchArguments& arguments) {
   std::vector<std::string> common = arguments.overrides;
+  for (const std::string& assignment : common) {
+    if ((assignment.starts_with("monte_carlo.runs=") && !arguments.batches.empty()) ||
+        (assignment.starts_with("scenario.duration=") && arguments.steps > 0))
+      throw InputError(
+          fmt::format("--set {}: --batch or --steps sets that; give one of the two", assignment));
+  }
   const double sample_time =
       detail::StudyFile(arguments.study, {.overrides = common}).first().sample_time;
   if (arguments.steps > 0)
@@ -165,6 +171,32 @@ std::vector<std::vector<std::string>> study_cases(const BenchArguments& argument
   for (const int batch : arguments.batches)
     cases.emplace_back(common).push_back(fmt::format("monte_carlo.runs={}", batch));
   return cases;
+}
+
+/// What must be alike for a ratio of rates to be one of the code alone.
+BenchJson conditions_of(const BenchJson& record) {
+  BenchJson conditions = BenchJson::object();
+  for (const char* key : {"backend", "hardware", "threads"}) {
+    if (record.contains(key)) conditions[key] = record[key];
+  }
+  const BenchJson words = record.value("arguments", BenchJson());
+  if (!words.is_array()) return conditions;
+  conditions["--set"] = BenchJson::array();
+  for (std::size_t k = 1; k < words.size(); ++k) {
+    if (words[k - 1] == "--set") conditions["--set"].push_back(words[k]);
+  }
+  return conditions;
+}
+
+void warn_if_unlike(const std::filesystem::path& file, const BenchJson& earlier,
+                    const BenchJson& now) {
+  const BenchJson before = conditions_of(earlier);
+  const BenchJson after = conditions_of(now);
+  for (const auto& [key, value] : before.items()) {
+    if (after.contains(key) && value != after[key])
+      warn(fmt::format("{} is unlike this run: its {} was {}, and is now {}", file.string(), key,
+                       value.dump(), after[key].dump()));
+  }
 }
 
 }  // namespace
@@ -200,10 +232,9 @@ int bench(const BenchArguments& arguments) {
     const BenchJson rows = detail::compare_records(earlier, recorder.record());
     if (rows.empty())
       warn(arguments.compare.string() +
-           " has none of this run's cases; give both runs the same arguments");
-    else if (earlier.contains("hardware") && earlier["hardware"] != recorder.record()["hardware"])
-      warn(fmt::format("{} was measured on other hardware: {}", arguments.compare.string(),
-                       earlier["hardware"].dump()));
+           " has none of this run's cases; give both runs the same arguments. A row that failed "
+           "its check is not compared");
+    warn_if_unlike(arguments.compare, earlier, recorder.record());
     for (const BenchJson& row : rows) recorder.add("comparison", row);
   }
   recorder.finish();

@@ -72,6 +72,7 @@ BenchJson read_bench_record(const std::filesystem::path& file) {
       if (depth > kDeepestRecord) throw InputError("it is nested too deeply");
       return true;
     });
+    if (!record.is_object()) throw InputError("it is no JSON object");
     if (const int version = record.value("format_version", 1); version > kBenchFormatVersion)
       throw InputError(fmt::format("its format_version is {}, but this release reads up to {}",
                                    version, kBenchFormatVersion));

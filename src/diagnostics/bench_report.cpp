@@ -68,7 +68,8 @@ BenchTable results_table(const BenchJson& record) {
           "factorisation, and is also given as a share of the DGEMM ceiling.") +
           (is_of_gpu(record)
                ? ""
-               : " Both are for one thread, with transforms counted as the direct sum."),
+               : " Both are for one thread, and count the flops of a direct assembly. The CPU's "
+                 "fast transforms need fewer, so the share can exceed 100%."),
       {"n_g", "form", "batch"},
       {}};
   add_rate_header(record, "solves/s", table.header);
@@ -116,7 +117,8 @@ BenchTable loops_table(const BenchJson& record) {
 BenchTable comparison_table(const BenchJson& record) {
   BenchTable table{
       "Against the earlier result",
-      "A ratio above 1 is faster now. The noise is the sum of the two spreads, and at least 2%.",
+      "A ratio above 1 is faster now. The verdict asks whether the greater rate exceeds the lesser "
+      "by more than the noise, which is the sum of the two spreads, and at least 2%.",
       {"earlier", "now", "ratio", "noise", "verdict", "case"},
       {}};
   for (const BenchJson& row : record["comparison"]) {
@@ -160,6 +162,7 @@ std::string rate_chart(const BenchJson& record, const char* table, const std::st
     for (const auto& [place, row] : rows) {
       own.x.push_back(std::log10(place));
       own.y.push_back(number(*row, key));
+      chart.x_ticks.insert(own.x.back());
       cpu.y.push_back(number(*row, "cpu_" + key));
     }
     cpu.x = own.x;
@@ -169,13 +172,18 @@ std::string rate_chart(const BenchJson& record, const char* table, const std::st
     legend += fmt::format(R"(<span class="key" style="border-color:{}">{}</span>)", colour,
                           escaped(name));
   }
-  return captioned(chart.svg(),
-                   legend + (is_of_gpu(record) ? " Dashed lines are the whole CPU." : ""));
+  return captioned(chart.svg(), legend + " The tables give the spread of each point." +
+                                    (is_of_gpu(record) ? " Dashed lines are the whole CPU." : ""));
 }
 
 std::string table_section(const BenchJson& record, const char* key) {
   if (!record.contains(key) || record[key].empty()) return "";
-  const BenchTable table = bench_table(record, key);
+  BenchTable table = bench_table(record, key);
+  // A wide table scrolls, and its verdicts must stay in view.
+  if (table.header.back() == "answers") {
+    std::rotate(table.header.begin(), table.header.end() - 1, table.header.end());
+    for (Cells& cells : table.rows) std::rotate(cells.begin(), cells.end() - 1, cells.end());
+  }
   return fmt::format("<h2>{}</h2>\n<p>{}</p>\n{}", table.title, table.caption,
                      html_table(table.header, table.rows));
 }
@@ -202,7 +210,7 @@ std::string bench_report(const BenchJson& record) {
                           ? "Some answers were wrong or unsolved, as the tables show."
                       : !record["complete"].get<bool>()
                           ? "The benchmark did not run to its end. The answers so far were right."
-                          : "Every step was solved, and the checked answers were right.";
+                          : "Every step was solved, and every check passed.";
   return html_page(
       fmt::format("<h1>deepcgs benchmark: {}</h1>\n<p>{}</p>\n",
                   escaped(record["hardware"].get<std::string>()), state) +

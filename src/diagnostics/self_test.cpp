@@ -25,7 +25,8 @@ bool self_test(Backend& backend, bool with_large_checks,
   const bool on_gpu = backend.kind() == BackendKind::cuda;
   std::vector<SelfCheck> checks = qp_checks();
   std::ranges::move(loop_checks(backend.capabilities()), std::back_inserter(checks));
-  std::ranges::stable_partition(checks, [](const SelfCheck& check) { return !check.large; });
+  std::stable_partition(checks.begin(), checks.end(),
+                        [](const SelfCheck& check) { return !check.large; });
   const CallCounts at_start = calls_so_far(backend);
   bool passed = true;
   for (const SelfCheck& check : checks) {

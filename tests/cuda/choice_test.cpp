@@ -133,7 +133,7 @@ TEST_F(EmulatedChoice, AStudyKeepsItsGpuUntilThatHasGoneOrIsOverridden) {
   EXPECT_THAT(said, HasSubstr("chosen for this study before"));
   faults().driver_status = cudaErrorNoDevice;
   EXPECT_FALSE(starts_on_gpu({.resume = true}));
-  EXPECT_THAT(said, HasSubstr("but it is using the CPU, because no GPU is visible"));
+  EXPECT_THAT(said, HasSubstr("but this run is using the CPU, because no GPU is visible"));
   EXPECT_THAT(provenance().hardware,
               testing::ElementsAre(HasSubstr("Emulated"), detail::cpu_name()));
   faults() = {};

@@ -55,10 +55,12 @@ TEST(Historian, TagsAreReadInAnyLayout) {
   const std::string of_y = sample_lines("TT1.PV;" + stamp + ";{2};216");
   const std::string other = sample_lines("Mode;" + stamp + ";Auto;192");
   const std::string header = "TagName;DateTime;Value;Quality\n";
-  const std::string mixed = sample_lines(stamp + ",FV1.OP,{1},Good\n" + stamp + ",TT1.PV,{2},Good");
+  const std::string mixed =
+      sample_lines(stamp + ",FV1.OP,{1},Good,pct\n" + stamp + ",TT1.PV,{2},Good,degC");
   for (const std::string& text :
        {header + of_u + other + of_y, header + reversed_lines(of_u + of_y),
-        "Time,Point,PV,Status\n" + mixed, "Time,Tag,Value,Quality\n" + reversed_lines(mixed)}) {
+        "Time,Point,PV,Status,Unit\n" + mixed,
+        "Time,Tag,Value,Quality,Unit\n" + reversed_lines(mixed)}) {
     const Log log = read_text(text, {{"fv1.op"}, {"TT1.PV"}});
     expect_samples(log, 1);
     EXPECT_THAT(log.input_names, ElementsAre("FV1.OP"));
@@ -119,6 +121,28 @@ TEST(Historian, QualityCodesThatCouldMeanEitherAreAskedAbout) {
   EXPECT_THAT(refusal([&] { read_text(text, options); }), HasSubstr("good_quality"));
   options.good_quality = {"0"};
   expect_samples(read_text(text, options), 1);
+}
+
+TEST(Historian, UnixTimesKeepTheirUnitAndTheirGrid) {
+  for (const char* time : {"1772438400.{0:02}", "1772438400{0:02}0"}) {
+    const std::string text =
+        "t,tag,value\n" + sample_lines(fmt::format("{0},u,{{1}}\n{0},y,{{2}}", time));
+    expect_samples(read_text(text, {.inputs = {"u"}, .outputs = {"y"}, .resample = 0.01}), 0.01);
+  }
+}
+
+TEST(Historian, TimesOfDayAreCountedWithinEachTag) {
+  const std::string text =
+      "t,tag,value\n01:00,u,1\n09:00,u,2\n17:00,u,3\n01:00,y,4\n09:00,y,5\n17:00,y,6\n";
+  EXPECT_EQ(distance(read_text(text).records.at(0).y, Eigen::Vector3d(4, 5, 6)), 0);
+}
+
+TEST(Historian, WhatFallsBetweenTwoSamplesIsNotPassedOver) {
+  const std::string text = "t,tag,value,Good\n" + sample_lines("{0},u,{1},True\n{0},y,{2},True") +
+                           "12,u,0,False\n13,u,1,True\n15,y,1,True\n15,y,2,True\n20,y,1,True\n";
+  const Log log = read_text(text, {.inputs = {"u"}, .outputs = {"y"}, .resample = 5});
+  EXPECT_THAT(record_lengths(log), ElementsAre(3, 1));
+  EXPECT_THAT(log.warnings, Contains(HasSubstr("repeat a time")));
 }
 
 TEST(TwinCat, ChannelsHaveTheirNamesAndTheirOwnTimes) {

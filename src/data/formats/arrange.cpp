@@ -19,8 +19,8 @@ bool tells_the_time(const Column& column) {
   return column.stamps == Stamps::dates || column.stamps == Stamps::clocks ||
          std::ranges::any_of(column.names, [](std::string_view name) {
            const std::string stem = folded(name.substr(0, name.find_first_of("([/")));
-           constexpr std::array kStems = {"time",  "t",      "timestamp", "datetime",
-                                          "times", "timems", "ts",        "tms"};
+           constexpr std::array kStems = {"time",   "t",  "timestamp", "datetime", "times",
+                                          "timems", "ts", "tms",       "tstamp",   "zeit"};
            return std::ranges::count(kStems, stem) > 0 && (stem != "t" || name.starts_with('t')) &&
                   (stem != "ts" || name.starts_with("t_"));
          });

@@ -73,6 +73,8 @@ Fit choose_separator(std::span<const Line> lines) {
     return tabs;
   }
   const Fit commas(lines, ',');
+  // The space within a time stamp parts no numbers, however many words the other columns hold.
+  if (commas.splits && blanks.width == 0) return commas;
   return blanks.numeric_share > commas.numeric_share ? blanks : commas;
 }
 

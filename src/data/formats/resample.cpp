@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cfloat>
 #include <cmath>
 
 #include "src/data/formats/series.hpp"
@@ -13,6 +14,10 @@ namespace {
 
 /// A longer wait than this many of a channel's usual steps is taken for an outage.
 constexpr double kBridgedSteps = 10;
+/// An output that is interpolated across more than this many deserves a warning.
+constexpr double kDoubtfulSteps = 5;
+/// As seconds since 1970 this is the year 5138, so larger times count thousandths, or finer.
+constexpr double kLatestUnixTime = 1e11;
 /// Of a sample: a reading this near to its time is at its time.
 constexpr double kTimeRounding = 1e-5;
 
@@ -33,11 +38,19 @@ void put_in_order(TimeSeries& series, Table& table) {
   }
   // A step may be written as two rows with one time. Among rows out of order, neither is trusted.
   std::vector<Reading> distinct;
+  std::size_t conflicts = 0;
   for (const Reading& reading : readings) {
-    if (distinct.empty() || distinct.back().time != reading.time)
+    if (distinct.empty() || distinct.back().time != reading.time) {
       distinct.push_back(reading);
-    else if (distinct.back().value != reading.value)
+    } else if (distinct.back().value != reading.value) {
       distinct.back().value = sorted ? reading.value : NAN;
+      ++conflicts;
+    }
+  }
+  if (conflicts > 0) {
+    table.warnings.push_back(fmt::format("{} rows of \"{}\" repeat a time with another value; {}",
+                                         conflicts, name,
+                                         sorted ? "the later one holds" : "both count as missing"));
   }
   readings = std::move(distinct);
 }
@@ -52,13 +65,18 @@ double usual_step(const TimeSeries& series) {
 struct Reach {
   double rounding = 0;
   double gap = 0;
+  double step = 0;
 };
 
-/// With the row of the last reading up to that time.
+/// With the row of the last reading up to that time. A failed one since the last sample spoils it.
 Reading reading_at(const TimeSeries& series, double time, Reach reach) {
   const std::vector<Reading>& readings = series.readings;
   const auto next = std::ranges::upper_bound(readings, time + reach.rounding, {}, &Reading::time);
   if (next == readings.begin()) return {time, NAN, next->row};
+  for (auto own = next;
+       own != readings.begin() && (--own)->time > time - reach.step + reach.rounding;) {
+    if (std::isnan(own->value)) return *own;
+  }
   const Reading& last = *std::prev(next);
   if (time - last.time <= reach.rounding) return last;
   const double until = next != readings.end() ? next->time : series.interpolated ? HUGE_VAL : time;
@@ -69,6 +87,33 @@ Reading reading_at(const TimeSeries& series, double time, Reach reach) {
           last.row};
 }
 
+void warn_of_waits(const TimeSeries& series, Reach reach, double unit, Table& table) {
+  const double doubtful = std::max(kDoubtfulSteps * usual_step(series), 2 * reach.step);
+  int outages = 0;
+  int bridged = 0;
+  double longest = 0;
+  for (std::size_t k = 1; k < series.readings.size(); ++k) {
+    const double wait = series.readings[k].time - series.readings[k - 1].time;
+    longest = std::max(longest, wait);
+    if (wait > reach.gap + reach.rounding)
+      ++outages;
+    else if (series.interpolated && wait > doubtful)
+      ++bridged;
+  }
+  if (outages + bridged == 0) return;
+  table.warnings.push_back(fmt::format(
+      "\"{}\" waits up to {:g} s for a row. {} such waits count as outages, and {} are bridged; "
+      "max_gap, now {:g} s, parts the two",
+      excerpt(series.names.front()), longest * unit, outages, bridged, reach.gap * unit));
+}
+
+double seconds_in_times(const Column& clock, double first) {
+  if (clock.stamps != Stamps::none) return 1;
+  double unit = seconds_in_unit_of(clock);
+  while (std::isfinite(first) && first * unit > kLatestUnixTime) unit /= 1000;
+  return unit;
+}
+
 /// Every time at which some channel was read.
 std::vector<double> shared_times(const std::vector<TimeSeries>& all, const std::string& name) {
   std::vector<double> times;
@@ -76,7 +121,7 @@ std::vector<double> shared_times(const std::vector<TimeSeries>& all, const std::
     for (const Reading& reading : series.readings) times.push_back(reading.time);
   }
   std::ranges::sort(times);
-  times.erase(std::ranges::unique(times).begin(), times.end());
+  times.erase(std::unique(times.begin(), times.end()), times.end());
   for (const TimeSeries& series : all) {
     if (4 * series.readings.size() > 3 * times.size()) continue;
     throw InputError(fmt::format(
@@ -96,7 +141,8 @@ std::vector<double> even_times(const std::vector<TimeSeries>& all, double step,
     first = std::max(first, series.readings.front().time);
     if (series.interpolated) last = std::min(last, series.readings.back().time);
   }
-  const double count = std::floor((last - first) / step + kTimeRounding) + 1;
+  const double count =
+      std::floor((last - first + 4 * DBL_EPSILON * std::abs(last)) / step + kTimeRounding) + 1;
   if (!(count >= 2))
     throw InputError(name + ": the chosen channels share less than one step of resample in time");
   if (count * static_cast<double>(all.size() + 1) > kMaxLogCells)
@@ -112,10 +158,9 @@ std::vector<double> even_times(const std::vector<TimeSeries>& all, double step,
 Table sampled(std::vector<TimeSeries> series, const Table& source, std::size_t time,
               const LogOptions& options) {
   Table table{source.name, source.format, {}, {}, source.warnings};
-  const Column& clock = source.columns[time];
-  const double unit = clock.stamps != Stamps::none ? 1 : seconds_in_unit_of(clock);
-  const double step = options.resample / unit;
   for (TimeSeries& own : series) put_in_order(own, table);
+  const double unit = seconds_in_times(source.columns[time], series.front().readings.front().time);
+  const double step = options.resample / unit;
   std::vector<double> times =
       step > 0 ? even_times(series, step, table.name) : shared_times(series, table.name);
   // A message about a sample names the line of a reading that it lacks.
@@ -123,9 +168,12 @@ Table sampled(std::vector<TimeSeries> series, const Table& source, std::size_t t
   for (const TimeSeries& own : series) {
     Reach reach;
     if (step > 0) {
-      reach = {kTimeRounding * step, options.max_gap > 0
-                                         ? options.max_gap / unit
-                                         : std::max(kBridgedSteps * usual_step(own), step)};
+      reach = {std::max(kTimeRounding * step, 4 * DBL_EPSILON * std::abs(times.back())),
+               options.max_gap > 0        ? options.max_gap / unit
+               : own.readings.size() == 1 ? HUGE_VAL
+                                          : std::max(kBridgedSteps * usual_step(own), step),
+               step};
+      warn_of_waits(own, reach, unit, table);
     }
     Column& column = table.columns.emplace_back();
     column.names = {own.names.front()};
@@ -136,6 +184,8 @@ Table sampled(std::vector<TimeSeries> series, const Table& source, std::size_t t
       if (!table.lines.empty() && (table.lines[k] == 0 || std::isnan(reading.value)))
         table.lines[k] = source.lines[reading.row];
     }
+    if (std::ranges::none_of(column.values, [](double v) { return std::isfinite(v); }))
+      column.refuse("has no sample between two good readings; empty cells count as failed ones");
   }
   if (step > 0) {
     table.format += fmt::format(", resampled to {:g} s", options.resample);

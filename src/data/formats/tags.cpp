@@ -63,12 +63,15 @@ class Quality {
       if (!std::isnan(code)) codes.insert(code);
     }
     classic_ = std::ranges::any_of(codes, is_good_in_classic_opc);
+    const std::string name = folded(table.name_of(column));
+    flagged_ = name == "good" || name.starts_with("valid");
     // Zero is bad in classic OPC, but good in OPC UA and in several historians.
-    if (classic_ || codes.size() < 2) return;
+    const bool plain = codes == std::set{0.0} || codes == std::set{1.0} || codes == std::set{100.0};
+    if (classic_ || flagged_ || plain || codes.empty()) return;
     throw InputError(fmt::format(
-        "{}: \"{}\" holds quality codes such as {} and {}, which differ among historians; name the "
+        "{}: \"{}\" holds quality codes such as {}, which differ among historians; name the "
         "good ones in the good_quality option",
-        table.name, excerpt(table.name_of(column)), *codes.begin(), *codes.rbegin()));
+        table.name, excerpt(table.name_of(column)), *codes.rbegin()));
   }
 
   bool is_good(std::size_t row) const {
@@ -79,7 +82,8 @@ class Quality {
     }
     const double code = column_->values[row];
     if (std::isnan(code)) return true;
-    return usual_ ? !classic_ || is_good_in_classic_opc(code) : named_.holds(code);
+    if (!usual_) return named_.holds(code);
+    return classic_ ? is_good_in_classic_opc(code) : !flagged_ || code == 1;
   }
 
  private:
@@ -90,12 +94,16 @@ class Quality {
   CellList named_;
   bool usual_ = false;
   bool classic_ = false;
+  bool flagged_ = false;  ///< The column says whether a reading is good.
 };
 
 /// The tag as the file spells it.
 std::string spelling_of(const Table& table, const std::set<std::string>& known,
                         const std::string& wanted) {
-  if (known.contains(std::string(trimmed(wanted)))) return std::string(trimmed(wanted));
+  std::string exact(trimmed(wanted));
+  if (exact.size() > 2 && exact.front() == '\'' && exact.back() == '\'')
+    exact = exact.substr(1, exact.size() - 2);
+  if (known.contains(exact)) return exact;
   Names alike;
   std::ranges::copy_if(known, std::back_inserter(alike),
                        [&](const std::string& tag) { return folded(tag) == folded(wanted); });
@@ -106,6 +114,41 @@ std::string spelling_of(const Table& table, const std::set<std::string>& known,
   }
   throw InputError(fmt::format("{} is in long format, and has no tag \"{}\"; give one of \"{}\"",
                                table.name, excerpt(wanted), fmt::join(listed, "\", \"")));
+}
+
+std::optional<std::size_t> quality_column_of(Table& table, const LogOptions& options) {
+  const Names& given = options.tag_columns;
+  if (given.size() > 2) return table.find(given[2], table.warnings).front();
+  std::optional<std::size_t> found;
+  if (given.empty())
+    found =
+        column_named(table, {"quality", "qualitycode", "validity", "status", "statuscode", "good"});
+  if (!found && !options.good_quality.empty())
+    throw InputError(table.name + ": good_quality needs a column of qualities; see tag_columns");
+  if (!found && given.empty() && table.columns.size() > 3)
+    table.warnings.emplace_back(
+        "no column was taken for the quality, so every reading counts as good; tag_columns names "
+        "one");
+  return found;
+}
+
+/// Times of day run on through midnight within a tag, and not from one tag's rows to the next's.
+/// Each tag begins within half a day of the first.
+void count_days_by_tag(std::vector<TimeSeries>& all) {
+  constexpr double kDay = 86400;
+  double start = NAN;
+  for (TimeSeries& series : all) {
+    double last = NAN;
+    double earliest = HUGE_VAL;
+    for (Reading& reading : series.readings) {
+      if (std::isnan(reading.time)) continue;
+      if (!std::isnan(last)) reading.time -= kDay * std::round((reading.time - last) / kDay);
+      earliest = std::min(earliest, last = reading.time);
+    }
+    if (std::isnan(start)) start = earliest;
+    for (Reading& reading : series.readings)
+      reading.time -= kDay * std::round((earliest - start) / kDay);
+  }
 }
 
 }  // namespace
@@ -134,13 +177,10 @@ std::vector<TimeSeries> series_of_tags(Table& table, std::size_t tags, std::size
   const Names& given = options.tag_columns;
   if (given.size() == 1 || given.size() > 3)
     throw InputError("tag_columns must name the columns of the tag, the value and any quality");
-  const auto find = [&](const std::string& name) { return table.find(name, table.warnings)[0]; };
-  std::optional<std::size_t> judged = column_named(table, {"quality", "status", "statuscode"});
-  if (!given.empty()) judged = given.size() > 2 ? std::optional(find(given[2])) : std::nullopt;
-  if (!judged && !options.good_quality.empty())
-    throw InputError(table.name + ": good_quality needs a column of qualities; see tag_columns");
-  const std::size_t value_column =
-      given.empty() ? value_column_of(table, {tags, time, judged.value_or(tags)}) : find(given[1]);
+  const std::optional<std::size_t> judged = quality_column_of(table, options);
+  const std::size_t value_column = given.empty()
+                                       ? value_column_of(table, {tags, time, judged.value_or(tags)})
+                                       : table.find(given[1], table.warnings).front();
   const Column& values = table.columns[value_column];
   if (!values.mark_fault.empty()) throw InputError(table.name + ", " + values.mark_fault);
   if (!values.doubt.empty()) table.warnings.push_back(values.doubt);
@@ -180,6 +220,7 @@ std::vector<TimeSeries> series_of_tags(Table& table, std::size_t tags, std::size
       throw InputError(table.name + ": " + finding + "; if that is a good one, set good_quality");
     table.warnings.push_back(finding);
   }
+  if (table.columns[time].stamps == Stamps::clocks) count_days_by_tag(all);
   table.format += ", in long format";
   return all;
 }

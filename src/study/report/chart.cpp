@@ -235,9 +235,11 @@ std::string Chart::svg() const {
   for (const double tick : y.ticks(4))
     svg += rule(x.from, y(tick), x.to, y(tick), "grid") +
            text_at(kLeft - 6, y(tick) + 4, "end", fmt::format("{:.5g}", tick));
-  for (const double tick : x.ticks(width / 110)) {
+  for (const double tick :
+       x_ticks.empty() ? x.ticks(width / 110) : std::vector(x_ticks.begin(), x_ticks.end())) {
     const std::string label =
-        decades ? fmt::format("{:.3g}", std::pow(10, tick)) : fmt::format("{:.5g}", tick);
+        decades ? fmt::format("{:.{}g}", std::pow(10, tick), x_ticks.empty() ? 3 : 7)
+                : fmt::format("{:.5g}", tick);
     svg += rule(x(tick), y.from, x(tick), y.to, "grid") +
            text_at(x(tick), y.from + 15, "middle", label);
   }

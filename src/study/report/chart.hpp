@@ -2,6 +2,7 @@
 
 // Charts as inline SVG, and the HTML around them.
 
+#include <set>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -58,6 +59,7 @@ struct Chart {
   std::vector<Line> dots{};
   std::vector<Band> bands{};
   std::vector<Marker> markers{};
+  std::set<double> x_ticks{};  ///< Empty for round values.
 
   /// A long series keeps its extremes within each column of pixels, so the size is bounded.
   std::string svg() const;

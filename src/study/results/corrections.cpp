@@ -69,7 +69,8 @@ Names doubts_of_stored_runs(const StudyFile& study, const std::optional<Provenan
   if (reads_reversed_log(study.first())) features.insert("a log whose newest row is first");
   if (features.empty()) return {};
   return {fmt::format(
-      "an earlier release computed runs in this folder, and results have since been corrected for "
+      "an earlier release seems to have computed runs in this folder, and results have since been "
+      "corrected for "
       "what the study uses: {}. Those runs may be wrong, and unlike any that are added now; see "
       "the "
       "changelog, and run the study into a new folder",

@@ -8,9 +8,9 @@
 
 namespace deepcgs::detail {
 
-std::optional<Provenance> read_provenance(const std::filesystem::path& folder) {
-  std::error_code error;
-  if (!std::filesystem::exists(folder / kProvenanceName, error)) return std::nullopt;
+namespace {
+
+Provenance parse_provenance(const std::filesystem::path& folder) {
   Value document = read_toml(folder / kProvenanceName);
   document.where = (folder / kProvenanceName).string();
   const Section top({&document, ""}, document.keys);
@@ -26,6 +26,19 @@ std::optional<Provenance> read_provenance(const std::filesystem::path& folder) {
   for (const Field& name : top.list("hardware").items()) provenance.hardware.push_back(name.text());
   provenance.corrections = top.get("corrections", 0).count(0);
   return provenance;
+}
+
+}  // namespace
+
+std::optional<Provenance> read_provenance(const std::filesystem::path& folder) {
+  std::error_code error;
+  if (!std::filesystem::exists(folder / kProvenanceName, error)) return std::nullopt;
+  try {
+    return parse_provenance(folder);
+  } catch (const InputError& fault) {
+    throw InputError(
+        fmt::format("{}. If this file is damaged, delete it: it holds no results", fault.what()));
+  }
 }
 
 void write_provenance(const std::filesystem::path& folder, const Provenance& provenance) {

@@ -87,7 +87,7 @@ std::unique_ptr<Backend> Placement::open_chosen_gpu(
   } catch (const BackendError& error) {
     warnings_->add(fmt::format(
         "a GPU was chosen for this study, but {} is using the CPU, because {}",
-        cluster_ != nullptr ? fmt::format("rank {}", cluster_->rank()) : "it", error.what()));
+        cluster_ != nullptr ? fmt::format("rank {}", cluster_->rank()) : "this run", error.what()));
     return nullptr;
   }
 }

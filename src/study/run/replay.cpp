@@ -60,12 +60,13 @@ std::string replay_doubt(const StudyFile& study, std::int64_t run, const std::fi
       static_cast<std::size_t>(std::ranges::mismatch(stored, found).in1 - stored.begin());
   if (differing >= found.size()) return "";
   const std::optional<Provenance> original = read_provenance(study.folder());
-  std::string cause = "the stored run may be from another release or processor";
+  std::string cause =
+      "study.toml may have been edited, or the stored run may be from another release or processor";
   if (on_gpu || (original && original->backend == BackendKind::cuda))
     cause = gpu_caveat(setup);
   else if (is_finite(setup.options.solver.time_limit))
     cause = "controller.time_limit makes results depend on the machine's speed";
-  if (original)
+  if (original && original->hardware != replayed.hardware)
     cause += fmt::format(". The study ran on {}, and the replay on {}",
                          fmt::join(original->hardware, " and "), replayed.hardware.front());
   return fmt::format("this replay does not reproduce run {}: its {} is {}, and {} was stored; {}",
