@@ -35,8 +35,8 @@ LARGEST_BATCH = {"cuda": 1024, "cpu": 4}
 class InteriorPoint:
     """Mehrotra's method for min ½ zᵀW z + qᵀz + λ‖g‖₁ + Σ μ|P g − b|, with z = F g within bounds.
 
-    Each |x| becomes a variable t with −t ≤ x ≤ t. So the entries of g, the past rows and the planned
-    inputs each have an upper and a lower slack, which are the two parts of axis 0 of s and z.
+    Each |x| becomes a variable t with −t ≤ x ≤ t. So the entries of g, the past rows and the
+    planned inputs each have an upper and a lower slack, which lie along axis 0 of s and z.
     """
 
     def __init__(self, problem: Problem, device: str) -> None:
