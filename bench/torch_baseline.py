@@ -21,8 +21,9 @@ from deepc_problem import Problem, Query
 Tensor = Any
 
 MOST_ITERATIONS = 60
-# The duality gap at which an instance stops, as a fraction of its objective.
-GAP = 1e-9
+# The duality gap at which an instance stops, as a fraction of its objective. It is the library's
+# default tolerance, and about the least that this plain method reaches before rounding takes over.
+GAP = 1e-8
 STEP_FRACTION = 0.99
 # The size of each product of a slack and its multiplier at the start.
 START = 1e3
