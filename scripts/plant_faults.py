@@ -97,6 +97,9 @@ def build() -> None:
         shutil.rmtree(COPY / name, ignore_errors=True)
         shutil.copytree(ROOT / name, COPY / name)
     (COPY / "switch.hpp").write_text(SWITCH)
+    # Under one name, the linker would take the CPU's copy of a shared function that is not inlined.
+    with (COPY / "include/deepcgs/host_device.hpp").open("a") as header:
+        header.write('#undef DEEPCGS_HD\n#define DEEPCGS_HD __attribute__((abi_tag("faulty")))\n')
     for number, (name, (file, sound, faulty)) in enumerate(FAULTS.items()):
         path = COPY / "kernels" / file
         text = path.read_text("utf-8")
