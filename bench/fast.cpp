@@ -32,11 +32,11 @@ bool whole_study(const std::string& name, const detail::Setup& setup) {
   const double seconds = seconds_of([&] {
     detail::Warnings warnings;
     const auto backend = detail::make_cpu_backend(1);
-    detail::ClosedLoops loops(*backend, detail::ProgramCache(warnings).program(setup, 0),
-                              setup.options.solver, setup.plant, setup.course(), kShips);
+    detail::ClosedLoops loops(
+        *backend, detail::ProgramCache(warnings).program(setup, setup.monte_carlo.seed_of(0)),
+        setup.options.solver, setup.plant, setup.tables(), kShips);
     std::vector<detail::LoopStart> starts;
-    std::vector<double> drawn;
-    for (int draw = 0; draw < kShips; ++draw) starts.push_back(setup.start(draw, drawn));
+    for (int draw = 0; draw < kShips; ++draw) starts.push_back(setup.start(draw));
     outcomes = loops.run(starts, [&, step = 0](double /*seconds*/) mutable {
       if (step++ % 30 == 0) measuring += seconds_of([&] { rates.push_back(dgemm_rate()); });
     });
@@ -101,7 +101,7 @@ double hankel_seconds(const detail::ScaledMatrix& matrix, int rows) {
 
 bool products() {
   detail::Warnings warnings;
-  const auto program = detail::ProgramCache(warnings).program(noisy_ship({}), 0);
+  const auto program = detail::ProgramCache(warnings).program(noisy_ship({}), {});
   const detail::MatrixSet& matrices = *dynamic_cast<const detail::QpProgram&>(*program).matrices();
   const int rows = matrices.shape().rows;
   const int length = rows + matrices.shape().columns;

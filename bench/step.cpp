@@ -16,11 +16,10 @@ bool step(const std::vector<std::string>& overrides) {
   const detail::Setup& setup = study.first();
   detail::Warnings warnings;
   const auto backend = detail::make_cpu_backend(1);
-  const auto program = detail::ProgramCache(warnings).program(setup, 0);
-  detail::ClosedLoops loops(*backend, program, setup.options.solver, setup.plant, setup.course(),
+  const auto program = detail::ProgramCache(warnings).program(setup, setup.monte_carlo.seed_of(0));
+  detail::ClosedLoops loops(*backend, program, setup.options.solver, setup.plant, setup.tables(),
                             1);
-  std::vector<double> drawn;
-  const detail::LoopStart start = setup.start(0, drawn);
+  const detail::LoopStart start = setup.start(0);
 
   // The yardstick is taken all through the run, since a shared machine's speed drifts.
   std::vector<double> rates;

@@ -11,7 +11,7 @@ set_source_files_properties(${commit_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSI
 
 # The subcommands are a library of their own, which the Python package links too.
 file(GLOB command_sources CONFIGURE_DEPENDS src/cli/*.cpp)
-list(FILTER command_sources EXCLUDE REGEX "/(main|mpi_cluster)\\.cpp$")
+list(FILTER command_sources EXCLUDE REGEX "/(main|mpi_job)\\.cpp$")
 add_library(deepcgs_commands OBJECT ${command_sources} ${commit_source})
 add_dependencies(deepcgs_commands deepcgs_commit)
 foreach(target IN ITEMS deepcgs_diagnostics deepcgs_commands)
@@ -22,7 +22,7 @@ endforeach()
 target_link_libraries(deepcgs_commands PRIVATE CLI11::CLI11)
 
 if(NOT SKBUILD)
-  add_executable(deepcgs_command src/cli/main.cpp src/cli/mpi_cluster.cpp)
+  add_executable(deepcgs_command src/cli/main.cpp src/cli/mpi_job.cpp)
   deepcgs_configure(deepcgs_command)
   set_target_properties(deepcgs_command PROPERTIES OUTPUT_NAME deepcgs INSTALL_RPATH_USE_LINK_PATH ON)
   target_link_libraries(deepcgs_command PRIVATE deepcgs_commands deepcgs_diagnostics deepcgs)

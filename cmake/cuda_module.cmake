@@ -1,7 +1,7 @@
 # The CUDA back end, as a module that the library loads when a GPU is wanted.
 file(GLOB_RECURSE deepcgs_cuda_sources CONFIGURE_DEPENDS kernels/*.cu src/backend/*.cu)
 if(NOT DEEPCGS_HAS_CUDA)
-  target_compile_definitions(deepcgs PRIVATE DEEPCGS_CUDA_MODULE="" DEEPCGS_SOURCE_HASH="" DEEPCGS_CUDA_EXTRA="")
+  target_compile_definitions(deepcgs_loader PRIVATE DEEPCGS_CUDA_MODULE="" DEEPCGS_SOURCE_HASH="" DEEPCGS_CUDA_EXTRA="")
   return()
 endif()
 
@@ -35,6 +35,8 @@ set_source_files_properties(src/backend/cuda_loader.cpp src/backend/cuda/entry.c
   "DEEPCGS_SOURCE_HASH=\"${source_hash}\";DEEPCGS_CUDA_MODULE=\"libdeepcgs_cuda.so\";DEEPCGS_CUDA_EXTRA=\"${cuda_extra}\"")
 
 # CMake puts a link directory on the run path of whatever links the library, where dlopen looks.
-add_dependencies(deepcgs deepcgs_cuda)
-target_link_directories(deepcgs INTERFACE
-  $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/module> $<INSTALL_INTERFACE:${CMAKE_INSTALL_LIBDIR}>)
+foreach(library IN LISTS deepcgs_libraries)
+  add_dependencies(${library} deepcgs_cuda)
+  target_link_directories(${library} INTERFACE
+    $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/module> $<INSTALL_INTERFACE:${CMAKE_INSTALL_LIBDIR}>)
+endforeach()

@@ -1,6 +1,5 @@
 # The library is built in parts, so that the tests can link the same objects to an emulated GPU.
-set(deepcgs_links fmt::fmt tomlplusplus::tomlplusplus deepcgs::matio deepcgs::muparser deepcgs::nlopt deepcgs::zip deepcgs::hdf5
-  ZLIB::ZLIB pugixml::pugixml Threads::Threads)
+set(deepcgs_links fmt::fmt Threads::Threads)
 set(deepcgs_objects)
 
 macro(deepcgs_part name)
@@ -27,7 +26,36 @@ list(FILTER hot_sources EXCLUDE REGEX "/dense_simd.cpp$")
 deepcgs_part(kernels ${hot_sources} src/backend/backend.cpp src/backend/choice.cpp src/backend/cpu_backend.cpp
   src/backend/cpu_ceilings.cpp)
 
-file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS src/options/*.cpp src/data/*.cpp src/solver/*.cpp src/control/*.cpp src/sim/*.cpp)
+file(GLOB solver_sources CONFIGURE_DEPENDS src/base/*.cpp src/options/*.cpp src/solver/*.cpp)
+deepcgs_part(solver ${solver_sources})
+target_compile_options(deepcgs_solver PRIVATE $<$<CONFIG:Release>:-O2>)
+
+add_library(deepcgs_loader OBJECT src/backend/cuda_loader.cpp)
+deepcgs_configure(deepcgs_loader)
+set_target_properties(deepcgs_loader PROPERTIES UNITY_BUILD OFF)
+target_link_libraries(deepcgs_loader PRIVATE Eigen3::Eigen)
+
+# deepcgs_library(TARGET NAME): the parts so far, as the library deepcgs::NAME.
+macro(deepcgs_library target name)
+  add_library(${target} STATIC ${deepcgs_objects} $<TARGET_OBJECTS:deepcgs_loader>)
+  add_library(deepcgs::${name} ALIAS ${target})
+  deepcgs_configure(${target})
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${name})
+  target_include_directories(${target} INTERFACE
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  target_link_libraries(${target} PUBLIC Eigen3::Eigen PRIVATE ${deepcgs_links} ${CMAKE_DL_LIBS})
+  list(APPEND deepcgs_libraries ${target})
+endmacro()
+
+set(deepcgs_libraries)
+deepcgs_library(deepcgs_qp qp)
+if(DEEPCGS_QP_ONLY)
+  return()
+endif()
+
+list(APPEND deepcgs_links tomlplusplus::tomlplusplus deepcgs::matio deepcgs::muparser deepcgs::nlopt deepcgs::zip deepcgs::hdf5
+  ZLIB::ZLIB pugixml::pugixml)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS src/data/*.cpp src/identify/*.cpp src/control/*.cpp src/sim/*.cpp)
 deepcgs_part(core ${core_sources})
 target_include_directories(deepcgs_core SYSTEM PRIVATE ${DATE_INCLUDE_DIR})
 target_link_libraries(deepcgs_core PRIVATE nlohmann_json::nlohmann_json)
@@ -41,10 +69,4 @@ file(GLOB_RECURSE study_sources CONFIGURE_DEPENDS src/study/*.cpp)
 deepcgs_part(study ${study_sources})
 deepcgs_compile_quickly(deepcgs_study)
 
-add_library(deepcgs STATIC ${deepcgs_objects} src/backend/cuda_loader.cpp)
-add_library(deepcgs::deepcgs ALIAS deepcgs)
-deepcgs_configure(deepcgs)
-set_target_properties(deepcgs PROPERTIES UNITY_BUILD OFF)
-target_include_directories(deepcgs INTERFACE
-  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_libraries(deepcgs PUBLIC Eigen3::Eigen PRIVATE ${deepcgs_links} ${CMAKE_DL_LIBS})
+deepcgs_library(deepcgs deepcgs)

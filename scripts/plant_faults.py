@@ -23,19 +23,20 @@ SPLITTING = "solver/splitting/cuda/cuda_splitting.cu"
 PROJECTION = "dense/cuda/block_projection.cuh"
 STAGES = "solver/splitting/stages.hpp"
 STEP = "control/control_step.hpp"
+APPLY = "control/apply.hpp"
 CONDENSED = "solver/condensed/cuda/block_solver.cuh"
 
 # By kernel: a file, from kernels/, an expression in it, and what that becomes.
 FAULTS = {
     "write_keys": (INTERIOR + "work_lists.cu", "jobs[k].open()", "k > 0 && jobs[k].open()"),
     "find_starts": (INTERIOR + "work_lists.cu", "keys[middle] < matrix", "keys[middle] <= matrix"),
-    "run_script: staging": (INTERIOR + "script.cu", "berth.column", "0"),
-    "run_script: own products": (INTERIOR + "script.cu", "in.matrix.p", "in.matrix.a"),
-    "run_script: factor check": (INTERIOR + "script.cu", "broken ? 1 : 0", "1"),
-    "run_script: solves": ("dense/cuda/block_solves.cuh", "corner[own][j]", "corner[j][j]"),
-    "run_script: recurrences": ("base/cuda/block_team.cuh", "slope * first.offset", "first.offset"),
+    "run_stages: staging": (INTERIOR + "stage_list.cu", "entry.column", "0"),
+    "run_stages: own products": (INTERIOR + "stage_list.cu", "in.matrix.p", "in.matrix.a"),
+    "run_stages: factor check": (INTERIOR + "stage_list.cu", "broken ? 1 : 0", "1"),
+    "run_stages: solves": ("dense/cuda/block_solves.cuh", "corner[own][j]", "corner[j][j]"),
+    "run_stages: recurrences": ("base/cuda/block_team.cuh", "slope * first.offset", "first.offset"),
     "assess": (
-        INTERIOR + "script.cu",
+        INTERIOR + "stage_list.cu",
         "static_cast<int>(vectors)",
         "static_cast<int>(vectors) - 9",
     ),
@@ -44,29 +45,40 @@ FAULTS = {
     "reflect_panel: within": ("dense/cuda/reflections.cuh", "multiples[d] * entry", "0.0"),
     "reflect_panel: below": ("dense/cuda/reflections.cuh", "own[d * height] * gram[c][d]", "0.0"),
     "write_vectors: chunks": (INTERIOR + "assembly.cu", "chunk.first += count", "chunk.first += 0"),
-    "run_lanes<Reflect>": (STAGES, "2 * shrink.prox(lane.t[i]) - lane.t[i]", "0.0F"),
-    "run_lanes<CutShort>": (
+    "run_jobs<Reflect>": (STAGES, "2 * shrink.prox(job.t[i]) - job.t[i]", "0.0F"),
+    "run_jobs<CutShort>": (
         STAGES,
-        "lane.job->settled = true",
-        "lane.job->settled = status != Status::time_limit",
+        "job.entry->settled = true",
+        "job.entry->settled = status != Status::time_limit",
     ),
-    "run_lanes<LearnFromExact>": (STAGES, "lane.solution.x()[i] / lane.scale[i]", "1e6"),
-    "run_lanes<LoadLane>": (STAGES, "single(cost * posed.linear()[i])", "0.0F"),
+    "run_jobs<LearnFromExact>": (STAGES, "job.solution.x()[i] / job.scale[i]", "1e6"),
+    "run_jobs<LoadJob>": (STAGES, "single(cost * posed.linear()[i])", "0.0F"),
     "follow_products": (
         SPLITTING,
-        "end_iteration(lane, number)",
-        "RememberT{}(BlockTeam{}, lane), JudgeLane{1}(BlockTeam{}, lane)",
+        "end_iteration(own, number)",
+        "RememberT{}(BlockTeam{}, own), JudgeJob{1}(BlockTeam{}, own)",
     ),
-    "follow_products: shrink": (SPLITTING, "lane.progress->shrink", "Shrink{0, 1}"),
-    "iterate_alone": (SPLITTING, "v.project(lane.point)", "void()"),
+    "follow_products: shrink": (SPLITTING, "own.progress->shrink", "Shrink{0, 1}"),
+    "iterate_alone": (SPLITTING, "v.project(own.point)", "void()"),
     "iterate_alone: held": (PROJECTION, "-weights.at[i]", "-0.9F * weights.at[i]"),
     "iterate_alone: rest": (PROJECTION, "first + kHeld * step", "stride"),
     "settle_loops": ("control/cuda/condensed_step.cuh", "problem.moving_count", "0"),
     "run_loops: activate": (CONDENSED, "-inverse_root * right[k]", "0.0"),
     "run_loops: deactivate": (CONDENSED, "normal[i] * right[from]", "0.0"),
-    "run_task<BeginStep>": (STEP, "view.banks[loop] * each + own", "slice"),
-    "run_task<PoseStep>": (STEP, "view.situation(loop, region)", "view.situation(0, region)"),
-    "run_task<FinishStep>": (STEP, "plan.share * first", "0.9 * plan.share * first"),
+    "run_task<BeginStep>: matrix": ("control/target.hpp", "loop.matrix(slice)", "0"),
+    "run_task<BeginStep>: window": ("control/estimate.hpp", "window[(time + 1) * width]", "value"),
+    "run_task<BeginStep>: mismatch": (
+        "control/estimate.hpp",
+        "y[c] - loop.state.expected[c]",
+        "0.0",
+    ),
+    "run_task<PoseStep>": (STEP, "loop.frame(region)", "Loop(loop.view, 0).frame(region)"),
+    "run_task<FinishStep>": (
+        APPLY,
+        "loop.share(region) * first",
+        "0.9 * loop.share(region) * first",
+    ),
+    "run_task<FinishStep>: outputs": (APPLY, "map[j] * x[batch.shape.rows + j]", "0.0"),
     "run_task<ReopenStep>": ("control/audit.hpp", "view.ports.audits[loop] != 0", "false"),
     "run_task<AuditStep>": (
         "control/audit.hpp",
@@ -80,7 +92,7 @@ FAULTS = {
         "std::ptrdiff_t{blockIdx.x} * blockDim.x + threadIdx.x",
         "std::ptrdiff_t{threadIdx.x} + 1",
     ),
-    "run_loops: clocks": (STEP, "steps[loop]", "0"),
+    "run_loops: clocks": ("control/loop.hpp", "steps[loop]", "0"),
     "run_loops: idle plants": ("sim/cuda/loop_runner.cu", "stage != RunAhead::kActuated", "false"),
 }
 LIBRARIES = ("cublas", "cusolver", "stable_sort_by_key")

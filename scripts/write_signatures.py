@@ -1,4 +1,4 @@
-"""Writes the option table into the package's keyword signatures. Run it with deepcgs installed.
+"""Writes the option table into the package's signatures and fields. Run it with deepcgs installed.
 
 With --check it changes nothing, and fails if a signature is out of date.
 """
@@ -27,6 +27,8 @@ def literal(value: object) -> str:
 
 def parameter(option: Option, style: str) -> list[str]:
     annotation = option.annotation + (" | None" if option.group == "tuning" else "")
+    if style == "fields":
+        return [f"{option.name}: Any"]
     if style == "changes":
         return [f"{option.name}: {annotation} | EllipsisType = ...,"]
     default = "" if option.default is None else f" = {literal(option.default)}"

@@ -189,6 +189,8 @@ class Controller {
   /// is replaced whole or not at all. Throws InputError if it cannot be written.
   void save(const std::filesystem::path& path) const;
 
+  /// The method in force. It is Method::arx for Regulariser::causal too, as after most designs.
+  Method method() const;
   /// The columns of the records' u and y.
   int inputs() const;
   int outputs() const;

@@ -37,7 +37,9 @@ struct DesignOptions {
   int regions = 0;
 };
 
-/// Chooses the windows, the regulariser, the weights and the schedule, by held-out data and by
+/// The result is usually MPC on a fitted ARX model, and not DeePC; Controller::method() tells.
+///
+/// Chooses the method, the windows, the weights and the schedule, by held-out data and by
 /// closed loops on models that are fitted to the records. The same arguments give the same
 /// controller. Throws InputError if the records cannot support one, and says what to record
 /// instead. Lesser doubts are in its warnings().

@@ -114,6 +114,11 @@ enum class Method {
   rokdeepc,
   /// MPC on a linear model that is fitted in a polynomial lifting; see KoopmanOptions.
   koopman,
+  /// MPC on an ARX model of order t_ini, which is fitted by least squares to each region and trend
+  /// of the Schedule. It predicts each output linearly from the past inputs and outputs. The three
+  /// penalties and the norm play no part, and windows of t_ini + 1 samples are enough, however long
+  /// the horizon. This is what design() usually chooses.
+  arx,
 };
 
 /// RoKDeePC's measure of how alike two windows a and b are.
@@ -175,7 +180,7 @@ struct ControllerOptions {
   KernelOptions kernel{};
   KoopmanOptions koopman{};
 
-  // The rest is for DeePC, with or without a schedule. The other methods refuse it.
+  // The rest is for DeePC and ARX MPC, with or without a schedule. The other methods refuse it.
 
   /// Centre each channel on its mean in the data, divide it by its standard deviation, and add the
   /// constraint Σg = 1. Weights and penalties then have no units. Bounds, set points and results
@@ -200,7 +205,7 @@ struct ControllerOptions {
   int online_columns = 0;
   /// The samples between two rebuilds of the program from those data.
   int online_interval = 10;
-  /// A window joins only if some input varies in it by this share of what is usual in the log.
+  /// A window joins only if some input varies in it by this fraction of what is usual in the log.
   double online_threshold = 0.25;
 };
 

@@ -45,7 +45,7 @@ enum class Path {
   /// The data were refused before any method ran.
   none,
   /// Pivoting on the bounds alone, with g eliminated in advance. It serves closed loops with
-  /// Norm::l2 or Regulariser::causal, and takes microseconds.
+  /// Norm::l2 or Method::arx, and takes microseconds.
   condensed,
   /// The operator splitting of Accuracy::fast. Its answers are approximate and never `solved`: they
   /// are `inaccurate` once they have settled, or `time_limit`. Both give a plan to act on.
@@ -70,9 +70,8 @@ enum class Regulariser {
   /// lambda_g ‖(I − Π) g‖₂², where Π projects on the rows of U_P, Y_P and U_F. It penalises only
   /// the part of g that moves the prediction by itself, so a large lambda_g does no harm.
   projection,
-  /// Its limit, in which no output depends on a later input: a least-squares predictor of one step,
-  /// run over the horizon. The three penalties and the norm play no part, and windows of t_ini + 1
-  /// samples are enough, however long the horizon.
+  /// Another name for Method::arx. MPC on an ARX model is the limit of the projection for an
+  /// infinite lambda_g, if no output may depend on a later input.
   causal,
 };
 

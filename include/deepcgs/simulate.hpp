@@ -66,9 +66,11 @@ struct Trajectory {
   /// The steps that were not left to Path::splitting. With Accuracy::exact that is all of them.
   int exact_steps = 0;
   /// With Accuracy::fast, a small seeded sample of steps is also solved exactly. This is the
-  /// largest difference of an applied input from the exact one among them, as a share of its range:
-  /// between its bounds, or else in the data. Empty if no step was audited.
+  /// largest difference of an applied input from the exact one among them, as a fraction of its
+  /// range: between its bounds, or else in the data. Empty if no step was audited.
   std::optional<double> audit_error{};
+  /// The steps at which Step::mismatch was set, because the predictions kept missing.
+  int mismatch_steps = 0;
 };
 
 /// Runs the loops together on the controller's back end, and returns them in order. It uses the

@@ -1,7 +1,7 @@
 #pragma once
 
-// A team works on one instance: one CPU thread, or one CUDA block. Team code shares loops out
-// with share(), and calls sync() before it reads what another member wrote. Reductions return the
+// A team works on one instance: one CPU thread, or one CUDA block. Each member loops over its
+// own indices(), and calls sync() before it reads what another member wrote. Reductions return the
 // same value to every member, and synchronise as well.
 
 #include <cmath>
@@ -40,8 +40,8 @@ struct SerialTeam {
   static constexpr bool kAlone = true;
 
   static bool leads() { return true; }
-  static StridedRange share(int first, int last) { return {first, last, 1}; }
-  static StridedRange share(int count) { return {0, count, 1}; }
+  static StridedRange indices(int first, int last) { return {first, last, 1}; }
+  static StridedRange indices(int count) { return {0, count, 1}; }
   static void sync() {}
   static double sum(double value) { return value; }
   static double max(double value) { return value; }

@@ -12,9 +12,9 @@ struct ReopenStep {
 
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, int loop) const {
-    const bool audited = !view.stopped(loop) && view.ports.audits[loop] != 0;
-    for (const int region : team.share(view.program.d.regions)) {
-      Job& job = view.batch.jobs[loop * view.program.d.regions + region];
+    const bool audited = !view.ports.has_stopped(loop) && view.ports.audits[loop] != 0;
+    for (const int region : team.indices(view.model.d.regions)) {
+      Job& job = view.batch.jobs[loop * view.model.d.regions + region];
       job.settled =
           !audited || job.matrix < 0 || view.batch.outcomes[job.state].path != Path::splitting;
       job.family = -1;
@@ -27,34 +27,22 @@ struct AuditStep {
   ControlView view;
 
   template <class Team>
-  DEEPCGS_HD void operator()(const Team& team, int loop) const {
-    if (!team.leads() || view.stopped(loop) || view.ports.audits[loop] == 0) return;
-    StepReport& report = view.ports.reports[loop];
+  DEEPCGS_HD void operator()(const Team& team, int index) const {
+    if (!team.leads() || view.ports.has_stopped(index) || view.ports.audits[index] == 0) return;
+    StepReport& report = view.ports.reports[index];
     if (report.path != Path::splitting) return;
-    const Dimensions& d = view.program.d;
-    const TuningLayout at(d);
-    const LoopTuning tuning = view.tuning(loop);
+    const Loop loop(view, index);
+    for (int region = 0; region < loop.d.regions; ++region) {
+      const Job job = loop.job(region);
+      if (job.matrix >= 0 && view.batch.outcomes[job.state].status != Status::solved) return;
+    }
+    const TuningLayout at(loop.d);
+    const double* limits = loop.tuning.region(report.region);
     double error = 0;
-    for (int c = 0; c < d.inputs; ++c) {
-      if (view.program.measured[c] != 0) continue;
-      const double last = view.u_ini(loop)[(d.t_ini - 1) * d.inputs + c];
-      double exact = 0;
-      for (int region = 0; region < d.regions; ++region) {
-        const Job job = view.batch.jobs[loop * d.regions + region];
-        if (job.matrix < 0) continue;
-        if (view.batch.outcomes[job.state].status != Status::solved) return;
-        const double first =
-            view.units(loop, region)
-                .to_user(view.batch.solution(job.state).x()[view.program.input_rows[c]], c);
-        exact += view.memories[loop].regions.share(tuning, view.arrays_of(loop).mixture, region) *
-                 admissible_input(first, last, tuning.region(region), at, c);
-      }
-      const double* limits = tuning.region(report.region);
+    for (int c = 0; c < loop.d.inputs; ++c) {
       const double bounded = limits[at.u_max + c] - limits[at.u_min + c];
-      const double range =
-          is_finite(bounded) ? bounded : view.program.input_spans[view.banks[loop] * d.inputs + c];
-      if (range > 0)
-        error = larger(error, fabs(view.ports.inputs[Offset{loop} * d.inputs + c] - exact) / range);
+      const double range = is_finite(bounded) ? bounded : loop.local(report.region).input_span(c);
+      if (range > 0) error = larger(error, fabs(loop.u()[c] - first_input(loop, c)) / range);
     }
     report.audit_error = error;
   }

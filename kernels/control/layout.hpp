@@ -3,6 +3,7 @@
 // The shape of a controller's program, and where its numbers lie in flat arrays.
 
 #include "kernels/control/lifting.hpp"
+#include "kernels/control/tuning_options.hpp"
 
 namespace deepcgs::detail {
 
@@ -31,40 +32,52 @@ struct Dimensions {
   int outputs = 0;
   int t_ini = 0;
   int horizon = 0;
-  int signals = 0;           ///< That the schedule reads.
-  int external_signals = 0;  ///< That a step is given.
+  int signals = 0;           ///< The signals that the schedule reads.
+  int external_signals = 0;  ///< The signals that a step is given beside its inputs and outputs.
   int regions = 1;
-  int slices = 1;       ///< In each region.
-  bool framed = false;  ///< Each program is posed in a Frame, and not in the user's units.
+  int slices = 1;        ///< The slices in each region.
+  int earlier_rows = 1;  ///< The samples that a loop keeps from before its past window.
 
+  DEEPCGS_HD int history() const { return earlier_rows + t_ini; }
   bool operator==(const Dimensions&) const = default;
 };
 
-/// Offsets into one region's tuning. The weights, which blend in a band, come first.
+/// The offset of each option in one region's flat tuning. No code may rely on their order.
 struct TuningLayout {
-  int m;  ///< Inputs,
-  int p;  ///< and outputs.
-  int q = 0;
-  int r = q + p * p;
-  int s = r + m * m;
-  int lambda_g = s + m * m;
-  int lambda_y = lambda_g + 1;
-  int lambda_u = lambda_y + 1;
-  int weights = lambda_u + 1;
-  int u_setpoint = weights;
-  int u_min = u_setpoint + m;
-  int u_max = u_min + m;
-  int du_min = u_max + m;
-  int du_max = du_min + m;
-  int y_min = du_max + m;
-  int y_max = y_min + p;
-  int y_penalty = y_max + p;
-  int offset_gain = y_penalty + p;
-  int terminal_weight = offset_gain + 1;
-  int trend_threshold = terminal_weight + 1;
-  int size = trend_threshold + 1;
+  int inputs;
+  int outputs;
+  int size = 0;
+#define DEEPCGS_PLACE(name, channels, ...) int name = append(Channels::channels);
+  DEEPCGS_TUNING_OPTIONS(DEEPCGS_PLACE)
+#undef DEEPCGS_PLACE
+  int trend_threshold = append(Channels::none);
 
-  DEEPCGS_HD explicit TuningLayout(const Dimensions& d) : m(d.inputs), p(d.outputs) {}
+  DEEPCGS_HD explicit TuningLayout(const Dimensions& d) : inputs(d.inputs), outputs(d.outputs) {}
+
+  DEEPCGS_HD int entries(Channels channels) const {
+    if (channels == Channels::input_weight) return inputs * inputs;
+    if (channels == Channels::output_weight) return outputs * outputs;
+    return channels == Channels::inputs ? inputs : channels == Channels::outputs ? outputs : 1;
+  }
+  DEEPCGS_HD bool weighs_output(const double* tuning, int c) const {
+    return tuning[Q + c * (outputs + 1)] != 0;
+  }
+
+  /// Calls use(kind, offset, channel) for this member's entries of every option. The channel of a
+  /// level or a rate counts the inputs first, and then the outputs.
+  template <class Team, class Use>
+  DEEPCGS_HD void for_each_entry(const Team& team, const Use& use) const {
+#define DEEPCGS_VISIT(name, channels, kind, ...)                \
+  for (const int k : team.indices(entries(Channels::channels))) \
+    use(TuningKind::kind, (name) + k, k + (Channels::channels == Channels::outputs ? inputs : 0));
+    DEEPCGS_TUNING_OPTIONS(DEEPCGS_VISIT)
+#undef DEEPCGS_VISIT
+  }
+
+ private:
+  DEEPCGS_HD int append(Channels channels) {
+    return (size += entries(channels)) - entries(channels);
+  }
 };
 
 /// All that may differ between the loops of a batch: the switching rules, then each region's
@@ -96,26 +109,36 @@ struct Cells {
   bool has_gaps = false;         ///< Some points lie in no cell.
 };
 
-/// What a batch of controllers shares, in the back end's memory.
-struct ProgramView {
+/// How a method predicts the outputs that follow from the past alone. The rows of A give the rest.
+enum class FreeResponse {
+  none,    ///< The past is in the rows of A, as it is in DeePC.
+  linear,  ///< It is a matrix times the past window; see ModelLayout::response.
+  lifted,  ///< It is a matrix times the lifted state.
+};
+
+/// The immutable part of a batch of controllers, in the back end's memory.
+struct ControllerModel {
   Dimensions d;
-  bool squared = false;  ///< The penalties are squared ℓ2 norms.
   int trend_output = -1;
-  const RowRole* roles = nullptr;
-  const int* input_rows = nullptr;  ///< The row of each planned input, by time and then channel.
-  const int* relative = nullptr;    ///< Non-zero for each relative output.
+  const int* relative = nullptr;  ///< Non-zero for each relative output.
+  const int* measured = nullptr;  ///< Non-zero for each measured input.
   /// Indices into the outputs followed by the external signals. Input c is −1 − c.
   const int* signal_sources = nullptr;
-  const double* input_spans = nullptr;  ///< The range of each input in each bank's data.
   Cells cells{};
-  Lifting lifting{};
-  Regulariser regulariser = Regulariser::plain;
-  bool offset_free = false;
-  const int* measured = nullptr;   ///< Non-zero for each measured input.
-  const int* tracked = nullptr;    ///< Non-zero for each output that some region weighs.
-  const double* models = nullptr;  ///< If framed, a LocalModel for each matrix.
+  const double* constants = nullptr;  ///< A block for each matrix; see ModelLayout.
 
-  DEEPCGS_HD bool causal() const { return regulariser == Regulariser::causal; }
+  // The rest is for a method that solves QPs.
+  const int* tracked = nullptr;  ///< Non-zero for each output that some region weighs.
+  const RowRole* roles = nullptr;
+  const int* input_rows = nullptr;  ///< The row of each planned input, by time and then channel.
+  const int* first_output_rows = nullptr;  ///< The row of each output's first sample, or −1.
+  /// The map from the variables to those samples, by matrix, then output, then Shape::columns.
+  const double* first_output_maps = nullptr;
+  bool squared = false;          ///< The penalties are squared ℓ2 norms.
+  bool squared_columns = false;  ///< The penalty on g is squared, whatever the others are.
+  bool offset_free = false;
+  FreeResponse response = FreeResponse::none;
+  Lifting lifting{};
 };
 
 }  // namespace deepcgs::detail

@@ -4,11 +4,11 @@
 
 namespace deepcgs::detail {
 
-/// Where a value lies among rising knots: `share` of the way from `below` to `above`.
+/// Where a value lies among rising knots: `fraction` of the way from `below` to `above`.
 struct Bracket {
   int below;
   int above;
-  double share;
+  double fraction;
 };
 
 /// A value beyond the ends is held at them.
@@ -16,10 +16,10 @@ DEEPCGS_HD inline Bracket bracket(double value, const double* knots, int points)
   int below = 0;
   while (below + 2 < points && value > knots[below + 1]) ++below;
   const int above = smaller(below + 1, points - 1);
-  const double share =
+  const double fraction =
       above == below ? 0
                      : clamped((value - knots[below]) / (knots[above] - knots[below]), 0.0, 1.0);
-  return {below, above, share};
+  return {below, above, fraction};
 }
 
 }  // namespace deepcgs::detail

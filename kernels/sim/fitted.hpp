@@ -48,8 +48,9 @@ struct Fitted {
         const double* own = model + (point * step.outputs + c) * (step.size() + 1);
         return step.predict(own, acting) + own[step.size()] * shocks[c];
       };
-      y[c] = place.share == 0 ? at(place.below)
-                              : (1 - place.share) * at(place.below) + place.share * at(place.above);
+      y[c] = place.fraction == 0
+                 ? at(place.below)
+                 : (1 - place.fraction) * at(place.below) + place.fraction * at(place.above);
       shocks[c] = 0;
     }
     for (int i = step.order * channels - 1; i >= channels; --i) x[i] = x[i - channels];

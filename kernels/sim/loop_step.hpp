@@ -20,6 +20,7 @@ struct LoopMetrics {
   int unsolved_streak = 0;
   int path_steps[kPaths] = {};  ///< The steps, by the dearest Path that each took.
   int cold_steps = 0;
+  int mismatch_steps = 0;
   int switches = 0;
   int region = 0;
   Status last_status = Status::solved;
@@ -32,6 +33,12 @@ struct LoopMetrics {
 
   int steps_on(Path path) const { return path_steps[static_cast<int>(path)]; }
   int exact_steps() const { return steps - steps_on(Path::splitting); }
+};
+
+struct InputChanges {
+  double last;  ///< The input at the previous sample.
+  double sum;
+  double largest;
 };
 
 /// A recorded row holds the inputs, the true outputs, and then these.
@@ -67,11 +74,10 @@ struct SimulationView {
   double* y = nullptr;
   double* inputs = nullptr;
   double* applied = nullptr;
-  double* u_windows = nullptr;
-  double* y_windows = nullptr;
+  double* measurements = nullptr;  ///< The outputs, with the sensor noise.
   StepReport* reports = nullptr;
   LoopMetrics* metrics = nullptr;
-  double* input_changes = nullptr;  ///< Σ |Δu| and then the largest |Δu|, for each input.
+  InputChanges* input_changes = nullptr;  ///< By loop, then input.
   int* endings = nullptr;
   /// Where each loop's trajectory goes among the recorded ones; negative for nowhere.
   const int* trace_slots = nullptr;
@@ -96,16 +102,16 @@ struct Actuate {
     const double* scale = process_noise + view.states;
     const double* offset = scale + m;
     double* applied = view.applied + loop * (m + view.plant_signals);
-    for (const int c : team.share(view.d.inputs)) {
+    for (const int c : team.indices(view.d.inputs)) {
       const double disturbance = scale[c] * view.disturbance[larger(step, 0) * m + c] + offset[c];
       double& input = view.inputs[loop * m + c];
       if (view.measured[c] != 0) input = disturbance;
       applied[c] = input + (step < 0 || view.measured[c] != 0 ? 0 : disturbance);
     }
-    for (const int k : team.share(view.plant_signals)) {
+    for (const int k : team.indices(view.plant_signals)) {
       applied[m + k] = view.signal_values[Offset{larger(step, 0)} * view.signals + k];
     }
-    for (const int i : team.share(view.states)) {
+    for (const int i : team.indices(view.states)) {
       if (step < 0 || process_noise[i] == 0) continue;
       view.x[Offset{loop} * view.states + i] +=
           process_noise[i] * view.randoms[loop].normal(Stream::process_noise, step, i);
@@ -113,7 +119,7 @@ struct Actuate {
   }
 };
 
-/// Measures the outputs, shifts the windows, and keeps the score.
+/// Measures the outputs, and updates the metrics.
 struct Observe {
   SimulationView view;
   int step;
@@ -125,17 +131,15 @@ struct Observe {
     const double* u = view.inputs + Offset{loop} * d.inputs;
     const double* y = view.y + Offset{loop} * d.outputs;
     const double* sensor_noise = view.conditions + Offset{loop} * view.condition_count();
-    for (const int c : team.share(d.inputs)) {
-      const double last = push(view.u_windows, loop, d.inputs, c, u[c]);
-      if (step < 0) continue;
-      double* changes = view.input_changes + 2 * (Offset{loop} * d.inputs + c);
-      changes[0] += fabs(u[c] - last);
-      changes[1] = larger(changes[1], fabs(u[c] - last));
+    for (const int c : team.indices(d.inputs)) {
+      InputChanges& changes = view.input_changes[Offset{loop} * d.inputs + c];
+      const double change = step < 0 ? 0 : fabs(u[c] - changes.last);
+      changes = {u[c], changes.sum + change, larger(changes.largest, change)};
     }
-    for (const int c : team.share(d.outputs)) {
+    for (const int c : team.indices(d.outputs)) {
       const double noise =
           sensor_noise[c] == 0 ? 0 : view.randoms[loop].normal(Stream::sensor_noise, step, c);
-      push(view.y_windows, loop, d.outputs, c, y[c] + sensor_noise[c] * noise);
+      view.measurements[Offset{loop} * d.outputs + c] = y[c] + sensor_noise[c] * noise;
     }
     team.sync();
     if (!team.leads()) return;
@@ -148,16 +152,6 @@ struct Observe {
   }
 
  private:
-  /// Returns the sample that was the newest.
-  DEEPCGS_HD double push(double* windows, int loop, Offset width, int channel, double value) const {
-    const int last = view.d.t_ini - 1;
-    double* window = windows + loop * width * view.d.t_ini + channel;
-    for (int time = 0; time < last; ++time) window[time * width] = window[(time + 1) * width];
-    const double previous = window[last * width];
-    window[last * width] = value;
-    return previous;
-  }
-
   DEEPCGS_HD void score(int loop, const double* u, const double* y) const {
     const Dimensions& d = view.d;
     const StepReport& report = view.reports[loop];
@@ -181,6 +175,7 @@ struct Observe {
     metrics.pivots += report.pivots;
     metrics.last_status = report.status;
     ++metrics.path_steps[static_cast<int>(report.path)];
+    metrics.mismatch_steps += report.mismatch ? 1 : 0;
     metrics.cold_steps += report.cold ? 1 : 0;
     metrics.audit_error = larger(metrics.audit_error, report.audit_error);
     const bool solved = !report.fallback;

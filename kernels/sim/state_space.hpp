@@ -30,7 +30,7 @@ struct StateSpace {
       const double* high = knots + points + place.above * size + first;
       double sum = 0;
       for (int j = 0; j < length; ++j)
-        sum += (low[j] + place.share * (high[j] - low[j])) * vector[j];
+        sum += (low[j] + place.fraction * (high[j] - low[j])) * vector[j];
       return sum;
     };
 

@@ -119,8 +119,8 @@ class Linearisation {
 };
 
 /// Tapia's indicator: a pair's slack goes to zero if the predictor changes it by a larger share
-/// than it does its dual. Unlike their sizes, that has no units. Those shares add up to one, while
-/// a centred step may leave a pair nearly where it is.
+/// than it does its dual. Unlike their sizes, that has no units. Those fractions add up to one,
+/// while a centred step may leave a pair nearly where it is.
 DEEPCGS_HD inline bool closes_in_on_bound(const Instance& in, int i) {
   const Penalty penalty(in.scaled(), i);
   const auto closes = [&](int k) {

@@ -10,7 +10,7 @@ namespace deepcgs::detail {
 template <class Team>
 DEEPCGS_HD void refuse(const Team& team, const Instance& in, Status status) {
   const double none = kInfinity - kInfinity;
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     in.solution.x()[i] = in.solution.multiplier()[i] = in.solution.y()[i] = none;
   }
   publish(team, in.outcome, Outcome{status, Path::none, 0, 0, none, none, none, none});
@@ -28,7 +28,7 @@ DEEPCGS_HD double choose_cost_scale(const Team& team, const Instance& in) {
            larger(larger(fabs(in.posed.linear()[i]), weight), scale * in.posed.diagonal()[i]);
   };
   double cost = 0;
-  for (const int i : team.share(in.rows(), in.size())) {
+  for (const int i : team.indices(in.rows(), in.size())) {
     cost = larger(cost, cost_of(i));
     if (in.shape.dense_p) {
       cost = larger(cost, in.matrix.p[(i - in.rows()) * Offset{padded(in.shape.columns) + 1}]);
@@ -38,7 +38,7 @@ DEEPCGS_HD double choose_cost_scale(const Team& team, const Instance& in) {
   if (cost == 0) {
     double exponents = 0;
     double count = 0;
-    for (const int i : team.share(in.rows())) {
+    for (const int i : team.indices(in.rows())) {
       if (cost_of(i) == 0) continue;
       exponents += ilogb(cost_of(i));
       count += 1;
@@ -58,7 +58,7 @@ DEEPCGS_HD bool load(const Team& team, const Instance& in) {
   const double cost_scale = in.linear ? posed.constant() : choose_cost_scale(team, in);
   bool invalid = !is_finite(posed.constant());
   bool crossed = false;
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     Penalty penalty(posed, i);
     const double linear = cost_scale * scale[i] * posed.linear()[i];
     const double diagonal = cost_scale * scale[i] * scale[i] * posed.diagonal()[i];
@@ -78,7 +78,7 @@ DEEPCGS_HD bool load(const Team& team, const Instance& in) {
     in.set_screen(i, Screen::in);
   }
   for (int k = 1; k <= in.shape.bandwidth; ++k) {
-    for (const int i : team.share(in.rows() - k)) {
+    for (const int i : team.indices(in.rows() - k)) {
       scaled.band(k)[i] = cost_scale * scale[i] * scale[i + k] * posed.band(k)[i];
       invalid = invalid || !is_finite(scaled.band(k)[i]);
     }

@@ -15,9 +15,9 @@ inline constexpr double kCancelledInColumns = 10 * kCancelled;
 inline constexpr double kTypicalEntry = 0.1;
 /// A row this near a soft bound, beside ‖g‖₁, may be on either side of it by rounding alone.
 inline constexpr double kTouching = 1e-9;
-/// An error in A g − z is unfelt while it takes up no more than this share of any tolerance,
-inline constexpr double kUnfeltShare = 0.05;
-/// and stays below this share of the iterate, however loose the tolerances are.
+/// An error in A g − z is unfelt while it takes up no more than this fraction of any tolerance,
+inline constexpr double kUnfeltFraction = 0.05;
+/// and stays below this fraction of the iterate, however loose the tolerances are.
 inline constexpr double kHighestFloor = 1e-12;
 
 struct Optimality {
@@ -51,7 +51,7 @@ struct TermSizes {
 template <class Team>
 DEEPCGS_HD TermSizes compute_dual_residual(const Team& team, const Instance& in) {
   TermSizes sizes;
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     const bool row = i < in.rows();
     const double scale = in.matrix.scale[i];
     const double curvature = in.curvature(kX, kPx, i);
@@ -77,7 +77,7 @@ DEEPCGS_HD TermSizes compute_dual_residual(const Team& team, const Instance& in)
           team.max(sizes.posed_dual), team.max(sizes.cancelled_dual), team.sum(sizes.column_sum)};
 }
 
-/// Needs kProduct and kPx at the iterate.
+/// RequiredRows kProduct and kPx at the iterate.
 template <class Team>
 DEEPCGS_HD Optimality measure(const Team& team, const Instance& in) {
   const TermSizes sizes = compute_dual_residual(team, in);
@@ -89,7 +89,7 @@ DEEPCGS_HD Optimality measure(const Team& team, const Instance& in) {
   double cancelled = 0;
   double leverage = 0;
   double strictness = 0;
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     const bool row = i < in.rows();
     const Penalty penalty(in.scaled(), i);
     const double scale = in.matrix.scale[i];
@@ -140,7 +140,7 @@ DEEPCGS_HD Optimality measure(const Team& team, const Instance& in) {
   test.compare(gap, gap_tolerance);
   strictness = larger(team.max(strictness), team.sum(leverage) / gap_tolerance);
   result.primal_floor =
-      clamped(kUnfeltShare / strictness, kRounding * sizes.primal, kHighestFloor * sizes.primal);
+      clamped(kUnfeltFraction / strictness, kRounding * sizes.primal, kHighestFloor * sizes.primal);
   result.merit = is_finite(gap) && is_finite(objective) ? test.merit : kInfinity;
 
   outcome.objective = objective / cost_scale;
@@ -168,7 +168,7 @@ DEEPCGS_HD inline void recall(const Instance& in, int i) {
 /// Stores the iterate as the answer.
 template <class Team>
 DEEPCGS_HD void store(const Team& team, const Instance& in, const Outcome& outcome) {
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     const double scale = in.matrix.scale[i];
     const double dual_scale = 1 / (in.progress->cost_scale * scale);
     in.solution.x()[i] = reported_value(in, i) * scale;

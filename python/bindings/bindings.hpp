@@ -61,7 +61,8 @@ struct SharedController {
 void read(nb::handle fields, const detail::Options& options);
 nb::dict as_dict(const detail::Options& options);
 
-std::vector<Record> records_of(const nb::list& records);
+/// Takes a list of records, and the shift to apply to their outputs.
+std::vector<Record> records_of(const nb::tuple& data);
 nb::tuple as_tuple(const Record& record);
 /// A built-in plant's name, or the fields of a Python one, which must outlive the result.
 Plant plant_of(nb::handle fields);

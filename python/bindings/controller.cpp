@@ -1,3 +1,5 @@
+#include <nanobind/stl/map.h>
+
 #include "deepcgs/design.hpp"
 #include "python/bindings/stacks.hpp"
 #include "src/control/controller_state.hpp"
@@ -66,7 +68,7 @@ nb::list records_in(const SharedController& shared) {
   return records;
 }
 
-SharedController* designed(const nb::list& data, const nb::dict& given, const nb::dict& fields) {
+SharedController* designed(const nb::tuple& data, const nb::dict& given, const nb::dict& fields) {
   const std::vector<Record> records = records_of(data);
   DesignOptions options;
   read(given, detail::controller_options(options.controller));
@@ -85,7 +87,7 @@ SharedController* loaded(const std::filesystem::path& path, const nb::dict& fiel
       without_gil([&] { return load(path, place.backend, place.threads); })};
 }
 
-void construct(SharedController* place, const nb::list& data, const nb::dict& option_fields,
+void construct(SharedController* place, const nb::tuple& data, const nb::dict& option_fields,
                const nb::dict& schedule_fields) {
   const std::vector<Record> records = records_of(data);
   ControllerOptions options;
@@ -161,16 +163,17 @@ nb::tuple step(SharedController& shared, const Eigen::VectorXd& u, const Eigen::
                         s.mismatch, s.extrapolating);
 }
 
-using LoopState = std::vector<std::vector<double>>;
-
-LoopState loop_state(SharedController& shared) {
-  return shared.use(
-      [](Controller& controller) { return detail::ControllerState::of(controller).loop_state(); });
+detail::SavedLoop loop_state(SharedController& shared) {
+  return shared.use([](Controller& controller) {
+    const std::unique_ptr<detail::LiveLoop>& loop = detail::ControllerState::of(controller).loop;
+    return loop ? loop->save() : detail::SavedLoop();
+  });
 }
 
-void restore_loop(SharedController& shared, const LoopState& parts) {
-  shared.use(
-      [&](Controller& controller) { detail::ControllerState::of(controller).restore_loop(parts); });
+void restore_loop(SharedController& shared, const detail::SavedLoop& saved) {
+  shared.use([&](Controller& controller) {
+    if (!saved.empty()) detail::ControllerState::of(controller).live_loop().restore(saved);
+  });
 }
 
 }  // namespace
@@ -210,6 +213,16 @@ void bind_controller(nb::module_& module) {
       .def("channels",
            [](const SharedController& shared) {
              return nb::make_tuple(shared.controller.inputs(), shared.controller.outputs());
+           })
+      .def("method",
+           [](const SharedController& shared) {
+             return detail::kMethodNames.at(static_cast<int>(shared.controller.method()));
+           })
+      .def("tracked",
+           [](SharedController& shared) {
+             return shared.use([](const Controller& controller) {
+               return detail::ControllerState::of(controller).program->required().tracked;
+             });
            })
       .def("regions", [](const SharedController& shared) { return shared.controller.regions(); })
       .def("warnings", [](const SharedController& shared) { return shared.controller.warnings(); });

@@ -49,7 +49,7 @@ nb::tuple read_frame(const std::vector<std::string>& names, std::string rows,
   }));
 }
 
-nb::tuple check(const nb::list& data, int t_ini, int horizon) {
+nb::tuple check(const nb::tuple& data, int t_ini, int horizon) {
   const std::vector<Record> records = records_of(data);
   const DataCheck found = without_gil([&] { return check_data(records, t_ini, horizon); });
   const Excitation& e = found.excitation;
@@ -61,9 +61,9 @@ nb::tuple check(const nb::list& data, int t_ini, int horizon) {
 
 }  // namespace
 
-std::vector<Record> records_of(const nb::list& records) {
+std::vector<Record> records_of(const nb::tuple& data) {
   std::vector<Record> converted;
-  for (const nb::handle fields : records) {
+  for (const nb::handle fields : data[0]) {
     Record& record = converted.emplace_back();
     read(fields, "u", record.u);
     read(fields, "y", record.y);
@@ -72,7 +72,7 @@ std::vector<Record> records_of(const nb::list& records) {
     if (const auto trend = get<std::optional<int>>(fields, "trend"))
       record.trend = static_cast<Trend>(*trend);
   }
-  return converted;
+  return shift_outputs(std::move(converted), nb::cast<int>(data[1]));
 }
 
 nb::tuple as_tuple(const Record& record) {

@@ -55,11 +55,12 @@ Scenario scenario_of(const nb::dict& fields) {
   read(fields, "preview", scenario.preview);
   read(fields, "forecast", scenario.forecast);
   // The interpreter's lock is dear beside a small step.
-  scenario.on_progress = [&fields, next = std::chrono::steady_clock::now()](double share) mutable {
+  scenario.on_progress = [&fields,
+                          next = std::chrono::steady_clock::now()](double fraction) mutable {
     if (std::chrono::steady_clock::now() < next) return;
     next = std::chrono::steady_clock::now() + std::chrono::milliseconds(100);
     const nb::gil_scoped_acquire held;
-    fields["on_progress"](share);
+    fields["on_progress"](fraction);
   };
   scenario.on_warning = [&fields](const std::string& warning) {
     const nb::gil_scoped_acquire held;
@@ -72,7 +73,8 @@ nb::list rows_of_loops(const std::vector<Trajectory>& trajectories) {
   nb::list loops;
   for (const Trajectory& t : trajectories) {
     loops.append(nb::make_tuple(t.status, t.u, t.y, t.region, t.rmse, t.input_energy,
-                                t.unsolved_steps, t.exact_steps, t.audit_error.value_or(NAN)));
+                                t.unsolved_steps, t.exact_steps, t.audit_error.value_or(NAN),
+                                t.mismatch_steps));
   }
   return loops;
 }

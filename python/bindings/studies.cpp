@@ -1,45 +1,53 @@
 #include "kernels/base/interrupt.hpp"
 #include "python/bindings/bindings.hpp"
 #include "src/cli/commands.hpp"
+#include "src/study/run/mpi_cluster.hpp"
 #include "src/study/tune/tune.hpp"
 
 namespace deepcgs::python {
 namespace {
 
-/// Messages go through an object of the package's own, which has mpi4py send them.
-class PythonCluster final : public detail::Cluster {
+/// MPI's calls, through a communicator of mpi4py.
+class PythonCluster final : public detail::MpiCluster {
  public:
-  explicit PythonCluster(nb::handle job)
-      : job_(job), places_(nb::cast<std::vector<int>>(job.attr("places"))) {}
-
-  int rank() const override { return places_.at(0); }
-  int size() const override { return places_.at(1); }
-  int local_rank() const override { return places_.at(2); }
-  int local_size() const override { return places_.at(3); }
-
-  void send(int rank, const std::string& bytes, std::chrono::duration<double> allowed) override {
-    const nb::gil_scoped_acquire held;
-    if (!nb::cast<bool>(
-            job_.attr("send")(rank, nb::bytes(bytes.data(), bytes.size()), allowed.count())))
-      throw detail::RankLost(rank);
-  }
-  std::optional<detail::Message> poll() override {
-    const nb::gil_scoped_acquire held;
-    const nb::object found = job_.attr("poll")();
-    if (found.is_none()) return std::nullopt;
-    if (found[1].is_none()) throw detail::RankLost(nb::cast<int>(found[0]));
-    const auto bytes = nb::cast<nb::bytes>(found[1]);
-    return detail::Message{nb::cast<int>(found[0]), {bytes.c_str(), bytes.size()}};
-  }
+  PythonCluster(nb::handle world, int local_rank, int local_size)
+      : MpiCluster(nb::cast<int>(world.attr("rank")), nb::cast<int>(world.attr("size")),
+                   {local_rank, local_size}),
+        world_(nb::borrow(world)) {}
 
  private:
-  nb::handle job_;
-  std::vector<int> places_;
-};
+  /// Threads that do not hold the interpreter's lock test and drop the request.
+  static Request tester(nb::object request) {
+    const std::shared_ptr<PyObject> own(request.release().ptr(), [](PyObject* object) {
+      const nb::gil_scoped_acquire held;
+      Py_DECREF(object);
+    });
+    return [own] {
+      const nb::gil_scoped_acquire held;
+      return nb::cast<bool>(nb::handle(own.get()).attr("Test")());
+    };
+  }
 
-std::unique_ptr<PythonCluster> cluster_of(nb::handle job) {
-  return job.is_none() ? nullptr : std::make_unique<PythonCluster>(job);
-}
+  Request start_send(int rank, const std::string& bytes) override {
+    const nb::gil_scoped_acquire held;
+    return tester(world_.attr("Isend")(nb::bytes(bytes.data(), bytes.size()), rank));
+  }
+  Request start_receive(int rank, std::string& bytes) override {
+    const nb::gil_scoped_acquire held;
+    const nb::ndarray<nb::numpy, std::uint8_t> view(bytes.data(), {bytes.size()});
+    return tester(world_.attr("Irecv")(nb::cast(view, nb::rv_policy::reference), rank));
+  }
+  std::optional<std::pair<int, int>> probe() override {
+    const nb::gil_scoped_acquire held;
+    if (!nb::cast<bool>(world_.attr("Iprobe")(nb::arg("status") = status_))) return std::nullopt;
+    return std::pair(nb::cast<int>(status_.attr("source")), nb::cast<int>(status_.attr("count")));
+  }
+  Request start_barrier() override { return tester(world_.attr("Ibarrier")()); }
+  void abort(int status) override { world_.attr("Abort")(status); }
+
+  nb::object world_;
+  nb::object status_ = nb::module_::import_("mpi4py.MPI").attr("Status")();
+};
 
 /// Also stops a dictionary that holds itself.
 constexpr int kDeepestKey = 32;
@@ -111,10 +119,10 @@ StudyOptions study_options(const nb::dict& fields) {
 template <class Work>
 auto with_study(nb::handle study, const nb::dict& fields, const Work& work) {
   const StudyOptions options = study_options(fields);
-  const std::unique_ptr<PythonCluster> cluster = cluster_of(fields["job"]);
   // Having no GPU is no cause for a warning, unless one was asked for. Nor is a hint, which must
   // not stop a program that turns warnings into errors.
-  const detail::Launch launch{cluster.get(), false, [&](const std::string& text) {
+  const detail::Launch launch{nb::cast<PythonCluster*>(fields["cluster"]), false,
+                              [&](const std::string& text) {
                                 const nb::gil_scoped_acquire held;
                                 fields["on_hint"](text);
                               }};
@@ -146,11 +154,10 @@ nb::tuple run_search(nb::handle study, const nb::dict& fields) {
                         r.within_limits);
 }
 
-int run_command(const std::vector<std::string>& arguments, nb::handle job) {
-  const std::unique_ptr<PythonCluster> cluster = cluster_of(job);
+int run_command(const std::vector<std::string>& arguments, PythonCluster* cluster) {
   // The command watches for signals in its own way, and the interpreter may outlive it.
   const detail::InterruptHook own_hook = detail::set_interrupt_hook(nullptr);
-  const int status = without_gil([&] { return cli::main(arguments, cluster.get()); });
+  const int status = without_gil([&] { return cli::main(arguments, cluster); });
   detail::set_interrupt_hook(own_hook);
   return status;
 }
@@ -158,7 +165,7 @@ int run_command(const std::vector<std::string>& arguments, nb::handle job) {
 /// The package keeps the plants that it returns.
 Plant open_fmu(const std::filesystem::path& file) {
   const nb::gil_scoped_acquire held;
-  const nb::object found = nb::module_::import_("deepcgs._fmu").attr("for_study")(file);
+  const nb::object found = nb::module_::import_("deepcgs._plant").attr("fmu_for_study")(file);
   if (nb::isinstance<nb::str>(found)) throw InputError(nb::cast<std::string>(found));
   return plant_of(found);
 }
@@ -167,12 +174,16 @@ Plant open_fmu(const std::filesystem::path& file) {
 
 void bind_studies(nb::module_& module) {
   detail::set_fmu_opener(open_fmu);
+  nb::class_<PythonCluster>(module, "Cluster")
+      .def(nb::init<nb::handle, int, int>())
+      .def("leave", [](PythonCluster& cluster, int status, const nb::callable& explain) {
+        cluster.leave(status, [&] { explain(); });
+      });
   module.def("run_study", run_runs);
   module.def("tune", run_search);
   module.def("main", run_command, nb::arg(), nb::arg().none());
   module.def("is_shared_command", cli::is_shared);
   module.def("is_one_of_several_ranks", cli::is_one_of_several_ranks);
-  module.def("release_launcher", detail::release_launcher);
   module.def("rank_patience", [] { return detail::rank_patience().count(); });
 }
 

@@ -91,7 +91,8 @@ def records(
     regions: Sequence[int | None] | None = None,
     trends: Sequence[str | None] | None = None,
     output_shift: int = 0,
-) -> list[dict[str, Any]]:
+) -> tuple[list[dict[str, Any]], int]:
+    """The records, and the shift that the native code is to apply to their outputs."""
     inputs = _split_records(u, "u")
     count = len(inputs)
     columns: dict[str, Sequence[Any]] = {
@@ -108,11 +109,8 @@ def records(
     for name, column in columns.items():
         if len(column) != count:
             raise InputError(f"u has {count} records, but {name} has {len(column)}")
-    if choice(output_shift, (0, 1), "output_shift"):
-        columns["u"] = [record[:-1] for record in inputs]
-        for name in ("y", "signals"):
-            columns[name] = [record[1:] for record in columns[name]]
-    return [{name: column[k] for name, column in columns.items()} for k in range(count)]
+    listed = [{name: column[k] for name, column in columns.items()} for k in range(count)]
+    return listed, choice(output_shift, (0, 1), "output_shift")
 
 
 def batch_size(lengths: Mapping[str, int]) -> int | None:

@@ -27,11 +27,16 @@ from ._options import (
     suggests_keywords,
     tuned,
 )
+from ._pickles import PICKLE_VERSION, migrated
 from ._plans import Plan, Step
 from ._progress import Progress
 
 Changes = Mapping[str, Any]
-PICKLE_VERSION = 2
+# A pickle leaves these out. Any other attribute is the user's, and is kept.
+OWN_ATTRIBUTES = (
+    *("method", "t_ini", "horizon", "inputs", "outputs", "regions"),
+    *("_native", "_updating", "_measured", "_watches_range", "_tunings", "_shapes"),
+)
 OUTSIDE_THE_LOG = (
     "a set point lies outside the range of its output in the log, so the predictions there are a "
     "guess. Unless the plant is linear, record it around that set point too"
@@ -53,6 +58,9 @@ class Controller:
     `signals` holds the records' external scheduling signals. `record_regions` and `record_trends`
     label whole records; otherwise each window is sorted by itself.
 
+    With method="arx" it is MPC on an ARX model that is fitted to the data, and has no g. `design`
+    usually chooses that. The attribute `method` names the method in force.
+
     A row holds an input and the output measured after it has acted: u(k) with y(k + 1). For rows
     that hold u(k) with y(k), pass `output_shift=1`. `design` chooses all the weights for you.
     """
@@ -70,7 +78,7 @@ class Controller:
         output_shift: int = 0,
         # generated keywords: structure deepc tuning solver baseline
         # the control method
-        method: Literal["deepc-gs", "deepc", "rokdeepc", "koopman"] = "deepc-gs",
+        method: Literal["deepc-gs", "deepc", "rokdeepc", "koopman", "arx"] = "deepc-gs",
         # the length of the past window in samples
         t_ini: int,
         # the length of the plan in samples
@@ -194,6 +202,7 @@ class Controller:
         self._native = native
         self._updating = threading.Lock()
         options, rules = native.settings()
+        self.method = native.method()
         self.t_ini: int = options["t_ini"]
         self.horizon: int = options["horizon"]
         self.inputs, self.outputs = native.channels()
@@ -209,7 +218,8 @@ class Controller:
 
     def __repr__(self) -> str:
         sizes = ("inputs", "outputs", "t_ini", "horizon", "regions")
-        return f"<Controller: {', '.join(f'{name} {getattr(self, name)}' for name in sizes)}>"
+        listed = ", ".join(f"{name} {getattr(self, name)}" for name in sizes)
+        return f"<Controller: {listed}, method {self.method}>"
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -392,31 +402,23 @@ class Controller:
                 "version": PICKLE_VERSION,
                 "records": self._native.records(),
                 "settings": self.settings,
-                "attributes": {
-                    name: value
-                    for name, value in vars(self).items()
-                    if name not in ("_native", "_updating")
-                },
+                "shapes": self._shapes,
+                "warns_of_range": self._watches_range,
+                "extras": {k: v for k, v in vars(self).items() if k not in OWN_ATTRIBUTES},
                 "loop": self._native.loop_state(),
             }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > PICKLE_VERSION:
-            raise InputError("this controller was pickled by a later release; upgrade deepcgs")
+        state = migrated(state)
         keys = ("u", "y", "signals", "region", "trend")
         data = [dict(zip(keys, record, strict=True)) for record in state["records"]]
         settings = state["settings"]
         tuning = tuned({}, picked(settings, "tuning"))
         rules = native_schedule(settings["schedule"], tuning)
-        self._adopt(_core.Controller(data, settings | tuning, rules))
-        vars(self).update(state["attributes"])
+        self._adopt(_core.Controller((data, 0), settings | tuning, rules))
+        self._shapes, self._watches_range = state["shapes"], state["warns_of_range"]
+        vars(self).update(state["extras"])
         self._native.restore_loop(state["loop"])
-
-    def _tracked(self) -> list[int]:
-        """The outputs that some region weighs."""
-        weights = (own["Q"] for own in self._tunings)
-        diagonals = (q.diagonal() if min(q.shape) > 1 else q.ravel() for q in weights)
-        return np.flatnonzero(sum(np.resize(own, self.outputs) for own in diagonals)).tolist()
 
     def _tuning_of(self, region: int | None) -> dict[str, Any]:
         if region is None and self.regions > 1:

@@ -32,7 +32,9 @@ def design(
     output_shift: int = 0,
     **given: Any,
 ) -> Controller:
-    """Chooses the windows, the regulariser, the weights and the schedule from a log.
+    """Chooses the method, the windows, the weights and the schedule from a log.
+
+    The result is usually MPC on a fitted ARX model, and not DeePC. Its `method` is then "arx".
 
     `u` and `y` are as for Controller. `tracked` lists the outputs that follow the set point, by
     default all. A `calm` above 1 gives a slower loop with quieter inputs. `regions` fixes their

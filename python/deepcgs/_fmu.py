@@ -16,10 +16,6 @@ from ._fmu_instances import Instance, RemoteInstance, Server, Variable, loading
 from ._optional import needed
 from ._simulator import Batch, Simulator
 
-_opened: dict[tuple[Path, int], tuple[Any, dict[str, Any]]] = {}
-# The native code borrows these plants, so a corrupt one is kept too.
-_retired: list[object] = []
-
 
 def _is_number(variable: Any) -> bool:
     return variable.type in ("Real", "Float64", "Float32") and not variable.dimensions
@@ -168,20 +164,3 @@ class Fmu(Simulator):
             else:
                 y[k] = answer.outputs
         return x, y
-
-
-def for_study(path: Path) -> dict[str, Any] | str:
-    """The plant of a study's `plant.file`, or else what is wrong with it."""
-    from ._plant import Plant, native_plant
-
-    try:
-        with loading:
-            key = (path, path.stat().st_mtime_ns)
-            if key in _opened and _opened[key][0].unit.corrupt:
-                _retired.append(_opened.pop(key))
-            if key not in _opened:
-                plant = Plant.from_fmu(path)
-                _opened[key] = plant.step, native_plant(plant)
-            return _opened[key][1]
-    except (InputError, ImportError, OSError) as error:
-        return str(error)

@@ -35,6 +35,7 @@ class PlanGradient:
     y_ini: Any
     reference: Any
     forecast: Any
+    # generated fields: tuning
     Q: Any
     R: Any
     S: Any
@@ -51,6 +52,7 @@ class PlanGradient:
     y_penalty: Any
     offset_gain: Any
     terminal_weight: Any
+    # end of generated
     status: Any
 
 

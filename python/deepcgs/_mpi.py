@@ -1,6 +1,5 @@
 """The ranks of an MPI job, through mpi4py. The native code decides what they say to each other."""
 
-import collections
 import importlib.util
 import sys
 import time
@@ -11,23 +10,11 @@ from typing import Any
 from . import _core
 from ._optional import needed
 
-SHORT_MESSAGE, MOST_POSTED = 3800, 256
-# For the other ranks to fail alike, before a failure ends the whole job.
-FAILURE_SECONDS = 3.0
 AGREEMENT_TAG = 31427
 
 _ranks_work_apart = False
 # A request owns the bytes that it sends, and rank 0 may receive them late or never.
 _questions: list[Any] = []
-
-
-def _within(seconds: float, is_done: Callable[[], object], pause: float = 0.0) -> bool:
-    deadline = time.monotonic() + seconds
-    while not is_done():
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(pause)
-    return True
 
 
 def _library() -> Any:
@@ -39,57 +26,29 @@ def _library() -> Any:
     return MPI if MPI.COMM_WORLD.size > 1 else None
 
 
+def _explain() -> None:
+    traceback.print_exc()
+    sys.stderr.flush()
+
+
 class Job:
     def __init__(self, mpi: Any) -> None:
         if mpi.Query_thread() < mpi.THREAD_SERIALIZED:
             raise _core.InputError("this MPI library cannot be used from threads")
-        self._mpi, self._world = mpi, mpi.COMM_WORLD.Dup()
+        self._world = mpi.COMM_WORLD.Dup()
         machine = self._world.Split_type(mpi.COMM_TYPE_SHARED)
-        self.places = [self._world.rank, self._world.size, machine.rank, machine.size]
+        self.cluster = _core.Cluster(self._world, machine.rank, machine.size)
         machine.Free()
         self.leads: bool = self._world.rank == 0
-        self._patience = _core.rank_patience()
-        self._posted: collections.deque[tuple[Any, bytes]] = collections.deque()
-
-    def send(self, rank: int, message: bytes, seconds: float) -> bool:
-        """False if it makes no way. A long one needs this rank's help, so it is waited for."""
-        self._posted.append((self._world.Isend(message, rank), message))
-        allowed = 0 if len(message) > SHORT_MESSAGE else MOST_POSTED
-
-        def drained() -> bool:
-            while self._posted and self._posted[0][0].Test():
-                self._posted.popleft()
-            return len(self._posted) <= allowed
-
-        return _within(seconds, drained)
-
-    def poll(self) -> tuple[int, bytes | None] | None:
-        """A waiting message with its source, or None in its place if it never arrives whole."""
-        status = self._mpi.Status()
-        # The first probe may only move a message in from the network.
-        if not (self._world.Iprobe(status=status) or self._world.Iprobe(status=status)):
-            return None
-        self._incoming = bytearray(status.Get_count(self._mpi.BYTE))
-        whole = _within(self._patience, self._world.Irecv(self._incoming, status.source).Test)
-        return status.source, bytes(self._incoming) if whole else None
-
-    def leave(self, status: int, explain: Callable[[], object] = lambda: None) -> None:
-        """Ranks that are still working would wait for ever for one that failed, so it ends them."""
-        everyone = self._world.Ibarrier()
-        if not _within(FAILURE_SECONDS if status else float("inf"), everyone.Test, 1e-3):
-            explain()
-            sys.stderr.flush()
-            _core.release_launcher()
-            self._world.Abort(status)
 
     def share(self, work: Callable[[], Any]) -> Any:
         """Runs it on every rank, and gives them all what it returned on rank 0."""
         try:
             value = work()
         except BaseException:
-            self.leave(1, traceback.print_exc)
+            self.cluster.leave(1, _explain)
             raise
-        self.leave(0)
+        self.cluster.leave(0, _explain)
         value = self._world.bcast(value)
         self._world.Free()
         return value
@@ -102,7 +61,10 @@ def job_of_command(arguments: list[str]) -> Job | None:
 
 def _all_ask_for(world: Any, out: str) -> bool:
     def waiting(rank: int, seconds: float) -> bool:
-        return _within(seconds, lambda: world.iprobe(rank, AGREEMENT_TAG), 1e-3)
+        until = time.monotonic() + seconds
+        while not (arrived := world.iprobe(rank, AGREEMENT_TAG)) and time.monotonic() < until:
+            time.sleep(1e-3)
+        return bool(arrived)
 
     patience = _core.rank_patience()
     _questions[:] = [request for request in _questions if not request.Test()]

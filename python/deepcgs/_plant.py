@@ -13,7 +13,12 @@ from numpy.typing import ArrayLike
 from . import _control, _fmu
 from ._arrays import Array, matrix, path_of, real
 from ._core import InputError
+from ._fmu_instances import loading
 from ._simulator import Batch, Simulator
+
+_opened: dict[tuple[Path, int], tuple[Any, dict[str, Any]]] = {}
+# The native code borrows these plants, so a corrupt one is kept too.
+_retired: list[object] = []
 
 StepFunction = Callable[..., Any]
 CHANNELS = ("states", "inputs", "outputs", "signals")
@@ -142,3 +147,18 @@ def _names(given: Any, kind: str) -> list[str]:
     if not hasattr(given, "__iter__") or not all(isinstance(name, str) for name in given):
         raise InputError(f"the plant's {kind} must be a list of names, not {given!r}")
     return list(given)
+
+
+def fmu_for_study(path: Path) -> dict[str, Any] | str:
+    """The plant of a study's `plant.file`, or else what is wrong with it."""
+    try:
+        with loading:
+            key = (path, path.stat().st_mtime_ns)
+            if key in _opened and _opened[key][0].unit.corrupt:
+                _retired.append(_opened.pop(key))
+            if key not in _opened:
+                plant = Plant.from_fmu(path)
+                _opened[key] = plant.step, native_plant(plant)
+            return _opened[key][1]
+    except (InputError, ImportError, OSError) as error:
+        return str(error)

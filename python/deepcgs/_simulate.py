@@ -26,7 +26,8 @@ AnyPlant = Plant | StepFunction | str
 class Trajectories:
     """Closed loops along the first axis. `u[:, k]` is commanded at the start of step k, and
     `y[:, k]` is the true output at its end. After a loop's early end they are NaN.
-    `audit_error` is NaN for a loop with no audited step; docs/fast.md explains it."""
+    `audit_error` is NaN for a loop with no audited step; docs/fast.md explains it.
+    `mismatch_steps` counts the steps at which `Step.mismatch` would have been set."""
 
     status: NDArray[np.str_]
     u: Array
@@ -42,6 +43,7 @@ class Trajectories:
     sample_time: float = 1.0
     input_names: Sequence[str] = ()
     output_names: Sequence[str] = ()
+    mismatch_steps: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def __repr__(self) -> str:
         loops, steps = self.u.shape[:2]
@@ -206,7 +208,8 @@ def simulate(
             "on_warning": doubts.append,
         }
         if isinstance(controller, Controller):
-            rows, scored = _core.simulate(scenario, controller._native), controller._tracked()
+            rows = _core.simulate(scenario, controller._native)
+            scored = np.flatnonzero(controller._native.tracked()).tolist()
         else:
             scored = (
                 list(range(p))
@@ -221,10 +224,10 @@ def simulate(
             rows = _core.simulate_law(scenario | law)
     for doubt in doubts:
         warnings.warn(doubt, DeepcWarning, stacklevel=2)
-    status, u, y, region, rmse, energy, unsolved, exact, audit = zip(*rows, strict=True)
+    status, u, y, region, rmse, energy, unsolved, exact, audit, missed = zip(*rows, strict=True)
     inputs = stack(u)
-    course = targets[np.minimum(np.arange(inputs.shape[1]), len(targets) - 1)]
-    course[:, np.setdiff1d(np.arange(p), scored)] = np.nan
+    tracked_targets = targets[np.minimum(np.arange(inputs.shape[1]), len(targets) - 1)]
+    tracked_targets[:, np.setdiff1d(np.arange(p), scored)] = np.nan
     return Trajectories(
         stack(status),
         inputs,
@@ -235,10 +238,11 @@ def simulate(
         stack(unsolved),
         stack(exact),
         stack(audit),
-        course,
+        tracked_targets,
         seconds,
         described.inputs,
         described.outputs,
+        stack(missed),
     )
 
 

@@ -125,7 +125,7 @@ def _launch(
 
     with _ending_tidily(), Progress(label, progress) as shown:
         fields |= {
-            "job": job,
+            "cluster": job.cluster if job else None,
             "on_warning": warn,
             "on_hint": shown.say,
             "on_progress": shown.update,

@@ -6,12 +6,13 @@
 
 namespace deepcgs::detail {
 
-std::unique_ptr<Backend> make_backend(BackendKind kind, int threads, std::string* note, Seat seat) {
-  if (kind == BackendKind::cuda) return cuda_module().make_backend(seat);
+std::unique_ptr<Backend> make_backend(BackendKind kind, int threads, std::string* note,
+                                      LocalRank local) {
+  if (kind == BackendKind::cuda) return cuda_module().make_backend(local);
   if (kind == BackendKind::automatic) {
     try {
       require_cuda_driver();
-      return cuda_module().make_backend(seat);
+      return cuda_module().make_backend(local);
     } catch (const BackendError& error) {
       if (note != nullptr) *note = std::string("using the CPU, because ") + error.what();
     }

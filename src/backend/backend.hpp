@@ -7,8 +7,8 @@
 #include <string>
 
 #include "deepcgs/plant.hpp"
+#include "kernels/base/local_rank.hpp"
 #include "kernels/base/memory.hpp"
-#include "kernels/base/seat.hpp"
 #include "kernels/solver/matrix_set.hpp"
 #include "kernels/solver/path.hpp"
 #include "src/backend/ceilings.hpp"
@@ -69,7 +69,7 @@ inline const char* name_of(BackendKind kind) {
 /// on the CPU leaves its reason in `note`; otherwise a GPU that cannot be used throws BackendError,
 /// or NoDevice if there is none.
 std::unique_ptr<Backend> make_backend(BackendKind kind, int threads, std::string* note = nullptr,
-                                      Seat seat = {});
+                                      LocalRank local = {});
 
 /// How many of `count` items to hold at once, leaving half the memory for the solver's workspace.
 int items_that_fit(const Memory& memory, std::size_t bytes_each, int count);

@@ -10,10 +10,10 @@
 namespace deepcgs::detail {
 
 struct CudaModule {
-  std::unique_ptr<Backend> (*make_backend)(Seat seat);
+  std::unique_ptr<Backend> (*make_backend)(LocalRank local);
   void (*step_plants)(const BuiltinStepper& stepper, const PlantBatch& batch, void* stream);
   /// Of the GPU that make_backend() would take. It is cheaper, since it does not start that GPU.
-  std::string (*device_uuid)(Seat seat);
+  std::string (*device_uuid)(LocalRank local);
   /// Every kernel and library routine of the module, with its calls so far in this process.
   CallCounts (*call_counts)();
 };

@@ -9,8 +9,8 @@
 #include <ctime>
 
 #include "kernels/base/thread_pool.hpp"
+#include "src/base/output_file.hpp"
 #include "src/cli/commands.hpp"
-#include "src/data/output_file.hpp"
 #include "src/study/config/study_file.hpp"
 
 namespace deepcgs::cli {

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
+#include "src/base/output_file.hpp"
 #include "src/cli/commands.hpp"
 #include "src/data/formats/format.hpp"
-#include "src/data/output_file.hpp"
 #include "src/study/config/read_options.hpp"
 #include "src/study/designed/designed.hpp"
 
@@ -126,6 +126,7 @@ int design(const DesignArguments& arguments) {
   fmt::print("Designed:   t_ini {}, horizon {}, {} region{}\n", controller.options().t_ini,
              controller.options().horizon, controller.regions(),
              controller.regions() > 1 ? "s" : "");
+  fmt::print("Method:     {}\n", detail::describe_method(controller.options()));
   fmt::print("Controller: {}\nReport:     {}\nStudy:      {}\n",
              (folder / "controller.deepc").string(), (folder / "report.html").string(),
              (folder / "study.toml").string());

@@ -3,7 +3,7 @@
 #include <exception>
 
 #include "src/cli/commands.hpp"
-#include "src/cli/mpi_cluster.hpp"
+#include "src/cli/mpi_job.hpp"
 
 int main(int argc, char** argv) {
   using deepcgs::cli::kSomeFailed;

@@ -2,7 +2,7 @@
 
 #include "src/control/controller_state.hpp"
 #include "src/control/setup/tuning.hpp"
-#include "src/data/pairing.hpp"
+#include "src/identify/pairing.hpp"
 #include "src/options/table.hpp"
 
 namespace deepcgs {
@@ -12,13 +12,6 @@ namespace {
 void require_size(const Eigen::VectorXd& values, int size, const char* name) {
   if (values.size() != size)
     throw InputError(fmt::format("{} has {} values, but must have {}", name, values.size(), size));
-}
-
-void push_sample(std::vector<double>& window, const Eigen::VectorXd& sample, int t_ini) {
-  if (!window.empty()) window.erase(window.begin(), window.begin() + sample.size());
-  while (static_cast<Eigen::Index>(window.size()) < t_ini * sample.size()) {
-    window.insert(window.end(), sample.data(), sample.data() + sample.size());
-  }
 }
 
 }  // namespace
@@ -34,7 +27,6 @@ Controller::Controller(const std::vector<Record>& records, const ControllerOptio
                        state_->options, state_->schedule);
   state_->bank = std::make_shared<detail::Bank>(records, state_->options, state_->schedule);
   state_->records = records;
-  state_->watch = detail::MismatchWatch(*state_->bank);
   state_->warnings = state_->bank->weaknesses;
   std::ranges::copy(state_->bank->doubts, std::back_inserter(state_->warnings));
   if (std::string doubt = detail::pairing_doubt(records); !doubt.empty())
@@ -59,22 +51,22 @@ std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
   const detail::LoopTuning tuning{state_->flat_tuning.data(), d};
   // Queries that need other rows form batches of their own, so that none affects another's answer.
   struct Group {
-    detail::Needs needs;
+    detail::RequiredRows required;
     std::vector<std::size_t> members;
     std::vector<detail::PosedQuery> queries;
   };
   std::vector<Group> groups;
   for (std::size_t k = 0; k < batch.size(); ++k) {
-    detail::Needs needs = state_->program->needs();
+    detail::RequiredRows required = state_->program->required();
     std::vector<double> own;
     if (const std::optional<Tuning>& given = batch[k].tuning) {
       own = detail::flatten(*given, d, batch.size() > 1 ? fmt::format("instance {}", k) : "");
       detail::require_supported(state_->options.method, d, own.data());
-      needs.include(d, own.data());
+      required.include(d, own.data());
     }
     auto group = std::find_if(groups.begin(), groups.end(),
-                              [&](const Group& g) { return g.needs == needs; });
-    if (group == groups.end()) group = groups.insert(group, {needs, {}, {}});
+                              [&](const Group& g) { return g.required == required; });
+    if (group == groups.end()) group = groups.insert(group, {required, {}, {}});
     group->members.push_back(k);
     group->queries.push_back(detail::pose_query(*state_->bank, batch[k], std::move(own), tuning));
     if (batch[k].forecast.size() > 0)
@@ -90,7 +82,7 @@ std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
         found.add_objective(plan.status, plan.objective, state_->options.solver);
       return found;
     };
-    state_->with_planner(*state_->program_for(group.needs), group.queries.size(), probe,
+    state_->with_planner(*state_->program_for(group.required), group.queries.size(), probe,
                          [&](detail::Planner& planner) { solved = planner.solve(group.queries); });
     for (std::size_t k = 0; k < solved.size(); ++k) plans[group.members[k]] = std::move(solved[k]);
   }
@@ -119,61 +111,32 @@ Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
   require_size(y, d.outputs, "y");
   detail::require_signals(signals, d);
   std::vector<double>& readings = state.readings;
-  readings.assign(signals.data(), signals.data() + d.external_signals);
+  readings.assign(u.begin(), u.end());
+  readings.insert(readings.end(), y.begin(), y.end());
+  readings.insert(readings.end(), signals.data(), signals.data() + d.external_signals);
+  const std::size_t first_target = readings.size();
   detail::append_samples(reference, d.horizon, d.outputs, true, "reference", readings);
-  const std::size_t first_forecast = readings.size();
   if (forecast.size() > 0) detail::append_forecast(forecast, state.options, d.inputs, readings);
-  if (!state.loop) state.loop = state.make_loop();
-  push_sample(state.u_window, u, d.t_ini);
-  push_sample(state.y_window, y, d.t_ini);
-  const std::size_t first_input = readings.size();
-  readings.insert(readings.end(), state.u_window.begin(), state.u_window.end());
-  readings.insert(readings.end(), state.y_window.begin(), state.y_window.end());
-
-  detail::LiveLoop& loop = *state.loop;
-  loop.readings.write(readings);
-  const double* held = loop.readings.data();
-  loop.batch->step({.u_windows = held + first_input,
-                    .y_windows = held + first_input + state.u_window.size(),
-                    .reference = held + d.external_signals,
-                    .signals = held,
-                    .inputs = loop.input.data(),
-                    .reports = loop.report.data(),
-                    .forecast = forecast.size() > 0 ? held + first_forecast : nullptr},
-                   1);
-  detail::StepReport report;
-  loop.report.read({&report, 1});
-  Step step{Eigen::VectorXd(d.inputs),
-            report.status,
-            report.fallback,
-            report.iterations,
-            report.region,
-            report.from_region,
-            report.blend,
-            static_cast<Trend>(report.trend),
-            report.path};
-  loop.input.read({step.u.data(), loop.input.size()});
-  state.look_ahead(u, y, step);
+  Step step = state.live_loop().step(readings);
+  step.extrapolating = state.extrapolates(&readings[first_target], step.region);
   return step;
 }
 
 void Controller::reset() {
-  state_->u_window.clear();
-  state_->y_window.clear();
-  state_->prediction.resize(0, 0);
-  state_->watch.restart();
-  if (state_->loop) state_->loop->batch->restart();
+  if (state_->loop) state_->loop->restart();
 }
 
 void Controller::reset(const Eigen::MatrixXd& u_ini, const Eigen::MatrixXd& y_ini) {
   const detail::Dimensions& d = state_->bank->d;
-  std::vector<double> inputs;
-  std::vector<double> outputs;
-  detail::append_samples(u_ini, d.t_ini, d.inputs, false, "u_ini", inputs);
-  detail::append_samples(y_ini, d.t_ini, d.outputs, false, "y_ini", outputs);
+  std::vector<double> checked;
+  detail::append_samples(u_ini, d.t_ini, d.inputs, false, "u_ini", checked);
+  detail::append_samples(y_ini, d.t_ini, d.outputs, false, "y_ini", checked);
   reset();
-  state_->u_window = std::move(inputs);
-  state_->y_window = std::move(outputs);
+  Eigen::RowVectorXd sample(d.inputs + d.outputs);
+  for (int time = 0; time < d.t_ini; ++time) {
+    sample << u_ini.row(time), y_ini.row(time);
+    state_->live_loop().add_sample({sample.data(), sample.data() + sample.size()});
+  }
 }
 
 const Tuning& Controller::tuning(int region) const {
@@ -211,6 +174,7 @@ Schedule Controller::schedule() const {
   return schedule;
 }
 
+Method Controller::method() const { return detail::method_of(state_->options); }
 int Controller::inputs() const { return state_->bank->d.inputs; }
 int Controller::outputs() const { return state_->bank->d.outputs; }
 int Controller::regions() const { return state_->bank->d.regions; }

@@ -8,9 +8,9 @@
 #include <nlohmann/json.hpp>
 #include <sstream>
 
+#include "src/base/output_file.hpp"
+#include "src/base/text.hpp"
 #include "src/control/controller_state.hpp"
-#include "src/data/formats/text.hpp"
-#include "src/data/output_file.hpp"
 #include "src/options/table.hpp"
 
 namespace deepcgs {

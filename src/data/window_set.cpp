@@ -5,7 +5,7 @@
 #include <cmath>
 #include <limits>
 
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "src/options/table.hpp"
 
 namespace deepcgs {
@@ -180,8 +180,8 @@ MatrixXd standardised(const MatrixXd& samples) {
 
 int rank_from_gram(const Eigen::VectorXd& eigenvalues) {
   // These are squared singular values, so rounding leaves this much in a null direction.
-  constexpr double kRankShare = 1e-13;
-  return static_cast<int>((eigenvalues.array() > kRankShare * eigenvalues.maxCoeff()).count());
+  constexpr double kRankFraction = 1e-13;
+  return static_cast<int>((eigenvalues.array() > kRankFraction * eigenvalues.maxCoeff()).count());
 }
 
 Excitation excitation_of(const WindowSet& windows, int t_ini) {

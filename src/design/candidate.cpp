@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "src/control/setup/tuning.hpp"
-#include "src/design/response.hpp"
+#include "src/identify/response.hpp"
 #include "src/options/table.hpp"
 
 namespace deepcgs::detail {
@@ -13,22 +13,23 @@ namespace {
 
 /// S, over the squared gain of the plant, in half decades. A plant that is unstable or integrates
 /// has a large gain, and so needs the low end.
-constexpr int kMoveRungs = 13;
+constexpr int kMoveWeights = 13;
 constexpr double kLeastMoveWeight = 2e-5;
-constexpr int kUsualMoveRung = 6;
-/// Of the response time, beyond the dead time.
-constexpr std::array kHorizonShares = {0.25, 0.5, 1.0, 1.5, 2.25, 3.4};
+constexpr int kUsualMoveWeight = 6;
+/// The horizons to try beyond the dead time, as fractions of the response time.
+constexpr std::array kHorizonFractions = {0.25, 0.5, 1.0, 1.5, 2.25, 3.4};
 constexpr int kLongestPlan = 150;
-/// R over S.
-constexpr std::array kLevelShares = {0.01, 0.1, 1.0};
+/// The values of R to try, as fractions of S.
+constexpr std::array kLevelFractions = {0.01, 0.1, 1.0};
 constexpr std::array kOffsetGains = {0.01, 0.025, 0.05, 0.1, 0.2, 0.4};
 /// Zero is no terminal cost.
 constexpr std::array kTerminalWeights = {0.0, 1.0, 100.0};
 /// lambda_g, for a regulariser that has it.
 constexpr std::array kPenalties = {0.01, 0.1, 1.0, 10.0, 100.0, 1e3, 1e4};
 constexpr double kPastPenalty = 1e5;
-/// Of the narrowest region, and in samples.
-constexpr std::array kHysteresisShares = {0.03, 0.1, 0.3};
+/// The hysteresis values to try, as fractions of the narrowest region's width, and the blend times
+/// to try, in samples.
+constexpr std::array kHysteresisFractions = {0.03, 0.1, 0.3};
 constexpr std::array kBlendSamples = {0.0, 3.0, 8.0};
 /// For each standard deviation past an output's bound. Noise would make hard ones infeasible.
 constexpr double kSoftBound = 1e3;
@@ -97,11 +98,12 @@ std::vector<std::string> idle_wishes(const DesignOptions& wishes, const Candidat
                                 const char* reason) {
     for (const char* name : names) tell(idle && is_kept_anywhere(kept, name), name, reason);
   };
-  const bool causal = options.regulariser == Regulariser::causal;
-  tell_if_kept(causal, {"lambda_g", "lambda_y", "lambda_u", "norm"},
-               "the regulariser is causal; give regulariser too, as plain or projection");
-  tell_if_kept(!causal && !options.offset_free, {"predictor_ridge"},
-               "only offset_free and the causal regulariser use a predictor");
+  const bool arx = method_of(options) == Method::arx;
+  tell_if_kept(
+      arx, {"lambda_g", "lambda_y", "lambda_u", "norm"},
+      "the controller is MPC on an ARX model; for DeePC, give regulariser as plain or projection");
+  tell_if_kept(!arx && !options.offset_free, {"predictor_ridge"},
+               "only offset_free and the method arx use a predictor");
   tell_if_kept(!options.offset_free, {"offset_gain"}, "offset_free is off");
   tell_if_kept(options.terminal_window == 0, {"terminal_weight"}, "terminal_window is 0");
   tell_if_kept(!is_kept_anywhere(kept, "y_min") && !is_kept_anywhere(kept, "y_max"), {"y_penalty"},
@@ -119,7 +121,7 @@ std::vector<std::string> idle_wishes(const DesignOptions& wishes, const Candidat
   return lines;
 }
 
-Candidates::Candidates(const Evidence& log, const DesignOptions& wishes, Structure structure,
+Candidates::Candidates(const StandardisedLog& log, const DesignOptions& wishes, Structure structure,
                        Regulariser regulariser, int response_time)
     : log_(&log),
       wishes_(&wishes),
@@ -129,7 +131,7 @@ Candidates::Candidates(const Evidence& log, const DesignOptions& wishes, Structu
       response_time_(response_time) {
   const std::vector<double> given = flatten(base_.options.tuning, {log.inputs, log.outputs});
   const TuningLayout at({log.inputs, log.outputs});
-  // A move costs by its share of the input's range, and the mean weight is one.
+  // A move costs by its fraction of the input's range, and the mean weight is one.
   move_weights_ = Eigen::VectorXd::Zero(log.inputs);
   for (int c = 0; c < log.inputs; ++c) {
     double range = given[at.u_max + c] - given[at.u_min + c];
@@ -144,8 +146,8 @@ Candidates::Candidates(const Evidence& log, const DesignOptions& wishes, Structu
                              (response_time * set_inputs));
 
   const int dead = dead_time(predictors[predictors.size() / 2], log);
-  for (const double share : kHorizonShares) {
-    const int horizon = dead + std::max(static_cast<int>(share * (response_time - dead)), 4);
+  for (const double fraction : kHorizonFractions) {
+    const int horizon = dead + std::max(static_cast<int>(fraction * (response_time - dead)), 4);
     const bool fits = horizon - dead <= kLongestPlan &&
                       horizon * log.inputs <= kMostPlannedInputs &&
                       std::ranges::all_of(predictors, [&](const Predictor& own) {
@@ -160,7 +162,7 @@ Candidates::Candidates(const Evidence& log, const DesignOptions& wishes, Structu
 }
 
 void Candidates::choose_basics(Regulariser regulariser) {
-  const Evidence& log = *log_;
+  const StandardisedLog& log = *log_;
   ControllerOptions& options = base_.options;
   Tuning& tuning = options.tuning;
   const auto choose = [&](const char* name, auto& option, const auto& value) {
@@ -172,7 +174,7 @@ void Candidates::choose_basics(Regulariser regulariser) {
   choose("offset_free", options.offset_free, true);
   choose("regulariser", options.regulariser, regulariser);
   choose("predictor_ridge", options.predictor_ridge, structure_.ridge);
-  if (options.regulariser != Regulariser::causal) {
+  if (!is_arx()) {
     choose("max_columns", options.max_columns, kMostDesignedColumns);
     choose("lambda_y", tuning.lambda_y, kPastPenalty);
     choose("lambda_u", tuning.lambda_u, kPastPenalty);
@@ -216,14 +218,20 @@ void Candidates::choose_regions() {
   }
 }
 
-int Candidates::rungs_on(Ladder ladder) const {
-  const auto if_free = [](bool free, std::size_t rungs) {
-    return free ? static_cast<int>(rungs) : 1;
+std::string describe_method(const ControllerOptions& options) {
+  if (method_of(options) == Method::arx) return "MPC on an ARX model";
+  return options.regulariser == Regulariser::plain ? "DeePC"
+                                                   : "DeePC with the projection regulariser";
+}
+
+int Candidates::values_on(SearchAxis axis) const {
+  const auto if_free = [](bool free, std::size_t point) {
+    return free ? static_cast<int>(point) : 1;
   };
   const Schedule& given = wishes_->schedule;
-  switch (ladder) {
+  switch (axis) {
     case kMoves:
-      return if_free(chooses("S") || chooses("R"), kMoveRungs);
+      return if_free(chooses("S") || chooses("R"), kMoveWeights);
     case kHorizon:
       return static_cast<int>(horizons_.size());
     case kTerminal:
@@ -231,58 +239,59 @@ int Candidates::rungs_on(Ladder ladder) const {
                          (chooses("terminal_window") || base_.options.terminal_window > 0),
                      kTerminalWeights.size());
     case kLevel:
-      return if_free(chooses("R"), kLevelShares.size());
+      return if_free(chooses("R"), kLevelFractions.size());
     case kOffsetGain:
       return if_free(chooses("offset_gain") && base_.options.offset_free, kOffsetGains.size());
     case kPenalty:
-      return if_free(chooses("lambda_g") && regulariser() != Regulariser::causal,
-                     kPenalties.size());
+      return if_free(chooses("lambda_g") && !is_arx(), kPenalties.size());
     case kHysteresis:
       return if_free(narrowest_region_ > 0 && given.hysteresis.matrix().isZero(0),
-                     kHysteresisShares.size());
+                     kHysteresisFractions.size());
     default:
       return if_free(narrowest_region_ > 0 && given.blend_time == 0, kBlendSamples.size());
   }
 }
 
-Rungs Candidates::first_guess() const {
-  Rungs rungs = {kUsualMoveRung, 2, 0, 1, 3, regulariser() == Regulariser::plain ? 1 : 4, 1, 0};
-  for (int ladder = 0; ladder < kLadders; ++ladder)
-    rungs.at(ladder) = std::min(rungs.at(ladder), rungs_on(static_cast<Ladder>(ladder)) - 1);
-  return rungs;
+GridPoint Candidates::first_guess() const {
+  GridPoint point = {
+      kUsualMoveWeight, 2, 0, 1, 3, base_.options.regulariser == Regulariser::plain ? 1 : 4, 1, 0};
+  for (int axis = 0; axis < kSearchAxes; ++axis)
+    point.at(axis) = std::min(point.at(axis), values_on(static_cast<SearchAxis>(axis)) - 1);
+  return point;
 }
 
-Tuning Candidates::tuning_at(const Rungs& rungs, double calm, double squared_gain) const {
+Tuning Candidates::tuning_at(const GridPoint& point, double calm, double squared_gain) const {
   Tuning tuning = base_.options.tuning;
-  const Eigen::VectorXd moves = calm * calm * kLeastMoveWeight * std::pow(10, rungs[kMoves] / 2.0) *
+  const Eigen::VectorXd moves = calm * calm * kLeastMoveWeight * std::pow(10, point[kMoves] / 2.0) *
                                 squared_gain * move_weights_;
   if (chooses("S")) tuning.S = moves;
   // Without a steady state to pull towards, R would leave an offset.
-  if (chooses("R") && base_.options.offset_free) tuning.R = kLevelShares.at(rungs[kLevel]) * moves;
-  if (rungs_on(kOffsetGain) > 1) tuning.offset_gain = kOffsetGains.at(rungs[kOffsetGain]);
-  if (rungs_on(kPenalty) > 1) tuning.lambda_g = kPenalties.at(rungs[kPenalty]);
-  if (rungs_on(kTerminal) > 1 && (rungs[kTerminal] > 0 || !chooses("terminal_window")))
-    tuning.terminal_weight = kTerminalWeights.at(rungs[kTerminal]);
+  if (chooses("R") && base_.options.offset_free)
+    tuning.R = kLevelFractions.at(point[kLevel]) * moves;
+  if (values_on(kOffsetGain) > 1) tuning.offset_gain = kOffsetGains.at(point[kOffsetGain]);
+  if (values_on(kPenalty) > 1) tuning.lambda_g = kPenalties.at(point[kPenalty]);
+  if (values_on(kTerminal) > 1 && (point[kTerminal] > 0 || !chooses("terminal_window")))
+    tuning.terminal_weight = kTerminalWeights.at(point[kTerminal]);
   return tuning;
 }
 
-Candidate Candidates::at(const Rungs& rungs, double calm) const {
+Candidate Candidates::at(const GridPoint& point, double calm) const {
   Candidate candidate = base_;
   ControllerOptions& options = candidate.options;
   Schedule& schedule = candidate.schedule;
-  options.horizon = horizons_[rungs[kHorizon]];
-  if (chooses("terminal_window") && (rungs[kTerminal] > 0 || !chooses("terminal_weight")))
+  options.horizon = horizons_[point[kHorizon]];
+  if (chooses("terminal_window") && (point[kTerminal] > 0 || !chooses("terminal_weight")))
     options.terminal_window = std::min(options.t_ini, options.horizon / 4);
-  options.tuning = tuning_at(rungs, calm, squared_gains_.front());
+  options.tuning = tuning_at(point, calm, squared_gains_.front());
   for (std::size_t k = 0; k < schedule.regions.size(); ++k) {
     std::optional<Tuning>& own = schedule.regions[k].tuning;
-    own = with_regional_wishes(tuning_at(rungs, calm, squared_gains_[k]),
+    own = with_regional_wishes(tuning_at(point, calm, squared_gains_[k]),
                                own.value_or(wishes_->controller.tuning), kept_, k);
   }
-  if (rungs_on(kHysteresis) > 1)
-    schedule.hysteresis = kHysteresisShares.at(rungs[kHysteresis]) * narrowest_region_;
-  if (rungs_on(kBlend) > 1)
-    schedule.blend_time = kBlendSamples.at(rungs[kBlend]) * schedule.sample_time;
+  if (values_on(kHysteresis) > 1)
+    schedule.hysteresis = kHysteresisFractions.at(point[kHysteresis]) * narrowest_region_;
+  if (values_on(kBlend) > 1)
+    schedule.blend_time = kBlendSamples.at(point[kBlend]) * schedule.sample_time;
   return candidate;
 }
 

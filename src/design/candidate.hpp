@@ -1,15 +1,17 @@
 #pragma once
 
-// The controllers among which the design searches. Each is a rung on each of a few ladders.
+// The controllers among which the design searches. Each is a point on a grid with a few axes.
 
 #include <array>
 #include <set>
 
-#include "src/design/evidence.hpp"
+#include "deepcgs/design.hpp"
+#include "src/identify/standardised_log.hpp"
+#include "src/options/table.hpp"
 
 namespace deepcgs::detail {
 
-enum Ladder {
+enum SearchAxis {
   kMoves,
   kHorizon,
   kTerminal,
@@ -18,9 +20,9 @@ enum Ladder {
   kPenalty,
   kHysteresis,
   kBlend,
-  kLadders
+  kSearchAxes
 };
-using Rungs = std::array<int, kLadders>;
+using GridPoint = std::array<int, kSearchAxes>;
 
 struct Candidate {
   ControllerOptions options;
@@ -34,27 +36,31 @@ std::set<std::string> kept_options(const DesignOptions& options);
 /// A line for each wish that has no effect on the chosen controller.
 std::vector<std::string> idle_wishes(const DesignOptions& wishes, const Candidate& chosen);
 
+/// Names the control method, for a report.
+std::string describe_method(const ControllerOptions& options);
+
 /// The candidates of one structure and regulariser, with all that the user gave kept in them.
 class Candidates {
  public:
   /// The log and the options must outlive it.
-  Candidates(const Evidence& log, const DesignOptions& wishes, Structure structure,
+  Candidates(const StandardisedLog& log, const DesignOptions& wishes, Structure structure,
              Regulariser regulariser, int response_time);
 
   const Structure& structure() const { return structure_; }
-  Regulariser regulariser() const { return base_.options.regulariser; }
-  Rungs first_guess() const;
-  /// One where the user has left no choice.
-  int rungs_on(Ladder ladder) const;
-  Candidate at(const Rungs& rungs, double calm) const;
+  std::string description() const { return describe_method(base_.options); }
+  GridPoint first_guess() const;
+  /// The number of values on an axis. It is one where the user has left no choice.
+  int values_on(SearchAxis axis) const;
+  Candidate at(const GridPoint& point, double calm) const;
 
  private:
   bool chooses(const char* name) const { return !kept_.contains(name); }
+  bool is_arx() const { return method_of(base_.options) == Method::arx; }
   void choose_basics(Regulariser regulariser);
   void choose_regions();
-  Tuning tuning_at(const Rungs& rungs, double calm, double squared_gain) const;
+  Tuning tuning_at(const GridPoint& point, double calm, double squared_gain) const;
 
-  const Evidence* log_;
+  const StandardisedLog* log_;
   const DesignOptions* wishes_;
   std::set<std::string> kept_;
   Structure structure_;

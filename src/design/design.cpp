@@ -7,8 +7,8 @@
 
 #include "src/control/controller_state.hpp"
 #include "src/control/setup/tuning.hpp"
-#include "src/data/doubts.hpp"
-#include "src/design/response.hpp"
+#include "src/identify/doubts.hpp"
+#include "src/identify/response.hpp"
 #include "src/options/table.hpp"
 
 namespace deepcgs {
@@ -17,8 +17,8 @@ namespace {
 
 /// Held-out predictions look this far ahead at most, as the first part of a plan matters most.
 constexpr int kLongestLook = 15;
-/// A schedule must cut the held-out errors to this share, and then lower the trial's cost by the
-/// second amount. The projection must beat the causal limit, which is cheaper, by the third.
+/// A schedule must cut the held-out errors to this fraction, and then lower the trial's cost by the
+/// second amount. DeePC with the projection must beat ARX MPC, which is cheaper, by the third.
 constexpr double kSchedulingPays = 0.85;
 constexpr double kScheduleGain = 0.02;
 constexpr double kProjectionGain = 0.1;
@@ -30,10 +30,10 @@ constexpr double kHeldOutWeight = 0.06;
 constexpr double kUnknownResponse = 0.6;
 constexpr double kDoubtfulResponse = 0.25;
 constexpr double kDoubtfulFit = 50;
-/// The unsettled share of a loop that deserves a warning, and of one that is tried again with
+/// The unsettled fraction of a loop that deserves a warning, and of one that is tried again with
 /// smaller errors of gain.
-constexpr double kUnsettledShare = 0.6;
-constexpr double kFragileShare = 0.25;
+constexpr double kUnsettledFraction = 0.6;
+constexpr double kFragileFraction = 0.25;
 constexpr double kSmallGainError = 1.08;
 
 [[noreturn]] void refuse_log(const std::string& reason) {
@@ -48,8 +48,9 @@ void validate_wishes(const DesignOptions& options) {
   if (options.regions > 0 && !options.schedule.regions.empty())
     throw InputError("regions is given, but the schedule has its own; leave one of them out");
   ControllerOptions checked = options.controller;
-  if (checked.method != Method::deepc_gs)
-    throw OptionError("method", "must be deepc-gs for a design; regions=1 gives plain DeePC");
+  if (checked.method != Method::deepc_gs && checked.method != Method::arx)
+    throw OptionError("method",
+                      "must be deepc-gs or arx for a design; regions=1 gives plain DeePC");
   const std::set<std::string> kept = kept_options(options);
   if (!kept.contains("t_ini")) checked.t_ini = 1;
   if (!kept.contains("horizon")) checked.horizon = std::clamp(checked.terminal_window, 0, 9999) + 1;
@@ -67,7 +68,16 @@ void require_samples_along_rows(const std::vector<Record>& records) {
                   samples, records[0].u.cols(), records[0].y.cols()));
 }
 
-void require_support(const std::vector<Record>& records, const Evidence& log, int t_ini) {
+/// Flags the outputs that the user names, or else those that Q weighs.
+std::vector<int> tracked_outputs(const std::vector<Record>& records, const DesignOptions& options) {
+  const Dimensions d{static_cast<int>(records[0].u.cols()), static_cast<int>(records[0].y.cols())};
+  const RequiredRows weighed(d, flatten({options.controller.tuning}, Schedule(), d));
+  return options.tracked.empty()
+             ? weighed.tracked
+             : flags_of(options.tracked, d.outputs, "tracked names output", "outputs");
+}
+
+void require_support(const std::vector<Record>& records, const StandardisedLog& log, int t_ini) {
   if (std::ranges::count(log.tracked, 1) == 0)
     throw InputError("Q weighs no output, so there is nothing to track");
   if (std::ranges::count(log.measured, 0) == 0)
@@ -92,7 +102,7 @@ void require_support(const std::vector<Record>& records, const Evidence& log, in
     refuse_log(fault);
 }
 
-std::vector<Signal> signals_to_try(const Evidence& log, const DesignOptions& options) {
+std::vector<Signal> signals_to_try(const StandardisedLog& log, const DesignOptions& options) {
   if (options.regions == 1) return {};
   const Dimensions d =
       dimensions_of(log.inputs, log.outputs, {.t_ini = 2, .horizon = 1}, options.schedule);
@@ -109,7 +119,7 @@ std::vector<Signal> signals_to_try(const Evidence& log, const DesignOptions& opt
   return signals;
 }
 
-std::vector<std::string> doubts_of_models(const Evidence& log, const Ensemble& ensemble,
+std::vector<std::string> doubts_of_models(const StandardisedLog& log, const Ensemble& ensemble,
                                           const Eigen::VectorXd& fit, int time) {
   std::vector<std::string> doubts;
   const Eigen::VectorXd uncertainty = ensemble.uncertainty(log, time);
@@ -150,20 +160,23 @@ void choose_controller(const std::vector<Record>& records, const DesignOptions& 
   };
   std::size_t winner = 0;
   const auto enter = [&](Search& search) {
-    design.finalists.push_back({search.candidates().regulariser(),
+    design.finalists.push_back({search.candidates().description(),
                                 std::max(search.candidates().structure().partition.regions(),
                                          static_cast<int>(options.schedule.regions.size())),
                                 search.score()});
     return search.score().cost();
   };
-  Search best = search_of(design.ensemble.structure, Regulariser::causal);
+  // ARX MPC is asked for by its regulariser, so that a program which changes only the regulariser
+  // in a design's settings gets DeePC.
+  constexpr Regulariser kArx = Regulariser::causal;
+  Search best = search_of(design.ensemble.structure, kArx);
   best.explore();
-  if (!(best.score().unsettled() < kFragileShare)) {
+  if (!(best.score().unsettled() < kFragileFraction)) {
     // No loop on an unstable plant with a wrong-way response may bear the usual errors of gain.
     const double usual = std::exchange(design.trial.gain_error, kSmallGainError);
-    Search fragile = search_of(design.ensemble.structure, Regulariser::causal);
+    Search fragile = search_of(design.ensemble.structure, kArx);
     fragile.explore();
-    if (fragile.score().settled < kFragileShare * best.score().settled) {
+    if (fragile.score().settled < kFragileFraction * best.score().settled) {
       best = std::move(fragile);
       design.doubts.emplace_back(
           "the loop may not bear a change of the plant's gain by a fifth. Design it again if the "
@@ -180,16 +193,16 @@ void choose_controller(const std::vector<Record>& records, const DesignOptions& 
   };
   if (design.ensemble.points.size() > 1 && options.regions == 0 &&
       options.schedule.regions.empty()) {
-    Search unscheduled = search_of(single, Regulariser::causal);
-    unscheduled.refine(best.rungs(), {kMoves, kOffsetGain});
+    Search unscheduled = search_of(single, kArx);
+    unscheduled.refine(best.point(), {kMoves, kOffsetGain});
     challenge(std::move(unscheduled),
               kScheduleGain + kHeldOutWeight * std::log(design.signal_trials.front().error_ratio));
   }
-  if (!kept_options(options).contains("regulariser") &&
+  if (!kept_options(options).contains("regulariser") && options.controller.method != Method::arx &&
       best.candidates().structure().partition.edges.empty()) {
     Search projected = search_of(single, Regulariser::projection);
-    Rungs start = best.rungs();
-    start[kPenalty] = projected.rungs()[kPenalty];
+    GridPoint start = best.point();
+    start[kPenalty] = projected.point()[kPenalty];
     projected.refine(start, {kPenalty});
     challenge(std::move(projected), -kProjectionGain);
   }
@@ -198,7 +211,7 @@ void choose_controller(const std::vector<Record>& records, const DesignOptions& 
   design.outcomes = best.outcomes();
   design.finalists[winner].chosen = true;
   const TrialScore score = design.finalists[winner].score = best.score();
-  if (!(score.unsettled() < kUnsettledShare)) {
+  if (!(score.unsettled() < kUnsettledFraction)) {
     design.doubts.push_back(
         fmt::format("on models fitted to the log, the loop {}. Do not leave it unattended. Check "
                     "the bounds, and record a longer log with larger steps",
@@ -212,7 +225,7 @@ Design make_design(const std::vector<Record>& records, const DesignOptions& opti
   validate_records(records);
   validate_wishes(options);
   require_samples_along_rows(records);
-  Evidence log(records, options);
+  StandardisedLog log(records, options.controller, tracked_outputs(records, options));
   const int t_ini = options.controller.t_ini;
   require_support(records, log, t_ini);
 

@@ -3,20 +3,20 @@
 // A design with all that it found on the way, for the report and the study file.
 
 #include "src/design/search.hpp"
-#include "src/design/structure.hpp"
+#include "src/identify/structure.hpp"
 
 namespace deepcgs::detail {
 
 struct Design {
   /// The best controller of one kind.
   struct Finalist {
-    Regulariser regulariser;
+    std::string method;
     int regions;
     TrialScore score;
     bool chosen = false;
   };
 
-  Evidence log;
+  StandardisedLog log;
   std::vector<SignalTrial> signal_trials;
   Ensemble ensemble;
   int response_time;  ///< In samples.

@@ -4,7 +4,7 @@
 
 #include "kernels/base/interrupt.hpp"
 #include "kernels/sim/random.hpp"
-#include "src/design/response.hpp"
+#include "src/identify/response.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -33,7 +33,7 @@ double median_of(std::vector<double> values) {
 
 }  // namespace
 
-Ensemble::Ensemble(const Evidence& log, Structure chosen)
+Ensemble::Ensemble(const StandardisedLog& log, Structure chosen)
     : structure(std::move(chosen)), models(kResamplings + 1) {
   const auto sorted = structure.partition.sort(log, log.rows_for(structure.order));
   for (int region = 0; region < std::ssize(sorted); ++region) {
@@ -53,7 +53,7 @@ Ensemble::Ensemble(const Evidence& log, Structure chosen)
   }
 }
 
-FittedPlant Ensemble::plant(const Evidence& log, const std::vector<std::string>& inputs,
+FittedPlant Ensemble::plant(const StandardisedLog& log, const std::vector<std::string>& inputs,
                             const std::vector<std::string>& outputs,
                             const std::vector<std::string>& signals) const {
   FittedPlant fitted{structure.order,
@@ -82,21 +82,21 @@ FittedPlant Ensemble::plant(const Evidence& log, const std::vector<std::string>&
   return fitted;
 }
 
-Eigen::VectorXd Ensemble::uncertainty(const Evidence& log, int samples) const {
-  std::vector<std::vector<double>> shares(log.outputs);
+Eigen::VectorXd Ensemble::uncertainty(const StandardisedLog& log, int samples) const {
+  std::vector<std::vector<double>> fractions(log.outputs);
   for (std::size_t region = 0; region < points.size(); ++region) {
     const Eigen::MatrixXd usual = step_response(models[0][region], log, samples);
     Eigen::MatrixXd squares = Eigen::MatrixXd::Zero(usual.rows(), usual.cols());
     for (const std::vector<Predictor>& model : models)
       squares += (step_response(model[region], log, samples) - usual).cwiseAbs2() / kResamplings;
     for (Eigen::Index c = 0; c < log.outputs; ++c) {
-      const double share = std::sqrt(squares.middleCols(c * log.inputs, log.inputs).sum()) /
-                           usual.middleCols(c * log.inputs, log.inputs).norm();
-      shares[c].push_back(log.tracked[c] == 0 ? 0 : is_nan(share) ? kInfinity : share);
+      const double fraction = std::sqrt(squares.middleCols(c * log.inputs, log.inputs).sum()) /
+                              usual.middleCols(c * log.inputs, log.inputs).norm();
+      fractions[c].push_back(log.tracked[c] == 0 ? 0 : is_nan(fraction) ? kInfinity : fraction);
     }
   }
   Eigen::VectorXd typical(log.outputs);
-  std::ranges::transform(shares, typical.begin(), median_of);
+  std::ranges::transform(fractions, typical.begin(), median_of);
   return typical;
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "src/design/evidence.hpp"
+#include "src/identify/standardised_log.hpp"
 #include "src/sim/fitted_plant.hpp"
 
 namespace deepcgs::detail {
@@ -14,15 +14,15 @@ struct Ensemble {
   std::vector<Eigen::VectorXd> centres;
   std::vector<double> points;
 
-  Ensemble(const Evidence& log, Structure chosen);
+  Ensemble(const StandardisedLog& log, Structure chosen);
 
   /// `signals` names the external ones.
-  FittedPlant plant(const Evidence& log, const std::vector<std::string>& inputs,
+  FittedPlant plant(const StandardisedLog& log, const std::vector<std::string>& inputs,
                     const std::vector<std::string>& outputs,
                     const std::vector<std::string>& signals) const;
-  /// By output: the spread of its step responses among the models, as a share of their size, in
+  /// By output: the spread of its step responses among the models, as a fraction of their size, in
   /// the typical region. Zero for one that is not tracked.
-  Eigen::VectorXd uncertainty(const Evidence& log, int samples) const;
+  Eigen::VectorXd uncertainty(const StandardisedLog& log, int samples) const;
 };
 
 }  // namespace deepcgs::detail

@@ -7,47 +7,47 @@
 
 namespace deepcgs::detail {
 
-/// Walks up and down one ladder after another, for as long as the trial's cost falls.
+/// Walks up and down one axis after another, for as long as the trial's cost falls.
 class Search {
  public:
   /// The records, the log, the ensemble and the trial must outlive it.
-  Search(const std::vector<Record>& records, const Evidence& log, const Ensemble& ensemble,
+  Search(const std::vector<Record>& records, const StandardisedLog& log, const Ensemble& ensemble,
          const Trial& trial, Candidates candidates);
 
   const Candidates& candidates() const { return candidates_; }
-  const Rungs& rungs() const { return rungs_; }
+  const GridPoint& point() const { return point_; }
   /// Throws the InputError of its last failure if no candidate could be built.
   Candidate best() const;
-  TrialScore score() { return score_at(rungs_); }
+  TrialScore score() { return score_at(point_); }
   std::vector<LoopOutcome> outcomes();
   int tried() const { return static_cast<int>(scores_.size()); }
 
-  /// Over all the ladders, from the first guess.
+  /// Over all the axes, from the first guess.
   void explore();
-  /// Over those ladders, from where another search ended.
-  void refine(Rungs start, std::initializer_list<Ladder> ladders);
+  /// Over those axes, from where another search ended.
+  void refine(GridPoint start, std::initializer_list<SearchAxis> axes);
   /// Scales the weights. If the loops then fail, it chooses the horizon anew.
   void set_calm(double calm);
 
  private:
-  TrialScore score_at(const Rungs& rungs);
+  TrialScore score_at(const GridPoint& point);
   TrialRunner& runner_for(const Candidate& candidate, const std::vector<double>& tuning);
   std::vector<double> tuning_of(const Candidate& candidate) const;
   /// Moves there if that is clearly better.
-  bool try_rungs(const Rungs& rungs);
-  bool walk(Ladder ladder);
+  bool try_point(const GridPoint& point);
+  bool walk(SearchAxis axis);
   /// Tries the longer horizons, with and without a terminal cost, at these distances from the
   /// usual weight on moves.
-  void scan(std::initializer_list<int> move_rungs);
+  void scan(std::initializer_list<int> move_offsets);
 
   const std::vector<Record>* records_;
-  const Evidence* log_;
+  const StandardisedLog* log_;
   const Ensemble* ensemble_;
   const Trial* trial_;
   Candidates candidates_;
-  Rungs rungs_;
+  GridPoint point_;
   double calm_ = 1;
-  std::map<Rungs, TrialScore> scores_;
+  std::map<GridPoint, TrialScore> scores_;
   std::map<std::pair<int, int>, TrialRunner> runners_;  ///< By horizon and terminal window.
   std::string refusal_;
 };

@@ -2,8 +2,7 @@
 
 #include <algorithm>
 
-#include "src/control/methods/local_models.hpp"
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "src/sim/builtin_plants.hpp"
 
 namespace deepcgs::detail {
@@ -18,11 +17,11 @@ constexpr double kPhaseLength = 2.5;
 constexpr int kShortestPhase = 60;
 constexpr int kLongestPhase = 160;
 /// Set points lie this many standard deviations from the mean, unless their steady inputs would use
-/// more than the second share of the room to a bound.
+/// more than the second fraction of the room to a bound.
 constexpr double kSetPointReach = 1.5;
 constexpr double kUsedRoom = 0.7;
-/// Of an input's range.
-constexpr double kLoadShare = 0.04;
+/// The size of the trial's load step, as a fraction of the input's range.
+constexpr double kLoadFraction = 0.04;
 /// An error of this many standard deviations has run away.
 constexpr double kRunaway = 100;
 /// For each step of a loop, the interior-point iterations and active-set pivots beyond which a
@@ -30,23 +29,23 @@ constexpr double kRunaway = 100;
 constexpr double kMostIterations = 0.5;
 constexpr double kMostPivots = 30;
 constexpr int kSpareSteps = 100;
-/// The cost adds logarithms of errors, so these say what a share of each is worth beside the same
-/// share of the tracking error.
+/// The cost adds logarithms of errors, so these say what a fraction of each is worth beside the
+/// same fraction of the tracking error.
 constexpr double kLoadedWeight = 0.1;
 constexpr double kSettledWeight = 0.15;
-/// Of an input's range in a step. Moves of a tenth of this are free, and moves of all of it cost as
-/// much as e times the error.
+/// A mean move in one step, as a fraction of the input's range. Moves of a tenth of this are free,
+/// and moves of all of it cost as much as e times the error.
 constexpr double kRestlessMoves = 0.08;
-/// In standard deviations. Errors far below a step's size are all alike to a user.
+/// This many standard deviations are added to each error, because errors far below a step's size
+/// are all alike to a user.
 constexpr double kErrorFloor = 3e-3;
 
 /// The steady states of one region's model, in standard deviations.
 class SteadyStates {
  public:
-  SteadyStates(const Evidence& log, const Predictor& predictor, const std::vector<double>& tuning)
-      : log_(&log),
-        predictor_(&predictor),
-        map_(steady_map(predictor.excess(), log.measured, log.tracked)) {
+  SteadyStates(const StandardisedLog& log, const Predictor& predictor,
+               const std::vector<double>& tuning)
+      : log_(&log), predictor_(&predictor), map_(predictor.steady_map(log.measured, log.tracked)) {
     const TuningLayout at({log.inputs, log.outputs});
     const auto bounds = [&](int inputs, int outputs) -> VectorXd {
       VectorXd all(log.channels());
@@ -64,24 +63,24 @@ class SteadyStates {
     given << centre, predictor_->coefficients.row(0).transpose();
     VectorXd state = product(map_, given);
     const VectorXd step = product(map_.leftCols(log_->channels()), change);
-    double share = 1;
+    double fraction = 1;
     for (int k = 0; k < log_->channels(); ++k) {
       const double room = step[k] > 0 ? high_[k] - state[k] : state[k] - low_[k];
       if (room > 0 && (k >= log_->inputs || log_->measured[k] == 0))
-        share = std::min(share, kUsedRoom * room / std::abs(step[k]));
+        fraction = std::min(fraction, kUsedRoom * room / std::abs(step[k]));
     }
-    state = (state + share * step).cwiseMax(low_).cwiseMin(high_);
+    state = (state + fraction * step).cwiseMax(low_).cwiseMin(high_);
     // A model that is nearly an integrator puts what is not tracked far from any data.
     for (int k = 0; k < log_->channels(); ++k) {
       const bool tracked = k >= log_->inputs && log_->tracked[k - log_->inputs] != 0;
-      if (!tracked && !(std::abs(state[k] - centre[k] - share * step[k]) < kSetPointReach))
+      if (!tracked && !(std::abs(state[k] - centre[k] - fraction * step[k]) < kSetPointReach))
         state[k] = centre[k];
     }
     return state;
   }
 
  private:
-  const Evidence* log_;
+  const StandardisedLog* log_;
   const Predictor* predictor_;
   MatrixXd map_;
   VectorXd low_;
@@ -89,7 +88,7 @@ class SteadyStates {
 };
 
 /// Whether a loop goes where the trial sends that signal.
-bool can_steer(const Evidence& log, Signal signal) {
+bool can_steer(const StandardisedLog& log, Signal signal) {
   return signal.external || signal.input || log.tracked[signal.index] != 0;
 }
 
@@ -100,8 +99,8 @@ double TrialScore::cost() const {
          kSettledWeight * std::log(settled) + std::pow(moves / kRestlessMoves, 2);
 }
 
-Trial::Trial(const Evidence& log, const Ensemble& ensemble, const std::vector<double>& tuning,
-             int response_time)
+Trial::Trial(const StandardisedLog& log, const Ensemble& ensemble,
+             const std::vector<double>& tuning, int response_time)
     : phase(std::clamp(static_cast<int>(kPhaseLength * response_time), kShortestPhase,
                        kLongestPhase)) {
   const Partition& partition = ensemble.structure.partition;
@@ -146,7 +145,7 @@ Trial::Trial(const Evidence& log, const Ensemble& ensemble, const std::vector<do
         states(phases - 1, c) > log.scales.mean[c] + 0.01 * log.scales.deviation[c] ? 1 : -1;
     const double logged = ranges[c];
     if (is_finite(high - low) && high > low) ranges[c] = high - low;
-    loads(phases - 1, c) = sign * std::min(kLoadShare * ranges[c], 0.1 * logged);
+    loads(phases - 1, c) = sign * std::min(kLoadFraction * ranges[c], 0.1 * logged);
     if (log.measured[c] != 0) loads.col(c) = states.col(c);
   }
   for (int region = tour ? home : 0; region <= (tour ? home : last); ++region) {
@@ -158,7 +157,7 @@ Trial::Trial(const Evidence& log, const Ensemble& ensemble, const std::vector<do
   }
 }
 
-TrialRunner::TrialRunner(const Evidence& log, const Ensemble& ensemble, const Trial& trial,
+TrialRunner::TrialRunner(const StandardisedLog& log, const Ensemble& ensemble, const Trial& trial,
                          const std::shared_ptr<const Program>& program,
                          const SolverSettings& settings)
     : log_(&log), trial_(&trial), backend_(make_cpu_backend(1)), condenses_(program->condenses()) {
@@ -173,38 +172,32 @@ TrialRunner::TrialRunner(const Evidence& log, const Ensemble& ensemble, const Tr
     plant.signal_names = numbered("s", log.signals.cols());
     use_fitted(plant, stepper);
   }
-  auto course = std::make_shared<Course>(
-      Course{trial.steps(), 1, log.tracked, {}, {}, static_cast<int>(log.signals.cols()), {}, 1});
-  for (int step = 0; step < trial.steps() + program->dimensions().horizon; ++step) {
-    const auto append = [&](const MatrixXd& table, std::vector<double>& flat) {
-      for (Eigen::Index c = 0; c < table.cols(); ++c)
-        flat.push_back(table(std::min(step, trial.steps() - 1) / trial.phase, c));
-    };
-    append(trial.targets, course->reference);
-    append(trial.loads, course->disturbance);
-    append(trial.signals, course->signal_values);
-  }
+  const auto by_step = [&](const MatrixXd& by_phase) -> MatrixXd {
+    return by_phase(Eigen::ArrayXi::LinSpaced(trial.steps(), 0, trial.steps() - 1) / trial.phase,
+                    Eigen::all);
+  };
+  const auto tables =
+      std::make_shared<ScenarioTables>(Scenario{.steps = trial.steps(),
+                                                .reference = by_step(trial.targets),
+                                                .disturbance = by_step(trial.loads),
+                                                .signals = by_step(trial.signals),
+                                                .preview = 1},
+                                       program->dimensions(), log.tracked, log.signals.cols());
   for (int loop = 0; loop < kTrialLoops; ++loop) {
     const VectorXd& rest =
         trial.rests[(2 * loop + 1) * std::ssize(trial.rests) / (Offset{2} * kTrialLoops)];
-    LoopStart start{{},
-                    plant.parameters,
-                    fitted.state_at({rest.data(), rest.data() + rest.size()}),
-                    {},
-                    std::vector<double>(log.outputs),
-                    std::vector<double>(plant.state_names.size()),
-                    std::vector<double>(log.inputs, 1),
-                    std::vector<double>(log.inputs),
-                    {0, static_cast<std::uint32_t>(loop)},
-                    true};
+    LoopStart start(plant, {});
+    start.state = fitted.state_at({rest.data(), rest.data() + rest.size()});
+    start.random = {0, static_cast<std::uint32_t>(loop)};
+    start.record = true;
     start.parameters[FittedPlant::kResample] = 1 + loop;
     start.parameters[FittedPlant::kGain] = std::pow(trial.gain_error, (loop + 1) % 3 - 1);
     for (int c = 0; c < log.inputs; ++c)
-      start.input.push_back(log.scales.mean[c] + log.scales.deviation[c] * rest[c]);
+      start.input[c] = log.scales.mean[c] + log.scales.deviation[c] * rest[c];
     std::fill(start.process_noise.end() - log.outputs, start.process_noise.end(), 1);
     starts_.push_back(std::move(start));
   }
-  loops_ = std::make_unique<ClosedLoops>(*backend_, program, settings, plant, course, kTrialLoops);
+  loops_ = std::make_unique<ClosedLoops>(*backend_, program, settings, plant, tables, kTrialLoops);
 }
 
 std::vector<LoopOutcome> TrialRunner::run(const std::vector<double>& tuning) {
@@ -229,7 +222,7 @@ std::vector<LoopOutcome> TrialRunner::run(const std::vector<double>& tuning) {
 }
 
 TrialScore TrialRunner::score(const std::vector<LoopOutcome>& outcomes) const {
-  const Evidence& log = *log_;
+  const StandardisedLog& log = *log_;
   const int phase = trial_->phase;
   const int steps = trial_->steps();
   if (outcomes.empty() ||

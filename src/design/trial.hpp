@@ -14,12 +14,12 @@ struct TrialScore {
   double tracking = kInfinity;
   double loaded = kInfinity;
   double settled = kInfinity;
-  /// The mean change of an input in a step, as a share of its range.
+  /// The mean change of an input in a step, as a fraction of its range.
   double moves = kInfinity;
 
   /// What the design minimises.
   double cost() const;
-  /// The share of the errors that is left at the end of a phase. NaN for loops that failed.
+  /// The fraction of the errors that is left at the end of a phase. NaN for loops that failed.
   double unsettled() const { return settled / larger(tracking, loaded); }
 };
 
@@ -38,7 +38,7 @@ struct Trial {
   double gain_error = 1.25;
 
   /// `tuning` is flat, and gives the bounds.
-  Trial(const Evidence& log, const Ensemble& ensemble, const std::vector<double>& tuning,
+  Trial(const StandardisedLog& log, const Ensemble& ensemble, const std::vector<double>& tuning,
         int response_time);
 
   int steps() const { return phase * static_cast<int>(targets.rows()); }
@@ -48,7 +48,7 @@ struct Trial {
 class TrialRunner {
  public:
   /// All three must outlive it.
-  TrialRunner(const Evidence& log, const Ensemble& ensemble, const Trial& trial,
+  TrialRunner(const StandardisedLog& log, const Ensemble& ensemble, const Trial& trial,
               const std::shared_ptr<const Program>& program, const SolverSettings& settings);
 
   /// For a flat LoopTuning. Empty if a loop runs away, or needs the general solver too often.
@@ -56,7 +56,7 @@ class TrialRunner {
   TrialScore score(const std::vector<LoopOutcome>& outcomes) const;
 
  private:
-  const Evidence* log_;
+  const StandardisedLog* log_;
   const Trial* trial_;
   std::vector<LoopStart> starts_;
   std::unique_ptr<Backend> backend_;

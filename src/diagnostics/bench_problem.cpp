@@ -17,11 +17,11 @@ BenchJson rows_of(const Eigen::MatrixXd& matrix) {
 }
 
 /// A loop fills its windows with the initial input held, as ClosedLoops does.
-Query first_query(const Setup& setup, const Course& course, LoopStart start) {
+Query first_query(const Setup& setup, const ScenarioTables& tables, LoopStart start) {
   const Dimensions d = setup.dimensions();
   Query query{Eigen::RowVectorXd::Map(start.input.data(), d.inputs).replicate(d.t_ini, 1),
               Eigen::MatrixXd(d.t_ini, d.outputs),
-              Eigen::MatrixXd::Map(course.reference.data(), d.outputs, d.horizon).transpose()};
+              Eigen::MatrixXd::Map(tables.reference.data(), d.outputs, d.horizon).transpose()};
   std::vector<double> y(d.outputs);
   for (int row = 0; row < d.t_ini; ++row) {
     setup.plant.step_on_cpu({1, static_cast<int>(start.state.size()), d.inputs, d.outputs,
@@ -47,9 +47,9 @@ BenchJson options_of(const Setup& setup, int region) {
   return {{"t_ini", d.t_ini},
           {"horizon", d.horizon},
           {"relative_outputs", setup.options.relative_outputs},
-          {"Q", every(at.q, d.outputs, d.outputs + 1)},
-          {"R", every(at.r, d.inputs, d.inputs + 1)},
-          {"S", every(at.s, d.inputs, d.inputs + 1)},
+          {"Q", every(at.Q, d.outputs, d.outputs + 1)},
+          {"R", every(at.R, d.inputs, d.inputs + 1)},
+          {"S", every(at.S, d.inputs, d.inputs + 1)},
           {"lambda_g", own[at.lambda_g]},
           {"lambda_y", own[at.lambda_y]},
           {"lambda_u", own[at.lambda_u]},
@@ -62,12 +62,12 @@ BenchJson options_of(const Setup& setup, int region) {
 BenchJson cold_steps_problem(int columns) {
   const ShipWorkload ships({with_columns(columns)});
   std::vector<std::string> ignored;
-  const std::vector<Record> records = ships.setup.records(0, ignored);
+  const std::vector<Record> records = ships.setup.records({}, ignored);
   Controller controller(records, ships.setup.options, ships.setup.schedule);
   BenchJson steps = BenchJson::array();
   int region = 0;
   for (const LoopStart& start : ships.starts(kWrittenSteps, false)) {
-    const Query query = first_query(ships.setup, *ships.setup.course(), start);
+    const Query query = first_query(ships.setup, *ships.setup.tables(), start);
     const Plan plan = controller.solve(query);
     region = plan.region;
     steps.push_back({{"u_ini", rows_of(query.u_ini)},

@@ -251,7 +251,7 @@ void add_fast_checks(const Capabilities& able, std::vector<SelfCheck>& checks) {
       {"iterate_alone"});
   add("Fast loops that hand steps over to the exact path",
       {"scenario.reference.psi='3 * step(t - 1.65)'", "scenario.duration=0.6"}, 2,
-      {Path::splitting, Path::interior_point}, {"run_lanes<LearnFromExact>"});
+      {Path::splitting, Path::interior_point}, {"run_jobs<LearnFromExact>"});
   // With no time at all, every step ends after its first round, on any processor.
   checks.push_back({"Fast loops whose time is up, against the CPU",
                     LoopCheck{small_ships({"controller.accuracy=fast",
@@ -259,7 +259,7 @@ void add_fast_checks(const Capabilities& able, std::vector<SelfCheck>& checks) {
                               2,
                               {Path::splitting},
                               {}},
-                    {"run_lanes<CutShort>"}});
+                    {"run_jobs<CutShort>"}});
 }
 
 }  // namespace

@@ -6,7 +6,7 @@
 
 #include "deepcgs/qp.hpp"
 #include "kernels/sim/random.hpp"
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "src/diagnostics/self_test.hpp"
 
 namespace deepcgs::detail {
@@ -126,11 +126,11 @@ std::vector<SelfCheck> qp_checks() {
   return {
       {"QPs with known answers, one infeasible",
        check_boxes,
-       {"write_keys", "stable_sort_by_key", "find_starts", "run_script", "assess", "cublasDgemm"}},
+       {"write_keys", "stable_sort_by_key", "find_starts", "run_stages", "assess", "cublasDgemm"}},
       {"QPs with matrices of their own",
        check_own_matrices,
        {"write_vectors", "cublasDgemmStridedBatched", "cusolverDnDpotrfBatched"}},
-      {"Gradients of QPs", check_gradients, {"run_script"}}};
+      {"Gradients of QPs", check_gradients, {"run_stages"}}};
 }
 
 }  // namespace deepcgs::detail

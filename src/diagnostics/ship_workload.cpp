@@ -38,20 +38,18 @@ ShipWorkload::ShipWorkload(const std::vector<std::string>& overrides) {
   for (const std::string& assignment : overrides) apply_override(document, assignment);
   setup = read_setup(document, {}, {});
   Warnings ignored;
-  program = ProgramCache(ignored).program(setup, 0);
+  program = ProgramCache(ignored).program(setup, setup.monte_carlo.seed_of(0));
 }
 
 std::vector<LoopStart> ShipWorkload::starts(int count, bool record) const {
   std::vector<LoopStart> all;
-  std::vector<double> drawn;
-  for (int draw = 0; draw < count; ++draw)
-    all.emplace_back(setup.start(draw, drawn)).record = record;
+  for (int draw = 0; draw < count; ++draw) all.emplace_back(setup.start(draw)).record = record;
   return all;
 }
 
 std::unique_ptr<ClosedLoops> ShipWorkload::loops(Backend& backend, int capacity) const {
   return std::make_unique<ClosedLoops>(backend, program, setup.options.solver, setup.plant,
-                                       setup.course(), capacity);
+                                       setup.tables(), capacity);
 }
 
 LoopSet ShipWorkload::loop_set(int cpu_workers, const std::function<bool(int)>& recorded) const {

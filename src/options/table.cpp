@@ -14,7 +14,7 @@ constexpr Range kFinite{.finite = true};
 constexpr Range kAtLeastZero{.least = 0};
 constexpr Range kAtLeastOne{.least = 1};
 constexpr Range kAboveZero{.least = 0, .above = true};
-constexpr Range kShare{.least = 0, .most = 1};
+constexpr Range kFraction{.least = 0, .most = 1};
 constexpr Range kFiniteFromZero{.least = 0, .finite = true};
 constexpr Range kFinitePositive{.least = 0, .above = true, .finite = true};
 
@@ -30,7 +30,7 @@ Choice one_of(Enum& value, std::vector<std::string> names) {
 Options structure_options(ControllerOptions& o) {
   using enum Scope;
   return {
-      {"method", one_of(o.method, {"deepc-gs", "deepc", "rokdeepc", "koopman"}), kAny, bank,
+      {"method", one_of(o.method, {kMethodNames.begin(), kMethodNames.end()}), kAny, bank,
        "the control method"},
       {"t_ini",
        &o.t_ini,
@@ -74,36 +74,10 @@ Options deepc_options(ControllerOptions& o) {
 }
 
 Options tuning_options(Tuning& t) {
-  using enum Channels;
-  using At = TuningLayout;
-  const Scope loop = Scope::loop;
-  return {
-      {"Q", &t.Q, kFinite, loop, "the weight on y − reference", output_weight, &At::q},
-      {"R", &t.R, kFinite, loop, "the weight on u − u_setpoint", input_weight, &At::r},
-      {"S", &t.S, kFinite, loop, "the weight on the change of u", input_weight, &At::s},
-      {"lambda_g", &t.lambda_g, kFiniteFromZero, loop, "the penalty on g", none, &At::lambda_g},
-      {"lambda_y", &t.lambda_y, kAtLeastZero, loop, "the penalty on a mismatch of the past outputs",
-       none, &At::lambda_y},
-      {"lambda_u", &t.lambda_u, kAtLeastZero, loop, "the penalty on a mismatch of the past inputs",
-       none, &At::lambda_u},
-      {"u_setpoint", &t.u_setpoint, kFinite, loop, "the input that R pulls towards", inputs,
-       &At::u_setpoint},
-      {"u_min", &t.u_min, kAny, loop, "the least input", inputs, &At::u_min},
-      {"u_max", &t.u_max, kAny, loop, "the greatest input", inputs, &At::u_max},
-      {"du_min", &t.du_min, kAny, loop, "the least change of u in a sample", inputs, &At::du_min},
-      {"du_max", &t.du_max, kAny, loop, "the greatest change of u in a sample", inputs,
-       &At::du_max},
-      {"y_min", &t.y_min, kAny, loop, "the least output", outputs, &At::y_min},
-      {"y_max", &t.y_max, kAny, loop, "the greatest output", outputs, &At::y_max},
-      {"y_penalty", &t.y_penalty, kAboveZero, loop,
-       "the cost per unit beyond an output's bounds; infinity makes them hard", outputs,
-       &At::y_penalty},
-      {"offset_gain", &t.offset_gain, kShare, loop,
-       "the share of each prediction error that the load's estimate takes up", none,
-       &At::offset_gain},
-      {"terminal_weight", &t.terminal_weight, kAtLeastZero, loop,
-       "the weight on ending at rest; infinity makes it a constraint", none, &At::terminal_weight},
-  };
+#define DEEPCGS_ROW(name, channels, kind, range, meaning) \
+  {#name, &t.name, range, Scope::loop, meaning, Channels::channels, &TuningLayout::name},
+  return {DEEPCGS_TUNING_OPTIONS(DEEPCGS_ROW)};
+#undef DEEPCGS_ROW
 }
 
 Options solver_options(SolverSettings& s) {
@@ -159,7 +133,7 @@ Options switching_options(Schedule& s) {
       {"blend_time", &s.blend_time, kFiniteFromZero, loop, "the seconds that a switch takes"},
       {"reverse_dwell", &s.reverse_dwell, kFiniteFromZero, loop,
        "the seconds back in the old region that reverse a switch"},
-      {"trend_hysteresis", &s.trend_hysteresis, kShare, loop,
+      {"trend_hysteresis", &s.trend_hysteresis, kFraction, loop,
        "the hysteresis of the trend, as a share of its threshold"},
   };
 }

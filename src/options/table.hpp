@@ -4,6 +4,7 @@
 // Python binding and its signatures are all loops over this table. An option's type and default
 // are those of the public member that its row points to.
 
+#include <array>
 #include <string>
 #include <variant>
 #include <vector>
@@ -35,9 +36,6 @@ struct Range {
   std::string describe() const;
 };
 
-/// What each entry of a Values belongs to. A weight may also be a full matrix.
-enum class Channels { none, inputs, outputs, signals, input_weight, output_weight };
-
 inline bool is_weight(Channels c) {
   return c == Channels::input_weight || c == Channels::output_weight;
 }
@@ -64,7 +62,7 @@ struct Option {
   Scope scope;
   const char* meaning;
   Channels channels = Channels::none;
-  int TuningLayout::*offset = nullptr;  ///< Of a tuning's option, in its flat form.
+  int TuningLayout::*offset = nullptr;  ///< Where a tuning's option lies in its flat form.
   bool required = false;
 };
 
@@ -114,6 +112,19 @@ struct OptionError : InputError {
   std::runtime_error problem;
   std::runtime_error where;
 };
+
+inline constexpr std::array kMethodNames = {"deepc-gs", "deepc", "rokdeepc", "koopman", "arx"};
+
+/// The method that these options ask for. Regulariser::causal is another name for Method::arx.
+inline Method method_of(const ControllerOptions& options) {
+  return options.regulariser == Regulariser::causal ? Method::arx : options.method;
+}
+
+/// Throws InputError unless the index is from 0 to count − 1.
+void require_index(int index, int count, const std::string& subject, const char* things);
+/// A flag for each of `count` things, which is set for those that the indices name.
+std::vector<int> flags_of(const Indices& indices, int count, const std::string& subject,
+                          const char* things);
 
 /// Each throws OptionError for a value out of its range.
 void validate(const Options& options, const std::string& where = "");

@@ -4,6 +4,22 @@
 
 namespace deepcgs::detail {
 
+void require_index(int index, int count, const std::string& subject, const char* things) {
+  if (index >= 0 && index < count) return;
+  throw InputError(
+      fmt::format("{} {}, but the {} count from 0 to {}", subject, index, things, count - 1));
+}
+
+std::vector<int> flags_of(const Indices& indices, int count, const std::string& subject,
+                          const char* things) {
+  std::vector<int> flags(count);
+  for (const int index : indices) {
+    require_index(index, count, subject, things);
+    flags[index] = 1;
+  }
+  return flags;
+}
+
 void validate(const Options& options, const std::string& where) {
   for (const Option& option : options) {
     const auto check = [&](double value) {
@@ -32,11 +48,13 @@ void validate(ControllerOptions options) {
   validate(deepc_options(options));
   if (options.terminal_window >= options.horizon)
     throw OptionError("terminal_window", "must be below the horizon");
-  if (options.method == Method::deepc_gs) return;
+  if (options.method == Method::arx && options.regulariser == Regulariser::projection)
+    throw OptionError("regulariser", "cannot be projection with the method arx, which has no g");
+  if (options.method == Method::deepc_gs || options.method == Method::arx) return;
   if (options.method != Method::deepc) {
     const std::vector<std::string> changed = changed_options(options, deepc_options);
     if (!changed.empty())
-      throw OptionError(changed.front(), "is for the methods deepc-gs and deepc alone");
+      throw OptionError(changed.front(), "is for the methods deepc-gs, deepc and arx alone");
   }
   validate(baseline_options(options));
   if (options.koopman.delays >= options.t_ini)

@@ -33,9 +33,10 @@ std::vector<double> gather(std::span<const LoopStart> starts, Members... members
 
 ClosedLoops::ClosedLoops(Backend& backend, const std::shared_ptr<const Program>& program,
                          const SolverSettings& settings, Plant plant,
-                         std::shared_ptr<const Course> course, int capacity)
-    : ClosedLoops(backend, program->make_loops(backend, settings, capacity), program->dimensions(),
-                  program->bank().measured, std::move(plant), std::move(course), capacity) {
+                         std::shared_ptr<const ScenarioTables> tables, int capacity)
+    : ClosedLoops(backend, program->make_loops(backend, settings, capacity, false),
+                  program->dimensions(), program->bank().measured, std::move(plant),
+                  std::move(tables), capacity) {
   const ChannelScales& scales = program->bank().scales;
   const double largest =
       scales.low.cwiseAbs().cwiseMax(scales.high.cwiseAbs()).tail(view_.d.outputs).maxCoeff();
@@ -44,31 +45,30 @@ ClosedLoops::ClosedLoops(Backend& backend, const std::shared_ptr<const Program>&
 
 ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controllers,
                          const Dimensions& d, const std::vector<int>& measured, Plant plant,
-                         std::shared_ptr<const Course> course, int capacity)
+                         std::shared_ptr<const ScenarioTables> tables, int capacity)
     : backend_(&backend),
       plant_(std::move(plant)),
-      course_(std::move(course)),
+      tables_(std::move(tables)),
       capacity_(capacity),
       controllers_(std::move(controllers)) {
   SimulationView& view = view_;
   view.d = d;
   view.states = static_cast<int>(plant_.state_names.size());
-  view.signals = course_->signals;
+  view.signals = tables_->signals;
   view.plant_signals = static_cast<int>(plant_.signal_names.size());
-  view.sample_time = course_->sample_time;
+  view.sample_time = tables_->sample_time;
   view.trace_rows = kTraceRows;
-  const auto share = [&]<class T>(Buffer<T>& buffer, const std::vector<T>& values) {
+  const auto upload = [&]<class T>(Buffer<T>& buffer, const std::vector<T>& values) {
     return (buffer = Buffer<T>(backend, values)).data();
   };
   const auto each_loop = [&]<class T>(Buffer<T>& buffer, std::size_t size) {
     return (buffer = Buffer<T>(backend, size * capacity)).data();
   };
-  const std::size_t t_ini = view.d.t_ini;
-  view.tracked = share(tracked_, course_->tracked);
-  view.measured = share(measured_, measured);
-  view.reference = share(reference_, course_->reference);
-  view.disturbance = share(disturbance_, course_->disturbance);
-  view.signal_values = share(signals_, course_->signal_values);
+  view.tracked = upload(tracked_, tables_->tracked);
+  view.measured = upload(measured_, measured);
+  view.reference = upload(reference_, tables_->reference);
+  view.disturbance = upload(disturbance_, tables_->disturbance);
+  view.signal_values = upload(signals_, tables_->signal_values);
   view.randoms = each_loop(randoms_, 1);
   view.conditions = each_loop(conditions_, view.condition_count());
   each_loop(parameters_, plant_.parameters.size());
@@ -76,11 +76,10 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
   view.y = each_loop(y_, view.d.outputs);
   view.inputs = each_loop(inputs_, view.d.inputs);
   view.applied = each_loop(applied_, view.d.inputs + view.plant_signals);
-  view.u_windows = each_loop(u_windows_, t_ini * view.d.inputs);
-  view.y_windows = each_loop(y_windows_, t_ini * view.d.outputs);
+  view.measurements = each_loop(measurements_, view.d.outputs);
   view.reports = each_loop(reports_, 1);
   view.metrics = each_loop(metrics_, 1);
-  view.input_changes = each_loop(input_changes_, 2 * static_cast<std::size_t>(view.d.inputs));
+  view.input_changes = each_loop(input_changes_, view.d.inputs);
   view.endings = each_loop(endings_, 1);
   each_loop(audits_, kAuditTurns);
   each_loop(clocks_, 2);
@@ -93,7 +92,7 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
 std::size_t ClosedLoops::bytes_per_loop(const Program& program) {
   const Dimensions& d = program.dimensions();
   return program.bytes_per_loop() +
-         sizeof(double) * (kTraceRows + d.t_ini) * (d.inputs + d.outputs + kTraceFields);
+         sizeof(double) * kTraceRows * (d.inputs + d.outputs + kTraceFields);
 }
 
 int ClosedLoops::loops_that_fit(const Backend& backend, const Program& program, int count) {
@@ -106,8 +105,7 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
   std::vector<int> banks;
   for (const LoopStart& start : starts) banks.push_back(start.bank);
   controllers_->restart();
-  controllers_->set_banks(banks);
-  controllers_->set_tunings(gather(starts, &LoopStart::tuning));
+  controllers_->set_tunings(gather(starts, &LoopStart::tuning), banks);
   parameters_.write(gather(starts, &LoopStart::parameters));
   x_.write(gather(starts, &LoopStart::state));
   inputs_.write(gather(starts, &LoopStart::input));
@@ -128,13 +126,13 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
   randoms_.write(randoms);
   trace_slots_.write(slots);
   metrics_.write(std::vector<LoopMetrics>(capacity_));
-  input_changes_.write(std::vector<double>(input_changes_.size()));
+  input_changes_.write(std::vector<InputChanges>(input_changes_.size()));
   std::vector<int> endings;
   std::vector<double> held;
   for (const LoopStart& start : starts) {
     endings.push_back(start.idle ? kPlanExhausted : kRunning);
     held.insert(held.end(), start.input.begin(), start.input.end());
-    std::copy_n(course_->signal_values.begin(), view_.plant_signals, std::back_inserter(held));
+    std::copy_n(tables_->signal_values.begin(), view_.plant_signals, std::back_inserter(held));
   }
   endings_.write(endings);
   applied_.write(held);
@@ -146,20 +144,19 @@ Offset ClosedLoops::audit_turn(int step) const {
 }
 
 LoopPorts ClosedLoops::ports_at(int step) const {
-  return {view_.u_windows,
-          view_.y_windows,
-          view_.reference + Offset{step} * view_.d.outputs,
-          view_.signal_values + Offset{step} * view_.signals,
-          view_.endings,
-          view_.inputs,
-          view_.reports,
-          audit_turn(step) < 0 ? nullptr : audits_.data() + audit_turn(step),
-          nullptr,
-          view_.signals,
-          course_->forecast ? view_.disturbance + Offset{step} * view_.d.inputs : nullptr,
-          course_->preview > 0 ? course_->preview : kWholePreview,
-          view_.conditions + view_.d.outputs + view_.states,
-          view_.condition_count()};
+  return {.u = view_.inputs,
+          .y = view_.measurements,
+          .reports = view_.reports,
+          .reference = view_.reference,
+          .signals = view_.signal_values,
+          .forecast = tables_->forecast ? view_.disturbance : nullptr,
+          .signal_stride = view_.signals,
+          .preview = tables_->preview > 0 ? tables_->preview : kWholePreview,
+          .step = step,
+          .stopped = view_.endings,
+          .audits = audit_turn(step) < 0 ? nullptr : audits_.data() + audit_turn(step),
+          .forecast_scales = view_.conditions + view_.d.outputs + view_.states,
+          .scale_stride = view_.condition_count()};
 }
 
 PlantBatch ClosedLoops::plant_batch(int count) const {
@@ -175,7 +172,7 @@ PlantBatch ClosedLoops::plant_batch(int count) const {
           y_.data()};
 }
 
-double ClosedLoops::cold_share() const {
+double ClosedLoops::cold_fraction() const {
   if (running_ahead_) return 0;  // Condensed steps are never cold, and asking would cost a wait.
   double cold = 0;
   double steps = 0;
@@ -211,7 +208,7 @@ void ClosedLoops::read_traces(std::span<const LoopStart> starts, int rows,
 
 void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
   const std::vector<LoopMetrics> metrics = metrics_.to_vector();
-  const std::vector<double> changes = input_changes_.to_vector();
+  const std::vector<InputChanges> changes = input_changes_.to_vector();
   const std::vector<int> endings = endings_.to_vector();
   for (std::size_t k = 0; k < outcomes.size(); ++k) {
     LoopOutcome& outcome = outcomes[k];
@@ -222,8 +219,8 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
                                                : to_string(metrics[k].last_status);
     outcome.rmse = std::sqrt(metrics[k].squared_error / steps);
     for (int c = 0; c < view_.d.inputs; ++c) {
-      outcome.mean_input_change.push_back(changes[2 * (k * view_.d.inputs + c)] / steps);
-      outcome.max_input_change.push_back(changes[2 * (k * view_.d.inputs + c) + 1]);
+      outcome.mean_input_change.push_back(changes[k * view_.d.inputs + c].sum / steps);
+      outcome.max_input_change.push_back(changes[k * view_.d.inputs + c].largest);
     }
     outcome.trace.resize(
         std::min(outcome.trace.size(), static_cast<std::size_t>(steps) * view_.trace_width()));
@@ -231,7 +228,11 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
 }
 
 bool ClosedLoops::run_in_step(int first, int last, int count, const Observer& observer) {
-  for (int step = first == 0 ? -view_.d.t_ini : 0; step < 0; ++step) advance_plants(step, count);
+  for (int step = first == 0 ? -view_.d.t_ini : 0; step < 0; ++step) {
+    // Nothing has been measured before the very first sample.
+    if (step > -view_.d.t_ini) controllers_->step(ports_at(step), count);
+    advance_plants(step, count);
+  }
   for (int step = first; step < last; ++step) {
     poll_interrupt();
     const Stopwatch watch;
@@ -249,12 +250,12 @@ std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
   std::vector<LoopOutcome> outcomes(count);
   load(starts);
   plant_state_.reset();
-  running_ahead_ = controllers_->condensed() != nullptr && plant_.step_on_cuda;
+  running_ahead_ = controllers_->on_device() != nullptr && plant_.step_on_cuda;
   if (running_ahead_) kept_states_.write(gather(starts, &LoopStart::state));
   solve_seconds_ = 0;
   bool running = true;
-  for (int first = 0; running && first < course_->steps; first += kTraceRows) {
-    const int last = first + std::min(kTraceRows, course_->steps - first);
+  for (int first = 0; running && first < tables_->steps; first += kTraceRows) {
+    const int last = first + std::min(kTraceRows, tables_->steps - first);
     running = running_ahead_ ? run_ahead(first, last, count, observer)
                              : run_in_step(first, last, count, observer);
     read_traces(starts, last - first, outcomes);

@@ -10,39 +10,9 @@
 #include "deepcgs/plant.hpp"
 #include "kernels/sim/loop_step.hpp"
 #include "src/control/methods/program.hpp"
+#include "src/sim/scenario.hpp"
 
 namespace deepcgs::detail {
-
-/// What the loops of a batch share. Tables hold one sample after another.
-struct Course {
-  int steps = 0;
-  double sample_time = 0;
-  std::vector<int> tracked;
-  /// Row k is the target at the end of step k. It runs on for a horizon past the last step.
-  std::vector<double> reference;
-  std::vector<double> disturbance;  ///< As long, if it is forecast.
-  int signals = 0;
-  std::vector<double> signal_values;
-  /// As in a Scenario.
-  int preview = 0;
-  bool forecast = false;
-};
-
-/// What is a loop's own.
-struct LoopStart {
-  std::vector<double> tuning;  ///< A flat LoopTuning.
-  std::vector<double> parameters;
-  std::vector<double> state;
-  std::vector<double> input;
-  std::vector<double> sensor_noise;
-  std::vector<double> process_noise;
-  std::vector<double> disturbance_scale;
-  std::vector<double> disturbance_offset;
-  Random random;
-  bool record = false;
-  int bank = 0;       ///< Among those of a joined program.
-  bool idle = false;  ///< Its plant holds the initial input, and nothing is solved for it.
-};
 
 struct LoopOutcome {
   std::string status;  ///< "ok", or the cause of its early end.
@@ -50,7 +20,7 @@ struct LoopOutcome {
   double rmse = 0;
   std::vector<double> mean_input_change;
   std::vector<double> max_input_change;
-  /// The controller's time; in a batch, an equal share of it.
+  /// The controller's time; in a batch, an equal part of it.
   double solve_seconds = 0;
   std::vector<double> trace;  ///< A row for each step; see TraceField.
 };
@@ -62,13 +32,13 @@ class ClosedLoops {
   using Observer = std::function<void(double)>;
 
   ClosedLoops(Backend& backend, const std::shared_ptr<const Program>& program,
-              const SolverSettings& settings, Plant plant, std::shared_ptr<const Course> course,
-              int capacity);
+              const SolverSettings& settings, Plant plant,
+              std::shared_ptr<const ScenarioTables> tables, int capacity);
 
   /// `measured` is non-zero for each input that is a measured disturbance.
   ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controllers, const Dimensions& d,
-              const std::vector<int>& measured, Plant plant, std::shared_ptr<const Course> course,
-              int capacity);
+              const std::vector<int>& measured, Plant plant,
+              std::shared_ptr<const ScenarioTables> tables, int capacity);
 
   /// An estimate, without the solver's workspace.
   static std::size_t bytes_per_loop(const Program& program);
@@ -79,8 +49,8 @@ class ClosedLoops {
   BatchSolver* solver() const { return controllers_->solver(); }
   /// For up to capacity() loops.
   std::vector<LoopOutcome> run(std::span<const LoopStart> starts, const Observer& observer = {});
-  /// The share of the steps so far that were solved from cold. An observer may ask.
-  double cold_share() const;
+  /// The fraction of the steps so far that were solved from cold. An observer may ask.
+  double cold_fraction() const;
   /// So far, by loop. An observer may ask.
   std::vector<LoopMetrics> metrics() const { return metrics_.to_vector(); }
 
@@ -102,7 +72,7 @@ class ClosedLoops {
   Backend* backend_;
   Plant plant_;
   std::shared_ptr<void> plant_state_;  ///< See PlantBatch::own_state.
-  std::shared_ptr<const Course> course_;
+  std::shared_ptr<const ScenarioTables> tables_;
   int capacity_;
   std::unique_ptr<LoopBatch> controllers_;
   Buffer<int> tracked_;
@@ -117,11 +87,10 @@ class ClosedLoops {
   Buffer<double> y_;
   Buffer<double> inputs_;
   Buffer<double> applied_;
-  Buffer<double> u_windows_;
-  Buffer<double> y_windows_;
+  Buffer<double> measurements_;
   Buffer<StepReport> reports_;
   Buffer<LoopMetrics> metrics_;
-  Buffer<double> input_changes_;
+  Buffer<InputChanges> input_changes_;
   Buffer<int> endings_;
   Buffer<int> audits_;  ///< By turn, then loop.
   Buffer<int> trace_slots_;

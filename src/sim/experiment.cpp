@@ -30,10 +30,10 @@ Record run_experiment(const Plant& plant, const Experiment& experiment) {
   batch.own_state = &own_state;
   for (int sample = 0; sample < experiment.samples; ++sample) {
     for (int c = 0; c < inputs; ++c) {
-      const double share =
+      const double fraction =
           experiment.random.uniform(Stream::excitation, sample / experiment.hold, c);
       record.u(sample, c) = u[c] =
-          experiment.low[c] + share * (experiment.high[c] - experiment.low[c]);
+          experiment.low[c] + fraction * (experiment.high[c] - experiment.low[c]);
     }
     batch.starting = sample == 0;
     plant.step_on_cpu(batch);
@@ -53,8 +53,8 @@ Record run_experiment(const Plant& plant, const Experiment& experiment) {
 }
 
 std::string sample_time_fault(const Plant& plant, double sample_time) {
-  constexpr double kRoundedShare = 1e-9;
-  if (plant.sample_time == 0 || std::abs(sample_time / plant.sample_time - 1) < kRoundedShare)
+  constexpr double kRoundedFraction = 1e-9;
+  if (plant.sample_time == 0 || std::abs(sample_time / plant.sample_time - 1) < kRoundedFraction)
     return "";
   return fmt::format("is {:g} s, but the plant steps by {:g} s; leave it out", sample_time,
                      plant.sample_time);

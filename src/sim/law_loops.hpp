@@ -13,13 +13,6 @@ class LawLoops final : public LoopBatch {
 
   void step(const LoopPorts& ports, int loops) override;
 
-  // Whatever it remembers is the function's own.
-  void set_tunings(std::span<const double> /*tunings*/) override {}
-  void restart() override {}
-  std::vector<double> memory() const override { return {}; }
-  void recall(std::span<const double> /*memory*/) override {}
-  void read_plan(Eigen::MatrixXd& /*plan*/, Eigen::MatrixXd& /*prediction*/) override {}
-
  private:
   const ControlLaw* law_;
   Dimensions d_;

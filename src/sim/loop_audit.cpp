@@ -15,7 +15,7 @@ constexpr double kDoubtfulStepError = 0.003;
 /// Steps × rows² × columns of a loop that takes a core about a second.
 constexpr double kCheapLoop = 1e9;
 /// Of the data's deviation: errors and inputs below this are too small to compare.
-constexpr double kNegligibleShare = 1e-3;
+constexpr double kNegligibleFraction = 1e-3;
 
 bool is_cheap(const Bank& bank, int steps) {
   const double rows = (bank.d.inputs + bank.d.outputs) * (bank.d.t_ini + bank.d.horizon);
@@ -23,21 +23,21 @@ bool is_cheap(const Bank& bank, int steps) {
 }
 
 double difference(const LoopOutcome& fast, const LoopOutcome& exact, const Bank& bank,
-                  const Course& course) {
+                  const ScenarioTables& tables) {
   if (fast.status != exact.status) return 1;
   if (exact.status != "ok") return 0;
-  const Eigen::VectorXd least = kNegligibleShare * bank.scales.deviation;
+  const Eigen::VectorXd least = kNegligibleFraction * bank.scales.deviation;
   double least_error = 0;
   for (int c = 0; c < bank.d.outputs; ++c) {
-    if (course.tracked[c] != 0) least_error = std::max(least_error, least[bank.d.inputs + c]);
+    if (tables.tracked[c] != 0) least_error = std::max(least_error, least[bank.d.inputs + c]);
   }
   const double least_energy =
-      least.head(bank.d.inputs).squaredNorm() * course.steps * course.sample_time;
-  const auto share = [](double own, double right, double floor) {
+      least.head(bank.d.inputs).squaredNorm() * tables.steps * tables.sample_time;
+  const auto fraction = [](double own, double right, double floor) {
     return std::abs(own - right) / std::max(right, floor);
   };
-  return std::max(share(fast.rmse, exact.rmse, least_error),
-                  share(fast.metrics.input_energy, exact.metrics.input_energy, least_energy));
+  return std::max(fraction(fast.rmse, exact.rmse, least_error),
+                  fraction(fast.metrics.input_energy, exact.metrics.input_energy, least_energy));
 }
 
 }  // namespace
@@ -54,7 +54,7 @@ std::string large_audit_warning() {
 void LoopAudit::operator()(std::span<const LoopStart> starts, std::span<const std::int64_t> numbers,
                            std::span<LoopOutcome> outcomes,
                            const ClosedLoops::Observer& observer) const {
-  const bool cheap = is_cheap(program->bank(), course->steps);
+  const bool cheap = is_cheap(program->bank(), tables->steps);
   std::vector<LoopStart> again;
   std::vector<std::size_t> places;
   for (std::size_t k = 0; k < starts.size(); ++k) {
@@ -77,12 +77,12 @@ void LoopAudit::operator()(std::span<const LoopStart> starts, std::span<const st
   const std::unique_ptr<Backend> cpu =
       backend.capabilities().host_memory ? nullptr : make_cpu_backend(0);
   const std::vector<LoopOutcome> right = ClosedLoops(cpu ? *cpu : backend, program, exact, plant,
-                                                     course, static_cast<int>(again.size()))
+                                                     tables, static_cast<int>(again.size()))
                                              .run(again, observer);
   for (std::size_t k = 0; k < again.size(); ++k) {
     if (again[k].idle) continue;
     LoopOutcome& own = outcomes[places[k]];
-    if (const double error = difference(own, right[k], program->bank(), *course);
+    if (const double error = difference(own, right[k], program->bank(), *tables);
         error > kLargeAuditError)
       own.metrics.audit_error = std::max(own.metrics.audit_error, error);
   }

@@ -16,12 +16,12 @@ struct LoopAudit {
   std::shared_ptr<const Program> program;
   SolverSettings settings;
   const Plant& plant;
-  std::shared_ptr<const Course> course;
+  std::shared_ptr<const ScenarioTables> tables;
   /// The plant must see the whole batch again, in which the loops that are not audited stand idle.
   bool keeps_batch = false;
 
   /// Runs a few of these fast loops again, exactly and on the CPU. Where the RMSE or the input
-  /// energy then differs by more than kLargeAuditError of itself, that share becomes the loop's
+  /// energy then differs by more than kLargeAuditError of itself, that fraction becomes the loop's
   /// audit error. Which loops are audited depends only on their `numbers` and their own outcomes.
   void operator()(std::span<const LoopStart> starts, std::span<const std::int64_t> numbers,
                   std::span<LoopOutcome> outcomes, const ClosedLoops::Observer& observer) const;

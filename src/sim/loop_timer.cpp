@@ -56,7 +56,7 @@ double LoopTimes::balanced_seconds(int first, int last) const {
 }
 
 LoopTimer::LoopTimer(Backend& backend, const LoopSet& set, int count)
-    : steps_(set.course->steps), pool_(workers_for(backend, set, count)) {
+    : steps_(set.tables->steps), pool_(workers_for(backend, set, count)) {
   for (int loop = 0; loop < count; ++loop) starts_.push_back(set.start(loop));
   const int group = backend.capabilities().host_memory
                         ? std::min(set.cpu_group, (count + pool_.size() - 1) / pool_.size())
@@ -64,7 +64,7 @@ LoopTimer::LoopTimer(Backend& backend, const LoopSet& set, int count)
   for (int worker = 0; worker < pool_.size(); ++worker) {
     Backend& own = worker == 0 ? backend : *siblings_.emplace_back(backend.make_sibling());
     loops_.push_back(std::make_unique<ClosedLoops>(own, set.program, set.settings, set.plant,
-                                                   set.course, group));
+                                                   set.tables, group));
   }
 }
 
@@ -89,9 +89,9 @@ LoopTimes LoopTimer::run() {
 Workload workload_of(LoopSet set, double loops, int steps) {
   if (!set.program->runs_on_device()) return {loops};
   const int probed = std::min(steps, kProbedSteps);
-  auto course = std::make_shared<Course>(*set.course);
-  course->steps = probed;
-  set.course = std::move(course);
+  auto tables = std::make_shared<ScenarioTables>(*set.tables);
+  tables->steps = probed;
+  set.tables = std::move(tables);
   set.start = [start = set.start](int loop) {
     LoopStart own = start(loop);
     own.record = loop < kComparedLoops;

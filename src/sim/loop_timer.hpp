@@ -17,7 +17,7 @@ struct LoopSet {
   std::shared_ptr<const Program> program;
   SolverSettings settings;
   Plant plant;
-  std::shared_ptr<const Course> course;
+  std::shared_ptr<const ScenarioTables> tables;
   std::function<LoopStart(int loop)> start;
   /// On the CPU, the workers that share the loops, and how many loops each advances together.
   int cpu_workers = 1;
@@ -57,8 +57,8 @@ class LoopTimer {
 /// The steps of a probe of closed loops. The later half of them stand for the rest of a run.
 inline constexpr int kProbedSteps = 32;
 
-/// That many loops of `steps` steps, for `automatic` to choose a back end by. The set's course
-/// needs only the steps of a probe.
+/// That many loops of `steps` steps, for `automatic` to choose a back end by. The set's tables
+/// need only the steps of a probe.
 Workload workload_of(LoopSet set, double loops, int steps);
 
 }  // namespace deepcgs::detail

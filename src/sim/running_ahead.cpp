@@ -28,14 +28,18 @@ void ClosedLoops::complete_stalled_steps(std::span<const int> steps, std::span<i
   ports.steps = clocks_.data();
   ports.stopped = masks_.data();
   ports.audits = audited ? masks_.data() + capacity_ : nullptr;
-  controllers_->complete_step(ports, static_cast<int>(steps.size()));
+  controllers_->on_device()->complete_step(ports, static_cast<int>(steps.size()));
 }
 
 bool ClosedLoops::run_ahead(int first, int last, int count, const Observer& observer) {
-  RunAhead run{*controllers_->condensed(), view_,
-               plant_batch(count),         builtin_stepper_of(plant_),
-               kept_states_.data(),        clocks_.data(),
-               clocks_.data() + capacity_, last};
+  RunAhead run{controllers_->on_device()->condensed(),
+               view_,
+               plant_batch(count),
+               builtin_stepper_of(plant_),
+               kept_states_.data(),
+               clocks_.data(),
+               clocks_.data() + capacity_,
+               last};
   run.loops.control.ports = ports_at(0);
   run.loops.control.ports.steps = clocks_.data();
   std::vector<int> clocks(clocks_.size(), RunAhead::kReady);

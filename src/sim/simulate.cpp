@@ -22,21 +22,6 @@ std::vector<double> finite_list(const Values& values, std::size_t size, const ch
   return {list.begin(), list.end()};
 }
 
-std::vector<double> table(const MatrixXd& given, int rows, int columns, const char* name) {
-  std::vector<double> flat;
-  if (given.size() == 0) return std::vector<double>(static_cast<std::size_t>(rows) * columns);
-  if (!given.allFinite()) throw InputError(fmt::format("{} must be finite", name));
-  if (given.cols() != columns) {
-    throw InputError(fmt::format(
-        "{} is {}×{}, but must have {} columns{}", name, given.rows(), given.cols(), columns,
-        given.rows() == columns ? "; it looks transposed, as time must run along the rows" : ""));
-  }
-  for (Eigen::Index row = 0; row < rows; ++row) {
-    for (int c = 0; c < columns; ++c) flat.push_back(given(std::min(row, given.rows() - 1), c));
-  }
-  return flat;
-}
-
 void validate(const Plant& plant, int steps, const char* steps_name, double sample_time) {
   if (!plant.step_on_cpu) throw InputError("plant has no step function");
   if (steps < 1 || steps > 100'000'000)
@@ -46,27 +31,8 @@ void validate(const Plant& plant, int steps, const char* steps_name, double samp
     throw InputError("sample_time " + fault);
 }
 
-/// What the loops need to know of their controller.
-struct Control {
-  detail::Dimensions d;
-  std::vector<int> tracked;
-  std::vector<double> tuning{};
-};
-
-Control control_of(const detail::ControllerState& controller) {
-  const detail::Dimensions& d = controller.bank->d;
-  Control control{d, std::vector<int>(d.outputs), controller.flat_tuning};
-  for (int region = 0; region < d.regions; ++region) {
-    const double* own = detail::LoopTuning{controller.flat_tuning.data(), d}.region(region);
-    for (int c = 0; c < d.outputs; ++c)
-      control.tracked[c] |=
-          static_cast<int>(own[detail::TuningLayout(d).q + c * (d.outputs + 1)] != 0);
-  }
-  return control;
-}
-
 /// The outputs of each loop after one sample with that input, and no noise.
-std::vector<double> first_outputs(const Plant& plant, const detail::Course& course,
+std::vector<double> first_outputs(const Plant& plant, const detail::ScenarioTables& tables,
                                   const std::vector<double>& input,
                                   const std::vector<detail::LoopStart>& starts) {
   std::vector<double> x;
@@ -76,7 +42,7 @@ std::vector<double> first_outputs(const Plant& plant, const detail::Course& cour
     std::ranges::copy(start.state, std::back_inserter(x));
     std::ranges::copy(start.parameters, std::back_inserter(parameters));
     std::ranges::copy(input, std::back_inserter(u));
-    std::copy_n(course.signal_values.begin(), plant.signal_names.size(), std::back_inserter(u));
+    std::copy_n(tables.signal_values.begin(), plant.signal_names.size(), std::back_inserter(u));
   }
   std::vector<double> y(starts.size() * plant.output_names.size());
   const auto each = [&](const std::vector<double>& all) {
@@ -84,7 +50,7 @@ std::vector<double> first_outputs(const Plant& plant, const detail::Course& cour
   };
   std::shared_ptr<void> own_state;
   plant.step_on_cpu({static_cast<int>(starts.size()), each(x), each(u), each(y), each(parameters),
-                     course.sample_time, parameters.data(), u.data(), x.data(), y.data(), true,
+                     tables.sample_time, parameters.data(), u.data(), x.data(), y.data(), true,
                      &own_state});
   return y;
 }
@@ -92,7 +58,7 @@ std::vector<double> first_outputs(const Plant& plant, const detail::Course& cour
 /// Gives each loop the input nearest to zero within the bounds of the region that it starts in.
 /// Where that depends on the outputs, they are found by a trial step with the least such input.
 void start_at_rest(const detail::ControllerState& controller, const Plant& plant,
-                   const detail::Course& course, std::vector<detail::LoopStart>& starts) {
+                   const detail::ScenarioTables& tables, std::vector<detail::LoopStart>& starts) {
   const detail::Bank& bank = *controller.bank;
   const detail::Dimensions& d = bank.d;
   const detail::TuningLayout at(d);
@@ -108,14 +74,14 @@ void start_at_rest(const detail::ControllerState& controller, const Plant& plant
   const auto is_output = [&](int source) { return source >= 0 && source < d.outputs; };
   const std::vector<double> y = std::ranges::count(resting, least) < d.regions &&
                                         std::ranges::any_of(bank.signal_sources, is_output)
-                                    ? first_outputs(plant, course, least, starts)
+                                    ? first_outputs(plant, tables, least, starts)
                                     : std::vector<double>(starts.size() * d.outputs);
-  detail::ProgramView one_row = bank.view();
+  detail::ControllerModel one_row = bank.model();
   one_row.d.t_ini = 1;
   for (std::size_t loop = 0; loop < starts.size(); ++loop) {
     starts[loop].input = resting[detail::locate(one_row.cells, [&](int k) {
       return detail::scheduling_signal(one_row, least.data(), &y[loop * d.outputs],
-                                       course.signal_values.data(), k);
+                                       tables.signal_values.data(), k);
     })];
   }
 }
@@ -137,30 +103,8 @@ void check_clock(const Schedule& schedule, const Scenario& scenario) {
            scenario.sample_time, schedule.sample_time));
 }
 
-std::shared_ptr<detail::Course> course_of(const Scenario& scenario, const Control& control,
-                                          const Plant& plant) {
-  const detail::Dimensions& d = control.d;
-  auto course = std::make_shared<detail::Course>();
-  course->steps = scenario.steps;
-  course->sample_time = scenario.sample_time;
-  course->tracked = control.tracked;
-  course->signals = std::max(d.external_signals, static_cast<int>(plant.signal_names.size()));
-  if (scenario.reference.size() == 0) throw InputError("reference is missing");
-  if (course->signals > 0 && scenario.signals.size() == 0)
-    throw InputError("signals is missing, but the plant or the schedule reads it");
-  course->reference = table(scenario.reference, scenario.steps + d.horizon, d.outputs, "reference");
-  course->disturbance =
-      table(scenario.disturbance, scenario.steps + d.horizon, d.inputs, "disturbance");
-  if (scenario.preview < 0) throw InputError("preview must be at least 0");
-  course->preview = scenario.preview;
-  course->forecast = scenario.forecast;
-  course->signal_values = table(scenario.signals, scenario.steps, course->signals, "signals");
-  return course;
-}
-
-std::vector<detail::LoopStart> starts_of(const Scenario& scenario, const Control& control,
-                                         const Plant& plant) {
-  const detail::Dimensions& d = control.d;
+std::vector<detail::LoopStart> starts_of(const Scenario& scenario, const detail::Dimensions& d,
+                                         const Plant& plant, const std::vector<double>& tuning) {
   const auto loops = static_cast<int>(scenario.initial_state.rows());
   const std::size_t states = plant.state_names.size();
   if (loops == 0 || scenario.initial_state.cols() != static_cast<Eigen::Index>(states)) {
@@ -172,20 +116,16 @@ std::vector<detail::LoopStart> starts_of(const Scenario& scenario, const Control
         fmt::format("initial_input must have one row, or one for each of the {} loops", loops));
   }
   const std::vector<double> inputs =
-      table(scenario.initial_input, loops, d.inputs, "initial_input");
-  std::vector<detail::LoopStart> starts;
+      detail::tabulate(scenario.initial_input, loops, d.inputs, "initial_input");
+  detail::LoopStart start(plant, tuning);
+  start.sensor_noise = finite_list(scenario.sensor_noise, d.outputs, "sensor_noise");
+  start.process_noise = finite_list(scenario.process_noise, states, "process_noise");
+  start.record = true;
+  std::vector<detail::LoopStart> starts(loops, start);
   for (detail::Offset k = 0; k < loops; ++k) {
-    const auto state = scenario.initial_state.row(k);
-    starts.push_back({control.tuning,
-                      plant.parameters,
-                      {state.begin(), state.end()},
-                      {inputs.begin() + k * d.inputs, inputs.begin() + (k + 1) * d.inputs},
-                      finite_list(scenario.sensor_noise, d.outputs, "sensor_noise"),
-                      finite_list(scenario.process_noise, states, "process_noise"),
-                      std::vector<double>(d.inputs, 1),
-                      std::vector<double>(d.inputs, 0),
-                      {scenario.seed, static_cast<std::uint32_t>(k)},
-                      true});
+    std::ranges::copy(scenario.initial_state.row(k), starts[k].state.begin());
+    std::copy_n(&inputs[k * d.inputs], d.inputs, starts[k].input.begin());
+    starts[k].random = {scenario.seed, static_cast<std::uint32_t>(k)};
   }
   return starts;
 }
@@ -204,7 +144,8 @@ Trajectory trajectory_of(const detail::LoopOutcome& outcome, const detail::Dimen
       outcome.metrics.input_energy,
       outcome.metrics.unsolved_steps,
       outcome.metrics.exact_steps(),
-      outcome.metrics.audit_error < 0 ? std::nullopt : std::optional(outcome.metrics.audit_error)};
+      outcome.metrics.audit_error < 0 ? std::nullopt : std::optional(outcome.metrics.audit_error),
+      outcome.metrics.mismatch_steps};
 }
 
 std::vector<Trajectory> run_in_chunks(detail::ClosedLoops& loops,
@@ -248,14 +189,15 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
                     plant.input_names.size(), plant.output_names.size(), d.inputs, d.outputs));
   }
   check_clock(state.schedule, scenario);
-  const Control control = control_of(state);
-  std::vector<detail::LoopStart> starts = starts_of(scenario, control, plant);
+  std::vector<detail::LoopStart> starts = starts_of(scenario, d, plant, state.flat_tuning);
   // On the CPU the plant sees the whole batch at once, as a Python one may rely on.
   const auto count = static_cast<int>(starts.size());
-  const std::shared_ptr<const detail::Course> course = course_of(scenario, control, plant);
-  if (scenario.initial_input.size() == 0) start_at_rest(state, plant, *course, starts);
+  // The metrics cover the outputs that some region weighs.
+  const auto tables = std::make_shared<const detail::ScenarioTables>(
+      scenario, d, state.program->required().tracked, plant.signal_names.size());
+  if (scenario.initial_input.size() == 0) start_at_rest(state, plant, *tables, starts);
   const auto workload = [&] {
-    detail::Workload work = detail::workload_of({state.program, state.options.solver, plant, course,
+    detail::Workload work = detail::workload_of({state.program, state.options.solver, plant, tables,
                                                  [&](int k) { return starts[k]; }, 1, count},
                                                 count, scenario.steps);
     work.least = plant.step_on_cuda ? work.least * state.backend->capabilities().threads : count;
@@ -267,9 +209,9 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
   const int capacity = backend.capabilities().host_memory
                            ? count
                            : detail::ClosedLoops::loops_that_fit(backend, *state.program, count);
-  detail::ClosedLoops loops(backend, state.program, state.options.solver, plant, course, capacity);
+  detail::ClosedLoops loops(backend, state.program, state.options.solver, plant, tables, capacity);
   const detail::LoopAudit audit{backend, state.program, state.options.solver,
-                                plant,   course,        !plant.step_on_cuda};
+                                plant,   tables,        !plant.step_on_cuda};
   return run_in_chunks(loops, starts, d, scenario, &audit);
 }
 
@@ -280,16 +222,15 @@ std::vector<Trajectory> simulate(const Plant& plant, const ControlLaw& law,
   if (law.warm_up < 1 || law.warm_up > 10000) throw InputError("warm_up must be from 1 to 10000");
   const detail::Dimensions d{static_cast<int>(plant.input_names.size()),
                              static_cast<int>(plant.output_names.size()), law.warm_up, 1};
-  Control control{d, std::vector<int>(d.outputs, law.tracked.empty() ? 1 : 0)};
-  for (const int output : law.tracked) {
-    detail::require_index(output, d.outputs, "tracked has", "outputs");
-    control.tracked[output] = 1;
-  }
-  const std::vector<detail::LoopStart> starts = starts_of(scenario, control, plant);
+  const std::vector<int> tracked =
+      law.tracked.empty() ? std::vector<int>(d.outputs, 1)
+                          : detail::flags_of(law.tracked, d.outputs, "tracked has", "outputs");
+  const std::vector<detail::LoopStart> starts = starts_of(scenario, d, plant, {});
   const std::unique_ptr<detail::Backend> backend = detail::make_cpu_backend(1);
-  detail::ClosedLoops loops(*backend, std::make_unique<detail::LawLoops>(law, d), d,
-                            std::vector<int>(d.inputs), plant, course_of(scenario, control, plant),
-                            static_cast<int>(starts.size()));
+  detail::ClosedLoops loops(
+      *backend, std::make_unique<detail::LawLoops>(law, d), d, std::vector<int>(d.inputs), plant,
+      std::make_shared<detail::ScenarioTables>(scenario, d, tracked, plant.signal_names.size()),
+      static_cast<int>(starts.size()));
   return run_in_chunks(loops, starts, d, scenario);
 }
 

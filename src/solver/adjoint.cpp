@@ -5,7 +5,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Directions with less curvature than this share of the usual count as flat.
+/// Directions with less curvature than this fraction of the usual count as flat.
 constexpr double kFlatCurvature = 1e-5;
 
 /// A barrier that is stiffer or softer than the usual curvature by this factor leaves no doubt

@@ -1,7 +1,7 @@
 #include "src/solver/metric.hpp"
 
 #include "kernels/solver/splitting/stages.hpp"
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 
 namespace deepcgs::detail {
 
@@ -18,12 +18,12 @@ using Eigen::VectorXd;
 constexpr double kColumnStiffness = 8;
 /// Where Σg = 1, ‖g‖₁ is 1 for every g ≥ 0, so its weight says nothing of the forces that move g.
 /// A ρ that followed it would leave many steps to the exact paths. So ρ is at most
-/// this share of the curvature that the rows give a column,
-constexpr double kAffineShare = 0.03;
-/// but at least this share of the weight, for single precision's sake.
+/// this fraction of the curvature that the rows give a column,
+constexpr double kAffineFraction = 0.03;
+/// but at least this fraction of the weight, for single precision's sake.
 constexpr double kLeastColumnStiffness = 0.01;
-/// Columns that cost nothing get this share of the curvature that the rows give them.
-constexpr double kFreeColumnShare = 1e-3;
+/// Columns that cost nothing get this fraction of the curvature that the rows give them.
+constexpr double kFreeColumnFraction = 1e-3;
 /// A target that g can meet is a constraint. Its ρ is this many times the effort of moving it
 /// alone.
 constexpr double kTargetStiffness = 100;
@@ -31,9 +31,9 @@ constexpr double kTargetStiffness = 100;
 /// back. So it gives way, as if it had a spread of its own: 1 / (this · its weight²) in variance,
 /// about where meeting it stops paying,
 constexpr double kDependentTarget = 0.15;
-/// and for a large weight, this share of its spread in the data over that weight.
+/// and for a large weight, this fraction of its spread in the data over that weight.
 constexpr double kHeavyTarget = 1e-2;
-/// Even a hard target gives this share of its squared length, which keeps V within reach of
+/// Even a hard target gives this fraction of its squared length, which keeps V within reach of
 /// Cholesky.
 constexpr double kHardTarget = 1e-8;
 /// A bounded row's ρ over the stiffness that the rest of the problem gives it. More suits a row
@@ -69,10 +69,10 @@ double column_rho(const Problem& problem, const MatrixXd& w, const MatrixXd& gra
   const double curvature = w.cwiseProduct(gram).sum() / columns;
   if (const double weight = problem.weight()[g]; is_finite(problem.lower()[g]) && weight > 0) {
     if (!affine) return kColumnStiffness * weight;
-    return std::clamp(kAffineShare * curvature, kLeastColumnStiffness * weight,
+    return std::clamp(kAffineFraction * curvature, kLeastColumnStiffness * weight,
                       kColumnStiffness * weight);
   }
-  return curvature > 0 ? kFreeColumnShare * curvature : 1;
+  return curvature > 0 ? kFreeColumnFraction * curvature : 1;
 }
 
 MatrixXd inverse_factor(const MatrixXd& lower) {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "kernels/solver/matrix_set.hpp"
-#include "kernels/solver/splitting/lane.hpp"
+#include "kernels/solver/splitting/splitting_job.hpp"
 
 namespace deepcgs::detail {
 

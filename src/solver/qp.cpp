@@ -4,7 +4,7 @@
 
 #include "kernels/base/interrupt.hpp"
 
-#include "src/data/convexity.hpp"
+#include "src/base/convexity.hpp"
 #include "src/options/table.hpp"
 #include "src/solver/batch_solver.hpp"
 #include "src/solver/qp_batch.hpp"

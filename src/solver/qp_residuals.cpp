@@ -11,9 +11,9 @@ namespace {
 using Eigen::Index;
 using Wide = long double;
 
-/// A gap below this share of its terms is due to rounding alone.
+/// A gap below this fraction of its terms is due to rounding alone.
 constexpr double kRoundingGap = 1e-13;
-/// Closing it may use this share of the dual residual's room, and needs a multiplier whose last
+/// Closing it may use this fraction of the dual residual's room, and needs a multiplier whose last
 /// digit moves the gap by less than kResolution of the tolerance.
 constexpr double kUsableRoom = 0.9;
 constexpr double kResolution = 0.1;

@@ -4,7 +4,7 @@
 #include <limits>
 #include <optional>
 
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "src/solver/batch_solver.hpp"
 
 namespace deepcgs::detail {
@@ -18,13 +18,13 @@ using Eigen::VectorXd;
 constexpr double kHugeBound = 9e19;
 /// Of the problems that look for a proof. They are scaled to about one, and always have a solution.
 constexpr double kSearchTolerance = 1e-11;
-/// A proof's equations hold to this share of their terms,
+/// A proof's equations hold to this fraction of their terms,
 constexpr double kProofError = 1e-9;
 /// and its inequality holds by this many times what that error could undo.
 constexpr double kProofMargin = 1e3;
-/// Eigenvalues below this share of the largest are zero but for rounding.
+/// Eigenvalues below this fraction of the largest are zero but for rounding.
 constexpr double kFlat = 1e-13;
-/// A multiplier below this share of the gradient's terms holds nothing.
+/// A multiplier below this fraction of the gradient's terms holds nothing.
 constexpr double kIdleMultiplier = 1e-7;
 
 bool has_lower(const QpInstance& qp, Index i) { return !(qp.l[i] <= -kHugeBound); }

@@ -8,7 +8,7 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// A lane that has not settled after these is solved exactly. That costs about as much again on a
+/// A job that has not settled after these is solved exactly. That costs about as much again on a
 /// CPU, so neither choice can waste more than the other would have cost.
 constexpr int kMaxRounds = 1000 / kRound;
 
@@ -29,9 +29,9 @@ SplittingPath::SplittingPath(Backend& backend, const Shape& shape, BatchSize siz
   handed_over_.reserve(size.jobs);
 }
 
-const Lane& SplittingPath::metric_for(int family, int matrix) {
+const SplittingJob& SplittingPath::metric_for(int family, int matrix) {
   if (const auto found = metrics_.find({family, matrix}); found != metrics_.end())
-    return found->second.lane;
+    return found->second.blank;
   Held held;
   if (std::optional<Metric> metric = make_(family, matrix)) {
     const int rows = metric->view.rows;
@@ -39,10 +39,10 @@ const Lane& SplittingPath::metric_for(int family, int matrix) {
     held = {{*backend_, engine_->lay_out(std::move(metric->projector), rows, length)},
             {*backend_, metric->arrays},
             {0, length - rows, metric->view}};
-    held.lane.metric.projector = held.projector.data();
-    held.lane.metric.arrays = held.arrays.data();
+    held.blank.metric.projector = held.projector.data();
+    held.blank.metric.arrays = held.arrays.data();
   }
-  return metrics_.emplace(std::pair{family, matrix}, std::move(held)).first->second.lane;
+  return metrics_.emplace(std::pair{family, matrix}, std::move(held)).first->second.blank;
 }
 
 bool SplittingPath::solve(const BatchView& batch, int count) {
@@ -54,11 +54,11 @@ bool SplittingPath::solve(const BatchView& batch, int count) {
   handed_over_.clear();
   for (int job = 0; job < count; ++job) {
     if (!jobs_[job].open() || jobs_[job].family < 0) continue;
-    const Lane& lane = metric_for(jobs_[job].family, jobs_[job].matrix);
-    if (lane.metric.projector != nullptr) running_.emplace_back(lane).job = job;
+    const SplittingJob& own = metric_for(jobs_[job].family, jobs_[job].matrix);
+    if (own.metric.projector != nullptr) running_.emplace_back(own).job = job;
   }
-  std::ranges::sort(running_, {}, [&](const Lane& lane) {
-    return std::tuple(jobs_[lane.job].family, jobs_[lane.job].matrix, lane.job);
+  std::ranges::sort(running_, {}, [&](const SplittingJob& own) {
+    return std::tuple(jobs_[own.job].family, jobs_[own.job].matrix, own.job);
   });
   if (!running_.empty()) iterate(deadline);
   return std::ranges::any_of(jobs_, &Job::open);
@@ -67,11 +67,11 @@ bool SplittingPath::solve(const BatchView& batch, int count) {
 void SplittingPath::iterate(const Deadline& deadline) {
   const bool timed = is_finite(seconds_);
 
-  engine_->run(view_, running_, LoadLane{});
+  engine_->run(view_, running_, LoadJob{});
   for (int done = 0; !running_.empty();) {
     poll_interrupt();
     const double before = deadline.seconds_left();
-    if (done >= kMaxRounds && before >= kHandOverShare * seconds_) break;
+    if (done >= kMaxRounds && before >= kHandOverFraction * seconds_) break;
     const int rounds =
         timed ? 1 : std::min(engine_->rounds_after(done, running_), kMaxRounds - done);
     engine_->advance(view_, running_, rounds);
@@ -88,9 +88,9 @@ void SplittingPath::iterate(const Deadline& deadline) {
 
 void SplittingPath::drop_stopped() {
   backend_->download(jobs_.data(), view_.batch.jobs, jobs_.size() * sizeof(Job));
-  std::erase_if(running_, [&](const Lane& lane) {
-    const Job& job = jobs_[lane.job];
-    if (job.family < 0) handed_over_.push_back(lane);
+  std::erase_if(running_, [&](const SplittingJob& own) {
+    const Job& job = jobs_[own.job];
+    if (job.family < 0) handed_over_.push_back(own);
     return job.settled || job.family < 0;
   });
 }

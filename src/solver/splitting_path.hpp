@@ -16,10 +16,10 @@ class SplittingPath final : public SolverPath {
  public:
   using MetricMaker = std::function<std::optional<Metric>(int family, int matrix)>;
 
-  /// With a time limit it hands a job over only while this share of it is left, and the exact paths
-  /// must keep to kExactShare. The difference is room for their last iteration.
-  static constexpr double kHandOverShare = 2.0 / 3;
-  static constexpr double kExactShare = 0.5;
+  /// With a time limit it hands a job over only while this fraction of it is left, and the exact
+  /// paths must keep to kExactFraction. The difference is room for their last iteration.
+  static constexpr double kHandOverFraction = 2.0 / 3;
+  static constexpr double kExactFraction = 0.5;
 
   /// `seconds` is the time limit of a whole solve.
   SplittingPath(Backend& backend, const Shape& shape, BatchSize size, double seconds,
@@ -39,9 +39,9 @@ class SplittingPath final : public SolverPath {
   struct Held {
     Buffer<float> projector;
     Buffer<float> arrays;
-    Lane lane;  ///< With no job, and no projector if there is no metric.
+    SplittingJob blank;  ///< It names no job, and has no projector if there is no metric.
   };
-  const Lane& metric_for(int family, int matrix);
+  const SplittingJob& metric_for(int family, int matrix);
   void iterate(const Deadline& deadline);
   void drop_stopped();
 
@@ -52,11 +52,11 @@ class SplittingPath final : public SolverPath {
   SplittingView view_;
   Buffer<float> states_;
   Buffer<float> work_;
-  Buffer<LaneProgress> progress_;
+  Buffer<JobProgress> progress_;
   std::map<std::pair<int, int>, Held> metrics_;
   std::vector<Job> jobs_;
-  std::vector<Lane> running_;
-  std::vector<Lane> handed_over_;
+  std::vector<SplittingJob> running_;
+  std::vector<SplittingJob> handed_over_;
 };
 
 }  // namespace deepcgs::detail

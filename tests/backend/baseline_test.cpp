@@ -1,6 +1,6 @@
+#include "src/base/linear_algebra.hpp"
 #include "src/control/methods/rokdeepc_problem.hpp"
 #include "src/control/setup/tuning.hpp"
-#include "src/data/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

@@ -101,12 +101,15 @@ TEST_F(Condensed, ShipsThatCrossABandAtDifferentTimesMatchTheGeneralPaths) {
   };
   run("cpu", BackendKind::cpu, "controller.active_set=false");
   const StudyResult actual = run("tested", tested_settings().backend, "controller.active_set=true");
-  expect_launches({"run_loops", "run_script"});
+  expect_launches({"run_loops", "run_stages"});
   const detail::Setup setup = detail::StudyFile(scratch / "tested/study.toml", {}).first();
   detail::Warnings ignored;
   const detail::LoopMetrics first =
-      detail::LoopTimer(*detail::make_backend(tested_settings().backend, 1),
-                        setup.loop_set(detail::ProgramCache(ignored).program(setup, 0), 1), 1)
+      detail::LoopTimer(
+          *detail::make_backend(tested_settings().backend, 1),
+          setup.loop_set(detail::ProgramCache(ignored).program(setup, setup.monte_carlo.seed_of(0)),
+                         1),
+          1)
           .run()
           .outcomes.front()
           .metrics;

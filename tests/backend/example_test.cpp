@@ -81,7 +81,7 @@ TEST_F(Example, SlowTheMonteCarloStudyHasTheCpusStatistics) {
       EXPECT_NEAR(ratio, 1, 0.05) << name;
     }
   }
-  expect_launches({"run_lanes<LoadLane>", "run_task<AuditStep>"});
+  expect_launches({"run_jobs<LoadJob>", "run_task<AuditStep>"});
 }
 
 }  // namespace

@@ -155,17 +155,25 @@ TEST_F(Fast, LoopsWithUnlikeWeightsShareABatch) {
     std::vector<double> tunings;
     for (const double q : weights) {
       std::vector<double> own = state.flat_tuning;
-      own[detail::LoopTuning{own.data(), d}.region(0) - own.data()] *= q;
+      own[detail::LoopTuning{own.data(), d}.region(0) - own.data() + detail::TuningLayout(d).Q] *=
+          q;
       tunings.insert(tunings.end(), own.begin(), own.end());
     }
-    const auto batch = state.program->make_loops(*state.backend, settings, 3);
-    batch->set_tunings(tunings);
+    const auto batch = state.program->make_loops(*state.backend, settings, 3, false);
+    batch->set_tunings(tunings, {});
     const detail::Buffer<double> readings(*state.backend, {signal.data(), 100});
     const detail::Buffer<double> result(*state.backend, 6);
     const detail::Buffer<detail::StepReport> reports(*state.backend, 3);
-    batch->step({readings.data(), readings.data() + 30, readings.data() + 60, nullptr, nullptr,
-                 result.data(), reports.data()},
-                3);
+    for (int step = -2; step <= 0; ++step) {
+      const int first = 6 * (step + 2);
+      result.write({signal.data() + first, 6});
+      batch->step({.u = result.data(),
+                   .y = readings.data() + 30 + first,
+                   .reports = reports.data(),
+                   .reference = readings.data() + 60,
+                   .step = step},
+                  3);
+    }
     return VectorXd(VectorXd::Map(result.to_vector().data(), 6));
   };
   EXPECT_LT(distance(inputs(problem.options.solver), inputs(tested_settings())), kClose);

@@ -1,6 +1,6 @@
 // The options for real plants, each against the program as it is posed by hand.
 
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

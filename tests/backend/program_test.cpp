@@ -3,7 +3,7 @@
 #include <fstream>
 #include <nlohmann/json.hpp>
 
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

@@ -1,4 +1,4 @@
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

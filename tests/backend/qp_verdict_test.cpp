@@ -1,6 +1,6 @@
 // QPs that are convex, feasible or bounded only just, or only just not.
 
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

@@ -32,7 +32,7 @@ class EmulatedBlock : public testing::TestWithParam<int> {
     launch_block(device, run_work<Work>, GetParam(), work);
   }
 
-  detail::Device device{detail::Seat{}};
+  detail::Device device{detail::LocalRank{}};
   std::unique_ptr<detail::Backend> backend = detail::make_cuda_backend();
   Dice dice{1};
 };

@@ -155,15 +155,14 @@ TEST_F(EmulatedChoice, AProbeOfLoopsNoticesAGpuWhoseInputsDiffer) {
        .horizon = 4,
        .tuning = {.R = 0.1, .lambda_g = 1e-3, .u_min = -9.0, .u_max = 9.0}});
   const auto& state = detail::ControllerState::of(controller);
-  const auto course = std::make_shared<detail::Course>(detail::Course{
-      detail::kProbedSteps, 1, {1}, std::vector<double>(99, 1), std::vector<double>(99), 0, {}});
-  const auto start = [&](int /*loop*/) {
-    return detail::LoopStart{state.flat_tuning, plant.parameters, {0}, {0}, {0}, {0}, {1}, {0}, {}};
-  };
+  const auto tables = std::make_shared<detail::ScenarioTables>(
+      Scenario{.steps = detail::kProbedSteps, .reference = MatrixXd::Ones(1, 1)}, state.bank->d,
+      std::vector{1}, 0);
+  const auto start = [&](int /*loop*/) { return detail::LoopStart(plant, state.flat_tuning); };
   const detail::BackendChoice choice = detail::choose_backend(
       *detail::make_cpu_backend(1),
       [&] {
-        return detail::workload_of({state.program, {}, plant, course, start}, 2, 1 << 30);
+        return detail::workload_of({state.program, {}, plant, tables, start}, 2, 1 << 30);
       },
       [] { return detail::make_cuda_backend(); });
   EXPECT_TRUE(choice.gpu_is_faulty) << choice.reason;
@@ -192,8 +191,8 @@ TEST_F(EmulatedChoice, RanksFollowRankZeroAndTellTheirGpusApartByUuid) {
   // Each rank sees one device, as number 0.
   for (const int other_uuid : {0, 1}) {
     PostOffice post;
-    LocalRank lead(post, 0);
-    LocalRank follower(post, 1);
+    ThreadRank lead(post, 0);
+    ThreadRank follower(post, 1);
     detail::Warnings warnings;
     auto far = std::async(std::launch::async, [&] {
       emulator::first_uuid = other_uuid;

@@ -62,7 +62,7 @@ TEST_F(EmulatedDevice, DoesNoMoreSolvesAndProductsThanTheCpu) {
         controller.step(batch[0].u_ini.row(0), batch[0].y_ini.row(0), MatrixXd::Ones(1, 2));
     EXPECT_EQ(step.status, Status::solved);
     return std::pair(step.iterations,
-                     detail::ControllerState::of(controller).loop->batch->solver()->profile());
+                     detail::ControllerState::of(controller).loop->batch().solver()->profile());
   };
   for (const KktForm form : {KktForm::rows, KktForm::columns}) {
     problem.options.solver.kkt_form = form;

@@ -32,7 +32,7 @@ class Emulator : public testing::Test {
                 2, &one, values.data() + 24, 4);
   }
 
-  detail::Device device{detail::Seat{}};
+  detail::Device device{detail::LocalRank{}};
   std::unique_ptr<detail::Backend> backend = detail::make_cuda_backend();
   detail::Buffer<double> values{*backend, 32};
   std::vector<double> host = std::vector<double>(32);

@@ -40,7 +40,7 @@ class EmulatedLoops : public OnEmulator {
   std::string said;
 };
 
-TEST_F(EmulatedLoops, StepsAllocateNothingAndReadOnlyTheRoster) {
+TEST_F(EmulatedLoops, StepsAllocateNothingAndReadOnlyTheActiveList) {
   run(BackendKind::cuda,
       {"monte_carlo.runs=8", "scenario.keep_trajectories=0", "scenario.duration=2"});
   const emulator::Counters brief = counters();

@@ -41,11 +41,12 @@ TEST(Allocation, ASolveAllocatesNothing) {
     const Controller controller(problem.records, problem.options);
     ASSERT_GT(allocations, at_start);
     const detail::ControllerState& state = detail::ControllerState::of(controller);
-    const auto batch = state.program->make_loops(*state.backend, problem.options.solver, kLoops);
+    const auto batch =
+        state.program->make_loops(*state.backend, problem.options.solver, kLoops, false);
     std::vector<double> tunings;
     for (int k = 0; k < kLoops; ++k)
       tunings.insert(tunings.end(), state.flat_tuning.begin(), state.flat_tuning.end());
-    batch->set_tunings(tunings);
+    batch->set_tunings(tunings, {});
     const VectorXd signal = problem.dice.matrix(100, 1);
     VectorXd inputs(2 * kLoops);
     std::array<detail::StepReport, kLoops> reports;
@@ -53,8 +54,8 @@ TEST(Allocation, ASolveAllocatesNothing) {
     const long before = allocations;
     int solved = 0;
     for (const double* now = signal.data(); now < signal.data() + 20; now += 2) {
-      batch->step({now, now + 30, now + 60, nullptr, nullptr, inputs.data(), reports.data()},
-                  kLoops);
+      std::copy_n(now, inputs.size(), inputs.data());
+      batch->step({inputs.data(), now + 30, reports.data(), now + 60}, kLoops);
       for (const detail::StepReport& report : reports) solved += report.fallback ? 0 : 1;
     }
     const long during = allocations - before;

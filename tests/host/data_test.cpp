@@ -1,6 +1,6 @@
 #include "kernels/base/interrupt.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "src/control/setup/bank.hpp"
-#include "src/data/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

@@ -5,7 +5,7 @@
 #include "kernels/base/aligned_array.hpp"
 #include "kernels/dense/cpu/triangular.hpp"
 #include "kernels/solver/splitting/cpu_splitting.hpp"
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

@@ -4,7 +4,7 @@
 
 #include "kernels/base/aligned_array.hpp"
 #include "kernels/dense/cpu/spectral_gram.hpp"
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

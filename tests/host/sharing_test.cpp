@@ -58,8 +58,8 @@ class Sharing : public testing::Test {
   std::filesystem::path file = scratch.write("study.toml", kSmallStudy);
   detail::StudyFile study{file, options_for("out")};
   PostOffice post;
-  LocalRank lead{post, 0};
-  LocalRank follower{post, 1};
+  ThreadRank lead{post, 0};
+  ThreadRank follower{post, 1};
 };
 
 TEST_F(Sharing, RunsGivenBackGoOutFirstAndIdleWorkersWaitForThem) {
@@ -82,13 +82,13 @@ TEST_F(Sharing, ImpatientWorkersOnTwoRanksComputeEachRunOnce) {
   const auto folder = open_folder();
   detail::Warnings warnings;
   detail::ProgramCache programs(warnings);
-  detail::Workshop workshop{study, programs, warnings, false, std::chrono::milliseconds(0)};
+  detail::WorkerContext context{study, programs, warnings, false, std::chrono::milliseconds(0)};
   detail::Dispatcher dispatcher(*folder, 0, study.runs(), 2);
   CountingExchange counted(dispatcher);
   detail::LeadRank near(counted, lead, "study", warnings);
-  detail::FollowingRank far(follower, "study", workshop.stopping);
+  detail::FollowingRank far(follower, "study", context.stopping);
   const auto work = [&](detail::Exchange* exchange) {
-    detail::Worker(workshop, detail::make_cpu_backend(1)).work(*exchange);
+    detail::Worker(context, detail::make_cpu_backend(1)).work(*exchange);
   };
   std::vector<std::future<void>> workers;
   const auto serve_until = [&](const auto& condition) {
@@ -105,7 +105,7 @@ TEST_F(Sharing, ImpatientWorkersOnTwoRanksComputeEachRunOnce) {
       return worker.wait_for(std::chrono::microseconds(50)) == std::future_status::ready;
     });
   });
-  workshop.stopping = true;
+  context.stopping = true;
   for (std::future<void>& worker : workers) worker.get();
   EXPECT_EQ(folder->finished(), study.runs());
   folder->tidy();

@@ -74,9 +74,9 @@ TEST(SpectralGram, TakesTheIterationsOfTheDirectSum) {
     const detail::ControllerState& state = detail::ControllerState::of(controller);
     controller.step(VectorXd::Zero(2), VectorXd::Zero(2), query.reference);
     controller.reset(query.u_ini, query.y_ini);
-    state.loop->batch->solver()->start_profile();
+    state.loop->batch().solver()->start_profile();
     Step step = controller.step(VectorXd::Zero(2), VectorXd::Zero(2), query.reference);
-    EXPECT_EQ(state.loop->batch->solver()->profile().transforms > 0, transformed);
+    EXPECT_EQ(state.loop->batch().solver()->profile().transforms > 0, transformed);
     return step;
   };
   const Step by_transforms = solve(problem.records, true);

@@ -98,5 +98,60 @@ TEST_P(Stored, AColumnThatNoReleaseWritesIsNotDropped) {
 
 INSTANTIATE_TEST_SUITE_P(Versions, Stored, testing::Range(1, detail::kFormatVersion + 1));
 
+/// A copy of what the release 4190fd1 stored.
+class LastRelease : public testing::Test {
+ protected:
+  const fs::path stored = DEEPCGS_SOURCE_DIR "/tests/stored/4190fd1";
+  Scratch scratch;
+  StudyOptions options{.out = scratch / "out", .backend = BackendKind::cpu, .resume = true};
+
+  fs::path copy(const char* name) const {
+    fs::copy(stored / name, options.out, fs::copy_options::recursive);
+    return stored / name / "study.toml";
+  }
+};
+
+TEST_F(LastRelease, ItsResultsAreReproduced) {
+  expect_same_table(run_study(stored / "finished/study.toml", options).summary,
+                    stored / "finished/summary.csv");
+  for (const auto& entry : fs::directory_iterator(stored / "finished/trajectories"))
+    expect_same_table(options.out / "trajectories" / entry.path().filename(), entry.path());
+}
+
+TEST_F(LastRelease, AKilledStudyResumes) {
+  const StudyResult result = run_study(copy("killed"), options);
+  EXPECT_EQ(result.computed, 3);
+  expect_same_table(result.summary, stored / "killed-whole.csv");
+}
+
+TEST_F(LastRelease, ASearchResumesInTheMiddleOfARound) {
+  const fs::path study = copy("search");
+  fs::remove_all(options.out / "fresh");
+  const std::string tries = contents(stored / "search/tries.csv");
+  scratch.write("out/tries.csv", tries.substr(0, tries.find("\n3,") + 1));
+  const std::string round = contents(stored / "search/rounds/1/summary.csv");
+  scratch.write("out/rounds/1/summary.csv", round.substr(0, round.find("\n4,") + 1));
+  fs::remove_all(options.out / "rounds/2");
+  tune(study, options);
+  expect_same_table(options.out / "tries.csv", stored / "search/tries.csv");
+  expect_same_table(options.out / "fresh/summary.csv", stored / "search/fresh/summary.csv");
+}
+
+TEST_F(LastRelease, ItsControllersStepAsTheyDid) {
+  for (const std::string name : {"designed", "scheduled"}) {
+    Controller controller = load(stored / (name + ".deepc"));
+    std::map<std::string, VectorXd> then;
+    for (const char* key : {"u", "y0", "y1", "r0", "next_u", "mismatch"})
+      then[key] = column(stored / (name + ".csv"), key);
+    for (int k = 0; k < then["u"].size(); ++k) {
+      const Step step =
+          controller.step(then["u"].segment(k, 1), Eigen::Vector2d(then["y0"][k], then["y1"][k]),
+                          MatrixXd{{then["r0"][k], 0}});
+      EXPECT_NEAR(step.u[0], then["next_u"][k], 1e-5) << name << " at " << k;
+      EXPECT_EQ(step.mismatch, then["mismatch"][k] != 0) << name << " at " << k;
+    }
+  }
+}
+
 }  // namespace
 }  // namespace deepcgs::test

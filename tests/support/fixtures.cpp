@@ -7,8 +7,8 @@
 #include <fstream>
 
 #include "src/backend/cuda_module.hpp"
-#include "src/data/formats/text.hpp"
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
+#include "src/base/text.hpp"
 #include "src/study/results/csv.hpp"
 
 namespace deepcgs::test {

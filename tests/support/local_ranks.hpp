@@ -17,25 +17,21 @@ struct PostOffice {
   std::chrono::duration<double> waited{};  ///< For long messages, while the link was cut.
 };
 
-class LocalRank final : public detail::Cluster {
+class ThreadRank final : public detail::Cluster {
  public:
-  LocalRank(PostOffice& post, int rank) : post_(&post), rank_(rank) {}
+  ThreadRank(PostOffice& post, int rank) : Cluster(rank, 2, {rank, 2}), post_(&post) {}
 
-  int rank() const override { return rank_; }
-  int size() const override { return 2; }
-  int local_rank() const override { return rank_; }
-  int local_size() const override { return 2; }
   void send(int rank, const std::string& bytes, std::chrono::duration<double> allowed) override {
     const std::lock_guard lock(post_->mutex);
     if (post_->cut && bytes.size() > kShortMessage) {
       post_->waited += allowed;
       throw detail::RankLost(rank);
     }
-    post_->boxes.at(rank).push_back({rank_, bytes});
+    post_->boxes.at(rank).push_back({this->rank(), bytes});
   }
   std::optional<detail::Message> poll() override {
     const std::lock_guard lock(post_->mutex);
-    std::deque<detail::Message>& box = post_->boxes.at(rank_);
+    std::deque<detail::Message>& box = post_->boxes.at(rank());
     if (box.empty()) return std::nullopt;
     detail::Message message = box.front();
     box.pop_front();
@@ -44,7 +40,6 @@ class LocalRank final : public detail::Cluster {
 
  private:
   PostOffice* post_;
-  int rank_;
 };
 
 }  // namespace deepcgs::test

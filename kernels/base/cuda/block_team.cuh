@@ -18,10 +18,10 @@ struct BlockTeam {
   __device__ static int rank() { return static_cast<int>(threadIdx.x); }
   __device__ static int size() { return static_cast<int>(blockDim.x); }
   __device__ static bool leads() { return rank() == 0; }
-  __device__ static StridedRange share(int first, int last) {
+  __device__ static StridedRange indices(int first, int last) {
     return {first + rank(), last, size()};
   }
-  __device__ static StridedRange share(int count) { return share(0, count); }
+  __device__ static StridedRange indices(int count) { return indices(0, count); }
   __device__ static void sync() { __syncthreads(); }
   __device__ static double sum(double value) {
     return reduce(value, [](double a, double b) { return a + b; });
@@ -91,7 +91,7 @@ struct BlockTeam {
     }
   };
 
-  /// A share of consecutive indices.
+  /// This thread's part of a range, as consecutive indices.
   __device__ static StridedRange run(int first, int last) {
     const int length = (last - first + size() - 1) / size();
     return {first + rank() * length, smaller(first + (rank() + 1) * length, last), 1};

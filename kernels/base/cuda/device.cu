@@ -55,11 +55,11 @@ std::string advice_for(int architecture) {
 
 }  // namespace
 
-Device::Device(Seat seat) {
+Device::Device(LocalRank local) {
   const int devices = count_devices();
-  index_ = seat.rank % devices;
-  sharers_ =
-      seat.sharers > 0 ? seat.sharers : std::max((seat.ranks - index_ + devices - 1) / devices, 1);
+  index_ = local.rank % devices;
+  sharers_ = local.sharers > 0 ? local.sharers
+                               : std::max((local.ranks - index_ + devices - 1) / devices, 1);
   select();
   cudaDeviceProp properties{};
   check(cudaGetDeviceProperties(&properties, index_), "cudaGetDeviceProperties");
@@ -109,9 +109,9 @@ std::map<std::string, std::string> Device::details() const {
           {"gpu_memory_clock", megahertz(cudaDevAttrMemoryClockRate)}};
 }
 
-std::string device_uuid(Seat seat) {
+std::string device_uuid(LocalRank local) {
   cudaDeviceProp properties{};
-  check(cudaGetDeviceProperties(&properties, seat.rank % count_devices()),
+  check(cudaGetDeviceProperties(&properties, local.rank % count_devices()),
         "cudaGetDeviceProperties");
   return {properties.uuid.bytes, sizeof(properties.uuid.bytes)};
 }

@@ -13,7 +13,7 @@
 
 #include "kernels/base/call_counts.hpp"
 #include "kernels/base/device_errors.hpp"
-#include "kernels/base/seat.hpp"
+#include "kernels/base/local_rank.hpp"
 
 namespace deepcgs::detail {
 
@@ -63,7 +63,7 @@ using Owner = std::unique_ptr<std::remove_pointer_t<Handle>, Destroyer<kDestroy>
 class Device {
  public:
   /// Throws BackendError with the cause if no GPU is usable.
-  explicit Device(Seat seat);
+  explicit Device(LocalRank local);
 
   /// Makes it the calling thread's device.
   void select() const { check(cudaSetDevice(index_), "cudaSetDevice"); }
@@ -100,8 +100,8 @@ class Device {
   Owner<cusolverDnHandle_t, cusolverDnDestroy> lapack_;
 };
 
-/// The UUID of the GPU that this seat takes. It starts no context. Throws as Device does.
-std::string device_uuid(Seat seat);
+/// The UUID of the GPU that this rank takes. It starts no context. Throws as Device does.
+std::string device_uuid(LocalRank local);
 
 /// A named span in a profiler's timeline.
 class NvtxRange {

@@ -9,7 +9,7 @@ namespace deepcgs::detail {
 
 /// The workspace that the region last had, or else one that no region in use has.
 __device__ inline int space_for(const CondensedLoops& loops, int loop, int region) {
-  const Dimensions& d = loops.control.program.d;
+  const Dimensions& d = loops.control.model.d;
   const int first = loop * CondensedLoops::spaces_each(d);
   int chosen = first;
   for (int space = first + CondensedLoops::spaces_each(d) - 1; space >= first; --space) {
@@ -22,22 +22,15 @@ __device__ inline int space_for(const CondensedLoops& loops, int loop, int regio
   return chosen;
 }
 
-__device__ inline bool has_own_weights(const Dimensions& d, const Situation& now) {
-  if (now.weights == now.limits) return true;
-  bool differs = false;
-  for (const int k : BlockTeam::share(TuningLayout(d).weights))
-    differs = differs || now.weights[k] != now.limits[k];
-  return BlockTeam::max(differs ? 1 : 0) == 0;
-}
-
-__device__ inline void take_readings(const ProgramView& program, const Situation& now,
+__device__ inline void take_readings(const ControllerModel& model, const Frame& frame,
                                      const CondensedView& problem,
                                      const BlockCondensedSolver& solver) {
-  write_readings(BlockTeam{}, program.d, now, solver.readings());
-  for (const int k : BlockTeam::share(problem.moving_count)) {
+  for (const int k : BlockTeam::indices(reading_count(model.d)))
+    solver.readings()[k] = frame.readings()[k];
+  for (const int k : BlockTeam::indices(problem.moving_count)) {
     const int row = problem.moving[k];
     const Formulation::Term term =
-        Formulation(program, now).row_term(program.roles[problem.rows[row]]);
+        Formulation(model, frame).row_term(model.roles[problem.rows[row]]);
     solver.lower()[row] = term.lower;
     solver.upper()[row] = term.upper;
   }
@@ -48,27 +41,29 @@ __device__ inline void take_readings(const ProgramView& program, const Situation
 /// Synchronises after.
 __device__ inline bool settle_condensed(const CondensedLoops& loops, int loop) {
   const ControlView& view = loops.control;
-  const Dimensions& d = view.program.d;
+  const Dimensions& d = view.model.d;
   bool all = true;
   for (int region = 0; region < d.regions; ++region) {
     Job& job = view.batch.jobs[loop * d.regions + region];
     if (!job.open()) continue;
     const CondensedView* problem = loops.problems[job.state];
-    const Situation now = view.situation(loop, region);
-    if (problem == nullptr || !has_own_weights(d, now)) {
+    const Frame frame = Loop(view, loop).frame(region);
+    if (problem == nullptr || *frame.blended != 0) {
       all = false;
       continue;
     }
     const int space = space_for(loops, loop, region);
     BlockCondensedSolver solver(loops.spaces, space, problem);
     if (BlockTeam::leads()) loops.spaces.headers[space].region = region;
-    take_readings(view.program, now, *problem, solver);
+    take_readings(view.model, frame, *problem, solver);
     if (!solver.solve(loops.tolerances)) {
       all = false;
       continue;
     }
     const Solution solution = view.batch.solution(job.state);
-    for (const int k : BlockTeam::share(problem->count)) {
+    const int rows = problem->count - d.outputs;
+    for (const int c : BlockTeam::indices(d.outputs)) frame.first_outputs[c] = solver.z()[rows + c];
+    for (const int k : BlockTeam::indices(rows)) {
       solution.x()[problem->rows[k]] = solver.z()[k];
       solution.multiplier()[problem->rows[k]] = solver.multiplier(k);
     }

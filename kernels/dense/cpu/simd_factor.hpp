@@ -62,7 +62,7 @@ inline Offset packed_start(int strip) {
   return Offset{strip * kLanes / 8} * kPackDepth * kPanel + strip * kLanes % 8;
 }
 
-/// Packs the vectors in even shares, and calls use(depth) on each.
+/// Packs the vectors in even parts, and calls use(depth) on each.
 template <class Use>
 void in_packed_passes(const OuterProducts& products, double* packed, const Use& use) {
   const int passes = (products.count + kPackDepth - 1) / kPackDepth;

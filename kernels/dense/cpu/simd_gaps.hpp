@@ -28,11 +28,11 @@ inline int list_closing_gaps(const GapArrays& arrays, int* closing) {
   return count;
 }
 
-inline void move_gaps(const GapArrays& arrays, double share) {
+inline void move_gaps(const GapArrays& arrays, double fraction) {
   const GapArrays gaps = arrays;
-  const auto move = [share](double* gap, Lanes target) {
+  const auto move = [fraction](double* gap, Lanes target) {
     const Lanes least = Lanes{} + GapArrays::kClosedGap;
-    const Lanes moved = load(gap) + share * (target - load(gap));
+    const Lanes moved = load(gap) + fraction * (target - load(gap));
     store(gap, moved < least ? least : moved);
   };
   for (int i = 0; i < gaps.size; i += kLanes) {

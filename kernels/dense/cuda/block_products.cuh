@@ -83,7 +83,7 @@ struct BlockMatrix {
       }
       for (int c = 0; c < kShared; ++c) partials[member * width + own + c] = sums[c];
       __syncthreads();
-      for (const int j : BlockTeam::share(smaller(width, columns - first))) {
+      for (const int j : BlockTeam::indices(smaller(width, columns - first))) {
         Real sum = 0;
         for (int k = 0; k < kGroup; ++k) sum += partials[k * width + j];
         store(first + j, sum);

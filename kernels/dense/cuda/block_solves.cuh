@@ -14,7 +14,7 @@ __device__ inline void solve_corner(const Triangle& factor, int first, int width
                                     double* x) {
   __shared__ double corner[kSolvePanel][kSolvePanel + 1];
   __shared__ double solved[kSolvePanel];
-  for (const int entry : BlockTeam::share(width * kSolvePanel)) {
+  for (const int entry : BlockTeam::indices(width * kSolvePanel)) {
     const int i = entry % kSolvePanel;
     const int j = entry / kSolvePanel;
     if (j <= i && i < width) corner[j][i] = factor(first + i, first + j);

@@ -37,7 +37,7 @@ struct ReflectionPanel {
       const double* v = rows + Offset{j} * length;
       const double diagonal = factor(j, j);
       double own[kReflectionPanel] = {};
-      for (const int k : BlockTeam::share(length)) {
+      for (const int k : BlockTeam::indices(length)) {
         const double entry = v[k];
         for (int d = 0; d < kReflectionPanel; ++d)
           own[d] += c + d < width ? entry * v[d * length + k] : 0;
@@ -64,7 +64,7 @@ struct ReflectionPanel {
         }
       }
       __syncthreads();
-      for (const int k : BlockTeam::share(length)) {
+      for (const int k : BlockTeam::indices(length)) {
         const double entry = v[k];
         for (int d = 1; c + d < width; ++d)
           rows[Offset{j + d} * length + k] -= multiples[d] * entry;
@@ -76,11 +76,11 @@ struct ReflectionPanel {
   __device__ void reflect_below() const {
     __shared__ double gram[kReflectionPanel][kReflectionPanel];
     const Offset height = factor.leading_dimension;
-    for (const int k : BlockTeam::share(kReflectionPanel * kReflectionPanel))
+    for (const int k : BlockTeam::indices(kReflectionPanel * kReflectionPanel))
       gram[k / kReflectionPanel][k % kReflectionPanel] =
           products[k % kReflectionPanel + k / kReflectionPanel * height];
     __syncthreads();
-    for (const int i : BlockTeam::share(first + kReflectionPanel, order)) {
+    for (const int i : BlockTeam::indices(first + kReflectionPanel, order)) {
       double* own = products + (i - first);
       for (int c = 0; c < kReflectionPanel; ++c) {
         double product = own[c * height];

@@ -20,8 +20,8 @@ __device__ void perform(const Task& task, int loop) {
 
 /// Returns the stage that the step has reached.
 __device__ int decide(const RunAhead& run, int loop, int step) {
+  if (step > -run.simulation.d.t_ini) perform(BeginStep{run.loops.control}, loop);
   if (step < 0) return RunAhead::kDecided;
-  perform(BeginStep{run.loops.control}, loop);
   if (!settle_condensed(run.loops, loop)) return RunAhead::kStalled;
   perform(FinishStep{run.loops.control}, loop);
   return RunAhead::kDecided;
@@ -29,7 +29,7 @@ __device__ int decide(const RunAhead& run, int loop, int step) {
 
 __device__ void copy_state(const RunAhead& run, int loop, const double* from, double* to) {
   const Offset first = Offset{loop} * run.plants.states;
-  for (const int i : BlockTeam::share(run.plants.states)) to[first + i] = from[first + i];
+  for (const int i : BlockTeam::indices(run.plants.states)) to[first + i] = from[first + i];
 }
 
 __global__ void __launch_bounds__(kMaxTeam, 1) run_loops(const __grid_constant__ RunAhead run) {

@@ -7,13 +7,13 @@ namespace deepcgs::detail {
 namespace {
 
 /// Most failed tries can be foreseen. A penalty that changes between slack and saturated takes
-/// about four pivots, so more changes than this share of the rows cost what a cold solve does.
+/// about four pivots, so more changes than this fraction of the rows cost what a cold solve does.
 constexpr double kMostChanges = 0.16;
 /// One such step is a jump in the data. This many in a row are noise,
 constexpr int kRestlessSolves = 2;
 /// in which no more tries are made once this many in a row have failed.
 constexpr int kFailuresInNoise = 3;
-/// A multiplier at this share of its weight is saturated, to what a solve resolves.
+/// A multiplier at this fraction of its weight is saturated, to what a solve resolves.
 constexpr double kSaturated = 0.999;
 
 class ActiveSetPath final : public SolverPath {

@@ -5,7 +5,7 @@
 
 namespace deepcgs::detail {
 
-/// What is left of a curvature below this share of itself is the rounding error of a difference.
+/// What is left of a curvature below this fraction of itself is the rounding error of a difference.
 constexpr double kCurvatureRounding = 1e-13;
 
 NullSpace::NullSpace(int capacity)

@@ -11,7 +11,7 @@
 
 namespace deepcgs::detail {
 
-/// A row depends on the fixed ones if less than this share of it lies outside their span.
+/// A row depends on the fixed ones if less than this fraction of it lies outside their span.
 inline constexpr double kDependence = 1e-11;
 
 /// The pieces of a penalty, in order along the coordinate. One whose bounds coincide has a single
@@ -37,7 +37,7 @@ class WorkingSet {
   bool rebuild();
   /// After a change of the Hessian.
   void refactorise();
-  /// Fixes a coordinate, unless its part in the null space is below this share of its norm.
+  /// Fixes a coordinate, unless its part in the null space is below this fraction of its norm.
   bool fix(int i, Zone zone, double threshold);
   /// False if it does not fit.
   bool release(int i, Zone zone);

@@ -57,7 +57,7 @@ bool CondensedSolver::activate(const CondensedProblem& condensed, int row) {
   for (int k = 0; k < size; ++k) own[k] = entries[active_[k]];
   factor.solve_upper_transposed(size, own);
   const double pivot = entries[row] - dense_routines().dot(own, own, size);
-  if (!(pivot > kLeastSchurShare * entries[row])) return false;
+  if (!(pivot > kLeastSchurFraction * entries[row])) return false;
   own[size] = std::sqrt(pivot);
   active_.push_back(row);
   return true;
@@ -77,7 +77,7 @@ bool CondensedSolver::follow_moves(const CondensedProblem& condensed) {
 
 // Finds the multipliers that put the active rows on their bounds, and the rows that then follow.
 void CondensedSolver::hold_active_rows(const CondensedProblem& condensed) {
-  const auto count = static_cast<int>(condensed.rows.size());
+  const auto count = static_cast<int>(condensed.lower.size());
   std::copy_n(free_.data(), count, z_.data());
   for (const int row : beyond_) {
     dense_routines().add_scaled(
@@ -126,14 +126,14 @@ bool CondensedSolver::passes(const CondensedProblem& condensed,
   StopTest test{tolerances};
   for (const int row : active_)
     test.compare(std::abs(z_[row] - bound_of(row)), allowed_error(test, condensed.scale[row]));
-  const auto count = static_cast<int>(condensed.rows.size());
+  const auto count = static_cast<int>(condensed.lower.size());
   return StopTest::passes(test.merit) &&
          is_finite(dense_routines().dot(z_.data(), z_.data(), count));
 }
 
 bool CondensedSolver::solve(const Tolerances& tolerances) {
   const CondensedProblem& condensed = *problem_;
-  const auto count = static_cast<int>(condensed.rows.size());
+  const auto count = static_cast<int>(condensed.lower.size());
   std::fill_n(free_.data(), count, 0.0);
   dense_routines().add_vectors(condensed.gain.data(), condensed.gain_starts.data(),
                                static_cast<int>(readings_.size()), readings_.data(), count,
@@ -147,7 +147,7 @@ bool CondensedSolver::solve(const Tolerances& tolerances) {
     for (int row = 0; row < count; ++row) {
       if (plainly_placed(condensed, row)) continue;
       const RowSide side = better_side(
-          condensed, row, kMoveShare * allowed_error({tolerances}, condensed.scale[row]));
+          condensed, row, kMoveFraction * allowed_error({tolerances}, condensed.scale[row]));
       if (side == sides_[row]) continue;
       if (misplaced++ > 0 && idle >= kBlockRounds) continue;
       sides_[row] = side;

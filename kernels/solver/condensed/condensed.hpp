@@ -16,12 +16,13 @@
 namespace deepcgs::detail {
 
 struct CondensedProblem {
-  std::vector<int> rows;  ///< Those of A that are kept.
+  /// The rows of A that are kept. After them z has unbounded entries, which the caller only reads.
+  std::vector<int> rows;
   int stride = 0;
   AlignedArray gain;
   std::vector<int> gain_starts;  ///< Of its columns.
   AlignedArray compliance;
-  /// By kept row. The bounds of those in `moving` depend on the readings too.
+  /// These are by entry of z. The bounds of the rows in `moving` depend on the readings too.
   std::vector<double> lower;
   std::vector<double> upper;
   std::vector<double> weight;

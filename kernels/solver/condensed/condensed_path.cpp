@@ -30,6 +30,7 @@ bool CondensedPath::settle(const BatchView& batch, int job) {
     solution.x()[rows[k]] = solver.kept_rows()[k];
     solution.multiplier()[rows[k]] = solver.multiplier(k);
   }
+  source_->write(job, solver.kept_rows() + rows.size());
   batch.outcomes[state] = {Status::solved, Path::condensed, 0, solver.pivots()};
   return true;
 }

@@ -13,6 +13,8 @@ class CondensedSource {
   virtual const std::shared_ptr<const CondensedProblem>* problem(int job) const = 0;
   virtual void read(int job, const CondensedProblem& problem,
                     const CondensedInputs& inputs) const = 0;
+  /// Takes the entries of a solution that follow the kept rows.
+  virtual void write(int job, const double* unbounded) const = 0;
 };
 
 /// For a batch in host memory. It stores only the kept rows and their multipliers. The source must

@@ -13,11 +13,11 @@ namespace deepcgs::detail {
 inline constexpr int kBlockRounds = 3;
 /// Rounds allowed beyond one for each row. After that the general paths are quicker.
 inline constexpr int kSpareRounds = 20;
-/// A row depends on the active ones if they leave it less than this share of its compliance.
-inline constexpr double kLeastSchurShare = 1e-11;
-/// A row changes sides once it is misplaced by this share of its tolerance.
-inline constexpr double kMoveShare = 0.1;
-/// Pivots are cheap, so this share of a row's scale is kept however loose the tolerances are.
+/// A row depends on the active ones if they leave it less than this fraction of its compliance.
+inline constexpr double kLeastSchurFraction = 1e-11;
+/// A row changes sides once it is misplaced by this fraction of its tolerance.
+inline constexpr double kMoveFraction = 0.1;
+/// Pivots are cheap, so this fraction of a row's scale is kept however loose the tolerances are.
 inline constexpr double kLoosestError = 1e-8;
 
 /// Where a row is. Beyond a soft bound, its multiplier is the bound's weight.

@@ -9,13 +9,13 @@
 
 namespace deepcgs::detail {
 
-/// An iteration is idle unless it brings the residuals below this share of their best.
+/// An iteration is idle unless it brings the residuals below this fraction of their best.
 inline constexpr double kGain = 0.9;
 /// Idle iterations that make a stall. Degenerate problems often recover from fewer.
 inline constexpr int kStallIterations = 12;
 /// Short steps in a row, or idle iterations from a warm start, that show a start to be poor.
 inline constexpr int kPoorStartIterations = 4;
-/// A warm start is poor too if those iterations leave this share of its infeasibility,
+/// A warm start is poor too if those iterations leave this fraction of its infeasibility,
 inline constexpr double kPoorStartRemainder = 0.5;
 /// or if each later one fails to bring that bound down by this factor. One that keeps to it is
 /// nearer its end than a cold start would be,
@@ -30,8 +30,8 @@ inline constexpr int kMaxRestarts = 3;
 inline constexpr int kSharpeningIterations = 8;
 /// The columns' cost counts as at least this, so that a g of zero does not ask for a zero barrier.
 inline constexpr double kLeastFineObjective = 1e-3;
-/// The barrier aims no lower than this share of what the stop test needs, since a smaller one would
-/// only worsen the conditioning.
+/// The barrier aims no lower than this fraction of what the stop test needs, since a smaller one
+/// would only worsen the conditioning.
 inline constexpr double kBarrierMargin = 0.1;
 
 /// Updates mu and the norm of the primal residuals of the barrier problem.
@@ -40,7 +40,7 @@ DEEPCGS_HD void survey_pairs(const Team& team, const Instance& in, Progress& pro
   double products = 0;
   double pairs = 0;
   double norm = 0;
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     if (in.screen(i) == Screen::out) continue;
     const Penalty penalty(in.scaled(), i);
     const double core = core_of(in, penalty, i);
@@ -66,7 +66,7 @@ struct Assess {
     Progress progress = *in.progress;
     if (progress.phase == Phase::finished) return;
     const bool guessing = progress.phase == Phase::guessing;
-    for (const int i : team.share(in.rows(), in.size())) {
+    for (const int i : team.indices(in.rows(), in.size())) {
       if (in.screen(i) == Screen::out) check_screened(in, i);
     }
     team.sync();

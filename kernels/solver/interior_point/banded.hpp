@@ -6,9 +6,10 @@
 
 namespace deepcgs::detail {
 
-/// W is semidefinite, so a Schur complement below this share of its diagonal is rounding error.
+/// W is semidefinite, so a Schur complement below this fraction of its diagonal is rounding error.
 inline constexpr double kLeastPivot = 1e-15;
-/// Entries of H⁻¹ below this share of the diagonal change no sum, and would become slow subnormals.
+/// Entries of H⁻¹ below this fraction of the diagonal change no sum, and would become slow
+/// subnormals.
 inline constexpr double kDiedAway = 1e-40;
 
 /// Whether W joins row j, or a later one, to an earlier one.
@@ -27,7 +28,7 @@ DEEPCGS_HD void for_each_block(const Team& team, const Instance& in, const Work&
   if constexpr (Team::kAlone) {
     work(0, in.rows());
   } else {
-    for (const int first : team.share(in.rows())) {
+    for (const int first : team.indices(in.rows())) {
       if (joins_earlier_rows(in, first)) continue;
       int last = first + 1;
       while (last < in.rows() && joins_earlier_rows(in, last)) ++last;
@@ -69,7 +70,7 @@ DEEPCGS_HD void solve_band(const Team& team, const Instance& in, double* v) {
       const double* factor = in.factor(1);
       team.template recur<double>(
           in.rows(), [&](int k) -> double& { return v[k]; }, [&](int k) { return factor[k - 1]; });
-      for (const int j : team.share(in.rows())) v[j] /= in[kPivot][j];
+      for (const int j : team.indices(in.rows())) v[j] /= in[kPivot][j];
       team.sync();
       return team.template recur<double>(
           in.rows(), [&](int k) -> double& { return v[top - k]; },
@@ -107,7 +108,7 @@ DEEPCGS_HD void write_band_inverse(const Team& team, const Instance& in) {
   });
   team.sync();
   // Outside the band each row continues on its own, until it has died away.
-  for (const int i : team.share(in.rows())) {
+  for (const int i : team.indices(in.rows())) {
     int last_significant = i;
     const double negligible = kDiedAway * in.inverse(0)[i];
     for (int j = i; j >= 0 && j >= last_significant - width; --j) {

@@ -29,7 +29,7 @@ DEEPCGS_HD bool proves_infeasible(const Team& team, const Instance& in, Vector y
   double posed_size = 0;
   double error = 0;
   double support = 0;
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     const double d = entry(i);
     if (!admissible(i, d)) {
       error = larger(error, fabs(d));
@@ -48,7 +48,7 @@ DEEPCGS_HD bool proves_infeasible(const Team& team, const Instance& in, Vector y
   if (error > kCertificateTolerance * team.max(size)) return false;
   if (error * kCertificateReach * larger(1.0, in.progress->primal_size) > -support) return false;
   posed_size = team.max(posed_size);
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     const double d = entry(i);
     in.solution.multiplier()[i] = admissible(i, d) ? d / (in.matrix.scale[i] * posed_size) : 0;
   }
@@ -63,7 +63,7 @@ DEEPCGS_HD bool proves_unbounded(const Team& team, const Instance& in) {
   double posed_size = 0;
   double error = 0;
   double slope = 0;
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     const Penalty penalty(in.scaled(), i);
     const double d = entry(i);
     const double outward = is_finite(penalty.bound_for(d)) ? fabs(d) : 0;
@@ -82,7 +82,7 @@ DEEPCGS_HD bool proves_unbounded(const Team& team, const Instance& in) {
   if (error > kRayTolerance * size) return false;
   if (larger(error, kRayRounding * size) * kCertificateReach > -slope) return false;
   posed_size = team.max(posed_size);
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     in.solution.x()[i] = entry(i) * in.matrix.scale[i] / posed_size;
   }
   return true;

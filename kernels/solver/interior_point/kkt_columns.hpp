@@ -13,15 +13,15 @@ struct ColumnForm {
   DEEPCGS_HD static void write_base(const Team& team, const Instance& in) {
     const int order = in.matrix.columns;
     const Offset leading_dimension = padded(in.shape.columns);
-    for (const int i : team.share(in.rows())) in[kRoot][i] = sqrt(in[kPivot][i]);
+    for (const int i : team.indices(in.rows())) in[kRoot][i] = sqrt(in[kPivot][i]);
     if (in.shape.dense_p) {
       for (int j = 0; j < order; ++j) {
-        for (const int i : team.share(j, order))
+        for (const int i : team.indices(j, order))
           in.kkt(i, j) = in.progress->cost_scale * in.matrix.p[i + j * leading_dimension];
       }
       team.sync();
     }
-    for (const int j : team.share(order)) in.kkt(j, j) += in[kPivot][in.rows() + j];
+    for (const int j : team.indices(order)) in.kkt(j, j) += in[kPivot][in.rows() + j];
   }
   DEEPCGS_HD static OuterProducts outer_products(const Instance& in) {
     return {in.matrix.transposed,
@@ -38,9 +38,9 @@ struct ColumnForm {
   template <class Team>
   DEEPCGS_HD static void start_step(const Team& team, const Instance& in) {
     team.sync();
-    for (const int i : team.share(in.rows())) in[kStepX][i] = in[kProduct][i] - in[kX][i];
+    for (const int i : team.indices(in.rows())) in[kStepX][i] = in[kProduct][i] - in[kX][i];
     team.sync();
-    for (const int i : team.share(in.rows()))
+    for (const int i : team.indices(in.rows()))
       in[kStepY][i] = stiffened(in, kStepX, kStepPx, i) - in[kRhs][i];
   }
 
@@ -67,7 +67,7 @@ struct ColumnForm {
   /// The effect is Δy.
   template <class Team>
   DEEPCGS_HD static void follow_direction(const Team& team, const Instance& in) {
-    for (const int i : team.share(in.rows())) in[kReduced][i] = stiffened(in, kImage, kStepPx, i);
+    for (const int i : team.indices(in.rows())) in[kReduced][i] = stiffened(in, kImage, kStepPx, i);
   }
   DEEPCGS_HD static double curvature(const Instance& in, int i) {
     return i < in.rows() ? in[kReduced][i] * in[kImage][i]

@@ -24,7 +24,7 @@ struct Linearise {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
     const bool guessing = in.progress->phase == Phase::guessing;
-    for (const int i : team.share(in.size())) {
+    for (const int i : team.indices(in.size())) {
       if (in.screen(i) == Screen::out) {
         in[kPivot][i] = kInfinity;
         continue;

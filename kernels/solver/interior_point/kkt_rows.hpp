@@ -12,7 +12,7 @@ struct RowForm {
 
   template <class Team>
   DEEPCGS_HD static void write_base(const Team& team, const Instance& in) {
-    for (const int i : team.share(in.rows(), in.size())) in[kRoot][i] = 1 / sqrt(in[kPivot][i]);
+    for (const int i : team.indices(in.rows(), in.size())) in[kRoot][i] = 1 / sqrt(in[kPivot][i]);
     write_band_inverse(team, in);
   }
   DEEPCGS_HD static OuterProducts outer_products(const Instance& in) {
@@ -29,7 +29,7 @@ struct RowForm {
 
   template <class Team>
   DEEPCGS_HD static void start_step(const Team& team, const Instance& in) {
-    for (const int i : team.share(in.size()))
+    for (const int i : team.indices(in.size()))
       in[kStepX][i] = i < in.rows() ? in[kRhs][i] : in[kRhs][i] / in[kPivot][i];
     solve_band(team, in, in[kStepX]);
   }
@@ -52,7 +52,7 @@ struct RowForm {
   /// The effect is Δz.
   template <class Team>
   DEEPCGS_HD static void follow_direction(const Team& team, const Instance& in) {
-    for (const int i : team.share(in.rows())) in[kReduced][i] = in[kDirection][i];
+    for (const int i : team.indices(in.rows())) in[kReduced][i] = in[kDirection][i];
     solve_band(team, in, in[kReduced]);
   }
   DEEPCGS_HD static double curvature(const Instance& in, int i) {

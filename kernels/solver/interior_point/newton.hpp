@@ -10,8 +10,8 @@
 
 namespace deepcgs::detail {
 
-/// A step's error should be below this share of the residual that it is to remove: its goal.
-inline constexpr double kErrorShare = 1e-3;
+/// A step's error should be below this fraction of the residual that it is to remove: its goal.
+inline constexpr double kErrorFraction = 1e-3;
 /// Multiples of the goal. Refinement always stops within kGoodEnough: the predictor at once, as it
 /// only guides the centring, and the corrector as its rounds add up.
 inline constexpr int kGoodEnough = 30;
@@ -21,7 +21,7 @@ inline constexpr double kNearGoal = 100;
 inline constexpr double kPoorFactor = 300;
 /// Beyond this a step would do harm, even if there is no better factor.
 inline constexpr double kHarmfulStep = 1e4;
-/// A round gains if it leaves less than this share of the least error so far.
+/// A round gains if it leaves less than this fraction of the least error so far.
 inline constexpr double kRoundGain = 0.5;
 /// Rounds without gain. Conjugate gradients need one for each spoilt direction, and may gain
 /// nothing until the last; near the goal, or with reflections, only rounding error is left.
@@ -40,7 +40,7 @@ struct PoseNewtonSystem {
     if (in.progress->rejected) return;
     const bool guessing = in.progress->phase == Phase::guessing;
     const double target_mu = corrector ? in.progress->target_mu : 0;
-    for (const int i : team.share(in.size())) {
+    for (const int i : team.indices(in.size())) {
       double offset = 0;
       if (guessing) {
         offset = -guess_stiffness(in, i) * guess_anchor(in, i);
@@ -73,7 +73,7 @@ struct MeasureNewtonError {
     if (progress.rejected || !progress.refining) return;
     const Span unknowns = Form::unknowns(in);
     double error = 0;
-    for (const int i : team.share(unknowns.first, unknowns.last)) {
+    for (const int i : team.indices(unknowns.first, unknowns.last)) {
       const double miss = Form::miss(in, i, round > 0);
       in[kStepProduct][i] = in[kImage][i];
       in[kReduced][i] = in[kWork][i] = miss;
@@ -93,7 +93,7 @@ struct MeasureNewtonError {
     const ReducedResidual residual = Form::residual(progress);
     const double barrier = progress.phase == Phase::guessing ? 1 : smaller(progress.mu, 1.0);
     const double goal =
-        larger(larger(kErrorShare * residual.norm, residual.floor), kBarrierShare * barrier);
+        larger(larger(kErrorFraction * residual.norm, residual.floor), kBarrierFraction * barrier);
     if (error < kRoundGain * progress.newton_error) {
       progress.newton_error = error;
       progress.best_round = round;
@@ -127,10 +127,10 @@ struct ChooseDirection {
     const double last = in.progress->conjugacy;
     const Span unknowns = Form::unknowns(in);
     double product = 0;
-    for (const int i : team.share(unknowns.first, unknowns.last))
+    for (const int i : team.indices(unknowns.first, unknowns.last))
       product += in[kWork][i] * in[kReduced][i];
     product = team.sum(product);
-    for (const int i : team.share(unknowns.first, unknowns.last)) {
+    for (const int i : team.indices(unknowns.first, unknowns.last)) {
       in[kDirection][i] = in[kReduced][i] + (last > 0 ? product / last * in[kDirection][i] : 0);
     }
     // The first round's miss is the whole right-hand side, whose rounding error would linger.
@@ -146,8 +146,8 @@ struct CorrectStep {
     if (in.progress->rejected || !in.progress->refining) return;
     Form::follow_direction(team, in);
     const double length = in.progress->conjugacy > 0 ? exact_length(team, in) : 1;
-    for (const int i : team.share(in.rows())) Form::move(in, i, length);
-    for (const int i : team.share(in.rows(), in.size())) Form::move(in, i, length);
+    for (const int i : team.indices(in.rows())) Form::move(in, i, length);
+    for (const int i : team.indices(in.rows(), in.size())) Form::move(in, i, length);
   }
 
  private:
@@ -156,10 +156,10 @@ struct CorrectStep {
     const Span unknowns = Form::unknowns(in);
     double slope = 0;
     double curvature = 0;
-    for (const int i : team.share(unknowns.first, unknowns.last))
+    for (const int i : team.indices(unknowns.first, unknowns.last))
       slope += in[kWork][i] * in[kDirection][i];
-    for (const int i : team.share(in.rows())) curvature += Form::curvature(in, i);
-    for (const int i : team.share(in.rows(), in.size())) curvature += Form::curvature(in, i);
+    for (const int i : team.indices(in.rows())) curvature += Form::curvature(in, i);
+    for (const int i : team.indices(in.rows(), in.size())) curvature += Form::curvature(in, i);
     slope = team.sum(slope);
     curvature = team.sum(curvature);
     return curvature > 0 ? slope / curvature : 0;

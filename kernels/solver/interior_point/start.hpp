@@ -21,9 +21,9 @@ inline constexpr double kSweepRegularisation = 1e-8;
 inline constexpr double kRestartRegularisation = 1e-16;
 /// The cold start's springs lie within this factor of one, which its Cholesky can still resolve.
 inline constexpr double kStiffestSpring = 1e6;
-/// A cold start's slacks are at least this share of the largest variable, and at least kLeastSlack,
-/// so that a guess that happens to be feasible still starts well inside.
-inline constexpr double kSlackShare = 0.1;
+/// A cold start's slacks are at least this fraction of the largest variable, and at least
+/// kLeastSlack, so that a guess that happens to be feasible still starts well inside.
+inline constexpr double kSlackFraction = 0.1;
 inline constexpr double kLeastSlack = 1e-2;
 /// Short steps mean a start that was small beside the solution, so each restart is this much
 /// larger.
@@ -72,7 +72,7 @@ DEEPCGS_HD inline void centre(const Instance& in, int i, double mu) {
 template <class Team>
 DEEPCGS_HD void start_cold(const Team& team, const Instance& in, Progress& progress) {
   team.sync();
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     in[kX][i] = in[kY][i] = in[kMultiplier][i] = in[kProduct][i] = 0;
     in[kDualResidual][i] = in.scaled().linear()[i];
     in.set_screen(i, Screen::in);
@@ -88,7 +88,7 @@ DEEPCGS_HD inline bool may_screen(const Instance& in, int i) {
 
 template <class Team>
 DEEPCGS_HD void start_warm(const Team& team, const Instance& in, Progress& progress) {
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     recall(in, i);
     const double weight = in.scaled().weight()[i];
     if (may_screen(in, i) && fabs(in[kMultiplier][i]) < kScreenKeep * weight) {
@@ -129,11 +129,11 @@ template <class Team>
 DEEPCGS_HD void adopt_guess(const Team& team, const Instance& in, Progress& progress) {
   double primal = 0;
   double dual = 0;
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     const Penalty penalty(in.scaled(), i);
     const double x = in[kStepX][i];
     const double stiffness = penalty.soft() ? guess_stiffness(in, i) : in.scaled().diagonal()[i];
-    primal = larger(primal, larger(penalty.distance(x), kSlackShare * fabs(x)));
+    primal = larger(primal, larger(penalty.distance(x), kSlackFraction * fabs(x)));
     dual = larger(dual, i < in.rows() ? stiffness * penalty.distance(x)
                                       : fabs(in.curvature(kStepX, kStepPx, i)));
   }
@@ -142,7 +142,7 @@ DEEPCGS_HD void adopt_guess(const Team& team, const Instance& in, Progress& prog
   const double boost = pow(kRestartGrowth, static_cast<double>(progress.restarts));
   primal *= boost;
   const double mu = primal * boost * larger(team.max(dual), 1.0);
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     const Penalty penalty(in.scaled(), i);
     const double x = in[kX][i] = in[kStepX][i];
     if (i < in.rows()) in[kY][i] = in[kStepY][i];
@@ -164,7 +164,7 @@ DEEPCGS_HD void adopt_guess(const Team& team, const Instance& in, Progress& prog
 template <class Team>
 DEEPCGS_HD void start_sweeps(const Team& team, const Instance& in, Progress& progress) {
   start_cold(team, in, progress);
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     if (in.shape.row_form && i >= in.rows() && Penalty(in.scaled(), i).pinned())
       in.set_screen(i, Screen::out);
   }

@@ -17,12 +17,14 @@ inline constexpr double kSlowestCentring = 0.5;
 /// Of the way to the boundary. Steps go further as the centring weakens, near the optimum.
 inline constexpr double kLeastFraction = 0.99;
 inline constexpr double kMostFraction = 0.999;
-/// A residual below this share of the barrier does not slow the iteration.
-inline constexpr double kBarrierShare = 1e-7;
-/// Residuals that rounding explains: a share of the dual terms, and a multiple of the primal floor.
+/// A residual below this fraction of the barrier does not slow the iteration.
+inline constexpr double kBarrierFraction = 1e-7;
+/// Residuals that rounding explains: a fraction of the dual terms, and a multiple of the primal
+/// floor.
 inline constexpr double kDualNoise = 1e-14;
 inline constexpr double kPrimalNoise = 10;
-/// A proximal term that causes more than this share of its residual is cut to this share of itself,
+/// A proximal term that causes more than this fraction of its residual is cut to this fraction of
+/// itself,
 inline constexpr double kRelaxation = 0.03;
 /// but stays positive, since it is divided by.
 inline constexpr double kLeastRegularisation = 1e-24;
@@ -38,7 +40,7 @@ DEEPCGS_HD StepLengths recover_pairs(const Team& team, const Instance& in, bool 
   const double rho = in.progress->primal_regularisation;
   double primal_rate = 1 / kLongestStep;
   double dual_rate = 1 / kLongestStep;
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     in[kStepMultiplier][i] = 0;
     if (in.screen(i) == Screen::out) continue;
     const Linearisation local(in, i, corrector ? in.progress->target_mu : 0, corrector);
@@ -72,7 +74,7 @@ struct ChooseCentring {
     const double dual = smaller(limit.dual, 1.0);
     const double length = smaller(primal, dual);
     double products = 0;
-    for (const int i : team.share(in.size())) {
+    for (const int i : team.indices(in.size())) {
       if (!in.warm) in.solution.held()[i] = closes_in_on_bound(in, i) ? 1 : 0;
       for (int k = 0; k < kPairs; ++k) {
         if (!has_pair(in, i, k)) continue;
@@ -118,7 +120,7 @@ struct TakeStep {
     const double length = smaller(1.0, fraction * smaller(limit.primal, limit.dual));
     double largest_x = 0;
     double largest_multiplier = 0;
-    for (const int i : team.share(in.size())) {
+    for (const int i : team.indices(in.size())) {
       if (in.screen(i) == Screen::out) continue;
       in[kX][i] += length * in[kStepX][i];
       in[kMultiplier][i] += length * in[kStepMultiplier][i];
@@ -138,7 +140,7 @@ struct TakeStep {
     progress.step = length;
     progress.short_steps = length < kShortStep ? progress.short_steps + 1 : 0;
     progress.remaining *= 1 - length;
-    const double barrier = kBarrierShare * smaller(progress.mu, 1.0);
+    const double barrier = kBarrierFraction * smaller(progress.mu, 1.0);
     relax(progress.primal_regularisation, largest_x, progress.dual_norm,
           larger(barrier, kDualNoise * progress.dual_size));
     relax(progress.dual_regularisation, largest_multiplier, progress.primal_norm,

@@ -11,13 +11,14 @@ namespace deepcgs::detail {
 /// Of the residuals, beside their terms: the aim, and what will do once a sweep gains no more.
 inline constexpr double kSweepTolerance = 1e-10;
 inline constexpr double kStalledSweepTolerance = 1e-7;
-/// A sweep gains if it leaves less than this share of the error.
+/// A sweep gains if it leaves less than this fraction of the error.
 inline constexpr double kSweepGain = 0.2;
 /// After a stall, reflections serve, with a proximal term that is cut by this factor.
 inline constexpr double kSweepRelaxation = 1e-3;
 inline constexpr int kMostSweepRestarts = 2;
 inline constexpr int kMostSweeps = 30;
-/// The variables count as at least this share of the forces, since at a vertex they are all zero.
+/// The variables count as at least this fraction of the forces, since at a vertex they are all
+/// zero.
 inline constexpr double kLeastMotion = 1e-3;
 
 /// What Linearisation would give, without its pairs.
@@ -28,7 +29,7 @@ DEEPCGS_HD inline double sweep_stiffness(const Instance& in, int i) {
 /// The multipliers follow from stationarity, when the sweep is measured.
 template <class Team>
 DEEPCGS_HD void take_sweep(const Team& team, const Instance& in) {
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     in[kX][i] += in[kStepX][i];
     if (i >= in.rows()) continue;
     in[kY][i] += in[kStepY][i];
@@ -37,20 +38,20 @@ DEEPCGS_HD void take_sweep(const Team& team, const Instance& in) {
   team.sync();
 }
 
-/// Each as a share of its terms.
+/// Each as a fraction of its terms.
 struct SweepResiduals {
   double primal;
   double dual;
 };
 
-/// Needs kProduct and kPx at the iterate, and fills the dual residual.
+/// RequiredRows kProduct and kPx at the iterate, and fills the dual residual.
 template <class Team>
 DEEPCGS_HD SweepResiduals measure_sweep(const Team& team, const Instance& in) {
   double primal = 0;
   double dual = 0;
   double motion = 0;
   double force = 0;
-  for (const int i : team.share(in.size())) {
+  for (const int i : team.indices(in.size())) {
     const double x = in[kX][i];
     const double linear = in.scaled().linear()[i];
     const double link = i < in.rows() ? -in[kY][i] : in[kProduct][i];

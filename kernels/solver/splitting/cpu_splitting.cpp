@@ -6,15 +6,15 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// The most lanes that one thread advances together. Their vectors then stay in the level-2 cache
+/// The most jobs that one thread advances together. Their vectors then stay in the level-2 cache
 /// beside a panel, and V is read seldom enough to come from level 3.
-constexpr int kTeamOfLanes = 24;
+constexpr int kJobsInStep = 24;
 
-/// Lanes on one metric, with a place in the scratch for each.
-class LanesInStep {
+/// Jobs on one metric, with a place in the scratch for each.
+class JobsInStep {
  public:
-  LanesInStep(const SplittingView& view, std::span<const Lane> lanes, float* scratch)
-      : view_(view), lanes_(lanes), scratch_(scratch) {}
+  JobsInStep(const SplittingView& view, std::span<const SplittingJob> jobs, float* scratch)
+      : view_(view), jobs_(jobs), scratch_(scratch) {}
 
   static Offset scratch_size(const SplittingView& view) {
     return view.stride() + view.row_stride();
@@ -28,38 +28,37 @@ class LanesInStep {
         project();
         each(AdvanceRows{});
       }
-      each(JudgeLane{kRound});
+      each(JudgeJob{kRound});
     }
   }
 
  private:
   template <class Stage>
   void each(const Stage& stage) const {
-    for (std::size_t k = 0; k < lanes_.size(); ++k) {
-      const LaneArrays lane = arrays(k);
-      if (lane.running()) stage(SerialTeam{}, lane);
+    for (std::size_t k = 0; k < jobs_.size(); ++k) {
+      const JobArrays own = arrays(k);
+      if (own.running()) stage(SerialTeam{}, own);
     }
   }
 
   /// Also applies Shrink::advance() to the columns.
   void project() const {
-    std::array<ProjectedVectors, kTeamOfLanes> vectors{};
+    std::array<ProjectedVectors, kJobsInStep> vectors{};
     int count = 0;
-    each([&](SerialTeam /*team*/, const LaneArrays& lane) {
-      vectors.at(count++) = {lane.point, lane.t, lane.point + view_.stride(),
-                             lane.progress->shrink};
+    each([&](SerialTeam /*team*/, const JobArrays& own) {
+      vectors.at(count++) = {own.point, own.t, own.point + view_.stride(), own.progress->shrink};
     });
-    const MetricView& metric = lanes_.front().metric;
-    dense_routines().project({metric.projector, metric.rows, metric.rows + lanes_.front().columns},
+    const MetricView& metric = jobs_.front().metric;
+    dense_routines().project({metric.projector, metric.rows, metric.rows + jobs_.front().columns},
                              vectors.data(), count);
   }
 
-  LaneArrays arrays(std::size_t k) const {
-    return {view_, lanes_[k], scratch_ + k * scratch_size(view_)};
+  JobArrays arrays(std::size_t k) const {
+    return {view_, jobs_[k], scratch_ + k * scratch_size(view_)};
   }
 
   const SplittingView& view_;
-  std::span<const Lane> lanes_;
+  std::span<const SplittingJob> jobs_;
   float* scratch_;
 };
 
@@ -67,7 +66,7 @@ class CpuSplitting final : public SplittingEngine {
  public:
   CpuSplitting(ThreadPool& pool, const Shape& shape, int jobs)
       : pool_(&pool),
-        scratch_size_(LanesInStep::scratch_size({{shape}}) * std::min(jobs, kTeamOfLanes)),
+        scratch_size_(JobsInStep::scratch_size({{shape}}) * std::min(jobs, kJobsInStep)),
         scratch_(scratch_size_ * pool.size()) {
     groups_.reserve(jobs);
   }
@@ -76,29 +75,32 @@ class CpuSplitting final : public SplittingEngine {
     return pack_projector(v, rows, length, dense_routines().panel_height);
   }
 
-  void run(const SplittingView& view, std::span<const Lane> lanes, const LaneTask& task) override {
-    for (const Lane& lane : lanes)
-      std::visit([&](const auto& stage) { stage(SerialTeam{}, LaneArrays(view, lane, nullptr)); },
+  void run(const SplittingView& view, std::span<const SplittingJob> jobs,
+           const JobTask& task) override {
+    for (const SplittingJob& own : jobs)
+      std::visit([&](const auto& stage) { stage(SerialTeam{}, JobArrays(view, own, nullptr)); },
                  task);
   }
 
-  void advance(const SplittingView& view, std::span<const Lane> lanes, int rounds) override {
-    const int share = (static_cast<int>(lanes.size()) + pool_->size() - 1) / pool_->size();
+  void advance(const SplittingView& view, std::span<const SplittingJob> jobs, int rounds) override {
+    const int each = (static_cast<int>(jobs.size()) + pool_->size() - 1) / pool_->size();
     groups_.clear();
-    for_each_group(lanes, std::min(share, kTeamOfLanes),
-                   [&](int first, int count) { groups_.push_back(lanes.subspan(first, count)); });
+    for_each_group(jobs, std::min(each, kJobsInStep),
+                   [&](int first, int count) { groups_.push_back(jobs.subspan(first, count)); });
     pool_->run(static_cast<int>(groups_.size()), [&](int thread, int group) {
-      LanesInStep(view, groups_[group], &scratch_[thread * scratch_size_]).run(rounds);
+      JobsInStep(view, groups_[group], &scratch_[thread * scratch_size_]).run(rounds);
     });
   }
 
-  int rounds_after(int /*done*/, std::span<const Lane> /*lanes*/) const override { return 1; }
+  int rounds_after(int /*done*/, std::span<const SplittingJob> /*jobs*/) const override {
+    return 1;
+  }
 
  private:
   ThreadPool* pool_;
   Offset scratch_size_;
   std::vector<float> scratch_;
-  std::vector<std::span<const Lane>> groups_;
+  std::vector<std::span<const SplittingJob>> groups_;
 };
 
 }  // namespace

@@ -80,8 +80,8 @@ class CudaBackend final : public DeviceMemory {
 
 }  // namespace
 
-std::unique_ptr<Backend> make_cuda_backend(Seat seat) {
-  return std::make_unique<CudaBackend>(seat);
+std::unique_ptr<Backend> make_cuda_backend(LocalRank local) {
+  return std::make_unique<CudaBackend>(local);
 }
 
 void step_builtin_plants(const BuiltinStepper& stepper, const PlantBatch& batch, void* stream) {
@@ -91,6 +91,6 @@ void step_builtin_plants(const BuiltinStepper& stepper, const PlantBatch& batch,
   plant.step_on_cuda(batch, stream);
 }
 
-std::string cuda_device_uuid(Seat seat) { return device_uuid(seat); }
+std::string cuda_device_uuid(LocalRank local) { return device_uuid(local); }
 
 }  // namespace deepcgs::detail

@@ -4,12 +4,12 @@
 
 namespace deepcgs::detail {
 
-std::unique_ptr<Backend> make_cuda_backend(Seat seat = {});
+std::unique_ptr<Backend> make_cuda_backend(LocalRank local = {});
 
 /// Queues the step as it would be queued for a user's own plant.
 void step_builtin_plants(const BuiltinStepper& stepper, const PlantBatch& batch, void* stream);
 
-std::string cuda_device_uuid(Seat seat);
+std::string cuda_device_uuid(LocalRank local);
 
 inline constexpr CudaModule kCudaModule{make_cuda_backend, step_builtin_plants, cuda_device_uuid,
                                         CallCounter::counts};

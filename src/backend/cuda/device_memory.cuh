@@ -12,7 +12,7 @@ namespace deepcgs::detail {
 /// The part of the CUDA back end that is its memory.
 class DeviceMemory : public Backend {
  public:
-  explicit DeviceMemory(Seat seat) : device_(seat) {
+  explicit DeviceMemory(LocalRank local) : device_(local) {
     void* memory = nullptr;
     check(cudaMallocHost(&memory, kPinnedBytes), "cudaMallocHost");
     pinned_.reset(memory);

@@ -2,8 +2,9 @@
 
 #include <algorithm>
 
+#include "kernels/control/formulate.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "src/control/methods/local_models.hpp"
-#include "src/data/linear_algebra.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -11,34 +12,32 @@ namespace {
 using Eigen::Index;
 using Eigen::MatrixXd;
 
-/// The refinement of the elimination may change it by this share at most.
+/// The refinement of the elimination may change it by this fraction at most.
 constexpr double kMaxCorrection = 1e-7;
 
 /// The program as Formulation writes it, at chosen measurements.
 class Probe {
  public:
   Probe(const QpProgram& program, int slice, const double* tuning)
-      : view_(program.view()),
+      : model_(program.model()),
+        local_(model_, slice),
         shape_(program.matrices()->shape()),
         columns_((*program.matrices())[slice].columns),
-        readings_(reading_count(view_.d)),
+        zeros_(reading_count(model_.d)),
         data_(shape_.problem_size()),
-        frame_(view_) {
-    const Dimensions& d = view_.d;
-    const double* y_ini = readings_.data() + d.t_ini * d.inputs;
-    situation_ =
-        frame_.pose(slice, {readings_.data(), y_ini, y_ini + d.t_ini * d.outputs, tuning, tuning});
-  }
+        storage_(model_),
+        frame_(
+            storage_.write(slice, {zeros_.data(), zeros_.data(), zeros_.data(), tuning, tuning})) {}
 
-  Index readings() const { return std::ssize(readings_); }
+  Index readings() const { return std::ssize(zeros_); }
 
-  /// With that reading at one and the rest at zero. The last reading is the constant.
+  /// The program with that reading at one and the rest at zero. The last reading is the constant.
   Problem at(Index reading) {
-    std::ranges::fill(readings_, 0);
-    readings_[reading] = 1;
-    if (view_.d.framed) frame_.set_readings(readings_);
+    std::ranges::copy(zeros_, frame_.readings());
+    frame_.readings()[reading] = 1;
+    local_.write_response(SerialTeam{}, frame_);
     const Problem problem{data_.data(), shape_.stride(), shape_.rows};
-    Formulation(view_, situation_).write(SerialTeam{}, shape_, columns_, problem);
+    Formulation(model_, frame_).write(SerialTeam{}, shape_, columns_, problem);
     return problem;
   }
 
@@ -53,13 +52,14 @@ class Probe {
   }
 
  private:
-  ProgramView view_;
+  ControllerModel model_;
+  LocalModel local_;
   Shape shape_;
   int columns_;
-  std::vector<double> readings_;
+  std::vector<double> zeros_;
   std::vector<double> data_;
-  HostFrame frame_;
-  Situation situation_{};
+  HostFrame storage_;
+  Frame frame_;
 };
 
 MatrixXd weighted(const Problem& problem, int bandwidth, const MatrixXd& rows) {
@@ -74,6 +74,16 @@ MatrixXd weighted(const Problem& problem, int bandwidth, const MatrixXd& rows) {
   return result;
 }
 
+bool has_moving_bounds(const QpProgram& program, RowRole role) {
+  const ControllerModel model = program.model();
+  const int c = role.channel;
+  if (role.kind == RowKind::input)
+    return model.offset_free || model.measured[c] != 0 ||
+           (role.time == 0 && program.required().rate_limits[c]);
+  return (role.kind == RowKind::output || role.kind == RowKind::output_rest) &&
+         (model.offset_free || model.response != FreeResponse::none || model.relative[c] != 0);
+}
+
 /// Keeps the planned inputs, and the other rows that have bounds.
 void choose_rows(const QpProgram& program, const Problem& problem, CondensedProblem& condensed) {
   std::vector<int> rows = program.input_rows();
@@ -83,18 +93,17 @@ void choose_rows(const QpProgram& program, const Problem& problem, CondensedProb
       rows.push_back(i);
   }
   for (const int i : rows) {
-    const RowRole role = program.roles()[i];
-    if (program.dimensions().framed ||
-        (role.kind == RowKind::input && role.time == 0 &&
-         program.needs().rate_limits[role.channel]) ||
-        (role.kind == RowKind::output && program.bank().relative[role.channel] != 0)) {
+    if (has_moving_bounds(program, program.roles()[i]))
       condensed.moving.push_back(static_cast<int>(condensed.rows.size()));
-    }
     condensed.rows.push_back(i);
     condensed.lower.push_back(problem.lower()[i]);
     condensed.upper.push_back(problem.upper()[i]);
     condensed.weight.push_back(problem.weight()[i]);
   }
+  const std::size_t entries = rows.size() + program.dimensions().outputs;
+  condensed.lower.resize(entries, -kInfinity);
+  condensed.upper.resize(entries, kInfinity);
+  condensed.weight.resize(entries, kInfinity);
 }
 
 }  // namespace
@@ -102,7 +111,8 @@ void choose_rows(const QpProgram& program, const Problem& problem, CondensedProb
 std::shared_ptr<const CondensedProblem> condense(const QpProgram& program, int slice,
                                                  const double* tuning, bool with_prediction) {
   const TuningLayout at(program.dimensions());
-  if (!program.view().causal() &&
+  const ControllerModel model = program.model();
+  if (model.response == FreeResponse::none &&
       (tuning[at.lambda_g] == 0 || !is_finite(tuning[at.lambda_y] + tuning[at.lambda_u])))
     return nullptr;
   const Shape& shape = program.matrices()->shape();
@@ -142,12 +152,19 @@ std::shared_ptr<const CondensedProblem> condense(const QpProgram& program, int s
         outputs;
   }
 
-  condensed->stride = padded(static_cast<int>(count));
+  const Index p = model.d.outputs;
+  const MatrixXd first_outputs =
+      product(MatrixXd::Map(model.first_output_maps + slice * p * shape.columns, shape.columns, p)
+                  .topRows(scaled.columns)
+                  .transpose(),
+              g + refinement);
+  condensed->stride = padded(static_cast<int>(count + p));
   condensed->gain = AlignedArray(condensed->stride * probe.readings());
   for (int j = 0; j < probe.readings(); ++j)
     condensed->gain_starts.push_back(j * condensed->stride);
-  condensed->compliance = AlignedArray(condensed->stride * count);
+  condensed->compliance = AlignedArray(condensed->stride * (count + p));
   for (Index k = 0; k < count; ++k) condensed->scale.push_back(scaled.scale[rows[k]]);
+  condensed->scale.resize(count + p, 1);
   for (Index j = 0; j < forces.cols(); ++j) {
     double* column = j < probe.readings()
                          ? &condensed->gain[j * condensed->stride]
@@ -157,6 +174,7 @@ std::shared_ptr<const CondensedProblem> condense(const QpProgram& program, int s
     };
     if (!(size_of(correction) <= kMaxCorrection * size_of(rough))) return nullptr;
     for (Index k = 0; k < count; ++k) column[k] = rough(rows[k], j) + correction(rows[k], j);
+    std::ranges::copy(first_outputs.col(j), column + count);
   }
   return condensed;
 }
@@ -168,40 +186,40 @@ void Condenser::set_tunings(std::span<const double> tunings, std::span<const int
     const int region = job % d.regions;
     const double* own =
         LoopTuning{&tunings[job / d.regions * LoopTuning::size(d)], d}.region(region);
-    Lane& lane = lanes_[job];
+    CondensedCacheEntry& entry = entries_[job];
     const int bank = banks[job / d.regions];
-    const auto serves = [&](const Lane& held) {
+    const auto serves = [&](const CondensedCacheEntry& held) {
       return held.bank == bank &&
              std::ranges::equal(held.tuning, std::span(own, TuningLayout(d).size));
     };
-    if (serves(lane)) continue;
-    if (job >= d.regions && serves(lanes_[job - d.regions])) {
-      lane = lanes_[job - d.regions];
+    if (serves(entry)) continue;
+    if (job >= d.regions && serves(entries_[job - d.regions])) {
+      entry = entries_[job - d.regions];
       continue;
     }
-    Lane fresh{bank, {own, own + TuningLayout(d).size}, {}};
+    CondensedCacheEntry fresh{bank, {own, own + TuningLayout(d).size}, {}};
     for (int slice = 0; slice < d.slices; ++slice)
       fresh.slices.push_back(condense(*program_, (bank * d.regions + region) * d.slices + slice,
                                       own, with_predictions_));
-    lane = std::move(fresh);
+    entry = std::move(fresh);
   }
 }
 
 const std::shared_ptr<const CondensedProblem>* Condenser::problem(int job) const {
-  const Dimensions& d = program_->dimensions();
-  const Situation now = situation(job);
-  const auto& condensed = lanes_[job].slices[view_->batch.jobs[job].matrix % d.slices];
-  const bool own_weights =
-      std::equal(now.weights, now.weights + TuningLayout(d).weights, now.limits);
-  return condensed && own_weights ? &condensed : nullptr;
+  const auto& condensed =
+      entries_[job].slices[view_->batch.jobs[job].matrix % view_->model.d.slices];
+  return condensed && *frame(job).blended == 0 ? &condensed : nullptr;
+}
+
+void Condenser::write(int job, const double* unbounded) const {
+  std::copy_n(unbounded, view_->model.d.outputs, frame(job).first_outputs);
 }
 
 void Condenser::read(int job, const CondensedProblem& problem,
                      const CondensedInputs& inputs) const {
-  const Dimensions& d = program_->dimensions();
-  const Situation now = situation(job);
-  write_readings(SerialTeam{}, d, now, inputs.readings);
-  const Formulation formulation(view_->program, now);
+  const Frame own = frame(job);
+  std::copy_n(own.readings(), reading_count(view_->model.d), inputs.readings);
+  const Formulation formulation(view_->model, own);
   for (const int k : problem.moving) {
     const Formulation::Term term = formulation.row_term(program_->roles()[problem.rows[k]]);
     inputs.lower[k] = term.lower;

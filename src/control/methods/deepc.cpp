@@ -1,9 +1,9 @@
 // DeePC: A is the Hankel matrix of each slice.
 
 #include "kernels/base/interrupt.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "src/control/methods/local_models.hpp"
 #include "src/control/methods/qp_program.hpp"
-#include "src/data/linear_algebra.hpp"
 
 namespace deepcgs::detail {
 
@@ -24,8 +24,9 @@ class DeepcProgram final : public QpProgram {
 
  public:
   DeepcProgram(const std::shared_ptr<const Bank>& bank, const ControllerOptions& options,
-               Needs needs)
-      : QpProgram(bank, std::move(needs), options, options.t_ini), scales_(*bank, options) {
+               RequiredRows required)
+      : QpProgram(bank, std::move(required), options, FreeResponse::none),
+        scales_(*bank, options.offset_free, options.standardise) {
     const auto rows = static_cast<int>(roles().size());
     const std::size_t count = bank->slices.size();
     std::vector<WindowSource> windows(count);
@@ -42,19 +43,19 @@ class DeepcProgram final : public QpProgram {
       int free_columns = 0;
       if (options.regulariser == Regulariser::projection) {
         free_columns = split_by_projection(dense[k], bases_[k]);
-      } else if (squared() && dense[k].cols() > rows) {
+      } else if (options.norm == Norm::l2 && dense[k].cols() > rows) {
         LqFactors factors = lq_factors(dense[k]);
         dense[k] = std::move(factors.square);
         bases_[k] = std::move(factors.basis);
       }
-      if (dimensions().framed) add_model(model_of(static_cast<int>(k), options, free_columns));
+      add_constants(constants_of(static_cast<int>(k), options, free_columns));
       sources.push_back({static_cast<int>(dense[k].cols()), dense[k].data(), nullptr,
                          bases_[k].size() > 0 ? nullptr : &windows[k]});
     }
     use_matrices(sources, options.solver.kkt_form);
   }
 
-  bool condenses() const override { return squared(); }
+  bool condenses() const override { return model().squared; }
 
   void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const override {
     const Dimensions& d = dimensions();
@@ -73,9 +74,11 @@ class DeepcProgram final : public QpProgram {
     const Dimensions& d = dimensions();
     Eigen::VectorXd by_g = Eigen::VectorXd::Zero(bank().slices[slice].columns());
     for (int c = 0; c < d.outputs; ++c) {
-      if (dy.col(c).isZero(0)) continue;
-      for (int j = 0; j < by_g.size(); ++j)
-        by_g[j] += (future(slice, j, c) * dy.col(c).array()).sum() / scales_.unit[d.inputs + c];
+      for (int time = 0; time < d.horizon; ++time) {
+        const double weight = dy(time, c) / scales_.unit[d.inputs + c];
+        for (int j = 0; weight != 0 && j < by_g.size(); ++j)
+          by_g[j] += weight * future(slice, j, c)[time];
+      }
     }
     return bases_[slice].size() > 0 ? (bases_[slice].transpose() * by_g).eval() : by_g;
   }
@@ -92,13 +95,14 @@ class DeepcProgram final : public QpProgram {
   }
 
  private:
-  Eigen::VectorXd model_of(int slice, const ControllerOptions& options, int free_columns) const {
-    Eigen::VectorXd model = local_model(
-        bank(), needs(), scales_,
+  Eigen::VectorXd constants_of(int slice, const ControllerOptions& options,
+                               int free_columns) const {
+    Eigen::VectorXd constants = slice_constants(
+        bank(), slice, FreeResponse::none, scales_,
         options.offset_free ? fit_predictor(bank(), slice, options.predictor_ridge) : Predictor(),
-        false);
-    model[ModelLayout(dimensions(), false).free_columns] = free_columns;
-    return model;
+        required().tracked);
+    constants[ModelLayout(dimensions(), FreeResponse::none).free_columns] = free_columns;
+    return constants;
   }
 
   /// Changes to a basis whose first columns span the rows that a predictor is given, and whose
@@ -162,8 +166,9 @@ class DeepcProgram final : public QpProgram {
 }  // namespace
 
 std::shared_ptr<const Program> make_deepc_program(const std::shared_ptr<const Bank>& bank,
-                                                  const ControllerOptions& options, Needs needs) {
-  return std::make_shared<DeepcProgram>(bank, options, std::move(needs));
+                                                  const ControllerOptions& options,
+                                                  RequiredRows required) {
+  return std::make_shared<DeepcProgram>(bank, options, std::move(required));
 }
 
 }  // namespace deepcgs::detail

@@ -12,9 +12,9 @@ DeviceCondensedPath::DeviceCondensedPath(Backend& backend, const ControlView& vi
     : backend_(&backend),
       view_(&view),
       count_(loops),
-      loops_{view, tolerances, nullptr, {reading_count(view.program.d)}},
-      table_(backend, Offset{loops} * view.program.d.regions * view.program.d.slices),
-      headers_(backend, Offset{loops} * CondensedLoops::spaces_each(view.program.d)) {
+      loops_{view, tolerances, nullptr, {reading_count(view.model.d)}},
+      table_(backend, Offset{loops} * view.model.d.regions * view.model.d.slices),
+      headers_(backend, Offset{loops} * CondensedLoops::spaces_each(view.model.d)) {
   loops_.problems = table_.data();
   loops_.spaces.headers = headers_.data();
 }
@@ -28,14 +28,14 @@ DeviceCondensedPath::Held DeviceCondensedPath::upload(const CondensedProblem& pr
   for (const auto* vector : {&problem.lower, &problem.upper, &problem.weight, &problem.scale})
     numbers.insert(numbers.end(), vector->begin(), vector->end());
   Held held{{*backend_, indices}, {*backend_, numbers}, {*backend_, 1}};
-  const auto count = static_cast<int>(problem.rows.size());
+  const auto count = static_cast<int>(problem.lower.size());
   const double* compliance = held.numbers.data() + problem.gain.size();
   const double* lower = compliance + problem.compliance.size();
   const CondensedView view{count,
                            problem.stride,
                            static_cast<int>(problem.moving.size()),
                            held.indices.data(),
-                           held.indices.data() + count,
+                           held.indices.data() + problem.rows.size(),
                            held.numbers.data(),
                            compliance,
                            lower,
@@ -56,7 +56,7 @@ void DeviceCondensedPath::make_room(int height) {
 }
 
 void DeviceCondensedPath::update(const Condenser& condenser) {
-  const Dimensions& d = view_->program.d;
+  const Dimensions& d = view_->model.d;
   auto earlier = std::exchange(held_, {});
   std::vector<const CondensedView*> table(table_.size());
   int height = 0;
@@ -83,7 +83,7 @@ void DeviceCondensedPath::update(const Condenser& condenser) {
 bool DeviceCondensedPath::solve(const BatchView& batch, int count) {
   if (std::exchange(passing_, false) || held_.empty()) return true;
   loops_.control = *view_;
-  backend_->loop_runner()->settle(loops_, count / view_->program.d.regions);
+  backend_->loop_runner()->settle(loops_, count / view_->model.d.regions);
   jobs_.resize(count);
   backend_->download(jobs_.data(), batch.jobs, count * sizeof(Job));
   return std::ranges::any_of(jobs_, &Job::open);

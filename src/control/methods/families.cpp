@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "kernels/control/formulate.hpp"
 #include "src/control/methods/local_models.hpp"
 
 namespace deepcgs::detail {
@@ -46,20 +47,20 @@ void dominate(double* bound, const double* other, int size) {
 }
 
 /// Weights whose W is at least that of any blend of the region's with its neighbours'.
-std::vector<double> stiffest_in_band(const ProgramView& program, const LoopTuning& tuning,
+std::vector<double> stiffest_in_band(const ControllerModel& model, const LoopTuning& tuning,
                                      int region) {
-  const Dimensions& d = program.d;
+  const Dimensions& d = model.d;
   const TuningLayout at(d);
   std::vector<double> bound(tuning.region(region), tuning.region(region) + at.size);
-  const std::vector<bool> neighbours = band_neighbours(program.cells, tuning, region);
+  const std::vector<bool> neighbours = band_neighbours(model.cells, tuning, region);
   for (int other = 0; other < d.regions; ++other) {
     if (!neighbours[other]) continue;
     const double* weights = tuning.region(other);
-    dominate(&bound[at.q], weights + at.q, d.outputs);
-    dominate(&bound[at.r], weights + at.r, d.inputs);
-    dominate(&bound[at.s], weights + at.s, d.inputs);
+    dominate(&bound[at.Q], weights + at.Q, d.outputs);
+    dominate(&bound[at.R], weights + at.R, d.inputs);
+    dominate(&bound[at.S], weights + at.S, d.inputs);
     for (const int k : {at.lambda_y, at.lambda_u}) {
-      if (program.squared && is_finite(weights[k])) dominate(&bound[k], weights + k, 1);
+      if (model.squared && is_finite(weights[k])) dominate(&bound[k], weights + k, 1);
     }
   }
   return bound;
@@ -81,14 +82,14 @@ Families::Families(const QpProgram& program, std::span<const double> tunings) {
       const std::vector<double> own(tuning.region(region),
                                     tuning.region(region) + TuningLayout(d).size);
       by_job_.push_back(index_of({region, own, own}));
-      by_job_.push_back(index_of({region, own, stiffest_in_band(program.view(), tuning, region)}));
+      by_job_.push_back(index_of({region, own, stiffest_in_band(program.model(), tuning, region)}));
     }
   }
 }
 
 std::optional<Metric> Families::metric(const QpProgram& program, int family, int matrix) const {
-  const ProgramView view = program.view();
-  const Dimensions& d = view.d;
+  const ControllerModel model = program.model();
+  const Dimensions& d = model.d;
   const Shape& shape = program.matrices()->shape();
   const ScaledMatrix& scaled = program.matrices()->matrices()[matrix];
   const std::vector<double>& tuning = list_[family].tuning;
@@ -101,14 +102,14 @@ std::optional<Metric> Families::metric(const QpProgram& program, int family, int
         std::clamp(0.0, tuning[at.u_min + k % d.inputs], tuning[at.u_max + k % d.inputs]));
   std::vector<double> data(2 * shape.problem_size());
   const BatchView problems{shape, nullptr, nullptr, data.data()};
-  HostFrame frame(view);
+  HostFrame frame(model);
   for (const int k : {0, 1}) {
     const double* weights = (k == 0 ? tuning : list_[family].stiffest).data();
-    Formulation(view, frame.pose(matrix, {u_ini.data(), zeros.data(), zeros.data(), weights,
-                                          tuning.data()}))
+    Formulation(model, frame.write(matrix, {u_ini.data(), zeros.data(), zeros.data(), weights,
+                                            tuning.data()}))
         .write(SerialTeam{}, shape, scaled.columns, problems.problem(k));
   }
-  const bool affine = !view.offset_free &&
+  const bool affine = !model.offset_free &&
                       std::ranges::count(program.roles(), RowKind::column_sum, &RowRole::kind) > 0;
   return make_metric(shape, scaled, problems.problem(0), problems.problem(1), affine);
 }

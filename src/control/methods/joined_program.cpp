@@ -13,15 +13,15 @@ class JoinedProgram final : public QpProgram {
     std::vector<std::shared_ptr<const MatrixSet>> sets;
     for (std::size_t k = 0; k < parts_.size(); ++k) {
       sets.push_back(part(k).matrices());
-      if (k > 0)
-        add_model(Eigen::VectorXd::Map(part(k).models().data(), std::ssize(part(k).models())));
-      spans_.insert(spans_.end(), part(k).input_spans().begin(), part(k).input_spans().end());
+      if (k > 0) add_constants(part(k));
     }
     use_matrices(std::make_shared<MatrixSet>(std::move(sets)));
   }
 
   bool condenses() const override { return parts_.front()->condenses(); }
-  std::span<const double> input_spans() const override { return spans_; }
+  Eigen::VectorXd pull_back(int slice, const Eigen::MatrixXd& dy) const override {
+    return part(slice / each()).pull_back(slice % each(), dy);
+  }
   void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const override {
     part(slice / each()).read_variables(slice % each(), variables, plan);
   }
@@ -34,7 +34,6 @@ class JoinedProgram final : public QpProgram {
   const QpProgram& part(std::size_t k) const { return dynamic_cast<const QpProgram&>(*parts_[k]); }
 
   std::vector<std::shared_ptr<const Program>> parts_;
-  std::vector<double> spans_;
 };
 
 }  // namespace

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "deepcgs/errors.hpp"
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 
 namespace deepcgs::detail {
 namespace {

@@ -1,50 +1,44 @@
 #pragma once
 
-// The constants of a framed program, and frames for use on the host.
+// The constants of each slice of a program, and frames for use on the host.
 
-#include "kernels/control/frame.hpp"
+#include "kernels/control/local_model.hpp"
 #include "src/control/setup/bank.hpp"
-#include "src/control/setup/needs.hpp"
 
 namespace deepcgs::detail {
 
-/// Of order t_ini, from one slice's windows. Throws InputError if the fit fails.
+/// Fits an ARX model of order t_ini to one slice's windows. Throws InputError if that fails.
 Predictor fit_predictor(const Bank& bank, int slice, double ridge);
-
-/// As ModelLayout::steady, from Predictor::excess(). The lists are flags by input and by output.
-Eigen::MatrixXd steady_map(const Eigen::MatrixXd& excess, const std::vector<int>& measured,
-                           const std::vector<int>& tracked);
 
 /// By channel, what a frame's origin is before any load, and its unit.
 struct FrameScales {
   Eigen::VectorXd origin;
   Eigen::VectorXd unit;
 
-  FrameScales(const Bank& bank, const ControllerOptions& options);
+  FrameScales(const Bank& bank, bool centred, bool standardised);
 };
 
-/// As ModelLayout, but for the response and the free columns. The predictor may be empty, for a
-/// program that needs none.
-Eigen::VectorXd local_model(const Bank& bank, const Needs& needs, const FrameScales& scales,
-                            const Predictor& predictor, bool causal);
+/// A slice's block of constants, as ModelLayout has it, but with zeros for any response. The
+/// predictor and the flags of the tracked outputs are only for a program that has a predictor.
+Eigen::VectorXd slice_constants(const Bank& bank, int slice, FreeResponse response,
+                                const FrameScales& scales, const Predictor& predictor = {},
+                                const std::vector<int>& tracked = {});
 
-/// Poses single programs, with no load. The view must outlive it.
+/// Writes the frames of single programs on the host, with no load. The model must outlive it.
 class HostFrame {
  public:
-  explicit HostFrame(const ProgramView& program);
+  explicit HostFrame(const ControllerModel& model)
+      : model_(&model), data_(Frame::size(model.d)), no_load_(model.d.outputs) {}
 
-  /// Takes one in the user's units. What it returns is good until the next call.
-  Situation pose(int matrix, Situation given);
-  /// Changes the last one's readings in place, which a framed program alone allows.
-  void set_readings(std::span<const double> readings);
-  /// Of the last one.
-  Units units();
+  /// The frame is good until the next call.
+  Frame write(int matrix, const StepInputs& given) {
+    const LocalModel local(*model_, matrix);
+    local.write(SerialTeam{}, given, no_load_.data(), local.frame(data_.data()));
+    return local.frame(data_.data());
+  }
 
  private:
-  Frame frame() { return {data_.data(), program_->d}; }
-
-  const ProgramView* program_;
-  int matrix_ = 0;
+  const ControllerModel* model_;
   std::vector<double> data_;
   std::vector<double> no_load_;
 };

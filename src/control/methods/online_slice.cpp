@@ -1,12 +1,12 @@
 #include "src/control/methods/online_slice.hpp"
 
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
-/// The share of its energy in the log that every pattern of inputs keeps: a tenth of its amplitude.
-/// More would keep so many old windows that they outweigh a change of the plant.
+/// The fraction of its energy in the log that every pattern of inputs keeps: a tenth of its
+/// amplitude. More would keep so many old windows that they outweigh a change of the plant.
 constexpr double kKeptEnergy = 0.01;
 /// For each window: what stands in for the energy of a pattern that the log never had.
 constexpr double kAbsentEnergy = 1e-9;
@@ -34,7 +34,7 @@ WindowSet join_windows(const WindowList& windows, int inputs) {
   return set;
 }
 
-WindowJudge::WindowJudge(const Bank& bank, int slice, const ControllerOptions& options)
+WindowSelector::WindowSelector(const Bank& bank, int slice, const ControllerOptions& options)
     : bank_(&bank),
       most_(options.online_columns),
       least_variation_(Eigen::ArrayXd::Zero(bank.d.inputs)) {
@@ -47,28 +47,28 @@ WindowJudge::WindowJudge(const Bank& bank, int slice, const ControllerOptions& o
   least_gram_.diagonal().array() -= kAbsentEnergy * count;
 }
 
-Eigen::ArrayXd WindowJudge::variation_in(const Eigen::MatrixXd& window) const {
+Eigen::ArrayXd WindowSelector::variation_in(const Eigen::MatrixXd& window) const {
   const auto inputs = window.leftCols(bank_->d.inputs);
   return (inputs.rowwise() - inputs.colwise().mean()).colwise().norm().transpose();
 }
 
-bool WindowJudge::is_exciting(const Eigen::MatrixXd& window) const {
+bool WindowSelector::is_exciting(const Eigen::MatrixXd& window) const {
   return (variation_in(window) > least_variation_).any();
 }
 
-Eigen::VectorXd WindowJudge::pattern_of(const Eigen::MatrixXd& window) const {
+Eigen::VectorXd WindowSelector::pattern_of(const Eigen::MatrixXd& window) const {
   Eigen::VectorXd pattern(1 + window.rows() * bank_->d.inputs);
   pattern << 1, bank_->scales.standardise(window.leftCols(bank_->d.inputs)).reshaped();
   return pattern;
 }
 
-Eigen::MatrixXd WindowJudge::gram_of_patterns(const WindowList& windows) const {
+Eigen::MatrixXd WindowSelector::gram_of_patterns(const WindowList& windows) const {
   Eigen::MatrixXd patterns(pattern_of(windows.front()).size(), windows.size());
   for (Eigen::Index j = 0; j < patterns.cols(); ++j) patterns.col(j) = pattern_of(windows[j]);
   return gram_of(patterns);
 }
 
-void WindowJudge::admit(const WindowList& fresh, WindowList& held) const {
+void WindowSelector::admit(const WindowList& fresh, WindowList& held) const {
   // The inverse of the energy to spare, kept up by Sherman and Morrison's formula.
   Eigen::MatrixXd inverse =
       solve_definite(gram_of_patterns(held) - least_gram_,

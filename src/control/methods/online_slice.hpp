@@ -16,14 +16,15 @@ WindowList list_windows(const WindowSet& set);
 WindowSet join_windows(const WindowList& windows, int inputs);
 
 /// Judges new windows by the excitation that one slice had in the log.
-class WindowJudge {
+class WindowSelector {
  public:
-  WindowJudge(const Bank& bank, int slice, const ControllerOptions& options);
+  WindowSelector(const Bank& bank, int slice, const ControllerOptions& options);
 
   /// Whether some input varies enough in it.
   bool is_exciting(const Eigen::MatrixXd& window) const;
   /// Adds each of the fresh ones. Beyond the most columns, the oldest window leaves that can be
-  /// spared: one without which every pattern of inputs keeps a share of its excitation in the log.
+  /// spared: one without which every pattern of inputs keeps a fraction of its excitation in the
+  /// log.
   void admit(const WindowList& fresh, WindowList& held) const;
 
  private:

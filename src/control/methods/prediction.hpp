@@ -4,17 +4,17 @@
 
 namespace deepcgs::detail {
 
-/// Reads the first loop's plan and prediction after a step, wherever the back end keeps them.
-class PlanReader {
+/// Reads the first loop's predicted outputs after a step, wherever the back end keeps them.
+class PredictionReader {
  public:
   /// The condenser may be null.
-  void read(Backend& backend, const QpProgram& program, const ControlView& view,
-            const Condenser* condenser, Eigen::MatrixXd& plan, Eigen::MatrixXd& prediction);
+  Eigen::MatrixXd read(Backend& backend, const QpProgram& program, const ControlView& view,
+                       const Condenser* condenser);
 
  private:
   ControlView on_host(Backend& backend, const QpProgram& program, ControlView view);
-  /// Each fills outputs_ with one region's prediction, as its program has it.
-  void read_condensed(const CondensedProblem& problem, const Dimensions& d, const Situation& now,
+  /// Each fills outputs_ with one region's prediction, in the frame's units.
+  void read_condensed(const CondensedProblem& problem, const Dimensions& d, const Frame& frame,
                       const Solution& solution);
   void read_whole(const QpProgram& program, int matrix, const Solution& solution);
 

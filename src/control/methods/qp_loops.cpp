@@ -15,110 +15,64 @@ namespace {
 SolverSettings exact_settings(SolverSettings settings) {
   if (settings.accuracy == Accuracy::fast) {
     settings.active_set = false;
-    settings.time_limit *= SplittingPath::kExactShare;
+    settings.time_limit *= SplittingPath::kExactFraction;
   }
   return settings;
 }
 
-template <class Use>
-void for_each_field(LoopMemory& memory, const Use& use) {
-  Switch& regions = memory.regions;
-  for (bool* flag : {&memory.started, &regions.reversing}) use(*flag);
-  for (int* number :
-       {&regions.home, &regions.target, &regions.elapsed, &regions.dwell, &memory.trend})
-    use(*number);
-}
-
-class QpLoops final : public LoopBatch {
+class QpLoops final : public ControllerLoops, DeviceLoops {
  public:
   QpLoops(Backend& backend, std::shared_ptr<const QpProgram> program,
-          const SolverSettings& settings, int loops)
+          const SolverSettings& settings, int loops, bool predicting)
       : backend_(&backend),
         program_(std::move(program)),
         d_(program_->dimensions()),
-        view_{upload_program()},
-        tunings_(backend, loops * LoopTuning::size(d_)),
-        memories_(backend, std::vector<LoopMemory>(loops)),
-        arrays_(backend, loops * LoopArrays::size(d_)),
+        buffers_(backend, d_, loops),
+        view_(buffers_.view(backend.capabilities().host_memory
+                                ? program_->model()
+                                : program_->upload_model(backend, constants_))),
         banks_(loops),
-        device_banks_(backend, loops),
         timed_(is_finite(settings.time_limit)),
         solver_(backend, program_->matrices(), exact_settings(settings),
                 {loops * d_.regions, loops * d_.regions * d_.slices, true}) {
-    view_ = {view_.program,  solver_.view(),      {},      tunings_.data(),     memories_.data(),
-             arrays_.data(), settings.warm_start, nullptr, device_banks_.data()};
+    view_.batch = solver_.view();
+    view_.warm = settings.warm_start;
     if (settings.accuracy == Accuracy::fast) add_splitting(settings, loops);
     if (program_->condenses() && settings.active_set && settings.warm_start)
-      add_condensing(settings, loops);
+      add_condensing(settings, loops, predicting);
   }
 
-  void set_banks(std::span<const int> banks) override {
+  void restart() override {
+    buffers_.restart();
+    solver_.forget();
+  }
+
+  void set_tunings(std::span<const double> tunings, std::span<const int> banks) override {
     std::ranges::copy(banks, banks_.begin());
-    device_banks_.write(banks);
-  }
-
-  void set_tunings(std::span<const double> tunings) override {
-    tunings_.write(tunings);
+    buffers_.banks.write(banks);
+    buffers_.tunings.write(tunings);
     if (condenser_) condenser_->set_tunings(tunings, banks_);
     if (device_condensed_ != nullptr) device_condensed_->update(*condenser_);
     if (splitting_ != nullptr) sort_into_families(tunings);
   }
 
-  void restart() override {
-    memories_.write(std::vector<LoopMemory>(memories_.size()));
-    arrays_.write(std::vector<double>(arrays_.size()));
-    solver_.forget();
-  }
-
-  std::vector<double> memory() const override {
-    std::vector<double> all = arrays_.to_vector();
-    for (LoopMemory own : memories_.to_vector())
-      for_each_field(own, [&](auto field) { all.push_back(field); });
-    return all;
-  }
-
-  void recall(std::span<const double> memory) override {
-    // A pickle of version 1 lacks Mixture::leads, which come first, and were all zero then.
-    std::vector<double> migrated(d_.regions);
-    if (memory.size() + migrated.size() == this->memory().size()) {
-      migrated.insert(migrated.end(), memory.begin(), memory.end());
-      memory = migrated;
-    }
-    if (memory.size() != this->memory().size())
-      throw InputError("the loop's state does not fit this controller");
-    std::vector<LoopMemory> memories(memories_.size());
-    const double* next = memory.data() + arrays_.size();
-    for (LoopMemory& own : memories) {
-      for_each_field(own, [&]<class T>(T& field) {
-        field = static_cast<T>(std::clamp(is_finite(*next) ? *next : 0, -1e9, 1e9));
-        ++next;
-      });
-      for (const int region : {own.regions.home, own.regions.target})
-        require_index(region, d_.regions, "the loop's state names region", "regions");
-      require_index(own.trend, kTrendSlices, "the loop's state names slice", "slices");
-    }
-    arrays_.write(memory.first(arrays_.size()));
-    memories_.write(memories);
-  }
-
-  void keep_predictions() override {
-    if (condenser_) condenser_->keep_predictions();
-  }
-
-  void read_plan(Eigen::MatrixXd& plan, Eigen::MatrixXd& prediction) override {
-    reader_.read(*backend_, *program_, view_, condenser_ ? &*condenser_ : nullptr, plan,
-                 prediction);
-  }
-
   void step(const LoopPorts& ports, int loops) override {
     view_.ports = ports;
     backend_->launch({BeginStep{view_}}, loops);
-    solve_and_finish(loops);
+    if (ports.step >= 0) solve_and_finish(loops);
   }
 
-  const CondensedLoops* condensed() const override {
-    return device_condensed_ != nullptr ? device_condensed_->loops() : nullptr;
+  DeviceLoops* on_device() override {
+    return device_condensed_ != nullptr && device_condensed_->loops() != nullptr ? this : nullptr;
   }
+  BatchSolver* solver() override { return &solver_; }
+  const Buffer<double>& states() const override { return buffers_.states; }
+  Eigen::MatrixXd read_prediction() override {
+    return reader_.read(*backend_, *program_, view_, condenser_ ? &*condenser_ : nullptr);
+  }
+
+ private:
+  const CondensedLoops& condensed() const override { return *device_condensed_->loops(); }
 
   void complete_step(const LoopPorts& ports, int loops) override {
     view_.ports = ports;
@@ -126,9 +80,6 @@ class QpLoops final : public LoopBatch {
     solve_and_finish(loops);
   }
 
-  BatchSolver* solver() override { return &solver_; }
-
- private:
   void solve_and_finish(int loops) {
     solver_.solve(loops * d_.regions,
                   [this, loops] { backend_->launch({PoseStep{view_}}, loops); });
@@ -139,12 +90,12 @@ class QpLoops final : public LoopBatch {
     backend_->launch({AuditStep{view_}}, loops);
   }
 
-  void add_condensing(const SolverSettings& settings, int loops) {
-    condenser_.emplace(*program_, view_, loops);
+  void add_condensing(const SolverSettings& settings, int loops, bool predicting) {
+    condenser_.emplace(*program_, view_, loops, predicting);
     if (backend_->loop_runner() == nullptr) {
       return solver_.try_first(
           std::make_unique<CondensedPath>(*condenser_, tolerances_of(settings), loops * d_.regions,
-                                          reading_count(d_), view_.batch.shape.rows));
+                                          reading_count(d_), view_.batch.shape.rows + d_.outputs));
     }
     auto path =
         std::make_unique<DeviceCondensedPath>(*backend_, view_, tolerances_of(settings), loops);
@@ -179,45 +130,17 @@ class QpLoops final : public LoopBatch {
     }
   }
 
-  ProgramView upload_program() {
-    const auto upload = [&]<class T>(const T*& values, std::size_t count) {
-      const std::span bytes = std::as_bytes(std::span(values, count));
-      values = reinterpret_cast<const T*>(constants_.emplace_back(*backend_, bytes).data());
-    };
-    ProgramView view = program_->view();
-    const std::size_t faces = program_->bank().regions.lower.size();
-    upload(view.roles, program_->roles().size());
-    upload(view.input_rows, program_->input_rows().size());
-    upload(view.relative, d_.outputs);
-    upload(view.measured, d_.inputs);
-    upload(view.tracked, d_.outputs);
-    upload(view.models, program_->models().size());
-    upload(view.signal_sources, d_.signals);
-    upload(view.input_spans, program_->input_spans().size());
-    upload(view.cells.lower, faces);
-    upload(view.cells.upper, faces);
-    upload(view.cells.span, d_.signals);
-    upload(view.cells.regions, view.cells.count);
-    upload(view.lifting.variables, view.lifting.variable_count);
-    upload(view.lifting.monomials, view.lifting.size);
-    upload(view.lifting.response, Offset{view.lifting.size} * d_.horizon * d_.outputs);
-    return view;
-  }
-
   Backend* backend_;
   std::shared_ptr<const QpProgram> program_;
   Dimensions d_;
   std::vector<Buffer<std::byte>> constants_;
+  LoopBuffers buffers_;
   ControlView view_;
-  Buffer<double> tunings_;
-  Buffer<LoopMemory> memories_;
-  Buffer<double> arrays_;
   std::optional<Condenser> condenser_;
-  PlanReader reader_;
+  PredictionReader reader_;
   Families families_;
   Buffer<int> job_families_;
   std::vector<int> banks_;
-  Buffer<int> device_banks_;
   bool timed_;
   BatchSolver solver_;
   SplittingPath* splitting_ = nullptr;               ///< The solver's, in a fast batch.
@@ -226,18 +149,19 @@ class QpLoops final : public LoopBatch {
 
 }  // namespace
 
-std::unique_ptr<LoopBatch> QpProgram::make_loops(Backend& backend, const SolverSettings& settings,
-                                                 int loops) const {
+std::unique_ptr<ControllerLoops> QpProgram::make_loops(Backend& backend,
+                                                       const SolverSettings& settings, int loops,
+                                                       bool predicting) const {
   SolverSettings own = settings;
   // The splitting needs one penalty for all the columns.
-  if (regulariser_ == Regulariser::projection) own.accuracy = Accuracy::exact;
-  return std::make_unique<QpLoops>(backend, shared_as<QpProgram>(), own, loops);
+  if (projected_) own.accuracy = Accuracy::exact;
+  return std::make_unique<QpLoops>(backend, shared_as<QpProgram>(), own, loops, predicting);
 }
 
 // The splitting's arrays take less than the problems and solutions do. A condensed workspace is
 // square in the rows that are kept, which are seldom more than the inputs' and one output's.
 std::size_t QpProgram::device_bytes_per_loop() const {
-  const std::size_t kept = input_rows_.size() + dimensions().horizon;
+  const std::size_t kept = input_rows_.size() + dimensions().horizon + dimensions().outputs;
   return bytes_per_loop() / 2 +
          (condenses() ? sizeof(double) * kept * kept * CondensedLoops::spaces_each(dimensions())
                       : 0);
@@ -247,8 +171,8 @@ std::size_t QpProgram::bytes_per_loop() const {
   const Dimensions& d = dimensions();
   const Shape& shape = matrices_->shape();
 
-  return sizeof(double) * (d.regions * (shape.problem_size() + d.slices * shape.solution_size()) +
-                           LoopTuning::size(d) + LoopArrays::size(d));
+  return sizeof(double) * (d.regions * (shape.problem_size() + d.slices * shape.solution_size())) +
+         LoopBuffers::bytes_per_loop(d);
 }
 
 }  // namespace deepcgs::detail

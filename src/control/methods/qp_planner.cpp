@@ -1,5 +1,6 @@
 // Single steps of a method that solves QPs. They are posed on the host.
 
+#include "kernels/control/formulate.hpp"
 #include "src/control/methods/local_models.hpp"
 #include "src/control/methods/step_gradient.hpp"
 
@@ -13,9 +14,9 @@ class QpPlanner final : public Planner {
             const SolverSettings& settings)
       : backend_(&backend),
         program_(std::move(program)),
-        view_(program_->view()),
+        model_(program_->model()),
         settings_(settings),
-        frame_(view_) {}
+        frame_(model_) {}
 
   std::vector<Plan> solve(std::span<const PosedQuery> queries) override {
     return in_chunks(queries, &QpPlanner::solve_chunk);
@@ -44,21 +45,20 @@ class QpPlanner final : public Planner {
     return answers;
   }
 
-  /// This and formulate() are good until the next call of either.
-  Situation pose(const PosedQuery& query) {
-    return frame_.pose(
+  /// The frame is good until the next call.
+  Frame frame_of(const PosedQuery& query) {
+    return frame_.write(
         query.matrix,
         {query.u_ini.data(), query.y_ini.data(), query.reference.data(), query.tuning.data(),
-         query.tuning.data(), nullptr, query.forecast.empty() ? nullptr : query.forecast.data()});
+         query.tuning.data(), query.forecast.empty() ? nullptr : query.forecast.data()});
   }
-  Formulation formulate(const PosedQuery& query) { return {view_, pose(query)}; }
 
   int columns_of(const PosedQuery& query) const {
     return (*program_->matrices())[query.matrix].columns;
   }
 
   Plan read_plan(const PosedQuery& query, const Outcome& outcome, const Solution& solution) {
-    const Dimensions& d = view_.d;
+    const Dimensions& d = model_.d;
     const double* x = solution.x();
     Plan plan{Eigen::MatrixXd(d.horizon, d.inputs),
               {},
@@ -74,15 +74,15 @@ class QpPlanner final : public Planner {
               outcome.path};
     program_->read_variables(
         query.matrix, Eigen::VectorXd::Map(x + program_->roles().size(), columns_of(query)), plan);
-    const Formulation formulation = formulate(query);
-    const Units units = frame_.units();
+    const Frame frame = frame_of(query);
+    const Formulation formulation(model_, frame);
     Eigen::MatrixXd outputs = plan.y;
     for (int time = 0; time < d.horizon; ++time) {
       for (int c = 0; c < d.inputs; ++c)
-        plan.u(time, c) = units.to_user(x[view_.input_rows[time * d.inputs + c]], c);
+        plan.u(time, c) = frame.to_user(x[model_.input_rows[time * d.inputs + c]], c);
       for (int c = 0; c < d.outputs; ++c) {
         outputs(time, c) += formulation.output_origin(time, c);
-        plan.y(time, c) = units.to_user(outputs(time, c), d.inputs + c);
+        plan.y(time, c) = frame.to_user(outputs(time, c), d.inputs + c);
       }
     }
     const Eigen::Index size = std::ssize(program_->roles()) + columns_of(query);
@@ -107,7 +107,8 @@ class QpPlanner final : public Planner {
     const BatchView host{shape, nullptr, nullptr, problems.data(), solutions.data()};
     for (int k = 0; k < count; ++k) {
       jobs.push_back({chunk[k].matrix, k, false});
-      formulate(chunk[k]).write(SerialTeam{}, shape, columns_of(chunk[k]), host.problem(k));
+      Formulation(model_, frame_of(chunk[k]))
+          .write(SerialTeam{}, shape, columns_of(chunk[k]), host.problem(k));
     }
     solver_->jobs().write(jobs);
     solver_->problems().write(problems);
@@ -125,26 +126,26 @@ class QpPlanner final : public Planner {
     for (int k = 0; k < count; ++k) {
       const Optimum& optimum = *chunk[k].optimum;
       if (!has_optimum(optimum.status)) continue;
-      formulate(optimum.query)
+      const Frame frame = frame_of(optimum.query);
+      Formulation(model_, frame)
           .write(SerialTeam{}, program_->matrices()->shape(), columns_of(optimum.query),
                  adjoints.problem(k));
       adjoints.pose(k, optimum.query.matrix, optimum.x.data(), optimum.multiplier.data(),
-                    optimum.held.data(), seed_of(chunk[k], frame_.units()).data());
+                    optimum.held.data(), seed_of(chunk[k], frame).data());
     }
     adjoints.solve(*solver_);
     for (int k = 0; k < count; ++k) {
       const Optimum& optimum = *chunk[k].optimum;
       const Status status = gradient_status(optimum.status, adjoints.status(k));
-      const Situation now = pose(optimum.query);
       gradients.push_back(has_optimum(status)
-                              ? query_gradient(chunk[k], now, frame_.units(), adjoints, k)
+                              ? query_gradient(chunk[k], frame_of(optimum.query), adjoints, k)
                               : zero_gradient(optimum.query, status));
     }
   }
 
   Backend* backend_;
   std::shared_ptr<const QpProgram> program_;
-  ProgramView view_;
+  ControllerModel model_;
   SolverSettings settings_;
   HostFrame frame_;
   std::optional<BatchSolver> solver_;

@@ -17,13 +17,15 @@ std::vector<int> chosen(const std::vector<bool>& flags) {
 
 // Rows run along time within a channel, which makes W tridiagonal, unless a weight couples the
 // channels.
-QpProgram::QpProgram(std::shared_ptr<const Bank> bank, Needs needs,
-                     const ControllerOptions& options, int past)
-    : Program(std::move(bank), std::move(needs)),
+QpProgram::QpProgram(std::shared_ptr<const Bank> bank, RequiredRows required,
+                     const ControllerOptions& options, FreeResponse response)
+    : Program(std::move(bank), std::move(required)),
       squared_(options.norm == Norm::l2),
-      regulariser_(options.regulariser),
-      offset_free_(options.offset_free) {
-  const Needs& wanted = this->needs();
+      projected_(options.regulariser == Regulariser::projection),
+      offset_free_(options.offset_free),
+      response_(response) {
+  const int past = response == FreeResponse::none ? options.t_ini : 0;
+  const RequiredRows& wanted = this->required();
   const Dimensions& d = dimensions();
   const auto add = [&](RowKind kind, const std::vector<int>& channels, int first, int last,
                        bool interleaved) {
@@ -52,7 +54,10 @@ QpProgram::QpProgram(std::shared_ptr<const Bank> bank, Needs needs,
   if (past > 0 && (options.standardise || options.offset_free))
     roles_.push_back({RowKind::column_sum, 0, 0});
   input_rows_.resize(static_cast<std::size_t>(d.horizon) * d.inputs);
+  first_output_rows_.assign(d.outputs, -1);
   for (int i = 0; i < static_cast<int>(roles_.size()); ++i) {
+    if (roles_[i].kind == RowKind::output && roles_[i].time == 0)
+      first_output_rows_[roles_[i].channel] = i;
     if (roles_[i].kind == RowKind::input)
       input_rows_[roles_[i].time * d.inputs + roles_[i].channel] = i;
   }
@@ -60,18 +65,47 @@ QpProgram::QpProgram(std::shared_ptr<const Bank> bank, Needs needs,
                         wanted.coupled_outputs ? static_cast<int>(outputs.size()) - 1 : 0);
 }
 
-ProgramView QpProgram::view() const {
-  ProgramView view = bank().view();
-  view.squared = squared_;
-  view.roles = roles_.data();
-  view.input_rows = input_rows_.data();
-  view.lifting = lifting();
-  view.input_spans = input_spans().data();
-  view.regulariser = regulariser_;
-  view.offset_free = offset_free_;
-  view.tracked = needs().tracked.data();
-  view.models = models_.data();
-  return view;
+ControllerModel QpProgram::model() const {
+  ControllerModel model = bank().model();
+  model.constants = constants_.data();
+  model.tracked = required().tracked.data();
+  model.roles = roles_.data();
+  model.input_rows = input_rows_.data();
+  model.first_output_rows = first_output_rows_.data();
+  model.first_output_maps = first_output_maps_.data();
+  model.squared = squared_;
+  model.squared_columns = squared_ || projected_;
+  model.offset_free = offset_free_;
+  model.response = response_;
+  model.lifting = lifting();
+  return model;
+}
+
+ControllerModel QpProgram::upload_model(Memory& memory,
+                                        std::vector<Buffer<std::byte>>& buffers) const {
+  const auto upload = [&]<class T>(const T*& values, std::size_t count) {
+    const std::span bytes = std::as_bytes(std::span(values, count));
+    values = reinterpret_cast<const T*>(buffers.emplace_back(memory, bytes).data());
+  };
+  const Dimensions& d = dimensions();
+  ControllerModel copy = model();
+  upload(copy.relative, d.outputs);
+  upload(copy.measured, d.inputs);
+  upload(copy.signal_sources, d.signals);
+  upload(copy.cells.lower, bank().regions.lower.size());
+  upload(copy.cells.upper, bank().regions.upper.size());
+  upload(copy.cells.span, d.signals);
+  upload(copy.cells.regions, copy.cells.count);
+  upload(copy.constants, constants_.size());
+  upload(copy.tracked, d.outputs);
+  upload(copy.roles, roles_.size());
+  upload(copy.input_rows, input_rows_.size());
+  upload(copy.first_output_rows, d.outputs);
+  upload(copy.first_output_maps, first_output_maps_.size());
+  upload(copy.lifting.variables, copy.lifting.variable_count);
+  upload(copy.lifting.monomials, copy.lifting.size);
+  upload(copy.lifting.response, Offset{copy.lifting.size} * d.horizon * d.outputs);
+  return copy;
 }
 
 Eigen::MatrixXd QpProgram::rows_of(const Eigen::MatrixXd& inputs,
@@ -94,7 +128,19 @@ Eigen::MatrixXd QpProgram::rows_of(const Eigen::MatrixXd& inputs,
 }
 
 void QpProgram::use_matrices(const std::vector<MatrixSource>& sources, KktForm form) {
-  matrices_ = std::make_shared<MatrixSet>(roles_.size(), bandwidth_, sources, form);
+  use_matrices(std::make_shared<MatrixSet>(roles_.size(), bandwidth_, sources, form));
+}
+
+void QpProgram::use_matrices(std::shared_ptr<const MatrixSet> matrices) {
+  matrices_ = std::move(matrices);
+  const Dimensions& d = dimensions();
+  const std::size_t width = matrices_->shape().columns;
+  first_output_maps_.assign(matrices_->matrices().size() * d.outputs * width, 0);
+  for (int k = 0; k < std::ssize(matrices_->matrices()) * d.outputs; ++k) {
+    Eigen::MatrixXd sample = Eigen::MatrixXd::Zero(d.horizon, d.outputs);
+    sample(0, k % d.outputs) = 1;
+    std::ranges::copy(pull_back(k / d.outputs, sample), &first_output_maps_[k * width]);
+  }
 }
 
 bool QpProgram::joins(const Program& other) const {
@@ -103,14 +149,15 @@ bool QpProgram::joins(const Program& other) const {
   const auto rules = [](const QpProgram& program) {
     const Bank& own = program.bank();
     return std::tie(own.d, own.regions, own.signal_sources, own.relative, own.trend_output,
-                    program.squared_, program.roles_, own.measured, program.needs().tracked,
-                    program.regulariser_, program.offset_free_);
+                    program.squared_, program.roles_, own.measured, program.required().tracked,
+                    program.projected_, program.response_, program.offset_free_);
   };
   return rules(*this) == rules(*alike) && matrices_->joins(*alike->matrices_);
 }
 
 std::size_t QpProgram::bytes() const {
-  std::size_t bytes = bank().bytes() + sizeof(double) * models_.size();
+  std::size_t bytes =
+      bank().bytes() + sizeof(double) * (constants_.size() + first_output_maps_.size());
   for (const ScaledMatrix& matrix : matrices_->matrices())
     bytes +=
         matrix.a.bytes() + matrix.transposed.bytes() + (matrix.gram ? matrix.gram->bytes() : 0);

@@ -11,15 +11,13 @@ class QpProgram : public Program {
   const std::vector<RowRole>& roles() const { return roles_; }
   const std::vector<int>& input_rows() const { return input_rows_; }
   const std::shared_ptr<const MatrixSet>& matrices() const { return matrices_; }
-  /// In host memory.
-  ProgramView view() const;
+  /// The model, with its arrays in host memory.
+  ControllerModel model() const;
+  /// The same with copies of its arrays in a back end's memory, which it adds to `buffers`.
+  ControllerModel upload_model(Memory& memory, std::vector<Buffer<std::byte>>& buffers) const;
 
-  /// By bank, then input.
-  virtual std::span<const double> input_spans() const { return bank().input_spans; }
   /// The state from which a model's free response follows, if it has one.
   virtual Lifting lifting() const { return {}; }
-  /// Of a framed program, by matrix; see ModelLayout.
-  const std::vector<double>& models() const { return models_; }
   /// From the solver's variables to plan.y, by time and then output.
   virtual Eigen::MatrixXd output_map(int slice) const = 0;
   /// The transpose of that map, applied to a matrix that is shaped as plan.y.
@@ -29,8 +27,8 @@ class QpProgram : public Program {
   /// Fills plan.y, without Formulation::output_origin(), and plan.g from the solver's variables.
   virtual void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const = 0;
 
-  std::unique_ptr<LoopBatch> make_loops(Backend& backend, const SolverSettings& settings,
-                                        int loops) const final;
+  std::unique_ptr<ControllerLoops> make_loops(Backend& backend, const SolverSettings& settings,
+                                              int loops, bool predicting) const final;
   std::unique_ptr<Planner> make_planner(Backend& backend,
                                         const SolverSettings& settings) const final;
   std::size_t bytes() const final;
@@ -40,23 +38,31 @@ class QpProgram : public Program {
   bool joins(const Program& other) const final;
 
  protected:
-  /// A has rows for `past` samples of the past window.
-  QpProgram(std::shared_ptr<const Bank> bank, Needs needs, const ControllerOptions& options,
-            int past);
-  bool squared() const { return squared_; }
+  /// A has rows for the past window unless the method has a free response.
+  QpProgram(std::shared_ptr<const Bank> bank, RequiredRows required,
+            const ControllerOptions& options, FreeResponse response);
   /// A of a method with no past rows, from its maps to the planned inputs and outputs.
   Eigen::MatrixXd rows_of(const Eigen::MatrixXd& inputs, const Eigen::MatrixXd& outputs) const;
-  void add_model(const Eigen::VectorXd& model) {
-    models_.insert(models_.end(), model.begin(), model.end());
+  /// Appends the block of the next matrix; see ModelLayout.
+  void add_constants(const Eigen::VectorXd& block) {
+    constants_.insert(constants_.end(), block.begin(), block.end());
   }
+  /// Appends the blocks of all of another program's matrices.
+  void add_constants(const QpProgram& other) {
+    constants_.insert(constants_.end(), other.constants_.begin(), other.constants_.end());
+  }
+  /// A constructor ends with one of these, once pull_back() works.
   void use_matrices(const std::vector<MatrixSource>& sources, KktForm form);
-  void use_matrices(std::shared_ptr<const MatrixSet> matrices) { matrices_ = std::move(matrices); }
+  void use_matrices(std::shared_ptr<const MatrixSet> matrices);
 
  private:
   bool squared_;
-  Regulariser regulariser_;
+  bool projected_;
   bool offset_free_;
-  std::vector<double> models_;
+  FreeResponse response_;
+  std::vector<double> constants_;
+  std::vector<int> first_output_rows_;
+  std::vector<double> first_output_maps_;
   int bandwidth_ = 0;
   std::vector<RowRole> roles_;
   std::vector<int> input_rows_;

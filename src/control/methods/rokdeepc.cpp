@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "kernels/control/control_step.hpp"
+#include "src/control/methods/local_models.hpp"
 #include "src/control/methods/program.hpp"
 #include "src/control/methods/rokdeepc_problem.hpp"
 
@@ -16,104 +18,104 @@ constexpr int kFirstSampleFactor = 10;
 
 using SharedModel = std::shared_ptr<const RokdeepcModel>;
 
-class RokdeepcLoops final : public LoopBatch {
+/// The loops' states are in host memory. Each takes the usual first two stages of a step.
+class RokdeepcLoops final : public ControllerLoops {
  public:
-  RokdeepcLoops(Backend& backend, SharedModel model, int loops)
-      : backend_(&backend), model_(std::move(model)), loops_(loops) {}
+  RokdeepcLoops(Backend& backend, std::shared_ptr<const Program> program, SharedModel model,
+                int loops)
+      : backend_(&backend),
+        program_(std::move(program)),
+        model_(std::move(model)),
+        buffers_(*host_, model_->d, loops),
+        constants_(slice_constants(program_->bank(), 0, FreeResponse::none,
+                                   {program_->bank(), false, false})),
+        view_(buffers_.view(program_->bank().model())),
+        problems_(loops) {
+    view_.model.constants = constants_.data();
+  }
 
-  void set_tunings(std::span<const double> tunings) override {
+  void restart() override { buffers_.restart(); }
+
+  void set_tunings(std::span<const double> tunings, std::span<const int> /*banks*/) override {
     const std::size_t size = LoopTuning::size(model_->d);
     for (std::size_t k = 0; k < tunings.size() / size; ++k) {
-      const std::span<const double> tuning = tunings.subspan(k * size, size);
-      if (std::ranges::equal(tuning, loops_[k].tuning)) continue;
-      loops_[k].tuning.assign(tuning.begin(), tuning.end());
-      loops_[k].problem = k > 0 && loops_[k].tuning == loops_[k - 1].tuning
-                              ? loops_[k - 1].problem
-                              : std::make_shared<RokdeepcProblem>(
-                                    *model_, LoopTuning{tuning.data(), model_->d}.region(0));
+      const std::span<const double> own = tunings.subspan(k * size, size);
+      const double* held = view_.tunings + k * size;
+      if (std::equal(own.begin(), own.end(), held)) continue;
+      problems_[k] = k > 0 && std::equal(own.begin(), own.end(), held - size)
+                         ? problems_[k - 1]
+                         : std::make_shared<RokdeepcProblem>(
+                               *model_, LoopTuning{own.data(), model_->d}.region(0));
+      buffers_.tunings.write(own, k * size);
     }
   }
 
-  void restart() override {
-    for (Loop& loop : loops_) loop.plan.resize(0);
-  }
-
-  std::vector<double> memory() const override {
-    std::vector<double> all;
-    for (const Loop& loop : loops_) all.insert(all.end(), loop.plan.begin(), loop.plan.end());
-    return all;
-  }
-
-  void recall(std::span<const double> memory) override {
-    const std::size_t each = memory.empty() ? 0 : model_->d.horizon * model_->d.inputs;
-    if (memory.size() != each * loops_.size())
-      throw InputError("the loop's state does not fit this controller");
-    for (std::size_t k = 0; k < loops_.size(); ++k)
-      loops_[k].plan =
-          Eigen::VectorXd::Map(memory.data() + k * each, static_cast<Eigen::Index>(each));
-  }
-
-  void read_plan(Eigen::MatrixXd& plan, Eigen::MatrixXd& prediction) override {
-    const Loop& loop = loops_.front();
-    plan = loop.plan.reshaped(model_->d.inputs, model_->d.horizon).transpose();
-    plan.row(0) = Eigen::RowVectorXd::Map(loop.input.data(), model_->d.inputs);
-    if (loop.sound) prediction = loop.problem->outputs(loop.plan);
-  }
+  const Buffer<double>& states() const override { return buffers_.states; }
+  Eigen::MatrixXd read_prediction() override { return prediction_; }
 
   void step(const LoopPorts& ports, int loops) override {
     const Dimensions& d = model_->d;
     const std::size_t count = loops;
-    const std::vector<double> u_windows =
-        backend_->fetch(ports.u_windows, count * d.t_ini * d.inputs);
-    const std::vector<double> y_windows =
-        backend_->fetch(ports.y_windows, count * d.t_ini * d.outputs);
+    std::vector<double> u = backend_->fetch(ports.u, count * d.inputs);
+    const std::vector<double> y = backend_->fetch(ports.y, count * d.outputs);
+    const std::vector<int> stopped = backend_->fetch(ports.stopped, count);
     std::vector<double> reference =
-        backend_->fetch(ports.reference, static_cast<std::size_t>(d.horizon) * d.outputs);
+        backend_->fetch(ports.reference + Offset{std::max(ports.step, 0)} * d.outputs,
+                        static_cast<std::size_t>(d.horizon) * d.outputs);
     for (int k = std::min(ports.preview, d.horizon) * d.outputs; k < std::ssize(reference); ++k)
       reference[k] = reference[k - d.outputs];
-    const std::vector<int> stopped = backend_->fetch(ports.stopped, count);
-    std::vector<double> inputs(count * d.inputs);
     std::vector<StepReport> reports(count);
-    for (std::size_t k = 0; k < count; ++k) {
+    view_.ports.u = u.data();
+    for (int k = 0; k < loops; ++k) {
       if (stopped[k] != 0) continue;
-      Loop& loop = loops_[k];
-      const double* u_ini = &u_windows[k * d.t_ini * d.inputs];
-      const double* last = u_ini + Offset{d.t_ini - 1} * d.inputs;
-      const bool first = loop.plan.size() == 0 || !loop.plan.allFinite();
-      if (first) loop.plan = Eigen::VectorXd::Map(last, d.inputs).replicate(d.horizon, 1);
-      std::shift_left(loop.plan.data(), loop.plan.data() + loop.plan.size(), d.inputs);
-      Eigen::VectorXd plan = loop.plan;
-      loop.problem->pose(u_ini, &y_windows[k * d.t_ini * d.outputs], reference.data());
-      const RokdeepcProblem::Descent descent = loop.problem->minimise(
-          plan, model_->options.iterations * (first ? kFirstSampleFactor : 1));
-      const bool sound = is_finite(descent.objective);
-      reports[k] = {sound ? Status::solved : Status::numerical_error, Path::gradient,
-                    descent.iterations};
-      reports[k].fallback = !sound;
-      if (sound) loop.plan = plan;
-      for (int c = 0; c < d.inputs; ++c) {
-        inputs[k * d.inputs + c] = admissible_input(
-            loop.plan[c], last[c], LoopTuning{loop.tuning.data(), d}.region(0), TuningLayout(d), c);
-      }
-      loop.input.assign(&inputs[k * d.inputs], &inputs[k * d.inputs] + d.inputs);
-      loop.sound = sound;
+      const Loop loop(view_, k);
+      estimate(SerialTeam{}, loop, loop.u(), &y[Offset{k} * d.outputs]);
+      if (ports.step >= 0) reports[k] = decide(loop, reference.data());
     }
-    backend_->upload(ports.inputs, inputs.data(), inputs.size() * sizeof(double));
+    backend_->upload(ports.u, u.data(), u.size() * sizeof(double));
     backend_->upload(ports.reports, reports.data(), reports.size() * sizeof(StepReport));
   }
 
  private:
-  struct Loop {
-    std::vector<double> tuning;
-    std::shared_ptr<RokdeepcProblem> problem;
-    Eigen::VectorXd plan;
-    std::vector<double> input;
-    bool sound = false;
-  };
+  StepReport decide(const Loop& loop, const double* reference) {
+    const Dimensions& d = loop.d;
+    LoopState::Scalars& own = loop.state.scalars;
+    auto plan = Eigen::VectorXd::Map(loop.state.plan, Offset{d.horizon} * d.inputs);
+    // A plan that is not finite is no start, so the schedule begins anew from the last input.
+    own.started = own.started && plan.allFinite();
+    const int steps = model_->options.iterations * (own.started ? 1 : kFirstSampleFactor);
+    schedule(SerialTeam{}, loop, nullptr);
+    std::shift_left(plan.data(), plan.data() + plan.size(), d.inputs);
+    Eigen::VectorXd better = plan;
+    RokdeepcProblem& problem = *problems_[loop.index];
+    problem.pose(loop.u_ini(), loop.y_ini(), reference);
+    const RokdeepcProblem::Descent descent = problem.minimise(better, steps);
+    own.expecting = is_finite(descent.objective);
+    if (own.expecting) {
+      plan = better;
+      prediction_ = problem.outputs(better);
+      Eigen::RowVectorXd::Map(loop.state.expected, d.outputs) = prediction_.row(0);
+    }
+    for (int c = 0; c < d.inputs; ++c) {
+      loop.u()[c] = plan[c] =
+          admissible_input(plan[c], loop.last_input(c), loop.tuning.region(0), TuningLayout(d), c);
+    }
+    return {.status = own.expecting ? Status::solved : Status::numerical_error,
+            .path = Path::gradient,
+            .iterations = descent.iterations,
+            .fallback = !own.expecting,
+            .mismatch = own.mismatch};
+  }
 
   Backend* backend_;
+  std::unique_ptr<Backend> host_ = make_cpu_backend(1);
+  std::shared_ptr<const Program> program_;
   SharedModel model_;
-  std::vector<Loop> loops_;
+  LoopBuffers buffers_;
+  Eigen::VectorXd constants_;
+  ControlView view_;
+  std::vector<std::shared_ptr<RokdeepcProblem>> problems_;  ///< Loops with one tuning share one.
+  Eigen::MatrixXd prediction_;
 };
 
 class RokdeepcPlanner final : public Planner {
@@ -154,13 +156,13 @@ class RokdeepcPlanner final : public Planner {
 class RokdeepcProgram final : public Program {
  public:
   RokdeepcProgram(const std::shared_ptr<const Bank>& bank, const ControllerOptions& options,
-                  Needs needs)
-      : Program(bank, std::move(needs)),
+                  RequiredRows required)
+      : Program(bank, std::move(required)),
         model_(std::make_shared<RokdeepcModel>(*bank, options.kernel)) {}
 
-  std::unique_ptr<LoopBatch> make_loops(Backend& backend, const SolverSettings& /*settings*/,
-                                        int loops) const override {
-    return std::make_unique<RokdeepcLoops>(backend, model_, loops);
+  std::unique_ptr<ControllerLoops> make_loops(Backend& backend, const SolverSettings& /*settings*/,
+                                              int loops, bool /*predicting*/) const override {
+    return std::make_unique<RokdeepcLoops>(backend, shared_from_this(), model_, loops);
   }
   std::unique_ptr<Planner> make_planner(Backend& /*backend*/,
                                         const SolverSettings& settings) const override {
@@ -170,9 +172,7 @@ class RokdeepcProgram final : public Program {
     return bank().bytes() + sizeof(double) * (model_->landmarks.size() + model_->predictor.size() +
                                               model_->novelty.size());
   }
-  std::size_t bytes_per_loop() const override {
-    return sizeof(double) * (LoopTuning::size(dimensions()) + LoopArrays::size(dimensions()));
-  }
+  std::size_t bytes_per_loop() const override { return LoopBuffers::bytes_per_loop(dimensions()); }
 
  private:
   SharedModel model_;
@@ -182,8 +182,8 @@ class RokdeepcProgram final : public Program {
 
 std::shared_ptr<const Program> make_rokdeepc_program(const std::shared_ptr<const Bank>& bank,
                                                      const ControllerOptions& options,
-                                                     Needs needs) {
-  return std::make_shared<RokdeepcProgram>(bank, options, std::move(needs));
+                                                     RequiredRows required) {
+  return std::make_shared<RokdeepcProgram>(bank, options, std::move(required));
 }
 
 }  // namespace deepcgs::detail

@@ -4,7 +4,7 @@
 
 #include "deepcgs/errors.hpp"
 #include "kernels/base/interrupt.hpp"
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 
 namespace deepcgs::detail {
 namespace {

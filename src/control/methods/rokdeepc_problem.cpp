@@ -5,7 +5,7 @@
 
 #include "kernels/base/interrupt.hpp"
 #include "kernels/dense/cpu/dense.hpp"
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -16,13 +16,13 @@ using Eigen::VectorXd;
 
 /// A step may raise the objective, as long as it stays below the worst of this many before it.
 constexpr std::size_t kMemory = 8;
-/// Armijo's usual share of the promised decrease, and the factor by which a length is cut or
+/// Armijo's usual fraction of the promised decrease, and the factor by which a length is cut or
 /// raised.
 constexpr double kSufficientDecrease = 1e-4;
 constexpr double kLengthFactor = 4;
 /// Lengths are in units of the estimated curvature; one far from 1 comes of a flat direction.
 constexpr double kLongestLength = 1e6;
-/// Converged when a full step moves the inputs by this share of their spread in the data.
+/// Converged when a full step moves the inputs by this fraction of their spread in the data.
 constexpr double kConvergedMove = 1e-6;
 /// The kernel's penalties are stated for a tracking cost of about 0.01 a sample.
 constexpr double kPenaltiesPerTracking = 100;
@@ -47,7 +47,7 @@ RokdeepcProblem::RokdeepcProblem(const RokdeepcModel& model, const double* tunin
     : model_(&model), tuning_(tuning, tuning + TuningLayout(model.d).size) {
   const Dimensions& d = model.d;
   const TuningLayout at(d);
-  const MatrixXd q = MatrixXd::Map(tuning + at.q, d.outputs, d.outputs);
+  const MatrixXd q = MatrixXd::Map(tuning + at.Q, d.outputs, d.outputs);
   for (Index row = 0; row < model.output_mean.size(); ++row) {
     if (q.diagonal()[row / d.horizon] != 0) weighed_.push_back(row);
   }
@@ -96,7 +96,7 @@ void RokdeepcProblem::estimate_curvature() {
     const double kernel =
         response.col(k).dot(weighted.col(k)) + penalty_scale_ * novel.col(k).squaredNorm();
     by_channel[k % d.inputs] +=
-        2 * (tuning_[at.r + entry] + 2 * tuning_[at.s + entry] + scale * scale * kernel) /
+        2 * (tuning_[at.R + entry] + 2 * tuning_[at.S + entry] + scale * scale * kernel) /
         d.horizon;
   }
   curvature_ = by_channel.replicate(d.horizon, 1);
@@ -138,8 +138,8 @@ double RokdeepcProblem::input_cost(const VectorXd& u, VectorXd& gradient) const 
     double effort = 0;
     double rate = 0;
     for (Index c = 0; c < m; ++c) {
-      effort += tuning_[at.r + row * m + c] * deviation(c);
-      rate += tuning_[at.s + row * m + c] * change(c);
+      effort += tuning_[at.R + row * m + c] * deviation(c);
+      rate += tuning_[at.S + row * m + c] * change(c);
     }
     cost += effort * deviation(row) + rate * change(row);
     gradient[k] += 2 * (effort + rate);

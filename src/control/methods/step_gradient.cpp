@@ -9,48 +9,39 @@ namespace {
 
 using ByTime = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
-double unit_of(const Units& units, int channel) {
-  return units.unit != nullptr ? units.unit[channel] : 1;
-}
-
-Eigen::MatrixXd in_program_units(Eigen::MatrixXd seed, const Units& units, int first_channel) {
-  for (int c = 0; c < seed.cols(); ++c) seed.col(c) *= unit_of(units, first_channel + c);
+Eigen::MatrixXd in_program_units(Eigen::MatrixXd seed, const Frame& frame, int first_channel) {
+  for (int c = 0; c < seed.cols(); ++c) seed.col(c) *= frame.unit[first_channel + c];
   return seed;
 }
 
 /// Gathers the gradient, first in the program's units and then in the user's.
 class ReversePass {
  public:
-  ReversePass(const Direction& direction, const Situation& now, const Units& units,
-              AdjointBatch& adjoints, int k)
+  ReversePass(const Direction& direction, const Frame& frame, AdjointBatch& adjoints, int k)
       : direction_(direction),
         optimum_(*direction.optimum),
-        view_(optimum_.program->view()),
-        d_(view_.d),
+        model_(optimum_.program->model()),
+        d_(model_.d),
         at_(d_),
-        now_(now),
-        units_(units),
-        formulation_(view_, now),
+        frame_(frame),
+        formulation_(model_, frame),
         adjoints_(adjoints),
         k_(k),
         v_(adjoints.adjoint(k)),
         sum_(zero_gradient(optimum_.query, gradient_status(optimum_.status, adjoints.status(k)))),
-        origins_(in_program_units(direction.dy, units, d_.inputs)),
+        origins_(in_program_units(direction.dy, frame, d_.inputs)),
         forecast_(ByTime::Zero(d_.horizon, d_.inputs)) {}
 
   QueryGradient run() {
     const std::vector<RowRole>& roles = optimum_.program->roles();
     const auto rows = static_cast<int>(roles.size());
     for (int i = 0; i < rows; ++i) through_row(i, roles[i]);
-    if (now_.free_response == nullptr) {
-      const bool squared = view_.squared || view_.regulariser == Regulariser::projection;
-      for (int i = rows + now_.free_columns; i < optimum_.x.size(); ++i)
-        sum_.tuning[at_.lambda_g] += by_penalty(i, 0, squared);
-    }
+    for (int i = rows + frame_.free_columns; i < optimum_.x.size(); ++i)
+      sum_.tuning[at_.lambda_g] += by_penalty(i, 0, model_.squared_columns);
     through_input_costs();
     through_output_cost(rows);
-    if (!view_.causal()) through_origins();
-    if (d_.framed) through_frame();
+    if (model_.response != FreeResponse::linear) through_origins();
+    through_frame();
     if (sum_.forecast.empty())
       Eigen::RowVectorXd::Map(&last_input(0), d_.inputs) += forecast_.colwise().sum();
     else
@@ -60,7 +51,7 @@ class ReversePass {
 
  private:
   double& last_input(int c) { return sum_.u_ini[(d_.t_ini - 1) * d_.inputs + c]; }
-  bool is_measured(int c) const { return d_.framed && view_.measured[c] != 0; }
+  bool is_measured(int c) const { return model_.measured[c] != 0; }
 
   /// The derivative by the weight of coordinate i's distance from a target, or by that of its
   /// square.
@@ -82,11 +73,11 @@ class ReversePass {
     const auto origin = [&](int when) { return formulation_.output_origin(when, c); };
     if (role.kind == RowKind::past_input) {
       const int entry = time * d_.inputs + c;
-      sum_.u_ini[entry] += through_pull(i, at_.lambda_u, now_.u_ini[entry], view_.squared);
+      sum_.u_ini[entry] += through_pull(i, at_.lambda_u, frame_.u_ini[entry], model_.squared);
     } else if (role.kind == RowKind::past_output) {
       const int entry = time * d_.outputs + c;
       const double pull =
-          through_pull(i, at_.lambda_y, now_.y_ini[entry] - origin(0), view_.squared);
+          through_pull(i, at_.lambda_y, frame_.y_ini[entry] - origin(0), model_.squared);
       sum_.y_ini[entry] += pull;
       origins_(0, c) -= pull;
     } else if (role.kind == RowKind::input_rest) {
@@ -116,10 +107,10 @@ class ReversePass {
     int bound = upper ? at_.u_max : at_.u_min;
     if (role.time == 0) {
       const int rate = upper ? at_.du_max : at_.du_min;
-      const double reach = now_.u_ini[(d_.t_ini - 1) * d_.inputs + c] + now_.limits[rate + c];
-      bound = reach <= now_.limits[at_.u_min + c]   ? at_.u_min
-              : reach >= now_.limits[at_.u_max + c] ? at_.u_max
-                                                    : rate;
+      const double reach = frame_.u_ini[(d_.t_ini - 1) * d_.inputs + c] + frame_.tuning[rate + c];
+      bound = reach <= frame_.tuning[at_.u_min + c]   ? at_.u_min
+              : reach >= frame_.tuning[at_.u_max + c] ? at_.u_max
+                                                      : rate;
       if (bound == rate) last_input(c) += by_bound;
     }
     sum_.tuning[bound + c] += by_bound;
@@ -130,7 +121,7 @@ class ReversePass {
     const Eigen::Index size = e.cols();
     const Eigen::MatrixXd half = v.transpose().lazyProduct(e);
     Eigen::MatrixXd::Map(&sum_.tuning[weight], size, size) += half + half.transpose();
-    return 2 * v.lazyProduct(Eigen::MatrixXd::Map(now_.weights + weight, size, size));
+    return 2 * v.lazyProduct(Eigen::MatrixXd::Map(frame_.tuning + weight, size, size));
   }
 
   void through_input_costs() {
@@ -140,17 +131,17 @@ class ReversePass {
     ByTime v_change = level;
     for (int c = 0; c < d_.inputs; ++c) {
       if (is_measured(c)) continue;
-      double before = now_.u_ini[(d_.t_ini - 1) * d_.inputs + c];
+      double before = frame_.u_ini[(d_.t_ini - 1) * d_.inputs + c];
       for (int time = 0; time < d_.horizon; ++time) {
-        const int row = view_.input_rows[time * d_.inputs + c];
-        level(time, c) = optimum_.x[row] - now_.limits[at_.u_setpoint + c];
+        const int row = model_.input_rows[time * d_.inputs + c];
+        level(time, c) = optimum_.x[row] - frame_.tuning[at_.u_setpoint + c];
         change(time, c) = optimum_.x[row] - std::exchange(before, optimum_.x[row]);
         v_level(time, c) = v_.x()[row];
         v_change(time, c) = v_.x()[row] - (time > 0 ? v_level(time - 1, c) : 0);
       }
     }
-    const ByTime by_level = through_quadratic(at_.r, level, v_level);
-    const ByTime by_change = through_quadratic(at_.s, change, v_change);
+    const ByTime by_level = through_quadratic(at_.R, level, v_level);
+    const ByTime by_change = through_quadratic(at_.S, change, v_change);
     for (int c = 0; c < d_.inputs; ++c) {
       if (is_measured(c)) continue;
       sum_.tuning[at_.u_setpoint + c] -= by_level.col(c).sum();
@@ -167,11 +158,10 @@ class ReversePass {
     ByTime error = optimum_.outputs;
     for (int entry = 0; entry < error.size(); ++entry) {
       const int channel = d_.inputs + entry % d_.outputs;
-      const double target =
-          (optimum_.query.reference[entry] - units_.to_user(0, channel)) / unit_of(units_, channel);
+      const double target = frame_.from_user(optimum_.query.reference[entry], channel);
       error(entry) = is_finite(target) ? error(entry) - target : 0;
     }
-    const ByTime by_error = through_quadratic(at_.q, error, moved.y);
+    const ByTime by_error = through_quadratic(at_.Q, error, moved.y);
     origins_ += by_error;
     ByTime::Map(sum_.reference.data(), d_.horizon, d_.outputs) -= by_error;
   }
@@ -179,13 +169,13 @@ class ReversePass {
   /// For a relative output's latest value, and a lifted state's free response.
   void through_origins() {
     for (int c = 0; c < d_.outputs; ++c) {
-      if (view_.relative[c] != 0)
+      if (model_.relative[c] != 0)
         sum_.y_ini[(d_.t_ini - 1) * d_.outputs + c] += origins_.col(c).sum();
     }
-    const Lifting& lifting = view_.lifting;
+    const Lifting& lifting = model_.lifting;
     const auto response = ByTime::Map(lifting.response, origins_.size(), lifting.size);
     const auto value = [&](int k) {
-      return k < 0 ? 1 : lifting.variables[k].value(now_.u_ini, now_.y_ini);
+      return k < 0 ? 1 : lifting.variables[k].value(frame_.u_ini, frame_.y_ini);
     };
     const auto add = [&](int k, double amount) {
       const LiftedVariable& variable = lifting.variables[k];
@@ -202,10 +192,11 @@ class ReversePass {
     }
   }
 
-  /// For the causal predictor's. Returns the derivative by the frame's origin, through the drift.
+  /// Passes through a linear free response. Returns the derivative by the frame's origin, through
+  /// the drift.
   Eigen::VectorXd through_free_response(const ModelLayout& layout, const double* model) {
     const int channels = d_.inputs + d_.outputs;
-    if (!view_.causal()) return Eigen::VectorXd::Zero(channels);
+    if (model_.response != FreeResponse::linear) return Eigen::VectorXd::Zero(channels);
     const Eigen::VectorXd readings = Eigen::MatrixXd::Map(model + layout.response, origins_.size(),
                                                           d_.t_ini * channels + d_.outputs)
                                          .transpose() *
@@ -222,26 +213,27 @@ class ReversePass {
   void through_frame() {
     const int m = d_.inputs;
     const int p = d_.outputs;
-    const ModelLayout layout(d_, view_.causal());
-    const double* model = view_.models + optimum_.query.matrix * layout.size;
+    const ModelLayout layout(d_, model_.response);
+    const double* model = model_.constants + optimum_.query.matrix * layout.size;
     Eigen::VectorXd origin = through_free_response(layout, model);
     origin.head(m) += direction_.du.colwise().sum();
     origin.tail(p) += direction_.dy.colwise().sum();
     const auto unplace = [&](double* values, Eigen::Index count, int first, int width, bool level) {
       for (int i = 0; i < count; ++i) {
-        values[i] /= units_.unit[first + i % width];
+        values[i] /= frame_.unit[first + i % width];
         if (level) origin[first + i % width] -= values[i];
       }
     };
-    if (view_.offset_free) std::fill_n(&sum_.tuning[at_.u_setpoint], m, 0);
+    if (model_.offset_free) std::fill_n(&sum_.tuning[at_.u_setpoint], m, 0);
     unplace(sum_.u_ini.data(), std::ssize(sum_.u_ini), 0, m, true);
     unplace(sum_.y_ini.data(), std::ssize(sum_.y_ini), m, p, true);
     unplace(sum_.reference.data(), std::ssize(sum_.reference), m, p, true);
     unplace(forecast_.data(), forecast_.size(), 0, m, true);
-    unplace(&sum_.tuning[at_.u_setpoint], at_.du_min - at_.u_setpoint, 0, m, true);
-    unplace(&sum_.tuning[at_.du_min], at_.y_min - at_.du_min, 0, m, false);
-    unplace(&sum_.tuning[at_.y_min], at_.y_penalty - at_.y_min, m, p, true);
-    if (!view_.offset_free) return;
+    at_.for_each_entry(SerialTeam{}, [&](TuningKind kind, int offset, int channel) {
+      if (kind == TuningKind::level || kind == TuningKind::rate)
+        unplace(&sum_.tuning[offset], 1, channel, 1, kind == TuningKind::level);
+    });
+    if (!model_.offset_free) return;
 
     const auto deviation = Eigen::VectorXd::Map(model + layout.deviation, m + p);
     const Eigen::VectorXd wanted =
@@ -252,38 +244,37 @@ class ReversePass {
     for (int c = 0; c < m; ++c)
       (is_measured(c) ? forecast_(last, c) : sum_.tuning[at_.u_setpoint + c]) += wanted[c];
     for (int c = 0; c < p; ++c) {
-      if (view_.tracked[c] != 0) sum_.reference[last * p + c] += wanted[m + c];
+      if (model_.tracked[c] != 0) sum_.reference[last * p + c] += wanted[m + c];
     }
   }
 
   const Direction& direction_;
   const Optimum& optimum_;
-  ProgramView view_;
+  ControllerModel model_;
   Dimensions d_;
   TuningLayout at_;
-  Situation now_;
-  Units units_;
+  Frame frame_;
   Formulation formulation_;
   AdjointBatch& adjoints_;
   int k_;
   Solution v_;
   QueryGradient sum_;
   ByTime origins_;   ///< By Formulation::output_origin().
-  ByTime forecast_;  ///< By Situation::expected_input().
+  ByTime forecast_;  ///< By StepInputs::expected_input().
 };
 
 }  // namespace
 
-Eigen::VectorXd seed_of(const Direction& direction, const Units& units) {
+Eigen::VectorXd seed_of(const Direction& direction, const Frame& frame) {
   const Optimum& optimum = *direction.optimum;
   const QpProgram& program = *optimum.program;
   const int inputs = program.dimensions().inputs;
   Eigen::VectorXd seed = Eigen::VectorXd::Zero(optimum.x.size());
-  const ByTime du = in_program_units(direction.du, units, 0);
+  const ByTime du = in_program_units(direction.du, frame, 0);
   for (int entry = 0; entry < du.size(); ++entry) seed[program.input_rows()[entry]] = du(entry);
   if (!direction.dy.isZero(0)) {
     seed.tail(seed.size() - std::ssize(program.roles())) =
-        program.pull_back(optimum.query.matrix, in_program_units(direction.dy, units, inputs));
+        program.pull_back(optimum.query.matrix, in_program_units(direction.dy, frame, inputs));
   }
   return seed;
 }
@@ -296,9 +287,9 @@ QueryGradient zero_gradient(const PosedQuery& query, Status status) {
           zeros(query.tuning), zeros(query.forecast), status};
 }
 
-QueryGradient query_gradient(const Direction& direction, const Situation& now, const Units& units,
-                             AdjointBatch& adjoints, int k) {
-  return ReversePass(direction, now, units, adjoints, k).run();
+QueryGradient query_gradient(const Direction& direction, const Frame& frame, AdjointBatch& adjoints,
+                             int k) {
+  return ReversePass(direction, frame, adjoints, k).run();
 }
 
 }  // namespace deepcgs::detail

@@ -21,13 +21,13 @@ struct Optimum {
 };
 
 /// The gradient of Σ du·u + Σ dy·y with respect to the solver's variables.
-Eigen::VectorXd seed_of(const Direction& direction, const Units& units);
+Eigen::VectorXd seed_of(const Direction& direction, const Frame& frame);
 
 /// Zeros, in the shape of the query.
 QueryGradient zero_gradient(const PosedQuery& query, Status status);
 
-/// For instance k of the adjoints. `now` and `units` are those in which its query was posed.
-QueryGradient query_gradient(const Direction& direction, const Situation& now, const Units& units,
-                             AdjointBatch& adjoints, int k);
+/// The gradient of instance k of the adjoints, whose query was posed in that frame.
+QueryGradient query_gradient(const Direction& direction, const Frame& frame, AdjointBatch& adjoints,
+                             int k);
 
 }  // namespace deepcgs::detail

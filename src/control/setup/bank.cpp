@@ -71,15 +71,14 @@ std::vector<std::vector<WindowPlace>> sort_windows(const Bank& bank,
                                                    const ControllerOptions& options,
                                                    const Schedule& schedule) {
   const Dimensions& d = bank.d;
-  const int depth = window_depth(options);
-  const bool causal = options.regulariser == Regulariser::causal;
+  const auto [depth, within_region] = window_rule(options);
   std::vector<std::vector<WindowPlace>> places(static_cast<std::size_t>(d.regions) * d.slices);
   for (int index = 0; index < static_cast<int>(records.size()); ++index) {
     const Record& record = records[index];
     const std::vector<int> regions = regions_of_samples(bank, record, index);
     for (int end = 0, unbroken = 0; end < record.u.rows(); ++end) {
       unbroken = end > 0 && regions[end] == regions[end - 1] ? unbroken + 1 : 1;
-      if ((causal ? end + 1 : unbroken) < depth) continue;
+      if ((within_region ? unbroken : end + 1) < depth) continue;
       const int start = end + 1 - depth;
       const int region = regions[start + d.t_ini - 1];
       int slice = 0;
@@ -133,12 +132,6 @@ std::string slice_name(const Dimensions& d, int index) {
 
 }  // namespace
 
-void require_index(int index, int count, const std::string& subject, const char* things) {
-  if (index >= 0 && index < count) return;
-  throw InputError(
-      fmt::format("{} {}, but the {} count from 0 to {}", subject, index, things, count - 1));
-}
-
 Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& options,
                          const Schedule& schedule) {
   validate_window(options.t_ini, options.horizon);
@@ -158,9 +151,8 @@ Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& optio
     require_index(output, outputs, "relative_outputs names output", "outputs");
   for (const int input : options.measured_inputs)
     require_index(input, inputs, "measured_inputs names input", "inputs");
-  d.framed = options.standardise || options.regulariser != Regulariser::plain ||
-             options.offset_free || options.terminal_window > 0 || !options.measured_inputs.empty();
-
+  // A loop that learns takes whole windows from its own history.
+  if (options.online_columns > 0) d.earlier_rows = window_rule(options).depth - d.t_ini;
   if (schedule.trend_output) {
     require_index(*schedule.trend_output, outputs, "trend_output names output", "outputs");
     if (d.t_ini < 2) throw InputError("a trend needs t_ini of at least 2");
@@ -180,13 +172,12 @@ Bank::Bank(const std::vector<Record>& records, const ControllerOptions& options,
   for (const Signal signal : schedule.signals)
     signal_sources.push_back(signal.input ? -1 - signal.index
                                           : signal.index + (signal.external ? d.outputs : 0));
-  relative.resize(d.outputs);
-  for (const int output : options.relative_outputs) relative[output] = 1;
-  measured.resize(d.inputs);
-  for (const int input : options.measured_inputs) measured[input] = 1;
+  relative =
+      flags_of(options.relative_outputs, d.outputs, "relative_outputs names output", "outputs");
+  measured = flags_of(options.measured_inputs, d.inputs, "measured_inputs names input", "inputs");
   scales = ChannelScales(records);
 
-  const int depth = window_depth(options);
+  const int depth = window_rule(options).depth;
   const double rows = static_cast<double>(d.inputs + d.outputs) * (d.t_ini + d.horizon);
   const auto sorted = sort_windows(*this, records, options, schedule);
   for (int index = 0; index < std::ssize(records); ++index) {
@@ -206,6 +197,7 @@ Bank::Bank(const std::vector<Record>& records, const ControllerOptions& options,
           slice_name(d, index), rows, places.size(), kMaxRows, kMaxEntries));
     }
     slices.push_back(gather_windows(records, places, depth));
+    miss_limits.emplace_back(slices.back(), d.t_ini, scales, relative);
     const Excitation excitation = excitation_of(slices.back(), d.t_ini);
     if (!excitation.persistently_exciting)
       weaknesses.push_back(slice_name(d, index) + describe_weakness(excitation));

@@ -5,22 +5,28 @@
 #include <string>
 #include <vector>
 
+#include "src/control/setup/miss_limits.hpp"
 #include "src/control/setup/region_map.hpp"
-#include "src/data/predictor.hpp"
 #include "src/data/window_set.hpp"
+#include "src/identify/predictor.hpp"
+#include "src/options/table.hpp"
 
 namespace deepcgs::detail {
-
-/// Throws InputError unless it is from 0 to count − 1.
-void require_index(int index, int count, const std::string& subject, const char* things);
 
 /// Throws InputError for an index that the data do not have.
 Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& options,
                          const Schedule& schedule);
 
-/// The samples in a window of the bank.
-inline int window_depth(const ControllerOptions& options) {
-  return options.t_ini + (options.regulariser == Regulariser::causal ? 1 : options.horizon);
+/// The windows that a method learns from.
+struct WindowRule {
+  int depth;           ///< The samples in each.
+  bool within_region;  ///< Otherwise a window goes to the region that would have served its step.
+};
+
+/// An ARX model predicts one sample from each window, and the other methods a whole horizon.
+inline WindowRule window_rule(const ControllerOptions& options) {
+  const bool one_step = method_of(options) == Method::arx;
+  return {options.t_ini + (one_step ? 1 : options.horizon), !one_step};
 }
 
 struct Bank {
@@ -32,26 +38,21 @@ struct Bank {
   ChannelScales scales;
   std::vector<double> input_spans;  ///< The range of each input.
   int trend_output = -1;
-  std::vector<WindowSet> slices;  ///< By region, then trend.
+  std::vector<WindowSet> slices;        ///< By region, then trend.
+  std::vector<MissLimits> miss_limits;  ///< By slice. They stay as they are while a loop learns.
   /// One line for each slice that is not persistently exciting.
   std::vector<std::string> weaknesses;
   /// One for each record that lies wholly outside the region that it is labelled with.
   std::vector<std::string> doubts;
 
-  /// A window never spans two records, nor two regions unless its record is labelled. A causal
-  /// predictor's goes to the region that would have served it.
+  /// A window never spans two records. All the windows of a labelled record go to its region.
   Bank(const std::vector<Record>& records, const ControllerOptions& options,
        const Schedule& schedule);
 
-  /// The part of a program that the scheduler reads, in host memory.
-  ProgramView view() const {
-    return {.d = d,
-            .trend_output = trend_output,
-            .relative = relative.data(),
-            .signal_sources = signal_sources.data(),
-            .input_spans = input_spans.data(),
-            .cells = regions.cells(),
-            .measured = measured.data()};
+  /// The part of a model that the scheduler reads, in host memory.
+  ControllerModel model() const {
+    return {
+        d, trend_output, relative.data(), measured.data(), signal_sources.data(), regions.cells()};
   }
   std::size_t bytes() const {
     std::size_t bytes = 0;

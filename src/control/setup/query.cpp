@@ -4,7 +4,7 @@
 
 #include <limits>
 
-#include "kernels/control/control_step.hpp"
+#include "kernels/control/schedule.hpp"
 
 namespace deepcgs::detail {
 
@@ -44,8 +44,8 @@ void require_signals(const Eigen::VectorXd& signals, const Dimensions& d) {
 
 PosedQuery pose_query(const Bank& bank, const Query& query, std::vector<double> own_tuning,
                       const LoopTuning& tuning) {
-  const ProgramView program = bank.view();
-  const Dimensions& d = program.d;
+  const ControllerModel model = bank.model();
+  const Dimensions& d = model.d;
   PosedQuery posed;
   append_samples(query.u_ini, d.t_ini, d.inputs, false, "u_ini", posed.u_ini);
   append_samples(query.y_ini, d.t_ini, d.outputs, false, "y_ini", posed.y_ini);
@@ -57,9 +57,9 @@ PosedQuery pose_query(const Bank& bank, const Query& query, std::vector<double> 
     require_index(posed.region, d.regions, "region is", "regions");
   } else {
     require_signals(query.signals, d);
-    posed.region = locate(program.cells, [&](int k) {
-      const double value = scheduling_signal(program, posed.u_ini.data(), posed.y_ini.data(),
-                                             query.signals.data(), k);
+    posed.region = locate(model.cells, [&](int k) {
+      const double value =
+          scheduling_signal(model, posed.u_ini.data(), posed.y_ini.data(), query.signals.data(), k);
       // No region can be chosen, which makes this instance's data invalid.
       if (!is_finite(value)) posed.u_ini.back() = std::numeric_limits<double>::quiet_NaN();
       return value;
@@ -71,7 +71,7 @@ PosedQuery pose_query(const Bank& bank, const Query& query, std::vector<double> 
   posed.matrix = posed.region * d.slices;
   if (d.slices > 1) {
     posed.trend =
-        next_trend(trend_slope(program, posed.y_ini.data(), tuning[LoopTuning::kSampleTime]),
+        next_trend(trend_slope(model, posed.y_ini.data(), tuning[LoopTuning::kSampleTime]),
                    tuning.region(posed.region)[TuningLayout(d).trend_threshold], 0, kHold);
     posed.matrix += posed.trend;
   }

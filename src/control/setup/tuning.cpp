@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "src/data/convexity.hpp"
-#include "src/data/linear_algebra.hpp"
+#include "src/base/convexity.hpp"
+#include "src/base/linear_algebra.hpp"
 #include "src/options/table.hpp"
 
 namespace deepcgs::detail {
@@ -15,7 +15,7 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// A weight that was computed may be indefinite by this share, and is then taken as it is.
+/// A weight that was computed may be indefinite by this fraction, and is then taken as it is.
 constexpr double kWeightSlack = 1e-10;
 
 MatrixXd expand_weight(const Values& values, int size, const char* name, const std::string& where) {
@@ -143,7 +143,7 @@ std::vector<Tuning> region_tunings(const ControllerOptions& options, const Sched
 }
 
 void apply_method(int inputs, int outputs, ControllerOptions& options, Schedule& schedule) {
-  if (options.method == Method::deepc_gs) return;
+  if (options.method == Method::deepc_gs || options.method == Method::arx) return;
   const Dimensions d{inputs, outputs};
   std::vector<double> mean(TuningLayout(d).size);
   double count = 0;
@@ -160,8 +160,12 @@ void apply_method(int inputs, int outputs, ControllerOptions& options, Schedule&
 
 void require_supported(Method method, const Dimensions& d, const double* tuning) {
   const TuningLayout at(d);
+  const auto limited = [&](int first, int count) {
+    return std::any_of(tuning + first, tuning + first + count, is_finite);
+  };
   if (method == Method::rokdeepc &&
-      std::any_of(tuning + at.du_min, tuning + at.y_penalty, is_finite)) {
+      (limited(at.du_min, d.inputs) || limited(at.du_max, d.inputs) ||
+       limited(at.y_min, d.outputs) || limited(at.y_max, d.outputs))) {
     throw OptionError(
         "method", "rokdeepc keeps only u_min and u_max; remove du_min, du_max, y_min and y_max");
   }

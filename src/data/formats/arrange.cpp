@@ -6,9 +6,9 @@
 #include <array>
 #include <cmath>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/cell.hpp"
 #include "src/data/formats/series.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

@@ -6,7 +6,7 @@
 
 #include <cmath>
 
-#include "src/data/formats/text.hpp"
+#include "src/base/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

@@ -7,10 +7,10 @@
 #include <map>
 #include <span>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/cell.hpp"
 #include "src/data/formats/stamp.hpp"
 #include "src/data/formats/table.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -30,7 +30,7 @@ Cell::Kind kind_of(std::string_view cell) {
 struct Fit {
   char separator;
   std::size_t width = 0;
-  double numeric_share = 0;
+  double numeric_fraction = 0;
   bool splits = false;  ///< Most lines have several cells, with a number among them.
 
   Fit(std::span<const Line> lines, char candidate) : separator(candidate) {
@@ -55,8 +55,8 @@ struct Fit {
       if (frequency >= most) width = count;
       most = std::max(most, frequency);
     }
-    numeric_share = static_cast<double>(numbers) /
-                    static_cast<double>(std::max<std::size_t>(numbers + texts, 1));
+    numeric_fraction = static_cast<double>(numbers) /
+                       static_cast<double>(std::max<std::size_t>(numbers + texts, 1));
     splits = 3 * split_lines > lines.size();
   }
 };
@@ -68,14 +68,14 @@ Fit choose_separator(std::span<const Line> lines) {
   const Fit blanks(lines, ' ');
   // Tabs may only be padding, after commas or among spaces.
   if (Fit tabs(lines, '\t'); tabs.splits &&
-                             (tabs.numeric_share > 0.9 || blanks.numeric_share < 0.99) &&
-                             tabs.numeric_share >= Fit(lines, ',').numeric_share) {
+                             (tabs.numeric_fraction > 0.9 || blanks.numeric_fraction < 0.99) &&
+                             tabs.numeric_fraction >= Fit(lines, ',').numeric_fraction) {
     return tabs;
   }
   const Fit commas(lines, ',');
   // The space within a time stamp parts no numbers, however many words the other columns hold.
   if (commas.splits && blanks.width == 0) return commas;
-  return blanks.numeric_share > commas.numeric_share ? blanks : commas;
+  return blanks.numeric_fraction > commas.numeric_fraction ? blanks : commas;
 }
 
 /// The later half, which a preamble seldom reaches, without a footer of lines that begin with

@@ -4,8 +4,8 @@
 
 #include <array>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/format.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

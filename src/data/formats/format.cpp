@@ -1,6 +1,6 @@
 #include "src/data/formats/format.hpp"
 
-#include "src/data/formats/text.hpp"
+#include "src/base/text.hpp"
 
 namespace deepcgs::detail {
 

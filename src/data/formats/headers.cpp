@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <set>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/cell.hpp"
 #include "src/data/formats/dialect.hpp"
 #include "src/data/formats/stamp.hpp"
 #include "src/data/formats/table.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

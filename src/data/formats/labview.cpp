@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/cell.hpp"
-#include "src/data/formats/text.hpp"
 #include "src/data/formats/text_table.hpp"
 
 namespace deepcgs::detail {

@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "deepcgs/errors.hpp"
+#include "src/base/text.hpp"
 #include "src/data/formats/cell.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/format.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs {
 namespace detail {

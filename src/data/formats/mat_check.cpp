@@ -6,9 +6,9 @@
 #include <cstdint>
 #include <cstring>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/inflate.hpp"
 #include "src/data/formats/mat_file.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

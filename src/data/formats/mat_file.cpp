@@ -12,7 +12,7 @@
 #include <system_error>
 #include <utility>
 
-#include "src/data/formats/text.hpp"
+#include "src/base/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

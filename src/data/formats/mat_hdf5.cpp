@@ -8,8 +8,8 @@
 #include <algorithm>
 #include <array>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/mat_file.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

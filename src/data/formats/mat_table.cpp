@@ -7,8 +7,8 @@
 #include <algorithm>
 #include <span>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/mat_file.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

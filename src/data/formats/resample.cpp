@@ -6,8 +6,8 @@
 #include <cfloat>
 #include <cmath>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/series.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

@@ -8,7 +8,7 @@
 #include <limits>
 #include <utility>
 
-#include "src/data/formats/text.hpp"
+#include "src/base/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

@@ -4,10 +4,10 @@
 #include <algorithm>
 #include <map>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/cell.hpp"
 #include "src/data/formats/stamp.hpp"
 #include "src/data/formats/stamp_column.hpp"
-#include "src/data/formats/text.hpp"
 #include "src/data/formats/text_table.hpp"
 
 namespace deepcgs::detail {

@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "src/data/formats/text.hpp"
+#include "src/base/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

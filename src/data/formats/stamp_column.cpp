@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "src/data/formats/text.hpp"
+#include "src/base/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

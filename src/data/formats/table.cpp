@@ -6,8 +6,8 @@
 #include <charconv>
 #include <cmath>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/stamp.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

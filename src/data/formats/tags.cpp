@@ -7,9 +7,9 @@
 #include <cmath>
 #include <set>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/row_parser.hpp"
 #include "src/data/formats/series.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

@@ -8,8 +8,8 @@
 #include <limits>
 #include <utility>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/row_parser.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

@@ -14,8 +14,8 @@
 #include <pugixml.hpp>
 #include <utility>
 
+#include "src/base/text.hpp"
 #include "src/data/formats/cell.hpp"
-#include "src/data/formats/text.hpp"
 #include "src/data/formats/text_table.hpp"
 
 namespace deepcgs::detail {

@@ -15,7 +15,7 @@ namespace deepcgs::detail {
 namespace {
 
 /// Numbers that differ by this share are equal, so that no edge is lost to rounding.
-constexpr double kEqualShare = 1e-13;
+constexpr double kEqualFraction = 1e-13;
 /// The time at which this thread evaluates a waveform. It sizes the rounding in a step's argument.
 thread_local double size_of_time = 0;
 
@@ -27,7 +27,8 @@ double all_hold(const double* arguments, int count) {
   for (int k = 0; k + 2 < count; k += 2) {
     const double a = arguments[k];
     const double b = arguments[k + 2];
-    const bool equal = a == b || std::abs(a - b) < kEqualShare * std::min(std::abs(a), std::abs(b));
+    const bool equal =
+        a == b || std::abs(a - b) < kEqualFraction * std::min(std::abs(a), std::abs(b));
     const std::array holds = {equal,          !equal,          equal || a < b,
                               equal || a > b, !equal && a < b, !equal && a > b};
     if (!holds.at(std::min<std::size_t>(std::lround(arguments[k + 1]), holds.size() - 1))) return 0;
@@ -37,8 +38,8 @@ double all_hold(const double* arguments, int count) {
 
 double whole_part(double x) {
   const double nearest = std::round(x);
-  return std::abs(x - nearest) <= kEqualShare * std::max(std::abs(x), 1.0) ? nearest
-                                                                           : std::floor(x);
+  return std::abs(x - nearest) <= kEqualFraction * std::max(std::abs(x), 1.0) ? nearest
+                                                                              : std::floor(x);
 }
 
 /// The operands and comparisons since the last bracket, comma or logical operator.
@@ -158,7 +159,7 @@ Formula::Formula(const std::string& text, const Names& variables, std::string pl
   parser_->DefineConst("pi", std::numbers::pi);
   parser_->DefineFun("smoothstep", smooth_step);
   parser_->DefineFun(
-      "step", +[](double x) { return x >= -kEqualShare * size_of_time ? 1.0 : 0.0; });
+      "step", +[](double x) { return x >= -kEqualFraction * size_of_time ? 1.0 : 0.0; });
   parser_->DefineFun("floor", whole_part);
   parser_->DefineFun(
       "mod", +[](double x, double period) {

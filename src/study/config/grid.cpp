@@ -22,8 +22,9 @@ std::vector<Value> read_range(const Field& field) {
   const int count = range.need("count", "the number of values").count(1, 1'000'000);
   std::vector<Value> values;
   for (int k = 0; k < count; ++k) {
-    const double share = static_cast<double>(k) / std::max(count - 1, 1);
-    double exact = logarithmic ? from * std::pow(to / from, share) : std::lerp(from, to, share);
+    const double fraction = static_cast<double>(k) / std::max(count - 1, 1);
+    double exact =
+        logarithmic ? from * std::pow(to / from, fraction) : std::lerp(from, to, fraction);
     // Near zero, what is left of the ends is their rounding.
     if (from * to < 0 && k > 0 && k + 1 < count) exact = as_decimal(exact, to - from);
     // So that a range gives 0.3 and 100, not their neighbours.

@@ -41,7 +41,7 @@ struct Demand {
   std::string cause;
 };
 
-Demand of_course(const Setup& setup, int workers) {
+Demand of_scenario(const Setup& setup, int workers) {
   const Dimensions d = setup.dimensions();
   const double tables = 2 * sizeof(double) *
                         static_cast<double>(d.inputs + d.outputs + setup.scenario.signals.size());
@@ -61,9 +61,9 @@ Demand of_data(const Setup& setup, int workers) {
   for (const DataPlan::Labelled& planned : setup.data.experiments)
     samples += planned.experiment.samples;
   const double slices = d.regions * d.slices;
+  const Method method = method_of(setup.options);
   const bool windowed =
-      setup.options.regulariser != Regulariser::causal && setup.options.online_columns == 0 &&
-      setup.options.method != Method::koopman && setup.options.method != Method::rokdeepc;
+      (method == Method::deepc_gs || method == Method::deepc) && setup.options.online_columns == 0;
   double columns = windowed
                        ? std::max(samples - static_cast<double>(setup.data.experiments.size()) *
                                                 (d.t_ini + d.horizon),
@@ -85,7 +85,7 @@ Demand of_data(const Setup& setup, int workers) {
 }  // namespace
 
 void require_memory(const Setup& setup, int workers) {
-  const std::array demands = {of_course(setup, workers), of_data(setup, workers)};
+  const std::array demands = {of_scenario(setup, workers), of_data(setup, workers)};
   const double needed = demands[0].bytes + demands[1].bytes;
   // Asking costs more than reading a small study does.
   constexpr double kAlwaysFits = 64e6;

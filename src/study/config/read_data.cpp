@@ -53,7 +53,7 @@ OperatingPoint read_point(const Field& field, const Section& section, Setup& set
   const std::vector<Signal>& scheduled = setup.schedule.signals;
   OperatingPoint point{{}, std::vector<double>(scenario.signals.size())};
   for (std::size_t k = 0; k < scenario.signals.size(); ++k)
-    scenario.signals[k].sample(0, 1, setup.sample_time, &point.signals[k], 1);
+    scenario.signals[k].sample(0, 1, setup.sample_time, &point.signals[k]);
   if (field.value->is(Value::Kind::list)) {
     if (field.items().size() != scheduled.size())
       field.fail(fmt::format("must be a number, or have one for each of the {} in schedule.signals",

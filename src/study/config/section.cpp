@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "deepcgs/errors.hpp"
-#include "src/data/formats/text.hpp"
+#include "src/base/text.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -76,6 +76,7 @@ double Field::non_negative() const {
 }
 
 std::int64_t Field::integer(std::int64_t least, std::int64_t most) const {
+  value->is_count = true;
   const bool exact = value->is(Value::Kind::integer);
   const bool whole = exact || (value->is_number() && std::abs(value->real) < 1e15 &&
                                value->real == std::round(value->real));

@@ -7,7 +7,7 @@
 
 #include "src/control/setup/tuning.hpp"
 #include "src/data/formats/format.hpp"
-#include "src/data/pairing.hpp"
+#include "src/identify/pairing.hpp"
 #include "src/options/table.hpp"
 #include "src/study/config/read_options.hpp"
 
@@ -15,7 +15,7 @@ namespace deepcgs::detail {
 namespace {
 
 /// A logger's clock may be off by this much.
-constexpr double kSampleTimeShare = 0.02;
+constexpr double kSampleTimeFraction = 0.02;
 
 /// A table without some of its keys. A key that is added later thus counts, until it is shown to
 /// be each loop's own.
@@ -54,19 +54,18 @@ void name_keys(const Value& document, Setup& setup) {
       setup.scenario.signal_names);
   for (const DataPlan::Labelled& planned : setup.data.experiments)
     setup.bank_key += experiment_key(planned);
-  Needs needs(d);
-  needs.include_all(d, setup.tuning);
-  std::string rows = key_of(options, Scope::program) + (needs.coupled_inputs ? "u" : "") +
-                     (needs.coupled_outputs ? "y" : "");
-  for (const std::vector<bool>* flags : {&needs.outputs, &needs.rate_limits}) {
+  const RequiredRows required(d, setup.tuning);
+  std::string rows = key_of(options, Scope::program) + (required.coupled_inputs ? "u" : "") +
+                     (required.coupled_outputs ? "y" : "");
+  for (const std::vector<bool>* flags : {&required.outputs, &required.rate_limits}) {
     for (const bool flag : *flags) rows += flag ? '1' : '0';
   }
-  if (d.framed) rows += fmt::format("{}", needs.tracked);
-  const std::string course =
+  rows += fmt::format("{}", required.tracked);
+  const std::string tables =
       table_but(document, "scenario", {"operating_point", "initial_state", "initial_input"}) +
       key_of(options, Scope::batch);
   setup.program_key = setup.bank_key + rows;
-  setup.batch_key = setup.program_key + course;
+  setup.batch_key = setup.program_key + tables;
   setup.shape_key = fmt::format(
       "{}{}{}{}{}{}{}{}",
       part("plant",
@@ -75,7 +74,7 @@ void name_keys(const Value& document, Setup& setup) {
       part("data", {"samples"}) +
           (document.find("plant")->find("models") != nullptr ? part("plant", {"points"}) : ""),
       key_of(options, Scope::bank), part("schedule", {"signals", "regions", "trend_output"}),
-      setup.scenario.signal_names, rows, course);
+      setup.scenario.signal_names, rows, tables);
   // Fast loops gain from a batch by sharing their metrics, and each tuning has its own.
   if (setup.options.solver.accuracy == Accuracy::fast)
     setup.batch_key += fmt::format("{}", setup.tuning);
@@ -116,79 +115,69 @@ Setup read_setup(Value& document, const std::filesystem::path& folder, const Pla
   return setup;
 }
 
-bool MonteCarloPlan::redraws_data() const {
-  return std::ranges::any_of(data_noise, [](double deviation) { return deviation != 0; });
-}
-
 Dimensions Setup::dimensions() const {
   return dimensions_of(static_cast<int>(plant.input_names.size()),
                        static_cast<int>(plant.output_names.size()), options, schedule);
 }
 
-std::shared_ptr<const Course> Setup::course() const {
-  auto course = std::make_shared<Course>();
-  const int steps = course->steps = scenario.steps;
-  course->sample_time = sample_time;
-  course->signals = static_cast<int>(scenario.signals.size());
-  const auto tabulate = [&](const std::vector<Waveform>& waveforms, int first, int rows) {
-    std::vector<double> table(waveforms.size() * rows);
-    for (std::size_t c = 0; c < waveforms.size(); ++c)
-      waveforms[c].sample(first, rows, sample_time, &table[c], waveforms.size());
+std::shared_ptr<const ScenarioTables> Setup::tables() const {
+  const auto sampled = [&](const std::vector<Waveform>& waveforms, int first, int rows) {
+    Eigen::MatrixXd table(rows, waveforms.size());
+    for (int c = 0; c < table.cols(); ++c)
+      waveforms[c].sample(first, rows, sample_time, &table(0, c));
     return table;
   };
+  // The metrics cover the outputs that have a reference.
+  std::vector<int> tracked;
   std::vector<Waveform> references;
   for (const std::optional<Waveform>& reference : scenario.references) {
-    course->tracked.push_back(reference ? 1 : 0);
+    tracked.push_back(reference ? 1 : 0);
     references.push_back(reference.value_or(Waveform()));
   }
-  course->reference = tabulate(references, 1, steps + options.horizon);
-  course->disturbance =
-      tabulate(scenario.disturbances, 0, steps + (scenario.forecast ? options.horizon : 0));
-  course->preview = scenario.preview;
-  course->forecast = scenario.forecast;
-  course->signal_values = tabulate(scenario.signals, 0, steps);
-  return course;
+  const int steps = scenario.steps;
+  return std::make_shared<ScenarioTables>(
+      Scenario{.steps = steps,
+               .sample_time = sample_time,
+               .reference = sampled(references, 1, steps + options.horizon),
+               .disturbance = sampled(scenario.disturbances, 0,
+                                      steps + (scenario.forecast ? options.horizon : 0)),
+               .signals = sampled(scenario.signals, 0, steps),
+               .preview = scenario.preview,
+               .forecast = scenario.forecast},
+      dimensions(), tracked, scenario.signals.size());
 }
 
-LoopStart Setup::start(int draw, std::vector<double>& drawn) const {
-  const std::size_t inputs = plant.input_names.size();
-  LoopStart start{tuning,
-                  plant.parameters,
-                  scenario.state,
-                  scenario.input,
-                  monte_carlo.sensor_noise,
-                  monte_carlo.process_noise,
-                  std::vector<double>(inputs, 1),
-                  std::vector<double>(inputs, 0),
-                  {monte_carlo.seed, static_cast<std::uint32_t>(draw)}};
-  for (const Draw& next : monte_carlo.draws) {
-    const double unit = next.uniform ? 2 * start.random.uniform(next.stream, 0, next.channel) - 1
-                                     : start.random.normal(next.stream, 0, next.channel);
+LoopStart Setup::start(const Eigen::RowVectorXd& drawn, Random seed) const {
+  LoopStart start(plant, tuning);
+  start.state = scenario.state;
+  start.input = scenario.input;
+  start.sensor_noise = monte_carlo.sensor_noise;
+  start.process_noise = monte_carlo.process_noise;
+  start.random = seed;
+  for (int k = 0; k < drawn.size(); ++k) {
+    const Draw& next = monte_carlo.draws[k];
     std::vector<double>& target = next.stream == Stream::parameter       ? start.parameters
                                   : next.stream == Stream::initial_state ? start.state
                                   : next.stream == Stream::disturbance_scale
                                       ? start.disturbance_scale
                                       : start.disturbance_offset;
-    drawn.push_back(target[next.channel] = next.centre + next.spread * unit);
+    target[next.channel] = drawn[k];
   }
   return start;
 }
 
 LoopSet Setup::loop_set(std::shared_ptr<const Program> program, int cpu_workers) const {
-  const auto start_of = [own = *this](int draw) {
-    std::vector<double> drawn;
-    return own.start(draw, drawn);
-  };
+  const auto start_of = [own = *this](int draw) { return own.start(draw); };
   return {std::move(program),
           options.solver,
           plant,
-          course(),
+          tables(),
           start_of,
           cpu_workers,
           shares_metrics() ? kFastLoopsInStep : 1};
 }
 
-std::vector<Record> Setup::records(int draw, std::vector<std::string>& warnings) const {
+std::vector<Record> Setup::records(Random seed, std::vector<std::string>& warnings) const {
   std::vector<Record> records;
   for (const DataPlan::Labelled& planned : data.experiments) {
     Record& record = records.emplace_back(run_experiment(plant, planned.experiment));
@@ -201,7 +190,7 @@ std::vector<Record> Setup::records(int draw, std::vector<std::string>& warnings)
     const Table table = read_table(file, data.columns);
     const Log log = select_log(table, data.columns);
     const double step = seconds_between_rows(table, data.columns.time);
-    if (step > 0 && std::abs(step - sample_time) > kSampleTimeShare * sample_time) {
+    if (step > 0 && std::abs(step - sample_time) > kSampleTimeFraction * sample_time) {
       warnings.push_back(
           fmt::format("{}: its rows are {:g} s apart, but plant.sample_time is {:g} s, so the "
                       "controller would learn a plant of another speed; "
@@ -223,9 +212,7 @@ std::vector<Record> Setup::records(int draw, std::vector<std::string>& warnings)
     records.insert(records.end(), log.records.begin(), log.records.end());
   }
   add_output_noise(records, data.noise, {data.seed, 0}, Stream::record_noise);
-  add_output_noise(records, monte_carlo.data_noise,
-                   {monte_carlo.seed, static_cast<std::uint32_t>(draw)},
-                   Stream::drawn_record_noise);
+  add_output_noise(records, monte_carlo.data_noise, seed, Stream::drawn_record_noise);
   return records;
 }
 

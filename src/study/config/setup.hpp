@@ -70,6 +70,10 @@ struct MonteCarloPlan {
   std::vector<Draw> draws;
 
   bool redraws_data() const;
+  /// The seed of one Monte Carlo run, from which its noise and its drawn values follow.
+  Random seed_of(int draw) const { return {seed, static_cast<std::uint32_t>(draw)}; }
+  /// A value for each of `draws`.
+  Eigen::RowVectorXd sample(Random random) const;
 };
 
 struct Setup {
@@ -98,12 +102,15 @@ struct Setup {
     return options.solver.accuracy == Accuracy::fast && !monte_carlo.redraws_data();
   }
   Dimensions dimensions() const;
-  std::shared_ptr<const Course> course() const;
-  /// Appends the values drawn.
-  LoopStart start(int draw, std::vector<double>& drawn) const;
+  std::shared_ptr<const ScenarioTables> tables() const;
+  /// A loop with a given value for each of MonteCarloPlan::draws, and with that seed for its noise.
+  LoopStart start(const Eigen::RowVectorXd& drawn, Random seed) const;
+  LoopStart start(int draw) const {
+    return start(monte_carlo.sample(monte_carlo.seed_of(draw)), monte_carlo.seed_of(draw));
+  }
   /// Its draws as loops of that program, grouped as that many CPU workers of a study group them.
   LoopSet loop_set(std::shared_ptr<const Program> program, int cpu_workers) const;
-  std::vector<Record> records(int draw, std::vector<std::string>& warnings) const;
+  std::vector<Record> records(Random seed, std::vector<std::string>& warnings) const;
   std::vector<const Waveform*> waveforms() const;
   std::vector<std::filesystem::path> files() const;
 };

@@ -6,8 +6,8 @@
 
 #include "kernels/base/interrupt.hpp"
 #include "kernels/base/thread_pool.hpp"
+#include "src/base/text.hpp"
 #include "src/data/formats/table.hpp"
-#include "src/data/formats/text.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -106,11 +106,6 @@ void StudyFile::check_points(int workers) {
   for (const std::int64_t point : checked_) {
     poll_interrupt();
     const Setup checked = setup(point);
-    if (result_columns(checked) != result_columns(first_)) {
-      top_level(document_).table("sweep").fail(
-          "changes the plant's inputs, or what is drawn or how often, so its runs "
-          "cannot share one summary; split it into several studies");
-    }
     require_memory(checked, workers);
     warnings_.insert(checked.warnings.begin(), checked.warnings.end());
     for (const Waveform* waveform : checked.waveforms())
@@ -136,7 +131,14 @@ Value StudyFile::document_at(std::int64_t point) const {
 
 Setup StudyFile::setup(std::int64_t point) const {
   Value document = document_at(point);
-  return read_setup(document, folder_, plants_);
+  Setup setup = read_setup(document, folder_, plants_);
+  if (point > 0 && result_columns(setup) != result_columns(first_)) {
+    throw InputError(
+        document_.find("sweep")->where +
+        ": sweep changes the plant's inputs, or what is drawn or how often, so its runs "
+        "cannot share one summary; split it into several studies");
+  }
+  return setup;
 }
 
 Value StudyFile::swept_value(std::int64_t point, std::size_t axis) const {

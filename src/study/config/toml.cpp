@@ -9,7 +9,7 @@
 #include <sstream>
 
 #include "deepcgs/errors.hpp"
-#include "src/data/formats/text.hpp"
+#include "src/base/text.hpp"
 #include "src/study/config/value.hpp"
 
 namespace deepcgs::detail {

@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "deepcgs/errors.hpp"
-#include "src/data/formats/text.hpp"
+#include "src/base/text.hpp"
 
 namespace deepcgs::detail {
 namespace {

@@ -21,6 +21,7 @@ struct Value {
   std::string text;
   std::vector<Value> items;
   std::vector<std::string> keys;  ///< Of a table's items, in the order in which they were written.
+  bool is_count = false;          ///< A reader has asked for it as a whole number.
   std::string where;              ///< "file:line", or "--set".
 
   static Value of(double number);

@@ -126,12 +126,12 @@ bool Waveform::has_delicate_edges(int count, double dt) const {
   return false;
 }
 
-void Waveform::sample(int first, int count, double dt, double* values, std::size_t stride) const {
+void Waveform::sample(int first, int count, double dt, double* values) const {
   std::optional<Formula> formula;
   if (!formula_.empty()) formula.emplace(formula_, Names{"t"}, place_, "t");
   for (int k = 0; k < count; ++k) {
     const double t = as_decimal((first + k) * dt, (first + k) * dt);
-    const double value = values[k * stride] = formula ? (*formula)({&t, 1}) : interpolate(t);
+    const double value = values[k] = formula ? (*formula)({&t, 1}) : interpolate(t);
     if (formula && !std::isfinite(value))
       throw InputError(
           fmt::format("{} gives {} at t = {:g}; it must stay finite", place_, value, t));

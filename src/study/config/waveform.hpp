@@ -17,8 +17,8 @@ class Waveform {
   Waveform() = default;
   Waveform(const Field& field, const std::filesystem::path& folder);
 
-  /// Writes the values at t = (first + k) · dt, for k below count, `stride` apart.
-  void sample(int first, int count, double dt, double* values, std::size_t stride) const;
+  /// Writes the values at t = (first + k) · dt, for k below count.
+  void sample(int first, int count, double dt, double* values) const;
   /// Whether rounding, or the reading of a chain of comparisons, could decide one of its samples.
   bool has_delicate_edges(int count, double dt) const;
   bool is_zero() const { return formula_.empty() && values_ == std::vector{0.0}; }

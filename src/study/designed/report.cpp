@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "src/design/response.hpp"
+#include "src/identify/response.hpp"
 #include "src/options/table.hpp"
 #include "src/study/designed/designed.hpp"
 #include "src/study/report/chart.hpp"
@@ -22,10 +22,10 @@ class DesignReport {
   std::string overview() const {
     std::string html = fmt::format(
         "<h1>deepcgs design: {}</h1>\n<p>The log has {} samples in {} record{}. The controller "
-        "looks {} samples back and plans {} ahead, in {}.</p>\n",
+        "is {}. It looks {} samples back and plans {} ahead, in {}.</p>\n",
         escaped(designed_.source), log_.samples.rows(), designed_.records.size(),
-        designed_.records.size() > 1 ? "s" : "", design_.chosen.options.t_ini,
-        design_.chosen.options.horizon,
+        designed_.records.size() > 1 ? "s" : "", describe_method(design_.chosen.options),
+        design_.chosen.options.t_ini, design_.chosen.options.horizon,
         regions().empty() ? "one region"
                           : fmt::format("{} regions of {}", regions().size(),
                                         names_.of(design_.chosen.schedule.signals.front())));
@@ -136,16 +136,12 @@ class DesignReport {
   }
 
   std::string choices(const Value& study) const {
-    ControllerOptions options;
-    const Options known = controller_options(options);
-    const auto& regularisers = std::get<Choice>(
-        std::ranges::find(known, std::string("regulariser"), &Option::name)->place);
     std::vector<Names> rows;
     for (const Design::Finalist& finalist : design_.finalists) {
       const TrialScore& score = finalist.score;
-      rows.push_back({regularisers.names[static_cast<int>(finalist.regulariser)],
-                      std::to_string(finalist.regions), brief(score.tracking), brief(score.loaded),
-                      brief(score.settled), brief(score.moves), finalist.chosen ? "chosen" : ""});
+      rows.push_back({finalist.method, std::to_string(finalist.regions), brief(score.tracking),
+                      brief(score.loaded), brief(score.settled), brief(score.moves),
+                      finalist.chosen ? "chosen" : ""});
     }
     Value settings;
     for (const char* key : {"controller", "schedule"}) {
@@ -153,7 +149,7 @@ class DesignReport {
     }
     return "<h2>The choice</h2>\n<p>The best controller of each kind in those loops. Errors are in "
            "standard deviations of the log, and moves in shares of an input's range.</p>\n" +
-           html_table({"Regulariser", "Regions", "Error", "Under the load", "Settled", "Moves", ""},
+           html_table({"Method", "Regions", "Error", "Under the load", "Settled", "Moves", ""},
                       rows) +
            "<pre>" + escaped(to_toml(settings)) + "</pre>\n";
   }
@@ -224,7 +220,7 @@ class DesignReport {
 
   const DesignedLog& designed_;
   const Design& design_;
-  const Evidence& log_;
+  const StandardisedLog& log_;
   const ChannelNames& names_;
 };
 

@@ -141,7 +141,7 @@ Value course_of(const Eigen::VectorXd& by_phase, int phase, int delay, double st
 }
 
 Value scenario_table(const DesignedLog& designed, const FittedPlant& fitted) {
-  const Evidence& log = designed.design.log;
+  const StandardisedLog& log = designed.design.log;
   const Trial& trial = designed.design.trial;
   const ChannelNames& names = designed.names;
   Value table;

@@ -63,10 +63,10 @@ struct Scale {
     high = std::log10(high);
     low = std::max(std::log10(least_positive), high - kMostDecades);
   }
-  void pad(double share) {
+  void pad(double fraction) {
     if (low > high) low = high = 0;
     const double size = std::max(std::abs(low), std::abs(high));
-    const double margin = high - low > 1e-6 * size && size > 1e-200 ? share * (high - low)
+    const double margin = high - low > 1e-6 * size && size > 1e-200 ? fraction * (high - low)
                                                                     : std::max(0.05 * size, 1e-9);
     low -= margin;
     high += margin;

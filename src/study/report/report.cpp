@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "deepcgs/study.hpp"
-#include "src/data/formats/text.hpp"
+#include "src/base/text.hpp"
 #include "src/study/report/chart.hpp"
 #include "src/study/results/result_folder.hpp"
 

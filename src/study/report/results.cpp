@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "deepcgs/settings.hpp"
-#include "src/data/formats/text.hpp"
+#include "src/base/text.hpp"
 #include "src/study/config/study_file.hpp"
 #include "src/study/report/chart.hpp"
 

@@ -37,10 +37,10 @@ struct Side {
 std::string heat_cell(double rmse, double best, double worst) {
   if (std::isnan(rmse)) return "<td>–</td>";
   if (std::isinf(rmse)) return R"(<td class="failed">failed</td>)";
-  const double share =
+  const double fraction =
       worst > best && best > 0 ? std::log(rmse / best) / std::log(worst / best) : 0;
   return fmt::format(R"(<td style="background:hsl(205,65%,{:.0f}%);color:{}"{}>{:.3g}</td>)",
-                     95 - 65 * share, share > 0.6 ? "#fff" : "#111",
+                     95 - 65 * fraction, fraction > 0.6 ? "#fff" : "#111",
                      rmse == best ? R"( class="best")" : "", rmse);
 }
 

@@ -163,11 +163,11 @@ struct Ensemble {
     }
   }
 
-  /// Needs the values sorted.
-  Series percentile(double share) const {
+  /// RequiredRows the values sorted.
+  Series percentile(double fraction) const {
     Series series;
     for (std::size_t k = 0; k < times.size() && !values[k].empty(); ++k) {
-      const double place = share * static_cast<double>(values[k].size() - 1);
+      const double place = fraction * static_cast<double>(values[k].size() - 1);
       series.x.push_back(times[k]);
       series.y.push_back(std::lerp(values[k][static_cast<std::size_t>(place)],
                                    values[k][static_cast<std::size_t>(std::ceil(place))],

@@ -19,7 +19,7 @@ bool draws(const Setup& setup, Stream stream) {
 
 bool reads_reversed_log(const Setup& setup) {
   Names warnings;
-  if (!setup.data.files.empty()) setup.records(0, warnings);
+  if (!setup.data.files.empty()) setup.records({}, warnings);
   return std::ranges::any_of(warnings, [](const std::string& warning) {
     return warning.find("from the newest to the oldest") != std::string::npos;
   });
@@ -41,8 +41,7 @@ void add_features(const StudyFile& study, const Setup& setup, std::set<std::stri
           (draws(setup, Stream::disturbance_scale) || draws(setup, Stream::disturbance_offset)),
       "a forecast of a drawn disturbance");
   for (int draw = 0; built_in && draws(setup, Stream::parameter) && draw < study.draws(); ++draw) {
-    std::vector<double> drawn;
-    add(parameter_fault(setup.plant, setup.start(draw, drawn).parameters).has_value(),
+    add(parameter_fault(setup.plant, setup.start(draw).parameters).has_value(),
         "drawn parameters that are impossible");
   }
   for (const Waveform* waveform : setup.waveforms()) {

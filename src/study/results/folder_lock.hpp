@@ -4,7 +4,7 @@
 #include <memory>
 #include <thread>
 
-#include "src/data/output_file.hpp"
+#include "src/base/output_file.hpp"
 
 namespace deepcgs::detail {
 

@@ -4,7 +4,7 @@
 #include <map>
 #include <memory>
 
-#include "src/data/output_file.hpp"
+#include "src/base/output_file.hpp"
 #include "src/study/results/csv.hpp"
 
 namespace deepcgs::detail {

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "src/backend/backend.hpp"
-#include "src/data/output_file.hpp"
+#include "src/base/output_file.hpp"
 #include "src/study/config/section.hpp"
 
 namespace deepcgs::detail {

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "deepcgs/errors.hpp"
@@ -32,6 +34,22 @@ bool holds_anything(const fs::path& folder) {
 }
 
 }  // namespace
+
+void read_results(const fs::path& summary, const ResultObserver& observer) {
+  CsvReader reader(summary);
+  for (const std::size_t status = reader.column("status"); reader.next();) {
+    RunResult result{-1, reader.cells()[status] != "ok"};
+    for (const std::string_view cell : reader.cells()) result.numbers.push_back(csv_number(cell));
+    if (std::abs(result.numbers.front()) < 1e18)
+      result.run = static_cast<std::int64_t>(result.numbers.front());
+    observer(result);
+  }
+}
+
+void ResultFolder::observe(ResultObserver observer) {
+  observer_ = std::move(observer);
+  if (observer_ && finished_ > 0) read_results(summary(), observer_);
+}
 
 void ResultFolder::check(const fs::path& folder, const Difference& differs, bool resume,
                          Kind kind) {
@@ -132,6 +150,7 @@ void ResultFolder::add(std::span<const RunResult> results) {
   }
   const std::lock_guard lock(mutex_);
   journal_->append(rows);
+  if (observer_) std::ranges::for_each(results, observer_);
   finished_ += std::ssize(results);
   failed_ += failed;
 }

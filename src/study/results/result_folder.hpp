@@ -21,9 +21,16 @@ inline constexpr const char* kTriesName = "tries.csv";
 struct RunResult {
   std::int64_t run = 0;
   bool failed = false;
-  std::string row;         ///< With its line feed.
-  std::string trajectory;  ///< Empty if it is not kept.
+  std::string row{};              ///< Its line of the summary, with the line feed.
+  std::string trajectory{};       ///< Its trajectory file, or nothing if that is not kept.
+  std::vector<double> numbers{};  ///< The value of each cell of the row, or NaN where that is text.
 };
+
+/// Takes finished runs in any order, but one at a time. It may be given only their numbers.
+using ResultObserver = std::function<void(const RunResult&)>;
+
+/// Gives the observer the runs that a summary holds.
+void read_results(const std::filesystem::path& summary, const ResultObserver& observer);
 
 class ResultFolder {
  public:
@@ -51,6 +58,8 @@ class ResultFolder {
 
   /// The watcher sees every row in run order, the last of them during tidy(). Set it first.
   void watch(RowWatcher watcher) { watcher_ = std::move(watcher); }
+  /// Gives the observer the runs that are resumed, and then each one that is added. Set it first.
+  void observe(ResultObserver observer);
   /// Call it often. It flushes the journal, which bounds what a power cut can take (a killed
   /// process loses nothing), and orders a long one as it grows, so that little is left to do at the
   /// end.
@@ -70,6 +79,7 @@ class ResultFolder {
   std::unique_ptr<OutputFile> journal_;
   std::vector<bool> resumed_;
   RowWatcher watcher_;
+  ResultObserver observer_;
   std::unique_ptr<OrderedSummary> ordered_;
   mutable std::mutex mutex_;
   std::int64_t finished_ = 0;

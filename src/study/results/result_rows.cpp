@@ -3,29 +3,25 @@
 #include <fmt/format.h>
 
 #include <iterator>
-#include <limits>
 
 #include "src/study/results/csv.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
-void add_names(std::string& header, const Names& names, const std::string& prefix = "") {
-  for (const std::string& name : names) header += "," + csv_text(prefix + name);
+void add_names(std::string& header, const Names& names) {
+  for (const std::string& name : names) header += "," + csv_text(name);
 }
 
-/// A list that is too short is filled with NaN.
-void add_numbers(std::string& row, std::span<const double> values, std::size_t count) {
-  for (std::size_t k = 0; k < count; ++k) {
-    const bool known = k < values.size() && !is_nan(values[k]);
-    fmt::format_to(std::back_inserter(row), ",{}",
-                   known ? values[k] : std::numeric_limits<double>::quiet_NaN());
-  }
+/// A NaN is written without its sign.
+void add_numbers(std::string& row, std::span<const double> values) {
+  for (const double value : values)
+    fmt::format_to(std::back_inserter(row), ",{}", is_nan(value) ? NAN : value);
 }
 
 /// A channel keeps its own name. Any later column that would share it has its role put before it,
 /// as in "loop.t".
-std::string trajectory_header(const Setup& setup, const Course& course, bool fast) {
+std::string trajectory_header(const Setup& setup, const ScenarioTables& tables, bool fast) {
   std::set<std::string> taken;
   const auto cells = [&](const Names& names, const std::string& role) {
     std::string text;
@@ -41,7 +37,7 @@ std::string trajectory_header(const Setup& setup, const Course& course, bool fas
   const std::string signals = cells(setup.scenario.signal_names, "signal.");
   Names own;
   for (std::size_t c = 0; c < plant.output_names.size(); ++c) {
-    if (course.tracked[c] != 0) own.push_back("ref_" + plant.output_names[c]);
+    if (tables.tracked[c] != 0) own.push_back("ref_" + plant.output_names[c]);
   }
   own.insert(own.end(), {"region", "slice", "from_region", "blend", "solved"});
   if (fast) own.emplace_back("exact");
@@ -49,60 +45,106 @@ std::string trajectory_header(const Setup& setup, const Course& course, bool fas
   return time + inputs + outputs + cells(own, "loop.") + signals + "\n";
 }
 
-}  // namespace
-
-std::string summary_header(const StudyFile& study) {
-  std::string header = "run,method";
-  for (const Axis& axis : study.grid().axes()) add_names(header, {axis.key});
-  header += ",draw";
-  for (const Draw& draw : study.first().monte_carlo.draws) add_names(header, {draw.name}, "drawn.");
-  header += ",status,steps,unsolved_steps,rmse,input_energy,solve_seconds,max_error,switches";
-  add_names(header, study.first().plant.input_names, "mean_change_");
-  header += ",exact_steps,audit_error";
-  add_names(header, study.first().plant.input_names, "max_change_");
-  return header + "\n";
-}
-
-std::string summary_row(const StudyFile& study, std::int64_t run, const std::string& method,
-                        const std::vector<double>& drawn, const LoopOutcome& outcome) {
-  std::string row = fmt::format("{},{}", run, csv_text(method));
+/// Calls use(prefix, name, number, text) for each column of a run's row. The text is given only
+/// where the cell is not the number as it prints.
+template <class Use>
+void for_each_cell(const StudyFile& study, std::int64_t run, const std::string& method,
+                   const Eigen::RowVectorXd& drawn, const LoopOutcome& outcome, const Use& use) {
+  const auto number = [&](const char* name, auto value) {
+    use("", name, static_cast<double>(value), std::nullopt);
+  };
+  const auto text = [&](const std::string& name, const std::string& value) {
+    use("", name, csv_number(value), csv_text(value));
+  };
+  const auto by_input = [&](const char* prefix, const std::vector<double>& values) {
+    const Names& names = study.first().plant.input_names;
+    for (std::size_t c = 0; c < names.size(); ++c)
+      use(prefix, names[c], c < values.size() ? values[c] : NAN, std::nullopt);
+  };
+  number("run", run);
+  text("method", method);
   for (std::size_t k = 0; k < study.grid().axes().size(); ++k) {
     const Value value = study.swept_value(run / study.draws(), k);
-    row += "," + (value.is_number() ? label_of(value) : csv_text(label_of(value)));
+    if (value.is_number())
+      use("", study.grid().axes()[k].key, value.number(), label_of(value));
+    else
+      text(study.grid().axes()[k].key, label_of(value));
   }
-  row += fmt::format(",{}", run % study.draws());
-  add_numbers(row, drawn, study.first().monte_carlo.draws.size());
+  number("draw", run % study.draws());
+  const std::vector<Draw>& draws = study.first().monte_carlo.draws;
+  for (int k = 0; k < std::ssize(draws); ++k)
+    use("drawn.", draws[k].name, k < drawn.size() ? drawn[k] : NAN, std::nullopt);
   const LoopMetrics& metrics = outcome.metrics;
-  row += fmt::format(",{},{},{}", outcome.status, metrics.steps, metrics.unsolved_steps);
-  const std::array scores = {outcome.rmse, metrics.input_energy, outcome.solve_seconds,
-                             metrics.max_error};
-  add_numbers(row, std::span(scores).first(metrics.steps > 0 ? scores.size() : 0), scores.size());
-  row += fmt::format(",{}", metrics.switches);
-  add_numbers(row, outcome.mean_input_change, study.first().plant.input_names.size());
-  row += fmt::format(",{},{}", metrics.exact_steps(),
-                     metrics.audit_error < 0 ? "" : fmt::format("{}", metrics.audit_error));
-  add_numbers(row, outcome.max_input_change, study.first().plant.input_names.size());
-  return row + "\n";
+  const bool ran = metrics.steps > 0;
+  text("status", outcome.status);
+  number("steps", metrics.steps);
+  number("unsolved_steps", metrics.unsolved_steps);
+  number("rmse", ran ? outcome.rmse : NAN);
+  number("input_energy", ran ? metrics.input_energy : NAN);
+  number("solve_seconds", ran ? outcome.solve_seconds : NAN);
+  number("max_error", ran ? metrics.max_error : NAN);
+  number("switches", metrics.switches);
+  by_input("mean_change_", outcome.mean_input_change);
+  number("exact_steps", metrics.exact_steps());
+  if (metrics.audit_error < 0)
+    text("audit_error", "");
+  else
+    number("audit_error", metrics.audit_error);
+  by_input("max_change_", outcome.max_input_change);
+  number("mismatch_steps", metrics.mismatch_steps);
 }
 
-std::string trajectory_csv(const Setup& setup, const Course& course, const LoopOutcome& outcome) {
+}  // namespace
+
+Names summary_columns(const StudyFile& study) {
+  Names columns;
+  for_each_cell(study, 0, "", {}, {}, [&](const char* prefix, std::string_view name, auto&&...) {
+    columns.push_back(prefix + std::string(name));
+  });
+  return columns;
+}
+
+std::string summary_header(const StudyFile& study) {
+  std::string header;
+  add_names(header, summary_columns(study));
+  return header.substr(1) + "\n";
+}
+
+RunResult result_of(const StudyFile& study, std::int64_t run, const std::string& method,
+                    const Eigen::RowVectorXd& drawn, const LoopOutcome& outcome) {
+  RunResult result{run, outcome.status != "ok"};
+  for_each_cell(study, run, method, drawn, outcome,
+                [&](const char* /*prefix*/, std::string_view /*name*/, double number,
+                    const std::optional<std::string>& text) {
+                  result.numbers.push_back(number);
+                  if (text)
+                    (result.row += ',') += *text;
+                  else
+                    add_numbers(result.row, {&number, 1});
+                });
+  result.row.erase(0, 1) += '\n';
+  return result;
+}
+
+std::string trajectory_csv(const Setup& setup, const ScenarioTables& tables,
+                           const LoopOutcome& outcome) {
   const Plant& plant = setup.plant;
   const std::size_t outputs = plant.output_names.size();
   const std::size_t channels = plant.input_names.size() + outputs;
-  const std::size_t signals = course.signals;
+  const std::size_t signals = tables.signals;
   const bool fast = setup.options.solver.accuracy == Accuracy::fast;
-  std::string text = trajectory_header(setup, course, fast);
+  std::string text = trajectory_header(setup, tables, fast);
   const std::size_t width = channels + kTraceFields;
   for (std::size_t step = 0; step < outcome.trace.size() / width; ++step) {
     const std::span<const double> row = std::span(outcome.trace).subspan(step * width, width);
     fmt::format_to(std::back_inserter(text), "{:.15g}",
-                   static_cast<double>(step) * course.sample_time);
-    add_numbers(text, row, channels);
+                   static_cast<double>(step) * tables.sample_time);
+    add_numbers(text, row.first(channels));
     for (std::size_t c = 0; c < outputs; ++c) {
-      if (course.tracked[c] != 0) add_numbers(text, {&course.reference[step * outputs + c], 1}, 1);
+      if (tables.tracked[c] != 0) add_numbers(text, {&tables.reference[step * outputs + c], 1});
     }
-    add_numbers(text, row.last(kTraceFields), fast ? kTraceFields : kTraceExact);
-    add_numbers(text, std::span(course.signal_values).subspan(step * signals), signals);
+    add_numbers(text, row.subspan(channels, fast ? kTraceFields : kTraceExact));
+    add_numbers(text, std::span(tables.signal_values).subspan(step * signals, signals));
     text += "\n";
   }
   return text;

@@ -8,11 +8,15 @@
 
 namespace deepcgs::detail {
 
+Names summary_columns(const StudyFile& study);
+/// The first line of summary.csv, with its line feed.
 std::string summary_header(const StudyFile& study);
 
-std::string summary_row(const StudyFile& study, std::int64_t run, const std::string& method,
-                        const std::vector<double>& drawn, const LoopOutcome& outcome);
+/// A run's row of the summary, with no trajectory. What is missing of the outcome counts as NaN.
+RunResult result_of(const StudyFile& study, std::int64_t run, const std::string& method,
+                    const Eigen::RowVectorXd& drawn, const LoopOutcome& outcome);
 
-std::string trajectory_csv(const Setup& setup, const Course& course, const LoopOutcome& outcome);
+std::string trajectory_csv(const Setup& setup, const ScenarioTables& tables,
+                           const LoopOutcome& outcome);
 
 }  // namespace deepcgs::detail

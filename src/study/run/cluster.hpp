@@ -9,6 +9,7 @@
 #include <string>
 
 #include "src/study/config/study_file.hpp"
+#include "src/study/results/result_folder.hpp"
 
 namespace deepcgs::detail {
 
@@ -39,14 +40,21 @@ class Cluster {
   /// Up to this many bytes are sent without waiting for the receiver.
   static constexpr std::size_t kShortMessage = 3800;
 
+  /// `local` counts only the ranks on this machine.
+  Cluster(int rank, int size, LocalRank local) : rank_(rank), size_(size), local_(local) {}
   virtual ~Cluster() = default;
-  virtual int rank() const = 0;
-  virtual int size() const = 0;
-  /// Among the ranks on this machine.
-  virtual int local_rank() const = 0;
-  virtual int local_size() const = 0;
+
+  int rank() const { return rank_; }
+  int size() const { return size_; }
+  int local_rank() const { return local_.rank; }
+  int local_size() const { return local_.ranks; }
   virtual void send(int rank, const std::string& bytes, std::chrono::duration<double> allowed) = 0;
   virtual std::optional<Message> poll() = 0;
+
+ private:
+  int rank_;
+  int size_;
+  LocalRank local_;
 };
 
 /// How a front end runs a study.
@@ -55,9 +63,11 @@ struct Launch {
   bool tell_of_choice = true;  ///< Say what `automatic` chose, and why.
   /// Takes advice on a study that is sound. By default StudyOptions::on_warning does.
   std::function<void(const std::string&)> on_hint{};
-  /// Of a search. A setting whose data will not do then fails its own runs only.
+  /// In a round of a search, a setting whose data will not do fails only its own runs.
   bool is_round = false;
   bool writes_report = true;
+  /// Optional: on rank 0 it takes the result of every run of the study, the resumed ones too.
+  ResultObserver on_result{};
   /// Another result folder, whose back end `automatic` keeps if the study's own has none yet.
   std::filesystem::path earlier_folder{};
 };

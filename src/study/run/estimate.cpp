@@ -17,7 +17,7 @@ constexpr std::int64_t kSampledPoints = 6;
 constexpr double kSecondsPerSample = 1.5;
 /// Fast loops are timed in a batch that is large enough to run at their usual speed.
 constexpr int kFastLoopsTimed = 4;
-/// More than fit in that time, so that a longer course need not be worked out.
+/// More than fit in that time, so that longer tables need not be worked out.
 constexpr int kMostStepsTimed = 4'000'000;
 constexpr double kBytesPerNumber = 18;
 
@@ -33,8 +33,7 @@ double resident_bytes() {
 double seconds_per_run(detail::ClosedLoops& loops, const detail::Setup& setup) {
   struct Enough {};
   std::vector<double> times;
-  std::vector<double> drawn;
-  const std::vector starts(loops.capacity(), setup.start(0, drawn));
+  const std::vector starts(loops.capacity(), setup.start(0));
   double total = 0;
   bool cut_short = false;
   try {
@@ -72,13 +71,14 @@ StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptio
   for (std::int64_t k = 0; k < samples; ++k) {
     const detail::Setup setup = study.setup(k * study.grid().points() / samples);
     const auto start = std::chrono::steady_clock::now();
-    const std::shared_ptr<const detail::Program> program = programs.program(setup, 0);
+    const std::shared_ptr<const detail::Program> program =
+        programs.program(setup, setup.monte_carlo.seed_of(0));
     const double building =
         std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
     detail::Setup timed = setup;
     timed.scenario.steps = std::min(setup.scenario.steps, kMostStepsTimed);
     detail::ClosedLoops loops(
-        *backend, program, setup.options.solver, setup.plant, timed.course(),
+        *backend, program, setup.options.solver, setup.plant, timed.tables(),
         std::min(study.draws(), setup.shares_metrics() ? kFastLoopsTimed : 1));
     const double each = seconds_per_run(loops, setup) +
                         building / (setup.monte_carlo.redraws_data() ? 1 : study.draws());

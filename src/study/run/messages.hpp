@@ -40,6 +40,9 @@ struct Packer {
     number(std::ssize(value)).bytes += value;
     return *this;
   }
+  Packer& numbers(const std::vector<double>& values) {
+    return text({reinterpret_cast<const char*>(values.data()), values.size() * sizeof(double)});
+  }
   /// As stretches of consecutive numbers, which keeps the message short. Nothing may follow them.
   Packer& runs(std::span<const std::int64_t> values) {
     for (std::size_t k = 0; k < values.size(); ++k) {
@@ -60,6 +63,12 @@ struct Unpacker {
     return value;
   }
   std::string text() { return std::string(take(number())); }
+  std::vector<double> numbers() {
+    const std::string_view all = take(number());
+    std::vector<double> values(all.size() / sizeof(double));
+    all.copy(reinterpret_cast<char*>(values.data()), values.size() * sizeof(double));
+    return values;
+  }
   std::vector<std::int64_t> runs() {
     std::vector<std::int64_t> values;
     while (!bytes.empty()) {

@@ -29,10 +29,10 @@ int threads_of_rank(const StudyOptions& options, const Cluster* cluster, Warning
 }
 
 /// Empty for a rank that has no GPU.
-std::string uuid_of_gpu(Seat seat) {
+std::string uuid_of_gpu(LocalRank local) {
   try {
     require_cuda_driver();
-    return cuda_module().device_uuid(seat);
+    return cuda_module().device_uuid(local);
   } catch (const BackendError&) {
     return "";
   }
@@ -47,7 +47,8 @@ Placement::Placement(const StudyOptions& options, Cluster* cluster, Warnings& wa
       warnings_(&warnings),
       threads_(threads_of_rank(options, cluster, warnings)),
       workers_(static_cast<int>(std::min<std::int64_t>(threads_, runs))),
-      seat_(cluster != nullptr ? Seat{cluster->local_rank(), cluster->local_size()} : Seat{}),
+      local_(cluster != nullptr ? LocalRank{cluster->local_rank(), cluster->local_size()}
+                                : LocalRank{}),
       sharers_(cluster != nullptr ? cluster->size() : 1) {}
 
 Message Placement::await_message(int awaited_rank) const {
@@ -63,7 +64,7 @@ Message Placement::await_message(int awaited_rank) const {
 // own as number 0.
 std::unique_ptr<Backend> Placement::open_lead_gpu() {
   std::vector<std::optional<std::string>> uuids(sharers_.size());
-  uuids[0] = cuda_module().device_uuid(seat_);
+  uuids[0] = cuda_module().device_uuid(local_);
   for (int rank = 1; rank < std::ssize(uuids); ++rank)
     cluster_->send(rank, Packer().number(kNameYourGpu).bytes, kStartingPatience * rank_patience());
   for (int rank = 1; rank < std::ssize(uuids); ++rank) {
@@ -74,8 +75,8 @@ std::unique_ptr<Backend> Placement::open_lead_gpu() {
   }
   for (std::size_t rank = 0; rank < uuids.size(); ++rank)
     sharers_[rank] = static_cast<int>(std::ranges::count(uuids, uuids[rank]));
-  seat_.sharers = sharers_[0];
-  return cuda_module().make_backend(seat_);
+  local_.sharers = sharers_[0];
+  return cuda_module().make_backend(local_);
 }
 
 std::unique_ptr<Backend> Placement::open_chosen_gpu(
@@ -146,15 +147,15 @@ Placement::Backends Placement::await_decision() {
     Unpacker in{message.bytes};
     const std::int64_t order = in.number();
     if (order == kNameYourGpu) {
-      cluster_->send(0, Packer().text(asked_ == BackendKind::cpu ? "" : uuid_of_gpu(seat_)).bytes,
+      cluster_->send(0, Packer().text(asked_ == BackendKind::cpu ? "" : uuid_of_gpu(local_)).bytes,
                      kStartingPatience * rank_patience());
       continue;
     }
     // A search that rank 0 gives up sends only a 0.
-    if (!in.bytes.empty()) seat_.sharers = static_cast<int>(in.number());
+    if (!in.bytes.empty()) local_.sharers = static_cast<int>(in.number());
     if (asked_ == BackendKind::automatic ? order != kUseGpu : asked_ == BackendKind::cpu)
       return with_siblings(nullptr);
-    return with_siblings(open_chosen_gpu([this] { return cuda_module().make_backend(seat_); }));
+    return with_siblings(open_chosen_gpu([this] { return cuda_module().make_backend(local_); }));
   }
 }
 

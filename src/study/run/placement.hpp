@@ -42,7 +42,7 @@ class Placement {
   Warnings* warnings_;
   int threads_;
   int workers_;
-  Seat seat_;
+  LocalRank local_;
   Provenance provenance_;
   BackendKind decided_ = BackendKind::cpu;
   /// By rank, the number of ranks on its GPU. It is 0 until they have been asked.

@@ -8,7 +8,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Of each kind. A sweep comes back to a program soon or never, so a few will do.
+/// The cache keeps at most this many banks, and as many programs. A sweep comes back to a program
+/// soon or never, so a few will do.
 constexpr std::size_t kMaxEntries = 64;
 constexpr std::size_t kMaxBytes = std::size_t{1} << 30;
 constexpr std::size_t kMaxWarnings = 50;
@@ -27,8 +28,8 @@ std::vector<std::string> Warnings::take() {
   return std::exchange(fresh_, {});
 }
 
-std::string draw_key(const Setup& setup, int draw) {
-  return setup.monte_carlo.redraws_data() ? fmt::format("#{}", draw) : "";
+std::string draw_key(const Setup& setup, Random seed) {
+  return setup.monte_carlo.redraws_data() ? fmt::format("#{} {}", seed.seed, seed.draw) : "";
 }
 
 template <class T, class Build>
@@ -58,11 +59,11 @@ std::shared_ptr<const T> ProgramCache::fetch(std::list<Entry<T>>& entries, const
   return built;
 }
 
-std::shared_ptr<const Bank> ProgramCache::bank(const Setup& setup, int draw) {
+std::shared_ptr<const Bank> ProgramCache::bank(const Setup& setup, Random seed) {
   return fetch(
-      banks_, setup.bank_key + draw_key(setup, draw), [&]() -> std::shared_ptr<const Bank> {
+      banks_, setup.bank_key + draw_key(setup, seed), [&]() -> std::shared_ptr<const Bank> {
         std::vector<std::string> warnings;
-        const std::vector<Record> records = setup.records(draw, warnings);
+        const std::vector<Record> records = setup.records(seed, warnings);
         for (const std::string& warning : warnings) warnings_->add(warning);
         const char* source = setup.data.files.empty() ? "data.samples" : "data.files";
         std::shared_ptr<Bank> bank;
@@ -84,12 +85,11 @@ std::shared_ptr<const Bank> ProgramCache::bank(const Setup& setup, int draw) {
       });
 }
 
-std::shared_ptr<const Program> ProgramCache::program(const Setup& setup, int draw) {
-  return fetch(programs_, setup.program_key + draw_key(setup, draw),
+std::shared_ptr<const Program> ProgramCache::program(const Setup& setup, Random seed) {
+  return fetch(programs_, setup.program_key + draw_key(setup, seed),
                [&]() -> std::shared_ptr<const Program> {
-                 Needs needs(setup.dimensions());
-                 needs.include_all(setup.dimensions(), setup.tuning);
-                 return make_program(bank(setup, draw), setup.options, needs);
+                 const RequiredRows required(setup.dimensions(), setup.tuning);
+                 return make_program(bank(setup, seed), setup.options, required);
                });
 }
 

@@ -26,9 +26,10 @@ class ProgramCache {
  public:
   explicit ProgramCache(Warnings& warnings) : warnings_(&warnings) {}
 
-  /// Throws InputError for data that will not do.
-  std::shared_ptr<const Bank> bank(const Setup& setup, int draw);
-  std::shared_ptr<const Program> program(const Setup& setup, int draw);
+  /// The seed is that of a run, whose data may have noise of their own. Both throw InputError for
+  /// data that will not do.
+  std::shared_ptr<const Bank> bank(const Setup& setup, Random seed);
+  std::shared_ptr<const Program> program(const Setup& setup, Random seed);
 
  private:
   template <class T>
@@ -48,6 +49,6 @@ class ProgramCache {
 };
 
 /// Tells apart the data of Monte Carlo draws that have their own.
-std::string draw_key(const Setup& setup, int draw);
+std::string draw_key(const Setup& setup, Random seed);
 
 }  // namespace deepcgs::detail

@@ -58,7 +58,7 @@ void LeadRank::serve(const Message& message) {
   if (topic == kResults) {
     std::vector<RunResult> results;
     while (!in.bytes.empty())
-      results.push_back({in.number(), in.number() != 0, in.text(), in.text()});
+      results.push_back({in.number(), in.number() != 0, in.text(), in.text(), in.numbers()});
     deliver(results);
   }
   if (topic == kWarning) warnings_->add(in.text());
@@ -147,7 +147,11 @@ void FollowingRank::give_back(std::span<const std::int64_t> runs) {
 void FollowingRank::deliver(std::span<const RunResult> results) {
   Packer out;
   for (const RunResult& result : results)
-    out.number(result.run).number(result.failed ? 1 : 0).text(result.row).text(result.trajectory);
+    out.number(result.run)
+        .number(result.failed ? 1 : 0)
+        .text(result.row)
+        .text(result.trajectory)
+        .numbers(result.numbers);
   const std::lock_guard lock(mutex_);
   if (sizeof(Topic) + unsent_.size() + out.bytes.size() > Cluster::kShortMessage) send_results();
   unsent_ += out.bytes;

@@ -33,15 +33,16 @@ constexpr const char* kFastHint =
     "\"fast\" gives nearly the same statistics, often ten times sooner";
 
 /// The workers of this process, each on a thread of its own. Its destructor stops them.
-class Crew {
+class WorkerThreads {
  public:
-  Crew(Workshop& workshop, std::vector<std::unique_ptr<Backend>> backends) : workshop_(&workshop) {
+  WorkerThreads(WorkerContext& context, std::vector<std::unique_ptr<Backend>> backends)
+      : context_(&context) {
     for (std::unique_ptr<Backend>& backend : backends)
-      workers_.push_back(std::make_unique<Worker>(workshop, std::move(backend)));
+      workers_.push_back(std::make_unique<Worker>(context, std::move(backend)));
   }
-  Crew(const Crew&) = delete;
-  Crew& operator=(const Crew&) = delete;
-  ~Crew() { workshop_->stopping = true; }
+  WorkerThreads(const WorkerThreads&) = delete;
+  WorkerThreads& operator=(const WorkerThreads&) = delete;
+  ~WorkerThreads() { context_->stopping = true; }
 
   void start(Exchange& exchange) {
     for (const auto& worker : workers_)
@@ -65,17 +66,17 @@ class Crew {
   }
 
  private:
-  Workshop* workshop_;
+  WorkerContext* context_;
   std::vector<std::unique_ptr<Worker>> workers_;
   std::vector<std::future<void>> running_;
 };
 
 /// True once every rank has finished. Workers that are taking steps attend to the other ranks.
 /// This thread does so only while they are not, since each time it wakes it takes a core from one.
-bool wait_as_lead(Crew& crew, LeadRank& rank) {
+bool wait_as_lead(WorkerThreads& threads, LeadRank& rank) {
   const std::int64_t before = rank.times_attended();
-  const bool finished = crew.wait(2ms);
-  if (!finished && rank.times_attended() > before) crew.wait(kPause);
+  const bool finished = threads.wait(2ms);
+  if (!finished && rank.times_attended() > before) threads.wait(kPause);
   rank.attend();
   if (!finished) return false;
   if (rank.all_signed_off()) return true;
@@ -89,11 +90,8 @@ class StudyRun {
       : options_(options),
         cluster_(launch.cluster != nullptr && launch.cluster->size() > 1 ? launch.cluster
                                                                          : nullptr),
-        tell_of_choice_(launch.tell_of_choice),
+        launch_(launch),
         on_hint_(launch.on_hint ? launch.on_hint : options.on_warning),
-        is_round_(launch.is_round),
-        writes_report_(launch.writes_report),
-        earlier_folder_(launch.earlier_folder),
         study_(std::move(study)),
         text_(to_toml(study_.document())),
         first_(options.replay.value_or(0)),
@@ -104,7 +102,7 @@ class StudyRun {
       throw InputError(fmt::format("replay is {}, but this study's runs count from 0 to {}", first_,
                                    study_.runs() - 1));
     }
-    workshop_.keep_all = options.replay.has_value();
+    context_.keep_all = options.replay.has_value();
   }
 
   StudyResult lead() {
@@ -115,19 +113,20 @@ class StudyRun {
     // A search tells of its choice in its first round only.
     Placement::Backends backends = placement.decide(
         earlier, [this](int workers) { return workload(workers); },
-        tell_of_choice_ && (!earlier || earlier_folder_.empty()));
-    if (!is_round_) check_data();
+        launch_.tell_of_choice && (!earlier || launch_.earlier_folder.empty()));
+    if (!launch_.is_round) check_data();
     // A plant may change the current folder for a moment, as loading an FMU does.
     const std::filesystem::path out = std::filesystem::absolute(options_.out);
     ResultFolder folder(out, text_, difference, summary_header(study_), study_.runs(),
                         options_.resume);
     Results results(options_.out);
     folder.watch([&](const OrderedRow& row) { results.add_row(row.line); });
+    folder.observe(launch_.on_result);
     const int workers =
         static_cast<int>(backends.size()) * (cluster_ != nullptr ? cluster_->size() : 1);
     Dispatcher dispatcher(folder, first_, last_, workers);
     const bool has_runs = folder.finished() > 0;
-    if (has_runs && earlier_folder_.empty()) {
+    if (has_runs && launch_.earlier_folder.empty()) {
       for (const std::string& doubt : doubts_of_stored_runs(study_, read_provenance(out)))
         warnings_.add(doubt);
     }
@@ -150,18 +149,18 @@ class StudyRun {
     }
     return {folder.finished(), folder.failed(), dispatcher.pending_at_start(),
             options_.out / "summary.csv",
-            writes_report_ ? write_report_file(std::move(results)) : ""};
+            launch_.writes_report ? write_report_file(std::move(results)) : ""};
   }
 
   void follow() {
     Placement::Backends backends =
         Placement(options_, cluster_, warnings_, last_ - first_).await_decision();
-    FollowingRank rank(*cluster_, text_, workshop_.stopping);
-    Crew crew(workshop_, std::move(backends));
-    crew.start(rank);
+    FollowingRank rank(*cluster_, text_, context_.stopping);
+    WorkerThreads threads(context_, std::move(backends));
+    threads.start(rank);
     for (bool done = false; !done;) {
       poll_interrupt();
-      done = crew.wait(kPause);
+      done = threads.wait(kPause);
       rank.flush();
       for (const std::string& warning : warnings_.take()) rank.warn(warning);
     }
@@ -173,7 +172,7 @@ class StudyRun {
   std::optional<Provenance> earlier_provenance() const {
     if (std::optional<Provenance> own = read_provenance(options_.out)) return own;
     if (options_.replay) return read_provenance(study_.folder());
-    return earlier_folder_.empty() ? std::nullopt : read_provenance(earlier_folder_);
+    return launch_.earlier_folder.empty() ? std::nullopt : read_provenance(launch_.earlier_folder);
   }
 
   /// Adds this call's processor to those that have worked on the folder.
@@ -195,8 +194,9 @@ class StudyRun {
     Setup probed = study_.first();
     probed.scenario.steps = std::min(probed.scenario.steps, kProbedSteps);
     try {
-      return workload_of(probed.loop_set(programs_.program(probed, 0), workers), runs,
-                         study_.first().scenario.steps);
+      return workload_of(
+          probed.loop_set(programs_.program(probed, probed.monte_carlo.seed_of(0)), workers), runs,
+          study_.first().scenario.steps);
     } catch (const InputError&) {
       return {};  // check_data(), or else the run itself, tells of it.
     }
@@ -211,9 +211,9 @@ class StudyRun {
          options_.replay ? std::vector{first_ / study_.draws()} : study_.checked_points()) {
       const Setup setup = study_.setup(point);
       if (banks.size() < kBanksCheckedFirst && banks.insert(setup.bank_key).second)
-        programs_.bank(setup, static_cast<int>(first_ % study_.draws()));
+        programs_.bank(setup, setup.monte_carlo.seed_of(static_cast<int>(first_ % study_.draws())));
       if (batches.size() < kBanksCheckedFirst && batches.insert(setup.batch_key).second)
-        setup.course();
+        setup.tables();
       pass_on_warnings();
     }
   }
@@ -222,7 +222,7 @@ class StudyRun {
     for (const std::string& warning : warnings_.take()) {
       if (options_.on_warning) options_.on_warning(warning);
     }
-    if (workshop_.mostly_cold && on_hint_) std::exchange(on_hint_, {})(kFastHint);
+    if (context_.mostly_cold && on_hint_) std::exchange(on_hint_, {})(kFastHint);
   }
 
   void supervise(std::vector<std::unique_ptr<Backend>> backends, Dispatcher& dispatcher,
@@ -232,18 +232,18 @@ class StudyRun {
     Clock::time_point reported = start;
     std::optional<LeadRank> rank;
     if (cluster_ != nullptr) rank.emplace(dispatcher, *cluster_, text_, warnings_);
-    Crew crew(workshop_, std::move(backends));
-    crew.start(rank ? static_cast<Exchange&>(*rank) : dispatcher);
+    WorkerThreads threads(context_, std::move(backends));
+    threads.start(rank ? static_cast<Exchange&>(*rank) : dispatcher);
     for (bool done = false; !done;) {
       poll_interrupt();
-      done = rank ? wait_as_lead(crew, *rank) : crew.wait(kPause);
+      done = rank ? wait_as_lead(threads, *rank) : threads.wait(kPause);
       folder.keep_up();
       pass_on_warnings();
       const Clock::time_point now = Clock::now();
       if (!options_.on_progress || (!done && now - reported < 100ms)) continue;
       reported = now;
       const std::int64_t finished = folder.finished();
-      const double work = static_cast<double>(finished - resumed) + crew.under_way();
+      const double work = static_cast<double>(finished - resumed) + threads.under_way();
       const double fraction = done ? 1
                                    : std::min(work / static_cast<double>(std::max<std::int64_t>(
                                                          dispatcher.pending_at_start(), 1)),
@@ -256,18 +256,15 @@ class StudyRun {
 
   const StudyOptions& options_;
   Cluster* cluster_;
-  bool tell_of_choice_;
+  const Launch& launch_;
   std::function<void(const std::string&)> on_hint_;  ///< Emptied once it has been used.
-  bool is_round_;
-  bool writes_report_;
-  std::filesystem::path earlier_folder_;
   StudyFile study_;
   std::string text_;
   std::int64_t first_;
   std::int64_t last_;
   Warnings warnings_;
   ProgramCache programs_{warnings_};
-  Workshop workshop_{study_, programs_, warnings_};
+  WorkerContext context_{study_, programs_, warnings_};
 };
 
 }  // namespace

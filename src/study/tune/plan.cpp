@@ -12,7 +12,7 @@ namespace {
 constexpr int kMostTries = 10000;
 /// A surrogate of more would need more tries than a study can afford.
 constexpr std::size_t kMostKeys = 40;
-/// That a value keeps of its place in its range.
+/// A tried value is rounded to this many significant digits, or more if its range is narrow.
 constexpr int kDigits = 5;
 
 Measure measure_of(std::string formula, const Field& field) {
@@ -70,16 +70,16 @@ Value value_for(const KeyRange& range, double number) {
 
 }  // namespace
 
-double KeyRange::value_at(double share) const {
-  const double exact = logarithmic ? std::exp(std::lerp(std::log(from), std::log(to), share))
-                                   : std::lerp(from, to, share);
+double KeyRange::value_at(double fraction) const {
+  const double exact = logarithmic ? std::exp(std::lerp(std::log(from), std::log(to), fraction))
+                                   : std::lerp(from, to, fraction);
   if (whole) return std::clamp(std::round(exact), from, to);
   const double narrowness = std::max(std::abs(from), std::abs(to)) / (to - from);
   const int digits = std::min(kDigits + static_cast<int>(std::log10(narrowness)), 17);
   return std::clamp(std::strtod(fmt::format("{:.{}g}", exact, digits).c_str(), nullptr), from, to);
 }
 
-double KeyRange::share_of(double value) const {
+double KeyRange::fraction_of(double value) const {
   value = std::clamp(value, from, to);
   return logarithmic ? (std::log(value) - std::log(from)) / (std::log(to) - std::log(from))
                      : (value - from) / (to - from);
@@ -121,29 +121,33 @@ void TunePlan::fit_to(const StudyFile& study, const StudyOptions& options) {
                                      range.where, range.key,
                                      axis.is_variants() ? "set by a variant" : "swept"));
     }
-    const auto fault_at = [&](double value) -> std::string {
+    const auto study_at = [&](double value) {
       Setting setting(ranges.size(), NAN);
       setting[k] = value;
+      return study_with(study.document(), setting);
+    };
+    const auto fault_at = [&](double value) -> std::string {
       try {
-        const StudyFile tried(study_with(study.document(), setting), {}, options);
+        const StudyFile tried(study_at(value), {}, options);
         return "";
       } catch (const InputError& error) {
         return error.what();
       }
     };
-    // The readers alone know which keys are counts, and say so by refusing a fraction.
-    const std::array values = {range.from, range.value_at(0.5), range.to};
-    const auto takes = [&](double offset) {
-      return std::ranges::any_of(
-          values, [&](double value) { return fault_at(std::floor(value) + offset).empty(); });
-    };
-    range.whole = takes(0) && !takes(0.5) && std::ceil(range.from) <= range.to - 1;
+    Value read = study_at(range.from);
+    try {
+      read_setup(read, {}, options.plants);
+    } catch (const InputError&) {
+      // The key's reader has marked its type before it could refuse the value.
+    }
+    const Value* marked = read.find_dotted(range.key);
+    range.whole = marked != nullptr && marked->is_count && std::ceil(range.from) <= range.to - 1;
     if (range.whole) {
       range.from = std::ceil(range.from);
       range.to = std::floor(range.to);
     }
     // A part of a range may clash with other keys, and those tries then count as failures.
-    const auto works = [&](double share) { return fault_at(range.value_at(share)).empty(); };
+    const auto works = [&](double fraction) { return fault_at(range.value_at(fraction)).empty(); };
     if (!works(0) && !works(0.5) && !works(1)) throw InputError(fault_at(range.value_at(0.5)));
   }
 }

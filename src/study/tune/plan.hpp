@@ -17,9 +17,9 @@ struct KeyRange {
   bool logarithmic = false;
   bool whole = false;
 
-  /// From a share of the way along it, rounded for people to read.
-  double value_at(double share) const;
-  double share_of(double value) const;
+  /// From a fraction of the way along it, rounded for people to read.
+  double value_at(double fraction) const;
+  double fraction_of(double value) const;
 };
 
 /// A formula in the summary's columns, with the place to blame for it.

@@ -56,13 +56,13 @@ Setting setting_at(const TunePlan& plan, const VectorXd& point) {
 
 VectorXd point_of(const TunePlan& plan, const Setting& setting) {
   VectorXd point(std::ssize(setting));
-  for (Eigen::Index k = 0; k < point.size(); ++k) point[k] = plan.ranges[k].share_of(setting[k]);
+  for (Eigen::Index k = 0; k < point.size(); ++k) point[k] = plan.ranges[k].fraction_of(setting[k]);
   return point;
 }
 
-double quantile_of(std::vector<double> values, double share) {
+double quantile_of(std::vector<double> values, double fraction) {
   std::ranges::sort(values);
-  return values[static_cast<std::size_t>(share * static_cast<double>(values.size() - 1))];
+  return values[static_cast<std::size_t>(fraction * static_cast<double>(values.size() - 1))];
 }
 
 /// Replaces what is not finite by a value somewhat worse than the worst.

@@ -6,7 +6,7 @@
 #include <memory>
 
 #include "kernels/base/interrupt.hpp"
-#include "src/data/linear_algebra.hpp"
+#include "src/base/linear_algebra.hpp"
 
 namespace deepcgs::detail {
 namespace {

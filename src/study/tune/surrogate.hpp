@@ -7,7 +7,7 @@
 
 namespace deepcgs::detail {
 
-/// A local minimum within the box, by BOBYQA, from a first step of that share of its sides.
+/// A local minimum within the box, by BOBYQA, from a first step of that fraction of its sides.
 Eigen::VectorXd minimise(const std::function<double(const Eigen::VectorXd&)>& function,
                          Eigen::VectorXd start, const Eigen::VectorXd& lower,
                          const Eigen::VectorXd& upper, double step);
@@ -35,7 +35,7 @@ class Surrogate {
   double level_;
   Eigen::VectorXd values_;  ///< Less the level.
   Eigen::VectorXd lengths_;
-  double noise_ = 0;  ///< As a share of the variance.
+  double noise_ = 0;  ///< As a fraction of the variance.
   double variance_ = 0;
   Eigen::MatrixXd factor_;
   Eigen::VectorXd whitened_;

@@ -4,46 +4,28 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
-#include <deque>
-#include <numeric>
 
-#include "src/study/config/formula.hpp"
 #include "src/study/results/csv.hpp"
-#include "src/study/results/result_folder.hpp"
 
 namespace deepcgs::detail {
 namespace {
 
-/// The objective, and then each limit's. Their variables are the columns and then the tuned keys.
-std::deque<Formula> formulas_of(const TunePlan& plan, Names columns) {
-  const std::string subject = fmt::format("the summary's columns ({})", fmt::join(columns, ", "));
-  for (const KeyRange& range : plan.ranges) columns.push_back(range.key);
-  std::deque<Formula> formulas;
-  formulas.emplace_back(plan.objective.formula, columns, plan.objective.place, subject);
-  for (const Limit& limit : plan.limits)
-    formulas.emplace_back(limit.measure.formula, columns, limit.measure.place, subject);
-  return formulas;
-}
-
-double mean_of(const std::vector<double>& values) {
-  return std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size());
-}
-
-/// From each formula's values in the runs that did not fail.
-Score score_of(const TunePlan& plan, std::vector<std::vector<double>> values, std::int64_t runs) {
-  std::vector<double>& objectives = values.front();
-  if (objectives.empty()) return refused_score(plan);
-  Score score;
-  score.failure_rate =
-      static_cast<double>(runs - std::ssize(objectives)) / static_cast<double>(runs);
-  const double worst = std::ranges::max(objectives);
-  objectives.resize(runs, worst + std::abs(worst));
-  score.objective = mean_of(objectives);
-  for (std::size_t k = 0; k < plan.limits.size(); ++k) {
-    const std::vector<double>& own = values[k + 1];
+/// From the value of each formula, by row, in each run of one setting.
+Score score_of(const TunePlan& plan, const Eigen::MatrixXd& all) {
+  std::vector<Eigen::Index> sound;
+  for (Eigen::Index run = 0; run < all.cols(); ++run) {
+    if (all.col(run).allFinite()) sound.push_back(run);
+  }
+  if (sound.empty()) return refused_score(plan);
+  const Eigen::MatrixXd values = all(Eigen::all, sound);
+  const auto runs = static_cast<double>(all.cols());
+  const auto failed = static_cast<double>(all.cols() - values.cols());
+  const double worst = values.row(0).maxCoeff();
+  Score score{(values.row(0).sum() + failed * (worst + std::abs(worst))) / runs, failed / runs};
+  for (int k = 0; k < std::ssize(plan.limits); ++k) {
+    const auto own = values.row(k + 1);
     score.limited.push_back(
-        std::array{std::ranges::max(own), mean_of(own), std::ranges::min(own)}.at(
-            plan.limits[k].statistic));
+        std::array{own.maxCoeff(), own.mean(), own.minCoeff()}.at(plan.limits[k].statistic));
   }
   return score;
 }
@@ -71,32 +53,32 @@ double Score::violation(const TunePlan& plan) const {
   return sum;
 }
 
-void check_formulas(const TunePlan& plan, const Names& columns) { formulas_of(plan, columns); }
-
 Score refused_score(const TunePlan& plan) {
   return {HUGE_VAL, 1, std::vector<double>(plan.limits.size(), NAN)};
 }
 
-std::vector<Score> read_scores(const TunePlan& plan, const std::filesystem::path& summary,
-                               const std::vector<Setting>& settings, std::int64_t runs_each) {
-  CsvReader reader(summary);
-  std::deque<Formula> formulas = formulas_of(plan, reader.header());
-  const std::size_t status = reader.column("status");
+Scorer::Scorer(const TunePlan& plan, Names columns, std::vector<Setting> settings,
+               std::int64_t runs_each)
+    : plan_(&plan), settings_(std::move(settings)), runs_each_(runs_each) {
+  const std::string subject = fmt::format("the summary's columns ({})", fmt::join(columns, ", "));
+  for (const KeyRange& range : plan.ranges) columns.push_back(range.key);
+  formulas_.emplace_back(plan.objective.formula, columns, plan.objective.place, subject);
+  for (const Limit& limit : plan.limits)
+    formulas_.emplace_back(limit.measure.formula, columns, limit.measure.place, subject);
+  values_.setConstant(std::ssize(formulas_), std::ssize(settings_) * runs_each, NAN);
+}
+
+void Scorer::add(const RunResult& result) {
+  if (result.failed || result.run < 0 || result.run >= values_.cols()) return;
+  std::vector<double> variables = result.numbers;
+  std::ranges::copy(settings_[result.run / runs_each_], std::back_inserter(variables));
+  for (int k = 0; k < values_.rows(); ++k) values_(k, result.run) = formulas_[k](variables);
+}
+
+std::vector<Score> Scorer::scores() const {
   std::vector<Score> scores;
-  for (const Setting& setting : settings) {
-    std::vector<std::vector<double>> values(formulas.size());
-    for (std::int64_t run = 0; run < runs_each; ++run) {
-      if (!reader.next()) throw InputError(summary.string() + " lacks some of its runs");
-      std::vector<double> row;
-      for (const std::string_view cell : reader.cells()) row.push_back(csv_number(cell));
-      row.insert(row.end(), setting.begin(), setting.end());
-      std::vector<double> found;
-      for (Formula& formula : formulas) found.push_back(formula(row));
-      if (reader.cells()[status] != "ok" || !std::ranges::all_of(found, is_finite)) continue;
-      for (std::size_t k = 0; k < found.size(); ++k) values[k].push_back(found[k]);
-    }
-    scores.push_back(score_of(plan, std::move(values), runs_each));
-  }
+  for (Eigen::Index first = 0; first < values_.cols(); first += runs_each_)
+    scores.push_back(score_of(*plan_, values_.middleCols(first, runs_each_)));
   return scores;
 }
 

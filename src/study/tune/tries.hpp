@@ -3,7 +3,10 @@
 // The settings that a search has tried, their scores, and tries.csv, which is its journal.
 
 #include <cmath>
+#include <deque>
 
+#include "src/study/config/formula.hpp"
+#include "src/study/results/result_folder.hpp"
 #include "src/study/tune/plan.hpp"
 
 namespace deepcgs::detail {
@@ -29,12 +32,25 @@ struct Try {
   Score score{};
 };
 
-/// Throws InputError for a formula that the columns do not serve.
-void check_formulas(const TunePlan& plan, const Names& columns);
+/// Scores the settings of a study whose runs are those of each setting in turn.
+class Scorer {
+ public:
+  /// Throws InputError for a formula that the columns of the study's results do not serve.
+  Scorer(const TunePlan& plan, Names columns, std::vector<Setting> settings,
+         std::int64_t runs_each);
 
-/// For a study whose runs are those of each setting in turn.
-std::vector<Score> read_scores(const TunePlan& plan, const std::filesystem::path& summary,
-                               const std::vector<Setting>& settings, std::int64_t runs_each);
+  void add(const RunResult& result);
+  /// A run that was not added counts as failed.
+  std::vector<Score> scores() const;
+
+ private:
+  const TunePlan* plan_;
+  /// The objective, and then each limit's. Their variables are the columns and then the tuned keys.
+  std::deque<Formula> formulas_;
+  std::vector<Setting> settings_;
+  std::int64_t runs_each_;
+  Eigen::MatrixXd values_;  ///< By formula, then run. They are NaN for a run that failed.
+};
 
 /// That of a setting which the study refuses.
 Score refused_score(const TunePlan& plan);

@@ -6,6 +6,7 @@
 #include <chrono>
 #include <limits>
 #include <thread>
+#include <utility>
 
 #include "kernels/base/interrupt.hpp"
 #include "src/study/report/results.hpp"
@@ -32,9 +33,9 @@ Value fresh_seed(const Value& seed) {
 }
 
 /// Tells the other ranks of each round, and then that the search is over.
-class Herald {
+class RoundBroadcaster {
  public:
-  explicit Herald(Cluster* cluster) : cluster_(cluster) {}
+  explicit RoundBroadcaster(Cluster* cluster) : cluster_(cluster) {}
 
   void announce(const Value& study) const { send(Packer().number(1).text(to_toml(study)).bytes); }
   void dismiss() const { send(Packer().number(0).bytes); }
@@ -73,15 +74,13 @@ class Tuner {
     if (options.replay)
       throw InputError("replay is for a study's runs; replay them from best.toml");
     plan_.fit_to(study_, options);
-    CsvSplitter header;
-    const std::string line = summary_header(study_);
-    header.split(std::string_view(line).substr(0, line.size() - 1));
-    check_formulas(plan_, header.copied_cells());
+    // A faulty formula is refused before anything runs.
+    const Scorer checked(plan_, summary_columns(study_), {}, 0);
   }
 
   TuneResult run() {
     check_folder();
-    ProgramCache(warnings_).bank(study_.first(), 0);
+    ProgramCache(warnings_).bank(study_.first(), study_.first().monte_carlo.seed_of(0));
     const FolderLock lock(options_.out);
     check_folder();
     if (!std::filesystem::exists(options_.out / "study.toml"))
@@ -190,10 +189,11 @@ class Tuner {
       if (!std::exchange(hinted_, true)) launch_.on_hint ? launch_.on_hint(hint) : warn(hint);
     };
     StudyFile study(std::move(document), {}, options);
-    Herald(launch.cluster).announce(study.document());
-    const StudyResult result = run_study(std::move(study), options, launch);
-    finished_ += result.runs;
-    return read_scores(plan_, result.summary, settings, study_.runs());
+    Scorer scorer(plan_, summary_columns(study), settings, study_.runs());
+    launch.on_result = [&](const RunResult& result) { scorer.add(result); };
+    RoundBroadcaster(launch.cluster).announce(study.document());
+    finished_ += run_study(std::move(study), options, launch).runs;
+    return scorer.scores();
   }
 
   /// With so many of this round's runs on disk, and so much of them done.
@@ -275,19 +275,19 @@ class Tuner {
 
 TuneResult tune(Value document, const std::filesystem::path& folder, const StudyOptions& options,
                 const Launch& launch) {
-  const Herald herald(launch.cluster);
+  const RoundBroadcaster broadcaster(launch.cluster);
   if (launch.cluster != nullptr && launch.cluster->rank() > 0) {
-    herald.follow(options, launch);
+    broadcaster.follow(options, launch);
     return {.within_limits = true};
   }
   TuneResult result;
   try {
     result = Tuner(std::move(document), folder, options, launch).run();
   } catch (const InputError&) {
-    herald.dismiss();
+    broadcaster.dismiss();
     throw;
   }
-  herald.dismiss();
+  broadcaster.dismiss();
   return result;
 }
 
@@ -310,8 +310,11 @@ std::filesystem::path write_report(const std::filesystem::path& folder) {
   if (!tries.empty() && std::filesystem::exists(folder / detail::kFreshFolder / "report.html")) {
     const detail::Results results(folder / detail::kFreshFolder);
     const std::vector<detail::Setting> settings = detail::finalists(plan, tries);
-    fresh = detail::read_scores(plan, results.folder / "summary.csv", settings,
-                                results.grid.points() * results.draws / std::ssize(settings));
+    const std::filesystem::path summary = results.folder / "summary.csv";
+    detail::Scorer scorer(plan, detail::CsvReader(summary).header(), settings,
+                          results.grid.points() * results.draws / std::ssize(settings));
+    detail::read_results(summary, [&](const detail::RunResult& result) { scorer.add(result); });
+    fresh = scorer.scores();
   }
   return detail::write_tune_report(folder, plan, tries, fresh);
 }

@@ -1,7 +1,8 @@
 #pragma once
 
 // A search runs in rounds. Each is an ordinary study in a folder of its own, with a variant for
-// each setting, and so has a study's threads, ranks, GPU and journal.
+// each setting, and so has a study's threads, ranks, GPU and journal. Its scores are computed
+// from each run's metrics as they arrive.
 
 #include "src/study/run/cluster.hpp"
 #include "src/study/tune/tries.hpp"

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "src/data/output_file.hpp"
+#include "src/base/output_file.hpp"
 #include "src/study/report/chart.hpp"
 #include "src/study/tune/proposals.hpp"
 #include "src/study/tune/tune.hpp"

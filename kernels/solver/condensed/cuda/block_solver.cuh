@@ -26,7 +26,7 @@ class BlockCondensedSolver {
     __syncthreads();
     if (known) return;
     if (BlockTeam::leads()) header_->problem = problem;
-    for (const int row : BlockTeam::share(problem_.count)) {
+    for (const int row : BlockTeam::indices(problem_.count)) {
       lower()[row] = problem_.lower[row];
       upper()[row] = problem_.upper[row];
     }
@@ -76,7 +76,7 @@ class BlockCondensedSolver {
   }
 
   __device__ void forget() {
-    for (const int row : BlockTeam::share(problem_.count)) list(Spaces::kSides)[row] = 0;
+    for (const int row : BlockTeam::indices(problem_.count)) list(Spaces::kSides)[row] = 0;
     publish(BlockTeam{}, &header_->active, size_ = 0);
   }
 
@@ -100,16 +100,16 @@ class BlockCondensedSolver {
   __device__ bool activate(int row) {
     const double* left = vector(Spaces::kLeft);
     double* right = vector(Spaces::kRight);
-    for (const int k : BlockTeam::share(size_))
+    for (const int k : BlockTeam::indices(size_))
       right[k] = compliance(row)[list(Spaces::kActive)[k]];
     __syncthreads();
     apply_inverse();
     double squares = 0;
-    for (const int i : BlockTeam::share(size_)) squares += left[i] * left[i];
+    for (const int i : BlockTeam::indices(size_)) squares += left[i] * left[i];
     const double pivot = compliance(row)[row] - BlockTeam::sum(squares);
-    if (!(pivot > kLeastSchurShare * compliance(row)[row])) return false;
+    if (!(pivot > kLeastSchurFraction * compliance(row)[row])) return false;
     const double inverse_root = 1 / sqrt(pivot);
-    for (const int k : BlockTeam::share(size_)) {
+    for (const int k : BlockTeam::indices(size_)) {
       factor()[size_ + Offset{k} * height_] = -inverse_root * right[k];
       factor()[k + Offset{size_} * height_] = 0;
     }
@@ -131,15 +131,15 @@ class BlockCondensedSolver {
     double* normal = vector(Spaces::kLeft);
     double* right = vector(Spaces::kRight);
     double squares = 0;
-    for (const int i : BlockTeam::share(size_)) squares += column[i] * column[i];
+    for (const int i : BlockTeam::indices(size_)) squares += column[i] * column[i];
     const double norm = sqrt(BlockTeam::sum(squares));
     const double head = norm + fabs(column[last]);
-    for (const int i : BlockTeam::share(size_))
+    for (const int i : BlockTeam::indices(size_))
       normal[i] = i < last ? column[i] : copysign(head, column[i]);
     __syncthreads();
     inverse_factor().multiply_transposed(
         normal, [=](int k, double sum) { right[k] = sum / (norm * head); });
-    for (const int entry : BlockTeam::share(last * last)) {
+    for (const int entry : BlockTeam::indices(last * last)) {
       const int i = entry % last;
       const Offset to = entry / last;
       const Offset from = to == place ? last : to;
@@ -159,7 +159,7 @@ class BlockCondensedSolver {
     const int* active = list(Spaces::kActive);
     int* beyond = list(Spaces::kRows);
     double* right = vector(Spaces::kRight);
-    for (const int row : BlockTeam::share(problem_.count)) {
+    for (const int row : BlockTeam::indices(problem_.count)) {
       z()[row] = vector(Spaces::kFree)[row];
       vector(Spaces::kMultipliers)[row] = 0;
     }
@@ -173,7 +173,7 @@ class BlockCondensedSolver {
     });
     for (int solves = 0; size_ > 0; ++solves) {
       StopTest test{tolerances};
-      for (const int k : BlockTeam::share(size_)) {
+      for (const int k : BlockTeam::indices(size_)) {
         const int row = active[k];
         right[k] = (side(row) == RowSide::at_upper ? upper() : lower())[row] - z()[row];
         test.compare(fabs(right[k]), allowed_error(test, problem_.scale[row]));
@@ -181,7 +181,7 @@ class BlockCondensedSolver {
       if (StopTest::passes(BlockTeam::max(test.merit)) && solves > 0) break;
       if (solves > kMostRefinements) return false;
       apply_inverse();
-      for (const int k : BlockTeam::share(size_))
+      for (const int k : BlockTeam::indices(size_))
         vector(Spaces::kMultipliers)[active[k]] -= right[k];
       push_rows(active, size_, [=](int k) { return right[k]; });
     }
@@ -192,12 +192,12 @@ class BlockCondensedSolver {
   /// is not finite.
   __device__ int find_misplaced(const Tolerances& tolerances) const {
     bool finite = true;
-    for (const int row : BlockTeam::share(problem_.count)) {
+    for (const int row : BlockTeam::indices(problem_.count)) {
       const PlacedRow placed{side(row),           z()[row],     vector(Spaces::kMultipliers)[row],
                              lower()[row],        upper()[row], problem_.weight[row],
                              compliance(row)[row]};
       list(Spaces::kWanted)[row] = static_cast<int>(
-          placed.better_side(kMoveShare * allowed_error({tolerances}, problem_.scale[row])));
+          placed.better_side(kMoveFraction * allowed_error({tolerances}, problem_.scale[row])));
       finite = finite && is_finite(placed.z);
     }
     if (BlockTeam::max(finite ? 0 : 1) > 0) return -1;
@@ -224,7 +224,7 @@ class BlockCondensedSolver {
         if (is_at_bound(side(moved[k], Spaces::kWanted)) && !activate(moved[k])) return false;
       }
       __syncthreads();
-      for (const int k : BlockTeam::share(moves))
+      for (const int k : BlockTeam::indices(moves))
         list(Spaces::kSides)[moved[k]] = list(Spaces::kWanted)[moved[k]];
       __syncthreads();
     }

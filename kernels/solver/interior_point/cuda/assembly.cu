@@ -55,12 +55,12 @@ __device__ Pack<double> scaled_entries(const OuterProducts& products, int vector
 
 /// Writes V, with the vectors as its columns.
 __global__ void __launch_bounds__(kMaxTeam)
-    write_vectors(const __grid_constant__ Fleet fleet, Chunk chunk) {
-  const OuterProducts products = outer_products_of(fleet.instance(chunk.place()));
-  const int height = fleet.kkt_leading_dimension();
+    write_vectors(const __grid_constant__ DeviceBatchView view, Chunk chunk) {
+  const OuterProducts products = outer_products_of(view.instance(chunk.place()));
+  const int height = view.kkt_leading_dimension();
   const int first = static_cast<int>(blockIdx.y) * kVectorsEach;
   for (const int pair :
-       BlockTeam::share(smaller(kVectorsEach, chunk.length - first) * height / 2)) {
+       BlockTeam::indices(smaller(kVectorsEach, chunk.length - first) * height / 2)) {
     const int vector = first + 2 * pair / height;
     const int i = 2 * pair % height;
     scaled_entries(products, vector, i).store(chunk.own_vectors() + Offset{vector} * height + i);
@@ -69,14 +69,14 @@ __global__ void __launch_bounds__(kMaxTeam)
 
 /// Writes Vᵀ, through a tile, so that neighbours both read and write neighbouring words.
 __global__ void __launch_bounds__(kMaxTeam)
-    write_vectors_transposed(const __grid_constant__ Fleet fleet, Chunk chunk) {
+    write_vectors_transposed(const __grid_constant__ DeviceBatchView view, Chunk chunk) {
   constexpr int kSide = kVectorsEach;
   __shared__ double tile[kSide][kSide + 1];
-  const OuterProducts products = outer_products_of(fleet.instance(chunk.place()));
-  const int height = fleet.kkt_leading_dimension();
+  const OuterProducts products = outer_products_of(view.instance(chunk.place()));
+  const int height = view.kkt_leading_dimension();
   const int first = static_cast<int>(blockIdx.y) * kSide;
   for (int top = 0; top < height; top += kSide) {
-    for (const int pair : BlockTeam::share(kSide * kSide / 2)) {
+    for (const int pair : BlockTeam::indices(kSide * kSide / 2)) {
       const int vector = 2 * pair / kSide;
       const int i = 2 * pair % kSide;
       if (top + i >= height) continue;
@@ -85,7 +85,7 @@ __global__ void __launch_bounds__(kMaxTeam)
       tile[i + 1][vector] = entries.at[1];
     }
     __syncthreads();
-    for (const int entry : BlockTeam::share(smaller(kSide, height - top) * kSide)) {
+    for (const int entry : BlockTeam::indices(smaller(kSide, height - top) * kSide)) {
       const int vector = first + entry % kSide;
       if (vector < chunk.length)
         chunk.own_vectors()[Offset{top + entry / kSide} * chunk.length + vector] =
@@ -96,8 +96,9 @@ __global__ void __launch_bounds__(kMaxTeam)
 }
 
 __global__ void __launch_bounds__(kReflectionTeam, 1)
-    reflect_panel(const __grid_constant__ Fleet fleet, Chunk chunk, int first, bool within) {
-  const Instance in = fleet.instance(chunk.place());
+    reflect_panel(const __grid_constant__ DeviceBatchView view, Chunk chunk, int first,
+                  bool within) {
+  const Instance in = view.instance(chunk.place());
   if (in.progress->rejected) return;
   const int order = in.shape.kkt_order();
   double* own = chunk.panels + blockIdx.x * chunk.panel_stride;
@@ -130,12 +131,13 @@ void multiply_all(const Device& device, int count, int m, int n, int k, double a
 
 /// Calls work(chunk, its instances, the grid that writes its vectors), on chunks of even size.
 template <class Work>
-void for_each_chunk(Chunk chunk, int most, std::span<const Berth> berths, const Work& work) {
-  for (int left = static_cast<int>(berths.size()); left > 0;) {
+void for_each_chunk(Chunk chunk, int most, std::span<const ActiveInstance> instances,
+                    const Work& work) {
+  for (int left = static_cast<int>(instances.size()); left > 0;) {
     const int chunks = (left + most - 1) / most;
     const int count = (left + chunks - 1) / chunks;
     left -= count;
-    chunk.length = padded(berths[berths.size() - left - 1].vectors);
+    chunk.length = padded(instances[instances.size() - left - 1].vectors);
     if (chunk.length > 0)
       work(chunk, count, dim3(count, (chunk.length + kVectorsEach - 1) / kVectorsEach));
     chunk.first += count;
@@ -154,43 +156,43 @@ Assembly::Assembly(Memory& memory, const Device& device, const Shape& shape, int
       vectors_(memory, chunk * vectors_size(shape)),
       panels_(memory, chunk * panel_size(shape)) {}
 
-void Assembly::add_outer_products(const Fleet& fleet, int first,
-                                  std::span<const Berth> berths) const {
-  const int order = fleet.batch.shape.kkt_order();
-  const int height = fleet.kkt_leading_dimension();
-  const Chunk whole{first, 0, vectors_.data(), vectors_size(fleet.batch.shape), nullptr, 0};
-  for_each_chunk(whole, chunk_, berths, [&](const Chunk& chunk, int count, dim3 grid) {
-    device_->launch<write_vectors>(grid, kMaxTeam, fleet, chunk);
-    double* kkt = fleet.kkt + chunk.first * fleet.kkt_size();
+void Assembly::add_outer_products(const DeviceBatchView& view, int first,
+                                  std::span<const ActiveInstance> instances) const {
+  const int order = view.batch.shape.kkt_order();
+  const int height = view.kkt_leading_dimension();
+  const Chunk whole{first, 0, vectors_.data(), vectors_size(view.batch.shape), nullptr, 0};
+  for_each_chunk(whole, chunk_, instances, [&](const Chunk& chunk, int count, dim3 grid) {
+    device_->launch<write_vectors>(grid, kMaxTeam, view, chunk);
+    double* kkt = view.kkt + chunk.first * view.kkt_size();
     for (int j = 0; j < order; j += kStripWidth) {
       multiply_all(*device_, count, order - j, smaller(kStripWidth, order - j), chunk.length, 1,
                    {chunk.vectors + j, height, chunk.stride},
                    {chunk.vectors + j, height, chunk.stride, CUBLAS_OP_T}, 1,
-                   {kkt + Offset{j} * (height + 1), height, fleet.kkt_size()});
+                   {kkt + Offset{j} * (height + 1), height, view.kkt_size()});
     }
   });
 }
 
-void Assembly::fold_in_outer_products(const Fleet& fleet, int first,
-                                      std::span<const Berth> berths) const {
-  const Shape& shape = fleet.batch.shape;
+void Assembly::fold_in_outer_products(const DeviceBatchView& view, int first,
+                                      std::span<const ActiveInstance> instances) const {
+  const Shape& shape = view.batch.shape;
   const int order = shape.kkt_order();
-  const int height = fleet.kkt_leading_dimension();
+  const int height = view.kkt_leading_dimension();
   const Chunk whole{
       first, 0, vectors_.data(), vectors_size(shape), panels_.data(), panel_size(shape)};
-  for_each_chunk(whole, chunk_, berths, [&](const Chunk& chunk, int count, dim3 grid) {
-    device_->launch<write_vectors_transposed>(grid, kMaxTeam, fleet, chunk);
+  for_each_chunk(whole, chunk_, instances, [&](const Chunk& chunk, int count, dim3 grid) {
+    device_->launch<write_vectors_transposed>(grid, kMaxTeam, view, chunk);
     const int length = chunk.length;
     double* products = chunk.panels + kReflectionPanel;
     for (int j = 0; j < order; j += kReflectionPanel) {
-      device_->launch<reflect_panel>(dim3(count), kReflectionTeam, fleet, chunk, j, true);
+      device_->launch<reflect_panel>(dim3(count), kReflectionTeam, view, chunk, j, true);
       const int below = order - j - kReflectionPanel;
       if (below <= 0) break;
       double* panel = chunk.vectors + Offset{j} * length;
       multiply_all(*device_, count, order - j, kReflectionPanel, length, 1,
                    {panel, length, chunk.stride, CUBLAS_OP_T}, {panel, length, chunk.stride}, 0,
                    {products, height, chunk.panel_stride});
-      device_->launch<reflect_panel>(dim3(count), kReflectionTeam, fleet, chunk, j, false);
+      device_->launch<reflect_panel>(dim3(count), kReflectionTeam, view, chunk, j, false);
       multiply_all(*device_, count, length, below, kReflectionPanel, -1,
                    {panel, length, chunk.stride},
                    {products + kReflectionPanel, height, chunk.panel_stride, CUBLAS_OP_T}, 1,

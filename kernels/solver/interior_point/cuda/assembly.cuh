@@ -7,7 +7,7 @@
 
 #include "kernels/base/cuda/handles.cuh"
 #include "kernels/base/memory.hpp"
-#include "kernels/solver/interior_point/cuda/fleet.cuh"
+#include "kernels/solver/interior_point/cuda/device_batch.cuh"
 
 namespace deepcgs::detail {
 
@@ -20,11 +20,13 @@ class Assembly {
   Assembly() = default;
   Assembly(Memory& memory, const Device& device, const Shape& shape, int chunk);
 
-  /// For the berths from place `first` on, which are in order of their vectors.
-  void add_outer_products(const Fleet& fleet, int first, std::span<const Berth> berths) const;
+  /// For the instances from place `first` on, which are in order of their vectors.
+  void add_outer_products(const DeviceBatchView& view, int first,
+                          std::span<const ActiveInstance> instances) const;
   /// By Householder reflections, into the factor of the base. It is several times slower than
   /// assembly and Cholesky, and resolves twice as many digits.
-  void fold_in_outer_products(const Fleet& fleet, int first, std::span<const Berth> berths) const;
+  void fold_in_outer_products(const DeviceBatchView& view, int first,
+                              std::span<const ActiveInstance> instances) const;
 
  private:
   const Device* device_ = nullptr;

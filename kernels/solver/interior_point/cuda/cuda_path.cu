@@ -1,4 +1,5 @@
-// The interior-point engine of a GPU. The host waits once an iteration, to draw up the next roster.
+// The interior-point engine of a GPU. The host waits once an iteration, to draw up the next active
+// list.
 
 #include <array>
 #include <chrono>
@@ -6,8 +7,8 @@
 #include "kernels/base/interrupt.hpp"
 #include "kernels/solver/interior_point/cuda/cuda_path.cuh"
 #include "kernels/solver/interior_point/cuda/device_matrices.cuh"
-#include "kernels/solver/interior_point/cuda/script.cuh"
 #include "kernels/solver/interior_point/cuda/slots.cuh"
+#include "kernels/solver/interior_point/cuda/stage_list.cuh"
 #include "kernels/solver/interior_point/cuda/work_lists.cuh"
 #include "kernels/solver/interior_point/interior_point.hpp"
 
@@ -30,15 +31,15 @@ class CudaInteriorPoint final : public SolverPath {
         shape_(matrices.shape()),
         matrices_(memory, device, matrices),
         lists_(memory, device, size.jobs, static_cast<int>(matrices.matrices().size())),
-        fleet_{{shape_}, tolerances_of(settings), lists_.sorted_jobs()},
-        slots_(memory, device, fleet_, size.jobs) {}
+        view_{{shape_}, tolerances_of(settings), lists_.sorted_jobs()},
+        slots_(memory, device, view_, size.jobs) {}
 
   const MatrixView* views() const { return matrices_.views(); }
 
   bool solve(const BatchView& batch, int count) override {
     const NvtxRange range("solve");
     device_->select();
-    fleet_.batch = batch;
+    view_.batch = batch;
     while (true) {
       try {
         solve_open_jobs(count);
@@ -61,43 +62,45 @@ class CudaInteriorPoint final : public SolverPath {
 
   template <class Stage>
   void each(const Stage& stage) {
-    add(order_of(stage));
+    add(call_of(stage));
   }
   void each(Assess stage) {
     run_products();
-    run_script();
-    timed(kStages, [&] { launch_assessment(*device_, fleet_, roster_.size(), stage); });
+    run_stages();
+    timed(kStages, [&] { launch_assessment(*device_, view_, active_.size(), stage); });
   }
   void multiply_a(Vector from, Vector to) { multiply(Operator::a, from, to); }
   void multiply_at(Vector from, Vector to) { multiply(Operator::transposed, from, to); }
   void multiply_p(Vector from, Vector to) { multiply(Operator::p, from, to); }
-  void clear_kkt() { add({Order::kClearKkt}, kAssembly); }
-  void solve_reduced() { add({Order::kSolve}, kTriangularSolves); }
+  void clear_kkt() { add({StageCall::kClearKkt}, kAssembly); }
+  void solve_reduced() { add({StageCall::kSolve}, kTriangularSolves); }
 
   template <ReducedKkt Form>
   void factorise(Form /*form*/) {
-    const std::span<const Berth> berths = roster_.berths();
-    const auto plain = static_cast<int>(std::ranges::count(berths, false, &Berth::reflecting));
-    for (const Berth& berth : berths) {
+    const std::span<const ActiveInstance> instances = active_.instances();
+    const auto plain =
+        static_cast<int>(std::ranges::count(instances, false, &ActiveInstance::reflecting));
+    for (const ActiveInstance& entry : instances) {
       profile_.flops +=
-          (berth.reflecting ? 2 : 1) * assembly_flops(shape_.kkt_order(), berth.vectors) +
+          (entry.reflecting ? 2 : 1) * assembly_flops(shape_.kkt_order(), entry.vectors) +
           cholesky_flops(shape_.kkt_order());
     }
-    run_script();
-    timed(kAssembly, [&] { slots_.assembly().add_outer_products(fleet_, 0, berths.first(plain)); });
-    add({Order::kShiftDiagonal}, kAssembly);
-    run_script();
+    run_stages();
+    timed(kAssembly,
+          [&] { slots_.assembly().add_outer_products(view_, 0, instances.first(plain)); });
+    add({StageCall::kShiftDiagonal}, kAssembly);
+    run_stages();
     timed(kFactorisation, [&] {
       call<cusolverDnDpotrfBatched>(device_->lapack(), CUBLAS_FILL_MODE_LOWER, shape_.kkt_order(),
-                                    slots_.kkt_table(), fleet_.kkt_leading_dimension(),
-                                    fleet_.factor_info, roster_.size());
+                                    slots_.kkt_table(), view_.kkt_leading_dimension(),
+                                    view_.factor_info, active_.size());
     });
-    add({Order::kInspectFactor}, kFactorisation);
-    if (plain == roster_.size()) return;
-    run_script();
+    add({StageCall::kInspectFactor}, kFactorisation);
+    if (plain == active_.size()) return;
+    run_stages();
     timed(kFactorisation, [&] {
       const NvtxRange range("reflections");
-      slots_.assembly().fold_in_outer_products(fleet_, plain, berths.subspan(plain));
+      slots_.assembly().fold_in_outer_products(view_, plain, instances.subspan(plain));
     });
   }
 
@@ -105,29 +108,29 @@ class CudaInteriorPoint final : public SolverPath {
   template <class Round>
   void while_refining(const Round& run) {
     in_loop_ = true;
-    add({Order::kWhileRefining}, kTriangularSolves);
-    const int head = script_.count - 1;
+    add({StageCall::kWhileRefining}, kTriangularSolves);
+    const int head = stages_.count - 1;
     run(1);
-    add({Order::kRepeat, false, static_cast<unsigned char>(head)});
-    script_.orders[head].number = static_cast<unsigned char>(script_.count);
+    add({StageCall::kRepeat, false, static_cast<unsigned char>(head)});
+    stages_.calls[head].number = static_cast<unsigned char>(stages_.count);
     in_loop_ = false;
-    if (profiling_) run_script();
+    if (profiling_) run_stages();
   }
 
   int retire_finished() {
     poll_interrupt();
 
-    slots_.berths().read(roster_.berths());
-    for (const Berth& berth : roster_.berths()) {
-      profile_.triangular_solves += berth.triangular_solves;
-      profile_.products += berth.products;
+    slots_.instances().read(active_.instances());
+    for (const ActiveInstance& entry : active_.instances()) {
+      profile_.triangular_solves += entry.triangular_solves;
+      profile_.products += entry.products;
     }
-    roster_.regroup();
-    slots_.berths().write(roster_.berths());
-    return roster_.size();
+    active_.regroup();
+    slots_.instances().write(active_.instances());
+    return active_.size();
   }
 
-  /// A factor lies by place in the roster, which changes.
+  /// A factor lies by place in the active list, which changes.
   static bool needs_factor() { return true; }
   static bool needs_predictor() { return true; }
 
@@ -140,67 +143,67 @@ class CudaInteriorPoint final : public SolverPath {
 
  private:
   void solve_open_jobs(int count) {
-    script_.count = 0;
+    stages_.count = 0;
     products_.clear();
     in_loop_ = false;
-    lists_.group(fleet_.batch.jobs, count);
+    lists_.group(view_.batch.jobs, count);
     slots_.reserve(lists_.starts().back());
     // A time limit runs for all that are in flight, so none of them may be kept waiting.
-    roster_.begin(lists_.starts(), fleet_.slots, !is_finite(settings_.time_limit));
-    while (roster_.admit()) {
-      slots_.berths().write(roster_.berths());
+    active_.begin(lists_.starts(), view_.slots, !is_finite(settings_.time_limit));
+    while (active_.admit()) {
+      slots_.instances().write(active_.instances());
       interior_point(*this, shape_, Deadline(settings_.time_limit),
-                     settings_.verbose && roster_.holds_first_job());
+                     settings_.verbose && active_.holds_first_job());
     }
   }
 
-  void add(Order order, Activity activity = kStages) {
+  void add(StageCall order, Activity activity = kStages) {
     run_products();
     note(order, activity);
   }
 
   /// A profile times each order on its own, and all of refinement as triangular solves.
-  void note(Order order, Activity activity) {
-    script_.orders[script_.count++] = order;
+  void note(StageCall order, Activity activity) {
+    stages_.calls[stages_.count++] = order;
     activity_ = std::min(activity_, activity);
-    if (profiling_ && !in_loop_) run_script();
+    if (profiling_ && !in_loop_) run_stages();
   }
 
-  void run_script() {
-    if (script_.count == 0) return;
-    timed(activity_, [&] { launch_script(*device_, fleet_, roster_.size(), script_); });
-    script_.count = 0;
+  void run_stages() {
+    if (stages_.count == 0) return;
+    timed(activity_, [&] { launch_stages(*device_, view_, active_.size(), stages_); });
+    stages_.count = 0;
     activity_ = kStages;
   }
 
   void multiply(Operator which, Vector from, Vector to) {
     // With no rows, Aᵀy is the zero that the workspace already holds.
     if (which == Operator::p ? !shape_.dense_p : shape_.rows == 0) return;
-    Order order{Order::kGather,
-                false,
-                0,
-                which,
-                static_cast<unsigned char>(from),
-                static_cast<unsigned char>(to)};
-    const long matrices = std::ssize(roster_.groups());
+    StageCall order{StageCall::kGather,
+                    false,
+                    0,
+                    which,
+                    static_cast<unsigned char>(from),
+                    static_cast<unsigned char>(to)};
+    const long matrices = std::ssize(active_.groups());
     if (in_loop_ || (matrices > kFewMatrices &&
-                     kCallsPerBlock * roster_.size() < matrices * device_->multiprocessors())) {
-      order.kind = Order::kMultiply;
+                     kCallsPerBlock * active_.size() < matrices * device_->multiprocessors())) {
+      order.kind = StageCall::kMultiply;
       return add(order, kProducts);
     }
     note(order, kStages);
-    order.kind = Order::kScatter;
+    order.kind = StageCall::kScatter;
     products_.push_back(order);
   }
 
   void run_products() {
     if (products_.empty()) return;
-    run_script();
+    run_stages();
     timed(kProducts, [&] {
-      for (const Order& order : products_)
-        matrices_.multiply(order.which, roster_.groups(), fleet_);
+      for (const StageCall& order : products_)
+        matrices_.multiply(order.which, active_.groups(), view_);
     });
-    for (const Order& order : products_) note(order, kStages);
+    for (const StageCall& order : products_) note(order, kStages);
     products_.clear();
   }
 
@@ -220,12 +223,13 @@ class CudaInteriorPoint final : public SolverPath {
   Shape shape_;
   DeviceMatrices matrices_;
   WorkLists lists_;
-  Fleet fleet_;
+  DeviceBatchView view_;
   Slots slots_;
-  Roster roster_;
-  Script script_;
-  Activity activity_ = kStages;  ///< The script's heaviest, which names it in a timeline.
-  std::vector<Order> products_;  ///< Whose operands are gathered, and whose results are not back.
+  ActiveList active_;
+  StageList stages_;
+  Activity activity_ = kStages;  ///< The list's heaviest stage names it in a timeline.
+  std::vector<StageCall>
+      products_;  ///< Whose operands are gathered, and whose results are not back.
   bool in_loop_ = false;
   bool profiling_ = false;
   Profile profile_;

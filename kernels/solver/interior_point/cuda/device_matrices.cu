@@ -46,7 +46,7 @@ DeviceMatrices::DeviceMatrices(Memory& memory, const Device& device, const Matri
 }
 
 void DeviceMatrices::multiply(Operator which, const std::vector<MatrixGroup>& groups,
-                              const Fleet& fleet) const {
+                              const DeviceBatchView& view) const {
   const bool is_p = which == Operator::p;
   const bool transposed = which == Operator::transposed;
   const Buffer<double>& all = is_p ? p_ : a_;
@@ -59,8 +59,8 @@ void DeviceMatrices::multiply(Operator which, const std::vector<MatrixGroup>& gr
                       which == Operator::a ? shape_.rows : columns, group.count,
                       transposed ? shape_.rows : columns, &one, all.data() + group.matrix * size,
                       padded(is_p ? shape_.columns : shape_.rows),
-                      fleet.staged(which, false, group.first), fleet.staging_height(), &zero,
-                      fleet.staged(which, true, group.first), fleet.staging_height());
+                      view.staged(which, false, group.first), view.staging_height(), &zero,
+                      view.staged(which, true, group.first), view.staging_height());
   }
 }
 

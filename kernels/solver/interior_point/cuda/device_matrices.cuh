@@ -6,7 +6,7 @@
 
 #include "kernels/base/cuda/handles.cuh"
 #include "kernels/base/memory.hpp"
-#include "kernels/solver/interior_point/cuda/fleet.cuh"
+#include "kernels/solver/interior_point/cuda/device_batch.cuh"
 #include "kernels/solver/matrix_set.hpp"
 
 namespace deepcgs::detail {
@@ -16,8 +16,9 @@ class DeviceMatrices {
   DeviceMatrices(Memory& memory, const Device& device, const MatrixSet& matrices);
 
   const MatrixView* views() const { return views_.data(); }
-  /// From the fleet's staged operands to its staged results.
-  void multiply(Operator which, const std::vector<MatrixGroup>& groups, const Fleet& fleet) const;
+  /// From the view's staged operands to its staged results.
+  void multiply(Operator which, const std::vector<MatrixGroup>& groups,
+                const DeviceBatchView& view) const;
 
  private:
   const Device* device_;

@@ -11,23 +11,24 @@ namespace deepcgs::detail {
 
 class Slots {
  public:
-  /// Points the fleet at its arrays, and does so again whenever they grow.
-  Slots(Memory& memory, const Device& device, Fleet& fleet, int jobs)
-      : memory_(&memory), device_(&device), fleet_(&fleet), most_(std::min(jobs, kMaxSlots)) {
+  /// Points the view at its arrays, and does so again whenever they grow.
+  Slots(Memory& memory, const Device& device, DeviceBatchView& view, int jobs)
+      : memory_(&memory), device_(&device), view_(&view), most_(std::min(jobs, kMaxSlots)) {
     reserve(1);
   }
 
   std::size_t bytes_each() const {
-    const Shape& shape = fleet_->batch.shape;
-    return sizeof(double) * (Instance::work_size(shape) + fleet_->kkt_size() + staging_size()) +
-           sizeof(int) * (shape.stride() + 1) + sizeof(Progress) + sizeof(Berth) + sizeof(void*);
+    const Shape& shape = view_->batch.shape;
+    return sizeof(double) * (Instance::work_size(shape) + view_->kkt_size() + staging_size()) +
+           sizeof(int) * (shape.stride() + 1) + sizeof(Progress) + sizeof(ActiveInstance) +
+           sizeof(void*);
   }
 
   /// Makes room for that many, or for as many as fit. What the slots held is lost.
   void reserve(int wanted) {
-    if (std::min(wanted, most_) <= fleet_->slots) return;
+    if (std::min(wanted, most_) <= view_->slots) return;
     arrays_ = {};
-    fleet_->slots = 0;
+    view_->slots = 0;
     // A little to spare, since cudaFree stalls the device.
     int count = std::clamp(wanted + wanted / 4, 1, std::max(most_, 1));
     const std::size_t room = memory_->available_bytes() / 10 * kTenthsForSlots;
@@ -46,14 +47,14 @@ class Slots {
 
   /// Frees them all, and keeps to half as many from now on. Returns false if there was only one.
   bool halve() {
-    if (fleet_->slots <= 1) return false;
-    most_ = fleet_->slots / 2;
+    if (view_->slots <= 1) return false;
+    most_ = view_->slots / 2;
     arrays_ = {};
-    fleet_->slots = 0;
+    view_->slots = 0;
     return true;
   }
 
-  const Buffer<Berth>& berths() const { return arrays_.berths; }
+  const Buffer<ActiveInstance>& instances() const { return arrays_.instances; }
   const Buffer<Progress>& progress() const { return arrays_.progress; }
   double** kkt_table() const { return arrays_.kkt_table.data(); }
   const Assembly& assembly() const { return arrays_.assembly; }
@@ -65,7 +66,7 @@ class Slots {
   static constexpr std::size_t kTenthsForSlots = 8;
 
   struct Arrays {
-    Buffer<Berth> berths;
+    Buffer<ActiveInstance> instances;
     Buffer<double> kkt;
     Buffer<double*> kkt_table;
     Buffer<int> factor_info;
@@ -76,26 +77,26 @@ class Slots {
     Assembly assembly;
   };
 
-  Offset staging_size() const { return Offset{2} * kOperators * fleet_->staging_height(); }
+  Offset staging_size() const { return Offset{2} * kOperators * view_->staging_height(); }
 
   /// Small instances may go in larger chunks, which saves calls and costs little memory.
   int chunk_for(int count) const {
     constexpr std::size_t kBytesEach = 2 << 20;
-    const std::size_t own = Assembly::bytes_each(fleet_->batch.shape);
+    const std::size_t own = Assembly::bytes_each(view_->batch.shape);
     return static_cast<int>(std::min<std::size_t>(
         count, Assembly::full_chunk(*device_) * std::max<std::size_t>(kBytesEach / own, 1)));
   }
 
   std::size_t bytes_for(int count) const {
-    return count * bytes_each() + chunk_for(count) * Assembly::bytes_each(fleet_->batch.shape);
+    return count * bytes_each() + chunk_for(count) * Assembly::bytes_each(view_->batch.shape);
   }
 
   void allocate(std::size_t count) {
     Memory& memory = *memory_;
-    Fleet& fleet = *fleet_;
-    const Shape& shape = fleet.batch.shape;
+    DeviceBatchView& view = *view_;
+    const Shape& shape = view.batch.shape;
     arrays_ = {{memory, count},
-               {memory, count * fleet.kkt_size()},
+               {memory, count * view.kkt_size()},
                {memory, count},
                {memory, count},
                {memory, count},
@@ -105,21 +106,21 @@ class Slots {
                {memory, *device_, shape, chunk_for(static_cast<int>(count))}};
     std::vector<double*> table;
     for (std::size_t k = 0; k < count; ++k)
-      table.push_back(arrays_.kkt.data() + k * fleet.kkt_size());
+      table.push_back(arrays_.kkt.data() + k * view.kkt_size());
     arrays_.kkt_table.write(table);
-    fleet.slots = static_cast<int>(count);
-    fleet.berths = arrays_.berths.data();
-    fleet.kkt = arrays_.kkt.data();
-    fleet.factor_info = arrays_.factor_info.data();
-    fleet.progress = arrays_.progress.data();
-    fleet.work = arrays_.work.data();
-    fleet.picks = arrays_.picks.data();
-    fleet.staging = arrays_.staging.data();
+    view.slots = static_cast<int>(count);
+    view.instances = arrays_.instances.data();
+    view.kkt = arrays_.kkt.data();
+    view.factor_info = arrays_.factor_info.data();
+    view.progress = arrays_.progress.data();
+    view.work = arrays_.work.data();
+    view.picks = arrays_.picks.data();
+    view.staging = arrays_.staging.data();
   }
 
   Memory* memory_;
   const Device* device_;
-  Fleet* fleet_;
+  DeviceBatchView* view_;
   int most_;  ///< Lowered once memory has run out.
   Arrays arrays_;
 };

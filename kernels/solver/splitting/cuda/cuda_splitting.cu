@@ -1,5 +1,5 @@
-// The splitting on a GPU, with one block for each lane. An iteration is two cuBLAS products for
-// each metric, and one kernel. The last few lanes, and those that share their metric with too few,
+// The splitting on a GPU, with one block for each job. An iteration is two cuBLAS products for
+// each metric, and one kernel. The last few jobs, and those that share their metric with too few,
 // run to their end in one launch.
 
 #include <algorithm>
@@ -13,60 +13,60 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// The lanes in flight. Their points lie side by side, so those on one metric form a matrix.
-struct LaneFleet {
+/// The jobs in flight. Their points lie side by side, so those on one metric form a matrix.
+struct JobBatch {
   SplittingView view;
-  const Lane* lanes;
+  const SplittingJob* jobs;
   float* points;
 
-  __device__ LaneArrays own() const {
-    return {view, lanes[blockIdx.x], points + blockIdx.x * view.stride()};
+  __device__ JobArrays own() const {
+    return {view, jobs[blockIdx.x], points + blockIdx.x * view.stride()};
   }
 };
 
-/// The same for the whole block, although a stage may end the lane at any time.
-__device__ bool still_running(const LaneArrays& lane) {
+/// The same for the whole block, although a stage may end the job at any time.
+__device__ bool still_running(const JobArrays& own) {
   __syncthreads();
-  const bool running = lane.running();
+  const bool running = own.running();
   __syncthreads();
   return running;
 }
 
 /// All that follows the projection of the point.
-__device__ void end_iteration(const LaneArrays& lane, int iteration) {
+__device__ void end_iteration(const JobArrays& own, int iteration) {
   const BlockTeam team;
   const bool judged = iteration % kRound == 0;
   if (judged) {
-    RememberT{}(team, lane);
+    RememberT{}(team, own);
     __syncthreads();
   }
-  const Shrink shrink = lane.progress->shrink;
-  for (const int i : BlockTeam::share(lane.rows, lane.size))
-    lane.point[i] = shrink.advance(lane.t[i], lane.point[i]);
-  AdvanceRows{}(team, lane);
-  if (judged) JudgeLane{kRound}(team, lane);
+  const Shrink shrink = own.progress->shrink;
+  for (const int i : BlockTeam::indices(own.rows, own.size))
+    own.point[i] = shrink.advance(own.t[i], own.point[i]);
+  AdvanceRows{}(team, own);
+  if (judged) JudgeJob{kRound}(team, own);
 }
 
 template <class Stage>
 __global__ void __launch_bounds__(kMaxTeam, 1)
-    run_lanes(const __grid_constant__ LaneFleet fleet, Stage stage) {
-  stage(BlockTeam{}, fleet.own());
+    run_jobs(const __grid_constant__ JobBatch list, Stage stage) {
+  stage(BlockTeam{}, list.own());
 }
 
 __global__ void __launch_bounds__(kMaxTeam, 1)
-    follow_products(const __grid_constant__ LaneFleet fleet, int number) {
-  const LaneArrays lane = fleet.own();
-  if (still_running(lane)) end_iteration(lane, number);
+    follow_products(const __grid_constant__ JobBatch list, int number) {
+  const JobArrays own = list.own();
+  if (still_running(own)) end_iteration(own, number);
 }
 
 // Left to itself, the compiler takes so many registers that only two blocks share a multiprocessor.
 __global__ void __launch_bounds__(kMaxTeam, 3)
-    iterate_alone(const __grid_constant__ LaneFleet fleet, int iterations) {
-  const LaneArrays lane = fleet.own();
-  const BlockProjector v{lane.metric.projector, padded(lane.size), lane.rows};
-  for (int iteration = 1; iteration <= iterations && still_running(lane); ++iteration) {
-    v.project(lane.point);
-    end_iteration(lane, iteration);
+    iterate_alone(const __grid_constant__ JobBatch list, int iterations) {
+  const JobArrays own = list.own();
+  const BlockProjector v{own.metric.projector, padded(own.size), own.rows};
+  for (int iteration = 1; iteration <= iterations && still_running(own); ++iteration) {
+    v.project(own.point);
+    end_iteration(own, iteration);
   }
 }
 
@@ -74,10 +74,10 @@ class CudaSplitting final : public SplittingEngine {
  public:
   CudaSplitting(Memory& memory, const Device& device, const Shape& shape, int jobs)
       : device_(&device),
-        fleet_{{{shape}}, nullptr, nullptr},
+        list_{{{shape}}, nullptr, nullptr},
         on_device_(memory, jobs),
-        points_(memory, jobs * fleet_.view.stride()),
-        images_(memory, jobs * fleet_.view.row_stride()) {}
+        points_(memory, jobs * list_.view.stride()),
+        images_(memory, jobs * list_.view.row_stride()) {}
 
   std::vector<float> lay_out(std::vector<float> v, int rows, int length) const override {
     std::vector<float> by_rows(Offset{padded(rows)} * padded(length));
@@ -87,78 +87,79 @@ class CudaSplitting final : public SplittingEngine {
     return by_rows;
   }
 
-  void run(const SplittingView& view, std::span<const Lane> lanes, const LaneTask& task) override {
+  void run(const SplittingView& view, std::span<const SplittingJob> jobs,
+           const JobTask& task) override {
     const NvtxRange range("splitting");
-    take(view, lanes);
+    take(view, jobs);
     std::visit([&](const auto& stage) { each(stage); }, task);
   }
 
-  void advance(const SplittingView& view, std::span<const Lane> lanes, int rounds) override {
+  void advance(const SplittingView& view, std::span<const SplittingJob> jobs, int rounds) override {
     const NvtxRange range("splitting");
-    take(view, lanes);
+    take(view, jobs);
     each(Reflect{static_cast<int>(view.stride())});
-    const bool last_lanes =
-        rounds > kLooks.back() && std::ssize(lanes) <= kLastLanesEach * device_->multiprocessors();
+    const bool last_jobs =
+        rounds > kLooks.back() && std::ssize(jobs) <= kLastJobsEach * device_->multiprocessors();
     const int together =
-        last_lanes || are_better_alone(lanes) ? 0 : smaller(rounds, kMostRoundsTogether);
+        last_jobs || are_better_alone(jobs) ? 0 : smaller(rounds, kMostRoundsTogether);
     for (int iteration = 1; iteration <= together * kRound; ++iteration) {
       project();
       launch<follow_products>(iteration);
     }
     if (rounds == together) return;
-    const NvtxRange last("last lanes");
+    const NvtxRange last("last jobs");
     launch<iterate_alone>((rounds - together) * kRound);
   }
 
-  int rounds_after(int done, std::span<const Lane> lanes) const override {
+  int rounds_after(int done, std::span<const SplittingJob> jobs) const override {
     const auto* look = std::ranges::upper_bound(kLooks, done);
-    return look == kLooks.end() || are_better_alone(lanes) ? INT_MAX : *look - done;
+    return look == kLooks.end() || are_better_alone(jobs) ? INT_MAX : *look - done;
   }
 
  private:
-  /// The rounds after which the host drops the lanes that have settled, which are multiplied until
+  /// The rounds after which the host drops the jobs that have settled, which are multiplied until
   /// then. A noisy loop needs about six. With the first and the last, a step waits four times.
   static constexpr std::array kLooks = {6, 10};
-  /// After the last look, most lanes are about to settle. So this many for each multiprocessor go
+  /// After the last look, most jobs are about to settle. So this many for each multiprocessor go
   /// on alone, and only more than that are multiplied together, for some rounds more.
-  static constexpr long kLastLanesEach = 4;
+  static constexpr long kLastJobsEach = 4;
   static constexpr int kMostRoundsTogether = 20;
 
   /// A block takes about as long over its own products as the calls for two metrics do.
-  bool are_better_alone(std::span<const Lane> lanes) const {
+  bool are_better_alone(std::span<const SplittingJob> jobs) const {
     long metrics = 0;
-    for_each_group(lanes, INT_MAX, [&](int /*first*/, int /*count*/) { ++metrics; });
-    return 2 * std::ssize(lanes) <= larger(metrics, 2L) * device_->multiprocessors();
+    for_each_group(jobs, INT_MAX, [&](int /*first*/, int /*count*/) { ++metrics; });
+    return 2 * std::ssize(jobs) <= larger(metrics, 2L) * device_->multiprocessors();
   }
 
-  void take(const SplittingView& view, std::span<const Lane> lanes) {
+  void take(const SplittingView& view, std::span<const SplittingJob> jobs) {
     device_->select();
-    lanes_ = lanes;
-    on_device_.write(lanes);
-    fleet_ = {view, on_device_.data(), points_.data()};
+    jobs_ = jobs;
+    on_device_.write(jobs);
+    list_ = {view, on_device_.data(), points_.data()};
   }
 
   template <auto kKernel, class Argument>
   void launch(const Argument& argument) const {
-    const Shape& shape = fleet_.view.batch.shape;
-    device_->launch<kKernel>(dim3(lanes_.size()), team_size(shape.rows + shape.columns), fleet_,
+    const Shape& shape = list_.view.batch.shape;
+    device_->launch<kKernel>(dim3(jobs_.size()), team_size(shape.rows + shape.columns), list_,
                              argument);
   }
   template <class Stage>
   void each(const Stage& stage) const {
-    launch<run_lanes<Stage>>(stage);
+    launch<run_jobs<Stage>>(stage);
   }
 
   void project() const {
     const NvtxRange range("projections");
-    const auto stride = static_cast<int>(fleet_.view.stride());
-    const auto row_stride = static_cast<int>(fleet_.view.row_stride());
+    const auto stride = static_cast<int>(list_.view.stride());
+    const auto row_stride = static_cast<int>(list_.view.row_stride());
     const float one = 1;
     const float minus_one = -1;
     const float zero = 0;
-    for_each_group(lanes_, INT_MAX, [&](Offset first, int count) {
-      const MetricView& metric = lanes_[first].metric;
-      const int length = metric.rows + lanes_[first].columns;
+    for_each_group(jobs_, INT_MAX, [&](Offset first, int count) {
+      const MetricView& metric = jobs_[first].metric;
+      const int length = metric.rows + jobs_[first].columns;
       float* points = points_.data() + first * stride;
       float* images = images_.data() + first * row_stride;
       call<cublasSgemm>(device_->blas(), CUBLAS_OP_T, CUBLAS_OP_N, metric.rows, count, length, &one,
@@ -171,9 +172,9 @@ class CudaSplitting final : public SplittingEngine {
   }
 
   const Device* device_;
-  LaneFleet fleet_;
-  std::span<const Lane> lanes_;
-  Buffer<Lane> on_device_;
+  JobBatch list_;
+  std::span<const SplittingJob> jobs_;
+  Buffer<SplittingJob> on_device_;
   Buffer<float> points_;
   Buffer<float> images_;  ///< V · point.
 };

@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.25)
+project(qp_only CXX)
+find_package(deepcgs REQUIRED COMPONENTS qp)
+add_executable(nearest nearest.cpp)
+target_link_libraries(nearest PRIVATE deepcgs::qp)

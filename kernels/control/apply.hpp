@@ -1,0 +1,151 @@
+#pragma once
+
+// The last stage of a step blends the regions' plans, and keeps the input within its limits. A
+// region whose solve failed contributes the rest of the last good plan instead.
+
+#include "kernels/control/formulate.hpp"
+#include "kernels/control/loop.hpp"
+
+namespace deepcgs::detail {
+
+/// The nearest input within the rate limits and the bounds; the bounds win.
+DEEPCGS_HD inline double admissible_input(double wanted, double last, const double* limits,
+                                          const TuningLayout& at, int c) {
+  if (!is_finite(wanted)) wanted = limits[at.u_setpoint + c];
+  if (is_finite(last))
+    wanted = clamped(wanted, last + limits[at.du_min + c], last + limits[at.du_max + c]);
+  return clamped(wanted, limits[at.u_min + c], limits[at.u_max + c]);
+}
+
+/// The planned inputs of a region that has a job, in the user's units.
+class RegionPlan {
+ public:
+  DEEPCGS_HD RegionPlan(const Loop& loop, int region) : loop_(loop), frame_(loop.frame(region)) {
+    const int state = loop.job(region).state;
+    if (loop.view.batch.outcomes[state].usable()) x_ = loop.view.batch.solution(state).x();
+  }
+
+  DEEPCGS_HD double input(int time, int c) const {
+    const Dimensions& d = loop_.d;
+    if (x_ == nullptr) return loop_.state.plan[smaller(time + 1, d.horizon - 1) * d.inputs + c];
+    return frame_.to_user(x_[loop_.model.input_rows[time * d.inputs + c]], c);
+  }
+
+ private:
+  const Loop& loop_;
+  Frame frame_;
+  const double* x_ = nullptr;
+};
+
+/// With no region chosen, the input is the one nearest to the last that some region admits.
+DEEPCGS_HD inline double held_input(const Loop& loop, int c) {
+  const double last = loop.last_input(c);
+  double held = 0;
+  for (int region = 0; region < loop.d.regions; ++region) {
+    const double own =
+        admissible_input(last, last, loop.tuning.region(region), TuningLayout(loop.d), c);
+    if (region == 0 || fabs(own - last) < fabs(held - last)) held = own;
+  }
+  return held;
+}
+
+DEEPCGS_HD inline double first_input(const Loop& loop, int c) {
+  const TuningLayout at(loop.d);
+  if (loop.model.measured[c] != 0) {
+    const StepInputs given = loop.inputs(0);
+    const double expected = given.expected_input(loop.d, 0, c);
+    return is_finite(expected) ? expected : given.limits[at.u_setpoint + c];
+  }
+  if (!loop.state.scalars.started) return held_input(loop, c);
+  double lowest = kInfinity;
+  double highest = -kInfinity;
+  double blend = 0;
+  for (int region = 0; region < loop.d.regions; ++region) {
+    if (loop.job(region).matrix < 0) continue;
+    const double first = admissible_input(RegionPlan(loop, region).input(0, c), loop.last_input(c),
+                                          loop.tuning.region(region), at, c);
+    blend += loop.share(region) * first;
+    lowest = smaller(lowest, first);
+    highest = larger(highest, first);
+  }
+  // Rounding must not carry the blend past a bound.
+  return clamped(blend, lowest, highest);
+}
+
+DEEPCGS_HD inline StepReport report_of(const Loop& loop) {
+  const LoopState::Scalars& own = loop.state.scalars;
+  StepReport report{own.started ? Status::solved : Status::invalid_data};
+  report.fallback = !own.started;
+  report.mismatch = own.mismatch;
+  report.region = own.regions.target;
+  report.from_region = own.regions.home;
+  report.trend = own.trend;
+  report.blend = own.regions.alpha(loop.tuning);
+  for (int region = 0; region < loop.d.regions; ++region) {
+    if (loop.job(region).matrix < 0) continue;
+    const Outcome& outcome = loop.view.batch.outcomes[loop.job(region).state];
+    if (!report.fallback && outcome.status != Status::solved) report.status = outcome.status;
+    report.fallback = report.fallback || !outcome.usable();
+    report.cold = report.cold || outcome.cold;
+    report.path = larger(report.path, outcome.path);
+    report.iterations += outcome.iterations;
+    report.pivots += outcome.pivots;
+  }
+  return report;
+}
+
+/// Adds a region's share of the outputs that are expected at the next sample.
+template <class Team>
+DEEPCGS_HD void add_expected_outputs(const Team& team, const Loop& loop, int region) {
+  const ControllerModel& model = loop.model;
+  const BatchView& batch = loop.view.batch;
+  const Job job = loop.job(region);
+  const Frame frame = loop.frame(region);
+  const double* x = batch.solution(job.state).x();
+  for (int c = 0; c < loop.d.outputs; ++c) {
+    double value = 0;
+    if (batch.outcomes[job.state].path == Path::condensed) {
+      value = frame.first_outputs[c];
+    } else if (model.first_output_rows[c] >= 0) {
+      value = x[model.first_output_rows[c]];
+    } else {
+      const double* map =
+          model.first_output_maps + (Offset{job.matrix} * loop.d.outputs + c) * batch.shape.columns;
+      for (const int j : team.indices(batch.matrices[job.matrix].columns))
+        value += map[j] * x[batch.shape.rows + j];
+      value = team.sum(value);
+    }
+    value += Formulation(model, frame).output_origin(0, c);
+    if (team.leads())
+      loop.state.expected[c] += loop.share(region) * frame.to_user(value, loop.d.inputs + c);
+  }
+}
+
+template <class Team>
+DEEPCGS_HD void apply(const Team& team, const Loop& loop) {
+  const Dimensions& d = loop.d;
+  double* draft = loop.scratch.draft;
+  for (int c = 0; c < d.inputs; ++c) {
+    const double held = loop.state.scalars.started ? 0 : first_input(loop, c);
+    for (const int time : team.indices(1, d.horizon)) draft[time * d.inputs + c] = held;
+  }
+  for (int c = 0; team.leads() && c < d.outputs; ++c) loop.state.expected[c] = 0;
+  for (int region = 0; region < d.regions; ++region) {
+    const double share = loop.job(region).matrix < 0 ? 0 : loop.share(region);
+    if (share == 0) continue;
+    const RegionPlan plan(loop, region);
+    for (int c = 0; c < d.inputs; ++c) {
+      for (const int time : team.indices(1, d.horizon))
+        draft[time * d.inputs + c] += share * plan.input(time, c);
+    }
+    add_expected_outputs(team, loop, region);
+  }
+  for (const int c : team.indices(d.inputs)) loop.u()[c] = draft[c] = first_input(loop, c);
+  team.sync();
+  for (const int k : team.indices(d.horizon * d.inputs)) loop.state.plan[k] = draft[k];
+  if (!team.leads()) return;
+  const StepReport& report = loop.view.ports.reports[loop.index] = report_of(loop);
+  loop.state.scalars.expecting = !report.fallback;
+}
+
+}  // namespace deepcgs::detail

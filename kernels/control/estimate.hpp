@@ -1,0 +1,60 @@
+#pragma once
+
+// The first stage of a step takes in the newest sample.
+
+#include "kernels/control/loop.hpp"
+
+namespace deepcgs::detail {
+
+/// A miss of this many times LocalModel::large_miss() is gross.
+inline constexpr double kGrossMiss = 5;
+/// The rate of large misses is a running mean. Nine gross ones in a row raise the flag, or else 37
+/// large ones, which is longer than the load's estimate takes to follow a step of moderate size.
+inline constexpr double kQuickMissGain = 0.1;
+inline constexpr double kSlowMissGain = 0.025;
+inline constexpr double kRaisingMissRate = 0.6;
+inline constexpr double kLoweringMissRate = 0.3;
+
+/// Compares what the last step predicted with what was then measured.
+DEEPCGS_HD inline void update_mismatch(const Loop& loop, const double* u, const double* y) {
+  LoopState::Scalars& own = loop.state.scalars;
+  const LocalModel local(loop.model,
+                         loop.matrix(static_cast<int>(loop.state.served[loop.d.history() - 1])));
+  double worst = 0;
+  for (int c = 0; c < loop.d.outputs; ++c) {
+    double miss = y[c] - loop.state.expected[c];
+    // An input that was not applied as planned is no fault of the prediction.
+    for (int k = 0; k < loop.d.inputs; ++k)
+      miss -= local.feedthrough(c, k) * (u[k] - loop.state.plan[k]);
+    if (!is_finite(miss)) return;
+    worst = larger(worst, fabs(miss) / local.large_miss(c));
+  }
+  const bool quick = worst > kGrossMiss || (worst <= 1 && own.mismatch);
+  own.miss_rate += (quick ? kQuickMissGain : kSlowMissGain) * ((worst > 1 ? 1 : 0) - own.miss_rate);
+  own.mismatch = own.miss_rate > (own.mismatch ? kLoweringMissRate : kRaisingMissRate);
+}
+
+/// Updates the mismatch flag, shifts the sample into the windows, and synchronises. The first
+/// sample fills them, as if the plant had rested there.
+template <class Team>
+DEEPCGS_HD void estimate(const Team& team, const Loop& loop, const double* u, const double* y) {
+  const Dimensions& d = loop.d;
+  const LoopState& state = loop.state;
+  const int last = d.history() - 1;
+  const bool shifts = state.scalars.has_window;
+  const auto push = [&](double* window, Offset width, double value) {
+    for (int time = 0; time < last; ++time)
+      window[time * width] = shifts ? window[(time + 1) * width] : value;
+    window[last * width] = value;
+  };
+  if (team.leads()) {
+    if (state.scalars.expecting) update_mismatch(loop, u, y);
+    state.scalars.expecting = false;
+    push(state.served, 1, -1);
+  }
+  for (const int c : team.indices(d.inputs)) push(state.u + c, d.inputs, u[c]);
+  for (const int c : team.indices(d.outputs)) push(state.y + c, d.outputs, y[c]);
+  publish(team, &state.scalars.has_window, true);
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,152 @@
+#pragma once
+
+#include "kernels/control/frame.hpp"
+
+namespace deepcgs::detail {
+
+/// The constants of one slice of the data, and what a step computes from them.
+class LocalModel {
+ public:
+  DEEPCGS_HD LocalModel(const ControllerModel& model, int matrix)
+      : model_(model),
+        d_(model.d),
+        at_(model.d, model.response),
+        data_(model.constants + matrix * at_.size) {}
+
+  DEEPCGS_HD Frame frame(double* storage) const {
+    return {storage, d_, data_ + at_.unit, static_cast<int>(data_[at_.free_columns])};
+  }
+  DEEPCGS_HD double input_span(int input) const { return data_[at_.input_span + input]; }
+  DEEPCGS_HD double large_miss(int output) const { return data_[at_.large_miss + output]; }
+  DEEPCGS_HD double feedthrough(int output, int input) const {
+    return data_[at_.feedthrough + output * d_.inputs + input];
+  }
+
+  /// By how much an output's newest sample exceeds its prediction, in standard deviations. It also
+  /// reads the row before each window.
+  DEEPCGS_HD double error(const double* u_ini, const double* y_ini, int output) const {
+    const auto sample = [&](int lag, int k) {
+      const int time = d_.t_ini - 1 - lag;
+      return standard(
+          k < d_.inputs ? u_ini[time * d_.inputs + k] : y_ini[time * d_.outputs + k - d_.inputs],
+          k);
+    };
+    return sample(0, d_.inputs + output) - at_.step.predict(predictor(output), sample);
+  }
+
+  /// Fills a frame, and synchronises. The `load` of each output adds to its predictor's constant.
+  template <class Team>
+  DEEPCGS_HD void write(const Team& team, const StepInputs& given, const double* load,
+                        const Frame& frame) const {
+    const int m = d_.inputs;
+    const int p = d_.outputs;
+    for (const int k : team.indices(m + p)) {
+      frame.origin[k] = data_[at_.mean + k];
+      if (model_.offset_free) frame.origin[k] += data_[at_.deviation + k] * steady(given, load, k);
+    }
+    if (team.leads()) *frame.one = 1;
+    team.sync();
+    for (int c = 0; c < m; ++c) {
+      for (const int time : team.indices(d_.t_ini))
+        frame.u_ini[time * m + c] = frame.from_user(given.u_ini[time * m + c], c);
+      for (const int time : team.indices(model_.measured[c] != 0 ? d_.horizon : 0))
+        frame.forecast[time * m + c] = frame.from_user(given.expected_input(d_, time, c), c);
+    }
+    // The reference of an output that is not tracked stays zero.
+    for (int c = 0; c < p; ++c) {
+      for (const int time : team.indices(d_.t_ini))
+        frame.y_ini[time * p + c] = frame.from_user(given.y_ini[time * p + c], m + c);
+      for (const int time : team.indices(model_.tracked[c] != 0 ? d_.horizon : 0))
+        frame.reference[time * p + c] = frame.from_user(given.target(d_, time, c), m + c);
+    }
+    for (const int c : team.indices(model_.response == FreeResponse::linear ? p : 0)) {
+      double drift = *predictor(c) + load[c];
+      for (int k = 0; k < m + p; ++k)
+        drift += data_[at_.excess + c * (m + p) + k] * standard(frame.origin[k], k);
+      frame.drift[c] = drift;
+    }
+    write_tuning(team, given, frame);
+    write_response(team, frame);
+  }
+
+  /// Computes the free response from the frame's readings. It synchronises before and after.
+  template <class Team>
+  DEEPCGS_HD void write_response(const Team& team, const Frame& frame) const {
+    team.sync();
+    if (model_.response == FreeResponse::none) return;
+    const int rows = d_.horizon * d_.outputs;
+    const int past = d_.t_ini * at_.step.channels();
+    const Lifting& lifting = model_.lifting;
+    for (const int i : team.indices(rows)) {
+      const bool shifted = lifting.size > 0 && model_.relative[i % d_.outputs] != 0;
+      frame.response[i] = shifted ? frame.y_ini[(d_.t_ini - 1) * d_.outputs + i % d_.outputs] : 0;
+    }
+    for (int k = 0; k < lifting.size; ++k) {
+      const double state = lifting.lift(frame.u_ini, frame.y_ini, k);
+      for (const int i : team.indices(rows))
+        frame.response[i] += lifting.response[Offset{i} * lifting.size + k] * state;
+    }
+    for (int k = 0; model_.response == FreeResponse::linear && k < past + d_.outputs; ++k) {
+      const double reading = k < past ? frame.u_ini[k] : frame.drift[k - past];
+      const double* column = data_ + at_.response + Offset{k} * rows;
+      for (const int i : team.indices(rows)) frame.response[i] += column[i] * reading;
+    }
+    team.sync();
+  }
+
+ private:
+  DEEPCGS_HD const double* predictor(int output) const {
+    return data_ + at_.predictor + Offset{output} * at_.step.size();
+  }
+  DEEPCGS_HD double standard(double value, int k) const {
+    return (value - data_[at_.mean + k]) / data_[at_.deviation + k];
+  }
+
+  /// A channel's steady value for the reference and the forecast at the end of the horizon.
+  DEEPCGS_HD double steady(const StepInputs& given, const double* load, int channel) const {
+    const double* row = data_ + at_.steady + Offset{channel} * at_.steady_width;
+    const int last = d_.horizon - 1;
+    double value = 0;
+    for (int c = 0; c < d_.inputs; ++c) {
+      value +=
+          row[c] * standard(model_.measured[c] != 0 ? given.expected_input(d_, last, c)
+                                                    : given.limits[TuningLayout(d_).u_setpoint + c],
+                            c);
+    }
+    for (int c = 0; c < d_.outputs; ++c) {
+      const int k = d_.inputs + c;
+      if (model_.tracked[c] != 0) value += row[k] * standard(given.target(d_, last, c), k);
+      value += row[k + d_.outputs] * (*predictor(c) + load[c]);
+    }
+    return value;
+  }
+
+  template <class Team>
+  DEEPCGS_HD void write_tuning(const Team& team, const StepInputs& given,
+                               const Frame& frame) const {
+    const TuningLayout at(d_);
+    double blended = 0;
+    at.for_each_entry(team, [&](TuningKind kind, int i, int channel) {
+      double value = given.limits[i];
+      if (kind == TuningKind::level) value = frame.from_user(value, channel);
+      if (kind == TuningKind::rate) value /= frame.unit[channel];
+      if (kind == TuningKind::weight && given.weights[i] != value) {
+        value = given.weights[i];
+        blended = 1;
+      }
+      frame.tuning[i] = value;
+    });
+    if (given.weights != given.limits) blended = team.max(blended);
+    if (team.leads()) *frame.blended = blended;
+    // With offset-free tracking, R pulls towards the steady state, which is the origin.
+    for (const int c : team.indices(model_.offset_free ? d_.inputs : 0))
+      frame.tuning[at.u_setpoint + c] = 0;
+  }
+
+  const ControllerModel& model_;
+  const Dimensions& d_;
+  ModelLayout at_;
+  const double* data_;
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,139 @@
+#pragma once
+
+// What the stages of a step work on: a batch of loops in the back end's memory, and one loop of it.
+
+#include "kernels/control/local_model.hpp"
+#include "kernels/control/loop_state.hpp"
+#include "kernels/solver/batch.hpp"
+
+namespace deepcgs::detail {
+
+struct StepReport {
+  Status status = Status::invalid_data;  ///< The first failure among its regions' solves, if any.
+  Path path = Path::none;                ///< The most costly path that those solves took.
+  int iterations = 0;
+  int pivots = 0;
+  int region = 0;
+  int from_region = 0;
+  int trend = kHold;
+  double blend = 1;
+  bool fallback = false;  ///< Some region has no plan of its own.
+  bool cold = false;      ///< Some region was solved from cold.
+  bool mismatch = false;
+  /// The input's largest difference from the exact one, as a fraction of its range. It is negative
+  /// for a step that was not audited.
+  double audit_error = -1;
+};
+
+/// What the controllers read and write at each sample, in the back end's memory.
+struct LoopPorts {
+  /// Each loop's inputs. A step reads those that were last applied, and writes the next ones.
+  double* u = nullptr;
+  const double* y = nullptr;  ///< Each loop's newest measurements.
+  StepReport* reports = nullptr;
+  /// The loops share these tables, which have a row for each step. The forecast may be null.
+  const double* reference = nullptr;
+  const double* signals = nullptr;
+  const double* forecast = nullptr;
+  int signal_stride = 0;
+  int preview = kWholePreview;
+  /// The present row of the tables. A step below zero only adds its sample to the windows.
+  int step = 0;
+  // Each of the following may be null.
+  const int* steps = nullptr;    ///< Each loop's own step, for loops that do not advance together.
+  const int* stopped = nullptr;  ///< Non-zero for a loop that has ended.
+  const int* audits = nullptr;   ///< Non-zero for a loop whose fast step is to be audited.
+  /// Each loop's StepInputs::forecast_scale, at intervals of `scale_stride`.
+  const double* forecast_scales = nullptr;
+  int scale_stride = 0;
+
+  DEEPCGS_HD Offset step_of(int loop) const { return steps != nullptr ? steps[loop] : step; }
+  DEEPCGS_HD bool has_stopped(int loop) const { return stopped != nullptr && stopped[loop] != 0; }
+};
+
+struct ControlView {
+  ControllerModel model;
+  const double* tunings = nullptr;
+  double* states = nullptr;
+  double* scratch = nullptr;
+  /// Which of the model's banks each loop uses. A bank has a matrix for every slice.
+  const int* banks = nullptr;
+  /// Loop k owns one job for each region, and one warm start for each slice of its bank.
+  BatchView batch{};
+  bool warm = true;
+  /// Each job's family of the splitting, outside a band and inside one. Null for exact loops.
+  const int* families = nullptr;
+  LoopPorts ports{};
+};
+
+/// The arrays that last for one step of one loop.
+struct StepScratch {
+  double* band_shares;
+  double* blended;  ///< A tuning that holds the weights in force inside a band.
+  double* draft;    ///< The plan while it is being blended.
+  double* frames;   ///< A frame for each region.
+
+  DEEPCGS_HD static Offset size(const Dimensions& d) {
+    return TuningLayout(d).size + Offset{d.horizon} * d.inputs + d.regions * (1 + Frame::size(d));
+  }
+  DEEPCGS_HD StepScratch(double* data, const Dimensions& d)
+      : band_shares(data),
+        blended(band_shares + d.regions),
+        draft(blended + TuningLayout(d).size),
+        frames(draft + Offset{d.horizon} * d.inputs) {}
+};
+
+/// One loop of a batch. The view must outlive it.
+struct Loop {
+  const ControlView& view;
+  const ControllerModel& model = view.model;
+  const Dimensions& d = model.d;
+  int index;
+  LoopTuning tuning{view.tunings + index * LoopTuning::size(d), d};
+  LoopState state{view.states + index * LoopState::size(d), d};
+  StepScratch scratch{view.scratch + index * StepScratch::size(d), d};
+
+  DEEPCGS_HD Loop(const ControlView& batch, int loop) : view(batch), index(loop) {}
+
+  DEEPCGS_HD double* u() const { return view.ports.u + Offset{index} * d.inputs; }
+  DEEPCGS_HD const double* u_ini() const { return state.u + Offset{d.earlier_rows} * d.inputs; }
+  DEEPCGS_HD const double* y_ini() const { return state.y + Offset{d.earlier_rows} * d.outputs; }
+  DEEPCGS_HD double last_input(int c) const { return u_ini()[(d.t_ini - 1) * d.inputs + c]; }
+  /// The matrix of a slice of this loop's bank.
+  DEEPCGS_HD int matrix(int slice) const {
+    return view.banks[index] * d.regions * d.slices + slice;
+  }
+
+  /// What a region's program is posed on, with that region's own weights.
+  DEEPCGS_HD StepInputs inputs(int region) const {
+    const LoopPorts& ports = view.ports;
+    const Offset step = ports.step_of(index);
+    return {u_ini(),
+            y_ini(),
+            ports.reference + step * d.outputs,
+            tuning.region(region),
+            tuning.region(region),
+            ports.forecast != nullptr ? ports.forecast + step * d.inputs : nullptr,
+            ports.preview,
+            ports.forecast_scales != nullptr
+                ? ports.forecast_scales + Offset{index} * ports.scale_stride
+                : nullptr};
+  }
+
+  // The rest hold once the loop has been scheduled.
+
+  DEEPCGS_HD int slice(int region) const {
+    return region * d.slices + (d.slices > 1 ? state.scalars.trend : 0);
+  }
+  DEEPCGS_HD Job& job(int region) const { return view.batch.jobs[index * d.regions + region]; }
+  /// A region's share in the input.
+  DEEPCGS_HD double share(int region) const {
+    return state.scalars.regions.share(tuning, state.mixture, region);
+  }
+  DEEPCGS_HD LocalModel local(int region) const { return {model, matrix(slice(region))}; }
+  DEEPCGS_HD Frame frame(int region) const {
+    return local(region).frame(scratch.frames + region * Frame::size(d));
+  }
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,94 @@
+#pragma once
+
+// The second stage of a step chooses the regions, the trend and the weights in force.
+
+#include "kernels/control/loop.hpp"
+
+namespace deepcgs::detail {
+
+/// The mean slope of the trend output over a window.
+DEEPCGS_HD inline double trend_slope(const ControllerModel& model, const double* y_ini,
+                                     double sample_time) {
+  const int last = model.d.t_ini - 1;
+  const double* output = y_ini + model.trend_output;
+  return (output[Offset{last} * model.d.outputs] - output[0]) / (last * sample_time);
+}
+
+DEEPCGS_HD inline double scheduling_signal(const ControllerModel& model, const double* u_ini,
+                                           const double* y_ini, const double* external, int k) {
+  const int source = model.signal_sources[k];
+  if (source < 0) return u_ini[(model.d.t_ini - 1) * model.d.inputs - 1 - source];
+  const int outputs = model.d.outputs;
+  return source < outputs ? y_ini[(model.d.t_ini - 1) * outputs + source]
+                          : external[source - outputs];
+}
+
+/// Moves the switch and the trend on by one sample, or places a loop that has not yet started.
+DEEPCGS_HD inline void choose_slices(const Loop& loop, const double* external) {
+  const ControllerModel& model = loop.model;
+  const Dimensions& d = loop.d;
+  const LoopTuning& tuning = loop.tuning;
+  const LoopState& state = loop.state;
+  LoopState::Scalars& own = state.scalars;
+  if (!own.started) own.trend = kHold;
+  for (int k = 0; k < d.signals; ++k) {
+    // A signal that is lost keeps its last value.
+    const double value = scheduling_signal(model, loop.u_ini(), loop.y_ini(), external, k);
+    if (is_finite(value)) state.rho[k] = value;
+    // At the start it has none, so no region can be chosen yet.
+    if (!is_finite(value) && !own.started && d.regions > 1) return;
+  }
+  if (!own.started) {
+    own.regions.settle(locate(model.cells, [&](int k) { return state.rho[k]; }), state.mixture,
+                       d.regions);
+    for (int i = 0; i < d.horizon * d.inputs; ++i) state.plan[i] = loop.last_input(i % d.inputs);
+  } else if (d.regions > 1) {
+    own.regions.advance(model.cells, tuning, state.rho, state.mixture);
+  }
+  if (d.slices > 1) {
+    own.trend = next_trend(trend_slope(model, loop.y_ini(), tuning[LoopTuning::kSampleTime]),
+                           tuning.region(own.regions.heading())[TuningLayout(d).trend_threshold],
+                           own.started ? tuning[LoopTuning::kTrendHysteresis] : 0, own.trend);
+  }
+  own.started = true;
+  state.served[d.history() - 1] = loop.slice(own.regions.target);
+  if (d.regions > 1)
+    write_band_shares(model.cells, state.rho, tuning.band(), d.regions, loop.scratch.band_shares);
+}
+
+/// Whether a region's weights are blended with another's.
+DEEPCGS_HD inline bool in_band(const Loop& loop, int region) {
+  const double* shares = loop.scratch.band_shares;
+  for (int other = 0; other < loop.d.regions; ++other) {
+    if (other != region && shares[other] > 0) return shares[region] > 0;
+  }
+  return false;
+}
+
+/// Returns false if the signals have not yet placed the loop in a region. It synchronises after.
+template <class Team>
+DEEPCGS_HD bool schedule(const Team& team, const Loop& loop, const double* external) {
+  if (team.leads()) choose_slices(loop, external);
+  team.sync();
+  if (!loop.state.scalars.started) return false;
+  int blending = 0;
+  for (int region = 0; region < loop.d.regions; ++region)
+    blending += loop.scratch.band_shares[region] > 0 ? 1 : 0;
+  if (blending < 2) return true;
+  // A running mean leaves a weight that the regions agree on exactly as it is.
+  for (const int i : team.indices(TuningLayout(loop.d).size)) {
+    double total = 0;
+    double mean = 0;
+    for (int region = 0; region < loop.d.regions; ++region) {
+      const double share = loop.scratch.band_shares[region];
+      if (share <= 0) continue;
+      total += share;
+      if (is_finite(mean)) mean += share / total * (loop.tuning.region(region)[i] - mean);
+    }
+    loop.scratch.blended[i] = mean;
+  }
+  team.sync();
+  return true;
+}
+
+}  // namespace deepcgs::detail

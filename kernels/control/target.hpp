@@ -1,0 +1,52 @@
+#pragma once
+
+// The third stage of a step estimates the load, and writes the frame of each region in use, whose
+// origin is the steady state to aim for. It follows the schedule because the estimate is weighted
+// by the regions' new shares.
+
+#include "kernels/control/schedule.hpp"
+
+namespace deepcgs::detail {
+
+template <class Team>
+DEEPCGS_HD void estimate_load(const Team& team, const Loop& loop) {
+  double* load = loop.state.load;
+  for (const int c : team.indices(loop.d.outputs)) {
+    double change = 0;
+    for (int region = 0; region < loop.d.regions; ++region) {
+      const double share = loop.share(region);
+      if (share == 0) continue;
+      change += share * loop.tuning.region(region)[TuningLayout(loop.d).offset_gain] *
+                (loop.local(region).error(loop.u_ini(), loop.y_ini(), c) - load[c]);
+    }
+    if (is_finite(change)) load[c] += change;
+  }
+  team.sync();
+}
+
+/// Also opens a job for each region in use, and synchronises after.
+template <class Team>
+DEEPCGS_HD void target(const Team& team, const Loop& loop) {
+  const Dimensions& d = loop.d;
+  const ControlView& view = loop.view;
+  // At the first step, the row before the window need not be a measurement.
+  if (loop.model.offset_free && loop.state.served[d.history() - 2] >= 0) estimate_load(team, loop);
+  for (int region = 0; region < d.regions; ++region) {
+    // The new region is solved from the first sample of a switch, when its share is still zero.
+    if (region != loop.state.scalars.regions.target && loop.state.mixture.weights[region] == 0)
+      continue;
+    const bool banded = in_band(loop, region);
+    if (team.leads()) {
+      const int slice = loop.slice(region);
+      Job& job = loop.job(region);
+      job = {loop.matrix(slice), loop.index * d.regions * d.slices + slice, view.warm};
+      if (view.families != nullptr)
+        job.family = view.families[2 * (loop.index * d.regions + region) + (banded ? 1 : 0)];
+    }
+    StepInputs given = loop.inputs(region);
+    if (banded) given.weights = loop.scratch.blended;
+    loop.local(region).write(team, given, loop.state.load, loop.frame(region));
+  }
+}
+
+}  // namespace deepcgs::detail

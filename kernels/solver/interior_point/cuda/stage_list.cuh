@@ -1,0 +1,83 @@
+#pragma once
+
+// The stages between two library calls are noted down, and then run by one kernel, with a block for
+// each instance. A list may hold a loop, which each instance leaves when it is ready.
+
+#include "kernels/base/cuda/handles.cuh"
+#include "kernels/solver/interior_point/assess.hpp"
+#include "kernels/solver/interior_point/cuda/device_batch.cuh"
+#include "kernels/solver/interior_point/newton.hpp"
+
+namespace deepcgs::detail {
+
+struct StageCall {
+  enum Kind : unsigned char {
+    kStart,
+
+    kClearKkt,
+    kLinearise,
+    kShiftDiagonal,
+    kInspectFactor,
+    kRegularise,
+    kPose,
+    kMeasure,
+    kSolve,
+    kChooseDirection,
+    kCorrect,
+    kChooseCentring,
+    kTakeStep,
+    kGather,    ///< Copies the operand of a product to the staging.
+    kScatter,   ///< Copies its result back.
+    kMultiply,  ///< The same product, by the block itself.
+    kWhileRefining,
+    kRepeat,  ///< Each time it does, the rounds of later calls count one higher.
+  };
+  Kind kind;
+  bool corrector = false;
+  /// The stage's round, or the other end of the loop.
+  unsigned char number = 0;
+  Operator which = Operator::a;
+  unsigned char from = 0;
+  unsigned char to = 0;
+};
+
+inline StageCall call_of(Start /*stage*/) { return {StageCall::kStart}; }
+
+inline StageCall call_of(RegulariseIfRejected /*stage*/) { return {StageCall::kRegularise}; }
+inline StageCall call_of(ChooseCentring /*stage*/) { return {StageCall::kChooseCentring}; }
+inline StageCall call_of(TakeStep /*stage*/) { return {StageCall::kTakeStep}; }
+template <class Form>
+StageCall call_of(Linearise<Form> /*stage*/) {
+  return {StageCall::kLinearise};
+}
+template <class Form>
+StageCall call_of(PoseNewtonSystem<Form> stage) {
+  return {StageCall::kPose, stage.corrector};
+}
+template <class Form>
+StageCall call_of(MeasureNewtonError<Form> stage) {
+  return {StageCall::kMeasure, stage.corrector, static_cast<unsigned char>(stage.round)};
+}
+template <class Form>
+StageCall call_of(ChooseDirection<Form> stage) {
+  return {StageCall::kChooseDirection, false, static_cast<unsigned char>(stage.round)};
+}
+template <class Form>
+StageCall call_of(CorrectStep<Form> /*stage*/) {
+  return {StageCall::kCorrect};
+}
+
+struct StageList {
+  /// A whole iteration fits.
+  static constexpr int kCapacity = 64;
+  int count = 0;
+  StageCall calls[kCapacity]{};
+};
+
+/// For the first `count` instances.
+void launch_stages(const Device& device, const DeviceBatchView& view, int count,
+                   const StageList& stages);
+/// The same for the stop test, after which each instance reports in its entry.
+void launch_assessment(const Device& device, const DeviceBatchView& view, int count, Assess stage);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,120 @@
+#pragma once
+
+// Douglas-Rachford splitting between the penalties and the constraint z = A g. It keeps one vector
+// t over the rows and columns, and repeats
+//
+//   p = prox of the penalties at t,   x = argmin ½ zᵀW z + qᵀz + ½ ‖x − (2p − t)‖²_ρ on z = A g,
+//   t ← t + kOverRelaxation (x − p).
+//
+// The cost is scaled so that ρ is 1 on the columns. With CᵀC = W + ρ, the second step is an
+// orthogonal projection of (C⁻ᵀ(ρ (2p − t) − q), 2p − t) onto the null space of [−C⁻¹, A]. So it is
+// I − VᵀV, for one V that every instance with the same A, W and ρ shares. The penalties and bounds
+// enter only p. All columns must have the same penalty, centred on zero.
+
+#include "kernels/dense/shrink.hpp"
+#include "kernels/solver/batch.hpp"
+
+namespace deepcgs::detail {
+
+/// What the instances on one V share, in the back end's memory.
+struct MetricView {
+  enum Array {
+    kRho,
+    kGauge,  ///< The weight of a row's residual in the stop test; zero for one that has no penalty.
+    kInversePivot,  ///< Of C.
+    kDiagonal,      ///< Of the W that C was made from.
+    kArrays,
+  };
+  const float* projector = nullptr;  ///< V, as the back end's engine lays it out.
+  const float* arrays = nullptr;
+  int rows = 0;
+  int bandwidth = 0;
+  /// Outside these rows, W is diagonal.
+  int first_coupled = 0;
+  int last_coupled = 0;
+  double cost_scale = 1;
+
+  DEEPCGS_HD const float* operator[](int array) const { return arrays + Offset{array} * rows; }
+  /// For k from 1: W(i + k, i), and C(i, i + k) / C(i, i).
+  DEEPCGS_HD const float* band(int k) const { return (*this)[kArrays + k - 1]; }
+  DEEPCGS_HD const float* factor(int k) const { return band(bandwidth + k); }
+};
+
+/// A job that the splitting is working on.
+struct SplittingJob {
+  int job = 0;
+  int columns = 0;
+  MetricView metric;
+};
+
+struct JobProgress {
+  Shrink shrink;
+  int iterations;
+  bool corrected;  ///< Its W is not the metric's.
+};
+
+/// The splitting's arrays for a whole batch, in the back end's memory.
+struct SplittingView {
+  /// Any instruction set's panels divide this.
+  static constexpr int kPadding = 48;
+  enum RowArray { kLower, kUpper, kReach, kLinear, kExcess };
+
+  BatchView batch;
+  float* states = nullptr;  ///< By state: t, and the last z and targets. All zeros is a cold start.
+  float* work = nullptr;    ///< By job.
+  JobProgress* progress = nullptr;
+
+  DEEPCGS_HD static int pad(int count) { return (count + kPadding - 1) / kPadding * kPadding; }
+  DEEPCGS_HD Offset stride() const { return pad(batch.shape.rows + batch.shape.columns); }
+  DEEPCGS_HD Offset row_stride() const { return pad(batch.shape.rows); }
+  DEEPCGS_HD Offset state_size() const { return stride() + 2 * row_stride(); }
+  DEEPCGS_HD Offset work_size() const {
+    return stride() + (kExcess + 1 + batch.shape.bandwidth) * row_stride();
+  }
+};
+
+/// One job's arrays, in the metric's units.
+struct JobArrays {
+  MetricView metric;
+  int rows;
+  int size;
+  Job* entry;  ///< The job as the batch lists it.
+  JobProgress* progress;
+  Problem posed;
+  Solution solution;
+  Outcome* outcome;
+  const double* scale;
+  float* t;
+  float* z;
+  float* targets;
+
+  float* earlier_t;
+  Offset row_stride;
+  float* row_arrays;
+  float* point;  ///< To be projected. It is the engine's, and lasts for one call of advance().
+
+  DEEPCGS_HD JobArrays(const SplittingView& view, const SplittingJob& own, float* own_point)
+      : metric(own.metric),
+        rows(metric.rows),
+        size(rows + own.columns),
+        entry(view.batch.jobs + own.job),
+        progress(view.progress + own.job),
+        posed(view.batch.problem(own.job)),
+        solution(view.batch.solution(entry->state)),
+        outcome(view.batch.outcomes + entry->state),
+        scale(view.batch.matrices[entry->matrix].scale),
+        t(view.states + entry->state * view.state_size()),
+        z(t + view.stride()),
+        targets(z + view.row_stride()),
+        earlier_t(view.work + own.job * view.work_size()),
+        row_stride(view.row_stride()),
+        row_arrays(earlier_t + view.stride()),
+        point(own_point) {}
+
+  /// kExcess + k is the k-th band of its own W less the metric's.
+  DEEPCGS_HD float* operator[](int array) const { return row_arrays + array * row_stride; }
+  /// False once it has settled, or has been given up to the exact paths.
+  DEEPCGS_HD bool running() const { return entry->open() && entry->family >= 0; }
+};
+
+}  // namespace deepcgs::detail

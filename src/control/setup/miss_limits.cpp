@@ -1,0 +1,49 @@
+#include "src/control/setup/miss_limits.hpp"
+
+#include <algorithm>
+
+#include "deepcgs/options.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+/// A longer predictor would cost more to fit than it tells.
+constexpr int kLongestOrder = 20;
+constexpr double kSamplesPerCoefficient = 3;
+/// A miss is large beyond this many standard deviations of the predictor's error on the log,
+constexpr double kLargeMiss = 6;
+/// and beyond this fraction of the output's usual change in a sample, for a log without noise.
+constexpr double kLargeFraction = 0.25;
+
+}  // namespace
+
+MissLimits::MissLimits(const WindowSet& windows, int t_ini, const ChannelScales& scales,
+                       const std::vector<int>& relative) {
+  const int m = windows.inputs;
+  const int p = windows.channels() - m;
+  OneStep step{m, p, std::min(t_ini, kLongestOrder)};
+  const std::vector<int> rows = windows.rows_after(step.order);
+  const auto count = static_cast<double>(rows.size());
+  while (step.order > 1 && kSamplesPerCoefficient * step.size() > count) --step.order;
+  large_miss.setConstant(p, kInfinity);
+  feedthrough.setZero(p, m);
+  if (count <= step.size()) return;
+  Moments moments(step, relative);
+  moments.add(scales.standardise(windows.samples), rows);
+  const Predictor predictor = moments.fit(step.order, ControllerOptions().predictor_ridge);
+  for (int c = 0; c < p; ++c) {
+    const double deviation = scales.deviation[m + c];
+    double changes = 0;
+    for (const int row : rows)
+      changes +=
+          std::pow((windows.samples(row, m + c) - windows.samples(row - 1, m + c)) / deviation, 2);
+    if (changes == 0) continue;
+    large_miss[c] = deviation * std::max(kLargeMiss * predictor.noise[c],
+                                         kLargeFraction * std::sqrt(changes / count));
+    for (int k = 0; k < m; ++k)
+      feedthrough(c, k) =
+          predictor.coefficients(step.index(0, k), c) * deviation / scales.deviation[k];
+  }
+}
+
+}  // namespace deepcgs::detail

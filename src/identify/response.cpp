@@ -1,0 +1,87 @@
+#include "src/identify/response.hpp"
+
+#include <algorithm>
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr int kShortestResponse = 12;
+constexpr int kLongestResponse = 60;
+/// Of the largest coefficient of an input: an effect that is still dead time.
+constexpr double kDeadFraction = 0.2;
+/// Of the response's peak within four times the longest: where its main part ends.
+constexpr double kRisenFraction = 0.85;
+/// An unstable plant's response has unfolded once a disturbance has grown by this much.
+constexpr double kUnfoldedGrowth = 10;
+
+/// The outputs by row, from rest at zero and with no constant, under kick(row, channel).
+template <class Kick>
+Eigen::MatrixXd respond(const Predictor& predictor, int samples, const Kick& kick) {
+  const OneStep step = predictor.step;
+  Eigen::MatrixXd rows = Eigen::MatrixXd::Zero(step.channels(), step.order + samples);
+  for (int row = step.order; row < rows.cols(); ++row) {
+    for (int k = 0; k < step.channels(); ++k) {
+      double value = kick(row - step.order, k);
+      if (k >= step.inputs) {
+        const double* own = &predictor.coefficients(0, k - step.inputs);
+        value += step.predict(own, [&](int lag, int c) { return rows(c, row - lag); }) - *own;
+      }
+      rows(k, row) = value;
+    }
+  }
+  return rows.bottomRightCorner(step.outputs, samples).transpose();
+}
+
+}  // namespace
+
+Eigen::MatrixXd step_response(const Predictor& predictor, const StandardisedLog& log, int samples) {
+  Eigen::MatrixXd all = Eigen::MatrixXd::Zero(samples, Eigen::Index{log.outputs} * log.inputs);
+  for (int input = 0; input < log.inputs; ++input) {
+    if (log.measured[input] != 0) continue;
+    const Eigen::MatrixXd own =
+        respond(predictor, samples, [&](int /*row*/, int k) { return k == input ? 1 : 0; });
+    for (int c = 0; c < log.outputs; ++c) {
+      if (log.tracked[c] != 0) all.col(c * log.inputs + input) = own.col(c);
+    }
+  }
+  return all;
+}
+
+int dead_time(const Predictor& predictor, const StandardisedLog& log) {
+  const OneStep step = predictor.step;
+  int longest = 0;
+  for (int input = 0; input < log.inputs; ++input) {
+    Eigen::VectorXd sizes(step.order + 1);
+    for (int lag = 0; lag <= step.order; ++lag)
+      sizes[lag] = predictor.coefficients.row(step.index(lag, input)).norm();
+    int lag = 0;
+    while (lag < step.order && sizes[lag] < kDeadFraction * sizes.maxCoeff()) ++lag;
+    longest = std::max(longest, lag);
+  }
+  return longest;
+}
+
+double growth_over(const Predictor& predictor, int samples) {
+  const int inputs = predictor.step.inputs;
+  const int early = std::max(predictor.step.order, kShortestResponse) / 2;
+  const Eigen::VectorXd sizes =
+      respond(predictor, std::max(samples, early),
+              [&](int row, int k) { return row == 0 && k >= inputs ? k - inputs + 1 : 0; })
+          .rowwise()
+          .norm();
+  return sizes.maxCoeff() / sizes.head(early).maxCoeff();
+}
+
+int response_time(const Predictor& predictor, const StandardisedLog& log) {
+  const int dead = dead_time(predictor, log);
+  const Eigen::VectorXd sizes =
+      step_response(predictor, log, dead + 4 * kLongestResponse).rowwise().norm();
+  const double risen = kRisenFraction * sizes.maxCoeff();
+  int time = kShortestResponse;
+  while (time < kLongestResponse && !(sizes.head(dead + time).maxCoeff() >= risen) &&
+         growth_over(predictor, time) < kUnfoldedGrowth)
+    ++time;
+  return dead + time;
+}
+
+}  // namespace deepcgs::detail

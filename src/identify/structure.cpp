@@ -1,0 +1,185 @@
+#include "src/identify/structure.hpp"
+
+#include <algorithm>
+
+#include "kernels/base/interrupt.hpp"
+#include "src/identify/response.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+constexpr int kLongestOrder = 64;
+/// For each output. A fit is cubic in their number, and a step linear.
+constexpr int kMostCoefficients = 260;
+/// Fewer do for placing the edges, which takes hundreds of fits.
+constexpr int kMostCuttingCoefficients = 60;
+constexpr int kLeastSamplesEach = 5;
+/// Edges lie among this many quantiles of the signal.
+constexpr int kBins = 24;
+/// The held-out loss is a logarithm, so these are fractions of the error: what another ridge must
+/// gain, and what each further region must.
+constexpr double kRidgeGain = 0.02;
+constexpr double kRegionGain = 0.02;
+
+int coefficients_of(const StandardisedLog& log, int order) {
+  return OneStep{log.inputs, log.outputs, order}.size();
+}
+
+/// Twice the negative log-likelihood, but for a constant.
+double deviance(const Eigen::MatrixXd& errors, int size, double count) {
+  const double value = count * (errors.row(size - 1).array() + Structure().ridge).log().sum();
+  return is_finite(value) ? value : kInfinity;
+}
+
+/// Halfway between two samples that differ, so that rounding moves none across.
+std::vector<double> quantile_edges(const StandardisedLog& log, Signal signal,
+                                   const std::vector<int>& rows) {
+  std::vector<double> values;
+  values.reserve(rows.size());
+  for (const int row : rows) values.push_back(log.signal_before(signal, row));
+  std::ranges::sort(values);
+  constexpr double kDistinctFraction = 1e-6;
+  const double distinct = kDistinctFraction * (values.back() - values.front());
+  std::vector<double> edges;
+  for (std::size_t bin = 1; bin < kBins; ++bin) {
+    const auto next =
+        std::ranges::upper_bound(values, values[bin * values.size() / kBins] + distinct);
+    if (next == values.end()) break;
+    const double edge = (next[-1] + *next) / 2;
+    if (edges.empty() || edge > edges.back()) edges.push_back(edge);
+  }
+  return edges;
+}
+
+/// Entry (first, last) is for one predictor on the bins from `first` to `last` − 1.
+Eigen::MatrixXd deviances_of_runs(const StandardisedLog& log, const Partition& bins,
+                                  const std::vector<int>& rows, int order) {
+  std::vector<Moments> parts;
+  for (const std::vector<int>& own : bins.sort(log, rows)) parts.push_back(log.moments(order, own));
+  const int size = coefficients_of(log, order);
+  Eigen::MatrixXd table =
+      Eigen::MatrixXd::Constant(bins.regions() + 1, bins.regions() + 1, kInfinity);
+  for (int first = 0; first < bins.regions(); ++first) {
+    poll_interrupt();
+    Moments sums = log.moments(order, {});
+    for (int last = first + 1; last <= bins.regions(); ++last) {
+      sums.add(parts[last - 1]);
+      if (sums.count() < kLeastSamplesEach * size) continue;
+      // Errors are raised to what fresh data would give, or small regions would look best.
+      const double optimism = (sums.count() + size) / (sums.count() - size);
+      table(first, last) =
+          deviance(optimism * sums.errors_by_size(order, Structure().ridge), size, sums.count());
+    }
+  }
+  return table;
+}
+
+/// The likeliest cut into 2, 3, ... regions, by dynamic programming, for as long as there is one.
+std::vector<Partition> best_cuts(const StandardisedLog& log, Signal signal, int order) {
+  const std::vector<int> rows = log.rows_for(order);
+  const Partition bins{signal, quantile_edges(log, signal, rows)};
+  const Eigen::MatrixXd runs = deviances_of_runs(log, bins, rows, order);
+  const int count = bins.regions();
+  Eigen::VectorXd best = runs.row(0);  // For the bins before each index.
+  std::vector<Partition> cuts(count + 1, {signal});
+  std::vector<Partition> found;
+  for (int regions = 2; regions <= kMostRegions; ++regions) {
+    for (int last = count; last > 0; --last) {
+      best[last] = kInfinity;
+      for (int first = 1; first < last; ++first) {
+        if (!(best[first] + runs(first, last) < best[last])) continue;
+        best[last] = best[first] + runs(first, last);
+        cuts[last] = cuts[first];
+        cuts[last].edges.push_back(bins.edges[first - 1]);
+      }
+    }
+    if (!is_finite(best[count])) break;
+    found.push_back(cuts[count]);
+  }
+  return found;
+}
+
+}  // namespace
+
+int longest_order(const StandardisedLog& log) {
+  const auto fits = [&](int order) {
+    const auto rows = std::ranges::count_if(log.ages, [&](int age) { return age >= order; });
+    const int size = coefficients_of(log, order);
+    return rows >= Offset{kLeastSamplesEach} * size &&
+           (order == 1 || (size <= kMostCoefficients && 2 * rows >= std::ssize(log.ages)));
+  };
+  int order = 0;
+  while (order < kLongestOrder && fits(order + 1)) ++order;
+  return order;
+}
+
+int choose_order(const StandardisedLog& log, const Partition& partition, int longest) {
+  const auto enough_for = [&](int order) {
+    return std::ranges::all_of(
+        partition.sort(log, log.rows_for(order)), [&](const std::vector<int>& rows) {
+          return std::ssize(rows) >= Offset{kLeastSamplesEach} * coefficients_of(log, order);
+        });
+  };
+  while (longest > 1 && !enough_for(longest)) longest -= 1 + longest / 8;
+  Eigen::VectorXd criteria = Eigen::VectorXd::Zero(longest);
+  for (const std::vector<int>& rows : partition.sort(log, log.rows_for(longest))) {
+    const Moments sums = log.moments(longest, rows);
+    const Eigen::MatrixXd errors = sums.errors_by_size(longest, Structure().ridge);
+    for (int order = 1; order <= longest; ++order) {
+      const int size = coefficients_of(log, order);
+      criteria[order - 1] +=
+          deviance(errors, size, sums.count()) +
+          2 * size * log.outputs * sums.count() / std::max(sums.count() - size - 1, 1.0);
+    }
+  }
+  return 1 + static_cast<int>(std::ranges::min_element(criteria) - criteria.begin());
+}
+
+Structure with_ridge(Structure structure, const Validation& validation) {
+  double least = validation.loss(structure);
+  for (const double ridge : {1e-7, 1e-5, 1e-4, 1e-3}) {
+    const Structure other{structure.order, ridge, structure.partition};
+    if (const double loss = validation.loss(other); loss < least - kRidgeGain) {
+      least = loss;
+      structure = other;
+    }
+  }
+  return structure;
+}
+
+std::vector<SignalTrial> try_signals(const StandardisedLog& log, const Validation& validation,
+                                     const Structure& single, const std::vector<Signal>& signals,
+                                     int regions, int order) {
+  // Each of the regions should have the data for it.
+  const int most =
+      std::min<int>(kMostCuttingCoefficients,
+                    static_cast<int>(log.ages.size()) / (kLeastSamplesEach * (kMostRegions + 2)));
+  int cutting_order = single.order;
+  const int dead = dead_time(single.fit(log, log.rows_for(single.order)).front(), log);
+  while (order == 0 && cutting_order > dead + 2 && coefficients_of(log, cutting_order) > most)
+    --cutting_order;
+  const double usual = validation.loss(single);
+  std::vector<SignalTrial> trials;
+  for (const Signal signal : signals) {
+    std::optional<Structure> best;
+    double least = kInfinity;
+    for (const Partition& cut : best_cuts(log, signal, cutting_order)) {
+      if (regions > 0 && cut.regions() != regions) continue;
+      const Structure tried{cutting_order, Structure().ridge, cut};
+      if (const double loss = validation.loss(tried) + kRegionGain * cut.regions();
+          !best || loss < least) {
+        least = loss;
+        best = tried;
+      }
+    }
+    if (!best) continue;
+    if (order == 0) best->order = choose_order(log, best->partition, validation.longest_order());
+    trials.push_back({signal, *best, std::exp(validation.loss(*best) - usual)});
+  }
+  std::ranges::stable_sort(trials, {}, [](const SignalTrial& trial) {
+    return is_nan(trial.error_ratio) ? kInfinity : trial.error_ratio;
+  });
+  return trials;
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,63 @@
+#pragma once
+
+// What closed loops meet, in the form that a back end reads. simulate(), studies and the trials of
+// design() all build theirs here.
+
+#include "deepcgs/simulate.hpp"
+#include "kernels/control/layout.hpp"
+#include "kernels/sim/random.hpp"
+
+namespace deepcgs::detail {
+
+/// The matrix row by row, with its last row held up to that many. An empty one gives zeros. Throws
+/// InputError, naming it, unless it is finite and has those columns.
+std::vector<double> tabulate(const Eigen::MatrixXd& given, int rows, int columns, const char* name);
+
+/// What the loops of a batch share. Each table holds one sample after another.
+struct ScenarioTables {
+  int steps;
+  double sample_time;
+  int preview;               ///< The rows of the reference that a controller sees, or 0 for all.
+  bool forecast;             ///< The controller sees the disturbance of a measured input coming.
+  std::vector<int> tracked;  ///< Non-zero for each output that the metrics cover.
+  int signals;
+  /// Row k is the target at the end of step k. It extends one horizon past the last step.
+  std::vector<double> reference;
+  /// The disturbance at each step. With a forecast, it extends one horizon past the last step.
+  std::vector<double> disturbance;
+  std::vector<double> signal_values;
+
+  /// Reads only the members of the scenario that all its loops share, and throws InputError if they
+  /// do not fit. The plant and the schedule read the first `signal_count` signals.
+  ScenarioTables(const Scenario& scenario, const Dimensions& d, std::vector<int> tracked_outputs,
+                 int signal_count);
+};
+
+/// What is a loop's own.
+struct LoopStart {
+  std::vector<double> tuning;  ///< A flat LoopTuning.
+  std::vector<double> parameters;
+  std::vector<double> state;
+  std::vector<double> input;
+  std::vector<double> sensor_noise;
+  std::vector<double> process_noise;
+  std::vector<double> disturbance_scale;
+  std::vector<double> disturbance_offset;
+  Random random{};
+  bool record = false;
+  int bank = 0;       ///< Which bank of a joined program it uses.
+  bool idle = false;  ///< Its plant holds the initial input, and nothing is solved for it.
+
+  /// A loop of the nominal plant, from zero, with no noise and with the disturbance as it is given.
+  LoopStart(const Plant& plant, std::vector<double> flat_tuning)
+      : tuning(std::move(flat_tuning)),
+        parameters(plant.parameters),
+        state(plant.state_names.size()),
+        input(plant.input_names.size()),
+        sensor_noise(plant.output_names.size()),
+        process_noise(state),
+        disturbance_scale(input.size(), 1),
+        disturbance_offset(input) {}
+};
+
+}  // namespace deepcgs::detail
