@@ -25,6 +25,8 @@ file(GLOB_RECURSE hot_sources CONFIGURE_DEPENDS kernels/*.cpp)
 list(FILTER hot_sources EXCLUDE REGEX "/dense_simd.cpp$")
 deepcgs_part(kernels ${hot_sources} src/backend/backend.cpp src/backend/choice.cpp src/backend/cpu_backend.cpp
   src/backend/cpu_ceilings.cpp)
+# The tasks of a step loop over a few channels, where the set-up of a vectorised loop costs more than it saves.
+set_source_files_properties(src/backend/cpu_backend.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
 
 file(GLOB solver_sources CONFIGURE_DEPENDS src/base/*.cpp src/options/*.cpp src/solver/*.cpp)
 deepcgs_part(solver ${solver_sources})

@@ -55,6 +55,8 @@ class Buffer {
   void write(std::span<const T> values, std::size_t first = 0) const {
     if (!values.empty()) memory().upload(data() + first, values.data(), values.size_bytes());
   }
+  /// Gives every entry its default value.
+  void clear() const { write(std::vector<T>(size_)); }
   void read(std::span<T> values, std::size_t first = 0) const {
     if (!values.empty()) memory().download(values.data(), data() + first, values.size_bytes());
   }

@@ -27,9 +27,10 @@ class RegionPlan {
 
   DEEPCGS_HD double input(int time, int c) const {
     const Dimensions& d = loop_.d;
-    if (x_ == nullptr) return loop_.state.plan[smaller(time + 1, d.horizon - 1) * d.inputs + c];
+    if (x_ == nullptr) return loop_.scratch.fallback[time * d.inputs + c];
     return frame_.to_user(x_[loop_.model.input_rows[time * d.inputs + c]], c);
   }
+  DEEPCGS_HD const Frame& frame() const { return frame_; }
 
  private:
   const Loop& loop_;
@@ -72,9 +73,9 @@ DEEPCGS_HD inline double first_input(const Loop& loop, int c) {
   return clamped(blend, lowest, highest);
 }
 
-DEEPCGS_HD inline StepReport report_of(const Loop& loop) {
+DEEPCGS_HD inline void write_report(const Loop& loop, StepReport& report) {
   const LoopState::Scalars& own = loop.state.scalars;
-  StepReport report{own.started ? Status::solved : Status::invalid_data};
+  report = {own.started ? Status::solved : Status::invalid_data};
   report.fallback = !own.started;
   report.mismatch = own.mismatch;
   report.region = own.regions.target;
@@ -91,16 +92,15 @@ DEEPCGS_HD inline StepReport report_of(const Loop& loop) {
     report.iterations += outcome.iterations;
     report.pivots += outcome.pivots;
   }
-  return report;
 }
 
 /// Adds a region's share of the outputs that are expected at the next sample.
 template <class Team>
-DEEPCGS_HD void add_expected_outputs(const Team& team, const Loop& loop, int region) {
+DEEPCGS_HD void add_expected_outputs(const Team& team, const Loop& loop, int region,
+                                     const Frame& frame, double share) {
   const ControllerModel& model = loop.model;
   const BatchView& batch = loop.view.batch;
   const Job job = loop.job(region);
-  const Frame frame = loop.frame(region);
   const double* x = batch.solution(job.state).x();
   for (int c = 0; c < loop.d.outputs; ++c) {
     double value = 0;
@@ -116,36 +116,44 @@ DEEPCGS_HD void add_expected_outputs(const Team& team, const Loop& loop, int reg
       value = team.sum(value);
     }
     value += Formulation(model, frame).output_origin(0, c);
-    if (team.leads())
-      loop.state.expected[c] += loop.share(region) * frame.to_user(value, loop.d.inputs + c);
+    if (team.leads()) loop.state.expected[c] += share * frame.to_user(value, loop.d.inputs + c);
   }
 }
 
 template <class Team>
 DEEPCGS_HD void apply(const Team& team, const Loop& loop) {
   const Dimensions& d = loop.d;
-  double* draft = loop.scratch.draft;
-  for (int c = 0; c < d.inputs; ++c) {
-    const double held = loop.state.scalars.started ? 0 : first_input(loop, c);
-    for (const int time : team.indices(1, d.horizon)) draft[time * d.inputs + c] = held;
+  double* plan = loop.state.plan;
+  StepReport& report = loop.view.ports.reports[loop.index];
+  if (team.leads()) {
+    write_report(loop, report);
+    loop.state.scalars.expecting = !report.fallback;
+    for (int c = 0; c < d.outputs; ++c) loop.state.expected[c] = 0;
   }
-  for (int c = 0; team.leads() && c < d.outputs; ++c) loop.state.expected[c] = 0;
+  team.sync();
+  if (report.fallback) {
+    for (const int k : team.indices(d.horizon * d.inputs))
+      loop.scratch.fallback[k] = plan[k < (d.horizon - 1) * d.inputs ? k + d.inputs : k];
+    team.sync();
+  }
+  bool begun = false;
   for (int region = 0; region < d.regions; ++region) {
     const double share = loop.job(region).matrix < 0 ? 0 : loop.share(region);
     if (share == 0) continue;
-    const RegionPlan plan(loop, region);
+    const RegionPlan own(loop, region);
     for (int c = 0; c < d.inputs; ++c) {
       for (const int time : team.indices(1, d.horizon))
-        draft[time * d.inputs + c] += share * plan.input(time, c);
+        plan[time * d.inputs + c] =
+            (begun ? plan[time * d.inputs + c] : 0) + share * own.input(time, c);
     }
-    add_expected_outputs(team, loop, region);
+    begun = true;
+    if (!report.fallback) add_expected_outputs(team, loop, region, own.frame(), share);
   }
-  for (const int c : team.indices(d.inputs)) loop.u()[c] = draft[c] = first_input(loop, c);
-  team.sync();
-  for (const int k : team.indices(d.horizon * d.inputs)) loop.state.plan[k] = draft[k];
-  if (!team.leads()) return;
-  const StepReport& report = loop.view.ports.reports[loop.index] = report_of(loop);
-  loop.state.scalars.expecting = !report.fallback;
+  for (const int c : team.indices(d.inputs)) {
+    loop.u()[c] = plan[c] = first_input(loop, c);
+    // A loop that has no region yet holds that input.
+    for (int time = 1; !begun && time < d.horizon; ++time) plan[time * d.inputs + c] = plan[c];
+  }
 }
 
 }  // namespace deepcgs::detail

@@ -8,7 +8,7 @@ namespace deepcgs::detail {
 
 /// Opens again the jobs that the splitting settled for an audited loop, and closes all others.
 struct ReopenStep {
-  ControlView view;
+  const ControlView& view;
 
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, int loop) const {
@@ -24,7 +24,7 @@ struct ReopenStep {
 
 /// Reports how far the input was from the one that exact solves give.
 struct AuditStep {
-  ControlView view;
+  const ControlView& view;
 
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, int index) const {

@@ -24,7 +24,7 @@ DEEPCGS_HD void pose(const Team& team, const Loop& loop) {
 }
 
 struct BeginStep {
-  ControlView view;
+  const ControlView& view;
 
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, int index) const {
@@ -40,7 +40,7 @@ struct BeginStep {
 };
 
 struct PoseStep {
-  ControlView view;
+  const ControlView& view;
 
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, int index) const {
@@ -49,7 +49,7 @@ struct PoseStep {
 };
 
 struct FinishStep {
-  ControlView view;
+  const ControlView& view;
 
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, int index) const {

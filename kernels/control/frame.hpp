@@ -42,8 +42,9 @@ struct ModelLayout {
   OneStep step;
   int mean = 0;
   int deviation = mean + step.channels();
-  int unit = deviation + step.channels();   ///< The frame's unit of each channel.
-  int input_span = unit + step.channels();  ///< The range of each input in the data.
+  int unit = deviation + step.channels();  ///< The frame's unit of each channel.
+  int inverse_unit = unit + step.channels();
+  int input_span = inverse_unit + step.channels();  ///< The range of each input in the data.
   /// The error beyond which a prediction of each output has missed, in the user's units.
   int large_miss = input_span + step.inputs;
   /// The response of each output to each input of the same row, in the user's units.
@@ -85,13 +86,15 @@ struct Frame {
   double* response;
   double* first_outputs;  ///< The solution's first predicted sample, less the outputs' origins.
   const double* unit;
+  const double* inverse_unit;
   int free_columns;  ///< The first columns of A, which λ_g leaves alone.
 
   DEEPCGS_HD static Offset size(const Dimensions& d) {
     return reading_count(d) + TuningLayout(d).size + 1 +
            Offset{d.horizon + 1} * (d.inputs + d.outputs) + d.outputs;
   }
-  DEEPCGS_HD Frame(double* data, const Dimensions& d, const double* units, int free)
+  DEEPCGS_HD Frame(double* data, const Dimensions& d, const double* constants,
+                   const ModelLayout& at)
       : u_ini(data),
         y_ini(u_ini + Offset{d.t_ini} * d.inputs),
         reference(y_ini + Offset{d.t_ini} * d.outputs),
@@ -103,12 +106,15 @@ struct Frame {
         forecast(blended + 1),
         response(forecast + Offset{d.horizon} * d.inputs),
         first_outputs(response + Offset{d.horizon} * d.outputs),
-        unit(units),
-        free_columns(free) {}
+        unit(constants + at.unit),
+        inverse_unit(constants + at.inverse_unit),
+        free_columns(static_cast<int>(constants[at.free_columns])) {}
 
   DEEPCGS_HD double* readings() const { return u_ini; }
   DEEPCGS_HD double to_user(double value, int k) const { return origin[k] + unit[k] * value; }
-  DEEPCGS_HD double from_user(double value, int k) const { return (value - origin[k]) / unit[k]; }
+  DEEPCGS_HD double from_user(double value, int k) const {
+    return (value - origin[k]) * inverse_unit[k];
+  }
 };
 
 }  // namespace deepcgs::detail

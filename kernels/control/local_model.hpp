@@ -13,9 +13,7 @@ class LocalModel {
         at_(model.d, model.response),
         data_(model.constants + matrix * at_.size) {}
 
-  DEEPCGS_HD Frame frame(double* storage) const {
-    return {storage, d_, data_ + at_.unit, static_cast<int>(data_[at_.free_columns])};
-  }
+  DEEPCGS_HD Frame frame(double* storage) const { return {storage, d_, data_, at_}; }
   DEEPCGS_HD double input_span(int input) const { return data_[at_.input_span + input]; }
   DEEPCGS_HD double large_miss(int output) const { return data_[at_.large_miss + output]; }
   DEEPCGS_HD double feedthrough(int output, int input) const {
@@ -35,29 +33,31 @@ class LocalModel {
   }
 
   /// Fills a frame, and synchronises. The `load` of each output adds to its predictor's constant.
+  /// After a change of the tuning or of the bank, the caller must first clear Frame::one.
   template <class Team>
   DEEPCGS_HD void write(const Team& team, const StepInputs& given, const double* load,
                         const Frame& frame) const {
     const int m = d_.inputs;
     const int p = d_.outputs;
-    for (const int k : team.indices(m + p)) {
+    // A frame that was written before keeps its origin and its tuning, unless either can move.
+    const bool stays = *frame.one != 0 && !model_.offset_free && *frame.blended == 0 &&
+                       given.weights == given.limits;
+    for (const int k : team.indices(stays ? 0 : m + p)) {
       frame.origin[k] = data_[at_.mean + k];
       if (model_.offset_free) frame.origin[k] += data_[at_.deviation + k] * steady(given, load, k);
     }
-    if (team.leads()) *frame.one = 1;
-    team.sync();
+    publish(team, frame.one, 1.0);
     for (int c = 0; c < m; ++c) {
-      for (const int time : team.indices(d_.t_ini))
-        frame.u_ini[time * m + c] = frame.from_user(given.u_ini[time * m + c], c);
+      place(team, frame, c, given.u_ini + c, frame.u_ini + c, m, d_.t_ini, d_.t_ini);
       for (const int time : team.indices(model_.measured[c] != 0 ? d_.horizon : 0))
         frame.forecast[time * m + c] = frame.from_user(given.expected_input(d_, time, c), c);
     }
-    // The reference of an output that is not tracked stays zero.
     for (int c = 0; c < p; ++c) {
-      for (const int time : team.indices(d_.t_ini))
-        frame.y_ini[time * p + c] = frame.from_user(given.y_ini[time * p + c], m + c);
-      for (const int time : team.indices(model_.tracked[c] != 0 ? d_.horizon : 0))
-        frame.reference[time * p + c] = frame.from_user(given.target(d_, time, c), m + c);
+      place(team, frame, m + c, given.y_ini + c, frame.y_ini + c, p, d_.t_ini, d_.t_ini);
+      // The reference of an output that is not tracked stays zero.
+      if (model_.tracked[c] != 0)
+        place(team, frame, m + c, given.reference + c, frame.reference + c, p, given.preview,
+              d_.horizon);
     }
     for (const int c : team.indices(model_.response == FreeResponse::linear ? p : 0)) {
       double drift = *predictor(c) + load[c];
@@ -65,7 +65,7 @@ class LocalModel {
         drift += data_[at_.excess + c * (m + p) + k] * standard(frame.origin[k], k);
       frame.drift[c] = drift;
     }
-    write_tuning(team, given, frame);
+    if (!stays) write_tuning(team, given, frame);
     write_response(team, frame);
   }
 
@@ -95,6 +95,19 @@ class LocalModel {
   }
 
  private:
+  /// Brings `count` samples of a channel into the frame. After the `known` ones, the last is held.
+  template <class Team>
+  DEEPCGS_HD static void place(const Team& team, const Frame& frame, int channel,
+                               const double* from, double* to, Offset stride, int known,
+                               int count) {
+    const double origin = frame.origin[channel];
+    const double factor = frame.inverse_unit[channel];
+    for (const int time : team.indices(smaller(known, count)))
+      to[time * stride] = (from[time * stride] - origin) * factor;
+    for (const int time : team.indices(known, count))
+      to[time * stride] = (from[(known - 1) * stride] - origin) * factor;
+  }
+
   DEEPCGS_HD const double* predictor(int output) const {
     return data_ + at_.predictor + Offset{output} * at_.step.size();
   }
@@ -129,7 +142,7 @@ class LocalModel {
     at.for_each_entry(team, [&](TuningKind kind, int i, int channel) {
       double value = given.limits[i];
       if (kind == TuningKind::level) value = frame.from_user(value, channel);
-      if (kind == TuningKind::rate) value /= frame.unit[channel];
+      if (kind == TuningKind::rate) value *= frame.inverse_unit[channel];
       if (kind == TuningKind::weight && given.weights[i] != value) {
         value = given.weights[i];
         blended = 1;

@@ -66,12 +66,12 @@ struct ControlView {
   LoopPorts ports{};
 };
 
-/// The arrays that last for one step of one loop.
+/// The working arrays of one loop. They may be cleared between any two steps.
 struct StepScratch {
   double* band_shares;
-  double* blended;  ///< A tuning that holds the weights in force inside a band.
-  double* draft;    ///< The plan while it is being blended.
-  double* frames;   ///< A frame for each region.
+  double* blended;   ///< A tuning that holds the weights in force inside a band.
+  double* fallback;  ///< The rest of the last good plan, at a step whose solve has failed.
+  double* frames;    ///< A frame for each region.
 
   DEEPCGS_HD static Offset size(const Dimensions& d) {
     return TuningLayout(d).size + Offset{d.horizon} * d.inputs + d.regions * (1 + Frame::size(d));
@@ -79,8 +79,8 @@ struct StepScratch {
   DEEPCGS_HD StepScratch(double* data, const Dimensions& d)
       : band_shares(data),
         blended(band_shares + d.regions),
-        draft(blended + TuningLayout(d).size),
-        frames(draft + Offset{d.horizon} * d.inputs) {}
+        fallback(blended + TuningLayout(d).size),
+        frames(fallback + Offset{d.horizon} * d.inputs) {}
 };
 
 /// One loop of a batch. The view must outlive it.

@@ -37,9 +37,10 @@ DEEPCGS_HD void target(const Team& team, const Loop& loop) {
       continue;
     const bool banded = in_band(loop, region);
     if (team.leads()) {
-      const int slice = loop.slice(region);
       Job& job = loop.job(region);
-      job = {loop.matrix(slice), loop.index * d.regions * d.slices + slice, view.warm};
+      job.matrix = loop.matrix(loop.slice(region));
+      job.state = loop.index * d.regions * d.slices + loop.slice(region);
+      job.warm = view.warm;
       if (view.families != nullptr)
         job.family = view.families[2 * (loop.index * d.regions + region) + (banded ? 1 : 0)];
     }

@@ -83,19 +83,23 @@ struct SimulationView {
   const int* trace_slots = nullptr;
   double* traces = nullptr;
   int trace_rows = 0;  ///< Held for each loop between read-backs.
+  /// The present step, or each loop's own where they do not advance together.
+  int step = 0;
+  const int* steps = nullptr;
 
+  DEEPCGS_HD int step_of(int loop) const { return steps != nullptr ? steps[loop] : step; }
   DEEPCGS_HD int condition_count() const { return d.outputs + states + 2 * d.inputs; }
   DEEPCGS_HD int trace_width() const { return d.inputs + d.outputs + kTraceFields; }
 };
 
 /// Adds the disturbance to the commanded input, and the process noise to the state.
 struct Actuate {
-  SimulationView view;
-  int step;
+  const SimulationView& view;
 
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, int loop) const {
     if (view.endings[loop] != kRunning) return;
+    const int step = view.step_of(loop);
     const Offset m = view.d.inputs;
     const double* process_noise =
         view.conditions + Offset{loop} * view.condition_count() + view.d.outputs;
@@ -121,12 +125,12 @@ struct Actuate {
 
 /// Measures the outputs, and updates the metrics.
 struct Observe {
-  SimulationView view;
-  int step;
+  const SimulationView& view;
 
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, int loop) const {
     if (view.endings[loop] != kRunning) return;
+    const int step = view.step_of(loop);
     const Dimensions& d = view.d;
     const double* u = view.inputs + Offset{loop} * d.inputs;
     const double* y = view.y + Offset{loop} * d.outputs;
@@ -147,12 +151,12 @@ struct Observe {
       if (!(fabs(y[c]) < view.divergence)) view.endings[loop] = kDiverged;
     }
     if (step < 0) return;
-    score(loop, u, y);
-    if (view.trace_slots[loop] >= 0) record(loop, u, y);
+    score(loop, step, u, y);
+    if (view.trace_slots[loop] >= 0) record(loop, step, u, y);
   }
 
  private:
-  DEEPCGS_HD void score(int loop, const double* u, const double* y) const {
+  DEEPCGS_HD void score(int loop, int step, const double* u, const double* y) const {
     const Dimensions& d = view.d;
     const StepReport& report = view.reports[loop];
     LoopMetrics& metrics = view.metrics[loop];
@@ -185,7 +189,7 @@ struct Observe {
       view.endings[loop] = kPlanExhausted;
   }
 
-  DEEPCGS_HD void record(int loop, const double* u, const double* y) const {
+  DEEPCGS_HD void record(int loop, int step, const double* u, const double* y) const {
     const StepReport& report = view.reports[loop];
     double* row =
         view.traces + (Offset{view.trace_slots[loop]} * view.trace_rows + step % view.trace_rows) *

@@ -22,6 +22,12 @@ std::string processor_name() {
   return "CPU";
 }
 
+/// With all its calls inlined, a task works out only those parts of a layout that it uses.
+template <class Work>
+[[gnu::flatten, gnu::noinline]] void run_serially(const Work& work, int count) {
+  for (int index = 0; index < count; ++index) work(SerialTeam{}, index);
+}
+
 class CpuBackend final : public Backend {
  public:
   explicit CpuBackend(int threads) : pool_(resolve_threads(threads)) {}
@@ -47,10 +53,7 @@ class CpuBackend final : public Backend {
   }
 
   void launch(const Task& task, int count) override {
-    const auto run = [count](const auto& work) {
-      for (int index = 0; index < count; ++index) work(SerialTeam{}, index);
-    };
-    std::visit(run, task.work);
+    std::visit([count](const auto& work) { run_serially(work, count); }, task.work);
   }
   void step_plants(const Plant& plant, const PlantBatch& batch) override {
     plant.step_on_cpu(batch);

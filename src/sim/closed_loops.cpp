@@ -1,6 +1,7 @@
 #include "src/sim/closed_loops.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "kernels/base/deadline.hpp"
 #include "kernels/base/interrupt.hpp"
@@ -125,8 +126,8 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
   audits_.write(host_audits_);
   randoms_.write(randoms);
   trace_slots_.write(slots);
-  metrics_.write(std::vector<LoopMetrics>(capacity_));
-  input_changes_.write(std::vector<InputChanges>(input_changes_.size()));
+  metrics_.clear();
+  input_changes_.clear();
   std::vector<int> endings;
   std::vector<double> held;
   for (const LoopStart& start : starts) {
@@ -184,12 +185,13 @@ double ClosedLoops::cold_fraction() const {
 }
 
 void ClosedLoops::advance_plants(int step, int count) {
-  backend_->launch({Actuate{view_, step}}, count);
+  view_.step = step;
+  backend_->launch({Actuate{view_}}, count);
   PlantBatch batch = plant_batch(count);
   batch.starting = step == -view_.d.t_ini;
   if (backend_->capabilities().host_memory || !plant_.step_on_cuda) batch.own_state = &plant_state_;
   backend_->step_plants(plant_, batch);
-  backend_->launch({Observe{view_, step}}, count);
+  backend_->launch({Observe{view_}}, count);
 }
 
 void ClosedLoops::read_traces(std::span<const LoopStart> starts, int rows,
@@ -233,13 +235,18 @@ bool ClosedLoops::run_in_step(int first, int last, int count, const Observer& ob
     if (step > -view_.d.t_ini) controllers_->step(ports_at(step), count);
     advance_plants(step, count);
   }
+  // Reading the clock is a noticeable part of a small step. So a step is timed from the end of one
+  // solve to the end of the next, which takes no reading of its own.
+  const Stopwatch watch;
+  double solved = 0;
   for (int step = first; step < last; ++step) {
     poll_interrupt();
-    const Stopwatch watch;
+    const double start = watch.seconds();
     controllers_->step(ports_at(step), count);
-    solve_seconds_ += watch.seconds();
+    const double earlier = std::exchange(solved, watch.seconds());
+    solve_seconds_ += solved - start;
     advance_plants(step, count);
-    if (observer) observer(watch.seconds());
+    if (observer) observer(solved - earlier);
   }
   return std::ranges::count(backend_->fetch(endings_.data(), count), kRunning) > 0;
 }

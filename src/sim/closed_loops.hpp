@@ -27,8 +27,8 @@ struct LoopOutcome {
 
 class ClosedLoops {
  public:
-  /// Told the seconds that each step took, plants included, once all the loops have taken it. It
-  /// may throw to stop the run.
+  /// It is told the seconds from each step to the next, once all the loops have taken it. They
+  /// include the plants' time and its own. It may throw to stop the run.
   using Observer = std::function<void(double)>;
 
   ClosedLoops(Backend& backend, const std::shared_ptr<const Program>& program,

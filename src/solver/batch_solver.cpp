@@ -57,7 +57,7 @@ void BatchSolver::print_first_outcome(int count) const {
 }
 
 void BatchSolver::forget() {
-  outcomes_.write(std::vector<Outcome>(outcomes_.size()));
+  outcomes_.clear();
   for (const auto& path : paths_) path->forget();
 }
 

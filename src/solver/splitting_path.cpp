@@ -99,7 +99,7 @@ void SplittingPath::review(const BatchView& /*batch*/) {
   if (!handed_over_.empty()) engine_->run(view_, handed_over_, LearnFromExact{});
 }
 
-void SplittingPath::forget() { states_.write(std::vector<float>(states_.size())); }
+void SplittingPath::forget() { states_.clear(); }
 
 Profile SplittingPath::profile() const {
   return {sizeof(float) * static_cast<std::size_t>(view_.work_size() + view_.state_size())};

@@ -42,13 +42,13 @@ __global__ void __launch_bounds__(kMaxTeam, 1) run_loops(const __grid_constant__
   __syncthreads();
   while (true) {
     if (stage == RunAhead::kActuated) {
-      perform(Observe{run.simulation, step++}, loop);
+      perform(Observe{run.simulation}, loop);
       stage = run.simulation.endings[loop] == kRunning ? RunAhead::kReady : RunAhead::kEnded;
-      publish(BlockTeam{}, run.steps + loop, step);
+      publish(BlockTeam{}, run.steps + loop, ++step);
     }
     if (stage == RunAhead::kReady && step < run.until) stage = decide(run, loop, step);
     if (stage != RunAhead::kDecided) break;
-    perform(Actuate{run.simulation, step}, loop);
+    perform(Actuate{run.simulation}, loop);
     stage = RunAhead::kActuated;
     if (outside_plant) break;
     if (BlockTeam::leads()) run.stepper(run.plants, loop);

@@ -16,8 +16,9 @@ constexpr int kTaskTeam = 32;
 constexpr int kLoopsToFill = 4096;
 
 template <class Work>
-__global__ void __launch_bounds__(kTaskTeam, 1) run_task(const __grid_constant__ Work work) {
-  work(BlockTeam{}, static_cast<int>(blockIdx.x));
+__global__ void __launch_bounds__(kTaskTeam, 1)
+    run_task(const __grid_constant__ std::remove_cvref_t<decltype(Work::view)> view) {
+  Work{view}(BlockTeam{}, static_cast<int>(blockIdx.x));
 }
 
 class CudaBackend final : public DeviceMemory {
@@ -37,7 +38,7 @@ class CudaBackend final : public DeviceMemory {
     device().select();
     const auto run = [&](const auto& work) {
       device().template launch<run_task<std::decay_t<decltype(work)>>>(dim3(count), kTaskTeam,
-                                                                       work);
+                                                                       work.view);
     };
     if (count > 0) std::visit(run, task.work);
   }

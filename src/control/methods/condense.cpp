@@ -205,19 +205,25 @@ void Condenser::set_tunings(std::span<const double> tunings, std::span<const int
   }
 }
 
+void Condenser::locate_frames() {
+  const int regions = view_->model.d.regions;
+  for (int job = 0; job < std::ssize(entries_); ++job)
+    frames_.push_back(Loop(*view_, job / regions).frame(job % regions));
+}
+
 const std::shared_ptr<const CondensedProblem>* Condenser::problem(int job) const {
   const auto& condensed =
       entries_[job].slices[view_->batch.jobs[job].matrix % view_->model.d.slices];
-  return condensed && *frame(job).blended == 0 ? &condensed : nullptr;
+  return condensed && *frames_[job].blended == 0 ? &condensed : nullptr;
 }
 
 void Condenser::write(int job, const double* unbounded) const {
-  std::copy_n(unbounded, view_->model.d.outputs, frame(job).first_outputs);
+  std::copy_n(unbounded, view_->model.d.outputs, frames_[job].first_outputs);
 }
 
 void Condenser::read(int job, const CondensedProblem& problem,
                      const CondensedInputs& inputs) const {
-  const Frame own = frame(job);
+  const Frame& own = frames_[job];
   std::copy_n(own.readings(), reading_count(view_->model.d), inputs.readings);
   const Formulation formulation(view_->model, own);
   for (const int k : problem.moving) {

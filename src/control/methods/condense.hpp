@@ -22,6 +22,8 @@ class Condenser final : public CondensedSource {
         with_predictions_(with_predictions),
         entries_(static_cast<std::size_t>(loops) * program.dimensions().regions) {}
 
+  /// A batch in host memory calls this once, before it uses this as a CondensedSource.
+  void locate_frames();
   /// Condenses anew for each region whose tuning has changed.
   void set_tunings(std::span<const double> tunings, std::span<const int> banks);
   /// By slice. It is empty for a loop that has had no tuning.
@@ -38,14 +40,13 @@ class Condenser final : public CondensedSource {
     std::vector<double> tuning;
     std::vector<std::shared_ptr<const CondensedProblem>> slices;
   };
-  Frame frame(int job) const {
-    return Loop(*view_, job / view_->model.d.regions).frame(job % view_->model.d.regions);
-  }
 
   const QpProgram* program_;
   const ControlView* view_;
   bool with_predictions_;
   std::vector<CondensedCacheEntry> entries_;  ///< By job.
+  /// Each job's frame, of which only the arrays are read. They stay where they are for every slice.
+  std::vector<Frame> frames_;
 };
 
 }  // namespace deepcgs::detail

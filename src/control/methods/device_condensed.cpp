@@ -89,8 +89,6 @@ bool DeviceCondensedPath::solve(const BatchView& batch, int count) {
   return std::ranges::any_of(jobs_, &Job::open);
 }
 
-void DeviceCondensedPath::forget() {
-  headers_.write(std::vector<CondensedSpaces::Header>(headers_.size()));
-}
+void DeviceCondensedPath::forget() { headers_.clear(); }
 
 }  // namespace deepcgs::detail

@@ -29,6 +29,7 @@ Eigen::VectorXd slice_constants(const Bank& bank, int slice, FreeResponse respon
   store(at.mean, scales.origin);
   store(at.deviation, bank.scales.deviation);
   store(at.unit, scales.unit);
+  store(at.inverse_unit, scales.unit.cwiseInverse());
   std::ranges::copy(bank.input_spans, &constants[at.input_span]);
   store(at.large_miss, bank.miss_limits[slice].large_miss);
   store(at.feedthrough, bank.miss_limits[slice].feedthrough.transpose());

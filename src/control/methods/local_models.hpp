@@ -33,8 +33,10 @@ class HostFrame {
   /// The frame is good until the next call.
   Frame write(int matrix, const StepInputs& given) {
     const LocalModel local(*model_, matrix);
-    local.write(SerialTeam{}, given, no_load_.data(), local.frame(data_.data()));
-    return local.frame(data_.data());
+    const Frame frame = local.frame(data_.data());
+    *frame.one = 0;
+    local.write(SerialTeam{}, given, no_load_.data(), frame);
+    return frame;
   }
 
  private:

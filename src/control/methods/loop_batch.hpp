@@ -82,7 +82,6 @@ struct LoopBuffers {
   ControlView view(const ControllerModel& model) const {
     return {model, tunings.data(), states.data(), scratch.data(), banks.data()};
   }
-  void restart() const { states.write(std::vector<double>(states.size())); }
 };
 
 }  // namespace deepcgs::detail

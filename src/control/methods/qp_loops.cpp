@@ -43,7 +43,7 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
   }
 
   void restart() override {
-    buffers_.restart();
+    buffers_.states.clear();
     solver_.forget();
   }
 
@@ -51,6 +51,7 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
     std::ranges::copy(banks, banks_.begin());
     buffers_.banks.write(banks);
     buffers_.tunings.write(tunings);
+    buffers_.scratch.clear();
     if (condenser_) condenser_->set_tunings(tunings, banks_);
     if (device_condensed_ != nullptr) device_condensed_->update(*condenser_);
     if (splitting_ != nullptr) sort_into_families(tunings);
@@ -93,6 +94,7 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
   void add_condensing(const SolverSettings& settings, int loops, bool predicting) {
     condenser_.emplace(*program_, view_, loops, predicting);
     if (backend_->loop_runner() == nullptr) {
+      condenser_->locate_frames();
       return solver_.try_first(
           std::make_unique<CondensedPath>(*condenser_, tolerances_of(settings), loops * d_.regions,
                                           reading_count(d_), view_.batch.shape.rows + d_.outputs));

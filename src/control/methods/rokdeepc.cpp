@@ -34,7 +34,7 @@ class RokdeepcLoops final : public ControllerLoops {
     view_.model.constants = constants_.data();
   }
 
-  void restart() override { buffers_.restart(); }
+  void restart() override { buffers_.states.clear(); }
 
   void set_tunings(std::span<const double> tunings, std::span<const int> /*banks*/) override {
     const std::size_t size = LoopTuning::size(model_->d);
