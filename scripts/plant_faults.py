@@ -24,7 +24,7 @@ PROJECTION = "dense/cuda/block_projection.cuh"
 STAGES = "solver/splitting/stages.hpp"
 STEP = "control/control_step.hpp"
 APPLY = "control/apply.hpp"
-CONDENSED = "solver/condensed/cuda/block_solver.cuh"
+CONDENSED = "solver/condensed/active_rows.hpp"
 
 # By kernel: a file, from kernels/, an expression in it, and what that becomes.
 FAULTS = {
@@ -62,9 +62,9 @@ FAULTS = {
     "iterate_alone": (SPLITTING, "v.project(own.point)", "void()"),
     "iterate_alone: held": (PROJECTION, "-weights.at[i]", "-0.9F * weights.at[i]"),
     "iterate_alone: rest": (PROJECTION, "first + kHeld * step", "stride"),
-    "settle_loops": ("control/cuda/condensed_step.cuh", "problem.moving_count", "0"),
-    "run_loops: activate": (CONDENSED, "-inverse_root * right[k]", "0.0"),
-    "run_loops: deactivate": (CONDENSED, "normal[i] * right[from]", "0.0"),
+    "run_task<SettleStep>": ("control/condensed_step.hpp", "problem.moving_count", "0"),
+    "run_loops: activate": (CONDENSED, "-inverse_root * w_.step[k]", "0.0"),
+    "run_loops: deactivate": (CONDENSED, "factor * w_.step[k]", "0.0"),
     "run_task<BeginStep>: matrix": ("control/target.hpp", "loop.matrix(slice)", "0"),
     "run_task<BeginStep>: window": ("control/estimate.hpp", "window[(time + 1) * width]", "value"),
     "run_task<BeginStep>: mismatch": (

@@ -20,6 +20,8 @@ class Memory {
   virtual std::size_t available_bytes() const = 0;
   /// Zeroed. Throws std::bad_alloc or BackendError.
   virtual void* allocate(std::size_t bytes) = 0;
+  /// The CPU leaves this memory untouched, so the pages that are never used cost nothing.
+  virtual void* allocate_uninitialised(std::size_t bytes) { return allocate(bytes); }
   virtual void release(void* memory) noexcept = 0;
   virtual void upload(void* to, const void* from, std::size_t bytes) = 0;
   virtual void download(void* to, const void* from, std::size_t bytes) = 0;
@@ -46,6 +48,15 @@ class Buffer {
         size_(size) {}
   Buffer(Memory& memory, std::span<const T> values) : Buffer(memory, values.size()) {
     write(values);
+  }
+
+  static Buffer uninitialised(Memory& memory, std::size_t size) {
+    Buffer buffer;
+    if (size > 0)
+      buffer.data_ = {static_cast<T*>(memory.allocate_uninitialised(size * kItem)),
+                      Release{&memory}};
+    buffer.size_ = size;
+    return buffer;
   }
 
   T* data() const { return data_.get(); }

@@ -2,6 +2,7 @@
 
 // What the stages of a step work on: a batch of loops in the back end's memory, and one loop of it.
 
+#include "kernels/control/condensed_view.hpp"
 #include "kernels/control/local_model.hpp"
 #include "kernels/control/loop_state.hpp"
 #include "kernels/solver/batch.hpp"
@@ -63,6 +64,7 @@ struct ControlView {
   bool warm = true;
   /// Each job's family of the splitting, outside a band and inside one. Null for exact loops.
   const int* families = nullptr;
+  CondensedLoops condensed{};
   LoopPorts ports{};
 };
 

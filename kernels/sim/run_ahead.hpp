@@ -3,7 +3,6 @@
 // Condensed loops on a GPU take many steps in one launch, each by its own clock. One whose step
 // needs the general paths stalls, until the host has had that step solved.
 
-#include "kernels/control/condensed_loops.hpp"
 #include "kernels/sim/builtin_stepper.hpp"
 #include "kernels/sim/loop_step.hpp"
 
@@ -13,7 +12,7 @@ struct RunAhead {
   /// How far a loop is with its present step.
   enum Stage { kReady, kStalled, kDecided, kActuated, kEnded };
 
-  CondensedLoops loops;
+  ControlView control;
   SimulationView simulation;
   PlantBatch plants;
   /// With none, a launch ends where the plants are to step, and the next one takes up from there.
@@ -23,15 +22,6 @@ struct RunAhead {
   int* steps;  ///< By loop, as are the stages.
   int* stages;
   int until;  ///< The first step not to take.
-};
-
-/// The work of a back end that runs condensed loops by itself.
-class LoopRunner {
- public:
-  virtual ~LoopRunner() = default;
-  /// The condensed path alone, for jobs that BeginStep has opened.
-  virtual void settle(const CondensedLoops& loops, int count) = 0;
-  virtual void run_ahead(const RunAhead& run) = 0;
 };
 
 }  // namespace deepcgs::detail

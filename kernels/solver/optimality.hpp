@@ -77,7 +77,7 @@ DEEPCGS_HD TermSizes compute_dual_residual(const Team& team, const Instance& in)
           team.max(sizes.posed_dual), team.max(sizes.cancelled_dual), team.sum(sizes.column_sum)};
 }
 
-/// RequiredRows kProduct and kPx at the iterate.
+/// Needs kProduct and kPx at the iterate.
 template <class Team>
 DEEPCGS_HD Optimality measure(const Team& team, const Instance& in) {
   const TermSizes sizes = compute_dual_residual(team, in);

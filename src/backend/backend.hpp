@@ -16,7 +16,7 @@
 namespace deepcgs::detail {
 
 struct Task;
-class LoopRunner;
+struct RunAhead;
 class SplittingEngine;
 
 /// What callers need to know to size their batches.
@@ -50,8 +50,8 @@ class Backend : public Memory {
   virtual PathChain make_paths(std::shared_ptr<const MatrixSet> matrices,
                                const SolverSettings& settings, BatchSize size) = 0;
   virtual std::unique_ptr<SplittingEngine> make_splitting(const Shape& shape, int jobs) = 0;
-  /// Null where the host itself solves condensed steps.
-  virtual LoopRunner* loop_runner() { return nullptr; }
+  /// Takes many condensed steps in one launch. Only a back end with its own memory is asked to.
+  virtual void run_ahead(const RunAhead& /*run*/) {}
   /// The back end must outlive it.
   virtual std::unique_ptr<CeilingWork> make_ceiling(Ceiling kind) = 0;
 };

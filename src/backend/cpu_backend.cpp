@@ -42,7 +42,10 @@ class CpuBackend final : public Backend {
   std::size_t available_bytes() const override { return kBatchBudget; }
 
   void* allocate(std::size_t bytes) override {
-    return std::memset(::operator new(bytes, kCacheLine), 0, bytes);
+    return std::memset(allocate_uninitialised(bytes), 0, bytes);
+  }
+  void* allocate_uninitialised(std::size_t bytes) override {
+    return ::operator new(bytes, kCacheLine);
   }
   void release(void* memory) noexcept override { ::operator delete(memory, kCacheLine); }
   void upload(void* to, const void* from, std::size_t bytes) override {

@@ -3,6 +3,7 @@
 #include <variant>
 
 #include "kernels/control/audit.hpp"
+#include "kernels/control/condensed_step.hpp"
 #include "kernels/sim/loop_step.hpp"
 
 namespace deepcgs::detail {
@@ -10,7 +11,8 @@ namespace deepcgs::detail {
 /// Everything outside the solver that a back end runs once for each loop. Each refers to a
 /// view, which a GPU copies into the arguments of its launch.
 struct Task {
-  std::variant<BeginStep, PoseStep, FinishStep, ReopenStep, AuditStep, Actuate, Observe> work;
+  std::variant<BeginStep, SettleStep, PoseStep, FinishStep, ReopenStep, AuditStep, Actuate, Observe>
+      work;
 };
 
 }  // namespace deepcgs::detail

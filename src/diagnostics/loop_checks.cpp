@@ -223,7 +223,7 @@ void add_condensed_checks(std::vector<SelfCheck>& checks) {
   add("Condensed loops, against the general paths", squared, {Path::condensed}, PlantSite::built_in,
       "run_loops");
   add("Condensed loops of a plant on the host", squared, {Path::condensed}, PlantSite::host,
-      "settle_loops");
+      "run_task<SettleStep>");
   add("Condensed loops that stall in a band", banded, both, PlantSite::built_in, "run_loops");
   add("Condensed loops that stall, of a plant with its own kernel", banded, both,
       PlantSite::own_kernel, "run_loops");

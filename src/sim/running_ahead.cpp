@@ -32,7 +32,7 @@ void ClosedLoops::complete_stalled_steps(std::span<const int> steps, std::span<i
 }
 
 bool ClosedLoops::run_ahead(int first, int last, int count, const Observer& observer) {
-  RunAhead run{controllers_->on_device()->condensed(),
+  RunAhead run{controllers_->on_device()->view(),
                view_,
                plant_batch(count),
                builtin_stepper_of(plant_),
@@ -40,8 +40,8 @@ bool ClosedLoops::run_ahead(int first, int last, int count, const Observer& obse
                clocks_.data(),
                clocks_.data() + capacity_,
                last};
-  run.loops.control.ports = ports_at(0);
-  run.simulation.steps = run.loops.control.ports.steps = clocks_.data();
+  run.control.ports = ports_at(0);
+  run.simulation.steps = run.control.ports.steps = clocks_.data();
   std::vector<int> clocks(clocks_.size(), RunAhead::kReady);
   const std::span steps = std::span(clocks).first(count);
   const std::span stages = std::span(clocks).subspan(capacity_, count);
@@ -55,11 +55,11 @@ bool ClosedLoops::run_ahead(int first, int last, int count, const Observer& obse
   // once they have stalled, so few launches follow a stall, and then ever more.
   for (int launches = last - slowest + 1, told = first; told < last;) {
     poll_interrupt();
-    backend_->loop_runner()->run_ahead(run);
+    backend_->run_ahead(run);
     for (int k = 1; run.stepper.kind == BuiltinStepper::kNone; ++k) {
       backend_->step_plants(plant_, run.plants);
       if (k >= std::min(launches, last - slowest + 1)) break;
-      backend_->loop_runner()->run_ahead(run);
+      backend_->run_ahead(run);
     }
     clocks_.read(clocks);
     slowest = last;

@@ -46,8 +46,8 @@ TEST_F(Condensed, SettlesTheStepsOfALoopThatKeepsChangingItsBounds) {
       saturated += u.cwiseAbs().maxCoeff() > 0.7999 ? 1 : 0;
     }
     EXPECT_GT(saturated, 20);
-    // A rate limit between two bounds that are met depends on them, and such a step is passed on.
-    EXPECT_GE(condensed, moving_bounds ? 75 : 100);
+    // A rate limit between two bounds that are met depends on them.
+    EXPECT_EQ(condensed, 100);
   }
 }
 

@@ -104,13 +104,13 @@ struct DenseRoutines {
   void (*transform_back)(double* spectrum, int size, const double* roots);
   /// Adds the first `count` entries of the rows to those columns of a triangle's panel.
   void (*add_to_panel)(const RowDifferences& rows, const int* columns, int count, double* panel);
-  /// RequiredRows padded(order) × kPackDepth doubles of scratch.
+  /// Needs padded(order) × kPackDepth doubles of scratch.
   void (*add_outer_products)(const OuterProducts& products, double* scratch, double* triangle);
   /// Factorises in place, with the diagonal raised by the relative shift. False if it breaks down.
   bool (*cholesky)(double* triangle, int order, double shift);
   /// Updates a factor by the outer products, with reflections. Scratch as for assembly.
   void (*fold_in_outer_products)(const OuterProducts& products, double* scratch, double* triangle);
-  /// v ← (L Lᵀ)⁻¹v. RequiredRows padded(order) doubles of scratch.
+  /// v ← (L Lᵀ)⁻¹v. Needs padded(order) doubles of scratch.
   void (*cholesky_solve)(const double* triangle, int order, double* v, double* scratch);
   double (*dot)(const double* x, const double* y, int length);
   /// y += factor · x.

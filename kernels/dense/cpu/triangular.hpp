@@ -39,7 +39,7 @@ struct ListedColumns {
   void solve_lower(int order, double* v) const;
   void solve_lower_transposed(int order, double* v) const;
   /// Rotates the rows of an upper triangle whose columns from `first` reach one row too far, until
-  /// they do not. RequiredRows twice the order in scratch.
+  /// they do not. Needs twice the order in scratch.
   void restore_upper(int first, int order, double* scratch) const;
 };
 

@@ -93,4 +93,18 @@ struct BlockMatrix {
   }
 };
 
+/// These take the place of the plain loops in kernels/dense/team/products.hpp.
+__device__ inline void add_vectors(const BlockTeam& /*team*/, const double* base, const int* starts,
+                                   int count, const double* weights, int length, double* y) {
+  combine_columns<double>(
+      length, count, [=](int k) { return base + starts[k]; }, [=](int k) { return weights[k]; },
+      [=](int i, double sum) { y[i] += sum; });
+}
+
+__device__ inline void multiply_transposed(const BlockTeam& /*team*/, const double* a, Offset ld,
+                                           int rows, int columns, const double* x, double* y) {
+  BlockMatrix<double>{a, ld, rows, columns}.multiply_transposed(
+      x, [=](int j, double sum) { y[j] = sum; });
+}
+
 }  // namespace deepcgs::detail

@@ -1,16 +1,9 @@
-#include "kernels/control/cuda/condensed_step.cuh"
+#include "kernels/control/condensed_step.hpp"
+#include "kernels/dense/cuda/block_products.cuh"
 #include "kernels/sim/cuda/loop_runner.cuh"
 
 namespace deepcgs::detail {
 namespace {
-
-/// A thread takes two rows of a product.
-int team_of(const CondensedLoops& loops) { return team_size(4 * loops.spaces.height); }
-
-__global__ void __launch_bounds__(kMaxTeam, 1)
-    settle_loops(const __grid_constant__ CondensedLoops loops) {
-  settle_condensed(loops, static_cast<int>(blockIdx.x));
-}
 
 template <class Task>
 __device__ void perform(const Task& task, int loop) {
@@ -20,10 +13,10 @@ __device__ void perform(const Task& task, int loop) {
 
 /// Returns the stage that the step has reached.
 __device__ int decide(const RunAhead& run, int loop, int step) {
-  if (step > -run.simulation.d.t_ini) perform(BeginStep{run.loops.control}, loop);
+  if (step > -run.simulation.d.t_ini) perform(BeginStep{run.control}, loop);
   if (step < 0) return RunAhead::kDecided;
-  if (!settle_condensed(run.loops, loop)) return RunAhead::kStalled;
-  perform(FinishStep{run.loops.control}, loop);
+  if (!SettleStep{run.control}(BlockTeam{}, loop)) return RunAhead::kStalled;
+  perform(FinishStep{run.control}, loop);
   return RunAhead::kDecided;
 }
 
@@ -60,16 +53,12 @@ __global__ void __launch_bounds__(kMaxTeam, 1) run_loops(const __grid_constant__
 
 }  // namespace
 
-void CudaLoopRunner::settle(const CondensedLoops& loops, int count) {
+void launch_run_ahead(const Device& device, const RunAhead& run) {
   const NvtxRange range("condensed");
-  device_->select();
-  device_->launch<settle_loops>(dim3(count), team_of(loops), loops);
-}
-
-void CudaLoopRunner::run_ahead(const RunAhead& run) {
-  const NvtxRange range("condensed");
-  device_->select();
-  device_->launch<run_loops>(dim3(run.plants.count), team_of(run.loops), run);
+  device.select();
+  // A thread takes two rows of a product.
+  device.launch<run_loops>(dim3(run.plants.count), team_size(4 * run.control.condensed.height),
+                           run);
 }
 
 }  // namespace deepcgs::detail

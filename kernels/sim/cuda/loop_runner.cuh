@@ -5,14 +5,6 @@
 
 namespace deepcgs::detail {
 
-class CudaLoopRunner final : public LoopRunner {
- public:
-  explicit CudaLoopRunner(const Device& device) : device_(&device) {}
-  void settle(const CondensedLoops& loops, int count) override;
-  void run_ahead(const RunAhead& run) override;
-
- private:
-  const Device* device_;
-};
+void launch_run_ahead(const Device& device, const RunAhead& run);
 
 }  // namespace deepcgs::detail

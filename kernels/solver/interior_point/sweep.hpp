@@ -44,7 +44,7 @@ struct SweepResiduals {
   double dual;
 };
 
-/// RequiredRows kProduct and kPx at the iterate, and fills the dual residual.
+/// Needs kProduct and kPx at the iterate, and fills the dual residual.
 template <class Team>
 DEEPCGS_HD SweepResiduals measure_sweep(const Team& team, const Instance& in) {
   double primal = 0;

@@ -1,4 +1,4 @@
-#include "kernels/base/cuda/block_team.cuh"
+#include "kernels/dense/cuda/block_products.cuh"
 #include "kernels/sim/cuda/loop_runner.cuh"
 #include "kernels/solver/interior_point/cuda/cuda_path.cuh"
 #include "kernels/solver/splitting/cuda/cuda_splitting.cuh"
@@ -69,14 +69,11 @@ class CudaBackend final : public DeviceMemory {
     return make_cuda_splitting(*this, device(), shape, jobs);
   }
 
-  LoopRunner* loop_runner() override { return &runner_; }
+  void run_ahead(const RunAhead& run) override { launch_run_ahead(device(), run); }
 
   std::unique_ptr<CeilingWork> make_ceiling(Ceiling kind) override {
     return make_cuda_ceiling(*this, device(), kind);
   }
-
- private:
-  CudaLoopRunner runner_{device()};
 };
 
 }  // namespace

@@ -14,6 +14,10 @@ using Eigen::MatrixXd;
 
 /// The refinement of the elimination may change it by this fraction at most.
 constexpr double kMaxCorrection = 1e-7;
+/// A row may be misplaced by this fraction of its tolerance.
+constexpr double kUsedTolerance = 0.2;
+/// Pivots are cheap, so this fraction of a row's scale is kept however loose the tolerances are.
+constexpr double kLoosestError = 1e-8;
 
 /// The program as Formulation writes it, at chosen measurements.
 class Probe {
@@ -84,153 +88,116 @@ bool has_moving_bounds(const QpProgram& program, RowRole role) {
          (model.offset_free || model.response != FreeResponse::none || model.relative[c] != 0);
 }
 
-/// Keeps the planned inputs, and the other rows that have bounds.
-void choose_rows(const QpProgram& program, const Problem& problem, CondensedProblem& condensed) {
+/// The planned inputs, and the other rows that have bounds.
+std::vector<int> kept_rows(const QpProgram& program, const Problem& problem) {
   std::vector<int> rows = program.input_rows();
   for (int i = 0; i < std::ssize(program.roles()); ++i) {
     if (program.roles()[i].kind != RowKind::input &&
         (is_finite(problem.lower()[i]) || is_finite(problem.upper()[i])))
       rows.push_back(i);
   }
-  for (const int i : rows) {
-    if (has_moving_bounds(program, program.roles()[i]))
-      condensed.moving.push_back(static_cast<int>(condensed.rows.size()));
-    condensed.rows.push_back(i);
-    condensed.lower.push_back(problem.lower()[i]);
-    condensed.upper.push_back(problem.upper()[i]);
-    condensed.weight.push_back(problem.weight()[i]);
-  }
-  const std::size_t entries = rows.size() + program.dimensions().outputs;
-  condensed.lower.resize(entries, -kInfinity);
-  condensed.upper.resize(entries, kInfinity);
-  condensed.weight.resize(entries, kInfinity);
+  return rows;
+}
+
+/// The g that balances each column of forces on the rows. It is empty if too many digits are lost.
+MatrixXd balance(const MatrixXd& a, const Problem& problem, int bandwidth,
+                 const Eigen::VectorXd& scale, const MatrixXd& forces) {
+  const MatrixXd transposed = a.transpose();
+  const auto ridge = Eigen::VectorXd::Map(problem.diagonal() + a.rows(), a.cols());
+  MatrixXd hessian = product(transposed, weighted(problem, bandwidth, a));
+  hessian.diagonal() += ridge;
+  const MatrixXd g = solve_definite(hessian, product(transposed, forces));
+  const MatrixXd rough = product(a, g);
+  const MatrixXd refinement =
+      solve_definite(hessian, product(transposed, forces - weighted(problem, bandwidth, rough)) -
+                                  ridge.asDiagonal() * g);
+  const auto sizes = [&](const MatrixXd& z) -> Eigen::ArrayXd {
+    return (scale.cwiseInverse().asDiagonal() * z).colwise().norm();
+  };
+  if (!(sizes(product(a, refinement)) <= kMaxCorrection * sizes(rough)).all()) return {};
+  return g + refinement;
 }
 
 }  // namespace
 
-std::shared_ptr<const CondensedProblem> condense(const QpProgram& program, int slice,
-                                                 const double* tuning, bool with_prediction) {
-  const TuningLayout at(program.dimensions());
+std::shared_ptr<const CondensedProblem> condense(Memory& memory, const QpProgram& program,
+                                                 int slice, const double* tuning,
+                                                 const Tolerances& tolerances,
+                                                 bool with_prediction) {
   const ControllerModel model = program.model();
+  const TuningLayout at(model.d);
   if (model.response == FreeResponse::none &&
       (tuning[at.lambda_g] == 0 || !is_finite(tuning[at.lambda_y] + tuning[at.lambda_u])))
     return nullptr;
   const Shape& shape = program.matrices()->shape();
   const ScaledMatrix& scaled = program.matrices()->matrices()[slice];
-  MatrixXd a(shape.rows, scaled.columns);
-  for (Index k = 0; k < a.size(); ++k)
-    a(k) = scaled.a[k % shape.rows + k / shape.rows * padded(shape.rows)] *
-           scaled.scale[k % shape.rows];
-  const MatrixXd transposed = a.transpose();
-
-  auto condensed = std::make_shared<CondensedProblem>();
+  const auto scale = Eigen::VectorXd::Map(scaled.scale.data(), shape.rows);
+  const MatrixXd a =
+      scale.asDiagonal() *
+      MatrixXd::Map(scaled.a.data(), padded(shape.rows), scaled.columns).topRows(shape.rows);
   Probe probe(program, slice, tuning);
   const MatrixXd linear = probe.linear_map();
   const Problem problem = probe.at(probe.readings() - 1);
-  choose_rows(program, problem, *condensed);
-  const std::vector<int>& rows = condensed->rows;
-  const Index count = std::ssize(rows);
+  const std::vector<int> rows = kept_rows(program, problem);
+  const auto kept = static_cast<int>(rows.size());
+  const auto readings = static_cast<int>(probe.readings());
+  MatrixXd forces = MatrixXd::Zero(shape.rows, readings + kept);
+  forces.leftCols(readings) = -linear;
+  for (int k = 0; k < kept; ++k) forces(rows[k], readings + k) = 1;
+  const MatrixXd g = balance(a, problem, shape.bandwidth, scale, forces);
+  if (g.size() == 0) return nullptr;
 
-  // Forces on the rows, from the readings and from each multiplier, and the g that balances them.
-  MatrixXd forces = MatrixXd::Zero(shape.rows, probe.readings() + count);
-  forces.leftCols(probe.readings()) = -linear;
-  for (Index k = 0; k < count; ++k) forces(rows[k], probe.readings() + k) = 1;
-  MatrixXd hessian = product(transposed, weighted(problem, shape.bandwidth, a));
-  const auto ridge = Eigen::VectorXd::Map(problem.diagonal() + shape.rows, scaled.columns);
-  hessian.diagonal() += ridge;
-  const MatrixXd g = solve_definite(hessian, product(transposed, forces));
-  const MatrixXd rough = product(a, g);
-  const MatrixXd miss = product(transposed, forces - weighted(problem, shape.bandwidth, rough)) -
-                        ridge.asDiagonal() * g;
-  const MatrixXd refinement = solve_definite(hessian, miss);
-  const MatrixXd correction = product(a, refinement);
+  // The columns are those of the gain and of the compliance, and then these vectors.
+  enum Vector { kLower, kUpper, kWeight, kTolerance, kInverseNorm, kVectors };
+  const Index p = model.d.outputs;
+  const int count = kept + model.d.outputs;
+  const int stride = padded(count);
+  MatrixXd numbers = MatrixXd::Zero(stride, readings + count + kVectors);
+  numbers.topLeftCorner(kept, g.cols()) = product(a(rows, Eigen::all), g);
+  numbers.block(kept, 0, p, g.cols()) =
+      product(MatrixXd::Map(model.first_output_maps + slice * p * shape.columns, shape.columns, p)
+                  .topRows(a.cols())
+                  .transpose(),
+              g);
+  auto vectors = numbers.rightCols(kVectors);
+  vectors.middleRows(kept, p).rowwise() =
+      Eigen::Matrix<double, 1, kVectors>(-kInfinity, kInfinity, kInfinity, 1, 1);
+  std::vector<int> indices = rows;
+  for (int j = 0; j < readings; ++j) indices.push_back(j * stride);
+  for (int k = 0; k < kept; ++k) {
+    const int i = rows[k];
+    vectors.row(k) << problem.lower()[i], problem.upper()[i], problem.weight()[i],
+        kUsedTolerance *
+            std::min(StopTest{tolerances}.tolerance(scale[i]), kLoosestError * scale[i]),
+        inverse_norm(numbers(k, readings + k));
+    if (has_moving_bounds(program, program.roles()[i])) indices.push_back(k);
+  }
+
+  auto made = std::make_shared<CondensedProblem>(
+      CondensedProblem{rows,
+                       {},
+                       {memory, indices},
+                       {memory, {numbers.data(), numbers.data() + numbers.size()}},
+                       {memory, 1}});
+  const auto column = [&](Offset j) { return made->numbers.data() + j * stride; };
+  const auto vector = [&](Vector which) { return column(readings + count + which); };
+  const int* listed = made->indices.data();
+  const CondensedView view{{column(readings), stride, count, vector(kInverseNorm)},
+                           {vector(kLower), vector(kUpper), vector(kWeight), vector(kTolerance)},
+                           column(0),
+                           listed + kept,
+                           listed,
+                           listed + kept + readings,
+                           static_cast<int>(indices.size()) - kept - readings};
+  made->view.write({&view, 1});
   if (with_prediction) {
-    const MatrixXd outputs = product(program.output_map(slice), g + refinement);
+    const MatrixXd outputs = product(program.output_map(slice), g);
     const int height = padded(static_cast<int>(outputs.rows()));
-    condensed->prediction = AlignedArray(height * outputs.cols());
-    MatrixXd::Map(condensed->prediction.data(), height, outputs.cols()).topRows(outputs.rows()) =
+    made->prediction = AlignedArray(height * outputs.cols());
+    MatrixXd::Map(made->prediction.data(), height, outputs.cols()).topRows(outputs.rows()) =
         outputs;
   }
-
-  const Index p = model.d.outputs;
-  const MatrixXd first_outputs =
-      product(MatrixXd::Map(model.first_output_maps + slice * p * shape.columns, shape.columns, p)
-                  .topRows(scaled.columns)
-                  .transpose(),
-              g + refinement);
-  condensed->stride = padded(static_cast<int>(count + p));
-  condensed->gain = AlignedArray(condensed->stride * probe.readings());
-  for (int j = 0; j < probe.readings(); ++j)
-    condensed->gain_starts.push_back(j * condensed->stride);
-  condensed->compliance = AlignedArray(condensed->stride * (count + p));
-  for (Index k = 0; k < count; ++k) condensed->scale.push_back(scaled.scale[rows[k]]);
-  condensed->scale.resize(count + p, 1);
-  for (Index j = 0; j < forces.cols(); ++j) {
-    double* column = j < probe.readings()
-                         ? &condensed->gain[j * condensed->stride]
-                         : &condensed->compliance[(j - probe.readings()) * condensed->stride];
-    const auto size_of = [&](const MatrixXd& z) {
-      return z.col(j).cwiseQuotient(Eigen::VectorXd::Map(scaled.scale.data(), shape.rows)).norm();
-    };
-    if (!(size_of(correction) <= kMaxCorrection * size_of(rough))) return nullptr;
-    for (Index k = 0; k < count; ++k) column[k] = rough(rows[k], j) + correction(rows[k], j);
-    std::ranges::copy(first_outputs.col(j), column + count);
-  }
-  return condensed;
-}
-
-void Condenser::set_tunings(std::span<const double> tunings, std::span<const int> banks) {
-  const Dimensions& d = program_->dimensions();
-  const auto loops = static_cast<int>(tunings.size() / LoopTuning::size(d));
-  for (int job = 0; job < loops * d.regions; ++job) {
-    const int region = job % d.regions;
-    const double* own =
-        LoopTuning{&tunings[job / d.regions * LoopTuning::size(d)], d}.region(region);
-    CondensedCacheEntry& entry = entries_[job];
-    const int bank = banks[job / d.regions];
-    const auto serves = [&](const CondensedCacheEntry& held) {
-      return held.bank == bank &&
-             std::ranges::equal(held.tuning, std::span(own, TuningLayout(d).size));
-    };
-    if (serves(entry)) continue;
-    if (job >= d.regions && serves(entries_[job - d.regions])) {
-      entry = entries_[job - d.regions];
-      continue;
-    }
-    CondensedCacheEntry fresh{bank, {own, own + TuningLayout(d).size}, {}};
-    for (int slice = 0; slice < d.slices; ++slice)
-      fresh.slices.push_back(condense(*program_, (bank * d.regions + region) * d.slices + slice,
-                                      own, with_predictions_));
-    entry = std::move(fresh);
-  }
-}
-
-void Condenser::locate_frames() {
-  const int regions = view_->model.d.regions;
-  for (int job = 0; job < std::ssize(entries_); ++job)
-    frames_.push_back(Loop(*view_, job / regions).frame(job % regions));
-}
-
-const std::shared_ptr<const CondensedProblem>* Condenser::problem(int job) const {
-  const auto& condensed =
-      entries_[job].slices[view_->batch.jobs[job].matrix % view_->model.d.slices];
-  return condensed && *frames_[job].blended == 0 ? &condensed : nullptr;
-}
-
-void Condenser::write(int job, const double* unbounded) const {
-  std::copy_n(unbounded, view_->model.d.outputs, frames_[job].first_outputs);
-}
-
-void Condenser::read(int job, const CondensedProblem& problem,
-                     const CondensedInputs& inputs) const {
-  const Frame& own = frames_[job];
-  std::copy_n(own.readings(), reading_count(view_->model.d), inputs.readings);
-  const Formulation formulation(view_->model, own);
-  for (const int k : problem.moving) {
-    const Formulation::Term term = formulation.row_term(program_->roles()[problem.rows[k]]);
-    inputs.lower[k] = term.lower;
-    inputs.upper[k] = term.upper;
-  }
+  return made;
 }
 
 }  // namespace deepcgs::detail

@@ -8,7 +8,7 @@
 #include <string>
 
 #include "deepcgs/errors.hpp"
-#include "kernels/control/condensed_loops.hpp"
+#include "kernels/control/loop.hpp"
 #include "src/solver/batch_solver.hpp"
 
 namespace deepcgs::detail {
@@ -17,7 +17,7 @@ namespace deepcgs::detail {
 class DeviceLoops {
  public:
   virtual ~DeviceLoops() = default;
-  virtual const CondensedLoops& condensed() const = 0;
+  virtual const ControlView& view() const = 0;
   /// Takes the rest of the step for the loops that have stalled in it. The ports stop all others.
   virtual void complete_step(const LoopPorts& ports, int loops) = 0;
 };

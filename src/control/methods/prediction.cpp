@@ -66,7 +66,7 @@ void PredictionReader::read_whole(const QpProgram& program, int matrix, const So
 }
 
 Eigen::MatrixXd PredictionReader::read(Backend& backend, const QpProgram& program,
-                                       const ControlView& view, const Condenser* condenser) {
+                                       const ControlView& view, const CondensedPath* condensed) {
   const ControlView host =
       backend.capabilities().host_memory ? view : on_host(backend, program, view);
   const Loop loop(host, 0);
@@ -78,8 +78,7 @@ Eigen::MatrixXd PredictionReader::read(Backend& backend, const QpProgram& progra
     if (job.matrix < 0 || share == 0) continue;
     const Frame frame = loop.frame(region);
     if (host.batch.outcomes[job.state].path == Path::condensed)
-      read_condensed(*condenser->slices(region)[job.matrix % d.slices], d, frame,
-                     host.batch.solution(job.state));
+      read_condensed(*condensed->problem(job.state), d, frame, host.batch.solution(job.state));
     else
       read_whole(program, job.matrix, host.batch.solution(job.state));
     const Formulation formulation(host.model, frame);

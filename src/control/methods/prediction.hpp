@@ -1,15 +1,15 @@
 #pragma once
 
-#include "src/control/methods/condense.hpp"
+#include "src/control/methods/condensed_path.hpp"
 
 namespace deepcgs::detail {
 
 /// Reads the first loop's predicted outputs after a step, wherever the back end keeps them.
 class PredictionReader {
  public:
-  /// The condenser may be null.
+  /// The condensed path may be null.
   Eigen::MatrixXd read(Backend& backend, const QpProgram& program, const ControlView& view,
-                       const Condenser* condenser);
+                       const CondensedPath* condensed);
 
  private:
   ControlView on_host(Backend& backend, const QpProgram& program, ControlView view);

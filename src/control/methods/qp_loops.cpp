@@ -1,7 +1,7 @@
 // Closed loops of a method that solves QPs, with all their state in the back end's memory.
 
 #include "src/backend/task.hpp"
-#include "src/control/methods/device_condensed.hpp"
+#include "src/control/methods/condensed_path.hpp"
 #include "src/control/methods/families.hpp"
 #include "src/control/methods/prediction.hpp"
 #include "src/solver/splitting_path.hpp"
@@ -38,8 +38,12 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
     view_.batch = solver_.view();
     view_.warm = settings.warm_start;
     if (settings.accuracy == Accuracy::fast) add_splitting(settings, loops);
-    if (program_->condenses() && settings.active_set && settings.warm_start)
-      add_condensing(settings, loops, predicting);
+    if (program_->condenses() && settings.active_set && settings.warm_start) {
+      auto path = std::make_unique<CondensedPath>(backend, *program_, view_,
+                                                  tolerances_of(settings), loops, predicting);
+      condensed_ = path.get();
+      solver_.try_first(std::move(path));
+    }
   }
 
   void restart() override {
@@ -52,8 +56,7 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
     buffers_.banks.write(banks);
     buffers_.tunings.write(tunings);
     buffers_.scratch.clear();
-    if (condenser_) condenser_->set_tunings(tunings, banks_);
-    if (device_condensed_ != nullptr) device_condensed_->update(*condenser_);
+    if (condensed_ != nullptr) condensed_->set_tunings(tunings, banks_);
     if (splitting_ != nullptr) sort_into_families(tunings);
   }
 
@@ -64,20 +67,20 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
   }
 
   DeviceLoops* on_device() override {
-    return device_condensed_ != nullptr && device_condensed_->loops() != nullptr ? this : nullptr;
+    return view_.condensed.height > 0 && !backend_->capabilities().host_memory ? this : nullptr;
   }
   BatchSolver* solver() override { return &solver_; }
   const Buffer<double>& states() const override { return buffers_.states; }
   Eigen::MatrixXd read_prediction() override {
-    return reader_.read(*backend_, *program_, view_, condenser_ ? &*condenser_ : nullptr);
+    return reader_.read(*backend_, *program_, view_, condensed_);
   }
 
  private:
-  const CondensedLoops& condensed() const override { return *device_condensed_->loops(); }
+  const ControlView& view() const override { return view_; }
 
   void complete_step(const LoopPorts& ports, int loops) override {
     view_.ports = ports;
-    device_condensed_->pass_once();
+    condensed_->pass_once();
     solve_and_finish(loops);
   }
 
@@ -89,20 +92,6 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
     backend_->launch({ReopenStep{view_}}, loops);
     solver_.solve(loops * d_.regions);
     backend_->launch({AuditStep{view_}}, loops);
-  }
-
-  void add_condensing(const SolverSettings& settings, int loops, bool predicting) {
-    condenser_.emplace(*program_, view_, loops, predicting);
-    if (backend_->loop_runner() == nullptr) {
-      condenser_->locate_frames();
-      return solver_.try_first(
-          std::make_unique<CondensedPath>(*condenser_, tolerances_of(settings), loops * d_.regions,
-                                          reading_count(d_), view_.batch.shape.rows + d_.outputs));
-    }
-    auto path =
-        std::make_unique<DeviceCondensedPath>(*backend_, view_, tolerances_of(settings), loops);
-    device_condensed_ = path.get();
-    solver_.try_first(std::move(path));
   }
 
   void add_splitting(const SolverSettings& settings, int loops) {
@@ -138,15 +127,14 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
   std::vector<Buffer<std::byte>> constants_;
   LoopBuffers buffers_;
   ControlView view_;
-  std::optional<Condenser> condenser_;
   PredictionReader reader_;
   Families families_;
   Buffer<int> job_families_;
   std::vector<int> banks_;
   bool timed_;
   BatchSolver solver_;
-  SplittingPath* splitting_ = nullptr;               ///< The solver's, in a fast batch.
-  DeviceCondensedPath* device_condensed_ = nullptr;  ///< The solver's too.
+  SplittingPath* splitting_ = nullptr;  ///< The solver's, in a fast batch.
+  CondensedPath* condensed_ = nullptr;  ///< The solver's too.
 };
 
 }  // namespace

@@ -163,7 +163,7 @@ struct Ensemble {
     }
   }
 
-  /// RequiredRows the values sorted.
+  /// Needs the values sorted.
   Series percentile(double fraction) const {
     Series series;
     for (std::size_t k = 0; k < times.size() && !values[k].empty(); ++k) {

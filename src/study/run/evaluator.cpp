@@ -34,8 +34,12 @@ std::vector<LoopOutcome> Evaluator::evaluate(const Runs& runs, EvaluationObserve
   std::map<std::string, std::vector<int>> batches;
   for (int row = 0; row < std::ssize(outcomes); ++row) {
     const Setup& setup = *runs.settings[row];
-    if (const std::optional<ParameterFault> fault = parameter_fault(
-            setup.plant, setup.start(runs.draws.row(row), runs.seeds[row]).parameters)) {
+    const std::optional<ParameterFault> fault =
+        runs.draws.cols() == 0
+            ? std::nullopt
+            : parameter_fault(setup.plant,
+                              setup.start(runs.draws.row(row), runs.seeds[row]).parameters);
+    if (fault) {
       outcomes[row] =
           refuse(runs.numbers[row],
                  fmt::format("the drawn plant.{} {}; narrow its law, or give min and max",

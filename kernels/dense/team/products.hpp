@@ -1,0 +1,76 @@
+#pragma once
+
+// Products of a column-major matrix with one vector, by a team. Each synchronises after, and no
+// result may overlap an operand. A whole block of a GPU has its own versions, in
+// block_products.cuh.
+
+#include <type_traits>
+
+#include "kernels/dense/cpu/dense.hpp"
+
+namespace deepcgs::detail {
+
+template <class Team>
+inline constexpr bool kOnHost = std::is_same_v<Team, SerialTeam>;
+/// On the CPU, plain loops beat a call of the vector routines up to this many multiplications.
+inline constexpr int kMostInlineProducts = 12;
+
+/// y += Σₖ weights[k] · vₖ, for `count` vectors vₖ that begin at base + starts[k].
+template <class Team>
+DEEPCGS_HD void add_vectors(const Team& team, const double* base, const int* starts, int count,
+                            const double* weights, int length, double* y) {
+  if constexpr (kOnHost<Team>) {
+    if (count * length > kMostInlineProducts)
+      return dense_routines().add_vectors(base, starts, count, weights, length, y);
+  }
+  for (const int i : team.indices(length)) {
+    double sum = y[i];
+    for (int k = 0; k < count; ++k) sum += weights[k] * base[starts[k] + i];
+    y[i] = sum;
+  }
+  team.sync();
+}
+
+/// y ← A x.
+template <class Team>
+DEEPCGS_HD void multiply(const Team& team, const double* a, Offset ld, int rows, int columns,
+                         const double* x, double* y) {
+  if constexpr (kOnHost<Team>) {
+    if (rows * columns > 2 * kMostInlineProducts)
+      return dense_routines().multiply(a, ld, rows, columns, x, y);
+  }
+  for (const int i : team.indices(rows)) {
+    double sum = 0;
+    for (int j = 0; j < columns; ++j) sum += a[i + j * ld] * x[j];
+    y[i] = sum;
+  }
+  team.sync();
+}
+
+/// y ← Aᵀx.
+template <class Team>
+DEEPCGS_HD void multiply_transposed(const Team& team, const double* a, Offset ld, int rows,
+                                    int columns, const double* x, double* y) {
+  if constexpr (kOnHost<Team>) {
+    if (rows * columns > 2 * kMostInlineProducts)
+      return dense_routines().multiply_transposed(a, ld, rows, columns, x, y);
+  }
+  for (const int j : team.indices(columns)) {
+    double sum = 0;
+    for (int i = 0; i < rows; ++i) sum += a[i + j * ld] * x[i];
+    y[j] = sum;
+  }
+  team.sync();
+}
+
+/// y += factor · x. It does not synchronise.
+template <class Team>
+DEEPCGS_HD void add_scaled(const Team& team, double factor, const double* x, double* y,
+                           int length) {
+  if constexpr (kOnHost<Team>) {
+    if (length > kMostInlineProducts) return dense_routines().add_scaled(factor, x, y, length);
+  }
+  for (const int i : team.indices(length)) y[i] += factor * x[i];
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,160 @@
+#pragma once
+
+// Once the variables of a strictly convex QP have been eliminated, its rows z are affine in their
+// own multipliers ν:
+//
+//   z = unconstrained − M ν,   where the compliance M is symmetric and positive semidefinite.
+//
+// This file keeps a set of independent rows, with a square S for which SᵀS is the inverse of M
+// among them. Solves and updates are then matrix products, with no chain of dependent steps.
+
+#include "kernels/dense/team/products.hpp"
+
+namespace deepcgs::detail {
+
+/// 1 / √Mᵢᵢ, or kVast for a row that no multiplier moves.
+DEEPCGS_HD inline double inverse_norm(double diagonal) {
+  return diagonal > 0 ? 1 / sqrt(diagonal) : kVast;
+}
+
+/// M, by columns that are padded with finite numbers.
+struct Compliance {
+  const double* data;
+  int stride;
+  int rows;
+  const double* inverse_norms;
+
+  DEEPCGS_HD double at(int i, int j) const { return data[i + Offset{j} * stride]; }
+};
+
+/// The workspace of one instance. All zeros in `header` is one that remembers nothing.
+struct ActiveSpace {
+  struct Header {
+    int active;      ///< The number of active rows.
+    int soft;        ///< The number of rows that lie beyond a soft bound.
+    bool remembers;  ///< The sides, the multipliers and S are those of an earlier solve.
+  };
+  Header* header;
+  int capacity;  ///< The most rows that can be independent.
+  // The first three arrays, and `sides`, are by row. The others are by place among the active rows.
+  double* unconstrained;
+  double* z;
+  double* multipliers;
+  double* image;
+  double* step;
+  double* factor;
+  int* sides;
+  int* rows;
+  int* starts;
+
+  DEEPCGS_HD static Offset numbers(int count, int most) {
+    return 3 * padded(count) + Offset{padded(most)} * (2 + most);
+  }
+  DEEPCGS_HD static Offset indices(int count, int most) { return count + 2 * most; }
+  DEEPCGS_HD ActiveSpace(Header* own, double* data, int* lists, int count, int most)
+      : header(own),
+        capacity(most),
+        unconstrained(data),
+        z(unconstrained + padded(count)),
+        multipliers(z + padded(count)),
+        image(multipliers + padded(count)),
+        step(image + padded(most)),
+        factor(step + padded(most)),
+        sides(lists),
+        rows(sides + count),
+        starts(rows + most) {}
+};
+
+/// Every member of the team makes the same calls, and each call synchronises after.
+template <class Team>
+class ActiveRows {
+ public:
+  DEEPCGS_HD ActiveRows(const Team& team, const Compliance& compliance, const ActiveSpace& space)
+      : team_(team), m_(compliance), w_(space), size_(space.header->active) {}
+
+  /// step ← M⁻¹ step among the active rows. It leaves S · step in `image`.
+  DEEPCGS_HD void solve() const {
+    multiply(team_, w_.factor, padded(w_.capacity), size_, size_, w_.step, w_.image);
+    multiply_transposed(team_, w_.factor, padded(w_.capacity), size_, size_, w_.image, w_.step);
+  }
+
+  /// z ← unconstrained − M ν, over the active rows.
+  DEEPCGS_HD void update_rows() const {
+    for (const int i : team_.indices(m_.rows)) w_.z[i] = w_.unconstrained[i];
+    for (const int k : team_.indices(size_)) w_.image[k] = -w_.multipliers[w_.rows[k]];
+    team_.sync();
+    if (size_ > 0) add_vectors(team_, m_.data, w_.starts, size_, w_.image, m_.rows, w_.z);
+  }
+
+  /// unconstrained += weight · the row's column of M.
+  DEEPCGS_HD void push(int row, double weight) const {
+    add_scaled(team_, weight, m_.data + Offset{row} * m_.stride, w_.unconstrained, m_.rows);
+    team_.sync();
+  }
+
+  /// Writes in `step` the combination of the active rows that is nearest to this one, and returns
+  /// the part of its compliance that they leave.
+  DEEPCGS_HD double project(int row) const {
+    for (const int k : team_.indices(size_)) w_.step[k] = m_.at(w_.rows[k], row);
+    team_.sync();
+    solve();
+    double squares = 0;
+    for (const int i : team_.indices(size_)) squares += w_.image[i] * w_.image[i];
+    return m_.at(row, row) - team_.sum(squares);
+  }
+
+  /// Follows project(), which returned a positive `pivot`.
+  DEEPCGS_HD void append(int row, double pivot) {
+    const double inverse_root = 1 / sqrt(pivot);
+    for (const int k : team_.indices(size_)) {
+      column(k)[size_] = -inverse_root * w_.step[k];
+      column(size_)[k] = 0;
+    }
+    if (team_.leads()) {
+      column(size_)[size_] = inverse_root;
+      w_.rows[size_] = row;
+      w_.starts[size_] = row * m_.stride;
+    }
+    ++size_;
+    team_.sync();
+  }
+
+  /// One reflection moves all of that place's column of S into the last row, and both are dropped.
+  /// The last active row takes over the place.
+  DEEPCGS_HD void remove(int place) {
+    const int last = size_ - 1;
+    double* own = column(place);
+    double squares = 0;
+    for (const int i : team_.indices(size_)) squares += own[i] * own[i];
+    const double norm = sqrt(team_.sum(squares));
+    const double head = norm + fabs(own[last]);
+    team_.sync();
+    for (const int i : team_.indices(size_)) {
+      w_.image[i] = i < last ? own[i] : copysign(head, own[i]);
+      own[i] = column(last)[i];
+    }
+    if (team_.leads()) {
+      w_.rows[place] = w_.rows[last];
+      w_.starts[place] = w_.starts[last];
+    }
+    team_.sync();
+    multiply_transposed(team_, w_.factor, padded(w_.capacity), size_, last, w_.image, w_.step);
+    const double factor = -1 / (norm * head);
+    for (int k = 0; k < last; ++k)
+      add_scaled(team_, factor * w_.step[k], w_.image, column(k), last);
+    size_ = last;
+    team_.sync();
+  }
+
+ protected:
+  DEEPCGS_HD double* column(int place) const {
+    return w_.factor + Offset{place} * padded(w_.capacity);
+  }
+
+  Team team_;
+  const Compliance& m_;
+  const ActiveSpace& w_;
+  int size_;
+};
+
+}  // namespace deepcgs::detail

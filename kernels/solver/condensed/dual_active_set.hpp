@@ -1,0 +1,283 @@
+#pragma once
+
+// The dual active-set method of Goldfarb and Idnani, with soft bounds. The multipliers always have
+// the right signs, and stay within the weights of their bounds. Each round brings the most
+// misplaced row to its bound, and on the way drops any row whose multiplier reaches one of those
+// limits. The dual objective rises in each round, so no set of rows comes twice.
+
+#include "kernels/solver/condensed/active_rows.hpp"
+
+namespace deepcgs::detail {
+
+/// Where a row is. Beyond a soft bound, its multiplier is the bound's weight.
+enum RowSide : int { kBelowLower = -2, kAtLower, kInside, kAtUpper, kAboveUpper };
+
+/// All are by row.
+struct RowBounds {
+  const double* lower;
+  const double* upper;
+  const double* weight;  ///< The cost of each unit beyond a bound. Null makes all bounds hard.
+  const double* tolerance;
+};
+
+template <class Team>
+class DualActiveSet : public ActiveRows<Team> {
+ public:
+  DEEPCGS_HD DualActiveSet(const Team& team, const Compliance& compliance, const RowBounds& bounds,
+                           const ActiveSpace& space)
+      : ActiveRows<Team>(team, compliance, space), bounds_(bounds), soft_(space.header->soft) {}
+
+  /// Starts from the last solution, if the workspace remembers one. The caller has written
+  /// `unconstrained`, and synchronised. Returns `solved`, `primal_infeasible` with the proof in the
+  /// multipliers, or `numerical_error` if rounding stops it.
+  DEEPCGS_HD Status solve() {
+    if (!w_.header->remembers || !start_is_valid()) forget();
+    // Many updates wear S down, so a failure from an old one earns a second try.
+    Status status = Status::solved;
+    for (bool fresh = size_ == 0;; fresh = true) {
+      status = iterate();
+      if (status == Status::solved || fresh) break;
+      push_soft_rows(1);
+      forget();
+    }
+    publish(team_, w_.header, {size_, soft_, status == Status::solved});
+    return status;
+  }
+
+  DEEPCGS_HD int pivots() const { return pivots_; }
+
+ private:
+  using Base = ActiveRows<Team>;
+  using Base::m_;
+  using Base::size_;
+  using Base::team_;
+  using Base::w_;
+
+  /// A row depends on the active ones if they leave it less than this fraction of its compliance.
+  static constexpr double kLeastPivot = 1e-11;
+  /// That proves infeasibility only if the fraction is below this one, which is rounding error.
+  static constexpr double kRoundingPivot = 1e-13;
+  /// A smaller part of a dependent row, relative to the rows' norms, is rounding error too.
+  static constexpr double kLeastCombination = 1e-9;
+  /// The active rows are refined, twice at most, until they miss their bounds by no more than this
+  /// fraction of the tolerance. A copy of an active row then does not look misplaced.
+  static constexpr double kRefinedMiss = 0.1;
+  static constexpr int kMostRefinements = 2;
+  static constexpr int kRoundsForEachRow = 10;
+
+  struct Pick {
+    double value;
+    int index;  ///< It is negative if there is none.
+  };
+  /// Combines the members' picks into the one of the largest value.
+  DEEPCGS_HD Pick largest(Pick own) const {
+    if constexpr (Team::kAlone) return own;
+    const double value = team_.max(own.value);
+    return {value, static_cast<int>(team_.max(own.value == value ? own.index : -1))};
+  }
+
+  DEEPCGS_HD double bound_of(int row, int side) const {
+    return side > 0 ? bounds_.upper[row] : bounds_.lower[row];
+  }
+  /// The limit that a multiplier at that side meets if it rises, or else if it falls.
+  DEEPCGS_HD double limit_of(int row, int side, bool rising) const {
+    if ((side > 0) != rising && bounds_.lower[row] != bounds_.upper[row]) return 0;
+    const double weight = bounds_.weight != nullptr ? bounds_.weight[row] : kInfinity;
+    return rising ? weight : -weight;
+  }
+
+  DEEPCGS_HD void forget() {
+    for (const int row : team_.indices(m_.rows)) {
+      w_.sides[row] = kInside;
+      w_.multipliers[row] = 0;
+    }
+    size_ = soft_ = 0;
+    team_.sync();
+  }
+
+  /// The bounds may have changed since the last solve. An equality may have opened, which leaves
+  /// its row at the side that its multiplier presses on, or an active bound may have gone.
+  DEEPCGS_HD bool start_is_valid() const {
+    bool valid = true;
+    for (const int k : team_.indices(size_)) {
+      const int row = w_.rows[k];
+      if (w_.multipliers[row] != 0) w_.sides[row] = w_.multipliers[row] > 0 ? kAtUpper : kAtLower;
+      valid = valid && is_finite(bound_of(row, w_.sides[row]));
+    }
+    return team_.max(valid ? 0 : 1) == 0;
+  }
+
+  /// Writes by how much each active row of `values` exceeds its bound, and returns the largest miss
+  /// relative to the tolerance.
+  DEEPCGS_HD double write_misses(const double* values) const {
+    double worst = 0;
+    for (const int k : team_.indices(size_)) {
+      const int row = w_.rows[k];
+      const double miss = w_.step[k] = values[row] - bound_of(row, w_.sides[row]);
+      if (!(fabs(miss) <= worst * bounds_.tolerance[row]))
+        worst = is_nan(miss) ? kInfinity : fabs(miss) / bounds_.tolerance[row];
+    }
+    return team_.max(worst);
+  }
+
+  /// Sets `step` to the change of the multipliers that puts the active rows on their bounds.
+  DEEPCGS_HD void aim_at_bounds() const {
+    write_misses(w_.unconstrained);
+    Base::solve();
+    for (const int k : team_.indices(size_)) w_.step[k] -= w_.multipliers[w_.rows[k]];
+  }
+
+  /// Moves the multipliers along `step`, by `length` at most. Returns how far they went, and the
+  /// place of the row that stopped them. An infinite length that nothing stops moves nothing.
+  DEEPCGS_HD Pick advance(double length) const {
+    Pick own{-length, -1};
+    for (const int k : team_.indices(size_)) {
+      const int row = w_.rows[k];
+      const double room = fabs(limit_of(row, w_.sides[row], w_.step[k] > 0) - w_.multipliers[row]);
+      if (room < -own.value * fabs(w_.step[k])) own = {-room / fabs(w_.step[k]), k};
+    }
+    const Pick stop = largest(own);
+    for (const int k : team_.indices(is_finite(stop.value) ? size_ : 0))
+      w_.multipliers[w_.rows[k]] -= stop.value * w_.step[k];
+    team_.sync();
+    return {-stop.value, stop.index};
+  }
+
+  /// Fixes a multiplier at the limit that it has reached. Its row is then inside, or beyond a soft
+  /// bound, where its constant force joins the unconstrained rows.
+  DEEPCGS_HD void release(int row, int side, bool rising) {
+    const double limit = limit_of(row, side, rising);
+    publish(team_, w_.multipliers + row, limit);
+    if (team_.leads()) w_.sides[row] = limit > 0 ? kAboveUpper : limit < 0 ? kBelowLower : kInside;
+    if (limit != 0) Base::push(row, -limit);
+    soft_ += limit != 0 ? 1 : 0;
+    ++pivots_;
+    team_.sync();
+  }
+
+  /// Adds the forces of the rows beyond their soft bounds to `unconstrained`, or takes them out.
+  DEEPCGS_HD void push_soft_rows(double sign) const {
+    for (int row = 0; soft_ > 0 && row < m_.rows; ++row) {
+      const int side = w_.sides[row];
+      if (side == kAboveUpper || side == kBelowLower)
+        Base::push(row, sign * limit_of(row, side, side > 0));
+    }
+    team_.sync();
+  }
+
+  DEEPCGS_HD void drop(int place) {
+    release(w_.rows[place], w_.sides[w_.rows[place]], w_.step[place] > 0);
+    Base::remove(place);
+  }
+
+  /// Follows `step`, and aims anew after each row that is dropped, until the rest are on their
+  /// bounds.
+  DEEPCGS_HD void move() {
+    for (Pick stop = advance(1); stop.index >= 0; stop = advance(1)) {
+      drop(stop.index);
+      aim_at_bounds();
+    }
+  }
+
+  DEEPCGS_HD int most_misplaced() const {
+    Pick own{0, -1};
+    for (const int row : team_.indices(m_.rows)) {
+      const int side = w_.sides[row];
+      const double above = w_.z[row] - bounds_.upper[row];
+      const double below = bounds_.lower[row] - w_.z[row];
+      double miss = larger(above, below);
+      if (soft_ > 0 && side != kInside)
+        miss = side == kAboveUpper ? -above : side == kBelowLower ? -below : 0;
+      const double distance = miss * m_.inverse_norms[row];
+      if (distance > own.value && miss > bounds_.tolerance[row] && side * side != 1)
+        own = {distance, row};
+    }
+    return largest(own).index;
+  }
+
+  /// Brings a misplaced row to its bound, unless that is impossible.
+  DEEPCGS_HD Status enter(int row) {
+    const int was = w_.sides[row];
+    const int side = was != kInside                   ? was / 2
+                     : w_.z[row] > bounds_.upper[row] ? kAtUpper
+                                                      : kAtLower;
+    const double miss = w_.z[row] - bound_of(row, side);
+    const double sign = miss > 0 ? 1 : -1;
+    double multiplier = w_.multipliers[row];
+    publish(team_, w_.sides + row, side);
+    if (was != kInside) Base::push(row, multiplier);
+    soft_ -= was != kInside ? 1 : 0;
+    double pivot = Base::project(row);
+    // A dependent row takes over the force of the active ones, which moves no row, until one of
+    // them can be dropped.
+    for (; !(pivot > kLeastPivot * m_.at(row, row)) || size_ == w_.capacity;
+         pivot = Base::project(row)) {
+      double doubt = 0;
+      for (const int k : team_.indices(size_)) {
+        const bool matters = fabs(w_.step[k]) * m_.inverse_norms[row] >
+                             kLeastCombination * m_.inverse_norms[w_.rows[k]];
+        w_.step[k] *= matters ? -sign : 0;
+        doubt += fabs(w_.step[k]) * bounds_.tolerance[w_.rows[k]];
+      }
+      doubt = team_.sum(doubt) + bounds_.tolerance[row];
+      const Pick stop = advance(fabs(limit_of(row, side, miss > 0) - multiplier));
+      if (!is_finite(stop.value)) {
+        write_proof(row, sign);
+        return pivot <= kRoundingPivot * m_.at(row, row) && fabs(miss) > 10 * doubt
+                   ? Status::primal_infeasible
+                   : Status::numerical_error;
+      }
+      if (stop.index < 0) {
+        release(row, side, miss > 0);
+        return Status::solved;
+      }
+      multiplier += sign * stop.value;
+      drop(stop.index);
+    }
+    Base::append(row, pivot);
+    for (const int k : team_.indices(size_))
+      w_.step[k] = (k + 1 < size_ ? -w_.step[k] : 1) * miss / pivot;
+    if (team_.leads()) w_.multipliers[row] = multiplier;
+    ++pivots_;
+    team_.sync();
+    move();
+    return Status::solved;
+  }
+
+  DEEPCGS_HD void write_proof(int row, double sign) const {
+    for (const int i : team_.indices(m_.rows)) w_.multipliers[i] = i == row ? sign : 0;
+    team_.sync();
+    for (const int k : team_.indices(size_)) w_.multipliers[w_.rows[k]] = w_.step[k];
+  }
+
+  DEEPCGS_HD Status iterate() {
+    double total = 0;
+    for (const int row : team_.indices(m_.rows)) total += w_.unconstrained[row];
+    if (!is_finite(team_.sum(total))) return Status::numerical_error;
+    push_soft_rows(-1);
+    if (size_ > 0) {
+      aim_at_bounds();
+      move();
+    }
+    for (int round = 0, refinements = 0; round < kRoundsForEachRow * (m_.rows + 1); ++round) {
+      Base::update_rows();
+      const double miss = size_ > 0 ? write_misses(w_.z) : 0;
+      if (miss > kRefinedMiss && refinements++ < kMostRefinements) {
+        Base::solve();
+        move();
+        continue;
+      }
+      refinements = 0;
+      const int row = most_misplaced();
+      if (row < 0) return miss <= 1 ? Status::solved : Status::numerical_error;
+      if (const Status status = enter(row); status != Status::solved) return status;
+    }
+    return Status::numerical_error;
+  }
+
+  const RowBounds& bounds_;
+  int soft_;
+  int pivots_ = 0;
+};
+
+}  // namespace deepcgs::detail
