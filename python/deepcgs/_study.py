@@ -68,7 +68,7 @@ def tune(
     options = {"backend": backend, "threads": threads, "resume": resume, "replay": None}
 
     def work(fields: dict[str, Any], leads: bool) -> TuneResult | None:
-        found = _core.tune(path, options | fields)
+        found: tuple[Any, Any, Any, Any, Any, Any] = _core.tune(path, options | fields)
         return TuneResult(Path(out), *found, read_table(Path(out) / "tries.csv")) if leads else None
 
     result: TuneResult = _launch("tune", work, out, overrides, plants, progress, mpi)

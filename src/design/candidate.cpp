@@ -127,8 +127,7 @@ Candidates::Candidates(const StandardisedLog& log, const DesignOptions& wishes, 
       wishes_(&wishes),
       kept_(kept_options(wishes)),
       structure_(std::move(structure)),
-      base_{wishes.controller, wishes.schedule},
-      response_time_(response_time) {
+      base_{wishes.controller, wishes.schedule} {
   const std::vector<double> given = flatten(base_.options.tuning, {log.inputs, log.outputs});
   const TuningLayout at({log.inputs, log.outputs});
   // A move costs by its fraction of the input's range, and the mean weight is one.

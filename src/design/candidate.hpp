@@ -66,7 +66,6 @@ class Candidates {
   Structure structure_;
   Candidate base_;
   std::vector<int> horizons_;
-  int response_time_;
   Eigen::VectorXd move_weights_;       ///< By input, before the gain.
   std::vector<double> squared_gains_;  ///< By region.
   double narrowest_region_ = 0;

@@ -43,11 +43,11 @@ class PredictionTest {
     if (tested != nullptr) *tested = static_cast<long>(late.size());
     const MatrixXd training = gram(early);
     const MatrixXd gain =
-        detail::solve_ridge(block(training, known_, known_), block(training, known_, predicted_),
+        detail::solve_ridge(training(known_, known_), training(known_, predicted_),
                             ridge * static_cast<double>(early.size()));
     const MatrixXd testing = gram(late);
-    const MatrixXd excess = detail::product(block(testing, known_, known_), gain) -
-                            2 * block(testing, known_, predicted_);
+    const MatrixXd excess =
+        detail::product(testing(known_, known_), gain) - 2 * testing(known_, predicted_);
     for (Index output = 0; output < fit.size(); ++output) {
       double error = 0;
       double squares = 0;
@@ -90,10 +90,6 @@ class PredictionTest {
  private:
   std::vector<int> before(const std::vector<int>& times, int start) const {
     return {times.begin(), std::ranges::upper_bound(times, start - depth_)};
-  }
-  static MatrixXd block(const MatrixXd& matrix, const std::vector<Index>& rows,
-                        const std::vector<Index>& columns) {
-    return matrix(rows, columns);
   }
 
   int depth_;

@@ -59,17 +59,18 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
   view.plant_signals = static_cast<int>(plant_.signal_names.size());
   view.sample_time = tables_->sample_time;
   view.trace_rows = kTraceRows;
-  const auto upload = [&]<class T>(Buffer<T>& buffer, const std::vector<T>& values) {
-    return (buffer = Buffer<T>(backend, values)).data();
+  const auto upload = [&]<class T>(const std::vector<T>& values) {
+    return reinterpret_cast<T*>(
+        constants_.emplace_back(backend, std::as_bytes(std::span(values))).data());
   };
   const auto each_loop = [&]<class T>(Buffer<T>& buffer, std::size_t size) {
     return (buffer = Buffer<T>(backend, size * capacity)).data();
   };
-  view.tracked = upload(tracked_, tables_->tracked);
-  view.measured = upload(measured_, measured);
-  view.reference = upload(reference_, tables_->reference);
-  view.disturbance = upload(disturbance_, tables_->disturbance);
-  view.signal_values = upload(signals_, tables_->signal_values);
+  view.tracked = upload(tables_->tracked);
+  view.measured = upload(measured);
+  view.reference = upload(tables_->reference);
+  view.disturbance = upload(tables_->disturbance);
+  view.signal_values = upload(tables_->signal_values);
   view.randoms = each_loop(randoms_, 1);
   view.conditions = each_loop(conditions_, view.condition_count());
   each_loop(parameters_, plant_.parameters.size());
@@ -104,7 +105,23 @@ int ClosedLoops::loops_that_fit(const Backend& backend, const Program& program, 
 
 void ClosedLoops::load(std::span<const LoopStart> starts) {
   std::vector<int> banks;
-  for (const LoopStart& start : starts) banks.push_back(start.bank);
+  std::vector<Random> randoms;
+  std::vector<int> slots;
+  std::vector<int> endings;
+  std::vector<double> held;
+  host_audits_.assign(audits_.size(), 0);
+  int recorded = 0;
+  for (const LoopStart& start : starts) {
+    const auto turn =
+        static_cast<std::size_t>(kAuditTurns * start.random.uniform(Stream::audit, 0, 0));
+    host_audits_[turn * capacity_ + slots.size()] = 1;
+    banks.push_back(start.bank);
+    randoms.push_back(start.random);
+    slots.push_back(start.record ? recorded++ : -1);
+    endings.push_back(start.idle ? kPlanExhausted : kRunning);
+    held.insert(held.end(), start.input.begin(), start.input.end());
+    std::copy_n(tables_->signal_values.begin(), view_.plant_signals, std::back_inserter(held));
+  }
   controllers_->restart();
   controllers_->set_tunings(gather(starts, &LoopStart::tuning), banks);
   parameters_.write(gather(starts, &LoopStart::parameters));
@@ -112,29 +129,11 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
   inputs_.write(gather(starts, &LoopStart::input));
   conditions_.write(gather(starts, &LoopStart::sensor_noise, &LoopStart::process_noise,
                            &LoopStart::disturbance_scale, &LoopStart::disturbance_offset));
-  std::vector<Random> randoms;
-  std::vector<int> slots;
-  host_audits_.assign(audits_.size(), 0);
-  int recorded = 0;
-  for (const LoopStart& start : starts) {
-    const auto turn =
-        static_cast<std::size_t>(kAuditTurns * start.random.uniform(Stream::audit, 0, 0));
-    host_audits_[turn * capacity_ + slots.size()] = 1;
-    randoms.push_back(start.random);
-    slots.push_back(start.record ? recorded++ : -1);
-  }
   audits_.write(host_audits_);
   randoms_.write(randoms);
   trace_slots_.write(slots);
   metrics_.clear();
   input_changes_.clear();
-  std::vector<int> endings;
-  std::vector<double> held;
-  for (const LoopStart& start : starts) {
-    endings.push_back(start.idle ? kPlanExhausted : kRunning);
-    held.insert(held.end(), start.input.begin(), start.input.end());
-    std::copy_n(tables_->signal_values.begin(), view_.plant_signals, std::back_inserter(held));
-  }
   endings_.write(endings);
   applied_.write(held);
 }

@@ -75,11 +75,7 @@ class ClosedLoops {
   std::shared_ptr<const ScenarioTables> tables_;
   int capacity_;
   std::unique_ptr<LoopBatch> controllers_;
-  Buffer<int> tracked_;
-  Buffer<int> measured_;
-  Buffer<double> reference_;
-  Buffer<double> disturbance_;
-  Buffer<double> signals_;
+  std::vector<Buffer<std::byte>> constants_;
   Buffer<Random> randoms_;
   Buffer<double> conditions_;
   Buffer<double> parameters_;

@@ -7,7 +7,6 @@
 #include "src/control/controller_state.hpp"
 #include "src/control/setup/tuning.hpp"
 #include "src/sim/experiment.hpp"
-#include "src/sim/law_loops.hpp"
 #include "src/sim/loop_audit.hpp"
 #include "src/sim/loop_timer.hpp"
 
@@ -85,6 +84,33 @@ void start_at_rest(const detail::ControllerState& controller, const Plant& plant
     })];
   }
 }
+
+/// A user's own function as the controllers of a batch. It needs ports in host memory.
+class LawLoops final : public detail::LoopBatch {
+ public:
+  LawLoops(const ControlLaw& law, const detail::Dimensions& d) : law_(&law), d_(d) {}
+
+  void step(const detail::LoopPorts& ports, int loops) override {
+    if (ports.step < 0) return;
+    auto u = Eigen::MatrixXd::Map(ports.u, d_.inputs, loops);
+    const Eigen::MatrixXd inputs =
+        law_->step(u.transpose(), Eigen::MatrixXd::Map(ports.y, d_.outputs, loops).transpose(),
+                   Eigen::VectorXd::Map(ports.reference + detail::Offset{ports.step} * d_.outputs,
+                                        d_.outputs));
+    if (inputs.rows() != loops || inputs.cols() != d_.inputs) {
+      throw InputError(
+          fmt::format("the controller returned {}×{}, but must return {}×{}, with a row of inputs "
+                      "for each loop",
+                      inputs.rows(), inputs.cols(), loops, d_.inputs));
+    }
+    u = inputs.transpose();
+    std::fill_n(ports.reports, loops, detail::StepReport{Status::solved});
+  }
+
+ private:
+  const ControlLaw* law_;
+  detail::Dimensions d_;
+};
 
 void warn(const Scenario& scenario, const std::string& warning) {
   if (scenario.on_warning) return scenario.on_warning(warning);
@@ -228,7 +254,7 @@ std::vector<Trajectory> simulate(const Plant& plant, const ControlLaw& law,
   const std::vector<detail::LoopStart> starts = starts_of(scenario, d, plant, {});
   const std::unique_ptr<detail::Backend> backend = detail::make_cpu_backend(1);
   detail::ClosedLoops loops(
-      *backend, std::make_unique<detail::LawLoops>(law, d), d, std::vector<int>(d.inputs), plant,
+      *backend, std::make_unique<LawLoops>(law, d), d, std::vector<int>(d.inputs), plant,
       std::make_shared<detail::ScenarioTables>(scenario, d, tracked, plant.signal_names.size()),
       static_cast<int>(starts.size()));
   return run_in_chunks(loops, starts, d, scenario);

@@ -13,9 +13,13 @@ class BatchSolver {
   BatchSolver(Backend& backend, const std::shared_ptr<const MatrixSet>& matrices,
               const SolverSettings& settings, BatchSize size);
 
-  /// Adds a path that is tried before all the others.
-  void try_first(std::unique_ptr<SolverPath> path) {
-    paths_.insert(paths_.begin(), std::move(path));
+  /// Makes a path that is tried before all the others, and returns it.
+  template <class Path, class... Arguments>
+  Path* try_first(Arguments&&... arguments) {
+    return static_cast<Path*>(
+        paths_
+            .insert(paths_.begin(), std::make_unique<Path>(std::forward<Arguments>(arguments)...))
+            ->get());
   }
   /// Solves the first `count` jobs. If the problems are not yet written, `pose` writes those of the
   /// open jobs, and is called only if a path needs them.

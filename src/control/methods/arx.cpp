@@ -2,7 +2,6 @@
 // past enters by the model's free response, and the variables span the planned inputs.
 
 #include "kernels/base/interrupt.hpp"
-#include "src/base/linear_algebra.hpp"
 #include "src/control/methods/local_models.hpp"
 #include "src/control/methods/qp_program.hpp"
 #include "src/options/table.hpp"
@@ -37,7 +36,7 @@ class ArxProgram final : public QpProgram {
       const Eigen::MatrixXd inputs = Eigen::MatrixXd::Identity(planned, planned);
       const LqFactors factors = lq_factors(rows_of(inputs, forced).transpose());
       dense.push_back(factors.basis);
-      outputs_.push_back(solve_lower(factors.square, forced.transpose()).transpose());
+      output_maps_.push_back(solve_lower(factors.square, forced.transpose()).transpose());
     }
     std::vector<MatrixSource> sources;
     sources.reserve(dense.size());
@@ -46,12 +45,6 @@ class ArxProgram final : public QpProgram {
   }
 
   bool condenses() const override { return true; }
-  Eigen::MatrixXd output_map(int slice) const override { return outputs_[slice]; }
-  void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const override {
-    plan.y = product(outputs_[slice], variables)
-                 .reshaped(dimensions().outputs, dimensions().horizon)
-                 .transpose();
-  }
 
  private:
   /// Predictor::unrolled() in the frame's units.
@@ -70,16 +63,10 @@ class ArxProgram final : public QpProgram {
       map.row(i) = map.row(i).cwiseProduct(columns.transpose()) / outputs[i % d.outputs];
     return map;
   }
-
-  std::vector<Eigen::MatrixXd> outputs_;  ///< By slice.
 };
 
 }  // namespace
 
-std::shared_ptr<const Program> make_arx_program(const std::shared_ptr<const Bank>& bank,
-                                                const ControllerOptions& options,
-                                                RequiredRows required) {
-  return std::make_shared<ArxProgram>(bank, options, std::move(required));
-}
+const ProgramMaker kMakeArxProgram = make_as<ArxProgram>;
 
 }  // namespace deepcgs::detail

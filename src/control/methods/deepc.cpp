@@ -1,7 +1,6 @@
 // DeePC: A is the Hankel matrix of each slice.
 
 #include "kernels/base/interrupt.hpp"
-#include "src/base/linear_algebra.hpp"
 #include "src/control/methods/local_models.hpp"
 #include "src/control/methods/qp_program.hpp"
 
@@ -165,10 +164,6 @@ class DeepcProgram final : public QpProgram {
 
 }  // namespace
 
-std::shared_ptr<const Program> make_deepc_program(const std::shared_ptr<const Bank>& bank,
-                                                  const ControllerOptions& options,
-                                                  RequiredRows required) {
-  return std::make_shared<DeepcProgram>(bank, options, std::move(required));
-}
+const ProgramMaker kMakeDeepcProgram = make_as<DeepcProgram>;
 
 }  // namespace deepcgs::detail

@@ -30,7 +30,7 @@ Eigen::VectorXd slice_constants(const Bank& bank, int slice, FreeResponse respon
   store(at.deviation, bank.scales.deviation);
   store(at.unit, scales.unit);
   store(at.inverse_unit, scales.unit.cwiseInverse());
-  std::ranges::copy(bank.input_spans, &constants[at.input_span]);
+  store(at.input_span, (bank.scales.high - bank.scales.low).head(bank.d.inputs));
   store(at.large_miss, bank.miss_limits[slice].large_miss);
   store(at.feedthrough, bank.miss_limits[slice].feedthrough.transpose());
   // With a free response, the variables only span the planned inputs, and none has a penalty.

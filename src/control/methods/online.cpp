@@ -20,9 +20,6 @@ class OnlineProgram final : public Program {
       selectors_.emplace_back(*bank, slice, options_);
   }
 
-  const ControllerOptions& options() const { return options_; }
-  const std::shared_ptr<const Program>& first() const { return first_; }
-  const WindowSelector& selector(int slice) const { return selectors_[slice]; }
   std::shared_ptr<const Program> program_on(const std::shared_ptr<const Bank>& bank) const {
     ControllerOptions fixed = options_;
     fixed.online_columns = 0;
@@ -40,6 +37,7 @@ class OnlineProgram final : public Program {
   bool condenses() const override { return first_->condenses(); }
 
  private:
+  friend class LearningLoop;
   ControllerOptions options_;
   std::shared_ptr<const Program> first_;
   std::vector<WindowSelector> selectors_;
@@ -49,9 +47,7 @@ class LearningLoop {
  public:
   LearningLoop(Backend& backend, const OnlineProgram& online, const SolverSettings& settings,
                bool predicting)
-      : backend_(&backend), online_(&online), settings_(settings), predicting_(predicting) {
-    restart();
-  }
+      : backend_(&backend), online_(&online), settings_(settings), predicting_(predicting) {}
 
   ControllerLoops& batch() const { return *batch_; }
 
@@ -67,11 +63,11 @@ class LearningLoop {
     age_ = 0;
     fresh_.assign(online_->bank().slices.size(), {});
     batch_.reset();
-    if (!tuning_.empty()) use(online_->first());
+    if (!tuning_.empty()) use(online_->first_);
   }
 
   void step(const LoopPorts& ports) {
-    if (ports.step >= 0 && ++age_ >= online_->options().online_interval) learn();
+    if (ports.step >= 0 && ++age_ >= online_->options_.online_interval) learn();
     batch_->step(ports, 1);
     offer_window();
   }
@@ -134,7 +130,7 @@ class LearningLoop {
     Eigen::MatrixXd window(d.history(), d.inputs + d.outputs);
     window << Eigen::MatrixXd::Map(state.u, d.inputs, d.history()).transpose(),
         Eigen::MatrixXd::Map(state.y, d.outputs, d.history()).transpose();
-    if (window.allFinite() && online_->selector(slice).is_exciting(window))
+    if (window.allFinite() && online_->selectors_[slice].is_exciting(window))
       fresh_[slice].push_back(std::move(window));
   }
 
@@ -145,7 +141,7 @@ class LearningLoop {
       if (fresh_[slice].empty()) continue;
       if (!bank) bank = std::make_shared<Bank>(program_->bank());
       WindowList held = list_windows(bank->slices[slice]);
-      online_->selector(slice).admit(std::exchange(fresh_[slice], {}), held);
+      online_->selectors_[slice].admit(std::exchange(fresh_[slice], {}), held);
       bank->slices[slice] = join_windows(held, bank->d.inputs);
     }
     try {
@@ -219,10 +215,6 @@ std::unique_ptr<ControllerLoops> OnlineProgram::make_loops(Backend& backend,
 
 }  // namespace
 
-std::shared_ptr<const Program> make_online_program(const std::shared_ptr<const Bank>& bank,
-                                                   const ControllerOptions& options,
-                                                   RequiredRows required) {
-  return std::make_shared<OnlineProgram>(bank, options, std::move(required));
-}
+const ProgramMaker kMakeOnlineProgram = make_as<OnlineProgram>;
 
 }  // namespace deepcgs::detail

@@ -9,11 +9,8 @@ ControlView PredictionReader::on_host(Backend& backend, const QpProgram& program
                                       ControlView view) {
   copies_.clear();
   const auto copy = [&]<class T>(T*& values, Offset count) {
-    values =
-        reinterpret_cast<T*>(copies_
-                                 .emplace_back(backend.fetch(
-                                     reinterpret_cast<const std::byte*>(values), count * sizeof(T)))
-                                 .data());
+    copies_.push_back(backend.fetch(reinterpret_cast<const std::byte*>(values), count * sizeof(T)));
+    values = reinterpret_cast<T*>(copies_.back().data());
   };
   const Dimensions d = view.model.d;
   const Offset states = Offset{d.regions} * d.slices;

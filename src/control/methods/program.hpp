@@ -85,11 +85,15 @@ class Program : public std::enable_shared_from_this<Program> {
   RequiredRows required_;
 };
 
-using ProgramMaker = std::shared_ptr<const Program>(const std::shared_ptr<const Bank>& bank,
-                                                    const ControllerOptions& options,
-                                                    RequiredRows required);
-ProgramMaker make_deepc_program, make_arx_program, make_online_program, make_koopman_program,
-    make_rokdeepc_program;
+template <class Derived>
+std::shared_ptr<const Program> make_as(const std::shared_ptr<const Bank>& bank,
+                                       const ControllerOptions& options, RequiredRows required) {
+  return std::make_shared<Derived>(bank, options, std::move(required));
+}
+using ProgramMaker = std::shared_ptr<const Program> (*)(const std::shared_ptr<const Bank>&,
+                                                        const ControllerOptions&, RequiredRows);
+extern const ProgramMaker kMakeDeepcProgram, kMakeArxProgram, kMakeOnlineProgram,
+    kMakeKoopmanProgram, kMakeRokdeepcProgram;
 
 /// One program for the loops of them all. Its banks are theirs, in order.
 std::shared_ptr<const Program> join_programs(std::vector<std::shared_ptr<const Program>> parts);
@@ -97,11 +101,11 @@ std::shared_ptr<const Program> join_programs(std::vector<std::shared_ptr<const P
 inline std::shared_ptr<const Program> make_program(const std::shared_ptr<const Bank>& bank,
                                                    const ControllerOptions& options,
                                                    RequiredRows required) {
-  ProgramMaker* make = make_deepc_program;
-  if (method_of(options) == Method::arx) make = make_arx_program;
-  if (options.online_columns > 0) make = make_online_program;
-  if (options.method == Method::koopman) make = make_koopman_program;
-  if (options.method == Method::rokdeepc) make = make_rokdeepc_program;
+  ProgramMaker make = kMakeDeepcProgram;
+  if (method_of(options) == Method::arx) make = kMakeArxProgram;
+  if (options.online_columns > 0) make = kMakeOnlineProgram;
+  if (options.method == Method::koopman) make = kMakeKoopmanProgram;
+  if (options.method == Method::rokdeepc) make = kMakeRokdeepcProgram;
   return make(bank, options, std::move(required));
 }
 

@@ -39,10 +39,8 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
     view_.warm = settings.warm_start;
     if (settings.accuracy == Accuracy::fast) add_splitting(settings, loops);
     if (program_->condenses() && settings.active_set && settings.warm_start) {
-      auto path = std::make_unique<CondensedPath>(backend, *program_, view_,
-                                                  tolerances_of(settings), loops, predicting);
-      condensed_ = path.get();
-      solver_.try_first(std::move(path));
+      condensed_ = solver_.try_first<CondensedPath>(backend, *program_, view_,
+                                                    tolerances_of(settings), loops, predicting);
     }
   }
 
@@ -97,12 +95,10 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
   void add_splitting(const SolverSettings& settings, int loops) {
     // On the CPU the limit is each loop's, and the loops advance together.
     const double seconds = settings.time_limit * (backend_->capabilities().host_memory ? loops : 1);
-    auto path = std::make_unique<SplittingPath>(
+    splitting_ = solver_.try_first<SplittingPath>(
         *backend_, view_.batch.shape,
         BatchSize{loops * d_.regions, loops * d_.regions * d_.slices, true}, seconds,
         [this](int family, int matrix) { return families_.metric(*program_, family, matrix); });
-    splitting_ = path.get();
-    solver_.try_first(std::move(path));
     view_.families =
         (job_families_ = Buffer<int>(*backend_, std::size_t{2} * loops * d_.regions)).data();
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "src/base/linear_algebra.hpp"
 #include "src/control/methods/program.hpp"
 
 namespace deepcgs::detail {
@@ -19,13 +20,17 @@ class QpProgram : public Program {
   /// The state from which a model's free response follows, if it has one.
   virtual Lifting lifting() const { return {}; }
   /// From the solver's variables to plan.y, by time and then output.
-  virtual Eigen::MatrixXd output_map(int slice) const = 0;
+  virtual Eigen::MatrixXd output_map(int slice) const { return output_maps_[slice]; }
   /// The transpose of that map, applied to a matrix that is shaped as plan.y.
   virtual Eigen::VectorXd pull_back(int slice, const Eigen::MatrixXd& dy) const {
     return output_map(slice).transpose() * dy.transpose().reshaped().eval();
   }
   /// Fills plan.y, without Formulation::output_origin(), and plan.g from the solver's variables.
-  virtual void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const = 0;
+  virtual void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const {
+    plan.y = product(output_maps_[slice], variables)
+                 .reshaped(dimensions().outputs, dimensions().horizon)
+                 .transpose();
+  }
 
   std::unique_ptr<ControllerLoops> make_loops(Backend& backend, const SolverSettings& settings,
                                               int loops, bool predicting) const final;
@@ -54,6 +59,8 @@ class QpProgram : public Program {
   /// A constructor ends with one of these, once pull_back() works.
   void use_matrices(const std::vector<MatrixSource>& sources, KktForm form);
   void use_matrices(std::shared_ptr<const MatrixSet> matrices);
+
+  std::vector<Eigen::MatrixXd> output_maps_;  ///< By slice, unless output_map() is overridden.
 
  private:
   bool squared_;

@@ -180,10 +180,6 @@ class RokdeepcProgram final : public Program {
 
 }  // namespace
 
-std::shared_ptr<const Program> make_rokdeepc_program(const std::shared_ptr<const Bank>& bank,
-                                                     const ControllerOptions& options,
-                                                     RequiredRows required) {
-  return std::make_shared<RokdeepcProgram>(bank, options, std::move(required));
-}
+const ProgramMaker kMakeRokdeepcProgram = make_as<RokdeepcProgram>;
 
 }  // namespace deepcgs::detail

@@ -54,11 +54,6 @@ Eigensystem leading(const MatrixXd& matrix) {
   return {all.values.tail(kept), all.vectors.rightCols(kept)};
 }
 
-MatrixXd scale_columns(MatrixXd matrix, const VectorXd& factors) {
-  for (Index j = 0; j < matrix.cols(); ++j) matrix.col(j) *= factors[j];
-  return matrix;
-}
-
 }  // namespace
 
 KernelValue RokdeepcModel::evaluate(double inner, double squares_a, double squares_b) const {
@@ -123,22 +118,23 @@ RokdeepcModel::RokdeepcModel(const Bank& bank, const KernelOptions& kernel_optio
 
   // K ≈ features · featuresᵀ = V Σ² Vᵀ, and k ≈ V · coordinatesᵀ · values.
   const Eigensystem among = leading(gram(landmarks));
-  const MatrixXd whitening = scale_columns(among.vectors, among.values.cwiseSqrt().cwiseInverse());
+  const MatrixXd whitening = among.vectors * among.values.cwiseSqrt().cwiseInverse().asDiagonal();
   const MatrixXd features = product(gram(points), whitening);
   const Eigensystem spectrum = leading(product(features.transpose(), features));
   const VectorXd sigma = spectrum.values.cwiseSqrt();
-  const MatrixXd coordinates = scale_columns(product(whitening, spectrum.vectors), sigma);
+  const MatrixXd coordinates = product(whitening, spectrum.vectors) * sigma.asDiagonal();
   const MatrixXd outputs_on_v =
-      scale_columns(product(product(outputs, features), spectrum.vectors), sigma.cwiseInverse());
+      product(product(outputs, features), spectrum.vectors) * sigma.cwiseInverse().asDiagonal();
 
   const Eigen::ArrayXd g = spectrum.values.array() + options.gamma;
   const Eigen::ArrayXd inverse_d = (options.lambda_k * g.square() + options.lambda_g).inverse();
   const double inverse_d_elsewhere =
       1 / (options.lambda_k * options.gamma * options.gamma + options.lambda_g);
-  predictor = product(scale_columns(coordinates, options.lambda_k * g * inverse_d),
+  predictor = product(coordinates * (options.lambda_k * g * inverse_d).matrix().asDiagonal(),
                       outputs_on_v.transpose());
-  novelty = scale_columns(coordinates, (options.lambda_k * options.lambda_g * inverse_d).sqrt());
-  slack = product(scale_columns(outputs_on_v, inverse_d - inverse_d_elsewhere),
+  novelty =
+      coordinates * (options.lambda_k * options.lambda_g * inverse_d).sqrt().matrix().asDiagonal();
+  slack = product(outputs_on_v * (inverse_d - inverse_d_elsewhere).matrix().asDiagonal(),
                   outputs_on_v.transpose()) +
           inverse_d_elsewhere * product(outputs, outputs.transpose());
 }

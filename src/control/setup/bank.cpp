@@ -147,10 +147,6 @@ Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& optio
       require_index(signal.index, outputs, "signals names output", "outputs");
     if (signal.external) d.external_signals = std::max(d.external_signals, signal.index + 1);
   }
-  for (const int output : options.relative_outputs)
-    require_index(output, outputs, "relative_outputs names output", "outputs");
-  for (const int input : options.measured_inputs)
-    require_index(input, inputs, "measured_inputs names input", "inputs");
   // A loop that learns takes whole windows from its own history.
   if (options.online_columns > 0) d.earlier_rows = window_rule(options).depth - d.t_ini;
   if (schedule.trend_output) {
@@ -201,15 +197,6 @@ Bank::Bank(const std::vector<Record>& records, const ControllerOptions& options,
     const Excitation excitation = excitation_of(slices.back(), d.t_ini);
     if (!excitation.persistently_exciting)
       weaknesses.push_back(slice_name(d, index) + describe_weakness(excitation));
-  }
-  for (int c = 0; c < d.inputs; ++c) {
-    double low = kInfinity;
-    double high = -kInfinity;
-    for (const WindowSet& slice : slices) {
-      low = std::min(low, slice.samples.col(c).minCoeff());
-      high = std::max(high, slice.samples.col(c).maxCoeff());
-    }
-    input_spans.push_back(high - low);
   }
 }
 

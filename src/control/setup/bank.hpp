@@ -5,7 +5,6 @@
 #include <string>
 #include <vector>
 
-#include "src/control/setup/miss_limits.hpp"
 #include "src/control/setup/region_map.hpp"
 #include "src/data/window_set.hpp"
 #include "src/identify/predictor.hpp"
@@ -29,6 +28,15 @@ inline WindowRule window_rule(const ControllerOptions& options) {
   return {options.t_ini + (one_step ? 1 : options.horizon), !one_step};
 }
 
+/// What one slice's data say about the errors to expect of a prediction, in the user's units.
+struct MissLimits {
+  Eigen::VectorXd large_miss;   ///< A larger error of an output counts towards the mismatch flag.
+  Eigen::MatrixXd feedthrough;  ///< The response of the outputs to the inputs of their own row.
+
+  MissLimits(const WindowSet& windows, int t_ini, const ChannelScales& scales,
+             const std::vector<int>& relative);
+};
+
 struct Bank {
   Dimensions d;
   RegionMap regions;
@@ -36,7 +44,6 @@ struct Bank {
   std::vector<int> relative;
   std::vector<int> measured;  ///< By input.
   ChannelScales scales;
-  std::vector<double> input_spans;  ///< The range of each input.
   int trend_output = -1;
   std::vector<WindowSet> slices;        ///< By region, then trend.
   std::vector<MissLimits> miss_limits;  ///< By slice. They stay as they are while a loop learns.

@@ -1,8 +1,6 @@
-#include "src/control/setup/miss_limits.hpp"
-
 #include <algorithm>
 
-#include "deepcgs/options.hpp"
+#include "src/control/setup/bank.hpp"
 
 namespace deepcgs::detail {
 namespace {

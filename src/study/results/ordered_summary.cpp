@@ -12,23 +12,6 @@ constexpr std::size_t kBytesPerWrite = 1 << 18;
 
 }  // namespace
 
-OrderedRow EarlyRows::first() const {
-  const auto& [run, row] = *rows_.begin();
-  return {run, row.failed, row.line};
-}
-
-void EarlyRows::add(const OrderedRow& row) {
-  if (rows_.try_emplace(row.run, Row{row.failed, std::string(row.line)}).second)
-    bytes_ += kBytesPerNode + row.line.size();
-}
-
-std::int64_t EarlyRows::drop(std::map<std::int64_t, Row>::iterator place) {
-  const std::int64_t run = place->first;
-  bytes_ -= kBytesPerNode + place->second.line.size();
-  rows_.erase(place);
-  return run;
-}
-
 OrderedSummary::OrderedSummary(const std::filesystem::path& summary, std::int64_t runs,
                                RowWatcher watcher, std::size_t memory)
     : summary_(summary),
@@ -48,14 +31,21 @@ void OrderedSummary::catch_up(std::int64_t most) {
     const OrderedRow row{static_cast<std::int64_t>(number),
                          reader_->cells()[status_column_] != "ok", reader_->line()};
     if (row.run > next_) {
-      early_.add(row);
-      while (early_.bytes() > memory_) end_ = early_.drop_last();
+      if (early_.try_emplace(row.run, row.failed, row.line).second)
+        early_bytes_ += kBytesPerNode + row.line.size();
+      while (early_bytes_ > memory_) end_ = take_early(false);
       continue;
     }
     write(row);
-    for (++next_; !early_.empty() && early_.first().run == next_; ++next_, early_.drop_first())
-      write(early_.first());
+    for (++next_; !early_.empty() && early_.begin()->first == next_; ++next_) take_early(true);
   }
+}
+
+std::int64_t OrderedSummary::take_early(bool first) {
+  const auto taken = early_.extract(first ? early_.begin() : std::prev(early_.end()));
+  early_bytes_ -= kBytesPerNode + taken.mapped().second.size();
+  if (first) write({taken.key(), taken.mapped().first, taken.mapped().second});
+  return taken.key();
 }
 
 void OrderedSummary::write(const OrderedRow& row) {
@@ -70,7 +60,7 @@ void OrderedSummary::write(const OrderedRow& row) {
 void OrderedSummary::commit(std::int64_t expected) {
   while (true) {
     catch_up(std::numeric_limits<std::int64_t>::max());
-    for (; !early_.empty(); early_.drop_first()) write(early_.first());
+    while (!early_.empty()) take_early(true);
     if (end_ == runs_) break;
     next_ = std::exchange(end_, runs_);
     reader_ = std::make_unique<CsvReader>(summary_);

@@ -16,29 +16,6 @@ struct OrderedRow {
 };
 using RowWatcher = std::function<void(const OrderedRow&)>;
 
-/// The rows that came before their turn.
-class EarlyRows {
- public:
-  bool empty() const { return rows_.empty(); }
-  std::size_t bytes() const { return bytes_; }
-  OrderedRow first() const;
-
-  void add(const OrderedRow& row);
-  void drop_first() { drop(rows_.begin()); }
-  /// Returns its run.
-  std::int64_t drop_last() { return drop(std::prev(rows_.end())); }
-
- private:
-  struct Row {
-    bool failed;
-    std::string line;
-  };
-  std::int64_t drop(std::map<std::int64_t, Row>::iterator place);
-
-  std::map<std::int64_t, Row> rows_;
-  std::size_t bytes_ = 0;
-};
-
 /// A copy of a summary with its whole rows in run order, each run once, and none outside 0 to
 /// `runs` − 1. It can be made while the summary grows, and one pass serves if that is nearly in
 /// order. Early rows wait in about `memory` bytes, and those that do not fit need further passes.
@@ -57,6 +34,8 @@ class OrderedSummary {
 
  private:
   void write(const OrderedRow& row);
+  /// Forgets the first early row, which it writes, or else the last. Returns its run.
+  std::int64_t take_early(bool first);
 
   std::filesystem::path summary_;
   std::int64_t runs_;
@@ -66,7 +45,9 @@ class OrderedSummary {
   std::size_t status_column_;
   AtomicFile copy_;
   std::string unwritten_;
-  EarlyRows early_;
+  /// The rows that came before their turn: whether each failed, and its line.
+  std::map<std::int64_t, std::pair<bool, std::string>> early_;
+  std::size_t early_bytes_ = 0;
   std::int64_t written_ = 0;
   std::int64_t next_ = 0;
   std::int64_t end_;  ///< Runs from here on are left to a later pass.

@@ -86,10 +86,7 @@ void for_each_cell(const StudyFile& study, std::int64_t run, const std::string& 
   number("switches", metrics.switches);
   by_input("mean_change_", outcome.mean_input_change);
   number("exact_steps", metrics.exact_steps());
-  if (metrics.audit_error < 0)
-    text("audit_error", "");
-  else
-    number("audit_error", metrics.audit_error);
+  text("audit_error", metrics.audit_error < 0 ? "" : fmt::format("{}", metrics.audit_error));
   by_input("max_change_", outcome.max_input_change);
   number("mismatch_steps", metrics.mismatch_steps);
 }

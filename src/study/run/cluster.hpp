@@ -46,8 +46,7 @@ class Cluster {
 
   int rank() const { return rank_; }
   int size() const { return size_; }
-  int local_rank() const { return local_.rank; }
-  int local_size() const { return local_.ranks; }
+  LocalRank local() const { return local_; }
   virtual void send(int rank, const std::string& bytes, std::chrono::duration<double> allowed) = 0;
   virtual std::optional<Message> poll() = 0;
 

@@ -1,10 +1,10 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <chrono>
 #include <fstream>
 #include <numeric>
 
+#include "kernels/base/deadline.hpp"
 #include "kernels/base/thread_pool.hpp"
 #include "src/study/results/result_rows.hpp"
 #include "src/study/run/program_cache.hpp"
@@ -70,11 +70,10 @@ StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptio
   const std::int64_t samples = std::min(study.grid().points(), kSampledPoints);
   for (std::int64_t k = 0; k < samples; ++k) {
     const detail::Setup setup = study.setup(k * study.grid().points() / samples);
-    const auto start = std::chrono::steady_clock::now();
+    const detail::Stopwatch watch;
     const std::shared_ptr<const detail::Program> program =
         programs.program(setup, setup.monte_carlo.seed_of(0));
-    const double building =
-        std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    const double building = watch.seconds();
     detail::Setup timed = setup;
     timed.scenario.steps = std::min(setup.scenario.steps, kMostStepsTimed);
     detail::ClosedLoops loops(

@@ -18,7 +18,7 @@ int threads_of_rank(const StudyOptions& options, const Cluster* cluster, Warning
   const int threads = resolve_threads(options.threads);
   if (cluster == nullptr || options.threads != 0) return threads;
   const int share =
-      std::max(static_cast<int>(std::thread::hardware_concurrency()) / cluster->local_size(), 1);
+      std::max(static_cast<int>(std::thread::hardware_concurrency()) / cluster->local().ranks, 1);
   if (2 * threads <= share && std::getenv("OMPI_COMM_WORLD_SIZE") != nullptr) {
     warnings.add(
         fmt::format("each rank is bound to {} of the {} cores that it could have; to use them "
@@ -47,8 +47,7 @@ Placement::Placement(const StudyOptions& options, Cluster* cluster, Warnings& wa
       warnings_(&warnings),
       threads_(threads_of_rank(options, cluster, warnings)),
       workers_(static_cast<int>(std::min<std::int64_t>(threads_, runs))),
-      local_(cluster != nullptr ? LocalRank{cluster->local_rank(), cluster->local_size()}
-                                : LocalRank{}),
+      local_(cluster != nullptr ? cluster->local() : LocalRank{}),
       sharers_(cluster != nullptr ? cluster->size() : 1) {}
 
 Message Placement::await_message(int awaited_rank) const {

@@ -8,6 +8,7 @@
 #include <thread>
 #include <utility>
 
+#include "kernels/base/deadline.hpp"
 #include "kernels/base/interrupt.hpp"
 #include "src/study/report/results.hpp"
 #include "src/study/results/corrections.hpp"
@@ -204,8 +205,7 @@ class Tuner {
                                  : std::min((static_cast<double>(finished_ - resumed_) + done) /
                                                 static_cast<double>(runs - resumed_),
                                             0.999);
-    const double seconds =
-        std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+    const double seconds = watch_.seconds();
     options_.on_progress({runs, finished_ + on_disk, fraction,
                           fraction > 0 ? seconds * (1 - fraction) / fraction : -1});
   }
@@ -268,7 +268,7 @@ class Tuner {
   bool hinted_ = false;
   std::int64_t resumed_ = 0;  ///< Runs, of whole rounds.
   std::int64_t finished_ = 0;
-  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  Stopwatch watch_;
 };
 
 }  // namespace
