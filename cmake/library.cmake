@@ -1,5 +1,5 @@
 # The library is built in parts, so that the tests can link the same objects to an emulated GPU.
-set(deepcgs_links fmt::fmt Threads::Threads)
+set(deepcgs_links fmt::fmt hwy::hwy Threads::Threads)
 set(deepcgs_objects)
 
 macro(deepcgs_part name)
@@ -27,6 +27,8 @@ deepcgs_part(kernels ${hot_sources} src/backend/backend.cpp src/backend/choice.c
   src/backend/cpu_ceilings.cpp)
 # The tasks of a step loop over a few channels, where the set-up of a vectorised loop costs more than it saves.
 set_source_files_properties(src/backend/cpu_backend.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
+# Highway includes this file again for each instruction set.
+set_source_files_properties(kernels/solver/qp/cpu/cpu_qps.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 file(GLOB solver_sources CONFIGURE_DEPENDS src/base/*.cpp src/options/*.cpp src/solver/*.cpp)
 deepcgs_part(solver ${solver_sources})

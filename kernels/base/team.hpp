@@ -1,8 +1,8 @@
 #pragma once
 
-// A team works on one instance: one CPU thread, or one CUDA block. Each member loops over its
-// own indices(), and calls sync() before it reads what another member wrote. Reductions return the
-// same value to every member, and synchronise as well.
+// A team works on one instance: one CPU thread, or a thread, a warp or a block of a GPU. Each
+// member loops over its own indices(), and calls sync() before it reads what another member wrote.
+// Reductions return the same value to every member, and synchronise as well.
 
 #include <cmath>
 #include <cstddef>
@@ -10,12 +10,23 @@
 #include "deepcgs/host_device.hpp"
 #include "deepcgs/settings.hpp"
 
+/// As DEEPCGS_HD, for a long function with several callers. A file whose kernels would take minutes
+/// to compile with them all inlined defines DEEPCGS_FEW_INLINED first.
+#if defined(__CUDACC__) && defined(DEEPCGS_FEW_INLINED)
+#define DEEPCGS_HD_CALLED DEEPCGS_HD __noinline__
+#else
+#define DEEPCGS_HD_CALLED DEEPCGS_HD
+#endif
+
 namespace deepcgs::detail {
 
 using Offset = std::ptrdiff_t;
 
 /// The relative rounding error of a double.
 inline constexpr double kRounding = 1e-16;
+/// Of a matrix's largest entry. A product is asymmetric by rounding; one triangle is so by far
+/// more.
+inline constexpr double kUnfeltAsymmetry = 1e-9;
 /// Stands in for infinity where products and differences must stay finite.
 inline constexpr double kVast = 1e100;
 
@@ -39,12 +50,12 @@ struct SerialTeam {
   /// A team of several has more: see BlockTeam.
   static constexpr bool kAlone = true;
 
-  static bool leads() { return true; }
-  static StridedRange indices(int first, int last) { return {first, last, 1}; }
-  static StridedRange indices(int count) { return {0, count, 1}; }
-  static void sync() {}
-  static double sum(double value) { return value; }
-  static double max(double value) { return value; }
+  DEEPCGS_HD static bool leads() { return true; }
+  DEEPCGS_HD static StridedRange indices(int first, int last) { return {first, last, 1}; }
+  DEEPCGS_HD static StridedRange indices(int count) { return {0, count, 1}; }
+  DEEPCGS_HD static void sync() {}
+  DEEPCGS_HD static double sum(double value) { return value; }
+  DEEPCGS_HD static double max(double value) { return value; }
   /// Lists the k below `count` that are `chosen`, in order, and returns how many there are.
   template <class Chosen>
   static int list(int count, const Chosen& chosen, int* indices) {

@@ -101,18 +101,28 @@ struct SolvedPlans {
   std::vector<Plan> plans;
 };
 
-SolvedPlans solve(SharedController& shared, const nb::list& instances) {
-  std::vector<Query> batch;
-  for (const nb::handle fields : instances) {
-    Query& query = batch.emplace_back();
-    read(fields, "u_ini", query.u_ini);
-    read(fields, "y_ini", query.y_ini);
-    read(fields, "reference", query.reference);
-    read(fields, "signals", query.signals);
-    read(fields, "forecast", query.forecast);
-    read(fields, "region", query.region);
-    if (!fields["tuning"].is_none()) query.tuning = tuning_of(fields["tuning"]);
+/// Each stack, and the list of regions and tunings, has an entry for every instance or one for all.
+SolvedPlans solve(SharedController& shared, std::size_t count, const nb::dict& stacks,
+                  const nb::list& choices) {
+  std::vector<Query> batch(count);
+  for (std::size_t k = 0; k < count; ++k) {
+    if (k >= choices.size()) {
+      batch[k] = batch.front();
+      continue;
+    }
+    read(choices[k], "region", batch[k].region);
+    if (const nb::object own = choices[k]["tuning"]; !own.is_none())
+      batch[k].tuning = tuning_of(own);
   }
+  const auto fill = [&](const char* name, auto member) {
+    const std::vector<Eigen::MatrixXd> stack = unstacked(stacks, name);
+    for (std::size_t k = 0; k < count; ++k) batch[k].*member = stack[k % stack.size()];
+  };
+  fill("u_ini", &Query::u_ini);
+  fill("y_ini", &Query::y_ini);
+  fill("reference", &Query::reference);
+  fill("signals", &Query::signals);
+  fill("forecast", &Query::forecast);
   return {shared.use([&](Controller& controller) { return controller.solve(batch); })};
 }
 

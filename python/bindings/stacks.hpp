@@ -4,7 +4,7 @@
 
 #include <nanobind/ndarray.h>
 
-#include "python/bindings/bindings.hpp"
+#include "python/bindings/buffers.hpp"
 
 namespace deepcgs::python {
 
@@ -21,31 +21,16 @@ inline std::vector<Eigen::MatrixXd> unstacked(nb::handle fields, const char* key
   return matrices;
 }
 
-/// A new array that is filled a matrix at a time, which needs no lock on the interpreter.
-class Stack {
- public:
-  Stack(std::size_t count, Eigen::Index rows, Eigen::Index columns)
-      : array_(nb::module_::import_("numpy").attr("empty")(nb::make_tuple(count, rows, columns))),
-        next_(nb::cast<nb::ndarray<double>>(array_).data()) {}
-
-  void push(const Eigen::Ref<const Eigen::MatrixXd>& matrix) {
-    RowMajor::Map(next_, matrix.rows(), matrix.cols()) = matrix;
-    next_ += matrix.size();
-  }
-  const nb::object& array() const { return array_; }
-
- private:
-  nb::object array_;
-  double* next_;
-};
-
 /// Of what `part` gives for each item, of which there is at least one.
 template <class Item, class Part>
 nb::object stacked(const std::vector<Item>& items, const Part& part) {
   const Eigen::MatrixXd first = std::invoke(part, items.front());
-  Stack stack(items.size(), first.rows(), first.cols());
-  for (const Item& item : items) stack.push(std::invoke(part, item));
-  return stack.array();
+  const NewArray stack(nb::make_tuple(items.size(), first.rows(), first.cols()));
+  for (std::size_t k = 0; k < items.size(); ++k) {
+    RowMajor::Map(stack.data + k * first.size(), first.rows(), first.cols()) =
+        std::invoke(part, items[k]);
+  }
+  return stack.array;
 }
 
 }  // namespace deepcgs::python

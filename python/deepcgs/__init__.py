@@ -9,7 +9,8 @@ from ._logs import DataCheck, Log, check_data, read_log
 from ._options import DeepcWarning, Region, Schedule
 from ._plans import Plan, Step
 from ._plant import Plant
-from ._qp import QpResult, solve_qp
+from ._qp import QpSolver, solve_qp
+from ._qp_result import QpResult
 from ._results import Results, TuneResult, read_results
 from ._simulate import Trajectories, record, simulate
 from ._study import run_study, tune
@@ -27,6 +28,7 @@ __all__ = [
     "Plant",
     "QpGradient",
     "QpResult",
+    "QpSolver",
     "Region",
     "Results",
     "Schedule",

@@ -259,25 +259,27 @@ class Controller:
             "signals": (EMPTY if signals is None else np.atleast_1d(real(signals, "signals")), 1),
             "forecast": (np.zeros((0, 0)) if forecast is None else self._forecast(forecast), 2),
         }
-        shared: dict[str, Any] = {}
-        batched: dict[str, Any] = {}
         for name, (array, axes) in arrays.items():
             if array.ndim > axes + 1:
                 raise InputError(f"{name} has {array.ndim} axes, but must have at most {axes + 1}")
-            (batched if array.ndim > axes else shared)[name] = array
+        batched: dict[str, Any] = {k: a for k, (a, axes) in arrays.items() if a.ndim > axes}
         indices(region, "region")
-        (shared if region is None or np.ndim(region) == 0 else batched)["region"] = region
-        (shared if tuning is None or isinstance(tuning, Mapping) else batched)["tuning"] = tuning
+        if region is not None and np.ndim(region) > 0:
+            batched["region"] = region
+        if tuning is not None and not isinstance(tuning, Mapping):
+            batched["tuning"] = tuning
         count = batch_size({name: len(values) for name, values in batched.items()})
-        instances = [
-            shared | {name: values[k % len(values)] for name, values in batched.items()}
-            for k in range(count or 1)
-        ]
-        for instance in instances:
-            if instance["tuning"] is not None:
-                instance["tuning"] = tuned(self._tuning_of(instance["region"]), instance["tuning"])
+        # Each stack or list has an entry for every instance, or one for all.
+        stacks = {k: a if k in batched else a[None] for k, (a, _) in arrays.items()}
+        stacks = {k: np.ascontiguousarray(np.atleast_3d(a)) for k, a in stacks.items()}
+        regions, changes = list(batched.get("region", [region])), batched.get("tuning", [tuning])
+        choices = []
+        for k in range(max(len(regions), len(changes))):
+            own, change = regions[k % len(regions)], changes[k % len(changes)]
+            weights = None if change is None else tuned(self._tuning_of(own), change)
+            choices.append({"region": own, "tuning": weights})
         with Progress("solve"):
-            solved = self._native.solve(instances)
+            solved = self._native.solve(count or 1, stacks, choices)
         plan = Plan(*gather(solved.rows(), count is not None, fill=0.0))
         given = {"u_ini": u_ini, "y_ini": y_ini, "reference": reference, "forecast": forecast}
         shapes = {

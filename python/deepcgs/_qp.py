@@ -1,57 +1,75 @@
 """General dense QPs."""
 
+import functools
 import math
-from dataclasses import dataclass
+import operator
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 
 from . import _core
-from ._arrays import Array, batch_size, gather, real
+from ._arrays import Array, batch_size, choice, real
 from ._core import InputError
-from ._gradients import Differentiable, QpGradient, finished, seed
-from ._options import picked, suggests_keywords
+from ._options import OPTIONS, picked, suggests_keywords
 from ._progress import Progress
-from ._tables import briefly, tally
+from ._qp_result import QpResult, result_of
 
+Method = Literal["auto", "interior_point"]
 AXES = {"P": 2, "q": 1, "A": 2, "l": 1, "u": 1}
+KEYWORDS = ["method", *(option.name for option in OPTIONS if option.group == "solver")]
+_values_of = operator.itemgetter(*KEYWORDS)
 
 
-@dataclass(frozen=True, repr=False)
-class QpResult(Differentiable):
-    """At a solution, P x + q + Aᵀy = 0. For "primal_infeasible" `y` is the certificate, and for
-    "dual_infeasible" `x` is. From a batch, each field is an array with a leading batch axis."""
-
-    x: Array
-    y: Array
-    objective: Any
-    status: Any
-    iterations: Any
-    primal_residual: Any
-    dual_residual: Any
-    gap: Any
-    path: Any = "none"
-
-    def __repr__(self) -> str:
-        if self.x.ndim == 2:
-            return f"<QpResult: a batch of {len(self.x)}, {tally(self.status)}>"
-        return f"<QpResult: {self.status}, x {briefly(self.x)}, objective {self.objective:.6g}>"
-
-    def gradient(self, dx: Any) -> QpGradient:
-        """The gradient of Σ dx·x with respect to P, q, A, l and u, by one more linear solve."""
-        return QpGradient(**self._gradient(seed(dx, self.x.shape, "dx")))
+@functools.lru_cache(typed=True)
+def _cached_settings(*values: Any) -> _core.QpSettings:
+    given = dict(zip(KEYWORDS, values, strict=True))
+    automatic = choice(given["method"], ("auto", "interior_point"), "method") == 0
+    return _core.QpSettings(picked(given, "solver"), automatic)
 
 
-def _without_column_axis(array: Array, length: int) -> Array:
-    """A column of that length, or a batch of them, as vectors. Ones of length 1 stay a batch."""
+def _settings(arguments: Mapping[str, Any]) -> _core.QpSettings:
+    """Reading the settings anew would take longer than solving a small QP."""
+    try:
+        return _cached_settings(*_values_of(arguments))
+    except TypeError:  # A value cannot be hashed.
+        return _cached_settings.__wrapped__(*_values_of(arguments))
+
+
+def _vectors(value: Any, length: int, name: str) -> Array:
+    """A column of that length, or a batch of them, becomes vectors. Ones of length 1 stay a batch.
+    A bound may be one number for all rows."""
+    array = real(value, name)
+    if array.ndim == 0:
+        return np.full(1 if name == "q" else length, array)
     column = array.shape[-2:] == (length, 1) and (length > 1 or array.ndim == 3)
     return np.ascontiguousarray(array[..., 0]) if column else array
 
 
-def _as_stack(array: Array, axes: int) -> Array:
-    """Of matrices or columns, for the native code."""
-    stack = array if array.ndim > axes else array[None]
-    return np.ascontiguousarray(stack if axes == 2 else stack[..., None])
+def _regular_vectors(q: Any, l: Any, u: Any, variables: int, rows: int) -> dict[str, Array]:
+    return {
+        "q": _vectors(q, variables, "q"),
+        "l": _vectors(-np.inf if l is None else l, rows, "l"),
+        "u": _vectors(np.inf if u is None else u, rows, "u"),
+    }
+
+
+def _regular_matrices(**given: Any) -> dict[str, Array]:
+    """Of those that are not None."""
+    return {name: np.atleast_2d(real(v, name)) for name, v in given.items() if v is not None}
+
+
+def _checked(arrays: Mapping[str, Array]) -> Mapping[str, Array]:
+    """The native code checks the other axes."""
+    lengths = {}
+    for name, axes in AXES.items():
+        extra = arrays[name].ndim - axes if name in arrays else 0
+        if extra > 1:
+            raise InputError(f"{name} has {axes + extra} axes, but must have at most {axes + 1}")
+        if extra > 0:
+            lengths[name] = len(arrays[name])
+    batch_size(lengths)
+    return {name: np.require(array, requirements="CA") for name, array in arrays.items()}
 
 
 @suggests_keywords
@@ -62,6 +80,7 @@ def solve_qp(
     l: Any = None,
     u: Any = None,
     *,
+    method: Method = "interior_point",
     # generated keywords: solver
     # the absolute tolerance of each residual
     eps_abs: float = 1e-08,
@@ -93,45 +112,90 @@ def solve_qp(
 
     P is symmetric and positive semidefinite, and bounds may be infinite or left out. Without A
     they bound x itself. A vector may be a column, and any argument may carry a leading batch axis.
-    Each solve starts cold, so the settings for warm starts do nothing here.
+    `method="auto"` is many times faster on small strictly convex problems. Each solve starts cold,
+    so `warm_start` does nothing here; a QpSolver starts from its last solution.
     """
-    settings = picked(locals(), "solver")
-    curvature = np.atleast_2d(real(P, "P"))
-    linear = _without_column_axis(np.atleast_1d(real(q, "q")), curvature.shape[-1])
-    lower = real(-np.inf if l is None else l, "l")
-    upper = real(np.inf if u is None else u, "u")
-    if A is not None:
-        rows = np.atleast_2d(real(A, "A"))
-    elif (lower == -np.inf).all() and (upper == np.inf).all():
-        rows, lower, upper = np.zeros((0, linear.shape[-1])), np.array(-np.inf), np.array(np.inf)
-    else:
-        rows = np.eye(linear.shape[-1])
+    settings = _settings(locals())
+    solved = _core.solve_qp(P, q, A, l, u, settings, False)
+    if solved is None:
+        arrays = _regular_matrices(P=real(P, "P"), A=A)
+        variables = arrays["P"].shape[-1]
+        arrays |= _regular_vectors(q, l, u, variables, arrays.get("A", arrays["P"]).shape[-2])
+        if A is None and (arrays["l"] == -np.inf).all() and (arrays["u"] == np.inf).all():
+            arrays |= {"A": np.zeros((0, variables)), "l": np.zeros(0), "u": np.zeros(0)}
+        P, q, A, l, u = map(_checked(arrays).get, AXES)
+        with Progress("solve_qp"):
+            solved = _core.solve_qp(P, q, A, l, u, settings, True)
+        assert solved is not None
+    return result_of(solved, method != "auto")
 
-    def bound(array: Array) -> Array:
-        count = rows.shape[-2]
-        return np.full(count, array) if array.ndim == 0 else _without_column_axis(array, count)
 
-    arguments = {"P": curvature, "q": linear, "A": rows, "l": bound(lower), "u": bound(upper)}
-    lengths = {}
-    for name, array in arguments.items():
-        axes = AXES[name]
-        if array.ndim > axes + 1:
-            raise InputError(f"{name} has {array.ndim} axes, but must have at most {axes + 1}")
-        if array.ndim > axes:
-            lengths[name] = len(array)
-    count = batch_size(lengths)
-    problem = {name: _as_stack(array, AXES[name]) for name, array in arguments.items()}
-    with Progress("solve_qp"):
-        solved = _core.solve_qp(problem, settings)
+class QpSolver:
+    """Solves QPs with the same P and A again and again. The arguments are those of `solve_qp`.
 
-    def differentiate(dx: Array) -> dict[str, Any]:
-        *stacks, statuses = solved.gradient({"dx": _as_stack(dx, 1)})
-        fields = {
-            name: stack if axes == 2 else stack[..., 0]
-            for (name, axes), stack in zip(AXES.items(), stacks, strict=True)
-        }
-        return finished(fields, statuses, count is not None)
+    It keeps a copy of the matrices, so later changes to yours have no effect until you pass them
+    to `update`. It also keeps their factors, and the bounds that held in each instance.
+    """
 
-    result = QpResult(*gather(solved.rows(), count is not None))
-    result._keep(differentiate)
-    return result
+    @suggests_keywords
+    def __init__(
+        self,
+        P: Any,
+        A: Any = None,
+        *,
+        method: Method = "auto",
+        # generated keywords: solver
+        # the absolute tolerance of each residual
+        eps_abs: float = 1e-08,
+        # the relative tolerance of each residual
+        eps_rel: float = 1e-08,
+        # the most interior-point iterations of a solve
+        max_iterations: int = 200,
+        # the most seconds of a solve
+        time_limit: float = math.inf,
+        # which reduction of the Newton system is factorised
+        kkt_form: Literal["auto", "columns", "rows"] = "auto",
+        # start each step from the last optimum
+        warm_start: bool = True,
+        # from a warm start, leave out columns that are far from entering
+        screening: bool = True,
+        # try the condensed and active-set paths first
+        active_set: bool = True,
+        # print the first instance's path and iterations
+        verbose: bool = False,
+        # fast solves the steps of a closed loop approximately
+        accuracy: Literal["exact", "fast"] = "exact",
+        # where to compute
+        backend: Literal["auto", "cpu", "cuda"] = "cpu",
+        # CPU threads; 0 takes one for each core
+        threads: int = 0,
+        # end of generated
+    ) -> None:
+        settings = _settings(locals())
+        arrays = _checked(_regular_matrices(P=real(P, "P"), A=A))
+        self._native = _core.QpSolver(arrays["P"], arrays.get("A"), settings)
+        self._variables = arrays["P"].shape[-1]
+        self._rows = arrays.get("A", arrays["P"]).shape[-2]
+
+    def __repr__(self) -> str:
+        return f"<QpSolver: {self._variables} variables, {self._rows} rows>"
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a QpSolver cannot be pickled or copied; make another from P and A")
+
+    def solve(self, q: Any, l: Any = None, u: Any = None, *, warm_start: bool = True) -> QpResult:
+        """Each instance starts from its last solution, if the batch has the same size as then."""
+        if warm_start not in (True, False):
+            raise InputError(f"warm_start is {warm_start!r}, but must be True or False")
+        solved = self._native.solve(q, l, u, bool(warm_start), False)
+        if solved is None:
+            q, l, u = _checked(_regular_vectors(q, l, u, self._variables, self._rows)).values()
+            with Progress("QpSolver.solve"):
+                solved = self._native.solve(q, l, u, bool(warm_start), True)
+            assert solved is not None
+        return result_of(solved, False)
+
+    def update(self, P: Any = None, A: Any = None) -> None:
+        """Replaces P, A or both by matrices of the same size. Earlier results stay as they are."""
+        arrays = _checked(_regular_matrices(P=P, A=A))
+        self._native.update(arrays.get("P"), arrays.get("A"))

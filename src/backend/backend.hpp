@@ -16,6 +16,7 @@
 namespace deepcgs::detail {
 
 struct Task;
+struct QpLaunch;
 struct RunAhead;
 class SplittingEngine;
 
@@ -52,6 +53,8 @@ class Backend : public Memory {
   virtual std::unique_ptr<SplittingEngine> make_splitting(const Shape& shape, int jobs) = 0;
   /// Takes many condensed steps in one launch. Only a back end with its own memory is asked to.
   virtual void run_ahead(const RunAhead& /*run*/) {}
+  /// Solves small QPs in one launch, with scratch for that many workers. The same holds for it.
+  virtual void run_qps(const QpLaunch& /*launch*/, int /*workers*/) {}
   /// The back end must outlive it.
   virtual std::unique_ptr<CeilingWork> make_ceiling(Ceiling kind) = 0;
 };

@@ -4,6 +4,7 @@
 #include <cfloat>
 #include <cmath>
 
+#include "kernels/base/team.hpp"
 #include "src/base/linear_algebra.hpp"
 
 namespace deepcgs::detail {
@@ -13,8 +14,7 @@ using Eigen::MatrixXd;
 
 /// Published test problems are indefinite by this much, from the digits in their files.
 constexpr double kPrintedSlack = 1e-4;
-/// Of the largest entry. A product is asymmetric by rounding; one triangle is so by far more.
-constexpr double kUnfeltAsymmetry = 1e-9;
+/// Of an entry's row and column, in single precision.
 constexpr double kSingleAsymmetry = 128 * FLT_EPSILON;
 
 bool is_in_single_precision(const MatrixXd& matrix) {

@@ -47,7 +47,8 @@ class Recorder {
                {"passed", true},
                {"ceilings", BenchJson::object()},
                {"results", BenchJson::array()},
-               {"loops", BenchJson::array()}};
+               {"loops", BenchJson::array()},
+               {"qps", BenchJson::array()}};
     if (!arguments.json)
       print_line(record_["hardware"].get<std::string>() + (rig.on_gpu() ? ", beside " + cpu : ""));
     save();
@@ -153,6 +154,18 @@ void time_ship(const BenchArguments& arguments, const detail::BenchRig& rig, Rec
   }
 }
 
+void time_small_qps(const BenchArguments& arguments, const detail::BenchRig& rig,
+                    Recorder& recorder) {
+  for (const int variables : arguments.qp_sizes) {
+    if (variables == 0) continue;
+    const int usual = rig.on_gpu() ? 65536 : std::min(10000, 1000000 / (variables * variables));
+    for (const char* kind : {"own", "shared", "again", "bounds"}) {
+      for (const int batch : arguments.batches.empty() ? std::vector{usual} : arguments.batches)
+        recorder.add("qps", detail::qp_row(rig, kind, variables, batch));
+    }
+  }
+}
+
 /// The overrides of each row of the user's study. Throws InputError if the study is at fault.
 std::vector<std::vector<std::string>> study_cases(const BenchArguments& arguments) {
   std::vector<std::string> common = arguments.overrides;
@@ -221,7 +234,10 @@ int bench(const BenchArguments& arguments) {
                                      {"sgemm", Ceiling::sgemm},
                                      {"cholesky", Ceiling::cholesky}})
       recorder.add("ceilings", detail::ceiling_row(rig, kind), name);
-    if (cases.empty()) time_ship(arguments, rig, recorder);
+    if (cases.empty()) {
+      time_ship(arguments, rig, recorder);
+      time_small_qps(arguments, rig, recorder);
+    }
     for (const std::vector<std::string>& overrides : cases)
       recorder.add("loops", detail::study_row(rig, arguments.study, overrides));
   } catch (const BackendError& error) {

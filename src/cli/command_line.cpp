@@ -149,7 +149,7 @@ void add_path(CLI::App& command, const char* flag, std::filesystem::path& path,
 
 CLI::App* add_bench(CLI::App& app, BenchArguments& arguments) {
   CLI::App& command = *app.add_subcommand(
-      "bench", "Time the solver and closed loops of the ship, or your own study");
+      "bench", "Time the solver and closed loops of the ship and small QPs, or your own study");
   add_backend(command, arguments.backend);
   add_threads(command, arguments.threads);
   command
@@ -177,6 +177,12 @@ CLI::App* add_bench(CLI::App& app, BenchArguments& arguments) {
   command.add_option("--loops", arguments.loops, "Kinds of closed loop (default: all three)")
       ->delimiter(',')
       ->check(CLI::IsMember({"exact", "fast", "condensed", "none"}))
+      ->excludes("--study");
+  command
+      .add_option("--qp-sizes", arguments.qp_sizes,
+                  "Variables of the small QPs, or 0 for none (default: 4,10,30,100)")
+      ->delimiter(',')
+      ->check(CLI::Range(0, 400))
       ->excludes("--study");
   command
       .add_option("--steps", arguments.steps,

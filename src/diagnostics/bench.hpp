@@ -47,6 +47,8 @@ BenchJson solver_row(const BenchRig& rig, int columns, const std::string& form, 
 /// Ships that switch at different times. `kind` is "exact", "fast" or "condensed".
 BenchJson loop_row(const BenchRig& rig, const std::string& kind, int columns, int batch,
                    int exact_steps);
+/// Small QPs. `kind` is "own", "shared", "again" or "bounds". A batch that is too large is lowered.
+BenchJson qp_row(const BenchRig& rig, const std::string& kind, int variables, int batch);
 /// Whole runs of a user's study, as `deepcgs run` does them but for the report.
 BenchJson study_row(const BenchRig& rig, const std::filesystem::path& file,
                     const std::vector<std::string>& overrides);
@@ -66,7 +68,7 @@ struct BenchTable {
   std::vector<std::string> header;
   std::vector<std::vector<std::string>> rows;
 };
-/// `key` is "ceilings", "results", "loops" or "comparison".
+/// `key` is "ceilings", "results", "loops", "qps" or "comparison".
 BenchTable bench_table(const BenchJson& record, const std::string& key);
 std::string bench_report(const BenchJson& record);
 

@@ -33,14 +33,18 @@ Samples samples_of(const BenchJson& row, const char* key, const char* list) {
 /// A row with a fault has no rate worth comparing.
 std::vector<Rate> rates_of(const BenchJson& record) {
   std::vector<Rate> rates;
-  for (const char* table : {"results", "loops"}) {
+  for (const char* table : {"results", "loops", "qps"}) {
+    // Older records have no small QPs.
+    if (table == std::string_view("qps") && !record.contains(table)) continue;
     if (!record.at(table).is_array()) throw InputError(fmt::format("its {} are not a list", table));
     for (const BenchJson& row : record.at(table)) {
       if (row.contains("fault")) continue;
       const bool cold = row.contains("solves_per_second");
-      if (cold)
-        rates.push_back({"cold solves, " + case_name(row),
+      const bool is_qp = row.contains("qps");
+      if (cold || is_qp)
+        rates.push_back({(is_qp ? "" : "cold solves, ") + case_name(row),
                          samples_of(row, "solves_per_second", "solve_samples")});
+      if (is_qp) continue;
       rates.push_back({(cold ? "warm steps, " : "") + case_name(row),
                        samples_of(row, "steps_per_second", "samples")});
     }
@@ -52,6 +56,9 @@ std::vector<Rate> rates_of(const BenchJson& record) {
 
 std::string case_name(const BenchJson& row) {
   const auto batch = row.at("batch").get<std::int64_t>();
+  if (row.contains("qps"))
+    return fmt::format("small QPs, {}, n {}, batch {}", row.at("qps").get<std::string>(),
+                       row.at("n").get<int>(), batch);
   if (row.contains("study"))
     return fmt::format("{}, {} runs, {} steps", row.at("study").get<std::string>(), batch,
                        row.at("steps").get<double>());

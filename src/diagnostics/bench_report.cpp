@@ -114,6 +114,23 @@ BenchTable loops_table(const BenchJson& record) {
   return table;
 }
 
+BenchTable qps_table(const BenchJson& record) {
+  BenchTable table{"Small QPs",
+                   "They have n variables, and matrices of their own or shared ones, or bounds "
+                   "only. Those that are solved again keep their solver.",
+                   {"kind", "n", "batch"},
+                   {}};
+  add_rate_header(record, "solves/s", table.header);
+  table.header.emplace_back("answers");
+  for (const BenchJson& row : record["qps"]) {
+    Cells& cells = table.rows.emplace_back(
+        Cells{row["qps"].get<std::string>(), row["n"].dump(), row["batch"].dump()});
+    add_rate_cells(record, row, "solves_per_second", "solve_spread", cells);
+    cells.push_back(verdict(row));
+  }
+  return table;
+}
+
 BenchTable comparison_table(const BenchJson& record) {
   BenchTable table{
       "Against the earlier result",
@@ -202,6 +219,7 @@ std::string circumstances(const BenchJson& record) {
 BenchTable bench_table(const BenchJson& record, const std::string& key) {
   if (key == "ceilings") return ceilings_table(record);
   if (key == "results") return results_table(record);
+  if (key == "qps") return qps_table(record);
   return key == "loops" ? loops_table(record) : comparison_table(record);
 }
 
@@ -223,7 +241,7 @@ std::string bench_report(const BenchJson& record) {
       rate_chart(record, "results", "solves_per_second", "Cold solves a second, against n_g",
                  "n_g") +
       rate_chart(record, "results", "steps_per_second", "Warm steps a second, against n_g", "n_g") +
-      table_section(record, "ceilings") + circumstances(record));
+      table_section(record, "qps") + table_section(record, "ceilings") + circumstances(record));
 }
 
 }  // namespace deepcgs::detail

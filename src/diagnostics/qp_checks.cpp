@@ -5,8 +5,8 @@
 #include <Eigen/LU>
 
 #include "deepcgs/qp.hpp"
-#include "kernels/sim/random.hpp"
 #include "src/base/linear_algebra.hpp"
+#include "src/diagnostics/qp_workload.hpp"
 #include "src/diagnostics/self_test.hpp"
 
 namespace deepcgs::detail {
@@ -60,12 +60,9 @@ struct EqualityQps {
 
   explicit EqualityQps(int count) {
     for (int k = 0; k < count; ++k) {
-      int drawn = 0;
+      std::uint32_t drawn = 4 * k;
       const auto normal = [&](int rows, int columns) {
-        MatrixXd matrix(rows, columns);
-        for (double& entry : matrix.reshaped())
-          entry = Random{1, static_cast<std::uint32_t>(k)}.normal(Stream::parameter, drawn++, 0);
-        return matrix;
+        return normal_matrix(rows, columns, drawn++);
       };
       const MatrixXd root = normal(kVariables, kVariables) / std::sqrt(kVariables);
       batch.P.emplace_back(product(root, root.transpose()) +
@@ -102,8 +99,8 @@ Finding check_own_matrices(Backend& backend) {
   return finding;
 }
 
-/// Since x is linear in q through a symmetric
-/// matrix, the gradient of dx · x by q is the optimum for q = dx and b = 0.
+/// Since x is linear in q through a symmetric matrix, the gradient of dx · x by q is the optimum
+/// for q = dx and b = 0.
 Finding check_gradients(Backend& backend) {
   const EqualityQps qps(3);
   const VectorXd dx = VectorXd::LinSpaced(EqualityQps::kVariables, -1, 2);
@@ -120,6 +117,25 @@ Finding check_gradients(Backend& backend) {
   return finding;
 }
 
+/// Each kind is solved from cold and from its last solution, and its gradient is the CPU's.
+Finding check_small_qps(Backend& backend, int variables, int count) {
+  Finding finding{0, 1e-8};
+  for (const auto kind :
+       {SmallQps::kOwnMatrices, SmallQps::kSharedMatrices, SmallQps::kBoundsOnly}) {
+    const SmallQps qps(variables, count, kind);
+    QpSolver solver = qps.solver({.backend = backend.kind()});
+    const double cold = qps.error(solver.solve(2 * qps.q, 2 * qps.l, 2 * qps.u), 2);
+    const QpResults warm = solver.solve(qps.q, qps.l, qps.u);
+    finding.error = std::max({finding.error, cold, qps.error(warm, 1)});
+    const std::vector<QpGradient> found = warm.gradient(qps.x);
+    const std::vector<QpGradient> expected =
+        qps.solver({}).solve(qps.q, qps.l, qps.u).gradient(qps.x);
+    for (int k = 0; k < count; ++k)
+      finding.error = std::max(finding.error, largest_difference(found[k].q, expected[k].q));
+  }
+  return finding;
+}
+
 }  // namespace
 
 std::vector<SelfCheck> qp_checks() {
@@ -130,7 +146,16 @@ std::vector<SelfCheck> qp_checks() {
       {"QPs with matrices of their own",
        check_own_matrices,
        {"write_vectors", "cublasDgemmStridedBatched", "cusolverDnDpotrfBatched"}},
-      {"Gradients of QPs", check_gradients, {"run_stages"}}};
+      {"Gradients of QPs", check_gradients, {"run_stages"}},
+      {"Small QPs, a thread for each",
+       [](Backend& backend) { return check_small_qps(backend, 4, 300); },
+       {"run_qps<ThreadTeam>"}},
+      {"Small QPs, a warp for each",
+       [](Backend& backend) { return check_small_qps(backend, 17, 9); },
+       {"run_qps<WarpTeam>"}},
+      {"Small QPs, a block for each",
+       [](Backend& backend) { return check_small_qps(backend, 33, 2); },
+       {"run_qps<BlockTeam>"}}};
 }
 
 }  // namespace deepcgs::detail

@@ -2,12 +2,12 @@
 
 #include <algorithm>
 
-#include "kernels/base/interrupt.hpp"
-
 #include "src/base/convexity.hpp"
 #include "src/options/table.hpp"
 #include "src/solver/batch_solver.hpp"
+#include "src/solver/condensed_qps.hpp"
 #include "src/solver/qp_batch.hpp"
+#include "src/solver/qp_polish.hpp"
 #include "src/solver/qp_residuals.hpp"
 #include "src/solver/qp_verdicts.hpp"
 
@@ -25,21 +25,37 @@ const char* fault_of(const Convexity& convexity) {
                                                      : nullptr;
 }
 
-class QpSolver {
+Convexity checked_convexity(const MatrixXd& p, bool shared) {
+  if (!p.allFinite()) return {Convexity::kIndefinite};
+  Convexity found = convexity_of(p);
+  if (const char* fault = fault_of(found); fault != nullptr && shared) throw InputError(fault);
+  return found;
+}
+
+class InteriorPointQps {
  public:
-  QpSolver(const QpBatch& batch, const SolverSettings& settings)
+  InteriorPointQps(const QpBatch& batch, const SolverSettings& settings, bool shared_p)
       : batch_(batch),
         settings_(settings),
         shared_(shares_matrices(batch)),
         rows_(static_cast<int>(batch.A.front().rows())),
-        columns_(static_cast<int>(batch.q.front().size())) {
-    for (const MatrixXd& p : batch.P) {
-      poll_interrupt();
-      convexities_.push_back(p.allFinite() ? convexity_of(p) : Convexity{Convexity::kIndefinite});
-      if (const char* fault = fault_of(convexities_.back());
-          fault != nullptr && batch.P.size() == 1 && p.allFinite())
-        throw InputError(fault);
-    }
+        columns_(static_cast<int>(batch.q.front().size())),
+        host_(settings),
+        convexities_(batch.P.size()) {
+    for_each(batch.P.size(),
+             [&](int k) { convexities_[k] = checked_convexity(batch.P[k], shared_p); });
+  }
+
+  /// Polishes or certifies each result, and settles the verdicts that the iteration left open.
+  void conclude(std::vector<QpResult>& results) {
+    for_each(results.size(), [&](int k) {
+      const QpInstance qp = instance(k);
+      const bool convex = entry(convexities_, k).verdict == Convexity::kConvex;
+      if (convex && polish(qp, settings_, results[k])) return;
+      certify(qp, settings_, results[k]);
+      if (!convex) refuse_saddle(qp, results[k]);
+      settle_verdict(qp, settings_, results[k]);
+    });
   }
 
   /// Solves the first `count` instances.
@@ -51,13 +67,21 @@ class QpSolver {
     return results;
   }
 
+ private:
+  template <class Body>
+  void for_each(std::size_t count, const Body& body) {
+    host_.for_ranges(static_cast<int>(count), CondensedQps::seconds_each({columns_, rows_}), 1,
+                     [&](int /*thread*/, int first, int last) {
+                       for (int k = first; k < last; ++k) body(k);
+                     });
+  }
+
   QpInstance instance(std::size_t k) const {
     const std::optional<MatrixXd>& mended = entry(convexities_, k).mended;
     return {mended ? *mended : entry(batch_.P, k), entry(batch_.q, k), entry(batch_.A, k),
             entry(batch_.l, k), entry(batch_.u, k)};
   }
 
- private:
   void solve_chunk(Backend& backend, std::size_t first, int count,
                    std::vector<QpResult>& results) const {
     std::vector<MatrixSource> sources;
@@ -90,9 +114,6 @@ class QpSolver {
                          outcome.status, outcome.iterations, outcome.primal_residual,
                          outcome.dual_residual, outcome.gap, outcome.path,
                          std::vector<bool>(solution.held(), solution.held() + rows_)});
-      certify(instance(first + k), settings_, results.back());
-      if (entry(convexities_, first + k).verdict == Convexity::kSlightlyIndefinite)
-        refuse_saddle(instance(first + k), results.back());
     }
   }
 
@@ -101,27 +122,35 @@ class QpSolver {
   bool shared_;
   int rows_;
   int columns_;
+  QpWorkspace host_;
   std::vector<Convexity> convexities_;
 };
 
 }  // namespace
-}  // namespace detail
 
-std::vector<QpResult> solve_qp(const QpBatch& batch, const SolverSettings& settings) {
-  detail::validate(settings);
-  const std::size_t count = detail::count_instances(batch);
+void require_convex(const MatrixXd& p) { checked_convexity(p, true); }
+
+std::vector<QpResult> solve_by_interior_point(const QpBatch& batch, const SolverSettings& settings,
+                                              bool shared) {
+  validate(settings);
+  const std::size_t count = count_instances(batch);
   if (count == 0) return {};
-  const detail::QpSolver solver(batch, settings);
-  const auto probe = [&](detail::Backend& backend, int first) {
-    detail::ProbeResult found;
+  InteriorPointQps solver(batch, settings, shared);
+  const auto probe = [&](Backend& backend, int first) {
+    ProbeResult found;
     for (const QpResult& result : solver.solve(backend, first))
       found.add_objective(result.status, result.objective, settings);
     return found;
   };
-  std::vector<QpResult> results = solver.solve(*detail::backend_for(settings, count, probe), count);
-  for (std::size_t k = 0; k < count; ++k)
-    detail::settle_verdict(solver.instance(k), settings, results[k]);
+  std::vector<QpResult> results = solver.solve(*backend_for(settings, count, probe), count);
+  solver.conclude(results);
   return results;
+}
+
+}  // namespace detail
+
+std::vector<QpResult> solve_qp(const QpBatch& batch, const SolverSettings& settings) {
+  return detail::solve_by_interior_point(batch, settings, batch.P.size() == 1);
 }
 
 QpResult solve_qp(const Eigen::MatrixXd& P, const Eigen::VectorXd& q, const Eigen::MatrixXd& A,

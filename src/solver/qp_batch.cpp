@@ -10,6 +10,7 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr Eigen::Index kMaxSize = 40000;
+constexpr std::size_t kMaxInstances = 1 << 30;
 /// A thread's share of a chunk stays in its cache from set-up to read-out, but has enough instances
 /// to keep the threads evenly loaded.
 constexpr std::size_t kCachedBytes = 1 << 19;
@@ -21,34 +22,48 @@ Shape shape_of(const QpBatch& batch) {
 
 }  // namespace
 
-std::size_t count_instances(const QpBatch& batch) {
-  const std::size_t count =
-      std::max({batch.P.size(), batch.q.size(), batch.A.size(), batch.l.size(), batch.u.size()});
-  const auto require = [&](const char* name, const auto& list, Eigen::Index rows,
-                           Eigen::Index columns) {
-    if (list.size() != 1 && list.size() != count) {
-      throw InputError(fmt::format(
-          "{} has {} instances, but the batch has {}; give one for each, or one for all", name,
-          list.size(), count));
-    }
-    for (const auto& item : list) {
-      if ((item.rows() == rows && item.cols() == columns) || (rows == 0 && item.size() == 0))
-        continue;
-      throw InputError(fmt::format("{} is {}×{}, but must be {}×{} to fit q and A", name,
-                                   item.rows(), item.cols(), rows, columns));
-    }
-  };
-  const Eigen::Index n = batch.q.empty() ? 0 : batch.q.front().size();
-  const Eigen::Index m = batch.A.empty() ? 0 : batch.A.front().rows();
-  if (count > 0 && (n == 0 || n > kMaxSize || m > 25 * kMaxSize)) {
-    throw InputError(fmt::format("q must have from 1 to {} entries, and A at most {} rows",
-                                 kMaxSize, 25 * kMaxSize));
+std::size_t count_instances(std::initializer_list<std::pair<const char*, std::size_t>> counts) {
+  std::size_t count = 0;
+  for (const auto& [name, own] : counts) count = std::max(count, own);
+  for (const auto& [name, own] : counts) {
+    if (own == 1 || own == count) continue;
+    throw InputError(
+        fmt::format("{} has {} instances, but the batch has {}; give one for each, or one for all",
+                    name, own, count));
   }
-  require("q", batch.q, n, 1);
-  require("P", batch.P, n, n);
-  require("A", batch.A, m, n);
-  require("l", batch.l, m, 1);
-  require("u", batch.u, m, 1);
+  if (count > kMaxInstances)
+    throw InputError(fmt::format("a batch may have {} instances at most", kMaxInstances));
+  return count;
+}
+
+void require_supported(const char* name, Eigen::Index variables, Eigen::Index rows) {
+  if (variables == 0 || variables > kMaxSize || rows > 25 * kMaxSize) {
+    throw InputError(fmt::format("{} must have from 1 to {} {}, and A at most {} rows", name,
+                                 kMaxSize, *name == 'q' ? "entries" : "columns", 25 * kMaxSize));
+  }
+}
+
+void refuse_size(const char* name, Eigen::Index rows, Eigen::Index columns,
+                 Eigen::Index wanted_rows, Eigen::Index wanted_columns) {
+  throw InputError(fmt::format("{} is {}×{}, but must be {}×{} to fit the other arguments", name,
+                               rows, columns, wanted_rows, wanted_columns));
+}
+
+std::size_t count_instances(const QpBatch& batch) {
+  const std::size_t count = count_instances({{"q", batch.q.size()},
+                                             {"P", batch.P.size()},
+                                             {"A", batch.A.size()},
+                                             {"l", batch.l.size()},
+                                             {"u", batch.u.size()}});
+  if (count == 0) return 0;
+  const Eigen::Index n = batch.q.front().size();
+  const Eigen::Index m = batch.A.front().rows();
+  require_supported("q", n, m);
+  for (const Eigen::VectorXd& q : batch.q) require_size("q", q, n, 1);
+  for (const Eigen::MatrixXd& p : batch.P) require_size("P", p, n, n);
+  for (const Eigen::MatrixXd& a : batch.A) require_size("A", a, m, n);
+  for (const Eigen::VectorXd& l : batch.l) require_size("l", l, m, 1);
+  for (const Eigen::VectorXd& u : batch.u) require_size("u", u, m, 1);
   return count;
 }
 
@@ -74,8 +89,7 @@ std::size_t chunk_size(const QpBatch& batch, const Backend& backend, std::size_t
   const Capabilities able = backend.capabilities();
   if (able.host_memory && own_matrices > 0)
     count = std::min(count, able.threads * std::max(kCachedBytes / bytes, kLeastEach));
-  const int most = static_cast<int>(std::min<std::size_t>(count, 1 << 30));
-  return std::max(items_that_fit(backend, bytes, most), able.threads);
+  return std::max(items_that_fit(backend, bytes, static_cast<int>(count)), able.threads);
 }
 
 }  // namespace deepcgs::detail

@@ -4,6 +4,7 @@
 #include <limits>
 #include <optional>
 
+#include "kernels/solver/qp/launch.hpp"
 #include "src/base/linear_algebra.hpp"
 #include "src/solver/batch_solver.hpp"
 
@@ -14,8 +15,6 @@ using Eigen::Index;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// Many modelling tools write 1e20 or 1e30 for a bound that is absent.
-constexpr double kHugeBound = 9e19;
 /// Of the problems that look for a proof. They are scaled to about one, and always have a solution.
 constexpr double kSearchTolerance = 1e-11;
 /// A proof's equations hold to this fraction of their terms,

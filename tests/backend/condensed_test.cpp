@@ -70,6 +70,39 @@ TEST_F(Condensed, FollowsATuningThatChangesBetweenSteps) {
   }
 }
 
+TEST_F(Condensed, TakesALoopWhateverTheUnitsOfItsSignals) {
+  for (const double unit : {1e-5, 1e5, 1e7}) {
+    for (const bool of_input : {true, false}) {
+      SCOPED_TRACE(testing::Message() << unit << (of_input ? " for an input" : " for an output"));
+      SmallProblem problem(3);
+      problem.options.norm = Norm::l2;
+      const Eigen::Array2d inputs(1, of_input ? unit : 1);
+      const Eigen::Array2d outputs(1, of_input ? 1 : unit);
+      for (Record& record : problem.records) {
+        record.u.col(1) *= inputs[1];
+        record.y.col(1) *= outputs[1];
+      }
+      Tuning& tuning = problem.options.tuning;
+      tuning.u_max = Eigen::ArrayXd(0.8 * inputs);
+      tuning.u_min = Eigen::ArrayXd(-0.8 * inputs);
+      tuning.Q = Eigen::ArrayXd(outputs.pow(-2));
+      tuning.R = tuning.S = Eigen::ArrayXd(0.1 * inputs.pow(-2));
+      Query query = problem.query();
+      query.u_ini.rowwise() = 0.3 * inputs.matrix().transpose();
+      query.y_ini.rowwise() = 0.1 * outputs.matrix().transpose();
+      query.reference.col(1) *= outputs[1];
+      Controller controller(problem.records, problem.options);
+      const Step step = controller.step(query.u_ini.row(0), query.y_ini.row(0), query.reference);
+      EXPECT_EQ(step.path, Path::condensed);
+      problem.options.solver = {};
+      const Plan plan = Controller(problem.records, problem.options).solve(query);
+      ASSERT_EQ(plan.status, Status::solved);
+      EXPECT_LT(distance(step.u.array() / inputs, plan.u.row(0).transpose().array() / inputs),
+                1e-4);
+    }
+  }
+}
+
 // The band's steps are not condensed, and each ship reaches them at its own time.
 TEST_F(Condensed, ShipsThatCrossABandAtDifferentTimesMatchTheGeneralPaths) {
   const Scratch scratch;

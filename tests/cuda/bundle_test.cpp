@@ -93,6 +93,15 @@ TEST_F(EmulatedBundle, TheBenchmarkSetsAStudyBesideTheCpuAndNoticesWrongAnswers)
   EXPECT_TRUE(row().contains("fault"));
 }
 
+TEST_F(EmulatedBundle, TheBenchmarkSetsSmallQpsBesideTheCpu) {
+  const auto gpu = detail::make_cuda_backend();
+  for (const char* kind : {"own", "shared", "again", "bounds"}) {
+    const detail::BenchJson row = detail::qp_row({*gpu, 2, 1}, kind, 5, 7);
+    EXPECT_FALSE(row.contains("fault")) << row;
+    EXPECT_NE(row["cpu_solves_per_second"], row["solves_per_second"]);
+  }
+}
+
 TEST_F(EmulatedBundle, SlowTheBenchmarkSetsTheShipBesideTheCpu) {
   const auto gpu = detail::make_cuda_backend();
   const detail::BenchRig rig{*gpu, 2, 1};

@@ -20,6 +20,12 @@ __global__ void skip_barrier() {
   if (threadIdx.x > 0) __syncthreads();
 }
 
+/// Each lane takes the value of the lane that differs from it in the lowest bit.
+__global__ void swap_neighbours(double* values, bool all_lanes) {
+  if (all_lanes || threadIdx.x > 0)
+    values[threadIdx.x] = __shfl_xor_sync(~0U, values[threadIdx.x], 1);
+}
+
 class Emulator : public testing::Test {
  protected:
   static auto breaks(const char* rule) {
@@ -50,6 +56,16 @@ TEST_F(Emulator, AMissingBarrierGivesWrongAnswers) {
 
 TEST_F(Emulator, ADivergentBarrierIsRefused) {
   EXPECT_THAT([&] { launch_block(device, skip_barrier, 32); }, breaks("barrier"));
+}
+
+TEST_F(Emulator, AShuffleExchangesValuesAndNeedsEveryLaneOfItsMask) {
+  for (int k = 0; k < 32; ++k) host[k] = k;
+  values.write(host);
+  launch_block(device, swap_neighbours, 32, values.data(), true);
+  for (int k = 0; k < 32; ++k) host[k] = k ^ 1;
+  EXPECT_EQ(values.to_vector(), host);
+  EXPECT_THAT([&] { launch_block(device, swap_neighbours, 32, values.data(), false); },
+              breaks("barrier"));
 }
 
 TEST_F(Emulator, HostAndDevicePointersAreKeptApart) {

@@ -5,6 +5,7 @@
 #include <memory>
 #include <numeric>
 #include <random>
+#include <span>
 #include <vector>
 
 #include "tests/emulator/device.hpp"
@@ -40,10 +41,18 @@ context::fcontext_t switch_to(context::fcontext_t target, [[maybe_unused]] Stack
   return back.fctx;
 }
 
+constexpr unsigned kWarpSize = 32;
+
+/// Why a thread does not run, if it does not.
+enum class State { ready, at_warp_barrier, at_shuffle, at_block_barrier, finished };
+
 struct Thread {
   std::unique_ptr<char[]> stack{new char[kStackBytes]};
   context::fcontext_t resume = nullptr;
-  bool finished = true;
+  State state = State::finished;
+  /// What it offers to a shuffle, and what it offered to the last one that its warp completed.
+  double offer = 0;
+  double offered = 0;
 };
 
 struct Scheduler {
@@ -60,8 +69,9 @@ Scheduler& scheduler() {
   return instance;
 }
 
-void yield() {
+void yield(State state) {
   Scheduler& own = scheduler();
+  own.current->state = state;
   own.resume = switch_to(own.resume, own.stack, own.stack);
 }
 
@@ -74,31 +84,53 @@ void serve(context::transfer_t from) {
   own.resume = from.fctx;
   while (true) {
     (*own.body)();
-    own.current->finished = true;
-    yield();
+    yield(State::finished);
   }
+}
+
+/// Lets these threads go on if all of them wait in that state.
+bool release(std::span<Thread> threads, State state) {
+  if (!std::ranges::all_of(threads, [=](const Thread& each) { return each.state == state; }))
+    return false;
+  for (Thread& thread : threads) {
+    thread.state = State::ready;
+    thread.offered = thread.offer;
+  }
+  return true;
+}
+
+/// A warp that waits only for itself goes on while others wait for the block.
+bool release_any(std::span<Thread> block) {
+  bool released = false;
+  for (std::size_t first = 0; first + kWarpSize <= block.size(); first += kWarpSize) {
+    const std::span<Thread> warp = block.subspan(first, kWarpSize);
+    released |= release(warp, State::at_warp_barrier) || release(warp, State::at_shuffle);
+  }
+  return released || release(block, State::at_block_barrier);
 }
 
 void run_block(std::vector<unsigned>& order) {
   Scheduler& own = scheduler();
-  for (const unsigned index : order) own.threads[index].finished = false;
-  for (std::size_t finished = 0; finished < order.size();) {
+  const std::span<Thread> block(own.threads.data(), order.size());
+  release(block, State::finished);
+  do {
     std::shuffle(order.begin(), order.end(), own.shuffler);
     for (const unsigned index : order) {
-      Thread& thread = *(own.current = &own.threads[index]);
+      Thread& thread = *(own.current = &block[index]);
+      if (thread.state != State::ready) continue;
       if (thread.resume == nullptr)
         thread.resume =
             context::make_fcontext(thread.stack.get() + kStackBytes, kStackBytes, serve);
       threadIdx = dim3(index, 0, 0);
       Stack ignored;
       thread.resume = switch_to(thread.resume, {thread.stack.get(), kStackBytes}, ignored);
-      finished += thread.finished ? 1 : 0;
     }
     if (observer() != nullptr) observer()->meet();
-    if (finished == 0 || finished == order.size()) continue;
-    own.threads.clear();
-    throw ContractViolation("some threads of a block ended while others wait at a barrier");
-  }
+  } while (release_any(block));
+  if (std::ranges::all_of(block, [](const Thread& each) { return each.state == State::finished; }))
+    return;
+  own.threads.clear();
+  throw ContractViolation("some threads of a block ended while others wait at a barrier");
 }
 
 }  // namespace
@@ -135,6 +167,15 @@ cudaError_t launch(const cudaLaunchConfig_t& config, const std::function<void()>
 
 }  // namespace emulator
 
-void __syncthreads() {
-  emulator::yield();
-}  // NOLINT(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-identifier-naming)
+void __syncthreads() { emulator::yield(emulator::State::at_block_barrier); }
+
+void __syncwarp() { emulator::yield(emulator::State::at_warp_barrier); }
+
+double __shfl_xor_sync(unsigned /*mask*/, double value, int distance) {
+  emulator::Scheduler& own = emulator::scheduler();
+  own.current->offer = value;
+  emulator::yield(emulator::State::at_shuffle);
+  return own.threads[threadIdx.x ^ (distance % emulator::kWarpSize)].offered;
+}
+// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,readability-identifier-naming)

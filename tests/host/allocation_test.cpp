@@ -1,8 +1,9 @@
-// Counts every heap allocation, Eigen's included, while a closed loop runs.
+// Counts every heap allocation, Eigen's included, while a closed loop runs or QPs are solved.
 
 #include <atomic>
 
 #include "src/control/controller_state.hpp"
+#include "src/diagnostics/qp_workload.hpp"
 #include "tests/support/fixtures.hpp"
 
 #if defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
@@ -62,6 +63,20 @@ TEST(Allocation, ASolveAllocatesNothing) {
     EXPECT_EQ(during, 0);
     EXPECT_EQ(solved, 10 * kLoops);
   }
+}
+
+TEST(Allocation, AQpSolverAllocatesItsResultsAndNothingForAnInstance) {
+  const auto allocations_for = [](int count) {
+    const detail::SmallQps qps(10, count, detail::SmallQps::kOwnMatrices);
+    QpSolver solver = qps.solver({.threads = 1});
+    solver.solve(-qps.q, qps.l, qps.u);
+    const long before = allocations;
+    const QpResults results = solver.solve(qps.q, qps.l, qps.u);
+    const long during = allocations - before;
+    EXPECT_LT(qps.error(results, 1), 1e-9);
+    return during;
+  };
+  EXPECT_EQ(allocations_for(100), allocations_for(2));
 }
 
 }  // namespace

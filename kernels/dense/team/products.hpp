@@ -17,8 +17,8 @@ inline constexpr int kMostInlineProducts = 12;
 
 /// y += Σₖ weights[k] · vₖ, for `count` vectors vₖ that begin at base + starts[k].
 template <class Team>
-DEEPCGS_HD void add_vectors(const Team& team, const double* base, const int* starts, int count,
-                            const double* weights, int length, double* y) {
+DEEPCGS_HD_CALLED void add_vectors(const Team& team, const double* base, const int* starts,
+                                   int count, const double* weights, int length, double* y) {
   if constexpr (kOnHost<Team>) {
     if (count * length > kMostInlineProducts)
       return dense_routines().add_vectors(base, starts, count, weights, length, y);
@@ -33,8 +33,8 @@ DEEPCGS_HD void add_vectors(const Team& team, const double* base, const int* sta
 
 /// y ← A x.
 template <class Team>
-DEEPCGS_HD void multiply(const Team& team, const double* a, Offset ld, int rows, int columns,
-                         const double* x, double* y) {
+DEEPCGS_HD_CALLED void multiply(const Team& team, const double* a, Offset ld, int rows, int columns,
+                                const double* x, double* y) {
   if constexpr (kOnHost<Team>) {
     if (rows * columns > 2 * kMostInlineProducts)
       return dense_routines().multiply(a, ld, rows, columns, x, y);
@@ -47,10 +47,32 @@ DEEPCGS_HD void multiply(const Team& team, const double* a, Offset ld, int rows,
   team.sync();
 }
 
+/// Several vectors, and as many results.
+struct Group {
+  int width = 1;
+  Offset x_stride = 0;
+  Offset y_stride = 0;
+};
+
+/// y ← A x for each of a group, or y += A x.
+template <class Team>
+DEEPCGS_HD_CALLED void multiply_group(const Team& team, const double* a, Offset ld, int rows,
+                                      int columns, const double* x, double* y, Group group,
+                                      bool add) {
+  for (int w = 0; w < group.width; ++w, x += group.x_stride, y += group.y_stride) {
+    for (const int i : team.indices(rows)) {
+      double sum = add ? y[i] : 0;
+      for (int j = 0; j < columns; ++j) sum += a[i + j * ld] * x[j];
+      y[i] = sum;
+    }
+  }
+  team.sync();
+}
+
 /// y ← Aᵀx.
 template <class Team>
-DEEPCGS_HD void multiply_transposed(const Team& team, const double* a, Offset ld, int rows,
-                                    int columns, const double* x, double* y) {
+DEEPCGS_HD_CALLED void multiply_transposed(const Team& team, const double* a, Offset ld, int rows,
+                                           int columns, const double* x, double* y) {
   if constexpr (kOnHost<Team>) {
     if (rows * columns > 2 * kMostInlineProducts)
       return dense_routines().multiply_transposed(a, ld, rows, columns, x, y);

@@ -24,7 +24,9 @@ struct Compliance {
   int rows;
   const double* inverse_norms;
 
-  DEEPCGS_HD double at(int i, int j) const { return data[i + Offset{j} * stride]; }
+  /// Where that row's column begins in `data`. A compliance that works its columns out as they are
+  /// needed writes it at `spare`.
+  DEEPCGS_HD int load(int row, int /*spare*/) const { return row * stride; }
 };
 
 /// The workspace of one instance. All zeros in `header` is one that remembers nothing.
@@ -45,12 +47,12 @@ struct ActiveSpace {
   double* factor;
   int* sides;
   int* rows;
-  int* starts;
+  int* starts;  ///< Of their columns of M. The entry after the last is a spare.
 
   DEEPCGS_HD static Offset numbers(int count, int most) {
     return 3 * padded(count) + Offset{padded(most)} * (2 + most);
   }
-  DEEPCGS_HD static Offset indices(int count, int most) { return count + 2 * most; }
+  DEEPCGS_HD static Offset indices(int count, int most) { return count + 2 * most + 1; }
   DEEPCGS_HD ActiveSpace(Header* own, double* data, int* lists, int count, int most)
       : header(own),
         capacity(most),
@@ -66,10 +68,10 @@ struct ActiveSpace {
 };
 
 /// Every member of the team makes the same calls, and each call synchronises after.
-template <class Team>
+template <class Team, class Matrix = Compliance>
 class ActiveRows {
  public:
-  DEEPCGS_HD ActiveRows(const Team& team, const Compliance& compliance, const ActiveSpace& space)
+  DEEPCGS_HD ActiveRows(const Team& team, const Matrix& compliance, const ActiveSpace& space)
       : team_(team), m_(compliance), w_(space), size_(space.header->active) {}
 
   /// step ← M⁻¹ step among the active rows. It leaves S · step in `image`.
@@ -79,7 +81,7 @@ class ActiveRows {
   }
 
   /// z ← unconstrained − M ν, over the active rows.
-  DEEPCGS_HD void update_rows() const {
+  DEEPCGS_HD_CALLED void update_rows() const {
     for (const int i : team_.indices(m_.rows)) w_.z[i] = w_.unconstrained[i];
     for (const int k : team_.indices(size_)) w_.image[k] = -w_.multipliers[w_.rows[k]];
     team_.sync();
@@ -87,24 +89,30 @@ class ActiveRows {
   }
 
   /// unconstrained += weight · the row's column of M.
-  DEEPCGS_HD void push(int row, double weight) const {
+  DEEPCGS_HD_CALLED void push(int row, double weight) const {
     add_scaled(team_, weight, m_.data + Offset{row} * m_.stride, w_.unconstrained, m_.rows);
     team_.sync();
   }
 
+  /// Names the row that project() and append() take next, and returns its own compliance.
+  DEEPCGS_HD double load(int row) {
+    entering_ = m_.load(row, w_.starts[size_]);
+    return m_.data[entering_ + row];
+  }
+
   /// Writes in `step` the combination of the active rows that is nearest to this one, and returns
   /// the part of its compliance that they leave.
-  DEEPCGS_HD double project(int row) const {
-    for (const int k : team_.indices(size_)) w_.step[k] = m_.at(w_.rows[k], row);
+  DEEPCGS_HD_CALLED double project(int row) const {
+    for (const int k : team_.indices(size_)) w_.step[k] = m_.data[entering_ + w_.rows[k]];
     team_.sync();
     solve();
     double squares = 0;
     for (const int i : team_.indices(size_)) squares += w_.image[i] * w_.image[i];
-    return m_.at(row, row) - team_.sum(squares);
+    return m_.data[entering_ + row] - team_.sum(squares);
   }
 
   /// Follows project(), which returned a positive `pivot`.
-  DEEPCGS_HD void append(int row, double pivot) {
+  DEEPCGS_HD_CALLED void append(int row, double pivot) {
     const double inverse_root = 1 / sqrt(pivot);
     for (const int k : team_.indices(size_)) {
       column(k)[size_] = -inverse_root * w_.step[k];
@@ -113,7 +121,7 @@ class ActiveRows {
     if (team_.leads()) {
       column(size_)[size_] = inverse_root;
       w_.rows[size_] = row;
-      w_.starts[size_] = row * m_.stride;
+      w_.starts[size_] = entering_;
     }
     ++size_;
     team_.sync();
@@ -135,7 +143,10 @@ class ActiveRows {
     }
     if (team_.leads()) {
       w_.rows[place] = w_.rows[last];
+      const int freed = w_.starts[place];
       w_.starts[place] = w_.starts[last];
+      w_.starts[last] = w_.starts[size_];
+      w_.starts[size_] = freed;
     }
     team_.sync();
     multiply_transposed(team_, w_.factor, padded(w_.capacity), size_, last, w_.image, w_.step);
@@ -152,9 +163,10 @@ class ActiveRows {
   }
 
   Team team_;
-  const Compliance& m_;
+  const Matrix& m_;
   const ActiveSpace& w_;
   int size_;
+  int entering_ = 0;
 };
 
 }  // namespace deepcgs::detail

@@ -20,12 +20,14 @@ struct RowBounds {
   const double* tolerance;
 };
 
-template <class Team>
-class DualActiveSet : public ActiveRows<Team> {
+template <class Team, class Matrix = Compliance>
+class DualActiveSet : public ActiveRows<Team, Matrix> {
  public:
-  DEEPCGS_HD DualActiveSet(const Team& team, const Compliance& compliance, const RowBounds& bounds,
+  DEEPCGS_HD DualActiveSet(const Team& team, const Matrix& compliance, const RowBounds& bounds,
                            const ActiveSpace& space)
-      : ActiveRows<Team>(team, compliance, space), bounds_(bounds), soft_(space.header->soft) {}
+      : ActiveRows<Team, Matrix>(team, compliance, space),
+        bounds_(bounds),
+        soft_(space.header->soft) {}
 
   /// Starts from the last solution, if the workspace remembers one. The caller has written
   /// `unconstrained`, and synchronised. Returns `solved`, `primal_infeasible` with the proof in the
@@ -44,10 +46,27 @@ class DualActiveSet : public ActiveRows<Team> {
     return status;
   }
 
+  /// Makes the next solve start with the rows at these sides, as far as they are independent.
+  DEEPCGS_HD void restart(const signed char* sides) {
+    forget();
+    for (int row = 0; row < m_.rows; ++row) {
+      if (sides[row] != kInside && is_finite(bound_of(row, sides[row]))) hold(row, sides[row]);
+    }
+    publish(team_, w_.header, {size_, 0, true});
+  }
+
+  /// Follows a solve. An equality that happens to hold without a force still binds a derivative.
+  DEEPCGS_HD void hold_equalities() {
+    for (int row = 0; row < m_.rows; ++row) {
+      if (bounds_.lower[row] == bounds_.upper[row] && w_.sides[row] == kInside) hold(row, kAtUpper);
+    }
+    publish(team_, w_.header, {size_, soft_, true});
+  }
+
   DEEPCGS_HD int pivots() const { return pivots_; }
 
  private:
-  using Base = ActiveRows<Team>;
+  using Base = ActiveRows<Team, Matrix>;
   using Base::m_;
   using Base::size_;
   using Base::team_;
@@ -86,13 +105,23 @@ class DualActiveSet : public ActiveRows<Team> {
     return rising ? weight : -weight;
   }
 
-  DEEPCGS_HD void forget() {
+  DEEPCGS_HD_CALLED void forget() {
     for (const int row : team_.indices(m_.rows)) {
       w_.sides[row] = kInside;
       w_.multipliers[row] = 0;
     }
     size_ = soft_ = 0;
     team_.sync();
+  }
+
+  /// Makes a row active with no force, unless it depends on the active ones.
+  DEEPCGS_HD_CALLED void hold(int row, int side) {
+    if (size_ == w_.capacity) return;
+    const double own = Base::load(row);
+    const double pivot = Base::project(row);
+    if (!(pivot > kLeastPivot * own)) return;
+    if (team_.leads()) w_.sides[row] = side;
+    Base::append(row, pivot);
   }
 
   /// The bounds may have changed since the last solve. An equality may have opened, which leaves
@@ -109,7 +138,7 @@ class DualActiveSet : public ActiveRows<Team> {
 
   /// Writes by how much each active row of `values` exceeds its bound, and returns the largest miss
   /// relative to the tolerance.
-  DEEPCGS_HD double write_misses(const double* values) const {
+  DEEPCGS_HD_CALLED double write_misses(const double* values) const {
     double worst = 0;
     for (const int k : team_.indices(size_)) {
       const int row = w_.rows[k];
@@ -121,7 +150,7 @@ class DualActiveSet : public ActiveRows<Team> {
   }
 
   /// Sets `step` to the change of the multipliers that puts the active rows on their bounds.
-  DEEPCGS_HD void aim_at_bounds() const {
+  DEEPCGS_HD_CALLED void aim_at_bounds() const {
     write_misses(w_.unconstrained);
     Base::solve();
     for (const int k : team_.indices(size_)) w_.step[k] -= w_.multipliers[w_.rows[k]];
@@ -129,7 +158,7 @@ class DualActiveSet : public ActiveRows<Team> {
 
   /// Moves the multipliers along `step`, by `length` at most. Returns how far they went, and the
   /// place of the row that stopped them. An infinite length that nothing stops moves nothing.
-  DEEPCGS_HD Pick advance(double length) const {
+  DEEPCGS_HD_CALLED Pick advance(double length) const {
     Pick own{-length, -1};
     for (const int k : team_.indices(size_)) {
       const int row = w_.rows[k];
@@ -156,7 +185,7 @@ class DualActiveSet : public ActiveRows<Team> {
   }
 
   /// Adds the forces of the rows beyond their soft bounds to `unconstrained`, or takes them out.
-  DEEPCGS_HD void push_soft_rows(double sign) const {
+  DEEPCGS_HD_CALLED void push_soft_rows(double sign) const {
     for (int row = 0; soft_ > 0 && row < m_.rows; ++row) {
       const int side = w_.sides[row];
       if (side == kAboveUpper || side == kBelowLower)
@@ -165,14 +194,14 @@ class DualActiveSet : public ActiveRows<Team> {
     team_.sync();
   }
 
-  DEEPCGS_HD void drop(int place) {
+  DEEPCGS_HD_CALLED void drop(int place) {
     release(w_.rows[place], w_.sides[w_.rows[place]], w_.step[place] > 0);
     Base::remove(place);
   }
 
   /// Follows `step`, and aims anew after each row that is dropped, until the rest are on their
   /// bounds.
-  DEEPCGS_HD void move() {
+  DEEPCGS_HD_CALLED void move() {
     for (Pick stop = advance(1); stop.index >= 0; stop = advance(1)) {
       drop(stop.index);
       aim_at_bounds();
@@ -180,6 +209,9 @@ class DualActiveSet : public ActiveRows<Team> {
   }
 
   DEEPCGS_HD int most_misplaced() const {
+    if constexpr (requires { Team::most_misplaced; }) {
+      if (soft_ == 0) return Team::most_misplaced(m_, bounds_, w_);
+    }
     Pick own{0, -1};
     for (const int row : team_.indices(m_.rows)) {
       const int side = w_.sides[row];
@@ -207,11 +239,11 @@ class DualActiveSet : public ActiveRows<Team> {
     publish(team_, w_.sides + row, side);
     if (was != kInside) Base::push(row, multiplier);
     soft_ -= was != kInside ? 1 : 0;
+    const double own = Base::load(row);
     double pivot = Base::project(row);
     // A dependent row takes over the force of the active ones, which moves no row, until one of
     // them can be dropped.
-    for (; !(pivot > kLeastPivot * m_.at(row, row)) || size_ == w_.capacity;
-         pivot = Base::project(row)) {
+    for (; !(pivot > kLeastPivot * own) || size_ == w_.capacity; pivot = Base::project(row)) {
       double doubt = 0;
       for (const int k : team_.indices(size_)) {
         const bool matters = fabs(w_.step[k]) * m_.inverse_norms[row] >
@@ -223,9 +255,8 @@ class DualActiveSet : public ActiveRows<Team> {
       const Pick stop = advance(fabs(limit_of(row, side, miss > 0) - multiplier));
       if (!is_finite(stop.value)) {
         write_proof(row, sign);
-        return pivot <= kRoundingPivot * m_.at(row, row) && fabs(miss) > 10 * doubt
-                   ? Status::primal_infeasible
-                   : Status::numerical_error;
+        return pivot <= kRoundingPivot * own && fabs(miss) > 10 * doubt ? Status::primal_infeasible
+                                                                        : Status::numerical_error;
       }
       if (stop.index < 0) {
         release(row, side, miss > 0);

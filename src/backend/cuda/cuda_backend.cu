@@ -1,6 +1,7 @@
 #include "kernels/dense/cuda/block_products.cuh"
 #include "kernels/sim/cuda/loop_runner.cuh"
 #include "kernels/solver/interior_point/cuda/cuda_path.cuh"
+#include "kernels/solver/qp/cuda/cuda_qps.cuh"
 #include "kernels/solver/splitting/cuda/cuda_splitting.cuh"
 #include "src/backend/cuda/cuda_backend.hpp"
 #include "src/backend/cuda/cuda_ceilings.cuh"
@@ -70,6 +71,10 @@ class CudaBackend final : public DeviceMemory {
   }
 
   void run_ahead(const RunAhead& run) override { launch_run_ahead(device(), run); }
+
+  void run_qps(const QpLaunch& launch, int workers) override {
+    launch_qps(device(), launch, workers);
+  }
 
   std::unique_ptr<CeilingWork> make_ceiling(Ceiling kind) override {
     return make_cuda_ceiling(*this, device(), kind);

@@ -99,23 +99,39 @@ std::vector<int> kept_rows(const QpProgram& program, const Problem& problem) {
   return rows;
 }
 
-/// The g that balances each column of forces on the rows. It is empty if too many digits are lost.
-MatrixXd balance(const MatrixXd& a, const Problem& problem, int bandwidth,
+/// The g that balances each column of forces on the rows of `a`, where `ridge` is the curvature of
+/// g itself. It is empty if too many digits are lost.
+MatrixXd balance(const MatrixXd& a, const MatrixXd& ridge, const Problem& problem, int bandwidth,
                  const Eigen::VectorXd& scale, const MatrixXd& forces) {
   const MatrixXd transposed = a.transpose();
-  const auto ridge = Eigen::VectorXd::Map(problem.diagonal() + a.rows(), a.cols());
-  MatrixXd hessian = product(transposed, weighted(problem, bandwidth, a));
-  hessian.diagonal() += ridge;
+  const MatrixXd hessian = product(transposed, weighted(problem, bandwidth, a)) + ridge;
   const MatrixXd g = solve_definite(hessian, product(transposed, forces));
   const MatrixXd rough = product(a, g);
   const MatrixXd refinement =
       solve_definite(hessian, product(transposed, forces - weighted(problem, bandwidth, rough)) -
-                                  ridge.asDiagonal() * g);
+                                  product(ridge, g));
   const auto sizes = [&](const MatrixXd& z) -> Eigen::ArrayXd {
     return (scale.cwiseInverse().asDiagonal() * z).colwise().norm();
   };
   if (!(sizes(product(a, refinement)) <= kMaxCorrection * sizes(rough)).all()) return {};
   return g + refinement;
+}
+
+/// Weights that are orders of magnitude apart, as signals in small units make them, round the light
+/// terms out of the Hessian. In a basis that takes up the heaviest rows first, each weight reaches
+/// only the leading coordinates, and Cholesky's method loses nothing on such a graded matrix.
+MatrixXd balance_in_any_units(const MatrixXd& a, const Problem& problem, int bandwidth,
+                              const Eigen::VectorXd& scale, const MatrixXd& forces) {
+  const auto weights = Eigen::VectorXd::Map(problem.diagonal(), a.rows());
+  const MatrixXd ridge = Eigen::VectorXd::Map(problem.diagonal() + a.rows(), a.cols()).asDiagonal();
+  if (MatrixXd g = balance(a, ridge, problem, bandwidth, scale, forces); g.size() > 0) return g;
+  MatrixXd terms(a.rows() + a.cols(), a.cols());
+  terms << weights.cwiseSqrt().asDiagonal() * a, ridge.cwiseSqrt();
+  const MatrixXd basis = row_space(terms, 0);
+  if (basis.cols() < a.cols()) return {};
+  const MatrixXd g = balance(product(a, basis), product(basis.transpose(), product(ridge, basis)),
+                             problem, bandwidth, scale, forces);
+  return g.size() > 0 ? product(basis, g) : g;
 }
 
 }  // namespace
@@ -144,7 +160,7 @@ std::shared_ptr<const CondensedProblem> condense(Memory& memory, const QpProgram
   MatrixXd forces = MatrixXd::Zero(shape.rows, readings + kept);
   forces.leftCols(readings) = -linear;
   for (int k = 0; k < kept; ++k) forces(rows[k], readings + k) = 1;
-  const MatrixXd g = balance(a, problem, shape.bandwidth, scale, forces);
+  const MatrixXd g = balance_in_any_units(a, problem, shape.bandwidth, scale, forces);
   if (g.size() == 0) return nullptr;
 
   // The columns are those of the gain and of the compliance, and then these vectors.

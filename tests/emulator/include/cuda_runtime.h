@@ -70,6 +70,9 @@ inline dim3 blockIdx;
 inline dim3 blockDim;
 
 void __syncthreads();
+// All 32 lanes of a warp must make these calls together, whatever the mask.
+void __syncwarp();
+double __shfl_xor_sync(unsigned mask, double value, int distance);
 
 namespace emulator {
 cudaError_t launch(const cudaLaunchConfig_t& config, const std::function<void()>& thread);

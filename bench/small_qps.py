@@ -1,0 +1,151 @@
+"""Times batches of small QPs against DAQP, PIQP, ProxQP and Moreau. See docs/qp.md."""
+
+import argparse
+import multiprocessing
+import os
+import sys
+import time
+from collections.abc import Iterator
+from functools import partial
+
+import daqp
+import numpy as np
+from small_qp_problems import Array, Batch, random_batch, safety_filter, spring_mpc
+from small_qp_solvers import PEERS, Timed, Way, with_deepcgs, with_moreau
+
+import deepcgs
+
+ROUNDS = 5
+MOST_ERROR = 1e-6
+LEAST_GAIN = 2
+LEAST_GAIN_OF_TWO_THREADS = 1.7
+
+
+def batch_size(n: int) -> int:
+    return int(np.clip(1e6 / n**2, 200, 10_000))
+
+
+def seconds_of(call: Timed) -> tuple[float, Array]:
+    start = time.perf_counter()
+    x = call()
+    return time.perf_counter() - start, np.asarray(x)
+
+
+def measure(way: Way, batch: Batch, earlier: Batch | None) -> tuple[float, Array]:
+    """The least microseconds for each instance, and x. A slow way gets fewer rounds."""
+    times: list[float] = []
+    while len(times) < ROUNDS and sum(times) < 0.5:
+        seconds, x = seconds_of(way(batch, earlier))
+        times.append(seconds)
+    return 1e6 * min(times) / len(batch.q), x
+
+
+def cases(rng: np.random.Generator, sizes: list[int]) -> Iterator[tuple[str, Batch, Batch | None]]:
+    for n in sizes:
+        own = random_batch(rng, batch_size(n), n, "own")
+        shared = random_batch(rng, batch_size(n), n, "shared")
+        yield f"n = {n}, own matrices", own, None
+        yield f"n = {n}, shared matrices", shared, None
+        yield f"n = {n}, own, solved again", own.nudged(rng), own
+        yield f"n = {n}, shared, solved again", shared.nudged(rng), shared
+        yield f"n = {n}, bounds only", random_batch(rng, batch_size(n), n, "bounds"), None
+    for horizon in (5, 20):
+        yield f"MPC, n = {3 * horizon}", spring_mpc(rng, batch_size(3 * horizon), horizon), None
+    for robots in (2, 10):
+        yield f"barrier, n = {2 * robots}", safety_filter(rng, batch_size(2 * robots), robots), None
+
+
+def table(rng: np.random.Generator, sizes: list[int], peers: list[str]) -> bool:
+    print(f"{'µs for each instance':<32}{'deepcgs':>9}", *(f"{p:>9}" for p in peers), end="")
+    print("    gain  x off by")
+    passed = True
+    for name, batch, earlier in cases(rng, sizes):
+        ours, x = measure(with_deepcgs, batch, earlier)
+        times, error = [], np.inf
+        for peer in peers:
+            runs = [measure(way, batch, earlier) for way in PEERS[peer]]
+            times.append(min(run[0] for run in runs))
+            # Each instance is held against the peer that comes nearest, as they have errors too.
+            for _, theirs in runs:
+                error = np.minimum(error, np.nan_to_num(np.abs(x - theirs), nan=np.inf).max(axis=1))
+        gain, worst = min(times) / ours, np.max(error)
+        print(f"{name:<32}{ours:9.2f}", *(f"{t:9.1f}" for t in times), f"{gain:7.1f}{worst:10.0e}")
+        passed = passed and gain >= LEAST_GAIN and worst <= MOST_ERROR
+    return passed
+
+
+def single_call(rng: np.random.Generator) -> bool:
+    b = random_batch(rng, 2000, 4, "own")
+    assert b.A is not None
+    data = list(zip(b.P, b.q, b.A, b.l.clip(min=-1e30), b.u, strict=True))
+    ours, _ = measure(
+        lambda *_: lambda: [deepcgs.solve_qp(*d, method="auto").x for d in data], b, None
+    )
+    theirs, _ = measure(
+        lambda *_: lambda: [daqp.solve(P, q, A, u, l)[0] for P, q, A, l, u in data], b, None
+    )
+    print(f"\nOne call with n = 4: deepcgs {ours:.1f} µs, DAQP {theirs:.1f} µs")
+    return ours <= theirs
+
+
+def with_gradient(b: Batch, _: Batch | None) -> Timed:
+    solve = partial(deepcgs.solve_qp, b.P, b.q, b.A, b.l, b.u, method="auto", threads=1)
+    return lambda: solve().gradient(1.0).q
+
+
+def gradients(rng: np.random.Generator, sizes: list[int]) -> bool:
+    passed = True
+    for n in sizes:
+        batch = random_batch(rng, batch_size(n), n, "own")
+        ours, dq = measure(with_gradient, batch, None)
+        ways = (partial(with_moreau, method=m, gradient=True) for m in ("active_set", "ipm"))
+        theirs, their_dq = min((measure(way, batch, None) for way in ways), key=lambda run: run[0])
+        error = np.median(np.abs(dq - their_dq).max(axis=1))
+        print(f"Solve and gradient, n = {n}: deepcgs {ours:.1f} µs, Moreau {theirs:.1f} µs,", end="")
+        print(f" gain {theirs / ours:.1f}, median difference of dq {error:.0e}")
+        passed = passed and theirs >= LEAST_GAIN * ours
+    return passed
+
+
+def steady_time(n: int, threads: int) -> float:
+    """The median of a second's calls, which is long enough for two processes to overlap."""
+    batch = random_batch(np.random.default_rng(n), 4 * batch_size(n), n, "own")
+    call, times = with_deepcgs(batch, None, threads), [0.0]
+    while sum(times) < 1:
+        times.append(seconds_of(call)[0])
+    return float(np.median(times[1:]))
+
+
+def two_threads(sizes: list[int]) -> bool:
+    passed = True
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        for n in sizes:
+            one = steady_time(n, 1)
+            threads = one / steady_time(n, 2)
+            processes = sum(one / t for t in pool.starmap(steady_time, [(n, 1)] * 2, chunksize=1))
+            print(f"n = {n}: two threads give {threads:.2f}, and two processes {processes:.2f}")
+            passed = passed and threads >= min(LEAST_GAIN_OF_TWO_THREADS, processes)
+    return passed
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sizes", type=int, nargs="+", default=[4, 10, 30, 100])
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=list(PEERS))
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    rng = np.random.default_rng(arguments.seed)
+    cores = os.sched_getaffinity(0)
+    # Moreau takes every core that it may.
+    os.sched_setaffinity(0, {min(cores)})
+    verdicts = [table(rng, arguments.sizes, arguments.peers), single_call(rng)]
+    if "Moreau" in arguments.peers:
+        verdicts.append(gradients(rng, arguments.sizes))
+    os.sched_setaffinity(0, cores)
+    if len(cores) > 1:
+        verdicts.append(two_threads(arguments.sizes))
+    return 0 if all(verdicts) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
