@@ -15,7 +15,8 @@ from small_qp_solvers import PEERS, Timed, Way, with_deepcgs, with_moreau
 
 import deepcgs
 
-ROUNDS = 5
+ROUNDS = 9
+FAR_BEHIND = 2
 MOST_ERROR = 1e-6
 LEAST_GAIN = 2
 LEAST_GAIN_OF_TWO_THREADS = 1.7
@@ -31,13 +32,15 @@ def seconds_of(call: Timed) -> tuple[float, Array]:
     return time.perf_counter() - start, np.asarray(x)
 
 
-def measure(way: Way, batch: Batch, earlier: Batch | None) -> tuple[float, Array]:
-    """The least microseconds for each instance, and x. A slow way gets fewer rounds."""
-    times: list[float] = []
-    while len(times) < ROUNDS and sum(times) < 0.5:
-        seconds, x = seconds_of(way(batch, earlier))
-        times.append(seconds)
-    return 1e6 * min(times) / len(batch.q), x
+def measure(ways: list[Way], batch: Batch, earlier: Batch | None) -> list[tuple[float, Array]]:
+    """For each way, the least microseconds for each instance, and x. The ways take turns, so that
+    a machine's drift reaches them all. One that is far behind the best peer is timed only once."""
+    found = [seconds_of(way(batch, earlier)) for way in ways]
+    for _ in range(ROUNDS - 1):
+        for k, way in enumerate(ways):
+            if found[k][0] < FAR_BEHIND * min(seconds for seconds, _ in found[1:]) or k == 0:
+                found[k] = min(found[k], seconds_of(way(batch, earlier)), key=lambda run: run[0])
+    return [(1e6 * seconds / len(batch.q), x) for seconds, x in found]
 
 
 def cases(rng: np.random.Generator, sizes: list[int]) -> Iterator[tuple[str, Batch, Batch | None]]:
@@ -60,14 +63,12 @@ def table(rng: np.random.Generator, sizes: list[int], peers: list[str]) -> bool:
     print("    gain  x off by")
     passed = True
     for name, batch, earlier in cases(rng, sizes):
-        ours, x = measure(with_deepcgs, batch, earlier)
-        times, error = [], np.inf
-        for peer in peers:
-            runs = [measure(way, batch, earlier) for way in PEERS[peer]]
-            times.append(min(run[0] for run in runs))
-            # Each instance is held against the peer that comes nearest, as they have errors too.
-            for _, theirs in runs:
-                error = np.minimum(error, np.nan_to_num(np.abs(x - theirs), nan=np.inf).max(axis=1))
+        ways = [(peer, way) for peer in peers for way in PEERS[peer]]
+        (ours, x), *runs = measure([with_deepcgs, *(way for _, way in ways)], batch, earlier)
+        times = [min(r[0] for r, w in zip(runs, ways, strict=True) if w[0] == p) for p in peers]
+        # Each instance is held against the peer that comes nearest, as they have errors too.
+        errors = [np.nan_to_num(np.abs(x - theirs), nan=np.inf).max(axis=1) for _, theirs in runs]
+        error = np.min(errors, axis=0)
         gain, worst = min(times) / ours, np.max(error)
         print(f"{name:<32}{ours:9.2f}", *(f"{t:9.1f}" for t in times), f"{gain:7.1f}{worst:10.0e}")
         passed = passed and gain >= LEAST_GAIN and worst <= MOST_ERROR
@@ -78,12 +79,11 @@ def single_call(rng: np.random.Generator) -> bool:
     b = random_batch(rng, 2000, 4, "own")
     assert b.A is not None
     data = list(zip(b.P, b.q, b.A, b.l.clip(min=-1e30), b.u, strict=True))
-    ours, _ = measure(
-        lambda *_: lambda: [deepcgs.solve_qp(*d, method="auto").x for d in data], b, None
-    )
-    theirs, _ = measure(
-        lambda *_: lambda: [daqp.solve(P, q, A, u, l)[0] for P, q, A, l, u in data], b, None
-    )
+    ways: list[Way] = [
+        lambda *_: lambda: [deepcgs.solve_qp(*d, method="auto").x for d in data],
+        lambda *_: lambda: [daqp.solve(P, q, A, u, l)[0] for P, q, A, l, u in data],
+    ]
+    (ours, _), (theirs, _) = measure(ways, b, None)
     print(f"\nOne call with n = 4: deepcgs {ours:.1f} µs, DAQP {theirs:.1f} µs")
     return ours <= theirs
 
@@ -97,9 +97,9 @@ def gradients(rng: np.random.Generator, sizes: list[int]) -> bool:
     passed = True
     for n in sizes:
         batch = random_batch(rng, batch_size(n), n, "own")
-        ours, dq = measure(with_gradient, batch, None)
-        ways = (partial(with_moreau, method=m, gradient=True) for m in ("active_set", "ipm"))
-        theirs, their_dq = min((measure(way, batch, None) for way in ways), key=lambda run: run[0])
+        ways = [partial(with_moreau, method=m, gradient=True) for m in ("active_set", "ipm")]
+        (ours, dq), *runs = measure([with_gradient, *ways], batch, None)
+        theirs, their_dq = min(runs, key=lambda run: run[0])
         error = np.median(np.abs(dq - their_dq).max(axis=1))
         print(f"Solve and gradient, n = {n}: deepcgs {ours:.1f} µs, Moreau {theirs:.1f} µs,", end="")
         print(f" gain {theirs / ours:.1f}, median difference of dq {error:.0e}")

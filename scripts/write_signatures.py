@@ -29,6 +29,8 @@ def parameter(option: Option, style: str) -> list[str]:
     annotation = option.annotation + (" | None" if option.group == "tuning" else "")
     if style == "fields":
         return [f"{option.name}: Any"]
+    if style == "values":
+        return [f"{option.name},"]
     if style == "changes":
         return [f"{option.name}: {annotation} | EllipsisType = ...,"]
     default = "" if option.default is None else f" = {literal(option.default)}"

@@ -228,6 +228,7 @@ void bind_qp(nb::module_& module) {
       .def("__init__", [](QpSettings* self, const nb::dict& options, bool automatic) {
         QpSettings settings{{}, automatic ? QpMethod::automatic : QpMethod::interior_point};
         read(options, detail::solver_options(settings.solver));
+        detail::validate(settings.solver);
         new (self) QpSettings(settings);
       });
   nb::class_<SolvedQps>(module, "SolvedQps")

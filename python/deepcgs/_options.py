@@ -44,7 +44,7 @@ def require_known(names: Iterable[str], known: Collection[str]) -> None:
         if name not in known:
             nearest = difflib.get_close_matches(name, known, 1)
             hint = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
-            raise TypeError(f"unexpected argument {name}; {hint}")
+            raise TypeError(f"unexpected argument {name}; {hint}") from None
 
 
 def suggests_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -53,8 +53,11 @@ def suggests_keywords(function: Callable[Arguments, Result]) -> Callable[Argumen
 
     @functools.wraps(function)
     def checked(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        require_known(keywords, known)
-        return function(*args, **keywords)
+        try:
+            return function(*args, **keywords)
+        except TypeError:
+            require_known(keywords, known)
+            raise
 
     return checked
 

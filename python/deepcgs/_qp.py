@@ -2,7 +2,6 @@
 
 import functools
 import math
-import operator
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -18,7 +17,6 @@ from ._qp_result import QpResult, result_of
 Method = Literal["auto", "interior_point"]
 AXES = {"P": 2, "q": 1, "A": 2, "l": 1, "u": 1}
 KEYWORDS = ["method", *(option.name for option in OPTIONS if option.group == "solver")]
-_values_of = operator.itemgetter(*KEYWORDS)
 
 
 @functools.lru_cache(typed=True)
@@ -28,12 +26,12 @@ def _cached_settings(*values: Any) -> _core.QpSettings:
     return _core.QpSettings(picked(given, "solver"), automatic)
 
 
-def _settings(arguments: Mapping[str, Any]) -> _core.QpSettings:
-    """Reading the settings anew would take longer than solving a small QP."""
+def _settings(values: tuple[Any, ...]) -> _core.QpSettings:
+    """Of the KEYWORDS. Reading them anew would take longer than solving a small QP."""
     try:
-        return _cached_settings(*_values_of(arguments))
+        return _cached_settings(*values)
     except TypeError:  # A value cannot be hashed.
-        return _cached_settings.__wrapped__(*_values_of(arguments))
+        return _cached_settings.__wrapped__(*values)
 
 
 def _vectors(value: Any, length: int, name: str) -> Array:
@@ -115,7 +113,25 @@ def solve_qp(
     `method="auto"` is many times faster on small strictly convex problems. Each solve starts cold,
     so `warm_start` does nothing here; a QpSolver starts from its last solution.
     """
-    settings = _settings(locals())
+    # Even locals() is slow beside a small solve.
+    values = (
+        method,
+        # generated values: solver
+        eps_abs,
+        eps_rel,
+        max_iterations,
+        time_limit,
+        kkt_form,
+        warm_start,
+        screening,
+        active_set,
+        verbose,
+        accuracy,
+        backend,
+        threads,
+        # end of generated
+    )
+    settings = _settings(values)
     solved = _core.solve_qp(P, q, A, l, u, settings, False)
     if solved is None:
         arrays = _regular_matrices(P=real(P, "P"), A=A)
@@ -171,7 +187,7 @@ class QpSolver:
         threads: int = 0,
         # end of generated
     ) -> None:
-        settings = _settings(locals())
+        settings = _settings(tuple(map(locals().get, KEYWORDS)))
         arrays = _checked(_regular_matrices(P=real(P, "P"), A=A))
         self._native = _core.QpSolver(arrays["P"], arrays.get("A"), settings)
         self._variables = arrays["P"].shape[-1]

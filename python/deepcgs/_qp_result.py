@@ -64,7 +64,9 @@ for _name in FIELDS:
 def result_of(solved: _core.SolvedQps, whole: bool) -> QpResult:
     """A `whole` result has all its fields at once, for programs that read `vars` of it."""
     result = object.__new__(QpResult)
+    state = result.__dict__
+    state["x"] = solved.field("x")
     if whole:
-        result.__dict__.update({name: solved.field(name) for name in FIELDS})
-    result._keep(solved.gradient)
+        state.update({name: solved.field(name) for name in FIELDS[1:]})
+    state["_differentiate"] = solved.gradient
     return result

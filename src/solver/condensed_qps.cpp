@@ -12,12 +12,17 @@ constexpr int kMostVariables = 400;
 constexpr Offset kMostEntriesOfA = 1 << 22;
 /// Of a compliance that is worked out whole, which then takes 32 MB.
 constexpr int kMostSharedRows = 2048;
+/// An instance may work out its own whole compliance between these sizes.
+constexpr int kLeastVariablesOfTriangle = 24;
+constexpr int kMostRowsOfTriangle = 1024;
 /// The spaces of all instances may take this part of the memory. Without them, a warm start or a
 /// gradient first has to factorise its active rows again.
 constexpr std::size_t kSpacesShare = 4;
 /// Of each multiprocessor of a GPU: enough threads, warps or blocks to fill it.
 constexpr int kWorkersEach = 1024;
 constexpr double kCopiesPerSecond = 1e9;
+/// A matrix of this many entries fits the second-level cache beside its copy.
+constexpr Offset kMostPrefetched = 1 << 15;
 
 Buffer<double> buffer_in(Memory& memory, Offset count, Offset size_each) {
   return Buffer<double>::uninitialised(memory, count * size_each);
@@ -44,9 +49,22 @@ void StoredMatrices::copy(int first, int last) const {
     const MatrixStack::View from = stack_[k];
     const auto rows = static_cast<int>(from.rows());
     double* to = on_host_.data() + k * size_each_;
-    for (Eigen::Index j = 0; rows > 0 && j < from.cols(); ++j, to += padded(rows)) {
-      std::fill_n(to + padded(rows) - 8, 8, 0.0);
-      for (int i = 0; i < rows; ++i) to[i] = from(i, j);
+    const Offset down = from.innerStride();
+    const Offset across = from.outerStride();
+    // The processor does not foresee the order of a transposition, so both sides are asked for.
+    if (size_each_ <= kMostPrefetched) {
+      const Offset length = down == from.cols() && across == 1 ? from.size() : 0;
+      for (Offset i = 0; i < length; i += 8) __builtin_prefetch(from.data() + i);
+      for (Offset i = 0; i < size_each_; i += 8) __builtin_prefetch(to + i, 1);
+    }
+    for (int i = 0; i < rows; i += 8) {
+      const double* in = from.data() + i * down;
+      double* out = to + i;
+      const int height = std::min(8, rows - i);
+      for (Eigen::Index j = 0; j < from.cols(); ++j, in += across, out += padded(rows)) {
+#pragma GCC unroll 8
+        for (int r = 0; r < 8; ++r) out[r] = r < height ? in[r * down] : 0;
+      }
     }
   }
 }
@@ -211,6 +229,8 @@ void CondensedQps::run(QpLaunch launch, QpAnswers& answers) {
         place(compliance_, compliance, 1, Offset{padded(shape_.rows)} * shape_.rows).data;
   if (!own.gpu && pairs == 1 && !launch.needs_columns())
     launch.width = std::min(launch.count, QpLaunch::kMostWidth);
+  launch.has_triangle = !own.gpu && launch.needs_columns() && shape_.rows <= kMostRowsOfTriangle &&
+                        shape_.variables >= kLeastVariablesOfTriangle;
 
   const Offset scratch = launch.scratch_size();
   const int workers =

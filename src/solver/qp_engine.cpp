@@ -5,7 +5,6 @@
 #include <numeric>
 
 #include "kernels/base/device_errors.hpp"
-#include "src/options/table.hpp"
 #include "src/solver/qp_batch.hpp"
 #include "src/solver/qp_residuals.hpp"
 
@@ -45,7 +44,6 @@ QpEngine::QpEngine(const MatrixStack& p, const MatrixStack* a, const SolverSetti
       condenses_(method == QpMethod::automatic && settings.active_set &&
                  CondensedQps::suits(shape_)),
       workspace_(std::make_shared<QpWorkspace>(settings)) {
-  validate(settings);
   count_instances({{"P", p.size()}, {"A", a != nullptr ? a->size() : 1}});
   if (condenses_ && settings.backend == BackendKind::cuda)
     workspace_->gpu = make_backend(settings.backend, 1);

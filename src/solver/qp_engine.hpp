@@ -45,7 +45,7 @@ class SolvedQps {
 class QpEngine {
  public:
   /// A null `a` stands for the identity. One that is not `kept` serves a single solve, and its
-  /// matrices must last until that has ended.
+  /// matrices must last until that has ended. The caller has validated the settings.
   QpEngine(const MatrixStack& p, const MatrixStack* a, const SolverSettings& settings,
            QpMethod method, bool kept);
 

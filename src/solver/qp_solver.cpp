@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "src/options/table.hpp"
 #include "src/solver/qp_engine.hpp"
 
 namespace deepcgs {
@@ -11,6 +12,11 @@ int checked_instance(std::size_t instance, std::size_t size) {
   if (instance >= size)
     throw InputError(fmt::format("there is no instance {} in a batch of {}", instance, size));
   return static_cast<int>(instance);
+}
+
+const SolverSettings& validated(const SolverSettings& settings) {
+  detail::validate(settings);
+  return settings;
 }
 
 }  // namespace
@@ -55,10 +61,10 @@ std::vector<QpGradient> QpResults::gradient(const Eigen::Ref<const Eigen::Matrix
 
 QpSolver::QpSolver(const MatrixStack& P, const MatrixStack& A, const SolverSettings& settings,
                    QpMethod method)
-    : engine_(std::make_unique<detail::QpEngine>(P, &A, settings, method, true)) {}
+    : engine_(std::make_unique<detail::QpEngine>(P, &A, validated(settings), method, true)) {}
 
 QpSolver::QpSolver(const MatrixStack& P, const SolverSettings& settings, QpMethod method)
-    : engine_(std::make_unique<detail::QpEngine>(P, nullptr, settings, method, true)) {}
+    : engine_(std::make_unique<detail::QpEngine>(P, nullptr, validated(settings), method, true)) {}
 
 QpSolver::QpSolver(QpSolver&&) noexcept = default;
 QpSolver& QpSolver::operator=(QpSolver&&) noexcept = default;

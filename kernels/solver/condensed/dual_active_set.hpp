@@ -96,7 +96,7 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
   }
 
   DEEPCGS_HD double bound_of(int row, int side) const {
-    return side > 0 ? bounds_.upper[row] : bounds_.lower[row];
+    return (side > 0 ? bounds_.upper : bounds_.lower)[row];
   }
   /// The limit that a multiplier at that side meets if it rises, or else if it falls.
   DEEPCGS_HD double limit_of(int row, int side, bool rising) const {
@@ -137,9 +137,9 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
   }
 
   /// Writes by how much each active row of `values` exceeds its bound, and returns the largest miss
-  /// relative to the tolerance.
+  /// relative to the tolerance, or kRefinedMiss if that is more.
   DEEPCGS_HD_CALLED double write_misses(const double* values) const {
-    double worst = 0;
+    double worst = kRefinedMiss;
     for (const int k : team_.indices(size_)) {
       const int row = w_.rows[k];
       const double miss = w_.step[k] = values[row] - bound_of(row, w_.sides[row]);
@@ -162,6 +162,10 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     Pick own{-length, -1};
     for (const int k : team_.indices(size_)) {
       const int row = w_.rows[k];
+      // Most multipliers stay within their limits. This test is predictable, and a step's sign is
+      // not.
+      const double reached = w_.sides[row] * (w_.multipliers[row] - own.value * w_.step[k]);
+      if (reached > 0 && (bounds_.weight == nullptr || reached < bounds_.weight[row])) continue;
       const double room = fabs(limit_of(row, w_.sides[row], w_.step[k] > 0) - w_.multipliers[row]);
       if (room < -own.value * fabs(w_.step[k])) own = {-room / fabs(w_.step[k]), k};
     }

@@ -47,7 +47,8 @@ DEEPCGS_HD_CALLED QpCheck check_answer(const Team& team, const QpLaunch& launch,
     const double below = v.lower[i] - v.z[i];
     const double miss = is_adjoint && sides[i] == 0 ? 0 : larger(above, below);
     const double gap = sides[i] > 0 ? -above : sides[i] < 0 ? -below : 0;
-    const double term = v.y[i] * (v.y[i] > 0 ? v.upper[i] : v.y[i] < 0 ? v.lower[i] : 0);
+    const double term = larger(v.y[i], 0.0) * smaller(v.upper[i], kVast) +
+                        smaller(v.y[i], 0.0) * larger(v.lower[i], -kVast);
     primal = larger(primal, miss);
     primal_size = larger(primal_size, fabs(v.z[i]));
     scaled_primal = larger(scaled_primal, larger(miss, gap) * rows.inverse_norms[i]);

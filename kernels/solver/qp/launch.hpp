@@ -187,8 +187,9 @@ struct QpLaunch {
   const double* start_x = nullptr;  ///< Null for zeros. It matters only with a shift.
   /// Each instance's own. Where one is null, the worker's scratch serves.
   Strided<double> spaces, columns;
-  Strided<double> scratch;  ///< By worker.
-  int width = 1;            ///< Of the groups that a worker takes. It needs a shared compliance.
+  Strided<double> scratch;    ///< By worker.
+  int width = 1;              ///< Of the groups that a worker takes. It needs a shared compliance.
+  bool has_triangle = false;  ///< The scratch ends with room for an instance's whole compliance.
 
   Strided<double> x, y;
   Strided<signed char> sides;  ///< Each row's RowSide, which QpStart::sides reads first.
@@ -200,8 +201,11 @@ struct QpLaunch {
     return QpVectors::size(shape) + (spaces.data == nullptr ? QpSpace::size(shape) : 0);
   }
   DEEPCGS_HD bool needs_columns() const { return compliance == nullptr && !shape.bounds_only; }
+  DEEPCGS_HD Offset triangle_size() const {
+    return has_triangle ? Offset{padded(shape.rows)} * shape.rows : 0;
+  }
   DEEPCGS_HD Offset scratch_size() const {
-    return panel_size() + width * slot_size() +
+    return panel_size() + triangle_size() + width * slot_size() +
            (needs_columns() && columns.data == nullptr ? QpSpace::columns_size(shape) : 0);
   }
 };

@@ -101,8 +101,8 @@ class QpMatrices {
   }
 
   /// Writes the columns of A P⁻¹Aᵀ for `width` rows from `row` on, of which a panel holds twice as
-  /// many.
-  DEEPCGS_HD_CALLED void write_compliance(int row, int width, double* columns) const {
+  /// many. It may leave out the entries before `top`.
+  DEEPCGS_HD_CALLED void write_compliance(int row, int width, double* columns, int top = 0) const {
     const Offset ld = padded(n_);
     double* images = panel_ + width * ld;
     if (width == 1 && rows.variables[row] >= 0) {
@@ -117,7 +117,15 @@ class QpMatrices {
       team_.sync();
       times_inverse(panel_, images, {width, ld, ld});
     }
-    times_rows(images, columns, {width, ld, padded(m_)});
+    times_rows(images, columns, {width, ld, padded(m_)}, top);
+  }
+
+  /// Writes all of A P⁻¹Aᵀ, or at least its lower triangle.
+  DEEPCGS_HD void write_compliance(double* whole, bool lower_triangle) const {
+    constexpr int kWidth = QpLaunch::kPanel / 2;
+    for (int row = 0; row < m_; row += kWidth)
+      write_compliance(row, smaller(kWidth, m_ - row), whole + Offset{row} * padded(m_),
+                       lower_triangle ? row : 0);
   }
 
   DEEPCGS_HD void times_hessian(const double* x, double* y, Group group) const {
@@ -127,12 +135,12 @@ class QpMatrices {
     times_square(hessian.inverse, x, y, group);
   }
 
-  /// z ← A x.
-  DEEPCGS_HD_CALLED void times_rows(const double* x, double* z, Group group) const {
+  /// z ← A x. It may leave out the entries before `top`.
+  DEEPCGS_HD_CALLED void times_rows(const double* x, double* z, Group group, int top = 0) const {
     const int first = rows.header->first;
     const int last = rows.header->last;
-    if (first < last)
-      multiply_group(team_, a_ + first, padded(m_), last - first, n_, x, z + first, group, false);
+    if (const int from = larger(first, top / 8 * 8); from < last)
+      multiply_group(team_, a_ + from, padded(m_), last - from, n_, x, z + from, group, false);
     if (last - first == m_) return;
     for (int w = 0; w < group.width; ++w) {
       const auto bound = [&](int i) {
@@ -235,10 +243,17 @@ struct QpCompliance : Compliance {
   /// Null if `data` is the whole matrix. Otherwise it has a slot for each active row's column.
   double* slots;
   const QpMatrices<Team>* matrices;
+  /// The lower triangle, if it has been worked out. Only a team of one has it.
+  const double* triangle = nullptr;
 
   DEEPCGS_HD int load(int row, int spare) const {
     if (slots == nullptr) return Compliance::load(row, spare);
-    matrices->write_compliance(row, 1, slots + spare);
+    if (triangle == nullptr) {
+      matrices->write_compliance(row, 1, slots + spare);
+      return spare;
+    }
+    for (int i = 0; i < row; ++i) slots[spare + i] = triangle[row + i * stride];
+    for (int i = row; i < stride; ++i) slots[spare + i] = triangle[i + row * stride];
     return spare;
   }
 };

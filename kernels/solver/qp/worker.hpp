@@ -23,7 +23,11 @@ class QpWorker {
   DEEPCGS_HD void run() const {
     if (launch_.new_hessians) matrices_.factor_hessian(launch_.shift);
     if (launch_.new_row_factors) matrices_.factor_rows();
-    if (launch_.stage == QpStage::share) return write_compliance();
+    if (launch_.stage == QpStage::share) {
+      if (launch_.compliance != nullptr && matrices_.rows.header->usable)
+        matrices_.write_compliance(launch_.compliance, false);
+      return;
+    }
     const int width = smaller(launch_.width, launch_.count - first_);
     if (!matrices_.hessian.header->definite || !matrices_.rows.header->usable) {
       for (int w = 0; w < width; ++w) report(slot(w), {});
@@ -91,12 +95,17 @@ class QpWorker {
             &matrices_};
   }
 
-  DEEPCGS_HD void write_compliance() const {
-    constexpr int kWidth = QpLaunch::kPanel / 2;
-    if (launch_.compliance == nullptr || !matrices_.rows.header->usable) return;
-    for (int row = 0; row < m(); row += kWidth)
-      matrices_.write_compliance(row, smaller(kWidth, m() - row),
-                                 launch_.compliance + Offset{row} * padded(m()));
+  /// Matrix products give the compliance's lower triangle at about a third of the cost for each
+  /// entry of single columns. That pays if enough rows are likely to enter.
+  DEEPCGS_HD const double* triangle_if_it_pays(const Slot& s) const {
+    if (!launch_.has_triangle || s.space.header->remembers) return nullptr;
+    int missed = 0;
+    for (int i = matrices_.rows.header->first; i < matrices_.rows.header->last; ++i)
+      missed += larger(s.v.z[i] - s.v.upper[i], s.v.lower[i] - s.v.z[i]) > 0 ? 1 : 0;
+    if (3 * missed * (n() + m()) < m() * (n() + m() / 2)) return nullptr;
+    double* triangle = scratch_ + launch_.scratch_size() - launch_.triangle_size();
+    matrices_.write_compliance(triangle, true);
+    return triangle;
   }
 
   /// Writes the bounds, and the start with its residual. `solved` means that the data are fit.
@@ -179,7 +188,8 @@ class QpWorker {
   /// Changes y to the optimum of the condensed problem, and writes the force of that change.
   DEEPCGS_HD_CALLED void pivot(const Slot& s, Progress& progress, double tolerance) const {
     const QpVectors& v = s.v;
-    const QpCompliance<Team> columns = compliance();
+    QpCompliance<Team> columns = compliance();
+    if constexpr (Team::kAlone) columns.triangle = triangle_if_it_pays(s);
     const RowBounds bounds{v.lower, v.upper, nullptr, v.tolerance};
     for (bool last = false; !last; tolerance = kLooseTolerance) {
       for (const int i : team_.indices(m()))

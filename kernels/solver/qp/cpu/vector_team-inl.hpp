@@ -34,7 +34,7 @@ template <int kVectors, int kWidth, class Column>
 HWY_INLINE void combine_block(const Column& column, int row, int columns, const double* x,
                               double* y, Group group, bool add) {
   Vector sums[kVectors * kWidth];
-#pragma GCC unroll 12
+#pragma GCC unroll 20
   for (int k = 0; k < kVectors * kWidth; ++k) {
     sums[k] =
         add ? hn::Load(kDoubles, y + row + k % kVectors * kLanes + k / kVectors * group.y_stride)
@@ -42,13 +42,13 @@ HWY_INLINE void combine_block(const Column& column, int row, int columns, const 
   }
   for (int j = 0; j < columns; ++j) {
     const double* from = column(j) + row;
-#pragma GCC unroll 12
+#pragma GCC unroll 20
     for (int k = 0; k < kVectors * kWidth; ++k) {
       sums[k] = hn::MulAdd(hn::Load(kDoubles, from + k % kVectors * kLanes),
                            hn::Set(kDoubles, x[j + k / kVectors * group.x_stride]), sums[k]);
     }
   }
-#pragma GCC unroll 12
+#pragma GCC unroll 20
   for (int k = 0; k < kVectors * kWidth; ++k)
     hn::Store(sums[k], kDoubles, y + row + k % kVectors * kLanes + k / kVectors * group.y_stride);
 }
@@ -98,8 +98,8 @@ HWY_NOINLINE inline void multiply_group(const VectorTeam& /*team*/, const double
   const auto column = [=](int j) { return a + j * ld; };
   int w = 0;
   for (; w + 4 <= group.width; w += 4) {
-    combine<3, 4>(column, 0, rows, columns, x + w * group.x_stride, y + w * group.y_stride, group,
-                  add);
+    combine<kLanes == 8 ? 5 : 3, 4>(column, 0, rows, columns, x + w * group.x_stride,
+                                    y + w * group.y_stride, group, add);
   }
   for (; w < group.width; ++w) {
     combine<8, 1>(column, 0, rows, columns, x + w * group.x_stride, y + w * group.y_stride, group,
