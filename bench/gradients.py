@@ -97,7 +97,7 @@ def moreau_layer(n: int, m: int, method: str) -> Layer:
 def layers(n: int, m: int) -> dict[str, Layer]:
     none = torch.zeros(0, dtype=torch.float64)
     return {
-        "deepcgs": lambda p, q, a, u: deepcgs.torch.solve_qp(p, q, a, u=u),
+        "deepcgs": lambda p, q, a, u: deepcgs.torch.solve_qp(p, q, a, u=u, method="auto"),
         "Moreau, active set": moreau_layer(n, m, "active_set"),
         "Moreau, interior point": moreau_layer(n, m, "ipm"),
         "qpth": lambda p, q, a, u: QPFunction(verbose=-1)(p, q, a, u, none, none),

@@ -1,5 +1,6 @@
 """Random QPs whose right status is known, in the families that solvers most often get wrong."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable
 
@@ -7,8 +8,8 @@ import numpy as np
 
 import deepcgs
 from deepc_problem import Array
+from qp_sets import METHODS, Method, Qp
 
-Qp = tuple[Array, Array, Array, Array, Array]
 PROBLEMS = 300
 
 
@@ -67,18 +68,19 @@ FAMILIES: dict[str, tuple[Callable[[np.random.Generator, int], Qp], str]] = {
 }
 
 
-def status_of(qp: Qp) -> str:
+def status_of(qp: Qp, method: Method) -> str:
     try:
-        return str(deepcgs.solve_qp(*qp, threads=1).status)
+        return str(deepcgs.solve_qp(*qp, method=method, threads=1).status)
     except deepcgs.InputError as error:
         return f"refused: {error}"
 
 
 def run(seed: int) -> bool:
     met = True
-    for name, (make, right) in FAMILIES.items():
+    for (name, (make, right)), method in itertools.product(FAMILIES.items(), METHODS):
         rng = np.random.default_rng(seed)
-        found = Counter(status_of(make(rng, int(rng.integers(2, 40)))) for _ in range(PROBLEMS))
-        print(f"{name}: {dict(found)}", flush=True)
+        problems = (make(rng, int(rng.integers(2, 40))) for _ in range(PROBLEMS))
+        found = Counter(status_of(qp, method) for qp in problems)
+        print(f"{name}, {method}: {dict(found)}", flush=True)
         met &= found[right] >= PROBLEMS - 1
     return met

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import piqp
@@ -15,6 +17,8 @@ from deepc_problem import Array
 
 Qp = tuple[Array, Array, Array, Array, Array]
 Answer = tuple[bool, Array, Array]
+Method = Literal["auto", "interior_point"]
+METHODS: tuple[Method, ...] = ("interior_point", "auto")
 
 
 def read_maros_meszaros(path: Path) -> Qp:
@@ -42,8 +46,8 @@ def read_mpc(path: Path) -> Qp:
     return parts["P"], parts["q"], a, l, u
 
 
-def by_deepcgs(qp: Qp, tolerance: float) -> Answer:
-    result = deepcgs.solve_qp(*qp, eps_abs=tolerance, eps_rel=0)
+def by_deepcgs(qp: Qp, tolerance: float, method: Method) -> Answer:
+    result = deepcgs.solve_qp(*qp, method=method, eps_abs=tolerance, eps_rel=0)
     return result.status == "solved", result.x, result.y
 
 
@@ -107,9 +111,12 @@ def exact_residual(qp: Qp, x: Array, y: Array) -> float:
 def judge(
     name: str, paths: list[Path], read: Callable[[Path], Qp], tolerance: float
 ) -> tuple[int, int]:
-    """Returns how many of ours pass in double precision, and how many are wrongly `solved`."""
+    """For the worse of our methods: how many pass, and how many are wrongly `solved`."""
     scores = []
-    for solver, solve in (("deepcgs", by_deepcgs), ("PIQP", by_piqp)):
+    solvers: dict[str, Callable[[Qp, float], Answer]] = {
+        f"deepcgs, {method}": partial(by_deepcgs, method=method) for method in METHODS
+    }
+    for solver, solve in (solvers | {"PIQP": by_piqp}).items():
         missed, exact, claimed = [], 0, 0
         for path in paths:
             qp = read(path)
@@ -125,7 +132,8 @@ def judge(
             f"{exact} of them exactly so; missed: {' '.join(missed) or 'none'}",
             flush=True,
         )
-    return scores[0]
+    passed, wrong = zip(*scores[: len(METHODS)], strict=True)
+    return min(passed), max(wrong)
 
 
 def run(folder: Path) -> bool:

@@ -42,7 +42,7 @@ def _is_shared(b: Batch) -> bool:
 
 def _instances(b: Batch, order: Any = "C") -> list[tuple[Array, ...]]:
     """P, q, the general rows, and the bounds on x and then on those rows. Leading rows of the
-    identity are taken for bounds on x, which every peer but Moreau treats apart."""
+    identity are taken for bounds on x, which DAQP and PIQP treat apart."""
     count, n = b.q.shape
     rows = np.eye(n) if b.A is None else b.A
     has_box = rows.shape[-2] >= n and (rows[..., :n, :] == np.eye(n)).all()
@@ -110,22 +110,23 @@ def with_piqp(b: Batch, earlier: Batch | None) -> Timed:
 
 
 def with_proxqp(b: Batch, earlier: Batch | None) -> Timed:
-    data = _instances(earlier or b)
+    data = [(*d[:3], d[3].clip(min=-1e20), d[4].clip(max=1e20)) for d in _instances(earlier or b)]
 
     def set_up() -> Any:
-        problems = proxqp.dense.VectorQP()
+        problems = proxqp.dense.BatchQP()
         for P, q, A, l, u in data:
-            box = len(l) - len(A)
-            qp = proxqp.dense.QP(len(q), 0, len(A), box > 0)
+            # Its batches have no bounds on x of their own.
+            rows = np.vstack([np.eye(len(l) - len(A), len(q)), A])
+            qp = problems.init_qp_in_place(len(q), 0, len(l))
             qp.settings.eps_abs = TOLERANCE
-            rows = (A, l[box:], u[box:]) if len(A) else (None, None, None)
-            qp.init(P, q, None, None, *rows, *((l[:box], u[:box]) if box else ()))
-            problems.append(qp)
+            # An instance that stalls would otherwise take minutes.
+            qp.settings.max_iter = qp.settings.max_iter_in = 100
+            qp.init(P, q, None, None, rows, l, u)
         return problems
 
     def solve(problems: Any) -> Any:
         proxqp.dense.solve_in_parallel(problems, 1)
-        return [qp.results.x.copy() for qp in problems]
+        return [problems.get(k).results.x.copy() for k in range(len(data))]
 
     if earlier is None:
         return lambda: solve(set_up())
@@ -133,7 +134,8 @@ def with_proxqp(b: Batch, earlier: Batch | None) -> Timed:
     solve(problems)
 
     def again() -> Any:
-        for qp, q in zip(problems, b.q, strict=True):
+        for k, q in enumerate(b.q):
+            qp = problems.get(k)
             qp.settings.initial_guess = proxqp.InitialGuess.WARM_START_WITH_PREVIOUS_RESULT
             qp.update(g=q)
         return solve(problems)

@@ -2,14 +2,12 @@
 
 #include <cstdio>
 
-#include "deepcgs/qp.hpp"
+#include "deepcgs/qp_solver.hpp"
 
 int main() {
-  const deepcgs::QpBatch batch{.P = {Eigen::MatrixXd::Identity(2, 2)},
-                               .q = {Eigen::Vector2d(-1, -2)},
-                               .A = {Eigen::MatrixXd::Ones(1, 2)},
-                               .l = {Eigen::VectorXd::Constant(1, -deepcgs::kInfinity)},
-                               .u = {Eigen::VectorXd::Ones(1)}};
-  const deepcgs::QpResult result = deepcgs::solve_qp(batch).front();
-  std::printf("%s: x2 = %.3f\n", deepcgs::to_string(result.status), result.x[1]);
+  deepcgs::QpSolver solver(Eigen::MatrixXd::Identity(2, 2), Eigen::MatrixXd::Ones(1, 2));
+  const deepcgs::QpResults results =
+      solver.solve(Eigen::Vector2d(-1, -2), Eigen::VectorXd::Constant(1, -deepcgs::kInfinity),
+                   Eigen::VectorXd::Ones(1));
+  std::printf("%s: x2 = %.3f\n", deepcgs::to_string(results.status(0)), results.x()(1, 0));
 }

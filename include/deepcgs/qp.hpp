@@ -7,6 +7,8 @@
 // P is symmetric and positive semidefinite up to its rounding, and may be singular. Give the whole
 // of it, not one triangle. A row with l = u is an equality. Rows may be zero or dependent, and
 // there may be none. A bound that is infinite, or 9e19 or more in size, is absent.
+//
+// For small problems, QpSolver in qp_solver.hpp is many times faster.
 
 #include <vector>
 
@@ -39,13 +41,13 @@ struct QpResult {
   Status status = Status::invalid_data;
   int iterations = 0;
   /// The largest violation of a bound, the largest entry of P x + q + Aᵀy, and the duality gap.
-  /// They are computed in extended precision from your own matrices, and decide `solved`.
+  /// They are computed from your own matrices, and decide `solved`.
   double primal_residual = 0;
   double dual_residual = 0;
   double gap = 0;
-  /// Path::interior_point, unless the data were refused.
+  /// Path::interior_point, unless the data were refused. A QpSolver may give Path::condensed.
   Path path = Path::none;
-  /// By row: whether the solver was closing in on one of its bounds. gradient() reads it.
+  /// By row: whether one of its bounds holds it. gradient() reads it.
   std::vector<bool> active{};
 };
 

@@ -45,7 +45,7 @@ enum class Path {
   /// The data were refused before any method ran.
   none,
   /// Pivoting on the bounds alone, with g eliminated in advance. It serves closed loops with
-  /// Norm::l2 or Method::arx, and takes microseconds.
+  /// Norm::l2 or Method::arx, and the strictly convex QPs of a QpSolver, and takes microseconds.
   condensed,
   /// The operator splitting of Accuracy::fast. Its answers are approximate and never `solved`: they
   /// are `inaccurate` once they have settled, or `time_limit`. Both give a plan to act on.
@@ -109,8 +109,7 @@ enum class Accuracy {
   exact,
   /// By Path::splitting, where Path::condensed does not serve. Under noise that is many times
   /// faster, above all for a batch of loops, and gives nearly the same statistics. Inputs still
-  /// keep
-  /// their bounds and rate limits. A step that does not settle is solved exactly.
+  /// keep their bounds and rate limits. A step that does not settle is solved exactly.
   fast,
 };
 
@@ -142,7 +141,7 @@ struct SolverSettings {
   /// priced at every iteration, so the answer is still that of the whole problem.
   bool screening = true;
 
-  /// In a closed loop on the CPU, try Path::condensed and Path::active_set first.
+  /// Try Path::condensed first, and in a closed loop on the CPU Path::active_set.
   bool active_set = true;
 
   /// Print to standard error the path that gave each solve's first instance, and the iterations of

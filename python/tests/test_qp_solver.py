@@ -31,7 +31,7 @@ def by_enumeration(P, q, A, l, u):
     return min(points, key=lambda x: x @ P @ x / 2 + q @ x)
 
 
-@pytest.mark.parametrize("shared", itertools.product((False, True), repeat=5))
+@pytest.mark.parametrize("shared", list(itertools.product((False, True), repeat=5)))
 def test_any_argument_may_be_shared(shared):
     data = problems(sum(shared))
     P, q, A, l, u = given = [d[0] if s else d for d, s in zip(data, shared, strict=True)]

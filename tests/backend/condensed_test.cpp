@@ -83,10 +83,10 @@ TEST_F(Condensed, TakesALoopWhateverTheUnitsOfItsSignals) {
         record.y.col(1) *= outputs[1];
       }
       Tuning& tuning = problem.options.tuning;
-      tuning.u_max = Eigen::ArrayXd(0.8 * inputs);
-      tuning.u_min = Eigen::ArrayXd(-0.8 * inputs);
-      tuning.Q = Eigen::ArrayXd(outputs.pow(-2));
-      tuning.R = tuning.S = Eigen::ArrayXd(0.1 * inputs.pow(-2));
+      tuning.u_max = (0.8 * inputs).matrix();
+      tuning.u_min = (-0.8 * inputs).matrix();
+      tuning.Q = outputs.pow(-2).matrix();
+      tuning.R = tuning.S = (0.1 * inputs.pow(-2)).matrix();
       Query query = problem.query();
       query.u_ini.rowwise() = 0.3 * inputs.matrix().transpose();
       query.y_ini.rowwise() = 0.1 * outputs.matrix().transpose();

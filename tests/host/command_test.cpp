@@ -272,6 +272,8 @@ TEST_F(Command, SlowSelftestAndBenchRun) {
                        (row["samples"][0].get<double>() + row["samples"][1].get<double>()) / 2);
     }
   }
+  ASSERT_EQ(record["qps"].size(), 32);
+  EXPECT_EQ(detail::compare_records(detail::read_bench_record(scratch / "a/bench.json"), record).size(), 4 + 6 + 32);
   EXPECT_GT(record["loops"][5]["cpu_core_steps_per_second"], 0);
   EXPECT_THAT(contents(scratch / "a/report.html"), HasSubstr("against n_g"));
 }

@@ -58,9 +58,11 @@ class QpWorker {
   static constexpr int kMostRefinements = 12;
   static constexpr int kMostRepeats = 2;
   /// An x of zero is reached only up to rounding, so its error is relative to this part of `scale`.
-  static constexpr double kLeastSize = 1e-3;
-  /// An adjoint has no tolerance of its own. Beyond this error it is called inaccurate.
-  static constexpr double kAdjointError = 1e-6;
+  static constexpr double kLeastSize = 1e-7;
+  /// Beyond this error an adjoint is called inaccurate, and a solution is no answer. The user's
+  /// tolerances are relative to the largest row, so they can miss a small one.
+  static constexpr double kMostError = 1e-7;
+  static constexpr int kProofRefinements = 2;
 
   struct Slot {
     int instance;
@@ -201,6 +203,8 @@ class QpWorker {
       if (progress.status == Status::solved) solver.hold_equalities();
       last = progress.status != Status::numerical_error || tolerance == kLooseTolerance;
     }
+    // Where rounding left the verdict in doubt, the multipliers may still be a proof.
+    if (progress.status != Status::solved) progress.status = Status::primal_infeasible;
     const bool is_proof = progress.status == Status::primal_infeasible;
     for (const int i : team_.indices(m())) {
       v.change[i] = s.space.multipliers[i] - (is_proof ? 0 : v.y[i]);
@@ -257,6 +261,29 @@ class QpWorker {
     pivot(s, progress, kTightTolerance);
   }
 
+  /// Whether y proves infeasibility, once the active rows have taken up what is left of its force.
+  DEEPCGS_HD bool proves(const Slot& s, const Progress& progress) const {
+    const QpVectors& v = s.v;
+    const ActiveSpace& w = s.space;
+    const QpCompliance<Team> columns = compliance();
+    for (int steps = 0; !proves_infeasibility(team_, launch_, matrices_, v, progress.scale);
+         ++steps) {
+      if (steps == kProofRefinements) return false;
+      matrices_.times_inverse(v.force, v.step, {});
+      matrices_.times_rows(v.step, v.z, {});
+      for (const int k : team_.indices(w.header->active)) w.step[k] = v.z[w.rows[k]];
+      team_.sync();
+      ActiveRows<Team, QpCompliance<Team>>(team_, columns, w).solve();
+      for (const int k : team_.indices(w.header->active)) {
+        double& y = v.y[w.rows[k]];
+        y = y * (y - w.step[k]) > 0 ? y - w.step[k] : 0;
+      }
+      team_.sync();
+      matrices_.times_transposed(v.y, v.force);
+    }
+    return true;
+  }
+
   /// Refines x and y by Newton steps on the active rows. Where those stall, a row is misplaced.
   DEEPCGS_HD void finish(const Slot& s, Progress& progress) const {
     const QpVectors& v = s.v;
@@ -285,11 +312,12 @@ class QpWorker {
       matrices_.times_transposed(v.y, v.force);
     }
     if (progress.status != Status::solved) {
-      const bool proven = progress.status == Status::primal_infeasible &&
-                          proves_infeasibility(team_, launch_, matrices_, v, progress.scale);
+      const bool proven = progress.status == Status::primal_infeasible && proves(s, progress);
       check.outcome = {proven ? Status::primal_infeasible : Status::numerical_error};
     } else if (is_adjoint()) {
-      check.outcome.status = check.error <= kAdjointError ? Status::solved : Status::inaccurate;
+      check.outcome.status = check.error <= kMostError ? Status::solved : Status::inaccurate;
+    } else if (!(check.error <= kMostError)) {
+      check.outcome.status = Status::numerical_error;
     }
     check.outcome.pivots = progress.pivots;
     report(s, check.outcome);
