@@ -246,6 +246,7 @@ void CondensedQps::run(QpLaunch launch, QpAnswers& answers) {
   QpLaunch shared = launch;
   shared.stage = QpStage::share;
   shared.count = 1;
+  shared.q = shared.l = shared.u = {};
   shared.compliance = compliance.data();
   (p_->count() < launch.count ? shared : launch).new_hessians = hessians.size() > 0;
   (pairs < launch.count ? shared : launch).new_row_factors = row_factors.size() > 0;

@@ -9,6 +9,7 @@
 #include <nlohmann/json.hpp>
 #include <thread>
 
+#include "src/diagnostics/bench.hpp"
 #include "tests/support/rigs.hpp"
 
 namespace deepcgs::test {
@@ -273,7 +274,9 @@ TEST_F(Command, SlowSelftestAndBenchRun) {
     }
   }
   ASSERT_EQ(record["qps"].size(), 32);
-  EXPECT_EQ(detail::compare_records(detail::read_bench_record(scratch / "a/bench.json"), record).size(), 4 + 6 + 32);
+  EXPECT_EQ(
+      detail::compare_records(detail::read_bench_record(scratch / "a/bench.json"), record).size(),
+      4 + 6 + 32);
   EXPECT_GT(record["loops"][5]["cpu_core_steps_per_second"], 0);
   EXPECT_THAT(contents(scratch / "a/report.html"), HasSubstr("against n_g"));
 }
