@@ -151,6 +151,8 @@ def with_moreau(b: Batch, earlier: Batch | None, method: str, gradient: bool = F
     limits = np.ascontiguousarray(np.hstack([b.u[:, above], -b.l[:, below]]))
 
     def sparse(matrix: Array) -> tuple[Any, Any, Array]:
+        if not _is_shared(b):
+            matrix = np.broadcast_to(matrix, (count, *matrix.shape[-2:]))
         used = (matrix != 0).reshape(-1, *matrix.shape[-2:]).any(axis=0)
         offsets = np.r_[0, used.sum(axis=1).cumsum()]
         return offsets, used.nonzero()[1], np.ascontiguousarray(matrix[..., used])

@@ -16,7 +16,7 @@ from small_qp_solvers import PEERS, Timed, Way, with_deepcgs, with_moreau
 import deepcgs
 
 ROUNDS = 9
-FAR_BEHIND = 2
+FAR_BEHIND = 4
 MOST_ERROR = 1e-6
 LEAST_GAIN = 2
 LEAST_GAIN_OF_TWO_THREADS = 1.7

@@ -16,11 +16,30 @@
 HWY_BEFORE_NAMESPACE();
 namespace deepcgs::detail::HWY_NAMESPACE {
 
+/// A solve from the last solution mostly waits for what the instance has kept, and its products are
+/// too short for the processor to foresee their reads. Those of a large instance are long enough.
+HWY_INLINE void prefetch(const QpLaunch& launch, int instance) {
+  constexpr Offset kMostEntries = 1 << 12;
+  if (launch.p.stride + launch.a.stride > kMostEntries) return;
+  const auto fetch = [=](auto arrays) {
+    for (Offset k = 0; k < arrays.stride; k += 8) __builtin_prefetch(arrays[instance] + k);
+  };
+  fetch(launch.hessians);
+  fetch(launch.row_factors);
+  fetch(launch.a);
+  fetch(launch.spaces);
+  fetch(launch.columns);
+  fetch(launch.p);
+}
+
 /// The worker's own loops get this instruction set only by being inlined here.
 HWY_FLATTEN void run_qps(const QpLaunch& shared, int worker, int first, int last) {
   // No store can change a local copy, so its sizes stay in registers.
   const QpLaunch launch = shared;
-  for (; first < last; first += launch.width) QpWorker(VectorTeam{}, launch, worker, first).run();
+  for (; first < last; first += launch.width) {
+    if (launch.start == QpStart::space && launch.width == 1) prefetch(launch, first);
+    QpWorker(VectorTeam{}, launch, worker, first).run();
+  }
 }
 
 }  // namespace deepcgs::detail::HWY_NAMESPACE
