@@ -67,7 +67,7 @@ class CondensedQps {
   CondensedQps(std::shared_ptr<QpWorkspace> workspace, std::shared_ptr<StoredMatrices> p,
                std::shared_ptr<StoredMatrices> a);
 
-  /// Beyond this size the interior-point method is the faster, as it works in matrix products.
+  /// A solve on this path cannot be interrupted and has no time limit, so it must be brief.
   static bool suits(const QpShape& shape);
   /// A rough time for one instance, by which work is shared among threads.
   static double seconds_each(const QpShape& shape);
