@@ -14,9 +14,9 @@ import moreau
 import numpy as np
 import piqp
 from proxsuite import proxqp
-from small_qp_problems import Array, Batch
 
 import deepcgs
+from small_qp_problems import Array, Batch
 
 Timed = Callable[[], Any]
 Way = Callable[[Batch, Batch | None], Timed]

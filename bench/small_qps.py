@@ -10,10 +10,10 @@ from functools import partial
 
 import daqp
 import numpy as np
-from small_qp_problems import Array, Batch, random_batch, safety_filter, spring_mpc
-from small_qp_solvers import PEERS, Timed, Way, with_deepcgs, with_moreau
 
 import deepcgs
+from small_qp_problems import Array, Batch, random_batch, safety_filter, spring_mpc
+from small_qp_solvers import PEERS, Timed, Way, with_deepcgs, with_moreau
 
 ROUNDS = 9
 FAR_BEHIND = 4
@@ -101,7 +101,9 @@ def gradients(rng: np.random.Generator, sizes: list[int]) -> bool:
         (ours, dq), *runs = measure([with_gradient, *ways], batch, None)
         theirs, their_dq = min(runs, key=lambda run: run[0])
         error = np.median(np.abs(dq - their_dq).max(axis=1))
-        print(f"Solve and gradient, n = {n}: deepcgs {ours:.1f} µs, Moreau {theirs:.1f} µs,", end="")
+        print(
+            f"Solve and gradient, n = {n}: deepcgs {ours:.1f} µs, Moreau {theirs:.1f} µs,", end=""
+        )
         print(f" gain {theirs / ours:.1f}, median difference of dq {error:.0e}")
         passed = passed and theirs >= LEAST_GAIN * ours
     return passed

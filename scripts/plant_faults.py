@@ -66,9 +66,17 @@ FAULTS = {
     "run_task<SettleStep>": ("control/condensed_step.hpp", "problem.moving_count", "0"),
     "run_loops: activate": (CONDENSED, "-inverse_root * w_.step[k]", "0.0"),
     "run_loops: deactivate": (CONDENSED, "factor * w_.step[k]", "0.0"),
-    "run_qps<ThreadTeam>": (QPS, "first < launch.count", "first < kMaxTeam && first < launch.count"),
+    "run_qps<ThreadTeam>": (
+        QPS,
+        "first < launch.count",
+        "first < kMaxTeam && first < launch.count",
+    ),
     "run_qps<WarpTeam>": ("base/cuda/warp_team.cuh", "kSize / 2", "kSize / 4"),
-    "run_qps<BlockTeam>": (QPS, "blockIdx.x * blockDim.x", "kMembers<Team> < kMaxTeam ? blockIdx.x * blockDim.x : 0"),
+    "run_qps<BlockTeam>": (
+        QPS,
+        "blockIdx.x * blockDim.x",
+        "kMembers<Team> < kMaxTeam ? blockIdx.x * blockDim.x : 0",
+    ),
     "run_task<BeginStep>: matrix": ("control/target.hpp", "loop.matrix(slice)", "0"),
     "run_task<BeginStep>: window": ("control/estimate.hpp", "window[(time + 1) * width]", "value"),
     "run_task<BeginStep>: mismatch": (

@@ -67,7 +67,7 @@ def _checked(arrays: Mapping[str, Array]) -> Mapping[str, Array]:
         if extra > 0:
             lengths[name] = len(arrays[name])
     batch_size(lengths)
-    return {name: np.require(array, requirements="CA") for name, array in arrays.items()}
+    return {name: np.require(array, requirements=["C", "A"]) for name, array in arrays.items()}
 
 
 @suggests_keywords
