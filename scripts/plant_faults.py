@@ -77,7 +77,7 @@ FAULTS = {
         "blockIdx.x * blockDim.x",
         "kMembers<Team> < kMaxTeam ? blockIdx.x * blockDim.x : 0",
     ),
-    "run_task<BeginStep>: matrix": ("control/target.hpp", "loop.matrix(slice)", "0"),
+    "run_task<BeginStep>: matrix": ("control/target.hpp", "loop.matrix(loop.slice(region))", "0"),
     "run_task<BeginStep>: window": ("control/estimate.hpp", "window[(time + 1) * width]", "value"),
     "run_task<BeginStep>: mismatch": (
         "control/estimate.hpp",

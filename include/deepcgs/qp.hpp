@@ -6,7 +6,7 @@
 //
 // P is symmetric and positive semidefinite up to its rounding, and may be singular. Give the whole
 // of it, not one triangle. A row with l = u is an equality. Rows may be zero or dependent, and
-// there may be none. A bound that is infinite, or 9e19 or more in size, is absent.
+// there may be none. A u of 9e19 or more is absent, and so is an l of −9e19 or less.
 //
 // For small problems, QpSolver in qp_solver.hpp is many times faster.
 

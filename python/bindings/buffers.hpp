@@ -2,8 +2,9 @@
 
 // NumPy's arrays through the buffer protocol, which costs far less for each call than nb::ndarray.
 
+#include <bit>
 #include <cstdint>
-#include <cstring>
+#include <string_view>
 
 #include "python/bindings/bindings.hpp"
 
@@ -33,7 +34,11 @@ class ArrayBuffer {
 
   /// Whether it holds doubles along that many axes, or along one more.
   bool holds_doubles(int axes) const {
-    return valid_ && std::strcmp(view_.format, "d") == 0 &&
+    // An array from a file may name the machine's byte order.
+    const std::string_view format = valid_ ? view_.format : "";
+    return (format == "d" ||
+            format == (std::endian::native == std::endian::little ? "<d" : ">d")) &&
+           reinterpret_cast<std::uintptr_t>(view_.buf) % alignof(double) == 0 &&
            (view_.ndim == axes || view_.ndim == axes + 1);
   }
   int axes() const { return view_.ndim; }

@@ -118,7 +118,8 @@ def batch_size(lengths: Mapping[str, int]) -> int | None:
     sizes = {size for size in lengths.values() if size != 1}
     if len(sizes) > 1 or 0 in sizes:
         found = ", ".join(f"{name} has {size}" for name, size in lengths.items())
-        raise InputError(f"the batch axes must have one length above 0, but {found}")
+        rule = "must not be empty" if 0 in sizes else "must have the same length, or 1"
+        raise InputError(f"the batch axes {rule}, but {found}")
     return max(sizes, default=1) if lengths else None
 
 

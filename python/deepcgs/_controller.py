@@ -250,7 +250,8 @@ class Controller:
         The shapes are (t_ini, m), (t_ini, p) and (horizon, p); a constant reference may be (p,).
         `forecast` has a column for each measured input, and any number of rows.
         `region` is by default the one that holds the scheduling signals. `tuning` changes weights
-        or bounds for this solve alone. Any argument may carry a leading batch axis.
+        or bounds for this solve alone, and needs `region` if there are several. Any argument may
+        carry a leading batch axis.
         """
         arrays = {
             "u_ini": (samples(u_ini, self.inputs, "u_ini"), 2),

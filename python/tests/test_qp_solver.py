@@ -52,11 +52,16 @@ def test_the_layout_and_type_of_an_array_do_not_matter():
         np.ndarray.tolist,
         lambda d: d.astype(np.float32),
         lambda d: d.astype(">f8"),
+        lambda d: d.view(d.dtype.newbyteorder("<")),  # As scipy.io.loadmat gives them.
+        lambda d: np.frombuffer(b"0" + d.tobytes(), offset=1).reshape(d.shape),
+        np.ma.array,
         lambda d: d.repeat(2, axis=-1)[..., ::2],
     ):
         P, q, A, l, u = map(form, data)
         np.testing.assert_array_equal(deepcgs.solve_qp(P, q, A, l, u, method="auto").x, expected)
-        np.testing.assert_array_equal(deepcgs.QpSolver(P, A).solve(q, l, u).x, expected)
+        result = deepcgs.QpSolver(P, A).solve(q, l, u)
+        np.testing.assert_array_equal(result.x, expected)
+        np.testing.assert_array_equal(result.gradient(q).q, result.gradient(data[1]).q)
 
 
 def test_without_a_the_bounds_are_on_x():

@@ -14,6 +14,22 @@ void require_size(const Eigen::VectorXd& values, int size, const char* name) {
     throw InputError(fmt::format("{} has {} values, but must have {}", name, values.size(), size));
 }
 
+/// eps_abs is in the user's units. It would let any plan pass if the signals are tiny, as the cost
+/// then is, or if they are vast, as the cost's gradient then may be tiny. Empty if neither is so.
+std::string units_doubt(const detail::Bank& bank, const ControllerOptions& options) {
+  const double tolerance = std::min(options.solver.eps_abs, SolverSettings{}.eps_abs);
+  for (int k = 0; !options.standardise && k < bank.scales.deviation.size(); ++k) {
+    const double size = bank.scales.deviation[k];
+    if (size > 1e3 * tolerance && size * tolerance < 0.1) continue;
+    const bool is_input = k < bank.d.inputs;
+    return fmt::format(
+        "{} {} varies by about {:.0e}, and in such units eps_abs can let a wrong plan pass as "
+        "solved; set standardise, or set eps_abs to 0",
+        is_input ? "input" : "output", is_input ? k : k - bank.d.inputs, size);
+  }
+  return {};
+}
+
 }  // namespace
 
 Controller::Controller(const std::vector<Record>& records, const ControllerOptions& options,
@@ -29,8 +45,10 @@ Controller::Controller(const std::vector<Record>& records, const ControllerOptio
   state_->records = records;
   state_->warnings = state_->bank->weaknesses;
   std::ranges::copy(state_->bank->doubts, std::back_inserter(state_->warnings));
-  if (std::string doubt = detail::pairing_doubt(records); !doubt.empty())
-    state_->warnings.push_back(std::move(doubt));
+  for (const std::string& doubt :
+       {detail::pairing_doubt(records), units_doubt(*state_->bank, options)}) {
+    if (!doubt.empty()) state_->warnings.push_back(doubt);
+  }
   if (options.solver.backend == BackendKind::automatic) {
     // Its own back end serves one loop. Each batch chooses for itself.
     state_->backend = detail::make_cpu_backend(options.solver.threads);

@@ -103,6 +103,38 @@ TEST_F(Condensed, TakesALoopWhateverTheUnitsOfItsSignals) {
   }
 }
 
+TEST_F(Condensed, AnArxLoopTakesTheSameStepsInAnyUnitsAndWarnsOfExtremeOnes) {
+  const auto plan_in = [](double u, double y) {
+    SmallProblem problem(4);
+    for (Record& record : problem.records) {
+      record.u *= u;
+      record.y *= y;
+    }
+    problem.options.method = Method::arx;
+    problem.options.tuning = {.Q = 1 / (y * y),
+                              .S = 0.1 / (u * u),
+                              .u_min = -u,
+                              .u_max = u,
+                              .du_min = -0.3 * u,
+                              .du_max = 0.3 * u,
+                              .y_max = 0.2 * y};
+    Controller controller(problem.records, problem.options);
+    EXPECT_EQ(testing::Value(controller.warnings(), testing::Contains(HasSubstr("eps_abs"))),
+              u != 1);
+    const Step step =
+        controller.step(VectorXd::Zero(2), VectorXd::Zero(2), y * MatrixXd::Ones(1, 2));
+    EXPECT_EQ(step.path, Path::condensed);
+    EXPECT_EQ(step.status, Status::solved);
+    return VectorXd(step.u / u);
+  };
+  const VectorXd expected = plan_in(1, 1);
+  EXPECT_GT(expected.norm(), 0.01);
+  for (const double u : {1e-9, 1e9}) {
+    for (const double y : {1e-9, 1.0, 1e9})
+      EXPECT_LT(distance(plan_in(u, y), expected), 1e-7) << u << y;
+  }
+}
+
 // The band's steps are not condensed, and each ship reaches them at its own time.
 TEST_F(Condensed, ShipsThatCrossABandAtDifferentTimesMatchTheGeneralPaths) {
   const Scratch scratch;

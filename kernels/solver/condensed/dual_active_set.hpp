@@ -247,7 +247,7 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     double pivot = Base::project(row);
     // A dependent row takes over the force of the active ones, which moves no row, until one of
     // them can be dropped.
-    for (; !(pivot > kLeastPivot * own) || size_ == w_.capacity; pivot = Base::project(row)) {
+    while (!(pivot > kLeastPivot * own) || size_ == w_.capacity) {
       double doubt = 0;
       for (const int k : team_.indices(size_)) {
         const bool matters = fabs(w_.step[k]) * m_.inverse_norms[row] >
@@ -268,6 +268,7 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
       }
       multiplier += sign * stop.value;
       drop(stop.index);
+      pivot = Base::project(row);
     }
     Base::append(row, pivot);
     for (const int k : team_.indices(size_))

@@ -193,15 +193,16 @@ class QpWorker {
     QpCompliance<Team> columns = compliance();
     if constexpr (Team::kAlone) columns.triangle = triangle_if_it_pays(s);
     const RowBounds bounds{v.lower, v.upper, nullptr, v.tolerance};
-    for (bool last = false; !last; tolerance = kLooseTolerance) {
+    for (int tries = 0; tries < 2; ++tries) {
+      const double fraction = tries == 0 ? tolerance : kLooseTolerance;
       for (const int i : team_.indices(m()))
-        v.tolerance[i] = tolerance * progress.scale * matrices_.rows.norms[i];
+        v.tolerance[i] = fraction * progress.scale * matrices_.rows.norms[i];
       team_.sync();
       Solver solver(team_, columns, bounds, s.space);
       progress.status = solver.solve();
       progress.pivots += solver.pivots();
       if (progress.status == Status::solved) solver.hold_equalities();
-      last = progress.status != Status::numerical_error || tolerance == kLooseTolerance;
+      if (progress.status != Status::numerical_error) break;
     }
     // Where rounding left the verdict in doubt, the multipliers may still be a proof.
     if (progress.status != Status::solved) progress.status = Status::primal_infeasible;

@@ -13,6 +13,14 @@ namespace {
 /// Beyond this growth over the horizon, the free and the forced response cancel too many digits.
 constexpr double kMaxGrowth = 1e10;
 
+/// The size of each channel in the frame's units. The solver takes its tolerances from the sizes of
+/// the rows, which need only be near. A power of 1024 is exact, and is 1 in most units.
+Eigen::VectorXd channel_sizes(const Bank& bank, const FrameScales& scales) {
+  return bank.scales.deviation.cwiseQuotient(scales.unit).unaryExpr([](double size) {
+    return std::exp2(10 * std::round(std::log2(size) / 10));
+  });
+}
+
 class ArxProgram final : public QpProgram {
  public:
   ArxProgram(const std::shared_ptr<const Bank>& bank, const ControllerOptions& options,
@@ -21,6 +29,15 @@ class ArxProgram final : public QpProgram {
     const Dimensions& d = dimensions();
     const FrameScales scales(*bank, true, options.standardise);
     const Eigen::Index planned = Eigen::Index{d.horizon} * d.inputs;
+    const Eigen::VectorXd sizes = channel_sizes(*bank, scales);
+    const Eigen::VectorXd input_sizes = sizes.head(d.inputs).replicate(d.horizon, 1);
+    const Eigen::VectorXd output_sizes = sizes.tail(d.outputs).replicate(d.horizon, 1);
+    Eigen::VectorXd row_sizes(roles().size());
+    for (Eigen::Index i = 0; i < row_sizes.size(); ++i) {
+      const RowRole role = roles()[i];
+      const bool is_output = role.kind == RowKind::output || role.kind == RowKind::output_rest;
+      row_sizes[i] = (is_output ? output_sizes : input_sizes)[role.channel];
+    }
     std::vector<Eigen::MatrixXd> dense;
     for (int slice = 0; slice < std::ssize(bank->slices); ++slice) {
       poll_interrupt();
@@ -32,11 +49,13 @@ class ArxProgram final : public QpProgram {
       constants.tail(response.size()) = response.reshaped();
       add_constants(constants);
       // In an orthonormal basis of the plans, even an unstable plant's program is well conditioned.
-      const Eigen::MatrixXd forced = map.rightCols(planned);
+      const Eigen::MatrixXd forced = output_sizes.cwiseInverse().asDiagonal() *
+                                     map.rightCols(planned) * input_sizes.asDiagonal();
       const Eigen::MatrixXd inputs = Eigen::MatrixXd::Identity(planned, planned);
       const LqFactors factors = lq_factors(rows_of(inputs, forced).transpose());
-      dense.push_back(factors.basis);
-      output_maps_.push_back(solve_lower(factors.square, forced.transpose()).transpose());
+      dense.emplace_back(row_sizes.asDiagonal() * factors.basis);
+      output_maps_.emplace_back(output_sizes.asDiagonal() *
+                                solve_lower(factors.square, forced.transpose()).transpose());
     }
     std::vector<MatrixSource> sources;
     sources.reserve(dense.size());
