@@ -23,15 +23,13 @@ Way = Callable[[Batch, Batch | None], Timed]
 TOLERANCE = 1e-9
 
 
-def with_deepcgs(b: Batch, earlier: Batch | None, threads: int = 1) -> Timed:
+def with_deepcgs(b: Batch, earlier: Batch | None) -> Timed:
     def checked(result: deepcgs.QpResult) -> Array:
         return np.where((result.status == "solved")[:, None], result.x, np.nan)
 
     if earlier is None:
-        return lambda: checked(
-            deepcgs.solve_qp(b.P, b.q, b.A, b.l, b.u, method="auto", threads=threads)
-        )
-    solver = deepcgs.QpSolver(b.P, b.A, threads=threads)
+        return lambda: checked(deepcgs.solve_qp(b.P, b.q, b.A, b.l, b.u, method="auto", threads=1))
+    solver = deepcgs.QpSolver(b.P, b.A, threads=1)
     solver.solve(earlier.q, b.l, b.u)
     return lambda: checked(solver.solve(b.q, b.l, b.u))
 

@@ -110,11 +110,12 @@ def gradients(rng: np.random.Generator, sizes: list[int]) -> bool:
 
 
 def steady_time(n: int, threads: int) -> float:
-    """The median of a second's calls, which is long enough for two processes to overlap."""
-    batch = random_batch(np.random.default_rng(n), 4 * batch_size(n), n, "own")
-    call, times = with_deepcgs(batch, None, threads), [0.0]
-    while sum(times) < 1:
-        times.append(seconds_of(call)[0])
+    """The median of half a second's calls, which is long enough for two processes to overlap."""
+    b = random_batch(np.random.default_rng(n), batch_size(n), n, "own")
+    solve = partial(deepcgs.solve_qp, b.P, b.q, b.A, b.l, b.u, method="auto", threads=threads)
+    times = [0.0]
+    while sum(times) < 0.5:
+        times.append(seconds_of(lambda: solve().x)[0])
     return float(np.median(times[1:]))
 
 
@@ -122,9 +123,12 @@ def two_threads(sizes: list[int]) -> bool:
     passed = True
     with multiprocessing.get_context("spawn").Pool(2) as pool:
         for n in sizes:
-            one = steady_time(n, 1)
-            threads = one / steady_time(n, 2)
-            processes = sum(one / t for t in pool.starmap(steady_time, [(n, 1)] * 2, chunksize=1))
+            gains = []
+            for _ in range(5):
+                one, two = steady_time(n, 1), steady_time(n, 2)
+                apart = pool.starmap(steady_time, [(n, 1)] * 2, chunksize=1)
+                gains.append((one / two, sum(one / t for t in apart)))
+            threads, processes = np.median(gains, axis=0)
             print(f"n = {n}: two threads give {threads:.2f}, and two processes {processes:.2f}")
             passed = passed and threads >= min(LEAST_GAIN_OF_TWO_THREADS, processes)
     return passed
