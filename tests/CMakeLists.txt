@@ -20,7 +20,7 @@ deepcgs_test_target(test_support)
 file(GLOB sources CONFIGURE_DEPENDS host/*.cpp)
 add_executable(deepcgs_tests ${sources})
 deepcgs_test_target(deepcgs_tests)
-target_link_libraries(deepcgs_tests PRIVATE test_support deepcgs_diagnostics deepcgs deepcgs::matio deepcgs::zip ZLIB::ZLIB)
+target_link_libraries(deepcgs_tests PRIVATE test_support deepcgs_diagnostics deepcgs deepcgs::matio deepcgs::zip ZLIB::ZLIB hwy::hwy)
 target_compile_definitions(deepcgs_tests PRIVATE DEEPCGS_COMMAND="$<TARGET_FILE:deepcgs_command>"
   DEEPCGS_MPIEXEC="$<$<BOOL:${MPI_CXX_FOUND}>:${MPIEXEC_EXECUTABLE}>")
 add_dependencies(deepcgs_tests deepcgs_command)

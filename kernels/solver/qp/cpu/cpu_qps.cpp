@@ -32,8 +32,12 @@ HWY_INLINE void prefetch(const QpLaunch& launch, int instance) {
   fetch(launch.p);
 }
 
-/// The worker's own loops get this instruction set only by being inlined here.
-HWY_FLATTEN void run_qps(const QpLaunch& shared, int worker, int first, int last) {
+/// The worker's own loops get this instruction set only by being inlined here. That is slow to
+/// compile, and the baseline has no need of it.
+#if HWY_TARGET != HWY_STATIC_TARGET
+HWY_FLATTEN
+#endif
+void run_qps(const QpLaunch& shared, int worker, int first, int last) {
   // No store can change a local copy, so its sizes stay in registers.
   const QpLaunch launch = shared;
   for (; first < last; first += launch.width) {
