@@ -115,13 +115,21 @@ class Problem:
         )
 
 
-def ship(seed: int = 1, **changes: Any) -> Problem:
-    """The paper's size: a record of 1000 samples at 7 m/s."""
+def heading(steps: int) -> Array:
+    """The ship's reference, from its first step on."""
+    t = 0.1 * np.arange(1, steps + 1)
+    return np.outer(0.4 * np.exp(-((t / 300) ** 2)) * np.sin(2 * np.pi * t / 200), [0, 0, 1, 0])
+
+
+def ship(seed: int = 1, speed: float = 7, noise: float = 0, **changes: Any) -> Problem:
+    """The paper's size: a record of 1000 samples about a speed in m/s, with noise on its heading."""
     import deepcgs
 
-    u, y = deepcgs.record(
-        "cargo-ship", [0, 0, 0, 7], [-1.4, 2e3], [1.4, 1.169e6], 1000, sample_time=0.1, seed=seed
-    )
+    thrust = 585.5e3 * speed / 7
+    swing = min(thrust - 2e3, 1.5e6 - thrust)
+    low, high = [-1.4, thrust - swing], [1.4, thrust + swing]
+    u, y = deepcgs.record("cargo-ship", [0, 0, 0, speed], low, high, 1000, sample_time=0.1, seed=seed)
+    y[:, 2] += np.random.default_rng(seed).normal(0, noise, len(y))
     options = {
         "t_ini": 10,
         "horizon": 100,

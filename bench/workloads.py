@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import deepcgs
-from deepc_problem import Array, Problem, Query, linear_plant, respond, ship
+from deepc_problem import Array, Problem, Query, heading, linear_plant, respond, ship
 
 SIZES = (100, 300, 1000, 3000, 10000)
 PLANT = linear_plant(np.random.default_rng(5), 2, 2)
@@ -75,21 +75,19 @@ def cold(name: str, problem: Problem, query: Query) -> Workload:
     return Workload(name, problem, [query], optima, time_ours)
 
 
-def _heading(steps: int) -> Array:
-    t = 0.1 * np.arange(1, steps + 1)
-    return np.outer(0.4 * np.exp(-((t / 300) ** 2)) * np.sin(2 * np.pi * t / 200), [0, 0, 1, 0])
+def cold_step() -> tuple[Problem, Query]:
+    return ship(), Query(
+        np.tile([0, 7.7 * 83642], (10, 1)), np.tile([0, 0, -0.01, 7.7], (10, 1)), heading(100)
+    )
 
 
 def cold_ship() -> Workload:
-    query = Query(
-        np.tile([0, 7.7 * 83642], (10, 1)), np.tile([0, 0, -0.01, 7.7], (10, 1)), _heading(100)
-    )
-    return cold("cold step, the paper's size", ship(), query)
+    return cold("cold step, the paper's size", *cold_step())
 
 
 def ship_loop(noise: float = 0, accuracy: str = "exact") -> Workload:
     """Every step from 40 s to 50 s of a coasting ship, replayed through the stateful controller."""
-    problem, reference, steps = ship(), _heading(600), range(400, 500)
+    problem, reference, steps = ship(), heading(600), range(400, 500)
     loop = deepcgs.simulate(
         "cargo-ship",
         problem.controller(threads=1),
@@ -196,8 +194,11 @@ def small_loops(norm: str) -> Workload:
     )
 
 
-def sizes() -> Iterator[Workload]:
+def small_step(columns: int) -> tuple[Problem, Query]:
     u = np.random.default_rng(2).uniform(-1, 1, (30, 2))
-    query = Query(u[-6:], respond(PLANT, u)[-6:], np.ones((20, 2)))
+    return small("l1", columns + 25), Query(u[-6:], respond(PLANT, u)[-6:], np.ones((20, 2)))
+
+
+def sizes() -> Iterator[Workload]:
     for columns in SIZES:
-        yield cold(f"cold step, small, n_g = {columns}", small("l1", columns + 25), query)
+        yield cold(f"cold step, small, n_g = {columns}", *small_step(columns))

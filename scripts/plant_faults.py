@@ -19,6 +19,8 @@ COPY = BUILD / "faults"
 # The examples and the reference optima are at the paper's size, which takes the emulator too long.
 TESTS = "-*Slow*"
 INTERIOR = "solver/interior_point/cuda/"
+WORKING_SET = INTERIOR + "working_set.cu"
+SINGLE = INTERIOR + "single_factor.cuh"
 SPLITTING = "solver/splitting/cuda/cuda_splitting.cu"
 PROJECTION = "dense/cuda/block_projection.cuh"
 STAGES = "solver/splitting/stages.hpp"
@@ -46,6 +48,16 @@ FAULTS = {
     "reflect_panel: within": ("dense/cuda/reflections.cuh", "multiples[d] * entry", "0.0"),
     "reflect_panel: below": ("dense/cuda/reflections.cuh", "own[d * height] * gram[c][d]", "0.0"),
     "write_vectors: chunks": (INTERIOR + "assembly.cu", "chunk.first += count", "chunk.first += 0"),
+    "assemble_working_set<double>": (WORKING_SET, "j >= in[kBaseStart][i]", "j > i"),
+    "assemble_working_set<double>: tiles": (WORKING_SET, "top + warp_row < in.rows()", "top == 0"),
+    "assemble_working_set<float>": (WORKING_SET, "in_.gram->targets + vector", "vector"),
+    "finish_single_factor": (SINGLE, "1 / in_[kPivot][i]", "in_[kPivot][i]"),
+    "run_stages: single solves": (SINGLE, "head.solve(true, x)", "void()"),
+    "run_jobs<WriteStart>": (
+        "solver/splitting/write_start.hpp",
+        "prox.multiplier / cost",
+        "-prox.multiplier / cost",
+    ),
     "run_jobs<Reflect>": (STAGES, "2 * shrink.prox(job.t[i]) - job.t[i]", "0.0F"),
     "run_jobs<CutShort>": (
         STAGES,

@@ -103,10 +103,20 @@ void Ledger::meet() {
   block_->shared_chain += static_cast<double>(shared_chain);
 }
 
-// Arithmetic cannot be counted, so a kernel gets one multiply-add for each double that it loads.
+// Arithmetic cannot be traced. So a kernel gets what it declares, and one multiply-add for each 8
+// bytes that it loads. Those count as double precision, but for the splitting's loads of V.
 void Ledger::end_block() {
   tracing = nullptr;
-  block_->flops = 2 * static_cast<double>(doubles_loaded_);
+  const double flops = 2 * static_cast<double>(doubles_loaded_);
+  if (entries_.back().activity == "last jobs") {
+    block_->single_flops += 2 * flops;
+  } else {
+    block_->flops += flops;
+  }
+}
+
+void Ledger::add_flops(int flops, bool single) {
+  (single ? block_->single_flops : block_->flops) += flops;
 }
 
 // The compiler's calls. The emulator runs on one thread, so the atomic ones need not be atomic.

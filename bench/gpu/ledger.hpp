@@ -19,6 +19,7 @@ struct BlockWork {
   /// A warp's access takes one for each 128-byte line that it touches.
   double transactions = 0;
   double flops = 0;  ///< In double precision.
+  double single_flops = 0;
   /// What it fetched or wrote that was not in its share of the cache: its own instance's data, and
   /// data that other instances use too.
   double own_bytes = 0;
@@ -47,6 +48,7 @@ class Ledger final : public emulator::Observer {
   void begin_block() override;
   void meet() override;
   void end_block() override;
+  void add_flops(int flops, bool single) override;
   void mark(const char* range) override;
 
  private:

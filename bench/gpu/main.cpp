@@ -21,10 +21,14 @@ constexpr double kModelledLoops = 1000;
 struct Case : detail::UnevenBatch {
   std::string name;
   double most_waits;  ///< In a step.
+  /// In a step of one ship.
+  double most_double_flops = kInfinity;
+  double most_bytes = kInfinity;
 };
 
 std::vector<Case> all_cases() {
-  return {{detail::uneven_batch("exact"), "exact", kInfinity},
+  return {{detail::uneven_batch("exact"), "exact", kInfinity, 700e6, 225e6},
+          {detail::uneven_batch("single"), "single", kInfinity, 150e6, 225e6},
           {detail::uneven_batch("fast"), "fast", 5},
           {detail::uneven_batch("condensed"), "condensed", 1.0 / 64}};
 }
@@ -80,19 +84,31 @@ bool verdict(const char* name, double value, bool met) {
 bool print_counts(const Case& one, const std::vector<Entry>& entries, int ships) {
   std::map<Call::Kind, double> calls;
   Work total;
+  std::map<std::string, Work> parts;
   for (const Entry& entry : entries) {
     calls[entry.call.kind] += 1.0 / one.steps;
-    const Work work = work_of(entry, kModelledLoops / ships);
-    total.flops += work.flops / (one.steps * kModelledLoops);
-    total.bytes += work.bytes / (one.steps * kModelledLoops);
+    const Work work = work_of(entry, kModelledLoops / ships) / (one.steps * kModelledLoops);
+    total += work;
+    parts[entry.activity] += work;
   }
   fmt::print(
-      "  a step of the batch: {:.4g} launches, {:.4g} library calls, {:.4g} copies, {:.4g} waits\n"
-      "  a step of one ship: {:.4g} MFLOP, {:.4g} MB\n",
+      "  a step of the batch: {:.4g} launches, {:.4g} library calls, {:.4g} copies, {:.4g} waits\n",
       calls[Call::kKernel], calls[Call::kGemm] + calls[Call::kCholesky] + calls[Call::kThrust],
-      calls[Call::kCopy], calls[Call::kWait], total.flops / 1e6, total.bytes / 1e6);
-  return one.most_waits == kInfinity ||
-         verdict("waits in a step", calls[Call::kWait], calls[Call::kWait] <= one.most_waits);
+      calls[Call::kCopy], calls[Call::kWait]);
+  const auto print = [](const std::string& name, const Work& work) {
+    fmt::print("  {:<20} {:8.4g} MFLOP, {:8.4g} of them in double precision, and {:8.4g} MB\n",
+               name, work.flops / 1e6, work.double_flops / 1e6, work.bytes / 1e6);
+  };
+  print("a step of one ship:", total);
+  for (const auto& [activity, part] : parts) print("  " + activity, part);
+  bool met = true;
+  for (const auto& [name, value, most] :
+       {std::tuple{"waits in a step", calls[Call::kWait], one.most_waits},
+        {"MFLOP in double precision", total.double_flops / 1e6, one.most_double_flops / 1e6},
+        {"MB", total.bytes / 1e6, one.most_bytes / 1e6}}) {
+    if (most < kInfinity) met &= verdict(name, value, value <= most);
+  }
+  return met;
 }
 
 void print_model(const Case& one, const std::vector<Entry>& entries, int ships, const Gpu& gpu) {
@@ -121,9 +137,10 @@ bool count(const Case& one, const Overrides& more, int ships) {
       one.name, ships, one.steps, 100 * counted.switching, counted.iterations);
   bool met = print_counts(one, ledger->entries(), ships);
   if (one.name == "exact") {
-    // A CPU takes one instance at a time, so it does just what each one needs.
+    // A CPU takes one instance at a time, so it does just what each one needs. Without warm starts
+    // it too starts from the splitting.
     Overrides same_method = more;
-    same_method.emplace_back("controller.active_set=false");
+    same_method.emplace_back("controller.warm_start=false");
     const Tally needed = run(one, same_method, *cpu, ships);
     const double solves = counted.triangular_solves / needed.triangular_solves;
     const double products = counted.products / needed.products;
@@ -148,7 +165,7 @@ int main(int count, char** arguments) try {
   CLI::App app("Counts a GPU's work on the emulator, and models its time");
   app.add_option("--ships", ships, "Loops in the emulated batch")->check(CLI::Range(1, 1000));
   app.add_option("--only", only, "The cases to count")
-      ->check(CLI::IsMember({"exact", "fast", "condensed"}));
+      ->check(CLI::IsMember({"exact", "single", "fast", "condensed"}));
   app.add_option("--set", more, "Changes to the study, as KEY=VALUE");
   CLI11_PARSE(app, count, arguments);
   print_assumptions();

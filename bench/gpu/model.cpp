@@ -50,8 +50,7 @@ double kernel_seconds(const Entry& entry, const Gpu& gpu, const Assumptions& ass
                       double copies) {
   const double resident =
       std::max(1.0, resident_threads(entry) / static_cast<double>(entry.call.n));
-  const double flops_per_cycle =
-      assumed.kernel_fraction * gpu.double_flops / gpu.multiprocessors / gpu.clock;
+  const double cycles_per_second = gpu.multiprocessors * gpu.clock / assumed.kernel_fraction;
   double longest = 0;
   double waiting = 0;
   double busy = 0;
@@ -59,7 +58,9 @@ double kernel_seconds(const Entry& entry, const Gpu& gpu, const Assumptions& ass
     const double path = assumed.barrier_cycles * block.barriers +
                         assumed.access_cycles * block.chain +
                         assumed.shared_cycles * block.shared_chain;
-    const double own = std::max({block.transactions, block.flops / flops_per_cycle,
+    const double own = std::max({block.transactions,
+                                 cycles_per_second * (block.flops / gpu.double_flops +
+                                                      block.single_flops / gpu.single_flops),
                                  (block.own_bytes + block.common_bytes) / kBytesPerCycle});
     longest = std::max({longest, path, own});
     waiting += path / resident;
@@ -74,20 +75,23 @@ Work work_of(const Entry& entry, double copies) {
   const Call& call = entry.call;
   const auto [m, n, k, batch] = sizes_of(call, copies);
   const double item = call.single ? sizeof(float) : sizeof(double);
+  const auto routine = [&](double flops, double bytes) {
+    return Work{flops, bytes, call.single ? 0 : flops};
+  };
   Work work;
   switch (call.kind) {
     case Call::kGemm:
-      return {batch * 2 * m * n * k,
-              batch * item * (m * k + k * n + (call.accumulates ? 2 : 1) * m * n)};
+      return routine(batch * 2 * m * n * k,
+                     batch * item * (m * k + k * n + (call.accumulates ? 2 : 1) * m * n));
     case Call::kCholesky:
-      return {batch * m * m * m / 3, batch * item * m * m};
-
+      return routine(batch * m * m * m / 3, batch * item * m * m);
     case Call::kThrust:
     case Call::kCopy:
       return {0, copies * m};
     default:
       for (const BlockWork& block : entry.blocks) {
-        work.flops += copies * block.flops;
+        work.flops += copies * (block.flops + block.single_flops);
+        work.double_flops += copies * block.flops;
         work.bytes += copies * block.own_bytes;
       }
       return work;
@@ -108,8 +112,11 @@ double seconds_of(const Entry& entry, const Gpu& gpu, const Assumptions& assumed
              std::max(streaming, 2 * outputs * k / (assumed.gemm_fraction * peak));
     }
     case Call::kCholesky:
-      return panels + work.flops / std::min(assumed.kernel_fraction * gpu.double_flops,
-                                            assumed.cholesky_flops_per_byte * gpu.bandwidth);
+      return panels +
+             work.flops / std::min(assumed.kernel_fraction *
+                                       (entry.call.single ? gpu.single_flops : gpu.double_flops),
+                                   (entry.call.single ? 2 : 1) * assumed.cholesky_flops_per_byte *
+                                       gpu.bandwidth);
     case Call::kThrust:
       return 2 * assumed.library_call + streaming;
     case Call::kCopy:
@@ -131,7 +138,8 @@ void print_assumptions() {
         "The {} end of a range assumes:\n"
         "  {:g} us a launch, {:g} us a library call and {:g} us a wait;\n"
         "  of the peaks, {:g} for memory, {:g} for GEMM, and {:g} for our kernels;\n"
-        "  batched Cholesky at {:g} flops for each byte of bandwidth;\n"
+        "  batched Cholesky at {:g} flops for each byte of bandwidth, and twice that in single "
+        "precision;\n"
         "  {:g} cycles for each access of a block's busiest thread, {:g} in shared memory, and "
         "{:g} a barrier.\n",
         a.name, 1e6 * a.launch, 1e6 * a.library_call, 1e6 * a.wait, a.memory_fraction,

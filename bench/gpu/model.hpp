@@ -54,6 +54,14 @@ inline constexpr std::array<Assumptions, 2> kAssumptions = {{
 struct Work {
   double flops = 0;
   double bytes = 0;
+  double double_flops = 0;  ///< Those of the flops that are in double precision.
+
+  Work operator/(double count) const {
+    return {flops / count, bytes / count, double_flops / count};
+  }
+  void operator+=(const Work& other) {
+    *this = {flops + other.flops, bytes + other.bytes, double_flops + other.double_flops};
+  }
 };
 
 /// `copies` is how many instances each of the ledger's stands for.

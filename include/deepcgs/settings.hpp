@@ -122,7 +122,7 @@ struct SolverSettings {
   double eps_rel = 1e-8;
 
   /// The most interior-point iterations of one solve, restarts included. A cold solve of a
-  /// controller's program takes about 20.
+  /// controller's program takes 10 to 20.
   int max_iterations = 200;
 
   /// The most seconds for each instance on the CPU, and for the instances in flight together on a
@@ -159,6 +159,12 @@ struct SolverSettings {
   /// earlier step to start from, and are always exact. With `fast`, time_limit bounds the whole of
   /// a step, which then returns the best plan that it has.
   Accuracy accuracy = Accuracy::exact;
+
+  /// On a GPU, factorise the Newton systems of Norm::l1 programs in single precision, and refine
+  /// their solutions in double. An instance returns to double factors if refinement stalls, so the
+  /// tolerances hold either way. It suits cards with little double precision, and `deepcgs bench`
+  /// times both. The CPU ignores it.
+  bool single_factors = false;
 };
 
 }  // namespace deepcgs

@@ -62,7 +62,8 @@ struct ControlView {
   /// Loop k owns one job for each region, and one warm start for each slice of its bank.
   BatchView batch{};
   bool warm = true;
-  /// Each job's family of the splitting, outside a band and inside one. Null for exact loops.
+  /// Each job's family of the splitting, outside a band and inside one. Null if it has no
+  /// splitting.
   const int* families = nullptr;
   CondensedLoops condensed{};
   LoopPorts ports{};

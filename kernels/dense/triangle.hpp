@@ -15,9 +15,15 @@ struct Triangle {
   Offset leading_dimension;
 
   DEEPCGS_HD static constexpr Offset panel_start(Offset panel) { return 32 * panel * (panel + 1); }
+  DEEPCGS_HD static constexpr Offset packed_size(int order) {
+    return panel_start(padded(order) / 8);
+  }
+  DEEPCGS_HD static Offset packed_index(int i, int j) {
+    return panel_start(i >> 3) + Offset{j} * 8 + (i & 7);
+  }
   DEEPCGS_HD double& operator()(int i, int j) const {
     if (leading_dimension > 0) return data[i + j * leading_dimension];
-    return data[panel_start(i >> 3) + Offset{j} * 8 + (i & 7)];
+    return data[packed_index(i, j)];
   }
 };
 

@@ -37,6 +37,24 @@ struct MatrixView {
   const double* scale = nullptr;
 };
 
+/// What instances that start from the splitting assemble their KKT matrices from.
+struct GramView {
+  const double* gram = nullptr;  ///< A Aᵀ, as a packed Triangle.
+
+  // Only for factors in single precision, which are those of T K Tᵀ for the KKT matrix K. The
+  // matrices have the leading dimension padded(rows).
+  const double* whitening =
+      nullptr;  ///< T. Its first `targets` columns are zero but in the last rows.
+  const float* whitened = nullptr;  ///< T [I, A].
+  const float* whitened_gram = nullptr;
+  int targets = 0;
+
+  /// Of W, for such factors.
+  static constexpr int kMostSingleBandwidth = 16;
+  /// The rows of such a factor that stay in single precision. The others hold the targets' terms.
+  DEEPCGS_HD static int single_rows(int rows, int targets) { return (rows - targets) / 8 * 8; }
+};
+
 /// One instance's own data.
 struct Problem {
   double* data;
@@ -52,6 +70,10 @@ struct Problem {
   DEEPCGS_HD double& constant() const { return data[5 * stride]; }
   /// band(k)[i] is W(i + k, i), for k from 1.
   DEEPCGS_HD double* band(int k) const { return data + 5 * stride + 1 + (k - 1) * rows; }
+
+  DEEPCGS_HD bool is_penalised(int i) const {
+    return weight()[i] > 0 && (lower()[i] > -kInfinity || upper()[i] < kInfinity);
+  }
 };
 
 /// The answer in the user's units, which is also the warm state of the next solve. After an
@@ -84,6 +106,8 @@ struct Outcome {
 
   /// Whether its rows make a plan. The splitting's do, though it never calls them solved.
   DEEPCGS_HD bool usable() const { return status == Status::solved || path == Path::splitting; }
+  /// Whether the splitting has left a point near the central path, whose barrier is `gap`.
+  DEEPCGS_HD bool holds_start() const { return path == Path::none && status == Status::inaccurate; }
   /// Whether the solution is a whole optimum to start from. The other paths store only a part.
   DEEPCGS_HD bool can_start_warm() const {
     return status == Status::solved && (path == Path::interior_point || path == Path::active_set);
@@ -101,13 +125,15 @@ struct Job {
   int state = 0;    ///< Which solution and outcome it writes, and starts warm from.
   bool warm = false;
   bool settled = false;  ///< By an earlier path of this solve.
-  /// For the splitting: jobs of one family and matrix share a metric. Negative to be solved
-  /// exactly.
+  /// For the splitting: jobs of one family and matrix share a metric. Negative to be left to
+  /// the later paths.
   int family = -1;
   /// Each coordinate is free, or held at zero by a hard bound. One linear system then solves it.
   /// It has no use for an objective, so its constant is the factor that brings curvatures to about
   /// one.
   bool linear = false;
+  /// Set by the splitting once it has left a start for the interior-point method in the solution.
+  const GramView* gram = nullptr;
 
   DEEPCGS_HD bool open() const { return matrix >= 0 && !settled; }
 };

@@ -27,6 +27,7 @@ enum Vector {
   kStiffness,  ///< The barrier's curvature, with the proximal term.
   kPivot,      ///< D of W + stiffness = L D Lᵀ, then the whole diagonal of each column.
   kRoot,       ///< Square roots of the weights in the KKT matrix.
+  kBaseStart,  ///< The column from which each row of H⁻¹ has been written.
   kRhs,
   kWork,
   kImage,
@@ -50,10 +51,23 @@ enum class Phase {
   finished,
 };
 
+/// How the KKT matrix is factorised, from the cheapest way to the safest. An instance moves on to
+/// the next when its factor fails it.
+enum class Factor : unsigned char {
+  single,       ///< As the next, but whitened and in single precision. Only a GPU has it.
+  working_set,  ///< All but the columns with the largest weights share one weight.
+  cholesky,
+  reflections,  ///< They do not square the condition number.
+};
+
 struct Progress {
   Phase phase = Phase::finished;
   bool warm = false;
-  bool orthogonal = false;  ///< Factorise by reflections, which do not square the condition number.
+  /// It started from the splitting, and its Newton steps may miss by a fraction of the residuals.
+  /// If they fail, it starts again from cold, with exact ones.
+  bool inexact = false;
+  Factor factor = Factor::cholesky;
+  bool slow_factor = false;  ///< A solve with it took many rounds of refinement.
   bool refining = false;
   bool rejected = false;  ///< This iteration's factor or step is unusable.
   bool stepped = false;
@@ -68,7 +82,9 @@ struct Progress {
   double cost_scale = 1;
   double primal_regularisation = 0;
   double dual_regularisation = 0;
-  double shift = 0;  ///< Added to the KKT diagonal, relative to it.
+  double column_regularisation = 0;  ///< What the columns get beyond the primal one.
+  double level = 0;                  ///< The weight of A Aᵀ in a working set's KKT matrix.
+  double shift = 0;                  ///< Added to the KKT diagonal, relative to it.
   double pairs = 0;
   double mu = 0;
   double target_mu = 0;
@@ -86,6 +102,9 @@ struct Progress {
   double best_merit = kInfinity;
   double record = 0;  ///< The smallest scaled residual sum so far.
   Outcome current;
+
+  DEEPCGS_HD bool reflects() const { return factor == Factor::reflections; }
+  DEEPCGS_HD bool has_working_set() const { return factor < Factor::cholesky; }
 };
 
 struct Instance {
@@ -101,6 +120,7 @@ struct Instance {
   double* work;
   int* picks;
   Triangle kkt;
+  const GramView* gram;  ///< As Job's.
 
   /// Doubles behind `work`; a multiple of eight.
   DEEPCGS_HD static Offset work_size(const Shape& shape) {
@@ -128,6 +148,10 @@ struct Instance {
   }
   DEEPCGS_HD void set_screen(int i, Screen state) const {
     (*this)[kScreened][i] = static_cast<int>(state);
+  }
+
+  DEEPCGS_HD double regularisation(int i) const {
+    return progress->primal_regularisation + (i < rows() ? 0 : progress->column_regularisation);
   }
 
   /// Row i of W's off-diagonal part times v.

@@ -91,6 +91,17 @@ ScaledMatrix equilibrate(const Shape& shape, const MatrixSource& source) {
 
 }  // namespace
 
+void ScaledMatrix::multiply(int rows, const double* g, double* z, double* scratch) const {
+  if (windows) return windows->multiply(g, z, scratch);
+  dense_routines().multiply(a.data(), padded(rows), rows, columns, g, z);
+}
+
+void ScaledMatrix::multiply_transposed(int rows, const double* y, double* g,
+                                       double* scratch) const {
+  if (windows) return windows->multiply_transposed(y, g, scratch);
+  dense_routines().multiply_transposed(a.data(), padded(rows), rows, columns, y, g);
+}
+
 MatrixSet::MatrixSet(int rows, int bandwidth, const std::vector<MatrixSource>& sources,
                      KktForm form) {
   shape_.rows = rows;

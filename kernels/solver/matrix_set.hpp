@@ -33,6 +33,9 @@ struct ScaledMatrix {
   std::optional<SpectralGram> gram;  ///< If it is quicker than the direct assembly.
 
   MatrixView view() const { return {columns, a.data(), transposed.data(), p.data(), scale.data()}; }
+  /// z ← A g and g ← Aᵀy, from the windows if it has them, which then need their scratch.
+  void multiply(int rows, const double* g, double* z, double* scratch) const;
+  void multiply_transposed(int rows, const double* y, double* g, double* scratch) const;
 };
 
 class MatrixSet {

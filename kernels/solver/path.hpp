@@ -17,6 +17,7 @@ enum Activity {
   kTriangularSolves,
   kProducts,
   kStages,
+  kStartingSweeps,
   kActiveSet,
   kActivities
 };

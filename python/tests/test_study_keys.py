@@ -185,6 +185,7 @@ QUIET_KEYS = {
     "controller.warm_start": ([True, False], {}),
     "controller.screening": ([True, False], {"controller.norm": "l1"}),
     "controller.active_set": ([True, False], {}),
+    "controller.single_factors": ([False, True], {"controller.norm": "l1"}),
 }
 # A study whose sweep changes one of these is refused.
 FIXED_KEYS = {"plant.inputs", "monte_carlo.runs", "scenario.keep_trajectories"}

@@ -123,7 +123,7 @@ std::vector<int> usual_batches(const detail::BenchRig& rig, const std::string& k
     return {rig.threads * (kind == "fast" ? 32 : 4)};
   }
   if (kind.empty()) return {1, 64, 1024};
-  if (kind == "exact") return {64, 1024};
+  if (kind == "exact" || kind == "single") return {64, 1024};
   return {64, 1024, 4096};
 }
 
@@ -147,7 +147,12 @@ void time_ship(const BenchArguments& arguments, const detail::BenchRig& rig, Rec
       }
     }
   }
-  for (const std::string& kind : arguments.loops) {
+  std::vector<std::string> kinds = arguments.loops;
+  if (kinds.empty()) {
+    kinds = {"exact", "fast", "condensed"};
+    if (rig.on_gpu()) kinds.insert(kinds.begin() + 1, "single");
+  }
+  for (const std::string& kind : kinds) {
     if (kind == "none") continue;
     for (const int batch : batches(kind))
       recorder.add("loops", detail::loop_row(rig, kind, most_columns, batch, steps));

@@ -174,9 +174,11 @@ CLI::App* add_bench(CLI::App& app, BenchArguments& arguments) {
       ->delimiter(',')
       ->check(CLI::IsMember({"rows", "columns"}))
       ->excludes("--study");
-  command.add_option("--loops", arguments.loops, "Kinds of closed loop (default: all three)")
+  command
+      .add_option("--loops", arguments.loops,
+                  "Kinds of closed loop (default: all that the processor has)")
       ->delimiter(',')
-      ->check(CLI::IsMember({"exact", "fast", "condensed", "none"}))
+      ->check(CLI::IsMember({"exact", "single", "fast", "condensed", "none"}))
       ->excludes("--study");
   command
       .add_option("--qp-sizes", arguments.qp_sizes,

@@ -46,7 +46,7 @@ struct BenchArguments {
   std::vector<int> batches;
   std::vector<int> columns = {450, 891};
   std::vector<std::string> forms = {"rows", "columns"};
-  std::vector<std::string> loops = {"exact", "fast", "condensed"};
+  std::vector<std::string> loops;  ///< Empty for all that the processor has.
   std::vector<int> qp_sizes = {4, 10, 30, 100};
   int steps = 0;  ///< 0 for the usual number, or for a study's own.
   int repeats = 5;

@@ -44,7 +44,7 @@ BenchJson ceiling_row(const BenchRig& rig, Ceiling kind);
 /// Cold solves and warm steps of the ship, with the time of each phase.
 BenchJson solver_row(const BenchRig& rig, int columns, const std::string& form, int batch,
                      int steps);
-/// Ships that switch at different times. `kind` is "exact", "fast" or "condensed".
+/// Ships that switch at different times. `kind` is "exact", "single", "fast" or "condensed".
 BenchJson loop_row(const BenchRig& rig, const std::string& kind, int columns, int batch,
                    int exact_steps);
 /// Small QPs. `kind` is "own", "shared", "again" or "bounds". A batch that is too large is lowered.

@@ -64,7 +64,7 @@ BenchTable results_table(const BenchJson& record) {
   BenchTable table{
       "Cold solves and warm steps of the ship",
       std::string(
-          "The five phases are in ms for each cold solve. GFLOP/s is the rate of assembly and "
+          "The six phases are in ms for each cold solve. GFLOP/s is the rate of assembly and "
           "factorisation, and is also given as a share of the DGEMM ceiling.") +
           (is_of_gpu(record)
                ? ""
@@ -74,8 +74,9 @@ BenchTable results_table(const BenchJson& record) {
       {}};
   add_rate_header(record, "solves/s", table.header);
   add_rate_header(record, "steps/s", table.header);
-  table.header.insert(table.header.end(), {"iters", "assembly", "factor", "solves", "products",
-                                           "vectors", "GFLOP/s", "of DGEMM", "MB", "answers"});
+  table.header.insert(table.header.end(),
+                      {"iters", "assembly", "factor", "solves", "products", "vectors", "sweeps",
+                       "GFLOP/s", "of DGEMM", "MB", "answers"});
   for (const BenchJson& row : record["results"]) {
     Cells& cells = table.rows.emplace_back(
         Cells{row["n_g"].dump(), row["kkt_form"].get<std::string>(), row["batch"].dump()});

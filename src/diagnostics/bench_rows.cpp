@@ -12,8 +12,8 @@
 namespace deepcgs::detail {
 namespace {
 
-constexpr std::array kPhases = {"assembly", "factorisation", "triangular_solves", "products",
-                                "vector_work"};
+constexpr std::array kPhases = {"assembly", "factorisation", "triangular_solves",
+                                "products", "vector_work",   "starting_sweeps"};
 /// The thrust falls to its floor in the first steps, which are not typical.
 constexpr int kSettlingSteps = 3;
 /// The first steps of the first and the last loop of a batch are compared with the reference.
@@ -218,7 +218,7 @@ BenchJson solver_row(const BenchRig& rig, int columns, const std::string& form, 
 BenchJson loop_row(const BenchRig& rig, const std::string& kind, int columns, int batch,
                    int exact_steps) {
   UnevenBatch uneven = uneven_batch(kind);
-  if (kind == "exact") uneven.steps = exact_steps;
+  if (uneven.path == Path::interior_point) uneven.steps = exact_steps;
   ShipCase ships(uneven, {with_columns(columns)}, true);
   const ShipCase::Rates tested = ships.measure(rig.tested, rig.threads, batch, rig.repeats);
   BenchJson row = {{"loop", kind}, {"n_g", columns}, {"batch", tested.batch}};

@@ -34,6 +34,8 @@ struct LoopCheck {
   Overrides reference;
   double tolerance = kExactTolerance;
   PlantSite plant = PlantSite::built_in;
+  /// Judges the kernels and library routines that a GPU ran.
+  std::string (*fault_of_calls)(CallCounts ran) = nullptr;
 
   Finding operator()(Backend& backend) const;
 };
@@ -101,6 +103,27 @@ std::string fault_of_audits(const CheckedRun& on_cpu, const CheckedRun& on_gpu) 
   return "";
 }
 
+// A safer kind of factor would get the right answers from wrongly assembled matrices.
+std::string fault_of_chunks(CallCounts ran) {
+  if (ran["write_vectors"] <= ran["cusolverDnDpotrfBatched"])
+    return "the batch was assembled in one chunk";
+  return 2 * ran["write_vectors_transposed"] > ran["cusolverDnDpotrfBatched"]
+             ? "most iterations needed reflections, where Cholesky should do"
+             : "";
+}
+
+std::string fault_of_working_sets(CallCounts ran) {
+  return 2 * ran["write_vectors"] > ran["cusolverDnDpotrfBatched"]
+             ? "most iterations needed all the columns, where a working set should do"
+             : "";
+}
+
+std::string fault_of_single_factors(CallCounts ran) {
+  return ran["cusolverDnDpotrfBatched"] > ran["cusolverDnSpotrfBatched"]
+             ? "most iterations needed double precision, where single should do"
+             : "";
+}
+
 Finding LoopCheck::operator()(Backend& backend) const {
   ShipWorkload ships(study);
   Plant& stepped = ships.setup.plant;
@@ -111,6 +134,8 @@ Finding LoopCheck::operator()(Backend& backend) const {
     };
   if (plant == PlantSite::host) stepped.step_on_cuda = nullptr;
   const std::unique_ptr<Backend> cpu = make_cpu_backend(0);
+  const bool on_gpu = backend.kind() != BackendKind::cpu;
+  const CallCounts before = on_gpu ? cuda_module().call_counts() : CallCounts{};
   const CheckedRun actual = run_ships(ships, backend, loops);
   const CheckedRun expected = run_ships(ShipWorkload(joined(study, reference)), *cpu, loops);
   Finding finding{0, tolerance, fault_of_paths(actual.outcomes, paths)};
@@ -131,7 +156,9 @@ Finding LoopCheck::operator()(Backend& backend) const {
   if (ships.setup.scenario.steps >= kStepsToSwitch &&
       std::ranges::none_of(actual.outcomes, has_switched))
     note("no loop switched regions");
-  if (backend.kind() == BackendKind::cpu) return finding;
+  if (!on_gpu) return finding;
+  if (fault_of_calls != nullptr)
+    note(fault_of_calls(calls_since(before, cuda_module().call_counts())));
   // A GPU has no active-set updates, so it is behind the CPU where that follows a stalled step.
   const CheckedRun alike = run_ships(ships, *cpu, loops);
   if (std::ranges::count(paths, Path::condensed) == 0) note(fault_of_work(alike, actual));
@@ -179,27 +206,40 @@ void add_interior_point_checks(const Capabilities& able, std::vector<SelfCheck>&
          {"cusolverDnDpotrfBatched"},
          true});
   }
-  // At this size a GPU assembles two instances for each multiprocessor at a time.
+  // At this size a GPU assembles two instances for each multiprocessor at a time. Squared penalties
+  // have no working set, so all their columns go that way.
   const LoopCheck many{
-      {"controller.active_set=false", "scenario.duration=0.1"},
+      {"controller.norm=l2", "controller.active_set=false", "scenario.duration=0.1"},
       2 * able.multiprocessors + 3,
       {Path::interior_point},
-      {"controller.screening=false", "controller.eps_abs=1e-9", "controller.eps_rel=1e-9"}};
-  const auto in_chunks = [many](Backend& backend) {
-    if (backend.kind() == BackendKind::cpu) return many(backend);
-    const CallCounts before = cuda_module().call_counts();
-    Finding finding = many(backend);
-    CallCounts ran = calls_since(before, cuda_module().call_counts());
-    if (finding.fault.empty() && ran["write_vectors"] <= ran["cusolverDnDpotrfBatched"])
-      finding.fault = "the batch was assembled in one chunk";
-    // Reflections would get the right answers from wrongly assembled matrices.
-    if (finding.fault.empty() &&
-        2 * ran["write_vectors_transposed"] > ran["cusolverDnDpotrfBatched"])
-      finding.fault = "most iterations needed reflections, where Cholesky should do";
-    return finding;
-  };
-  checks.push_back(
-      {fmt::format("{} cold steps at the paper's size", many.loops), in_chunks, {}, true});
+      {"controller.eps_abs=1e-9", "controller.eps_rel=1e-9"},
+      kExactTolerance,
+      PlantSite::built_in,
+      fault_of_chunks};
+  checks.push_back({fmt::format("{} cold steps at the paper's size", many.loops), many, {}, true});
+}
+
+/// Without warm starts the CPU too starts from the splitting, so their work can be compared.
+void add_working_set_checks(std::vector<SelfCheck>& checks) {
+  for (const bool single : {false, true}) {
+    const Overrides own = {"controller.kkt_form=rows", "controller.warm_start=false",
+                           fmt::format("controller.single_factors={}", single),
+                           "scenario.duration=0.2"};
+    for (const bool large : {false, true}) {
+      checks.push_back({fmt::format("Working sets in {} precision{}", single ? "single" : "double",
+                                    large ? ", at the paper's size" : ""),
+                        LoopCheck{large ? own : small_ships(own),
+                                  large ? 1 : 4,
+                                  {Path::interior_point},
+                                  {"controller.kkt_form=columns"},
+                                  kExactTolerance,
+                                  PlantSite::built_in,
+                                  single ? fault_of_single_factors : fault_of_working_sets},
+                        {"run_jobs<WriteStart>",
+                         single ? "assemble_working_set<float>" : "assemble_working_set<double>"},
+                        large});
+    }
+  }
 }
 
 void add_condensed_checks(std::vector<SelfCheck>& checks) {
@@ -267,6 +307,7 @@ void add_fast_checks(const Capabilities& able, std::vector<SelfCheck>& checks) {
 std::vector<SelfCheck> loop_checks(const Capabilities& able) {
   std::vector<SelfCheck> checks;
   add_interior_point_checks(able, checks);
+  add_working_set_checks(checks);
   add_condensed_checks(checks);
   add_fast_checks(able, checks);
   return checks;

@@ -106,6 +106,7 @@ UnevenBatch uneven_batch(const std::string& kind) {
             Path::condensed,
             0,
             1024};
+  if (kind == "single") return {{"controller.single_factors=true"}, Path::interior_point, 10, 3};
   return {{}, Path::interior_point, 10, 3};
 }
 

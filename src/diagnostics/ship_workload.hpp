@@ -40,7 +40,7 @@ struct UnevenBatch {
   ShipWorkload workload(const std::vector<std::string>& more) const;
 };
 
-/// For "exact", "fast" or "condensed" loops.
+/// For "exact", "fast" or "condensed" loops, or "single" for exact ones with single_factors.
 UnevenBatch uneven_batch(const std::string& kind);
 
 }  // namespace deepcgs::detail

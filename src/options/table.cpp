@@ -97,6 +97,8 @@ Options solver_options(SolverSettings& s) {
       {"verbose", &s.verbose, kAny, batch, "print the first instance's path and iterations"},
       {"accuracy", one_of(s.accuracy, {"exact", "fast"}), kAny, batch,
        "fast solves the steps of a closed loop approximately"},
+      {"single_factors", &s.single_factors, kAny, batch,
+       "on a GPU, factorise in single precision and refine in double"},
       {"backend", one_of(s.backend, {"auto", "cpu", "cuda"}), kAny, process, "where to compute"},
       {"threads", &s.threads, kAtLeastZero, process, "CPU threads; 0 takes one for each core"},
   };

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kernels/base/interrupt.hpp"
+#include "src/solver/whitening.hpp"
 
 namespace deepcgs::detail {
 
@@ -12,15 +13,27 @@ namespace {
 /// CPU, so neither choice can waste more than the other would have cost.
 constexpr int kMaxRounds = 1000 / kRound;
 
+/// A GPU's sweeps cost little beside its iterations, so it takes more of them than a CPU does.
+constexpr StartRule kGpuStartRule{.most_sweeps = 500, .settled = 0.002F, .hopeless = 1e30F};
+/// The rounds of a start after which the host drops the jobs that have ended.
+constexpr int kStartRoundsEach = 8;
+/// A metric takes the host milliseconds, and its V saves little unless a product serves many jobs.
+/// So a start is sought only for this many jobs on one metric, or if there are no more metrics than
+/// this.
+constexpr int kJobsToShare = 8;
+
 }  // namespace
 
-SplittingPath::SplittingPath(Backend& backend, const Shape& shape, BatchSize size, double seconds,
-                             MetricMaker make)
+SplittingPath::SplittingPath(Backend& backend, std::shared_ptr<const MatrixSet> matrices, Goal goal,
+                             BatchSize size, double seconds, FamilyPoser pose)
     : backend_(&backend),
+      matrices_(std::move(matrices)),
+      goal_(goal),
       seconds_(seconds),
-      make_(std::move(make)),
-      engine_(backend.make_splitting(shape, size.jobs)),
-      view_{{shape}},
+      pose_(std::move(pose)),
+      metric_(matrices_->shape()),
+      engine_(backend.make_splitting(matrices_->shape(), size.jobs)),
+      view_{{matrices_->shape()}},
       states_(backend, size.states * view_.state_size()),
       work_(backend, size.jobs * view_.work_size()),
       progress_(backend, size.jobs) {
@@ -33,35 +46,91 @@ const SplittingJob& SplittingPath::metric_for(int family, int matrix) {
   if (const auto found = metrics_.find({family, matrix}); found != metrics_.end())
     return found->second.blank;
   Held held;
-  if (std::optional<Metric> metric = make_(family, matrix)) {
-    const int rows = metric->view.rows;
-    const auto length = static_cast<int>(metric->projector.size() / rows);
-    held = {{*backend_, engine_->lay_out(std::move(metric->projector), rows, length)},
-            {*backend_, metric->arrays},
-            {0, length - rows, metric->view}};
+  const ScaledMatrix& scaled = (*matrices_)[matrix];
+  const Shape& shape = matrices_->shape();
+  const MetricProblems problems = pose_(family, matrix);
+  std::vector<float> v;
+  if (goal_ == Goal::settle ? metric_.fit(scaled, problems)
+                            : suits_start(shape, problems.typical) &&
+                                  metric_.fit(scaled, problems) && metric_.serves_starts())
+    v = metric_.projector();
+  if (!v.empty()) {
+    held = {{*backend_, engine_->lay_out(std::move(v), shape.rows, shape.rows + scaled.columns)},
+            {*backend_, metric_.arrays()},
+            {},
+            {0, scaled.columns, metric_.view()}};
     held.blank.metric.projector = held.projector.data();
     held.blank.metric.arrays = held.arrays.data();
+    if (goal_ != Goal::settle) add_gram(scaled, problems.typical, held);
   }
   return metrics_.emplace(std::pair{family, matrix}, std::move(held)).first->second.blank;
 }
 
+void SplittingPath::add_gram(const ScaledMatrix& matrix, const Problem& typical, Held& held) const {
+  const auto upload = [&]<class T>(std::span<const T> values) {
+    return reinterpret_cast<const T*>(
+        held.gram.emplace_back(*backend_, std::as_bytes(values)).data());
+  };
+  GramView view{upload(metric_.gram())};
+  if (goal_ == Goal::start_single) {
+    if (const std::optional<Whitening> made = make_whitening(matrices_->shape(), matrix, typical)) {
+      view = {view.gram, upload(std::span(made->whitening)), upload(std::span(made->whitened)),
+              upload(std::span(made->whitened_gram)), made->targets};
+    }
+  }
+  held.blank.metric.gram = upload(std::span<const GramView>(&view, 1));
+}
+
 bool SplittingPath::solve(const BatchView& batch, int count) {
   const Deadline deadline(seconds_);
-  view_ = {batch, states_.data(), work_.data(), progress_.data()};
+  view_ = {batch, states_.data(), work_.data(), progress_.data(),
+           goal_ == Goal::settle ? StartRule{} : kGpuStartRule};
   jobs_.resize(count);
   backend_->download(jobs_.data(), batch.jobs, count * sizeof(Job));
-  running_.clear();
   handed_over_.clear();
-  for (int job = 0; job < count; ++job) {
-    if (!jobs_[job].open() || jobs_[job].family < 0) continue;
-    const SplittingJob& own = metric_for(jobs_[job].family, jobs_[job].matrix);
-    if (own.metric.projector != nullptr) running_.emplace_back(own).job = job;
-  }
-  std::ranges::sort(running_, {}, [&](const SplittingJob& own) {
-    return std::tuple(jobs_[own.job].family, jobs_[own.job].matrix, own.job);
-  });
-  if (!running_.empty()) iterate(deadline);
+  choose_jobs();
+  if (!running_.empty())
+    (this->*(goal_ == Goal::settle ? &SplittingPath::iterate : &SplittingPath::find_starts))(
+        deadline);
   return std::ranges::any_of(jobs_, &Job::open);
+}
+
+/// Fills running_, in order of the metrics.
+void SplittingPath::choose_jobs() {
+  running_.clear();
+  for (int job = 0; job < std::ssize(jobs_); ++job) {
+    if (jobs_[job].open() && jobs_[job].family >= 0) running_.emplace_back().job = job;
+  }
+  const auto key = [&](const SplittingJob& own) {
+    return std::pair(jobs_[own.job].family, jobs_[own.job].matrix);
+  };
+  std::ranges::sort(running_, {},
+                    [&](const SplittingJob& own) { return std::pair(key(own), own.job); });
+  int metrics = 0;
+  for (std::size_t k = 0; k < running_.size(); ++k)
+    metrics += k == 0 || key(running_[k]) != key(running_[k - 1]) ? 1 : 0;
+  for (auto first = running_.begin(); first != running_.end();) {
+    const auto [family, matrix] = key(*first);
+    const auto last = std::ranges::upper_bound(first, running_.end(), key(*first), {}, key);
+    const bool pays =
+        goal_ == Goal::settle || metrics <= kJobsToShare || last - first >= kJobsToShare;
+    const SplittingJob blank = pays ? metric_for(family, matrix) : SplittingJob{};
+    for (; first != last; ++first) *first = {first->job, blank.columns, blank.metric};
+  }
+  std::erase_if(running_, [](const SplittingJob& own) { return own.metric.projector == nullptr; });
+}
+
+void SplittingPath::find_starts(const Deadline& deadline) {
+  const Stopwatch watch;
+  engine_->run(view_, running_, LoadJob{});
+  while (!running_.empty() && !deadline.passed()) {
+    poll_interrupt();
+    engine_->advance(view_, running_, kStartRoundsEach);
+    drop_stopped();
+  }
+  handed_over_.insert(handed_over_.end(), running_.begin(), running_.end());
+  engine_->run(view_, handed_over_, WriteStart{});
+  sweeping_seconds_ += watch.seconds();
 }
 
 void SplittingPath::iterate(const Deadline& deadline) {
@@ -102,7 +171,9 @@ void SplittingPath::review(const BatchView& /*batch*/) {
 void SplittingPath::forget() { states_.clear(); }
 
 Profile SplittingPath::profile() const {
-  return {sizeof(float) * static_cast<std::size_t>(view_.work_size() + view_.state_size())};
+  Profile profile{sizeof(float) * static_cast<std::size_t>(view_.work_size() + view_.state_size())};
+  profile.seconds[kStartingSweeps] = sweeping_seconds_;
+  return profile;
 }
 
 }  // namespace deepcgs::detail

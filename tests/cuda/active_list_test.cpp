@@ -20,7 +20,7 @@ TEST(EmulatedActiveList, ReflectionsWaitUntilEnoughInstancesNeedThem) {
     active.begin(starts, 6, patient);
     ASSERT_TRUE(active.admit());
     EXPECT_EQ(active.groups().back().matrix, 2);
-    active.instances()[0].reflecting = true;
+    active.instances()[0].factor = detail::Factor::reflections;
     active.instances()[1].vectors = 9;
     active.regroup();
     EXPECT_EQ(jobs_of(active),

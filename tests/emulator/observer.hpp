@@ -27,6 +27,8 @@ class Observer {
   /// Every thread has reached a barrier, or its end.
   virtual void meet() = 0;
   virtual void end_block() = 0;
+  /// What one thread of the block has declared.
+  virtual void add_flops(int flops, bool single) = 0;
   /// Null closes the innermost NVTX range.
   virtual void mark(const char* range) = 0;
 };

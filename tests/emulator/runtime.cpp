@@ -51,6 +51,10 @@ thread_local bool device_selected = false;
 Faults& faults() { return single<Faults>(); }
 Counters& counters() { return single<Counters>(); }
 Observer*& observer() { return single<Observer*>(); }
+
+void note_flops(int flops, bool in_single) {
+  if (observer() != nullptr) observer()->add_flops(flops, in_single);
+}
 long& live_objects() { return single<long>(); }
 std::recursive_mutex& device_mutex() { return single<std::recursive_mutex>(); }
 

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "kernels/base/aligned_array.hpp"
+#include "kernels/dense/cpu/band.hpp"
 #include "kernels/dense/cpu/triangular.hpp"
 #include "kernels/solver/splitting/cpu_splitting.hpp"
 #include "src/base/linear_algebra.hpp"
@@ -51,6 +52,65 @@ TEST_P(Dense, CholeskyReportsABreakdown) {
     const detail::AlignedArray triangle(detail::Triangle::panel_start(2));
     for (int i = 0; i < 11; ++i) detail::Triangle{triangle.data(), 0}(i, i) = i == 9 ? pivot : 1;
     EXPECT_FALSE(GetParam()->cholesky(triangle.data(), 11, 1e-15));
+  }
+}
+
+TEST_P(Dense, PanelsAreSolvedAtEveryRemainder) {
+  Dice dice(5);
+  for (int order = 1; order < 27; ++order) {
+    const MatrixXd lower = (0.3 * dice.matrix(order, order) + 2 * MatrixXd::Identity(order, order))
+                               .triangularView<Eigen::Lower>();
+    const MatrixXd square = product(lower, lower.transpose());
+    const detail::AlignedArray triangle(detail::Triangle::packed_size(order));
+    for (int i = 0; i < order; ++i) {
+      for (int j = 0; j <= i; ++j) detail::Triangle{triangle.data(), 0}(i, j) = square(i, j);
+    }
+    ASSERT_TRUE(GetParam()->cholesky(triangle.data(), order, 0));
+    const MatrixXd x = dice.matrix(order, detail::kSolvedTogether);
+    MatrixXd v = product(lower, x);
+    const detail::Offset height = detail::padded(order);
+    const detail::AlignedArray panels(height * detail::kSolvedTogether);
+    const auto entry = [&](int k) -> double& {
+      return panels[8 * (k / order / 8 * height + k % order) + k / order % 8];
+    };
+    for (int k = 0; k < v.size(); ++k) entry(k) = v(k);
+    GetParam()->solve_panels(triangle.data(), order, panels.data());
+    for (int k = 0; k < v.size(); ++k) v(k) = entry(k);
+    EXPECT_LT(distance(v, x), 1e-12) << order;
+  }
+}
+
+TEST(Band, ItsFactorSolvesInterleavedVectors) {
+  constexpr int kOrder = 9;
+  Dice dice(6);
+  for (const int width : {0, 1, 3, kOrder + 1}) {
+    detail::Band band(kOrder, width);
+    MatrixXd full = MatrixXd::Zero(kOrder, kOrder);
+    for (int k = 0; k <= width; ++k) {
+      for (int j = 0; j + k < kOrder; ++j)
+        full(j + k, j) = full(j, j + k) = band(k, j) = dice.uniform(-1, 1) + (k == 0 ? kOrder : 0);
+    }
+    band.factorise();
+    const MatrixXd x = dice.matrix(2, kOrder);
+    MatrixXd v = product(x, full);
+    band.solve<2>(v.data());
+    band.solve_transposed<2>(v.data());
+    EXPECT_LT(distance(v, x), 1e-14) << width;
+  }
+}
+
+TEST_P(Dense, ColumnsAdvanceAtEveryRemainder) {
+  Dice dice(7);
+  const detail::Shrink shrink{0.3F, 0.8F};
+  for (int count = 1; count < 40; ++count) {
+    const VectorXd excess = dice.matrix(count, 1);
+    const Eigen::MatrixXf start = dice.matrix(count + 1, 2).cast<float>();
+    Eigen::MatrixXf found = start;
+    GetParam()->advance_columns(shrink, excess.data(), count, &found(0, 0), &found(0, 1));
+    Eigen::MatrixXf expected = start;
+    for (int i = 0; i < count; ++i)
+      expected(i, 1) = shrink.advance(expected(i, 0), start(i, 1) - static_cast<float>(excess[i]));
+    EXPECT_LT(distance(found.cast<double>(), expected.cast<double>()), 1e-6) << count;
   }
 }
 

@@ -13,6 +13,9 @@ namespace deepcgs::detail {
 /// Vectors packed at a time during assembly: three panels of them fit in the level-1 cache.
 inline constexpr int kPackDepth = 112;
 
+/// The vectors that solve_panels() takes, which fill three panels.
+inline constexpr int kSolvedTogether = 24;
+
 /// Doubles in a point of a transform: eight real parts, and then eight imaginary ones.
 inline constexpr Offset kPoint = 16;
 
@@ -112,6 +115,9 @@ struct DenseRoutines {
   void (*fold_in_outer_products)(const OuterProducts& products, double* scratch, double* triangle);
   /// v ← (L Lᵀ)⁻¹v. Needs padded(order) doubles of scratch.
   void (*cholesky_solve)(const double* triangle, int order, double* v, double* scratch);
+  /// v ← L⁻¹v, for kSolvedTogether vectors. Entry i of vector 8p + k is at 8 (p · padded(order) +
+  /// i) + k.
+  void (*solve_panels)(const double* triangle, int order, double* panels);
   double (*dot)(const double* x, const double* y, int length);
   /// y += factor · x.
   void (*add_scaled)(double factor, const double* x, double* y, int length);
@@ -125,6 +131,8 @@ struct DenseRoutines {
   /// For each instance, point ← point − VᵀV point, and then Shrink::advance() on its columns. Every
   /// sum runs in one order, so an instance's result does not depend on the others or their count.
   void (*project)(const PackedProjector& v, const ProjectedVectors* instances, int count);
+  /// Shrink::advance() on that many columns, whose projection is point − excess.
+  void (*advance_columns)(Shrink shrink, const double* excess, int count, float* t, float* point);
 };
 
 inline constexpr int kCorrelationOverrun = 64;

@@ -25,6 +25,7 @@ const DenseRoutines DEEPCGS_SIMD = {
     .cholesky = cholesky,
     .fold_in_outer_products = fold_in_outer_products,
     .cholesky_solve = cholesky_solve,
+    .solve_panels = solve_panels,
     .dot = dot,
     .add_scaled = add_scaled,
     .rotate = rotate,
@@ -32,6 +33,7 @@ const DenseRoutines DEEPCGS_SIMD = {
     .move_gaps = move_gaps,
     .panel_height = kPanelHeight,
     .project = project,
+    .advance_columns = advance_columns,
 };
 
 }  // namespace deepcgs::detail

@@ -127,11 +127,10 @@ inline void add_to_panel(const RowDifferences& rows, const int* columns, int cou
   }
 }
 
-/// Finishes the block of strips below a finished diagonal block.
+/// Finishes the block of these strips that lies below a finished diagonal block.
 template <int kStrips>
-void eliminate_tile(double* triangle, int strip, int column_strip, const double* inverse_pivots) {
-  double* rows[kStrips];
-  for (int s = 0; s < kStrips; ++s) rows[s] = triangle + strip_start(strip + s);
+void eliminate_tile(const double* triangle, double* const* rows, int column_strip,
+                    const double* inverse_pivots) {
   const double* right = triangle + strip_start(column_strip);
   const int done = column_strip * kLanes;
   Tile<kStrips> tile;
@@ -148,6 +147,19 @@ void eliminate_tile(double* triangle, int strip, int column_strip, const double*
         tile.sums[s][later] += value * right[column + later];
     }
   }
+}
+
+/// The same for the triangle's own strips, from `strip` on.
+template <int kStrips>
+void eliminate_strips(double* triangle, int strip, int column_strip, const double* inverse_pivots) {
+  double* rows[kStrips];
+  for (int s = 0; s < kStrips; ++s) rows[s] = triangle + strip_start(strip + s);
+  eliminate_tile<kStrips>(triangle, rows, column_strip, inverse_pivots);
+}
+
+inline void invert_pivots(const double* triangle, int strip, double* inverse_pivots) {
+  const double* block = triangle + strip_start(strip) + strip * kPanel * kLanes;
+  for (int c = 0; c < kLanes; ++c) inverse_pivots[c] = 1 / block[c * kPanel + c];
 }
 
 inline bool factorise_diagonal_block(double* triangle, int strip, int order, double shift,
@@ -181,17 +193,32 @@ inline bool cholesky(double* triangle, int order, double shift) {
   for (int first = 0, end = (strips - 1) % 3 + 1; first < strips; first = end, end += 3) {
     for (int column = 0; column < end; ++column) {
       if (column < first) {
-        const double* block = triangle + strip_start(column) + column * kPanel * kLanes;
-        for (int c = 0; c < kLanes; ++c) inverse_pivots[c] = 1 / block[c * kPanel + c];
-        eliminate_tile<3>(triangle, first, column, inverse_pivots);
+        invert_pivots(triangle, column, inverse_pivots);
+        eliminate_strips<3>(triangle, first, column, inverse_pivots);
         continue;
       }
       if (!factorise_diagonal_block(triangle, column, order, shift, inverse_pivots)) return false;
-      if (end - column == 3) eliminate_tile<2>(triangle, column + 1, column, inverse_pivots);
-      if (end - column == 2) eliminate_tile<1>(triangle, column + 1, column, inverse_pivots);
+      if (end - column == 3) eliminate_strips<2>(triangle, column + 1, column, inverse_pivots);
+      if (end - column == 2) eliminate_strips<1>(triangle, column + 1, column, inverse_pivots);
     }
   }
   return true;
+}
+
+inline void solve_panels(const double* triangle, int order, double* panels) {
+  const int strips = strips_in(order);
+  double inverse_pivots[kLanes];
+  for (int first = 0; first < kSolvedTogether; first += 3 * kLanes) {
+    double* rows[3];
+    for (int s = 0; s < 3; ++s) {
+      const int row = first + s * kLanes;
+      rows[s] = panels + row / 8 * kPanel * strips * kLanes + row % 8;
+    }
+    for (int column = 0; column < strips; ++column) {
+      invert_pivots(triangle, column, inverse_pivots);
+      eliminate_tile<3>(triangle, rows, column, inverse_pivots);
+    }
+  }
 }
 
 inline void solve_lower(const double* triangle, int strips, double* x) {

@@ -96,6 +96,21 @@ inline void project(const PackedProjector& v, const ProjectedVectors* instances,
                   });
 }
 
+inline void advance_columns(Shrink shrink, const double* excess, int count, float* t,
+                            float* point) {
+  int j = 0;
+  for (; j + kSingleLanes <= count; j += kSingleLanes) {
+    using Doubles = double __attribute__((vector_size(8 * kSingleLanes), aligned(8), may_alias));
+    Singles own = singles_at(t + j);
+    const Singles projected =
+        singles_at(point + j) -
+        __builtin_convertvector(*reinterpret_cast<const Doubles*>(excess + j), Singles);
+    singles_at(point + j) = shrink.advance(own, projected);
+    singles_at(t + j) = own;
+  }
+  for (; j < count; ++j) point[j] = shrink.advance(t[j], point[j] - static_cast<float>(excess[j]));
+}
+
 }  // namespace
 
 }  // namespace deepcgs::detail

@@ -1,11 +1,27 @@
 #pragma once
 
 // A matrix times one vector, by one block. The matrix is column-major, and each column starts on a
-// Pack and is padded to whole ones with finite numbers. Both products synchronise after.
+// Pack and is padded to whole ones. Both products synchronise after.
 
 #include "kernels/base/cuda/block_team.cuh"
 
 namespace deepcgs::detail {
+
+/// An array stays in registers only if every loop over it is unrolled.
+#ifdef __CUDACC__
+#define DEEPCGS_UNROLL _Pragma("unroll")
+#else
+#define DEEPCGS_UNROLL
+#endif
+
+/// The model of a GPU's speed counts a multiply-add for each load from device memory. A kernel that
+/// uses what it loads many times declares its own.
+template <class Real>
+__device__ void note_multiply_adds([[maybe_unused]] int count) {
+#ifdef DEEPCGS_EMULATED_CUDA
+  emulator::note_flops(2 * count, sizeof(Real) == sizeof(float));
+#endif
+}
 
 /// The widest load.
 template <class Real>
@@ -78,7 +94,9 @@ struct BlockMatrix {
         for (int c = 0; c < kShared; ++c) {
           const Offset j = smaller(first + own + c, columns - 1);
           const Pack<Real> entries = Pack<Real>::load(data + j * leading_dimension + i);
-          for (int k = 0; k < kSize; ++k) sums[c] += weights.at[k] * entries.at[k];
+          for (int k = 0; k < kSize; ++k) {
+            if (i + k < rows) sums[c] += weights.at[k] * entries.at[k];
+          }
         }
       }
       for (int c = 0; c < kShared; ++c) partials[member * width + own + c] = sums[c];

@@ -4,7 +4,7 @@
 // ending.
 
 #include "kernels/solver/interior_point/certificates.hpp"
-#include "kernels/solver/interior_point/sweep.hpp"
+#include "kernels/solver/interior_point/kkt_matrix.hpp"
 #include "kernels/solver/optimality.hpp"
 
 namespace deepcgs::detail {
@@ -24,6 +24,12 @@ inline constexpr double kWarmDecay = 0.8;
 inline constexpr int kWarmIterations = 35;
 /// A warm start that takes more than these has not paid, although screening makes them cheaper.
 inline constexpr int kPayingIterations = 28;
+/// Inexact steps give way to a cold start after these short steps or idle iterations in a row,
+/// after those in all, or if they come to need reflections.
+inline constexpr int kPoorInexactIterations = 3;
+inline constexpr int kInexactIterations = 20;
+/// The splitting's start is poor if the first step is shorter than this, or needs many rounds.
+inline constexpr double kPoorFirstStep = 0.05;
 /// Cold restarts, each on a larger scale. A further one would leave too few digits.
 inline constexpr int kMaxRestarts = 3;
 /// Spent on a sharper answer once the stop test has passed; see sharp_products().
@@ -63,15 +69,15 @@ struct Assess {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
     if (in.progress->phase == Phase::sweeping) return assess_sweep(team, in, out_of_time);
-    Progress progress = *in.progress;
-    if (progress.phase == Phase::finished) return;
-    const bool guessing = progress.phase == Phase::guessing;
+    if (in.progress->phase == Phase::finished) return;
     for (const int i : team.indices(in.rows(), in.size())) {
       if (in.screen(i) == Screen::out) check_screened(in, i);
     }
     team.sync();
-    if (!guessing) survey_pairs(team, in, progress);
     const Optimality optimality = measure(team, in);
+    Progress progress = *in.progress;
+    const bool guessing = progress.phase == Phase::guessing;
+    if (!guessing) survey_pairs(team, in, progress);
     note(progress, optimality, in.tolerances);
     if (optimality.merit <= larger(progress.best_merit, kPassingMerit)) {
       progress.best_merit = optimality.merit;
@@ -80,8 +86,9 @@ struct Assess {
 
     Status status = Status::solved;
     bool ends = true;
-    if (StopTest::passes(optimality.merit) && !guessing &&
-        progress.mu * progress.pairs <= sharp_products(in.tolerances, optimality)) {
+    const bool sharp =
+        !guessing && progress.mu * progress.pairs <= sharp_products(in.tolerances, optimality);
+    if (StopTest::passes(optimality.merit) && sharp) {
       status = Status::solved;
     } else if (progress.stepped && progress.best_merit > 1 &&
                (proves_infeasible(team, in, kStepY, kStepProduct) ||
@@ -93,8 +100,15 @@ struct Assess {
       status = Status::time_limit;
     } else if (progress.iterations >= in.tolerances.max_iterations) {
       status = Status::iteration_limit;
-    } else if (progress.best_merit > 1 && should_restart(progress, optimality)) {
-      if (!progress.warm) ++progress.restarts;
+    } else if (progress.inexact && !inexact_steps_fail(progress, optimality)) {
+      if (progress.slow_factor && progress.has_working_set()) take_safer_factor(progress);
+      progress.slow_factor = ends = false;
+    } else if (progress.inexact && sharp && progress.best_merit <= 1) {
+      status = Status::solved;
+    } else if (progress.inexact || (progress.best_merit > 1 && should_restart(progress, optimality))) {
+      // An inexact answer that passed but was not sharp must not cut the exact steps short.
+      if (progress.best_merit <= 1) progress.best_merit = 2;
+      if (!progress.warm && !progress.inexact) ++progress.restarts;
       start_cold(team, in, progress);
       ends = false;
     } else if (!is_finite(optimality.merit)) {
@@ -136,6 +150,16 @@ struct Assess {
     return tolerances.relative == 0
                ? kInfinity
                : tolerances.relative * larger(optimality.fine_objective, kLeastFineObjective);
+  }
+
+  DEEPCGS_HD static bool inexact_steps_fail(const Progress& progress,
+                                            const Optimality& optimality) {
+    const bool poor_start =
+        progress.iterations == 1 && (progress.step < kPoorFirstStep ||
+                                     (progress.slow_factor && progress.factor != Factor::single));
+    return poor_start || !is_finite(optimality.merit) || progress.reflects() ||
+           progress.iterations >= kInexactIterations ||
+           larger(progress.short_steps, progress.idle_iterations) >= kPoorInexactIterations;
   }
 
   DEEPCGS_HD static bool should_restart(const Progress& progress, const Optimality& optimality) {

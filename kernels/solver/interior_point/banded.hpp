@@ -89,7 +89,8 @@ DEEPCGS_HD void solve_band(const Team& team, const Instance& in, double* v) {
   team.sync();
 }
 
-/// Writes H⁻¹ into the zeroed KKT triangle, by Takahashi's recurrence Z = D⁻¹L⁻¹ + (I − Lᵀ) Z.
+/// Writes H⁻¹ into the KKT triangle, but for the zeros before kBaseStart, by Takahashi's recurrence
+/// Z = D⁻¹L⁻¹ + (I − Lᵀ) Z.
 template <class Team>
 DEEPCGS_HD void write_band_inverse(const Team& team, const Instance& in) {
   const int width = in.shape.bandwidth;
@@ -111,7 +112,8 @@ DEEPCGS_HD void write_band_inverse(const Team& team, const Instance& in) {
   for (const int i : team.indices(in.rows())) {
     int last_significant = i;
     const double negligible = kDiedAway * in.inverse(0)[i];
-    for (int j = i; j >= 0 && j >= last_significant - width; --j) {
+    int j = i;
+    for (; j >= 0 && j >= last_significant - width; --j) {
       double entry = 0;
       if (i - j <= width) {
         entry = in.inverse(i - j)[j];
@@ -121,6 +123,7 @@ DEEPCGS_HD void write_band_inverse(const Team& team, const Instance& in) {
       in.kkt(i, j) = entry;
       if (fabs(entry) > negligible) last_significant = j;
     }
+    in[kBaseStart][i] = j + 1;
   }
 }
 

@@ -3,11 +3,10 @@
 #include <algorithm>
 
 #include "kernels/base/interrupt.hpp"
+#include "kernels/solver/interior_point/kkt_rows.hpp"
 
 namespace deepcgs::detail {
 namespace {
-
-Offset triangle_size(int order) { return Triangle::panel_start(padded(order) / 8); }
 
 Offset scratch_size(const MatrixSet& matrices) {
   Offset size = Offset{padded(matrices.shape().kkt_order())} * kPackDepth;
@@ -23,7 +22,7 @@ Offset scratch_size(const MatrixSet& matrices) {
 CpuEngine::CpuEngine(const MatrixSet& matrices, const Tolerances& tolerances)
     : matrices_(&matrices),
       work_(Instance::work_size(matrices.shape())),
-      triangle_(AlignedArray::uninitialised(triangle_size(matrices.shape().kkt_order()))),
+      triangle_(AlignedArray::uninitialised(Triangle::packed_size(matrices.shape().kkt_order()))),
       scratch_(scratch_size(matrices)),
       picks_(matrices.shape().stride()) {
   instance_.shape = matrices.shape();
@@ -33,12 +32,12 @@ CpuEngine::CpuEngine(const MatrixSet& matrices, const Tolerances& tolerances)
   instance_.kkt = {triangle_.data(), 0};
 }
 
-const Instance& CpuEngine::take(const BatchView& batch, int job) {
+const Instance& CpuEngine::take(const BatchView& batch, int job, const CompressedRows* compressed) {
+  compressed_ = compressed;
   const Job taken = batch.jobs[job];
-  const ScaledMatrix& matrix = matrices_->matrices()[taken.matrix];
-  windows_ = matrix.windows ? &*matrix.windows : nullptr;
-  gram_ = matrix.gram ? &*matrix.gram : nullptr;
-  instance_.matrix = matrix.view();
+  matrix_ = &(*matrices_)[taken.matrix];
+  instance_.matrix = matrix_->view();
+  instance_.gram = taken.gram;
   instance_.warm = taken.warm;
   instance_.linear = taken.linear;
   instance_.posed = batch.problem(job);
@@ -51,26 +50,15 @@ const Instance& CpuEngine::take(const BatchView& batch, int job) {
 void CpuEngine::multiply_a(Vector from, Vector to) {
   const Instance& in = instance_;
   ++profile_.products;
-  timed(kProducts, [&] {
-    if (windows_ != nullptr) {
-      windows_->multiply(in[from] + in.rows(), in[to], window_scratch());
-    } else {
-      routines_->multiply(in.matrix.a, padded(in.rows()), in.rows(), in.matrix.columns,
-                          in[from] + in.rows(), in[to]);
-    }
-  });
+  timed(kProducts,
+        [&] { matrix_->multiply(in.rows(), in[from] + in.rows(), in[to], scratch_.data()); });
 }
 
 void CpuEngine::multiply_at(Vector from, Vector to) {
   const Instance& in = instance_;
   ++profile_.products;
   timed(kProducts, [&] {
-    if (windows_ != nullptr) {
-      windows_->multiply_transposed(in[from], in[to] + in.rows(), window_scratch());
-    } else {
-      routines_->multiply_transposed(in.matrix.a, padded(in.rows()), in.rows(), in.matrix.columns,
-                                     in[from], in[to] + in.rows());
-    }
+    matrix_->multiply_transposed(in.rows(), in[from], in[to] + in.rows(), scratch_.data());
   });
 }
 
@@ -85,25 +73,37 @@ void CpuEngine::multiply_p(Vector from, Vector to) {
 }
 
 void CpuEngine::clear_kkt() {
-  timed(kAssembly, [&] { std::fill_n(triangle_.data(), triangle_size(instance_.order()), 0.0); });
+  timed(kAssembly,
+        [&] { std::fill_n(triangle_.data(), Triangle::packed_size(instance_.order()), 0.0); });
 }
 
 void CpuEngine::assemble(const OuterProducts& products) {
   const Instance& in = instance_;
   // A transform's rounding error follows the whole signal, and not each entry. If that may have
   // broken a factorisation down, the direct sum serves from then on.
-  if (gram_ != nullptr && progress_.shift <= kLeastShift &&
-      gram_->cost() < assembly_flops(in.order(), progress_.vectors)) {
-    gram_->add_to(triangle_.data(), products.root, scratch_.data());
+  const std::optional<SpectralGram>& spectral = matrix_->gram;
+  if (!compressing_ && spectral && progress_.shift <= kLeastShift &&
+      spectral->cost() < assembly_flops(in.order(), progress_.vectors)) {
+    // It takes every column at no further cost.
+    if (progress_.has_working_set()) RowForm::write_roots(SerialTeam{}, in, 0);
+    spectral->add_to(triangle_.data(), products.root, scratch_.data());
     ++profile_.transforms;
-  } else {
-    routines_->add_outer_products(products, scratch_.data(), triangle_.data());
+    return;
   }
+  if (compressing_) compressed_->compress_base(in);
+  if (progress_.has_working_set()) {
+    routines_->add_scaled(progress_.level, compressing_ ? compressed_->gram() : in.gram->gram,
+                          triangle_.data(),
+                          static_cast<int>(Triangle::packed_size(products.order)));
+  }
+  routines_->add_outer_products(products, scratch_.data(), triangle_.data());
 }
 
-void CpuEngine::factorise_with(const OuterProducts& products) {
-  const int order = instance_.order();
-  if (!progress_.orthogonal) {
+void CpuEngine::factorise_with(OuterProducts products) {
+  compressing_ = compressed_ != nullptr && progress_.has_working_set();
+  if (compressing_) products = compressed_->compress(products);
+  const int order = products.order;
+  if (!progress_.reflects()) {
     timed(kAssembly, [&] { assemble(products); });
     profile_.flops += assembly_flops(order, progress_.vectors);
   }
@@ -111,7 +111,7 @@ void CpuEngine::factorise_with(const OuterProducts& products) {
     progress_.rejected = !routines_->cholesky(triangle_.data(), order, progress_.shift);
   });
   profile_.flops += cholesky_flops(order);
-  if (progress_.orthogonal && !progress_.rejected) {
+  if (progress_.reflects() && !progress_.rejected) {
     timed(kFactorisation,
           [&] { routines_->fold_in_outer_products(products, scratch_.data(), triangle_.data()); });
     profile_.flops += 2 * assembly_flops(order, progress_.vectors);
@@ -123,7 +123,12 @@ void CpuEngine::solve_reduced() {
   const Instance& in = instance_;
   ++profile_.triangular_solves;
   timed(kTriangularSolves, [&] {
-    routines_->cholesky_solve(triangle_.data(), in.order(), in.reduced(), scratch_.data());
+    double* scratch = scratch_.data();
+    if (!compressing_)
+      return routines_->cholesky_solve(triangle_.data(), in.order(), in.reduced(), scratch);
+    compressed_->restrict(in.reduced(), scratch);
+    routines_->cholesky_solve(triangle_.data(), compressed_->order(), in.reduced(), scratch);
+    compressed_->extend(in.reduced(), scratch);
   });
 }
 

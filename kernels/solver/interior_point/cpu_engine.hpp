@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "kernels/dense/cpu/dense.hpp"
+#include "kernels/solver/interior_point/compressed_rows.hpp"
 #include "kernels/solver/interior_point/kkt_form.hpp"
 #include "kernels/solver/matrix_set.hpp"
 #include "kernels/solver/path.hpp"
@@ -17,15 +18,15 @@ class CpuEngine {
  public:
   CpuEngine(const MatrixSet& matrices, const Tolerances& tolerances);
 
-  /// Points the engine at a job.
-  const Instance& take(const BatchView& batch, int job);
+  /// Points the engine at a job. A working set's factor may use the compressed rows.
+  const Instance& take(const BatchView& batch, int job, const CompressedRows* compressed = nullptr);
 
-  const Windows* windows() const { return windows_; }
+  const Windows* windows() const { return matrix_->windows ? &*matrix_->windows : nullptr; }
   double* window_scratch() const { return scratch_.data(); }
 
   template <class Stage>
   void each(const Stage& stage) {
-    timed(kStages, [&] { stage(SerialTeam{}, instance_); });
+    timed(kStages, [&] { run(stage); });
   }
   void multiply_a(Vector from, Vector to);
   void multiply_at(Vector from, Vector to);
@@ -36,6 +37,9 @@ class CpuEngine {
     factorise_with(Form::outer_products(instance_));
   }
   void solve_reduced();
+  void absorb_dropped_rows() const {
+    if (compressing_) compressed_->absorb_miss(instance_, scratch_.data());
+  }
   template <class Round>
   void while_refining(const Round& run) const {
     for (int round = 1; progress_.refining && !progress_.rejected; ++round) run(round);
@@ -60,13 +64,22 @@ class CpuEngine {
   std::size_t bytes() const;
 
  private:
+  /// With its calls inlined, a stage works out only what it uses of a Linearisation. The copy of
+  /// the instance is one that no store to the workspace can change, so its addresses stay in
+  /// registers.
+  template <class Stage>
+  [[gnu::flatten, gnu::noinline]] void run(const Stage& stage) const {
+    const Instance in = instance_;
+    stage(SerialTeam{}, in);
+  }
   void assemble(const OuterProducts& products);
-  void factorise_with(const OuterProducts& products);
+  void factorise_with(OuterProducts products);
 
   const MatrixSet* matrices_;
   const DenseRoutines* routines_ = &dense_routines();
-  const Windows* windows_ = nullptr;
-  const SpectralGram* gram_ = nullptr;
+  const ScaledMatrix* matrix_ = nullptr;
+  const CompressedRows* compressed_ = nullptr;
+  bool compressing_ = false;  ///< The present factor is of the compressed rows.
   AlignedArray work_;
   AlignedArray triangle_;
   AlignedArray scratch_;

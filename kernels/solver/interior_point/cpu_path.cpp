@@ -1,6 +1,7 @@
 #include "kernels/solver/interior_point/cpu_path.hpp"
 
 #include "kernels/solver/interior_point/interior_point.hpp"
+#include "kernels/solver/splitting/cpu_start.hpp"
 
 namespace deepcgs::detail {
 
@@ -9,11 +10,27 @@ namespace {
 class CpuInteriorPoint final : public SolverPath {
  public:
   CpuInteriorPoint(std::shared_ptr<CpuEngines> engines, bool verbose)
-      : shared_(std::move(engines)), verbose_(verbose) {}
+      : shared_(std::move(engines)), verbose_(verbose) {
+    const Shape& shape = shared_->matrices().shape();
+    starts_.reserve(shared_->engines().size());
+    while (shape.row_form && shape.columns > shape.rows &&
+           starts_.size() < shared_->engines().size())
+      starts_.emplace_back(shape);
+  }
 
   bool solve(const BatchView& batch, int count) override {
     return shared_->run(batch, count, [&](CpuEngine& engine, int job, const Deadline& deadline) {
-      engine.take(batch, job);
+      Job& entry = batch.jobs[job];
+      entry.gram = nullptr;
+      const CompressedRows* compressed = nullptr;
+      if (!starts_.empty() && !entry.linear &&
+          !starts_warm(entry.warm, batch.outcomes[entry.state])) {
+        CpuStart& start = starts_[&engine - shared_->engines().data()];
+        engine.timed(kStartingSweeps,
+                     [&] { start.find(batch, job, shared_->matrices()[entry.matrix], deadline); });
+        compressed = start.compressed_rows();
+      }
+      engine.take(batch, job, compressed);
       interior_point(engine, batch.shape, deadline, verbose_ && shared_->is_first(job));
       return true;
     });
@@ -23,7 +40,8 @@ class CpuInteriorPoint final : public SolverPath {
     for (CpuEngine& engine : shared_->engines()) engine.start_profile();
   }
   Profile profile() const override {
-    Profile total{shared_->engines().front().bytes()};
+    Profile total{shared_->engines().front().bytes() +
+                  (starts_.empty() ? 0 : starts_.front().bytes())};
     for (const CpuEngine& engine : shared_->engines()) total += engine.profile();
     return total;
   }
@@ -31,6 +49,7 @@ class CpuInteriorPoint final : public SolverPath {
  private:
   std::shared_ptr<CpuEngines> shared_;
   bool verbose_;
+  std::vector<CpuStart> starts_;  ///< One for each engine, or none.
 };
 
 }  // namespace

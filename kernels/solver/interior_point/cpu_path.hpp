@@ -15,6 +15,7 @@ class CpuEngines {
   CpuEngines(ThreadPool& pool, std::shared_ptr<const MatrixSet> matrices,
              const SolverSettings& settings, int jobs);
 
+  const MatrixSet& matrices() const { return *matrices_; }
   const MatrixView* views() const { return views_.data(); }
   std::vector<CpuEngine>& engines() { return engines_; }
 

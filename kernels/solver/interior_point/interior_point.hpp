@@ -38,8 +38,9 @@ concept InteriorPointEngine = ReducedKkt<Form> && requires(Engine& engine, Vecto
   engine.multiply_at(from, to);  // The columns of `to` ← Aᵀ · the rows of `from`.
   engine.multiply_p(from, to);   // The columns of `to` ← P · those of `from`, if there is a P.
   engine.clear_kkt();
-  engine.factorise(Form{});  // Adds the outer products first. Sets `rejected` on a breakdown.
-  engine.solve_reduced();    // Instance::reduced() ← the matrix's inverse times itself.
+  engine.factorise(Form{});      // Adds the outer products first. Sets `rejected` on a breakdown.
+  engine.solve_reduced();        // Instance::reduced() ← the matrix's inverse times itself.
+  engine.absorb_dropped_rows();  // If the factor leaves rows out; see compressed_rows.hpp.
   // Runs the rounds from 1 on, for each instance for as long as it is refining.
   engine.while_refining(NewtonRound<Form, Engine>{engine, true});
   { engine.retire_finished() } -> std::same_as<int>;  // Returns how many go on.
@@ -57,9 +58,10 @@ inline void print_iteration(const Progress& progress) {
   const Outcome& now = progress.current;
   std::fprintf(stderr, "%4d %16.9e %9.2e %9.2e %9.2e %9.2e %8.1e %8.1e %6.4f%s\n",
                progress.iterations, now.objective, now.primal_residual, now.dual_residual, now.gap,
-               progress.mu / progress.cost_scale, progress.primal_regularisation,
+               progress.mu / progress.cost_scale,
+               progress.primal_regularisation + progress.column_regularisation,
                progress.dual_regularisation, progress.stepped ? progress.step : 0.0,
-               progress.orthogonal ? " orthogonal" : "");
+               progress.reflects() ? " orthogonal" : "");
 }
 
 template <ReducedKkt Form, InteriorPointEngine<Form> Engine>

@@ -12,8 +12,16 @@ struct RowForm {
 
   template <class Team>
   DEEPCGS_HD static void write_base(const Team& team, const Instance& in) {
-    for (const int i : team.indices(in.rows(), in.size())) in[kRoot][i] = 1 / sqrt(in[kPivot][i]);
-    write_band_inverse(team, in);
+    write_roots(team, in, in.progress->level);
+    if (in.progress->factor != Factor::single) write_band_inverse(team, in);
+  }
+  /// Of the weights that the columns have beyond that level.
+  template <class Team>
+  DEEPCGS_HD static void write_roots(const Team& team, const Instance& in, double level) {
+    for (const int i : team.indices(in.rows(), in.size())) {
+      const double pivot = in[kPivot][i];
+      in[kRoot][i] = level == 0 ? 1 / sqrt(pivot) : sqrt(larger(1 / pivot - level, 0.0));
+    }
   }
   DEEPCGS_HD static OuterProducts outer_products(const Instance& in) {
     return {in.matrix.a,
@@ -35,8 +43,9 @@ struct RowForm {
   }
 
   template <class Engine>
-  static void multiply_step(Engine& engine, bool /*moved*/) {
+  static void multiply_step(Engine& engine, bool moved) {
     engine.multiply_a(kStepX, kImage);
+    if (moved) engine.absorb_dropped_rows();
   }
   DEEPCGS_HD static double miss(const Instance& in, int i, bool /*moved*/) {
     return (in[kImage][i] - in[kStepX][i]) + (in[kProduct][i] - in[kX][i]);

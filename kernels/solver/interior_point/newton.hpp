@@ -15,6 +15,11 @@ inline constexpr double kErrorFraction = 1e-3;
 /// Multiples of the goal. Refinement always stops within kGoodEnough: the predictor at once, as it
 /// only guides the centring, and the corrector as its rounds add up.
 inline constexpr int kGoodEnough = 30;
+/// An inexact corrector may miss by this fraction of the residual or of the barrier, and an inexact
+/// predictor by kGoodEnough times that.
+inline constexpr double kInexactFraction = 0.03;
+/// An instance whose solve takes more rounds than these moves on from a working set's factor.
+inline constexpr int kMostInexactRounds = 12;
 /// Within this, another round is worth little.
 inline constexpr double kNearGoal = 100;
 /// Beyond this the factor is at fault, and the next iteration takes a better one.
@@ -99,14 +104,18 @@ struct MeasureNewtonError {
       progress.best_round = round;
     }
     const int patience =
-        progress.orthogonal || error <= kNearGoal * goal ? kShortPatience : kLongPatience;
-    progress.refining =
-        error > (corrector ? smaller(round * round, kGoodEnough) : kGoodEnough) * goal &&
-        is_finite(error) && round < progress.best_round + patience && round <= kMaxRefinements;
-    if (progress.refining || error <= kPoorFactor * goal) return;
-    if (!progress.orthogonal) {
-      progress.orthogonal = progress.rejected = true;
-      progress.shift = kLeastShift;
+        progress.reflects() || error <= kNearGoal * goal ? kShortPatience : kLongPatience;
+    const double inexact = progress.inexact ? kInexactFraction * larger(residual.norm, barrier) : 0;
+    const double allowed = corrector ? larger(smaller(round * round, kGoodEnough) * goal, inexact)
+                                     : kGoodEnough * larger(goal, inexact);
+    progress.refining = error > allowed && is_finite(error) &&
+                        round < progress.best_round + patience && round <= kMaxRefinements;
+    if (progress.refining) return;
+    if (error <= larger(kPoorFactor * goal, kGoodEnough * inexact)) {
+      progress.slow_factor = progress.slow_factor || round > kMostInexactRounds;
+    } else if (!progress.reflects()) {
+      progress.rejected = true;
+      take_safer_factor(progress);
     } else {
       // Rounding error, divided by the one regularisation and magnified by the other, sets a floor.
       progress.rejected = error > kHarmfulStep * goal;
@@ -134,7 +143,7 @@ struct ChooseDirection {
       in[kDirection][i] = in[kReduced][i] + (last > 0 ? product / last * in[kDirection][i] : 0);
     }
     // The first round's miss is the whole right-hand side, whose rounding error would linger.
-    if (team.leads() && round > 0 && !in.progress->orthogonal) in.progress->conjugacy = product;
+    if (team.leads() && round > 0 && !in.progress->reflects()) in.progress->conjugacy = product;
   }
 };
 

@@ -15,6 +15,9 @@ inline constexpr double kScreenKeep = 0.55;
 inline constexpr double kScreenReadmit = 0.8;
 /// Of both proximal terms: above the rounding in dependent rows, and below the usual tolerances.
 inline constexpr double kFirstRegularisation = 1e-12;
+/// Of the columns, from the splitting's start. It bounds their weights in the KKT matrix, which
+/// then needs little refinement.
+inline constexpr double kFirstColumnRegularisation = 1e-3;
 /// Of a linear job, whose curvatures are about one. It balances their error against rounding.
 inline constexpr double kSweepRegularisation = 1e-8;
 /// After a stall, the dual one may be what held the primal residual up.
@@ -102,6 +105,45 @@ DEEPCGS_HD void start_warm(const Team& team, const Instance& in, Progress& progr
   progress.mu = kWarmMu;
 }
 
+/// Gives a coordinate of the splitting's start the pairs whose products are all mu.
+DEEPCGS_HD inline void centre_exactly(const Instance& in, int i, double mu) {
+  const Penalty penalty(in.scaled(), i);
+  const auto set = [&](int pair, double slack) {
+    in.pair(kSlack, pair)[i] = slack;
+    in.pair(kDual, pair)[i] = mu / slack;
+  };
+  const double multiplier = in[kMultiplier][i];
+  if (penalty.soft()) {
+    set(kAbove, mu / larger(penalty.weight - multiplier, kRounding * penalty.weight));
+    set(kBelow, mu / larger(penalty.weight + multiplier, kRounding * penalty.weight));
+  }
+  // Where rounding has lost a bound's distance, the multiplier still tells it.
+  const double core = core_of(in, penalty, i);
+  const double least = mu / larger(2 * fabs(multiplier), 1.0);
+  if (penalty.has(kLower))
+    set(kLower, larger(core - penalty.lower, multiplier < 0 ? least : mu * kRounding));
+  if (penalty.has(kUpper))
+    set(kUpper, larger(penalty.upper - core, multiplier > 0 ? least : mu * kRounding));
+  tie_multipliers(in, i);
+}
+
+/// `barrier` is in the user's units.
+template <class Team>
+DEEPCGS_HD void start_from_splitting(const Team& team, const Instance& in, Progress& progress,
+                                     double barrier) {
+  reset(progress, Phase::iterating);
+  progress.warm = false;
+  progress.inexact = true;
+  progress.factor = in.gram->whitening != nullptr ? Factor::single : Factor::working_set;
+  progress.column_regularisation = kFirstColumnRegularisation;
+  progress.mu = progress.cost_scale * barrier;
+  for (const int i : team.indices(in.size())) {
+    recall(in, i);
+    centre_exactly(in, i, progress.mu);
+    in.solution.held()[i] = Penalty(in.scaled(), i).pinned() ? 1 : 0;
+  }
+}
+
 /// Prices a screened column on the full problem, and brings it back if it may enter.
 DEEPCGS_HD inline void check_screened(const Instance& in, int i) {
   const double weight = in.scaled().weight()[i];
@@ -172,17 +214,24 @@ DEEPCGS_HD void start_sweeps(const Team& team, const Instance& in, Progress& pro
   progress.primal_regularisation = progress.dual_regularisation = kSweepRegularisation;
 }
 
+/// Whether a job starts from its last optimum, unless the splitting has left it a start.
+DEEPCGS_HD inline bool starts_warm(bool warm, const Outcome& last) {
+  return warm && last.can_start_warm() && worth_trying(last.distant_solves);
+}
+
 struct Start {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
-    const bool warm = in.warm && in.outcome->can_start_warm();
-    const int distant = in.outcome->distant_solves;
+    const Outcome last = *in.outcome;
     if (!load(team, in)) return;
     Progress progress = *in.progress;
-    progress.distant_solves = warm ? distant + 1 : 0;
+    progress.distant_solves = in.warm && last.can_start_warm() ? last.distant_solves + 1 : 0;
     if (in.linear) {
       start_sweeps(team, in, progress);
-    } else if (warm && worth_trying(distant)) {
+    } else if (in.gram != nullptr && last.holds_start()) {
+      progress.distant_solves = last.distant_solves;
+      start_from_splitting(team, in, progress, last.gap);
+    } else if (starts_warm(in.warm, last)) {
       start_warm(team, in, progress);
     } else {
       start_cold(team, in, progress);

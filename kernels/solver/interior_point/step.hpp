@@ -29,6 +29,11 @@ inline constexpr double kRelaxation = 0.03;
 /// but stays positive, since it is divided by.
 inline constexpr double kLeastRegularisation = 1e-24;
 
+/// The columns' own proximal term is large, and is cut more gently: by kColumnRelaxation, when it
+/// causes this fraction of the dual residual and is felt by the stop test.
+inline constexpr double kColumnFraction = 0.3;
+inline constexpr double kColumnRelaxation = 0.1;
+
 struct StepLengths {
   double primal;
   double dual;
@@ -37,7 +42,6 @@ struct StepLengths {
 /// Recovers the pairs' steps, and returns how far they may go before one of them reaches zero.
 template <class Team>
 DEEPCGS_HD StepLengths recover_pairs(const Team& team, const Instance& in, bool corrector) {
-  const double rho = in.progress->primal_regularisation;
   double primal_rate = 1 / kLongestStep;
   double dual_rate = 1 / kLongestStep;
   for (const int i : team.indices(in.size())) {
@@ -49,8 +53,8 @@ DEEPCGS_HD StepLengths recover_pairs(const Team& team, const Instance& in, bool 
     if (local.stiffness() > 1 + in.scaled().diagonal()[i]) {
       // That product cancels when the barrier is stiff; stationarity gives the same value.
       const double link = i < in.rows() ? -in[kStepY][i] : in[kStepProduct][i];
-      step_multiplier =
-          -(in[kDualResidual][i] + in.curvature(kStepX, kStepPx, i) + rho * step_x + link);
+      step_multiplier = -(in[kDualResidual][i] + in.curvature(kStepX, kStepPx, i) +
+                          in.regularisation(i) * step_x + link);
     }
     in[kStepMultiplier][i] = step_multiplier;
     local.recover(in, i, step_x, step_multiplier);
@@ -119,6 +123,7 @@ struct TakeStep {
     const double fraction = clamped(1 - centring, kLeastFraction, kMostFraction);
     const double length = smaller(1.0, fraction * smaller(limit.primal, limit.dual));
     double largest_x = 0;
+    double largest_g = 0;
     double largest_multiplier = 0;
     for (const int i : team.indices(in.size())) {
       if (in.screen(i) == Screen::out) continue;
@@ -132,9 +137,11 @@ struct TakeStep {
       }
       tie_multipliers(in, i);
       largest_x = larger(largest_x, fabs(in[kStepX][i]));
+      if (i >= in.rows()) largest_g = larger(largest_g, fabs(in[kStepX][i]));
       largest_multiplier = larger(largest_multiplier, fabs(in[kStepMultiplier][i]));
     }
     largest_x = team.max(largest_x);
+    largest_g = team.max(largest_g);
     largest_multiplier = team.max(largest_multiplier);
     if (!team.leads()) return;
     progress.step = length;
@@ -145,6 +152,11 @@ struct TakeStep {
           larger(barrier, kDualNoise * progress.dual_size));
     relax(progress.dual_regularisation, largest_multiplier, progress.primal_norm,
           larger(barrier, kPrimalNoise * progress.primal_floor));
+    if (progress.column_regularisation * largest_g >
+        larger(kColumnFraction * progress.dual_norm, kPassingMerit * in.tolerances.relative)) {
+      progress.column_regularisation *= kColumnRelaxation;
+      progress.idle_iterations = 0;
+    }
   }
 
   /// A proximal term leaves regularisation × step in the residual. It is weakened only when that

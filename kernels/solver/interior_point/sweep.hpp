@@ -94,7 +94,7 @@ DEEPCGS_HD void assess_sweep(const Team& team, const Instance& in, bool out_of_t
                     progress.iterations});
   } else if (stalled) {
     ++progress.restarts;
-    progress.orthogonal = true;
+    progress.factor = Factor::reflections;
     progress.shift = kLeastShift;
     (residuals.dual > residuals.primal ? progress.primal_regularisation
                                        : progress.dual_regularisation) *= kSweepRelaxation;

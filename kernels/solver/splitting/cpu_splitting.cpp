@@ -22,14 +22,8 @@ class JobsInStep {
 
   void run(int rounds) const {
     each(Reflect{static_cast<int>(view_.stride())});
-    for (int round = 0; round < rounds; ++round) {
-      for (int iteration = 1; iteration <= kRound; ++iteration) {
-        if (iteration == kRound) each(RememberT{});
-        project();
-        each(AdvanceRows{});
-      }
-      each(JudgeJob{kRound});
-    }
+    for (int round = 0; round < rounds; ++round)
+      run_round([&](const auto& stage) { each(stage); }, [&] { project(); });
   }
 
  private:

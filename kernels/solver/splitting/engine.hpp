@@ -4,15 +4,26 @@
 #include <variant>
 #include <vector>
 
-#include "kernels/solver/splitting/stages.hpp"
+#include "kernels/solver/splitting/write_start.hpp"
 
 namespace deepcgs::detail {
 
 /// Iterations between stop tests, each of which passes twice more over the vectors.
 inline constexpr int kRound = 5;
 
+/// One round on jobs whose engine is the host. each(stage) runs a stage on those that are running.
+template <class Each, class Project>
+void run_round(const Each& each, const Project& project) {
+  for (int iteration = 1; iteration <= kRound; ++iteration) {
+    if (iteration == kRound) each(RememberT{});
+    project();
+    each(AdvanceRows{});
+  }
+  each(JudgeJob{kRound});
+}
+
 /// The stages that run outside the rounds, on jobs that may have stopped.
-using JobTask = std::variant<LoadJob, CutShort, LearnFromExact>;
+using JobTask = std::variant<LoadJob, CutShort, LearnFromExact, WriteStart>;
 
 /// A back end's side of the splitting. Jobs come in order of their metric.
 class SplittingEngine {

@@ -33,6 +33,7 @@ struct MetricView {
   int first_coupled = 0;
   int last_coupled = 0;
   double cost_scale = 1;
+  const GramView* gram = nullptr;  ///< If it serves for starts.
 
   DEEPCGS_HD const float* operator[](int array) const { return arrays + Offset{array} * rows; }
   /// For k from 1: W(i + k, i), and C(i, i + k) / C(i, i).
@@ -51,6 +52,16 @@ struct JobProgress {
   Shrink shrink;
   int iterations;
   bool corrected;  ///< Its W is not the metric's.
+  // Of a start.
+  float column_cost;
+  float residual;
+};
+
+/// When the splitting ends, if it only looks for a start. The residual is that of judge_start().
+struct StartRule {
+  int most_sweeps = 0;  ///< Zero if the splitting is to settle its jobs itself.
+  float settled = 0;
+  float hopeless = 0;  ///< Ends it early.
 };
 
 /// The splitting's arrays for a whole batch, in the back end's memory.
@@ -63,6 +74,7 @@ struct SplittingView {
   float* states = nullptr;  ///< By state: t, and the last z and targets. All zeros is a cold start.
   float* work = nullptr;    ///< By job.
   JobProgress* progress = nullptr;
+  StartRule start{};
 
   DEEPCGS_HD static int pad(int count) { return (count + kPadding - 1) / kPadding * kPadding; }
   DEEPCGS_HD Offset stride() const { return pad(batch.shape.rows + batch.shape.columns); }
@@ -76,6 +88,7 @@ struct SplittingView {
 /// One job's arrays, in the metric's units.
 struct JobArrays {
   MetricView metric;
+  StartRule start;
   int rows;
   int size;
   Job* entry;  ///< The job as the batch lists it.
@@ -95,6 +108,7 @@ struct JobArrays {
 
   DEEPCGS_HD JobArrays(const SplittingView& view, const SplittingJob& own, float* own_point)
       : metric(own.metric),
+        start(view.start),
         rows(metric.rows),
         size(rows + own.columns),
         entry(view.batch.jobs + own.job),

@@ -19,6 +19,11 @@ inline constexpr double kSettledAtZero = 1e-5;
 inline constexpr double kSettledSlack = 0.02;
 /// Without ℓ1 columns it converges in a few iterations, and can afford this fraction of all that.
 inline constexpr double kSmoothFraction = 0.1;
+/// A start takes at least these sweeps, and may be found hopeless after those.
+inline constexpr int kLeastStartSweeps = 20;
+inline constexpr int kHopelessSweeps = 40;
+/// A column's mean cost counts as at least this fraction of its weight, so that g may be zero.
+inline constexpr float kLeastColumnCost = 1e-6F;
 /// Two values of W that differ by less than this share are one, rounded to single precision.
 inline constexpr double kSingleRounding = 1e-6;
 /// Stands in for infinity, with room to be added to.
@@ -45,8 +50,7 @@ DEEPCGS_HD inline float single(double value) {
   return static_cast<float>(clamped(value, -kVastSingle, kVastSingle));
 }
 
-DEEPCGS_HD inline float row_prox(const JobArrays& job, int i) {
-  const float t = job.t[i];
+DEEPCGS_HD inline float row_prox(const JobArrays& job, int i, float t) {
   const float reach = job[SplittingView::kReach][i];
   const float outside =
       t - clamped(t, job[SplittingView::kLower][i], job[SplittingView::kUpper][i]);
@@ -59,7 +63,9 @@ DEEPCGS_HD void give_up(const Team& team, const JobArrays& job) {
   team.sync();
   for (const int i : team.indices(job.size)) job.t[i] = 0;
   for (const int i : team.indices(job.rows)) job.z[i] = job.targets[i] = 0;
-  if (team.leads()) job.entry->family = -1;
+  if (!team.leads()) return;
+  job.entry->family = -1;
+  job.progress->residual = single(kInfinity);
 }
 
 /// Brings the posed problem to the metric's units. Bad data are left for the exact paths to name.
@@ -75,9 +81,8 @@ struct LoadJob {
       const double cost = metric.cost_scale * scale;
       const double lower = posed.lower()[i];
       const double upper = posed.upper()[i];
-      const bool penalised = posed.weight()[i] > 0 && (lower > -kInfinity || upper < kInfinity);
       unfit = unfit || !(lower <= upper) || !(fabs(cost * posed.linear()[i]) < kVastSingle) ||
-              (penalised && metric[MetricView::kGauge][i] == 0);
+              (posed.is_penalised(i) && metric[MetricView::kGauge][i] == 0);
       // A row keeps its multiplier and its miss when its target moves.
       const float target = lower == upper ? single(lower / scale) : 0;
       job.t[i] += target - job.targets[i];
@@ -103,8 +108,11 @@ struct LoadJob {
     const int g = job.rows;
     const double reach = is_finite(posed.lower()[g]) ? metric.cost_scale * posed.weight()[g] : 0;
     if (team.leads())
-      *job.progress = {
-          {single(reach), single(1 / (1 + metric.cost_scale * posed.diagonal()[g]))}, 0, worst > 0};
+      *job.progress = {{single(reach), single(1 / (1 + metric.cost_scale * posed.diagonal()[g]))},
+                       0,
+                       worst > 0,
+                       0,
+                       single(kInfinity)};
   }
 };
 
@@ -137,7 +145,7 @@ DEEPCGS_HD void reflect_rows(const Team& team, const JobArrays& job) {
   const MetricView& metric = job.metric;
   float* point = job.point;
   for (const int i : team.indices(job.rows))
-    point[i] = metric[MetricView::kRho][i] * (2 * row_prox(job, i) - job.t[i]) -
+    point[i] = metric[MetricView::kRho][i] * (2 * row_prox(job, i, job.t[i]) - job.t[i]) -
                job[SplittingView::kLinear][i];
   if (job.progress->corrected) {
     team.sync();
@@ -186,7 +194,7 @@ struct AdvanceRows {
         team, metric, [&](int k) -> float& { return z[top - k]; },
         [&](int k, int back) { return metric.factor(back)[top - k]; });
     for (const int i : team.indices(job.rows))
-      job.t[i] += kOverRelaxation * (z[i] - row_prox(job, i));
+      job.t[i] += kOverRelaxation * (z[i] - row_prox(job, i, job.t[i]));
     reflect_rows(team, job);
   }
 };
@@ -205,7 +213,8 @@ DEEPCGS_HD void store_rows(const Team& team, const JobArrays& job, Status status
   for (const int i : team.indices(job.rows)) {
     const Problem& posed = job.posed;
     // At a bound t is beyond it by the multiplier, and z only near it.
-    const double value = (row_prox(job, i) == job.t[i] ? job.z[i] : job.t[i]) * job.scale[i];
+    const double value =
+        (row_prox(job, i, job.t[i]) == job.t[i] ? job.z[i] : job.t[i]) * job.scale[i];
     job.solution.x()[i] = is_finite(posed.weight()[i])
                               ? job.z[i] * job.scale[i]
                               : clamped(value, posed.lower()[i], posed.upper()[i]);
@@ -218,6 +227,20 @@ DEEPCGS_HD void store_rows(const Team& team, const JobArrays& job, Status status
 
     job.entry->settled = true;
   }
+}
+
+/// The residual of a start is the mean square of a move, over the mean cost of a column. `moves` is
+/// the sum of those squares.
+DEEPCGS_HD inline void judge_start(const JobArrays& job, float moves, float g_sum) {
+  JobProgress& progress = *job.progress;
+  const auto columns = static_cast<float>(job.size - job.rows);
+  progress.column_cost = progress.shrink.reach * larger(g_sum / columns, kLeastColumnCost);
+  progress.residual = sqrtf(moves / (columns * progress.column_cost)) / kOverRelaxation;
+  const int sweeps = progress.iterations;
+  if ((sweeps >= kLeastStartSweeps && !(progress.residual >= job.start.settled)) ||
+      (sweeps == kHopelessSweeps && progress.residual > job.start.hopeless) ||
+      sweeps >= job.start.most_sweeps)
+    job.entry->family = -1;
 }
 
 /// Tests the last iteration's move, which follows RememberT.
@@ -233,17 +256,25 @@ struct JudgeJob {
     float moves = 0;
     float weights = 0;
     float slacks = 0;
+    float g_sum = 0;
     for (const int i : team.indices(job.rows))
       moves += job.metric[MetricView::kGauge][i] * squared_move(i);
     for (const int i : team.indices(job.rows, job.size)) {
       moves += squared_move(i);
       slacks += larger(shrink.reach - fabsf(job.t[i]), 0.0F);
       weights += shrink.prox(job.t[i]) * shrink.prox(job.t[i]);
+      g_sum += fabsf(shrink.prox(job.t[i]));
+    }
+    if (team.leads()) job.progress->iterations += iterations;
+    if (job.start.most_sweeps > 0) {
+      moves = single(team.sum(moves));
+      g_sum = single(team.sum(g_sum));
+      if (team.leads()) judge_start(job, moves, g_sum);
+      return;
     }
     const double residual = sqrt(team.sum(moves) / job.rows) / kOverRelaxation;
     const double allowed = smaller(allowed_residual(shrink, sqrt(team.sum(weights)), job.rows),
                                    allowed_by_slack(shrink, team.sum(slacks), job));
-    if (team.leads()) job.progress->iterations += iterations;
     if (!is_finite(residual + allowed)) return give_up(team, job);
     if (residual <= allowed) store_rows(team, job, Status::inaccurate);
   }

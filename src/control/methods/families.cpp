@@ -1,7 +1,6 @@
 #include "src/control/methods/families.hpp"
 
 #include <algorithm>
-#include <map>
 
 #include "kernels/control/formulate.hpp"
 #include "src/control/methods/local_models.hpp"
@@ -70,12 +69,6 @@ std::vector<double> stiffest_in_band(const ControllerModel& model, const LoopTun
 
 Families::Families(const QpProgram& program, std::span<const double> tunings) {
   const Dimensions& d = program.dimensions();
-  std::map<Family, int> indices;
-  const auto index_of = [&](const Family& family) {
-    const auto [found, fresh] = indices.try_emplace(family, list_.size());
-    if (fresh) list_.push_back(family);
-    return found->second;
-  };
   for (std::size_t first = 0; first < tunings.size(); first += LoopTuning::size(d)) {
     const LoopTuning tuning{&tunings[first], d};
     for (int region = 0; region < d.regions; ++region) {
@@ -87,7 +80,13 @@ Families::Families(const QpProgram& program, std::span<const double> tunings) {
   }
 }
 
-std::optional<Metric> Families::metric(const QpProgram& program, int family, int matrix) const {
+int Families::index_of(const Family& family) {
+  const auto [found, fresh] = indices_.try_emplace(family, list_.size());
+  if (fresh) list_.push_back(family);
+  return found->second;
+}
+
+MetricProblems Families::pose(const QpProgram& program, int family, int matrix) {
   const ControllerModel model = program.model();
   const Dimensions& d = model.d;
   const Shape& shape = program.matrices()->shape();
@@ -100,8 +99,8 @@ std::optional<Metric> Families::metric(const QpProgram& program, int family, int
   for (int k = 0; k < d.t_ini * d.inputs; ++k)
     u_ini.push_back(
         std::clamp(0.0, tuning[at.u_min + k % d.inputs], tuning[at.u_max + k % d.inputs]));
-  std::vector<double> data(2 * shape.problem_size());
-  const BatchView problems{shape, nullptr, nullptr, data.data()};
+  posed_.assign(2 * shape.problem_size(), 0);
+  const BatchView problems{shape, nullptr, nullptr, posed_.data()};
   HostFrame frame(model);
   for (const int k : {0, 1}) {
     const double* weights = (k == 0 ? tuning : list_[family].stiffest).data();
@@ -111,7 +110,22 @@ std::optional<Metric> Families::metric(const QpProgram& program, int family, int
   }
   const bool affine = !model.offset_free &&
                       std::ranges::count(program.roles(), RowKind::column_sum, &RowRole::kind) > 0;
-  return make_metric(shape, scaled, problems.problem(0), problems.problem(1), affine);
+  return {problems.problem(0), problems.problem(1), affine};
+}
+
+SplittingPath* add_starts(Backend& backend, BatchSolver& solver, const QpProgram& program,
+                          const SolverSettings& settings, Families& families) {
+  const ControllerModel model = program.model();
+  if (backend.capabilities().host_memory || model.squared_columns ||
+      model.response != FreeResponse::none || !program.matrices()->shape().row_form)
+    return nullptr;
+  const BatchSize size{static_cast<int>(solver.jobs().size()),
+                       static_cast<int>(solver.outcomes().size())};
+  return solver.try_first<SplittingPath>(
+      backend, program.matrices(),
+      settings.single_factors ? SplittingPath::Goal::start_single : SplittingPath::Goal::start,
+      size, SplittingPath::kStartFraction * settings.time_limit,
+      [&](int family, int matrix) { return families.pose(program, family, matrix); });
 }
 
 }  // namespace deepcgs::detail

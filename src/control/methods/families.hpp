@@ -1,12 +1,15 @@
 #pragma once
 
+#include <map>
+
 #include "src/control/methods/qp_program.hpp"
-#include "src/solver/metric.hpp"
+#include "src/solver/batch_solver.hpp"
+#include "src/solver/splitting_path.hpp"
 
 namespace deepcgs::detail {
 
-/// Sorts the jobs of a batch of fast loops into the families that share the splitting's metrics. A
-/// job's family depends on its own loop's tuning alone, and so does its result.
+/// Sorts the jobs of a batch into the families that share the splitting's metrics. A job's family
+/// depends on its own tuning alone, and so does its result.
 class Families {
  public:
   /// One region's flat tuning, and the weights of the stiffest W that it will meet.
@@ -23,14 +26,24 @@ class Families {
   /// Takes a flat LoopTuning for each loop.
   Families(const QpProgram& program, std::span<const double> tunings);
 
+  /// Adds the family if it is new.
+  int index_of(const Family& family);
   const std::vector<Family>& list() const { return list_; }
   /// As ControlView::families.
   const std::vector<int>& by_job() const { return by_job_; }
-  std::optional<Metric> metric(const QpProgram& program, int family, int matrix) const;
+  /// A SplittingPath::FamilyPoser.
+  MetricProblems pose(const QpProgram& program, int family, int matrix);
 
  private:
   std::vector<Family> list_;
+  std::map<Family, int> indices_;
   std::vector<int> by_job_;
+  std::vector<double> posed_;
 };
+
+/// Puts the splitting before a GPU's interior-point method, to find its starts. Returns null on the
+/// CPU, and if the program's columns have no ℓ1 penalty. `families` must outlive the solver.
+SplittingPath* add_starts(Backend& backend, BatchSolver& solver, const QpProgram& program,
+                          const SolverSettings& settings, Families& families);
 
 }  // namespace deepcgs::detail

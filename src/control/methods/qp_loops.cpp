@@ -32,12 +32,17 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
                                 ? program_->model()
                                 : program_->upload_model(backend, constants_))),
         banks_(loops),
-        timed_(is_finite(settings.time_limit)),
+        fast_(settings.accuracy == Accuracy::fast),
+        timed_(fast_ && is_finite(settings.time_limit)),
         solver_(backend, program_->matrices(), exact_settings(settings),
                 {loops * d_.regions, loops * d_.regions * d_.slices, true}) {
     view_.batch = solver_.view();
     view_.warm = settings.warm_start;
-    if (settings.accuracy == Accuracy::fast) add_splitting(settings, loops);
+    splitting_ = fast_ ? add_splitting(settings, loops)
+                       : add_starts(backend, solver_, *program_, settings, families_);
+    if (splitting_ != nullptr)
+      view_.families =
+          (job_families_ = Buffer<int>(backend, std::size_t{2} * loops * d_.regions)).data();
     if (program_->condenses() && settings.active_set && settings.warm_start) {
       condensed_ = solver_.try_first<CondensedPath>(backend, *program_, view_,
                                                     tolerances_of(settings), loops, predicting);
@@ -60,6 +65,7 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
 
   void step(const LoopPorts& ports, int loops) override {
     view_.ports = ports;
+    if (!fast_ && !view_.warm && splitting_ != nullptr) splitting_->forget();
     backend_->launch({BeginStep{view_}}, loops);
     if (ports.step >= 0) solve_and_finish(loops);
   }
@@ -86,21 +92,19 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
     solver_.solve(loops * d_.regions,
                   [this, loops] { backend_->launch({PoseStep{view_}}, loops); });
     backend_->launch({FinishStep{view_}}, loops);
-    if (splitting_ == nullptr || view_.ports.audits == nullptr) return;
+    if (!fast_ || view_.ports.audits == nullptr) return;
     backend_->launch({ReopenStep{view_}}, loops);
     solver_.solve(loops * d_.regions);
     backend_->launch({AuditStep{view_}}, loops);
   }
 
-  void add_splitting(const SolverSettings& settings, int loops) {
+  SplittingPath* add_splitting(const SolverSettings& settings, int loops) {
     // On the CPU the limit is each loop's, and the loops advance together.
     const double seconds = settings.time_limit * (backend_->capabilities().host_memory ? loops : 1);
-    splitting_ = solver_.try_first<SplittingPath>(
-        *backend_, view_.batch.shape,
+    return solver_.try_first<SplittingPath>(
+        *backend_, program_->matrices(), SplittingPath::Goal::settle,
         BatchSize{loops * d_.regions, loops * d_.regions * d_.slices, true}, seconds,
-        [this](int family, int matrix) { return families_.metric(*program_, family, matrix); });
-    view_.families =
-        (job_families_ = Buffer<int>(*backend_, std::size_t{2} * loops * d_.regions)).data();
+        [this](int family, int matrix) { return families_.pose(*program_, family, matrix); });
   }
 
   void sort_into_families(std::span<const double> tunings) {
@@ -127,9 +131,10 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
   Families families_;
   Buffer<int> job_families_;
   std::vector<int> banks_;
+  bool fast_;
   bool timed_;
   BatchSolver solver_;
-  SplittingPath* splitting_ = nullptr;  ///< The solver's, in a fast batch.
+  SplittingPath* splitting_ = nullptr;  ///< The solver's, in a fast batch or on a GPU.
   CondensedPath* condensed_ = nullptr;  ///< The solver's too.
 };
 

@@ -1,6 +1,7 @@
 // Single steps of a method that solves QPs. They are posed on the host.
 
 #include "kernels/control/formulate.hpp"
+#include "src/control/methods/families.hpp"
 #include "src/control/methods/local_models.hpp"
 #include "src/control/methods/step_gradient.hpp"
 
@@ -36,8 +37,10 @@ class QpPlanner final : public Planner {
     const int chunk =
         items_that_fit(*backend_, sizeof(double) * (shape.problem_size() + shape.solution_size()),
                        static_cast<int>(items.size()));
-    if (!solver_ || std::ssize(solver_->jobs()) < chunk)
+    if (!solver_ || std::ssize(solver_->jobs()) < chunk) {
       solver_.emplace(*backend_, program_->matrices(), settings_, BatchSize{chunk, chunk, false});
+      starts_ = add_starts(*backend_, *solver_, *program_, settings_, families_);
+    }
     const std::size_t room = solver_->jobs().size();
     std::vector<Answer> answers;
     for (std::size_t first = 0; first < items.size(); first += room)
@@ -97,6 +100,15 @@ class QpPlanner final : public Planner {
     return plan;
   }
 
+  void sort_into_families(std::span<const PosedQuery> chunk, std::vector<Job>& jobs) {
+    Families sorted;
+    for (std::size_t k = 0; k < chunk.size(); ++k)
+      jobs[k].family = sorted.index_of({chunk[k].region, chunk[k].tuning, chunk[k].tuning});
+    if (sorted.list() != families_.list()) starts_->drop_metrics();
+    families_ = std::move(sorted);
+    starts_->forget();
+  }
+
   void solve_chunk(std::span<const PosedQuery> chunk, std::vector<Plan>& plans) {
     const auto count = static_cast<int>(chunk.size());
     const Shape& shape = program_->matrices()->shape();
@@ -110,6 +122,7 @@ class QpPlanner final : public Planner {
       Formulation(model_, frame_of(chunk[k]))
           .write(SerialTeam{}, shape, columns_of(chunk[k]), host.problem(k));
     }
+    if (starts_ != nullptr) sort_into_families(chunk, jobs);
     solver_->jobs().write(jobs);
     solver_->problems().write(problems);
     solver_->solve(count);
@@ -148,7 +161,9 @@ class QpPlanner final : public Planner {
   ControllerModel model_;
   SolverSettings settings_;
   HostFrame frame_;
+  Families families_;
   std::optional<BatchSolver> solver_;
+  SplittingPath* starts_ = nullptr;  ///< The solver's, on a GPU.
 };
 
 }  // namespace

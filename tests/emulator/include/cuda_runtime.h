@@ -78,6 +78,7 @@ namespace emulator {
 cudaError_t launch(const cudaLaunchConfig_t& config, const std::function<void()>& thread);
 void check_argument(const void* bytes, std::size_t size);
 cudaError_t image_status();
+void note_flops(int flops, bool single);
 
 /// Padding could pass for half of a pointer, so it must be cleared first.
 template <class Argument>

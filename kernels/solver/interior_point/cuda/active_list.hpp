@@ -9,6 +9,8 @@
 #include <tuple>
 #include <vector>
 
+#include "kernels/solver/instance.hpp"
+
 namespace deepcgs::detail {
 
 /// One instance in flight. Its place in the active list is its block, and that of its KKT matrix.
@@ -22,8 +24,10 @@ struct ActiveInstance {
   int vectors = 0;  ///< In the next sum of outer products.
   int triangular_solves = 0;
   int products = 0;
-  bool reflecting = false;
+  Factor factor = Factor::cholesky;  ///< The next one.
   bool finished = false;
+
+  bool reflecting() const { return factor == Factor::reflections; }
 };
 
 /// Consecutive columns that use one matrix.
@@ -71,15 +75,15 @@ class ActiveList {
         patient_ && kLeastReflectingFraction * std::ssize(held_) >
                         std::ranges::count(held_, true, &ActiveInstance::reflecting);
     std::erase_if(held_, [&](const ActiveInstance& entry) {
-      if (parked && entry.reflecting) return false;
+      if (parked && entry.reflecting()) return false;
       instances_.push_back(entry);
       return true;
     });
     arrange();
   }
 
-  /// Those that factorise by reflections come last. Before that, they go by their vectors, so that
-  /// neighbours' assemblies are alike.
+  /// They go by their kind of factor, and then by their vectors, so that neighbours' assemblies are
+  /// alike.
   std::span<ActiveInstance> instances() { return instances_; }
   int size() const { return static_cast<int>(instances_.size()); }
   const std::vector<MatrixGroup>& groups() const { return groups_; }
@@ -105,7 +109,7 @@ class ActiveList {
       entry.triangular_solves = entry.products = 0;
     }
     std::ranges::sort(instances_, {}, [](const ActiveInstance& entry) {
-      return std::tuple(entry.reflecting, entry.vectors, entry.job);
+      return std::tuple(entry.factor, entry.vectors, entry.job);
     });
   }
 

@@ -10,6 +10,7 @@
 #include "kernels/solver/interior_point/cuda/slots.cuh"
 #include "kernels/solver/interior_point/cuda/stage_list.cuh"
 #include "kernels/solver/interior_point/cuda/work_lists.cuh"
+#include "kernels/solver/interior_point/cuda/working_set.cuh"
 #include "kernels/solver/interior_point/interior_point.hpp"
 
 namespace deepcgs::detail {
@@ -73,28 +74,34 @@ class CudaInteriorPoint final : public SolverPath {
   void multiply_at(Vector from, Vector to) { multiply(Operator::transposed, from, to); }
   void multiply_p(Vector from, Vector to) { multiply(Operator::p, from, to); }
   void clear_kkt() { add({StageCall::kClearKkt}, kAssembly); }
+  static void absorb_dropped_rows() {}
   void solve_reduced() { add({StageCall::kSolve}, kTriangularSolves); }
 
   template <ReducedKkt Form>
   void factorise(Form /*form*/) {
     const std::span<const ActiveInstance> instances = active_.instances();
-    const auto plain =
-        static_cast<int>(std::ranges::count(instances, false, &ActiveInstance::reflecting));
+    const auto first = [&](Factor factor) {
+      return static_cast<int>(
+          std::ranges::lower_bound(instances, factor, {}, &ActiveInstance::factor) -
+          instances.begin());
+    };
+    const int singles = first(Factor::working_set);
+    const int sets = first(Factor::cholesky);
+    const int plain = first(Factor::reflections);
     for (const ActiveInstance& entry : instances) {
       profile_.flops +=
-          (entry.reflecting ? 2 : 1) * assembly_flops(shape_.kkt_order(), entry.vectors) +
+          (entry.reflecting() ? 2 : 1) * assembly_flops(shape_.kkt_order(), entry.vectors) +
           cholesky_flops(shape_.kkt_order());
     }
     run_stages();
-    timed(kAssembly,
-          [&] { slots_.assembly().add_outer_products(view_, 0, instances.first(plain)); });
-    add({StageCall::kShiftDiagonal}, kAssembly);
-    run_stages();
-    timed(kFactorisation, [&] {
-      call<cusolverDnDpotrfBatched>(device_->lapack(), CUBLAS_FILL_MODE_LOWER, shape_.kkt_order(),
-                                    slots_.kkt_table(), view_.kkt_leading_dimension(),
-                                    view_.factor_info, active_.size());
+    timed(kAssembly, [&] {
+      assemble_working_sets(*device_, view_, Factor::single, 0, singles);
+      assemble_working_sets(*device_, view_, Factor::working_set, singles, sets - singles);
+      slots_.assembly().add_outer_products(view_, sets, instances.subspan(sets, plain - sets));
     });
+    if (sets < active_.size()) add({StageCall::kShiftDiagonal}, kAssembly);
+    run_stages();
+    timed(kFactorisation, [&] { run_cholesky(singles); });
     add({StageCall::kInspectFactor}, kFactorisation);
     if (plain == active_.size()) return;
     run_stages();
@@ -155,6 +162,22 @@ class CudaInteriorPoint final : public SolverPath {
       interior_point(*this, shape_, Deadline(settings_.time_limit),
                      settings_.verbose && active_.holds_first_job());
     }
+  }
+
+  /// The first instances have their matrices in single precision, at the same addresses.
+  void run_cholesky(int singles) {
+    const int order = shape_.kkt_order();
+    const int height = view_.kkt_leading_dimension();
+    if (singles > 0) {
+      call<cusolverDnSpotrfBatched>(device_->lapack(), CUBLAS_FILL_MODE_LOWER, order,
+                                    reinterpret_cast<float**>(slots_.kkt_table()), height,
+                                    view_.factor_info, singles);
+      finish_single_factors(*device_, view_, singles);
+    }
+    if (singles == active_.size()) return;
+    call<cusolverDnDpotrfBatched>(device_->lapack(), CUBLAS_FILL_MODE_LOWER, order,
+                                  slots_.kkt_table() + singles, height, view_.factor_info + singles,
+                                  active_.size() - singles);
   }
 
   void add(StageCall order, Activity activity = kStages) {

@@ -55,7 +55,8 @@ struct DeviceBatchView {
             progress + slot,
             work + slot * Instance::work_size(batch.shape),
             picks + slot * batch.shape.stride(),
-            Triangle{kkt + place * kkt_size(), kkt_leading_dimension()}};
+            Triangle{kkt + place * kkt_size(), kkt_leading_dimension()},
+            job.gram};
   }
 };
 

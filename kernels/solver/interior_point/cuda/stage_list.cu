@@ -1,4 +1,4 @@
-#include "kernels/dense/cuda/block_solves.cuh"
+#include "kernels/solver/interior_point/cuda/single_factor.cuh"
 #include "kernels/solver/interior_point/cuda/stage_list.cuh"
 #include "kernels/solver/interior_point/kkt_columns.hpp"
 #include "kernels/solver/interior_point/kkt_rows.hpp"
@@ -33,8 +33,9 @@ __device__ void report(const Instance& in, ActiveInstance& entry) {
     vectors += in.screen(i) == Screen::out ? 0 : 1;
   vectors = BlockTeam::sum(vectors);
   if (!BlockTeam::leads()) return;
-  entry.vectors = static_cast<int>(vectors);
-  entry.reflecting = in.progress->orthogonal;
+  // A working set is chosen later, and is about as large as the last one.
+  entry.vectors = in.progress->has_working_set() ? in.progress->vectors : static_cast<int>(vectors);
+  entry.factor = in.progress->factor;
   entry.finished = finished;
 }
 
@@ -90,17 +91,21 @@ __device__ void obey(const DeviceBatchView& view, const Instance& in, StageCall 
       return Start{}(team, in);
 
     case StageCall::kClearKkt:
-      return clear_kkt(in);
+      if (!in.progress->has_working_set()) clear_kkt(in);
+      return;
     case StageCall::kShiftDiagonal:
+      if (in.progress->has_working_set()) return;
       for (const int j : BlockTeam::indices(in.order())) in.kkt(j, j) *= 1 + in.progress->shift;
       return;
     case StageCall::kInspectFactor:
+      if (entry.factor == Factor::single) return;
       return inspect_factor(in, view.factor_info[blockIdx.x]);
     case StageCall::kRegularise:
       return RegulariseIfRejected{}(team, in);
     case StageCall::kSolve:
       if (in.progress->rejected) return;
       if (BlockTeam::leads()) ++entry.triangular_solves;
+      if (entry.factor == Factor::single) return SingleFactor(in).solve();
       return cholesky_solve(in.kkt, in.order(), in.reduced());
     case StageCall::kChooseCentring:
       return ChooseCentring{}(team, in);
@@ -122,7 +127,9 @@ __global__ void __launch_bounds__(kMaxTeam, 3)
   int repeats = 0;
   for (int next = 0; next < stages.count;) {
     const StageCall order = stages.calls[next++];
-    const Instance in = view.instance(static_cast<int>(blockIdx.x));
+    Instance in = view.instance(static_cast<int>(blockIdx.x));
+    // The compiler would otherwise keep every vector's offset in a register throughout this loop.
+    asm volatile("" : "+r"(in.shape.rows), "+r"(in.shape.columns));
     if (order.kind == StageCall::kRepeat) {
       next = order.number;
       ++repeats;
