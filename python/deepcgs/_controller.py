@@ -159,6 +159,8 @@ class Controller:
         verbose: bool = False,
         # fast solves the steps of a closed loop approximately
         accuracy: Literal["exact", "fast"] = "exact",
+        # on a GPU, factorise in single precision and refine in double
+        single_factors: bool = False,
         # where to compute
         backend: Literal["auto", "cpu", "cuda"] = "cpu",
         # CPU threads; 0 takes one for each core

@@ -100,6 +100,8 @@ def solve_qp(
     verbose: bool = False,
     # fast solves the steps of a closed loop approximately
     accuracy: Literal["exact", "fast"] = "exact",
+    # on a GPU, factorise in single precision and refine in double
+    single_factors: bool = False,
     # where to compute
     backend: Literal["auto", "cpu", "cuda"] = "cpu",
     # CPU threads; 0 takes one for each core
@@ -127,6 +129,7 @@ def solve_qp(
         active_set,
         verbose,
         accuracy,
+        single_factors,
         backend,
         threads,
         # end of generated
@@ -181,6 +184,8 @@ class QpSolver:
         verbose: bool = False,
         # fast solves the steps of a closed loop approximately
         accuracy: Literal["exact", "fast"] = "exact",
+        # on a GPU, factorise in single precision and refine in double
+        single_factors: bool = False,
         # where to compute
         backend: Literal["auto", "cpu", "cuda"] = "cpu",
         # CPU threads; 0 takes one for each core

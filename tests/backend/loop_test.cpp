@@ -81,6 +81,8 @@ TEST_F(Loop, WarmAndScreenedSolvesMatchColdOnes) {
 TEST_F(Loop, WarmStartsSaveIterations) {
   const auto iterations = [](bool warm, bool active_set) {
     SmallProblem problem(1);
+    // The row form would start from the splitting, which saves as many.
+    problem.options.solver.kkt_form = KktForm::columns;
     problem.options.solver.warm_start = warm;
     problem.options.solver.active_set = active_set;
     Controller controller(problem.records, problem.options);

@@ -21,6 +21,12 @@ class EmulatedDevice : public OnEmulator {
     return Controller(problem.records, problem.options).solve(batch);
   }
 
+  /// Squared penalties have no start from the splitting, so both processors take the same steps.
+  void use_usual_start() {
+    problem.options.norm = Norm::l2;
+    problem.options.solver.active_set = false;
+  }
+
   std::vector<Plan> expect_cpu_answers() {
     const std::vector<Plan> expected = solve_on(BackendKind::cpu);
     std::vector<Plan> actual = solve_on(BackendKind::cuda);
@@ -51,6 +57,7 @@ TEST_F(EmulatedDevice, FactorisesAWholeBatchInOneCall) {
 // Refinement would hide a wrong factor, such as a race gives, at the price of more solves. The
 // matrices span two strips of the assembly, and several panels of the solves and reflections.
 TEST_F(EmulatedDevice, DoesNoMoreSolvesAndProductsThanTheCpu) {
+  use_usual_start();
   problem.options.horizon = 15;
   problem.records = {problem.plant.excite(problem.dice, 110)};
   problem.records[0].y += 0.01 * problem.dice.matrix(110, 2);
@@ -82,6 +89,7 @@ TEST_F(EmulatedDevice, DoesNoMoreSolvesAndProductsThanTheCpu) {
 }
 
 TEST_F(EmulatedDevice, FinishedInstancesLeaveTheProductsAndTheHostWaitsOnceAnIteration) {
+  use_usual_start();
   for (int k = 0; k < 6; ++k) batch[k].u_ini(0, 0) = NAN;
   int total = 0;
   int most = 0;
@@ -112,7 +120,7 @@ TEST_F(EmulatedDevice, InstancesWithMatricesOfTheirOwnAreMultipliedByTheirBlocks
 }
 
 TEST_F(EmulatedDevice, SplitsABatchThatDoesNotFit) {
-  faults().memory = 400'000;
+  faults().memory = 600'000;
   expect_cpu_answers();
   EXPECT_THAT(counters().largest_batch, testing::AllOf(testing::Gt(1), testing::Lt(12)));
 }
@@ -124,6 +132,7 @@ TEST_F(EmulatedDevice, AsksForLessWhenAnAllocationFails) {
 }
 
 TEST_F(EmulatedDevice, HalvesTheBatchWhenALibraryFindsNoMemory) {
+  use_usual_start();
   for (int* most : {&faults().largest_blas_batch, &faults().largest_solver_batch}) {
     faults() = {};
     counters() = {};
@@ -157,6 +166,7 @@ TEST_F(EmulatedDevice, ReportsAGpuWithNoRoomAtAll) {
 }
 
 TEST_F(EmulatedDevice, RetriesAFailedFactorisationForThatInstanceAlone) {
+  use_usual_start();
   batch.resize(3);
   const std::vector<Plan> usual = solve_on(BackendKind::cuda);
   // Enough failures in a row lead on to the orthogonal factorisation.
@@ -166,6 +176,33 @@ TEST_F(EmulatedDevice, RetriesAFailedFactorisationForThatInstanceAlone) {
     const std::vector<Plan> plans = expect_cpu_answers();
     EXPECT_EQ(plans[0].iterations, usual[0].iterations + failures);
     EXPECT_EQ(plans[1].iterations, usual[1].iterations);
+  }
+}
+
+TEST_F(EmulatedDevice, AWorkingSetGivesWayToSaferFactorsOneByOne) {
+  batch.resize(1);
+  problem.options.solver.single_factors = true;
+  const auto calls_with = [&](int failures) {
+    const detail::CallCounts before = detail::CallCounter::counts();
+    faults().failed_factorisations = failures;
+    expect_cpu_answers();
+    return detail::calls_since(before, detail::CallCounter::counts());
+  };
+  EXPECT_EQ(calls_with(0).count("cusolverDnDpotrfBatched"), 0);
+  detail::CallCounts ran = calls_with(1);
+  EXPECT_EQ(ran["assemble_working_set<float>"], 1);
+  EXPECT_GT(ran["assemble_working_set<double>"], 0);
+  EXPECT_EQ(ran["write_vectors"], 0);
+  EXPECT_GT(calls_with(6)["write_vectors"], 0);
+}
+
+TEST_F(EmulatedDevice, StartsSurviveAHalvedBatch) {
+  for (const bool single : {false, true}) {
+    problem.options.solver.single_factors = single;
+    counters() = {};
+    faults().largest_solver_batch = 5;
+    expect_cpu_answers();
+    EXPECT_EQ(counters().largest_batch, 3);
   }
 }
 

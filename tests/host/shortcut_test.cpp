@@ -68,6 +68,9 @@ TEST(SpectralGram, TakesTheIterationsOfTheDirectSum) {
   problem.records[0].y += 0.01 * problem.dice.matrix(500, 2);
   problem.options.horizon = 40;
   problem.options.relative_outputs = {1};
+  // Squared penalties have no working set, which would be cheaper still.
+  problem.options.norm = Norm::l2;
+  problem.options.solver.active_set = false;
   const Query query = problem.query();
   const auto solve = [&](const std::vector<Record>& records, bool transformed) {
     Controller controller(records, problem.options);

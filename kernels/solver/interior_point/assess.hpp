@@ -105,7 +105,8 @@ struct Assess {
       progress.slow_factor = ends = false;
     } else if (progress.inexact && sharp && progress.best_merit <= 1) {
       status = Status::solved;
-    } else if (progress.inexact || (progress.best_merit > 1 && should_restart(progress, optimality))) {
+    } else if (progress.inexact ||
+               (progress.best_merit > 1 && should_restart(progress, optimality))) {
       // An inexact answer that passed but was not sharp must not cut the exact steps short.
       if (progress.best_merit <= 1) progress.best_merit = 2;
       if (!progress.warm && !progress.inexact) ++progress.restarts;
@@ -154,9 +155,9 @@ struct Assess {
 
   DEEPCGS_HD static bool inexact_steps_fail(const Progress& progress,
                                             const Optimality& optimality) {
-    const bool poor_start =
-        progress.iterations == 1 && (progress.step < kPoorFirstStep ||
-                                     (progress.slow_factor && progress.factor != Factor::single));
+    const bool poor_start = progress.iterations == 1 && progress.stepped &&
+                            (progress.step < kPoorFirstStep ||
+                             (progress.slow_factor && progress.factor != Factor::single));
     return poor_start || !is_finite(optimality.merit) || progress.reflects() ||
            progress.iterations >= kInexactIterations ||
            larger(progress.short_steps, progress.idle_iterations) >= kPoorInexactIterations;
