@@ -68,15 +68,14 @@ TEST(SpectralGram, TakesTheIterationsOfTheDirectSum) {
   problem.records[0].y += 0.01 * problem.dice.matrix(500, 2);
   problem.options.horizon = 40;
   problem.options.relative_outputs = {1};
-  // Squared penalties have no working set, which would be cheaper still.
-  problem.options.norm = Norm::l2;
-  problem.options.solver.active_set = false;
+  // The second step is warm, so with these it assembles every column.
+  problem.options.solver.screening = problem.options.solver.active_set = false;
   const Query query = problem.query();
   const auto solve = [&](const std::vector<Record>& records, bool transformed) {
     Controller controller(records, problem.options);
     const detail::ControllerState& state = detail::ControllerState::of(controller);
-    controller.step(VectorXd::Zero(2), VectorXd::Zero(2), query.reference);
     controller.reset(query.u_ini, query.y_ini);
+    controller.step(VectorXd::Zero(2), VectorXd::Zero(2), query.reference);
     state.loop->batch().solver()->start_profile();
     Step step = controller.step(VectorXd::Zero(2), VectorXd::Zero(2), query.reference);
     EXPECT_EQ(state.loop->batch().solver()->profile().transforms > 0, transformed);
