@@ -92,7 +92,7 @@ def random_ships(rng: np.random.Generator, count: int) -> Iterator[Case]:
 
 
 def compare(name: str, cases: list[Case], workers: list[Executor]) -> tuple[Array, Array, Array]:
-    """Prints a row. Returns each case's gain, its first solve's share of the time, and iterations."""
+    """Prints a row. Returns each case's gain, the ratio of its first solves, and its iterations."""
     rows = []
     for problem, query in cases:
         rounds = [

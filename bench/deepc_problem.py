@@ -122,13 +122,15 @@ def heading(steps: int) -> Array:
 
 
 def ship(seed: int = 1, speed: float = 7, noise: float = 0, **changes: Any) -> Problem:
-    """The paper's size: a record of 1000 samples about a speed in m/s, with noise on its heading."""
+    """The paper's size: 1000 samples about a speed in m/s, with noise on the heading."""
     import deepcgs
 
     thrust = 585.5e3 * speed / 7
     swing = min(thrust - 2e3, 1.5e6 - thrust)
     low, high = [-1.4, thrust - swing], [1.4, thrust + swing]
-    u, y = deepcgs.record("cargo-ship", [0, 0, 0, speed], low, high, 1000, sample_time=0.1, seed=seed)
+    u, y = deepcgs.record(
+        "cargo-ship", [0, 0, 0, speed], low, high, 1000, sample_time=0.1, seed=seed
+    )
     y[:, 2] += np.random.default_rng(seed).normal(0, noise, len(y))
     options = {
         "t_ini": 10,

@@ -122,7 +122,8 @@ struct SolverSettings {
   double eps_rel = 1e-8;
 
   /// The most interior-point iterations of one solve, restarts included. A cold solve of a
-  /// controller's program takes 10 to 20.
+  /// controller's program takes 10 to 20. Below 100, or with a time_limit, ℓ1 programs forgo a
+  /// faster start that can fail.
   int max_iterations = 200;
 
   /// The most seconds for each instance on the CPU, and for the instances in flight together on a

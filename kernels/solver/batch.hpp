@@ -40,6 +40,10 @@ struct MatrixView {
 /// What instances that start from the splitting assemble their KKT matrices from.
 struct GramView {
   const double* gram = nullptr;  ///< A Aᵀ, as a packed Triangle.
+  /// A column is in the working set if its weight θ in the KKT matrix is this many times the
+  /// harmonic mean. That mean is set by the columns that are far from entering, however many others
+  /// there are.
+  double working_ratio = 12;
 
   // Only for factors in single precision, which are those of T K Tᵀ for the KKT matrix K. The
   // matrices have the leading dimension padded(rows).

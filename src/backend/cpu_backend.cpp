@@ -70,7 +70,7 @@ class CpuBackend final : public Backend {
     PathChain chain{engines->views(), {}};
     if (size.warm && settings.warm_start && settings.active_set && !shape.dense_p)
       chain.paths.push_back(make_active_set_path(engines, shape, size));
-    chain.paths.push_back(make_interior_point_path(engines, settings.verbose));
+    chain.paths.push_back(make_interior_point_path(engines, settings));
     return chain;
   }
 

@@ -14,7 +14,10 @@ namespace {
 constexpr int kMaxRounds = 1000 / kRound;
 
 /// A GPU's sweeps cost little beside its iterations, so it takes more of them than a CPU does.
-constexpr StartRule kGpuStartRule{.most_sweeps = 500, .settled = 0.002F, .hopeless = 1e30F};
+constexpr StartRule kGpuStartRule{.most_sweeps = 600, .settled = 0.0015F, .hopeless = 1e30F};
+/// Its Newton steps are refined more cheaply than they are assembled, so its working set is
+/// smaller.
+constexpr double kGpuWorkingRatio = 24;
 /// The rounds of a start after which the host drops the jobs that have ended.
 constexpr int kStartRoundsEach = 8;
 /// A metric takes the host milliseconds, and its V saves little unless a product serves many jobs.
@@ -71,11 +74,15 @@ void SplittingPath::add_gram(const ScaledMatrix& matrix, const Problem& typical,
     return reinterpret_cast<const T*>(
         held.gram.emplace_back(*backend_, std::as_bytes(values)).data());
   };
-  GramView view{upload(metric_.gram())};
+  GramView view{upload(metric_.gram()), kGpuWorkingRatio};
   if (goal_ == Goal::start_single) {
     if (const std::optional<Whitening> made = make_whitening(matrices_->shape(), matrix, typical)) {
-      view = {view.gram, upload(std::span(made->whitening)), upload(std::span(made->whitened)),
-              upload(std::span(made->whitened_gram)), made->targets};
+      view = {view.gram,
+              view.working_ratio,
+              upload(std::span(made->whitening)),
+              upload(std::span(made->whitened)),
+              upload(std::span(made->whitened_gram)),
+              made->targets};
     }
   }
   held.blank.metric.gram = upload(std::span<const GramView>(&view, 1));
@@ -89,9 +96,11 @@ bool SplittingPath::solve(const BatchView& batch, int count) {
   backend_->download(jobs_.data(), batch.jobs, count * sizeof(Job));
   handed_over_.clear();
   choose_jobs();
-  if (!running_.empty())
-    (this->*(goal_ == Goal::settle ? &SplittingPath::iterate : &SplittingPath::find_starts))(
-        deadline);
+  if (!running_.empty() && goal_ == Goal::settle) {
+    iterate(deadline);
+  } else if (!running_.empty()) {
+    find_starts();
+  }
   return std::ranges::any_of(jobs_, &Job::open);
 }
 
@@ -120,15 +129,14 @@ void SplittingPath::choose_jobs() {
   std::erase_if(running_, [](const SplittingJob& own) { return own.metric.projector == nullptr; });
 }
 
-void SplittingPath::find_starts(const Deadline& deadline) {
+void SplittingPath::find_starts() {
   const Stopwatch watch;
   engine_->run(view_, running_, LoadJob{});
-  while (!running_.empty() && !deadline.passed()) {
+  while (!running_.empty()) {
     poll_interrupt();
     engine_->advance(view_, running_, kStartRoundsEach);
     drop_stopped();
   }
-  handed_over_.insert(handed_over_.end(), running_.begin(), running_.end());
   engine_->run(view_, handed_over_, WriteStart{});
   sweeping_seconds_ += watch.seconds();
 }

@@ -26,8 +26,6 @@ class SplittingPath final : public SolverPath {
   /// paths must keep to kExactFraction. The difference is room for their last iteration.
   static constexpr double kHandOverFraction = 2.0 / 3;
   static constexpr double kExactFraction = 0.5;
-  /// Of the time limit, which the search for starts may add to it.
-  static constexpr double kStartFraction = 0.1;
 
   /// `seconds` is the time limit of a whole solve.
   SplittingPath(Backend& backend, std::shared_ptr<const MatrixSet> matrices, Goal goal,
@@ -55,7 +53,7 @@ class SplittingPath final : public SolverPath {
   void add_gram(const ScaledMatrix& matrix, const Problem& typical, Held& held) const;
   void choose_jobs();
   void iterate(const Deadline& deadline);
-  void find_starts(const Deadline& deadline);
+  void find_starts();
   void drop_stopped();
 
   Backend* backend_;

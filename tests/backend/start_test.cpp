@@ -123,6 +123,18 @@ TEST_F(SplittingStart, LeavesHardAndInfeasibleProgramsToTheUsualStart) {
   EXPECT_GT(infeasible, 0);
 }
 
+TEST_F(SplittingStart, IsNotTriedWhereALimitLeavesNoRoomForItToFail) {
+  WideProblem problem(1);
+  const Query query = problem.query();
+  const int started = problem.solve(query).iterations;
+  problem.options.solver.max_iterations = 30;
+  const int capped = problem.solve(query).iterations;
+  EXPECT_GT(capped, started);
+  problem.options.solver.max_iterations = 200;
+  problem.options.solver.time_limit = 1e6;
+  EXPECT_EQ(problem.solve(query).iterations, capped);
+}
+
 TEST_F(SplittingStart, DependsNeitherOnTheBatchNorOnEarlierCalls) {
   for (int seed = 0; seed < cases(20); ++seed) {
     SCOPED_TRACE(seed);

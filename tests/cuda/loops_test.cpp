@@ -49,8 +49,8 @@ TEST_F(EmulatedLoops, StepsAllocateNothingAndReadOnlyTheActiveList) {
   EXPECT_EQ(counters().largest_batch, 8);
   EXPECT_EQ(counters().allocations, brief.allocations);
   const long reads = counters().synchronisations - brief.synchronisations;
-  // Beside those of its iterations, each of the five steps has two, and those of its 500 sweeps.
-  EXPECT_LE(reads, counters().solver_calls - brief.solver_calls + (2 + 14) * 5);
+  // Beside those of its iterations, each of the five steps has two, and those of its 600 sweeps.
+  EXPECT_LE(reads, counters().solver_calls - brief.solver_calls + (2 + 16) * 5);
   EXPECT_LE(counters().bytes_to_host - brief.bytes_to_host, reads * 8 * 32);
 }
 

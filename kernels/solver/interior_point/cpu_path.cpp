@@ -2,6 +2,7 @@
 
 #include "kernels/solver/interior_point/interior_point.hpp"
 #include "kernels/solver/splitting/cpu_start.hpp"
+#include "kernels/solver/splitting/write_start.hpp"
 
 namespace deepcgs::detail {
 
@@ -9,11 +10,11 @@ namespace {
 
 class CpuInteriorPoint final : public SolverPath {
  public:
-  CpuInteriorPoint(std::shared_ptr<CpuEngines> engines, bool verbose)
-      : shared_(std::move(engines)), verbose_(verbose) {
+  CpuInteriorPoint(std::shared_ptr<CpuEngines> engines, const SolverSettings& settings)
+      : shared_(std::move(engines)), verbose_(settings.verbose) {
     const Shape& shape = shared_->matrices().shape();
     starts_.reserve(shared_->engines().size());
-    while (shape.row_form && shape.columns > shape.rows &&
+    while (has_room_for_start(settings) && shape.row_form && shape.columns > shape.rows &&
            starts_.size() < shared_->engines().size())
       starts_.emplace_back(shape);
   }
@@ -27,7 +28,7 @@ class CpuInteriorPoint final : public SolverPath {
           !starts_warm(entry.warm, batch.outcomes[entry.state])) {
         CpuStart& start = starts_[&engine - shared_->engines().data()];
         engine.timed(kStartingSweeps,
-                     [&] { start.find(batch, job, shared_->matrices()[entry.matrix], deadline); });
+                     [&] { start.find(batch, job, shared_->matrices()[entry.matrix]); });
         compressed = start.compressed_rows();
       }
       engine.take(batch, job, compressed);
@@ -67,8 +68,8 @@ CpuEngines::CpuEngines(ThreadPool& pool, std::shared_ptr<const MatrixSet> matric
 }
 
 std::unique_ptr<SolverPath> make_interior_point_path(std::shared_ptr<CpuEngines> engines,
-                                                     bool verbose) {
-  return std::make_unique<CpuInteriorPoint>(std::move(engines), verbose);
+                                                     const SolverSettings& settings) {
+  return std::make_unique<CpuInteriorPoint>(std::move(engines), settings);
 }
 
 }  // namespace deepcgs::detail

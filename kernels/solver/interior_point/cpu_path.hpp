@@ -49,6 +49,6 @@ class CpuEngines {
 };
 
 std::unique_ptr<SolverPath> make_interior_point_path(std::shared_ptr<CpuEngines> engines,
-                                                     bool verbose);
+                                                     const SolverSettings& settings);
 
 }  // namespace deepcgs::detail

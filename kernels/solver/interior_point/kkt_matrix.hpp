@@ -18,10 +18,6 @@ inline constexpr double kLastResortGrowth = 100;
 /// Reflections shift only the base, which bears more.
 inline constexpr double kMostBaseShift = 1e-10;
 
-/// A column is in the working set if its weight θ in the KKT matrix is this many times the harmonic
-/// mean. That mean is set by the columns that are far from entering, however many others there are.
-inline constexpr double kWorkingRatio = 12;
-
 /// Returns the largest pivot, 1 / θ, in the working set. The other columns share their mean θ as
 /// the level, so A Θ Aᵀ becomes level · A Aᵀ + Σ (θⱼ − level) aⱼaⱼᵀ. Refinement makes up the
 /// difference.
@@ -29,7 +25,7 @@ template <class Team>
 DEEPCGS_HD double choose_working_set(const Team& team, const Instance& in) {
   double pivots = 0;
   for (const int i : team.indices(in.rows(), in.size())) pivots += in[kPivot][i];
-  const double stiffest = team.sum(pivots) / (kWorkingRatio * in.matrix.columns);
+  const double stiffest = team.sum(pivots) / (in.gram->working_ratio * in.matrix.columns);
   double weights = 0;
   double others = 0;
   for (const int i : team.indices(in.rows(), in.size())) {

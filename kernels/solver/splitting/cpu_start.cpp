@@ -46,10 +46,9 @@ bool CpuStart::fit(const ScaledMatrix& matrix, const Problem& problem) {
   return usable_;
 }
 
-void CpuStart::find(const BatchView& batch, int job, const ScaledMatrix& matrix,
-                    const Deadline& deadline) {
+void CpuStart::find(const BatchView& batch, int job, const ScaledMatrix& matrix) {
   const Problem problem = batch.problem(job);
-  if (!suits_start(shape_, problem) || deadline.passed() || !fit(matrix, problem)) return;
+  if (!suits_start(shape_, problem) || !fit(matrix, problem)) return;
   // The splitting sees a batch of this one job.
   Job& entry = batch.jobs[job];
   Job alone{entry.matrix, 0, entry.warm, false, 0};
@@ -70,7 +69,7 @@ void CpuStart::find(const BatchView& batch, int job, const ScaledMatrix& matrix,
   const auto each = [&](const auto& stage) { stage(SerialTeam{}, arrays); };
   each(LoadJob{});
   each(Reflect{arrays.size});
-  while (arrays.running() && !deadline.passed()) {
+  while (arrays.running()) {
     poll_interrupt();
     run_round(each, [&] { metric_.project(arrays); });
   }

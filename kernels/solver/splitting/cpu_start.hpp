@@ -1,6 +1,5 @@
 #pragma once
 
-#include "kernels/base/deadline.hpp"
 #include "kernels/solver/interior_point/compressed_rows.hpp"
 #include "kernels/solver/splitting/metric.hpp"
 
@@ -14,7 +13,7 @@ class CpuStart {
   explicit CpuStart(const Shape& shape);
 
   /// If it finds a start, Job::gram is set, and is good until the next call.
-  void find(const BatchView& batch, int job, const ScaledMatrix& matrix, const Deadline& deadline);
+  void find(const BatchView& batch, int job, const ScaledMatrix& matrix);
   /// Those of the last job that it found a start for, or null.
   const CompressedRows* compressed_rows() const { return compresses_ ? &compressed_ : nullptr; }
   std::size_t bytes() const {

@@ -14,6 +14,13 @@ inline constexpr double kUnsettledStart = 0.15;
 inline constexpr double kLeastBarrier = 0.01;
 inline constexpr double kBarrierPerResidual = 5;
 
+/// A start that fails takes its iterations and its set-up from the solve that follows it. So it is
+/// tried only where the limits leave that solve all that it may need.
+inline bool has_room_for_start(const SolverSettings& settings) {
+  constexpr int kLeastIterations = 100;
+  return settings.max_iterations >= kLeastIterations && !is_finite(settings.time_limit);
+}
+
 /// Whether the columns have a plain ℓ1 penalty, which is what the rules of a start are made for.
 DEEPCGS_HD inline bool suits_start(const Shape& shape, const Problem& problem) {
   const int g = shape.rows;

@@ -117,14 +117,15 @@ SplittingPath* add_starts(Backend& backend, BatchSolver& solver, const QpProgram
                           const SolverSettings& settings, Families& families) {
   const ControllerModel model = program.model();
   if (backend.capabilities().host_memory || model.squared_columns ||
-      model.response != FreeResponse::none || !program.matrices()->shape().row_form)
+      !has_room_for_start(settings) || model.response != FreeResponse::none ||
+      !program.matrices()->shape().row_form)
     return nullptr;
   const BatchSize size{static_cast<int>(solver.jobs().size()),
                        static_cast<int>(solver.outcomes().size())};
   return solver.try_first<SplittingPath>(
       backend, program.matrices(),
       settings.single_factors ? SplittingPath::Goal::start_single : SplittingPath::Goal::start,
-      size, SplittingPath::kStartFraction * settings.time_limit,
+      size, kInfinity,
       [&](int family, int matrix) { return families.pose(program, family, matrix); });
 }
 

@@ -1,3 +1,5 @@
+#include <type_traits>
+
 #include "kernels/solver/interior_point/cuda/single_factor.cuh"
 #include "kernels/solver/interior_point/cuda/working_set.cuh"
 
@@ -117,7 +119,25 @@ __global__ void __launch_bounds__(kMaxTeam, 3)
   const int column = warp_column + rank % kWarpTile / kRowLanes * kOwnColumns;
   const bool needed = top + warp_row < in.rows() && left + warp_column <= top + warp_row;
 
+  // In the last rows, all the warp's second packs may lie beyond the matrix.
+  const bool half = top + warp_row + kRowLanes * kSize >= in.rows();
+
   Real sums[kOwnColumns][kOwnRows] = {};
+  const auto add_products = [&](auto own_rows, int depth) {
+    constexpr int kRows = decltype(own_rows)::value;
+    note_multiply_adds<Real>(depth * kRows * kOwnColumns);
+    for (int k = 0; k < depth; ++k) {
+      Entries rows[kRows / kSize];
+      Entries columns[kOwnColumns / kSize];
+      for (int r = 0; r < kRows; r += kSize) rows[r / kSize] = panels[0][k][row(r) / kSize];
+      for (int c = 0; c < kOwnColumns; c += kSize)
+        columns[c / kSize] = panels[1][k][(column + c) / kSize];
+      for (int c = 0; c < kOwnColumns; ++c) {
+        for (int r = 0; r < kRows; ++r)
+          sums[c][r] += rows[r / kSize].at[r % kSize] * columns[c / kSize].at[c % kSize];
+      }
+    }
+  };
   const Vectors<Real> vectors(in);
   const int count = vectors.count();
   for (int first = 0; first < count; first += kDepth) {
@@ -125,17 +145,11 @@ __global__ void __launch_bounds__(kMaxTeam, 3)
                   reinterpret_cast<Real*>(panels[rank / kTile]) + rank % kTile);
     __syncthreads();
     if (!needed) continue;
-    note_multiply_adds<Real>(kDepth * kOwnRows * kOwnColumns);
-    for (int k = 0; k < kDepth; ++k) {
-      Entries rows[kOwnRows / kSize];
-      Entries columns[kOwnColumns / kSize];
-      for (int r = 0; r < kOwnRows; r += kSize) rows[r / kSize] = panels[0][k][row(r) / kSize];
-      for (int c = 0; c < kOwnColumns; c += kSize)
-        columns[c / kSize] = panels[1][k][(column + c) / kSize];
-      for (int c = 0; c < kOwnColumns; ++c) {
-        for (int r = 0; r < kOwnRows; ++r)
-          sums[c][r] += rows[r / kSize].at[r % kSize] * columns[c / kSize].at[c % kSize];
-      }
+    const int depth = smaller(kDepth, count - first);
+    if (half) {
+      add_products(std::integral_constant<int, kSize>(), depth);
+    } else {
+      add_products(std::integral_constant<int, kOwnRows>(), depth);
     }
   }
   DEEPCGS_UNROLL
