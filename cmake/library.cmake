@@ -27,9 +27,9 @@ deepcgs_part(kernels ${hot_sources} src/backend/backend.cpp src/backend/choice.c
   src/backend/cpu_ceilings.cpp)
 # The tasks of a step loop over a few channels, where the set-up of a vectorised loop costs more than it saves.
 set_source_files_properties(src/backend/cpu_backend.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
-# Highway includes this file again for each instruction set. Without traps, its choices need no branches.
-set_source_files_properties(kernels/solver/qp/cpu/cpu_qps.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
-  COMPILE_OPTIONS -fno-trapping-math)
+# Highway includes these files again for each instruction set. Without traps, their choices need no branches.
+set_source_files_properties(kernels/solver/qp/cpu/cpu_qps.cpp kernels/sim/many_lanes.cpp PROPERTIES
+  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS -fno-trapping-math)
 
 file(GLOB solver_sources CONFIGURE_DEPENDS src/base/*.cpp src/options/*.cpp src/solver/*.cpp)
 deepcgs_part(solver ${solver_sources})

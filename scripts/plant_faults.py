@@ -116,6 +116,7 @@ FAULTS = {
         "std::ptrdiff_t{blockIdx.x} * blockDim.x + threadIdx.x",
         "std::ptrdiff_t{threadIdx.x} + 1",
     ),
+    "step_plants<BuiltinStepper>: equations": ("sim/equations.hpp", "batch.step_of(k)", "0"),
     "run_loops: clocks": ("control/loop.hpp", "steps[loop]", "0"),
     "run_loops: idle plants": ("sim/cuda/loop_runner.cu", "stage != RunAhead::kActuated", "false"),
 }

@@ -59,6 +59,15 @@ struct PlantBatch {
   /// On the CPU, a place for such a state. It is empty when the batch starts, and is released when
   /// the batch ends.
   std::shared_ptr<void>* own_state = nullptr;
+  /// The number of this sample; see step_of().
+  int step = 0;
+  const int* steps = nullptr;
+  /// The library's own plants note here why one of them cannot go on.
+  int* endings = nullptr;
+
+  /// The sample that plant k takes, so that its time is this times sample_time. It is negative
+  /// while a closed loop fills its windows. On a GPU the plants may be at different samples.
+  DEEPCGS_HD int step_of(std::ptrdiff_t k) const { return steps != nullptr ? steps[k] : step; }
 };
 
 /// A simulated plant, as a value that can be copied. make_plant() and builtin_plant() fill it in.
@@ -85,6 +94,8 @@ struct Plant {
   std::vector<double> initial_state{};
   /// The only seconds by which it can advance, or 0 for any.
   double sample_time = 0;
+  /// The runs that a study on the CPU steps together. Raise it if each call has a cost of its own.
+  int study_batch = 1;
 };
 
 /// One classical Runge-Kutta step, for use in a plant's step(). slope(x, rate) writes dx/dt at x
@@ -142,6 +153,9 @@ inline std::vector<std::string> numbered(const std::string& stem, std::size_t co
   return names;
 }
 
+/// Steps plants that know nothing of each other, so a batch may be divided among threads.
+struct EachPlant : std::function<void(const PlantBatch&)> {};
+
 #ifdef DEEPCGS_PLANT_KERNELS
 template <class Stepper>
 __global__ void step_plants(PlantBatch batch, Stepper stepper) {
@@ -154,9 +168,9 @@ inline namespace DEEPCGS_PLANT_NAMESPACE {
 
 template <class Stepper>
 void set_stepper(Plant& plant, Stepper stepper) {
-  plant.step_on_cpu = [stepper](const PlantBatch& batch) {
+  plant.step_on_cpu = EachPlant{[stepper](const PlantBatch& batch) {
     for (int k = 0; k < batch.count; ++k) stepper(batch, k);
-  };
+  }};
 #ifdef DEEPCGS_PLANT_KERNELS
   plant.step_on_cuda = [stepper](const PlantBatch& batch, void* stream) {
     cudaLaunchConfig_t launch{};

@@ -32,7 +32,7 @@ struct Scenario {
   /// every step.
   Values sensor_noise = 0.0;
   Values process_noise = 0.0;
-  /// A loop's noise depends only on this and on its row, and not on the back end or the batch.
+  /// A loop's noise depends only on this and on its number, and not on the back end or the batch.
   std::uint64_t seed = 0;
   /// The rows of the reference that the controller sees, the last of which it takes to hold. 1 is a
   /// set point that changes without notice, and 0 the whole horizon.
@@ -43,13 +43,23 @@ struct Scenario {
   std::function<void(double)> on_progress{};
   /// Optional: told of a doubt about the scenario, which otherwise goes to the standard error.
   std::function<void(const std::string&)> on_warning{};
+  /// A row of all the plant's parameters for each loop, or one row for them all. Empty for the
+  /// plant's own.
+  Eigen::MatrixXd parameters{};
+  /// In place of `reference`: one for each loop.
+  std::vector<Eigen::MatrixXd> references{};
+  /// Whether to fill Trajectory::x.
+  bool keep_states = false;
+  /// The first row meets the noise of the loop with this number, and the others follow. To replay
+  /// loop k alone, give its rows and k.
+  std::uint32_t first_loop = 0;
 };
 
 /// One closed loop. One that ends early has only the rows up to its end.
 struct Trajectory {
   /// "ok"; "diverged", for an output beyond 1e12 and a million times the largest in the
-  /// controller's data; or the status of the solves, if they failed for
-  /// longer than a horizon.
+  /// controller's data; the status of the solves, if they failed for longer than a horizon; or the
+  /// cause for which a plant of equations could not go on, as docs/equations.md lists them.
   std::string status;
   /// Row k is commanded at the start of step k, without the disturbance.
   Eigen::MatrixXd u;
@@ -71,9 +81,11 @@ struct Trajectory {
   std::optional<double> audit_error{};
   /// The steps at which Step::mismatch was set, because the predictions kept missing.
   int mismatch_steps = 0;
+  /// With Scenario::keep_states, row k is the plant's state at the end of step k.
+  Eigen::MatrixXd x{};
 };
 
-/// Runs the loops together on the controller's back end, and returns them in order. It uses the
+/// Runs the loops on the controller's back end and threads, and returns them in order. It uses the
 /// controller's present tuning, and leaves its own loop as it is. A loop that fails does not stop
 /// the others. Throws InputError if the plant, the controller and the scenario do not fit.
 std::vector<Trajectory> simulate(const Plant& plant, const Controller& controller,

@@ -47,6 +47,8 @@ struct LoopPorts {
   /// Each loop's StepInputs::forecast_scale, at intervals of `scale_stride`.
   const double* forecast_scales = nullptr;
   int scale_stride = 0;
+  /// From one loop's reference to the next one's, or 0 if they share it.
+  Offset reference_stride = 0;
 
   DEEPCGS_HD Offset step_of(int loop) const { return steps != nullptr ? steps[loop] : step; }
   DEEPCGS_HD bool has_stopped(int loop) const { return stopped != nullptr && stopped[loop] != 0; }
@@ -113,7 +115,7 @@ struct Loop {
     const Offset step = ports.step_of(index);
     return {u_ini(),
             y_ini(),
-            ports.reference + step * d.outputs,
+            ports.reference + index * ports.reference_stride + step * d.outputs,
             tuning.region(region),
             tuning.region(region),
             ports.forecast != nullptr ? ports.forecast + step * d.inputs : nullptr,

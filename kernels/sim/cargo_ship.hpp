@@ -1,6 +1,6 @@
 #pragma once
 
-#include "deepcgs/plant.hpp"
+#include "kernels/sim/substeps.hpp"
 
 namespace deepcgs::detail {
 
@@ -23,7 +23,7 @@ struct CargoShip {
   double printed_yaw_damping = 0;
 
   DEEPCGS_HD void step(double* state, const double* u, double dt) const {
-    runge_kutta<kStates>(state, dt, [&](const double* x, double* rate) {
+    integrate_sample<kStates>(state, dt, [&](const double* x, double* rate) {
       const double speed = x[3];
       const double ratio = speed / length;
       const double damping = printed_yaw_damping != 0 ? ratio * speed : ratio;

@@ -4,13 +4,12 @@
 // Steps below zero fill the windows, with the initial input held.
 
 #include "kernels/control/control_step.hpp"
+#include "kernels/sim/ending.hpp"
 #include "kernels/sim/random.hpp"
 
 namespace deepcgs::detail {
 
 inline constexpr double kDivergence = 1e12;
-
-enum Ending { kRunning, kDiverged, kPlanExhausted };
 
 inline constexpr int kPaths = static_cast<int>(Path::gradient) + 1;
 
@@ -66,6 +65,7 @@ struct SimulationView {
   const double* reference = nullptr;
   const double* disturbance = nullptr;
   const double* signal_values = nullptr;
+  Offset reference_stride = 0;  ///< As LoopPorts has it.
 
   const Random* randoms = nullptr;
   /// Sensor noise, process noise, and the disturbance's scale and offset.
@@ -82,14 +82,15 @@ struct SimulationView {
   /// Where each loop's trajectory goes among the recorded ones; negative for nowhere.
   const int* trace_slots = nullptr;
   double* traces = nullptr;
-  int trace_rows = 0;  ///< Held for each loop between read-backs.
+  int trace_rows = 0;     ///< Held for each loop between read-backs.
+  int traced_states = 0;  ///< All of them or none. They end a recorded row.
   /// The present step, or each loop's own where they do not advance together.
   int step = 0;
   const int* steps = nullptr;
 
   DEEPCGS_HD int step_of(int loop) const { return steps != nullptr ? steps[loop] : step; }
   DEEPCGS_HD int condition_count() const { return d.outputs + states + 2 * d.inputs; }
-  DEEPCGS_HD int trace_width() const { return d.inputs + d.outputs + kTraceFields; }
+  DEEPCGS_HD int trace_width() const { return d.inputs + d.outputs + kTraceFields + traced_states; }
 };
 
 /// Adds the disturbance to the commanded input, and the process noise to the state.
@@ -164,7 +165,8 @@ struct Observe {
     int tracked = 0;
     for (int c = 0; c < d.outputs; ++c) {
       if (view.tracked[c] == 0) continue;
-      const double error = y[c] - view.reference[Offset{step} * d.outputs + c];
+      const double error =
+          y[c] - view.reference[loop * view.reference_stride + Offset{step} * d.outputs + c];
       squares += error * error;
       metrics.max_error = larger(metrics.max_error, fabs(error));
       ++tracked;
@@ -202,6 +204,8 @@ struct Observe {
     row[kTraceBlend] = report.blend;
     row[kTraceSolved] = report.fallback ? 0 : 1;
     row[kTraceExact] = report.path == Path::splitting ? 0 : 1;
+    for (int i = 0; i < view.traced_states; ++i)
+      row[kTraceFields + i] = view.x[Offset{loop} * view.states + i];
   }
 };
 

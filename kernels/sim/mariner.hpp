@@ -1,7 +1,6 @@
 #pragma once
 
-#include "deepcgs/plant.hpp"
-#include "kernels/base/team.hpp"
+#include "kernels/sim/substeps.hpp"
 
 namespace deepcgs::detail {
 
@@ -31,7 +30,7 @@ struct Mariner {
     constexpr double kM33 = 39.2 + 43.8;
     constexpr double kDeterminant = kM22 * kM33 - kM23 * kM32;
     const double command = clamped(-input[0], -rudder_limit, rudder_limit);
-    runge_kutta<kStates>(state, dt, [&](const double* x, double* rate) {
+    integrate_sample<kStates>(state, dt, [&](const double* x, double* rate) {
       const double total = speed(x);
       const double u = x[0] / total;
       const double v = x[1] / total;

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "deepcgs/plant.hpp"
-#include "kernels/base/team.hpp"
+#include "kernels/sim/substeps.hpp"
 
 namespace deepcgs::detail {
 
@@ -22,7 +21,7 @@ struct PhReactor {
 
   DEEPCGS_HD void step(double* state, const double* u, double dt) const {
     const double base_flow = larger(u[0], 0.0);
-    runge_kutta<kStates>(state, dt, [&](const double* x, double* rate) {
+    integrate_sample<kStates>(state, dt, [&](const double* x, double* rate) {
       rate[0] = (base_flow * (concentration - x[0]) - acid_flow * (concentration + x[0])) / volume;
       rate[1] = (7 + asinh(x[0] / (2 * buffer)) / kLn10 - x[1]) / probe_lag;
     });

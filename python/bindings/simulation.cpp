@@ -1,5 +1,6 @@
 #include "deepcgs/simulate.hpp"
 #include "python/bindings/bindings.hpp"
+#include "src/sim/equation_plant.hpp"
 
 namespace deepcgs::python {
 namespace {
@@ -23,7 +24,7 @@ void step_in_python(nb::handle step, const PlantBatch& batch) {
   const nb::object next =
       step(Rows(Rows::Map(batch.x, batch.count, batch.states)),
            Rows(Rows::Map(batch.u, batch.count, batch.inputs)),
-           Rows(Rows::Map(batch.parameter_values, batch.count, batch.parameters)),
+           Rows(Rows::Map(batch.parameter_values, batch.count, batch.parameters)), batch.step,
            batch.sample_time, state_of(batch));
   const auto copy = [&](const char* key, int columns, double* target) {
     const auto values = get<Eigen::MatrixXd>(next, key);
@@ -54,6 +55,10 @@ Scenario scenario_of(const nb::dict& fields) {
   read(fields, "seed", scenario.seed);
   read(fields, "preview", scenario.preview);
   read(fields, "forecast", scenario.forecast);
+  read(fields, "parameters", scenario.parameters);
+  read(fields, "references", scenario.references);
+  read(fields, "keep_states", scenario.keep_states);
+  read(fields, "first_loop", scenario.first_loop);
   // The interpreter's lock is dear beside a small step.
   scenario.on_progress = [&fields,
                           next = std::chrono::steady_clock::now()](double fraction) mutable {
@@ -74,7 +79,7 @@ nb::list rows_of_loops(const std::vector<Trajectory>& trajectories) {
   for (const Trajectory& t : trajectories) {
     loops.append(nb::make_tuple(t.status, t.u, t.y, t.region, t.rmse, t.input_energy,
                                 t.unsolved_steps, t.exact_steps, t.audit_error.value_or(NAN),
-                                t.mismatch_steps));
+                                t.mismatch_steps, t.x.cols() > 0 ? nb::cast(t.x) : nb::none()));
   }
   return loops;
 }
@@ -101,7 +106,36 @@ nb::list run_law(const nb::dict& fields) {
 
 nb::tuple names_of(const std::string& name) {
   const Plant plant = builtin_plant(name);
-  return nb::make_tuple(plant.state_names, plant.input_names, plant.output_names);
+  return nb::make_tuple(plant.state_names, plant.input_names, plant.output_names,
+                        plant.parameter_names, plant.parameters);
+}
+
+struct PlantState {
+  std::shared_ptr<void> own;
+};
+
+void compile(Plant* place, const nb::dict& fields) {
+  Equations equations;
+  read(fields, "text", equations.text);
+  read(fields, "inputs", equations.inputs);
+  read(fields, "outputs", equations.outputs);
+  read(fields, "parameters", equations.parameters);
+  read(fields, "signals", equations.signals);
+  read(fields, "initial_state", equations.initial_state);
+  new (place) Plant(detail::equation_plant(equations, get<bool>(fields, "outputs_first")));
+}
+
+/// `state` must be that of batches with as many rows.
+nb::tuple step_natively(const Plant& plant, Rows x, const Rows& u, const Rows& parameters, int step,
+                        double seconds, PlantState& state) {
+  if (u.rows() != x.rows() || parameters.rows() != x.rows())
+    throw InputError("x and u must each have a row for every plant");
+  Rows y(x.rows(), std::ssize(plant.output_names));
+  const auto size = [](Eigen::Index count) { return static_cast<int>(count); };
+  plant.step_on_cpu({size(x.rows()), size(x.cols()), size(u.cols()), size(y.cols()),
+                     size(parameters.cols()), seconds, parameters.data(), u.data(), x.data(),
+                     y.data(), false, &state.own, step});
+  return nb::make_tuple(x, y);
 }
 
 nb::tuple run_experiment(const nb::dict& fields) {
@@ -123,7 +157,8 @@ nb::tuple run_experiment(const nb::dict& fields) {
 
 Plant plant_of(nb::handle fields) {
   if (nb::isinstance<nb::str>(fields)) return builtin_plant(nb::cast<std::string>(fields));
-  Plant plant;
+  const bool native = nb::isinstance<Plant>(fields["step"]);
+  Plant plant = native ? nb::cast<Plant>(fields["step"]) : Plant{};
   read(fields, "states", plant.state_names);
   read(fields, "inputs", plant.input_names);
   read(fields, "outputs", plant.output_names);
@@ -132,6 +167,8 @@ Plant plant_of(nb::handle fields) {
   read(fields, "parameters", plant.parameters);
   read(fields, "initial_state", plant.initial_state);
   read(fields, "sample_time", plant.sample_time);
+  if (native) return plant;
+  read(fields, "study_batch", plant.study_batch);
   // A borrowed handle, since plants are copied on threads that do not hold the GIL.
   const nb::object function = fields["step"];
   plant.step_on_cpu = [step = nb::handle(function)](const PlantBatch& batch) {
@@ -141,6 +178,12 @@ Plant plant_of(nb::handle fields) {
 }
 
 void bind_simulation(nb::module_& module) {
+  nb::class_<PlantState>(module, "PlantState").def(nb::init<>());
+  nb::class_<Plant>(module, "EquationPlant")
+      .def("__init__", compile)
+      .def_ro("states", &Plant::state_names)
+      .def_ro("initial_state", &Plant::initial_state)
+      .def("step", step_natively);
   module.def("simulate", run_loops);
   module.def("simulate_law", run_law);
   module.def("builtin_names", names_of);

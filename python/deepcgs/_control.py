@@ -10,11 +10,20 @@ import numpy as np
 
 from ._arrays import Array
 from ._core import InputError
+from ._equations import linear
 from ._optional import needed
 from ._simulator import Batch, Simulator
 
 # A system keeps the parameters of its present call in itself, and plants may share one.
 _calling = threading.RLock()
+# A sample that takes the explicit method more evaluations than these marks its loop as stiff.
+MOST_EXPLICIT_CALLS = 3000
+# The equations of a linear system with more coefficients would pass the limit on their length.
+MOST_NATIVE_COEFFICIENTS = 20_000
+
+
+class StiffError(Exception):
+    pass
 
 
 def _answers_at_once(system: Any) -> bool:
@@ -42,11 +51,10 @@ class LinearSystem(Simulator):
         self._sampled: dict[float, Any] = {}
 
     def advance(
-        self, x: Array, u: Array, values: Array, start: float, seconds: float, batch: Batch
+        self, x: Array, u: Array, values: Array, sample: int, seconds: float, batch: Batch
     ) -> tuple[Array, Array]:
         if seconds not in self._sampled:
-            held = self._system.nstates > 0 and not self._system.isdtime(strict=True)
-            self._sampled[seconds] = self._system.sample(seconds) if held else self._system
+            self._sampled[seconds] = _sampled(self._system, seconds)
         system = self._sampled[seconds]
         states = x @ system.A.T + u @ system.B.T
         return states, (x if self._at_once else states) @ system.C.T + u @ system.D.T
@@ -60,39 +68,79 @@ class NonlinearSystem(Simulator):
             if isinstance(value, Real) and not isinstance(value, bool)
         }
         super().__init__(numbers, sample_time)
-        self._system, self._at_once = system, _answers_at_once(system)
+        self.system, self.at_once = system, _answers_at_once(system)
         self._integrate = needed("scipy.integrate", "a continuous system", "control").solve_ivp
 
     def advance(
-        self, x: Array, u: Array, values: Array, start: float, seconds: float, batch: Batch
+        self, x: Array, u: Array, values: Array, sample: int, seconds: float, batch: Batch
     ) -> tuple[Array, Array]:
-        states, outputs = np.full(x.shape, np.nan), np.full((len(u), self._system.noutputs), np.nan)
+        states, outputs = np.full(x.shape, np.nan), np.full((len(u), self.system.noutputs), np.nan)
+        start = sample * seconds
         with _calling:
             for k in np.flatnonzero(np.isfinite(x).all(axis=1) & np.isfinite(u).all(axis=1)):
                 # What has not been changed keeps its type, as an integer must.
                 given = zip(self.parameters.items(), values[k], strict=True)
                 changes = {name: value for (name, usual), value in given if value != usual}
-                states[k] = self._next_state(x[k], u[k], changes, start, seconds)
+                stiff = batch.setdefault("stiff", set())
+                try:
+                    states[k] = self._next_state(x[k], u[k], changes, start, seconds, k in stiff)
+                except StiffError:
+                    stiff.add(k)
+                    states[k] = self._next_state(x[k], u[k], changes, start, seconds, True)
                 if np.isfinite(states[k]).all():
-                    t, state = (start, x[k]) if self._at_once else (start + seconds, states[k])
-                    outputs[k] = self._system.output(t, state, u[k], changes)
+                    t, state = (start, x[k]) if self.at_once else (start + seconds, states[k])
+                    outputs[k] = self.system.output(max(t, 0.0), state, u[k], changes)
         return states, outputs
 
     def _next_state(
-        self, x: Array, u: Array, changes: dict[str, float], start: float, seconds: float
+        self,
+        x: Array,
+        u: Array,
+        changes: dict[str, float],
+        start: float,
+        seconds: float,
+        stiff: bool,
     ) -> Any:
+        calls = itertools.count()
+
         def dynamics(t: float, state: Array) -> Any:
-            return self._system.dynamics(t, state, u, changes)
+            if not stiff and next(calls) > MOST_EXPLICIT_CALLS:
+                raise StiffError
+            return self.system.dynamics(max(t, 0.0), state, u, changes)
 
         if x.size == 0:
             return x
-        if self._system.isdtime(strict=True):
+        if self.system.isdtime(strict=True):
             return dynamics(start, x)
         # The integrator would shorten its step for ever on a rate that is no number.
         if not np.isfinite(dynamics(start, x)).all():
             return np.nan
-        path = self._integrate(dynamics, (start, start + seconds), x, rtol=1e-8, atol=1e-11)
+        span, method = (start, start + seconds), "Radau" if stiff else "RK45"
+        path = self._integrate(dynamics, span, x, method, rtol=1e-8, atol=1e-11)
         return path.y[:, -1] if path.success else np.nan
+
+
+def _realise(control: Any, system: Any) -> Any:
+    """Without Slycot, each entry of a matrix of transfer functions gets states of its own."""
+    with contextlib.suppress(control.ControlMIMONotImplemented):
+        return control.ss(system)
+    m, p = system.ninputs, system.noutputs
+    entries = control.append(*(control.ss(system[i, j]) for i in range(p) for j in range(m)))
+    spread, gather = np.tile(np.eye(m), (p, 1)), np.repeat(np.eye(p), m, axis=1)
+    return control.ss(
+        entries.A,
+        entries.B @ spread,
+        gather @ entries.C,
+        gather @ entries.D @ spread,
+        system.dt,
+        inputs=system.input_labels,
+        outputs=system.output_labels,
+    )
+
+
+def _sampled(system: Any, seconds: float) -> Any:
+    held = system.nstates > 0 and not system.isdtime(strict=True)
+    return system.sample(seconds) if held else system
 
 
 def wrap(system: Any, sample_time: float | None) -> tuple[Any, Simulator]:
@@ -100,8 +148,8 @@ def wrap(system: Any, sample_time: float | None) -> tuple[Any, Simulator]:
     control = needed("control", "Plant.from_control", "control")
     if isinstance(system, control.TransferFunction):
         try:
-            system = control.ss(system)
-        except (ValueError, control.ControlMIMONotImplemented) as error:
+            system = _realise(control, system)
+        except ValueError as error:
             raise InputError(f"the transfer function has no state-space form: {error}") from None
     if not isinstance(system, control.NonlinearIOSystem):
         raise InputError(f"system must be one of python-control's, not {type(system).__name__}")
@@ -111,5 +159,9 @@ def wrap(system: Any, sample_time: float | None) -> tuple[Any, Simulator]:
         if sample_time is not None and not np.isclose(sample_time, system.dt, rtol=1e-9, atol=0):
             raise InputError(f"sample_time is {sample_time}, but the system's dt is {system.dt}")
         sample_time = float(system.dt)
-    kind = LinearSystem if isinstance(system, control.StateSpace) else NonlinearSystem
-    return system, kind(system, sample_time)
+    if not isinstance(system, control.StateSpace):
+        return system, NonlinearSystem(system, sample_time)
+    coefficients = (system.nstates + system.noutputs) * (system.nstates + system.ninputs)
+    if sample_time is None or coefficients > MOST_NATIVE_COEFFICIENTS:
+        return system, LinearSystem(system, sample_time)
+    return system, linear(_sampled(system, sample_time), sample_time, _answers_at_once(system))

@@ -113,6 +113,8 @@ class Instances:
 class Fmu(Simulator):
     """Its state is the unit's own, so each loop has an instance, made anew at its start."""
 
+    study_batch = 1
+
     def __init__(
         self,
         path: Path,
@@ -138,8 +140,10 @@ class Fmu(Simulator):
         self.unit.instantiate().free()
 
     def advance(
-        self, x: Array, u: Array, values: Array, start: float, seconds: float, batch: Batch
+        self, x: Array, u: Array, values: Array, sample: int, seconds: float, batch: Batch
     ) -> tuple[Array, Array]:
+        # Many units can start only at time zero, so their clock runs while the windows fill.
+        start = (sample - batch.setdefault("first_sample", sample)) * seconds
         if start == 0:
             batch["instances"] = Instances(self.unit, len(u))
         instances: Instances = batch["instances"]

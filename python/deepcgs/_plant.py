@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _control, _fmu
+from . import _compile, _control, _fmu
 from ._arrays import Array, matrix, path_of, real
 from ._core import InputError
+from ._equations import Equations
 from ._fmu_instances import loading
 from ._simulator import Batch, Simulator
 
@@ -47,6 +48,42 @@ class Plant:
     sample_time: float | None = None
 
     @classmethod
+    def from_equations(
+        cls,
+        text: str,
+        inputs: Sequence[str],
+        outputs: Sequence[str],
+        parameters: Mapping[str, float] | None = None,
+        sample_time: float | None = None,
+        *,
+        signals: Sequence[str] = (),
+        initial_state: Mapping[str, float] | None = None,
+    ) -> "Plant":
+        """Lines such as `der(x) = u - x`, which run natively on the CPU and on a GPU.
+
+        `outputs` are states or other names that the text defines, and the states that
+        `initial_state` leaves out start at zero. docs/equations.md describes the language.
+        """
+        given = {"inputs": inputs, "outputs": outputs, "signals": signals}
+        channels = {
+            kind: _names([names] if isinstance(names, str) else names, kind)
+            for kind, names in given.items()
+        }
+        numbers = {
+            kind: list(zip(*_numbers(values or {}, kind), strict=True))
+            for kind, values in (("parameters", parameters), ("initial_state", initial_state))
+        }
+        step = Equations({"text": text, **channels, **numbers}, _seconds(sample_time))
+        return cls(
+            step,
+            step.native.states,
+            **channels,
+            parameters=dict(step.parameters),
+            initial_state=step.native.initial_state,
+            sample_time=step.sample_time,
+        )
+
+    @classmethod
     def from_control(cls, system: Any, sample_time: float | None = None) -> "Plant":
         """A linear or nonlinear system of python-control, with its labels and numeric `params`.
 
@@ -76,6 +113,43 @@ class Plant:
         unit = _fmu.Fmu(Path(path_of(path, "path")).absolute(), _seconds(sample_time), *chosen)
         channels = [v.name for v in unit.inputs], [v.name for v in unit.outputs]
         return cls(unit, [], *channels, (), unit.parameters, None, unit.sample_time)
+
+    def compiled(self) -> "Plant":
+        """The same plant, traced into equations, so that it runs natively.
+
+        It takes a NumPy step function, or a nonlinear system of python-control. The trace is
+        checked against the function on random points. InputError names an operation that cannot
+        be traced. Any number that the function reads from elsewhere is fixed from now on.
+        """
+        original = native_plant(self)
+        inputs = len(self.inputs) + len(self.signals)
+        agreement = _compile.STEP_AGREEMENT
+        if isinstance(self.step, Equations):
+            return self
+        if isinstance(self.step, _control.NonlinearSystem):
+            traced, agreement = _compile.trace_system(self.step), _compile.INTEGRAL_AGREEMENT
+        elif isinstance(self.step, _control.LinearSystem):
+            raise InputError("give from_control a sample_time, and a linear system runs natively")
+        elif isinstance(self.step, Simulator):
+            raise InputError("an FMU cannot be traced")
+        else:
+            sizes = len(self.states), inputs, len(self.outputs)
+            traced = _compile.trace_step(self.step, sizes, self.parameters, self.sample_time)
+        seconds = self.sample_time or _compile.CHECKED_SECONDS
+
+        def step(x: Array, u: Array, values: Array) -> tuple[Array, Array]:
+            answer = original["step"](x, u, values, 1, seconds, {})
+            return answer["x"], answer["y"]
+
+        _compile.check(
+            step,
+            lambda x, u, values: traced.advance(x, u, values, 1, seconds, {}),
+            own_start(self),
+            inputs,
+            np.array(original["parameters"]),
+            agreement,
+        )
+        return replace(self, step=traced)
 
     def with_parameters(self, changes: Mapping[str, float]) -> "Plant":
         for name in changes:
@@ -119,28 +193,33 @@ def native_plant(plant: Plant) -> dict[str, Any]:
     channels = {kind: _names(getattr(plant, kind), kind) for kind in CHANNELS}
     if not channels["inputs"] or not channels["outputs"]:
         raise InputError("the plant must have at least one input and one output")
-    if not isinstance(plant.parameters, Mapping):
-        raise InputError("the plant's parameters must be a dictionary of numbers by name")
-    names, values = (
-        _names(plant.parameters, "parameters"),
-        real(list(plant.parameters.values()), "parameters"),
-    )
-    if values.ndim > 1:
-        raise InputError("each of the plant's parameters must be one number")
+    names, values = _numbers(plant.parameters, "parameters")
 
-    def step(x: Array, u: Array, drawn: Array, seconds: float, batch: Batch) -> dict[str, Array]:
+    def step(
+        x: Array, u: Array, drawn: Array, sample: int, seconds: float, batch: Batch
+    ) -> dict[str, Array]:
         if isinstance(plant.step, Simulator):
-            return answer_of(plant.step.step(x, u, drawn, seconds, batch))
+            return answer_of(plant.step.advance(x, u, drawn, sample, seconds, batch))
         columns = {name: drawn[:, k : k + 1] for k, name in enumerate(names)}
         return answer_of(plant.step(x, u, columns) if names else plant.step(x, u))
 
     return channels | {
-        "step": step,
+        "step": plant.step.native if isinstance(plant.step, Equations) else step,
+        "study_batch": getattr(plant.step, "study_batch", Simulator.study_batch),
         "parameter_names": names,
-        "parameters": values.tolist(),
+        "parameters": values,
         "initial_state": own_start(plant).tolist(),
         "sample_time": _seconds(plant.sample_time) or 0.0,
     }
+
+
+def _numbers(given: Any, kind: str) -> tuple[list[str], list[float]]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"the plant's {kind} must be a dictionary of numbers by name")
+    names, values = _names(given, kind), real(list(given.values()), kind)
+    if values.ndim > 1:
+        raise InputError(f"each of the plant's {kind} must be one number")
+    return names, values.tolist()
 
 
 def _names(given: Any, kind: str) -> list[str]:

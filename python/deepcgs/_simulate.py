@@ -1,7 +1,7 @@
 """Batches of closed loops, and open-loop experiments."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -27,7 +27,8 @@ class Trajectories:
     """Closed loops along the first axis. `u[:, k]` is commanded at the start of step k, and
     `y[:, k]` is the true output at its end. After a loop's early end they are NaN.
     `audit_error` is NaN for a loop with no audited step; docs/fast.md explains it.
-    `mismatch_steps` counts the steps at which `Step.mismatch` would have been set."""
+    `mismatch_steps` counts the steps at which `Step.mismatch` would have been set.
+    With `keep_states`, `x[:, k]` is the plant's state at the end of step k."""
 
     status: NDArray[np.str_]
     u: Array
@@ -38,12 +39,36 @@ class Trajectories:
     unsolved_steps: NDArray[np.int64]
     exact_steps: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
     audit_error: Array = field(default_factory=lambda: np.zeros(0))
-    # By step. It is NaN for an output that is not tracked.
+    # By step, or by loop and step. It is NaN for an output that is not tracked.
     reference: Array = field(default_factory=lambda: np.zeros((0, 0)))
     sample_time: float = 1.0
     input_names: Sequence[str] = ()
     output_names: Sequence[str] = ()
     mismatch_steps: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
+    x: Array | None = None
+    _run_alone: Callable[[int], "Trajectories"] | None = field(default=None, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The plant and the controller stay behind, as a function may not be picklable.
+        return vars(self) | {"_run_alone": None}
+
+    def replay(self, loop: int) -> "Trajectories":
+        """Runs that loop again alone, with the same noise, and keeps its states."""
+        if self._run_alone is None:
+            raise InputError("only what simulate returned can be replayed, and not a copy of it")
+        if not -len(self.u) <= _whole(loop, "loop") < len(self.u):
+            raise InputError(f"loop is {loop}, but there are {len(self.u)} loops")
+        again = self._run_alone(int(loop) % len(self.u))
+        first, second = self.y[loop, : again.y.shape[1]], again.y[0, : self.y.shape[1]]
+        if again.status[0] != self.status[loop] or not np.allclose(first, second, equal_nan=True):
+            warnings.warn(
+                f"the replay of loop {loop} differs from its first run. The controller may have "
+                "been updated since, a function may keep a state or rely on its batch, or a time "
+                "limit or a GPU's rounding may have changed a step",
+                DeepcWarning,
+                stacklevel=2,
+            )
+        return again
 
     def __repr__(self) -> str:
         loops, steps = self.u.shape[:2]
@@ -56,7 +81,7 @@ class Trajectories:
         channels = {name: values.ravel() for name, values in self._channels().items()}
         first = {"loop": np.arange(loops).repeat(steps), "t": np.tile(self._times(), loops)}
         last: dict[str, Any] = {
-            f"ref_{name}": np.tile(own, loops) for name, own in self._references().items()
+            f"ref_{name}": np.resize(own, loops * steps) for name, own in self._references().items()
         }
         last["region"] = self.region.ravel()
         return frame(beside(first, channels, "loop") | channels | beside(last, channels, "loop"))
@@ -64,7 +89,8 @@ class Trajectories:
     def plot(self) -> Any:
         """Each output and input against time, as a matplotlib figure."""
         inputs = numbered(self.input_names, "u", self.u.shape[2])
-        return _plots.loops(self._times(), self._channels(), self._references(), inputs)
+        shared = self._references() if self.reference.ndim == 2 else {}
+        return _plots.loops(self._times(), self._channels(), shared, inputs)
 
     def _times(self) -> Array:
         return np.arange(self.u.shape[1], dtype=float) * self.sample_time
@@ -80,7 +106,7 @@ class Trajectories:
         names = numbered(self.output_names, "y", self.y.shape[2])
         return {
             n: own
-            for n, own in zip(names, self.reference.T, strict=False)
+            for n, own in zip(names, np.moveaxis(self.reference, -1, 0), strict=False)
             if np.isfinite(own).all()
         }
 
@@ -88,12 +114,13 @@ class Trajectories:
 def _as_plant(
     plant: AnyPlant, state: Array | None, u: Array, signals: int, outputs: int | None
 ) -> Plant:
-    """A built-in one gets its names alone. A bare function's sizes are those of its arguments."""
+    """A built-in one is only described. A bare function's sizes are those of its arguments."""
     if isinstance(plant, Plant):
         native_plant(plant)
         return plant
     if isinstance(plant, str):
-        return Plant(print, *_core.builtin_names(plant))
+        states, inputs, own_outputs, names, values = _core.builtin_names(plant)
+        return Plant(print, states, inputs, own_outputs, (), dict(zip(names, values, strict=True)))
     if hasattr(plant, "ninputs"):
         raise InputError("pass a system of python-control as Plant.from_control(system)")
     if not callable(plant):
@@ -114,12 +141,29 @@ def _whole(value: Any, name: str) -> int:
     return int(value)
 
 
-def _starts(plant: Plant, given: Array | None, loops: int | None) -> Array:
+def _parameter_rows(plant: Plant, given: Mapping[str, ArrayLike] | None) -> Array:
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError("parameters must be a dictionary by name")
+    if not given:
+        return np.zeros((0, 0))
+    columns = {
+        name: real(values, f"the parameter {name}").ravel()
+        for name, values in plant.with_parameters(given).parameters.items()  # type: ignore[arg-type]
+    }
+    lengths = {len(column) for column in columns.values()}
+    if 0 in lengths or len(lengths - {1}) > 1:
+        counts = ", ".join(f"{name} has {len(columns[name])}" for name in given)
+        raise InputError(f"each parameter must have one value, or one for each loop, but {counts}")
+    return np.column_stack(np.broadcast_arrays(*columns.values()))
+
+
+def _starts(plant: Plant, given: Array | None, loops: int | None, implied: int) -> Array:
+    """`implied` is the number of loops that the other arguments call for."""
     states = own_start(plant)[None] if given is None else given
     if states.shape == (1, 1):
         states = np.full((1, len(plant.states)), states.item())
     if loops is None:
-        return states
+        return np.repeat(states, implied, axis=0) if len(states) == 1 else states
     if _whole(loops, "loops") < 1 or len(states) not in (1, loops):
         raise InputError(f"loops is {loops}, but must be above 0 and fit the rows of initial_state")
     return np.repeat(states, loops // len(states), axis=0)
@@ -145,6 +189,8 @@ def simulate(
     tracked: Sequence[int] | None = None,
     warm_up: int | None = None,
     progress: ProgressOption = None,
+    parameters: Mapping[str, ArrayLike] | None = None,
+    keep_states: bool = False,
 ) -> Trajectories:
     """Runs one closed loop for each row of `initial_state`, as a batch; or `loops` from one row.
 
@@ -156,6 +202,9 @@ def simulate(
     their last row is held. The noises are standard deviations. The controller sees `preview` rows
     of the reference, or with 0 a whole horizon. A measured input is its column of `disturbance`,
     which the controller sees coming if `forecast` is set.
+
+    `parameters` gives any of the plant's a value for each loop, and a `reference` of shape (loops,
+    steps, outputs) gives each loop its own. Either sets the number of loops.
 
     `controller` may be a function `(u, y, reference)` of the last inputs (B, m), the outputs
     measured since (B, p) and the targets (p,), which returns the next inputs. It meets the same
@@ -183,51 +232,71 @@ def simulate(
         ours.outputs if ours else None,
     )
     m, p = (ours.inputs, ours.outputs) if ours else (len(described.inputs), len(described.outputs))
-    targets = matrix(samples(reference, p, "reference"), "reference")
+    targets = samples(reference, p, "reference")
+    by_loop = targets.ndim == 3
+    targets = targets.copy() if by_loop else matrix(targets, "reference").copy()
+    drawn = _parameter_rows(described, parameters)
     usual = ours._native.settings()[1]["sample_time"] if ours else 1.0
     seconds = (described.sample_time or usual) if sample_time is None else sample_time
+    implied = max(len(drawn), len(targets) if by_loop else 1)
+    scenario: dict[str, Any] = {
+        "plant": plant if isinstance(plant, str) else native_plant(described),
+        "steps": _whole(steps, "steps"),
+        "sample_time": seconds,
+        "initial_state": _starts(described, given, loops, implied),
+        "initial_input": np.zeros((0, 0))
+        if initial_input is None
+        else samples(initial_input, m, "initial_input"),
+        "reference": np.zeros((0, 0)) if by_loop else targets,
+        "references": targets if by_loop else [],
+        "disturbance": samples(disturbance, m, "disturbance"),
+        "signals": external,
+        "sensor_noise": matrix(sensor_noise, "sensor_noise"),
+        "process_noise": matrix(process_noise, "process_noise"),
+        "seed": seed,
+        "preview": preview,
+        "forecast": forecast,
+        "parameters": drawn,
+        "keep_states": keep_states,
+        "first_loop": 0,
+    }
+    if ours:
+        scenario["tracked"] = np.flatnonzero(ours._native.tracked()).tolist()
+    else:
+        chosen = range(p) if tracked is None else np.ravel(tracked).tolist()
+        scenario["tracked"] = indices(chosen, "tracked")
+        scenario["warm_up"] = 1 if warm_up is None else warm_up
+    return _run(scenario, controller, described, progress)
+
+
+def _run(
+    scenario: dict[str, Any],
+    controller: Controller | ControlLaw,
+    plant: Plant,
+    progress: ProgressOption,
+) -> Trajectories:
     doubts: list[str] = []
     with Progress("simulate", progress) as shown:
-        scenario = {
-            "plant": plant if isinstance(plant, str) else native_plant(described),
-            "steps": _whole(steps, "steps"),
-            "sample_time": seconds,
-            "initial_state": _starts(described, given, loops),
-            "initial_input": np.zeros((0, 0))
-            if initial_input is None
-            else samples(initial_input, m, "initial_input"),
-            "reference": targets,
-            "disturbance": samples(disturbance, m, "disturbance"),
-            "signals": external,
-            "sensor_noise": matrix(sensor_noise, "sensor_noise"),
-            "process_noise": matrix(process_noise, "process_noise"),
-            "seed": seed,
-            "preview": preview,
-            "forecast": forecast,
-            "on_progress": shown.update,
-            "on_warning": doubts.append,
-        }
+        fields = scenario | {"on_progress": shown.update, "on_warning": doubts.append}
+        fields["references"] = list(scenario["references"])
         if isinstance(controller, Controller):
-            rows = _core.simulate(scenario, controller._native)
-            scored = np.flatnonzero(controller._native.tracked()).tolist()
+            rows = _core.simulate(fields, controller._native)
         else:
-            scored = (
-                list(range(p))
-                if tracked is None
-                else indices(np.ravel(tracked).tolist(), "tracked")
-            )
-            law = {
-                "law": _as_law(controller),
-                "tracked": scored,
-                "warm_up": 1 if warm_up is None else warm_up,
-            }
-            rows = _core.simulate_law(scenario | law)
+            rows = _core.simulate_law(fields | {"law": _as_law(controller)})
     for doubt in doubts:
-        warnings.warn(doubt, DeepcWarning, stacklevel=2)
-    status, u, y, region, rmse, energy, unsolved, exact, audit, missed = zip(*rows, strict=True)
+        warnings.warn(doubt, DeepcWarning, stacklevel=3)
+    status, u, y, region, rmse, energy, unsolved, exact, audit, missed, x = zip(*rows, strict=True)
     inputs = stack(u)
-    tracked_targets = targets[np.minimum(np.arange(inputs.shape[1]), len(targets) - 1)]
-    tracked_targets[:, np.setdiff1d(np.arange(p), scored)] = np.nan
+    targets = scenario["references"] if len(scenario["references"]) else scenario["reference"]
+    targets = targets[..., np.minimum(np.arange(inputs.shape[1]), targets.shape[-2] - 1), :]
+    targets[..., np.setdiff1d(np.arange(targets.shape[-1]), scenario["tracked"])] = np.nan
+
+    def run_alone(loop: int) -> Trajectories:
+        alone = {"keep_states": True, "first_loop": scenario["first_loop"] + loop}
+        for key in ("initial_state", "initial_input", "parameters", "references"):
+            alone[key] = scenario[key][loop : loop + 1] if len(scenario[key]) > 1 else scenario[key]
+        return _run(scenario | alone, controller, plant, False)
+
     return Trajectories(
         stack(status),
         inputs,
@@ -238,11 +307,13 @@ def simulate(
         stack(unsolved),
         stack(exact),
         stack(audit),
-        tracked_targets,
-        seconds,
-        described.inputs,
-        described.outputs,
+        targets,
+        scenario["sample_time"],
+        plant.inputs,
+        plant.outputs,
         stack(missed),
+        None if x[0] is None else stack(x),
+        run_alone,
     )
 
 

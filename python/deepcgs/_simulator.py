@@ -26,24 +26,20 @@ _direct = _DirectCalls()
 
 
 class Simulator(ABC):
-    """A plant's step that also needs the time, which each batch counts for itself."""
+    """A plant's step that also needs the time, or keeps something for each batch."""
+
+    # The runs that a study steps together.
+    study_batch = 256
 
     def __init__(self, parameters: Mapping[str, float], sample_time: float | None) -> None:
         self.parameters, self.sample_time = dict(parameters), sample_time
 
     @abstractmethod
     def advance(
-        self, x: Array, u: Array, values: Array, start: float, seconds: float, batch: Batch
+        self, x: Array, u: Array, values: Array, sample: int, seconds: float, batch: Batch
     ) -> tuple[Array, Array]:
-        """The next states and outputs. `values` has a row of parameters for each plant."""
-
-    def step(
-        self, x: Array, u: Array, values: Array, seconds: float, batch: Batch
-    ) -> tuple[Array, Array]:
-        done = batch.get("samples", 0)
-        answer = self.advance(x, u, values, done * seconds, seconds, batch)
-        batch["samples"] = done + 1
-        return answer
+        """The next states and outputs. `values` has a row of parameters for each plant.
+        `sample` is negative while a closed loop fills its windows."""
 
     def __call__(self, x: Any, u: Any, p: Mapping[str, Any] | None = None) -> tuple[Array, Array]:
         if self.sample_time is None:
@@ -53,5 +49,8 @@ class Simulator(ABC):
         for column, (name, usual) in zip(values.T, self.parameters.items(), strict=True):
             column[:] = np.ravel((p or {}).get(name, usual))
         if _direct.batches.get(self, {}).get("size") != len(u):
-            _direct.batches[self] = {"size": len(u)}
-        return self.step(x, u, values, self.sample_time, _direct.batches[self])
+            _direct.batches[self] = {"size": len(u), "calls": 0}
+        batch = _direct.batches[self]
+        answer = self.advance(x, u, values, batch["calls"], self.sample_time, batch)
+        batch["calls"] += 1
+        return answer

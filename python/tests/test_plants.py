@@ -177,5 +177,36 @@ def test_each_batch_of_a_simulator_has_its_own_clock():
         assert deepcgs.record(plant, 0, 0, 1, 2)[1].ravel().tolist() == [0, 1]
         return u
 
-    assert deepcgs.simulate(plant, law, 0, 0, 4).y.ravel().tolist() == [1, 2, 3, 4]
+    assert deepcgs.simulate(plant, law, 0, 0, 4).y.ravel().tolist() == [0, 1, 2, 3]
     assert [plant.step(0, 0)[1].item() for _ in range(2)] == [0, 1]
+
+
+def test_a_matrix_of_transfer_functions_needs_no_slycot():
+    control = pytest.importorskip("control")
+    gains, lags = np.array([[2, -1, 1], [0.5, 3, 0]]), np.array([[10, 20, 4], [8, 15, 1]])
+    system = control.tf(gains[..., None].tolist(), [[[lag, 1] for lag in row] for row in lags])
+    steps = [1, 2, 3]
+    _, y = deepcgs.record(deepcgs.Plant.from_control(system, 1.0), None, steps, steps, 10)
+    np.testing.assert_allclose(y[-1], gains * (1 - np.exp(-10 / lags)) @ steps)
+
+
+def test_a_stiff_system_takes_an_implicit_method_and_its_clock_starts_with_the_scenario():
+    control = pytest.importorskip("control")
+    times = []
+
+    def rates(t, x, u, params):
+        times.append(t)
+        return [(u[0] - x[0]) / 1e-5]
+
+    system = control.nlsys(rates, lambda t, x, u, params: x + t, inputs=1, outputs=1, states=1)
+    plant = deepcgs.Plant.from_control(system, 1.0)
+    loops = deepcgs.simulate(plant, lambda u, y, r: 0.5, None, 0, 3, warm_up=4)
+    np.testing.assert_allclose(loops.y.ravel(), [1.5, 2.5, 3.5])
+    assert len(times) < 10_000
+
+
+@pytest.mark.parametrize("lag", [0.3, 1e-3])
+def test_a_built_in_plant_takes_the_steps_that_a_short_lag_needs(lag):
+    arguments = {"initial_input": 1, "sample_time": 2, "parameters": {"probe_lag": lag}}
+    loops = deepcgs.simulate("ph-reactor", lambda u, y, r: u, [0, 6], 7, 1, **arguments)
+    assert loops.y.item() == pytest.approx(7 - np.exp(-4 / lag), abs=1e-5)

@@ -1,6 +1,7 @@
 #include "src/base/text.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <iconv.h>
 
 #include <algorithm>
@@ -8,7 +9,9 @@
 #include <cerrno>
 #include <fstream>
 #include <memory>
+#include <numeric>
 #include <optional>
+#include <utility>
 
 #include "deepcgs/errors.hpp"
 
@@ -58,6 +61,20 @@ void unify_line_ends(std::string& text) {
     text[kept++] = text[i] == '\r' ? '\n' : text[i];
   }
   text.resize(kept);
+}
+
+std::size_t edit_distance(const std::string& a, const std::string& b) {
+  std::vector<std::size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t j = 1; j < row.size(); ++j) {
+      const std::size_t best =
+          std::min({row[j] + 1, row[j - 1] + 1, diagonal + (letter == b[j - 1] ? 0 : 1)});
+      diagonal = std::exchange(row[j], best);
+    }
+  }
+  return row.back();
 }
 
 }  // namespace
@@ -149,6 +166,17 @@ std::string excerpt(std::string_view text) {
   std::ranges::replace_if(
       result, [](unsigned char c) { return c < ' '; }, ' ');
   return length < text.size() ? result + "..." : result;
+}
+
+std::string suggest(const std::string& word, const std::vector<std::string>& choices) {
+  if (choices.empty()) return "remove it";
+  const auto distance = [&](const std::string& choice) {
+    return edit_distance(folded(word), folded(choice));
+  };
+  const std::string& nearest = *std::ranges::min_element(choices, {}, distance);
+  if (distance(nearest) <= (word.size() + 2) / 4 + (word.size() > 3 ? 1 : 0))
+    return fmt::format("did you mean \"{}\"?", nearest);
+  return fmt::format("choose from {}", fmt::join(choices, ", "));
 }
 
 }  // namespace deepcgs::detail

@@ -6,6 +6,7 @@
 #include <filesystem>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace deepcgs::detail {
 
@@ -31,5 +32,8 @@ std::string folded(std::string_view text);
 
 /// Short enough for a message, and without control characters.
 std::string excerpt(std::string_view text);
+
+/// What to do about a word that is none of the choices: take the nearest, or choose from them all.
+std::string suggest(const std::string& word, const std::vector<std::string>& choices);
 
 }  // namespace deepcgs::detail

@@ -54,7 +54,8 @@ Plant builtin_plant(const std::string& name) {
 
 std::optional<detail::ParameterFault> detail::parameter_fault(const Plant& plant,
                                                               std::span<const double> values) {
-  if (builtin_stepper_of(plant).kind == BuiltinStepper::kNone) return std::nullopt;
+  const BuiltinStepper::Kind kind = builtin_stepper_of(plant).kind;
+  if (kind == BuiltinStepper::kNone || kind == BuiltinStepper::kEquations) return std::nullopt;
   constexpr std::array kPositive = {"length", "mass",          "nominal_speed", "volume",
                                     "buffer", "concentration", "probe_lag"};
   constexpr std::array kNonNegative = {"surge_drag", "rudder_limit", "rudder_rate_limit",
@@ -67,6 +68,10 @@ std::optional<detail::ParameterFault> detail::parameter_fault(const Plant& plant
       return ParameterFault{name, "must be at least 0"};
   }
   return std::nullopt;
+}
+
+void detail::use_on_device(Plant& plant, const BuiltinStepper& stepper) {
+  plant.step_on_cuda = OnDevice{stepper};
 }
 
 void detail::use_state_space(Plant& plant, const StateSpace& stepper) {

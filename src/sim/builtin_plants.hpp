@@ -7,6 +7,7 @@
 
 namespace deepcgs::detail {
 
+void use_on_device(Plant& plant, const BuiltinStepper& stepper);
 /// Gives the plant this stepper, on both back ends.
 void use_state_space(Plant& plant, const StateSpace& stepper);
 void use_fitted(Plant& plant, const Fitted& stepper);

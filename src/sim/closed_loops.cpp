@@ -6,6 +6,7 @@
 #include "kernels/base/deadline.hpp"
 #include "kernels/base/interrupt.hpp"
 #include "src/backend/task.hpp"
+#include "src/sim/equations/compiled.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -58,7 +59,9 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
   view.signals = tables_->signals;
   view.plant_signals = static_cast<int>(plant_.signal_names.size());
   view.sample_time = tables_->sample_time;
-  view.trace_rows = kTraceRows;
+  view.trace_rows = std::min(kTraceRows, tables_->steps);
+  view.traced_states = tables_->keep_states ? view.states : 0;
+  view.reference_stride = tables_->own_references ? std::ssize(tables_->reference) : 0;
   const auto upload = [&]<class T>(const std::vector<T>& values) {
     return reinterpret_cast<T*>(
         constants_.emplace_back(backend, std::as_bytes(std::span(values))).data());
@@ -68,7 +71,8 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
   };
   view.tracked = upload(tables_->tracked);
   view.measured = upload(measured);
-  view.reference = upload(tables_->reference);
+  view.reference = tables_->own_references ? each_loop(references_, view.reference_stride)
+                                           : upload(tables_->reference);
   view.disturbance = upload(tables_->disturbance);
   view.signal_values = upload(tables_->signal_values);
   view.randoms = each_loop(randoms_, 1);
@@ -88,7 +92,12 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
   each_loop(masks_, 2);
   each_loop(kept_states_, view.states);
   view.trace_slots = each_loop(trace_slots_, 1);
-  view.traces = each_loop(traces_, std::size_t{kTraceRows} * view.trace_width());
+  view.traces = each_loop(traces_, Offset{view.trace_rows} * view.trace_width());
+  if (const CompiledEquations* equations = equations_of(plant_);
+      equations != nullptr && plant_.step_on_cuda && !backend.capabilities().host_memory) {
+    equations->require_sizes(plant_batch(capacity));
+    equations_.emplace(backend, *equations, capacity);
+  }
 }
 
 std::size_t ClosedLoops::bytes_per_loop(const Program& program) {
@@ -115,6 +124,12 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
     const auto turn =
         static_cast<std::size_t>(kAuditTurns * start.random.uniform(Stream::audit, 0, 0));
     host_audits_[turn * capacity_ + slots.size()] = 1;
+    if (tables_->own_references) {
+      references_.write(
+          tabulate(*start.reference, static_cast<int>(view_.reference_stride / view_.d.outputs),
+                   view_.d.outputs, "reference"),
+          banks.size() * view_.reference_stride);
+    }
     banks.push_back(start.bank);
     randoms.push_back(start.random);
     slots.push_back(start.record ? recorded++ : -1);
@@ -124,7 +139,9 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
   }
   controllers_->restart();
   controllers_->set_tunings(gather(starts, &LoopStart::tuning), banks);
-  parameters_.write(gather(starts, &LoopStart::parameters));
+  const std::vector<double> parameters = gather(starts, &LoopStart::parameters);
+  parameters_.write(parameters);
+  if (equations_) equations_->start(parameters, view_.sample_time, plant_);
   x_.write(gather(starts, &LoopStart::state));
   inputs_.write(gather(starts, &LoopStart::input));
   conditions_.write(gather(starts, &LoopStart::sensor_noise, &LoopStart::process_noise,
@@ -156,20 +173,23 @@ LoopPorts ClosedLoops::ports_at(int step) const {
           .stopped = view_.endings,
           .audits = audit_turn(step) < 0 ? nullptr : audits_.data() + audit_turn(step),
           .forecast_scales = view_.conditions + view_.d.outputs + view_.states,
-          .scale_stride = view_.condition_count()};
+          .scale_stride = view_.condition_count(),
+          .reference_stride = view_.reference_stride};
 }
 
 PlantBatch ClosedLoops::plant_batch(int count) const {
-  return {count,
-          view_.states,
-          view_.d.inputs + view_.plant_signals,
-          view_.d.outputs,
-          static_cast<int>(plant_.parameters.size()),
-          view_.sample_time,
-          parameters_.data(),
-          applied_.data(),
-          x_.data(),
-          y_.data()};
+  return {.count = count,
+          .states = view_.states,
+          .inputs = view_.d.inputs + view_.plant_signals,
+          .outputs = view_.d.outputs,
+          .parameters = static_cast<int>(plant_.parameters.size()),
+          .sample_time = view_.sample_time,
+          .parameter_values = parameters_.data(),
+          .u = applied_.data(),
+          .x = x_.data(),
+          .y = y_.data(),
+          .step = view_.step,
+          .endings = view_.endings};
 }
 
 double ClosedLoops::cold_fraction() const {
@@ -197,13 +217,13 @@ void ClosedLoops::read_traces(std::span<const LoopStart> starts, int rows,
                               std::vector<LoopOutcome>& outcomes) const {
   const std::size_t width = view_.trace_width();
   std::vector<double> chunk(std::ranges::count(starts, true, &LoopStart::record) * width *
-                            kTraceRows);
+                            view_.trace_rows);
   traces_.read(chunk);
   const double* next = chunk.data();
   for (std::size_t k = 0; k < starts.size(); ++k) {
     if (!starts[k].record) continue;
     outcomes[k].trace.insert(outcomes[k].trace.end(), next, next + rows * width);
-    next += kTraceRows * width;
+    next += view_.trace_rows * width;
   }
 }
 
@@ -215,9 +235,8 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
     LoopOutcome& outcome = outcomes[k];
     outcome.metrics = metrics[k];
     const double steps = metrics[k].steps;
-    outcome.status = endings[k] == kRunning    ? "ok"
-                     : endings[k] == kDiverged ? "diverged"
-                                               : to_string(metrics[k].last_status);
+    outcome.status = endings[k] == kPlanExhausted ? to_string(metrics[k].last_status)
+                                                  : kEndingNames.at(endings[k]);
     outcome.rmse = std::sqrt(metrics[k].squared_error / steps);
     for (int c = 0; c < view_.d.inputs; ++c) {
       outcome.mean_input_change.push_back(changes[k * view_.d.inputs + c].sum / steps);

@@ -10,6 +10,7 @@
 #include "deepcgs/plant.hpp"
 #include "kernels/sim/loop_step.hpp"
 #include "src/control/methods/program.hpp"
+#include "src/sim/equation_plant.hpp"
 #include "src/sim/scenario.hpp"
 
 namespace deepcgs::detail {
@@ -72,10 +73,12 @@ class ClosedLoops {
   Backend* backend_;
   Plant plant_;
   std::shared_ptr<void> plant_state_;  ///< See PlantBatch::own_state.
+  std::optional<DeviceEquations> equations_;
   std::shared_ptr<const ScenarioTables> tables_;
   int capacity_;
   std::unique_ptr<LoopBatch> controllers_;
   std::vector<Buffer<std::byte>> constants_;
+  Buffer<double> references_;
   Buffer<Random> randoms_;
   Buffer<double> conditions_;
   Buffer<double> parameters_;

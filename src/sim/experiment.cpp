@@ -28,6 +28,8 @@ Record run_experiment(const Plant& plant, const Experiment& experiment) {
                    y.data()};
   std::shared_ptr<void> own_state;
   batch.own_state = &own_state;
+  int ending = kRunning;
+  batch.endings = &ending;
   for (int sample = 0; sample < experiment.samples; ++sample) {
     for (int c = 0; c < inputs; ++c) {
       const double fraction =
@@ -36,8 +38,15 @@ Record run_experiment(const Plant& plant, const Experiment& experiment) {
           experiment.low[c] + fraction * (experiment.high[c] - experiment.low[c]);
     }
     batch.starting = sample == 0;
+    batch.step = sample;
     plant.step_on_cpu(batch);
     poll_interrupt();
+    if (ending > kPlanExhausted) {
+      throw InputError(
+          fmt::format("the plant ended with the status {} after {} samples of an open-loop "
+                      "experiment; docs/equations.md says what that means",
+                      kEndingNames.at(ending), sample));
+    }
     for (int c = 0; c < outputs; ++c) {
       if (!(std::abs(y[c]) < kDivergence)) {
         throw InputError(

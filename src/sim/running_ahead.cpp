@@ -41,7 +41,7 @@ bool ClosedLoops::run_ahead(int first, int last, int count, const Observer& obse
                clocks_.data() + capacity_,
                last};
   run.control.ports = ports_at(0);
-  run.simulation.steps = run.control.ports.steps = clocks_.data();
+  run.plants.steps = run.simulation.steps = run.control.ports.steps = clocks_.data();
   std::vector<int> clocks(clocks_.size(), RunAhead::kReady);
   const std::span steps = std::span(clocks).first(count);
   const std::span stages = std::span(clocks).subspan(capacity_, count);

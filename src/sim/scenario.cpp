@@ -28,8 +28,15 @@ ScenarioTables::ScenarioTables(const Scenario& scenario, const Dimensions& d,
       preview(scenario.preview),
       forecast(scenario.forecast),
       tracked(std::move(tracked_outputs)),
-      signals(std::max(signal_count, d.external_signals)) {
-  if (scenario.reference.size() == 0) throw InputError("reference is missing");
+      signals(std::max(signal_count, d.external_signals)),
+      own_references(!scenario.references.empty()),
+      keep_states(scenario.keep_states) {
+  if (own_references && scenario.reference.size() > 0)
+    throw InputError("give reference or references, and not both");
+  for (const Eigen::MatrixXd& own : scenario.references) {
+    if (own.size() == 0) throw InputError("references has an empty one");
+  }
+  if (scenario.reference.size() == 0 && !own_references) throw InputError("reference is missing");
   if (signals > 0 && scenario.signals.size() == 0)
     throw InputError("signals is missing, but the plant or the schedule reads it");
   if (preview < 0) throw InputError("preview must be at least 0");

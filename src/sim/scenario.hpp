@@ -26,6 +26,8 @@ struct ScenarioTables {
   /// The disturbance at each step. With a forecast, it extends one horizon past the last step.
   std::vector<double> disturbance;
   std::vector<double> signal_values;
+  bool own_references;  ///< Each loop brings a table in place of `reference`.
+  bool keep_states;
 
   /// Reads only the members of the scenario that all its loops share, and throws InputError if they
   /// do not fit. The plant and the schedule read the first `signal_count` signals.
@@ -43,6 +45,8 @@ struct LoopStart {
   std::vector<double> process_noise;
   std::vector<double> disturbance_scale;
   std::vector<double> disturbance_offset;
+  /// If the tables ask for one. It must outlive the run.
+  const Eigen::MatrixXd* reference = nullptr;
   Random random{};
   bool record = false;
   int bank = 0;       ///< Which bank of a joined program it uses.

@@ -2,10 +2,12 @@
 
 #include <fmt/format.h>
 
+#include <atomic>
 #include <numeric>
 
 #include "src/control/controller_state.hpp"
 #include "src/control/setup/tuning.hpp"
+#include "src/sim/builtin_plants.hpp"
 #include "src/sim/experiment.hpp"
 #include "src/sim/loop_audit.hpp"
 #include "src/sim/loop_timer.hpp"
@@ -50,7 +52,7 @@ std::vector<double> first_outputs(const Plant& plant, const detail::ScenarioTabl
   std::shared_ptr<void> own_state;
   plant.step_on_cpu({static_cast<int>(starts.size()), each(x), each(u), each(y), each(parameters),
                      tables.sample_time, parameters.data(), u.data(), x.data(), y.data(), true,
-                     &own_state});
+                     &own_state, -1});
   return y;
 }
 
@@ -137,10 +139,18 @@ std::vector<detail::LoopStart> starts_of(const Scenario& scenario, const detail:
     throw InputError(
         fmt::format("initial_state must have a row of {} states for each loop", states));
   }
-  if (scenario.initial_input.rows() > 1 && scenario.initial_input.rows() != loops) {
-    throw InputError(
-        fmt::format("initial_input must have one row, or one for each of the {} loops", loops));
+  for (const auto& [name, rows] : {std::pair{"initial_input", scenario.initial_input.rows()},
+                                   {"parameters", scenario.parameters.rows()}}) {
+    if (rows > 1 && rows != loops)
+      throw InputError(
+          fmt::format("{} must have one row, or one for each of the {} loops", name, loops));
   }
+  if (!scenario.references.empty() && std::ssize(scenario.references) != loops)
+    throw InputError(
+        fmt::format("there are {} references, but {} loops", scenario.references.size(), loops));
+  const auto count = static_cast<int>(plant.parameters.size());
+  const std::vector<double> parameters =
+      detail::tabulate(scenario.parameters, loops, count, "parameters");
   const std::vector<double> inputs =
       detail::tabulate(scenario.initial_input, loops, d.inputs, "initial_input");
   detail::LoopStart start(plant, tuning);
@@ -151,14 +161,21 @@ std::vector<detail::LoopStart> starts_of(const Scenario& scenario, const detail:
   for (detail::Offset k = 0; k < loops; ++k) {
     std::ranges::copy(scenario.initial_state.row(k), starts[k].state.begin());
     std::copy_n(&inputs[k * d.inputs], d.inputs, starts[k].input.begin());
-    starts[k].random = {scenario.seed, static_cast<std::uint32_t>(k)};
+    starts[k].random = {scenario.seed, static_cast<std::uint32_t>(scenario.first_loop + k)};
+    if (!scenario.references.empty()) starts[k].reference = &scenario.references[k];
+    if (scenario.parameters.size() == 0) continue;
+    std::copy_n(&parameters[k * count], count, starts[k].parameters.begin());
+    if (const auto fault = detail::parameter_fault(plant, starts[k].parameters))
+      throw InputError(
+          fmt::format("the parameter {} of loop {} {}", fault->name, k, fault->problem));
   }
   return starts;
 }
 
-Trajectory trajectory_of(const detail::LoopOutcome& outcome, const detail::Dimensions& d) {
+Trajectory trajectory_of(const detail::LoopOutcome& outcome, const detail::Dimensions& d,
+                         int states) {
   const MatrixXd rows =
-      MatrixXd::Map(outcome.trace.data(), d.inputs + d.outputs + detail::kTraceFields,
+      MatrixXd::Map(outcome.trace.data(), d.inputs + d.outputs + detail::kTraceFields + states,
                     outcome.metrics.steps)
           .transpose();
   return {
@@ -171,35 +188,67 @@ Trajectory trajectory_of(const detail::LoopOutcome& outcome, const detail::Dimen
       outcome.metrics.unsolved_steps,
       outcome.metrics.exact_steps(),
       outcome.metrics.audit_error < 0 ? std::nullopt : std::optional(outcome.metrics.audit_error),
-      outcome.metrics.mismatch_steps};
+      outcome.metrics.mismatch_steps,
+      rows.rightCols(states)};
 }
 
-std::vector<Trajectory> run_in_chunks(detail::ClosedLoops& loops,
+/// What one thread runs its groups of loops with.
+struct LoopWorker {
+  std::unique_ptr<detail::Backend> own_backend;
+  std::optional<detail::ClosedLoops> loops;
+  std::optional<detail::LoopAudit> audit;
+};
+
+/// Runs the loops in groups of that size, on that many threads. Only the caller's thread reports
+/// progress.
+std::vector<Trajectory> run_in_groups(int threads, int group,
+                                      const std::function<void(LoopWorker&)>& prepare,
                                       std::span<const detail::LoopStart> starts,
-                                      const detail::Dimensions& d, const Scenario& scenario,
-                                      const detail::LoopAudit* audit = nullptr) {
-  std::vector<Trajectory> trajectories;
-  const std::size_t capacity = loops.capacity();
-  for (std::size_t first = 0; first < starts.size(); first += capacity) {
-    const auto chunk = starts.subspan(first, std::min(capacity, starts.size() - first));
-    double steps = 0;
-    const auto observer = [&](double /*seconds*/) {
-      const double done =
-          static_cast<double>(first) + static_cast<double>(chunk.size()) * ++steps / scenario.steps;
-      if (scenario.on_progress) scenario.on_progress(done / static_cast<double>(starts.size()));
-    };
-    std::vector<detail::LoopOutcome> outcomes = loops.run(chunk, observer);
-    std::vector<std::int64_t> numbers(chunk.size());
-    std::iota(numbers.begin(), numbers.end(), first);
-    if (audit != nullptr) (*audit)(chunk, numbers, outcomes, {});
+                                      const detail::Dimensions& d, const Scenario& scenario) {
+  struct Stopped {};
+  const auto count = static_cast<int>(starts.size());
+  const int states = scenario.keep_states ? static_cast<int>(starts.front().state.size()) : 0;
+  std::vector<Trajectory> trajectories(count);
+  std::vector<LoopWorker> workers(threads);
+  std::atomic<std::int64_t> loop_steps = 0;
+  std::atomic<bool> failed = false;
+  const auto run_group = [&](int thread, int first) {
+    LoopWorker& worker = workers[thread];
+    if (!worker.loops) prepare(worker);
+    const auto own = starts.subspan(first, std::min(group, count - first));
+    std::vector<detail::LoopOutcome> outcomes = worker.loops->run(own, [&](double /*seconds*/) {
+      if (failed) throw Stopped{};
+      const auto done = static_cast<double>(loop_steps += std::ssize(own));
+      if (thread == 0 && scenario.on_progress) scenario.on_progress(done / count / scenario.steps);
+    });
+    std::vector<std::int64_t> numbers(own.size());
+    std::iota(numbers.begin(), numbers.end(), std::int64_t{scenario.first_loop} + first);
+    if (worker.audit) (*worker.audit)(own, numbers, outcomes, {});
     for (const detail::LoopOutcome& outcome : outcomes)
-      trajectories.push_back(trajectory_of(outcome, d));
-  }
+      trajectories[first++] = trajectory_of(outcome, d, states);
+  };
+  detail::ThreadPool(threads).run((count + group - 1) / group, [&](int thread, int index) {
+    try {
+      run_group(thread, index * group);
+    } catch (const Stopped&) {
+      return;  // The other thread's exception is the one to report.
+    } catch (...) {
+      failed = true;
+      throw;
+    }
+  });
+  if (threads > 1 && scenario.on_progress) scenario.on_progress(1);
   const auto is_far_off = [](const Trajectory& own) {
     return own.audit_error > detail::kLargeAuditError;
   };
   if (std::ranges::any_of(trajectories, is_far_off)) warn(scenario, detail::large_audit_warning());
   return trajectories;
+}
+
+/// Whether its batch may be divided. A function of the user's may rely on seeing all the loops.
+bool is_divisible(const Plant& plant) {
+  return plant.step_on_cpu.target<detail::EachPlant>() != nullptr ||
+         detail::equations_of(plant) != nullptr;
 }
 
 }  // namespace
@@ -216,7 +265,6 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
   }
   check_clock(state.schedule, scenario);
   std::vector<detail::LoopStart> starts = starts_of(scenario, d, plant, state.flat_tuning);
-  // On the CPU the plant sees the whole batch at once, as a Python one may rely on.
   const auto count = static_cast<int>(starts.size());
   // The metrics cover the outputs that some region weighs.
   const auto tables = std::make_shared<const detail::ScenarioTables>(
@@ -232,13 +280,25 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
   const std::unique_ptr<detail::Backend> gpu =
       count > 1 ? detail::gpu_if_faster(*state.backend, workload, state.options.solver) : nullptr;
   detail::Backend& backend = gpu ? *gpu : *state.backend;
-  const int capacity = backend.capabilities().host_memory
-                           ? count
-                           : detail::ClosedLoops::loops_that_fit(backend, *state.program, count);
-  detail::ClosedLoops loops(backend, state.program, state.options.solver, plant, tables, capacity);
-  const detail::LoopAudit audit{backend, state.program, state.options.solver,
-                                plant,   tables,        !plant.step_on_cuda};
-  return run_in_chunks(loops, starts, d, scenario, &audit);
+  const SolverSettings& settings = state.options.solver;
+  int threads = 1;
+  int group = count;
+  if (!backend.capabilities().host_memory) {
+    group = detail::ClosedLoops::loops_that_fit(backend, *state.program, count);
+  } else if (is_divisible(plant)) {
+    threads = std::min(backend.capabilities().threads, count);
+    group =
+        std::min(settings.accuracy == Accuracy::fast ? detail::kFastLoopsInStep : plant.study_batch,
+                 (count + threads - 1) / threads);
+  }
+  const auto prepare = [&](LoopWorker& worker) {
+    if (threads > 1) worker.own_backend = detail::make_cpu_backend(1);
+    detail::Backend& own = threads > 1 ? *worker.own_backend : backend;
+    worker.loops.emplace(own, state.program, settings, plant, tables, group);
+    worker.audit.emplace(detail::LoopAudit{own, state.program, settings, plant, tables,
+                                           !plant.step_on_cuda && !is_divisible(plant)});
+  };
+  return run_in_groups(threads, group, prepare, starts, d, scenario);
 }
 
 std::vector<Trajectory> simulate(const Plant& plant, const ControlLaw& law,
@@ -252,12 +312,18 @@ std::vector<Trajectory> simulate(const Plant& plant, const ControlLaw& law,
       law.tracked.empty() ? std::vector<int>(d.outputs, 1)
                           : detail::flags_of(law.tracked, d.outputs, "tracked has", "outputs");
   const std::vector<detail::LoopStart> starts = starts_of(scenario, d, plant, {});
-  const std::unique_ptr<detail::Backend> backend = detail::make_cpu_backend(1);
-  detail::ClosedLoops loops(
-      *backend, std::make_unique<LawLoops>(law, d), d, std::vector<int>(d.inputs), plant,
-      std::make_shared<detail::ScenarioTables>(scenario, d, tracked, plant.signal_names.size()),
-      static_cast<int>(starts.size()));
-  return run_in_chunks(loops, starts, d, scenario);
+  if (!scenario.references.empty())
+    throw InputError("a control law takes one reference for all the loops");
+  const auto count = static_cast<int>(starts.size());
+  const auto prepare = [&](LoopWorker& worker) {
+    worker.own_backend = detail::make_cpu_backend(1);
+    worker.loops.emplace(
+        *worker.own_backend, std::make_unique<LawLoops>(law, d), d, std::vector<int>(d.inputs),
+        plant,
+        std::make_shared<detail::ScenarioTables>(scenario, d, tracked, plant.signal_names.size()),
+        count);
+  };
+  return run_in_groups(1, count, prepare, starts, d, scenario);
 }
 
 Record record(const Plant& plant, const Excite& experiment) {

@@ -31,6 +31,16 @@ TEXTS = [
     "X,y,Start,Increment,\nSequence,Volt,0,0.5\n0,1,\n1,2,\n",
     "LabVIEW Measurement\t\nX0\t0\nDelta_X\t1\n***End_of_Header***\nX_Value\ty\n\t1\n\t2\n",
 ]
+EQUATIONS = '''[plant]
+model = "equations"
+inputs = ["u-1"]
+outputs = ["y"]
+parameters = { k = 2 }
+equations = """
+der(x) = -k * x^2 + delay(u-1, 0.1 * k) * (1 < t <= 2 ? sin(z) : max(x, 0, 1e-3))  # A comment.
+next(z) = not z and mod(t, 2) != 1 || y ** -0.5; y = atan2(x, pi) + smoothstep(step(t - 1))
+"""
+'''
 
 
 def write(folder, name, content):
@@ -68,6 +78,7 @@ def main(root):
         scipy.io.savemat(folders["mat"] / f"{name}.mat", variables, **options)
     for study in (Path(__file__).parents[2] / "examples").glob("*.toml"):
         shutil.copy(study, folders["study"])
+    write(folders["study"], "equations", EQUATIONS.encode())
 
 
 if __name__ == "__main__":

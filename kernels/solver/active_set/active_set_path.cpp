@@ -15,6 +15,9 @@ constexpr int kRestlessSolves = 2;
 constexpr int kFailuresInNoise = 3;
 /// A multiplier at this fraction of its weight is saturated, to what a solve resolves.
 constexpr double kSaturated = 0.999;
+/// These jobs have their workspace from the start, so that a step allocates nothing. In a larger
+/// batch the others get theirs when they first need it, which condensed loops may never do.
+constexpr int kReadySets = 256;
 
 class ActiveSetPath final : public SolverPath {
  public:
@@ -23,8 +26,9 @@ class ActiveSetPath final : public SolverPath {
         distant_solves_(size.states),
         restless_solves_(size.states),
         saturations_(size.states * shape.stride()) {
-    sets_.reserve(size.jobs);
-    for (int job = 0; job < size.jobs; ++job) sets_.emplace_back(shape);
+    sets_.resize(size.jobs);
+    for (int job = 0; job < std::min(size.jobs, kReadySets); ++job)
+      sets_[job] = std::make_unique<ActiveSet>(shape);
   }
 
   bool solve(const BatchView& batch, int count) override {
@@ -38,7 +42,8 @@ class ActiveSetPath final : public SolverPath {
       restless = count_changes(batch, index) > kMostChanges * batch.shape.rows ? restless + 1 : 0;
       if (distant < kFailuresInNoise || (restless < kRestlessSolves && worth_trying(distant))) {
         engine.timed(kActiveSet, [&] {
-          verdict = sets_[index].solve(engine, engine.take(batch, index), job, deadline);
+          if (!sets_[index]) sets_[index] = std::make_unique<ActiveSet>(batch.shape);
+          verdict = sets_[index]->solve(engine, engine.take(batch, index), job, deadline);
         });
       }
       if (verdict == ActiveSet::Verdict::too_far) {
@@ -53,7 +58,7 @@ class ActiveSetPath final : public SolverPath {
     std::ranges::fill(restless_solves_, 0);
     std::ranges::fill(saturations_, 0);
   }
-  Profile profile() const override { return {sets_.front().bytes()}; }
+  Profile profile() const override { return {sets_.front()->bytes()}; }
 
  private:
   /// Between the state's last two optima, of which it remembers the newer.
@@ -74,7 +79,7 @@ class ActiveSetPath final : public SolverPath {
 
   std::shared_ptr<CpuEngines> shared_;
   /// One for each job, so that no job's history depends on which thread served it.
-  std::vector<ActiveSet> sets_;
+  std::vector<std::unique_ptr<ActiveSet>> sets_;
   /// By state: solves in a row whose optimum moved too far, or was not tried.
   std::vector<int> distant_solves_;
   /// By state: solves in a row that changed too many penalties.

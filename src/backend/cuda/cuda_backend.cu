@@ -56,6 +56,7 @@ class CudaBackend final : public DeviceMemory {
     on_host.u = u.data();
     on_host.x = x.data();
     on_host.y = y.data();
+    on_host.endings = nullptr;
     plant.step_on_cpu(on_host);
     if (!x.empty()) upload(batch.x, x.data(), x.size() * sizeof(double));
     upload(batch.y, y.data(), y.size() * sizeof(double));

@@ -59,17 +59,21 @@ class RokdeepcLoops final : public ControllerLoops {
     std::vector<double> u = backend_->fetch(ports.u, count * d.inputs);
     const std::vector<double> y = backend_->fetch(ports.y, count * d.outputs);
     const std::vector<int> stopped = backend_->fetch(ports.stopped, count);
-    std::vector<double> reference =
-        backend_->fetch(ports.reference + Offset{std::max(ports.step, 0)} * d.outputs,
-                        static_cast<std::size_t>(d.horizon) * d.outputs);
-    for (int k = std::min(ports.preview, d.horizon) * d.outputs; k < std::ssize(reference); ++k)
-      reference[k] = reference[k - d.outputs];
+    std::vector<double> reference;
+    const auto fetch_reference = [&](int loop) {
+      reference = backend_->fetch(ports.reference + loop * ports.reference_stride +
+                                      Offset{std::max(ports.step, 0)} * d.outputs,
+                                  static_cast<std::size_t>(d.horizon) * d.outputs);
+      for (int k = std::min(ports.preview, d.horizon) * d.outputs; k < std::ssize(reference); ++k)
+        reference[k] = reference[k - d.outputs];
+    };
     std::vector<StepReport> reports(count);
     view_.ports.u = u.data();
     for (int k = 0; k < loops; ++k) {
       if (stopped[k] != 0) continue;
       const Loop loop(view_, k);
       estimate(SerialTeam{}, loop, loop.u(), &y[Offset{k} * d.outputs]);
+      if (reference.empty() || ports.reference_stride != 0) fetch_reference(k);
       if (ports.step >= 0) reports[k] = decide(loop, reference.data());
     }
     backend_->upload(ports.u, u.data(), u.size() * sizeof(double));

@@ -3,11 +3,14 @@
 #include <algorithm>
 
 #include "src/sim/builtin_plants.hpp"
+#include "src/sim/equation_plant.hpp"
 #include "src/sim/fitted_plant.hpp"
 #include "src/study/config/setup.hpp"
 
 namespace deepcgs::detail {
 namespace {
+
+constexpr double kUsualSampleTime = 0.1;
 
 Names read_names(const Section& section, const char* key, const char* stem, Eigen::Index count) {
   if (!section.has(key)) return numbered(stem, count);
@@ -21,6 +24,12 @@ Names read_names(const Section& section, const char* key, const char* stem, Eige
   if (std::ssize(names) != count)
     field.fail(fmt::format("has {} names, but the matrices call for {}", names.size(), count));
   return names;
+}
+
+Names listed_names(const Section& section, const char* key) {
+  const Field field = section.need(key, "a list of names");
+  if (field.items().empty()) field.fail("must name at least one channel");
+  return read_names(section, key, "", std::ssize(field.items()));
 }
 
 /// One matrix for all points, or a list with one for each.
@@ -105,13 +114,8 @@ std::vector<double> finite_numbers(const Field& field, std::size_t count) {
 Plant read_fitted(const Section& section) {
   FittedPlant fitted;
   fitted.order = section.need("order", "the earlier rows that a prediction reads").count(1, 10000);
-  const auto names = [&](const char* key) {
-    const Field field = section.need(key, "a list of names");
-    if (field.items().empty()) field.fail("must name at least one channel");
-    return read_names(section, key, "", std::ssize(field.items()));
-  };
-  fitted.inputs = names("inputs");
-  fitted.outputs = names("outputs");
+  fitted.inputs = listed_names(section, "inputs");
+  fitted.outputs = listed_names(section, "outputs");
   const std::size_t channels = fitted.inputs.size() + fitted.outputs.size();
   fitted.mean = finite_numbers(section.need("mean", "one for each input and output"), channels);
   const Field deviations = section.need("deviation", "one for each input and output");
@@ -145,6 +149,43 @@ void read_parameters(const Section& section, Plant& plant) {
     section.need(fault->name, "").fail(fault->problem);
 }
 
+std::vector<std::pair<std::string, double>> named_numbers(const std::optional<Field>& table) {
+  std::vector<std::pair<std::string, double>> numbers;
+  if (!table) return numbers;
+  const Section section(*table, table->value->keys);
+  for (const std::string& name : table->value->keys)
+    numbers.emplace_back(name, section.need(name, "").finite());
+  return numbers;
+}
+
+/// A parameter may also be set beside the model, as those of every other plant are.
+void read_equations(const Field& table, const Names& signals, Setup& setup) {
+  Equations equations;
+  equations.parameters = named_numbers(Section(table, table.value->keys).find("parameters"));
+  Names keys = {"model",   "sample_time", "equations",    "inputs",
+                "outputs", "parameters",  "initial_state"};
+  for (auto& [name, value] : equations.parameters) {
+    if (std::ranges::count(keys, name) > 0) continue;
+    keys.push_back(name);
+    if (const std::optional<Field> beside = Section(table, table.value->keys).find(name))
+      value = beside->finite();
+  }
+  const Section section(table, keys);
+  setup.sample_time = section.get("sample_time", kUsualSampleTime).positive();
+  equations.inputs = listed_names(section, "inputs");
+  equations.outputs = listed_names(section, "outputs");
+  equations.initial_state = named_numbers(section.find("initial_state"));
+  const Field text = section.need("equations", "lines such as der(x) = u - x");
+  equations.text = text.text();
+  equations.signals = signals;
+  try {
+    equations.signals = signals_read(equations);
+    setup.plant = equation_plant(equations, false);
+  } catch (const InputError& error) {
+    text.fail(fmt::format("cannot be used: {}", error.what()));
+  }
+}
+
 FmuOpener fmu_opener = nullptr;
 
 Plant read_fmu(const Field& table, const std::filesystem::path& folder, Setup& setup) {
@@ -166,7 +207,7 @@ Plant read_fmu(const Field& table, const std::filesystem::path& folder, Setup& s
 void set_fmu_opener(FmuOpener opener) { fmu_opener = opener; }
 
 void read_plant(const Field& table, const std::filesystem::path& folder, const PlantLibrary& plants,
-                Setup& setup) {
+                const Names& signals, Setup& setup) {
   Names models(kPlantModels.begin(), kPlantModels.end());
   for (const auto& [name, plant] : plants) models.push_back(name);
   const std::optional<Field> given = Section(table, table.value->keys).find("model");
@@ -179,6 +220,7 @@ void read_plant(const Field& table, const std::filesystem::path& folder, const P
     return;
   }
   const std::string model = models[given->choice(models)];
+  if (model == "equations" && !plants.contains(model)) return read_equations(table, signals, setup);
   const bool state_space = model == "state-space" && !plants.contains(model);
   Names keys = {"A", "B", "C", "states", "inputs", "outputs", "schedule_on", "points"};
   const bool fitted = model == "fitted" && !plants.contains(model);
@@ -197,8 +239,8 @@ void read_plant(const Field& table, const std::filesystem::path& folder, const P
   }
   keys.insert(keys.end(), {"model", "sample_time"});
   const Section section(table, keys);
-  const Field sample_time =
-      section.get("sample_time", setup.plant.sample_time > 0 ? setup.plant.sample_time : 0.1);
+  const Field sample_time = section.get(
+      "sample_time", setup.plant.sample_time > 0 ? setup.plant.sample_time : kUsualSampleTime);
   setup.sample_time = sample_time.positive();
   if (const std::string fault = sample_time_fault(setup.plant, setup.sample_time); !fault.empty())
     sample_time.fail(fault);

@@ -14,31 +14,6 @@
 namespace deepcgs::detail {
 namespace {
 
-std::size_t edit_distance(const std::string& a, const std::string& b) {
-  std::vector<std::size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (const char letter : a) {
-    std::size_t diagonal = row[0]++;
-    for (std::size_t j = 1; j < row.size(); ++j) {
-      const std::size_t best =
-          std::min({row[j] + 1, row[j - 1] + 1, diagonal + (letter == b[j - 1] ? 0 : 1)});
-      diagonal = std::exchange(row[j], best);
-    }
-  }
-  return row.back();
-}
-
-std::string suggest(const std::string& word, const Names& choices) {
-  if (choices.empty()) return "remove it";
-  const auto distance = [&](const std::string& choice) {
-    return edit_distance(folded(word), folded(choice));
-  };
-  const std::string& nearest = *std::ranges::min_element(choices, {}, distance);
-  if (distance(nearest) <= (word.size() + 2) / 4 + (word.size() > 3 ? 1 : 0))
-    return fmt::format("did you mean \"{}\"?", nearest);
-  return fmt::format("choose from {}", fmt::join(choices, ", "));
-}
-
 [[noreturn]] void expected(const Field& field, const std::string& what) {
   field.fail(fmt::format("must be {}, not {}", what, excerpt(to_inline_toml(*field.value))));
 }

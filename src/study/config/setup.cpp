@@ -68,8 +68,8 @@ void name_keys(const Value& document, Setup& setup) {
   setup.batch_key = setup.program_key + tables;
   setup.shape_key = fmt::format(
       "{}{}{}{}{}{}{}{}",
-      part("plant",
-           {"model", "file", "sample_time", "schedule_on", "states", "inputs", "outputs", "order"}),
+      part("plant", {"model", "file", "sample_time", "schedule_on", "states", "inputs", "outputs",
+                     "order", "equations"}),
       setup.plant.parameter_names,
       part("data", {"samples"}) +
           (document.find("plant")->find("models") != nullptr ? part("plant", {"points"}) : ""),
@@ -100,7 +100,9 @@ Field for_region(const Field& field, int region, int regions) {
 Setup read_setup(Value& document, const std::filesystem::path& folder, const PlantLibrary& plants) {
   const Section top = top_level(document);
   Setup setup;
-  read_plant(top.table("plant"), folder, plants, setup);
+  const Value* signals = document.find_dotted("scenario.signals");
+  const Names signal_names = signals != nullptr ? signals->keys : Names();
+  read_plant(top.table("plant"), folder, plants, signal_names, setup);
   read_scenario(top.table("scenario"), folder, setup);
   read_schedule(top.table("schedule"), setup);
   read_controller(top.table("controller"), setup);
@@ -168,13 +170,7 @@ LoopStart Setup::start(const Eigen::RowVectorXd& drawn, Random seed) const {
 
 LoopSet Setup::loop_set(std::shared_ptr<const Program> program, int cpu_workers) const {
   const auto start_of = [own = *this](int draw) { return own.start(draw); };
-  return {std::move(program),
-          options.solver,
-          plant,
-          tables(),
-          start_of,
-          cpu_workers,
-          shares_metrics() ? kFastLoopsInStep : 1};
+  return {std::move(program), options.solver, plant, tables(), start_of, cpu_workers, cpu_group()};
 }
 
 std::vector<Record> Setup::records(Random seed, std::vector<std::string>& warnings) const {

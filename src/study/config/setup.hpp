@@ -16,8 +16,8 @@ namespace deepcgs::detail {
 
 using PlantLibrary = std::map<std::string, Plant>;
 
-inline constexpr std::array kPlantModels = {"cargo-ship",  "mariner", "ph-reactor",
-                                            "state-space", "fitted",  "fmu"};
+inline constexpr std::array kPlantModels = {"cargo-ship", "mariner", "ph-reactor", "state-space",
+                                            "fitted",     "fmu",     "equations"};
 
 /// The Python package sets one as it loads, since it is FMPy that runs them. It throws InputError.
 using FmuOpener = Plant (*)(const std::filesystem::path& file);
@@ -101,6 +101,11 @@ struct Setup {
   bool shares_metrics() const {
     return options.solver.accuracy == Accuracy::fast && !monte_carlo.redraws_data();
   }
+  /// The runs that a CPU worker advances together, where they share their data.
+  int cpu_group() const {
+    return std::max(shares_metrics() ? kFastLoopsInStep : 1,
+                    monte_carlo.redraws_data() ? 1 : plant.study_batch);
+  }
   Dimensions dimensions() const;
   std::shared_ptr<const ScenarioTables> tables() const;
   /// A loop with a given value for each of MonteCarloPlan::draws, and with that seed for its noise.
@@ -126,8 +131,9 @@ Section top_level(Value& document);
 Setup read_setup(Value& document, const std::filesystem::path& folder, const PlantLibrary& plants);
 
 // Each table's reader needs those before it.
+/// Equations may read any of the `signals`.
 void read_plant(const Field& table, const std::filesystem::path& folder, const PlantLibrary& plants,
-                Setup& setup);
+                const Names& signals, Setup& setup);
 void read_scenario(const Field& table, const std::filesystem::path& folder, Setup& setup);
 void read_schedule(const Field& table, Setup& setup);
 void read_controller(const Field& table, Setup& setup);

@@ -26,7 +26,7 @@ bool is_status(std::string_view word) {
   for (int status = 0; status <= static_cast<int>(Status::invalid_data); ++status) {
     if (word == to_string(static_cast<Status>(status))) return true;
   }
-  return word == "ok" || word == "diverged" || word == "bad_input";
+  return word == "bad_input" || (!word.empty() && std::ranges::count(kEndingNames, word) > 0);
 }
 
 }  // namespace

@@ -31,7 +31,8 @@ void add_features(const StudyFile& study, const Setup& setup, std::set<std::stri
   };
   const Schedule& schedule = setup.schedule;
   const bool recorded = setup.data.files.empty();
-  const bool built_in = builtin_stepper_of(setup.plant).kind != BuiltinStepper::kNone;
+  const BuiltinStepper::Kind kind = builtin_stepper_of(setup.plant).kind;
+  const bool built_in = kind != BuiltinStepper::kNone;
   add(schedule.regions.size() > 2 && schedule.blend_time > 0, "blends among three or more regions");
   add(schedule.signals.size() > 1, "regions in several signals");
   add(recorded && setup.scenario.signals.size() > 1, "operating points of several signals");
@@ -52,7 +53,10 @@ void add_features(const StudyFile& study, const Setup& setup, std::set<std::stri
   add(setup.options.solver.accuracy == Accuracy::fast, "fast loops");
   add(setup.options.solver.eps_abs == 0, "eps_abs = 0");
   add(!setup.plant_file.empty(), "an FMU");
-  add(!built_in && setup.plant.sample_time > 0, "what may be a discrete system of python-control");
+  add(kind == BuiltinStepper::kPhReactor || kind == BuiltinStepper::kMariner,
+      "a plant that may need several Runge-Kutta steps a sample");
+  add((!built_in || kind == BuiltinStepper::kEquations) && setup.plant.sample_time > 0,
+      "what may be a system of python-control");
 }
 
 }  // namespace

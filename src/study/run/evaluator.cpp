@@ -18,8 +18,7 @@ constexpr int kFirstJudgedStep = 20;
 }  // namespace
 
 int Evaluator::loops_in_step(const Setup& setup) const {
-  return std::max(backend_->capabilities().loops_to_fill,
-                  setup.shares_metrics() ? kFastLoopsInStep : 1);
+  return std::max(backend_->capabilities().loops_to_fill, setup.cpu_group());
 }
 
 LoopOutcome Evaluator::refuse(std::int64_t number, const std::string& cause) const {

@@ -1,0 +1,39 @@
+#pragma once
+
+#include "deepcgs/equations.hpp"
+#include "kernels/base/memory.hpp"
+#include "kernels/sim/equations.hpp"
+
+namespace deepcgs::detail {
+
+class CompiledEquations;
+
+/// As CompiledEquations takes them.
+Plant equation_plant(const Equations& equations, bool outputs_first);
+
+/// Null for any other kind of plant.
+const CompiledEquations* equations_of(const Plant& plant);
+
+/// Those of the signals that the text reads.
+std::vector<std::string> signals_read(const Equations& equations);
+
+/// What a batch of such plants needs in a GPU's memory.
+class DeviceEquations {
+ public:
+  DeviceEquations(Memory& memory, const CompiledEquations& equations, int capacity);
+
+  /// Readies a run of plants with those parameters, and makes the plant step with these arrays.
+  void start(std::span<const double> parameters, double sample_time, Plant& plant);
+
+ private:
+  Memory* memory_;
+  const CompiledEquations* equations_;
+  int capacity_;
+  Buffer<Instruction> instructions_;
+  Buffer<double> constants_;
+  Buffer<Delay> delays_;
+  Buffer<double> work_;
+  Buffer<double> kept_;
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,41 @@
+#pragma once
+
+// A plant's equations as the lists that EquationStepper runs.
+
+#include <span>
+
+#include "src/sim/equations/listing.hpp"
+#include "src/sim/equations/system.hpp"
+
+namespace deepcgs::detail {
+
+class CompiledEquations {
+ public:
+  static constexpr int kMostDelaySamples = 100'000;
+
+  /// With `outputs_first`, the outputs are formulas in the states at the start of the sample, as
+  /// those of a traced step function are.
+  CompiledEquations(const Equations& equations, bool outputs_first);
+
+  const std::vector<std::string>& state_names() const { return state_names_; }
+  const Listing& listing() const { return *listing_; }
+  const std::vector<Delay>& delays() const { return delays_; }
+
+  /// With the host's arrays, and with a history that is long enough for plants with those
+  /// parameters, one after another. It has no memory yet.
+  EquationStepper stepper(std::span<const double> parameters, double sample_time) const;
+  /// Throws InputError unless the batch has the sizes of these equations.
+  void require_sizes(const PlantBatch& batch) const;
+  void step_on_cpu(const PlantBatch& batch) const;
+
+ private:
+  std::vector<std::string> state_names_;
+  std::vector<Delay> delays_;
+  std::optional<Listing> listing_;
+  int first_parameter_ = 0;
+  int parameters_ = 0;
+  int outputs_ = 0;
+  int variables_ = 0;
+};
+
+}  // namespace deepcgs::detail

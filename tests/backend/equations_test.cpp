@@ -1,0 +1,58 @@
+// Plants given as equations, in closed loops on every back end.
+
+#include "deepcgs/equations.hpp"
+#include "tests/support/fixtures.hpp"
+
+namespace deepcgs::test {
+namespace {
+
+/// A valve that may be stiff, behind a delay, with a pulse in time and a discrete state.
+Plant valve_and_tank() {
+  return equation_plant({.text = R"(der(valve) = (delay(u, wait) - valve) / lag
+                                    der(level) = tanh(valve) - level + (2.1 < t < 2.2) + sqrt(room)
+                                    next(mean) = 0.5 * (mean + level)
+                                    y = level + 0.1 * delay(mean, 1))",
+                         .inputs = {"u"},
+                         .outputs = {"y"},
+                         .parameters = {{"wait", 0.2}, {"lag", 0.1}, {"room", 0}},
+                         .sample_time = 0.5});
+}
+
+using EquationLoops = OnBackend;
+
+TEST_F(EquationLoops, EachIsWhatItIsAloneOnTheCpu) {
+  const Plant plant = valve_and_tank();
+  const Record log = record(plant, {.samples = 60, .sample_time = 0.5, .sensor_noise = 0.001});
+  Scenario scenario{
+      .steps = 8,
+      .sample_time = 0.5,
+      .initial_state = MatrixXd::Zero(4, 3),
+      .sensor_noise = 0.01,
+      .process_noise = 0.001,
+      .parameters = MatrixXd{{0.2, 0.1, 0}, {1.3, 1e-5, 0}, {0, 0.1, -1}, {0.5, 1, 0}},
+      .keep_states = true};
+  for (int k = 0; k < 4; ++k) scenario.references.emplace_back(MatrixXd::Constant(1, 1, 0.2 * k));
+  // On a GPU the first runs its plants inside the fused loop, and the second in their own kernel.
+  for (const Norm norm : {Norm::l2, Norm::l1}) {
+    ControllerOptions options{.t_ini = 2, .horizon = 4, .norm = norm, .solver = tested_settings()};
+    options.tuning = {.S = 0.1, .lambda_g = 0.05, .u_min = -1.0, .u_max = 1.0};
+    const std::vector<Trajectory> loops = simulate(plant, Controller({log}, options), scenario);
+    options.solver.backend = BackendKind::cpu;
+    for (int k = 0; k < 4; ++k) {
+      Scenario own = scenario;
+      own.initial_state = scenario.initial_state.row(k);
+      own.parameters = scenario.parameters.row(k);
+      own.references = {scenario.references[k]};
+      own.first_loop = k;
+      const Trajectory alone = simulate(plant, Controller({log}, options), own).front();
+      EXPECT_EQ(loops[k].status, k == 2 ? "plant_nan" : "ok");
+      if (k == 2) continue;
+      EXPECT_EQ(loops[k].x.rows(), 8);
+      EXPECT_LE(distance(loops[k].x, alone.x), !on_gpu() ? 0 : norm == Norm::l2 ? 1e-7 : 1e-4) << k;
+    }
+  }
+  expect_launches({"run_loops", "step_plants<BuiltinStepper>"});
+}
+
+}  // namespace
+}  // namespace deepcgs::test
