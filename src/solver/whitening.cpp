@@ -49,7 +49,7 @@ std::optional<Whitening> make_whitening(const Shape& shape, const ScaledMatrix& 
   // The targets go last, so that their own terms, which span many orders, touch only the last rows.
   std::vector<int> order(rows);
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::rotate(order, order.begin() + targets);
+  std::rotate(order.begin(), order.begin() + targets, order.end());
   const MatrixXd lower = cholesky_factor(kkt(order, order));
   if (!lower.allFinite()) return std::nullopt;
 

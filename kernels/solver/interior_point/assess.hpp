@@ -104,7 +104,7 @@ struct Assess {
       if (progress.slow_factor && progress.has_working_set()) take_safer_factor(progress);
       progress.slow_factor = ends = false;
     } else if (progress.inexact && sharp && progress.best_merit <= 1) {
-      status = Status::solved;
+      status = Status::inaccurate;  // It has stalled, but its best answer counts as solved.
     } else if (progress.inexact ||
                (progress.best_merit > 1 && should_restart(progress, optimality))) {
       // An inexact answer that passed but was not sharp must not cut the exact steps short.

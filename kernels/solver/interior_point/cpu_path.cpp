@@ -1,7 +1,7 @@
 #include "kernels/solver/interior_point/cpu_path.hpp"
 
+#include "kernels/solver/interior_point/cpu_start.hpp"
 #include "kernels/solver/interior_point/interior_point.hpp"
-#include "kernels/solver/splitting/cpu_start.hpp"
 #include "kernels/solver/splitting/write_start.hpp"
 
 namespace deepcgs::detail {

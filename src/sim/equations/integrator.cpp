@@ -20,8 +20,8 @@ constexpr double kBlownUp = 1e9;
 /// A step keeps this fraction of the time away from its ends, and so on its own side of an edge.
 constexpr double kEdgeMargin = 10 * kEqualTimeFraction;
 /// The bounds and the margin of the factor from one step size to the next.
-constexpr double kLeastGrowth = 0.2;
-constexpr double kMostGrowth = 5;
+constexpr double kLeastStepGrowth = 0.2;
+constexpr double kMostStepGrowth = 5;
 constexpr double kSafety = 0.8;
 
 constexpr int kStages = 6;
@@ -230,8 +230,8 @@ class Attempt {
     const Term cut = call(Operation::less_equal, limit_ - now_, wanted_size_);
     const Term elapsed = select(accepted, select(cut, limit_, now_ + h_), now_);
     const Term growth = number(kSafety) / call(Operation::sqrt, call(Operation::sqrt, error));
-    const Term proposed = h_ * call(Operation::min, number(kMostGrowth),
-                                    call(Operation::max, growth, number(kLeastGrowth)));
+    const Term proposed = h_ * call(Operation::min, number(kMostStepGrowth),
+                                    call(Operation::max, growth, number(kLeastStepGrowth)));
     // A step that was cut short says nothing against the longer one.
     const Term next_size =
         select(accepted * cut, call(Operation::max, proposed, wanted_size_), proposed);

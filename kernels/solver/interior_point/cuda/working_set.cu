@@ -15,6 +15,9 @@ constexpr int kOwnColumns = 8;
 constexpr int kDepth = GramView::kMostSingleBandwidth;
 static_assert(kMaxTeam == 2 * kTile);
 
+/// What a warp sums of its tile. The rest is above the diagonal, or below the last row.
+enum class Part { whole, lower, first_rows };
+
 /// The vectors whose outer products are summed. In double precision they are the working set's. In
 /// single precision they are whitened, and the columns of T L⁻ᵀD^(−1/2) come first, which give T
 /// H⁻¹Tᵀ for H = L D Lᵀ. Each of those is a column of T, less multiples of the vectors just before
@@ -116,24 +119,33 @@ __global__ void __launch_bounds__(kMaxTeam, 3)
   const auto row = [&](int r) {
     return warp_row + (r / kSize * kRowLanes + rank % kRowLanes) * kSize + r % kSize;
   };
-  const int column = warp_column + rank % kWarpTile / kRowLanes * kOwnColumns;
+  // Its columns are split likewise, so that a warp can leave out a corner of its tile.
+  constexpr int kRun = kOwnColumns * kSize / kOwnRows;
+  const auto column = [&](int c) {
+    return warp_column +
+           (c / kRun * (kWarpTile / kOwnColumns) + rank % kWarpTile / kRowLanes) * kRun + c % kRun;
+  };
   const bool needed = top + warp_row < in.rows() && left + warp_column <= top + warp_row;
 
-  // In the last rows, all the warp's second packs may lie beyond the matrix.
-  const bool half = top + warp_row + kRowLanes * kSize >= in.rows();
+  const Part part = top + warp_row + kRowLanes * kSize >= in.rows() ? Part::first_rows
+                    : left + warp_column == top + warp_row          ? Part::lower
+                                                                    : Part::whole;
 
   Real sums[kOwnColumns][kOwnRows] = {};
-  const auto add_products = [&](auto own_rows, int depth) {
-    constexpr int kRows = decltype(own_rows)::value;
-    note_multiply_adds<Real>(depth * kRows * kOwnColumns);
+  const auto add_products = [&]<Part kPart>(std::integral_constant<Part, kPart>, int depth) {
+    constexpr int kRows = kPart == Part::first_rows ? kSize : kOwnRows;
+    constexpr int kLeftOut = kPart == Part::lower ? kSize : 0;  // Rows, in the columns after a run.
+    note_multiply_adds<Real>(depth * (kRows * kOwnColumns - kLeftOut * (kOwnColumns - kRun)));
     for (int k = 0; k < depth; ++k) {
       Entries rows[kRows / kSize];
       Entries columns[kOwnColumns / kSize];
       for (int r = 0; r < kRows; r += kSize) rows[r / kSize] = panels[0][k][row(r) / kSize];
       for (int c = 0; c < kOwnColumns; c += kSize)
-        columns[c / kSize] = panels[1][k][(column + c) / kSize];
+        columns[c / kSize] = panels[1][k][column(c) / kSize];
+      DEEPCGS_UNROLL
       for (int c = 0; c < kOwnColumns; ++c) {
-        for (int r = 0; r < kRows; ++r)
+        DEEPCGS_UNROLL
+        for (int r = c < kRun ? 0 : kLeftOut; r < kRows; ++r)
           sums[c][r] += rows[r / kSize].at[r % kSize] * columns[c / kSize].at[c % kSize];
       }
     }
@@ -146,18 +158,17 @@ __global__ void __launch_bounds__(kMaxTeam, 3)
     __syncthreads();
     if (!needed) continue;
     const int depth = smaller(kDepth, count - first);
-    if (half) {
-      add_products(std::integral_constant<int, kSize>(), depth);
-    } else {
-      add_products(std::integral_constant<int, kOwnRows>(), depth);
-    }
+    if (part == Part::whole) add_products(std::integral_constant<Part, Part::whole>(), depth);
+    if (part == Part::lower) add_products(std::integral_constant<Part, Part::lower>(), depth);
+    if (part == Part::first_rows)
+      add_products(std::integral_constant<Part, Part::first_rows>(), depth);
   }
   DEEPCGS_UNROLL
   for (int c = 0; c < kOwnColumns; ++c) {
     DEEPCGS_UNROLL
     for (int r = 0; r < kOwnRows; ++r) {
       const int i = top + row(r);
-      const int j = left + column + c;
+      const int j = left + column(c);
       if (i < in.rows() && j <= i) store_entry(in, i, j, sums[c][r]);
     }
   }

@@ -1,4 +1,4 @@
-#include "kernels/solver/splitting/cpu_start.hpp"
+#include "kernels/solver/interior_point/cpu_start.hpp"
 
 #include <algorithm>
 #include <utility>
