@@ -3,6 +3,7 @@
 import collections
 import multiprocessing
 import warnings
+from typing import Any
 
 import cvxpy
 import numpy as np
@@ -13,7 +14,7 @@ from solvers import with_cvxpy
 KINDS = ("noise-free", "noisy", "constant channel", "duplicated columns", "almost noise-free")
 
 
-def penalties(rng: np.random.Generator) -> dict[str, float | str]:
+def penalties(rng: np.random.Generator) -> dict[str, Any]:
     slacks = {
         name: np.inf if rng.random() < 0.15 else 10 ** rng.uniform(0, 7)
         for name in ("lambda_y", "lambda_u")
