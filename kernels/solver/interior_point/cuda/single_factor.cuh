@@ -50,14 +50,15 @@ class SingleFactor {
   /// The reduced vector ← Tᵀ (L Lᵀ)⁻¹T times itself.
   __device__ void solve() const {
     const int rows = in_.rows();
-    const BlockMatrix<double> whitening{in_.gram->whitening, padded(rows), rows, rows};
     const BlockTriangle<float> head{entries(), in_.kkt.leading_dimension, rows, head_};
     double* w = in_[kImage];
     auto* x = reinterpret_cast<float*>(in_[kDirectionPx]);
-    whitening.multiply(in_.reduced(), [&](int i, double sum) {
-      w[i] = sum;
-      x[i] = i < head_ ? static_cast<float>(sum) : 0;
+    for (const int i : BlockTeam::indices(rows)) w[i] = 0;
+    for_each_panel([&](const BlockMatrix<double>& panel, int top, int left) {
+      panel.multiply(in_.reduced() + left, [&](int i, double sum) { w[top + i] += sum; });
     });
+    for (const int i : BlockTeam::indices(rows)) x[i] = i < head_ ? static_cast<float>(w[i]) : 0;
+    __syncthreads();
     head.solve(false, x);
     for (const int i : BlockTeam::indices(head_, rows)) w[i] += x[i];
     __syncthreads();
@@ -67,10 +68,28 @@ class SingleFactor {
     head.solve(true, x);
     for (const int i : BlockTeam::indices(head_)) w[i] = x[i];
     __syncthreads();
-    whitening.multiply_transposed(w, [&](int i, double sum) { in_.reduced()[i] = sum; });
+    for_each_panel([&](const BlockMatrix<double>& panel, int top, int left) {
+      panel.multiply_transposed(w + top, [&](int j, double sum) { in_.reduced()[left + j] = sum; });
+    });
   }
 
  private:
+  /// T is lower triangular, but for having the targets' columns first. The panels of its columns
+  /// leave out the zeros above them.
+  template <class Work>
+  __device__ void for_each_panel(const Work& work) const {
+    const int rows = in_.rows();
+    const int targets = in_.gram->targets;
+    for (int left = 0; left < rows;) {
+      const int width = smaller(kSolvePanel, (left < targets ? targets : rows) - left);
+      const int top = (left - targets + (left < targets ? rows : 0)) / 8 * 8;
+      work({in_.gram->whitening + top + Offset{left} * padded(rows), padded(rows), rows - top,
+            width},
+           top, left);
+      left += width;
+    }
+  }
+
   __device__ float* entries() const { return reinterpret_cast<float*>(in_.kkt.data); }
   __device__ float& at(int i, int j) const { return entries()[i + j * in_.kkt.leading_dimension]; }
   __device__ Triangle last_block() const {
