@@ -13,6 +13,10 @@ set_target_properties(deepcgs_cuda PROPERTIES CUDA_STANDARD 20 UNITY_BUILD OFF I
   CXX_VISIBILITY_PRESET hidden CUDA_VISIBILITY_PRESET hidden LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/module)
 # With line information, compute-sanitizer and Nsight can name a kernel's source line.
 target_compile_options(deepcgs_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-lineinfo>)
+# That makes the code large. Every driver for CUDA 13 can read the densest compression.
+if(CMAKE_CUDA_COMPILER_VERSION VERSION_GREATER_EQUAL 13)
+  target_compile_options(deepcgs_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:--compress-mode=size>)
+endif()
 if(DEEPCGS_WERROR)
   target_compile_options(deepcgs_cuda PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:-Werror=all-warnings>)
   # Our own kernels must not spill registers; Thrust's are beyond our reach.
