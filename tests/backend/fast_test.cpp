@@ -179,13 +179,14 @@ TEST_F(Fast, LoopsWithUnlikeWeightsShareABatch) {
   EXPECT_LT(distance(inputs(problem.options.solver), inputs(tested_settings())), kClose);
 }
 
+// With less noise in so few data, the rounding of single precision would decide which steps settle.
 TEST_F(Fast, NoisyShipsThatSwitchAtDifferentTimesMatchTheCpu) {
   const Scratch scratch;
   const auto run = [&](const std::string& name, BackendKind backend, int threads) {
     run_study(example("coast.toml"),
               {.out = scratch / name,
                .overrides = {"controller.accuracy=fast", "controller.t_ini=3",
-                             "controller.horizon=8", "data.samples=60", "data.noise=1e-4",
+                             "controller.horizon=8", "data.samples=60", "data.noise=1e-3",
                              "schedule.blend_time=0.3", "schedule.hysteresis=0",
                              "scenario.duration=1.3", "scenario.operating_point=11.54",
                              "monte_carlo.runs=4", "monte_carlo.sensor_noise.psi=1e-3",
