@@ -20,22 +20,27 @@ DEEPCGS_HD inline double admissible_input(double wanted, double last, const doub
 /// The planned inputs of a region that has a job, in the user's units.
 class RegionPlan {
  public:
-  DEEPCGS_HD RegionPlan(const Loop& loop, int region) : loop_(loop), frame_(loop.frame(region)) {
-    const int state = loop.job(region).state;
-    if (loop.view.batch.outcomes[state].usable()) x_ = loop.view.batch.solution(state).x();
+  DEEPCGS_HD RegionPlan(const Loop& loop, int region) : loop_(loop), region_(region) {
+    const Outcome& outcome = loop.view.batch.outcomes[loop.job(region).state];
+    if (!outcome.usable())
+      listed_ = loop.scratch.fallback;
+    else if (outcome.path == Path::condensed)
+      listed_ = loop.view.condensed.rows(loop.job_index(region));
   }
 
-  DEEPCGS_HD double input(int time, int c) const {
-    const Dimensions& d = loop_.d;
-    if (x_ == nullptr) return loop_.scratch.fallback[time * d.inputs + c];
-    return frame_.to_user(x_[loop_.model.input_rows[time * d.inputs + c]], c);
+  /// They are numbered by time, and then channel.
+  DEEPCGS_HD double input(int k) const {
+    if (listed_ != nullptr) return listed_[k];
+    const double* x = loop_.view.batch.solution(loop_.job(region_).state).x();
+    return loop_.frame(region_).to_user(x[loop_.model.input_rows[k]], k % loop_.d.inputs);
   }
-  DEEPCGS_HD const Frame& frame() const { return frame_; }
+  /// The same as an array, or null if they are in the solver's solution.
+  DEEPCGS_HD const double* listed() const { return listed_; }
 
  private:
   const Loop& loop_;
-  Frame frame_;
-  const double* x_ = nullptr;
+  int region_;
+  const double* listed_ = nullptr;
 };
 
 /// With no region chosen, the input is the one nearest to the last that some region admits.
@@ -63,7 +68,7 @@ DEEPCGS_HD inline double first_input(const Loop& loop, int c) {
   double blend = 0;
   for (int region = 0; region < loop.d.regions; ++region) {
     if (loop.job(region).matrix < 0) continue;
-    const double first = admissible_input(RegionPlan(loop, region).input(0, c), loop.last_input(c),
+    const double first = admissible_input(RegionPlan(loop, region).input(c), loop.last_input(c),
                                           loop.tuning.region(region), at, c);
     blend += loop.share(region) * first;
     lowest = smaller(lowest, first);
@@ -96,17 +101,21 @@ DEEPCGS_HD inline void write_report(const Loop& loop, StepReport& report) {
 
 /// Adds a region's share of the outputs that are expected at the next sample.
 template <class Team>
-DEEPCGS_HD void add_expected_outputs(const Team& team, const Loop& loop, int region,
-                                     const Frame& frame, double share) {
+DEEPCGS_HD void add_expected_outputs(const Team& team, const Loop& loop, int region, double share) {
   const ControllerModel& model = loop.model;
   const BatchView& batch = loop.view.batch;
   const Job job = loop.job(region);
+  if (batch.outcomes[job.state].path == Path::condensed) {
+    const double* rows = loop.view.condensed.rows(loop.job_index(region));
+    for (int c = 0; team.leads() && c < loop.d.outputs; ++c)
+      loop.state.expected[c] += share * rows[loop.d.horizon * loop.d.inputs + c];
+    return;
+  }
+  const Frame frame = loop.frame(region);
   const double* x = batch.solution(job.state).x();
   for (int c = 0; c < loop.d.outputs; ++c) {
     double value = 0;
-    if (batch.outcomes[job.state].path == Path::condensed) {
-      value = frame.first_outputs[c];
-    } else if (model.first_output_rows[c] >= 0) {
+    if (model.first_output_rows[c] >= 0) {
       value = x[model.first_output_rows[c]];
     } else {
       const double* map =
@@ -141,13 +150,15 @@ DEEPCGS_HD void apply(const Team& team, const Loop& loop) {
     const double share = loop.job(region).matrix < 0 ? 0 : loop.share(region);
     if (share == 0) continue;
     const RegionPlan own(loop, region);
-    for (int c = 0; c < d.inputs; ++c) {
-      for (const int time : team.indices(1, d.horizon))
-        plan[time * d.inputs + c] =
-            (begun ? plan[time * d.inputs + c] : 0) + share * own.input(time, c);
+    const int later = (d.horizon - 1) * d.inputs;
+    if (!begun && share == 1 && own.listed() != nullptr) {
+      copy_entries(team, own.listed() + d.inputs, plan + d.inputs, later);
+    } else {
+      for (const int k : team.indices(d.inputs, d.inputs + later))
+        plan[k] = (begun ? plan[k] : 0) + share * own.input(k);
     }
     begun = true;
-    if (!report.fallback) add_expected_outputs(team, loop, region, own.frame(), share);
+    if (!report.fallback) add_expected_outputs(team, loop, region, share);
   }
   for (const int c : team.indices(d.inputs)) {
     loop.u()[c] = plan[c] = first_input(loop, c);

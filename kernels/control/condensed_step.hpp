@@ -1,12 +1,160 @@
 #pragma once
 
-#include "kernels/control/formulate.hpp"
-#include "kernels/control/loop.hpp"
+#include "kernels/control/schedule.hpp"
 
 namespace deepcgs::detail {
 
-/// Settles the open jobs of a loop that have a condensed form. It stores only the kept rows of each
-/// solution, and their multipliers.
+/// The job of one region of a loop, in its condensed form. It is solved by write_readings(), a
+/// product of the gain with the readings before Readings::changes, and solve(). A CPU takes that
+/// product for several loops at once.
+class CondensedJob {
+ public:
+  DEEPCGS_HD CondensedJob(const Loop& loop, int region)
+      : loop_(loop), d_(loop.d), all_(loop.view.condensed), at_(all_.at), region_(region) {}
+
+  /// It is null unless the job is open, and has a condensed form for the weights in force.
+  DEEPCGS_HD const CondensedView* problem() const {
+    const Job& job = loop_.job(region_);
+    return job.open() && !has_blended_weights(loop_, region_) ? all_.problems[job.state] : nullptr;
+  }
+  DEEPCGS_HD double* rows() const { return all_.rows(loop_.job_index(region_)); }
+  DEEPCGS_HD double* readings() const { return all_.readings(loop_.job_index(region_)); }
+
+  /// It synchronises after.
+  template <class Team>
+  DEEPCGS_HD void write_readings(const Team& team, const CondensedView& problem) const {
+    const StepInputs given = loop_.inputs(region_);
+    const double* centres = problem.centres;
+    double* own = readings();
+    subtract(team, given.u_ini, centres, own, at_.y_ini);
+    subtract(team, given.y_ini, centres + at_.y_ini, own + at_.y_ini, at_.load - at_.y_ini);
+    for (const int c : team.indices(d_.outputs)) {
+      own[at_.load + c] = loop_.state.load[c];
+      own[at_.target + c] = loop_.model.tracked[c] != 0
+                                ? given.target(d_, d_.horizon - 1, c) - centres[at_.target + c]
+                                : 0;
+    }
+    for (const int k : team.indices(at_.one - at_.forecast)) {
+      const int c = k % d_.inputs;
+      own[at_.forecast + k] = loop_.model.measured[c] != 0
+                                  ? given.expected_input(d_, k / d_.inputs, c) - centres[c]
+                                  : 0;
+    }
+    if (team.leads()) own[at_.one] = 1;
+    team.sync();
+  }
+
+  /// Returns false if rounding has stopped it, and the job is then still open.
+  template <class Team>
+  DEEPCGS_HD bool solve(const Team& team, const CondensedView& problem) const {
+    add_reference_changes(team, problem);
+    const int count = problem.compliance.rows;
+    const int index = space_index();
+    CondensedLoops::Header& header = all_.headers[index];
+    double* own_bounds = all_.numbers + index * all_.numbers_each();
+    const RowBounds bounds = bounds_in_force(team, problem, header.problem == &problem, own_bounds);
+    ActiveSpace space(&header.space, own_bounds + 2 * all_.height,
+                      all_.lists + index * all_.lists_each(), all_.height, all_.height);
+    space.unconstrained = rows();
+    const bool free = lie_within(team, rows(), bounds, count);
+    if (free || header.problem != &problem) publish(team, &header, {&problem, region_, {}});
+    Outcome outcome{Status::solved, Path::condensed};
+    if (!free) {
+      DualActiveSet<Team> solver(team, problem.compliance, bounds, space);
+      outcome.status = solver.solve();
+      outcome.pivots = solver.pivots();
+      if (outcome.status == Status::numerical_error) return false;
+    }
+    for (const int k : team.indices(all_.predicting ? count : 0))
+      readings()[at_.size + k] = free ? 0 : -space.multipliers[k];
+    scale_and_shift(team, free ? rows() : space.z, problem.units, problem.origins, rows(),
+                    d_.horizon * d_.inputs + d_.outputs);
+    if (team.leads()) {
+      loop_.view.batch.outcomes[loop_.job(region_).state] = outcome;
+      loop_.job(region_).settled = true;
+    }
+    return true;
+  }
+
+ private:
+  /// The workspace that the region last had, or else one that no region in use has.
+  DEEPCGS_HD int space_index() const {
+    const int first = loop_.index * CondensedLoops::spaces_each(d_);
+    int chosen = first;
+    for (int space = first + CondensedLoops::spaces_each(d_) - 1; space >= first; --space) {
+      const CondensedLoops::Header& header = all_.headers[space];
+      if (header.problem != nullptr && header.region == region_) return space;
+      if (header.problem == nullptr || loop_.job(header.region).matrix < 0) chosen = space;
+    }
+    return chosen;
+  }
+
+  template <class Team>
+  DEEPCGS_HD void add_reference_changes(const Team& team, const CondensedView& problem) const {
+    const StepInputs given = loop_.inputs(region_);
+    const int p = d_.outputs;
+    const int seen = (smaller(given.preview, d_.horizon) - 1) * p;
+    if (!all_.predicting && !differ(team, given.reference, given.reference + p, seen)) return;
+    double* changes = readings() + at_.changes;
+    int first = seen;
+    int last = 0;
+    for (int c = 0; c < p; ++c) {
+      const int known = loop_.model.tracked[c] != 0 ? seen : 0;
+      for (const int time : team.indices(d_.horizon - 1)) {
+        const int k = time * p + c;
+        changes[k] = k < known ? given.reference[k] - given.reference[k + p] : 0;
+        if (changes[k] == 0) continue;
+        first = smaller(first, k);
+        last = larger(last, k + 1);
+      }
+    }
+    first = -static_cast<int>(team.max(-first));
+    last = static_cast<int>(team.max(last));
+    if (first < last) {
+      add_vectors(team, problem.gain, problem.gain_starts + at_.changes + first, last - first,
+                  changes + first, problem.compliance.rows, rows());
+    }
+  }
+
+  /// The problem's own bounds, or else a copy in `lower` with those that move. `copied` says that
+  /// the others are there already.
+  template <class Team>
+  DEEPCGS_HD RowBounds bounds_in_force(const Team& team, const CondensedView& problem, bool copied,
+                                       double* lower) const {
+    if (problem.moving_count == 0) return problem.bounds;
+    double* upper = lower + all_.height;
+    for (const int k : team.indices(copied ? 0 : padded(problem.compliance.rows))) {
+      lower[k] = problem.bounds.lower[k];
+      upper[k] = problem.bounds.upper[k];
+    }
+    team.sync();
+    const TuningLayout at(d_);
+    const double* limits = loop_.tuning.region(region_);
+    for (const int k : team.indices(problem.moving_count)) {
+      const int row = problem.moving[k];
+      const int c = row % d_.inputs;
+      const auto bound = [&](int rate) {
+        if (loop_.model.measured[c] != 0) return readings()[at_.forecast + row];
+        // Where the rate limit cannot reach the bounds, the bounds win.
+        return clamped(loop_.last_input(c) + limits[rate + c], limits[at.u_min + c],
+                       limits[at.u_max + c]) -
+               problem.origins[row];
+      };
+      lower[row] = bound(at.du_min) / problem.units[row];
+      upper[row] = bound(at.du_max) / problem.units[row];
+    }
+    team.sync();
+    return {lower, upper, problem.bounds.weight, problem.bounds.tolerance};
+  }
+
+  const Loop& loop_;
+  const Dimensions& d_;
+  const CondensedLoops& all_;
+  const Readings& at_;
+  int region_;
+};
+
+/// Settles the open jobs of a loop that have a condensed form.
 struct SettleStep {
   const ControlView& view;
 
@@ -16,72 +164,21 @@ struct SettleStep {
     const Loop loop(view, index);
     bool all = true;
     for (int region = 0; region < loop.d.regions; ++region) {
-      if (loop.job(region).open() && !settle(team, loop, region)) all = false;
+      const CondensedJob job(loop, region);
+      const CondensedView* problem = job.problem();
+      if (problem == nullptr) {
+        all = all && !loop.job(region).open();
+        continue;
+      }
+      const int count = problem->compliance.rows;
+      for (const int k : team.indices(count)) job.rows()[k] = 0;
+      job.write_readings(team, *problem);
+      add_vectors(team, problem->gain, problem->gain_starts, view.condensed.at.changes,
+                  job.readings(), count, job.rows());
+      all = job.solve(team, *problem) && all;
     }
     team.sync();
     return all;
-  }
-
- private:
-  /// The workspace that the region last had, or else one that no region in use has.
-  DEEPCGS_HD int space_for(const Loop& loop, int region) const {
-    const int first = loop.index * CondensedLoops::spaces_each(loop.d);
-    int chosen = first;
-    for (int space = first + CondensedLoops::spaces_each(loop.d) - 1; space >= first; --space) {
-      const CondensedLoops::Header& header = view.condensed.headers[space];
-      if (header.problem != nullptr && header.region == region) return space;
-      if (header.problem == nullptr || loop.job(header.region).matrix < 0) chosen = space;
-    }
-    return chosen;
-  }
-
-  template <class Team>
-  DEEPCGS_HD bool settle(const Team& team, const Loop& loop, int region) const {
-    const CondensedLoops& all = view.condensed;
-    Job& job = loop.job(region);
-    const Frame frame = loop.frame(region);
-    if (all.problems[job.state] == nullptr || *frame.blended != 0) return false;
-    const CondensedView& problem = *all.problems[job.state];
-    const int count = problem.compliance.rows;
-    const int index = space_for(loop, region);
-    double* lower = all.numbers + index * all.numbers_each();
-    double* upper = lower + all.height;
-    const ActiveSpace space(&all.headers[index].space, upper + all.height,
-                            all.lists + index * all.lists_each(), all.height, all.height);
-    if (all.headers[index].problem != &problem) {
-      for (const int k : team.indices(count)) {
-        lower[k] = problem.bounds.lower[k];
-        upper[k] = problem.bounds.upper[k];
-      }
-      publish(team, all.headers + index, {&problem, region, {}});
-    }
-    for (const int k : team.indices(problem.moving_count)) {
-      const int row = problem.moving[k];
-      const Formulation::Term term =
-          Formulation(loop.model, frame).row_term(loop.model.roles[problem.rows[row]]);
-      lower[row] = term.lower;
-      upper[row] = term.upper;
-    }
-    for (const int k : team.indices(count)) space.unconstrained[k] = 0;
-    team.sync();
-    add_vectors(team, problem.gain, problem.gain_starts, reading_count(loop.d), frame.readings(),
-                count, space.unconstrained);
-    const RowBounds bounds{lower, upper, problem.bounds.weight, problem.bounds.tolerance};
-    DualActiveSet<Team> solver(team, problem.compliance, bounds, space);
-    const Status status = solver.solve();
-    if (status == Status::numerical_error) return false;
-    const Solution solution = view.batch.solution(job.state);
-    const int kept = count - loop.d.outputs;
-    for (const int c : team.indices(loop.d.outputs)) frame.first_outputs[c] = space.z[kept + c];
-    for (const int k : team.indices(kept)) {
-      solution.x()[problem.rows[k]] = space.z[k];
-      solution.multiplier()[problem.rows[k]] = space.multipliers[k];
-    }
-    if (team.leads()) {
-      view.batch.outcomes[job.state] = {status, Path::condensed, 0, solver.pivots()};
-      job.settled = true;
-    }
-    return true;
   }
 };
 

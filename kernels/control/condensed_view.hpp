@@ -1,21 +1,50 @@
 #pragma once
 
 // With squared penalties and fixed weights, g can be eliminated once. The rows z that matter are
-// then affine in a frame's readings, and in their own multipliers: z = gain · readings − M ν.
+// then affine in what a step reads, and in their own multipliers: z = gain · readings − M ν. The
+// gain also holds the steady state and the free response, so a condensed step needs no frame, and
+// nearly all its bounds stand still.
 
 #include "kernels/control/layout.hpp"
 #include "kernels/solver/condensed/dual_active_set.hpp"
 
 namespace deepcgs::detail {
 
-/// One condensed problem. Its last rows have no bounds, and are the first sample of each output.
+/// Offsets into the readings of a step. They are in the user's units, and those that are values of
+/// a channel are measured from the slice's ModelLayout::mean.
+struct Readings {
+  int y_ini;  ///< u_ini comes first.
+  int load;
+  int target;    ///< The last row of the reference that the step sees.
+  int forecast;  ///< A horizon of all the inputs, or nothing if none is measured.
+  int one;
+  /// Each row of the reference less the next one. A step skips these while they are zero.
+  int changes;
+  int size;
+
+  DEEPCGS_HD Readings(const Dimensions& d, bool has_measured_inputs)
+      : y_ini(d.t_ini * d.inputs),
+        load(y_ini + d.t_ini * d.outputs),
+        target(load + d.outputs),
+        forecast(target + d.outputs),
+        one(forecast + (has_measured_inputs ? d.horizon * d.inputs : 0)),
+        changes(one + 1),
+        size(changes + (d.horizon - 1) * d.outputs) {}
+};
+
+/// One condensed problem. Its rows are the planned inputs, by time and then channel, the first
+/// sample of each output, and then the other rows that have bounds.
 struct CondensedView {
   Compliance compliance;
   RowBounds bounds;
   const double* gain;
   const int* gain_starts;  ///< Where each of its columns begins.
-  const int* rows;         ///< The row of A that each of the other rows stands for.
-  const int* moving;       ///< The rows whose bounds depend on the frame.
+  const double* centres;   ///< What is taken from each reading.
+  /// A planned input or a first output is origin + unit · z.
+  const double* origins;
+  const double* units;
+  /// The rows whose bounds depend on the step: measured inputs, and first ones with a rate limit.
+  const int* moving;
   int moving_count;
 };
 
@@ -31,11 +60,20 @@ struct CondensedLoops {
 
   /// By loop, region and slice. An entry is null where there is no condensed form.
   const CondensedView* const* problems = nullptr;
-  int height = 0;  ///< The most rows of any problem, padded.
   Header* headers = nullptr;
+  Readings at{{}, false};
+  /// Whether a job keeps all its readings, and then its −ν, from which its prediction follows.
+  bool predicting = false;
+  int height = 0;  ///< The most rows of any problem, padded.
+  double* job_arrays = nullptr;
   double* numbers = nullptr;  ///< Each workspace begins with its lower and its upper bounds.
   int* lists = nullptr;
 
+  DEEPCGS_HD Offset job_size() const { return padded(at.size) + (predicting ? 2 : 1) * height; }
+  /// A job's rows without their bounds. Once it is solved they are its planned inputs and its first
+  /// outputs, in the user's units.
+  DEEPCGS_HD double* rows(int job) const { return job_arrays + job * job_size(); }
+  DEEPCGS_HD double* readings(int job) const { return rows(job) + height; }
   DEEPCGS_HD Offset numbers_each() const {
     return 2 * height + ActiveSpace::numbers(height, height);
   }

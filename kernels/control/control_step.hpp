@@ -10,16 +10,20 @@
 
 namespace deepcgs::detail {
 
-/// Writes the problem of each job that is still open.
+/// Writes the frame and the problem of each job that is still open.
 template <class Team>
 DEEPCGS_HD void pose(const Team& team, const Loop& loop) {
   const BatchView& batch = loop.view.batch;
   for (int region = 0; region < loop.d.regions; ++region) {
     const Job job = loop.job(region);
     if (!job.open()) continue;
-    Formulation(loop.model, loop.frame(region))
+    StepInputs given = loop.inputs(region);
+    if (in_band(loop, region)) given.weights = loop.scratch.blended;
+    const Frame frame = loop.frame(region);
+    loop.local(region).write(team, given, loop.state.load, frame);
+    Formulation(loop.model, frame)
         .write(team, batch.shape, batch.matrices[job.matrix].columns,
-               batch.problem(loop.index * loop.d.regions + region));
+               batch.problem(loop.job_index(region)));
   }
 }
 

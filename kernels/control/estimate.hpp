@@ -34,26 +34,36 @@ DEEPCGS_HD inline void update_mismatch(const Loop& loop, const double* u, const 
   own.mismatch = own.miss_rate > (own.mismatch ? kLoweringMissRate : kRaisingMissRate);
 }
 
+/// Makes a row the last of a window. Unless it `shifts` the others, it replaces them too.
+template <class Team>
+DEEPCGS_HD void push_row(const Team& team, double* window, int rows, int width, const double* row,
+                         bool shifts) {
+  const int kept = (rows - 1) * width;
+  if constexpr (kOnHost<Team>) {
+    if (shifts) std::memmove(window, window + width, kept * sizeof(double));
+  }
+  for (const int c : team.indices(width)) {
+    for (int k = shifts && kOnHost<Team> ? kept : c; k < kept; k += width)
+      window[k] = shifts ? window[k + width] : row[c];
+    window[kept + c] = row[c];
+  }
+}
+
 /// Updates the mismatch flag, shifts the sample into the windows, and synchronises. The first
 /// sample fills them, as if the plant had rested there.
 template <class Team>
 DEEPCGS_HD void estimate(const Team& team, const Loop& loop, const double* u, const double* y) {
   const Dimensions& d = loop.d;
   const LoopState& state = loop.state;
-  const int last = d.history() - 1;
   const bool shifts = state.scalars.has_window;
-  const auto push = [&](double* window, Offset width, double value) {
-    for (int time = 0; time < last; ++time)
-      window[time * width] = shifts ? window[(time + 1) * width] : value;
-    window[last * width] = value;
-  };
   if (team.leads()) {
     if (state.scalars.expecting) update_mismatch(loop, u, y);
     state.scalars.expecting = false;
-    push(state.served, 1, -1);
   }
-  for (const int c : team.indices(d.inputs)) push(state.u + c, d.inputs, u[c]);
-  for (const int c : team.indices(d.outputs)) push(state.y + c, d.outputs, y[c]);
+  const double unserved = -1;
+  push_row(team, state.served, d.history(), 1, &unserved, shifts);
+  push_row(team, state.u, d.history(), d.inputs, u, shifts);
+  push_row(team, state.y, d.history(), d.outputs, y, shifts);
   publish(team, &state.scalars.has_window, true);
 }
 

@@ -40,6 +40,7 @@ struct StepInputs {
 /// Offsets into the constants of one slice. The predictor works on (value − mean) / deviation.
 struct ModelLayout {
   OneStep step;
+  int history;
   int mean = 0;
   int deviation = mean + step.channels();
   int unit = deviation + step.channels();  ///< The frame's unit of each channel.
@@ -50,9 +51,13 @@ struct ModelLayout {
   /// The response of each output to each input of the same row, in the user's units.
   int feedthrough = large_miss + step.outputs;
   int free_columns = feedthrough + step.outputs * step.inputs;
-  int predictor = free_columns + 1;  ///< The one-step predictor of each output.
+  int constant = free_columns + 1;  ///< Of each output's one-step predictor.
+  /// By output: by how many standard deviations its newest sample exceeds that prediction, as
+  /// factors of a LoopState's u and y, and then a constant.
+  int error = constant + step.outputs;
+  int error_width = history * step.channels() + 1;
   /// By output, then channel: the predictor's excess over a constant output, per constant channel.
-  int excess = predictor + step.outputs * step.size();
+  int excess = error + step.outputs * error_width;
   /// By channel: its steady value, per wanted input, wanted output, and constant term of an output.
   int steady = excess + step.outputs * step.channels();
   int steady_width = step.channels() + step.outputs;
@@ -61,37 +66,31 @@ struct ModelLayout {
   Offset size = response;
 
   DEEPCGS_HD ModelLayout(const Dimensions& d, FreeResponse kind)
-      : step{d.inputs, d.outputs, d.t_ini} {
+      : step{d.inputs, d.outputs, d.t_ini}, history(d.history()) {
     if (kind == FreeResponse::linear)
       size += Offset{d.t_ini * step.channels() + d.outputs} * d.horizon * d.outputs;
   }
 };
-
-/// A condensed solution is affine in the readings: the first four arrays of a frame, and a one.
-DEEPCGS_HD inline int reading_count(const Dimensions& d) {
-  return d.t_ini * (d.inputs + d.outputs) + (d.horizon + 1) * d.outputs + 1;
-}
 
 /// The data of one job, in the frame's units.
 struct Frame {
   double* u_ini;
   double* y_ini;
   double* reference;
-  double* drift;  ///< The predictor's step away from the origin, for each output.
-  double* one;
+  double* drift;    ///< The predictor's step away from the origin, for each output.
+  double* written;  ///< Zero until the frame is first filled.
   double* origin;
   double* tuning;
   double* blended;  ///< Non-zero if the weights differ from the region's own.
   double* forecast;
   double* response;
-  double* first_outputs;  ///< The solution's first predicted sample, less the outputs' origins.
   const double* unit;
   const double* inverse_unit;
   int free_columns;  ///< The first columns of A, which λ_g leaves alone.
 
   DEEPCGS_HD static Offset size(const Dimensions& d) {
-    return reading_count(d) + TuningLayout(d).size + 1 +
-           Offset{d.horizon + 1} * (d.inputs + d.outputs) + d.outputs;
+    return Offset{d.t_ini + d.horizon + 1} * (d.inputs + d.outputs) +
+           Offset{d.horizon + 1} * d.outputs + TuningLayout(d).size + 2;
   }
   DEEPCGS_HD Frame(double* data, const Dimensions& d, const double* constants,
                    const ModelLayout& at)
@@ -99,18 +98,16 @@ struct Frame {
         y_ini(u_ini + Offset{d.t_ini} * d.inputs),
         reference(y_ini + Offset{d.t_ini} * d.outputs),
         drift(reference + Offset{d.horizon} * d.outputs),
-        one(drift + d.outputs),
-        origin(one + 1),
+        written(drift + d.outputs),
+        origin(written + 1),
         tuning(origin + d.inputs + d.outputs),
         blended(tuning + TuningLayout(d).size),
         forecast(blended + 1),
         response(forecast + Offset{d.horizon} * d.inputs),
-        first_outputs(response + Offset{d.horizon} * d.outputs),
         unit(constants + at.unit),
         inverse_unit(constants + at.inverse_unit),
         free_columns(static_cast<int>(constants[at.free_columns])) {}
 
-  DEEPCGS_HD double* readings() const { return u_ini; }
   DEEPCGS_HD double to_user(double value, int k) const { return origin[k] + unit[k] * value; }
   DEEPCGS_HD double from_user(double value, int k) const {
     return (value - origin[k]) * inverse_unit[k];

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernels/control/frame.hpp"
+#include "kernels/dense/team/entries.hpp"
 
 namespace deepcgs::detail {
 
@@ -14,39 +15,36 @@ class LocalModel {
         data_(model.constants + matrix * at_.size) {}
 
   DEEPCGS_HD Frame frame(double* storage) const { return {storage, d_, data_, at_}; }
+  DEEPCGS_HD double mean(int channel) const { return data_[at_.mean + channel]; }
+  DEEPCGS_HD double unit(int channel) const { return data_[at_.unit + channel]; }
   DEEPCGS_HD double input_span(int input) const { return data_[at_.input_span + input]; }
   DEEPCGS_HD double large_miss(int output) const { return data_[at_.large_miss + output]; }
   DEEPCGS_HD double feedthrough(int output, int input) const {
     return data_[at_.feedthrough + output * d_.inputs + input];
   }
 
-  /// By how much an output's newest sample exceeds its prediction, in standard deviations. It also
-  /// reads the row before each window.
-  DEEPCGS_HD double error(const double* u_ini, const double* y_ini, int output) const {
-    const auto sample = [&](int lag, int k) {
-      const int time = d_.t_ini - 1 - lag;
-      return standard(
-          k < d_.inputs ? u_ini[time * d_.inputs + k] : y_ini[time * d_.outputs + k - d_.inputs],
-          k);
-    };
-    return sample(0, d_.inputs + output) - at_.step.predict(predictor(output), sample);
+  /// See ModelLayout::error. It synchronises.
+  template <class Team>
+  DEEPCGS_HD double error(const Team& team, const double* history, int output) const {
+    const double* factors = data_ + at_.error + Offset{output} * at_.error_width;
+    return dot_product(team, factors, history, at_.error_width - 1) + factors[at_.error_width - 1];
   }
 
   /// Fills a frame, and synchronises. The `load` of each output adds to its predictor's constant.
-  /// After a change of the tuning or of the bank, the caller must first clear Frame::one.
+  /// After a change of the tuning or of the bank, the caller must first clear Frame::written.
   template <class Team>
   DEEPCGS_HD void write(const Team& team, const StepInputs& given, const double* load,
                         const Frame& frame) const {
     const int m = d_.inputs;
     const int p = d_.outputs;
     // A frame that was written before keeps its origin and its tuning, unless either can move.
-    const bool stays = *frame.one != 0 && !model_.offset_free && *frame.blended == 0 &&
+    const bool stays = *frame.written != 0 && !model_.offset_free && *frame.blended == 0 &&
                        given.weights == given.limits;
     for (const int k : team.indices(stays ? 0 : m + p)) {
       frame.origin[k] = data_[at_.mean + k];
       if (model_.offset_free) frame.origin[k] += data_[at_.deviation + k] * steady(given, load, k);
     }
-    publish(team, frame.one, 1.0);
+    publish(team, frame.written, 1.0);
     for (int c = 0; c < m; ++c) {
       place(team, frame, c, given.u_ini + c, frame.u_ini + c, m, d_.t_ini, d_.t_ini);
       for (const int time : team.indices(model_.measured[c] != 0 ? d_.horizon : 0))
@@ -60,7 +58,7 @@ class LocalModel {
               d_.horizon);
     }
     for (const int c : team.indices(model_.response == FreeResponse::linear ? p : 0)) {
-      double drift = *predictor(c) + load[c];
+      double drift = data_[at_.constant + c] + load[c];
       for (int k = 0; k < m + p; ++k)
         drift += data_[at_.excess + c * (m + p) + k] * standard(frame.origin[k], k);
       frame.drift[c] = drift;
@@ -69,7 +67,9 @@ class LocalModel {
     write_response(team, frame);
   }
 
-  /// Computes the free response from the frame's readings. It synchronises before and after.
+ private:
+  /// Computes the free response from the frame's windows and drift. It synchronises before and
+  /// after.
   template <class Team>
   DEEPCGS_HD void write_response(const Team& team, const Frame& frame) const {
     team.sync();
@@ -94,7 +94,6 @@ class LocalModel {
     team.sync();
   }
 
- private:
   /// Brings `count` samples of a channel into the frame. After the `known` ones, the last is held.
   template <class Team>
   DEEPCGS_HD static void place(const Team& team, const Frame& frame, int channel,
@@ -108,9 +107,6 @@ class LocalModel {
       to[time * stride] = (from[(known - 1) * stride] - origin) * factor;
   }
 
-  DEEPCGS_HD const double* predictor(int output) const {
-    return data_ + at_.predictor + Offset{output} * at_.step.size();
-  }
   DEEPCGS_HD double standard(double value, int k) const {
     return (value - data_[at_.mean + k]) / data_[at_.deviation + k];
   }
@@ -129,7 +125,7 @@ class LocalModel {
     for (int c = 0; c < d_.outputs; ++c) {
       const int k = d_.inputs + c;
       if (model_.tracked[c] != 0) value += row[k] * standard(given.target(d_, last, c), k);
-      value += row[k + d_.outputs] * (*predictor(c) + load[c]);
+      value += row[k + d_.outputs] * (data_[at_.constant + c] + load[c]);
     }
     return value;
   }

@@ -130,7 +130,8 @@ struct Loop {
   DEEPCGS_HD int slice(int region) const {
     return region * d.slices + (d.slices > 1 ? state.scalars.trend : 0);
   }
-  DEEPCGS_HD Job& job(int region) const { return view.batch.jobs[index * d.regions + region]; }
+  DEEPCGS_HD int job_index(int region) const { return index * d.regions + region; }
+  DEEPCGS_HD Job& job(int region) const { return view.batch.jobs[job_index(region)]; }
   /// A region's share in the input.
   DEEPCGS_HD double share(int region) const {
     return state.scalars.regions.share(tuning, state.mixture, region);

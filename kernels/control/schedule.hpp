@@ -65,6 +65,17 @@ DEEPCGS_HD inline bool in_band(const Loop& loop, int region) {
   return false;
 }
 
+/// Whether that blend has changed any of them.
+DEEPCGS_HD inline bool has_blended_weights(const Loop& loop, int region) {
+  if (!in_band(loop, region)) return false;
+  bool changed = false;
+  TuningLayout(loop.d).for_each_entry(SerialTeam{}, [&](TuningKind kind, int i, int /*channel*/) {
+    changed = changed || (kind == TuningKind::weight &&
+                          loop.scratch.blended[i] != loop.tuning.region(region)[i]);
+  });
+  return changed;
+}
+
 /// Returns false if the signals have not yet placed the loop in a region. It synchronises after.
 template <class Team>
 DEEPCGS_HD bool schedule(const Team& team, const Loop& loop, const double* external) {

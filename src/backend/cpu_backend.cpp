@@ -3,6 +3,7 @@
 #include <cstring>
 #include <fstream>
 
+#include "kernels/control/cpu/settle.hpp"
 #include "kernels/solver/active_set/active_set.hpp"
 #include "kernels/solver/splitting/cpu_splitting.hpp"
 #include "src/backend/backend.hpp"
@@ -22,11 +23,15 @@ std::string processor_name() {
   return "CPU";
 }
 
-/// With all its calls inlined, a task works out only those parts of a layout that it uses.
+/// With all its calls inlined, a task works out only those parts of a layout that it uses. No store
+/// can change a local copy of its view, so it does so once for all the loops.
 template <class Work>
 [[gnu::flatten, gnu::noinline]] void run_serially(const Work& work, int count) {
-  for (int index = 0; index < count; ++index) work(SerialTeam{}, index);
+  const auto view = work.view;
+  for (int index = 0; index < count; ++index) Work{view}(SerialTeam{}, index);
 }
+
+void run_serially(const SettleStep& work, int count) { settle_on_cpu(work.view, count); }
 
 class CpuBackend final : public Backend {
  public:

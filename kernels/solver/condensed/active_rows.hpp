@@ -8,7 +8,7 @@
 // This file keeps a set of independent rows, with a square S for which SᵀS is the inverse of M
 // among them. Solves and updates are then matrix products, with no chain of dependent steps.
 
-#include "kernels/dense/team/products.hpp"
+#include "kernels/dense/team/entries.hpp"
 
 namespace deepcgs::detail {
 
@@ -82,7 +82,7 @@ class ActiveRows {
 
   /// z ← unconstrained − M ν, over the active rows.
   DEEPCGS_HD_CALLED void update_rows() const {
-    for (const int i : team_.indices(m_.rows)) w_.z[i] = w_.unconstrained[i];
+    copy_entries(team_, w_.unconstrained, w_.z, m_.rows);
     for (const int k : team_.indices(size_)) w_.image[k] = -w_.multipliers[w_.rows[k]];
     team_.sync();
     if (size_ > 0) add_vectors(team_, m_.data, w_.starts, size_, w_.image, m_.rows, w_.z);
@@ -106,9 +106,7 @@ class ActiveRows {
     for (const int k : team_.indices(size_)) w_.step[k] = m_.data[entering_ + w_.rows[k]];
     team_.sync();
     solve();
-    double squares = 0;
-    for (const int i : team_.indices(size_)) squares += w_.image[i] * w_.image[i];
-    return m_.data[entering_ + row] - team_.sum(squares);
+    return m_.data[entering_ + row] - dot_product(team_, w_.image, w_.image, size_);
   }
 
   /// Follows project(), which returned a positive `pivot`.
@@ -132,9 +130,7 @@ class ActiveRows {
   DEEPCGS_HD void remove(int place) {
     const int last = size_ - 1;
     double* own = column(place);
-    double squares = 0;
-    for (const int i : team_.indices(size_)) squares += own[i] * own[i];
-    const double norm = sqrt(team_.sum(squares));
+    const double norm = sqrt(dot_product(team_, own, own, size_));
     const double head = norm + fabs(own[last]);
     team_.sync();
     for (const int i : team_.indices(size_)) {

@@ -20,6 +20,17 @@ struct RowBounds {
   const double* tolerance;
 };
 
+/// Whether all the rows are finite, and within the tolerance of their bounds. It synchronises.
+template <class Team>
+DEEPCGS_HD bool lie_within(const Team& team, const double* z, const RowBounds& bounds, int rows) {
+  bool within = true;
+  for (const int i : team.indices(rows)) {
+    within = within && z[i] - bounds.upper[i] <= bounds.tolerance[i] &&
+             bounds.lower[i] - z[i] <= bounds.tolerance[i];
+  }
+  return team.max(within ? 0 : 1) == 0;
+}
+
 template <class Team, class Matrix = Compliance>
 class DualActiveSet : public ActiveRows<Team, Matrix> {
  public:
@@ -287,9 +298,9 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
   }
 
   DEEPCGS_HD Status iterate() {
-    double total = 0;
-    for (const int row : team_.indices(m_.rows)) total += w_.unconstrained[row];
-    if (!is_finite(team_.sum(total))) return Status::numerical_error;
+    // A sum of squares that overflows would defeat the solve as well.
+    if (!is_finite(dot_product(team_, w_.unconstrained, w_.unconstrained, m_.rows)))
+      return Status::numerical_error;
     push_soft_rows(-1);
     if (size_ > 0) {
       aim_at_bounds();

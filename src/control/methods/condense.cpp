@@ -2,9 +2,8 @@
 
 #include <algorithm>
 
-#include "kernels/control/formulate.hpp"
 #include "src/base/linear_algebra.hpp"
-#include "src/control/methods/local_models.hpp"
+#include "src/control/methods/step_probe.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -19,53 +18,6 @@ constexpr double kUsedTolerance = 0.2;
 /// Pivots are cheap, so this fraction of a row's scale is kept however loose the tolerances are.
 constexpr double kLoosestError = 1e-8;
 
-/// The program as Formulation writes it, at chosen measurements.
-class Probe {
- public:
-  Probe(const QpProgram& program, int slice, const double* tuning)
-      : model_(program.model()),
-        local_(model_, slice),
-        shape_(program.matrices()->shape()),
-        columns_((*program.matrices())[slice].columns),
-        zeros_(reading_count(model_.d)),
-        data_(shape_.problem_size()),
-        storage_(model_),
-        frame_(
-            storage_.write(slice, {zeros_.data(), zeros_.data(), zeros_.data(), tuning, tuning})) {}
-
-  Index readings() const { return std::ssize(zeros_); }
-
-  /// The program with that reading at one and the rest at zero. The last reading is the constant.
-  Problem at(Index reading) {
-    std::ranges::copy(zeros_, frame_.readings());
-    frame_.readings()[reading] = 1;
-    local_.write_response(SerialTeam{}, frame_);
-    const Problem problem{data_.data(), shape_.stride(), shape_.rows};
-    Formulation(model_, frame_).write(SerialTeam{}, shape_, columns_, problem);
-    return problem;
-  }
-
-  /// The linear term of the rows, as a matrix that multiplies the readings.
-  MatrixXd linear_map() {
-    MatrixXd map(shape_.rows, readings());
-    for (Index k = readings() - 1; k >= 0; --k) {
-      map.col(k) = Eigen::VectorXd::Map(at(k).linear(), shape_.rows);
-      if (k + 1 < readings()) map.col(k) -= map.col(readings() - 1);
-    }
-    return map;
-  }
-
- private:
-  ControllerModel model_;
-  LocalModel local_;
-  Shape shape_;
-  int columns_;
-  std::vector<double> zeros_;
-  std::vector<double> data_;
-  HostFrame storage_;
-  Frame frame_;
-};
-
 MatrixXd weighted(const Problem& problem, int bandwidth, const MatrixXd& rows) {
   MatrixXd result = rows;
   for (Index i = 0; i < rows.rows(); ++i) result.row(i) *= problem.diagonal()[i];
@@ -78,25 +30,53 @@ MatrixXd weighted(const Problem& problem, int bandwidth, const MatrixXd& rows) {
   return result;
 }
 
-bool has_moving_bounds(const QpProgram& program, RowRole role) {
-  const ControllerModel model = program.model();
-  const int c = role.channel;
-  if (role.kind == RowKind::input)
-    return model.offset_free || model.measured[c] != 0 ||
-           (role.time == 0 && program.required().rate_limits[c]);
-  return (role.kind == RowKind::output || role.kind == RowKind::output_rest) &&
-         (model.offset_free || model.response != FreeResponse::none || model.relative[c] != 0);
+/// A row of the condensed problem, and the row of A that it stands for. A first output has none.
+struct KeptRow {
+  RowRole role;
+  int row;
+};
+
+std::vector<KeptRow> kept_rows(const QpProgram& program, const Problem& problem) {
+  const std::vector<RowRole>& roles = program.roles();
+  std::vector<KeptRow> kept;
+  for (const int i : program.input_rows()) kept.push_back({roles[i], i});
+  for (int c = 0; c < program.dimensions().outputs; ++c)
+    kept.push_back({{RowKind::output, c, 0}, -1});
+  for (int i = 0; i < std::ssize(roles); ++i) {
+    if (roles[i].kind != RowKind::input &&
+        (is_finite(problem.lower()[i]) || is_finite(problem.upper()[i])))
+      kept.push_back({roles[i], i});
+  }
+  return kept;
 }
 
-/// The planned inputs, and the other rows that have bounds.
-std::vector<int> kept_rows(const QpProgram& program, const Problem& problem) {
-  std::vector<int> rows = program.input_rows();
-  for (int i = 0; i < std::ssize(program.roles()); ++i) {
-    if (program.roles()[i].kind != RowKind::input &&
-        (is_finite(problem.lower()[i]) || is_finite(problem.upper()[i])))
-      rows.push_back(i);
+/// Each has a column for every reading, and then one for the −ν of each kept row.
+struct Dependence {
+  MatrixXd forces;       ///< On the rows of A.
+  MatrixXd row_offsets;  ///< See StepProbe::offset().
+  MatrixXd output_offsets;
+};
+
+/// It leaves the probe with the `constant` terms posed as it was, at Readings::one.
+Dependence dependence_of(const QpProgram& program, StepProbe& linear, StepProbe& constant,
+                         const std::vector<KeptRow>& kept) {
+  const Readings at = program.readings();
+  const int p = program.dimensions().outputs;
+  const Index columns = at.size + std::ssize(kept);
+  Dependence found{MatrixXd::Zero(std::ssize(program.roles()), columns),
+                   MatrixXd::Zero(std::ssize(kept), columns),
+                   MatrixXd::Zero(Index{program.dimensions().horizon} * p, columns)};
+  for (int j = 0; j < at.size; ++j) {
+    StepProbe& probe = j == at.one ? constant : linear;
+    found.forces.col(j) = -Eigen::VectorXd::Map(probe.pose(j).linear(), found.forces.rows());
+    for (int k = 0; k < std::ssize(kept); ++k) found.row_offsets(k, j) = probe.offset(kept[k].role);
+    for (int i = 0; i < found.output_offsets.rows(); ++i)
+      found.output_offsets(i, j) = probe.offset({RowKind::output, i % p, i / p});
   }
-  return rows;
+  for (int k = 0; k < std::ssize(kept); ++k) {
+    if (kept[k].row >= 0) found.forces(kept[k].row, at.size + k) = 1;
+  }
+  return found;
 }
 
 /// The g that balances each column of forces on the rows of `a`, where `ridge` is the curvature of
@@ -134,6 +114,47 @@ MatrixXd balance_in_any_units(const MatrixXd& a, const Problem& problem, int ban
   return g.size() > 0 ? product(basis, g) : g;
 }
 
+/// The columns that follow those of the gain and of the compliance.
+enum RowVector { kLower, kUpper, kWeight, kTolerance, kInverseNorm, kOrigin, kUnit, kRowVectors };
+
+/// All but the inverse norms. `problem` was posed by `probe`.
+MatrixXd row_vectors(const QpProgram& program, int slice, const double* tuning,
+                     const std::vector<KeptRow>& kept, const Problem& problem,
+                     const StepProbe& probe, const Tolerances& tolerances) {
+  const ControllerModel model = program.model();
+  const LocalModel local(model, slice);
+  const TuningLayout at(model.d);
+  MatrixXd vectors(kept.size(), kRowVectors);
+  for (int k = 0; k < vectors.rows(); ++k) {
+    const auto [role, i] = kept[k];
+    const bool is_output = role.kind == RowKind::output;
+    const int channel = role.channel + (is_output ? model.d.inputs : 0);
+    auto own = vectors.row(k);
+    own << -kInfinity, kInfinity, kInfinity, 1, 0, local.mean(channel), local.unit(channel);
+    if (i < 0) continue;
+    const auto limit = [&](int of_inputs, int of_outputs, double posed) {
+      if (!is_output && role.kind != RowKind::input) return posed + probe.offset(role);
+      return (tuning[(is_output ? of_outputs : of_inputs) + role.channel] - own[kOrigin]) /
+             own[kUnit];
+    };
+    const double scale = program.matrices()->matrices()[slice].get().scale.data()[i];
+    own[kLower] = limit(at.u_min, at.y_min, problem.lower()[i]);
+    own[kUpper] = limit(at.u_max, at.y_max, problem.upper()[i]);
+    own[kWeight] = problem.weight()[i];
+    own[kTolerance] =
+        kUsedTolerance * std::min(StopTest{tolerances}.tolerance(scale), kLoosestError * scale);
+  }
+  return vectors;
+}
+
+Eigen::VectorXd reading_centres(const Dimensions& d, const LocalModel& local, const Readings& at) {
+  Eigen::VectorXd centres = Eigen::VectorXd::Zero(at.forecast);
+  for (int k = 0; k < at.y_ini; ++k) centres[k] = local.mean(k % d.inputs);
+  for (int k = at.y_ini; k < at.forecast; ++k)
+    centres[k] = local.mean(d.inputs + (k - at.y_ini) % d.outputs);
+  return centres;
+}
+
 }  // namespace
 
 std::shared_ptr<const CondensedProblem> condense(Memory& memory, const QpProgram& program,
@@ -141,7 +162,8 @@ std::shared_ptr<const CondensedProblem> condense(Memory& memory, const QpProgram
                                                  const Tolerances& tolerances,
                                                  bool with_prediction) {
   const ControllerModel model = program.model();
-  const TuningLayout at(model.d);
+  const Dimensions& d = model.d;
+  const TuningLayout at(d);
   if (model.response == FreeResponse::none &&
       (tuning[at.lambda_g] == 0 || !is_finite(tuning[at.lambda_y] + tuning[at.lambda_u])))
     return nullptr;
@@ -151,63 +173,59 @@ std::shared_ptr<const CondensedProblem> condense(Memory& memory, const QpProgram
   const MatrixXd a =
       scale.asDiagonal() *
       MatrixXd::Map(scaled.a.data(), padded(shape.rows), scaled.columns).topRows(shape.rows);
-  Probe probe(program, slice, tuning);
-  const MatrixXd linear = probe.linear_map();
-  const Problem problem = probe.at(probe.readings() - 1);
-  const std::vector<int> rows = kept_rows(program, problem);
-  const auto kept = static_cast<int>(rows.size());
-  const auto readings = static_cast<int>(probe.readings());
-  MatrixXd forces = MatrixXd::Zero(shape.rows, readings + kept);
-  forces.leftCols(readings) = -linear;
-  for (int k = 0; k < kept; ++k) forces(rows[k], readings + k) = 1;
-  const MatrixXd g = balance_in_any_units(a, problem, shape.bandwidth, scale, forces);
+  const Readings readings = program.readings();
+  StepProbe linear(program, slice, tuning, false);
+  StepProbe constant(program, slice, tuning, true);
+  const Problem problem = constant.pose(readings.one);
+  const std::vector<KeptRow> kept = kept_rows(program, problem);
+  const Dependence dependence = dependence_of(program, linear, constant, kept);
+  const MatrixXd g = balance_in_any_units(a, problem, shape.bandwidth, scale, dependence.forces);
   if (g.size() == 0) return nullptr;
 
-  // The columns are those of the gain and of the compliance, and then these vectors.
-  enum Vector { kLower, kUpper, kWeight, kTolerance, kInverseNorm, kVectors };
-  const Index p = model.d.outputs;
-  const int count = kept + model.d.outputs;
+  const auto count = static_cast<int>(kept.size());
   const int stride = padded(count);
-  MatrixXd numbers = MatrixXd::Zero(stride, readings + count + kVectors);
-  numbers.topLeftCorner(kept, g.cols()) = product(a(rows, Eigen::all), g);
-  numbers.block(kept, 0, p, g.cols()) =
-      product(MatrixXd::Map(model.first_output_maps + slice * p * shape.columns, shape.columns, p)
-                  .topRows(a.cols())
-                  .transpose(),
-              g);
-  auto vectors = numbers.rightCols(kVectors);
-  vectors.middleRows(kept, p).rowwise() =
-      Eigen::Matrix<double, 1, kVectors>(-kInfinity, kInfinity, kInfinity, 1, 1);
-  std::vector<int> indices = rows;
-  for (int j = 0; j < readings; ++j) indices.push_back(j * stride);
-  for (int k = 0; k < kept; ++k) {
-    const int i = rows[k];
-    vectors.row(k) << problem.lower()[i], problem.upper()[i], problem.weight()[i],
-        kUsedTolerance *
-            std::min(StopTest{tolerances}.tolerance(scale[i]), kLoosestError * scale[i]),
-        inverse_norm(numbers(k, readings + k));
-    if (has_moving_bounds(program, program.roles()[i])) indices.push_back(k);
+  MatrixXd maps(count, a.cols());
+  std::vector<int> indices;
+  indices.reserve(readings.size + count);
+  for (int j = 0; j < readings.size; ++j) indices.push_back(j * stride);
+  for (int k = 0; k < count; ++k) {
+    const auto [role, i] = kept[k];
+    const Offset output = Offset{slice} * d.outputs + role.channel;
+    if (i >= 0)
+      maps.row(k) = a.row(i);
+    else
+      maps.row(k) =
+          Eigen::RowVectorXd::Map(model.first_output_maps + output * shape.columns, a.cols());
+    if (role.kind == RowKind::input &&
+        (model.measured[role.channel] != 0 ||
+         (role.time == 0 && program.required().rate_limits[role.channel])))
+      indices.push_back(k);
   }
+  MatrixXd columns = MatrixXd::Zero(stride, g.cols() + kRowVectors);
+  columns.topRows(count) << product(maps, g) + dependence.row_offsets,
+      row_vectors(program, slice, tuning, kept, problem, constant, tolerances);
+  for (int k = 0; k < count; ++k)
+    columns(k, g.cols() + kInverseNorm) = inverse_norm(columns(k, readings.size + k));
+  std::vector<double> numbers(columns.data(), columns.data() + columns.size());
+  std::ranges::copy(reading_centres(d, LocalModel(model, slice), readings),
+                    std::back_inserter(numbers));
 
   auto made = std::make_shared<CondensedProblem>(
-      CondensedProblem{rows,
-                       {},
-                       {memory, indices},
-                       {memory, {numbers.data(), numbers.data() + numbers.size()}},
-                       {memory, 1}});
+      CondensedProblem{count, {}, {memory, indices}, {memory, numbers}, {memory, 1}});
   const auto column = [&](Offset j) { return made->numbers.data() + j * stride; };
-  const auto vector = [&](Vector which) { return column(readings + count + which); };
-  const int* listed = made->indices.data();
-  const CondensedView view{{column(readings), stride, count, vector(kInverseNorm)},
+  const auto vector = [&](RowVector which) { return column(g.cols() + which); };
+  const CondensedView view{{column(readings.size), stride, count, vector(kInverseNorm)},
                            {vector(kLower), vector(kUpper), vector(kWeight), vector(kTolerance)},
                            column(0),
-                           listed + kept,
-                           listed,
-                           listed + kept + readings,
-                           static_cast<int>(indices.size()) - kept - readings};
+                           made->indices.data(),
+                           vector(kRowVectors),
+                           vector(kOrigin),
+                           vector(kUnit),
+                           made->indices.data() + readings.size,
+                           static_cast<int>(indices.size()) - readings.size};
   made->view.write({&view, 1});
   if (with_prediction) {
-    const MatrixXd outputs = product(program.output_map(slice), g);
+    const MatrixXd outputs = product(program.output_map(slice), g) + dependence.output_offsets;
     const int height = padded(static_cast<int>(outputs.rows()));
     made->prediction = AlignedArray(height * outputs.cols());
     MatrixXd::Map(made->prediction.data(), height, outputs.cols()).topRows(outputs.rows()) =

@@ -7,9 +7,9 @@ namespace deepcgs::detail {
 
 /// Owns a CondensedView and its arrays, in a back end's memory.
 struct CondensedProblem {
-  std::vector<int> rows;  ///< The rows of A that are kept.
-  /// The planned outputs, in padded columns for each reading and then for each kept row's −ν. It
-  /// is in host memory, and is empty unless it was asked for.
+  int rows;
+  /// The planned outputs less their means, in the frame's units, in padded columns for each reading
+  /// and then for each row's −ν. It is in host memory, and is empty unless it was asked for.
   AlignedArray prediction;
   Buffer<int> indices;
   Buffer<double> numbers;

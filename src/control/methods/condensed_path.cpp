@@ -13,13 +13,12 @@ CondensedPath::CondensedPath(Backend& backend, const QpProgram& program, Control
       program_(&program),
       view_(&view),
       tolerances_(tolerances),
-      with_predictions_(with_predictions),
       keys_(Offset{loops} * view.model.d.regions),
       problems_(keys_.size() * view.model.d.slices),
       table_(backend, problems_.size()),
       headers_(backend, Offset{loops} * CondensedLoops::spaces_each(view.model.d)),
       jobs_(keys_.size()) {
-  view.condensed = {table_.data(), 0, headers_.data()};
+  view.condensed = {table_.data(), headers_.data(), program.readings(), with_predictions};
 }
 
 void CondensedPath::set_tunings(std::span<const double> tunings, std::span<const int> banks) {
@@ -39,7 +38,7 @@ void CondensedPath::set_tunings(std::span<const double> tunings, std::span<const
       problems_[job * d.slices + slice] =
           repeated ? problems_[(job - d.regions) * d.slices + slice]
                    : condense(*backend_, *program_, (bank * d.regions + region) * d.slices + slice,
-                              own.data(), tolerances_, with_predictions_);
+                              own.data(), tolerances_, view_->condensed.predicting);
     }
   }
   if (changed) upload_table();
@@ -50,15 +49,14 @@ void CondensedPath::upload_table() {
   int height = 0;
   for (const std::shared_ptr<const CondensedProblem>& own : problems_) {
     table.push_back(own ? own->view.data() : nullptr);
-    if (own)
-      height =
-          std::max(height, padded(static_cast<int>(own->rows.size()) + view_->model.d.outputs));
+    if (own) height = std::max(height, padded(own->rows));
   }
   table_.write(table);
   // A workspace knows its problem by its address, which a new one may have taken.
   forget();
   CondensedLoops& loops = view_->condensed;
   if (std::exchange(loops.height, height) == height) return;
+  loops.job_arrays = (job_arrays_ = {*backend_, jobs_.size() * loops.job_size()}).data();
   numbers_ = {};
   loops.numbers =
       (numbers_ = Buffer<double>::uninitialised(*backend_, headers_.size() * loops.numbers_each()))

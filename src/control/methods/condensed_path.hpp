@@ -30,12 +30,12 @@ class CondensedPath final : public SolverPath {
   const QpProgram* program_;
   ControlView* view_;
   Tolerances tolerances_;
-  bool with_predictions_;
   /// By job, the bank and the tuning that its problems were made for.
   std::vector<std::pair<int, std::vector<double>>> keys_;
   std::vector<std::shared_ptr<const CondensedProblem>> problems_;  ///< By job, then slice.
   Buffer<const CondensedView*> table_;
   Buffer<CondensedLoops::Header> headers_;
+  Buffer<double> job_arrays_;
   Buffer<double> numbers_;
   Buffer<int> lists_;
   std::vector<Job> jobs_;

@@ -1,6 +1,34 @@
 #include "src/control/methods/local_models.hpp"
 
 namespace deepcgs::detail {
+namespace {
+
+/// As ModelLayout::error has them, with a column for each output.
+Eigen::MatrixXd error_factors(const Bank& bank, const FrameScales& scales,
+                              const Predictor& predictor) {
+  const Dimensions& d = bank.d;
+  const OneStep& step = predictor.step;
+  Eigen::MatrixXd factors = Eigen::MatrixXd::Zero(d.history() * step.channels() + 1, d.outputs);
+  auto constants = factors.bottomRows<1>();
+  constants = -predictor.coefficients.row(0);
+  for (int lag = 0; lag <= step.order; ++lag) {
+    const int time = d.history() - 1 - lag;
+    for (int k = 0; k < step.channels(); ++k) {
+      const int c = k - d.inputs;
+      auto row =
+          factors.row(c < 0 ? time * d.inputs + k : d.history() * d.inputs + time * d.outputs + c);
+      if (lag == 0 && c >= 0)
+        row[c] = 1;
+      else
+        row = -predictor.coefficients.row(step.index(lag, k));
+      row /= bank.scales.deviation[k];
+      constants -= scales.origin[k] * row;
+    }
+  }
+  return factors;
+}
+
+}  // namespace
 
 Predictor fit_predictor(const Bank& bank, int slice, double ridge) {
   const WindowSet& windows = bank.slices[slice];
@@ -36,7 +64,8 @@ Eigen::VectorXd slice_constants(const Bank& bank, int slice, FreeResponse respon
   // With a free response, the variables only span the planned inputs, and none has a penalty.
   if (response != FreeResponse::none) constants[at.free_columns] = bank.d.horizon * bank.d.inputs;
   if (predictor.coefficients.size() == 0) return constants;
-  store(at.predictor, predictor.coefficients);
+  store(at.constant, predictor.coefficients.row(0));
+  store(at.error, error_factors(bank, scales, predictor));
   store(at.excess, predictor.excess().transpose());
   store(at.steady, predictor.steady_map(bank.measured, tracked).transpose());
   return constants;

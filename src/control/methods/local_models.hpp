@@ -24,18 +24,18 @@ Eigen::VectorXd slice_constants(const Bank& bank, int slice, FreeResponse respon
                                 const FrameScales& scales, const Predictor& predictor = {},
                                 const std::vector<int>& tracked = {});
 
-/// Writes the frames of single programs on the host, with no load. The model must outlive it.
+/// Writes the frames of single programs on the host. The model must outlive it.
 class HostFrame {
  public:
   explicit HostFrame(const ControllerModel& model)
       : model_(&model), data_(Frame::size(model.d)), no_load_(model.d.outputs) {}
 
-  /// The frame is good until the next call.
-  Frame write(int matrix, const StepInputs& given) {
+  /// The frame is good until the next call. By default there is no load.
+  Frame write(int matrix, const StepInputs& given, const double* load = nullptr) {
     const LocalModel local(*model_, matrix);
     const Frame frame = local.frame(data_.data());
-    *frame.one = 0;
-    local.write(SerialTeam{}, given, no_load_.data(), frame);
+    *frame.written = 0;
+    local.write(SerialTeam{}, given, load != nullptr ? load : no_load_.data(), frame);
     return frame;
   }
 

@@ -193,6 +193,7 @@ class OnlineLoops final : public ControllerLoops {
       own.u += loop * d.inputs;
       own.y += loop * d.outputs;
       own.reports += loop;
+      own.reference += loop * own.reference_stride;
       own.stopped = nullptr;
       if (own.audits != nullptr) own.audits += loop;
       if (own.forecast_scales != nullptr) own.forecast_scales += loop * own.scale_stride;

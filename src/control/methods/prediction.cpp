@@ -22,30 +22,38 @@ ControlView PredictionReader::on_host(Backend& backend, const QpProgram& program
   copy(view.batch.jobs, d.regions);
   copy(view.batch.outcomes, states);
   copy(view.batch.solutions, states * view.batch.shape.solution_size());
+  if (view.condensed.height > 0)
+    copy(view.condensed.job_arrays, d.regions * view.condensed.job_size());
   return view;
 }
 
-void PredictionReader::read_condensed(const CondensedProblem& problem, const Dimensions& d,
-                                      const Frame& frame, const Solution& solution) {
+void PredictionReader::read_condensed(const CondensedProblem& problem, const Loop& loop,
+                                      int region) {
+  const Dimensions& d = loop.d;
   const int length = d.horizon * d.outputs;
-  const int count = reading_count(d);
-  readings_.assign(frame.readings(), frame.readings() + count);
-  starts_.resize(count);
-  for (int k = 0; k < count; ++k) starts_[k] = k * padded(length);
-  for (int k = 0; k < std::ssize(problem.rows); ++k) {
-    const double multiplier = solution.multiplier()[problem.rows[k]];
-    if (multiplier == 0) continue;
-    readings_.push_back(-multiplier);
-    starts_.push_back((count + k) * padded(length));
+  const double* all = loop.view.condensed.readings(region);
+  readings_.clear();
+  starts_.clear();
+  for (int k = 0; k < loop.view.condensed.at.size + problem.rows; ++k) {
+    if (all[k] == 0) continue;
+    readings_.push_back(all[k]);
+    starts_.push_back(k * padded(length));
   }
   outputs_.assign(length, 0);
   dense_routines().add_vectors(problem.prediction.data(), starts_.data(),
                                static_cast<int>(starts_.size()), readings_.data(), length,
                                outputs_.data());
+  const LocalModel local = loop.local(region);
+  for (int c = 0; c < d.outputs; ++c) {
+    for (int k = c; k < length; k += d.outputs)
+      outputs_[k] = local.mean(d.inputs + c) + local.unit(d.inputs + c) * outputs_[k];
+  }
 }
 
-void PredictionReader::read_whole(const QpProgram& program, int matrix, const Solution& solution) {
-  const Dimensions& d = program.dimensions();
+void PredictionReader::read_whole(const QpProgram& program, const Loop& loop, int region) {
+  const Dimensions& d = loop.d;
+  const int matrix = loop.job(region).matrix;
+  const Solution solution = loop.view.batch.solution(loop.job(region).state);
   const std::vector<RowRole>& roles = program.roles();
   outputs_.resize(static_cast<std::size_t>(d.horizon) * d.outputs);
   if (std::ranges::count(program.required().outputs, false) > 0) {
@@ -60,6 +68,14 @@ void PredictionReader::read_whole(const QpProgram& program, int matrix, const So
     if (roles[i].kind == RowKind::output)
       outputs_[roles[i].time * d.outputs + roles[i].channel] = solution.x()[i];
   }
+  const Frame frame = loop.frame(region);
+  const Formulation formulation(loop.model, frame);
+  for (int time = 0; time < d.horizon; ++time) {
+    for (int c = 0; c < d.outputs; ++c) {
+      double& own = outputs_[time * d.outputs + c];
+      own = frame.to_user(own + formulation.output_origin(time, c), d.inputs + c);
+    }
+  }
 }
 
 Eigen::MatrixXd PredictionReader::read(Backend& backend, const QpProgram& program,
@@ -73,18 +89,11 @@ Eigen::MatrixXd PredictionReader::read(Backend& backend, const QpProgram& progra
     const Job job = loop.job(region);
     const double share = loop.share(region);
     if (job.matrix < 0 || share == 0) continue;
-    const Frame frame = loop.frame(region);
     if (host.batch.outcomes[job.state].path == Path::condensed)
-      read_condensed(*condensed->problem(job.state), d, frame, host.batch.solution(job.state));
+      read_condensed(*condensed->problem(job.state), loop, region);
     else
-      read_whole(program, job.matrix, host.batch.solution(job.state));
-    const Formulation formulation(host.model, frame);
-    for (int time = 0; time < d.horizon; ++time) {
-      for (int c = 0; c < d.outputs; ++c) {
-        const double own = outputs_[time * d.outputs + c] + formulation.output_origin(time, c);
-        prediction(time, c) += share * frame.to_user(own, d.inputs + c);
-      }
-    }
+      read_whole(program, loop, region);
+    prediction += share * Eigen::MatrixXd::Map(outputs_.data(), d.outputs, d.horizon).transpose();
   }
   return prediction;
 }

@@ -13,10 +13,9 @@ class PredictionReader {
 
  private:
   ControlView on_host(Backend& backend, const QpProgram& program, ControlView view);
-  /// Each fills outputs_ with one region's prediction, in the frame's units.
-  void read_condensed(const CondensedProblem& problem, const Dimensions& d, const Frame& frame,
-                      const Solution& solution);
-  void read_whole(const QpProgram& program, int matrix, const Solution& solution);
+  /// Each fills outputs_ with one region's prediction, in the user's units.
+  void read_condensed(const CondensedProblem& problem, const Loop& loop, int region);
+  void read_whole(const QpProgram& program, const Loop& loop, int region);
 
   std::vector<std::vector<std::byte>> copies_;
   std::vector<double> readings_;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+
 #include "src/base/linear_algebra.hpp"
 #include "src/control/methods/program.hpp"
 
@@ -12,6 +14,9 @@ class QpProgram : public Program {
   const std::vector<RowRole>& roles() const { return roles_; }
   const std::vector<int>& input_rows() const { return input_rows_; }
   const std::shared_ptr<const MatrixSet>& matrices() const { return matrices_; }
+  Readings readings() const {
+    return {dimensions(), std::ranges::count(bank().measured, 0) < dimensions().inputs};
+  }
   /// The model, with its arrays in host memory.
   ControllerModel model() const;
   /// The same with copies of its arrays in a back end's memory, which it adds to `buffers`.

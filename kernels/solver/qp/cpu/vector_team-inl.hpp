@@ -90,7 +90,62 @@ struct VectorTeam : SerialTeam {
   }
 };
 
-// These take the place of the plain loops in kernels/dense/team/products.hpp.
+// These take the place of the plain loops in kernels/dense/team.
+
+/// Its vectors need no alignment and no padding.
+inline void subtract(const VectorTeam& /*team*/, const double* a, const double* b, double* y,
+                     int length) {
+  if (length < kLanes) return detail::subtract(SerialTeam{}, a, b, y, length);
+  for (int next = 0; next < length; next += kLanes) {
+    const int i = smaller(next, length - kLanes);
+    hn::StoreU(hn::Sub(hn::LoadU(kDoubles, a + i), hn::LoadU(kDoubles, b + i)), kDoubles, y + i);
+  }
+}
+
+/// Nor do these.
+inline bool differ(const VectorTeam& /*team*/, const double* a, const double* b, int length) {
+  if (length < kLanes) return detail::differ(SerialTeam{}, a, b, length);
+  auto same = hn::FirstN(kDoubles, kLanes);
+  for (int next = 0; next < length; next += kLanes) {
+    const int i = smaller(next, length - kLanes);
+    same = hn::And(same, hn::Eq(hn::LoadU(kDoubles, a + i), hn::LoadU(kDoubles, b + i)));
+  }
+  return !hn::AllTrue(kDoubles, same);
+}
+
+inline void scale_and_shift(const VectorTeam& /*team*/, const double* x, const double* scales,
+                            const double* shifts, double* y, int length) {
+  for (int i = 0; i < length; i += kLanes) {
+    hn::Store(hn::MulAdd(hn::Load(kDoubles, scales + i), hn::Load(kDoubles, x + i),
+                         hn::Load(kDoubles, shifts + i)),
+              kDoubles, y + i);
+  }
+}
+
+inline void copy_entries(const VectorTeam& /*team*/, const double* x, double* y, int length) {
+  std::memcpy(y, x, length * sizeof(double));
+}
+
+inline double dot_product(const VectorTeam& /*team*/, const double* a, const double* b,
+                          int length) {
+  Vector sum = hn::Zero(kDoubles);
+  for (int i = 0; i < length; i += kLanes)
+    sum = hn::MulAdd(load_first(a + i, length - i), load_first(b + i, length - i), sum);
+  return hn::GetLane(hn::SumOfLanes(kDoubles, sum));
+}
+
+inline bool lie_within(const VectorTeam& /*team*/, const double* z, const RowBounds& bounds,
+                       int rows) {
+  for (int i = 0; i < rows; i += kLanes) {
+    const Vector own = hn::Load(kDoubles, z + i);
+    const Vector tolerance = hn::Load(kDoubles, bounds.tolerance + i);
+    const auto within =
+        hn::And(hn::Le(hn::Sub(own, hn::Load(kDoubles, bounds.upper + i)), tolerance),
+                hn::Le(hn::Sub(hn::Load(kDoubles, bounds.lower + i), own), tolerance));
+    if (!hn::AllFalse(kDoubles, hn::AndNot(within, hn::FirstN(kDoubles, rows - i)))) return false;
+  }
+  return true;
+}
 
 HWY_NOINLINE inline void multiply_group(const VectorTeam& /*team*/, const double* a, Offset ld,
                                         int rows, int columns, const double* x, double* y,
