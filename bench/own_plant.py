@@ -148,18 +148,18 @@ def two_threads(file: Path, runs: int) -> bool:
 
 
 def peak_bytes(file: Path, loops: int, in_python: bool) -> int:
-    """Of a fresh process, with so few steps that the results are small."""
-    simulate(file, loops, 4, in_python)
-    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    """Of a fresh process, less the results: four channels and a region at each step."""
+    simulate(file, loops, STEPS, in_python)
+    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - loops * STEPS * (4 * 8 + 4)
 
 
 def memory(file: Path) -> bool:
     passed = True
-    for in_python in (False, True):
+    for plant, in_python in (("equations", False), ("a NumPy plant", True)):
         with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-            few, many = (pool.apply(peak_bytes, (file, n, in_python)) for n in (20_000, 60_000))
-        each = (many - few) / 40_000
-        print(f"simulate takes {each / 1e3:.1f} kB a loop in {'NumPy' if in_python else 'equations'}")
+            few, many = (pool.apply(peak_bytes, (file, n, in_python)) for n in (5000, 15_000))
+        each = (many - few) / 10_000
+        print(f"With {plant}, simulate takes {each / 1e3:.1f} kB a loop beyond its results")
         passed = passed and each < MOST_BYTES_A_LOOP
     return passed
 

@@ -31,7 +31,7 @@ set_source_files_properties(src/backend/cpu_backend.cpp PROPERTIES COMPILE_OPTIO
 set_source_files_properties(kernels/solver/qp/cpu/cpu_qps.cpp kernels/sim/many_lanes.cpp PROPERTIES
   SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS -fno-trapping-math)
 set_source_files_properties(kernels/control/cpu/settle.cpp PROPERTIES
-  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS "-fno-trapping-math;$<$<CONFIG:Release>:-O2>")
+  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
 
 file(GLOB solver_sources CONFIGURE_DEPENDS src/base/*.cpp src/options/*.cpp src/solver/*.cpp)
 deepcgs_part(solver ${solver_sources})

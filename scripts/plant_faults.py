@@ -75,9 +75,11 @@ FAULTS = {
     "iterate_alone": (SPLITTING, "v.project(own.point)", "void()"),
     "iterate_alone: held": (PROJECTION, "-weights.at[i]", "-0.9F * weights.at[i]"),
     "iterate_alone: rest": (PROJECTION, "first + kHeld * step", "stride"),
-    "run_task<SettleStep>": ("control/condensed_step.hpp", "problem.moving_count", "0"),
-    "run_loops: activate": (CONDENSED, "-inverse_root * w_.step[k]", "0.0"),
-    "run_loops: deactivate": (CONDENSED, "factor * w_.step[k]", "0.0"),
+    "run_task<SettleStep>": ("control/condensed_step.hpp", "problem.moving_count == 0", "true"),
+    "run_loops<BlockTeam>: activate": (CONDENSED, "-inverse_root * w_.step[k]", "0.0"),
+    "run_loops<BlockTeam>: deactivate": (CONDENSED, "factor * w_.step[k]", "0.0"),
+    "run_loops<ThreadTeam>": ("dense/team/products.hpp", "base[starts[k] + done + i]", "0.0"),
+    "run_loops<ThreadTeam>: lag": ("sim/instruments.hpp", "before - after", "0.0"),
     "run_qps<ThreadTeam>": (
         QPS,
         "first < launch.count",
@@ -90,7 +92,7 @@ FAULTS = {
         "kMembers<Team> < kMaxTeam ? blockIdx.x * blockDim.x : 0",
     ),
     "run_task<BeginStep>: matrix": ("control/target.hpp", "loop.matrix(loop.slice(region))", "0"),
-    "run_task<BeginStep>: window": ("control/estimate.hpp", "window[(time + 1) * width]", "value"),
+    "run_task<BeginStep>: window": ("control/estimate.hpp", "window[k + width]", "row[c]"),
     "run_task<BeginStep>: mismatch": (
         "control/estimate.hpp",
         "y[c] - loop.state.expected[c]",
@@ -117,8 +119,8 @@ FAULTS = {
         "std::ptrdiff_t{threadIdx.x} + 1",
     ),
     "step_plants<BuiltinStepper>: equations": ("sim/equations.hpp", "batch.step_of(k)", "0"),
-    "run_loops: clocks": ("control/loop.hpp", "steps[loop]", "0"),
-    "run_loops: idle plants": ("sim/cuda/loop_runner.cu", "stage != RunAhead::kActuated", "false"),
+    "run_loops<BlockTeam>: clocks": ("control/loop.hpp", "steps[loop]", "0"),
+    "run_loops<BlockTeam>: idle plants": ("sim/cuda/loop_runner.cu", "stage != RunAhead::kActuated", "false"),
 }
 LIBRARIES = ("cublas", "cusolver", "stable_sort_by_key")
 SWITCH = """#include <cstdlib>

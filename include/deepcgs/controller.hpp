@@ -122,6 +122,17 @@ struct Step {
   bool extrapolating = false;
 };
 
+/// What a controller's data were records of. Each member may be left empty or at zero. A study
+/// refuses a plant that contradicts them, and simulate() warns of one.
+struct Labels {
+  std::vector<std::string> input_names{};
+  std::vector<std::string> output_names{};
+  /// Of the records' external signals.
+  std::vector<std::string> signal_names{};
+  /// The seconds between two rows.
+  double sample_time = 0;
+};
+
 /// A data-driven predictive controller, gain-scheduled if it is given a schedule.
 ///
 /// Bad arguments throw InputError, and leave the controller as it was. A solve that fails is a
@@ -185,8 +196,12 @@ class Controller {
   ControllerOptions options() const;
   Schedule schedule() const;
 
-  /// Writes its records, options and schedule, but not the state of its loop; see load(). The file
-  /// is replaced whole or not at all. Throws InputError if it cannot be written.
+  /// They are saved with it, and change no step. A list of names has one for each channel.
+  const Labels& labels() const;
+  void set_labels(const Labels& labels);
+
+  /// Writes its records, options, schedule and labels, but not the state of its loop; see load().
+  /// The file is replaced whole or not at all. Throws InputError if it cannot be written.
   void save(const std::filesystem::path& path) const;
 
   /// The method in force. It is Method::arx for Regulariser::causal too, as after most designs.

@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "deepcgs/controller.hpp"
+#include "deepcgs/instruments.hpp"
 #include "deepcgs/plant.hpp"
 
 namespace deepcgs {
@@ -53,6 +54,9 @@ struct Scenario {
   /// The first row meets the noise of the loop with this number, and the others follow. To replay
   /// loop k alone, give its rows and k.
   std::uint32_t first_loop = 0;
+  /// A list by output, and one by input, for each loop or for them all. Empty for ideal ones.
+  std::vector<std::vector<Sensor>> sensors{};
+  std::vector<std::vector<Actuator>> actuators{};
 };
 
 /// One closed loop. One that ends early has only the rows up to its end.

@@ -16,6 +16,8 @@
 
 namespace deepcgs {
 
+class Controller;
+
 /// Reported about ten times a second, and once at the end.
 struct StudyProgress {
   /// The runs of the study, and those that are on disk, resumed ones included.
@@ -52,6 +54,9 @@ struct StudyOptions {
   /// that exception, and can be resumed. Each warning comes once.
   std::function<void(const StudyProgress&)> on_progress{};
   std::function<void(const std::string&)> on_warning{};
+  /// Optional: the controller to test, in place of the study's `controller.file`. It is saved with
+  /// the results, and must not change during the call.
+  const Controller* controller = nullptr;
 };
 
 /// The figures themselves are in the files.

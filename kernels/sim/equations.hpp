@@ -53,6 +53,10 @@ struct EquationStepper {
   double* kept = nullptr;
   /// On a GPU: the slots of every plant, interleaved.
   double* work = nullptr;
+  /// For each plant, Instruments::courses. They take the slots from first_course on.
+  double* courses = nullptr;
+  int first_course = 0;
+  int course_count = 0;
 
   DEEPCGS_HD Offset kept_size() const { return kAge + 1 + Offset{delay_count} * history; }
 
@@ -115,6 +119,8 @@ struct EquationStepper {
     for (int i = 0; i < batch.inputs; ++i) lanes(slot++, lane) = batch.u[k * batch.inputs + i];
     for (int i = 0; i < batch.parameters; ++i)
       lanes(slot++, lane) = batch.parameter_values[k * batch.parameters + i];
+    for (int i = 0; i < course_count; ++i)
+      lanes(first_course + i, lane) = courses[k * course_count + i];
   }
 
   /// Notes the sources' values, and fills the delays' slots. Before a run they had their first
@@ -154,6 +160,8 @@ struct EquationStepper {
       batch.x[k * batch.states + i] = lanes(kFirstState + i, lane);
     for (int i = 0; i < batch.outputs; ++i)
       batch.y[k * batch.outputs + i] = ending == kRunning ? lanes(first_output + i, lane) : NAN;
+    for (int i = 0; i < course_count; ++i)
+      courses[k * course_count + i] = lanes(first_course + i, lane);
   }
 };
 

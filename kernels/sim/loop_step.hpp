@@ -5,6 +5,7 @@
 
 #include "kernels/control/control_step.hpp"
 #include "kernels/sim/ending.hpp"
+#include "kernels/sim/instruments.hpp"
 #include "kernels/sim/random.hpp"
 
 namespace deepcgs::detail {
@@ -70,11 +71,12 @@ struct SimulationView {
   const Random* randoms = nullptr;
   /// Sensor noise, process noise, and the disturbance's scale and offset.
   const double* conditions = nullptr;
+  Instruments instruments{};
   double* x = nullptr;
   double* y = nullptr;
   double* inputs = nullptr;
   double* applied = nullptr;
-  double* measurements = nullptr;  ///< The outputs, with the sensor noise.
+  double* measurements = nullptr;  ///< The outputs, as the sensors read them.
   StepReport* reports = nullptr;
   LoopMetrics* metrics = nullptr;
   InputChanges* input_changes = nullptr;  ///< By loop, then input.
@@ -93,7 +95,8 @@ struct SimulationView {
   DEEPCGS_HD int trace_width() const { return d.inputs + d.outputs + kTraceFields + traced_states; }
 };
 
-/// Adds the disturbance to the commanded input, and the process noise to the state.
+/// Passes the commanded input through its actuator, and adds the disturbance to it. It also adds
+/// the process noise to the state.
 struct Actuate {
   const SimulationView& view;
 
@@ -111,7 +114,10 @@ struct Actuate {
       const double disturbance = scale[c] * view.disturbance[larger(step, 0) * m + c] + offset[c];
       double& input = view.inputs[loop * m + c];
       if (view.measured[c] != 0) input = disturbance;
-      applied[c] = input + (step < 0 || view.measured[c] != 0 ? 0 : disturbance);
+      const double load = step < 0 || view.measured[c] != 0 ? 0 : disturbance;
+      applied[c] = view.instruments.actuators != nullptr
+                       ? view.instruments.actuate(loop, c, step, input, load)
+                       : input + load;
     }
     for (const int k : team.indices(view.plant_signals)) {
       applied[m + k] = view.signal_values[Offset{larger(step, 0)} * view.signals + k];
@@ -144,7 +150,8 @@ struct Observe {
     for (const int c : team.indices(d.outputs)) {
       const double noise =
           sensor_noise[c] == 0 ? 0 : view.randoms[loop].normal(Stream::sensor_noise, step, c);
-      view.measurements[Offset{loop} * d.outputs + c] = y[c] + sensor_noise[c] * noise;
+      view.measurements[Offset{loop} * d.outputs + c] =
+          reading(loop, c, step, y[c], sensor_noise[c] * noise);
     }
     team.sync();
     if (!team.leads()) return;
@@ -157,6 +164,16 @@ struct Observe {
   }
 
  private:
+  DEEPCGS_HD double reading(int loop, int c, int step, double y, double noise) const {
+    const Instruments& instruments = view.instruments;
+    if (instruments.sensors == nullptr) return y + noise;
+    const double sensed = instruments.sense(loop, c, step + view.d.t_ini, y, noise);
+    const double dropout = instruments.sensors[Offset{loop} * view.d.outputs + c].dropout;
+    const bool lost =
+        step >= 0 && dropout > 0 && view.randoms[loop].uniform(Stream::dropout, step, c) < dropout;
+    return lost ? NAN : sensed;
+  }
+
   DEEPCGS_HD void score(int loop, int step, const double* u, const double* y) const {
     const Dimensions& d = view.d;
     const StepReport& report = view.reports[loop];

@@ -50,6 +50,8 @@ HWY_INLINE Vector vector_form(Vector a, Vector b, Vector c) {
   return hn::IfThenElse(hn::Or(hn::IsNaN(a), hn::IsNaN(b)), hn::Add(a, b), ordered);
 }
 
+/// A full block has a constant number of lanes, so its loops are unrolled.
+template <bool kFull>
 struct Operands {
   double* to;  ///< It is none of the others.
   const double* a;
@@ -60,7 +62,8 @@ struct Operands {
   template <Operation kOperation>
   HWY_INLINE void run() const {
     const Doubles d;
-    for (int i = 0; i < lanes; i += static_cast<int>(hn::Lanes(d))) {
+#pragma GCC unroll 8
+    for (int i = 0; i < (kFull ? ManyLanes::kWidth : lanes); i += static_cast<int>(hn::Lanes(d))) {
       hn::Store(vector_form<kOperation>(hn::Load(d, a + i), hn::Load(d, b + i), hn::Load(d, c + i)),
                 d, to + i);
     }
@@ -78,40 +81,45 @@ struct Operands {
   }
 };
 
-void run_instructions(const ManyLanes& block, const Instruction* next, const Instruction* last) {
+template <bool kFull>
+void run_list(const ManyLanes block, const Instruction* next, const Instruction* last) {
   using enum Operation;
   for (; next != last; ++next) {
-    const Operands own{&block(next->to, 0), &block(next->a, 0), &block(next->b, 0),
-                       &block(next->c, 0), block.lanes};
+    const Operands<kFull> own{&block(next->to, 0), &block(next->a, 0), &block(next->b, 0),
+                              &block(next->c, 0), block.lanes};
     switch (next->operation) {
       // clang-format off
-      case copy: own.run<copy>(); break;
-      case add: own.run<add>(); break;
-      case subtract: own.run<subtract>(); break;
-      case multiply: own.run<multiply>(); break;
-      case divide: own.run<divide>(); break;
-      case multiply_add: own.run<multiply_add>(); break;
-      case min: own.run<min>(); break;
-      case max: own.run<max>(); break;
-      case less: own.run<less>(); break;
-      case less_equal: own.run<less_equal>(); break;
-      case equal: own.run<equal>(); break;
-      case select: own.run<select>(); break;
-      case Operation::is_finite: own.run<Operation::is_finite>(); break;
-      case abs: own.run<abs>(); break;
-      case sqrt: own.run<sqrt>(); break;
-      case floor: own.run_within<floor>(-1e9, 1e9); break;
-      case exp: own.run_within<exp>(-700, 700); break;
-      case log: own.run_within<log>(1e-30, 1e30); break;
-      case sin: own.run_within<sin>(-3e4, 3e4); break;
-      case cos: own.run_within<cos>(-3e4, 3e4); break;
-      case tanh: own.run_within<tanh>(-300, 300); break;
+      case copy: own.template run<copy>(); break;
+      case add: own.template run<add>(); break;
+      case subtract: own.template run<subtract>(); break;
+      case multiply: own.template run<multiply>(); break;
+      case divide: own.template run<divide>(); break;
+      case multiply_add: own.template run<multiply_add>(); break;
+      case min: own.template run<min>(); break;
+      case max: own.template run<max>(); break;
+      case less: own.template run<less>(); break;
+      case less_equal: own.template run<less_equal>(); break;
+      case equal: own.template run<equal>(); break;
+      case select: own.template run<select>(); break;
+      case Operation::is_finite: own.template run<Operation::is_finite>(); break;
+      case abs: own.template run<abs>(); break;
+      case sqrt: own.template run<sqrt>(); break;
+      case floor: own.template run_within<floor>(-1e9, 1e9); break;
+      case exp: own.template run_within<exp>(-700, 700); break;
+      case log: own.template run_within<log>(1e-30, 1e30); break;
+      case sin: own.template run_within<sin>(-3e4, 3e4); break;
+      case cos: own.template run_within<cos>(-3e4, 3e4); break;
+      case tanh: own.template run_within<tanh>(-300, 300); break;
       // clang-format on
       default:
         for (int i = 0; i < own.lanes; ++i)
           own.to[i] = apply(next->operation, own.a[i], own.b[i], own.c[i]);
     }
   }
+}
+
+void run_instructions(const ManyLanes& block, const Instruction* next, const Instruction* last) {
+  (block.lanes == ManyLanes::kWidth ? run_list<true> : run_list<false>)(block, next, last);
 }
 
 }  // namespace deepcgs::detail::HWY_NAMESPACE

@@ -27,6 +27,9 @@ enum class Stream : std::uint32_t {
   disturbance_scale = 7,
   drawn_record_noise = 8,
   audit = 9,
+  sensor = 10,
+  actuator = 11,
+  dropout = 12,
 };
 
 struct Random {

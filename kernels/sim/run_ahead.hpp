@@ -11,6 +11,8 @@ namespace deepcgs::detail {
 struct RunAhead {
   /// How far a loop is with its present step.
   enum Stage { kReady, kStalled, kDecided, kActuated, kEnded };
+  /// A loop with at most this many condensed rows takes one thread, if there are loops enough.
+  static constexpr int kMostRowsOfThread = 128;
 
   ControlView control;
   SimulationView simulation;

@@ -58,6 +58,25 @@ nb::tuple settings_of(SharedController& shared) {
   return nb::make_tuple(as_dict(detail::controller_options(options)), fields_of(schedule));
 }
 
+nb::dict labels_of(const SharedController& shared) {
+  const Labels& labels = shared.controller.labels();
+  nb::dict fields;
+  fields["input_names"] = labels.input_names;
+  fields["output_names"] = labels.output_names;
+  fields["signal_names"] = labels.signal_names;
+  fields["sample_time"] = labels.sample_time;
+  return fields;
+}
+
+void set_labels(SharedController& shared, const nb::dict& fields) {
+  Labels labels;
+  read(fields, "input_names", labels.input_names);
+  read(fields, "output_names", labels.output_names);
+  read(fields, "signal_names", labels.signal_names);
+  read(fields, "sample_time", labels.sample_time);
+  shared.controller.set_labels(labels);
+}
+
 nb::list records_in(const SharedController& shared) {
   nb::list records;
   for (const Record& record : detail::ControllerState::of(shared.controller).records) {
@@ -198,6 +217,8 @@ void bind_controller(nb::module_& module) {
       .def("gradient", plan_gradients)
       .def("step", step, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
       .def("settings", settings_of)
+      .def("labels", labels_of)
+      .def("set_labels", set_labels)
       .def("records", records_in)
       .def("save",
            [](SharedController& shared, const std::filesystem::path& path) {

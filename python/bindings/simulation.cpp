@@ -1,6 +1,7 @@
-#include "deepcgs/simulate.hpp"
 #include "python/bindings/bindings.hpp"
 #include "src/sim/equation_plant.hpp"
+#include "src/sim/instruments.hpp"
+#include "src/sim/simulate.hpp"
 
 namespace deepcgs::python {
 namespace {
@@ -40,6 +41,27 @@ void step_in_python(nb::handle step, const PlantBatch& batch) {
   copy("y", batch.outputs, batch.y);
 }
 
+/// From a row for each loop, which holds the settings of each channel in turn.
+template <class Instrument>
+std::vector<std::vector<Instrument>> instruments_in(const nb::dict& fields, const char* key) {
+  const auto rows = get<Eigen::MatrixXd>(fields, key);
+  const auto channels = rows.cols() / std::ssize(detail::kInstrumentKeys<Instrument>);
+  std::vector all(rows.rows(), std::vector<Instrument>(channels));
+  for (Eigen::Index k = 0; k < rows.rows(); ++k) {
+    for (Eigen::Index j = 0; j < rows.cols(); ++j)
+      detail::instrument_setting(all[k], j) = rows(k, j);
+  }
+  return all;
+}
+
+template <class Instrument>
+nb::dict instrument_defaults() {
+  nb::dict defaults;
+  for (const auto& key : detail::kInstrumentKeys<Instrument>)
+    defaults[key.name] = Instrument{}.*key.member;
+  return defaults;
+}
+
 /// The dictionary must outlive it.
 Scenario scenario_of(const nb::dict& fields) {
   Scenario scenario;
@@ -59,6 +81,8 @@ Scenario scenario_of(const nb::dict& fields) {
   read(fields, "references", scenario.references);
   read(fields, "keep_states", scenario.keep_states);
   read(fields, "first_loop", scenario.first_loop);
+  scenario.sensors = instruments_in<Sensor>(fields, "sensors");
+  scenario.actuators = instruments_in<Actuator>(fields, "actuators");
   // The interpreter's lock is dear beside a small step.
   scenario.on_progress = [&fields,
                           next = std::chrono::steady_clock::now()](double fraction) mutable {
@@ -74,12 +98,29 @@ Scenario scenario_of(const nb::dict& fields) {
   return scenario;
 }
 
-nb::list rows_of_loops(const std::vector<Trajectory>& trajectories) {
+/// Copies each part into the caller's arrays, which are by loop, step and channel, and notes each
+/// loop's steps. The arrays must outlive it.
+detail::PartSink sink_of(const nb::dict& arrays) {
+  using Stack = nb::ndarray<double, nb::ndim<3>, nb::c_contig>;
+  using Counts = nb::ndarray<std::int32_t, nb::c_contig>;
+  const auto stack = [&](const char* key) { return nb::cast<Stack>(arrays[key], false).data(); };
+  const auto counts = [&](const char* key) { return nb::cast<Counts>(arrays[key], false).data(); };
+  return [u = stack("u"), y = stack("y"), x = stack("x"), region = counts("region"),
+          steps = counts("steps"),
+          each = nb::cast<Stack>(arrays["u"]).shape(1)](const detail::TrajectoryPart& part) {
+    const auto row = static_cast<Eigen::Index>(part.loop * each + part.first_step);
+    for (const auto& [to, from] : {std::pair{u, part.u}, {y, part.y}, {x, part.x}})
+      Eigen::MatrixXd::Map(to + row * from.rows(), from.rows(), from.cols()) = from;
+    Eigen::RowVectorXi::Map(region + row, part.u.cols()) = part.region.cast<int>();
+    steps[part.loop] = part.first_step + static_cast<int>(part.u.cols());
+  };
+}
+
+nb::list summaries_of(const std::vector<Trajectory>& trajectories) {
   nb::list loops;
   for (const Trajectory& t : trajectories) {
-    loops.append(nb::make_tuple(t.status, t.u, t.y, t.region, t.rmse, t.input_energy,
-                                t.unsolved_steps, t.exact_steps, t.audit_error.value_or(NAN),
-                                t.mismatch_steps, t.x.cols() > 0 ? nb::cast(t.x) : nb::none()));
+    loops.append(nb::make_tuple(t.status, t.rmse, t.input_energy, t.unsolved_steps, t.exact_steps,
+                                t.audit_error.value_or(NAN), t.mismatch_steps));
   }
   return loops;
 }
@@ -87,8 +128,10 @@ nb::list rows_of_loops(const std::vector<Trajectory>& trajectories) {
 nb::list run_loops(const nb::dict& fields, SharedController& shared) {
   const Plant plant = plant_of(fields["plant"]);
   const Scenario scenario = scenario_of(fields);
-  return rows_of_loops(shared.use(
-      [&](const Controller& controller) { return simulate(plant, controller, scenario); }));
+  const detail::PartSink sink = sink_of(fields["arrays"]);
+  return summaries_of(shared.use([&](const Controller& controller) {
+    return detail::simulate_into(plant, controller, scenario, sink);
+  }));
 }
 
 nb::list run_law(const nb::dict& fields) {
@@ -101,7 +144,9 @@ nb::list run_law(const nb::dict& fields) {
   }};
   read(fields, "tracked", law.tracked);
   read(fields, "warm_up", law.warm_up);
-  return rows_of_loops(without_gil([&] { return simulate(plant, law, scenario); }));
+  const detail::PartSink sink = sink_of(fields["arrays"]);
+  return summaries_of(
+      without_gil([&] { return detail::simulate_into(plant, law, scenario, sink); }));
 }
 
 nb::tuple names_of(const std::string& name) {
@@ -186,6 +231,8 @@ void bind_simulation(nb::module_& module) {
       .def("step", step_natively);
   module.def("simulate", run_loops);
   module.def("simulate_law", run_law);
+  module.def("sensor_defaults", instrument_defaults<Sensor>);
+  module.def("actuator_defaults", instrument_defaults<Actuator>);
   module.def("builtin_names", names_of);
   module.def("record", run_experiment);
 }

@@ -104,6 +104,8 @@ StudyOptions study_options(const nb::dict& fields) {
   read(fields, "replay", options.replay);
   for (const auto [name, plant] : nb::cast<nb::dict>(fields["plants"]))
     options.plants[nb::cast<std::string>(name)] = plant_of(plant);
+  if (const nb::object given = fields["controller"]; !given.is_none())
+    options.controller = &nb::cast<SharedController&>(given).controller;
   options.on_warning = [&](const std::string& warning) {
     const nb::gil_scoped_acquire held;
     fields["on_warning"](warning);

@@ -20,6 +20,7 @@ from ._options import (
     DeepcWarning,
     Region,
     Schedule,
+    labels_in,
     native_schedule,
     picked,
     plain,
@@ -63,6 +64,9 @@ class Controller:
 
     A row holds an input and the output measured after it has acted: u(k) with y(k + 1). For rows
     that hold u(k) with y(k), pass `output_shift=1`. `design` chooses all the weights for you.
+
+    The names of the channels and `sample_time` are optional, and change no step. They are saved
+    with the controller, and a study refuses a plant that contradicts them.
     """
 
     @suggests_keywords
@@ -76,6 +80,10 @@ class Controller:
         record_regions: Sequence[int | None] | None = None,
         record_trends: Sequence[str | None] | None = None,
         output_shift: int = 0,
+        input_names: Sequence[str] = (),
+        output_names: Sequence[str] = (),
+        signal_names: Sequence[str] = (),
+        sample_time: float | None = None,
         # generated keywords: structure deepc tuning solver baseline
         # the control method
         method: Literal["deepc-gs", "deepc", "rokdeepc", "koopman", "arx"] = "deepc-gs",
@@ -191,10 +199,12 @@ class Controller:
         measured_inputs = indices(measured_inputs, "measured_inputs")
         options = picked(locals(), "structure", "deepc", "solver", "baseline")
         given = picked(locals(), "tuning")
+        labels = labels_in(locals())
         tuning = tuned({}, given)
         data = records(u, y, signals, record_regions, record_trends, output_shift)
         rules = native_schedule(schedule or Schedule(), tuning)
         self._adopt(_core.Controller(data, options | tuning, rules), warn_at=4)
+        self._native.set_labels(labels)
         own = [r.tuning if isinstance(r, Region) else {} for r in (schedule or Schedule()).regions]
         if len(own) <= 1 or self.regions > 1:
             self._shapes = [shapes_of({**given, **changes}) for changes in own or [{}]]
@@ -230,7 +240,8 @@ class Controller:
         It is a copy. `update` changes weights and bounds in place.
         """
         options, rules = self._native.settings()
-        return plain(options) | {"schedule": schedule_of(rules, options)}
+        labels = {name: value for name, value in self._native.labels().items() if value}
+        return plain(options) | labels | {"schedule": schedule_of(rules, options)}
 
     def save(self, path: os.PathLike[str] | str) -> None:
         """Writes its data and settings for `load`, but not the state of its loop."""
@@ -421,6 +432,7 @@ class Controller:
         tuning = tuned({}, picked(settings, "tuning"))
         rules = native_schedule(settings["schedule"], tuning)
         self._adopt(_core.Controller((data, 0), settings | tuning, rules))
+        self._native.set_labels(labels_in(settings))
         self._shapes, self._watches_range = state["shapes"], state["warns_of_range"]
         vars(self).update(state["extras"])
         self._native.restore_loop(state["loop"])

@@ -11,7 +11,7 @@ from . import _core
 from ._arrays import indices, records
 from ._controller import Controller, wrapped
 from ._core import InputError
-from ._options import OPTIONS, Region, Schedule, native_schedule, picked, require_known, tuned
+from ._options import OPTIONS, Region, Schedule, labels_in, native_schedule, picked, require_known, tuned
 from ._progress import Progress
 
 GROUPS = ("structure", "deepc", "tuning", "solver")
@@ -30,6 +30,10 @@ def design(
     schedule: Schedule | None = None,
     signals: Any = None,
     output_shift: int = 0,
+    input_names: Sequence[str] = (),
+    output_names: Sequence[str] = (),
+    signal_names: Sequence[str] = (),
+    sample_time: float | None = None,
     **given: Any,
 ) -> Controller:
     """Chooses the method, the windows, the weights and the schedule from a log.
@@ -43,7 +47,8 @@ def design(
 
     It raises InputError if the log cannot support a controller, and warns of lesser doubts.
     """
-    require_known(given, [*OWN_KEYWORDS, *(o.name for o in OPTIONS if o.group in GROUPS)])
+    labels = labels_in(locals())
+    require_known(given, [*OWN_KEYWORDS, *labels, *(o.name for o in OPTIONS if o.group in GROUPS)])
     given = {name: value for name, value in given.items() if value is not None}
     options = picked(given | {"u_min": u_min, "u_max": u_max}, *GROUPS)
     for name in ("relative_outputs", "measured_inputs"):
@@ -69,4 +74,5 @@ def design(
     data = records(u, y, signals, output_shift=output_shift)
     with Progress("design"):
         native = _core.design(data, options | tuning, wishes)
+    native.set_labels(labels)
     return wrapped(native, warn_at=2)

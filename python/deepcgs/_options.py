@@ -182,3 +182,12 @@ def schedule_of(native: Mapping[str, Any], tuning: Mapping[str, Any]) -> Schedul
     rules = {name: by_signal(native[name]) for name in ("hysteresis", "band")}
     fields: dict[str, Any] = {**native, **signals, **rules, "regions": regions}
     return Schedule(**fields)
+
+
+def labels_in(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The channels' names and the sample time among those keywords, as the native module takes them."""
+    labels: dict[str, Any] = {"sample_time": keywords.get("sample_time") or 0.0}
+    for key in ("input_names", "output_names", "signal_names"):
+        names = keywords.get(key)
+        labels[key] = [] if names is None else np.ravel(names).tolist()
+    return labels

@@ -13,6 +13,7 @@ from . import _core, _plots
 from ._arrays import Array, indices, matrix, real, samples, stack
 from ._controller import Controller
 from ._core import InputError
+from ._instruments import Instruments, setting_rows
 from ._options import DeepcWarning
 from ._plant import Plant, StepFunction, answer_of, native_plant, own_start
 from ._progress import Progress, ProgressOption
@@ -20,6 +21,9 @@ from ._tables import beside, frame, numbered, tally
 
 ControlLaw = Callable[[Array, Array, Array], ArrayLike]
 AnyPlant = Plant | StepFunction | str
+MOST_STEPS = 100_000_000
+# These parts of a scenario may have an entry for each loop.
+BY_LOOP = ("initial_state", "initial_input", "parameters", "references", "sensors", "actuators")
 
 
 @dataclass(frozen=True, repr=False)
@@ -191,11 +195,13 @@ def simulate(
     progress: ProgressOption = None,
     parameters: Mapping[str, ArrayLike] | None = None,
     keep_states: bool = False,
+    sensors: Instruments | None = None,
+    actuators: Instruments | None = None,
 ) -> Trajectories:
     """Runs one closed loop for each row of `initial_state`, as a batch; or `loops` from one row.
 
     `plant` is a Plant, a step function as a Plant has, or the name of a built-in plant. None starts
-    it from its own state, and `sample_time` is by default its own, or the schedule's, or 1. Each
+    it from its own state, and `sample_time` is by default its own, the controller's, or 1. Each
     loop first holds `initial_input` for t_ini samples, to fill the windows; by default that is what
     is nearest to zero within its first region's bounds.
     `reference`, `disturbance` and `signals` have a row for each step, and
@@ -205,6 +211,10 @@ def simulate(
 
     `parameters` gives any of the plant's a value for each loop, and a `reference` of shape (loops,
     steps, outputs) gives each loop its own. Either sets the number of loops.
+
+    `sensors` and `actuators` map a channel's name or number to its imperfections, as in
+    `sensors={"level": {"lag": 2}}`. Each may have a value for each loop too. docs/plants.md lists
+    them. The results hold the commanded inputs and the true outputs.
 
     `controller` may be a function `(u, y, reference)` of the last inputs (B, m), the outputs
     measured since (B, p) and the targets (p,), which returns the next inputs. It meets the same
@@ -236,9 +246,15 @@ def simulate(
     by_loop = targets.ndim == 3
     targets = targets.copy() if by_loop else matrix(targets, "reference").copy()
     drawn = _parameter_rows(described, parameters)
-    usual = ours._native.settings()[1]["sample_time"] if ours else 1.0
+    instruments = {
+        "sensors": setting_rows(sensors, "sensors", described.outputs, _core.sensor_defaults()),
+        "actuators": setting_rows(actuators, "actuators", described.inputs, _core.actuator_defaults()),
+    }
+    usual = 1.0
+    if ours:
+        usual = ours._native.labels()["sample_time"] or ours._native.settings()[1]["sample_time"]
     seconds = (described.sample_time or usual) if sample_time is None else sample_time
-    implied = max(len(drawn), len(targets) if by_loop else 1)
+    implied = max(len(drawn), len(targets) if by_loop else 1, *map(len, instruments.values()))
     scenario: dict[str, Any] = {
         "plant": plant if isinstance(plant, str) else native_plant(described),
         "steps": _whole(steps, "steps"),
@@ -259,6 +275,7 @@ def simulate(
         "parameters": drawn,
         "keep_states": keep_states,
         "first_loop": 0,
+        **instruments,
     }
     if ours:
         scenario["tracked"] = np.flatnonzero(ours._native.tracked()).tolist()
@@ -269,6 +286,27 @@ def simulate(
     return _run(scenario, controller, described, progress)
 
 
+def _empty_results(scenario: dict[str, Any], plant: Plant) -> dict[str, NDArray[Any]]:
+    """The native module writes the trajectories straight into these, so they are held only once."""
+    loops, steps = len(scenario["initial_state"]), scenario["steps"]
+    if not 1 <= steps <= MOST_STEPS:
+        raise InputError("steps must be from 1 to 1e8")
+    states = len(plant.states) if scenario["keep_states"] else 0
+    widths = {"u": len(plant.inputs), "y": len(plant.outputs), "x": states}
+    arrays: dict[str, Any] = {k: np.empty((loops, steps, width)) for k, width in widths.items()}
+    arrays["region"] = np.empty((loops, steps), np.int32)
+    return arrays | {"steps": np.zeros(loops, np.int32)}
+
+
+def _filled(arrays: dict[str, NDArray[Any]], name: str) -> NDArray[Any]:
+    """Up to the end of the longest loop, with a filler after the end of each other one."""
+    steps, longest = arrays["steps"], arrays["steps"].max()
+    values = np.ascontiguousarray(arrays[name][:, :longest])
+    for loop in np.flatnonzero(steps < longest):
+        values[loop, steps[loop] :] = -1 if name == "region" else np.nan
+    return values
+
+
 def _run(
     scenario: dict[str, Any],
     controller: Controller | ControlLaw,
@@ -276,8 +314,10 @@ def _run(
     progress: ProgressOption,
 ) -> Trajectories:
     doubts: list[str] = []
+    arrays = _empty_results(scenario, plant)
     with Progress("simulate", progress) as shown:
         fields = scenario | {"on_progress": shown.update, "on_warning": doubts.append}
+        fields["arrays"] = arrays
         fields["references"] = list(scenario["references"])
         if isinstance(controller, Controller):
             rows = _core.simulate(fields, controller._native)
@@ -285,23 +325,23 @@ def _run(
             rows = _core.simulate_law(fields | {"law": _as_law(controller)})
     for doubt in doubts:
         warnings.warn(doubt, DeepcWarning, stacklevel=3)
-    status, u, y, region, rmse, energy, unsolved, exact, audit, missed, x = zip(*rows, strict=True)
-    inputs = stack(u)
+    status, rmse, energy, unsolved, exact, audit, missed = zip(*rows, strict=True)
+    inputs, outputs, region, x = (_filled(arrays, name) for name in ("u", "y", "region", "x"))
     targets = scenario["references"] if len(scenario["references"]) else scenario["reference"]
     targets = targets[..., np.minimum(np.arange(inputs.shape[1]), targets.shape[-2] - 1), :]
     targets[..., np.setdiff1d(np.arange(targets.shape[-1]), scenario["tracked"])] = np.nan
 
     def run_alone(loop: int) -> Trajectories:
         alone = {"keep_states": True, "first_loop": scenario["first_loop"] + loop}
-        for key in ("initial_state", "initial_input", "parameters", "references"):
+        for key in BY_LOOP:
             alone[key] = scenario[key][loop : loop + 1] if len(scenario[key]) > 1 else scenario[key]
         return _run(scenario | alone, controller, plant, False)
 
     return Trajectories(
         stack(status),
         inputs,
-        stack(y),
-        stack(region, -1),
+        outputs,
+        region,
         stack(rmse),
         stack(energy),
         stack(unsolved),
@@ -312,7 +352,7 @@ def _run(
         plant.inputs,
         plant.outputs,
         stack(missed),
-        None if x[0] is None else stack(x),
+        x if x.shape[2] > 0 else None,
         run_alone,
     )
 

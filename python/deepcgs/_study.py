@@ -1,6 +1,7 @@
 """Running and tuning studies."""
 
 import contextlib
+import copy
 import os
 import signal
 import sys
@@ -12,6 +13,7 @@ from typing import Any
 
 from . import _core
 from ._arrays import path_of
+from ._controller import Controller
 from ._core import InputError
 from ._mpi import job_of_call
 from ._options import DeepcWarning
@@ -34,6 +36,7 @@ def run_study(
     plants: Mapping[str, Plant] | None = None,
     progress: ProgressOption = None,
     mpi: bool | None = None,
+    controller: Controller | None = None,
 ) -> Results:
     """Does what `deepcgs run` does, for a study's file or a dictionary of its tables.
 
@@ -41,8 +44,11 @@ def run_study(
     them. `progress` is told the share that is done and the seconds that remain, or is False for
     silence. Under mpirun or srun, ranks that all give the same `out` share the study and return the
     same results; `mpi` settles that without asking them.
+
+    `controller` is tested in place of one that the study builds, and is saved with the results.
     """
     options = {"backend": backend, "threads": threads, "resume": resume, "replay": replay}
+    options["controller"] = _own_copy(controller)
 
     def work(fields: dict[str, Any], leads: bool) -> Results | None:
         _core.run_study(path, options | fields)
@@ -63,9 +69,11 @@ def tune(
     plants: Mapping[str, Plant] | None = None,
     progress: ProgressOption = None,
     mpi: bool | None = None,
+    controller: Controller | None = None,
 ) -> TuneResult:
     """Does what `deepcgs tune` does. The arguments are those of `run_study`."""
     options = {"backend": backend, "threads": threads, "resume": resume, "replay": None}
+    options["controller"] = _own_copy(controller)
 
     def work(fields: dict[str, Any], leads: bool) -> TuneResult | None:
         found: tuple[Any, Any, Any, Any, Any, Any] = _core.tune(path, options | fields)
@@ -73,6 +81,18 @@ def tune(
 
     result: TuneResult = _launch("tune", work, out, overrides, plants, progress, mpi)
     return result
+
+
+def _own_copy(controller: Controller | None) -> Any:
+    """Another thread may update the caller's while the study runs."""
+    if controller is None:
+        return None
+    if not isinstance(controller, Controller):
+        raise InputError(
+            f"controller must be a Controller, not {type(controller).__name__}; "
+            "the study's key controller.file takes a path"
+        )
+    return copy.copy(controller)._native
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include <cstdlib>
 #include <cstring>
 #include <fstream>
 
@@ -14,6 +15,17 @@ namespace {
 
 /// A larger batch is no faster, since each thread works on one instance at a time.
 constexpr std::size_t kBatchBudget = std::size_t{256} << 20;
+
+/// Room to move a block to the next cache line, with its first address stored before that.
+constexpr auto kPadding = static_cast<std::size_t>(kCacheLine);
+
+void* aligned_block(void* block) {
+  if (block == nullptr) throw std::bad_alloc();
+  auto* start = static_cast<std::byte*>(block) + kPadding -
+                reinterpret_cast<std::uintptr_t>(block) % kPadding;
+  reinterpret_cast<void**>(start)[-1] = block;
+  return start;
+}
 
 std::string processor_name() {
   std::ifstream info("/proc/cpuinfo");
@@ -46,13 +58,17 @@ class CpuBackend final : public Backend {
 
   std::size_t available_bytes() const override { return kBatchBudget; }
 
+  /// The pages of a large block from calloc take no room until they are written, and those of a
+  /// path that no loop takes never are.
   void* allocate(std::size_t bytes) override {
-    return std::memset(allocate_uninitialised(bytes), 0, bytes);
+    return aligned_block(std::calloc(bytes + kPadding, 1));
   }
   void* allocate_uninitialised(std::size_t bytes) override {
-    return ::operator new(bytes, kCacheLine);
+    return aligned_block(std::malloc(bytes + kPadding));
   }
-  void release(void* memory) noexcept override { ::operator delete(memory, kCacheLine); }
+  void release(void* memory) noexcept override {
+    if (memory != nullptr) std::free(static_cast<void**>(memory)[-1]);
+  }
   void upload(void* to, const void* from, std::size_t bytes) override {
     std::memcpy(to, from, bytes);
   }

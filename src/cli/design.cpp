@@ -111,7 +111,8 @@ int design(const DesignArguments& arguments) {
   fix_options(arguments.assignments, names, options);
 
   detail::Design design = detail::make_design(log.records, options);
-  const Controller controller = design.controller(log.records);
+  Controller controller = design.controller(log.records);
+  controller.set_labels({names.inputs, names.outputs, names.signals, sample_time});
   for (const std::string& warning : controller.warnings()) {
     warn(warning);
     log.warnings.push_back(warning);

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "src/control/controller_state.hpp"
+#include "src/control/labels.hpp"
 #include "src/control/setup/tuning.hpp"
 #include "src/identify/pairing.hpp"
 #include "src/options/table.hpp"
@@ -190,6 +191,13 @@ Schedule Controller::schedule() const {
   for (std::size_t k = 0; k < schedule.regions.size(); ++k)
     schedule.regions[k].tuning = state_->tunings[k];
   return schedule;
+}
+
+const Labels& Controller::labels() const { return state_->labels; }
+
+void Controller::set_labels(const Labels& labels) {
+  detail::validate(labels, state_->records.front());
+  state_->labels = labels;
 }
 
 Method Controller::method() const { return detail::method_of(state_->options); }

@@ -8,6 +8,7 @@ struct ControllerState {
   std::vector<Record> records;
   ControllerOptions options;
   Schedule schedule;
+  Labels labels;
   std::shared_ptr<const Bank> bank;
   std::vector<Tuning> tunings;
   std::vector<double> flat_tuning;

@@ -1,6 +1,8 @@
 // A saved controller is one line, "deepcgs controller VERSION CRC", and then a JSON object, of
 // which CRC is the CRC-32 in decimal. docs/controller.md lists its keys.
 
+#include "src/control/saved.hpp"
+
 #include <fmt/format.h>
 #include <zlib.h>
 
@@ -11,6 +13,7 @@
 #include "src/base/output_file.hpp"
 #include "src/base/text.hpp"
 #include "src/control/controller_state.hpp"
+#include "src/control/labels.hpp"
 #include "src/options/table.hpp"
 
 namespace deepcgs {
@@ -165,11 +168,21 @@ Record record_in(const json& object) {
   return record;
 }
 
+json saved(const Labels& labels) {
+  return {{"input_names", labels.input_names},
+          {"output_names", labels.output_names},
+          {"signal_names", labels.signal_names},
+          {"sample_time", labels.sample_time}};
+}
+
+Labels labels_in(const json& object) {
+  using Names = std::vector<std::string>;
+  return {object.at("input_names").get<Names>(), object.at("output_names").get<Names>(),
+          object.at("signal_names").get<Names>(), number_in(object.at("sample_time"))};
+}
+
 /// What follows the first line, once that vouches for it.
-std::string checked_body(const std::filesystem::path& path) {
-  std::error_code error;
-  std::ifstream file(path, std::ios::binary);
-  if (!file || std::filesystem::is_directory(path, error)) throw InputError("it cannot be read");
+std::string checked_body(std::istream& file) {
   std::string magic(kSavedMagic.size(), ' ');
   file.read(magic.data(), std::ssize(magic));
   if (magic != kSavedMagic) throw InputError("it is not a saved controller");
@@ -193,21 +206,49 @@ std::string checked_body(const std::filesystem::path& path) {
 
 }  // namespace
 
-void Controller::save(const std::filesystem::path& path) const {
-  ControllerOptions own = options();
-  json object = {{"options", saved(detail::controller_options(own))},
-                 {"schedule", saved(schedule())}};
-  for (const Record& record : state_->records) {
+std::string detail::saved_text(const Controller& controller) {
+  ControllerOptions own = controller.options();
+  json object = {{"options", saved(controller_options(own))},
+                 {"schedule", saved(controller.schedule())},
+                 {"labels", saved(controller.labels())}};
+  for (const Record& record : ControllerState::of(controller).records) {
     object["records"].push_back({{"u", saved(record.u)},
                                  {"y", saved(record.y)},
                                  {"signals", saved(record.signals)},
                                  {"region", saved(record.region)},
                                  {"trend", saved(record.trend)}});
   }
-  const std::string body = object.dump();
+  const std::string body = object.dump(-1, ' ', false, json::error_handler_t::replace);
+  return fmt::format("{}{} {}\n{}\n", kSavedMagic, kSavedVersion, crc_of(body), body);
+}
+
+detail::SavedController detail::read_saved(std::istream& file) {
   try {
-    detail::write_atomically(
-        path, fmt::format("{}{} {}\n{}\n", kSavedMagic, kSavedVersion, crc_of(body), body));
+    const json object = json::parse(checked_body(file));
+    SavedController found;
+    restore(object.at("options"), controller_options(found.options));
+    for (const json& record : list_in(object.at("records")))
+      found.records.push_back(record_in(record));
+    found.schedule = schedule_in(object.at("schedule"));
+    if (object.contains("labels")) found.labels = labels_in(object.at("labels"));
+    validate_records(found.records);
+    validate(found.labels, found.records.front());
+    return found;
+  } catch (const json::exception& error) {
+    throw InputError(fmt::format("it is not as deepcgs writes it: {}", error.what()));
+  }
+}
+
+detail::SavedController detail::read_saved(const std::filesystem::path& path) {
+  std::error_code error;
+  std::ifstream file(path, std::ios::binary);
+  if (!file || std::filesystem::is_directory(path, error)) throw InputError("it cannot be read");
+  return read_saved(file);
+}
+
+void Controller::save(const std::filesystem::path& path) const {
+  try {
+    detail::write_atomically(path, detail::saved_text(*this));
   } catch (const std::system_error& error) {
     throw InputError(fmt::format("cannot write {}: {}", path.string(), error.code().message()));
   }
@@ -215,19 +256,14 @@ void Controller::save(const std::filesystem::path& path) const {
 
 Controller load(const std::filesystem::path& path, BackendKind backend, int threads) {
   try {
-    const json object = json::parse(checked_body(path));
-    ControllerOptions options;
-    restore(object.at("options"), detail::controller_options(options));
-    options.solver.backend = backend;
-    options.solver.threads = threads;
-    std::vector<Record> records;
-    for (const json& record : list_in(object.at("records"))) records.push_back(record_in(record));
-    return {records, options, schedule_in(object.at("schedule"))};
+    detail::SavedController found = detail::read_saved(path);
+    found.options.solver.backend = backend;
+    found.options.solver.threads = threads;
+    Controller controller(found.records, found.options, found.schedule);
+    controller.set_labels(found.labels);
+    return controller;
   } catch (const InputError& error) {
     throw InputError(fmt::format("{}: {}", path.string(), error.what()));
-  } catch (const json::exception& error) {
-    throw InputError(
-        fmt::format("{}: it is not as deepcgs writes it: {}", path.string(), error.what()));
   }
 }
 

@@ -242,7 +242,7 @@ void add_working_set_checks(std::vector<SelfCheck>& checks) {
   }
 }
 
-void add_condensed_checks(std::vector<SelfCheck>& checks) {
+void add_condensed_checks(const Capabilities& able, std::vector<SelfCheck>& checks) {
   // The rudder keeps meeting and leaving its bounds, the reference differs at every step, and the
   // speed wanders across the switch. Mild penalties keep the problem well within what condenses.
   const Overrides squared = small_ships(joined(
@@ -261,12 +261,21 @@ void add_condensed_checks(std::vector<SelfCheck>& checks) {
     checks.push_back({name, LoopCheck{study, 4, paths, general, kExactTolerance, plant}, {kernel}});
   };
   add("Condensed loops, against the general paths", squared, {Path::condensed}, PlantSite::built_in,
-      "run_loops");
+      "run_loops<BlockTeam>");
+  // The CPU's condensed path is the reference, as the general ones would take long over so many.
+  const int many = 32 * able.multiprocessors + 3;
+  const Overrides instrumented = joined(
+      squared, {"scenario.duration=0.8", "actuators.delta={lag=0.05,delay=0.13,rate_limit=4}",
+                "monte_carlo.sensors.psi.delay={min=0,max=0.2}"});
+  checks.push_back({fmt::format("{} small loops with lags and delays, against the CPU", many),
+                    LoopCheck{instrumented, many, {Path::condensed}, {}},
+                    {"run_loops<ThreadTeam>"}});
   add("Condensed loops of a plant on the host", squared, {Path::condensed}, PlantSite::host,
       "run_task<SettleStep>");
-  add("Condensed loops that stall in a band", banded, both, PlantSite::built_in, "run_loops");
+  add("Condensed loops that stall in a band", banded, both, PlantSite::built_in,
+      "run_loops<BlockTeam>");
   add("Condensed loops that stall, of a plant with its own kernel", banded, both,
-      PlantSite::own_kernel, "run_loops");
+      PlantSite::own_kernel, "run_loops<BlockTeam>");
 }
 
 void add_fast_checks(const Capabilities& able, std::vector<SelfCheck>& checks) {
@@ -308,7 +317,7 @@ std::vector<SelfCheck> loop_checks(const Capabilities& able) {
   std::vector<SelfCheck> checks;
   add_interior_point_checks(able, checks);
   add_working_set_checks(checks);
-  add_condensed_checks(checks);
+  add_condensed_checks(able, checks);
   add_fast_checks(able, checks);
   return checks;
 }

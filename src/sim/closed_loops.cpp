@@ -13,6 +13,8 @@ namespace {
 
 /// Steps between read-backs: rare enough to cost a GPU nothing, and a few kB for each loop.
 constexpr int kTraceRows = 256;
+/// A CPU waits for no read-back, so a large batch there holds only about this many rows in all.
+constexpr int kTraceRowsOnHost = 1 << 13;
 
 /// Audits fall on one step in kAuditPeriod, so that a GPU solves them as a batch. The period is
 /// prime, to miss any rhythm of the scenario. The loops take turns, from a seeded start, so each is
@@ -50,6 +52,7 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
                          std::shared_ptr<const ScenarioTables> tables, int capacity)
     : backend_(&backend),
       plant_(std::move(plant)),
+      plain_step_(plant_.step_on_cpu),
       tables_(std::move(tables)),
       capacity_(capacity),
       controllers_(std::move(controllers)) {
@@ -60,6 +63,8 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
   view.plant_signals = static_cast<int>(plant_.signal_names.size());
   view.sample_time = tables_->sample_time;
   view.trace_rows = std::min(kTraceRows, tables_->steps);
+  if (backend.capabilities().host_memory)
+    view.trace_rows = std::clamp(kTraceRowsOnHost / capacity, 1, view.trace_rows);
   view.traced_states = tables_->keep_states ? view.states : 0;
   view.reference_stride = tables_->own_references ? std::ssize(tables_->reference) : 0;
   const auto upload = [&]<class T>(const std::vector<T>& values) {
@@ -93,11 +98,6 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
   each_loop(kept_states_, view.states);
   view.trace_slots = each_loop(trace_slots_, 1);
   view.traces = each_loop(traces_, Offset{view.trace_rows} * view.trace_width());
-  if (const CompiledEquations* equations = equations_of(plant_);
-      equations != nullptr && plant_.step_on_cuda && !backend.capabilities().host_memory) {
-    equations->require_sizes(plant_batch(capacity));
-    equations_.emplace(backend, *equations, capacity);
-  }
 }
 
 std::size_t ClosedLoops::bytes_per_loop(const Program& program) {
@@ -110,6 +110,23 @@ int ClosedLoops::loops_that_fit(const Backend& backend, const Program& program, 
   if (backend.capabilities().host_memory)
     return items_that_fit(backend, bytes_per_loop(program), count);
   return items_that_fit(backend, bytes_per_loop(program) + program.device_bytes_per_loop(), count);
+}
+
+void ClosedLoops::load_plants(std::span<const LoopStart> starts) {
+  const std::vector<double> parameters = gather(starts, &LoopStart::parameters);
+  parameters_.write(parameters);
+  x_.write(gather(starts, &LoopStart::state));
+  if (view_.instruments.integrated) plant_.step_on_cpu = plain_step_;
+  instruments_ = {*backend_, view_.d, view_.sample_time, view_.d.t_ini + tables_->steps, starts};
+  view_.instruments = instruments_.view();
+  const bool on_host = backend_->capabilities().host_memory;
+  if (instruments_.has_dynamics() && (on_host || plant_.step_on_cuda))
+    view_.instruments.integrated = follow_courses(plant_, view_.instruments.courses);
+  if (const CompiledEquations* equations = equations_of(plant_);
+      equations != nullptr && plant_.step_on_cuda && !on_host) {
+    equations->require_sizes(plant_batch(capacity_));
+    equations_.emplace(*backend_, *equations, capacity_, parameters, view_.sample_time, plant_);
+  }
 }
 
 void ClosedLoops::load(std::span<const LoopStart> starts) {
@@ -139,10 +156,7 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
   }
   controllers_->restart();
   controllers_->set_tunings(gather(starts, &LoopStart::tuning), banks);
-  const std::vector<double> parameters = gather(starts, &LoopStart::parameters);
-  parameters_.write(parameters);
-  if (equations_) equations_->start(parameters, view_.sample_time, plant_);
-  x_.write(gather(starts, &LoopStart::state));
+  load_plants(starts);
   inputs_.write(gather(starts, &LoopStart::input));
   conditions_.write(gather(starts, &LoopStart::sensor_noise, &LoopStart::process_noise,
                            &LoopStart::disturbance_scale, &LoopStart::disturbance_offset));
@@ -213,16 +227,18 @@ void ClosedLoops::advance_plants(int step, int count) {
   backend_->launch({Observe{view_}}, count);
 }
 
-void ClosedLoops::read_traces(std::span<const LoopStart> starts, int rows,
-                              std::vector<LoopOutcome>& outcomes) const {
+void ClosedLoops::read_traces(std::span<const LoopStart> starts, int first,
+                              const TraceSink& sink) const {
   const std::size_t width = view_.trace_width();
   std::vector<double> chunk(std::ranges::count(starts, true, &LoopStart::record) * width *
                             view_.trace_rows);
+  if (chunk.empty()) return;
   traces_.read(chunk);
+  const std::vector<LoopMetrics> metrics = metrics_.to_vector();
   const double* next = chunk.data();
-  for (std::size_t k = 0; k < starts.size(); ++k) {
+  for (int k = 0; k < std::ssize(starts); ++k) {
     if (!starts[k].record) continue;
-    outcomes[k].trace.insert(outcomes[k].trace.end(), next, next + rows * width);
+    if (metrics[k].steps > first) sink(k, first, {next, (metrics[k].steps - first) * width});
     next += view_.trace_rows * width;
   }
 }
@@ -242,8 +258,6 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
       outcome.mean_input_change.push_back(changes[k * view_.d.inputs + c].sum / steps);
       outcome.max_input_change.push_back(changes[k * view_.d.inputs + c].largest);
     }
-    outcome.trace.resize(
-        std::min(outcome.trace.size(), static_cast<std::size_t>(steps) * view_.trace_width()));
   }
 }
 
@@ -270,7 +284,7 @@ bool ClosedLoops::run_in_step(int first, int last, int count, const Observer& ob
 }
 
 std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
-                                          const Observer& observer) {
+                                          const Observer& observer, const TraceSink& sink) {
   const auto count = static_cast<int>(starts.size());
   std::vector<LoopOutcome> outcomes(count);
   load(starts);
@@ -278,12 +292,15 @@ std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
   running_ahead_ = controllers_->on_device() != nullptr && plant_.step_on_cuda;
   if (running_ahead_) kept_states_.write(gather(starts, &LoopStart::state));
   solve_seconds_ = 0;
+  const TraceSink keep = [&](int loop, int /*step*/, std::span<const double> rows) {
+    outcomes[loop].trace.insert(outcomes[loop].trace.end(), rows.begin(), rows.end());
+  };
   bool running = true;
-  for (int first = 0; running && first < tables_->steps; first += kTraceRows) {
-    const int last = first + std::min(kTraceRows, tables_->steps - first);
+  for (int first = 0; running && first < tables_->steps; first += view_.trace_rows) {
+    const int last = first + std::min(view_.trace_rows, tables_->steps - first);
     running = running_ahead_ ? run_ahead(first, last, count, observer)
                              : run_in_step(first, last, count, observer);
-    read_traces(starts, last - first, outcomes);
+    read_traces(starts, first, sink ? sink : keep);
   }
   plant_state_.reset();
   read_metrics(outcomes);

@@ -11,7 +11,7 @@
 #include "kernels/sim/loop_step.hpp"
 #include "src/control/methods/program.hpp"
 #include "src/sim/equation_plant.hpp"
-#include "src/sim/scenario.hpp"
+#include "src/sim/instruments.hpp"
 
 namespace deepcgs::detail {
 
@@ -31,6 +31,8 @@ class ClosedLoops {
   /// It is told the seconds from each step to the next, once all the loops have taken it. They
   /// include the plants' time and its own. It may throw to stop the run.
   using Observer = std::function<void(double)>;
+  /// It is given a loop's recorded rows as they come, and the step of the first; see TraceField.
+  using TraceSink = std::function<void(int loop, int step, std::span<const double> rows)>;
 
   ClosedLoops(Backend& backend, const std::shared_ptr<const Program>& program,
               const SolverSettings& settings, Plant plant,
@@ -48,8 +50,9 @@ class ClosedLoops {
 
   int capacity() const { return capacity_; }
   BatchSolver* solver() const { return controllers_->solver(); }
-  /// For up to capacity() loops.
-  std::vector<LoopOutcome> run(std::span<const LoopStart> starts, const Observer& observer = {});
+  /// For up to capacity() loops. With a sink, the outcomes have no traces.
+  std::vector<LoopOutcome> run(std::span<const LoopStart> starts, const Observer& observer = {},
+                               const TraceSink& sink = {});
   /// The fraction of the steps so far that were solved from cold. An observer may ask.
   double cold_fraction() const;
   /// So far, by loop. An observer may ask.
@@ -57,6 +60,7 @@ class ClosedLoops {
 
  private:
   void load(std::span<const LoopStart> starts);
+  void load_plants(std::span<const LoopStart> starts);
   /// Each takes the steps from `first` to `last` − 1, and returns false if no loop is left running.
   bool run_in_step(int first, int last, int count, const Observer& observer);
   bool run_ahead(int first, int last, int count, const Observer& observer);
@@ -66,12 +70,14 @@ class ClosedLoops {
   /// Which loops are audited at a step, as an offset into audits_. Negative for none.
   Offset audit_turn(int step) const;
   void advance_plants(int step, int count);
-  void read_traces(std::span<const LoopStart> starts, int rows,
-                   std::vector<LoopOutcome>& outcomes) const;
+  void read_traces(std::span<const LoopStart> starts, int first, const TraceSink& sink) const;
   void read_metrics(std::vector<LoopOutcome>& outcomes) const;
 
   Backend* backend_;
   Plant plant_;
+  /// The plant's own, which a run replaces if it follows the courses of its instruments.
+  std::function<void(const PlantBatch&)> plain_step_;
+  InstrumentArrays instruments_;
   std::shared_ptr<void> plant_state_;  ///< See PlantBatch::own_state.
   std::optional<DeviceEquations> equations_;
   std::shared_ptr<const ScenarioTables> tables_;

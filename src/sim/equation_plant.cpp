@@ -14,7 +14,8 @@ namespace {
 
 struct EquationsOnCpu {
   std::shared_ptr<const CompiledEquations> equations;
-  void operator()(const PlantBatch& batch) const { equations->step_on_cpu(batch); }
+  double* courses = nullptr;
+  void operator()(const PlantBatch& batch) const { equations->step_on_cpu(batch, courses); }
 };
 
 void validate_description(const Equations& equations) {
@@ -69,6 +70,13 @@ const CompiledEquations* equations_of(const Plant& plant) {
   return own != nullptr ? own->equations.get() : nullptr;
 }
 
+bool follow_courses(Plant& plant, double* courses) {
+  const CompiledEquations* equations = equations_of(plant);
+  if (equations == nullptr || !equations->with_instruments()) return false;
+  plant.step_on_cpu = EquationsOnCpu{equations->with_instruments(), courses};
+  return true;
+}
+
 std::vector<std::string> signals_read(const Equations& equations) {
   if (equations.signals.empty()) return {};
   System system;
@@ -89,23 +97,21 @@ std::vector<std::string> signals_read(const Equations& equations) {
   return read;
 }
 
-DeviceEquations::DeviceEquations(Memory& memory, const CompiledEquations& equations, int capacity)
-    : memory_(&memory),
-      equations_(&equations),
-      capacity_(capacity),
-      instructions_(memory, equations.listing().instructions),
+DeviceEquations::DeviceEquations(Memory& memory, const CompiledEquations& equations, int capacity,
+                                 std::span<const double> parameters, double sample_time,
+                                 Plant& plant)
+    : instructions_(memory, equations.listing().instructions),
       constants_(memory, equations.listing().constants),
       delays_(memory, equations.delays()),
-      work_(memory, Offset{equations.listing().slots} * capacity) {}
-
-void DeviceEquations::start(std::span<const double> parameters, double sample_time, Plant& plant) {
-  EquationStepper stepper = equations_->stepper(parameters, sample_time);
-  kept_ = Buffer<double>(*memory_, stepper.kept_size() * capacity_);
+      work_(memory, Offset{equations.listing().slots} * capacity) {
+  EquationStepper stepper = equations.stepper(parameters, sample_time);
+  kept_ = Buffer<double>(memory, stepper.kept_size() * capacity);
   stepper.instructions = instructions_.data();
   stepper.constants = constants_.data();
   stepper.delays = delays_.data();
   stepper.work = work_.data();
   stepper.kept = kept_.data();
+  stepper.courses = plant.step_on_cpu.target<EquationsOnCpu>()->courses;
   use_on_device(plant, {.kind = BuiltinStepper::kEquations, .equations = stepper});
 }
 

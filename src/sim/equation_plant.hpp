@@ -14,21 +14,21 @@ Plant equation_plant(const Equations& equations, bool outputs_first);
 /// Null for any other kind of plant.
 const CompiledEquations* equations_of(const Plant& plant);
 
+/// Makes a plant of continuous equations follow Instruments::courses, and returns whether it is
+/// one.
+bool follow_courses(Plant& plant, double* courses);
+
 /// Those of the signals that the text reads.
 std::vector<std::string> signals_read(const Equations& equations);
 
 /// What a batch of such plants needs in a GPU's memory.
 class DeviceEquations {
  public:
-  DeviceEquations(Memory& memory, const CompiledEquations& equations, int capacity);
-
   /// Readies a run of plants with those parameters, and makes the plant step with these arrays.
-  void start(std::span<const double> parameters, double sample_time, Plant& plant);
+  DeviceEquations(Memory& memory, const CompiledEquations& equations, int capacity,
+                  std::span<const double> parameters, double sample_time, Plant& plant);
 
  private:
-  Memory* memory_;
-  const CompiledEquations* equations_;
-  int capacity_;
   Buffer<Instruction> instructions_;
   Buffer<double> constants_;
   Buffer<Delay> delays_;

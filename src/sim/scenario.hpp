@@ -45,6 +45,9 @@ struct LoopStart {
   std::vector<double> process_noise;
   std::vector<double> disturbance_scale;
   std::vector<double> disturbance_offset;
+  /// Each is empty if they are all ideal.
+  std::vector<Sensor> sensors;
+  std::vector<Actuator> actuators;
   /// If the tables ask for one. It must outlive the run.
   const Eigen::MatrixXd* reference = nullptr;
   Random random{};

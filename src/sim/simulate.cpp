@@ -1,4 +1,4 @@
-#include "deepcgs/simulate.hpp"
+#include "src/sim/simulate.hpp"
 
 #include <fmt/format.h>
 
@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "src/control/controller_state.hpp"
+#include "src/control/labels.hpp"
 #include "src/control/setup/tuning.hpp"
 #include "src/sim/builtin_plants.hpp"
 #include "src/sim/experiment.hpp"
@@ -15,15 +16,13 @@
 namespace deepcgs {
 namespace {
 
-using Eigen::MatrixXd;
-
 std::vector<double> finite_list(const Values& values, std::size_t size, const char* name) {
   if (!values.matrix().allFinite()) throw InputError(fmt::format("{} must be finite", name));
   const Eigen::VectorXd list = detail::expand(values, static_cast<int>(size), name);
   return {list.begin(), list.end()};
 }
 
-void validate(const Plant& plant, int steps, const char* steps_name, double sample_time) {
+void validate_run(const Plant& plant, int steps, const char* steps_name, double sample_time) {
   if (!plant.step_on_cpu) throw InputError("plant has no step function");
   if (steps < 1 || steps > 100'000'000)
     throw InputError(fmt::format("{} must be from 1 to 1e8", steps_name));
@@ -131,6 +130,20 @@ void check_clock(const Schedule& schedule, const Scenario& scenario) {
            scenario.sample_time, schedule.sample_time));
 }
 
+/// Loop k's entry of a list that has one for each loop, one for all, or none.
+template <class Instrument>
+std::vector<Instrument> instruments_of(const std::vector<std::vector<Instrument>>& given,
+                                       std::size_t k, std::size_t loops, std::size_t channels,
+                                       const char* name) {
+  if (given.empty()) return {};
+  if ((given.size() != 1 && given.size() != loops) || given[k % given.size()].size() != channels) {
+    throw InputError(
+        fmt::format("{} must have one list of {}, or one such list for each of the {} loops", name,
+                    channels, loops));
+  }
+  return given[k % given.size()];
+}
+
 std::vector<detail::LoopStart> starts_of(const Scenario& scenario, const detail::Dimensions& d,
                                          const Plant& plant, const std::vector<double>& tuning) {
   const auto loops = static_cast<int>(scenario.initial_state.rows());
@@ -163,6 +176,11 @@ std::vector<detail::LoopStart> starts_of(const Scenario& scenario, const detail:
     std::copy_n(&inputs[k * d.inputs], d.inputs, starts[k].input.begin());
     starts[k].random = {scenario.seed, static_cast<std::uint32_t>(scenario.first_loop + k)};
     if (!scenario.references.empty()) starts[k].reference = &scenario.references[k];
+    starts[k].sensors = instruments_of(scenario.sensors, k, loops, d.outputs, "sensors");
+    starts[k].actuators = instruments_of(scenario.actuators, k, loops, d.inputs, "actuators");
+    if (const auto fault = detail::instrument_fault(plant, scenario.sample_time, starts[k].sensors,
+                                                    starts[k].actuators))
+      throw InputError(fmt::format("{} of loop {} {}", fault->dotted(), k, fault->problem));
     if (scenario.parameters.size() == 0) continue;
     std::copy_n(&parameters[k * count], count, starts[k].parameters.begin());
     if (const auto fault = detail::parameter_fault(plant, starts[k].parameters))
@@ -172,24 +190,66 @@ std::vector<detail::LoopStart> starts_of(const Scenario& scenario, const detail:
   return starts;
 }
 
-Trajectory trajectory_of(const detail::LoopOutcome& outcome, const detail::Dimensions& d,
-                         int states) {
-  const MatrixXd rows =
-      MatrixXd::Map(outcome.trace.data(), d.inputs + d.outputs + detail::kTraceFields + states,
-                    outcome.metrics.steps)
-          .transpose();
-  return {
-      outcome.status,
-      rows.leftCols(d.inputs),
-      rows.middleCols(d.inputs, d.outputs),
-      rows.col(d.inputs + d.outputs + detail::kTraceRegion).cast<int>(),
-      outcome.rmse,
-      outcome.metrics.input_energy,
-      outcome.metrics.unsolved_steps,
-      outcome.metrics.exact_steps(),
-      outcome.metrics.audit_error < 0 ? std::nullopt : std::optional(outcome.metrics.audit_error),
-      outcome.metrics.mismatch_steps,
-      rows.rightCols(states)};
+Trajectory summary_of(const detail::LoopOutcome& outcome) {
+  const detail::LoopMetrics& metrics = outcome.metrics;
+  return {outcome.status,
+          {},
+          {},
+          {},
+          outcome.rmse,
+          metrics.input_energy,
+          metrics.unsolved_steps,
+          metrics.exact_steps(),
+          metrics.audit_error < 0 ? std::nullopt : std::optional(metrics.audit_error),
+          metrics.mismatch_steps};
+}
+
+detail::TrajectoryPart part_of(int loop, int step, std::span<const double> rows,
+                               const detail::Dimensions& d, int states) {
+  const int width = d.inputs + d.outputs + detail::kTraceFields + states;
+  const auto block = [&](int first, int height) {
+    return detail::TrajectoryPart::Columns(rows.data() + first, height, std::ssize(rows) / width,
+                                           Eigen::OuterStride(width));
+  };
+  return {loop,
+          step,
+          block(0, d.inputs),
+          block(d.inputs, d.outputs),
+          block(d.inputs + d.outputs + detail::kTraceRegion, 1),
+          block(width - states, states)};
+}
+
+/// The matrices grow by doubling, since a loop may end long before the scenario does.
+template <class Deciding>
+std::vector<Trajectory> with_rows(const Plant& plant, const Deciding& controller,
+                                  const Scenario& scenario) {
+  std::vector<Trajectory> rows(scenario.initial_state.rows());
+  std::vector<Eigen::Index> steps(rows.size());
+  const auto resize = [&](Trajectory& own, Eigen::Index height) {
+    own.u.conservativeResize(height, std::ssize(plant.input_names));
+    own.y.conservativeResize(height, std::ssize(plant.output_names));
+    own.region.conservativeResize(height);
+    own.x.conservativeResize(height, scenario.keep_states ? std::ssize(plant.state_names) : 0);
+  };
+  const auto add = [&](const detail::TrajectoryPart& part) {
+    Trajectory& own = rows[part.loop];
+    const Eigen::Index count = part.u.cols();
+    const Eigen::Index end = steps[part.loop] = part.first_step + count;
+    if (own.u.rows() < end) resize(own, std::min<Eigen::Index>(2 * end, scenario.steps));
+    own.u.middleRows(part.first_step, count) = part.u.transpose();
+    own.y.middleRows(part.first_step, count) = part.y.transpose();
+    own.region.segment(part.first_step, count) = part.region.transpose().cast<int>();
+    own.x.middleRows(part.first_step, count) = part.x.transpose();
+  };
+  std::vector<Trajectory> trajectories = detail::simulate_into(plant, controller, scenario, add);
+  for (std::size_t k = 0; k < rows.size(); ++k) {
+    resize(rows[k], steps[k]);
+    trajectories[k].u = std::move(rows[k].u);
+    trajectories[k].y = std::move(rows[k].y);
+    trajectories[k].region = std::move(rows[k].region);
+    trajectories[k].x = std::move(rows[k].x);
+  }
+  return trajectories;
 }
 
 /// What one thread runs its groups of loops with.
@@ -204,7 +264,8 @@ struct LoopWorker {
 std::vector<Trajectory> run_in_groups(int threads, int group,
                                       const std::function<void(LoopWorker&)>& prepare,
                                       std::span<const detail::LoopStart> starts,
-                                      const detail::Dimensions& d, const Scenario& scenario) {
+                                      const detail::Dimensions& d, const Scenario& scenario,
+                                      const detail::PartSink& sink) {
   struct Stopped {};
   const auto count = static_cast<int>(starts.size());
   const int states = scenario.keep_states ? static_cast<int>(starts.front().state.size()) : 0;
@@ -216,16 +277,19 @@ std::vector<Trajectory> run_in_groups(int threads, int group,
     LoopWorker& worker = workers[thread];
     if (!worker.loops) prepare(worker);
     const auto own = starts.subspan(first, std::min(group, count - first));
-    std::vector<detail::LoopOutcome> outcomes = worker.loops->run(own, [&](double /*seconds*/) {
+    const auto observe = [&](double /*seconds*/) {
       if (failed) throw Stopped{};
       const auto done = static_cast<double>(loop_steps += std::ssize(own));
       if (thread == 0 && scenario.on_progress) scenario.on_progress(done / count / scenario.steps);
-    });
+    };
+    std::vector<detail::LoopOutcome> outcomes =
+        worker.loops->run(own, observe, [&](int loop, int step, std::span<const double> rows) {
+          sink(part_of(first + loop, step, rows, d, states));
+        });
     std::vector<std::int64_t> numbers(own.size());
     std::iota(numbers.begin(), numbers.end(), std::int64_t{scenario.first_loop} + first);
     if (worker.audit) (*worker.audit)(own, numbers, outcomes, {});
-    for (const detail::LoopOutcome& outcome : outcomes)
-      trajectories[first++] = trajectory_of(outcome, d, states);
+    for (const detail::LoopOutcome& outcome : outcomes) trajectories[first++] = summary_of(outcome);
   };
   detail::ThreadPool(threads).run((count + group - 1) / group, [&](int thread, int index) {
     try {
@@ -253,81 +317,93 @@ bool is_divisible(const Plant& plant) {
 
 }  // namespace
 
-std::vector<Trajectory> simulate(const Plant& plant, const Controller& controller,
-                                 const Scenario& scenario) {
-  const detail::ControllerState& state = detail::ControllerState::of(controller);
-  const detail::Dimensions& d = state.bank->d;
-  validate(plant, scenario.steps, "steps", scenario.sample_time);
+std::vector<Trajectory> detail::simulate_into(const Plant& plant, const Controller& controller,
+                                              const Scenario& scenario, const PartSink& sink) {
+  const ControllerState& state = ControllerState::of(controller);
+  const Dimensions& d = state.bank->d;
+  validate_run(plant, scenario.steps, "steps", scenario.sample_time);
   if (std::ssize(plant.input_names) != d.inputs || std::ssize(plant.output_names) != d.outputs) {
     throw InputError(
         fmt::format("the plant has {} inputs and {} outputs, but the controller has {} and {}",
                     plant.input_names.size(), plant.output_names.size(), d.inputs, d.outputs));
   }
-  check_clock(state.schedule, scenario);
-  std::vector<detail::LoopStart> starts = starts_of(scenario, d, plant, state.flat_tuning);
+  if (const std::optional<LabelMismatch> mismatch =
+          label_mismatch(state.labels, plant, scenario.sample_time))
+    warn(scenario, mismatch->problem);
+  else
+    check_clock(state.schedule, scenario);
+  std::vector<LoopStart> starts = starts_of(scenario, d, plant, state.flat_tuning);
   const auto count = static_cast<int>(starts.size());
   // The metrics cover the outputs that some region weighs.
-  const auto tables = std::make_shared<const detail::ScenarioTables>(
+  const auto tables = std::make_shared<const ScenarioTables>(
       scenario, d, state.program->required().tracked, plant.signal_names.size());
   if (scenario.initial_input.size() == 0) start_at_rest(state, plant, *tables, starts);
   const auto workload = [&] {
-    detail::Workload work = detail::workload_of({state.program, state.options.solver, plant, tables,
-                                                 [&](int k) { return starts[k]; }, 1, count},
-                                                count, scenario.steps);
+    Workload work = workload_of({state.program, state.options.solver, plant, tables,
+                                 [&](int k) { return starts[k]; }, 1, count},
+                                count, scenario.steps);
     work.least = plant.step_on_cuda ? work.least * state.backend->capabilities().threads : count;
     return work;
   };
-  const std::unique_ptr<detail::Backend> gpu =
-      count > 1 ? detail::gpu_if_faster(*state.backend, workload, state.options.solver) : nullptr;
-  detail::Backend& backend = gpu ? *gpu : *state.backend;
+  const std::unique_ptr<Backend> gpu =
+      count > 1 ? gpu_if_faster(*state.backend, workload, state.options.solver) : nullptr;
+  Backend& backend = gpu ? *gpu : *state.backend;
   const SolverSettings& settings = state.options.solver;
   int threads = 1;
   int group = count;
   if (!backend.capabilities().host_memory) {
-    group = detail::ClosedLoops::loops_that_fit(backend, *state.program, count);
+    group = ClosedLoops::loops_that_fit(backend, *state.program, count);
   } else if (is_divisible(plant)) {
     threads = std::min(backend.capabilities().threads, count);
-    group =
-        std::min(settings.accuracy == Accuracy::fast ? detail::kFastLoopsInStep : plant.study_batch,
-                 (count + threads - 1) / threads);
+    group = std::min(settings.accuracy == Accuracy::fast ? kFastLoopsInStep : plant.study_batch,
+                     (count + threads - 1) / threads);
   }
   const auto prepare = [&](LoopWorker& worker) {
-    if (threads > 1) worker.own_backend = detail::make_cpu_backend(1);
-    detail::Backend& own = threads > 1 ? *worker.own_backend : backend;
+    if (threads > 1) worker.own_backend = make_cpu_backend(1);
+    Backend& own = threads > 1 ? *worker.own_backend : backend;
     worker.loops.emplace(own, state.program, settings, plant, tables, group);
-    worker.audit.emplace(detail::LoopAudit{own, state.program, settings, plant, tables,
-                                           !plant.step_on_cuda && !is_divisible(plant)});
+    worker.audit.emplace(LoopAudit{own, state.program, settings, plant, tables,
+                                   !plant.step_on_cuda && !is_divisible(plant)});
   };
-  return run_in_groups(threads, group, prepare, starts, d, scenario);
+  return run_in_groups(threads, group, prepare, starts, d, scenario, sink);
 }
 
-std::vector<Trajectory> simulate(const Plant& plant, const ControlLaw& law,
-                                 const Scenario& scenario) {
-  validate(plant, scenario.steps, "steps", scenario.sample_time);
+std::vector<Trajectory> detail::simulate_into(const Plant& plant, const ControlLaw& law,
+                                              const Scenario& scenario, const PartSink& sink) {
+  validate_run(plant, scenario.steps, "steps", scenario.sample_time);
   if (!law.step) throw InputError("the control law has no step function");
   if (law.warm_up < 1 || law.warm_up > 10000) throw InputError("warm_up must be from 1 to 10000");
-  const detail::Dimensions d{static_cast<int>(plant.input_names.size()),
-                             static_cast<int>(plant.output_names.size()), law.warm_up, 1};
-  const std::vector<int> tracked =
-      law.tracked.empty() ? std::vector<int>(d.outputs, 1)
-                          : detail::flags_of(law.tracked, d.outputs, "tracked has", "outputs");
-  const std::vector<detail::LoopStart> starts = starts_of(scenario, d, plant, {});
+  const Dimensions d{static_cast<int>(plant.input_names.size()),
+                     static_cast<int>(plant.output_names.size()), law.warm_up, 1};
+  const std::vector<int> tracked = law.tracked.empty()
+                                       ? std::vector<int>(d.outputs, 1)
+                                       : flags_of(law.tracked, d.outputs, "tracked has", "outputs");
+  const std::vector<LoopStart> starts = starts_of(scenario, d, plant, {});
   if (!scenario.references.empty())
     throw InputError("a control law takes one reference for all the loops");
   const auto count = static_cast<int>(starts.size());
   const auto prepare = [&](LoopWorker& worker) {
-    worker.own_backend = detail::make_cpu_backend(1);
+    worker.own_backend = make_cpu_backend(1);
     worker.loops.emplace(
         *worker.own_backend, std::make_unique<LawLoops>(law, d), d, std::vector<int>(d.inputs),
-        plant,
-        std::make_shared<detail::ScenarioTables>(scenario, d, tracked, plant.signal_names.size()),
+        plant, std::make_shared<ScenarioTables>(scenario, d, tracked, plant.signal_names.size()),
         count);
   };
-  return run_in_groups(1, count, prepare, starts, d, scenario);
+  return run_in_groups(1, count, prepare, starts, d, scenario, sink);
+}
+
+std::vector<Trajectory> simulate(const Plant& plant, const Controller& controller,
+                                 const Scenario& scenario) {
+  return with_rows(plant, controller, scenario);
+}
+
+std::vector<Trajectory> simulate(const Plant& plant, const ControlLaw& law,
+                                 const Scenario& scenario) {
+  return with_rows(plant, law, scenario);
 }
 
 Record record(const Plant& plant, const Excite& experiment) {
-  validate(plant, experiment.samples, "samples", experiment.sample_time);
+  validate_run(plant, experiment.samples, "samples", experiment.sample_time);
   if (experiment.hold < 1) throw InputError("hold must be at least 1");
   const std::vector<double> signals =
       finite_list(experiment.signals, plant.signal_names.size(), "signals");

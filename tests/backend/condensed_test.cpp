@@ -166,7 +166,7 @@ TEST_F(Condensed, ShipsThatCrossABandAtDifferentTimesMatchTheGeneralPaths) {
   };
   run("cpu", BackendKind::cpu, "controller.active_set=false");
   const StudyResult actual = run("tested", tested_settings().backend, "controller.active_set=true");
-  expect_launches({"run_loops", "run_stages"});
+  expect_launches({"run_loops<BlockTeam>", "run_stages"});
   const detail::Setup setup = detail::StudyFile(scratch / "tested/study.toml", {}).first();
   detail::Warnings ignored;
   const detail::LoopMetrics first =

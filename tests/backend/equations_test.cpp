@@ -51,7 +51,7 @@ TEST_F(EquationLoops, EachIsWhatItIsAloneOnTheCpu) {
       EXPECT_LE(distance(loops[k].x, alone.x), !on_gpu() ? 0 : norm == Norm::l2 ? 1e-7 : 1e-4) << k;
     }
   }
-  expect_launches({"run_loops", "step_plants<BuiltinStepper>"});
+  expect_launches({"run_loops<BlockTeam>", "step_plants<BuiltinStepper>"});
 }
 
 }  // namespace

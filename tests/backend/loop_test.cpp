@@ -296,7 +296,7 @@ TEST_F(Loop, APlantThatNvccCompiledStepsOnTheDevice) {
     for (std::size_t k = 0; k < actual.size(); ++k)
       EXPECT_LT(distance(actual[k].y, expected.at(norm == Norm::l2 ? 1 : 0)[k].y), 1e-5) << k;
   }
-  expect_launches({"run_loops", "run_task<Actuate>"});
+  expect_launches({"run_loops<BlockTeam>", "run_task<Actuate>"});
 }
 
 }  // namespace

@@ -23,7 +23,19 @@ DEEPCGS_HD_CALLED void add_vectors(const Team& team, const double* base, const i
     if (count * length > kMostInlineProducts)
       return dense_routines().add_vectors(base, starts, count, weights, length, y);
   }
-  for (const int i : team.indices(length)) {
+  // The threads of a warp share the vectors but not the weights, so each weight serves several
+  // rows.
+  constexpr int kRows = 8;
+  int done = 0;
+  for (; Team::kAlone && !kOnHost<Team> && done + kRows <= length; done += kRows) {
+    double sums[kRows];
+    for (int i = 0; i < kRows; ++i) sums[i] = y[done + i];
+    for (int k = 0; k < count; ++k) {
+      for (int i = 0; i < kRows; ++i) sums[i] += weights[k] * base[starts[k] + done + i];
+    }
+    for (int i = 0; i < kRows; ++i) y[done + i] = sums[i];
+  }
+  for (const int i : team.indices(done, length)) {
     double sum = y[i];
     for (int k = 0; k < count; ++k) sum += weights[k] * base[starts[k] + i];
     y[i] = sum;

@@ -147,24 +147,48 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     return team_.max(valid ? 0 : 1) == 0;
   }
 
-  /// Writes by how much each active row of `values` exceeds its bound, and returns the largest miss
-  /// relative to the tolerance, or kRefinedMiss if that is more.
-  DEEPCGS_HD_CALLED double write_misses(const double* values) const {
-    double worst = kRefinedMiss;
+  /// Writes by how much each active row of `values` exceeds its bound.
+  DEEPCGS_HD void write_misses(const double* values) const {
     for (const int k : team_.indices(size_)) {
       const int row = w_.rows[k];
-      const double miss = w_.step[k] = values[row] - bound_of(row, w_.sides[row]);
-      if (!(fabs(miss) <= worst * bounds_.tolerance[row]))
-        worst = is_nan(miss) ? kInfinity : fabs(miss) / bounds_.tolerance[row];
+      w_.step[k] = values[row] - bound_of(row, w_.sides[row]);
     }
-    return team_.max(worst);
+    team_.sync();
   }
 
-  /// Sets `step` to the change of the multipliers that puts the active rows on their bounds.
-  DEEPCGS_HD_CALLED void aim_at_bounds() const {
-    write_misses(w_.unconstrained);
-    Base::solve();
-    for (const int k : team_.indices(size_)) w_.step[k] -= w_.multipliers[w_.rows[k]];
+  /// Whether no active row of z is further from its bound than that fraction of the tolerance.
+  DEEPCGS_HD_CALLED bool meets_bounds(double fraction) const {
+    int misses = 0;
+    for (const int k : team_.indices(size_)) {
+      const int row = w_.rows[k];
+      const double miss = fabs(w_.z[row] - bound_of(row, w_.sides[row]));
+      misses += miss <= fraction * bounds_.tolerance[row] ? 0 : 1;
+    }
+    return team_.max(misses) == 0;
+  }
+
+  /// Puts the active rows on their bounds, as far as the limits of their multipliers allow.
+  DEEPCGS_HD_CALLED void meet_bounds() {
+    while (true) {
+      write_misses(w_.unconstrained);
+      Base::solve();
+      int outside = 0;
+      for (const int k : team_.indices(size_))
+        outside += is_within_limits(w_.rows[k], w_.step[k]) ? 0 : 1;
+      if (team_.max(outside) == 0) break;
+      for (const int k : team_.indices(size_)) w_.step[k] -= w_.multipliers[w_.rows[k]];
+      const Pick stop = advance(1);
+      if (stop.index < 0) return;
+      drop(stop.index);
+    }
+    for (const int k : team_.indices(size_)) w_.multipliers[w_.rows[k]] = w_.step[k];
+    team_.sync();
+  }
+
+  /// Most multipliers are. This test is predictable, and the sign of a step is not.
+  DEEPCGS_HD bool is_within_limits(int row, double multiplier) const {
+    const double force = w_.sides[row] * multiplier;
+    return force > 0 && (bounds_.weight == nullptr || force < bounds_.weight[row]);
   }
 
   /// Moves the multipliers along `step`, by `length` at most. Returns how far they went, and the
@@ -173,10 +197,7 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     Pick own{-length, -1};
     for (const int k : team_.indices(size_)) {
       const int row = w_.rows[k];
-      // Most multipliers stay within their limits. This test is predictable, and a step's sign is
-      // not.
-      const double reached = w_.sides[row] * (w_.multipliers[row] - own.value * w_.step[k]);
-      if (reached > 0 && (bounds_.weight == nullptr || reached < bounds_.weight[row])) continue;
+      if (is_within_limits(row, w_.multipliers[row] - own.value * w_.step[k])) continue;
       const double room = fabs(limit_of(row, w_.sides[row], w_.step[k] > 0) - w_.multipliers[row]);
       if (room < -own.value * fabs(w_.step[k])) own = {-room / fabs(w_.step[k]), k};
     }
@@ -217,10 +238,10 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
   /// Follows `step`, and aims anew after each row that is dropped, until the rest are on their
   /// bounds.
   DEEPCGS_HD_CALLED void move() {
-    for (Pick stop = advance(1); stop.index >= 0; stop = advance(1)) {
-      drop(stop.index);
-      aim_at_bounds();
-    }
+    const Pick stop = advance(1);
+    if (stop.index < 0) return;
+    drop(stop.index);
+    meet_bounds();
   }
 
   DEEPCGS_HD int most_misplaced() const {
@@ -302,21 +323,19 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     if (!is_finite(dot_product(team_, w_.unconstrained, w_.unconstrained, m_.rows)))
       return Status::numerical_error;
     push_soft_rows(-1);
-    if (size_ > 0) {
-      aim_at_bounds();
-      move();
-    }
+    if (size_ > 0) meet_bounds();
     for (int round = 0, refinements = 0; round < kRoundsForEachRow * (m_.rows + 1); ++round) {
       Base::update_rows();
-      const double miss = size_ > 0 ? write_misses(w_.z) : 0;
-      if (miss > kRefinedMiss && refinements++ < kMostRefinements) {
+      const bool refined = size_ == 0 || meets_bounds(kRefinedMiss);
+      if (!refined && refinements++ < kMostRefinements) {
+        write_misses(w_.z);
         Base::solve();
         move();
         continue;
       }
       refinements = 0;
       const int row = most_misplaced();
-      if (row < 0) return miss <= 1 ? Status::solved : Status::numerical_error;
+      if (row < 0) return refined || meets_bounds(1) ? Status::solved : Status::numerical_error;
       if (const Status status = enter(row); status != Status::solved) return status;
     }
     return Status::numerical_error;

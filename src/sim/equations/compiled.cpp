@@ -4,6 +4,8 @@
 
 #include "kernels/base/aligned_array.hpp"
 #include "kernels/base/interrupt.hpp"
+#include "kernels/sim/instruments.hpp"
+#include "src/sim/equations/instrumented.hpp"
 #include "src/sim/equations/integrator.hpp"
 #include "src/sim/equations/parser.hpp"
 
@@ -34,6 +36,7 @@ std::vector<Bindings> lists_of(System& system, int first_output, bool outputs_fi
       {Slots::kWanted, system.rates.empty() ? graph.constant(Slots::kAdvance)
                                             : next_list(zero, graph.variable(Slots::kStiff),
                                                         graph.variable(Slots::kEnding))}};
+  for (const System::Probe& probe : system.probes) begin[probe.slot] = at_start(probe.value);
   Bindings advance = {{Slots::kElapsed, graph.variable(Slots::kSampleTime)}};
   std::vector<Term> checked;
   for (const auto& [slot, successor] : system.successors) {
@@ -73,9 +76,18 @@ struct HostWorkspace {
 
 }  // namespace
 
-CompiledEquations::CompiledEquations(const Equations& equations, bool outputs_first) {
+CompiledEquations::CompiledEquations(const Equations& equations, bool outputs_first,
+                                     bool instrumented)
+    : source_(equations) {
   System system;
   parse_equations(equations, system);
+  is_discrete_ = outputs_first || (system.rates.empty() && !system.successors.empty());
+  if (instrumented) {
+    const auto inputs = static_cast<int>(equations.inputs.size());
+    first_course_ = system.variables;
+    course_count_ = course_size(inputs, static_cast<int>(equations.outputs.size()));
+    add_instruments(inputs, system);
+  }
   state_names_ = system.state_names;
   delays_ = system.delays;
   first_parameter_ = static_cast<int>(EquationStepper::kFirstState + state_names_.size() +
@@ -86,6 +98,14 @@ CompiledEquations::CompiledEquations(const Equations& equations, bool outputs_fi
       lists_of(system, first_parameter_ + parameters_, outputs_first);
   variables_ = system.variables;
   listing_.emplace(system.graph, variables_, lists);
+}
+
+std::shared_ptr<const CompiledEquations> CompiledEquations::with_instruments() const {
+  if (is_discrete_) return nullptr;
+  std::call_once(instrumenting_, [&] {
+    instrumented_ = std::make_shared<CompiledEquations>(source_, false, true);
+  });
+  return instrumented_;
 }
 
 EquationStepper CompiledEquations::stepper(std::span<const double> parameters,
@@ -100,6 +120,8 @@ EquationStepper CompiledEquations::stepper(std::span<const double> parameters,
                        static_cast<int>(delays_.size()),
                        own.slots};
   std::ranges::copy(own.starts, made.list_starts);
+  made.first_course = first_course_;
+  made.course_count = course_count_;
   if (delays_.empty()) return made;
   std::vector<double> slots(own.slots);
   const OneLane lane{slots.data(), 1};
@@ -125,7 +147,7 @@ void CompiledEquations::require_sizes(const PlantBatch& batch) const {
     throw InputError("the plant's channels or parameters are no longer those of its equations");
 }
 
-void CompiledEquations::step_on_cpu(const PlantBatch& batch) const {
+void CompiledEquations::step_on_cpu(const PlantBatch& batch, double* courses) const {
   require_sizes(batch);
   std::shared_ptr<void> brief;
   std::shared_ptr<void>& own = batch.own_state != nullptr ? *batch.own_state : brief;
@@ -133,7 +155,8 @@ void CompiledEquations::step_on_cpu(const PlantBatch& batch) const {
     const std::span parameters(batch.parameter_values, Offset{batch.count} * parameters_);
     own = std::make_shared<HostWorkspace>(stepper(parameters, batch.sample_time), batch.count);
   }
-  const auto& workspace = *static_cast<HostWorkspace*>(own.get());
+  auto& workspace = *static_cast<HostWorkspace*>(own.get());
+  workspace.stepper.courses = courses;
   for (int first = 0; first < batch.count; first += ManyLanes::kWidth) {
     if (first > 0) poll_interrupt();
     workspace.stepper.advance(

@@ -2,6 +2,7 @@
 
 // A plant's equations as the lists that EquationStepper runs.
 
+#include <mutex>
 #include <span>
 
 #include "src/sim/equations/listing.hpp"
@@ -11,11 +12,13 @@ namespace deepcgs::detail {
 
 class CompiledEquations {
  public:
-  static constexpr int kMostDelaySamples = 100'000;
-
   /// With `outputs_first`, the outputs are formulas in the states at the start of the sample, as
   /// those of a traced step function are.
-  CompiledEquations(const Equations& equations, bool outputs_first);
+  CompiledEquations(const Equations& equations, bool outputs_first, bool instrumented = false);
+
+  /// The same after add_instruments(), which is compiled when it is first asked for. It is null for
+  /// a plant whose states are all discrete, as that has no course between its samples.
+  std::shared_ptr<const CompiledEquations> with_instruments() const;
 
   const std::vector<std::string>& state_names() const { return state_names_; }
   const Listing& listing() const { return *listing_; }
@@ -26,15 +29,21 @@ class CompiledEquations {
   EquationStepper stepper(std::span<const double> parameters, double sample_time) const;
   /// Throws InputError unless the batch has the sizes of these equations.
   void require_sizes(const PlantBatch& batch) const;
-  void step_on_cpu(const PlantBatch& batch) const;
+  void step_on_cpu(const PlantBatch& batch, double* courses) const;
 
  private:
+  Equations source_;
+  bool is_discrete_ = false;
+  mutable std::once_flag instrumenting_;
+  mutable std::shared_ptr<const CompiledEquations> instrumented_;
   std::vector<std::string> state_names_;
   std::vector<Delay> delays_;
   std::optional<Listing> listing_;
   int first_parameter_ = 0;
   int parameters_ = 0;
   int outputs_ = 0;
+  int first_course_ = 0;
+  int course_count_ = 0;
   int variables_ = 0;
 };
 

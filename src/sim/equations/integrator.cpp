@@ -227,6 +227,12 @@ class Attempt {
     Bindings changes;
     for (std::size_t i = 0; i < x.size(); ++i)
       changes[graph_[x_[i].node].operands[0]] = select(accepted, x[i], x_[i]);
+    // A step ends at a probe's time, and so the last one that begins before it gives the value.
+    for (const System::Probe& probe : system_.probes) {
+      changes[probe.slot] = select(accepted * less(now_ + margin_, probe.time),
+                                   graph_.substitute({probe.value}, point(x, 1)).front(),
+                                   graph_.variable(probe.slot));
+    }
     const Term cut = call(Operation::less_equal, limit_ - now_, wanted_size_);
     const Term elapsed = select(accepted, select(cut, limit_, now_ + h_), now_);
     const Term growth = number(kSafety) / call(Operation::sqrt, call(Operation::sqrt, error));

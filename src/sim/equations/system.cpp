@@ -4,11 +4,11 @@
 
 #include <algorithm>
 
+#include "kernels/sim/instruments.hpp"
+
 namespace deepcgs::detail {
 namespace {
 
-/// A delay within this fraction of a sample of a whole number of them is that number.
-constexpr double kWholeSampleFraction = 1e-9;
 constexpr std::size_t kMostEdges = 1000;
 /// Whole powers up to this one are products.
 constexpr double kLargestProduct = 16;

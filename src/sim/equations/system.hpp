@@ -21,6 +21,13 @@ class System {
     bool at_whole_numbers;
   };
 
+  /// A value that is noted in a slot, at a time within each sample.
+  struct Probe {
+    int slot;
+    Term time;
+    Term value;
+  };
+
   Graph graph;
   std::vector<std::string> state_names;
   Bindings rates;       ///< Of the continuous states.
@@ -29,6 +36,7 @@ class System {
   std::vector<Delay> delays;
   Bindings delay_lengths;  ///< They fill the delays' slots.
   std::vector<Edge> edges;
+  std::vector<Probe> probes;
   std::vector<bool> continuous;  ///< By state.
   int variables = 0;             ///< The slots so far.
 

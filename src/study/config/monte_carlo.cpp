@@ -8,7 +8,7 @@ namespace deepcgs::detail {
 namespace {
 
 void read_draws(const Field& table, const Names& names, const std::vector<double>& nominal,
-                Stream stream, Setup& setup) {
+                Stream stream, Setup& setup, int first_channel = 0) {
   const Section section(table, names);
   for (int c = 0; c < std::ssize(names); ++c) {
     const std::optional<Field> field = section.find(names[c]);
@@ -16,7 +16,7 @@ void read_draws(const Field& table, const Names& names, const std::vector<double
     const Section law(*field, {"std", "relative_std", "min", "max"});
     Draw draw{field->key.substr(field->key.find('.') + 1),
               stream,
-              c,
+              first_channel + c,
               law.has("min") || law.has("max"),
               nominal[c],
               0};
@@ -29,6 +29,8 @@ void read_draws(const Field& table, const Names& names, const std::vector<double
       draw.centre = (low + high) / 2;
       draw.spread = (high - low) / 2;
     } else {
+      if (!is_finite(nominal[c]))
+        field->fail("has no finite value to vary about; set one, or give min and max");
       draw.spread = field->item(0).non_negative() * (law.has("std") ? 1 : std::abs(nominal[c]));
     }
     const auto warn = [&](const char* reason) {
@@ -39,6 +41,22 @@ void read_draws(const Field& table, const Names& names, const std::vector<double
     if (stream == Stream::disturbance_scale && setup.scenario.disturbances[c].is_zero())
       warn("scenario.disturbance gives that input nothing to scale");
     setup.monte_carlo.draws.push_back(draw);
+  }
+}
+
+template <class Instrument>
+void read_instrument_draws(const std::optional<Field>& table, const Names& channels, Stream stream,
+                           std::vector<Instrument>& all, Setup& setup) {
+  if (!table) return;
+  const Section by_channel(*table, channels);
+  const Names keys = instrument_key_names<Instrument>();
+  all.resize(channels.size());
+  for (std::size_t c = 0; c < channels.size(); ++c) {
+    std::vector<double> nominal(keys.size());
+    const std::size_t first = c * keys.size();
+    for (std::size_t k = 0; k < keys.size(); ++k) nominal[k] = instrument_setting(all, first + k);
+    if (const std::optional<Field> own = by_channel.find(channels[c]))
+      read_draws(*own, keys, nominal, stream, setup, static_cast<int>(first));
   }
 }
 
@@ -59,9 +77,9 @@ Eigen::RowVectorXd MonteCarloPlan::sample(Random random) const {
 }
 
 void read_monte_carlo(const Field& table, Setup& setup) {
-  const Section section(table,
-                        {"runs", "seed", "sensor_noise", "process_noise", "data_noise", "plant",
-                         "initial_state", "disturbance_scale", "disturbance_offset"});
+  const Section section(
+      table, {"runs", "seed", "sensor_noise", "process_noise", "data_noise", "plant",
+              "initial_state", "disturbance_scale", "disturbance_offset", "sensors", "actuators"});
   const Plant& plant = setup.plant;
   MonteCarloPlan& plan = setup.monte_carlo;
   plan.runs = section.get("runs", 1).count(1);
@@ -78,6 +96,10 @@ void read_monte_carlo(const Field& table, Setup& setup) {
              Stream::disturbance_scale, setup);
   read_draws(section.table("disturbance_offset"), plant.input_names, std::vector<double>(inputs, 0),
              Stream::disturbance_offset, setup);
+  read_instrument_draws(section.find("sensors"), plant.output_names, Stream::sensor,
+                        setup.scenario.sensors, setup);
+  read_instrument_draws(section.find("actuators"), plant.input_names, Stream::actuator,
+                        setup.scenario.actuators, setup);
 }
 
 }  // namespace deepcgs::detail

@@ -8,16 +8,23 @@ void read_controller(const Field& table, Setup& setup) {
   ControllerOptions& options = setup.options;
   std::vector<Region>& regions = setup.schedule.regions;
   const Options all = controller_options(options);
-  const Section section(table, keys_of(all));
+  Names keys = keys_of(all);
+  keys.emplace_back("file");
+  const Section section(table, keys);
   OptionReader reader{section, setup.plant.input_names, setup.plant.output_names};
   reader.regions = std::max(static_cast<int>(regions.size()), 1);
   reader.read(all);
   for (; reader.region < std::ssize(regions); ++reader.region)
     reader.read(tuning_options(*(regions[reader.region].tuning = Tuning{})));
   setup.method = section.need("method", "").text();
-  if (setup.schedule.trend_output && options.t_ini < 2)
-    section.need("t_ini", "").fail("must be at least 2 to show a trend");
+  validate_controller(section, setup);
+}
+
+void validate_controller(const Section& section, Setup& setup) {
+  const ControllerOptions& options = setup.options;
   try {
+    if (setup.schedule.trend_output && options.t_ini < 2)
+      throw OptionError("t_ini", "must be at least 2 to show a trend");
     validate(options);
     const Dimensions d = setup.dimensions();
     setup.tuning = flatten(region_tunings(options, setup.schedule), setup.schedule, d);

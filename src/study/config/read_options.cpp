@@ -8,9 +8,9 @@ namespace deepcgs::detail {
 
 namespace {
 
-Values read_values(const OptionReader& reader, const Option& option, double usual) {
+Values read_values(const OptionReader& reader, const Option& option, const Eigen::MatrixXd& usual) {
   const Field field =
-      for_region(reader.section.get(option.name, usual), reader.region, reader.regions);
+      for_region(reader.section.get(option.name, usual(0)), reader.region, reader.regions);
   const Value& given = *field.value;
   const bool weight = is_weight(option.channels);
   if (weight && given.is(Value::Kind::list) && !given.items.empty() &&
@@ -19,9 +19,10 @@ Values read_values(const OptionReader& reader, const Option& option, double usua
   const Names& names = option.channels == Channels::signals ? reader.signals
                        : is_of_inputs(option.channels)      ? reader.inputs
                                                             : reader.outputs;
-  // A channel that a table by name leaves out has no weight.
-  const std::vector<double> list =
-      field.by_channel(names, std::vector<double>(names.size(), weight ? 0 : usual));
+  // A channel that a table by name leaves out has no weight, and keeps any other value.
+  std::vector<double> list(names.size());
+  for (int c = 0; !weight && c < std::ssize(list); ++c) list[c] = usual(c % usual.size());
+  list = field.by_channel(names, list);
   return Eigen::VectorXd::Map(list.data(), std::ssize(list));
 }
 
@@ -53,8 +54,9 @@ void OptionReader::read(const Options& options) const {
           *value = field.count(static_cast<int>(option.range.least));
         },
         [&](bool* value) { *value = section.get(key, *value).flag(); },
-        [&](Values* values) { *values = read_values(*this, option, values->matrix()(0)); },
+        [&](Values* values) { *values = read_values(*this, option, values->matrix()); },
         [&](Indices* indices) {
+          indices->clear();
           for (const Field& name : section.list(key).items())
             indices->push_back(name.choice(is_of_inputs(option.channels) ? inputs : outputs));
         },

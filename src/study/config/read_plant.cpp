@@ -206,8 +206,8 @@ Plant read_fmu(const Field& table, const std::filesystem::path& folder, Setup& s
 
 void set_fmu_opener(FmuOpener opener) { fmu_opener = opener; }
 
-void read_plant(const Field& table, const std::filesystem::path& folder, const PlantLibrary& plants,
-                const Names& signals, Setup& setup) {
+void read_plant(const Field& table, const std::filesystem::path& folder,
+                const std::map<std::string, Plant>& plants, const Names& signals, Setup& setup) {
   Names models(kPlantModels.begin(), kPlantModels.end());
   for (const auto& [name, plant] : plants) models.push_back(name);
   const std::optional<Field> given = Section(table, table.value->keys).find("model");

@@ -5,6 +5,8 @@
 
 #include <algorithm>
 
+#include "kernels/sim/run_ahead.hpp"
+#include "src/control/labels.hpp"
 #include "src/control/setup/tuning.hpp"
 #include "src/data/formats/format.hpp"
 #include "src/identify/pairing.hpp"
@@ -13,9 +15,6 @@
 
 namespace deepcgs::detail {
 namespace {
-
-/// A logger's clock may be off by this much.
-constexpr double kSampleTimeFraction = 0.02;
 
 /// A table without some of its keys. A key that is added later thus counts, until it is shown to
 /// be each loop's own.
@@ -52,6 +51,8 @@ void name_keys(const Value& document, Setup& setup) {
       table_but(document, "schedule", keys_of(switching_options(setup.schedule))),
       setup.monte_carlo.redraws_data() ? part("monte_carlo", {"data_noise", "seed"}) : "",
       setup.scenario.signal_names);
+  const std::string saved = part("controller", {"file", "signal_names"});
+  setup.bank_key += saved;
   for (const DataPlan::Labelled& planned : setup.data.experiments)
     setup.bank_key += experiment_key(planned);
   const RequiredRows required(d, setup.tuning);
@@ -67,7 +68,7 @@ void name_keys(const Value& document, Setup& setup) {
   setup.program_key = setup.bank_key + rows;
   setup.batch_key = setup.program_key + tables;
   setup.shape_key = fmt::format(
-      "{}{}{}{}{}{}{}{}",
+      "{}{}{}{}{}{}{}{}{}", saved,
       part("plant", {"model", "file", "sample_time", "schedule_on", "states", "inputs", "outputs",
                      "order", "equations"}),
       setup.plant.parameter_names,
@@ -80,12 +81,29 @@ void name_keys(const Value& document, Setup& setup) {
     setup.batch_key += fmt::format("{}", setup.tuning);
 }
 
+double& drawn_value(const Draw& draw, LoopStart& start) {
+  switch (draw.stream) {
+    case Stream::parameter:
+      return start.parameters[draw.channel];
+    case Stream::initial_state:
+      return start.state[draw.channel];
+    case Stream::disturbance_scale:
+      return start.disturbance_scale[draw.channel];
+    case Stream::sensor:
+      return instrument_setting(start.sensors, draw.channel);
+    case Stream::actuator:
+      return instrument_setting(start.actuators, draw.channel);
+    default:
+      return start.disturbance_offset[draw.channel];
+  }
+}
+
 }  // namespace
 
 Section top_level(Value& document) {
   return {{&document, ""},
           {"format_version", "plant", "data", "controller", "schedule", "scenario", "sweep",
-           "monte_carlo", "tune", "checksums"}};
+           "monte_carlo", "sensors", "actuators", "tune", "checksums"}};
 }
 
 Field for_region(const Field& field, int region, int regions) {
@@ -97,16 +115,22 @@ Field for_region(const Field& field, int region, int regions) {
   return list.item(region);
 }
 
-Setup read_setup(Value& document, const std::filesystem::path& folder, const PlantLibrary& plants) {
+Setup read_setup(Value& document, const std::filesystem::path& folder,
+                 const StudyLibrary& library) {
   const Section top = top_level(document);
   Setup setup;
   const Value* signals = document.find_dotted("scenario.signals");
   const Names signal_names = signals != nullptr ? signals->keys : Names();
-  read_plant(top.table("plant"), folder, plants, signal_names, setup);
+  read_plant(top.table("plant"), folder, library.plants(), signal_names, setup);
   read_scenario(top.table("scenario"), folder, setup);
-  read_schedule(top.table("schedule"), setup);
-  read_controller(top.table("controller"), setup);
-  read_data(top.table("data"), folder, setup);
+  if (document.find_dotted("controller.file") != nullptr) {
+    read_saved_controller(top, folder, library, setup);
+  } else {
+    read_schedule(top.table("schedule"), setup);
+    read_controller(top.table("controller"), setup);
+    read_data(top.table("data"), folder, setup);
+  }
+  read_instruments(top, setup);
   read_monte_carlo(top.table("monte_carlo"), setup);
   // The experiments are planned on the regions, whatever the method then makes of their data.
   apply_method(setup.dimensions().inputs, setup.dimensions().outputs, setup.options,
@@ -120,6 +144,12 @@ Setup read_setup(Value& document, const std::filesystem::path& folder, const Pla
 Dimensions Setup::dimensions() const {
   return dimensions_of(static_cast<int>(plant.input_names.size()),
                        static_cast<int>(plant.output_names.size()), options, schedule);
+}
+
+bool Setup::has_small_loops() const {
+  const Dimensions d = dimensions();
+  return (method_of(options) == Method::arx || options.norm == Norm::l2) &&
+         d.horizon * d.inputs + d.outputs <= RunAhead::kMostRowsOfThread;
 }
 
 std::shared_ptr<const ScenarioTables> Setup::tables() const {
@@ -156,15 +186,9 @@ LoopStart Setup::start(const Eigen::RowVectorXd& drawn, Random seed) const {
   start.sensor_noise = monte_carlo.sensor_noise;
   start.process_noise = monte_carlo.process_noise;
   start.random = seed;
-  for (int k = 0; k < drawn.size(); ++k) {
-    const Draw& next = monte_carlo.draws[k];
-    std::vector<double>& target = next.stream == Stream::parameter       ? start.parameters
-                                  : next.stream == Stream::initial_state ? start.state
-                                  : next.stream == Stream::disturbance_scale
-                                      ? start.disturbance_scale
-                                      : start.disturbance_offset;
-    target[next.channel] = drawn[k];
-  }
+  start.sensors = scenario.sensors;
+  start.actuators = scenario.actuators;
+  for (int k = 0; k < drawn.size(); ++k) drawn_value(monte_carlo.draws[k], start) = drawn[k];
   return start;
 }
 
@@ -175,6 +199,7 @@ LoopSet Setup::loop_set(std::shared_ptr<const Program> program, int cpu_workers)
 
 std::vector<Record> Setup::records(Random seed, std::vector<std::string>& warnings) const {
   std::vector<Record> records;
+  if (data.saved) records = data.saved->records;
   for (const DataPlan::Labelled& planned : data.experiments) {
     Record& record = records.emplace_back(run_experiment(plant, planned.experiment));
     record.signals = Eigen::RowVectorXd::Map(planned.signals.data(), std::ssize(planned.signals))
@@ -226,6 +251,7 @@ std::vector<const Waveform*> Setup::waveforms() const {
 std::vector<std::filesystem::path> Setup::files() const {
   std::vector<std::filesystem::path> files = data.files;
   files.push_back(plant_file);
+  files.push_back(data.saved_file);
   for (const Waveform* waveform : waveforms()) files.push_back(waveform->file());
   std::erase(files, std::filesystem::path());
   return files;

@@ -3,18 +3,16 @@
 // One point of a study's grid, read and checked.
 
 #include <array>
-#include <map>
 #include <optional>
 
 #include "deepcgs/log.hpp"
 #include "deepcgs/options.hpp"
 #include "src/sim/experiment.hpp"
 #include "src/sim/loop_timer.hpp"
+#include "src/study/config/library.hpp"
 #include "src/study/config/waveform.hpp"
 
 namespace deepcgs::detail {
-
-using PlantLibrary = std::map<std::string, Plant>;
 
 inline constexpr std::array kPlantModels = {"cargo-ship", "mariner", "ph-reactor", "state-space",
                                             "fitted",     "fmu",     "equations"};
@@ -34,6 +32,9 @@ struct ScenarioPlan {
   std::vector<Waveform> disturbances;               ///< By input.
   Names signal_names;                               ///< The plant's own come first.
   std::vector<Waveform> signals;
+  /// Each is empty if the study neither sets nor draws any.
+  std::vector<Sensor> sensors;
+  std::vector<Actuator> actuators;
 };
 
 struct DataPlan {
@@ -46,6 +47,9 @@ struct DataPlan {
   std::vector<Labelled> experiments;
   std::vector<std::filesystem::path> files;
   LogOptions columns;
+  /// With `controller.file`, it has the records, and there are no experiments or files.
+  std::shared_ptr<const SavedController> saved;
+  std::filesystem::path saved_file;
   std::uint64_t seed = 0;
   std::vector<double> noise;
   bool allow_weak_excitation = false;
@@ -106,6 +110,8 @@ struct Setup {
     return std::max(shares_metrics() ? kFastLoopsInStep : 1,
                     monte_carlo.redraws_data() ? 1 : plant.study_batch);
   }
+  /// Whether a GPU is likely to give each of its loops one thread.
+  bool has_small_loops() const;
   Dimensions dimensions() const;
   std::shared_ptr<const ScenarioTables> tables() const;
   /// A loop with a given value for each of MonteCarloPlan::draws, and with that seed for its noise.
@@ -128,17 +134,25 @@ void require_memory(const Setup& setup, int workers);
 Section top_level(Value& document);
 
 /// Fills the defaults into the document. Paths in it are relative to `folder`.
-Setup read_setup(Value& document, const std::filesystem::path& folder, const PlantLibrary& plants);
+Setup read_setup(Value& document, const std::filesystem::path& folder, const StudyLibrary& library);
 
 // Each table's reader needs those before it.
 /// Equations may read any of the `signals`.
-void read_plant(const Field& table, const std::filesystem::path& folder, const PlantLibrary& plants,
-                const Names& signals, Setup& setup);
+void read_plant(const Field& table, const std::filesystem::path& folder,
+                const std::map<std::string, Plant>& plants, const Names& signals, Setup& setup);
 void read_scenario(const Field& table, const std::filesystem::path& folder, Setup& setup);
 void read_schedule(const Field& table, Setup& setup);
 void read_controller(const Field& table, Setup& setup);
 void read_data(const Field& table, const std::filesystem::path& folder, Setup& setup);
+/// In place of those three, for a study that has `controller.file`.
+void read_saved_controller(const Section& top, const std::filesystem::path& folder,
+                           const StudyLibrary& library, Setup& setup);
+void read_instruments(const Section& top, Setup& setup);
 void read_monte_carlo(const Field& table, Setup& setup);
+
+/// Checks the options and the schedule that have been read from that section, and fills in
+/// Setup::tuning.
+void validate_controller(const Section& section, Setup& setup);
 
 /// The field, or its entry for one region if it is written { by_region = [...] }.
 Field for_region(const Field& field, int region, int regions);

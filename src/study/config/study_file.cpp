@@ -6,8 +6,6 @@
 
 #include "kernels/base/interrupt.hpp"
 #include "kernels/base/thread_pool.hpp"
-#include "src/base/text.hpp"
-#include "src/data/formats/table.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -15,14 +13,6 @@ namespace {
 /// Each takes about a millisecond to read. A mistake at another point fails only its own runs.
 constexpr std::int64_t kCheckedPoints = 512;
 constexpr int kBandedDraws = 16;
-
-/// FNV-1a, which is enough to notice that a file has changed.
-std::string checksum(const std::filesystem::path& file) {
-  std::uint64_t hash = 0xcbf29ce484222325;
-  for (const char byte : read_bytes(file, kMaxLogBytes))
-    hash = (hash ^ static_cast<unsigned char>(byte)) * 0x100000001b3;
-  return fmt::format("{:016x}", hash);
-}
 
 /// Paths inside the sweep must be absolute too, or study.toml would not run from its new folder.
 void resolve_swept_paths(const Field& field, bool is_path, const std::filesystem::path& folder) {
@@ -67,17 +57,28 @@ Value read_study_document(const std::filesystem::path& file, const StudyOptions&
 Value with_overrides(Value document, const StudyOptions& options) {
   for (const std::string& assignment : options.overrides) apply_override(document, assignment);
   check_format_version(document);
+  if (options.controller != nullptr) {
+    Value file = Value::of(
+        std::filesystem::absolute(options.out / kGivenControllerName).lexically_normal().string());
+    file.where = "the given controller";
+    document.assign("controller.file", std::move(file));
+  }
   return document;
 }
 
 StudyFile::StudyFile(Value document, std::filesystem::path folder, const StudyOptions& options)
     : folder_(std::move(folder)),
-      plants_(options.plants),
+      library_(std::make_shared<StudyLibrary>(
+          options,
+          options.controller != nullptr ? document.find_dotted("controller.file")->text : "")),
       document_(std::move(document)),
       grid_(sweep_of(document_, folder_)) {
+  if (options.controller != nullptr && grid_.sets("controller.file"))
+    throw InputError(
+        "the sweep sets controller.file, so the study cannot be given a controller too");
   // Every point starts from the filled document, as it does when study.toml is run again.
   grid_.complete(document_);
-  first_ = read_setup(document_, folder_, plants_);
+  first_ = read_setup(document_, folder_, *library_);
   const int draws = first_.monte_carlo.runs;
   first_ = setup(0);
   for (const std::string& line : grid_.conflicts(options.overrides)) warnings_.insert(line);
@@ -112,7 +113,7 @@ void StudyFile::check_points(int workers) {
       warnings_.insert(waveform->warnings().begin(), waveform->warnings().end());
     for (const std::filesystem::path& file : checked.files()) {
       if (checksums.find(file.string()) == nullptr)
-        checksums.put(file.string(), Value::of(checksum(file)));
+        checksums.put(file.string(), Value::of(library_->checksum(file)));
     }
   }
   document_.erase("checksums");
@@ -131,7 +132,7 @@ Value StudyFile::document_at(std::int64_t point) const {
 
 Setup StudyFile::setup(std::int64_t point) const {
   Value document = document_at(point);
-  Setup setup = read_setup(document, folder_, plants_);
+  Setup setup = read_setup(document, folder_, *library_);
   if (point > 0 && result_columns(setup) != result_columns(first_)) {
     throw InputError(
         document_.find("sweep")->where +
@@ -155,7 +156,7 @@ Value StudyFile::swept_value(std::int64_t point, std::size_t axis) const {
 
 std::string StudyFile::difference_from(Value stored) const {
   try {
-    read_setup(stored, folder_, plants_);
+    read_setup(stored, folder_, *library_);
   } catch (const InputError&) {
     // This study reads, so one that does not differs from it, and the comparison says where.
   }

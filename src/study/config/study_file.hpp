@@ -14,7 +14,7 @@ inline constexpr int kFormatVersion = 1;
 /// Throws InputError for a document from a later release.
 void check_format_version(Value& document);
 
-/// Both apply the overrides, and check the version.
+/// Both apply the overrides, give the options' controller its file, and check the version.
 Value with_overrides(Value document, const StudyOptions& options);
 Value read_study_document(const std::filesystem::path& file, const StudyOptions& options);
 
@@ -30,6 +30,7 @@ class StudyFile {
   const Value& document() const { return document_; }
   /// Where its relative paths start, which is the folder of its file if it has one.
   const std::filesystem::path& folder() const { return folder_; }
+  const StudyLibrary& library() const { return *library_; }
   const Grid& grid() const { return grid_; }
   /// The first point, whose channels and draws every point shares.
   const Setup& first() const { return first_; }
@@ -55,7 +56,7 @@ class StudyFile {
   void check_points(int workers);
 
   std::filesystem::path folder_;
-  PlantLibrary plants_;
+  std::shared_ptr<const StudyLibrary> library_;
   Value document_;
   Grid grid_;
   Setup first_;

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cctype>
 
+#include "src/control/labels.hpp"
 #include "src/control/setup/tuning.hpp"
 #include "src/options/table.hpp"
 #include "src/study/config/study_file.hpp"
@@ -13,18 +14,6 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr int kDesignedRuns = 24;
-
-std::string plain_name(const std::string& logged) {
-  std::string name;
-  for (const char c : logged) {
-    if (std::isalnum(static_cast<unsigned char>(c)) != 0)
-      name += c;
-    else if (!name.empty() && name.back() != '_')
-      name += '_';
-  }
-  if (name.ends_with('_')) name.pop_back();
-  return name;
-}
 
 Value list_of_names(const Names& names) {
   Value list = Value::list();

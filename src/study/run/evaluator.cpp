@@ -14,11 +14,24 @@ namespace {
 
 /// An exact run is judged at this step, and at each doubling of it. The first few are always cold.
 constexpr int kFirstJudgedStep = 20;
+/// A GPU is filled by this many times as many loops, if each takes a thread and not a warp.
+constexpr int kMoreSmallLoops = 16;
+
+/// Empty if the loop can have all its values.
+std::string fault_of_draw(const Setup& setup, const LoopStart& start) {
+  if (const std::optional<ParameterFault> fault = parameter_fault(setup.plant, start.parameters))
+    return fmt::format("plant.{} {}", fault->name, fault->problem);
+  const std::optional<InstrumentFault> fault =
+      instrument_fault(setup.plant, setup.sample_time, start.sensors, start.actuators);
+  return fault ? fault->dotted() + " " + fault->problem : "";
+}
 
 }  // namespace
 
 int Evaluator::loops_in_step(const Setup& setup) const {
-  return std::max(backend_->capabilities().loops_to_fill, setup.cpu_group());
+  const Capabilities able = backend_->capabilities();
+  const int factor = !able.host_memory && setup.has_small_loops() ? kMoreSmallLoops : 1;
+  return std::max(factor * able.loops_to_fill, setup.cpu_group());
 }
 
 LoopOutcome Evaluator::refuse(std::int64_t number, const std::string& cause) const {
@@ -33,16 +46,14 @@ std::vector<LoopOutcome> Evaluator::evaluate(const Runs& runs, EvaluationObserve
   std::map<std::string, std::vector<int>> batches;
   for (int row = 0; row < std::ssize(outcomes); ++row) {
     const Setup& setup = *runs.settings[row];
-    const std::optional<ParameterFault> fault =
+    const std::string fault =
         runs.draws.cols() == 0
-            ? std::nullopt
-            : parameter_fault(setup.plant,
-                              setup.start(runs.draws.row(row), runs.seeds[row]).parameters);
-    if (fault) {
+            ? ""
+            : fault_of_draw(setup, setup.start(runs.draws.row(row), runs.seeds[row]));
+    if (!fault.empty()) {
       outcomes[row] =
           refuse(runs.numbers[row],
-                 fmt::format("the drawn plant.{} {}; narrow its law, or give min and max",
-                             fault->name, fault->problem));
+                 fmt::format("the drawn {}; narrow its law, or give min and max", fault));
       observer.on_batch({&row, 1}, outcomes);
       continue;
     }

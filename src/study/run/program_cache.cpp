@@ -65,7 +65,9 @@ std::shared_ptr<const Bank> ProgramCache::bank(const Setup& setup, Random seed) 
         std::vector<std::string> warnings;
         const std::vector<Record> records = setup.records(seed, warnings);
         for (const std::string& warning : warnings) warnings_->add(warning);
-        const char* source = setup.data.files.empty() ? "data.samples" : "data.files";
+        const char* source = setup.data.saved           ? "controller.file"
+                             : setup.data.files.empty() ? "data.samples"
+                                                        : "data.files";
         std::shared_ptr<Bank> bank;
         try {
           bank = std::make_shared<Bank>(records, setup.options, setup.schedule);

@@ -119,6 +119,7 @@ class StudyRun {
     const std::filesystem::path out = std::filesystem::absolute(options_.out);
     ResultFolder folder(out, text_, difference, summary_header(study_), study_.runs(),
                         options_.resume);
+    study_.library().save_given();
     Results results(options_.out);
     folder.watch([&](const OrderedRow& row) { results.add_row(row.line); });
     folder.observe(launch_.on_result);

@@ -136,7 +136,7 @@ void TunePlan::fit_to(const StudyFile& study, const StudyOptions& options) {
     };
     Value read = study_at(range.from);
     try {
-      read_setup(read, {}, options.plants);
+      read_setup(read, {}, study.library());
     } catch (const InputError&) {
       // The key's reader has marked its type before it could refuse the value.
     }

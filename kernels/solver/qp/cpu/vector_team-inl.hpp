@@ -28,6 +28,24 @@ HWY_INLINE Vector load_first(const double* from, int count) {
   return hn::IfThenElseZero(hn::FirstN(kDoubles, count), hn::Load(kDoubles, from));
 }
 
+/// Writes the sum of the lanes of a, and then of b. The two share their shuffles.
+template <class Tag = Doubles>
+HWY_INLINE void store_totals(hn::Vec<Tag> a, hn::Vec<Tag> b, double* totals) {
+#if HWY_TARGET == HWY_SCALAR
+  totals[0] = hn::GetLane(a);
+  totals[1] = hn::GetLane(b);
+#else
+  constexpr Tag d;
+  if constexpr (hn::MaxLanes(d) == 2) {
+    hn::StoreU(hn::Add(hn::InterleaveLower(d, a, b), hn::InterleaveUpper(d, a, b)), d, totals);
+  } else {
+    const hn::Half<Tag> half;
+    store_totals<hn::Half<Tag> >(hn::Add(hn::LowerHalf(half, a), hn::UpperHalf(half, a)),
+                                 hn::Add(hn::LowerHalf(half, b), hn::UpperHalf(half, b)), totals);
+  }
+#endif
+}
+
 /// y ← Σⱼ column(j) xⱼ, or y += that, for kVectors vectors of rows and kWidth right-hand sides.
 /// Each entry is summed in the order of j, so it does not depend on the block that it falls in.
 template <int kVectors, int kWidth, class Column>
@@ -191,8 +209,8 @@ HWY_NOINLINE inline void multiply_transposed(const VectorTeam& /*team*/, const d
       for (int k = 0; k < kColumns; ++k)
         sums[k] = hn::MulAdd(hn::Load(kDoubles, from[k] + i), hn::Load(kDoubles, x + i), sums[k]);
     }
-#pragma GCC unroll 4
-    for (int k = 0; k < kColumns; ++k) y[j + k] = hn::GetLane(hn::SumOfLanes(kDoubles, sums[k]));
+    store_totals(sums[0], sums[1], y + j);
+    store_totals(sums[2], sums[3], y + j + 2);
   }
 }
 

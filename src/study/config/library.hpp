@@ -1,0 +1,37 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+
+#include "deepcgs/study.hpp"
+#include "src/control/saved.hpp"
+
+namespace deepcgs::detail {
+
+/// In a result folder, for a controller that came with StudyOptions.
+inline constexpr const char* kGivenControllerName = "controller.deepc";
+
+/// What a study's keys may name: the caller's plants, and saved controllers. Threads may share it.
+class StudyLibrary {
+ public:
+  StudyLibrary() = default;
+  /// A controller in the options stands for the file at `given_file`, which need not exist yet.
+  StudyLibrary(const StudyOptions& options, std::filesystem::path given_file);
+
+  const std::map<std::string, Plant>& plants() const { return plants_; }
+  /// Each file is read once, however many points name it. Throws InputError.
+  std::shared_ptr<const SavedController> controller(const std::filesystem::path& file) const;
+  /// Of any file that a study reads. It is enough to notice a change.
+  std::string checksum(const std::filesystem::path& file) const;
+  /// Writes the file of the options' controller, if there is one.
+  void save_given() const;
+
+ private:
+  std::map<std::string, Plant> plants_;
+  std::filesystem::path given_file_;
+  std::string given_text_;
+  mutable std::mutex mutex_;
+  mutable std::map<std::filesystem::path, std::shared_ptr<const SavedController>> controllers_;
+};
+
+}  // namespace deepcgs::detail
