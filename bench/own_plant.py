@@ -56,7 +56,7 @@ def tanks() -> deepcgs.Plant:
 
 def euler_step(x: Array, u: Array, p: dict[str, Array]) -> tuple[Array, Array]:
     outlets = np.column_stack(np.broadcast_arrays(p["a1"], p["a2"], 0.071, 0.057))
-    pumps = np.column_stack([p["k1"] * u[:, 0], p["k2"] * u[:, 1]])
+    pumps = np.hstack([p["k1"], p["k2"]]) * u
     inflow = pumps[:, [0, 1, 1, 0]] * [0.7, 0.6, 0.4, 0.3]
     for _ in range(SAMPLE_TIME):
         q = outlets * np.sqrt(2 * 981 * np.maximum(x, 0))

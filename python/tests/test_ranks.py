@@ -74,6 +74,28 @@ def test_ranks_share_a_study_and_a_search_on_a_python_plant(tmp_path):
     assert len(list(tmp_path.glob("stepped*"))) == 3
 
 
+GIVEN_CONTROLLER = """
+tank = deepcgs.Plant.from_equations("der(y) = tanh(u) - y", ["u"], ["y"], sample_time=0.5)
+log = deepcgs.record(tank, None, -1, 1, 200, hold=2, sensor_noise=0.01)
+study = {
+    "plant": {"model": "tank"},
+    "scenario": {"duration": 20, "reference": {"y": 0.7}},
+    "monte_carlo": {"runs": 300, "actuators": {"u": {"delay": {"min": 0, "max": 1}}}},
+}
+out = "runs" + os.environ.get("OMPI_COMM_WORLD_SIZE", "1")
+controller = deepcgs.design(*log, u_min=-1, u_max=1)
+deepcgs.run_study(study, out, plants={"tank": tank}, controller=controller)
+"""
+
+
+def test_runs_on_equations_do_not_depend_on_the_number_of_ranks(tmp_path):
+    for ranks in (1, 3):
+        finished = launch(tmp_path, ranks, "-c", PREAMBLE + GIVEN_CONTROLLER)
+        assert finished.returncode == 0, finished.stderr
+    assert len(set(errors_in(tmp_path / "runs1"))) == 300
+    np.testing.assert_array_equal(errors_in(tmp_path / "runs3"), errors_in(tmp_path / "runs1"))
+
+
 def test_ranks_with_folders_of_their_own_work_apart(tmp_path):
     script = (
         PREAMBLE

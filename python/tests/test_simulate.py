@@ -36,6 +36,7 @@ def controller_for(plant, **options):
         {"norm": "l1", "accuracy": "fast"},
         {"method": "arx", "offset_free": True},
         {"method": "rokdeepc", "kernel_rank": 20},
+        {"online_columns": 60},
     ],
 )
 @pytest.mark.filterwarnings("ignore:a fast step")

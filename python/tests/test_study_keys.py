@@ -64,6 +64,15 @@ OWN = {
     "schedule": {},
     "scenario": {"duration": 2, "reference": {"a": 1}},
 }
+EQUATIONS = OWN | {
+    "plant": {
+        "model": "equations",
+        "inputs": ["f"],
+        "outputs": ["a"],
+        "parameters": {"k": 1},
+        "equations": "der(a) = k * f - a",
+    }
+}
 SPREAD = [{"std": 0.02}, {"min": 0.1, "max": 0.3}]
 
 # Two values of each key, and the settings under which they give different runs.
@@ -78,6 +87,9 @@ KEYS = {
     "plant.outputs": ([["a", "b"], ["b", "a"]], {"controller.Q": 1}),
     "plant.states": ([["p", "q"], ["q", "p"]], {"scenario.initial_state.p": 1}),
     "plant.volume": ([60, 80], REACTOR),
+    "plant.equations": (["der(a) = k * f - a", "der(a) = k * f - 2 * a"], EQUATIONS),
+    "plant.parameters": ([{"k": 1}, {"k": 2}], EQUATIONS),
+    "plant.initial_state": ([{"a": 0}, {"a": 3}], EQUATIONS),
     "data.seed": ([1, 2], {}),
     "data.noise": ([0.01, 0.05], {}),
     "data.samples": ([70, 80], {}),
@@ -172,6 +184,10 @@ KEYS = {
     "monte_carlo.initial_state": ([{"p": law} for law in SPREAD], {}),
     "monte_carlo.disturbance_scale": ([{"d": law} for law in SPREAD], {}),
     "monte_carlo.disturbance_offset": ([{"d": law} for law in SPREAD], {}),
+    "monte_carlo.sensors": ([{"a": {"bias": law}} for law in SPREAD], {}),
+    "monte_carlo.actuators": ([{"f": {"gain": law}} for law in SPREAD], {}),
+    "sensors.a": ([{"lag": 0.2}, {"delay": 0.15}], {}),
+    "actuators.f": ([{"lag": 0.2}, {"delay": 0.15}], {}),
 }
 # These change only the work, the rounding or what is refused, so their runs may be alike.
 QUIET_KEYS = {
@@ -189,6 +205,8 @@ QUIET_KEYS = {
 }
 # A study whose sweep changes one of these is refused.
 FIXED_KEYS = {"plant.inputs", "monte_carlo.runs", "scenario.keep_trajectories"}
+# test_saved_studies.py sweeps this one, which takes the place of the tables here.
+SAVED_KEYS = {"controller.file"}
 
 
 @pytest.fixture
@@ -225,7 +243,7 @@ def test_every_key_is_listed(tmp_path):
         names = re.findall(r"\w+", str(refusal.value).rpartition("choose from")[2])
         known |= {f"{table}.{name}" for name in names}
     assert len(known) > 100
-    assert known <= {*KEYS, *QUIET_KEYS, *FIXED_KEYS}
+    assert known <= {*KEYS, *QUIET_KEYS, *FIXED_KEYS, *SAVED_KEYS}
 
 
 @pytest.mark.parametrize("key", [*KEYS, *QUIET_KEYS])

@@ -1,6 +1,7 @@
 // Plants given as equations, in closed loops on every back end.
 
 #include "deepcgs/equations.hpp"
+#include "src/backend/backend.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {
@@ -52,6 +53,44 @@ TEST_F(EquationLoops, EachIsWhatItIsAloneOnTheCpu) {
     }
   }
   expect_launches({"run_loops<BlockTeam>", "step_plants<BuiltinStepper>"});
+}
+
+TEST_F(EquationLoops, WithInstrumentsAgreeWithTheCpuInBlocksAndInThreads) {
+  const Plant plant = valve_and_tank();
+  const Record log = record(plant, {.samples = 80, .sample_time = 0.5, .sensor_noise = 0.001});
+  ControllerOptions options{.t_ini = 2, .horizon = 9, .solver = tested_settings()};
+  options.method = Method::arx;
+  options.offset_free = true;
+  options.tuning = {.S = 0.1, .u_min = -0.5, .u_max = 0.5, .du_max = 0.3};
+  const Controller tested({log}, options);
+  options.solver.backend = BackendKind::cpu;
+  const Controller on_cpu({log}, options);
+  const int warps =
+      detail::make_backend(tested_settings().backend, 1)->capabilities().multiprocessors;
+  for (const int count : {3, 32 * std::max(warps, 1) + 1}) {
+    Scenario scenario{.steps = 8,
+                      .sample_time = 0.5,
+                      .initial_state = MatrixXd::Zero(count, 3),
+                      .reference = MatrixXd{{0}, {0.2}, {0.2}, {0.9}},
+                      .sensor_noise = 0.01};
+    for (int k = 0; k < count; ++k) {
+      const double seconds = 0.9 * k / count;
+      scenario.sensors.push_back({{.bias = 0.1, .lag = seconds, .delay = 0.9 - seconds}});
+      scenario.actuators.push_back({{.lag = 0.2, .delay = seconds, .backlash = 0.05}});
+    }
+    const std::vector<Trajectory> loops = simulate(plant, tested, scenario);
+    for (const int k : {0, count / 2, count - 1}) {
+      Scenario own = scenario;
+      own.initial_state = scenario.initial_state.row(k);
+      own.sensors = {scenario.sensors[k]};
+      own.actuators = {scenario.actuators[k]};
+      own.first_loop = k;
+      EXPECT_EQ(loops[k].unsolved_steps, 0);
+      EXPECT_LE(distance(loops[k].y, simulate(plant, on_cpu, own).front().y), on_gpu() ? 1e-7 : 0);
+    }
+    EXPECT_GT(distance(loops.front().y, loops.back().y), 1e-3);
+  }
+  expect_launches({"run_loops<BlockTeam>", "run_loops<ThreadTeam>"});
 }
 
 }  // namespace
