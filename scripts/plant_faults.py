@@ -120,7 +120,11 @@ FAULTS = {
     ),
     "step_plants<BuiltinStepper>: equations": ("sim/equations.hpp", "batch.step_of(k)", "0"),
     "run_loops<BlockTeam>: clocks": ("control/loop.hpp", "steps[loop]", "0"),
-    "run_loops<BlockTeam>: idle plants": ("sim/cuda/loop_runner.cu", "stage != RunAhead::kActuated", "false"),
+    "run_loops<BlockTeam>: idle plants": (
+        "sim/cuda/loop_runner.cu",
+        "stage != RunAhead::kActuated",
+        "false",
+    ),
 }
 LIBRARIES = ("cublas", "cusolver", "stable_sort_by_key")
 SWITCH = """#include <cstdlib>

@@ -1,7 +1,7 @@
 #pragma once
 
 // The imperfections of a simulated loop's sensors and actuators. Times are in seconds, and the
-// defaults change nothing. docs/plants.md says what happens within a sample.
+// defaults change nothing. docs/instruments.md says what happens within a sample.
 
 #include "deepcgs/settings.hpp"
 

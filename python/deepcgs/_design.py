@@ -11,7 +11,16 @@ from . import _core
 from ._arrays import indices, records
 from ._controller import Controller, wrapped
 from ._core import InputError
-from ._options import OPTIONS, Region, Schedule, labels_in, native_schedule, picked, require_known, tuned
+from ._options import (
+    OPTIONS,
+    Region,
+    Schedule,
+    labels_in,
+    native_schedule,
+    picked,
+    require_known,
+    tuned,
+)
 from ._progress import Progress
 
 GROUPS = ("structure", "deepc", "tuning", "solver")

@@ -213,8 +213,8 @@ def simulate(
     steps, outputs) gives each loop its own. Either sets the number of loops.
 
     `sensors` and `actuators` map a channel's name or number to its imperfections, as in
-    `sensors={"level": {"lag": 2}}`. Each may have a value for each loop too. docs/plants.md lists
-    them. The results hold the commanded inputs and the true outputs.
+    `sensors={"level": {"lag": 2}}`. Each may have a value for each loop too. docs/instruments.md
+    lists them. The results hold the commanded inputs and the true outputs.
 
     `controller` may be a function `(u, y, reference)` of the last inputs (B, m), the outputs
     measured since (B, p) and the targets (p,), which returns the next inputs. It meets the same
@@ -248,7 +248,9 @@ def simulate(
     drawn = _parameter_rows(described, parameters)
     instruments = {
         "sensors": setting_rows(sensors, "sensors", described.outputs, _core.sensor_defaults()),
-        "actuators": setting_rows(actuators, "actuators", described.inputs, _core.actuator_defaults()),
+        "actuators": setting_rows(
+            actuators, "actuators", described.inputs, _core.actuator_defaults()
+        ),
     }
     usual = 1.0
     if ours:

@@ -96,7 +96,9 @@ def test_lags_and_delays_around_a_nonlinear_plant_agree_with_scipy(seed):
         initial_input=rest,
         disturbance=loads[:, None],
         actuators={"u": {"gain": gain, "lag": lag, "delay": delay}},
-        sensors={"y": {"gain": sensor_gain, "bias": bias, "lag": sensor_lag, "delay": sensor_delay}},
+        sensors={
+            "y": {"gain": sensor_gain, "bias": bias, "lag": sensor_lag, "delay": sensor_delay}
+        },
     )
     np.testing.assert_allclose(y, [found[t][2] for t in times[1:]], atol=1e-6)
     lagged = np.array([found[max(t - sensor_delay, 0)][3] for t in times[:-1]])
@@ -142,7 +144,14 @@ TANK = {
 }
 OPTIONS = {"t_ini": 3, "horizon": 6, "method": "arx", "S": 0.3, "u_min": -1, "u_max": 1}
 SETTINGS = {
-    "sensors.y": {"gain": 1.1, "bias": 0.1, "lag": 0.4, "delay": 0.7, "quantum": 0.1, "dropout": 0.05},
+    "sensors.y": {
+        "gain": 1.1,
+        "bias": 0.1,
+        "lag": 0.4,
+        "delay": 0.7,
+        "quantum": 0.1,
+        "dropout": 0.05,
+    },
     "actuators.u": {
         "gain": 1.2,
         "lag": 0.4,

@@ -75,7 +75,9 @@ def test_other_keys_override_it_and_the_rest_stays(run):
     keys = {"controller__u_max__f": 0.4, "controller__lambda_g": 3, "controller__horizon": 4}
     np.testing.assert_array_equal(run(controller, **keys)["rmse"], simulated(changed))
     # Its schedule counts a sample as one second, and the study as half a second.
-    np.testing.assert_array_equal(run(controller, schedule__blend_time=1.5)["rmse"], simulated(controller))
+    np.testing.assert_array_equal(
+        run(controller, schedule__blend_time=1.5)["rmse"], simulated(controller)
+    )
     assert (run(controller, schedule__blend_time=3)["rmse"] != simulated(controller)).all()
 
 
@@ -105,7 +107,9 @@ def test_only_the_same_controller_resumes(tmp_path):
 
 def test_an_external_signal_is_found_by_its_name(run):
     signals = np.c_[np.zeros(400), np.arange(400) // 200]
-    schedule = deepcgs.Schedule([deepcgs.Region(-1, 0.5), deepcgs.Region(0.5, 2, {"S": 3})], signals=[1])
+    schedule = deepcgs.Schedule(
+        [deepcgs.Region(-1, 0.5), deepcgs.Region(0.5, 2, {"S": 3})], signals=[1]
+    )
     controller = deepcgs.Controller(
         *LOG, **USUAL, schedule=schedule, signals=signals, signal_names=["spare", "load"]
     )

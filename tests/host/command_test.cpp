@@ -203,6 +203,26 @@ TEST_F(Command, DesignWritesAControllerAReportAndAStudyThatRuns) {
   EXPECT_NE(error("runs/trajectories/0.csv"), error("runs/trajectories/1.csv"));
 }
 
+TEST_F(Command, TheFourTanksGoFromTheirLogToAStudyOfThatController) {
+  const std::string example = DEEPCGS_SOURCE_DIR "/examples/four-tanks/";
+  ASSERT_EQ(call("design " + example +
+                 "log.csv --inputs v1,v2 --outputs h1,h2 --u-min 1.5 --u-max 4.5 --regions 1 "
+                 "--set t_ini=4 --set horizon=12 --out made"),
+            0)
+      << errors();
+  const std::string run =
+      "run " + example +
+      "study.toml --set controller.file=made/controller.deepc --set monte_carlo.runs=6 ";
+  ASSERT_EQ(call(run + "--out tested"), 0) << errors();
+  // Without control, the steps of 2 and 1 cm alone would leave an error of 1.3.
+  EXPECT_LT(column(scratch / "tested/summary.csv", "rmse").mean(), 0.7);
+  EXPECT_EQ(call(run + "--set plant.sample_time=4 --out faster"), 2);
+  EXPECT_THAT(errors(), HasSubstr("the controller's sample time is 5 s, but the plant's is 4 s"));
+  EXPECT_EQ(call(run + "--set 'plant.inputs=[\"v2\",\"v1\"]' --out swapped"), 2);
+  EXPECT_THAT(errors(),
+              HasSubstr("the controller's inputs are v1, v2, but the plant's are v2, v1"));
+}
+
 TEST_F(Command, DesignNamesABadArgumentAndWritesNothing) {
   write_log(lag_rig().log(300));
   const std::string design = "design log.csv --inputs u --outputs y --u-min -2 ";
