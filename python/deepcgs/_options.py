@@ -185,7 +185,7 @@ def schedule_of(native: Mapping[str, Any], tuning: Mapping[str, Any]) -> Schedul
 
 
 def labels_in(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The channels' names and the sample time among those keywords, as the native module takes them."""
+    """The names and the sample time among those keywords, as the native module takes them."""
     labels: dict[str, Any] = {"sample_time": keywords.get("sample_time") or 0.0}
     for key in ("input_names", "output_names", "signal_names"):
         names = keywords.get(key)

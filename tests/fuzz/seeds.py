@@ -79,6 +79,7 @@ def main(root):
     for study in (Path(__file__).parents[2] / "examples").glob("*.toml"):
         shutil.copy(study, folders["study"])
     write(folders["study"], "equations", EQUATIONS.encode())
+    shutil.copy(Path(__file__).parents[2] / "examples/four-tanks/study.toml", folders["study"])
 
 
 if __name__ == "__main__":
