@@ -227,18 +227,19 @@ void ClosedLoops::advance_plants(int step, int count) {
   backend_->launch({Observe{view_}}, count);
 }
 
-void ClosedLoops::read_traces(std::span<const LoopStart> starts, int first,
+void ClosedLoops::read_traces(std::span<const LoopStart> starts, int first, int last, bool whole,
                               const TraceSink& sink) const {
   const std::size_t width = view_.trace_width();
   std::vector<double> chunk(std::ranges::count(starts, true, &LoopStart::record) * width *
                             view_.trace_rows);
   if (chunk.empty()) return;
   traces_.read(chunk);
-  const std::vector<LoopMetrics> metrics = metrics_.to_vector();
+  const auto metrics = whole ? std::vector<LoopMetrics>() : metrics_.to_vector();
   const double* next = chunk.data();
   for (int k = 0; k < std::ssize(starts); ++k) {
     if (!starts[k].record) continue;
-    if (metrics[k].steps > first) sink(k, first, {next, (metrics[k].steps - first) * width});
+    const int end = whole ? last : metrics[k].steps;
+    if (end > first) sink(k, first, {next, (end - first) * width});
     next += view_.trace_rows * width;
   }
 }
@@ -261,7 +262,7 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
   }
 }
 
-bool ClosedLoops::run_in_step(int first, int last, int count, const Observer& observer) {
+Offset ClosedLoops::run_in_step(int first, int last, int count, const Observer& observer) {
   for (int step = first == 0 ? -view_.d.t_ini : 0; step < 0; ++step) {
     // Nothing has been measured before the very first sample.
     if (step > -view_.d.t_ini) controllers_->step(ports_at(step), count);
@@ -280,7 +281,7 @@ bool ClosedLoops::run_in_step(int first, int last, int count, const Observer& ob
     advance_plants(step, count);
     if (observer) observer(solved - earlier);
   }
-  return std::ranges::count(backend_->fetch(endings_.data(), count), kRunning) > 0;
+  return std::ranges::count(backend_->fetch(endings_.data(), count), kRunning);
 }
 
 std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
@@ -295,12 +296,12 @@ std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
   const TraceSink keep = [&](int loop, int /*step*/, std::span<const double> rows) {
     outcomes[loop].trace.insert(outcomes[loop].trace.end(), rows.begin(), rows.end());
   };
-  bool running = true;
-  for (int first = 0; running && first < tables_->steps; first += view_.trace_rows) {
+  Offset running = count;
+  for (int first = 0; running > 0 && first < tables_->steps; first += view_.trace_rows) {
     const int last = first + std::min(view_.trace_rows, tables_->steps - first);
     running = running_ahead_ ? run_ahead(first, last, count, observer)
                              : run_in_step(first, last, count, observer);
-    read_traces(starts, first, sink ? sink : keep);
+    read_traces(starts, first, last, running == count, sink ? sink : keep);
   }
   plant_state_.reset();
   read_metrics(outcomes);

@@ -61,16 +61,18 @@ class ClosedLoops {
  private:
   void load(std::span<const LoopStart> starts);
   void load_plants(std::span<const LoopStart> starts);
-  /// Each takes the steps from `first` to `last` − 1, and returns false if no loop is left running.
-  bool run_in_step(int first, int last, int count, const Observer& observer);
-  bool run_ahead(int first, int last, int count, const Observer& observer);
+  /// Each takes the steps from `first` to `last` − 1, and returns how many loops still run.
+  Offset run_in_step(int first, int last, int count, const Observer& observer);
+  Offset run_ahead(int first, int last, int count, const Observer& observer);
   void complete_stalled_steps(std::span<const int> steps, std::span<int> stages);
   LoopPorts ports_at(int step) const;
   PlantBatch plant_batch(int count) const;
   /// Which loops are audited at a step, as an offset into audits_. Negative for none.
   Offset audit_turn(int step) const;
   void advance_plants(int step, int count);
-  void read_traces(std::span<const LoopStart> starts, int first, const TraceSink& sink) const;
+  /// Of those steps. `whole` says that every loop has taken all of them, which saves a read-back.
+  void read_traces(std::span<const LoopStart> starts, int first, int last, bool whole,
+                   const TraceSink& sink) const;
   void read_metrics(std::vector<LoopOutcome>& outcomes) const;
 
   Backend* backend_;

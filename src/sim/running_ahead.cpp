@@ -31,7 +31,7 @@ void ClosedLoops::complete_stalled_steps(std::span<const int> steps, std::span<i
   controllers_->on_device()->complete_step(ports, static_cast<int>(steps.size()));
 }
 
-bool ClosedLoops::run_ahead(int first, int last, int count, const Observer& observer) {
+Offset ClosedLoops::run_ahead(int first, int last, int count, const Observer& observer) {
   RunAhead run{controllers_->on_device()->view(),
                view_,
                plant_batch(count),
@@ -76,7 +76,7 @@ bool ClosedLoops::run_ahead(int first, int last, int count, const Observer& obse
     told = slowest;
     watch = {};
   }
-  return std::ranges::count(stages, RunAhead::kEnded) < count;
+  return count - std::ranges::count(stages, RunAhead::kEnded);
 }
 
 }  // namespace deepcgs::detail
