@@ -1,6 +1,7 @@
 #include "src/sim/closed_loops.hpp"
 
 #include <algorithm>
+#include <limits>
 #include <utility>
 
 #include "kernels/base/deadline.hpp"
@@ -24,6 +25,8 @@ constexpr int kAuditTurns = 5;
 
 /// For data in such small units that kDivergence is near them.
 constexpr double kDivergenceBeyondData = 1e6;
+
+constexpr int kNoEnd = std::numeric_limits<int>::max();
 
 template <class... Members>
 std::vector<double> gather(std::span<const LoopStart> starts, Members... members) {
@@ -227,18 +230,23 @@ void ClosedLoops::advance_plants(int step, int count) {
   backend_->launch({Observe{view_}}, count);
 }
 
-void ClosedLoops::read_traces(std::span<const LoopStart> starts, int first, int last, bool whole,
-                              const TraceSink& sink) const {
+void ClosedLoops::read_traces(std::span<const LoopStart> starts, int first, int last,
+                              Offset running, std::span<int> ends, const TraceSink& sink) const {
   const std::size_t width = view_.trace_width();
   std::vector<double> chunk(std::ranges::count(starts, true, &LoopStart::record) * width *
                             view_.trace_rows);
   if (chunk.empty()) return;
   traces_.read(chunk);
-  const auto metrics = whole ? std::vector<LoopMetrics>() : metrics_.to_vector();
+  // A GPU waits for each read-back, so the metrics are read only if a further loop has ended.
+  if (std::ranges::count(ends, kNoEnd) > running) {
+    const std::vector<LoopMetrics> metrics = metrics_.to_vector();
+    for (std::size_t k = 0; k < ends.size(); ++k)
+      ends[k] = metrics[k].steps < last ? metrics[k].steps : kNoEnd;
+  }
   const double* next = chunk.data();
   for (int k = 0; k < std::ssize(starts); ++k) {
     if (!starts[k].record) continue;
-    const int end = whole ? last : metrics[k].steps;
+    const int end = std::min(last, ends[k]);
     if (end > first) sink(k, first, {next, (end - first) * width});
     next += view_.trace_rows * width;
   }
@@ -296,12 +304,13 @@ std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
   const TraceSink keep = [&](int loop, int /*step*/, std::span<const double> rows) {
     outcomes[loop].trace.insert(outcomes[loop].trace.end(), rows.begin(), rows.end());
   };
+  std::vector<int> ends(count, kNoEnd);
   Offset running = count;
   for (int first = 0; running > 0 && first < tables_->steps; first += view_.trace_rows) {
     const int last = first + std::min(view_.trace_rows, tables_->steps - first);
     running = running_ahead_ ? run_ahead(first, last, count, observer)
                              : run_in_step(first, last, count, observer);
-    read_traces(starts, first, last, running == count, sink ? sink : keep);
+    read_traces(starts, first, last, running, ends, sink ? sink : keep);
   }
   plant_state_.reset();
   read_metrics(outcomes);

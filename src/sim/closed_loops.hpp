@@ -70,9 +70,10 @@ class ClosedLoops {
   /// Which loops are audited at a step, as an offset into audits_. Negative for none.
   Offset audit_turn(int step) const;
   void advance_plants(int step, int count);
-  /// Of those steps. `whole` says that every loop has taken all of them, which saves a read-back.
-  void read_traces(std::span<const LoopStart> starts, int first, int last, bool whole,
-                   const TraceSink& sink) const;
+  /// Of those steps, after which `running` loops still run. `ends` holds the steps that each loop
+  /// took in all, as far as that is known, and kNoEnd for the others.
+  void read_traces(std::span<const LoopStart> starts, int first, int last, Offset running,
+                   std::span<int> ends, const TraceSink& sink) const;
   void read_metrics(std::vector<LoopOutcome>& outcomes) const;
 
   Backend* backend_;
