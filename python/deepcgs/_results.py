@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from . import _plots
 from ._arrays import stack
 from ._core import InputError
-from ._tables import frame, tally
+from ._tables import frame, outcome
 
 Table = dict[str, NDArray[Any]]
 MOST_PLOTTED = 256
@@ -40,9 +40,8 @@ class Results:
         return read_table(self.folder / "trajectories" / f"{run}.csv", numeric=True)
 
     def __repr__(self) -> str:
-        errors = self.summary["rmse"][self.summary["status"] == "ok"]
-        error = f", median rmse {np.median(errors):.4g}" if errors.size > 0 else ""
-        return f"<Results in {self.folder}: {tally(self.summary['status'])}{error}>"
+        said = outcome(self.summary["status"], self.summary["rmse"])
+        return f"<Results in {self.folder}: {said}>"
 
     def to_pandas(self, run: int | None = None) -> Any:
         """The summary, or the trajectory of one run."""

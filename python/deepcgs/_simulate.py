@@ -17,7 +17,7 @@ from ._instruments import Instruments, setting_rows
 from ._options import DeepcWarning
 from ._plant import Plant, StepFunction, answer_of, native_plant, own_start
 from ._progress import Progress, ProgressOption
-from ._tables import beside, frame, numbered, tally
+from ._tables import beside, frame, numbered, outcome
 
 ControlLaw = Callable[[Array, Array, Array], ArrayLike]
 AnyPlant = Plant | StepFunction | str
@@ -76,8 +76,7 @@ class Trajectories:
 
     def __repr__(self) -> str:
         loops, steps = self.u.shape[:2]
-        error = f"median rmse {np.median(self.rmse):.4g}"
-        return f"<Trajectories: {loops} x {steps} steps, {tally(self.status)}, {error}>"
+        return f"<Trajectories: {loops} x {steps} steps, {outcome(self.status, self.rmse)}>"
 
     def to_pandas(self) -> Any:
         """A row for each step of each loop, with the columns of a study's trajectories."""
@@ -256,12 +255,17 @@ def simulate(
     if ours:
         usual = ours._native.labels()["sample_time"] or ours._native.settings()[1]["sample_time"]
     seconds = (described.sample_time or usual) if sample_time is None else sample_time
-    implied = max(len(drawn), len(targets) if by_loop else 1, *map(len, instruments.values()))
+    counts = {"parameters": len(drawn), "reference": len(targets) if by_loop else 1}
+    counts |= {table: len(rows) for table, rows in instruments.items()}
+    starts = _starts(described, given, loops, max(counts.values()))
+    for name, count in counts.items():
+        if count not in (0, 1, len(starts)):
+            raise InputError(f"{name} has values for {count} loops, but there are {len(starts)}")
     scenario: dict[str, Any] = {
         "plant": plant if isinstance(plant, str) else native_plant(described),
         "steps": _whole(steps, "steps"),
         "sample_time": seconds,
-        "initial_state": _starts(described, given, loops, implied),
+        "initial_state": starts,
         "initial_input": np.zeros((0, 0))
         if initial_input is None
         else samples(initial_input, m, "initial_input"),

@@ -29,7 +29,7 @@ class Simulator(ABC):
     """A plant's step that also needs the time, or keeps something for each batch."""
 
     # The runs that a study steps together.
-    study_batch = 256
+    study_batch = 1024
 
     def __init__(self, parameters: Mapping[str, float], sample_time: float | None) -> None:
         self.parameters, self.sample_time = dict(parameters), sample_time

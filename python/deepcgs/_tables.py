@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._optional import needed
 
@@ -37,3 +38,9 @@ def briefly(values: Any) -> str:
     return np.array2string(
         np.asarray(values), precision=4, threshold=6, edgeitems=2, separator=", "
     )
+
+
+def outcome(status: NDArray[Any], rmse: NDArray[Any]) -> str:
+    """The loops' statuses, and the median error of those that ended well."""
+    errors = rmse[status == "ok"]
+    return tally(status) + (f", median rmse {np.median(errors):.4g}" if errors.size > 0 else "")

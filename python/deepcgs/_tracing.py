@@ -63,6 +63,7 @@ FORMULAS = {
     **{name: f"{name}({{0}})" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{f"arc{name}": f"a{name}({{0}})" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
+CONDITIONS = ("less", "greater", "equal", "not_equal", "logical_", "bitwise_", "invert")
 
 
 class UntraceableError(Exception):
@@ -92,22 +93,39 @@ def _marked(value: Any) -> Any:
     return value.view(Symbols) if holds_symbols else value
 
 
+def _holds_conditions(value: Any) -> bool:
+    if isinstance(value, Symbols):
+        return all(isinstance(entry, Symbol) and entry.is_condition for entry in value.flat)
+    return not isinstance(value, Symbol) and np.asarray(value).dtype == bool
+
+
 def _elementwise(formula: str, usual: Callable[..., Any], count: int) -> Any:
+    is_condition = usual.__name__.startswith(CONDITIONS)
+
     def one(*operands: Any) -> Any:
         for operand in operands:
             if isinstance(operand, Symbol):
                 name = f"v{len(operand.lines)}"
                 operand.lines.append(f"{name} = {formula.format(*map(spelt, operands))}")
-                return Symbol(name, operand.lines)
+                return Symbol(name, operand.lines, is_condition)
         return float(usual(*operands))
 
     return np.frompyfunc(one, count, 1)
 
 
-def _interpolate(x: Any, points: Any, values: Any) -> Any:
-    slopes = np.diff(values) / np.diff(points)
-    pieces = zip(points[:-1], points[1:], slopes, strict=True)
-    return values[0] + sum(slope * (np.clip(x, low, high) - low) for low, high, slope in pieces)
+def _interpolate(
+    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
+) -> Any:
+    if period is not None:
+        raise UntraceableError("calls numpy.interp with a period; use % on its first argument")
+    pieces = zip(xp[:-1], xp[1:], np.diff(fp) / np.diff(xp), strict=True)
+    y = fp[0] + sum(slope * (np.clip(x, low, high) - low) for low, high, slope in pieces)
+    y = y if left is None else np.where(x < xp[0], left, y)
+    return y if right is None else np.where(x > xp[-1], right, y)
+
+
+def _without_nan(*_given: Any, **_named: Any) -> NoReturn:
+    raise UntraceableError("calls numpy.nan_to_num; avoid the NaN with numpy.where or maximum")
 
 
 def _clip(x: Any, low: Any = None, high: Any = None, **named: Any) -> Any:
@@ -127,6 +145,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: _choose,
     np.clip: _clip,
     np.interp: _interpolate,
+    np.nan_to_num: _without_nan,
 }
 
 
@@ -135,7 +154,13 @@ class Traced:
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **named: Any) -> Any:
         target = named.pop("out", (None,))[0]
-        named.pop("dtype", None)
+        kind = np.dtype(named.pop("dtype", None)).kind
+        if ufunc is np.add and method == "__call__" and all(map(_holds_conditions, operands)):
+            raise UntraceableError(
+                "adds two conditions, which NumPy takes as `or`; write | or use astype(float)"
+            )
+        if kind not in "fO":
+            raise UntraceableError(f"calls numpy.{ufunc.__name__} with a dtype other than float")
         if ufunc is np.matmul:
             result = ufunc(*_plain(operands))
         elif ufunc.__name__ in FORMULAS and method != "at" and named.pop("where", True) is True:
@@ -160,16 +185,29 @@ class Traced:
             raise UntraceableError(f"calls numpy.{function.__name__} on its arguments") from error
 
 
+def _fixed(index: Any) -> Any:
+    if any(isinstance(part, Traced) for part in (index if isinstance(index, tuple) else [index])):
+        raise UntraceableError("picks entries by their values, as x[x < 0] does; use numpy.where")
+    return index
+
+
 class Symbols(Traced, np.ndarray[Any, Any]):
-    def astype(self, *_kind: Any, **_named: Any) -> "Symbols":
-        return self.copy()
+    def astype(self, dtype: Any, *_more: Any, **_named: Any) -> Any:
+        kind = np.dtype(dtype).kind
+        return self != 0 if kind == "b" else np.trunc(self) if kind in "iu" else +self
+
+    def __getitem__(self, index: Any) -> Any:
+        return super().__getitem__(_fixed(index))
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        super().__setitem__(_fixed(index), value)
 
 
 class Symbol(Traced, NDArrayOperatorsMixin):
     """A number that is known only when the plant runs. Each operation on it adds a line."""
 
-    def __init__(self, name: str, lines: list[str]) -> None:
-        self.name, self.lines = name, lines
+    def __init__(self, name: str, lines: list[str], is_condition: bool = False) -> None:
+        self.name, self.lines, self.is_condition = name, lines, is_condition
 
     def __getattr__(self, name: str) -> Any:
         # On a plain array of objects, numpy.sqrt calls each one's method of that name.

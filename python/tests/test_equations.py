@@ -169,6 +169,7 @@ def test_wood_and_berrys_column_with_its_delays_agrees_with_scipy():
         ("asinh(-5e8 * X)", -21.416413017506358),
         ("X / 4 && 1", 1),
         ("not X > 3 and 1 < X < 3 or 0", 1),
+        ("!X || !(X > 3) && !!X", 1),
         ("1 < 3 < X", 0),
         ("X != 2 ? 5 : X == 2 ? 6 : 7", 6),
         ("-X > 0 ? sqrt(-X) : 0", 0),
@@ -232,6 +233,23 @@ def test_edges_lags_and_delays_fall_where_they_should(text, seconds, expected):
     )
 
 
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        ("max(0, 1 - abs(t - c) / w)", 1),
+        ("(abs(t - c) < w) * (1 - abs(t - c) / w)", 1),
+        ("max(0, 1 - ((t - c) / w)^2)", 4 / 3),
+        ("(t - c)^2 < w^2", 2),
+    ],
+)
+def test_no_brief_pulse_in_time_is_missed(pulse, area):
+    dice = np.random.default_rng(0)
+    drawn = {"c": dice.uniform(1, 3, 200), "w": 10 ** dice.uniform(-3, -0.5, 200)}
+    plant = plant_of(f"der(y) = {pulse}", parameters={"c": 1, "w": 1})
+    loops = deepcgs.simulate(plant, hold, None, 0, 4, parameters=drawn)
+    np.testing.assert_allclose(loops.y[:, -1, 0], area * drawn["w"], rtol=1e-6)
+
+
 def test_the_users_names_win_and_may_hold_any_characters():
     plant = Plant.from_equations(
         "flow in = valve-1 + 10 * u[0] + 100 * pi + 1000 * step * step(t) + valve - 1 + τ",
@@ -253,6 +271,8 @@ def test_the_users_names_win_and_may_hold_any_characters():
         ("y = 2 u", "column 7: .*a product needs a \\*"),
         ("y = (1 +\n 2", "line 1, column 5: this bracket is never closed"),
         ("y = 1 +", "the end of the line"),
+        ("y = u +\n 1", "line 1, column 8: .*only inside brackets"),
+        ("y = !u * 2", "column 8: put brackets"),
         ("y = u = 1", "write == to compare"),
         ("y = u % 2", "write mod"),
         ("y = sine(u)", "sine is not a function"),
@@ -289,6 +309,7 @@ def test_a_loop_that_cannot_go_on_ends_alone_with_its_cause():
     loops = deepcgs.simulate(plant, hold, None, 0, 4, parameters=drawn)
     assert list(loops.status) == ["ok", "diverged", "plant_nan", "integration_failed", "bad_delay"]
     np.testing.assert_array_equal(loops.y[0], 1)
+    assert repr(loops).endswith("median rmse 1>")
     with pytest.raises(InputError, match="plant_nan after 9 samples"):
         deepcgs.record(plant, None, 0, 0, 20)
 
@@ -348,3 +369,22 @@ def test_a_study_sets_a_parameter_in_either_place_and_names_a_fault(tmp_path):
         InputError, match=r"plant\.equations cannot be used: line 1, column 10: lod"
     ):
         deepcgs.run_study(nominal, tmp_path / "bad", overrides={"plant.equations": "der(a) = lod"})
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"sweep.plant.parameters.lga": [1, 2]}, "parameters.lga .* no equation reads it"),
+        ({"sweep.plant.parameters.lag": [1, 2], "plant.lag": 1}, "plant.lag replaces its value"),
+        (
+            {"sweep.sensors.a.lag": [1, 2], "monte_carlo.sensors.a.lag": {"min": 0, "max": 1}},
+            "axis sensors.a.lag .* draws it between",
+        ),
+        ({"sweep.controller.lambda_g": [1, 2], "controller.method": "arx"}, "lambda_g .* ARX"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::deepcgs.DeepcWarning")
+def test_a_sweep_that_changes_nothing_is_warned_of(tmp_path, overrides, message):
+    with pytest.warns(deepcgs.DeepcWarning, match=message):
+        flat = deepcgs.run_study(STUDY, tmp_path, overrides=overrides | {"monte_carlo.runs": 1})
+    assert flat.summary["rmse"][0] == flat.summary["rmse"][1]

@@ -105,6 +105,22 @@ def test_only_the_same_controller_resumes(tmp_path):
     assert deepcgs.load(tmp_path / "out/controller.deepc").settings["S"] == 0.1
 
 
+def test_only_the_same_given_equations_resume(tmp_path):
+    def resume(text):
+        plant = deepcgs.Plant.from_equations(text, ["f", "g"], ["a", "b"], sample_time=0.5)
+        given = {"controller": deepcgs.Controller(*LOG, **USUAL), "plants": {"own": plant}}
+        deepcgs.run_study(STUDY | {"plant": {"model": "own"}}, tmp_path, **given, resume=True)
+
+    resume(TEXT)
+    resume(TEXT)
+    with pytest.raises(InputError, match=r"cannot resume.*the given plant own"):
+        resume(TEXT.replace("0.2", "0.9"))
+    # A folder that noted no checksum of its plant still resumes.
+    lines = (tmp_path / "study.toml").read_text().splitlines(keepends=True)
+    (tmp_path / "study.toml").write_text("".join(k for k in lines if "given plant" not in k))
+    resume(TEXT)
+
+
 def test_an_external_signal_is_found_by_its_name(run):
     signals = np.c_[np.zeros(400), np.arange(400) // 200]
     schedule = deepcgs.Schedule(
@@ -118,6 +134,9 @@ def test_an_external_signal_is_found_by_its_name(run):
     np.testing.assert_array_equal(summary["rmse"], simulated(controller, signals=course))
     with pytest.raises(InputError, match=r"the signal load, which scenario\.signals lacks"):
         run(controller, scenario__signals={"spare": 0, "other": 0})
+    swapped = deepcgs.Plant.from_equations(TEXT, ["f", "g"], ["a", "b"], signals=["load", "spare"])
+    with pytest.warns(deepcgs.DeepcWarning, match="calls load, but the plant reads .* as spare"):
+        deepcgs.simulate(swapped, controller, None, 0, 3, signals=course)
 
 
 @pytest.mark.parametrize(

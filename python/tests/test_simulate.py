@@ -78,9 +78,9 @@ def test_a_replay_warns_if_the_controller_has_changed_and_a_copy_refuses():
     [
         ({"parameters": {"gian": 1}}, "no parameter 'gian'"),
         ({"parameters": {"gain": [1, 2], "unused": [1, 2, 3]}}, "gain has 2, unused has 3"),
-        ({"parameters": {"gain": [1, 2]}, "loops": 3}, "one for each of the 3 loops"),
+        ({"parameters": {"gain": [1, 2]}, "loops": 3}, "parameters has values for 2 loops"),
         ({"parameters": {"gain": [1, np.nan]}}, "parameters must be finite"),
-        ({"reference": np.ones((2, 4, 1)), "loops": 3}, "2 references, but 3 loops"),
+        ({"reference": np.ones((2, 4, 1)), "loops": 3}, "2 loops, but there are 3"),
         ({"reference": np.ones((2, 4, 3))}, "must have 1 columns"),
     ],
 )

@@ -11,15 +11,18 @@
 namespace deepcgs::detail {
 namespace {
 
+bool says_nothing(const std::vector<std::string>& names, const char* stem) {
+  return names == numbered(stem, names.size()) || std::ranges::count(names, "") > 0;
+}
+
+bool agree(const std::string& a, const std::string& b) {
+  return a == b || (!plain_name(a).empty() && plain_name(a) == plain_name(b));
+}
+
 bool contradict(const std::vector<std::string>& own, const std::vector<std::string>& plants,
                 const char* stem) {
-  const auto says_nothing = [&](const std::vector<std::string>& names) {
-    return names == numbered(stem, names.size()) || std::ranges::count(names, "") > 0;
-  };
-  const auto agree = [](const std::string& a, const std::string& b) {
-    return a == b || (!plain_name(a).empty() && plain_name(a) == plain_name(b));
-  };
-  return !says_nothing(own) && !says_nothing(plants) && !std::ranges::equal(own, plants, agree);
+  return !says_nothing(own, stem) && !says_nothing(plants, stem) &&
+         !std::ranges::equal(own, plants, agree);
 }
 
 }  // namespace
@@ -72,6 +75,23 @@ std::optional<LabelMismatch> label_mismatch(const Labels& labels, const Plant& p
                     labels.sample_time, sample_time)};
   }
   return std::nullopt;
+}
+
+std::string signal_mismatch(const Labels& labels, const Schedule& schedule, const Plant& plant) {
+  const std::vector<std::string>& own = labels.signal_names;
+  const std::vector<std::string>& plants = plant.signal_names;
+  if (says_nothing(own, "s") || says_nothing(plants, "s")) return "";
+  for (const Signal signal : schedule.signals) {
+    const int k = signal.index;
+    if (!signal.external || k >= std::ssize(own) || k >= std::ssize(plants) ||
+        agree(own[k], plants[k]))
+      continue;
+    return fmt::format(
+        "the controller is scheduled on column {} (from 0) of the signals, which it calls {}, but "
+        "the plant reads that column as {}; give both their signals in the same order",
+        k, own[k], plants[k]);
+  }
+  return "";
 }
 
 }  // namespace deepcgs::detail

@@ -23,4 +23,7 @@ struct LabelMismatch {
 std::optional<LabelMismatch> label_mismatch(const Labels& labels, const Plant& plant,
                                             double sample_time);
 
+/// Empty, unless the schedule reads a column of signals that the plant has under another name.
+std::string signal_mismatch(const Labels& labels, const Schedule& schedule, const Plant& plant);
+
 }  // namespace deepcgs::detail

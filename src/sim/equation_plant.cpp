@@ -77,24 +77,26 @@ bool follow_courses(Plant& plant, double* courses) {
   return true;
 }
 
-std::vector<std::string> signals_read(const Equations& equations) {
-  if (equations.signals.empty()) return {};
+std::vector<std::string> unread_names(const Equations& equations) {
+  std::vector<std::string> names = equations.signals;
+  for (const auto& [name, value] : equations.parameters) names.push_back(name);
+  if (names.empty()) return {};
   System system;
   parse_equations(equations, system);
   std::vector<Term> terms = system.outputs;
-  for (const Bindings* group : {&system.rates, &system.successors}) {
+  for (const Bindings* group : {&system.rates, &system.successors, &system.delay_lengths}) {
     for (const auto& [slot, term] : *group) terms.push_back(term);
   }
   for (const Delay& delay : system.delays) terms.push_back(system.graph.variable(delay.source));
   const std::vector<int> needed = system.graph.needed_by(terms);
-  std::vector<std::string> read;
+  std::vector<std::string> unread;
   auto slot = static_cast<int>(EquationStepper::kFirstState + system.state_names.size() +
                                equations.inputs.size());
-  for (const std::string& name : equations.signals) {
-    if (std::ranges::binary_search(needed, system.graph.variable(slot++).node))
-      read.push_back(name);
+  for (const std::string& name : names) {
+    if (!std::ranges::binary_search(needed, system.graph.variable(slot++).node))
+      unread.push_back(name);
   }
-  return read;
+  return unread;
 }
 
 DeviceEquations::DeviceEquations(Memory& memory, const CompiledEquations& equations, int capacity,

@@ -18,8 +18,8 @@ const CompiledEquations* equations_of(const Plant& plant);
 /// one.
 bool follow_courses(Plant& plant, double* courses);
 
-/// Those of the signals that the text reads.
-std::vector<std::string> signals_read(const Equations& equations);
+/// Those of the signals and the parameters that have no effect on the states and the outputs.
+std::vector<std::string> unread_names(const Equations& equations);
 
 /// What a batch of such plants needs in a GPU's memory.
 class DeviceEquations {

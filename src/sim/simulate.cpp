@@ -332,6 +332,9 @@ std::vector<Trajectory> detail::simulate_into(const Plant& plant, const Controll
     warn(scenario, mismatch->problem);
   else
     check_clock(state.schedule, scenario);
+  if (const std::string doubt = signal_mismatch(state.labels, state.schedule, plant);
+      !doubt.empty())
+    warn(scenario, doubt);
   std::vector<LoopStart> starts = starts_of(scenario, d, plant, state.flat_tuning);
   const auto count = static_cast<int>(starts.size());
   // The metrics cover the outputs that some region weighs.

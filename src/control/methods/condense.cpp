@@ -115,7 +115,16 @@ MatrixXd balance_in_any_units(const MatrixXd& a, const Problem& problem, int ban
 }
 
 /// The columns that follow those of the gain and of the compliance.
-enum RowVector { kLower, kUpper, kWeight, kTolerance, kInverseNorm, kOrigin, kUnit, kRowVectors };
+enum RowVector {
+  kLowerBound,
+  kUpperBound,
+  kWeight,
+  kTolerance,
+  kInverseNorm,
+  kOrigin,
+  kUnit,
+  kRowVectors
+};
 
 /// All but the inverse norms. `problem` was posed by `probe`.
 MatrixXd row_vectors(const QpProgram& program, int slice, const double* tuning,
@@ -126,7 +135,8 @@ MatrixXd row_vectors(const QpProgram& program, int slice, const double* tuning,
   const TuningLayout at(model.d);
   MatrixXd vectors(kept.size(), kRowVectors);
   for (int k = 0; k < vectors.rows(); ++k) {
-    const auto [role, i] = kept[k];
+    const RowRole role = kept[k].role;
+    const int i = kept[k].row;
     const bool is_output = role.kind == RowKind::output;
     const int channel = role.channel + (is_output ? model.d.inputs : 0);
     auto own = vectors.row(k);
@@ -138,8 +148,8 @@ MatrixXd row_vectors(const QpProgram& program, int slice, const double* tuning,
              own[kUnit];
     };
     const double scale = program.matrices()->matrices()[slice].get().scale.data()[i];
-    own[kLower] = limit(at.u_min, at.y_min, problem.lower()[i]);
-    own[kUpper] = limit(at.u_max, at.y_max, problem.upper()[i]);
+    own[kLowerBound] = limit(at.u_min, at.y_min, problem.lower()[i]);
+    own[kUpperBound] = limit(at.u_max, at.y_max, problem.upper()[i]);
     own[kWeight] = problem.weight()[i];
     own[kTolerance] =
         kUsedTolerance * std::min(StopTest{tolerances}.tolerance(scale), kLoosestError * scale);
@@ -214,15 +224,16 @@ std::shared_ptr<const CondensedProblem> condense(Memory& memory, const QpProgram
       CondensedProblem{count, {}, {memory, indices}, {memory, numbers}, {memory, 1}});
   const auto column = [&](Offset j) { return made->numbers.data() + j * stride; };
   const auto vector = [&](RowVector which) { return column(g.cols() + which); };
-  const CondensedView view{{column(readings.size), stride, count, vector(kInverseNorm)},
-                           {vector(kLower), vector(kUpper), vector(kWeight), vector(kTolerance)},
-                           column(0),
-                           made->indices.data(),
-                           vector(kRowVectors),
-                           vector(kOrigin),
-                           vector(kUnit),
-                           made->indices.data() + readings.size,
-                           static_cast<int>(indices.size()) - readings.size};
+  const CondensedView view{
+      {column(readings.size), stride, count, vector(kInverseNorm)},
+      {vector(kLowerBound), vector(kUpperBound), vector(kWeight), vector(kTolerance)},
+      column(0),
+      made->indices.data(),
+      vector(kRowVectors),
+      vector(kOrigin),
+      vector(kUnit),
+      made->indices.data() + readings.size,
+      static_cast<int>(indices.size()) - readings.size};
   made->view.write({&view, 1});
   if (with_prediction) {
     const MatrixXd outputs = product(program.output_map(slice), g) + dependence.output_offsets;

@@ -20,6 +20,7 @@ class CompiledEquations {
   /// a plant whose states are all discrete, as that has no course between its samples.
   std::shared_ptr<const CompiledEquations> with_instruments() const;
 
+  const std::string& text() const { return source_.text; }
   const std::vector<std::string>& state_names() const { return state_names_; }
   const Listing& listing() const { return *listing_; }
   const std::vector<Delay>& delays() const { return delays_; }

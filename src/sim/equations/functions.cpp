@@ -51,7 +51,7 @@ Term remainder_of(System& system, Arguments x) {
 }
 
 constexpr auto kFunctions = std::to_array<Function>({
-    {"abs", 1, plain<Operation::abs>},
+    {"abs", 1, [](System& system, Arguments x) { return system.magnitude(x[0]); }},
     {"acos", 1, plain<Operation::acos>},
     {"acosh", 1, plain<Operation::acosh>},
     {"asin", 1, plain<Operation::asin>},

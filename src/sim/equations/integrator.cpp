@@ -144,22 +144,37 @@ class Attempt {
   Term number(double value) { return graph_.constant(value); }
   static Term less(Term a, Term b) { return call(Operation::less, a, b); }
 
-  /// Where this step must end at the latest. Each edge is predicted from its function's slope,
-  /// which is exact for the usual ones, such as step(t - 5) and mod(t, 10) < 2.
+  /// The times after which a function has changed by `gap`, on its tangent and on its parabola. One
+  /// that does not exist is not finite.
+  Terms times_to_change(Term gap, Term slope, Term curvature) {
+    if (curvature.is(0)) return {gap / slope};
+    // The roots of ½ curvature d² + slope d = gap, in the form that cancels no digits.
+    const Term root = call(Operation::sqrt, slope * slope + 2 * (curvature * gap));
+    const Term sum = slope + select(less(slope, number(0)), -1 * root, root);
+    return {gap / slope, 2 * gap / sum, -1 * sum / curvature};
+  }
+
+  /// Where this step must end at the latest. Each edge is predicted from its function's slope and
+  /// curvature, which is exact for the usual ones, such as step(t - 5) and mod(t, 10) < 2.
   Term next_edge() {
     Terms functions;
     for (const System::Edge& edge : system_.edges) functions.push_back(edge.function);
     const Term from = now_ + margin_;
-    const Terms slopes = graph_.substitute(graph_.differentiate(functions, Slots::kElapsed),
-                                           {{Slots::kElapsed, from}});
-    functions = graph_.substitute(functions, {{Slots::kElapsed, from}});
+    const Bindings present = {{Slots::kElapsed, from}};
+    Terms slopes = graph_.differentiate(functions, Slots::kElapsed);
+    const Terms curvatures =
+        graph_.substitute(graph_.differentiate(slopes, Slots::kElapsed), present);
+    slopes = graph_.substitute(slopes, present);
+    functions = graph_.substitute(functions, present);
     Term limit = sample_time_;
     for (std::size_t k = 0; k < functions.size(); ++k) {
       const Term target = system_.edges[k].at_whole_numbers
                               ? call(Operation::floor, functions[k]) + less(number(0), slopes[k])
                               : number(0);
-      const Term edge = finite_or(from + (target - functions[k]) / slopes[k], -1);
-      limit = select(less(from, edge) * less(edge + margin_, limit), edge, limit);
+      for (const Term time : times_to_change(target - functions[k], slopes[k], curvatures[k])) {
+        const Term edge = finite_or(from + time, -1);
+        limit = select(less(from, edge) * less(edge + margin_, limit), edge, limit);
+      }
     }
     return limit;
   }

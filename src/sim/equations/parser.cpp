@@ -107,6 +107,9 @@ class Parser {
       lines_.push_back(&name);
       if (state) add_state(name, kind == Name::kContinuous);
       while (next_->kind != Token::kLineEnd) ++next_;
+      if (next_[-1].kind == Token::kSymbol && !next_[-1].is(")"))
+        next_->fail(
+            "expected more, but found the end of the line; a formula goes on only inside brackets");
     }
   }
 
@@ -170,6 +173,7 @@ class Parser {
   }
 
   static Term truth_of(Term a) { return select(a, a.like(1), a.like(0)); }
+  static Term opposite_of(Term a) { return select(a, a.like(0), a.like(1)); }
 
   Term either() {
     Term a = both();
@@ -184,9 +188,15 @@ class Parser {
   }
 
   Term negation() {
+    if (take("not")) return opposite_of(nested(&Parser::negation));
     if (!take("!")) return comparison();
-    const Term a = nested(&Parser::negation);
-    return select(a, a.like(0), a.like(1));
+    // C binds it before arithmetic and Python binds `not` after, so readers would disagree.
+    const Term a = nested(next_->is("!") ? &Parser::negation : &Parser::factor);
+    for (const char* symbol : {"+", "-", "*", "/", "<", "<=", ">", ">=", "==", "!="}) {
+      if (next_->is(symbol))
+        next_->fail("put brackets around the ! and what it negates, or around all that it negates");
+    }
+    return opposite_of(a);
   }
 
   /// A chain such as 2 < t < 4 holds if each of its links does.

@@ -61,6 +61,11 @@ Term System::extreme(Operation operation, Term a, Term b) {
   return call(operation, a, b);
 }
 
+Term System::magnitude(Term a) {
+  note_edge(a, false);
+  return call(Operation::abs, a);
+}
+
 Term System::whole_part(Term a) {
   note_edge(a, true);
   // As in a waveform, what only rounding keeps below a whole number is that number.

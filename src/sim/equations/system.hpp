@@ -47,6 +47,7 @@ class System {
   Term compare(Operation operation, Term a, Term b);
   /// For min or max.
   Term extreme(Operation operation, Term a, Term b);
+  Term magnitude(Term a);
   Term whole_part(Term a);
   static Term power(Term base, Term exponent);
 

@@ -28,11 +28,14 @@ std::shared_ptr<const SavedController> StudyLibrary::controller(
 }
 
 // The hash is FNV-1a.
-std::string StudyLibrary::checksum(const std::filesystem::path& file) const {
+std::string checksum_of(std::string_view bytes) {
   std::uint64_t hash = 0xcbf29ce484222325;
-  for (const char byte : file == given_file_ ? given_text_ : read_bytes(file, kMaxLogBytes))
-    hash = (hash ^ static_cast<unsigned char>(byte)) * 0x100000001b3;
+  for (const char byte : bytes) hash = (hash ^ static_cast<unsigned char>(byte)) * 0x100000001b3;
   return fmt::format("{:016x}", hash);
+}
+
+std::string StudyLibrary::checksum(const std::filesystem::path& file) const {
+  return checksum_of(file == given_file_ ? given_text_ : read_bytes(file, kMaxLogBytes));
 }
 
 void StudyLibrary::save_given() const {

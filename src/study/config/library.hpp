@@ -11,6 +11,9 @@ namespace deepcgs::detail {
 /// In a result folder, for a controller that came with StudyOptions.
 inline constexpr const char* kGivenControllerName = "controller.deepc";
 
+/// It is enough to notice a change.
+std::string checksum_of(std::string_view bytes);
+
 /// What a study's keys may name: the caller's plants, and saved controllers. Threads may share it.
 class StudyLibrary {
  public:
@@ -21,7 +24,7 @@ class StudyLibrary {
   const std::map<std::string, Plant>& plants() const { return plants_; }
   /// Each file is read once, however many points name it. Throws InputError.
   std::shared_ptr<const SavedController> controller(const std::filesystem::path& file) const;
-  /// Of any file that a study reads. It is enough to notice a change.
+  /// Of any file that a study reads.
   std::string checksum(const std::filesystem::path& file) const;
   /// Writes the file of the options' controller, if there is one.
   void save_given() const;

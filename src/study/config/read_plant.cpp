@@ -179,10 +179,17 @@ void read_equations(const Field& table, const Names& signals, Setup& setup) {
   equations.text = text.text();
   equations.signals = signals;
   try {
-    equations.signals = signals_read(equations);
+    for (const std::string& name : unread_names(equations)) {
+      if (std::erase(equations.signals, name) == 0)
+        setup.warnings.push_back(
+            fmt::format("plant.parameters.{} has no effect, since no equation reads it", name));
+    }
     setup.plant = equation_plant(equations, false);
   } catch (const InputError& error) {
-    text.fail(fmt::format("cannot be used: {}", error.what()));
+    text.fail(fmt::format("cannot be used: {}{}", error.what(),
+                          std::string_view(error.what()).starts_with("line ")
+                              ? ". Its lines count from the start of that text"
+                              : ""));
   }
 }
 

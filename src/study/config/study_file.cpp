@@ -6,6 +6,10 @@
 
 #include "kernels/base/interrupt.hpp"
 #include "kernels/base/thread_pool.hpp"
+#include "src/options/table.hpp"
+#include "src/sim/equation_plant.hpp"
+#include "src/sim/equations/compiled.hpp"
+#include "src/study/config/idle_axes.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -13,6 +17,8 @@ namespace {
 /// Each takes about a millisecond to read. A mistake at another point fails only its own runs.
 constexpr std::int64_t kCheckedPoints = 512;
 constexpr int kBandedDraws = 16;
+/// With a name, it is the key of a given plant among the checksums.
+constexpr std::string_view kGivenPlant = "the given plant ";
 
 /// Paths inside the sweep must be absolute too, or study.toml would not run from its new folder.
 void resolve_swept_paths(const Field& field, bool is_path, const std::filesystem::path& folder) {
@@ -104,9 +110,11 @@ void StudyFile::check_points(int workers) {
   }
   checked_.assign(points.begin(), points.end());
   Value checksums;
+  bool all_arx = true;
   for (const std::int64_t point : checked_) {
     poll_interrupt();
     const Setup checked = setup(point);
+    all_arx = all_arx && method_of(checked.options) == Method::arx;
     require_memory(checked, workers);
     warnings_.insert(checked.warnings.begin(), checked.warnings.end());
     for (const Waveform* waveform : checked.waveforms())
@@ -116,6 +124,14 @@ void StudyFile::check_points(int workers) {
         checksums.put(file.string(), Value::of(library_->checksum(file)));
     }
   }
+  for (const auto& [name, plant] : library_->plants()) {
+    const CompiledEquations* equations = equations_of(plant);
+    if (equations != nullptr &&
+        (grid_.sets("plant.model") || document_.find_dotted("plant.model")->text == name))
+      checksums.put(std::string(kGivenPlant) + name, Value::of(checksum_of(equations->text())));
+  }
+  for (const std::string& line : idle_axes(grid_, document_, first_, all_arx))
+    warnings_.insert(line);
   document_.erase("checksums");
   if (!checksums.keys.empty()) document_.put("checksums", checksums);
 }
@@ -159,6 +175,17 @@ std::string StudyFile::difference_from(Value stored) const {
     read_setup(stored, folder_, *library_);
   } catch (const InputError&) {
     // This study reads, so one that does not differs from it, and the comparison says where.
+  }
+  // The release before equations noted no checksum of the systems that now run as equations.
+  const Value none;
+  const Value& checksums =
+      document_.find("checksums") != nullptr ? *document_.find("checksums") : none;
+  for (std::size_t k = 0; k < checksums.keys.size(); ++k) {
+    if (!checksums.keys[k].starts_with(kGivenPlant)) continue;
+    Value* known = stored.find("checksums");
+    if (known == nullptr) known = &stored.put("checksums", {});
+    if (known->find(checksums.keys[k]) == nullptr)
+      known->put(checksums.keys[k], checksums.items[k]);
   }
   return first_difference(stored, document_);
 }

@@ -35,8 +35,8 @@ HWY_INLINE void store_totals(hn::Vec<Tag> a, hn::Vec<Tag> b, double* totals) {
   totals[0] = hn::GetLane(a);
   totals[1] = hn::GetLane(b);
 #else
-  constexpr Tag d;
-  if constexpr (hn::MaxLanes(d) == 2) {
+  const Tag d;
+  if constexpr (hn::MaxLanes(Tag()) == 2) {
     hn::StoreU(hn::Add(hn::InterleaveLower(d, a, b), hn::InterleaveUpper(d, a, b)), d, totals);
   } else {
     const hn::Half<Tag> half;
