@@ -35,6 +35,9 @@ struct DesignOptions {
   Schedule schedule{};
   /// How many to learn, from 1 to 8. With 0, as many as pay.
   int regions = 0;
+  /// Look for bad rows, and leave them out. Turn it off if the plant itself rests on a limit, which
+  /// looks like a saturated sensor. The records must then be finite.
+  bool screen = true;
 };
 
 /// The result is usually MPC on a fitted ARX model, and not DeePC; Controller::method() tells.
@@ -42,7 +45,24 @@ struct DesignOptions {
 /// Chooses the method, the windows, the weights and the schedule, by held-out data and by
 /// closed loops on models that are fitted to the records. The same arguments give the same
 /// controller. Throws InputError if the records cannot support one, and says what to record
-/// instead. Lesser doubts are in its warnings().
+/// instead. Lesser doubts are in its warnings(), and so are the rows that it has left out: those
+/// with a NaN, a filler value, a spike or a frozen reading.
 Controller design(const std::vector<Record>& records, const DesignOptions& options);
+
+/// How far a plant may differ from its model before the loop no longer settles. All the inputs
+/// change together, and either in their gain or in their delay.
+struct Margins {
+  /// Factors on the plant's gain, from 1/8 to 8. Both are NaN if the loop does not settle even on
+  /// the model itself.
+  double least_gain = 1;
+  double most_gain = 1;
+  /// Further samples of delay, up to 32.
+  int delay = 0;
+};
+
+/// With its present tuning and without its bounds, on the ARX model of each of its regions and
+/// trends. The worst of those counts. Throws InputError unless its method is ARX MPC, or DeePC with
+/// Norm::l2, since no other loop is linear.
+Margins margins(const Controller& controller);
 
 }  // namespace deepcgs

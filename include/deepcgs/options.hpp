@@ -207,6 +207,9 @@ struct ControllerOptions {
   int online_interval = 10;
   /// A window joins only if some input varies in it by this fraction of what is usual in the log.
   double online_threshold = 0.25;
+  /// By input: the whole samples that pass before it acts on any output. Each is below t_ini. The
+  /// one-step predictor skips them, and its order is t_ini less the longest.
+  Values dead_time = 0.0;
 };
 
 /// A scheduling signal: one coordinate of the operating point.

@@ -95,6 +95,7 @@ SharedController* designed(const nb::tuple& data, const nb::dict& given, const n
   read(fields, "tracked", options.tracked);
   read(fields, "calm", options.calm);
   read(fields, "regions", options.regions);
+  read(fields, "screen", options.screen);
   options.schedule = schedule_of(fields["schedule"]);
   return new SharedController{without_gil([&] { return design(records, options); })};
 }
@@ -248,6 +249,12 @@ void bind_controller(nb::module_& module) {
       .def("method",
            [](const SharedController& shared) {
              return detail::kMethodNames.at(static_cast<int>(shared.controller.method()));
+           })
+      .def("margins",
+           [](SharedController& shared) {
+             const Margins found =
+                 shared.use([](const Controller& controller) { return margins(controller); });
+             return nb::make_tuple(nb::make_tuple(found.least_gain, found.most_gain), found.delay);
            })
       .def("tracked",
            [](SharedController& shared) {

@@ -7,7 +7,7 @@ from ._design import design
 from ._gradients import PlanGradient, QpGradient
 from ._logs import DataCheck, Log, check_data, read_log
 from ._options import DeepcWarning, Region, Schedule
-from ._plans import Plan, Step
+from ._plans import Margins, Plan, Step
 from ._plant import Plant
 from ._qp import QpSolver, solve_qp
 from ._qp_result import QpResult
@@ -23,6 +23,7 @@ __all__ = [
     "DeepcWarning",
     "InputError",
     "Log",
+    "Margins",
     "Plan",
     "PlanGradient",
     "Plant",

@@ -29,7 +29,7 @@ from ._options import (
     tuned,
 )
 from ._pickles import PICKLE_VERSION, migrated
-from ._plans import Plan, Step
+from ._plans import Margins, Plan, Step
 from ._progress import Progress
 
 Changes = Mapping[str, Any]
@@ -115,6 +115,8 @@ class Controller:
         online_interval: int = 10,
         # how much the inputs must vary, as a share of the log's, to be learned from
         online_threshold: float = 0.25,
+        # the samples before each input acts, which the predictor skips
+        dead_time: ArrayLike = 0.0,
         # the weight on y − reference
         Q: ArrayLike | None = 1.0,
         # the weight on u − u_setpoint
@@ -242,6 +244,15 @@ class Controller:
         options, rules = self._native.settings()
         labels = {name: value for name, value in self._native.labels().items() if value}
         return plain(options) | labels | {"schedule": schedule_of(rules, options)}
+
+    @property
+    def margins(self) -> Margins:
+        """What its loop bears on the models that its data give, with the present tuning.
+
+        They are computed anew at each use, by simulation. Only ARX MPC and ℓ2 DeePC have them.
+        """
+        with Progress("margins"):
+            return Margins(*self._native.margins())
 
     def save(self, path: os.PathLike[str] | str) -> None:
         """Writes its data and settings for `load`, but not the state of its loop."""
@@ -431,7 +442,8 @@ class Controller:
         settings = state["settings"]
         tuning = tuned({}, picked(settings, "tuning"))
         rules = native_schedule(settings["schedule"], tuning)
-        self._adopt(_core.Controller((data, 0), settings | tuning, rules))
+        options = picked(settings, "structure", "deepc", "solver", "baseline")
+        self._adopt(_core.Controller((data, 0), options | tuning, rules))
         self._native.set_labels(labels_in(settings))
         self._shapes, self._watches_range = state["shapes"], state["warns_of_range"]
         vars(self).update(state["extras"])

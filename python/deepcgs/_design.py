@@ -24,7 +24,7 @@ from ._options import (
 from ._progress import Progress
 
 GROUPS = ("structure", "deepc", "tuning", "solver")
-OWN_KEYWORDS = ("tracked", "calm", "regions", "schedule", "signals", "output_shift")
+OWN_KEYWORDS = ("tracked", "calm", "regions", "schedule", "signals", "output_shift", "screen")
 
 
 def design(
@@ -43,6 +43,7 @@ def design(
     output_names: Sequence[str] = (),
     signal_names: Sequence[str] = (),
     sample_time: float | None = None,
+    screen: bool = True,
     **given: Any,
 ) -> Controller:
     """Chooses the method, the windows, the weights and the schedule from a log.
@@ -53,6 +54,9 @@ def design(
     default all. A `calm` above 1 gives a slower loop with quieter inputs. `regions` fixes their
     number, and 1 forbids a schedule. A `schedule` with regions is kept, and one with signals alone
     says which to try. Any other keyword of Controller is kept too; its weights have no units.
+
+    Rows with a NaN, a filler value, a spike or a frozen reading are left out and named in a
+    warning, unless `screen` is False.
 
     It raises InputError if the log cannot support a controller, and warns of lesser doubts.
     """
@@ -77,6 +81,7 @@ def design(
         "keep": [*given, *regional],
         "tracked": [] if tracked is None else indices(np.ravel(tracked).tolist(), "tracked"),
         "calm": calm,
+        "screen": screen,
         "regions": regions or 0,
         "schedule": native_schedule(schedule, tuning),
     }

@@ -108,3 +108,15 @@ class Step:
     def plot(self) -> Any:
         """Its prediction and its plan, as a matplotlib figure."""
         return _plot(self.plan, self.prediction)
+
+
+@dataclass(frozen=True)
+class Margins:
+    """How far a plant may differ from its model before the loop no longer settles.
+
+    `gain` is the least and the greatest factor on the plant's gain, from 1/8 to 8, and `delay` the
+    further samples of delay, up to 32. The gains are NaN if the model's own loop does not settle.
+    """
+
+    gain: tuple[float, float]
+    delay: int

@@ -152,9 +152,7 @@ def test_a_region_keeps_the_designed_weights_that_it_does_not_change(log, change
     regions = [deepcgs.Region(-2, 0), deepcgs.Region(0, 2, change)]
     settings = deepcgs.design(*log, **LIMITS, schedule=deepcgs.Schedule(regions, [0])).settings
     first, second = (settings | dict(own.tuning) for own in settings["schedule"].regions)
-    assert (
-        first["S"] > 0 and first["R"] > 0 and np.isfinite(first["y_penalty"]) == ("y_max" in change)
-    )
+    assert first["S"] > 0 and first["R"] > 0 and np.isfinite(first["y_penalty"])
     for name in ("S", "R", "u_max", "y_max", "offset_gain", "u_setpoint"):
         assert second[name] == change.get(name, first[name])
 
@@ -173,6 +171,14 @@ def test_a_region_keeps_the_designed_weights_that_it_does_not_change(log, change
 def test_a_keyword_with_no_effect_is_named(log, name, given):
     with pytest.warns(deepcgs.DeepcWarning, match=f"{name} has no effect"):
         deepcgs.design(*log, **LIMITS, **given)
+
+
+def test_a_limit_that_is_added_below_the_output_is_soft(log):
+    controller = deepcgs.design(*log, **LIMITS)
+    controller.update(y_max=0.2)
+    assert not controller.step(1.0, 1.0, 0.4).fallback
+    controller.reset()
+    assert outputs(controller)[-1] == pytest.approx(0.2, abs=0.01)
 
 
 def test_huge_outputs_give_the_same_design(log):

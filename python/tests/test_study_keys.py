@@ -122,6 +122,7 @@ KEYS = {
     "controller.standardise": ([False, True], {}),
     "controller.regulariser": (["projection", "causal"], {}),
     "controller.predictor_ridge": ([1e-9, 0.1], CAUSAL),
+    "controller.dead_time": ([0, 1], CAUSAL),
     "controller.offset_free": ([False, True], {}),
     "controller.offset_gain": ([0.1, 0.5], CAUSAL),
     "controller.terminal_window": ([0, 1], {}),

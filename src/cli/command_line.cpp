@@ -130,6 +130,7 @@ CLI::App* add_design(CLI::App& app, DesignArguments& arguments) {
   command.add_option("--out", arguments.out, "A new or empty folder")->required();
   add_list(command, "--tracked", arguments.tracked, "The outputs to track (default: all)");
   add_list(command, "--signals", arguments.columns.signals, "Further columns to try a schedule on");
+  command.add_flag("!--no-screen", arguments.options.screen, "Keep the rows that look spoilt");
   command.add_option("--calm", arguments.options.calm,
                      "Above 1 for calmer inputs, below for speed");
   command.add_option("--regions", arguments.options.regions, "How many (default: as many as pay)");

@@ -111,17 +111,14 @@ int design(const DesignArguments& arguments) {
   fix_options(arguments.assignments, names, options);
 
   detail::Design design = detail::make_design(log.records, options);
-  Controller controller = design.controller(log.records);
+  Controller controller = design.controller();
   controller.set_labels({names.inputs, names.outputs, names.signals, sample_time});
   for (const std::string& warning : controller.warnings()) {
     warn(warning);
     log.warnings.push_back(warning);
   }
   const detail::DesignedLog designed{std::filesystem::path(arguments.file).filename().string(),
-                                     std::move(log.records),
-                                     names,
-                                     sample_time,
-                                     std::move(design),
+                                     names, sample_time, std::move(design),
                                      std::move(log.warnings)};
   write_design(controller, designed, folder);
   fmt::print("Designed:   t_ini {}, horizon {}, {} region{}\n", controller.options().t_ini,

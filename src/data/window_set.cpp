@@ -63,12 +63,16 @@ std::vector<int> WindowSet::rows_after(int order) const {
   return rows;
 }
 
-void validate_records(const std::vector<Record>& records) {
+std::string of_record(const std::vector<Record>& records, std::size_t index) {
+  return records.size() > 1 ? fmt::format(" of record {}", index) : "";
+}
+
+void validate_sizes(const std::vector<Record>& records) {
   if (records.empty()) throw InputError("there are no records of u and y");
   const Record& first = records.front();
   for (std::size_t k = 0; k < records.size(); ++k) {
     const Record& record = records[k];
-    const std::string of = records.size() > 1 ? fmt::format(" of record {}", k) : "";
+    const std::string of = of_record(records, k);
     if (record.u.rows() != record.y.rows() ||
         (record.signals.size() > 0 && record.signals.rows() != record.u.rows())) {
       const bool transposed =
@@ -87,9 +91,15 @@ void validate_records(const std::vector<Record>& records) {
                       "must run along the rows",
                       k, record.u.cols(), record.y.cols(), first.u.cols(), first.y.cols()));
     }
-    require_finite(record.u, "u" + of);
-    require_finite(record.y, "y" + of);
-    require_finite(record.signals, "signals" + of);
+  }
+}
+
+void validate_records(const std::vector<Record>& records) {
+  validate_sizes(records);
+  for (std::size_t k = 0; k < records.size(); ++k) {
+    require_finite(records[k].u, "u" + of_record(records, k));
+    require_finite(records[k].y, "y" + of_record(records, k));
+    require_finite(records[k].signals, "signals" + of_record(records, k));
   }
 }
 

@@ -28,7 +28,12 @@ struct WindowPlace {
   int start;
 };
 
-/// Throws InputError unless the records are finite and agree in their sizes.
+/// For a message: " of record 2", or nothing if there is only one.
+std::string of_record(const std::vector<Record>& records, std::size_t index);
+
+/// Throws InputError unless the records agree in their sizes.
+void validate_sizes(const std::vector<Record>& records);
+/// They must be finite too.
 void validate_records(const std::vector<Record>& records);
 
 /// Throws InputError unless both are sensible.

@@ -33,7 +33,8 @@ constexpr std::array kHysteresisFractions = {0.03, 0.1, 0.3};
 constexpr std::array kBlendSamples = {0.0, 3.0, 8.0};
 /// For each standard deviation past an output's bound. Noise would make hard ones infeasible.
 constexpr double kSoftBound = 1e3;
-/// With more planned inputs, a step at its bounds could take over a millisecond.
+/// With more planned inputs beyond the dead times, a step at its bounds could take over a
+/// millisecond.
 constexpr int kMostPlannedInputs = 180;
 constexpr int kMostDesignedColumns = 600;
 /// An unstable plant's predictions are of no use once its errors have grown by this much.
@@ -148,7 +149,7 @@ Candidates::Candidates(const StandardisedLog& log, const DesignOptions& wishes, 
   for (const double fraction : kHorizonFractions) {
     const int horizon = dead + std::max(static_cast<int>(fraction * (response_time - dead)), 4);
     const bool fits = horizon - dead <= kLongestPlan &&
-                      horizon * log.inputs <= kMostPlannedInputs &&
+                      (horizon - log.set_dead_time()) * log.inputs <= kMostPlannedInputs &&
                       std::ranges::all_of(predictors, [&](const Predictor& own) {
                         return growth_over(own, horizon) < kMostGrowth;
                       });
@@ -167,7 +168,9 @@ void Candidates::choose_basics(Regulariser regulariser) {
   const auto choose = [&](const char* name, auto& option, const auto& value) {
     if (chooses(name)) option = value;
   };
-  choose("t_ini", options.t_ini, structure_.order);
+  choose("t_ini", options.t_ini, log.window(structure_.order));
+  if (log.window(0) > 0)
+    options.dead_time = Eigen::VectorXi::Map(log.dead_times.data(), log.inputs).cast<double>();
   choose("norm", options.norm, Norm::l2);
   choose("standardise", options.standardise, true);
   choose("offset_free", options.offset_free, true);
@@ -190,8 +193,8 @@ void Candidates::choose_basics(Regulariser regulariser) {
          log.scales.mean.head(log.inputs)
              .cwiseMax(expand(tuning.u_min, log.inputs, "u_min"))
              .cwiseMin(expand(tuning.u_max, log.inputs, "u_max")));
-  if (is_kept_anywhere(kept_, "y_min") || is_kept_anywhere(kept_, "y_max"))
-    choose("y_penalty", tuning.y_penalty, kSoftBound * units.tail(log.outputs));
+  // It is set even without bounds, so that those which are added later are soft too.
+  choose("y_penalty", tuning.y_penalty, kSoftBound * units.tail(log.outputs));
 }
 
 void Candidates::choose_regions() {
@@ -280,7 +283,7 @@ Candidate Candidates::at(const GridPoint& point, double calm) const {
   Schedule& schedule = candidate.schedule;
   options.horizon = horizons_[point[kHorizon]];
   if (chooses("terminal_window") && (point[kTerminal] > 0 || !chooses("terminal_weight")))
-    options.terminal_window = std::min(options.t_ini, options.horizon / 4);
+    options.terminal_window = std::min(options.t_ini - log_->window(0), options.horizon / 4);
   options.tuning = tuning_at(point, calm, squared_gains_.front());
   for (std::size_t k = 0; k < schedule.regions.size(); ++k) {
     std::optional<Tuning>& own = schedule.regions[k].tuning;

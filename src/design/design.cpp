@@ -1,14 +1,19 @@
 #include "src/design/design.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <utility>
 
 #include "src/control/controller_state.hpp"
 #include "src/control/setup/tuning.hpp"
+#include "src/design/margins.hpp"
+#include "src/identify/dead_times.hpp"
 #include "src/identify/doubts.hpp"
+#include "src/identify/pairing.hpp"
 #include "src/identify/response.hpp"
+#include "src/identify/screening.hpp"
 #include "src/options/table.hpp"
 
 namespace deepcgs {
@@ -17,6 +22,7 @@ namespace {
 
 /// Held-out predictions look this far ahead at most, as the first part of a plan matters most.
 constexpr int kLongestLook = 15;
+constexpr int kLongestWindow = 10000;
 /// A schedule must cut the held-out errors to this fraction, and then lower the trial's cost by the
 /// second amount. DeePC with the projection must beat ARX MPC, which is cheaper, by the third.
 constexpr double kSchedulingPays = 0.85;
@@ -36,8 +42,21 @@ constexpr double kUnsettledFraction = 0.6;
 constexpr double kFragileFraction = 0.25;
 constexpr double kSmallGainError = 1.08;
 
+/// A larger ridge is tried while a step response is more uncertain than this, and is kept if it
+/// cuts the uncertainty to the second fraction, at a cost in held-out error of at most the third.
+constexpr double kSureResponse = 0.1;
+constexpr double kSurerFraction = 0.7;
+constexpr double kRidgeCost = 0.1;
+/// A response that takes less than this fraction of its course in its first sample is too slow for
+/// the pairing of the rows to matter.
+constexpr double kSuddenFraction = 0.08;
+
+struct LogRefusal : InputError {
+  using InputError::InputError;
+};
+
 [[noreturn]] void refuse_log(const std::string& reason) {
-  throw InputError("the log cannot support a controller: " + reason);
+  throw LogRefusal("the log cannot support a controller: " + reason);
 }
 
 void validate_wishes(const DesignOptions& options) {
@@ -52,7 +71,7 @@ void validate_wishes(const DesignOptions& options) {
     throw OptionError("method",
                       "must be deepc-gs or arx for a design; regions=1 gives plain DeePC");
   const std::set<std::string> kept = kept_options(options);
-  if (!kept.contains("t_ini")) checked.t_ini = 1;
+  if (!kept.contains("t_ini")) checked.t_ini = kLongestWindow;
   if (!kept.contains("horizon")) checked.horizon = std::clamp(checked.terminal_window, 0, 9999) + 1;
   validate(checked);
 }
@@ -61,6 +80,7 @@ void validate_wishes(const DesignOptions& options) {
 void require_samples_along_rows(const std::vector<Record>& records) {
   Eigen::Index samples = 0;
   for (const Record& record : records) samples += record.u.rows();
+  if (samples == 0) refuse_log("it is empty");
   if (std::max(records[0].u.cols(), records[0].y.cols()) <= samples) return;
   refuse_log(
       fmt::format("its {} samples are too few for {} inputs and {} outputs; u and y look "
@@ -77,19 +97,19 @@ std::vector<int> tracked_outputs(const std::vector<Record>& records, const Desig
              : flags_of(options.tracked, d.outputs, "tracked names output", "outputs");
 }
 
-void require_support(const std::vector<Record>& records, const StandardisedLog& log, int t_ini) {
+void require_support(const std::vector<Record>& records, const StandardisedLog& log, int order) {
   if (std::ranges::count(log.tracked, 1) == 0)
     throw InputError("Q weighs no output, so there is nothing to track");
   if (std::ranges::count(log.measured, 0) == 0)
     throw InputError("measured_inputs leaves no input to set");
   // Five samples for each coefficient of a second-order predictor, and a fifth to hold out.
-  const int least = 6 * OneStep{log.inputs, log.outputs, std::max(t_ini, 2)}.size() + 20;
-  if (std::ssize(log.rows_for(std::max(t_ini, 2))) < least) {
+  const int least = 6 * OneStep{log.inputs, log.outputs, std::max(order, 2)}.size() + 20;
+  if (std::ssize(log.rows_for(std::max(order, 2))) < least) {
     refuse_log(
         fmt::format("its {} samples are too few, or in records that are too short. Record at least "
                     "{} in a row, and "
                     "some hundreds if you can",
-                    log.ages.size(), least + std::max(t_ini, 2)));
+                    log.ages.size(), least + log.window(std::max(order, 2))));
   }
   for (int c = 0; c < log.outputs; ++c) {
     if (log.tracked[c] != 0 && log.scales.is_constant(log.inputs + c))
@@ -119,8 +139,17 @@ std::vector<Signal> signals_to_try(const StandardisedLog& log, const DesignOptio
   return signals;
 }
 
+int typical_response_time(const StandardisedLog& log, const Ensemble& ensemble) {
+  std::vector<int> times;
+  for (const Predictor& predictor : ensemble.models[0])
+    times.push_back(response_time(predictor, log));
+  std::ranges::sort(times);
+  return times[times.size() / 2];
+}
+
+/// `covered` is the longest dead time that the design has allowed for.
 std::vector<std::string> doubts_of_models(const StandardisedLog& log, const Ensemble& ensemble,
-                                          const Eigen::VectorXd& fit, int time) {
+                                          const Eigen::VectorXd& fit, int time, int covered) {
   std::vector<std::string> doubts;
   const Eigen::VectorXd uncertainty = ensemble.uncertainty(log, time);
   constexpr const char* kRemedy =
@@ -130,8 +159,9 @@ std::vector<std::string> doubts_of_models(const StandardisedLog& log, const Ense
     if (uncertainty[c] > kUnknownResponse)
       refuse_log(
           fmt::format("it shows no effect of the inputs on output {} (from 0) that stands out from "
-                      "the noise. {}",
-                      c, kRemedy));
+                      "the noise. {}. If its dead time is over {} samples, give dead_time, and a "
+                      "longer t_ini or none",
+                      c, kRemedy, covered));
     if (uncertainty[c] > kDoubtfulResponse) {
       doubts.push_back(fmt::format(
           "the log leaves the step response of output {} (from 0) uncertain by {:.0f}%. {}", c,
@@ -151,11 +181,32 @@ std::vector<std::string> doubts_of_models(const StandardisedLog& log, const Ense
   return doubts;
 }
 
+/// Smooth inputs say nothing of the answer to a sudden step, and held-out data cannot tell. A ridge
+/// then picks the smooth answer among those that fit.
+Ensemble surest_ensemble(const StandardisedLog& log, const Validation& validation,
+                         const Structure& structure) {
+  const auto uncertainty_of = [&](const Ensemble& ensemble) {
+    return ensemble.uncertainty(log, typical_response_time(log, ensemble)).maxCoeff();
+  };
+  Ensemble best(log, structure);
+  double least = uncertainty_of(best);
+  for (const double ridge : {1e-7, 1e-6, 1e-5, 1e-4, 1e-3}) {
+    if (least <= kSureResponse || ridge <= structure.ridge) continue;
+    const Structure other{structure.order, ridge, structure.partition};
+    if (!(validation.loss(other) < validation.loss(structure) + kRidgeCost)) break;
+    Ensemble tried(log, other);
+    if (const double uncertainty = uncertainty_of(tried); uncertainty < kSurerFraction * least) {
+      least = uncertainty;
+      best = std::move(tried);
+    }
+  }
+  return best;
+}
+
 /// Searches each kind of controller that is in question, and keeps the best.
-void choose_controller(const std::vector<Record>& records, const DesignOptions& options,
-                       const Structure& single, Design& design) {
+void choose_controller(const DesignOptions& options, const Structure& single, Design& design) {
   const auto search_of = [&](const Structure& structure, Regulariser regulariser) {
-    return Search(records, design.log, design.ensemble, design.trial,
+    return Search(design.records, design.log, design.ensemble, design.trial,
                   Candidates(design.log, options, structure, regulariser, design.response_time));
   };
   std::size_t winner = 0;
@@ -172,17 +223,20 @@ void choose_controller(const std::vector<Record>& records, const DesignOptions& 
   Search best = search_of(design.ensemble.structure, kArx);
   best.explore();
   if (!(best.score().unsettled() < kFragileFraction)) {
-    // No loop on an unstable plant with a wrong-way response may bear the usual errors of gain.
+    // No loop on an unstable plant with a wrong-way response may bear the usual errors.
     const double usual = std::exchange(design.trial.gain_error, kSmallGainError);
+    const int delay = std::exchange(design.trial.delay, 0);
     Search fragile = search_of(design.ensemble.structure, kArx);
     fragile.explore();
     if (fragile.score().settled < kFragileFraction * best.score().settled) {
       best = std::move(fragile);
       design.doubts.emplace_back(
-          "the loop may not bear a change of the plant's gain by a fifth. Design it again if the "
+          "the loop may not bear a change of the plant's gain by a fifth, or a sample of delay. "
+          "Design it again if the "
           "plant changes");
     } else {
       design.trial.gain_error = usual;
+      design.trial.delay = delay;
     }
   }
   enter(best);
@@ -199,7 +253,7 @@ void choose_controller(const std::vector<Record>& records, const DesignOptions& 
               kScheduleGain + kHeldOutWeight * std::log(design.signal_trials.front().error_ratio));
   }
   if (!kept_options(options).contains("regulariser") && options.controller.method != Method::arx &&
-      best.candidates().structure().partition.edges.empty()) {
+      design.log.window(0) == 0 && best.candidates().structure().partition.edges.empty()) {
     Search projected = search_of(single, Regulariser::projection);
     GridPoint start = best.point();
     start[kPenalty] = projected.point()[kPenalty];
@@ -210,7 +264,12 @@ void choose_controller(const std::vector<Record>& records, const DesignOptions& 
   design.chosen = best.best();
   design.outcomes = best.outcomes();
   design.finalists[winner].chosen = true;
-  const TrialScore score = design.finalists[winner].score = best.score();
+  design.finalists[winner].score = best.score();
+  if (best.score().unsettled() < kUnsettledFraction) return;
+  // The errors that are left may be those of a drifting load in the log, which no loop removes.
+  Trial quiet = design.trial;
+  quiet.noise = 0;
+  const TrialScore score = is_finite(best.score().cost()) ? best.score_in(quiet) : best.score();
   if (!(score.unsettled() < kUnsettledFraction)) {
     design.doubts.push_back(
         fmt::format("on models fitted to the log, the loop {}. Do not leave it unattended. Check "
@@ -219,43 +278,46 @@ void choose_controller(const std::vector<Record>& records, const DesignOptions& 
   }
 }
 
-}  // namespace
-
-Design make_design(const std::vector<Record>& records, const DesignOptions& options) {
-  validate_records(records);
-  validate_wishes(options);
-  require_samples_along_rows(records);
+Design design_from(std::vector<Record> records, const DesignOptions& options) {
+  if (records.empty()) refuse_log("it has no sample that can be used");
   StandardisedLog log(records, options.controller, tracked_outputs(records, options));
-  const int t_ini = options.controller.t_ini;
-  require_support(records, log, t_ini);
+  log.dead_times = dead_times_of(options.controller, log.inputs);
+  const int given_order = std::max(options.controller.t_ini - log.window(0), 0);
+  require_support(records, log, given_order);
+  const bool searches = given_order == 0 && !kept_options(options).contains("dead_time");
+  if (searches) log.dead_times = find_dead_times(log);
 
-  const int longest = t_ini > 0 ? t_ini : std::max(longest_order(log), 1);
-  Structure single{t_ini > 0 ? t_ini : choose_order(log, {}, longest)};
+  const int longest = given_order > 0 ? given_order : std::max(longest_order(log), 1);
+  Structure single{given_order > 0 ? given_order : choose_order(log, {}, longest)};
   const Predictor first = single.fit(log, log.rows_for(single.order)).front();
-  const Validation validation(log, longest,
-                              std::min(dead_time(first, log) + kLongestLook,
-                                       std::max(static_cast<int>(log.ages.size()) / 20, 2)));
+  const Validation validation(
+      log, longest,
+      std::min(std::max(dead_time(first, log) - log.set_dead_time(), 0) + kLongestLook,
+               std::max(static_cast<int>(log.ages.size()) / 20, 2)));
   single = with_ridge(single, validation);
-  std::vector<SignalTrial> trials =
-      try_signals(log, validation, single, signals_to_try(log, options), options.regions, t_ini);
+  std::vector<SignalTrial> trials = try_signals(
+      log, validation, single, signals_to_try(log, options), options.regions, given_order);
   if (options.regions > 1 && trials.empty())
     refuse_log(
         fmt::format("it has too few samples for {} regions. Ask for fewer, or record for longer",
                     options.regions));
   const bool scheduled =
       !trials.empty() && (options.regions > 1 || trials.front().error_ratio < kSchedulingPays);
-  Ensemble ensemble(log, scheduled ? with_ridge(trials.front().structure, validation) : single);
+  Ensemble ensemble = surest_ensemble(
+      log, validation, scheduled ? with_ridge(trials.front().structure, validation) : single);
+  if (!scheduled) single = ensemble.structure;
 
-  std::vector<int> times;
-  for (const Predictor& predictor : ensemble.models[0])
-    times.push_back(response_time(predictor, log));
-  std::ranges::sort(times);
-  const int time = times[times.size() / 2];
+  const int time = typical_response_time(log, ensemble);
   std::vector<Validation::Forecast> forecasts = validation.forecasts(ensemble.structure);
   Eigen::VectorXd fit = validation.fit_percent(forecasts);
-  std::vector<std::string> doubts = doubts_of_models(log, ensemble, fit, time);
+  std::vector<std::string> doubts =
+      doubts_of_models(log, ensemble, fit, time,
+                       std::max(searches ? longest_dead_time(log) : 0, log.window(longest)));
+  if (const std::string doubt = feedback_doubt(records, log.measured); !doubt.empty())
+    doubts.push_back(doubt);
   Trial trial(log, ensemble, flatten(options.controller.tuning, {log.inputs, log.outputs}), time);
-  Design design{std::move(log),
+  Design design{std::move(records),
+                std::move(log),
                 std::move(trials),
                 std::move(ensemble),
                 time,
@@ -266,23 +328,54 @@ Design make_design(const std::vector<Record>& records, const DesignOptions& opti
                 std::move(forecasts),
                 std::move(fit),
                 std::move(doubts)};
-  choose_controller(records, options, single, design);
+  choose_controller(options, single, design);
   for (std::string& doubt : idle_wishes(options, design.chosen))
     design.doubts.push_back(std::move(doubt));
   return design;
 }
 
-Controller Design::controller(const std::vector<Record>& records) const {
+}  // namespace
+
+Design make_design(const std::vector<Record>& records, const DesignOptions& options) {
+  (options.screen ? validate_sizes : validate_records)(records);
+  validate_wishes(options);
+  require_samples_along_rows(records);
+  flatten(options.controller.tuning,
+          {static_cast<int>(records[0].u.cols()), static_cast<int>(records[0].y.cols())});
+  ScreenedLog screened =
+      options.screen ? screen_log(records, options.controller) : ScreenedLog{records, {}};
+  try {
+    Design design = design_from(std::move(screened.records), options);
+    design.doubts.insert(design.doubts.begin(), screened.findings.begin(), screened.findings.end());
+    return design;
+  } catch (const LogRefusal& refusal) {
+    screened.findings.insert(screened.findings.begin(), refusal.what());
+    throw InputError(fmt::format("{}", fmt::join(screened.findings, ". Also, ")));
+  }
+}
+
+Controller Design::controller() const {
   Controller made(records, chosen.options, chosen.schedule);
   std::vector<std::string>& warnings = ControllerState::of(made).warnings;
+  const std::vector<Predictor>& models = ensemble.models[0];
+  const Eigen::VectorXd course =
+      step_response(models[models.size() / 2], log, response_time).rowwise().norm();
+  if (course[1] < kSuddenFraction * course.maxCoeff()) std::erase(warnings, kLateOutputsDoubt);
   warnings.insert(warnings.end(), doubts.begin(), doubts.end());
+  // The trials are too short to show a slow growth. Between regions, their models are not the
+  // plant.
+  if (doubts.empty() && made.regions() == 1 && is_linear(made) && !settles_on_model(made))
+    warnings.emplace_back(
+        "the loop does not settle even on the model that is fitted to the log. Do not leave it "
+        "unattended. Record a longer log with larger steps, and with a dither if it is under "
+        "feedback");
   return made;
 }
 
 }  // namespace detail
 
 Controller design(const std::vector<Record>& records, const DesignOptions& options) {
-  return detail::make_design(records, options).controller(records);
+  return detail::make_design(records, options).controller();
 }
 
 }  // namespace deepcgs

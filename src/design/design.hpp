@@ -16,6 +16,7 @@ struct Design {
     bool chosen = false;
   };
 
+  std::vector<Record> records;  ///< Without the rows that were left out.
   StandardisedLog log;
   std::vector<SignalTrial> signal_trials;
   Ensemble ensemble;
@@ -29,7 +30,7 @@ struct Design {
   std::vector<std::string> doubts;
 
   /// With the doubts among its warnings.
-  Controller controller(const std::vector<Record>& records) const;
+  Controller controller() const;
 };
 
 Design make_design(const std::vector<Record>& records, const DesignOptions& options);

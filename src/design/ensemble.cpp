@@ -56,7 +56,7 @@ Ensemble::Ensemble(const StandardisedLog& log, Structure chosen)
 FittedPlant Ensemble::plant(const StandardisedLog& log, const std::vector<std::string>& inputs,
                             const std::vector<std::string>& outputs,
                             const std::vector<std::string>& signals) const {
-  FittedPlant fitted{structure.order,
+  FittedPlant fitted{log.window(structure.order),
                      inputs,
                      outputs,
                      {log.scales.mean.begin(), log.scales.mean.end()},
@@ -69,16 +69,7 @@ FittedPlant Ensemble::plant(const StandardisedLog& log, const std::vector<std::s
     fitted.schedule_on = (signal.external ? signals
                           : signal.input  ? inputs
                                           : outputs)[signal.index];
-  for (const std::vector<Predictor>& model : models) {
-    std::vector<double>& flat = fitted.models.emplace_back();
-    for (const Predictor& predictor : model) {
-      for (int c = 0; c < log.outputs; ++c) {
-        flat.insert(flat.end(), predictor.coefficients.col(c).begin(),
-                    predictor.coefficients.col(c).end());
-        flat.push_back(predictor.noise[c]);
-      }
-    }
-  }
+  for (const std::vector<Predictor>& model : models) fitted.add_model(model);
   return fitted;
 }
 

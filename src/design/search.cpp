@@ -60,6 +60,12 @@ TrialScore Search::score_at(const GridPoint& point) {
   return found->second;
 }
 
+TrialScore Search::score_in(const Trial& trial) const {
+  Search other(*records_, *log_, *ensemble_, trial, candidates_);
+  other.calm_ = calm_;
+  return other.score_at(point_);
+}
+
 std::vector<LoopOutcome> Search::outcomes() {
   const Candidate candidate = best();
   const std::vector<double> tuning = tuning_of(candidate);

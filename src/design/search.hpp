@@ -19,6 +19,8 @@ class Search {
   /// Throws the InputError of its last failure if no candidate could be built.
   Candidate best() const;
   TrialScore score() { return score_at(point_); }
+  /// Of the best candidate, in another trial.
+  TrialScore score_in(const Trial& trial) const;
   std::vector<LoopOutcome> outcomes();
   int tried() const { return static_cast<int>(scores_.size()); }
 

@@ -12,10 +12,14 @@ using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
 constexpr int kTrialLoops = 6;
+/// The loop whose inputs are late. Its gain has no error.
+constexpr int kLateLoop = 3;
 /// A phase lasts this many response times, within these samples.
 constexpr double kPhaseLength = 2.5;
 constexpr int kShortestPhase = 60;
 constexpr int kLongestPhase = 160;
+/// The longest phase grows by this many long dead times, as a load takes two to be cancelled.
+constexpr int kDeadTimesInPhase = 3;
 /// Set points lie this many standard deviations from the mean, unless their steady inputs would use
 /// more than the second fraction of the room to a bound.
 constexpr double kSetPointReach = 1.5;
@@ -102,7 +106,7 @@ double TrialScore::cost() const {
 Trial::Trial(const StandardisedLog& log, const Ensemble& ensemble,
              const std::vector<double>& tuning, int response_time)
     : phase(std::clamp(static_cast<int>(kPhaseLength * response_time), kShortestPhase,
-                       kLongestPhase)) {
+                       kLongestPhase + kDeadTimesInPhase * log.set_dead_time())) {
   const Partition& partition = ensemble.structure.partition;
   const int last = partition.regions() - 1;
   const bool tour = last > 0 && can_steer(log, partition.signal);
@@ -157,6 +161,12 @@ Trial::Trial(const StandardisedLog& log, const Ensemble& ensemble,
   }
 }
 
+void delay_inputs(int samples, const std::vector<int>& measured, LoopStart& start) {
+  start.actuators.resize(measured.size());
+  for (std::size_t c = 0; c < measured.size(); ++c)
+    start.actuators[c].delay = measured[c] != 0 ? 0 : samples;
+}
+
 TrialRunner::TrialRunner(const StandardisedLog& log, const Ensemble& ensemble, const Trial& trial,
                          const std::shared_ptr<const Program>& program,
                          const SolverSettings& settings)
@@ -194,7 +204,8 @@ TrialRunner::TrialRunner(const StandardisedLog& log, const Ensemble& ensemble, c
     start.parameters[FittedPlant::kGain] = std::pow(trial.gain_error, (loop + 1) % 3 - 1);
     for (int c = 0; c < log.inputs; ++c)
       start.input[c] = log.scales.mean[c] + log.scales.deviation[c] * rest[c];
-    std::fill(start.process_noise.end() - log.outputs, start.process_noise.end(), 1);
+    std::fill(start.process_noise.end() - log.outputs, start.process_noise.end(), trial.noise);
+    if (loop == kLateLoop && trial.delay > 0) delay_inputs(trial.delay, log.measured, start);
     starts_.push_back(std::move(start));
   }
   loops_ = std::make_unique<ClosedLoops>(*backend_, program, settings, plant, tables, kTrialLoops);

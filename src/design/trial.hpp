@@ -36,6 +36,10 @@ struct Trial {
   /// The models differ only by what noise leaves open. Their gains are multiplied and divided by
   /// this in turn, for what no log shows: wear, and curvature between the regions.
   double gain_error = 1.25;
+  /// The samples by which the inputs of one loop are late, for the time that a real loop
+  /// takes to compute and to send them.
+  int delay = 1;
+  double noise = 1;  ///< The size of the models' noise, as a multiple of the log's.
 
   /// `tuning` is flat, and gives the bounds.
   Trial(const StandardisedLog& log, const Ensemble& ensemble, const std::vector<double>& tuning,
@@ -43,6 +47,9 @@ struct Trial {
 
   int steps() const { return phase * static_cast<int>(targets.rows()); }
 };
+
+/// Makes the inputs that a loop sets late by that many samples, if a sample takes a second.
+void delay_inputs(int samples, const std::vector<int>& measured, LoopStart& start);
 
 /// Runs the trial with one program, for any number of its tunings.
 class TrialRunner {

@@ -2,6 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <optional>
+
 #include "src/data/window_set.hpp"
 #include "src/identify/predictor.hpp"
 
@@ -13,7 +16,15 @@ constexpr int kFeedbackOrder = 4;
 /// An input follows from other signals if they leave less than this fraction of the variance that
 /// its own past does. It allows for a log that is rounded to a few digits.
 constexpr double kDeterminedFraction = 1e-3;
+/// The same for a log that is rounded coarsely, where a fast plant can pass for a controller.
+constexpr double kNearlyDeterminedFraction = 0.05;
+/// A plant lags if its steady gain is this many times that of its first sample.
+constexpr double kLeastLag = 1.3;
 constexpr double kDoubtRidge = 1e-12;
+/// A filter integrates if it loses less than this fraction of its state in a sample.
+constexpr double kIntegratorLeak = 0.005;
+/// An input drifts if its own past leaves less than this fraction of its variance.
+constexpr double kDriftingError = 0.8;
 
 /// The mean squared error with which the last column follows from the others in its own row, and
 /// from the rows before.
@@ -24,7 +35,79 @@ double error_of_last(const Eigen::MatrixXd& samples, int present, const std::vec
   return moments.errors_by_size(kFeedbackOrder, kDoubtRidge).bottomRightCorner(1, 1).value();
 }
 
+/// A log in standard deviations, with the rows that have kFeedbackOrder before them. There are none
+/// if they are too few to judge by.
+struct JudgedLog {
+  Eigen::MatrixXd samples;
+  std::vector<int> rows;
+
+  explicit JudgedLog(const std::vector<Record>& records) {
+    const WindowSet windows =
+        gather_windows(records, all_windows(records, kFeedbackOrder + 1), kFeedbackOrder + 1);
+    if (windows.columns() < 3 * (kFeedbackOrder + 1) * windows.channels()) return;
+    samples = ChannelScales(records).standardise(windows.samples);
+    rows = windows.rows_after(kFeedbackOrder);
+  }
+};
+
+/// The simplest law by which an input follows from the outputs of its own row and from earlier
+/// rows, with less than that fraction of the variance that its own past leaves.
+std::optional<Predictor> law_of(const JudgedLog& log, int inputs, int c, double fraction) {
+  const auto outputs = static_cast<int>(log.samples.cols()) - inputs;
+  Eigen::MatrixXd swapped(log.samples.rows(), outputs + 1);
+  swapped << log.samples.rightCols(outputs), log.samples.col(c);
+  Moments moments({outputs, 1, kFeedbackOrder});
+  moments.add(swapped, log.rows);
+  const double least = fraction * error_of_last(log.samples.col(c), 0, log.rows);
+  for (int order = 0; order <= kFeedbackOrder; ++order) {
+    if (Predictor law = moments.fit(order, kDoubtRidge); law.noise[0] * law.noise[0] < least)
+      return law;
+  }
+  return {};
+}
+
+/// Whether it moves in nearly every sample, but slowly, as a controller's does and no usual
+/// experiment's.
+bool drifts(const JudgedLog& log, int c) {
+  const auto held = std::ranges::count_if(
+      log.rows, [&](int row) { return log.samples(row, c) == log.samples(row - 1, c); });
+  return 4 * held < std::ssize(log.rows) &&
+         error_of_last(log.samples.col(c), 0, log.rows) < kDriftingError;
+}
+
+/// Whether an input is a controller's answer to the outputs of its own row. A plant without noise
+/// ties the two just as closely, so the law must integrate, as no useful plant's inverse does, or
+/// be proportional with an input that drifts.
+bool answers_own_row(const JudgedLog& log, int inputs, int c) {
+  const std::optional<Predictor> law = law_of(log, inputs, c, kDeterminedFraction);
+  if (!law) return false;
+  return law->step.order == 0 ? drifts(log, c)
+                              : std::abs(law->excess()(0, law->step.inputs)) < kIntegratorLeak;
+}
+
 }  // namespace
+
+std::string feedback_doubt(const std::vector<Record>& records, const std::vector<int>& measured) {
+  const JudgedLog log(records);
+  const auto inputs = static_cast<int>(measured.size());
+  for (int c = 0; c < inputs && !log.rows.empty(); ++c) {
+    if (measured[c] != 0 || !drifts(log, c)) continue;
+    const std::optional<Predictor> law = law_of(log, inputs, c, kNearlyDeterminedFraction);
+    if (!law) continue;
+    // The inverse of a plant that lags has most of its gain in the first sample.
+    const int outputs = law->step.inputs;
+    const Eigen::MatrixXd sums = law->excess();
+    const double first_gain = law->coefficients.middleRows(1, outputs).norm();
+    if (first_gain * std::abs(sums(0, outputs)) > kLeastLag * sums.leftCols(outputs).norm())
+      continue;
+    return fmt::format(
+        "input {} (from 0) follows the outputs of its own row almost exactly. If a feedback "
+        "controller computed it from them, the log shows that controller and not the plant, so "
+        "record it again with a dither. If the plant answers within one sample, ignore this",
+        c);
+  }
+  return "";
+}
 
 std::string experiment_fault(const std::vector<Record>& records, const std::vector<int>& measured) {
   const ChannelScales scales(records);
@@ -38,12 +121,9 @@ std::string experiment_fault(const std::vector<Record>& records, const std::vect
           c);
     }
   }
-  const WindowSet windows =
-      gather_windows(records, all_windows(records, kFeedbackOrder + 1), kFeedbackOrder + 1);
-  if (windows.columns() < 3 * (kFeedbackOrder + 1) * windows.channels()) return "";
-  const Eigen::MatrixXd samples = scales.standardise(windows.samples);
-  const std::vector<int> rows = windows.rows_after(kFeedbackOrder);
-  for (int c = 0; c < m; ++c) {
+  const JudgedLog log(records);
+  const auto& [samples, rows] = log;
+  for (int c = 0; c < m && !rows.empty(); ++c) {
     if (measured[c] != 0) continue;
     const double least = kDeterminedFraction * error_of_last(samples.col(c), 0, rows);
     Eigen::MatrixXd moved = samples;
@@ -55,9 +135,9 @@ std::string experiment_fault(const std::vector<Record>& records, const std::vect
           c);
     }
     moved.col(m - 1).swap(moved.col(moved.cols() - 1));
-    if (error_of_last(moved, 0, rows) < least) {
+    if (error_of_last(moved, 0, rows) < least || answers_own_row(log, m, c)) {
       return fmt::format(
-          "input {} (from 0) follows from the earlier outputs, as under feedback alone, so the log "
+          "input {} (from 0) follows from the outputs, as under feedback alone, so the log "
           "shows the controller and not the plant. Record it again with a random dither added to "
           "that input, or with random steps of the set point",
           c);

@@ -59,10 +59,7 @@ std::string pairing_doubt(const std::vector<Record>& records) {
   }
   if (before > 10 * chance &&
       gains.row(1).maxCoeff() < std::max(kSilentFraction * before, chance)) {
-    return "no output answers the input of its own row, but they answer that of the row before. If "
-           "the log holds u(k) with y(k), as most do, use output_shift 1. If the plant has a "
-           "sample "
-           "of dead time, ignore this";
+    return kLateOutputsDoubt;
   }
   return "";
 }

@@ -82,11 +82,13 @@ MatrixXd Predictor::excess() const {
   return sums;
 }
 
-Moments::Moments(OneStep step, std::vector<int> relative)
+Moments::Moments(OneStep step, std::vector<int> relative, std::vector<int> dead_times)
     : step_(step),
       relative_(std::move(relative)),
+      dead_times_(std::move(dead_times)),
       sums_(MatrixXd::Zero(step.size() + step.outputs, step.size() + step.outputs)) {
   relative_.resize(step.outputs);
+  dead_times_.resize(step.channels());
 }
 
 void Moments::add(const MatrixXd& samples, std::span<const int> rows) {
@@ -99,7 +101,7 @@ void Moments::add(const MatrixXd& samples, std::span<const int> rows) {
       block(0, j) = 1;
       for (int k = 0; k < step_.channels(); ++k) {
         const int output = k - step_.inputs;
-        const double* newest = &samples(chunk[j], k);
+        const double* newest = &samples(chunk[j] - dead_times_[k], k);
         const double origin = output >= 0 && relative_[output] != 0 ? newest[-1] : 0;
         block(output < 0 ? step_.index(0, k) : step_.size() + output, j) = *newest - origin;
         for (int lag = 1; lag <= step_.order; ++lag)
@@ -138,7 +140,20 @@ Predictor Moments::fit(int order, double ridge) const {
     for (int lag = 2; lag <= order; ++lag)
       latest -= predictor.coefficients.row(step_.index(lag, step_.inputs + c));
   }
-  return predictor;
+  return with_dead_times(predictor);
+}
+
+Predictor Moments::with_dead_times(const Predictor& shifted) const {
+  const OneStep step{step_.inputs, step_.outputs,
+                     shifted.step.order + std::ranges::max(dead_times_)};
+  MatrixXd coefficients = MatrixXd::Zero(step.size(), step.outputs);
+  coefficients.row(0) = shifted.coefficients.row(0);
+  for (int lag = 0; lag <= shifted.step.order; ++lag) {
+    for (int k = 0; k < (lag == 0 ? step.inputs : step.channels()); ++k)
+      coefficients.row(step.index(lag + dead_times_[k], k)) =
+          shifted.coefficients.row(step.index(lag, k));
+  }
+  return {step, std::move(coefficients), shifted.noise};
 }
 
 MatrixXd Moments::errors_by_size(int order, double ridge) const {

@@ -44,14 +44,17 @@ struct Predictor {
 class Moments {
  public:
   /// An output that is `relative` is predicted from its differences alone, as an integrator.
-  explicit Moments(OneStep step, std::vector<int> relative = {});
+  /// Each input is read earlier by its dead time, in samples.
+  explicit Moments(OneStep step, std::vector<int> relative = {}, std::vector<int> dead_times = {});
 
-  /// Takes those rows of the samples, each with the step.order rows before it.
+  /// Takes those rows of the samples. Each has step.order rows before it, and the longest dead
+  /// time.
   void add(const Eigen::MatrixXd& samples, std::span<const int> rows);
   void add(const Moments& other, double weight = 1);
   double count() const { return sums_(0, 0); }
 
-  /// `ridge` is for each sample. The coefficients are NaN if rounding defeats it.
+  /// `ridge` is for each sample. The coefficients are NaN if rounding defeats it. The result reads
+  /// the inputs as they were applied, so its order is higher by the longest dead time.
   Predictor fit(int order, double ridge) const;
   /// Row k holds each output's mean squared error with only the first k + 1 coefficients.
   Eigen::MatrixXd errors_by_size(int order, double ridge) const;
@@ -59,10 +62,12 @@ class Moments {
  private:
   /// Of the regressors, and its inverse times their products with the outputs.
   std::pair<Eigen::MatrixXd, Eigen::MatrixXd> factorise(int size, double ridge) const;
+  Predictor with_dead_times(const Predictor& shifted) const;
 
   OneStep step_;
   std::vector<int> relative_;
-  Eigen::MatrixXd sums_;  ///< Over the regressors, and then the outputs.
+  std::vector<int> dead_times_;  ///< By channel, with zeros for the outputs.
+  Eigen::MatrixXd sums_;         ///< Over the regressors, and then the outputs.
 };
 
 }  // namespace deepcgs::detail

@@ -51,6 +51,8 @@ int dead_time(const Predictor& predictor, const StandardisedLog& log) {
   const OneStep step = predictor.step;
   int longest = 0;
   for (int input = 0; input < log.inputs; ++input) {
+    // No plan need wait for a disturbance that is so late.
+    if (log.measured[input] != 0 && log.dead_times[input] > 0) continue;
     Eigen::VectorXd sizes(step.order + 1);
     for (int lag = 0; lag <= step.order; ++lag)
       sizes[lag] = predictor.coefficients.row(step.index(lag, input)).norm();

@@ -14,7 +14,8 @@ StandardisedLog::StandardisedLog(const std::vector<Record>& records,
       tracked(std::move(tracked_outputs)),
       relative(
           flags_of(options.relative_outputs, outputs, "relative_outputs names output", "outputs")),
-      measured(flags_of(options.measured_inputs, inputs, "measured_inputs names input", "inputs")) {
+      measured(flags_of(options.measured_inputs, inputs, "measured_inputs names input", "inputs")),
+      dead_times(inputs) {
   Eigen::Index external = records[0].signals.cols();
   for (const Record& record : records) {
     external = std::min(external, record.signals.cols());
@@ -33,16 +34,24 @@ StandardisedLog::StandardisedLog(const std::vector<Record>& records,
   samples = scales.standardise(samples);
 }
 
+int StandardisedLog::set_dead_time() const {
+  int longest = 0;
+  for (int c = 0; c < inputs; ++c)
+    longest = std::max(longest, measured[c] != 0 ? 0 : dead_times[c]);
+  return longest;
+}
+
 std::vector<int> StandardisedLog::rows_for(int order) const {
+  const int least = window(order);
   std::vector<int> rows;
   for (int row = 0; row < std::ssize(ages); ++row) {
-    if (ages[row] >= order) rows.push_back(row);
+    if (ages[row] >= least) rows.push_back(row);
   }
   return rows;
 }
 
 Moments StandardisedLog::moments(int order, std::span<const int> rows) const {
-  Moments sums({inputs, outputs, order}, relative);
+  Moments sums({inputs, outputs, order}, relative, dead_times);
   sums.add(samples, rows);
   return sums;
 }

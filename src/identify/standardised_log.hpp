@@ -2,6 +2,7 @@
 
 // A log in the form that predictors are fitted to, and the regions into which one signal cuts it.
 
+#include <algorithm>
 #include <optional>
 
 #include "deepcgs/options.hpp"
@@ -22,12 +23,18 @@ struct StandardisedLog {
   std::vector<int> tracked;
   std::vector<int> relative;
   std::vector<int> measured;
+  std::vector<int>
+      dead_times;  ///< By input: the samples that predictors skip. At first they are zero.
 
   /// Throws InputError for an index that the records do not have.
   StandardisedLog(const std::vector<Record>& records, const ControllerOptions& options,
                   std::vector<int> tracked_outputs);
 
   int channels() const { return inputs + outputs; }
+  /// The earlier rows that a predictor of that order reads.
+  int window(int order) const { return order + std::ranges::max(dead_times); }
+  /// The longest of dead_times among the inputs that a controller sets.
+  int set_dead_time() const;
   /// The rows that can be predicted with that order.
   std::vector<int> rows_for(int order) const;
   Moments moments(int order, std::span<const int> rows) const;

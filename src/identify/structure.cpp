@@ -103,7 +103,7 @@ std::vector<Partition> best_cuts(const StandardisedLog& log, Signal signal, int 
 
 int longest_order(const StandardisedLog& log) {
   const auto fits = [&](int order) {
-    const auto rows = std::ranges::count_if(log.ages, [&](int age) { return age >= order; });
+    const auto rows = std::ssize(log.rows_for(order));
     const int size = coefficients_of(log, order);
     return rows >= Offset{kLeastSamplesEach} * size &&
            (order == 1 || (size <= kMostCoefficients && 2 * rows >= std::ssize(log.ages)));
@@ -111,6 +111,20 @@ int longest_order(const StandardisedLog& log) {
   int order = 0;
   while (order < kLongestOrder && fits(order + 1)) ++order;
   return order;
+}
+
+Eigen::VectorXd akaike_criteria(const StandardisedLog& log, std::span<const int> rows,
+                                int longest) {
+  const Moments sums = log.moments(longest, rows);
+  const Eigen::MatrixXd errors = sums.errors_by_size(longest, Structure().ridge);
+  Eigen::VectorXd criteria(longest);
+  for (int order = 1; order <= longest; ++order) {
+    const int size = coefficients_of(log, order);
+    criteria[order - 1] =
+        deviance(errors, size, sums.count()) +
+        2 * size * log.outputs * sums.count() / std::max(sums.count() - size - 1, 1.0);
+  }
+  return criteria;
 }
 
 int choose_order(const StandardisedLog& log, const Partition& partition, int longest) {
@@ -122,16 +136,8 @@ int choose_order(const StandardisedLog& log, const Partition& partition, int lon
   };
   while (longest > 1 && !enough_for(longest)) longest -= 1 + longest / 8;
   Eigen::VectorXd criteria = Eigen::VectorXd::Zero(longest);
-  for (const std::vector<int>& rows : partition.sort(log, log.rows_for(longest))) {
-    const Moments sums = log.moments(longest, rows);
-    const Eigen::MatrixXd errors = sums.errors_by_size(longest, Structure().ridge);
-    for (int order = 1; order <= longest; ++order) {
-      const int size = coefficients_of(log, order);
-      criteria[order - 1] +=
-          deviance(errors, size, sums.count()) +
-          2 * size * log.outputs * sums.count() / std::max(sums.count() - size - 1, 1.0);
-    }
-  }
+  for (const std::vector<int>& rows : partition.sort(log, log.rows_for(longest)))
+    criteria += akaike_criteria(log, rows, longest);
   return 1 + static_cast<int>(std::ranges::min_element(criteria) - criteria.begin());
 }
 
@@ -155,7 +161,8 @@ std::vector<SignalTrial> try_signals(const StandardisedLog& log, const Validatio
       std::min<int>(kMostCuttingCoefficients,
                     static_cast<int>(log.ages.size()) / (kLeastSamplesEach * (kMostRegions + 2)));
   int cutting_order = single.order;
-  const int dead = dead_time(single.fit(log, log.rows_for(single.order)).front(), log);
+  const int dead = std::max(
+      dead_time(single.fit(log, log.rows_for(single.order)).front(), log) - log.set_dead_time(), 0);
   while (order == 0 && cutting_order > dead + 2 && coefficients_of(log, cutting_order) > most)
     --cutting_order;
   const double usual = validation.loss(single);

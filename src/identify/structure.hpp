@@ -11,7 +11,10 @@ inline constexpr int kMostRegions = 8;
 /// The longest past window that the log can support. Zero if it is too short for any.
 int longest_order(const StandardisedLog& log);
 
-/// The one that Akaike's criterion prefers, among those that every region has the data for.
+/// Akaike's corrected criterion on those rows, for each order from 1 to `longest`.
+Eigen::VectorXd akaike_criteria(const StandardisedLog& log, std::span<const int> rows, int longest);
+
+/// The order that Akaike's criterion prefers, among those that every region has the data for.
 int choose_order(const StandardisedLog& log, const Partition& partition, int longest);
 
 /// With the ridge that predicts best.

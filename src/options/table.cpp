@@ -70,6 +70,8 @@ Options deepc_options(ControllerOptions& o) {
        "the samples between two rebuilds from online data"},
       {"online_threshold", &o.online_threshold, kFiniteFromZero, program,
        "how much the inputs must vary, as a share of the log's, to be learned from"},
+      {"dead_time", &o.dead_time, kFiniteFromZero, bank,
+       "the samples before each input acts, which the predictor skips", Channels::inputs},
   };
 }
 

@@ -46,6 +46,11 @@ void validate(ControllerOptions options) {
   validate(structure_options(options));
   validate(options.solver);
   validate(deepc_options(options));
+  const Eigen::ArrayXXd dead_times = options.dead_time.matrix();
+  if (!(dead_times == dead_times.round() && dead_times < options.t_ini).all())
+    throw OptionError("dead_time", "must be a whole number of samples, and below t_ini");
+  // A zero for each input is the default too.
+  if (dead_times.isZero(0)) options.dead_time = 0.0;
   if (options.terminal_window >= options.horizon)
     throw OptionError("terminal_window", "must be below the horizon");
   if (options.method == Method::arx && options.regulariser == Regulariser::projection)

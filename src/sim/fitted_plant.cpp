@@ -6,6 +6,17 @@
 
 namespace deepcgs::detail {
 
+void FittedPlant::add_model(const std::vector<Predictor>& predictors) {
+  std::vector<double>& flat = models.emplace_back();
+  for (const Predictor& predictor : predictors) {
+    for (int c = 0; c < predictor.step.outputs; ++c) {
+      flat.insert(flat.end(), predictor.coefficients.col(c).begin(),
+                  predictor.coefficients.col(c).end());
+      flat.push_back(predictor.noise[c]);
+    }
+  }
+}
+
 Fitted FittedPlant::stepper() const {
   const OneStep step{static_cast<int>(inputs.size()), static_cast<int>(outputs.size()), order};
   auto signal = std::ranges::find(outputs, schedule_on) - outputs.begin() + step.inputs;

@@ -3,6 +3,7 @@
 #include <span>
 
 #include "kernels/sim/fitted.hpp"
+#include "src/identify/predictor.hpp"
 
 namespace deepcgs::detail {
 
@@ -16,10 +17,12 @@ struct FittedPlant {
   std::vector<std::string> outputs;
   std::vector<double> mean;
   std::vector<double> deviation;
-  std::string schedule_on;  ///< A name that is no channel's is an external signal's.
+  std::string schedule_on{};  ///< A name that is no channel's is an external signal's.
   std::vector<double> points = {0};
-  std::vector<std::vector<double>> models;
+  std::vector<std::vector<double>> models{};
 
+  /// From a predictor for each point.
+  void add_model(const std::vector<Predictor>& predictors);
   Fitted stepper() const;
   Plant plant() const;
   /// The state of one that has rested at these standardised values.

@@ -122,6 +122,23 @@ TEST(Design, SaysWhatToRecordWhenALogCannotSupportAController) {
   EXPECT_THAT(check_data({regulated}, 2, 4).doubts, Contains(HasSubstr("dither")));
 }
 
+TEST(Design, LeavesOutBadRowsAndFindsALongDeadTime) {
+  Record log = lag_rig().log(900);
+  log = {log.u.bottomRows(870), log.y.topRows(870)};
+  log.y(100) = -9999;
+  log.y(400) += 2;
+  log.y(650) = NAN;
+  log.y.middleRows(700, 40).setConstant(log.y(700));
+  const Controller controller = design({log}, within(2));
+  for (const char* words : {"filler value", "has a spike", "not a finite", "701 to 739"})
+    EXPECT_THAT(controller.warnings(), Contains(HasSubstr(words)));
+  EXPECT_NEAR(controller.options().dead_time.matrix()(0), 24, 6);
+  const Margins found = margins(controller);
+  EXPECT_LT(found.least_gain, 0.8);
+  EXPECT_GT(found.most_gain, 1.25);
+  EXPECT_GE(found.delay, 1);
+}
+
 TEST(Pairing, TheOtherPairingIsNoticedAndShifted) {
   const Record good = lag_rig().log(300);
   const Record same_time{good.u.bottomRows(299), good.y.topRows(299)};

@@ -1,5 +1,7 @@
 #include "src/control/methods/local_models.hpp"
 
+#include <algorithm>
+
 namespace deepcgs::detail {
 namespace {
 
@@ -32,9 +34,10 @@ Eigen::MatrixXd error_factors(const Bank& bank, const FrameScales& scales,
 
 Predictor fit_predictor(const Bank& bank, int slice, double ridge) {
   const WindowSet& windows = bank.slices[slice];
-  Moments moments({bank.d.inputs, bank.d.outputs, bank.d.t_ini}, bank.relative);
+  const int order = bank.d.t_ini - std::ranges::max(bank.dead_times);
+  Moments moments({bank.d.inputs, bank.d.outputs, order}, bank.relative, bank.dead_times);
   moments.add(bank.scales.standardise(windows.samples), windows.rows_after(bank.d.t_ini));
-  Predictor predictor = moments.fit(bank.d.t_ini, ridge);
+  Predictor predictor = moments.fit(order, ridge);
   if (!predictor.coefficients.allFinite())
     throw OptionError("predictor_ridge", "is too small for these data; raise it");
   return predictor;

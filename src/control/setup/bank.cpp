@@ -159,6 +159,11 @@ Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& optio
   return d;
 }
 
+std::vector<int> dead_times_of(const ControllerOptions& options, int inputs) {
+  const Eigen::VectorXi samples = expand(options.dead_time, inputs, "dead_time").cast<int>();
+  return {samples.begin(), samples.end()};
+}
+
 Bank::Bank(const std::vector<Record>& records, const ControllerOptions& options,
            const Schedule& schedule)
     : regions(schedule), trend_output(schedule.trend_output.value_or(-1)) {
@@ -171,6 +176,7 @@ Bank::Bank(const std::vector<Record>& records, const ControllerOptions& options,
   relative =
       flags_of(options.relative_outputs, d.outputs, "relative_outputs names output", "outputs");
   measured = flags_of(options.measured_inputs, d.inputs, "measured_inputs names input", "inputs");
+  dead_times = dead_times_of(options, d.inputs);
   scales = ChannelScales(records);
 
   const int depth = window_rule(options).depth;

@@ -16,6 +16,9 @@ namespace deepcgs::detail {
 Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& options,
                          const Schedule& schedule);
 
+/// By input. Throws InputError unless the options have one, or one for each.
+std::vector<int> dead_times_of(const ControllerOptions& options, int inputs);
+
 /// The windows that a method learns from.
 struct WindowRule {
   int depth;           ///< The samples in each.
@@ -42,7 +45,8 @@ struct Bank {
   RegionMap regions;
   std::vector<int> signal_sources;
   std::vector<int> relative;
-  std::vector<int> measured;  ///< By input.
+  std::vector<int> measured;  ///< By input, as the next is.
+  std::vector<int> dead_times;
   ChannelScales scales;
   int trend_output = -1;
   std::vector<WindowSet> slices;        ///< By region, then trend.

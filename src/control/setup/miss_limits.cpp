@@ -6,7 +6,7 @@ namespace deepcgs::detail {
 namespace {
 
 /// A longer predictor would cost more to fit than it tells.
-constexpr int kLongestOrder = 20;
+constexpr int kMostMissOrder = 20;
 constexpr double kSamplesPerCoefficient = 3;
 /// A miss is large beyond this many standard deviations of the predictor's error on the log,
 constexpr double kLargeMiss = 6;
@@ -19,7 +19,7 @@ MissLimits::MissLimits(const WindowSet& windows, int t_ini, const ChannelScales&
                        const std::vector<int>& relative) {
   const int m = windows.inputs;
   const int p = windows.channels() - m;
-  OneStep step{m, p, std::min(t_ini, kLongestOrder)};
+  OneStep step{m, p, std::min(t_ini, kMostMissOrder)};
   const std::vector<int> rows = windows.rows_after(step.order);
   const auto count = static_cast<double>(rows.size());
   while (step.order > 1 && kSamplesPerCoefficient * step.size() > count) --step.order;

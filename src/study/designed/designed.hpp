@@ -23,7 +23,6 @@ struct ChannelNames {
 
 struct DesignedLog {
   std::string source;  ///< The log's file.
-  std::vector<Record> records;
   ChannelNames names;
   double sample_time;  ///< In seconds; 0 if it is not known.
   Design design;

@@ -23,8 +23,8 @@ class DesignReport {
     std::string html = fmt::format(
         "<h1>deepcgs design: {}</h1>\n<p>The log has {} samples in {} record{}. The controller "
         "is {}. It looks {} samples back and plans {} ahead, in {}.</p>\n",
-        escaped(designed_.source), log_.samples.rows(), designed_.records.size(),
-        designed_.records.size() > 1 ? "s" : "", describe_method(design_.chosen.options),
+        escaped(designed_.source), log_.samples.rows(), design_.records.size(),
+        design_.records.size() > 1 ? "s" : "", describe_method(design_.chosen.options),
         design_.chosen.options.t_ini, design_.chosen.options.horizon,
         regions().empty() ? "one region"
                           : fmt::format("{} regions of {}", regions().size(),

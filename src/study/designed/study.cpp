@@ -182,8 +182,8 @@ std::string data_file_of(const DesignedLog& designed) {
   for (const Names* more : {&designed.names.outputs, &designed.names.signals})
     header.insert(header.end(), more->begin(), more->end());
   std::string text = fmt::format("{}\n", fmt::join(header, ","));
-  for (const Record& record : designed.records) {
-    if (&record != designed.records.data())
+  for (const Record& record : designed.design.records) {
+    if (&record != designed.design.records.data())
       text += fmt::format("{}\n", fmt::join(Names(header.size(), "NaN"), ","));
     for (Eigen::Index row = 0; row < record.u.rows(); ++row) {
       for (const Eigen::MatrixXd* part : {&record.u, &record.y, &record.signals}) {

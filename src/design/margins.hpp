@@ -1,0 +1,13 @@
+#pragma once
+
+#include "deepcgs/controller.hpp"
+
+namespace deepcgs::detail {
+
+/// Whether its input is linear in what it reads, while no bound is active.
+bool is_linear(const Controller& controller);
+
+/// Whether margins() would find any, at a small part of its cost. The controller must be linear.
+bool settles_on_model(const Controller& controller);
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,346 @@
+#include "src/identify/screening.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <algorithm>
+#include <array>
+#include <map>
+#include <set>
+
+#include "kernels/base/interrupt.hpp"
+#include "src/data/window_set.hpp"
+#include "src/identify/dead_times.hpp"
+#include "src/identify/structure.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+/// A value is a filler if a gap of this many times the range of the others lies before it.
+constexpr double kFillerGap = 20;
+/// A spike or a frozen stretch must be off by this many standard deviations of its output, and by
+/// this many of its smallest steps. Less does a fit no harm.
+constexpr double kLeastDeviations = 0.25;
+constexpr double kLeastQuanta = 3;
+/// A spike is this many times the size that nine errors in ten stay below, which is ten standard
+/// deviations of normal noise.
+constexpr double kSpikeFactor = 6;
+/// Its neighbours on each side, and so the longest burst that is found.
+constexpr std::size_t kNeighbours = 3;
+constexpr int kSpikeOrder = 12;
+/// Each pass fits without the spikes so far, and so sees smaller ones.
+constexpr int kSpikePasses = 4;
+/// A run of equal readings is suspect if chance would put fewer such runs in the log.
+constexpr double kExpectedRuns = 0.1;
+constexpr std::size_t kMostNamedStretches = 8;
+
+enum Fault { kNotFinite, kFiller, kSpike, kFrozen };
+constexpr std::array kFaultNames = {"is not a finite number",
+                                    "holds a filler value, far from all its others,", "has a spike",
+                                    "is frozen or saturated"};
+
+double ninth_decile(std::vector<double> sizes) {
+  if (sizes.empty()) return kInfinity;
+  const auto place = sizes.begin() + 9 * std::ssize(sizes) / 10;
+  std::ranges::nth_element(sizes, place);
+  return *place;
+}
+
+/// The lowest and the highest of the values that no wide gap parts from the middle ones.
+std::pair<double, double> range_without_fillers(std::vector<double> values) {
+  // However often a filler is repeated, it then counts once.
+  std::ranges::sort(values);
+  values.erase(std::unique(values.begin(), values.end()), values.end());
+  if (values.size() < 5) return {-kInfinity, kInfinity};
+  std::size_t low = std::max<std::size_t>(values.size() / 20, 1);
+  std::size_t high = values.size() - 1 - low;
+  const auto is_near = [&](std::size_t k) {
+    return values[k + 1] - values[k] <= kFillerGap * (values[high] - values[low]);
+  };
+  while (true) {
+    if (low > 0 && is_near(low - 1))
+      --low;
+    else if (high + 1 < values.size() && is_near(high))
+      ++high;
+    else
+      return {values[low], values[high]};
+  }
+}
+
+class Screen {
+ public:
+  Screen(const std::vector<Record>& given, const ControllerOptions& options)
+      : given_(given),
+        options_(options),
+        inputs_(static_cast<int>(given[0].u.cols())),
+        outputs_(static_cast<int>(given[0].y.cols())) {
+    for (const Record& record : given) left_out_.emplace_back(record.u.rows());
+  }
+
+  ScreenedLog run() {
+    find_gaps();
+    for (int channel = 0; channel < inputs_ + outputs_; ++channel) find_fillers(channel);
+    for (int pass = 0; pass < kSpikePasses && find_spikes(); ++pass) poll_interrupt();
+    find_frozen_stretches();
+    return {stretches(), findings()};
+  }
+
+ private:
+  struct Place {
+    int record;
+    int row;
+    auto operator<=>(const Place&) const = default;
+  };
+
+  /// The channels are the inputs, the outputs and the signals.
+  double value(Place at, int channel) const {
+    const Record& record = given_[at.record];
+    const int c = channel - inputs_;
+    return c < 0          ? record.u(at.row, channel)
+           : c < outputs_ ? record.y(at.row, c)
+                          : record.signals(at.row, c - outputs_);
+  }
+
+  void leave_out(Place at, int channel, Fault fault) {
+    left_out_[at.record][at.row] = true;
+    found_[{fault, channel}].insert(at);
+  }
+
+  /// In the order of the rows of stretches().
+  std::vector<Place> kept() const {
+    std::vector<Place> places;
+    for (int record = 0; record < std::ssize(given_); ++record) {
+      for (int row = 0; row < std::ssize(left_out_[record]); ++row) {
+        if (!left_out_[record][row]) places.push_back({record, row});
+      }
+    }
+    return places;
+  }
+
+  static bool adjoin(Place a, Place b) { return a.record == b.record && a.row + 1 == b.row; }
+
+  /// Calls use(first, count) for each run of adjoining places.
+  template <class Use>
+  static void for_each_run(const std::vector<Place>& places, const Use& use) {
+    for (std::size_t first = 0, last = 1; first < places.size(); first = last++) {
+      while (last < places.size() && adjoin(places[last - 1], places[last])) ++last;
+      use(places[first], static_cast<int>(last - first));
+    }
+  }
+
+  std::vector<Record> stretches() const {
+    std::vector<Record> records;
+    for_each_run(kept(), [&](Place first, int count) {
+      const Record& whole = given_[first.record];
+      Record& part = records.emplace_back(Record{whole.u.middleRows(first.row, count),
+                                                 whole.y.middleRows(first.row, count),
+                                                 {},
+                                                 whole.region,
+                                                 whole.trend});
+      if (whole.signals.size() > 0) part.signals = whole.signals.middleRows(first.row, count);
+    });
+    return records;
+  }
+
+  std::vector<std::string> findings() const {
+    std::vector<std::string> lines;
+    for (const auto& [kind, places] : found_) {
+      std::vector<std::string> named;
+      for_each_run({places.begin(), places.end()}, [&](Place first, int count) {
+        named.push_back(fmt::format("{}{}{}", first.row,
+                                    count > 1 ? fmt::format(" to {}", first.row + count - 1) : "",
+                                    of_record(given_, first.record)));
+      });
+      const bool many = named.size() > kMostNamedStretches;
+      named.resize(std::min(named.size(), kMostNamedStretches));
+      const int c = kind.second - inputs_;
+      const std::string channel = c < 0          ? fmt::format("input {}", kind.second)
+                                  : c < outputs_ ? fmt::format("output {}", c)
+                                                 : fmt::format("signal {}", c - outputs_);
+      lines.push_back(
+          fmt::format("{} {} in {} row{}, which the design leaves out (all from 0): {}{}", channel,
+                      kFaultNames.at(kind.first), places.size(), places.size() > 1 ? "s" : "",
+                      fmt::join(named, ", "), many ? ", and later ones" : ""));
+    }
+    return lines;
+  }
+
+  void find_gaps() {
+    for (const Place at : kept()) {
+      const Eigen::MatrixXd& signals = given_[at.record].signals;
+      for (int channel = 0;
+           channel < inputs_ + outputs_ + (signals.size() > 0 ? signals.cols() : 0); ++channel) {
+        if (!is_finite(value(at, channel))) leave_out(at, channel, kNotFinite);
+      }
+    }
+  }
+
+  void find_fillers(int channel) {
+    const std::vector<Place> places = kept();
+    std::vector<double> values(places.size());
+    std::ranges::transform(places, values.begin(), [&](Place at) { return value(at, channel); });
+    auto [low, high] = range_without_fillers(values);
+    if (channel < inputs_) {
+      // An input that its bounds allow was applied, however far it is from the others.
+      const auto bound = [&](const Values& given) {
+        return given.matrix()(channel % given.matrix().size());
+      };
+      const double least = bound(options_.tuning.u_min);
+      const double most = bound(options_.tuning.u_max);
+      if (is_finite(most - least) && most > least) {
+        low = is_finite(low) ? std::min(low, least) : least - kFillerGap * (most - least);
+        high = is_finite(high) ? std::max(high, most) : most + kFillerGap * (most - least);
+      }
+    }
+    for (std::size_t k = 0; k < places.size(); ++k) {
+      if (values[k] < low || values[k] > high) leave_out(places[k], channel, kFiller);
+    }
+  }
+
+  /// It is empty if too few rows are left for any predictor.
+  std::optional<StandardisedLog> kept_log() const {
+    const std::vector<Record> records = stretches();
+    if (records.empty()) return {};
+    StandardisedLog log(records, options_, std::vector<int>(outputs_, 1));
+    if (longest_order(log) == 0) return {};
+    return log;
+  }
+
+  /// The sizes of a channel's changes from one row to the next.
+  static std::vector<double> changes_of(const StandardisedLog& log, int channel) {
+    std::vector<double> changes;
+    for (int row = 0; row < std::ssize(log.ages); ++row) {
+      if (log.ages[row] > 0)
+        changes.push_back(std::abs(log.samples(row, channel) - log.samples(row - 1, channel)));
+    }
+    return changes;
+  }
+
+  static double least_fault(const std::vector<double>& changes) {
+    double quantum = kInfinity;
+    for (const double change : changes) quantum = change > 0 ? std::min(quantum, change) : quantum;
+    return std::max(kLeastDeviations, kLeastQuanta * quantum);
+  }
+
+  /// By how much a reading exceeds the median of it and its neighbours. That is zero wherever the
+  /// output only rises or only falls, however steeply.
+  static double excursion(const double* readings, const std::vector<Place>& places, std::size_t k) {
+    const auto is_near = [&](std::size_t other) {
+      return other < places.size() && places[other].record == places[k].record;
+    };
+    std::size_t reach = 0;
+    while (reach < kNeighbours && is_near(k - reach - 1) && is_near(k + reach + 1)) ++reach;
+    if (reach == 0) {
+      // At the end of a record, it must stand out from the course of the next two.
+      const int inwards = is_near(k + 1) ? 1 : -1;
+      if (!is_near(k + inwards + inwards)) return 0;
+      const double next = readings[k + inwards];
+      const double jump = readings[k] - next;
+      return std::abs(jump) > kSpikeFactor * std::abs(next - readings[k + inwards + inwards]) ? jump
+                                                                                              : 0;
+    }
+    std::array<double, 2 * kNeighbours + 1> sorted{};
+    auto* const end = std::copy_n(readings + k - reach, 2 * reach + 1, sorted.data());
+    std::nth_element(sorted.data(), sorted.data() + reach, end);
+    return readings[k] - sorted.at(reach);
+  }
+
+  /// A brief pulse of an input makes an excursion too, but a predictor foresees that one.
+  bool find_spikes() {
+    const std::optional<StandardisedLog> log = kept_log();
+    if (!log) return false;
+    const std::vector<Place> places = kept();
+    const int order = choose_order(*log, {}, std::min(longest_order(*log), kSpikeOrder));
+    const std::vector<int> rows = log->rows_for(order);
+    const Predictor predictor = Structure{order}.fit(*log, rows).front();
+    bool any = false;
+    for (int c = 0; c < outputs_; ++c) {
+      const double* readings = &log->samples(0, inputs_ + c);
+      const auto error_at = [&](int row) {
+        return readings[row] -
+               predictor.step.predict(&predictor.coefficients(0, c),
+                                      [&](int lag, int k) { return log->samples(row - lag, k); });
+      };
+      std::vector<double> errors(rows.size());
+      std::ranges::transform(rows, errors.begin(),
+                             [&](int row) { return std::abs(error_at(row)); });
+      const std::vector<double> changes = changes_of(*log, inputs_ + c);
+      const double least = least_fault(changes);
+      const double large_change = kSpikeFactor * ninth_decile(changes);
+      const double large_error = std::min(kSpikeFactor * ninth_decile(errors), large_change);
+      const auto count = static_cast<int>(places.size());
+      Eigen::ArrayXd sizes(count);
+      for (int row = 0; row < count; ++row) sizes[row] = excursion(readings, places, row);
+      for (int row = 0; row < count; ++row) {
+        const double size = sizes[row];
+        // A spike shifts its neighbours' medians the other way, so they wait for the next pass.
+        const int first = std::max(row - static_cast<int>(kNeighbours), 0);
+        const auto nearby =
+            sizes.segment(first, std::min(row + static_cast<int>(kNeighbours) + 1, count) - first);
+        if ((-size * nearby > size * size).any()) continue;
+        const bool predicted = log->ages[row] >= order;
+        if (!(std::abs(size) > std::max(least, predicted ? large_error : large_change))) continue;
+        if (const double ratio = predicted ? error_at(row) / size : 1; !(ratio > 0.5 && ratio < 2))
+          continue;
+        leave_out(places[row], inputs_ + c, kSpike);
+        any = true;
+      }
+    }
+    return any;
+  }
+
+  /// The runs of equal readings that are too long for chance, as their first repeats and lengths.
+  static std::vector<std::pair<int, int>> suspect_runs(const StandardisedLog& log, int channel) {
+    const std::vector<double> changes = changes_of(log, channel);
+    const auto count = static_cast<double>(changes.size());
+    const double repeats = static_cast<double>(std::ranges::count(changes, 0)) / count;
+    std::vector<std::pair<int, int>> runs;
+    for (int first = 1, last = 1; first < std::ssize(log.ages); first = ++last) {
+      while (last < std::ssize(log.ages) && log.ages[last] > 0 &&
+             log.samples(last, channel) == log.samples(last - 1, channel))
+        ++last;
+      if (count * std::pow(repeats, last - first) < kExpectedRuns)
+        runs.emplace_back(first, last - first);
+    }
+    return runs;
+  }
+
+  /// An output may well rest. It is frozen if a predictor says that it should have moved.
+  void find_frozen_stretches() {
+    std::optional<StandardisedLog> log = kept_log();
+    const std::vector<Place> places = kept();
+    std::optional<Predictor> predictor;
+    for (int c = 0; log && c < outputs_; ++c) {
+      const double least = least_fault(changes_of(*log, inputs_ + c));
+      for (const auto& [first, count] : suspect_runs(*log, inputs_ + c)) {
+        if (!predictor) {
+          log->dead_times = find_dead_times(*log);
+          const int order = choose_order(*log, {}, longest_order(*log));
+          predictor = Structure{order}.fit(*log, log->rows_for(order)).front();
+        }
+        const int skipped = std::max(predictor->step.order - log->ages[first], 0);
+        if (skipped >= count) continue;
+        const Eigen::ArrayXd course =
+            predict_ahead(*log, *predictor, first + skipped, count - skipped).col(c);
+        if (!((course - log->samples(first, inputs_ + c)).abs() > least).any()) continue;
+        for (int row = first; row < first + count; ++row)
+          leave_out(places[row], inputs_ + c, kFrozen);
+      }
+    }
+  }
+
+  const std::vector<Record>& given_;
+  const ControllerOptions& options_;
+  int inputs_;
+  int outputs_;
+  std::vector<std::vector<bool>> left_out_;                 ///< By record, then row.
+  std::map<std::pair<Fault, int>, std::set<Place>> found_;  ///< By fault and channel.
+};
+
+}  // namespace
+
+ScreenedLog screen_log(const std::vector<Record>& records, const ControllerOptions& options) {
+  return Screen(records, options).run();
+}
+
+}  // namespace deepcgs::detail
