@@ -67,9 +67,9 @@ std::pair<double, double> range_without_fillers(std::vector<double> values) {
   }
 }
 
-class Screen {
+class LogScreen {
  public:
-  Screen(const std::vector<Record>& given, const ControllerOptions& options)
+  LogScreen(const std::vector<Record>& given, const ControllerOptions& options)
       : given_(given),
         options_(options),
         inputs_(static_cast<int>(given[0].u.cols())),
@@ -89,7 +89,9 @@ class Screen {
   struct Place {
     int record;
     int row;
-    auto operator<=>(const Place&) const = default;
+    bool operator<(const Place& other) const {
+      return std::pair(record, row) < std::pair(other.record, other.row);
+    }
   };
 
   /// The channels are the inputs, the outputs and the signals.
@@ -340,7 +342,7 @@ class Screen {
 }  // namespace
 
 ScreenedLog screen_log(const std::vector<Record>& records, const ControllerOptions& options) {
-  return Screen(records, options).run();
+  return LogScreen(records, options).run();
 }
 
 }  // namespace deepcgs::detail
