@@ -83,6 +83,13 @@ def test_a_frozen_stretch_is_left_out(seed, quantum):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+def test_a_frozen_stretch_is_found_soon_after_a_gap(seed):
+    u, y = experiment(seed, hold=3, delay=30)
+    y[400:430], y[395] = y[400], np.nan
+    assert designed(u, y)[1][-1].endswith("401 to 429")
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("case", ["rests", "pulses", "slow sensor", "two levels", "no noise"])
 def test_an_unusual_but_sound_log_loses_no_row(seed, case):
     u, y = experiment(seed, hold=100 if case == "rests" else 10)

@@ -27,7 +27,8 @@ constexpr double kLeastQuanta = 3;
 constexpr double kSpikeFactor = 6;
 /// Its neighbours on each side, and so the longest burst that is found.
 constexpr std::size_t kNeighbours = 3;
-constexpr int kSpikeOrder = 12;
+/// Of the predictors here. It covers a short dead time, and a higher one would learn the faults.
+constexpr int kScreeningOrder = 20;
 /// Each pass fits without the spikes so far, and so sees smaller ones.
 constexpr int kSpikePasses = 4;
 /// A run of equal readings is suspect if chance would put fewer such runs in the log.
@@ -252,7 +253,7 @@ class LogScreen {
     const std::optional<StandardisedLog> log = kept_log();
     if (!log) return false;
     const std::vector<Place> places = kept();
-    const int order = choose_order(*log, {}, std::min(longest_order(*log), kSpikeOrder));
+    const int order = choose_order(*log, {}, std::min(longest_order(*log), kScreeningOrder));
     const std::vector<int> rows = log->rows_for(order);
     const Predictor predictor = Structure{order}.fit(*log, rows).front();
     bool any = false;
@@ -307,6 +308,18 @@ class LogScreen {
     return runs;
   }
 
+  /// A run that is too near a gap to be predicted is judged by chance alone, unless the record
+  /// begins with it, as that of a plant at rest does.
+  static bool should_have_moved(const StandardisedLog& log, const Predictor& predictor, int output,
+                                int first, int count, double least) {
+    const int skipped = std::max(predictor.step.order - log.ages[first], 0);
+    if (log.ages[first] > 1 && 2 * skipped >= count) return true;
+    if (skipped >= count) return false;
+    const Eigen::ArrayXd course =
+        predict_ahead(log, predictor, first + skipped, count - skipped).col(output);
+    return ((course - log.samples(first, log.inputs + output)).abs() > least).any();
+  }
+
   /// An output may well rest. It is frozen if a predictor says that it should have moved.
   void find_frozen_stretches() {
     std::optional<StandardisedLog> log = kept_log();
@@ -317,14 +330,10 @@ class LogScreen {
       for (const auto& [first, count] : suspect_runs(*log, inputs_ + c)) {
         if (!predictor) {
           log->dead_times = find_dead_times(*log);
-          const int order = choose_order(*log, {}, longest_order(*log));
+          const int order = choose_order(*log, {}, std::min(longest_order(*log), kScreeningOrder));
           predictor = Structure{order}.fit(*log, log->rows_for(order)).front();
         }
-        const int skipped = std::max(predictor->step.order - log->ages[first], 0);
-        if (skipped >= count) continue;
-        const Eigen::ArrayXd course =
-            predict_ahead(*log, *predictor, first + skipped, count - skipped).col(c);
-        if (!((course - log->samples(first, inputs_ + c)).abs() > least).any()) continue;
+        if (!should_have_moved(*log, *predictor, c, first, count, least)) continue;
         for (int row = first; row < first + count; ++row)
           leave_out(places[row], inputs_ + c, kFrozen);
       }

@@ -43,6 +43,7 @@ TEST(Options, AChangeToEachRebuildsWhatItsScopeSays) {
                              return is_of_inputs(option.channels) ? R"(["u1"])" : R"(["y1"])";
                            },
                            [](int* count) -> std::string { return *count == 3 ? "2" : "3"; },
+                           [](Values*) -> std::string { return "1"; },
                            [](auto*) -> std::string { return "7"; }},
         option.place);
     const std::string assignment = std::string("controller.") + option.name + "=" + other;
