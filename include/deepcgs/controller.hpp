@@ -120,6 +120,21 @@ struct Step {
   bool mismatch = false;
   /// The reference of a weighed output lies outside that output's range in the data.
   bool extrapolating = false;
+
+  /// With ControllerOptions::estimator, by output: a prediction stood in for its reading, and its
+  /// sensor seems stuck. By input: the commanded value stood in for its report.
+  Eigen::ArrayX<bool> rejected{};
+  Eigen::ArrayX<bool> frozen{};
+  Eigen::ArrayX<bool> rejected_inputs{};
+  /// By output: what the estimated load adds to its prediction in each sample.
+  Eigen::VectorXd load{};
+  /// By output: its reading less what the last step predicted. NaN if either is missing.
+  Eigen::VectorXd error{};
+  /// The steady state that the loop aims for. NaN without ControllerOptions::offset_free.
+  Eigen::VectorXd target_u{};
+  Eigen::VectorXd target_y{};
+  /// With ControllerOptions::bounded_target: the bounds that hold it back, such as "y_max[0]".
+  std::vector<std::string> limited{};
 };
 
 /// What a controller's data were records of. Each member may be left empty or at zero. A study
@@ -171,8 +186,9 @@ class Controller {
   ///
   /// `u` is the input that was last really applied, and `y` the output measured since: one row of a
   /// Record. The other arguments are as in a Query. Without a reset() before it, the
-  /// first call takes the plant to have rested at that row. A NaN measurement fails the steps for
-  /// as long as it stays in the window, and a scheduling signal that is NaN keeps its last value.
+  /// first call takes the plant to have rested at that row. Without the estimator, a NaN
+  /// measurement fails the steps for as long as it stays in the window. A scheduling signal that is
+  /// NaN keeps its last value.
   Step step(const Eigen::VectorXd& u, const Eigen::VectorXd& y, const Eigen::MatrixXd& reference,
             const Eigen::VectorXd& signals = {});
   Step step(const Eigen::VectorXd& u, const Eigen::VectorXd& y, const Eigen::MatrixXd& reference,

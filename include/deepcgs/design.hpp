@@ -38,6 +38,8 @@ struct DesignOptions {
   /// Look for bad rows, and leave them out. Turn it off if the plant itself rests on a limit, which
   /// looks like a saturated sensor. The records must then be finite.
   bool screen = true;
+  /// Track no output, and only keep those that have bounds within them.
+  bool zones_only = false;
 };
 
 /// The result is usually MPC on a fitted ARX model, and not DeePC; Controller::method() tells.

@@ -89,6 +89,14 @@ struct Tuning {
   /// With ControllerOptions::terminal_window: the weight on each squared distance from the plan's
   /// last sample, at least 0. Infinity makes the plan end at rest.
   double terminal_weight = kInfinity;
+  /// With ControllerOptions::bounded_target: a price for each unit of each input, of which only the
+  /// ratios matter. The steady state minimises the total with whatever freedom its bounds and its
+  /// set points leave. A negative price pushes an input up.
+  Values u_cost = 0.0;
+  /// By output: the first samples of the plan, in which y_min and y_max do not apply. The inputs
+  /// can hardly move an output within its dead time, and they thrash if a bound asks them to. The
+  /// plan's last sample is always bounded.
+  Values limit_delay = 0.0;
 };
 
 /// The norm of the three penalties.
@@ -210,6 +218,22 @@ struct ControllerOptions {
   /// By input: the whole samples that pass before it acts on any output. Each is below t_ini. The
   /// one-step predictor skips them, and its order is t_ini less the longest.
   Values dead_time = 0.0;
+
+  // These four act on closed loops, and not on Controller::solve().
+
+  /// Put a prediction in the place of a reading that is missing, wild or stuck, and the commanded
+  /// input in the place of a report that cannot be true. A lasting jump is followed.
+  bool estimator = false;
+  /// By output: the samples over which a noise filter averages its readings, or 0 for none. The
+  /// filter follows the one-step predictor, so it adds no lag to what the inputs do. It bridges
+  /// missing readings, and estimates these outputs' loads in place of Tuning::offset_gain.
+  Values filter_time = 0.0;
+  /// With offset_free: start from the load that explains the first sample, so that a plant which
+  /// rests on its set point stays there.
+  bool bumpless = false;
+  /// With offset_free: aim for a steady state within the bounds. The outputs' bounds come first,
+  /// then the set points, and then Tuning::u_cost or the distance from u_setpoint.
+  bool bounded_target = false;
 };
 
 /// A scheduling signal: one coordinate of the operating point.

@@ -67,6 +67,9 @@ struct SerialTeam {
   }
 };
 
+/// One thread of either processor. It differs from SerialTeam only in calling no vector routines.
+struct ThreadTeam : SerialTeam {};
+
 // These take their arguments by value, so that device code may pass them host constants.
 template <class T>
 DEEPCGS_HD constexpr T larger(T a, T b) {

@@ -41,7 +41,7 @@ struct AuditStep {
     double error = 0;
     for (int c = 0; c < loop.d.inputs; ++c) {
       const double bounded = limits[at.u_max + c] - limits[at.u_min + c];
-      const double range = is_finite(bounded) ? bounded : loop.local(report.region).input_span(c);
+      const double range = is_finite(bounded) ? bounded : loop.local(report.region).span(c);
       if (range > 0) error = larger(error, fabs(loop.u()[c] - first_input(loop, c)) / range);
     }
     report.audit_error = error;

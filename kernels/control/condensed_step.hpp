@@ -48,6 +48,7 @@ class CondensedJob {
   template <class Team>
   DEEPCGS_HD bool solve(const Team& team, const CondensedView& problem) const {
     add_reference_changes(team, problem);
+    if (at_.size > at_.shift) add_shift(team, problem);
     const int count = problem.compliance.rows;
     const int index = space_index();
     CondensedLoops::Header& header = all_.headers[index];
@@ -102,7 +103,7 @@ class CondensedJob {
       const int known = loop_.model.tracked[c] != 0 ? seen : 0;
       for (const int time : team.indices(d_.horizon - 1)) {
         const int k = time * p + c;
-        changes[k] = k < known ? given.reference[k] - given.reference[k + p] : 0;
+        changes[k] = k < known ? given.target(d_, time, c) - given.target(d_, time + 1, c) : 0;
         if (changes[k] == 0) continue;
         first = smaller(first, k);
         last = larger(last, k + 1);
@@ -114,6 +115,17 @@ class CondensedJob {
       add_vectors(team, problem.gain, problem.gain_starts + at_.changes + first, last - first,
                   changes + first, problem.compliance.rows, rows());
     }
+  }
+
+  template <class Team>
+  DEEPCGS_HD void add_shift(const Team& team, const CondensedView& problem) const {
+    const Aim aim = loop_.aim(region_);
+    const int count = at_.size - at_.shift;
+    for (const int k : team.indices(all_.predicting ? count : 0))
+      readings()[at_.shift + k] = aim.header.shifted ? aim.shift[k] : 0;
+    if (aim.header.shifted)
+      add_vectors(team, problem.gain, problem.gain_starts + at_.shift, count, aim.shift,
+                  problem.compliance.rows, rows());
   }
 
   /// The problem's own bounds, or else a copy in `lower` with those that move. `copied` says that

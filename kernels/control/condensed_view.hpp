@@ -20,16 +20,18 @@ struct Readings {
   int one;
   /// Each row of the reference less the next one. A step skips these while they are zero.
   int changes;
+  int shift;  ///< Aim::shift, if the target is bounded. A step skips this too while it is zero.
   int size;
 
-  DEEPCGS_HD Readings(const Dimensions& d, bool has_measured_inputs)
+  DEEPCGS_HD Readings(const Dimensions& d, bool has_measured_inputs, bool bounded_target)
       : y_ini(d.t_ini * d.inputs),
         load(y_ini + d.t_ini * d.outputs),
         target(load + d.outputs),
         forecast(target + d.outputs),
         one(forecast + (has_measured_inputs ? d.horizon * d.inputs : 0)),
         changes(one + 1),
-        size(changes + (d.horizon - 1) * d.outputs) {}
+        shift(changes + (d.horizon - 1) * d.outputs),
+        size(shift + (bounded_target ? d.inputs + d.outputs : 0)) {}
 };
 
 /// One condensed problem. Its rows are the planned inputs, by time and then channel, the first
@@ -61,7 +63,7 @@ struct CondensedLoops {
   /// By loop, region and slice. An entry is null where there is no condensed form.
   const CondensedView* const* problems = nullptr;
   Header* headers = nullptr;
-  Readings at{{}, false};
+  Readings at{{}, false, false};
   /// Whether a job keeps all its readings, and then its −ν, from which its prediction follows.
   bool predicting = false;
   int height = 0;  ///< The most rows of any problem, padded.

@@ -2,7 +2,7 @@
 
 // The first stage of a step takes in the newest sample.
 
-#include "kernels/control/loop.hpp"
+#include "kernels/control/estimator.hpp"
 
 namespace deepcgs::detail {
 
@@ -16,19 +16,31 @@ inline constexpr double kRaisingMissRate = 0.6;
 inline constexpr double kLoweringMissRate = 0.3;
 
 /// Compares what the last step predicted with what was then measured.
-DEEPCGS_HD inline void update_mismatch(const Loop& loop, const double* u, const double* y) {
-  LoopState::Scalars& own = loop.state.scalars;
-  const LocalModel local(loop.model,
-                         loop.matrix(static_cast<int>(loop.state.served[loop.d.history() - 1])));
-  double worst = 0;
+DEEPCGS_HD inline void write_errors(const Loop& loop, const LocalModel& local, const double* y) {
+  const LoopState& state = loop.state;
   for (int c = 0; c < loop.d.outputs; ++c) {
-    double miss = y[c] - loop.state.expected[c];
     // An input that was not applied as planned is no fault of the prediction.
     for (int k = 0; k < loop.d.inputs; ++k)
-      miss -= local.feedthrough(c, k) * (u[k] - loop.state.plan[k]);
-    if (!is_finite(miss)) return;
-    worst = larger(worst, fabs(miss) / local.large_miss(c));
+      state.expected[c] += local.feedthrough(c, k) * (loop.newest_u()[k] - state.plan[k]);
+    state.error[c] = state.scalars.expecting ? y[c] - state.expected[c] : NAN;
   }
+}
+
+DEEPCGS_HD inline void update_mismatch(const Loop& loop, const LocalModel& local) {
+  LoopState::Scalars& own = loop.state.scalars;
+  double worst = -1;
+  for (int c = 0; c < loop.d.outputs; ++c) {
+    double allowed = local.large_miss(c);
+    if (loop.model.estimates()) {
+      // Only new readings are judged, and a slow sensor's error has had longer to grow.
+      const SensorState& sensor = loop.state.sensors[c];
+      if (sensor.bridged > 0 || sensor.repeats > 0) continue;
+      allowed *= sensor.age;
+    }
+    if (!is_finite(loop.state.error[c])) return;
+    worst = larger(worst, fabs(loop.state.error[c]) / allowed);
+  }
+  if (worst < 0) return;
   const bool quick = worst > kGrossMiss || (worst <= 1 && own.mismatch);
   own.miss_rate += (quick ? kQuickMissGain : kSlowMissGain) * ((worst > 1 ? 1 : 0) - own.miss_rate);
   own.mismatch = own.miss_rate > (own.mismatch ? kLoweringMissRate : kRaisingMissRate);
@@ -49,22 +61,36 @@ DEEPCGS_HD void push_row(const Team& team, double* window, int rows, int width, 
   }
 }
 
-/// Updates the mismatch flag, shifts the sample into the windows, and synchronises. The first
+/// Judges the sample that has just entered the windows.
+DEEPCGS_HD_CALLED inline void judge_sample(const Loop& loop, const double* y) {
+  const int served = static_cast<int>(loop.state.served[loop.d.history() - 2]);
+  const LocalModel local(loop.model, loop.matrix(larger(served, 0)));
+  const Estimator estimator(loop, local);
+  if (loop.state.scalars.spoilt > 0) --loop.state.scalars.spoilt;
+  if (loop.model.estimator) estimator.screen_inputs();
+  write_errors(loop, local, y);
+  if (loop.model.estimates()) estimator.screen_outputs(y);
+  if (loop.state.scalars.expecting) update_mismatch(loop, local);
+  loop.state.scalars.expecting = false;
+}
+
+/// Shifts the sample into the windows, updates the mismatch flag, and synchronises. The first
 /// sample fills them, as if the plant had rested there.
 template <class Team>
 DEEPCGS_HD void estimate(const Team& team, const Loop& loop, const double* u, const double* y) {
   const Dimensions& d = loop.d;
   const LoopState& state = loop.state;
   const bool shifts = state.scalars.has_window;
-  if (team.leads()) {
-    if (state.scalars.expecting) update_mismatch(loop, u, y);
-    state.scalars.expecting = false;
-  }
   const double unserved = -1;
   push_row(team, state.served, d.history(), 1, &unserved, shifts);
   push_row(team, state.u, d.history(), d.inputs, u, shifts);
   push_row(team, state.y, d.history(), d.outputs, y, shifts);
-  publish(team, &state.scalars.has_window, true);
+  team.sync();
+  if (team.leads()) {
+    judge_sample(loop, y);
+    state.scalars.has_window = true;
+  }
+  team.sync();
 }
 
 }  // namespace deepcgs::detail

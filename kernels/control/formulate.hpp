@@ -134,12 +134,13 @@ class Formulation {
     const int c = role.channel;
     const double* limits = frame_.tuning;
     const double origin = output_origin(role.time, c);
-    Term term{0,
-              coupling(role, role),
-              0,
-              limits[at_.y_min + c] - origin,
-              limits[at_.y_max + c] - origin,
-              limits[at_.y_penalty + c]};
+    Term term{0, coupling(role, role)};
+    // The last sample keeps its bounds, so that no delay switches them off.
+    if (role.time >= smaller(limits[at_.limit_delay + c], d_.horizon - 1.0)) {
+      term.lower = limits[at_.y_min + c] - origin;
+      term.upper = limits[at_.y_max + c] - origin;
+    }
+    term.weight = limits[at_.y_penalty + c];
     term.pull(frame_.tuning + at_.Q, d_.outputs, c, [&](int k) {
       return frame_.reference[role.time * d_.outputs + k] - output_origin(role.time, k);
     });

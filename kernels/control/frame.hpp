@@ -25,9 +25,14 @@ struct StepInputs {
   int preview = kWholePreview;  ///< The rows of the reference that may be read.
   /// A factor for each input's forecast, and then an offset for each. It may be null.
   const double* forecast_scale = nullptr;
+  // A bounded target sets these two; see Aim. Each may be null.
+  const double* shift = nullptr;
+  const double* reference_range = nullptr;
 
   DEEPCGS_HD double target(const Dimensions& d, int time, int channel) const {
-    return reference[smaller(time, preview - 1) * d.outputs + channel];
+    const double given = reference[smaller(time, preview - 1) * d.outputs + channel];
+    if (reference_range == nullptr) return given;
+    return clamped(given, reference_range[channel], reference_range[d.outputs + channel]);
   }
   DEEPCGS_HD double expected_input(const Dimensions& d, int time, int channel) const {
     if (forecast == nullptr) return u_ini[(d.t_ini - 1) * d.inputs + channel];
@@ -45,11 +50,13 @@ struct ModelLayout {
   int deviation = mean + step.channels();
   int unit = deviation + step.channels();  ///< The frame's unit of each channel.
   int inverse_unit = unit + step.channels();
-  int input_span = inverse_unit + step.channels();  ///< The range of each input in the data.
+  int middle = inverse_unit + step.channels();  ///< Of each channel's range in the data.
+  int span = middle + step.channels();          ///< The width of that range.
   /// The error beyond which a prediction of each output has missed, in the user's units.
-  int large_miss = input_span + step.inputs;
+  int large_miss = span + step.channels();
+  int hold = large_miss + step.outputs;  ///< The samples for which a reading usually stands.
   /// The response of each output to each input of the same row, in the user's units.
-  int feedthrough = large_miss + step.outputs;
+  int feedthrough = hold + step.outputs;
   int free_columns = feedthrough + step.outputs * step.inputs;
   int constant = free_columns + 1;  ///< Of each output's one-step predictor.
   /// By output: by how many standard deviations its newest sample exceeds that prediction, as
@@ -61,12 +68,18 @@ struct ModelLayout {
   /// By channel: its steady value, per wanted input, wanted output, and constant term of an output.
   int steady = excess + step.outputs * step.channels();
   int steady_width = step.channels() + step.outputs;
+  /// By output: what the noise filter adds to y_ini, and then to each load, for each unit by which
+  /// a reading exceeds its prediction. It is all zeros for an output that is not filtered.
+  int filter = steady + step.channels() * steady_width;
+  int filter_width;
   /// A linear free response has a column of planned outputs for each of u_ini, y_ini and the drift.
-  int response = steady + step.channels() * steady_width;
+  int response = filter + step.outputs * filter_width;
   Offset size = response;
 
   DEEPCGS_HD ModelLayout(const Dimensions& d, FreeResponse kind)
-      : step{d.inputs, d.outputs, d.t_ini}, history(d.history()) {
+      : step{d.inputs, d.outputs, d.t_ini},
+        history(d.history()),
+        filter_width(d.filtered ? (d.t_ini + 1) * d.outputs : 0) {
     if (kind == FreeResponse::linear)
       size += Offset{d.t_ini * step.channels() + d.outputs} * d.horizon * d.outputs;
   }

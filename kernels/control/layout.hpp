@@ -35,8 +35,9 @@ struct Dimensions {
   int signals = 0;           ///< The signals that the schedule reads.
   int external_signals = 0;  ///< The signals that a step is given beside its inputs and outputs.
   int regions = 1;
-  int slices = 1;        ///< The slices in each region.
-  int earlier_rows = 1;  ///< The samples that a loop keeps from before its past window.
+  int slices = 1;         ///< The slices in each region.
+  int earlier_rows = 1;   ///< The samples that a loop keeps from before its past window.
+  bool filtered = false;  ///< Some output has a noise filter.
 
   DEEPCGS_HD int history() const { return earlier_rows + t_ini; }
   bool operator==(const Dimensions&) const = default;
@@ -137,8 +138,13 @@ struct ControllerModel {
   bool squared = false;          ///< The penalties are squared ℓ2 norms.
   bool squared_columns = false;  ///< The penalty on g is squared, whatever the others are.
   bool offset_free = false;
+  bool estimator = false;
+  bool bumpless = false;
   FreeResponse response = FreeResponse::none;
   Lifting lifting{};
+
+  /// A noise filter bridges missing readings too, but rejects none.
+  DEEPCGS_HD bool estimates() const { return estimator || d.filtered; }
 };
 
 }  // namespace deepcgs::detail

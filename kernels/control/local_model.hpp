@@ -17,7 +17,21 @@ class LocalModel {
   DEEPCGS_HD Frame frame(double* storage) const { return {storage, d_, data_, at_}; }
   DEEPCGS_HD double mean(int channel) const { return data_[at_.mean + channel]; }
   DEEPCGS_HD double unit(int channel) const { return data_[at_.unit + channel]; }
-  DEEPCGS_HD double input_span(int input) const { return data_[at_.input_span + input]; }
+  DEEPCGS_HD double deviation(int channel) const { return data_[at_.deviation + channel]; }
+  DEEPCGS_HD double middle(int channel) const { return data_[at_.middle + channel]; }
+  DEEPCGS_HD double span(int channel) const { return data_[at_.span + channel]; }
+  DEEPCGS_HD double hold(int output) const { return data_[at_.hold + output]; }
+  DEEPCGS_HD double constant(int output) const { return data_[at_.constant + output]; }
+  DEEPCGS_HD double excess(int output, int channel) const {
+    return data_[at_.excess + output * at_.step.channels() + channel];
+  }
+  DEEPCGS_HD const double* filter(int output) const {
+    return data_ + at_.filter + Offset{output} * at_.filter_width;
+  }
+  /// The share of a reading's surprise that the filtered output takes up, or 0 if it has no filter.
+  DEEPCGS_HD double filter_gain(int output) const {
+    return d_.filtered ? filter(output)[(d_.t_ini - 1) * d_.outputs + output] : 0;
+  }
   DEEPCGS_HD double large_miss(int output) const { return data_[at_.large_miss + output]; }
   DEEPCGS_HD double feedthrough(int output, int input) const {
     return data_[at_.feedthrough + output * d_.inputs + input];
@@ -28,6 +42,13 @@ class LocalModel {
   DEEPCGS_HD double error(const Team& team, const double* history, int output) const {
     const double* factors = data_ + at_.error + Offset{output} * at_.error_width;
     return dot_product(team, factors, history, at_.error_width - 1) + factors[at_.error_width - 1];
+  }
+
+  DEEPCGS_HD double standard(double value, int k) const { return (value - mean(k)) / deviation(k); }
+  /// Where a loop that is free of offsets aims to bring a channel, in the user's units.
+  DEEPCGS_HD double steady_state(const StepInputs& given, const double* load, int k) const {
+    const double unbounded = mean(k) + deviation(k) * steady(given, load, k);
+    return given.shift != nullptr ? unbounded + given.shift[k] : unbounded;
   }
 
   /// Fills a frame, and synchronises. The `load` of each output adds to its predictor's constant.
@@ -41,24 +62,22 @@ class LocalModel {
     const bool stays = *frame.written != 0 && !model_.offset_free && *frame.blended == 0 &&
                        given.weights == given.limits;
     for (const int k : team.indices(stays ? 0 : m + p)) {
-      frame.origin[k] = data_[at_.mean + k];
-      if (model_.offset_free) frame.origin[k] += data_[at_.deviation + k] * steady(given, load, k);
+      frame.origin[k] = model_.offset_free ? steady_state(given, load, k) : mean(k);
     }
     publish(team, frame.written, 1.0);
     for (int c = 0; c < m; ++c) {
-      place(team, frame, c, given.u_ini + c, frame.u_ini + c, m, d_.t_ini, d_.t_ini);
+      place(team, frame, c, given.u_ini + c, frame.u_ini + c, m, d_.t_ini);
       for (const int time : team.indices(model_.measured[c] != 0 ? d_.horizon : 0))
         frame.forecast[time * m + c] = frame.from_user(given.expected_input(d_, time, c), c);
     }
     for (int c = 0; c < p; ++c) {
-      place(team, frame, m + c, given.y_ini + c, frame.y_ini + c, p, d_.t_ini, d_.t_ini);
+      place(team, frame, m + c, given.y_ini + c, frame.y_ini + c, p, d_.t_ini);
       // The reference of an output that is not tracked stays zero.
-      if (model_.tracked[c] != 0)
-        place(team, frame, m + c, given.reference + c, frame.reference + c, p, given.preview,
-              d_.horizon);
+      for (const int time : team.indices(model_.tracked[c] != 0 ? d_.horizon : 0))
+        frame.reference[time * p + c] = frame.from_user(given.target(d_, time, c), m + c);
     }
     for (const int c : team.indices(model_.response == FreeResponse::linear ? p : 0)) {
-      double drift = data_[at_.constant + c] + load[c];
+      double drift = constant(c) + (model_.offset_free ? load[c] : 0);
       for (int k = 0; k < m + p; ++k)
         drift += data_[at_.excess + c * (m + p) + k] * standard(frame.origin[k], k);
       frame.drift[c] = drift;
@@ -94,21 +113,14 @@ class LocalModel {
     team.sync();
   }
 
-  /// Brings `count` samples of a channel into the frame. After the `known` ones, the last is held.
+  /// Brings `count` samples of a channel into the frame.
   template <class Team>
   DEEPCGS_HD static void place(const Team& team, const Frame& frame, int channel,
-                               const double* from, double* to, Offset stride, int known,
-                               int count) {
+                               const double* from, double* to, Offset stride, int count) {
     const double origin = frame.origin[channel];
     const double factor = frame.inverse_unit[channel];
-    for (const int time : team.indices(smaller(known, count)))
+    for (const int time : team.indices(count))
       to[time * stride] = (from[time * stride] - origin) * factor;
-    for (const int time : team.indices(known, count))
-      to[time * stride] = (from[(known - 1) * stride] - origin) * factor;
-  }
-
-  DEEPCGS_HD double standard(double value, int k) const {
-    return (value - data_[at_.mean + k]) / data_[at_.deviation + k];
   }
 
   /// A channel's steady value for the reference and the forecast at the end of the horizon.

@@ -5,6 +5,7 @@
 #include "kernels/control/condensed_view.hpp"
 #include "kernels/control/local_model.hpp"
 #include "kernels/control/loop_state.hpp"
+#include "kernels/control/target_view.hpp"
 #include "kernels/solver/batch.hpp"
 
 namespace deepcgs::detail {
@@ -68,6 +69,8 @@ struct ControlView {
   /// splitting.
   const int* families = nullptr;
   CondensedLoops condensed{};
+  BoundedTargets targets{};
+  bool reports_targets = false;  ///< Whether a step writes LoopState::target and `limited`.
   LoopPorts ports{};
 };
 
@@ -103,6 +106,9 @@ struct Loop {
   DEEPCGS_HD double* u() const { return view.ports.u + Offset{index} * d.inputs; }
   DEEPCGS_HD const double* u_ini() const { return state.u + Offset{d.earlier_rows} * d.inputs; }
   DEEPCGS_HD const double* y_ini() const { return state.y + Offset{d.earlier_rows} * d.outputs; }
+  /// The latest row of the windows.
+  DEEPCGS_HD double* newest_u() const { return state.u + Offset{d.history() - 1} * d.inputs; }
+  DEEPCGS_HD double* newest_y() const { return state.y + Offset{d.history() - 1} * d.outputs; }
   DEEPCGS_HD double last_input(int c) const { return u_ini()[(d.t_ini - 1) * d.inputs + c]; }
   /// The matrix of a slice of this loop's bank.
   DEEPCGS_HD int matrix(int slice) const {
@@ -113,16 +119,25 @@ struct Loop {
   DEEPCGS_HD StepInputs inputs(int region) const {
     const LoopPorts& ports = view.ports;
     const Offset step = ports.step_of(index);
-    return {u_ini(),
-            y_ini(),
-            ports.reference + index * ports.reference_stride + step * d.outputs,
-            tuning.region(region),
-            tuning.region(region),
-            ports.forecast != nullptr ? ports.forecast + step * d.inputs : nullptr,
-            ports.preview,
-            ports.forecast_scales != nullptr
-                ? ports.forecast_scales + Offset{index} * ports.scale_stride
-                : nullptr};
+    StepInputs given{u_ini(),
+                     y_ini(),
+                     ports.reference + index * ports.reference_stride + step * d.outputs,
+                     tuning.region(region),
+                     tuning.region(region),
+                     ports.forecast != nullptr ? ports.forecast + step * d.inputs : nullptr,
+                     ports.preview,
+                     ports.forecast_scales != nullptr
+                         ? ports.forecast_scales + Offset{index} * ports.scale_stride
+                         : nullptr};
+    if (view.targets.aims == nullptr) return given;
+    const Aim own = aim(region);
+    given.shift = own.header.shifted ? own.shift : nullptr;
+    given.reference_range = own.reference_range;
+    return given;
+  }
+  /// Only a loop with a bounded target has one.
+  DEEPCGS_HD Aim aim(int region) const {
+    return {view.targets.aims + job_index(region) * Aim::size(d), d};
   }
 
   // The rest hold once the loop has been scheduled.

@@ -4,6 +4,20 @@
 
 namespace deepcgs::detail {
 
+/// What the estimator remembers of one output's sensor. Values are in the user's units.
+struct SensorState {
+  double reading;     ///< The last one that was finite, whether it was used or not.
+  double resolution;  ///< The smallest change between two readings, or 0 before the first.
+  double recent;      ///< The largest of the recent misses of readings that were used, decaying.
+  double load;        ///< The load's estimate before the reading began to repeat itself.
+  double age;         ///< The samples between the last two readings that were news.
+  // The rest count the latest samples in a row.
+  double bridged;  ///< Those for which the prediction has stood in.
+  double spikes;   ///< Those that were too far from it.
+  double repeats;  ///< Those that equalled the reading before.
+  double stuck;    ///< Those of the repeats that a working sensor would not have given.
+};
+
 /// All that a closed loop keeps from one sample to the next, but for the solver's warm starts. It
 /// is a view of one block of memory, which is all zeros for a loop that has not begun.
 struct LoopState {
@@ -11,10 +25,13 @@ struct LoopState {
     double miss_rate;  ///< A running mean of how often the predictions missed.
     Switch regions;
     int trend;
+    int spoilt;  ///< The steps for which the windows will still hold a sample that was replaced.
     bool has_window;
     bool started;    ///< The signals have placed the loop in a region.
     bool expecting;  ///< `expected` holds a prediction of the next sample.
     bool mismatch;
+    bool taken_over;  ///< A step has been taken on windows that were finite.
+    bool has_target;  ///< `target` has been written.
   };
   static constexpr int kScalarDoubles = (sizeof(Scalars) + sizeof(double) - 1) / sizeof(double);
 
@@ -29,10 +46,21 @@ struct LoopState {
   double* plan;      ///< The last good plan, from the present sample on.
   double* load;      ///< The estimated load on each output; see LocalModel::write().
   double* expected;  ///< The outputs that are predicted for the next sample.
+  SensorState* sensors;
+  /// By input: the steady value that a bounded target prefers, less u_setpoint.
+  double* preferred;
+  // The rest describes the last step to the user, and no step reads it.
+  double* error;     ///< By output: the reading less its prediction.
+  double* frozen;    ///< Flags by output.
+  double* replaced;  ///< Flags by input.
+  double* target;    ///< By channel: the steady state.
+  double* limited;   ///< By channel: −1 if its lower bound holds that back, and 1 for its upper.
+  static constexpr int kSensorDoubles = sizeof(SensorState) / sizeof(double);
 
   DEEPCGS_HD static Offset size(const Dimensions& d) {
     return kScalarDoubles + Offset{d.history()} * (d.inputs + d.outputs + 1) + 2 * d.regions +
-           d.signals + Offset{d.horizon} * d.inputs + 2 * d.outputs;
+           d.signals + Offset{d.horizon} * d.inputs + 4 * d.inputs +
+           (6 + kSensorDoubles) * d.outputs;
   }
   DEEPCGS_HD LoopState(double* data, const Dimensions& d)
       : scalars(*reinterpret_cast<Scalars*>(data)),
@@ -43,7 +71,14 @@ struct LoopState {
         rho(mixture.leads + d.regions),
         plan(rho + d.signals),
         load(plan + Offset{d.horizon} * d.inputs),
-        expected(load + d.outputs) {}
+        expected(load + d.outputs),
+        sensors(reinterpret_cast<SensorState*>(expected + d.outputs)),
+        preferred(expected + Offset{1 + kSensorDoubles} * d.outputs),
+        error(preferred + d.inputs),
+        frozen(error + d.outputs),
+        replaced(frozen + d.outputs),
+        target(replaced + d.inputs),
+        limited(target + d.inputs + d.outputs) {}
 
   /// Calls use(name, values, count) for each member. Pickles hold a state under these names, so
   /// none of them may change. A new member must behave as before while it is zero.
@@ -69,6 +104,10 @@ struct LoopState {
     use("plan", plan, d.horizon * d.inputs);
     use("load", load, d.outputs);
     use("expected", expected, d.outputs);
+    use("spoilt", &scalars.spoilt, 1);
+    use("taken_over", &scalars.taken_over, 1);
+    use("sensors", reinterpret_cast<double*>(sensors), kSensorDoubles * d.outputs);
+    use("preferred", preferred, d.inputs);
   }
 };
 

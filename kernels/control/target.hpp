@@ -3,7 +3,9 @@
 // The third stage of a step estimates the load, which fixes the steady state to aim for. It follows
 // the schedule because the estimate is weighted by the regions' new shares.
 
+#include "kernels/control/bounded_target.hpp"
 #include "kernels/control/schedule.hpp"
+#include "kernels/control/takeover.hpp"
 
 namespace deepcgs::detail {
 
@@ -11,6 +13,10 @@ template <class Team>
 DEEPCGS_HD void estimate_load(const Team& team, const Loop& loop) {
   double* load = loop.state.load;
   for (int c = 0; c < loop.d.outputs; ++c) {
+    // A noise filter estimates its outputs' loads itself.
+    if (loop.state.sensors[c].bridged > 0 ||
+        loop.local(loop.state.scalars.regions.target).filter_gain(c) != 0)
+      continue;
     double change = 0;
     for (int region = 0; region < loop.d.regions; ++region) {
       const double share = loop.share(region);
@@ -22,13 +28,33 @@ DEEPCGS_HD void estimate_load(const Team& team, const Loop& loop) {
   }
 }
 
+/// Finds the bounded steady state of each region that has a job.
+DEEPCGS_HD_CALLED inline void bound_targets(const Loop& loop) {
+  for (int region = 0; region < loop.d.regions; ++region) {
+    if (loop.job(region).matrix >= 0)
+      BoundedTarget(loop, region).find(region == loop.state.scalars.regions.target);
+  }
+}
+
+/// Tells the user of the steady state in the region that is in force, or being switched to.
+DEEPCGS_HD_CALLED inline void report_target(const Loop& loop) {
+  const int region = loop.state.scalars.regions.target;
+  loop.state.scalars.has_target = true;
+  for (int k = 0; k < loop.d.inputs + loop.d.outputs; ++k) {
+    loop.state.target[k] = loop.local(region).steady_state(loop.inputs(region), loop.state.load, k);
+    if (loop.view.targets.aims != nullptr)
+      loop.state.limited[k] = BoundedTarget(loop, region).side(k);
+  }
+}
+
 /// Also opens a job for each region in use, and synchronises after.
 template <class Team>
 DEEPCGS_HD void target(const Team& team, const Loop& loop) {
   const Dimensions& d = loop.d;
   const ControlView& view = loop.view;
   // At the first step, the row before the window need not be a measurement.
-  if (loop.model.offset_free && loop.state.served[d.history() - 2] >= 0) estimate_load(team, loop);
+  if ((loop.model.offset_free || d.filtered) && loop.state.served[d.history() - 2] >= 0)
+    estimate_load(team, loop);
   for (const int region : team.indices(d.regions)) {
     // The new region is solved from the first sample of a switch, when its share is still zero.
     if (region != loop.state.scalars.regions.target && loop.state.mixture.weights[region] == 0)
@@ -39,6 +65,12 @@ DEEPCGS_HD void target(const Team& team, const Loop& loop) {
     job.warm = view.warm;
     if (view.families != nullptr)
       job.family = view.families[2 * loop.job_index(region) + (in_band(loop, region) ? 1 : 0)];
+  }
+  team.sync();
+  if (team.leads()) {
+    if (!loop.state.scalars.taken_over) take_over(loop);
+    if (view.targets.aims != nullptr) bound_targets(loop);
+    if (view.reports_targets) report_target(loop);
   }
   team.sync();
 }

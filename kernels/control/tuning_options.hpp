@@ -39,5 +39,8 @@ enum class TuningKind {
   ROW(offset_gain, none, constant, kFraction,                                                      \
       "the share of each prediction error that the load's estimate takes up")                      \
   ROW(terminal_weight, none, constant, kAtLeastZero,                                               \
-      "the weight on ending at rest; infinity makes it a constraint")
+      "the weight on ending at rest; infinity makes it a constraint")                              \
+  ROW(u_cost, inputs, constant, kFinite, "the price of each input in the steady state")            \
+  ROW(limit_delay, outputs, constant, kFiniteFromZero,                                             \
+      "the first samples of the plan, in which an output's bounds do not apply")
 // clang-format on

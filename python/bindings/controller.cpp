@@ -96,6 +96,7 @@ SharedController* designed(const nb::tuple& data, const nb::dict& given, const n
   read(fields, "calm", options.calm);
   read(fields, "regions", options.regions);
   read(fields, "screen", options.screen);
+  read(fields, "zones_only", options.zones_only);
   options.schedule = schedule_of(fields["schedule"]);
   return new SharedController{without_gil([&] { return design(records, options); })};
 }
@@ -188,9 +189,13 @@ nb::tuple step(SharedController& shared, const Eigen::VectorXd& u, const Eigen::
   const Step s = shared.use([&](Controller& controller) {
     return controller.step(u, y, reference, signals, forecast.value_or(Eigen::MatrixXd()));
   });
+  // One array is far cheaper to hand over than seven; Step takes it apart.
+  Eigen::VectorXd report(5 * y.size() + 2 * u.size());
+  report << s.rejected.cast<double>(), s.frozen.cast<double>(), s.load, s.error, s.target_y,
+      s.target_u, s.rejected_inputs.cast<double>();
   return nb::make_tuple(s.u, to_string(s.status), s.fallback, s.iterations, s.region, s.from_region,
                         s.blend, name_of(s.trend), to_string(s.path), s.plan, s.prediction,
-                        s.mismatch, s.extrapolating);
+                        s.mismatch, s.extrapolating, s.limited, report);
 }
 
 detail::SavedLoop loop_state(SharedController& shared) {

@@ -117,6 +117,14 @@ class Controller:
         online_threshold: float = 0.25,
         # the samples before each input acts, which the predictor skips
         dead_time: ArrayLike = 0.0,
+        # bridge readings that are missing, wild or stuck
+        estimator: bool = False,
+        # the samples over which each output's readings are averaged; 0 for none
+        filter_time: ArrayLike = 0.0,
+        # take over a plant at rest without moving it
+        bumpless: bool = False,
+        # aim for a steady state within the bounds
+        bounded_target: bool = False,
         # the weight on y − reference
         Q: ArrayLike | None = 1.0,
         # the weight on u − u_setpoint
@@ -149,6 +157,10 @@ class Controller:
         offset_gain: float | None = 0.1,
         # the weight on ending at rest; infinity makes it a constraint
         terminal_weight: float | None = math.inf,
+        # the price of each input in the steady state
+        u_cost: ArrayLike | None = 0.0,
+        # the first samples of the plan, in which an output's bounds do not apply
+        limit_delay: ArrayLike | None = 0.0,
         # the absolute tolerance of each residual
         eps_abs: float = 1e-08,
         # the relative tolerance of each residual
@@ -401,6 +413,8 @@ class Controller:
         y_penalty: ArrayLike | None | EllipsisType = ...,
         offset_gain: float | None | EllipsisType = ...,
         terminal_weight: float | None | EllipsisType = ...,
+        u_cost: ArrayLike | None | EllipsisType = ...,
+        limit_delay: ArrayLike | None | EllipsisType = ...,
         # end of generated
     ) -> None:
         """Changes weights or bounds, for one region or all. A closed loop carries on with them.

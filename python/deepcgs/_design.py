@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._arrays import indices, records
 from ._controller import Controller, wrapped
-from ._core import InputError
 from ._options import (
     OPTIONS,
     Region,
@@ -51,9 +50,10 @@ def design(
     The result is usually MPC on a fitted ARX model, and not DeePC. Its `method` is then "arx".
 
     `u` and `y` are as for Controller. `tracked` lists the outputs that follow the set point, by
-    default all. A `calm` above 1 gives a slower loop with quieter inputs. `regions` fixes their
-    number, and 1 forbids a schedule. A `schedule` with regions is kept, and one with signals alone
-    says which to try. Any other keyword of Controller is kept too; its weights have no units.
+    default all. With an empty list, the outputs are only kept within `y_min` and `y_max`. A `calm`
+    above 1 gives a slower loop with quieter inputs. `regions` fixes their number, and 1 forbids a
+    schedule. A `schedule` with regions is kept, and one with signals alone says which to try. Any
+    other keyword of Controller is kept too; its weights have no units.
 
     Rows with a NaN, a filler value, a spike or a frozen reading are left out and named in a
     warning, unless `screen` is False.
@@ -68,8 +68,6 @@ def design(
         if name in options:
             options[name] = indices(options[name], name)
     tuning = tuned({}, {o.name: options.get(o.name) for o in OPTIONS if o.group == "tuning"})
-    if tracked is not None and np.size(tracked) == 0:
-        raise InputError("tracked must name at least one output, or be None for all")
     schedule = schedule or Schedule()
     regional = [
         f"regions.{k}.{name}"
@@ -82,6 +80,7 @@ def design(
         "tracked": [] if tracked is None else indices(np.ravel(tracked).tolist(), "tracked"),
         "calm": calm,
         "screen": screen,
+        "zones_only": tracked is not None and np.size(tracked) == 0,
         "regions": regions or 0,
         "schedule": native_schedule(schedule, tuning),
     }

@@ -52,6 +52,8 @@ class PlanGradient:
     y_penalty: Any
     offset_gain: Any
     terminal_weight: Any
+    u_cost: Any
+    limit_delay: Any
     # end of generated
     status: Any
 

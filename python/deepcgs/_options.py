@@ -65,9 +65,10 @@ def suggests_keywords(function: Callable[Arguments, Result]) -> Callable[Argumen
 def picked(arguments: Mapping[str, Any], *groups: str) -> dict[str, Any]:
     """Those of a function's arguments that are options of these groups, unless left as `...`."""
     given = {o.name: arguments.get(o.name, ...) for o in OPTIONS if o.group in groups}
-    if given.get("dead_time", ...) is not ...:
-        samples = given["dead_time"]
-        given["dead_time"] = matrix(0 if samples is None else samples, "dead_time")
+    for option in OPTIONS:
+        value = given.get(option.name, ...)
+        if option.annotation == "ArrayLike" and option.group != "tuning" and value is not ...:
+            given[option.name] = matrix(option.default if value is None else value, option.name)
     return {
         name: value.item() if isinstance(value, np.generic) else value
         for name, value in given.items()

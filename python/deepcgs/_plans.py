@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _plots
 from ._arrays import Array
@@ -83,7 +83,8 @@ class Step:
 
     `plan` is (horizon, m) and `prediction` is (horizon, p). `mismatch` is set while recent
     predictions miss by far more than they did on the log, and `extrapolating` while a set point
-    lies outside the log's range."""
+    lies outside the log's range. `limited` names the bounds that hold the steady state back, such
+    as "y_max[0]"."""
 
     u: Array
     status: str
@@ -98,11 +99,56 @@ class Step:
     prediction: Array = field(default_factory=lambda: np.zeros((0, 0)))
     mismatch: bool = False
     extrapolating: bool = False
+    limited: list[str] = field(default_factory=list)
+    _report: Array = field(default_factory=lambda: np.zeros(0))
+
+    def _by_output(self, place: int) -> Array:
+        outputs = self.prediction.shape[1]
+        return self._report[place * outputs : (place + 1) * outputs]
+
+    def _by_input(self, place: int) -> Array:
+        first = 5 * self.prediction.shape[1] + place * len(self.u)
+        return self._report[first : first + len(self.u)]
+
+    @property
+    def rejected(self) -> NDArray[np.bool_]:
+        """By output: a prediction stood in for its reading."""
+        return self._by_output(0).astype(bool)
+
+    @property
+    def frozen(self) -> NDArray[np.bool_]:
+        """By output: its sensor seems stuck."""
+        return self._by_output(1).astype(bool)
+
+    @property
+    def load(self) -> Array:
+        """By output: what the estimated load adds to its prediction in each sample."""
+        return self._by_output(2)
+
+    @property
+    def error(self) -> Array:
+        """By output: its reading less what the last step predicted, or NaN if either is missing."""
+        return self._by_output(3)
+
+    @property
+    def target_y(self) -> Array:
+        """The outputs of the steady state that the loop aims for, or NaN without `offset_free`."""
+        return self._by_output(4)
+
+    @property
+    def target_u(self) -> Array:
+        """The inputs of that steady state."""
+        return self._by_input(0)
+
+    @property
+    def rejected_inputs(self) -> NDArray[np.bool_]:
+        """By input: the commanded value stood in for a report that could not be true."""
+        return self._by_input(1).astype(bool)
 
     def __repr__(self) -> str:
-        flags = "".join(
-            f", {f}" for f in ("fallback", "mismatch", "extrapolating") if getattr(self, f)
-        )
+        names = ("fallback", "mismatch", "extrapolating", "rejected", "frozen", "rejected_inputs")
+        raised = [name for name in names if np.any(getattr(self, name))]
+        flags = "".join(f", {flag}" for flag in (*raised, *(f"on {b}" for b in self.limited)))
         return f"<Step: u {briefly(self.u)}, {self.status}, region {self.region}{flags}>"
 
     def plot(self) -> Any:

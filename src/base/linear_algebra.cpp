@@ -2,6 +2,7 @@
 
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
+#include <Eigen/LU>
 #include <Eigen/QR>
 #include <algorithm>
 #include <vector>
@@ -68,6 +69,10 @@ bool is_semidefinite(const MatrixXd& matrix, double slack) {
     raised(i, i) = matrix.col(i).isZero(0) ? 1 : matrix(i, i) * (1 + slack);
   }
   return Eigen::LLT<MatrixXd>(raised).info() == Eigen::Success;
+}
+
+MatrixXd solve_square(const MatrixXd& matrix, const MatrixXd& rhs) {
+  return matrix.partialPivLu().solve(rhs);
 }
 
 MatrixXd solve_definite(const MatrixXd& matrix, const MatrixXd& rhs) {

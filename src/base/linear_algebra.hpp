@@ -23,6 +23,9 @@ bool is_semidefinite(const Eigen::MatrixXd& matrix, double slack);
 Eigen::MatrixXd solve_ridge(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& rhs,
                             double ridge);
 
+/// By LU factors with partial pivoting.
+Eigen::MatrixXd solve_square(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& rhs);
+
 /// NaN if the matrix is not positive definite.
 Eigen::MatrixXd solve_definite(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& rhs);
 

@@ -130,6 +130,8 @@ CLI::App* add_design(CLI::App& app, DesignArguments& arguments) {
   command.add_option("--out", arguments.out, "A new or empty folder")->required();
   add_list(command, "--tracked", arguments.tracked, "The outputs to track (default: all)");
   add_list(command, "--signals", arguments.columns.signals, "Further columns to try a schedule on");
+  command.add_flag("--zones-only", arguments.options.zones_only,
+                   "Track no output, and only keep them within y_min and y_max");
   command.add_flag("!--no-screen", arguments.options.screen, "Keep the rows that look spoilt");
   command.add_option("--calm", arguments.options.calm,
                      "Above 1 for calmer inputs, below for speed");

@@ -80,7 +80,7 @@ std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
     std::vector<double> own;
     if (const std::optional<Tuning>& given = batch[k].tuning) {
       own = detail::flatten(*given, d, batch.size() > 1 ? fmt::format("instance {}", k) : "");
-      detail::require_supported(state_->options.method, d, own.data());
+      detail::require_supported(state_->options, d, own.data());
       required.include(d, own.data());
     }
     auto group = std::find_if(groups.begin(), groups.end(),

@@ -37,7 +37,8 @@ void ControllerState::with_planner(const Program& wanted, std::size_t instances,
 
 void ControllerState::adopt(std::vector<Tuning> new_tunings) {
   std::vector<double> flat = flatten(new_tunings, schedule, bank->d);
-  require_supported(options.method, bank->d, LoopTuning{flat.data(), bank->d}.region(0));
+  for (int region = 0; region < bank->d.regions; ++region)
+    require_supported(options, bank->d, LoopTuning{flat.data(), bank->d}.region(region));
   const RequiredRows required(bank->d, flat);
   const std::shared_ptr<const Program> next = program_for(required);
   tunings = std::move(new_tunings);

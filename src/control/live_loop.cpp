@@ -1,5 +1,7 @@
 #include "src/control/live_loop.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 namespace deepcgs::detail {
@@ -7,6 +9,7 @@ namespace deepcgs::detail {
 LiveLoop::LiveLoop(Backend& backend, const Program& program, const SolverSettings& settings,
                    std::span<const double> tuning)
     : d_(program.dimensions()),
+      deviations_(program.bank().scales.deviation.tail(d_.outputs)),
       batch_(program.make_loops(backend, settings, 1, true)),
       readings_(backend, (d_.horizon + 1) * (d_.inputs + d_.outputs) + d_.external_signals),
       report_(backend, 1),
@@ -35,24 +38,49 @@ Step LiveLoop::step(std::span<const double> readings) {
   StepReport report;
   report_.read({&report, 1});
   batch_->states().read(state_);
-  const auto plan = Eigen::MatrixXd::Map(LoopState(state_.data(), d_).plan, d_.inputs, d_.horizon);
+  const LoopState state(state_.data(), d_);
+  const auto plan = Eigen::MatrixXd::Map(state.plan, d_.inputs, d_.horizon);
   if (!report.fallback)
     prediction_ = batch_->read_prediction();
   else if (prediction_.size() > 0)
     prediction_.topRows(d_.horizon - 1) = prediction_.bottomRows(d_.horizon - 1).eval();
   const auto y = Eigen::RowVectorXd::Map(&readings[d_.inputs], d_.outputs);
-  return {plan.col(0),
-          report.status,
-          report.fallback,
-          report.iterations,
-          report.region,
-          report.from_region,
-          report.blend,
-          static_cast<Trend>(report.trend),
-          report.path,
-          plan.transpose(),
-          prediction_.size() > 0 ? prediction_ : y.replicate(d_.horizon, 1),
-          report.mismatch};
+  Step step{plan.col(0),
+            report.status,
+            report.fallback,
+            report.iterations,
+            report.region,
+            report.from_region,
+            report.blend,
+            static_cast<Trend>(report.trend),
+            report.path,
+            plan.transpose(),
+            prediction_.size() > 0 ? prediction_ : y.replicate(d_.horizon, 1),
+            report.mismatch};
+  add_diagnostics(state, step);
+  return step;
+}
+
+void LiveLoop::add_diagnostics(const LoopState& state, Step& step) const {
+  const int m = d_.inputs;
+  const int p = d_.outputs;
+  step.rejected.resize(p);
+  for (int c = 0; c < p; ++c) step.rejected[c] = state.sensors[c].bridged > 0;
+  step.frozen = Eigen::ArrayXd::Map(state.frozen, p) != 0;
+  step.rejected_inputs = Eigen::ArrayXd::Map(state.replaced, m) != 0;
+  step.load = deviations_.cwiseProduct(Eigen::VectorXd::Map(state.load, p));
+  step.error = Eigen::VectorXd::Map(state.error, p);
+  step.target_u = Eigen::VectorXd::Map(state.target, m);
+  step.target_y = Eigen::VectorXd::Map(state.target + m, p);
+  if (!state.scalars.has_target) {
+    step.target_u.setConstant(NAN);
+    step.target_y.setConstant(NAN);
+  }
+  for (int k = 0; k < m + p; ++k) {
+    if (state.limited[k] != 0)
+      step.limited.push_back(fmt::format("{}_{}[{}]", k < m ? 'u' : 'y',
+                                         state.limited[k] < 0 ? "min" : "max", k < m ? k : k - m));
+  }
 }
 
 SavedLoop LiveLoop::save() const {

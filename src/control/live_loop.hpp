@@ -27,8 +27,10 @@ class LiveLoop {
 
  private:
   void take(std::span<const double> readings, int step);
+  void add_diagnostics(const LoopState& state, Step& step) const;
 
   Dimensions d_;
+  Eigen::VectorXd deviations_;  ///< By output.
   std::unique_ptr<ControllerLoops> batch_;
   Buffer<double> readings_;
   Buffer<StepReport> report_;

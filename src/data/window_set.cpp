@@ -40,8 +40,6 @@ MatrixXd hankel(const MatrixXd& signal, int depth) { return mosaic_hankel({signa
 namespace detail {
 namespace {
 
-constexpr int kMaxDepth = 10000;
-
 void require_finite(const MatrixXd& values, const std::string& name) {
   for (Index i = 0; i < values.size(); ++i) {
     if (std::isfinite(values(i))) continue;

@@ -9,6 +9,9 @@
 
 namespace deepcgs::detail {
 
+/// The most samples in a window.
+inline constexpr int kMaxDepth = 10000;
+
 struct WindowSet {
   int inputs = 0;
   int depth = 0;

@@ -33,6 +33,9 @@ constexpr std::array kHysteresisFractions = {0.03, 0.1, 0.3};
 constexpr std::array kBlendSamples = {0.0, 3.0, 8.0};
 /// For each standard deviation past an output's bound. Noise would make hard ones infeasible.
 constexpr double kSoftBound = 1e3;
+/// An output's bounds apply once its step response has risen to this fraction. To hold a sample at
+/// a bound takes a gain of about the inverse.
+constexpr double kBoundedRise = 0.25;
 /// With more planned inputs beyond the dead times, a step at its bounds could take over a
 /// millisecond.
 constexpr int kMostPlannedInputs = 180;
@@ -95,17 +98,18 @@ std::vector<std::string> idle_wishes(const DesignOptions& wishes, const Candidat
   const auto tell = [&](bool idle, const char* name, const char* reason) {
     if (idle) lines.push_back(fmt::format("{} has no effect, since {}", name, reason));
   };
-  const auto tell_if_kept = [&](bool idle, std::initializer_list<const char*> names,
+  const auto tell_if_kept = [&](bool idle, const std::vector<const char*>& names,
                                 const char* reason) {
     for (const char* name : names) tell(idle && is_kept_anywhere(kept, name), name, reason);
   };
   const bool arx = method_of(options) == Method::arx;
   tell_if_kept(
-      arx, {"lambda_g", "lambda_y", "lambda_u", "norm"},
+      arx, {kOptionsOfG.begin(), kOptionsOfG.end()},
       "the controller is MPC on an ARX model; for DeePC, give regulariser as plain or projection");
   tell_if_kept(!arx && !options.offset_free, {"predictor_ridge"},
                "only offset_free and the method arx use a predictor");
-  tell_if_kept(!options.offset_free, {"offset_gain"}, "offset_free is off");
+  tell_if_kept(!options.offset_free, {"offset_gain", "bumpless", "bounded_target"},
+               "offset_free is off");
   tell_if_kept(options.terminal_window == 0, {"terminal_weight"}, "terminal_window is 0");
   tell_if_kept(!is_kept_anywhere(kept, "y_min") && !is_kept_anywhere(kept, "y_max"), {"y_penalty"},
                "the outputs have no bounds");
@@ -123,7 +127,8 @@ std::vector<std::string> idle_wishes(const DesignOptions& wishes, const Candidat
 }
 
 Candidates::Candidates(const StandardisedLog& log, const DesignOptions& wishes, Structure structure,
-                       Regulariser regulariser, int response_time)
+                       Regulariser regulariser, int response_time,
+                       const std::vector<double>& spreads)
     : log_(&log),
       wishes_(&wishes),
       kept_(kept_options(wishes)),
@@ -144,6 +149,8 @@ Candidates::Candidates(const StandardisedLog& log, const DesignOptions& wishes, 
   for (const Predictor& predictor : predictors)
     squared_gains_.push_back(step_response(predictor, log, response_time).squaredNorm() /
                              (response_time * set_inputs));
+  for (std::size_t k = 0; spreads.size() == predictors.size() && k < spreads.size(); ++k)
+    squared_gains_[k] *= spreads[k] * spreads[k];
 
   const int dead = dead_time(predictors[predictors.size() / 2], log);
   for (const double fraction : kHorizonFractions) {
@@ -158,6 +165,9 @@ Candidates::Candidates(const StandardisedLog& log, const DesignOptions& wishes, 
   for (int& horizon : horizons_) horizon = std::max(horizon, base_.options.terminal_window + 1);
   if (!chooses("horizon")) horizons_ = {base_.options.horizon};
   choose_basics(regulariser);
+  if (chooses("limit_delay"))
+    base_.options.tuning.limit_delay =
+        rise_times(predictors[predictors.size() / 2], log, response_time, kBoundedRise);
   choose_regions();
 }
 
@@ -193,6 +203,9 @@ void Candidates::choose_basics(Regulariser regulariser) {
          log.scales.mean.head(log.inputs)
              .cwiseMax(expand(tuning.u_min, log.inputs, "u_min"))
              .cwiseMin(expand(tuning.u_max, log.inputs, "u_max")));
+  choose("estimator", options.estimator, true);
+  choose("bumpless", options.bumpless, options.offset_free);
+  choose("bounded_target", options.bounded_target, options.offset_free);
   // It is set even without bounds, so that those which are added later are soft too.
   choose("y_penalty", tuning.y_penalty, kSoftBound * units.tail(log.outputs));
 }

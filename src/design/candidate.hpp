@@ -42,9 +42,9 @@ std::string describe_method(const ControllerOptions& options);
 /// The candidates of one structure and regulariser, with all that the user gave kept in them.
 class Candidates {
  public:
-  /// The log and the options must outlive it.
+  /// The log and the options must outlive it. `spreads` is Trial::spreads.
   Candidates(const StandardisedLog& log, const DesignOptions& wishes, Structure structure,
-             Regulariser regulariser, int response_time);
+             Regulariser regulariser, int response_time, const std::vector<double>& spreads);
 
   const Structure& structure() const { return structure_; }
   std::string description() const { return describe_method(base_.options); }

@@ -22,7 +22,6 @@ namespace {
 
 /// Held-out predictions look this far ahead at most, as the first part of a plan matters most.
 constexpr int kLongestLook = 15;
-constexpr int kLongestWindow = 10000;
 /// A schedule must cut the held-out errors to this fraction, and then lower the trial's cost by the
 /// second amount. DeePC with the projection must beat ARX MPC, which is cheaper, by the third.
 constexpr double kSchedulingPays = 0.85;
@@ -71,8 +70,12 @@ void validate_wishes(const DesignOptions& options) {
     throw OptionError("method",
                       "must be deepc-gs or arx for a design; regions=1 gives plain DeePC");
   const std::set<std::string> kept = kept_options(options);
-  if (!kept.contains("t_ini")) checked.t_ini = kLongestWindow;
-  if (!kept.contains("horizon")) checked.horizon = std::clamp(checked.terminal_window, 0, 9999) + 1;
+  if (options.zones_only && (!options.tracked.empty() || kept.contains("Q")))
+    throw InputError(
+        "with zones only, no output is tracked, so leave out Q and the tracked outputs");
+  if (!kept.contains("t_ini")) checked.t_ini = kMaxDepth;
+  if (!kept.contains("horizon"))
+    checked.horizon = std::clamp(checked.terminal_window, 0, kMaxDepth - 1) + 1;
   validate(checked);
 }
 
@@ -88,10 +91,19 @@ void require_samples_along_rows(const std::vector<Record>& records) {
                   samples, records[0].u.cols(), records[0].y.cols()));
 }
 
-/// Flags the outputs that the user names, or else those that Q weighs.
+/// Flags the outputs that the user names, or else those that Q weighs. A controller of zones is
+/// tuned as if it tracked the outputs that have them.
 std::vector<int> tracked_outputs(const std::vector<Record>& records, const DesignOptions& options) {
   const Dimensions d{static_cast<int>(records[0].u.cols()), static_cast<int>(records[0].y.cols())};
-  const RequiredRows weighed(d, flatten({options.controller.tuning}, Schedule(), d));
+  Tuning tuning = options.controller.tuning;
+  if (options.zones_only) tuning.Q = 0.0;
+  const RequiredRows weighed(d, flatten({tuning}, Schedule(), d));
+  if (options.zones_only) {
+    if (std::ranges::count(weighed.outputs, true) == 0)
+      throw InputError(
+          "tracked must name at least one output, unless y_min or y_max gives one a zone");
+    return {weighed.outputs.begin(), weighed.outputs.end()};
+  }
   return options.tracked.empty()
              ? weighed.tracked
              : flags_of(options.tracked, d.outputs, "tracked names output", "outputs");
@@ -174,10 +186,6 @@ std::vector<std::string> doubts_of_models(const StandardisedLog& log, const Ense
                       c, fit[c], kRemedy));
     }
   }
-  if (std::ranges::count(log.tracked, 1) > std::ranges::count(log.measured, 0))
-    doubts.emplace_back(
-        "more outputs are tracked than inputs are set, so most set points can only be approached; "
-        "name fewer in tracked");
   return doubts;
 }
 
@@ -190,10 +198,11 @@ Ensemble surest_ensemble(const StandardisedLog& log, const Validation& validatio
   };
   Ensemble best(log, structure);
   double least = uncertainty_of(best);
+  const double most_loss = least > kSureResponse ? validation.loss(structure) + kRidgeCost : 0;
   for (const double ridge : {1e-7, 1e-6, 1e-5, 1e-4, 1e-3}) {
     if (least <= kSureResponse || ridge <= structure.ridge) continue;
     const Structure other{structure.order, ridge, structure.partition};
-    if (!(validation.loss(other) < validation.loss(structure) + kRidgeCost)) break;
+    if (!(validation.loss(other) < most_loss)) break;
     Ensemble tried(log, other);
     if (const double uncertainty = uncertainty_of(tried); uncertainty < kSurerFraction * least) {
       least = uncertainty;
@@ -207,7 +216,8 @@ Ensemble surest_ensemble(const StandardisedLog& log, const Validation& validatio
 void choose_controller(const DesignOptions& options, const Structure& single, Design& design) {
   const auto search_of = [&](const Structure& structure, Regulariser regulariser) {
     return Search(design.records, design.log, design.ensemble, design.trial,
-                  Candidates(design.log, options, structure, regulariser, design.response_time));
+                  Candidates(design.log, options, structure, regulariser, design.response_time,
+                             design.trial.spreads));
   };
   std::size_t winner = 0;
   const auto enter = [&](Search& search) {
@@ -270,7 +280,8 @@ void choose_controller(const DesignOptions& options, const Structure& single, De
   Trial quiet = design.trial;
   quiet.noise = 0;
   const TrialScore score = is_finite(best.score().cost()) ? best.score_in(quiet) : best.score();
-  if (!(score.unsettled() < kUnsettledFraction)) {
+  design.settles = score.unsettled() < kUnsettledFraction;
+  if (!design.settles) {
     design.doubts.push_back(
         fmt::format("on models fitted to the log, the loop {}. Do not leave it unattended. Check "
                     "the bounds, and record a longer log with larger steps",
@@ -313,6 +324,11 @@ Design design_from(std::vector<Record> records, const DesignOptions& options) {
   std::vector<std::string> doubts =
       doubts_of_models(log, ensemble, fit, time,
                        std::max(searches ? longest_dead_time(log) : 0, log.window(longest)));
+  if (!options.zones_only &&
+      std::ranges::count(log.tracked, 1) > std::ranges::count(log.measured, 0))
+    doubts.emplace_back(
+        "more outputs are tracked than inputs are set, so most set points can only be approached; "
+        "name fewer in tracked");
   if (const std::string doubt = feedback_doubt(records, log.measured); !doubt.empty())
     doubts.push_back(doubt);
   Trial trial(log, ensemble, flatten(options.controller.tuning, {log.inputs, log.outputs}), time);
@@ -329,6 +345,10 @@ Design design_from(std::vector<Record> records, const DesignOptions& options) {
                 std::move(fit),
                 std::move(doubts)};
   choose_controller(options, single, design);
+  if (options.zones_only) {
+    design.chosen.options.tuning.Q = 0.0;
+    for (Region& region : design.chosen.schedule.regions) region.tuning.value().Q = 0.0;
+  }
   for (std::string& doubt : idle_wishes(options, design.chosen))
     design.doubts.push_back(std::move(doubt));
   return design;
@@ -340,6 +360,7 @@ Design make_design(const std::vector<Record>& records, const DesignOptions& opti
   (options.screen ? validate_sizes : validate_records)(records);
   validate_wishes(options);
   require_samples_along_rows(records);
+  // A wrong tuning is refused before the log is searched.
   flatten(options.controller.tuning,
           {static_cast<int>(records[0].u.cols()), static_cast<int>(records[0].y.cols())});
   ScreenedLog screened =
@@ -364,7 +385,7 @@ Controller Design::controller() const {
   warnings.insert(warnings.end(), doubts.begin(), doubts.end());
   // The trials are too short to show a slow growth. Between regions, their models are not the
   // plant.
-  if (doubts.empty() && made.regions() == 1 && is_linear(made) && !settles_on_model(made))
+  if (settles && made.regions() == 1 && has_margins(made) && !settles_on_model(made))
     warnings.emplace_back(
         "the loop does not settle even on the model that is fitted to the log. Do not leave it "
         "unattended. Record a longer log with larger steps, and with a dither if it is under "

@@ -28,6 +28,7 @@ struct Design {
   std::vector<Validation::Forecast> forecasts;
   Eigen::VectorXd fit_percent;
   std::vector<std::string> doubts;
+  bool settles = true;  ///< Otherwise one of the doubts says that the trial's loops do not.
 
   /// With the doubts among its warnings.
   Controller controller() const;

@@ -4,6 +4,7 @@
 
 #include "kernels/base/interrupt.hpp"
 #include "kernels/sim/random.hpp"
+#include "src/base/quantile.hpp"
 #include "src/identify/response.hpp"
 
 namespace deepcgs::detail {
@@ -23,12 +24,6 @@ std::vector<int> resampled(const std::vector<int>& rows, int model, int region) 
       drawn.push_back(rows[(first + k) % rows.size()]);
   }
   return drawn;
-}
-
-double median_of(std::vector<double> values) {
-  const auto middle = values.begin() + std::ssize(values) / 2;
-  std::ranges::nth_element(values, middle);
-  return *middle;
 }
 
 }  // namespace
@@ -89,6 +84,39 @@ Eigen::VectorXd Ensemble::uncertainty(const StandardisedLog& log, int samples) c
   Eigen::VectorXd typical(log.outputs);
   std::ranges::transform(fractions, typical.begin(), median_of);
   return typical;
+}
+
+std::vector<double> Ensemble::gain_spreads(const StandardisedLog& log, int samples) const {
+  const auto log_gain = [&](const Predictor& predictor) {
+    return std::log(step_response(predictor, log, samples).norm());
+  };
+  const auto sorted = structure.partition.sort(log, log.rows_for(structure.order));
+  std::vector<double> spreads;
+  for (std::size_t region = 0; region < points.size(); ++region) {
+    const Structure halves{
+        structure.order, structure.ridge, {structure.partition.signal, {points[region]}}};
+    const std::vector<Predictor> fits = halves.fit(log, sorted[region]);
+    const double own = log_gain(models[0][region]);
+    double variance = 0;
+    for (const std::vector<Predictor>& model : models)
+      variance += std::pow(log_gain(model[region]) - own, 2) / kResamplings;
+    // The halves' centres are as far apart as an edge is from the middle. Their difference has
+    // twice the noise of the whole fit, and two such deviations may be chance.
+    const double sure = std::abs(log_gain(fits[1]) - log_gain(fits[0])) - 4 * std::sqrt(variance);
+    spreads.push_back(sure > 0 ? std::exp(sure) : 1);
+  }
+  return spreads;
+}
+
+void Ensemble::scale_gain(int model, int region, double factor) {
+  Predictor& own = models[model][region];
+  for (int lag = 0; lag <= own.step.order; ++lag) {
+    for (int c = 0; c < own.step.inputs; ++c) {
+      auto row = own.coefficients.row(own.step.index(lag, c));
+      own.coefficients.row(0) += (1 - factor) * centres[region][c] * row;
+      row *= factor;
+    }
+  }
 }
 
 }  // namespace deepcgs::detail

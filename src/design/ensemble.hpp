@@ -23,6 +23,10 @@ struct Ensemble {
   /// By output: the spread of its step responses among the models, as a fraction of their size, in
   /// the typical region. Zero for one that is not tracked.
   Eigen::VectorXd uncertainty(const StandardisedLog& log, int samples) const;
+  /// By region: the factor by which the gain at its edges surely differs from its model's.
+  std::vector<double> gain_spreads(const StandardisedLog& log, int samples) const;
+  /// Multiplies the gain of one model in a region, about the region's centre.
+  void scale_gain(int model, int region, double factor);
 };
 
 }  // namespace deepcgs::detail

@@ -34,6 +34,7 @@ double gain_at(int step) { return std::exp2(static_cast<double>(step) / kGainsIn
 std::shared_ptr<const Bank> bank_of_slice(const Bank& whole, int slice) {
   const auto bank = std::make_shared<Bank>(whole);
   bank->d = {whole.d.inputs, whole.d.outputs, whole.d.t_ini, whole.d.horizon};
+  bank->d.filtered = whole.d.filtered;
   bank->regions = RegionMap({});
   bank->signal_sources.clear();
   bank->trend_output = -1;
@@ -54,11 +55,7 @@ Plant model_of(const Bank& bank, double ridge) {
 }
 
 /// The loops of the gains, rising, and then those of the delays from 1.
-std::vector<LoopStart> grid_of(const Plant& plant, const Bank& bank,
-                               const std::vector<double>& tuning) {
-  LoopStart nominal(plant, tuning);
-  std::copy_n(bank.scales.mean.begin(), bank.d.inputs, nominal.input.begin());
-  nominal.record = true;
+std::vector<LoopStart> grid_of(const LoopStart& nominal, const Bank& bank) {
   std::vector<LoopStart> starts;
   for (int step = -kGainsEachWay; step <= kGainsEachWay; ++step)
     starts.emplace_back(nominal).parameters[FittedPlant::kGain] = gain_at(step);
@@ -77,6 +74,7 @@ std::vector<bool> settling_loops(const ControllerState& state, int slice, bool w
   const std::vector<double> tuning = flatten({unbounded}, Schedule(), d);
   ControllerOptions options = state.options;
   options.online_columns = 0;
+  options.estimator = options.bounded_target = options.bumpless = false;
   const RequiredRows required(d, tuning);
   const Plant plant = model_of(*bank, options.predictor_ridge);
   const int part = std::max(kPartSamples, kPartWindows * d.t_ini);
@@ -88,8 +86,10 @@ std::vector<bool> settling_loops(const ControllerState& state, int slice, bool w
           .reference = (bank->scales.mean + bank->scales.deviation).tail(d.outputs).transpose(),
           .disturbance = measured},
       d, required.tracked, 0);
-  std::vector<LoopStart> starts = grid_of(plant, *bank, tuning);
-  if (!whole_grid) starts = {starts[kGainsEachWay]};
+  LoopStart nominal(plant, tuning);
+  std::copy_n(bank->scales.mean.begin(), d.inputs, nominal.input.begin());
+  nominal.record = true;
+  const std::vector<LoopStart> starts = whole_grid ? grid_of(nominal, *bank) : std::vector{nominal};
   const auto count = static_cast<int>(starts.size());
   const std::unique_ptr<Backend> backend = make_cpu_backend(1);
   // Only the inputs are judged, since an output that is not tracked may drift for good.
@@ -114,10 +114,13 @@ std::vector<bool> settling_loops(const ControllerState& state, int slice, bool w
 
 }  // namespace
 
-bool is_linear(const Controller& controller) {
+bool has_margins(const Controller& controller) {
   const Method method = controller.method();
-  return method == Method::arx || ((method == Method::deepc_gs || method == Method::deepc) &&
-                                   controller.options().norm == Norm::l2);
+  const bool linear =
+      method == Method::arx || ((method == Method::deepc_gs || method == Method::deepc) &&
+                                controller.options().norm == Norm::l2);
+  return linear &&
+         std::ranges::count(ControllerState::of(controller).program->required().tracked, 1) > 0;
 }
 
 bool settles_on_model(const Controller& controller) {
@@ -133,9 +136,10 @@ bool settles_on_model(const Controller& controller) {
 Margins margins(const Controller& controller) {
   using detail::kGainsEachWay;
   const detail::ControllerState& state = detail::ControllerState::of(controller);
-  if (!detail::is_linear(controller))
+  if (!detail::has_margins(controller))
     throw InputError(
-        "margins are for the method arx, and for DeePC with the norm l2, whose loops are linear");
+        "margins are for the method arx, and for DeePC with the norm l2, whose loops are linear, "
+        "and only if they track some output");
   int down = kGainsEachWay;
   int up = kGainsEachWay;
   int delay = detail::kMostDelay;

@@ -29,7 +29,15 @@ Candidate Search::best() const {
 }
 
 std::vector<double> Search::tuning_of(const Candidate& candidate) const {
-  return flatten(region_tunings(candidate.options, candidate.schedule), candidate.schedule,
+  std::vector<Tuning> tunings = region_tunings(candidate.options, candidate.schedule);
+  // The trial's set points keep clear of the outputs' bounds, which would only slow its steps. A
+  // price would drive it onto them.
+  for (Tuning& tuning : tunings) {
+    tuning.y_min = -kInfinity;
+    tuning.y_max = kInfinity;
+    tuning.u_cost = 0.0;
+  }
+  return flatten(tunings, candidate.schedule,
                  dimensions_of(log_->inputs, log_->outputs, candidate.options, candidate.schedule));
 }
 

@@ -14,6 +14,8 @@ using Eigen::VectorXd;
 constexpr int kTrialLoops = 6;
 /// The loop whose inputs are late. Its gain has no error.
 constexpr int kLateLoop = 3;
+/// The greatest factor by which a loop's gain is raised within a region.
+constexpr double kMostSpread = 2;
 /// A phase lasts this many response times, within these samples.
 constexpr double kPhaseLength = 2.5;
 constexpr int kShortestPhase = 60;
@@ -109,6 +111,8 @@ Trial::Trial(const StandardisedLog& log, const Ensemble& ensemble,
                        kLongestPhase + kDeadTimesInPhase * log.set_dead_time())) {
   const Partition& partition = ensemble.structure.partition;
   const int last = partition.regions() - 1;
+  spreads = last > 0 ? ensemble.gain_spreads(log, response_time) : std::vector{1.0};
+  for (double& spread : spreads) spread = std::max(std::min(spread, kMostSpread) / gain_error, 1.0);
   const bool tour = last > 0 && can_steer(log, partition.signal);
   const int home = last / 2;
   std::vector<int> visits = {home, home};
@@ -171,10 +175,16 @@ TrialRunner::TrialRunner(const StandardisedLog& log, const Ensemble& ensemble, c
                          const std::shared_ptr<const Program>& program,
                          const SolverSettings& settings)
     : log_(&log), trial_(&trial), backend_(make_cpu_backend(1)), condenses_(program->condenses()) {
+  const auto gain_power = [](int loop) { return (loop + 1) % 3 - 1; };
+  Ensemble spread = ensemble;
+  for (int loop = 0; loop < kTrialLoops; ++loop) {
+    for (int region = 0; gain_power(loop) > 0 && region < std::ssize(trial.spreads); ++region)
+      spread.scale_gain(1 + loop, region, trial.spreads[region]);
+  }
   // The plant reads the first external signal, and the schedule those that the records have.
   const FittedPlant fitted =
-      ensemble.plant(log, numbered("u", log.inputs), numbered("y", log.outputs),
-                     numbered("s", log.signals.cols()));
+      spread.plant(log, numbered("u", log.inputs), numbered("y", log.outputs),
+                   numbered("s", log.signals.cols()));
   Plant plant = fitted.plant();
   if (!plant.signal_names.empty()) {
     Fitted stepper = fitted.stepper();
@@ -201,7 +211,7 @@ TrialRunner::TrialRunner(const StandardisedLog& log, const Ensemble& ensemble, c
     start.random = {0, static_cast<std::uint32_t>(loop)};
     start.record = true;
     start.parameters[FittedPlant::kResample] = 1 + loop;
-    start.parameters[FittedPlant::kGain] = std::pow(trial.gain_error, (loop + 1) % 3 - 1);
+    start.parameters[FittedPlant::kGain] = std::pow(trial.gain_error, gain_power(loop));
     for (int c = 0; c < log.inputs; ++c)
       start.input[c] = log.scales.mean[c] + log.scales.deviation[c] * rest[c];
     std::fill(start.process_noise.end() - log.outputs, start.process_noise.end(), trial.noise);

@@ -36,6 +36,9 @@ struct Trial {
   /// The models differ only by what noise leaves open. Their gains are multiplied and divided by
   /// this in turn, for what no log shows: wear, and curvature between the regions.
   double gain_error = 1.25;
+  /// By region: a further factor on the higher gain, where the log shows that the gain varies by
+  /// more than gain_error within the region.
+  std::vector<double> spreads;
   /// The samples by which the inputs of one loop are late, for the time that a real loop
   /// takes to compute and to send them.
   int delay = 1;

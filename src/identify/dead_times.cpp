@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "kernels/base/interrupt.hpp"
+#include "src/base/quantile.hpp"
 #include "src/identify/structure.hpp"
 
 namespace deepcgs::detail {
@@ -86,10 +87,8 @@ int dead_time_of(StandardisedLog& log, const std::vector<int>& rows, int input, 
 
 int longest_dead_time(const StandardisedLog& log) {
   // Two thirds of the samples stay for the comparison.
-  std::vector<int> ages = log.ages;
-  const auto third = ages.begin() + std::ssize(ages) / 3;
-  std::ranges::nth_element(ages, third);
-  return std::clamp(*third - kSearchOrder, 0, kLongestDeadTime);
+  const double third = quantile_of({log.ages.begin(), log.ages.end()}, 1.0 / 3);
+  return static_cast<int>(std::clamp<double>(third - kSearchOrder, 0, kLongestDeadTime));
 }
 
 std::vector<int> find_dead_times(StandardisedLog log) {

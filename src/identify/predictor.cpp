@@ -165,33 +165,35 @@ MatrixXd Moments::errors_by_size(int order, double ridge) const {
   return errors;
 }
 
-Eigen::MatrixXd Predictor::steady_map(const std::vector<int>& measured,
-                                      const std::vector<int>& tracked) const {
+MatrixXd Predictor::steady_map(const std::vector<int>& measured,
+                               const std::vector<int>& tracked) const {
   // A steady state meets the reference first. Among those that do, its inputs are near u_setpoint,
   // and only then its other outputs near their means. These weigh the last two distances.
   constexpr double kInputPreference = 1e-4;
   constexpr double kOutputPreference = 1e-7;
-  const MatrixXd excess = this->excess();
-  const Eigen::Index p = excess.rows();
-  const Eigen::Index channels = excess.cols();
-  const Eigen::Index m = channels - p;
+  VectorXd freedom(step.channels());
+  for (int k = 0; k < step.channels(); ++k) {
+    freedom[k] = k < step.inputs ? (measured[k] != 0 ? 0 : 1 / kInputPreference)
+                                 : (tracked[k - step.inputs] != 0 ? 1 : 1 / kOutputPreference);
+  }
+  return nearest_steady_state(excess(), freedom.asDiagonal());
+}
+
+MatrixXd nearest_steady_state(const MatrixXd& excess, const MatrixXd& freedom) {
+  const Index p = excess.rows();
+  const Index channels = excess.cols();
   // The state is what is wanted, plus a change for which excess · state + constant = 0.
-  const MatrixXd wanted = MatrixXd::Identity(channels, channels + p);
   MatrixXd residual(p, channels + p);
   residual << excess, MatrixXd::Identity(p, p);
-  Eigen::VectorXd freedom(channels);
-  for (Eigen::Index k = 0; k < channels; ++k) {
-    freedom[k] = k < m ? (measured[k] != 0 ? 0 : 1 / kInputPreference)
-                       : (tracked[k - m] != 0 ? 1 : 1 / kOutputPreference);
-  }
-  MatrixXd reach = excess * freedom.asDiagonal();
-  for (Eigen::Index c = 0; c < p; ++c) {
+  MatrixXd reach = product(excess, freedom);
+  for (Index c = 0; c < p; ++c) {
     const double length = reach.row(c).norm();
     if (length == 0) continue;
     reach.row(c) /= length;
     residual.row(c) /= length;
   }
-  return wanted - freedom.asDiagonal() * solve_least_squares(reach, residual);
+  return MatrixXd::Identity(channels, channels + p) -
+         product(freedom, solve_least_squares(reach, residual));
 }
 
 }  // namespace deepcgs::detail

@@ -40,6 +40,10 @@ struct Predictor {
                              const std::vector<int>& tracked) const;
 };
 
+/// Maps a wanted value of each channel, and the constant of each output, to the steady state at the
+/// least distance ‖freedom⁻¹ (state − wanted)‖. `excess` is Predictor::excess().
+Eigen::MatrixXd nearest_steady_state(const Eigen::MatrixXd& excess, const Eigen::MatrixXd& freedom);
+
 /// The sums of products from which a predictor of this order, or of any lower one, follows.
 class Moments {
  public:

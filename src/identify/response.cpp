@@ -32,19 +32,42 @@ Eigen::MatrixXd respond(const Predictor& predictor, int samples, const Kick& kic
   return rows.bottomRightCorner(step.outputs, samples).transpose();
 }
 
-}  // namespace
-
-Eigen::MatrixXd step_response(const Predictor& predictor, const StandardisedLog& log, int samples) {
+/// As step_response(), for all the outputs.
+Eigen::MatrixXd whole_step_response(const Predictor& predictor, const StandardisedLog& log,
+                                    int samples) {
   Eigen::MatrixXd all = Eigen::MatrixXd::Zero(samples, Eigen::Index{log.outputs} * log.inputs);
   for (int input = 0; input < log.inputs; ++input) {
     if (log.measured[input] != 0) continue;
     const Eigen::MatrixXd own =
         respond(predictor, samples, [&](int /*row*/, int k) { return k == input ? 1 : 0; });
-    for (int c = 0; c < log.outputs; ++c) {
-      if (log.tracked[c] != 0) all.col(c * log.inputs + input) = own.col(c);
-    }
+    for (int c = 0; c < log.outputs; ++c) all.col(c * log.inputs + input) = own.col(c);
   }
   return all;
+}
+
+}  // namespace
+
+Eigen::MatrixXd step_response(const Predictor& predictor, const StandardisedLog& log, int samples) {
+  Eigen::MatrixXd all = whole_step_response(predictor, log, samples);
+  for (Eigen::Index c = 0; c < log.outputs; ++c) {
+    if (log.tracked[c] == 0) all.middleCols(c * log.inputs, log.inputs).setZero();
+  }
+  return all;
+}
+
+Eigen::VectorXd rise_times(const Predictor& predictor, const StandardisedLog& log, int samples,
+                           double fraction) {
+  const Eigen::MatrixXd all = whole_step_response(predictor, log, samples);
+  Eigen::VectorXd times(log.outputs);
+  for (Eigen::Index c = 0; c < log.outputs; ++c) {
+    const auto own = all.middleCols(c * log.inputs, log.inputs);
+    Eigen::Index peak = 0;
+    const double most = own.rowwise().squaredNorm().maxCoeff(&peak);
+    Eigen::Index time = peak;
+    while (time > 0 && own.row(time - 1).dot(own.row(peak)) >= fraction * most) --time;
+    times[c] = static_cast<double>(time);
+  }
+  return times;
 }
 
 int dead_time(const Predictor& predictor, const StandardisedLog& log) {

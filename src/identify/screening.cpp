@@ -9,6 +9,7 @@
 #include <set>
 
 #include "kernels/base/interrupt.hpp"
+#include "src/base/quantile.hpp"
 #include "src/data/window_set.hpp"
 #include "src/identify/dead_times.hpp"
 #include "src/identify/structure.hpp"
@@ -39,13 +40,6 @@ enum Fault { kNotFinite, kFiller, kSpike, kFrozen };
 constexpr std::array kFaultNames = {"is not a finite number",
                                     "holds a filler value, far from all its others,", "has a spike",
                                     "is frozen or saturated"};
-
-double ninth_decile(std::vector<double> sizes) {
-  if (sizes.empty()) return kInfinity;
-  const auto place = sizes.begin() + 9 * std::ssize(sizes) / 10;
-  std::ranges::nth_element(sizes, place);
-  return *place;
-}
 
 /// The lowest and the highest of the values that no wide gap parts from the middle ones.
 std::pair<double, double> range_without_fillers(std::vector<double> values) {
@@ -269,8 +263,8 @@ class LogScreen {
                              [&](int row) { return std::abs(error_at(row)); });
       const std::vector<double> changes = changes_of(*log, inputs_ + c);
       const double least = least_fault(changes);
-      const double large_change = kSpikeFactor * ninth_decile(changes);
-      const double large_error = std::min(kSpikeFactor * ninth_decile(errors), large_change);
+      const double large_change = kSpikeFactor * quantile_of(changes, 0.9);
+      const double large_error = std::min(kSpikeFactor * quantile_of(errors, 0.9), large_change);
       const auto count = static_cast<int>(places.size());
       Eigen::ArrayXd sizes(count);
       for (int row = 0; row < count; ++row) sizes[row] = excursion(readings, places, row);

@@ -72,6 +72,15 @@ Options deepc_options(ControllerOptions& o) {
        "how much the inputs must vary, as a share of the log's, to be learned from"},
       {"dead_time", &o.dead_time, kFiniteFromZero, bank,
        "the samples before each input acts, which the predictor skips", Channels::inputs},
+      {"estimator", &o.estimator, kAny, bank, "bridge readings that are missing, wild or stuck"},
+      {"filter_time",
+       &o.filter_time,
+       {0, 10000},
+       bank,
+       "the samples over which each output's readings are averaged; 0 for none",
+       Channels::outputs},
+      {"bumpless", &o.bumpless, kAny, bank, "take over a plant at rest without moving it"},
+      {"bounded_target", &o.bounded_target, kAny, bank, "aim for a steady state within the bounds"},
   };
 }
 

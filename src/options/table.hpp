@@ -115,6 +115,9 @@ struct OptionError : InputError {
 
 inline constexpr std::array kMethodNames = {"deepc-gs", "deepc", "rokdeepc", "koopman", "arx"};
 
+/// The options that play no part in ARX MPC, which has no g.
+inline constexpr std::array kOptionsOfG = {"lambda_g", "lambda_y", "lambda_u", "norm"};
+
 /// The method that these options ask for. Regulariser::causal is another name for Method::arx.
 inline Method method_of(const ControllerOptions& options) {
   return options.regulariser == Regulariser::causal ? Method::arx : options.method;

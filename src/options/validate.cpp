@@ -51,6 +51,12 @@ void validate(ControllerOptions options) {
     throw OptionError("dead_time", "must be a whole number of samples, and below t_ini");
   // A zero for each input is the default too.
   if (dead_times.isZero(0)) options.dead_time = 0.0;
+  if (options.filter_time.matrix().isZero(0))
+    options.filter_time = 0.0;
+  else if (options.online_columns > 0)
+    throw OptionError("filter_time",
+                      "cannot be used with online_columns, since filtered windows only repeat what "
+                      "the model already says");
   if (options.terminal_window >= options.horizon)
     throw OptionError("terminal_window", "must be below the horizon");
   if (options.method == Method::arx && options.regulariser == Regulariser::projection)

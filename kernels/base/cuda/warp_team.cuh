@@ -8,9 +8,6 @@
 
 namespace deepcgs::detail {
 
-/// One thread of a GPU. It differs from SerialTeam only in having no vector routines to call.
-struct ThreadTeam : SerialTeam {};
-
 /// The lanes of one warp, which exchange values without shared memory.
 struct WarpTeam {
   static constexpr bool kAlone = false;

@@ -96,10 +96,12 @@ class DeepcProgram final : public QpProgram {
  private:
   Eigen::VectorXd constants_of(int slice, const ControllerOptions& options,
                                int free_columns) const {
-    Eigen::VectorXd constants = slice_constants(
-        bank(), slice, FreeResponse::none, scales_,
-        options.offset_free ? fit_predictor(bank(), slice, options.predictor_ridge) : Predictor(),
-        required().tracked);
+    Eigen::VectorXd constants =
+        slice_constants(bank(), slice, FreeResponse::none, scales_,
+                        options.offset_free || model().estimates()
+                            ? fit_predictor(bank(), slice, options.predictor_ridge)
+                            : Predictor(),
+                        required().tracked);
     constants[ModelLayout(dimensions(), FreeResponse::none).free_columns] = free_columns;
     return constants;
   }

@@ -2,12 +2,13 @@
 
 #include <algorithm>
 
+#include "src/identify/noise_filter.hpp"
+
 namespace deepcgs::detail {
 namespace {
 
 /// As ModelLayout::error has them, with a column for each output.
-Eigen::MatrixXd error_factors(const Bank& bank, const FrameScales& scales,
-                              const Predictor& predictor) {
+Eigen::MatrixXd error_factors(const Bank& bank, const Predictor& predictor) {
   const Dimensions& d = bank.d;
   const OneStep& step = predictor.step;
   Eigen::MatrixXd factors = Eigen::MatrixXd::Zero(d.history() * step.channels() + 1, d.outputs);
@@ -24,7 +25,7 @@ Eigen::MatrixXd error_factors(const Bank& bank, const FrameScales& scales,
       else
         row = -predictor.coefficients.row(step.index(lag, k));
       row /= bank.scales.deviation[k];
-      constants -= scales.origin[k] * row;
+      constants -= bank.scales.mean[k] * row;
     }
   }
   return factors;
@@ -61,16 +62,21 @@ Eigen::VectorXd slice_constants(const Bank& bank, int slice, FreeResponse respon
   store(at.deviation, bank.scales.deviation);
   store(at.unit, scales.unit);
   store(at.inverse_unit, scales.unit.cwiseInverse());
-  store(at.input_span, (bank.scales.high - bank.scales.low).head(bank.d.inputs));
+  store(at.middle, bank.scales.low / 2 + bank.scales.high / 2);
+  store(at.span, bank.scales.high - bank.scales.low);
+  store(at.hold, bank.miss_limits[slice].holds);
   store(at.large_miss, bank.miss_limits[slice].large_miss);
   store(at.feedthrough, bank.miss_limits[slice].feedthrough.transpose());
   // With a free response, the variables only span the planned inputs, and none has a penalty.
   if (response != FreeResponse::none) constants[at.free_columns] = bank.d.horizon * bank.d.inputs;
   if (predictor.coefficients.size() == 0) return constants;
   store(at.constant, predictor.coefficients.row(0));
-  store(at.error, error_factors(bank, scales, predictor));
+  store(at.error, error_factors(bank, predictor));
   store(at.excess, predictor.excess().transpose());
   store(at.steady, predictor.steady_map(bank.measured, tracked).transpose());
+  if (bank.d.filtered)
+    store(at.filter,
+          filter_gains(predictor, bank.filter_times, bank.scales.deviation.tail(bank.d.outputs)));
   return constants;
 }
 

@@ -125,7 +125,8 @@ class LearningLoop {
     const auto served = Eigen::ArrayXd::Map(state.served, d.history());
     const auto regions = (served / d.slices).floor();
     const auto slice = static_cast<int>(served[d.t_ini - 1]);
-    if ((served < 0).any() || (d.earlier_rows > 1 && (regions != regions[d.t_ini - 1]).any()))
+    if ((served < 0).any() || state.scalars.spoilt > 0 ||
+        (d.earlier_rows > 1 && (regions != regions[d.t_ini - 1]).any()))
       return;
     Eigen::MatrixXd window(d.history(), d.inputs + d.outputs);
     window << Eigen::MatrixXd::Map(state.u, d.inputs, d.history()).transpose(),

@@ -15,6 +15,7 @@ ControlView PredictionReader::on_host(Backend& backend, const QpProgram& program
   const Dimensions d = view.model.d;
   const Offset states = Offset{d.regions} * d.slices;
   view.model = program.model();
+  view.targets = {};
   copy(view.tunings, LoopTuning::size(d));
   copy(view.states, LoopState::size(d));
   copy(view.scratch, StepScratch::size(d));

@@ -4,6 +4,7 @@
 #include "src/control/methods/condensed_path.hpp"
 #include "src/control/methods/families.hpp"
 #include "src/control/methods/prediction.hpp"
+#include "src/control/methods/target_problems.hpp"
 #include "src/solver/splitting_path.hpp"
 
 namespace deepcgs::detail {
@@ -38,6 +39,8 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
                 {loops * d_.regions, loops * d_.regions * d_.slices, true}) {
     view_.batch = solver_.view();
     view_.warm = settings.warm_start;
+    view_.reports_targets = predicting && view_.model.offset_free;
+    if (program_->has_bounded_target()) targets_.emplace(backend, *program_, loops);
     splitting_ = fast_ ? add_splitting(settings, loops)
                        : add_starts(backend, solver_, *program_, settings, families_);
     if (splitting_ != nullptr)
@@ -52,6 +55,7 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
   void restart() override {
     buffers_.states.clear();
     solver_.forget();
+    if (targets_) targets_->forget();
   }
 
   void set_tunings(std::span<const double> tunings, std::span<const int> banks) override {
@@ -59,6 +63,7 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
     buffers_.banks.write(banks);
     buffers_.tunings.write(tunings);
     buffers_.scratch.clear();
+    if (targets_) view_.targets = targets_->set_tunings(tunings, banks_);
     if (condensed_ != nullptr) condensed_->set_tunings(tunings, banks_);
     if (splitting_ != nullptr) sort_into_families(tunings);
   }
@@ -127,6 +132,7 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
   std::vector<Buffer<std::byte>> constants_;
   LoopBuffers buffers_;
   ControlView view_;
+  std::optional<TargetProblems> targets_;
   PredictionReader reader_;
   Families families_;
   Buffer<int> job_families_;
@@ -163,7 +169,8 @@ std::size_t QpProgram::bytes_per_loop() const {
   const Shape& shape = matrices_->shape();
 
   return sizeof(double) * (d.regions * (shape.problem_size() + d.slices * shape.solution_size())) +
-         LoopBuffers::bytes_per_loop(d);
+         LoopBuffers::bytes_per_loop(d) +
+         (bounded_target_ ? sizeof(double) * d.regions * Aim::size(d) : 0);
 }
 
 }  // namespace deepcgs::detail

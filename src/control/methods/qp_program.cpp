@@ -23,6 +23,9 @@ QpProgram::QpProgram(std::shared_ptr<const Bank> bank, RequiredRows required,
       squared_(options.norm == Norm::l2),
       projected_(options.regulariser == Regulariser::projection),
       offset_free_(options.offset_free),
+      estimator_(options.estimator),
+      bumpless_(options.bumpless && offset_free_),
+      bounded_target_(options.bounded_target && offset_free_),
       response_(response) {
   const int past = response == FreeResponse::none ? options.t_ini : 0;
   const RequiredRows& wanted = this->required();
@@ -76,6 +79,8 @@ ControllerModel QpProgram::model() const {
   model.squared = squared_;
   model.squared_columns = squared_ || projected_;
   model.offset_free = offset_free_;
+  model.estimator = estimator_;
+  model.bumpless = bumpless_;
   model.response = response_;
   model.lifting = lifting();
   return model;
@@ -150,7 +155,8 @@ bool QpProgram::joins(const Program& other) const {
     const Bank& own = program.bank();
     return std::tie(own.d, own.regions, own.signal_sources, own.relative, own.trend_output,
                     program.squared_, program.roles_, own.measured, program.required().tracked,
-                    program.projected_, program.response_, program.offset_free_);
+                    program.projected_, program.response_, program.offset_free_, program.estimator_,
+                    program.bumpless_, program.bounded_target_);
   };
   return rules(*this) == rules(*alike) && matrices_->joins(*alike->matrices_);
 }

@@ -15,8 +15,10 @@ class QpProgram : public Program {
   const std::vector<int>& input_rows() const { return input_rows_; }
   const std::shared_ptr<const MatrixSet>& matrices() const { return matrices_; }
   Readings readings() const {
-    return {dimensions(), std::ranges::count(bank().measured, 0) < dimensions().inputs};
+    return {dimensions(), std::ranges::count(bank().measured, 0) < dimensions().inputs,
+            bounded_target_};
   }
+  bool has_bounded_target() const { return bounded_target_; }
   /// The model, with its arrays in host memory.
   ControllerModel model() const;
   /// The same with copies of its arrays in a back end's memory, which it adds to `buffers`.
@@ -71,6 +73,9 @@ class QpProgram : public Program {
   bool squared_;
   bool projected_;
   bool offset_free_;
+  bool estimator_;
+  bool bumpless_;
+  bool bounded_target_;
   FreeResponse response_;
   std::vector<double> constants_;
   std::vector<int> first_output_rows_;

@@ -32,12 +32,12 @@ Problem StepProbe::pose(int reading) {
   std::vector<double> readings(at_.size);
   readings[reading] = 1;
   std::vector<double> reference(&readings[at_.target], &readings[at_.target] + d.outputs);
-  reference.insert(reference.begin(), readings.begin() + at_.changes, readings.end());
-  for (int k = at_.size - at_.changes - 1; k >= 0; --k) reference[k] += reference[k + d.outputs];
-  frame_ = storage_.write(0,
-                          {readings.data(), &readings[at_.y_ini], reference.data(), tuning_.data(),
-                           tuning_.data(), &readings[at_.forecast]},
-                          &readings[at_.load]);
+  reference.insert(reference.begin(), readings.begin() + at_.changes, readings.begin() + at_.shift);
+  for (int k = at_.shift - at_.changes - 1; k >= 0; --k) reference[k] += reference[k + d.outputs];
+  StepInputs given{readings.data(), &readings[at_.y_ini], reference.data(),
+                   tuning_.data(),  tuning_.data(),       &readings[at_.forecast]};
+  if (at_.size > at_.shift) given.shift = &readings[at_.shift];
+  frame_ = storage_.write(0, given, &readings[at_.load]);
   const Problem problem{data_.data(), shape_.stride(), shape_.rows};
   Formulation(model_, *frame_).write(SerialTeam{}, shape_, columns_, problem);
   return problem;

@@ -149,6 +149,7 @@ Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& optio
   }
   // A loop that learns takes whole windows from its own history.
   if (options.online_columns > 0) d.earlier_rows = window_rule(options).depth - d.t_ini;
+  d.filtered = !options.filter_time.matrix().isZero(0);
   if (schedule.trend_output) {
     require_index(*schedule.trend_output, outputs, "trend_output names output", "outputs");
     if (d.t_ini < 2) throw InputError("a trend needs t_ini of at least 2");
@@ -177,6 +178,7 @@ Bank::Bank(const std::vector<Record>& records, const ControllerOptions& options,
       flags_of(options.relative_outputs, d.outputs, "relative_outputs names output", "outputs");
   measured = flags_of(options.measured_inputs, d.inputs, "measured_inputs names input", "inputs");
   dead_times = dead_times_of(options, d.inputs);
+  filter_times = expand(options.filter_time, d.outputs, "filter_time");
   scales = ChannelScales(records);
 
   const int depth = window_rule(options).depth;

@@ -35,6 +35,7 @@ inline WindowRule window_rule(const ControllerOptions& options) {
 struct MissLimits {
   Eigen::VectorXd large_miss;   ///< A larger error of an output counts towards the mismatch flag.
   Eigen::MatrixXd feedthrough;  ///< The response of the outputs to the inputs of their own row.
+  Eigen::VectorXd holds;        ///< By output: the median number of equal readings in a row.
 
   MissLimits(const WindowSet& windows, int t_ini, const ChannelScales& scales,
              const std::vector<int>& relative);
@@ -47,6 +48,7 @@ struct Bank {
   std::vector<int> relative;
   std::vector<int> measured;  ///< By input, as the next is.
   std::vector<int> dead_times;
+  Eigen::VectorXd filter_times;  ///< By output.
   ChannelScales scales;
   int trend_output = -1;
   std::vector<WindowSet> slices;        ///< By region, then trend.

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "src/base/quantile.hpp"
 #include "src/control/setup/bank.hpp"
 
 namespace deepcgs::detail {
@@ -13,6 +14,15 @@ constexpr double kLargeMiss = 6;
 /// and beyond this fraction of the output's usual change in a sample, for a log without noise.
 constexpr double kLargeFraction = 0.25;
 
+double usual_hold(const Eigen::VectorXd& readings) {
+  std::vector<double> runs;
+  for (Eigen::Index row = 0; row < readings.size(); ++row) {
+    if (row == 0 || readings[row] != readings[row - 1]) runs.push_back(0);
+    ++runs.back();
+  }
+  return median_of(std::move(runs));
+}
+
 }  // namespace
 
 MissLimits::MissLimits(const WindowSet& windows, int t_ini, const ChannelScales& scales,
@@ -25,6 +35,8 @@ MissLimits::MissLimits(const WindowSet& windows, int t_ini, const ChannelScales&
   while (step.order > 1 && kSamplesPerCoefficient * step.size() > count) --step.order;
   large_miss.setConstant(p, kInfinity);
   feedthrough.setZero(p, m);
+  holds.resize(p);
+  for (int c = 0; c < p; ++c) holds[c] = usual_hold(windows.samples.col(m + c));
   if (count <= step.size()) return;
   Moments moments(step, relative);
   moments.add(scales.standardise(windows.samples), rows);

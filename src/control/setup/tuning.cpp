@@ -154,16 +154,20 @@ void apply_method(int inputs, int outputs, ControllerOptions& options, Schedule&
       mean[k] += is_finite(mean[k]) ? (own[k] - mean[k]) / count : 0;
   }
   options.tuning = unflatten(mean, d);
-  require_supported(options.method, d, mean.data());
+  require_supported(options, d, mean.data());
   schedule = {.sample_time = schedule.sample_time};
 }
 
-void require_supported(Method method, const Dimensions& d, const double* tuning) {
+void require_supported(const ControllerOptions& options, const Dimensions& d,
+                       const double* tuning) {
   const TuningLayout at(d);
+  if (!(options.bounded_target && options.offset_free) &&
+      !Eigen::VectorXd::Map(tuning + at.u_cost, d.inputs).isZero(0))
+    throw OptionError("u_cost", "needs offset_free and bounded_target");
   const auto limited = [&](int first, int count) {
     return std::any_of(tuning + first, tuning + first + count, is_finite);
   };
-  if (method == Method::rokdeepc &&
+  if (options.method == Method::rokdeepc &&
       (limited(at.du_min, d.inputs) || limited(at.du_max, d.inputs) ||
        limited(at.y_min, d.outputs) || limited(at.y_max, d.outputs))) {
     throw OptionError(

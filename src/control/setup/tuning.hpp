@@ -31,6 +31,6 @@ std::vector<Tuning> region_tunings(const ControllerOptions& options, const Sched
 void apply_method(int inputs, int outputs, ControllerOptions& options, Schedule& schedule);
 
 /// Throws InputError for limits that the method cannot keep.
-void require_supported(Method method, const Dimensions& d, const double* tuning);
+void require_supported(const ControllerOptions& options, const Dimensions& d, const double* tuning);
 
 }  // namespace deepcgs::detail

@@ -28,7 +28,7 @@ Names idle_axes(const Grid& grid, const Value& document, const Setup& first, boo
     if (draw.stream == Stream::parameter)
       tell("plant.parameters." + first.plant.parameter_names[draw.channel], reason);
   }
-  for (const char* name : {"lambda_g", "lambda_y", "lambda_u", "norm"}) {
+  for (const char* name : kOptionsOfG) {
     if (all_arx) tell(fmt::format("controller.{}", name), "the controller is MPC on an ARX model");
   }
   return lines;

@@ -28,6 +28,9 @@ void validate_controller(const Section& section, Setup& setup) {
     validate(options);
     const Dimensions d = setup.dimensions();
     setup.tuning = flatten(region_tunings(options, setup.schedule), setup.schedule, d);
+    for (int region = 0; region < d.regions; ++region)
+      require_supported(options, d, LoopTuning{setup.tuning.data(), d}.region(region));
+    expand(options.filter_time, d.outputs, "filter_time");
     ControllerOptions checked = options;
     Schedule schedule = setup.schedule;
     apply_method(d.inputs, d.outputs, checked, schedule);

@@ -140,7 +140,8 @@ Value scenario_table(const DesignedLog& designed, const FittedPlant& fitted) {
                               const Eigen::VectorXd& by_phase, int delay) {
     table.assign(key + ("." + name), course_of(by_phase, trial.phase, delay, designed.step()));
   };
-  for (int c = 0; c < log.outputs; ++c) {
+  const bool zones_only = designed.design.chosen.options.tuning.Q.matrix().isZero(0);
+  for (int c = 0; c < log.outputs && !zones_only; ++c) {
     if (log.tracked[c] != 0) put_course("reference", names.outputs[c], trial.targets.col(c), 1);
   }
   for (int c = 0; c < log.inputs; ++c)

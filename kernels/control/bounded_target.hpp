@@ -1,0 +1,146 @@
+#pragma once
+
+// Finds the steady state that respects the bounds; see target_view.hpp. One thread does all of it.
+
+#include "kernels/control/loop.hpp"
+
+namespace deepcgs::detail {
+
+class BoundedTarget {
+ public:
+  DEEPCGS_HD BoundedTarget(const Loop& loop, int region)
+      : loop_(loop),
+        d_(loop.d),
+        at_(loop.d),
+        local_(loop.local(region)),
+        aim_(loop.aim(region)),
+        space_(aim_.space(at_)),
+        given_(loop.inputs(region)),
+        problem_(loop.view.targets.problems +
+                 Offset{loop.view.targets.problem_of[loop.job(region).state]} * at_.size) {
+    given_.shift = given_.reference_range = nullptr;
+  }
+
+  /// Writes the region's Aim. The `leading` region also moves the preferred inputs on.
+  DEEPCGS_HD void find(bool leading) {
+    const TuningLayout tuning(d_);
+    int tracked = 0;
+    int set = 0;
+    for (int c = 0; c < d_.outputs; ++c) {
+      aim_.reference_range[c] = given_.limits[tuning.y_min + c];
+      aim_.reference_range[d_.outputs + c] = given_.limits[tuning.y_max + c];
+      tracked += loop_.model.tracked[c] != 0 ? 1 : 0;
+    }
+    for (int c = 0; c < d_.inputs; ++c) set += loop_.model.measured[c] == 0 ? 1 : 0;
+    write_wishes();
+    multiply(ThreadTeam{}, problem_ + at_.gain, at_.channels, at_.channels, at_.wishes, aim_.wishes,
+             space_.unconstrained);
+    const RowBounds bounds{problem_ + at_.lower, problem_ + at_.upper, problem_ + at_.weight,
+                           problem_ + at_.tolerance};
+    // With as many set points as inputs, only a bound can change the steady state.
+    aim_.header.shifted = (tracked != set || problem_[at_.priced] != 0 ||
+                           !lie_within(ThreadTeam{}, space_.unconstrained, bounds, at_.channels)) &&
+                          shift(bounds);
+    if (leading && tracked < set) move_preferences(tracked > 0);
+  }
+
+  /// By channel, as LoopState::limited has it.
+  DEEPCGS_HD int side(int k) const {
+    return aim_.header.shifted ? clamped(space_.sides[k], -1, 1) : 0;
+  }
+
+ private:
+  /// In deviations. A steady state this near a set point meets it, but for the weights that make
+  /// the QP strictly convex.
+  static constexpr double kMet = 3e-3;
+  /// A steady state that lies this far the wrong way is that of an integrator which the inputs
+  /// cannot hold. To follow it would speed the output away from its set point.
+  static constexpr double kRunaway = 2;
+
+  DEEPCGS_HD double set_point(int c) const { return given_.target(d_, d_.horizon - 1, c); }
+  DEEPCGS_HD double steady(int k) const {
+    return local_.mean(k) + local_.deviation(k) * space_.z[k];
+  }
+
+  DEEPCGS_HD void write_wishes() const {
+    const double* resting = given_.limits + TuningLayout(d_).u_setpoint;
+    for (int c = 0; c < d_.inputs; ++c) {
+      aim_.wishes[c] = local_.standard(loop_.model.measured[c] != 0
+                                           ? given_.expected_input(d_, d_.horizon - 1, c)
+                                           : resting[c] + loop_.state.preferred[c],
+                                       c);
+    }
+    for (int c = 0; c < d_.outputs; ++c) {
+      const int k = d_.inputs + c;
+      aim_.wishes[k] =
+          local_.standard(loop_.model.tracked[c] != 0 ? set_point(c) : loop_.newest_y()[c], k);
+      aim_.wishes[at_.channels + c] = local_.constant(c) + loop_.state.load[c];
+    }
+    aim_.wishes[at_.wishes - 1] = 1;
+  }
+
+  /// Returns false if no steady state lies within the inputs' bounds, or the wishes are not finite.
+  DEEPCGS_HD_CALLED bool shift(const RowBounds& bounds) {
+    if (aim_.header.problem != problem_) aim_.header = {problem_, {}, false};
+    const Compliance compliance{problem_ + at_.compliance, at_.channels, at_.channels,
+                                problem_ + at_.inverse_norms};
+    if (DualActiveSet<ThreadTeam>({}, compliance, bounds, space_).solve() != Status::solved)
+      return false;
+    bool saturated = true;
+    for (int k = 0; k < at_.channels; ++k) {
+      const int held = space_.sides[k];
+      if (held == kAtLower || held == kAtUpper)
+        space_.z[k] = (held > 0 ? bounds.upper : bounds.lower)[k];
+      if (k < d_.inputs && loop_.model.measured[k] == 0 && held == kInside) saturated = false;
+    }
+    // Inputs that are all on their bounds have no compromise to make, and get there soonest if the
+    // plan pulls towards the set points themselves.
+    for (int c = 0; c < d_.outputs; ++c) {
+      if (loop_.model.tracked[c] != 0) limit_reference(c, !saturated);
+    }
+    given_.reference_range = aim_.reference_range;
+    for (int k = 0; k < at_.channels; ++k)
+      aim_.shift[k] = steady(k) - local_.steady_state(given_, loop_.state.load, k);
+    return true;
+  }
+
+  /// Cuts off the part of the reference that lies beyond the steady state, if the plan `follows`
+  /// that.
+  DEEPCGS_HD void limit_reference(int c, bool follows) const {
+    const int k = d_.inputs + c;
+    const double shortfall = aim_.wishes[k] - space_.z[k];
+    if (fabs(shortfall) < kMet) {
+      if (space_.sides[k] == kInside) space_.z[k] = aim_.wishes[k];
+      return;
+    }
+    const double back = local_.standard(loop_.newest_y()[c], k) - space_.z[k];
+    if (!follows || (shortfall > 0 ? back : -back) > kRunaway) return;
+    double& least = aim_.reference_range[c];
+    double& most = aim_.reference_range[d_.outputs + c];
+    least = shortfall > 0 ? smaller(least, steady(k)) : steady(k);
+    most = shortfall > 0 ? steady(k) : larger(most, steady(k));
+  }
+
+  /// Inputs that have a price, or only zones to keep, prefer to stay where they are. A price then
+  /// moves them on at every step, however little it gains. The others return to u_setpoint.
+  DEEPCGS_HD void move_preferences(bool has_set_points) const {
+    const double* resting = given_.limits + TuningLayout(d_).u_setpoint;
+    const bool stays = aim_.header.shifted && (problem_[at_.priced] != 0 || !has_set_points);
+    for (int c = 0; c < d_.inputs; ++c) {
+      double& preferred = loop_.state.preferred[c];
+      if (stays) preferred = steady(c) - resting[c];
+      if (has_set_points) preferred -= preferred / d_.horizon;
+    }
+  }
+
+  const Loop& loop_;
+  const Dimensions& d_;
+  TargetLayout at_;
+  LocalModel local_;
+  Aim aim_;
+  ActiveSpace space_;
+  StepInputs given_;
+  const double* problem_;
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,142 @@
+// The order of a steady state's wishes is kept by weights that are orders of magnitude apart, all
+// in standard deviations and relative to the heaviest set point. They are no further apart than
+// they must be, since their products are what the solve has to cancel.
+
+#include "src/control/methods/target_problems.hpp"
+
+namespace deepcgs::detail {
+namespace {
+
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+
+/// The cost of each unit beyond the least important bound of an output. The most important one
+/// costs up to the second factor more.
+constexpr double kLimitWeight = 100;
+constexpr double kPriorityRange = 100;
+/// The weights on the squared distances of the inputs and of the untracked outputs.
+constexpr double kInputWeight = 1e-6;
+constexpr double kUntrackedWeight = 1e-9;
+/// The price of the dearest input. It outweighs the inputs' distance by 30 deviations.
+constexpr double kPriceWeight = 30 * kInputWeight;
+/// No direction of Q or of R counts for less than these fractions of their largest entry.
+constexpr double kLightestSetPoint = 1e-3;
+constexpr double kLightestInput = 1e-2;
+constexpr double kLeastTolerance = 1e-7;
+
+/// An F for which F Fᵀ is the inverse of the weight, once that is scaled to entries of at most 1.
+MatrixXd freedom_of(const MatrixXd& weight, double lightest) {
+  const MatrixXd identity = MatrixXd::Identity(weight.rows(), weight.rows());
+  if (weight.isZero(0)) return identity;
+  return solve_lower_transposed(cholesky_factor(weight / weight.maxCoeff() + lightest * identity),
+                                identity);
+}
+
+/// By output, from the cost of each deviation beyond its bounds, which is 0 for one that has none.
+VectorXd limit_weights(Eigen::ArrayXd penalties) {
+  const double finite = penalties.isFinite().select(penalties, 0).maxCoeff();
+  penalties = penalties.min(finite > 0 ? kPriorityRange * finite : 1);
+  const Eigen::ArrayXd ratios =
+      (penalties / (penalties > 0).select(penalties, kInfinity).minCoeff()).max(1);
+  const double range = std::max(ratios.maxCoeff(), kPriorityRange);
+  return kLimitWeight * ratios.pow(std::log(kPriorityRange) / std::log(range));
+}
+
+/// As TargetLayout has it.
+VectorXd target_problem(const ControllerModel& model, int matrix, const double* tuning) {
+  const int m = model.d.inputs;
+  const int p = model.d.outputs;
+  const TuningLayout in(model.d);
+  const TargetLayout at(model.d);
+  const LocalModel local(model, matrix);
+  VectorXd problem = VectorXd::Zero(at.size);
+  MatrixXd excess(p, m + p);
+  MatrixXd freedom = MatrixXd::Zero(m + p, m + p);
+  VectorXd sizes(m + p);  // Of a deviation, in the units that the weights are for.
+  VectorXd prices = VectorXd::Zero(m + p);
+  VectorXd penalties = VectorXd::Zero(p);
+  std::vector<int> set;
+  std::vector<int> tracked;
+  for (int k = 0; k < m + p; ++k) {
+    const int c = k < m ? k : k - m;
+    for (int output = 0; output < p; ++output) excess(output, k) = local.excess(output, k);
+    sizes[k] = local.deviation(k) / local.unit(k);
+    const bool measured = k < m && model.measured[c] != 0;
+    const double lower = measured ? -kInfinity : tuning[(k < m ? in.u_min : in.y_min) + c];
+    const double upper = measured ? kInfinity : tuning[(k < m ? in.u_max : in.y_max) + c];
+    problem[at.lower + k] = local.standard(lower, k);
+    problem[at.upper + k] = local.standard(upper, k);
+    if (k < m && !measured) {
+      set.push_back(k);
+      prices[k] = tuning[in.u_cost + c] * local.deviation(k);
+    }
+    if (k < m) continue;
+    if (model.tracked[c] != 0) tracked.push_back(k);
+    freedom(k, k) = 1 / std::sqrt(kUntrackedWeight);
+    if (is_finite(lower) || is_finite(upper)) penalties[c] = tuning[in.y_penalty + c] * sizes[k];
+  }
+  MatrixXd weights = MatrixXd::Zero(m + p, m + p);
+  weights.topLeftCorner(m, m) = MatrixXd::Map(tuning + in.R, m, m);
+  weights.bottomRightCorner(p, p) = MatrixXd::Map(tuning + in.Q, p, p);
+  weights = sizes.asDiagonal() * weights * sizes.asDiagonal();
+  freedom(set, set) = freedom_of(weights(set, set), kLightestInput) / std::sqrt(kInputWeight);
+  freedom(tracked, tracked) = freedom_of(weights(tracked, tracked), kLightestSetPoint);
+
+  const MatrixXd nearest = nearest_steady_state(excess, freedom);
+  const MatrixXd compliance = gram_of(product(nearest.leftCols(m + p), freedom));
+  auto gain = MatrixXd::Map(&problem[at.gain], m + p, at.wishes);
+  gain.leftCols(nearest.cols()) = nearest;
+  if (const double dearest = prices.cwiseAbs().maxCoeff(); dearest > 0) {
+    gain.rightCols<1>() = product(compliance, -kPriceWeight / dearest * prices);
+    problem[at.priced] = 1;
+  }
+  problem.segment(at.compliance, compliance.size()) = compliance.reshaped();
+  problem.segment(at.inverse_norms, m + p) = compliance.diagonal().unaryExpr(&inverse_norm);
+  const VectorXd limits = limit_weights(penalties);
+  problem.segment(at.weight, m + p) << VectorXd::Constant(m, kInfinity), limits;
+  // A bound that is given up pushes with its whole weight, and the rounding of that push remains.
+  const VectorXd pushes =
+      product(compliance.rightCols(p).cwiseAbs(), (penalties.array() > 0).select(limits, 0));
+  problem.segment(at.tolerance, m + p) = (100 * kRounding * pushes).cwiseMax(kLeastTolerance);
+  return problem;
+}
+
+}  // namespace
+
+TargetProblems::TargetProblems(Memory& memory, const QpProgram& program, int loops)
+    : memory_(&memory), program_(&program) {
+  const Dimensions& d = program.dimensions();
+  problem_of_ = {memory, static_cast<std::size_t>(loops) * d.regions * d.slices};
+  aims_ = {memory, static_cast<std::size_t>(loops) * d.regions * Aim::size(d)};
+}
+
+BoundedTargets TargetProblems::set_tunings(std::span<const double> tunings,
+                                           std::span<const int> banks) {
+  const ControllerModel model = program_->model();
+  const Dimensions& d = model.d;
+  const Offset size = LoopTuning::size(d);
+  const int each = d.regions * d.slices;
+  std::vector<double> problems;
+  std::vector<int> problem_of;
+  int first = -each;
+  for (Offset loop = 0; loop < std::ssize(tunings) / size; ++loop) {
+    const double* own = &tunings[loop * size];
+    const bool repeated =
+        loop > 0 && banks[loop] == banks[loop - 1] && std::equal(own - size, own, own);
+    first += repeated ? 0 : each;
+    for (int slice = 0; slice < each; ++slice) {
+      problem_of.push_back(first + slice);
+      if (repeated) continue;
+      std::ranges::copy(target_problem(model, banks[loop] * each + slice,
+                                       LoopTuning{own, d}.region(slice / d.slices)),
+                        std::back_inserter(problems));
+    }
+  }
+  if (problems_.size() < problems.size()) problems_ = {*memory_, problems.size()};
+  problems_.write(problems);
+  problem_of_.write(problem_of);
+  forget();
+  return {problems_.data(), problem_of_.data(), aims_.data()};
+}
+
+}  // namespace deepcgs::detail
