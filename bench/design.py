@@ -14,6 +14,18 @@ from studies import ROOT, verdict
 
 Learned = tuple[deepcgs.Controller, deepcgs.Trajectories, float]  # The last is the RMSE.
 SEEDS = range(5)
+# By rig: the largest RMSE, and the largest error once settled, as shares of the set point's step.
+MOST_ERRORS = {
+    "pendulum": (0.25, 0.01),
+    "magnet": (0.12, 0.01),
+    "conveyor": (0.25, 0.015),
+    "servo": (0.18, 0.005),
+    "masses": (0.2, 0.015),
+    "boiler": (0.28, 0.015),
+    "rooms": (0.37, 0.01),
+    "cone": (0.17, 0.005),
+    "titration": (0.15, 0.015),
+}
 SHIP_DRAG = 83642
 SHIP_BOUNDS: dict[str, Any] = {
     "u_min": [-np.radians(80), 2e3],
@@ -49,7 +61,7 @@ def rig_scores(rig: Rig, seed: int) -> list[float]:
 
 def rigs() -> list[bool]:
     print("rig        regions  RMSE/step  settled/step  design, s  step, us   (worst of the seeds)")
-    slowest = 0.0
+    slowest, worst = 0.0, 0.0
     for make in RIGS:
         scores = np.array([rig_scores(make(), seed) for seed in SEEDS])
         regions, error, settled, seconds, step = scores.max(axis=0)
@@ -59,7 +71,11 @@ def rigs() -> list[bool]:
             flush=True,
         )
         slowest = max(slowest, step)
-    return [verdict("the slowest mean step, ms", 1e3 * slowest, slowest < 1e-3)]
+        worst = max(worst, *np.divide([error, settled], MOST_ERRORS[make.__name__]))
+    return [
+        verdict("the largest error, over its rig's limit", worst, worst <= 1),
+        verdict("the slowest mean step, ms", 1e3 * slowest, slowest < 1e-3),
+    ]
 
 
 def growth() -> list[bool]:

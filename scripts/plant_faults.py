@@ -93,9 +93,11 @@ FAULTS = {
     ),
     "run_task<BeginStep>: matrix": ("control/target.hpp", "loop.matrix(loop.slice(region))", "0"),
     "run_task<BeginStep>: window": ("control/estimate.hpp", "window[k + width]", "row[c]"),
-    "run_task<BeginStep>: mismatch": (
-        "control/estimate.hpp",
-        "y[c] - loop.state.expected[c]",
+    "run_task<BeginStep>: mismatch": ("control/estimate.hpp", "y[c] - state.expected[c]", "0.0"),
+    "run_loops<BlockTeam>: filter": ("control/estimator.hpp", "1 / fabs(gain)", "0.0"),
+    "run_loops<BlockTeam>: target": (
+        "control/bounded_target.hpp",
+        "space_.z[k] - unbounded",
         "0.0",
     ),
     "run_task<PoseStep>": (STEP, "loop.frame(region)", "Loop(loop.view, 0).frame(region)"),

@@ -42,9 +42,9 @@ struct DesignOptions {
   bool zones_only = false;
 };
 
-/// The result is usually MPC on a fitted ARX model, and not DeePC; Controller::method() tells.
+/// The result is MPC on a fitted ARX model, unless the options name a regulariser of DeePC.
 ///
-/// Chooses the method, the windows, the weights and the schedule, by held-out data and by
+/// Chooses the windows, the weights and the schedule, by held-out data and by
 /// closed loops on models that are fitted to the records. The same arguments give the same
 /// controller. Throws InputError if the records cannot support one, and says what to record
 /// instead. Lesser doubts are in its warnings(), and so are the rows that it has left out: those

@@ -125,7 +125,7 @@ enum class Method {
   /// MPC on an ARX model of order t_ini, which is fitted by least squares to each region and trend
   /// of the Schedule. It predicts each output linearly from the past inputs and outputs. The three
   /// penalties and the norm play no part, and windows of t_ini + 1 samples are enough, however long
-  /// the horizon. This is what design() usually chooses.
+  /// the horizon. This is what design() gives by default.
   arx,
 };
 

@@ -24,24 +24,20 @@ class BoundedTarget {
   /// Writes the region's Aim. The `leading` region also moves the preferred inputs on.
   DEEPCGS_HD void find(bool leading) {
     const TuningLayout tuning(d_);
-    int tracked = 0;
-    int set = 0;
     for (int c = 0; c < d_.outputs; ++c) {
       aim_.reference_range[c] = given_.limits[tuning.y_min + c];
       aim_.reference_range[d_.outputs + c] = given_.limits[tuning.y_max + c];
-      tracked += loop_.model.tracked[c] != 0 ? 1 : 0;
     }
-    for (int c = 0; c < d_.inputs; ++c) set += loop_.model.measured[c] == 0 ? 1 : 0;
     write_wishes();
     multiply(ThreadTeam{}, problem_ + at_.gain, at_.channels, at_.channels, at_.wishes, aim_.wishes,
              space_.unconstrained);
     const RowBounds bounds{problem_ + at_.lower, problem_ + at_.upper, problem_ + at_.weight,
                            problem_ + at_.tolerance};
     // With as many set points as inputs, only a bound can change the steady state.
-    aim_.header.shifted = (tracked != set || problem_[at_.priced] != 0 ||
+    aim_.header.shifted = (problem_[at_.spare] != 0 || problem_[at_.priced] != 0 ||
                            !lie_within(ThreadTeam{}, space_.unconstrained, bounds, at_.channels)) &&
                           shift(bounds);
-    if (leading && tracked < set) move_preferences(tracked > 0);
+    if (leading && problem_[at_.spare] > 0) move_preferences();
   }
 
   /// By channel, as LoopState::limited has it.
@@ -58,6 +54,9 @@ class BoundedTarget {
   static constexpr double kRunaway = 2;
 
   DEEPCGS_HD double set_point(int c) const { return given_.target(d_, d_.horizon - 1, c); }
+  DEEPCGS_HD double standard(double value, int k) const {
+    return (value - local_.mean(k)) * problem_[at_.inverse_deviation + k];
+  }
   DEEPCGS_HD double steady(int k) const {
     return local_.mean(k) + local_.deviation(k) * space_.z[k];
   }
@@ -65,15 +64,15 @@ class BoundedTarget {
   DEEPCGS_HD void write_wishes() const {
     const double* resting = given_.limits + TuningLayout(d_).u_setpoint;
     for (int c = 0; c < d_.inputs; ++c) {
-      aim_.wishes[c] = local_.standard(loop_.model.measured[c] != 0
-                                           ? given_.expected_input(d_, d_.horizon - 1, c)
-                                           : resting[c] + loop_.state.preferred[c],
-                                       c);
+      aim_.wishes[c] =
+          standard(loop_.model.measured[c] != 0 ? given_.expected_input(d_, d_.horizon - 1, c)
+                                                : resting[c] + loop_.state.preferred[c],
+                   c);
     }
     for (int c = 0; c < d_.outputs; ++c) {
       const int k = d_.inputs + c;
       aim_.wishes[k] =
-          local_.standard(loop_.model.tracked[c] != 0 ? set_point(c) : loop_.newest_y()[c], k);
+          standard(loop_.model.tracked[c] != 0 ? set_point(c) : loop_.newest_y()[c], k);
       aim_.wishes[at_.channels + c] = local_.constant(c) + loop_.state.load[c];
     }
     aim_.wishes[at_.wishes - 1] = 1;
@@ -98,10 +97,30 @@ class BoundedTarget {
     for (int c = 0; c < d_.outputs; ++c) {
       if (loop_.model.tracked[c] != 0) limit_reference(c, !saturated);
     }
-    given_.reference_range = aim_.reference_range;
-    for (int k = 0; k < at_.channels; ++k)
-      aim_.shift[k] = steady(k) - local_.steady_state(given_, loop_.state.load, k);
+    write_shift();
+    // A plan that follows the steady state no longer feels the set points beyond it. Without their
+    // pull, noise would lift an input off its bound at every other step.
+    for (int c = 0; c < d_.inputs; ++c)
+      aim_.shift[at_.channels + c] =
+          saturated ? 0 : -space_.multipliers[c] * problem_[at_.price_factor + c];
     return true;
+  }
+
+  /// The wishes become what LocalModel::steady_state() reads, to spare it the work.
+  DEEPCGS_HD void write_shift() {
+    given_.reference_range = aim_.reference_range;
+    for (int c = 0; c < d_.inputs; ++c) {
+      if (loop_.model.measured[c] == 0)
+        aim_.wishes[c] = standard(given_.limits[TuningLayout(d_).u_setpoint + c], c);
+    }
+    for (int c = 0; c < d_.outputs; ++c)
+      aim_.wishes[d_.inputs + c] =
+          loop_.model.tracked[c] != 0 ? standard(set_point(c), d_.inputs + c) : 0;
+    for (int k = 0; k < at_.channels; ++k) {
+      const double unbounded =
+          dot_product(ThreadTeam{}, local_.steady_row(k), aim_.wishes, at_.wishes - 1);
+      aim_.shift[k] = local_.deviation(k) * (space_.z[k] - unbounded);
+    }
   }
 
   /// Cuts off the part of the reference that lies beyond the steady state, if the plan `follows`
@@ -113,7 +132,7 @@ class BoundedTarget {
       if (space_.sides[k] == kInside) space_.z[k] = aim_.wishes[k];
       return;
     }
-    const double back = local_.standard(loop_.newest_y()[c], k) - space_.z[k];
+    const double back = standard(loop_.newest_y()[c], k) - space_.z[k];
     if (!follows || (shortfall > 0 ? back : -back) > kRunaway) return;
     double& least = aim_.reference_range[c];
     double& most = aim_.reference_range[d_.outputs + c];
@@ -123,7 +142,9 @@ class BoundedTarget {
 
   /// Inputs that have a price, or only zones to keep, prefer to stay where they are. A price then
   /// moves them on at every step, however little it gains. The others return to u_setpoint.
-  DEEPCGS_HD void move_preferences(bool has_set_points) const {
+  DEEPCGS_HD void move_preferences() const {
+    bool has_set_points = false;
+    for (int c = 0; c < d_.outputs; ++c) has_set_points |= loop_.model.tracked[c] != 0;
     const double* resting = given_.limits + TuningLayout(d_).u_setpoint;
     const bool stays = aim_.header.shifted && (problem_[at_.priced] != 0 || !has_set_points);
     for (int c = 0; c < d_.inputs; ++c) {

@@ -31,7 +31,7 @@ struct Readings {
         one(forecast + (has_measured_inputs ? d.horizon * d.inputs : 0)),
         changes(one + 1),
         shift(changes + (d.horizon - 1) * d.outputs),
-        size(shift + (bounded_target ? d.inputs + d.outputs : 0)) {}
+        size(shift + (bounded_target ? 2 * d.inputs + d.outputs : 0)) {}
 };
 
 /// One condensed problem. Its rows are the planned inputs, by time and then channel, the first

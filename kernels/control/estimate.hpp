@@ -71,6 +71,10 @@ DEEPCGS_HD_CALLED inline void judge_sample(const Loop& loop, const double* y) {
   write_errors(loop, local, y);
   if (loop.model.estimates()) estimator.screen_outputs(y);
   if (loop.state.scalars.expecting) update_mismatch(loop, local);
+  // The plans for an output whose sensor is frozen rest on the model alone.
+  for (int c = 0; loop.model.estimator && c < loop.d.outputs; ++c) {
+    if (loop.state.frozen[c] != 0) loop.state.scalars.mismatch = true;
+  }
   loop.state.scalars.expecting = false;
 }
 

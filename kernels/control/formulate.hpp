@@ -116,7 +116,8 @@ class Formulation {
     const int c = role.channel;
     if (is_measured(c)) return pinned(frame_.forecast[role.time * d_.inputs + c]);
     const double* limits = frame_.tuning;
-    Term term{0, coupling(role, role), 0, limits[at_.u_min + c], limits[at_.u_max + c]};
+    Term term{limits[at_.u_cost + c], coupling(role, role), 0, limits[at_.u_min + c],
+              limits[at_.u_max + c]};
     term.pull(frame_.tuning + at_.R, d_.inputs, c,
               [&](int k) { return is_measured(k) ? 0 : limits[at_.u_setpoint + k]; });
     if (role.time > 0) return term;

@@ -45,6 +45,10 @@ class LocalModel {
   }
 
   DEEPCGS_HD double standard(double value, int k) const { return (value - mean(k)) / deviation(k); }
+  /// See ModelLayout::steady.
+  DEEPCGS_HD const double* steady_row(int channel) const {
+    return data_ + at_.steady + Offset{channel} * at_.steady_width;
+  }
   /// Where a loop that is free of offsets aims to bring a channel, in the user's units.
   DEEPCGS_HD double steady_state(const StepInputs& given, const double* load, int k) const {
     const double unbounded = mean(k) + deviation(k) * steady(given, load, k);
@@ -125,7 +129,7 @@ class LocalModel {
 
   /// A channel's steady value for the reference and the forecast at the end of the horizon.
   DEEPCGS_HD double steady(const StepInputs& given, const double* load, int channel) const {
-    const double* row = data_ + at_.steady + Offset{channel} * at_.steady_width;
+    const double* row = steady_row(channel);
     const int last = d_.horizon - 1;
     double value = 0;
     for (int c = 0; c < d_.inputs; ++c) {
@@ -162,6 +166,10 @@ class LocalModel {
     // With offset-free tracking, R pulls towards the steady state, which is the origin.
     for (const int c : team.indices(model_.offset_free ? d_.inputs : 0))
       frame.tuning[at.u_setpoint + c] = 0;
+    // The user's prices act through the steady state alone, which may put others in their place.
+    for (const int c : team.indices(d_.inputs))
+      frame.tuning[at.u_cost + c] =
+          given.shift != nullptr ? given.shift[d_.inputs + d_.outputs + c] : 0;
   }
 
   const ControllerModel& model_;

@@ -9,8 +9,13 @@ struct SensorState {
   double reading;     ///< The last one that was finite, whether it was used or not.
   double resolution;  ///< The smallest change between two readings, or 0 before the first.
   double recent;      ///< The largest of the recent misses of readings that were used, decaying.
-  double load;        ///< The load's estimate before the reading began to repeat itself.
-  double age;         ///< The samples between the last two readings that were news.
+  double jitter;      ///< The same, but with no miss counting for more than its reading's change.
+  double lowest;      ///< Of the readings so far, but for those that a single jump led to.
+  double highest;
+  /// While a reading repeats: −1 or 1 if it may be that end of the sensor's range.
+  double clipped;
+  double load;  ///< The load's estimate before the reading began to repeat itself.
+  double age;   ///< The samples between the last two readings that were news.
   // The rest count the latest samples in a row.
   double bridged;  ///< Those for which the prediction has stood in.
   double spikes;   ///< Those that were too far from it.
@@ -23,6 +28,8 @@ struct SensorState {
 struct LoopState {
   struct Scalars {
     double miss_rate;  ///< A running mean of how often the predictions missed.
+    /// After a bumpless start, the samples that the load's estimate is worth. Otherwise 0.
+    double load_samples;
     Switch regions;
     int trend;
     int spoilt;  ///< The steps for which the windows will still hold a sample that was replaced.
@@ -49,7 +56,7 @@ struct LoopState {
   SensorState* sensors;
   /// By input: the steady value that a bounded target prefers, less u_setpoint.
   double* preferred;
-  // The rest describes the last step to the user, and no step reads it.
+  // The rest describes one step to the user, and no later step reads it.
   double* error;     ///< By output: the reading less its prediction.
   double* frozen;    ///< Flags by output.
   double* replaced;  ///< Flags by input.
@@ -105,6 +112,7 @@ struct LoopState {
     use("load", load, d.outputs);
     use("expected", expected, d.outputs);
     use("spoilt", &scalars.spoilt, 1);
+    use("load_samples", &scalars.load_samples, 1);
     use("taken_over", &scalars.taken_over, 1);
     use("sensors", reinterpret_cast<double*>(sensors), kSensorDoubles * d.outputs);
     use("preferred", preferred, d.inputs);

@@ -6,6 +6,9 @@
 
 namespace deepcgs::detail {
 
+/// The samples that the first estimate of the load counts for, in the mean of those that follow.
+inline constexpr double kFirstLoadSamples = 3;
+
 /// The mean of one channel over the past window, which begins at `first`.
 DEEPCGS_HD inline double window_mean(const double* first, int rows, Offset width) {
   double sum = 0;
@@ -58,6 +61,7 @@ DEEPCGS_HD inline void start_without_bump(const Loop& loop, const LocalModel& lo
         fabs(latest - resting) * local.deviation(d.inputs + c) <= local.large_miss(c);
     state.sensors[c].load = state.load[c] = rests ? resting : latest;
   }
+  state.scalars.load_samples = kFirstLoadSamples;
   for (int c = 0; c < d.inputs; ++c)
     state.preferred[c] = loop.last_input(c) - given.limits[TuningLayout(d).u_setpoint + c];
 }

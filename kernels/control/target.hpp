@@ -12,16 +12,24 @@ namespace deepcgs::detail {
 template <class Team>
 DEEPCGS_HD void estimate_load(const Team& team, const Loop& loop) {
   double* load = loop.state.load;
+  const int in_force = loop.state.scalars.regions.target;
+  // A bumpless start's load is wrong if the plant was not at rest. A running mean forgets it sooner
+  // than a small offset_gain would.
+  const double samples = loop.state.scalars.load_samples;
+  const double least_gain = samples > 0 ? 1 / (samples + 1) : 0;
+  if (samples > 0) publish(team, &loop.state.scalars.load_samples, samples + 1);
   for (int c = 0; c < loop.d.outputs; ++c) {
-    // A noise filter estimates its outputs' loads itself.
+    // A prediction says nothing of the load, and a noise filter estimates its outputs' loads
+    // itself.
     if (loop.state.sensors[c].bridged > 0 ||
-        loop.local(loop.state.scalars.regions.target).filter_gain(c) != 0)
+        (loop.d.filtered && loop.local(in_force).filter_gain(c) != 0))
       continue;
     double change = 0;
     for (int region = 0; region < loop.d.regions; ++region) {
-      const double share = loop.share(region);
+      const double share = loop.d.regions == 1 ? 1 : loop.share(region);
       if (share == 0) continue;
-      change += share * loop.tuning.region(region)[TuningLayout(loop.d).offset_gain] *
+      const double gain = loop.tuning.region(region)[TuningLayout(loop.d).offset_gain];
+      change += share * (gain > 0 ? larger(gain, least_gain) : 0) *
                 (loop.local(region).error(team, loop.state.u, c) - load[c]);
     }
     if (is_finite(change)) publish(team, load + c, load[c] + change);

@@ -20,8 +20,12 @@ struct TargetLayout {
   int upper = lower + channels;
   int weight = upper + channels;
   int tolerance = weight + channels;
-  int priced = tolerance + channels;  ///< Non-zero if some input has a price.
-  int size = priced + 1;
+  int inverse_deviation = tolerance + channels;
+  /// For an input: what turns the multiplier of its bound into a price in the program of a step.
+  int price_factor = inverse_deviation + channels;
+  int priced = price_factor + channels;  ///< Non-zero if some input has a u_cost.
+  int spare = priced + 1;  ///< The inputs that are set, less the outputs that are tracked.
+  int size = spare + 1;
 
   DEEPCGS_HD explicit TargetLayout(const Dimensions& d)
       : channels(d.inputs + d.outputs), wishes(channels + d.outputs + 1) {}
@@ -40,13 +44,14 @@ struct Aim {
   Header& header;
   /// The least reference of each output that is followed, and then the greatest.
   double* reference_range;
-  /// By channel: the steady state less the one that ignores the bounds, in the user's units.
+  /// By channel: the steady state less the one that ignores the bounds, in the user's units. Then
+  /// by input: a price for each unit of the plan, in the frame's units.
   double* shift;
   double* wishes;
 
   DEEPCGS_HD static Offset size(const Dimensions& d) {
     const TargetLayout at(d);
-    return kHeaderDoubles + 2 * d.outputs + at.channels + at.wishes +
+    return kHeaderDoubles + d.outputs + 2 * at.channels + at.wishes +
            ActiveSpace::numbers(at.channels, at.channels) +
            (ActiveSpace::indices(at.channels, at.channels) + 1) / 2;
   }
@@ -54,7 +59,7 @@ struct Aim {
       : header(*reinterpret_cast<Header*>(data)),
         reference_range(data + kHeaderDoubles),
         shift(reference_range + Offset{2} * d.outputs),
-        wishes(shift + d.inputs + d.outputs) {}
+        wishes(shift + Offset{2} * d.inputs + d.outputs) {}
 
   DEEPCGS_HD ActiveSpace space(const TargetLayout& at) const {
     double* numbers = wishes + at.wishes;

@@ -45,9 +45,9 @@ def design(
     screen: bool = True,
     **given: Any,
 ) -> Controller:
-    """Chooses the method, the windows, the weights and the schedule from a log.
+    """Chooses the windows, the weights and the schedule from a log.
 
-    The result is usually MPC on a fitted ARX model, and not DeePC. Its `method` is then "arx".
+    The result is MPC on a fitted ARX model, unless `regulariser` names one of DeePC's.
 
     `u` and `y` are as for Controller. `tracked` lists the outputs that follow the set point, by
     default all. With an empty list, the outputs are only kept within `y_min` and `y_max`. A `calm`

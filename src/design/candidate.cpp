@@ -23,19 +23,19 @@ constexpr int kLongestPlan = 150;
 constexpr std::array kLevelFractions = {0.01, 0.1, 1.0};
 constexpr std::array kOffsetGains = {0.01, 0.025, 0.05, 0.1, 0.2, 0.4};
 /// Zero is no terminal cost.
-constexpr std::array kTerminalWeights = {0.0, 1.0, 100.0};
+constexpr std::array kTerminalWeights = {0.0, 100.0};
 /// lambda_g, for a regulariser that has it.
 constexpr std::array kPenalties = {0.01, 0.1, 1.0, 10.0, 100.0, 1e3, 1e4};
 constexpr double kPastPenalty = 1e5;
-/// The hysteresis values to try, as fractions of the narrowest region's width, and the blend times
-/// to try, in samples.
-constexpr std::array kHysteresisFractions = {0.03, 0.1, 0.3};
-constexpr std::array kBlendSamples = {0.0, 3.0, 8.0};
+/// As a fraction of the narrowest region's width.
+constexpr double kHysteresisFraction = 0.1;
 /// For each standard deviation past an output's bound. Noise would make hard ones infeasible.
 constexpr double kSoftBound = 1e3;
-/// An output's bounds apply once its step response has risen to this fraction. To hold a sample at
-/// a bound takes a gain of about the inverse.
-constexpr double kBoundedRise = 0.25;
+/// An output's bounds apply once its step response has risen to one of these fractions. To hold a
+/// sample at a bound takes a gain of about the inverse. An output that is not tracked has only its
+/// bounds to keep a plan from sacrificing it, so they apply sooner.
+constexpr double kTrackedRise = 0.25;
+constexpr double kUntrackedRise = 0.05;
 /// With more planned inputs beyond the dead times, a step at its bounds could take over a
 /// millisecond.
 constexpr int kMostPlannedInputs = 180;
@@ -65,6 +65,19 @@ Tuning with_regional_wishes(Tuning chosen, Tuning given, const std::set<std::str
       *std::get<double*>(to[k].place) = *std::get<double*>(from[k].place);
   }
   return chosen;
+}
+
+/// A tracked output waits for the slowest input that matters to it, since the quicker ones may be
+/// on their bounds. The others wait only for the quickest.
+Eigen::VectorXd limit_delays(const Predictor& predictor, const StandardisedLog& log, int samples) {
+  Eigen::VectorXd delays(log.outputs);
+  for (int c = 0; c < log.outputs; ++c) {
+    const bool tracked = log.tracked[c] != 0;
+    const std::vector<int> times =
+        rise_times(predictor, log, c, samples, tracked ? kTrackedRise : kUntrackedRise);
+    delays[c] = times.empty() ? 0 : tracked ? std::ranges::max(times) : std::ranges::min(times);
+  }
+  return delays;
 }
 
 }  // namespace
@@ -110,6 +123,8 @@ std::vector<std::string> idle_wishes(const DesignOptions& wishes, const Candidat
                "only offset_free and the method arx use a predictor");
   tell_if_kept(!options.offset_free, {"offset_gain", "bumpless", "bounded_target"},
                "offset_free is off");
+  tell_if_kept(options.offset_free && (options.filter_time.matrix().array() > 0).all(),
+               {"offset_gain"}, "the noise filter estimates the loads");
   tell_if_kept(options.terminal_window == 0, {"terminal_weight"}, "terminal_window is 0");
   tell_if_kept(!is_kept_anywhere(kept, "y_min") && !is_kept_anywhere(kept, "y_max"), {"y_penalty"},
                "the outputs have no bounds");
@@ -127,8 +142,7 @@ std::vector<std::string> idle_wishes(const DesignOptions& wishes, const Candidat
 }
 
 Candidates::Candidates(const StandardisedLog& log, const DesignOptions& wishes, Structure structure,
-                       Regulariser regulariser, int response_time,
-                       const std::vector<double>& spreads)
+                       int response_time, const std::vector<double>& spreads)
     : log_(&log),
       wishes_(&wishes),
       kept_(kept_options(wishes)),
@@ -164,14 +178,14 @@ Candidates::Candidates(const StandardisedLog& log, const DesignOptions& wishes, 
   }
   for (int& horizon : horizons_) horizon = std::max(horizon, base_.options.terminal_window + 1);
   if (!chooses("horizon")) horizons_ = {base_.options.horizon};
-  choose_basics(regulariser);
+  choose_basics();
   if (chooses("limit_delay"))
     base_.options.tuning.limit_delay =
-        rise_times(predictors[predictors.size() / 2], log, response_time, kBoundedRise);
+        limit_delays(predictors[predictors.size() / 2], log, response_time);
   choose_regions();
 }
 
-void Candidates::choose_basics(Regulariser regulariser) {
+void Candidates::choose_basics() {
   const StandardisedLog& log = *log_;
   ControllerOptions& options = base_.options;
   Tuning& tuning = options.tuning;
@@ -184,7 +198,9 @@ void Candidates::choose_basics(Regulariser regulariser) {
   choose("norm", options.norm, Norm::l2);
   choose("standardise", options.standardise, true);
   choose("offset_free", options.offset_free, true);
-  choose("regulariser", options.regulariser, regulariser);
+  // ARX MPC is asked for by its regulariser, so that a program which changes only the regulariser
+  // in a design's settings gets DeePC.
+  choose("regulariser", options.regulariser, Regulariser::causal);
   choose("predictor_ridge", options.predictor_ridge, structure_.ridge);
   if (!is_arx()) {
     choose("max_columns", options.max_columns, kMostDesignedColumns);
@@ -226,11 +242,12 @@ void Candidates::choose_regions() {
                                           : log_->scales.low[channel]);
   edges.push_back(channel < 0 ? log_->signals.col(partition.signal.index).maxCoeff()
                               : log_->scales.high[channel]);
-  narrowest_region_ = kInfinity;
+  double narrowest = kInfinity;
   for (std::size_t k = 1; k < edges.size(); ++k) {
     schedule.regions.push_back({edges[k - 1], edges[k]});
-    narrowest_region_ = std::min(narrowest_region_, edges[k] - edges[k - 1]);
+    narrowest = std::min(narrowest, edges[k] - edges[k - 1]);
   }
+  if (schedule.hysteresis.matrix().isZero(0)) schedule.hysteresis = kHysteresisFraction * narrowest;
 }
 
 std::string describe_method(const ControllerOptions& options) {
@@ -243,7 +260,6 @@ int Candidates::values_on(SearchAxis axis) const {
   const auto if_free = [](bool free, std::size_t point) {
     return free ? static_cast<int>(point) : 1;
   };
-  const Schedule& given = wishes_->schedule;
   switch (axis) {
     case kMoves:
       return if_free(chooses("S") || chooses("R"), kMoveWeights);
@@ -257,19 +273,20 @@ int Candidates::values_on(SearchAxis axis) const {
       return if_free(chooses("R"), kLevelFractions.size());
     case kOffsetGain:
       return if_free(chooses("offset_gain") && base_.options.offset_free, kOffsetGains.size());
-    case kPenalty:
-      return if_free(chooses("lambda_g") && !is_arx(), kPenalties.size());
-    case kHysteresis:
-      return if_free(narrowest_region_ > 0 && given.hysteresis.matrix().isZero(0),
-                     kHysteresisFractions.size());
     default:
-      return if_free(narrowest_region_ > 0 && given.blend_time == 0, kBlendSamples.size());
+      return if_free(chooses("lambda_g") && !is_arx(), kPenalties.size());
   }
 }
 
 GridPoint Candidates::first_guess() const {
-  GridPoint point = {
-      kUsualMoveWeight, 2, 0, 1, 3, base_.options.regulariser == Regulariser::plain ? 1 : 4, 1, 0};
+  // The trials do not show whether spare inputs come to rest, and a terminal cost sees to that.
+  const bool spare = std::ranges::count(log_->measured, 0) > std::ranges::count(log_->tracked, 1);
+  GridPoint point = {kUsualMoveWeight,
+                     2,
+                     spare ? 1 : 0,
+                     1,
+                     3,
+                     base_.options.regulariser == Regulariser::plain ? 1 : 4};
   for (int axis = 0; axis < kSearchAxes; ++axis)
     point.at(axis) = std::min(point.at(axis), values_on(static_cast<SearchAxis>(axis)) - 1);
   return point;
@@ -303,10 +320,6 @@ Candidate Candidates::at(const GridPoint& point, double calm) const {
     own = with_regional_wishes(tuning_at(point, calm, squared_gains_[k]),
                                own.value_or(wishes_->controller.tuning), kept_, k);
   }
-  if (values_on(kHysteresis) > 1)
-    schedule.hysteresis = kHysteresisFractions.at(point[kHysteresis]) * narrowest_region_;
-  if (values_on(kBlend) > 1)
-    schedule.blend_time = kBlendSamples.at(point[kBlend]) * schedule.sample_time;
   return candidate;
 }
 

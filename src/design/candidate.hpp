@@ -11,17 +11,7 @@
 
 namespace deepcgs::detail {
 
-enum SearchAxis {
-  kMoves,
-  kHorizon,
-  kTerminal,
-  kLevel,
-  kOffsetGain,
-  kPenalty,
-  kHysteresis,
-  kBlend,
-  kSearchAxes
-};
+enum SearchAxis { kMoves, kHorizon, kTerminal, kLevel, kOffsetGain, kPenalty, kSearchAxes };
 using GridPoint = std::array<int, kSearchAxes>;
 
 struct Candidate {
@@ -39,12 +29,12 @@ std::vector<std::string> idle_wishes(const DesignOptions& wishes, const Candidat
 /// Names the control method, for a report.
 std::string describe_method(const ControllerOptions& options);
 
-/// The candidates of one structure and regulariser, with all that the user gave kept in them.
+/// The candidates of one structure, with all that the user gave kept in them.
 class Candidates {
  public:
   /// The log and the options must outlive it. `spreads` is Trial::spreads.
   Candidates(const StandardisedLog& log, const DesignOptions& wishes, Structure structure,
-             Regulariser regulariser, int response_time, const std::vector<double>& spreads);
+             int response_time, const std::vector<double>& spreads);
 
   const Structure& structure() const { return structure_; }
   std::string description() const { return describe_method(base_.options); }
@@ -56,7 +46,7 @@ class Candidates {
  private:
   bool chooses(const char* name) const { return !kept_.contains(name); }
   bool is_arx() const { return method_of(base_.options) == Method::arx; }
-  void choose_basics(Regulariser regulariser);
+  void choose_basics();
   void choose_regions();
   Tuning tuning_at(const GridPoint& point, double calm, double squared_gain) const;
 
@@ -68,7 +58,6 @@ class Candidates {
   std::vector<int> horizons_;
   Eigen::VectorXd move_weights_;       ///< By input, before the gain.
   std::vector<double> squared_gains_;  ///< By region.
-  double narrowest_region_ = 0;
 };
 
 }  // namespace deepcgs::detail

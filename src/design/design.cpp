@@ -23,10 +23,9 @@ namespace {
 /// Held-out predictions look this far ahead at most, as the first part of a plan matters most.
 constexpr int kLongestLook = 15;
 /// A schedule must cut the held-out errors to this fraction, and then lower the trial's cost by the
-/// second amount. DeePC with the projection must beat ARX MPC, which is cheaper, by the third.
+/// second amount.
 constexpr double kSchedulingPays = 0.85;
 constexpr double kScheduleGain = 0.02;
-constexpr double kProjectionGain = 0.1;
 /// What a schedule's gain on held-out data counts beside the trial, which keeps to the inner part
 /// of the log, where one region does best.
 constexpr double kHeldOutWeight = 0.06;
@@ -212,12 +211,12 @@ Ensemble surest_ensemble(const StandardisedLog& log, const Validation& validatio
   return best;
 }
 
-/// Searches each kind of controller that is in question, and keeps the best.
+/// Searches with the schedule and without it, and keeps the better.
 void choose_controller(const DesignOptions& options, const Structure& single, Design& design) {
-  const auto search_of = [&](const Structure& structure, Regulariser regulariser) {
-    return Search(design.records, design.log, design.ensemble, design.trial,
-                  Candidates(design.log, options, structure, regulariser, design.response_time,
-                             design.trial.spreads));
+  const auto search_of = [&](const Structure& structure) {
+    return Search(
+        design.records, design.log, design.ensemble, design.trial,
+        Candidates(design.log, options, structure, design.response_time, design.trial.spreads));
   };
   std::size_t winner = 0;
   const auto enter = [&](Search& search) {
@@ -227,16 +226,13 @@ void choose_controller(const DesignOptions& options, const Structure& single, De
                                 search.score()});
     return search.score().cost();
   };
-  // ARX MPC is asked for by its regulariser, so that a program which changes only the regulariser
-  // in a design's settings gets DeePC.
-  constexpr Regulariser kArx = Regulariser::causal;
-  Search best = search_of(design.ensemble.structure, kArx);
+  Search best = search_of(design.ensemble.structure);
   best.explore();
   if (!(best.score().unsettled() < kFragileFraction)) {
     // No loop on an unstable plant with a wrong-way response may bear the usual errors.
     const double usual = std::exchange(design.trial.gain_error, kSmallGainError);
     const int delay = std::exchange(design.trial.delay, 0);
-    Search fragile = search_of(design.ensemble.structure, kArx);
+    Search fragile = search_of(design.ensemble.structure);
     fragile.explore();
     if (fragile.score().settled < kFragileFraction * best.score().settled) {
       best = std::move(fragile);
@@ -250,25 +246,16 @@ void choose_controller(const DesignOptions& options, const Structure& single, De
     }
   }
   enter(best);
-  const auto challenge = [&](Search other, double margin) {
-    if (!(enter(other) < best.score().cost() + margin)) return;
-    best = std::move(other);
-    winner = design.finalists.size() - 1;
-  };
   if (design.ensemble.points.size() > 1 && options.regions == 0 &&
       options.schedule.regions.empty()) {
-    Search unscheduled = search_of(single, kArx);
+    Search unscheduled = search_of(single);
     unscheduled.refine(best.point(), {kMoves, kOffsetGain});
-    challenge(std::move(unscheduled),
-              kScheduleGain + kHeldOutWeight * std::log(design.signal_trials.front().error_ratio));
-  }
-  if (!kept_options(options).contains("regulariser") && options.controller.method != Method::arx &&
-      design.log.window(0) == 0 && best.candidates().structure().partition.edges.empty()) {
-    Search projected = search_of(single, Regulariser::projection);
-    GridPoint start = best.point();
-    start[kPenalty] = projected.point()[kPenalty];
-    projected.refine(start, {kPenalty});
-    challenge(std::move(projected), -kProjectionGain);
+    const double margin =
+        kScheduleGain + kHeldOutWeight * std::log(design.signal_trials.front().error_ratio);
+    if (enter(unscheduled) < best.score().cost() + margin) {
+      best = std::move(unscheduled);
+      winner = 1;
+    }
   }
   best.set_calm(options.calm);
   design.chosen = best.best();

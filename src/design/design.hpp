@@ -30,6 +30,8 @@ struct Design {
   std::vector<std::string> doubts;
   bool settles = true;  ///< Otherwise one of the doubts says that the trial's loops do not.
 
+  /// Its trials then tracked the outputs that have zones.
+  bool has_zones_only() const { return chosen.options.tuning.Q.matrix().isZero(0); }
   /// With the doubts among its warnings.
   Controller controller() const;
 };

@@ -8,7 +8,6 @@ namespace {
 /// Of the cost, which is about the logarithm of the error. A smaller gain may be the luck of the
 /// trial's noise, and is not worth leaving the usual setting for.
 constexpr double kClearGain = 0.005;
-constexpr int kMostRounds = 3;
 /// A loop that leaves more of its errors unsettled is slow.
 constexpr double kSlowFraction = 0.1;
 
@@ -104,7 +103,7 @@ void Search::scan(std::initializer_list<int> move_offsets) {
   const GridPoint first = candidates_.first_guess();
   GridPoint next = first;
   for (; next[kHorizon] < candidates_.values_on(kHorizon); ++next[kHorizon]) {
-    for (const int terminal : {0, candidates_.values_on(kTerminal) - 1}) {
+    for (const int terminal : {first[kTerminal], candidates_.values_on(kTerminal) - 1}) {
       next[kTerminal] = terminal;
       for (const int offset : move_offsets) {
         next[kMoves] = std::clamp(first[kMoves] + offset, 0, candidates_.values_on(kMoves) - 1);
@@ -119,7 +118,7 @@ void Search::explore() {
   // a time would not find that.
   if (!(score().unsettled() < kSlowFraction)) scan({0, -3});
   if (!is_finite(score().cost())) scan({-6, 3, 6});
-  refine(point_, {kPenalty, kMoves, kHorizon, kTerminal, kLevel, kOffsetGain, kHysteresis, kBlend});
+  refine(point_, {kPenalty, kMoves, kHorizon, kTerminal, kLevel, kOffsetGain});
 }
 
 void Search::refine(GridPoint start, std::initializer_list<SearchAxis> axes) {
@@ -127,8 +126,7 @@ void Search::refine(GridPoint start, std::initializer_list<SearchAxis> axes) {
     point_.at(axis) =
         std::min(start.at(axis), candidates_.values_on(static_cast<SearchAxis>(axis)) - 1);
   score();
-  bool moved = true;
-  for (int round = 0; moved && round < kMostRounds; ++round) {
+  for (bool moved = true; moved;) {
     moved = false;
     for (const SearchAxis axis : axes) moved = walk(axis) || moved;
   }

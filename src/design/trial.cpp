@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "src/base/linear_algebra.hpp"
+#include "src/identify/response.hpp"
 #include "src/sim/builtin_plants.hpp"
 
 namespace deepcgs::detail {
@@ -26,8 +27,10 @@ constexpr int kDeadTimesInPhase = 3;
 /// more than the second fraction of the room to a bound.
 constexpr double kSetPointReach = 1.5;
 constexpr double kUsedRoom = 0.7;
-/// The size of the trial's load step, as a fraction of the input's range.
-constexpr double kLoadFraction = 0.04;
+/// The size of the trial's load step, as a fraction of the input's range, unless that is more than
+/// the second fraction of its range in the log.
+constexpr double kLoadFraction = 0.08;
+constexpr double kLoggedLoadFraction = 0.25;
 /// An error of this many standard deviations has run away.
 constexpr double kRunaway = 100;
 /// For each step of a loop, the interior-point iterations and active-set pivots beyond which a
@@ -37,11 +40,11 @@ constexpr double kMostPivots = 30;
 constexpr int kSpareSteps = 100;
 /// The cost adds logarithms of errors, so these say what a fraction of each is worth beside the
 /// same fraction of the tracking error.
-constexpr double kLoadedWeight = 0.1;
+constexpr double kLoadedWeight = 0.2;
 constexpr double kSettledWeight = 0.15;
 /// A mean move in one step, as a fraction of the input's range. Moves of a tenth of this are free,
 /// and moves of all of it cost as much as e times the error.
-constexpr double kRestlessMoves = 0.08;
+constexpr double kRestlessMoves = 0.07;
 /// This many standard deviations are added to each error, because errors far below a step's size
 /// are all alike to a user.
 constexpr double kErrorFloor = 3e-3;
@@ -98,6 +101,20 @@ bool can_steer(const StandardisedLog& log, Signal signal) {
   return signal.external || signal.input || log.tracked[signal.index] != 0;
 }
 
+/// The regions to visit. A loop that comes from a flat region may overshoot the steepest one, and
+/// go on from side to side for good. So that one is entered from both ends.
+std::vector<int> tour_of(const StandardisedLog& log, const Ensemble& ensemble, int response_time) {
+  const std::vector<Predictor>& models = ensemble.models[0];
+  const int last = static_cast<int>(models.size()) - 1;
+  if (last == 1) return {1, 0, 1, 0};
+  const auto gain = [&](const Predictor& model) {
+    return step_response(model, log, response_time).norm();
+  };
+  const auto steepest = static_cast<int>(
+      std::ranges::max_element(models.begin() + 1, models.end() - 1, {}, gain) - models.begin());
+  return {0, last, steepest, 0, steepest};
+}
+
 }  // namespace
 
 double TrialScore::cost() const {
@@ -115,8 +132,8 @@ Trial::Trial(const StandardisedLog& log, const Ensemble& ensemble,
   for (double& spread : spreads) spread = std::max(std::min(spread, kMostSpread) / gain_error, 1.0);
   const bool tour = last > 0 && can_steer(log, partition.signal);
   const int home = last / 2;
-  std::vector<int> visits = {home, home};
-  if (tour) visits = {last, 0, std::min(home + 1, last), last / 3};
+  const std::vector<int> visits =
+      tour ? tour_of(log, ensemble, response_time) : std::vector{home, home};
   const auto steady = [&](int region, const VectorXd& centre, const VectorXd& change) {
     return SteadyStates(log, ensemble.models[0][region], tuning).near(centre, change);
   };
@@ -153,7 +170,7 @@ Trial::Trial(const StandardisedLog& log, const Ensemble& ensemble,
         states(phases - 1, c) > log.scales.mean[c] + 0.01 * log.scales.deviation[c] ? 1 : -1;
     const double logged = ranges[c];
     if (is_finite(high - low) && high > low) ranges[c] = high - low;
-    loads(phases - 1, c) = sign * std::min(kLoadFraction * ranges[c], 0.1 * logged);
+    loads(phases - 1, c) = sign * std::min(kLoadFraction * ranges[c], kLoggedLoadFraction * logged);
     if (log.measured[c] != 0) loads.col(c) = states.col(c);
   }
   for (int region = tour ? home : 0; region <= (tour ? home : last); ++region) {
@@ -215,6 +232,10 @@ TrialRunner::TrialRunner(const StandardisedLog& log, const Ensemble& ensemble, c
     for (int c = 0; c < log.inputs; ++c)
       start.input[c] = log.scales.mean[c] + log.scales.deviation[c] * rest[c];
     std::fill(start.process_noise.end() - log.outputs, start.process_noise.end(), trial.noise);
+    // Loads on several inputs may cancel, so the loops differ in their signs.
+    for (int c = 1; c < log.inputs; ++c) {
+      if (log.measured[c] == 0 && loop / (2 - c % 2) % 2 == 1) start.disturbance_scale[c] = -1;
+    }
     if (loop == kLateLoop && trial.delay > 0) delay_inputs(trial.delay, log.measured, start);
     starts_.push_back(std::move(start));
   }

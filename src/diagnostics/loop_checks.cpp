@@ -270,6 +270,13 @@ void add_condensed_checks(const Capabilities& able, std::vector<SelfCheck>& chec
   checks.push_back({fmt::format("{} small loops with lags and delays, against the CPU", many),
                     LoopCheck{instrumented, many, {Path::condensed}, {}},
                     {"run_loops<ThreadTeam>"}});
+  const Overrides operating = joined(
+      squared,
+      {"controller.offset_free=true", "controller.bounded_target=true", "controller.bumpless=true",
+       "controller.estimator=true", "controller.filter_time.psi=5", "controller.y_max.psi=1e-3",
+       "controller.y_penalty=10", "controller.limit_delay=3", "sensors.psi.dropout=0.2"});
+  add("Condensed loops with an estimator and a bounded target", operating, {Path::condensed},
+      PlantSite::built_in, "run_loops<BlockTeam>");
   add("Condensed loops of a plant on the host", squared, {Path::condensed}, PlantSite::host,
       "run_task<SettleStep>");
   add("Condensed loops that stall in a band", banded, both, PlantSite::built_in,

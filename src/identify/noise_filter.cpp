@@ -14,8 +14,9 @@ using Eigen::MatrixXd;
 
 /// Each doubles the samples that the Riccati recursion has run for.
 constexpr int kDoublings = 22;
-/// Without any process noise, a covariance of zero would solve the equation too.
-constexpr double kSeedNoise = 1e-10;
+/// Without any process noise, a covariance of zero would solve the equation too. This much,
+/// beside what the fading adds, keeps the doubling well conditioned and hardly changes the gains.
+constexpr double kSeedNoise = 1e-6;
 
 /// The covariance before a reading of C x, by the structure-preserving doubling algorithm. `g` is
 /// CᵀC, and `h` the covariance of the process noise.
@@ -29,6 +30,8 @@ MatrixXd steady_covariance(const MatrixXd& transition, MatrixXd g, MatrixXd h) {
     g += product(product(a, both.rightCols(n)), a.transpose());
     h += product(product(a.transpose(), h), both.leftCols(n));
     a = product(a, both.leftCols(n));
+    g = (g + g.transpose()).eval() / 2;
+    h = (h + h.transpose()).eval() / 2;
   }
   return h;
 }
@@ -67,6 +70,7 @@ MatrixXd filter_gains(const Predictor& predictor, const Eigen::VectorXd& times,
   read.diagonal().segment(newest, width).setOnes();
   MatrixXd noise = MatrixXd::Zero(size, size);
   noise.diagonal().tail(width) = kSeedNoise * (growth.array() - 1).pow(4);
+  noise.diagonal().segment(newest, width) = kSeedNoise * (growth.array() - 1).square();
   const MatrixXd covariance =
       steady_covariance(growth.replicate(step.order + 1, 1).asDiagonal() * transition, read, noise);
   const MatrixXd own = solve_square(covariance.block(newest, newest, width, width) +
@@ -74,9 +78,10 @@ MatrixXd filter_gains(const Predictor& predictor, const Eigen::VectorXd& times,
                                     covariance.middleRows(newest, width))
                            .transpose();
   if (!decays(transition - product(own, transition.middleRows(newest, width))))
-    throw OptionError("filter_time",
-                      "gives no stable filter on these data; shorten it, and give the filtered "
-                      "outputs equal times");
+    throw OptionError(
+        "filter_time",
+        "gives no stable filter on these data; make it at least 2 samples, and the same "
+        "for all the outputs that are filtered");
   MatrixXd gains = MatrixXd::Zero(Eigen::Index{step.order + 1} * step.outputs, step.outputs);
   for (Eigen::Index i = 0; i < size; ++i) {
     const int c = filtered[i % width];

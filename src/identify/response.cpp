@@ -7,7 +7,8 @@ namespace {
 
 constexpr int kShortestResponse = 12;
 constexpr int kLongestResponse = 60;
-/// Of the largest coefficient of an input: an effect that is still dead time.
+/// Of the largest coefficient of an input: an effect that is still dead time. Of an output's
+/// largest step response: one that does not matter.
 constexpr double kDeadFraction = 0.2;
 /// Of the response's peak within four times the longest: where its main part ends.
 constexpr double kRisenFraction = 0.85;
@@ -55,17 +56,18 @@ Eigen::MatrixXd step_response(const Predictor& predictor, const StandardisedLog&
   return all;
 }
 
-Eigen::VectorXd rise_times(const Predictor& predictor, const StandardisedLog& log, int samples,
-                           double fraction) {
-  const Eigen::MatrixXd all = whole_step_response(predictor, log, samples);
-  Eigen::VectorXd times(log.outputs);
-  for (Eigen::Index c = 0; c < log.outputs; ++c) {
-    const auto own = all.middleCols(c * log.inputs, log.inputs);
-    Eigen::Index peak = 0;
-    const double most = own.rowwise().squaredNorm().maxCoeff(&peak);
-    Eigen::Index time = peak;
-    while (time > 0 && own.row(time - 1).dot(own.row(peak)) >= fraction * most) --time;
-    times[c] = static_cast<double>(time);
+std::vector<int> rise_times(const Predictor& predictor, const StandardisedLog& log, int output,
+                            int samples, double fraction) {
+  const Eigen::MatrixXd own = whole_step_response(predictor, log, samples)
+                                  .middleCols(Eigen::Index{output} * log.inputs, log.inputs);
+  std::vector<int> times;
+  for (const auto& response : own.colwise()) {
+    Eigen::Index time = 0;
+    if (!(response.cwiseAbs().maxCoeff(&time) > kDeadFraction * own.cwiseAbs().maxCoeff()))
+      continue;
+    const double peak = response[time];
+    while (time > 0 && response[time - 1] / peak >= fraction) --time;
+    times.push_back(static_cast<int>(time));
   }
   return times;
 }

@@ -16,10 +16,11 @@ int dead_time(const Predictor& predictor, const StandardisedLog& log);
 /// The samples over which the main response unfolds: a first guess at a horizon.
 int response_time(const Predictor& predictor, const StandardisedLog& log);
 
-/// By output, tracked or not: the samples until its step response has risen for good to that
-/// fraction of its largest within `samples`. A start in the wrong direction counts as no rise.
-Eigen::VectorXd rise_times(const Predictor& predictor, const StandardisedLog& log, int samples,
-                           double fraction);
+/// For each input that matters to an output, tracked or not: the samples until its step response
+/// has risen for good to that fraction of its peak within `samples`. A start in the wrong direction
+/// counts as no rise.
+std::vector<int> rise_times(const Predictor& predictor, const StandardisedLog& log, int output,
+                            int samples, double fraction);
 
 /// The factor by which a disturbance of the outputs can grow over that many samples.
 double growth_over(const Predictor& predictor, int samples);

@@ -61,6 +61,7 @@ VectorXd target_problem(const ControllerModel& model, int matrix, const double* 
     const int c = k < m ? k : k - m;
     for (int output = 0; output < p; ++output) excess(output, k) = local.excess(output, k);
     sizes[k] = local.deviation(k) / local.unit(k);
+    problem[at.inverse_deviation + k] = 1 / local.deviation(k);
     const bool measured = k < m && model.measured[c] != 0;
     const double lower = measured ? -kInfinity : tuning[(k < m ? in.u_min : in.y_min) + c];
     const double upper = measured ? kInfinity : tuning[(k < m ? in.u_max : in.y_max) + c];
@@ -79,6 +80,9 @@ VectorXd target_problem(const ControllerModel& model, int matrix, const double* 
   weights.topLeftCorner(m, m) = MatrixXd::Map(tuning + in.R, m, m);
   weights.bottomRightCorner(p, p) = MatrixXd::Map(tuning + in.Q, p, p);
   weights = sizes.asDiagonal() * weights * sizes.asDiagonal();
+  problem.segment(at.price_factor, m + p) =
+      2 * weights.bottomRightCorner(p, p).maxCoeff() * sizes.cwiseInverse();
+  problem[at.spare] = static_cast<double>(std::ssize(set) - std::ssize(tracked));
   freedom(set, set) = freedom_of(weights(set, set), kLightestInput) / std::sqrt(kInputWeight);
   freedom(tracked, tracked) = freedom_of(weights(tracked, tracked), kLightestSetPoint);
 

@@ -32,10 +32,11 @@ class DesignReport {
     for (const std::string& warning : designed_.warnings)
       html += "<p class=\"failed\">Warning: " + escaped(warning) + ".</p>\n";
     std::vector<Names> rows;
+    const char* controlled = design_.has_zones_only() ? "output with a zone" : "tracked output";
     for (int k = 0; k < log_.channels(); ++k) {
       const int c = k - log_.inputs;
       const char* role = c < 0 ? (log_.measured[k] != 0 ? "measured disturbance" : "input")
-                               : (log_.tracked[c] != 0 ? "tracked output" : "output");
+                               : (log_.tracked[c] != 0 ? controlled : "output");
       rows.push_back({name_of(k), role, fmt::format("{:.6g}", log_.scales.low[k]),
                       fmt::format("{:.6g}", log_.scales.high[k]),
                       c < 0 ? "" : fmt::format("{:.1f}%", design_.fit_percent[c])});
@@ -48,6 +49,10 @@ class DesignReport {
   std::string expected_loop() const {
     std::string html = "<h2>The expected step response</h2>\n";
     if (design_.outcomes.empty()) return html + "<p>On the fitted models the loop runs away.</p>\n";
+    if (design_.has_zones_only())
+      html +=
+          "<p>This controller only keeps its outputs within their zones. Its weights were chosen "
+          "on the loops below, in which those outputs follow set points.</p>\n";
     std::vector<Chart> charts;
     for (int k = 0; k < log_.channels(); ++k) {
       const int channel = (k + log_.inputs) % log_.channels();

@@ -140,9 +140,11 @@ Value scenario_table(const DesignedLog& designed, const FittedPlant& fitted) {
                               const Eigen::VectorXd& by_phase, int delay) {
     table.assign(key + ("." + name), course_of(by_phase, trial.phase, delay, designed.step()));
   };
-  const bool zones_only = designed.design.chosen.options.tuning.Q.matrix().isZero(0);
-  for (int c = 0; c < log.outputs && !zones_only; ++c) {
-    if (log.tracked[c] != 0) put_course("reference", names.outputs[c], trial.targets.col(c), 1);
+  for (int c = 0; c < log.outputs; ++c) {
+    // A controller of zones ignores its reference, which then only serves the study's errors.
+    const Eigen::VectorXd targets =
+        trial.targets.col(c).head(designed.design.has_zones_only() ? 1 : trial.targets.rows());
+    if (log.tracked[c] != 0) put_course("reference", names.outputs[c], targets, 1);
   }
   for (int c = 0; c < log.inputs; ++c)
     put_course("disturbance", names.inputs[c], trial.loads.col(c), 0);
