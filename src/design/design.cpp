@@ -39,6 +39,10 @@ constexpr double kDoubtfulFit = 50;
 constexpr double kUnsettledFraction = 0.6;
 constexpr double kFragileFraction = 0.25;
 constexpr double kSmallGainError = 1.08;
+/// Settled errors beyond this many one-step errors are no white noise. Such a loop is first tried
+/// again with the second fraction of the noise.
+constexpr double kDriftingErrors = 2;
+constexpr double kQuietNoise = 0.3;
 
 /// A larger ridge is tried while a step response is more uncertain than this, and is kept if it
 /// cuts the uncertainty to the second fraction, at a cost in held-out error of at most the third.
@@ -228,6 +232,14 @@ void choose_controller(const DesignOptions& options, const Structure& single, De
   };
   Search best = search_of(design.ensemble.structure);
   best.explore();
+  if (best.score().unsettled() > kFragileFraction &&
+      best.score().settled > kDriftingErrors * design.ensemble.models[0][0].noise.maxCoeff()) {
+    // A load that drifted in the log may hide the loop's own errors, so that any tuning looks
+    // alike.
+    design.trial.noise = kQuietNoise;
+    best = search_of(design.ensemble.structure);
+    best.explore();
+  }
   if (!(best.score().unsettled() < kFragileFraction)) {
     // No loop on an unstable plant with a wrong-way response may bear the usual errors.
     const double usual = std::exchange(design.trial.gain_error, kSmallGainError);

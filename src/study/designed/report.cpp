@@ -59,12 +59,14 @@ class DesignReport {
       charts.push_back(loop_chart(channel));
     }
     return html +
-           captioned(stacked(charts),
-                     fmt::format("Closed loops on {} models, each fitted to a resampling of the "
-                                 "log, with its noise and with a gain that is off by up to "
-                                 "{:.0f}%. The line is their mean, the band their range, and the "
-                                 "dashes the set point, which changes without notice.",
-                                 design_.outcomes.size(), 100 * (design_.trial.gain_error - 1)));
+           captioned(
+               stacked(charts),
+               fmt::format("Closed loops on {} models, each fitted to a resampling of the "
+                           "log, with {:.0f}% of its noise and with a gain that is off by up to "
+                           "{:.0f}%. The line is their mean, the band their range, and the "
+                           "dashes the set point, which changes without notice.",
+                           design_.outcomes.size(), 100 * design_.trial.noise,
+                           100 * (design_.trial.gain_error - 1)));
   }
 
   std::string predictions() const {
