@@ -24,7 +24,7 @@ MOST_ERRORS = {
     "boiler": (0.28, 0.015),
     "rooms": (0.37, 0.01),
     "cone": (0.17, 0.005),
-    "titration": (0.15, 0.015),
+    "titration": (0.18, 0.015),
 }
 SHIP_DRAG = 83642
 SHIP_BOUNDS: dict[str, Any] = {

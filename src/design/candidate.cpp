@@ -279,8 +279,10 @@ int Candidates::values_on(SearchAxis axis) const {
 }
 
 GridPoint Candidates::first_guess() const {
-  // The trials do not show whether spare inputs come to rest, and a terminal cost sees to that.
-  const bool spare = std::ranges::count(log_->measured, 0) > std::ranges::count(log_->tracked, 1);
+  // The trials do not show whether spare inputs come to rest under a price or a limit, and a
+  // terminal cost sees to that.
+  const bool spare = std::ranges::count(log_->measured, 0) > std::ranges::count(log_->tracked, 1) &&
+                     !(chooses("u_cost") && chooses("y_min") && chooses("y_max"));
   GridPoint point = {kUsualMoveWeight,
                      2,
                      spare ? 1 : 0,

@@ -77,6 +77,9 @@ int Gradient::check_plan(SmallProblem& problem, Query query) {
     check("forecast", found.forecast, [](Query& q, const MatrixXd& by) { q.forecast += by; });
   const detail::Options options = detail::tuning_options(found.tuning);
   for (std::size_t k = 0; k < options.size(); ++k) {
+    // A price acts only in a closed loop, and a delay counts samples.
+    if (const std::string name = options[k].name; name == "u_cost" || name == "limit_delay")
+      continue;
     const auto* const* values = std::get_if<Values*>(&options[k].place);
     const MatrixXd claimed =
         values != nullptr ? (*values)->matrix() : MatrixXd{{*std::get<double*>(options[k].place)}};
