@@ -128,7 +128,10 @@ KEYS = {
     "controller.estimator": ([False, True], {"sensors.a.dropout": 0.1}),
     "controller.filter_time": ([0, {"a": 3}], {}),
     "controller.bumpless": ([False, True], CAUSAL),
-    "controller.bounded_target": ([False, True], CAUSAL | {"controller.y_max": 0.2, "controller.y_penalty": 0.1}),
+    "controller.bounded_target": (
+        [False, True],
+        CAUSAL | {"controller.y_max": 0.2, "controller.y_penalty": 0.1},
+    ),
     "controller.u_cost": (
         [0, [1, 0]],
         CAUSAL | {"controller.bounded_target": True, "controller.R": 0.1},

@@ -26,7 +26,7 @@ constexpr double kLeastTolerance = 1e-7;
 
 /// An F for which F Fᵀ is the inverse of the weight, once that is scaled to entries of at most 1.
 MatrixXd freedom_of(const MatrixXd& weight, double lightest) {
-  const MatrixXd identity = MatrixXd::Identity(weight.rows(), weight.rows());
+  MatrixXd identity = MatrixXd::Identity(weight.rows(), weight.rows());
   if (weight.isZero(0)) return identity;
   return solve_lower_transposed(cholesky_factor(weight / weight.maxCoeff() + lightest * identity),
                                 identity);
