@@ -1,3 +1,5 @@
+#define DEEPCGS_FEW_INLINED
+
 #include "kernels/dense/cuda/block_products.cuh"
 #include "kernels/sim/cuda/loop_runner.cuh"
 #include "kernels/solver/interior_point/cuda/cuda_path.cuh"
