@@ -74,6 +74,8 @@ target_compile_options(deepcgs_design PRIVATE $<$<CONFIG:Release>:-O2>)
 
 file(GLOB_RECURSE study_sources CONFIGURE_DEPENDS src/study/*.cpp)
 deepcgs_part(study ${study_sources})
+target_include_directories(deepcgs_study SYSTEM PRIVATE ${BOOST_INCLUDE_DIR})
+target_link_libraries(deepcgs_study PRIVATE nlohmann_json::nlohmann_json)
 deepcgs_compile_quickly(deepcgs_study)
 
 deepcgs_library(deepcgs deepcgs)

@@ -6,7 +6,7 @@ cd "$root" || exit
 
 library_packages=(g++ cmake ninja-build libeigen3-dev libfmt-dev libtomlplusplus-dev libcli11-dev
   nlohmann-json3-dev librandom123-dev libmatio-dev libmuparser-dev libhowardhinnant-date-dev
-  libnlopt-dev zlib1g-dev libzip-dev libpugixml-dev libhdf5-dev libhwy-dev)
+  libnlopt-dev zlib1g-dev libzip-dev libpugixml-dev libhdf5-dev libhwy-dev libboost-dev)
 test_packages=(libgtest-dev libgmock-dev libboost-context-dev libopenmpi-dev openmpi-bin)
 python_packages=(python3-dev python3-venv)
 

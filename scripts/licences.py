@@ -18,6 +18,7 @@ COMPILED_IN = (
     "nlohmann-json3-dev",
     "librandom123-dev",
     "libhowardhinnant-date-dev",
+    "libboost-dev",
 )
 
 CUDA_NOTICE = """\

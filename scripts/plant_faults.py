@@ -115,6 +115,7 @@ FAULTS = {
     ),
     "run_task<Actuate>": ("sim/loop_step.hpp", "view.inputs[loop * m + c]", "view.inputs[c]"),
     "run_task<Observe>": ("sim/loop_step.hpp", "view.y + Offset{loop} * d.outputs", "view.y"),
+    "run_task<UpdateMetrics>": ("sim/user_metrics.hpp", "loop * from.loop_stride", "0"),
     "step_plants<BuiltinStepper>": (
         "../include/deepcgs/plant.hpp",
         "std::ptrdiff_t{blockIdx.x} * blockDim.x + threadIdx.x",

@@ -64,6 +64,8 @@ struct PlantBatch {
   const int* steps = nullptr;
   /// The library's own plants note here why one of them cannot go on.
   int* endings = nullptr;
+  /// Its plants of equations write here the names that a study's metrics read.
+  double* watched = nullptr;
 
   /// The sample that plant k takes, so that its time is this times sample_time. It is negative
   /// while a closed loop fills its windows. On a GPU the plants may be at different samples.

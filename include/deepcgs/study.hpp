@@ -117,6 +117,21 @@ struct TuneResult {
 /// run_study() does, but takes no `replay`.
 TuneResult tune(const std::filesystem::path& file, const StudyOptions& options);
 
+/// The figures themselves are in verdict.json.
+struct VerifyResult {
+  /// Whether every requirement is met.
+  bool passed = false;
+  /// The closed loops that the analyses took, resumed ones included.
+  std::int64_t runs = 0;
+  /// The paths of verdict.json and report.html.
+  std::filesystem::path verdict{};
+  std::filesystem::path report{};
+};
+
+/// Finds how often the study's requirements fail, why, and at worst; see docs/verify.md. It resumes
+/// and throws as run_study() does. It takes no `replay`: run_study() replays its loops.
+VerifyResult verify(const std::filesystem::path& file, const StudyOptions& options);
+
 /// Rebuilds report.html in a result folder, finished or not, and returns its path. Throws
 /// InputError if the folder holds no results, or another process is writing it.
 std::filesystem::path write_report(const std::filesystem::path& folder);

@@ -57,6 +57,9 @@ struct EquationStepper {
   double* courses = nullptr;
   int first_course = 0;
   int course_count = 0;
+  /// The slots of the values for PlantBatch::watched.
+  int first_watched = 0;
+  int watched_count = 0;
 
   DEEPCGS_HD Offset kept_size() const { return kAge + 1 + Offset{delay_count} * history; }
 
@@ -162,6 +165,8 @@ struct EquationStepper {
       batch.y[k * batch.outputs + i] = ending == kRunning ? lanes(first_output + i, lane) : NAN;
     for (int i = 0; i < course_count; ++i)
       courses[k * course_count + i] = lanes(first_course + i, lane);
+    for (int i = 0; i < watched_count && batch.watched != nullptr; ++i)
+      batch.watched[k * watched_count + i] = lanes(first_watched + i, lane);
   }
 };
 

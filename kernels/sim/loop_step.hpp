@@ -1,12 +1,13 @@
 #pragma once
 
-// The simulator's part of a sample: one task before the plant steps, and one after it.
+// The simulator's part of a sample: one task before the plant steps, and two after it.
 // Steps below zero fill the windows, with the initial input held.
 
 #include "kernels/control/control_step.hpp"
 #include "kernels/sim/ending.hpp"
 #include "kernels/sim/instruments.hpp"
 #include "kernels/sim/random.hpp"
+#include "kernels/sim/user_metrics.hpp"
 
 namespace deepcgs::detail {
 
@@ -80,6 +81,7 @@ struct SimulationView {
   StepReport* reports = nullptr;
   LoopMetrics* metrics = nullptr;
   InputChanges* input_changes = nullptr;  ///< By loop, then input.
+  UserMetrics user_metrics{};
   int* endings = nullptr;
   /// Where each loop's trajectory goes among the recorded ones; negative for nowhere.
   const int* trace_slots = nullptr;
@@ -130,7 +132,25 @@ struct Actuate {
   }
 };
 
-/// Measures the outputs, and updates the metrics.
+/// Updates a study's own metrics. It comes before Observe, which may end the loop.
+struct UpdateMetrics {
+  const SimulationView& view;
+
+  DEEPCGS_HD void load(int loop) const {
+    view.user_metrics.load(
+        loop, view.endings[loop] == kRunning ? view.step_of(loop) : UserMetrics::kNoStep);
+  }
+
+  template <class Team>
+  DEEPCGS_HD_CALLED void operator()(const Team& team, int loop) const {
+    if (!team.leads()) return;
+    const UserMetrics& own = view.user_metrics;
+    load(loop);
+    own.lane_of(loop).run(own.instructions, own.instructions + own.instruction_count);
+  }
+};
+
+/// Measures the outputs, and updates the built-in metrics.
 struct Observe {
   const SimulationView& view;
 

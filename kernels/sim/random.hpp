@@ -30,29 +30,62 @@ enum class Stream : std::uint32_t {
   sensor = 10,
   actuator = 11,
   dropout = 12,
+  scrambling = 13,
+  verification = 14,
+};
+
+/// A partial redraw of the noise in a block of samples, which leaves its distribution as it is. A
+/// normal number x becomes √(1 − share²) x + share · fresh, and a uniform one is replaced with the
+/// probability share².
+struct NoiseMove {
+  std::uint32_t draw;  ///< The fresh numbers are those of this draw.
+  int first;
+  int last;
+  double share;
 };
 
 struct Random {
   std::uint64_t seed = 0;
   std::uint32_t draw = 0;  ///< The number of a Monte Carlo run, or of an experiment.
+  /// They apply in order, and must outlive it in the memory of the processor that draws.
+  const NoiseMove* moves = nullptr;
+  int move_count = 0;
 
   /// In (0, 1).
   DEEPCGS_HD double uniform(Stream stream, int sample, int channel) const {
-    const philox4x32_ctr_t words = bits(stream, sample, channel);
-    return unit(words.v[0], words.v[1]);
+    double value = 0;
+    for_each_move(stream, sample, channel, [&](double share, double first, double second) {
+      if (second < share * share) value = first;
+    });
+    return value;
   }
 
   DEEPCGS_HD double normal(Stream stream, int sample, int channel) const {
-    const philox4x32_ctr_t words = bits(stream, sample, channel);
-    return sqrt(-2 * log(unit(words.v[0], words.v[1]))) *
-           cos(6.283185307179586 * unit(words.v[2], words.v[3]));
+    double value = 0;
+    for_each_move(stream, sample, channel, [&](double share, double first, double second) {
+      const double fresh = sqrt(-2 * log(first)) * cos(6.283185307179586 * second);
+      value = share < 1 ? sqrt(1 - share * share) * value + share * fresh : fresh;
+    });
+    return value;
   }
 
  private:
-  DEEPCGS_HD philox4x32_ctr_t bits(Stream stream, int sample, int channel) const {
+  /// Gives `use` the share and two uniform numbers of each move that covers the sample. The draw
+  /// itself comes first, as a move with a share of 1.
+  template <class Use>
+  DEEPCGS_HD void for_each_move(Stream stream, int sample, int channel, const Use& use) const {
+    for (int k = -1; k < move_count; ++k) {
+      if (k >= 0 && (sample < moves[k].first || sample > moves[k].last)) continue;
+      const philox4x32_ctr_t words = bits(k < 0 ? draw : moves[k].draw, stream, sample, channel);
+      use(k < 0 ? 1 : moves[k].share, unit(words.v[0], words.v[1]), unit(words.v[2], words.v[3]));
+    }
+  }
+
+  DEEPCGS_HD philox4x32_ctr_t bits(std::uint32_t number, Stream stream, int sample,
+                                   int channel) const {
     const philox4x32_ctr_t counter = {{static_cast<std::uint32_t>(sample),
                                        static_cast<std::uint32_t>(channel),
-                                       static_cast<std::uint32_t>(stream), draw}};
+                                       static_cast<std::uint32_t>(stream), number}};
     const philox4x32_key_t key = {
         {static_cast<std::uint32_t>(seed), static_cast<std::uint32_t>(seed >> 32)}};
     return philox4x32_R(10, counter, key);

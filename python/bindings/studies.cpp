@@ -3,6 +3,7 @@
 #include "src/cli/commands.hpp"
 #include "src/study/run/mpi_cluster.hpp"
 #include "src/study/tune/tune.hpp"
+#include "src/study/verify/verify.hpp"
 
 namespace deepcgs::python {
 namespace {
@@ -156,6 +157,10 @@ nb::tuple run_search(nb::handle study, const nb::dict& fields) {
                         r.within_limits);
 }
 
+void run_verification(nb::handle study, const nb::dict& fields) {
+  with_study(study, fields, detail::verify);
+}
+
 int run_command(const std::vector<std::string>& arguments, PythonCluster* cluster) {
   // The command watches for signals in its own way, and the interpreter may outlive it.
   const detail::InterruptHook own_hook = detail::set_interrupt_hook(nullptr);
@@ -183,6 +188,7 @@ void bind_studies(nb::module_& module) {
       });
   module.def("run_study", run_runs);
   module.def("tune", run_search);
+  module.def("verify", run_verification);
   module.def("main", run_command, nb::arg(), nb::arg().none());
   module.def("is_shared_command", cli::is_shared);
   module.def("is_one_of_several_ranks", cli::is_one_of_several_ranks);

@@ -11,9 +11,9 @@ from ._plans import Margins, Plan, Step
 from ._plant import Plant
 from ._qp import QpSolver, solve_qp
 from ._qp_result import QpResult
-from ._results import Results, TuneResult, read_results
+from ._results import Results, TuneResult, Verdict, read_results
 from ._simulate import Trajectories, record, simulate
-from ._study import run_study, tune
+from ._study import run_study, tune, verify
 
 __version__ = _core.version
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "Step",
     "Trajectories",
     "TuneResult",
+    "Verdict",
     "check_data",
     "design",
     "load",
@@ -46,4 +47,5 @@ __all__ = [
     "simulate",
     "solve_qp",
     "tune",
+    "verify",
 ]

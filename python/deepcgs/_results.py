@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import json
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,10 +18,10 @@ from ._tables import frame, outcome
 
 Table = dict[str, NDArray[Any]]
 MOST_PLOTTED = 256
-TEXT_COLUMNS = ("method", "variant", "status")
+TEXT_COLUMNS = ("method", "variant", "status", "analysis", "noise_moves", "varied")
 COUNT_COLUMNS = (
     *("run", "draw", "steps", "unsolved_steps", "exact_steps", "switches"),
-    *("region", "slice", "from_region", "solved", "try", "round", "within_limits"),
+    *("region", "slice", "from_region", "solved", "try", "round", "within_limits", "passed"),
 )
 
 
@@ -109,6 +110,36 @@ class TuneResult:
         """Each try's score and the best so far, as a matplotlib figure."""
         good = self.tries["within_limits"] == 1
         return _plots.scores(self.tries["try"], "try", self.tries["score"], "score", good, True)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `verify` found. The dictionaries are those of verdict.json, and are empty for an
+    analysis that was not made. A verdict is true if it has passed."""
+
+    folder: Path
+    passed: bool
+    runs: int
+    requirements: dict[str, Any] = field(repr=False)
+    sensitivity: dict[str, Any] = field(repr=False)
+    margins: dict[str, Any] = field(repr=False)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
+    def to_pandas(self) -> Any:
+        """All the loops, with the analysis that each was run for."""
+        return read_results(self.folder).to_pandas()
+
+
+def read_verdict(folder: Path) -> Verdict:
+    found = json.loads((folder / "verdict.json").read_text(encoding="utf-8"))
+    parts = (found.get(key, {}) for key in ("requirements", "sensitivity", "margins"))
+    return Verdict(folder, found["passed"], found["runs"], *parts)
 
 
 def _times(trajectory: Table) -> NDArray[Any]:

@@ -1,4 +1,4 @@
-"""Running and tuning studies."""
+"""Running, tuning and verifying studies."""
 
 import contextlib
 import copy
@@ -19,7 +19,7 @@ from ._mpi import job_of_call
 from ._options import DeepcWarning
 from ._plant import Plant, native_plant
 from ._progress import Progress, ProgressOption
-from ._results import Results, TuneResult, read_results, read_table
+from ._results import Results, TuneResult, Verdict, read_results, read_table, read_verdict
 
 Study = os.PathLike[str] | str | Mapping[str, Any]
 
@@ -81,6 +81,32 @@ def tune(
 
     result: TuneResult = _launch("tune", work, out, overrides, plants, progress, mpi)
     return result
+
+
+def verify(
+    path: Study,
+    out: os.PathLike[str] | str,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    backend: str = "auto",
+    threads: int = 0,
+    resume: bool = False,
+    plants: Mapping[str, Plant] | None = None,
+    progress: ProgressOption = None,
+    mpi: bool | None = None,
+    controller: Controller | None = None,
+) -> Verdict:
+    """Does what `deepcgs verify` does. The arguments are those of `run_study`, which also replays
+    a loop from the study.toml in `out`."""
+    options = {"backend": backend, "threads": threads, "resume": resume, "replay": None}
+    options["controller"] = _own_copy(controller)
+
+    def work(fields: dict[str, Any], leads: bool) -> Verdict | None:
+        _core.verify(path, options | fields)
+        return read_verdict(Path(out)) if leads else None
+
+    verdict: Verdict = _launch("verify", work, out, overrides, plants, progress, mpi)
+    return verdict
 
 
 def _own_copy(controller: Controller | None) -> Any:

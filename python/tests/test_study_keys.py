@@ -74,6 +74,7 @@ EQUATIONS = OWN | {
     }
 }
 SPREAD = [{"std": 0.02}, {"min": 0.1, "max": 0.3}]
+DRAWN = {"monte_carlo.initial_state": {"p": {"std": 1}, "q": {"std": 1}}}
 
 # Two values of each key, and the settings under which they give different runs.
 KEYS = {
@@ -199,6 +200,12 @@ KEYS = {
     "monte_carlo.disturbance_offset": ([{"d": law} for law in SPREAD], {}),
     "monte_carlo.sensors": ([{"a": {"bias": law}} for law in SPREAD], {}),
     "monte_carlo.actuators": ([{"f": {"gain": law}} for law in SPREAD], {}),
+    "monte_carlo.sampling": (["sobol", "lhs"], DRAWN),
+    "monte_carlo.correlations": (
+        [[["initial_state.p", "initial_state.q", value]] for value in (0, 0.9)],
+        DRAWN,
+    ),
+    "monte_carlo.draws": (["draws.csv", "more.csv"], {"monte_carlo.draws": "draws.csv"}),
     "sensors.a": ([{"lag": 0.2}, {"delay": 0.15}], {}),
     "actuators.f": ([{"lag": 0.2}, {"delay": 0.15}], {}),
 }
@@ -237,6 +244,8 @@ def run(tmp_path, monkeypatch):
         for k, row in enumerate(table):
             for tag, value in zip(("f", "d", "a", "b", "load"), row[1:], strict=False):
                 file.write(f"{row[0] - 0.7 * (k > 30)},{tag},{value},{2 * value},{'AB'[k == 70]}\n")
+    for value, name in enumerate(("draws.csv", "more.csv")):
+        (tmp_path / name).write_text(f"initial_state.p\n{value}\n3\n")
     folders = (f"out{k}" for k in itertools.count())
 
     def scores(overrides):

@@ -45,6 +45,15 @@ template <class Work>
 
 void run_serially(const SettleStep& work, int count) { settle_on_cpu(work.view, count); }
 
+void run_serially(const UpdateMetrics& work, int count) {
+  const UserMetrics& own = work.view.user_metrics;
+  for (int first = 0; first < count; first += ManyLanes::kWidth) {
+    const ManyLanes block{own.lane_of(first).slots, std::min(ManyLanes::kWidth, count - first)};
+    for (int lane = 0; lane < block.lanes; ++lane) work.load(first + lane);
+    block.run(own.instructions, own.instructions + own.instruction_count);
+  }
+}
+
 class CpuBackend final : public Backend {
  public:
   explicit CpuBackend(int threads) : pool_(resolve_threads(threads)) {}

@@ -11,7 +11,8 @@ namespace deepcgs::detail {
 /// Everything outside the solver that a back end runs once for each loop. Each refers to a
 /// view, which a GPU copies into the arguments of its launch.
 struct Task {
-  std::variant<BeginStep, SettleStep, PoseStep, FinishStep, ReopenStep, AuditStep, Actuate, Observe>
+  std::variant<BeginStep, SettleStep, PoseStep, FinishStep, ReopenStep, AuditStep, Actuate,
+               UpdateMetrics, Observe>
       work;
 };
 

@@ -211,6 +211,9 @@ int dispatch(std::vector<std::string> arguments, detail::Cluster* cluster) {
   const CLI::App* run_command = add_run(app, run_arguments);
   const CLI::App* tune_command = add_study(
       *app.add_subcommand("tune", "Search for the best setting of a study"), run_arguments);
+  const CLI::App* verify_command = add_study(
+      *app.add_subcommand("verify", "Find how often a study fails its requirements, and why"),
+      run_arguments);
   const CLI::App* check_command = add_check(app, check_arguments);
   const CLI::App* design_command = add_design(app, design_arguments);
   CLI::App* report_command = app.add_subcommand("report", "Rebuild report.html in a result folder");
@@ -225,6 +228,7 @@ int dispatch(std::vector<std::string> arguments, detail::Cluster* cluster) {
   }
   if (run_command->parsed()) return run(run_arguments, cluster);
   if (tune_command->parsed()) return tune(run_arguments, cluster);
+  if (verify_command->parsed()) return verify(run_arguments, cluster);
   if (check_command->parsed()) return check(check_arguments);
   if (design_command->parsed()) return design(design_arguments);
   if (bench_command->parsed()) return bench(bench_arguments);

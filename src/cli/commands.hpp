@@ -60,6 +60,7 @@ struct BenchArguments {
 
 int run(RunArguments arguments, detail::Cluster* cluster);
 int tune(RunArguments arguments, detail::Cluster* cluster);
+int verify(RunArguments arguments, detail::Cluster* cluster);
 int check(const CheckArguments& arguments);
 int design(const DesignArguments& arguments);
 int selftest(BackendKind backend);

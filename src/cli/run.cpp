@@ -9,6 +9,7 @@
 #include "src/cli/commands.hpp"
 #include "src/study/results/csv.hpp"
 #include "src/study/tune/tune.hpp"
+#include "src/study/verify/verify.hpp"
 
 namespace deepcgs::cli {
 namespace {
@@ -70,6 +71,12 @@ void print_summary(const StudyResult& result) {
   if (std::any_of(rows.begin() + 1, rows.end(),
                   [&](const auto& row) { return !row[audit].empty(); }))
     shown.insert(shown.end(), {reader.column("exact_steps"), audit});
+  // The study's own metrics and its verdicts come last.
+  for (std::size_t c = reader.column("mismatch_steps") + 1; c < reader.header().size(); ++c) {
+    const std::string& name = reader.header()[c];
+    if (!name.starts_with("margin.") && std::ranges::count(detail::kGivenColumns, name) == 0)
+      shown.push_back(c);
+  }
   for (std::vector<std::string>& row : rows) {
     for (const std::size_t c : shown) {
       const double number = detail::csv_number(row[c]);
@@ -123,7 +130,8 @@ bool is_one_of_several_ranks() {
 // second time.
 bool is_shared(const std::vector<std::string>& arguments) {
   const auto has = [&](const char* word) { return std::ranges::count(arguments, word) > 0; };
-  return !arguments.empty() && (arguments[0] == "run" || arguments[0] == "tune") &&
+  return !arguments.empty() &&
+         (arguments[0] == "run" || arguments[0] == "tune" || arguments[0] == "verify") &&
          !has("--dry-run") && !has("--help") && !has("-h");
 }
 
@@ -143,6 +151,21 @@ int tune(RunArguments arguments, detail::Cluster* cluster) {
       result.tries, result.score, result.start_score, result.fresh_score, result.fresh_start_score,
       result.best_study.string(), result.report.string());
   return result.within_limits ? kDone : kSomeFailed;
+}
+
+int verify(RunArguments arguments, detail::Cluster* cluster) {
+  ProgressBar bar;
+  show_on(bar, arguments.options);
+  require_place(arguments, cluster);
+  const VerifyResult result = detail::verify(
+      detail::read_study_document(arguments.file, arguments.options),
+      std::filesystem::path(arguments.file).parent_path(), arguments.options, {cluster});
+  bar.end_line();
+  if (cluster != nullptr && cluster->rank() > 0) return kDone;
+  fmt::print("{}passed:  {}\nruns:    {}\nverdict: {}\nreport:  {}\n",
+             detail::verdict_text(arguments.options.out), result.passed ? "yes" : "no", result.runs,
+             result.verdict.string(), result.report.string());
+  return result.passed ? kDone : kSomeFailed;
 }
 
 int run(RunArguments arguments, detail::Cluster* cluster) {

@@ -19,6 +19,7 @@ constexpr double kMostExtraIterations = 1.25;
 constexpr double kMostExtraSolves = 2;
 /// Fast loops on two processors differ only by their rounding, which may move a stop by a round.
 constexpr double kSameFastMethod = 5e-3;
+constexpr double kSameMetricFraction = 1e-3;
 
 /// Every check of this many steps or more is meant to cross the switch between the regions.
 constexpr int kStepsToSwitch = 15;
@@ -103,6 +104,18 @@ std::string fault_of_audits(const CheckedRun& on_cpu, const CheckedRun& on_gpu) 
   return "";
 }
 
+std::string fault_of_metrics(const CheckedRun& expected, const CheckedRun& actual) {
+  for (std::size_t k = 0; k < expected.outcomes.size(); ++k) {
+    for (std::size_t j = 0; j < expected.outcomes[k].user_metrics.size(); ++j) {
+      const double right = expected.outcomes[k].user_metrics[j];
+      const double found = actual.outcomes[k].user_metrics[j];
+      if (!(std::abs(found - right) <= kSameMetricFraction * std::abs(right)))
+        return fmt::format("metric {} of loop {} is {}, and {} on the CPU", j, k, found, right);
+    }
+  }
+  return "";
+}
+
 // A safer kind of factor would get the right answers from wrongly assembled matrices.
 std::string fault_of_chunks(CallCounts ran) {
   if (ran["write_vectors"] <= ran["cusolverDnDpotrfBatched"])
@@ -152,6 +165,7 @@ Finding LoopCheck::operator()(Backend& backend) const {
       note(fmt::format("loop {} switched regions {} times, and {} on the CPU", k, own.switches,
                        expected.outcomes[k].metrics.switches));
   }
+  note(fault_of_metrics(expected, actual));
   const auto has_switched = [](const LoopOutcome& outcome) { return outcome.metrics.switches > 0; };
   if (ships.setup.scenario.steps >= kStepsToSwitch &&
       std::ranges::none_of(actual.outcomes, has_switched))
@@ -251,7 +265,9 @@ void add_condensed_checks(const Capabilities& able, std::vector<SelfCheck>& chec
        "schedule.blend_time=0.5", "controller.u_min=[-0.3,2e3]", "controller.u_max=[0.3,1.5e6]",
        "controller.du_max=[0.5,1.5e6]", "scenario.reference.psi='2e-3 * sin(4 * t)'",
        "monte_carlo.initial_state.psi={std=5e-4}", "monte_carlo.process_noise.U=0.02",
-       "controller.eps_abs=1e-10", "controller.eps_rel=1e-10"}));
+       "controller.eps_abs=1e-10", "controller.eps_rel=1e-10",
+       "metrics.late={rms='psi - ref_psi', from=0.3}",
+       "metrics.effort={integral='t * abs(delta)'}"}));
   const Overrides general = {"controller.active_set=false"};
   const Overrides banded =
       joined(squared, {"schedule.band=0.01", "controller.lambda_g=[0.02,0.05]"});
@@ -279,6 +295,7 @@ void add_condensed_checks(const Capabilities& able, std::vector<SelfCheck>& chec
       PlantSite::built_in, "run_loops<BlockTeam>");
   add("Condensed loops of a plant on the host", squared, {Path::condensed}, PlantSite::host,
       "run_task<SettleStep>");
+  checks.back().calls.emplace_back("run_task<UpdateMetrics>");
   add("Condensed loops that stall in a band", banded, both, PlantSite::built_in,
       "run_loops<BlockTeam>");
   add("Condensed loops that stall, of a plant with its own kernel", banded, both,

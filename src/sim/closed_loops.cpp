@@ -8,6 +8,7 @@
 #include "kernels/base/interrupt.hpp"
 #include "src/backend/task.hpp"
 #include "src/sim/equations/compiled.hpp"
+#include "src/sim/metric_program.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -101,6 +102,17 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
   each_loop(kept_states_, view.states);
   view.trace_slots = each_loop(trace_slots_, 1);
   view.traces = each_loop(traces_, Offset{view.trace_rows} * view.trace_width());
+  if (!tables_->metrics) return;
+  const MetricProgram& own = *tables_->metrics;
+  each_loop(watched_, own.watched());
+  metric_slots_ = {backend, own.blank_slots(capacity)};
+  const std::vector<Reading> readings = own.readings(view, plant_batch(capacity));
+  view.user_metrics = {upload(own.listing().instructions),
+                       static_cast<int>(own.listing().instructions.size()),
+                       upload(readings),
+                       static_cast<int>(readings.size()),
+                       own.listing().slots,
+                       metric_slots_.data()};
 }
 
 std::size_t ClosedLoops::bytes_per_loop(const Program& program) {
@@ -132,9 +144,21 @@ void ClosedLoops::load_plants(std::span<const LoopStart> starts) {
   }
 }
 
+void ClosedLoops::load_noise(std::span<const LoopStart> starts) {
+  std::vector<Random> randoms;
+  std::vector<NoiseMove> moves;
+  for (const LoopStart& start : starts) {
+    randoms.push_back(start.random);
+    std::copy_n(start.random.moves, start.random.move_count, std::back_inserter(moves));
+  }
+  if (!moves.empty()) noise_moves_ = {*backend_, moves};
+  for (const NoiseMove* next = noise_moves_.data(); Random & random : randoms)
+    random.moves = std::exchange(next, next + random.move_count);
+  randoms_.write(randoms);
+}
+
 void ClosedLoops::load(std::span<const LoopStart> starts) {
   std::vector<int> banks;
-  std::vector<Random> randoms;
   std::vector<int> slots;
   std::vector<int> endings;
   std::vector<double> held;
@@ -151,7 +175,6 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
           banks.size() * view_.reference_stride);
     }
     banks.push_back(start.bank);
-    randoms.push_back(start.random);
     slots.push_back(start.record ? recorded++ : -1);
     endings.push_back(start.idle ? kPlanExhausted : kRunning);
     held.insert(held.end(), start.input.begin(), start.input.end());
@@ -164,7 +187,8 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
   conditions_.write(gather(starts, &LoopStart::sensor_noise, &LoopStart::process_noise,
                            &LoopStart::disturbance_scale, &LoopStart::disturbance_offset));
   audits_.write(host_audits_);
-  randoms_.write(randoms);
+  load_noise(starts);
+  if (tables_->metrics) metric_slots_.write(tables_->metrics->blank_slots(capacity_));
   trace_slots_.write(slots);
   metrics_.clear();
   input_changes_.clear();
@@ -206,7 +230,8 @@ PlantBatch ClosedLoops::plant_batch(int count) const {
           .x = x_.data(),
           .y = y_.data(),
           .step = view_.step,
-          .endings = view_.endings};
+          .endings = view_.endings,
+          .watched = watched_.data()};
 }
 
 double ClosedLoops::cold_fraction() const {
@@ -227,6 +252,7 @@ void ClosedLoops::advance_plants(int step, int count) {
   batch.starting = step == -view_.d.t_ini;
   if (backend_->capabilities().host_memory || !plant_.step_on_cuda) batch.own_state = &plant_state_;
   backend_->step_plants(plant_, batch);
+  if (tables_->metrics) backend_->launch({UpdateMetrics{view_}}, count);
   backend_->launch({Observe{view_}}, count);
 }
 
@@ -256,6 +282,9 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
   const std::vector<LoopMetrics> metrics = metrics_.to_vector();
   const std::vector<InputChanges> changes = input_changes_.to_vector();
   const std::vector<int> endings = endings_.to_vector();
+  std::vector<double> slots = tables_->metrics ? metric_slots_.to_vector() : std::vector<double>();
+  UserMetrics on_host = view_.user_metrics;
+  on_host.work = slots.data();
   for (std::size_t k = 0; k < outcomes.size(); ++k) {
     LoopOutcome& outcome = outcomes[k];
     outcome.metrics = metrics[k];
@@ -267,6 +296,11 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
       outcome.mean_input_change.push_back(changes[k * view_.d.inputs + c].sum / steps);
       outcome.max_input_change.push_back(changes[k * view_.d.inputs + c].largest);
     }
+    if (!tables_->metrics) continue;
+    // The step at which a loop ends early does not count.
+    outcome.user_metrics =
+        tables_->metrics->values(on_host.lane_of(static_cast<Offset>(k)),
+                                 metrics[k].steps - (endings[k] == kRunning ? 0 : 1));
   }
 }
 

@@ -21,6 +21,7 @@ struct LoopOutcome {
   double rmse = 0;
   std::vector<double> mean_input_change;
   std::vector<double> max_input_change;
+  std::vector<double> user_metrics;  ///< Those of ScenarioTables::metrics.
   /// The controller's time; in a batch, an equal part of it.
   double solve_seconds = 0;
   std::vector<double> trace;  ///< A row for each step; see TraceField.
@@ -61,6 +62,7 @@ class ClosedLoops {
  private:
   void load(std::span<const LoopStart> starts);
   void load_plants(std::span<const LoopStart> starts);
+  void load_noise(std::span<const LoopStart> starts);
   /// Each takes the steps from `first` to `last` − 1, and returns how many loops still run.
   Offset run_in_step(int first, int last, int count, const Observer& observer);
   Offset run_ahead(int first, int last, int count, const Observer& observer);
@@ -89,6 +91,7 @@ class ClosedLoops {
   std::vector<Buffer<std::byte>> constants_;
   Buffer<double> references_;
   Buffer<Random> randoms_;
+  Buffer<NoiseMove> noise_moves_;
   Buffer<double> conditions_;
   Buffer<double> parameters_;
   Buffer<double> x_;
@@ -99,6 +102,8 @@ class ClosedLoops {
   Buffer<StepReport> reports_;
   Buffer<LoopMetrics> metrics_;
   Buffer<InputChanges> input_changes_;
+  Buffer<double> watched_;
+  Buffer<double> metric_slots_;
   Buffer<int> endings_;
   Buffer<int> audits_;  ///< By turn, then loop.
   Buffer<int> trace_slots_;

@@ -77,6 +77,11 @@ bool follow_courses(Plant& plant, double* courses) {
   return true;
 }
 
+void watch_names(Plant& plant, const std::vector<std::string>& names) {
+  plant.step_on_cpu = EquationsOnCpu{
+      std::make_shared<const CompiledEquations>(equations_of(plant)->source(), false, names)};
+}
+
 std::vector<std::string> unread_names(const Equations& equations) {
   std::vector<std::string> names = equations.signals;
   for (const auto& [name, value] : equations.parameters) names.push_back(name);

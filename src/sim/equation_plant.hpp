@@ -18,6 +18,9 @@ const CompiledEquations* equations_of(const Plant& plant);
 /// one.
 bool follow_courses(Plant& plant, double* courses);
 
+/// Makes a plant of equations write those names of its text to PlantBatch::watched.
+void watch_names(Plant& plant, const std::vector<std::string>& names);
+
 /// Those of the signals and the parameters that have no effect on the states and the outputs.
 std::vector<std::string> unread_names(const Equations& equations);
 

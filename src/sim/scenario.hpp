@@ -13,6 +13,8 @@ namespace deepcgs::detail {
 /// InputError, naming it, unless it is finite and has those columns.
 std::vector<double> tabulate(const Eigen::MatrixXd& given, int rows, int columns, const char* name);
 
+class MetricProgram;
+
 /// What the loops of a batch share. Each table holds one sample after another.
 struct ScenarioTables {
   int steps;
@@ -28,6 +30,7 @@ struct ScenarioTables {
   std::vector<double> signal_values;
   bool own_references;  ///< Each loop brings a table in place of `reference`.
   bool keep_states;
+  std::shared_ptr<const MetricProgram> metrics;  ///< A study's own, if it has any.
 
   /// Reads only the members of the scenario that all its loops share, and throws InputError if they
   /// do not fit. The plant and the schedule read the first `signal_count` signals.

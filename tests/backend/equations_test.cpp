@@ -1,6 +1,7 @@
 // Plants given as equations, in closed loops on every back end.
 
 #include "deepcgs/equations.hpp"
+#include "deepcgs/study.hpp"
 #include "src/backend/backend.hpp"
 #include "tests/support/fixtures.hpp"
 
@@ -91,6 +92,29 @@ TEST_F(EquationLoops, WithInstrumentsAgreeWithTheCpuInBlocksAndInThreads) {
     EXPECT_GT(distance(loops.front().y, loops.back().y), 1e-3);
   }
   expect_launches({"run_loops<BlockTeam>", "run_loops<ThreadTeam>"});
+}
+
+TEST_F(EquationLoops, AreVerifiedAsOnTheCpu) {
+  const Scratch scratch;
+  const std::filesystem::path file = scratch.write("study.toml", R"toml(
+      plant = { model = "equations", inputs = ["u"], outputs = ["y"], parameters = { k = 1 }, equations = "flow = k * delay(u, 0.1); next(y) = 0.5 * y + flow" }
+      data = { samples = 40 }
+      controller = { method = "arx", t_ini = 2, horizon = 3, S = 0.1, u_min = -1, u_max = 1 }
+      scenario = { duration = 0.4, reference = { y = 1 }, keep_trajectories = 0 }
+      monte_carlo = { sensor_noise = 0.05, plant = { k = { log_std = 0.05 } } }
+      metrics = { peak = { max = "flow + y" }, settling = { settling_time = "y - ref_y", band = 0.5 } }
+      requirements = { low = "peak <= 2.1" }
+      verify = { budget = 1300, analyses = ["probability"], allowed_probability = 0.1 })toml");
+  for (const auto& [name, backend] :
+       {std::pair{"tested", tested_settings().backend}, {"cpu", BackendKind::cpu}})
+    verify(file, {.out = scratch / name, .backend = backend});
+  EXPECT_THAT(text_column(scratch / "tested/summary.csv", "analysis"), testing::Contains("chain"));
+  for (const char* name : {"peak", "settling", "margin.low"}) {
+    EXPECT_LE(distance(column(scratch / "tested/summary.csv", name),
+                       column(scratch / "cpu/summary.csv", name)),
+              1e-6)
+        << name;
+  }
 }
 
 }  // namespace

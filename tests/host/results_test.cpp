@@ -8,6 +8,7 @@
 #include <numeric>
 
 #include "src/study/results/ordered_summary.hpp"
+#include "src/study/statistics/distributions.hpp"
 #include "tests/support/fixtures.hpp"
 
 namespace deepcgs::test {

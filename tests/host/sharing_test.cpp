@@ -50,8 +50,8 @@ class Sharing : public testing::Test {
 
   std::unique_ptr<detail::ResultFolder> open_folder() const {
     return std::make_unique<detail::ResultFolder>(
-        scratch / "out", detail::to_toml(study.document()), nullptr, detail::summary_header(study),
-        study.runs(), false);
+        scratch / "out", detail::to_toml(study.document()), nullptr,
+        detail::SummaryRows(study).header(), study.runs(), false);
   }
 
   Scratch scratch;
@@ -82,7 +82,9 @@ TEST_F(Sharing, ImpatientWorkersOnTwoRanksComputeEachRunOnce) {
   const auto folder = open_folder();
   detail::Warnings warnings;
   detail::ProgramCache programs(warnings);
-  detail::WorkerContext context{study, programs, warnings, false, std::chrono::milliseconds(0)};
+  const detail::SummaryRows rows(study);
+  detail::WorkerContext context{study,    rows,  programs,
+                                warnings, false, std::chrono::milliseconds(0)};
   detail::Dispatcher dispatcher(*folder, 0, study.runs(), 2);
   CountingExchange counted(dispatcher);
   detail::LeadRank near(counted, lead, "study", warnings);

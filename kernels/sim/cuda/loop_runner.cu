@@ -46,6 +46,8 @@ __global__ void __launch_bounds__(kMaxTeam, 1) run_loops(const __grid_constant__
   Team::sync();
   while (true) {
     if (stage == RunAhead::kActuated) {
+      if (run.simulation.user_metrics.instruction_count > 0)
+        perform<Team>(UpdateMetrics{run.simulation}, loop);
       perform<Team>(Observe{run.simulation}, loop);
       stage = run.simulation.endings[loop] == kRunning ? RunAhead::kReady : RunAhead::kEnded;
       publish(Team{}, run.steps + loop, ++step);

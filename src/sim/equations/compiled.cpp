@@ -77,8 +77,8 @@ struct HostWorkspace {
 }  // namespace
 
 CompiledEquations::CompiledEquations(const Equations& equations, bool outputs_first,
-                                     bool instrumented)
-    : source_(equations) {
+                                     std::vector<std::string> watched, bool instrumented)
+    : source_(equations), watched_(std::move(watched)) {
   System system;
   parse_equations(equations, system);
   is_discrete_ = outputs_first || (system.rates.empty() && !system.successors.empty());
@@ -94,8 +94,12 @@ CompiledEquations::CompiledEquations(const Equations& equations, bool outputs_fi
                                       equations.inputs.size() + equations.signals.size());
   outputs_ = static_cast<int>(equations.outputs.size());
   parameters_ = static_cast<int>(equations.parameters.size());
-  const std::vector<Bindings> lists =
-      lists_of(system, first_parameter_ + parameters_, outputs_first);
+  std::vector<Bindings> lists = lists_of(system, first_parameter_ + parameters_, outputs_first);
+  for (const auto& [name, term] : system.defined) {
+    if (!outputs_first) defined_names_.push_back(name);
+  }
+  for (const std::string& name : watched_)
+    lists[EquationStepper::kFinish][system.variables++] = system.defined.at(name);
   variables_ = system.variables;
   listing_.emplace(system.graph, variables_, lists);
 }
@@ -103,7 +107,7 @@ CompiledEquations::CompiledEquations(const Equations& equations, bool outputs_fi
 std::shared_ptr<const CompiledEquations> CompiledEquations::with_instruments() const {
   if (is_discrete_) return nullptr;
   std::call_once(instrumenting_, [&] {
-    instrumented_ = std::make_shared<CompiledEquations>(source_, false, true);
+    instrumented_ = std::make_shared<CompiledEquations>(source_, false, watched_, true);
   });
   return instrumented_;
 }
@@ -122,6 +126,8 @@ EquationStepper CompiledEquations::stepper(std::span<const double> parameters,
   std::ranges::copy(own.starts, made.list_starts);
   made.first_course = first_course_;
   made.course_count = course_count_;
+  made.watched_count = static_cast<int>(watched_.size());
+  made.first_watched = variables_ - made.watched_count;
   if (delays_.empty()) return made;
   std::vector<double> slots(own.slots);
   const OneLane lane{slots.data(), 1};

@@ -13,14 +13,17 @@ namespace deepcgs::detail {
 class CompiledEquations {
  public:
   /// With `outputs_first`, the outputs are formulas in the states at the start of the sample, as
-  /// those of a traced step function are.
-  CompiledEquations(const Equations& equations, bool outputs_first, bool instrumented = false);
+  /// those of a traced step function are. The `watched` names go to PlantBatch::watched.
+  CompiledEquations(const Equations& equations, bool outputs_first,
+                    std::vector<std::string> watched = {}, bool instrumented = false);
 
   /// The same after add_instruments(), which is compiled when it is first asked for. It is null for
   /// a plant whose states are all discrete, as that has no course between its samples.
   std::shared_ptr<const CompiledEquations> with_instruments() const;
 
-  const std::string& text() const { return source_.text; }
+  const Equations& source() const { return source_; }
+  /// Those that may be watched. A traced function has none.
+  const std::vector<std::string>& defined_names() const { return defined_names_; }
   const std::vector<std::string>& state_names() const { return state_names_; }
   const Listing& listing() const { return *listing_; }
   const std::vector<Delay>& delays() const { return delays_; }
@@ -38,6 +41,8 @@ class CompiledEquations {
   mutable std::once_flag instrumenting_;
   mutable std::shared_ptr<const CompiledEquations> instrumented_;
   std::vector<std::string> state_names_;
+  std::vector<std::string> defined_names_;
+  std::vector<std::string> watched_;
   std::vector<Delay> delays_;
   std::optional<Listing> listing_;
   int first_parameter_ = 0;

@@ -55,6 +55,7 @@ void add_instruments(int inputs, System& system) {
   system.variables += course_size(inputs, outputs);
   const Bindings received = actuator_outputs(system, inputs, first_course);
   for (auto& [slot, rate] : system.rates) rate = graph.substitute({rate}, received).front();
+  for (auto& [name, term] : system.defined) term = graph.substitute({term}, received).front();
   system.outputs = graph.substitute(system.outputs, received);
   for (int c = 0; c < outputs; ++c) {
     const int course = first_course + course_size(inputs, c);

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <limits>
 #include <numbers>
 #include <utility>
 
@@ -53,7 +54,7 @@ class Parser {
     for (const Token* defined : lines_) {
       Name& name = names_.find(defined->text)->second;
       if (name.kind == Name::kDefined) {
-        value_of(name, *defined);
+        system_.defined.emplace(defined->text, value_of(name, *defined));
       } else {
         (name.kind == Name::kContinuous ? system_.rates : system_.successors)[slot++] =
             formula_at(name.formula);
@@ -67,9 +68,35 @@ class Parser {
     }
   }
 
+  /// The text is one formula in the inputs.
+  Term parse_alone(const char* subject, bool as_margin) {
+    subject_ = subject;
+    as_margin_ = as_margin;
+    std::vector<std::string> declared;
+    for (int slot = EquationStepper::kFirstState; const std::string& name : given_.inputs) {
+      const Name meaning{Name::kInput, system_.graph.variable(slot++)};
+      if (has_letter(name) && names_.try_emplace(name, meaning).second) declared.push_back(name);
+    }
+    tokens_ = split_into_tokens(given_.text, declared);
+    for (next_ = tokens_.data(); next_ != &tokens_.back() && next_->kind == Token::kLineEnd;)
+      ++next_;
+    const Term term = choice();
+    for (; next_ != &tokens_.back(); ++next_) {
+      if (next_->kind != Token::kLineEnd) unexpected("an operator or the end of the formula");
+    }
+    if (!as_margin) return term;
+    if (!margins_.contains(term.node))
+      throw InputError("it must be a comparison, such as a <= 1, or several joined by and or or");
+    return margins_.at(term.node);
+  }
+
  private:
+  static bool has_letter(const std::string& name) {
+    return name.find_first_not_of("0123456789.+-*/^<>=!?:(),;#&| \t\r\n") != std::string::npos;
+  }
+
   static const std::string& checked(const std::string& name) {
-    if (name.find_first_not_of("0123456789.+-*/^<>=!?:(),;#&| \t\r\n") == std::string::npos)
+    if (!has_letter(name))
       throw InputError(fmt::format("the name \"{}\" must hold a letter", excerpt(name)));
     return name;
   }
@@ -173,17 +200,47 @@ class Parser {
   }
 
   static Term truth_of(Term a) { return select(a, a.like(1), a.like(0)); }
-  static Term opposite_of(Term a) { return select(a, a.like(0), a.like(1)); }
+
+  /// A condition that fails by nothing at all still needs a negative margin.
+  static Term reversed(Term margin) {
+    return select(margin, -1 * margin, margin.like(-std::numeric_limits<double>::min()));
+  }
+
+  Term opposite_of(Term a) {
+    const Term opposite = select(a, a.like(0), a.like(1));
+    if (margins_.contains(a.node)) margins_[opposite.node] = reversed(margins_.at(a.node));
+    return opposite;
+  }
+
+  /// For min it is `a and b`, and for max `a or b`.
+  Term joined(Operation operation, Term a, Term b) {
+    const Term whole = operation == Operation::min ? select(a, truth_of(b), a.like(0))
+                                                   : select(a, a.like(1), truth_of(b));
+    if (margins_.contains(a.node) && margins_.contains(b.node))
+      margins_[whole.node] = call(operation, margins_.at(a.node), margins_.at(b.node));
+    return whole;
+  }
+
+  Term compared(Operation operation, Term a, Term b) {
+    const Term holds = system_.compare(operation, a, b);
+    if (!as_margin_) return holds;
+    const Term room = call(Operation::subtract, b, a);
+    margins_[holds.node] = operation == Operation::less_equal ? room
+                           : operation == Operation::less
+                               ? reversed(call(Operation::subtract, a, b))
+                               : call(Operation::subtract, a.like(0), call(Operation::abs, room));
+    return holds;
+  }
 
   Term either() {
     Term a = both();
-    while (take("||")) a = select(a, a.like(1), truth_of(both()));
+    while (take("||")) a = joined(Operation::max, a, both());
     return a;
   }
 
   Term both() {
     Term a = negation();
-    while (take("&&")) a = select(a, truth_of(negation()), a.like(0));
+    while (take("&&")) a = joined(Operation::min, a, negation());
     return a;
   }
 
@@ -211,11 +268,11 @@ class Parser {
       if (holds && equality) sign->fail("a chain of comparisons with == or != needs brackets");
       const Term b = sum();
       const Operation order = sign->text.size() == 1 ? Operation::less : Operation::less_equal;
-      Term link = equality               ? system_.compare(Operation::equal, a, b)
-                  : sign->text[0] == '<' ? system_.compare(order, a, b)
-                                         : system_.compare(order, b, a);
-      if (sign->is("!=")) link = link.like(1) - link;
-      holds = holds ? select(*holds, link, link.like(0)) : link;
+      Term link = equality               ? compared(Operation::equal, a, b)
+                  : sign->text[0] == '<' ? compared(order, a, b)
+                                         : compared(order, b, a);
+      if (sign->is("!=")) link = opposite_of(link);
+      holds = holds ? joined(Operation::min, *holds, link) : link;
       a = b;
     }
     return holds.value_or(a);
@@ -256,13 +313,15 @@ class Parser {
       return name.text == "delay" ? delay() : call_function(system_, name, arguments());
     if (const auto found = names_.find(name.text); found != names_.end())
       return value_of(found->second, name);
-    if (name.text == "t") return system_.time();
+    if (name.text == "t" && !as_margin_) return system_.time();
     if (name.text == "pi" || name.text == "_pi") return system_.graph.constant(std::numbers::pi);
     if (name.text == "_e") return system_.graph.constant(std::numbers::e);
     std::vector<std::string> known;
     for (const auto& [text, meaning] : names_) known.push_back(text);
-    name.fail(fmt::format("{} is not defined by a line, and is no input, parameter or signal; {}",
-                          excerpt(name.text), suggest(std::string(name.text), known)));
+    name.fail(fmt::format(
+        "{} is not {}; {}", excerpt(name.text),
+        subject_ != nullptr ? subject_ : "defined by a line, and is no input, parameter or signal",
+        suggest(std::string(name.text), known)));
   }
 
   /// In max(t, 0,5), the comma without a space was most likely meant as a decimal point.
@@ -285,6 +344,7 @@ class Parser {
 
   Term delay() {
     const Token& source = *next_;
+    if (subject_ != nullptr) source.fail("delay works only in a plant's equations; name it there");
     const auto found = names_.find(source.text);
     if (source.kind != Token::kName || found == names_.end() || !next_[1].is(",") ||
         found->second.kind == Name::kContinuous || found->second.kind > Name::kSignal)
@@ -312,6 +372,9 @@ class Parser {
   const Token* next_ = nullptr;
   int end_of_parameters_ = 0;
   int depth_ = 0;
+  const char* subject_ = nullptr;  ///< It is set for a formula that stands alone.
+  bool as_margin_ = false;
+  std::map<int, Term> margins_;  ///< By the node of a condition.
 };
 
 }  // namespace
@@ -321,6 +384,16 @@ void parse_equations(const Equations& equations, System& system) {
     throw InputError(
         fmt::format("the equations are longer than the limit of {} bytes", kMostBytes));
   Parser(equations, system).parse();
+}
+
+Term parse_formula(const std::string& text, const std::vector<std::string>& names,
+                   const char* subject, System& system) {
+  return Parser({text, names, {}}, system).parse_alone(subject, false);
+}
+
+Term parse_margin(const std::string& text, const std::vector<std::string>& names,
+                  const char* subject, System& system) {
+  return Parser({text, names, {}}, system).parse_alone(subject, true);
 }
 
 }  // namespace deepcgs::detail

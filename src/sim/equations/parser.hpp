@@ -7,4 +7,14 @@ namespace deepcgs::detail {
 /// Fills an empty system. Throws InputError, with the line and the column where there are any.
 void parse_equations(const Equations& equations, System& system);
 
+/// One formula. Name k is the variable in the slot EquationStepper::kFirstState + k, and the first
+/// of two equal names counts. `subject` says what the names are, for messages.
+Term parse_formula(const std::string& text, const std::vector<std::string>& names,
+                   const char* subject, System& system);
+
+/// The same for a condition, but it returns the margin, which is negative exactly where the
+/// condition fails. That of a <= b is b − a, and `and` and `or` take the lesser and the greater.
+Term parse_margin(const std::string& text, const std::vector<std::string>& names,
+                  const char* subject, System& system);
+
 }  // namespace deepcgs::detail

@@ -33,6 +33,7 @@ class System {
   Bindings rates;       ///< Of the continuous states.
   Bindings successors;  ///< Of the discrete ones.
   std::vector<Term> outputs;
+  std::map<std::string, Term> defined;  ///< By the lines of the form name = ...
   std::vector<Delay> delays;
   Bindings delay_lengths;  ///< They fill the delays' slots.
   std::vector<Edge> edges;

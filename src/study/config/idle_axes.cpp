@@ -18,12 +18,17 @@ Names idle_axes(const Grid& grid, const Value& document, const Setup& first, boo
       tell("plant.parameters." + name, fmt::format("plant.{} replaces its value", name));
   }
   for (const Draw& draw : first.monte_carlo.draws) {
-    if (!draw.uniform || grid.sets("monte_carlo." + draw.name)) continue;
+    if ((draw.law.kind != Law::kUniform && draw.law.kind != Law::kChoice && !draw.column) ||
+        grid.sets("monte_carlo." + draw.name))
+      continue;
     // The data are recorded with the values that are set, and not with those that are drawn.
     const bool is_instrument = draw.stream == Stream::sensor || draw.stream == Stream::actuator;
     if (!is_instrument && !first.data.experiments.empty()) continue;
     const std::string reason =
-        fmt::format("monte_carlo.{} draws it between min and max", draw.name);
+        draw.column ? "monte_carlo.draws gives its values"
+                    : fmt::format("monte_carlo.{} draws it {}", draw.name,
+                                  draw.law.kind == Law::kChoice ? "from its choices"
+                                                                : "between min and max");
     tell(draw.stream == Stream::initial_state ? "scenario." + draw.name : draw.name, reason);
     if (draw.stream == Stream::parameter)
       tell("plant.parameters." + first.plant.parameter_names[draw.channel], reason);

@@ -7,6 +7,7 @@
 #include "src/base/output_file.hpp"
 #include "src/base/text.hpp"
 #include "src/data/formats/table.hpp"
+#include "src/study/statistics/points.hpp"
 
 namespace deepcgs::detail {
 
@@ -32,6 +33,25 @@ std::string checksum_of(std::string_view bytes) {
   std::uint64_t hash = 0xcbf29ce484222325;
   for (const char byte : bytes) hash = (hash ^ static_cast<unsigned char>(byte)) * 0x100000001b3;
   return fmt::format("{:016x}", hash);
+}
+
+std::shared_ptr<const DrawFile> StudyLibrary::draw_file(const std::filesystem::path& file) const {
+  const std::lock_guard lock(mutex_);
+  std::shared_ptr<const DrawFile>& known = draw_files_[file];
+  if (!known) known = std::make_shared<DrawFile>(file);
+  return known;
+}
+
+std::shared_ptr<const Eigen::MatrixXd> StudyLibrary::hypercube(std::uint64_t seed,
+                                                               Eigen::Index axes,
+                                                               Eigen::Index count) const {
+  constexpr Eigen::Index kMostKeptValues = 1 << 23;
+  const std::lock_guard lock(mutex_);
+  const std::tuple key(seed, axes, count);
+  if (hypercubes_.contains(key)) return hypercubes_.at(key);
+  if (std::ssize(hypercubes_) * axes * count > kMostKeptValues) hypercubes_.clear();
+  return hypercubes_[key] =
+             std::make_shared<Eigen::MatrixXd>(Sampler(seed, 0).latin_hypercube(axes, count));
 }
 
 std::string StudyLibrary::checksum(const std::filesystem::path& file) const {

@@ -5,6 +5,7 @@
 
 #include "deepcgs/study.hpp"
 #include "src/control/saved.hpp"
+#include "src/study/config/draw_file.hpp"
 
 namespace deepcgs::detail {
 
@@ -14,7 +15,8 @@ inline constexpr const char* kGivenControllerName = "controller.deepc";
 /// It is enough to notice a change.
 std::string checksum_of(std::string_view bytes);
 
-/// What a study's keys may name: the caller's plants, and saved controllers. Threads may share it.
+/// What a study's keys may name: the caller's plants, saved controllers and draws. Threads may
+/// share it.
 class StudyLibrary {
  public:
   StudyLibrary() = default;
@@ -24,6 +26,10 @@ class StudyLibrary {
   const std::map<std::string, Plant>& plants() const { return plants_; }
   /// Each file is read once, however many points name it. Throws InputError.
   std::shared_ptr<const SavedController> controller(const std::filesystem::path& file) const;
+  std::shared_ptr<const DrawFile> draw_file(const std::filesystem::path& file) const;
+  /// A Latin hypercube, which the points of a sweep share.
+  std::shared_ptr<const Eigen::MatrixXd> hypercube(std::uint64_t seed, Eigen::Index axes,
+                                                   Eigen::Index count) const;
   /// Of any file that a study reads.
   std::string checksum(const std::filesystem::path& file) const;
   /// Writes the file of the options' controller, if there is one.
@@ -35,6 +41,10 @@ class StudyLibrary {
   std::string given_text_;
   mutable std::mutex mutex_;
   mutable std::map<std::filesystem::path, std::shared_ptr<const SavedController>> controllers_;
+  mutable std::map<std::filesystem::path, std::shared_ptr<const DrawFile>> draw_files_;
+  mutable std::map<std::tuple<std::uint64_t, Eigen::Index, Eigen::Index>,
+                   std::shared_ptr<const Eigen::MatrixXd>>
+      hypercubes_;
 };
 
 }  // namespace deepcgs::detail

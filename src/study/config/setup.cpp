@@ -28,9 +28,8 @@ std::string table_but(const Value& document, const char* name, const Names& left
 std::string experiment_key(const DataPlan::Labelled& planned) {
   const auto& [experiment, signals, region, trend] = planned;
   const auto& [samples, hold, sample_time, state, own_signals, low, high, random] = experiment;
-  const auto& [seed, index] = random;
   return fmt::format("{} {} {} {}{}{}{}{} {} {} {} {}|", samples, hold, sample_time, state,
-                     own_signals, low, high, signals, seed, index, region.value_or(-1),
+                     own_signals, low, high, signals, random.seed, random.draw, region.value_or(-1),
                      trend ? static_cast<int>(*trend) : -1);
 }
 
@@ -64,7 +63,7 @@ void name_keys(const Value& document, Setup& setup) {
   rows += fmt::format("{}", required.tracked);
   const std::string tables =
       table_but(document, "scenario", {"operating_point", "initial_state", "initial_input"}) +
-      key_of(options, Scope::batch);
+      key_of(options, Scope::batch) + (setup.metrics ? table_but(document, "metrics", {}) : "");
   setup.program_key = setup.bank_key + rows;
   setup.batch_key = setup.program_key + tables;
   setup.shape_key = fmt::format(
@@ -103,7 +102,8 @@ double& drawn_value(const Draw& draw, LoopStart& start) {
 Section top_level(Value& document) {
   return {{&document, ""},
           {"format_version", "plant", "data", "controller", "schedule", "scenario", "sweep",
-           "monte_carlo", "sensors", "actuators", "tune", "checksums"}};
+           "monte_carlo", "sensors", "actuators", "metrics", "requirements", "tune", "verify",
+           "checksums"}};
 }
 
 Field for_region(const Field& field, int region, int regions) {
@@ -131,7 +131,8 @@ Setup read_setup(Value& document, const std::filesystem::path& folder,
     read_data(top.table("data"), folder, setup);
   }
   read_instruments(top, setup);
-  read_monte_carlo(top.table("monte_carlo"), setup);
+  read_monte_carlo(top.table("monte_carlo"), folder, library, setup);
+  read_metrics(top.find("metrics"), setup);
   // The experiments are planned on the regions, whatever the method then makes of their data.
   apply_method(setup.dimensions().inputs, setup.dimensions().outputs, setup.options,
                setup.schedule);
@@ -139,6 +140,12 @@ Setup read_setup(Value& document, const std::filesystem::path& folder,
       flatten(region_tunings(setup.options, setup.schedule), setup.schedule, setup.dimensions());
   name_keys(document, setup);
   return setup;
+}
+
+std::vector<int> ScenarioPlan::tracked() const {
+  std::vector<int> flags(references.size());
+  std::ranges::transform(references, flags.begin(), [](const auto& own) { return own ? 1 : 0; });
+  return flags;
 }
 
 Dimensions Setup::dimensions() const {
@@ -159,15 +166,11 @@ std::shared_ptr<const ScenarioTables> Setup::tables() const {
       waveforms[c].sample(first, rows, sample_time, &table(0, c));
     return table;
   };
-  // The metrics cover the outputs that have a reference.
-  std::vector<int> tracked;
   std::vector<Waveform> references;
-  for (const std::optional<Waveform>& reference : scenario.references) {
-    tracked.push_back(reference ? 1 : 0);
+  for (const std::optional<Waveform>& reference : scenario.references)
     references.push_back(reference.value_or(Waveform()));
-  }
   const int steps = scenario.steps;
-  return std::make_shared<ScenarioTables>(
+  const auto made = std::make_shared<ScenarioTables>(
       Scenario{.steps = steps,
                .sample_time = sample_time,
                .reference = sampled(references, 1, steps + options.horizon),
@@ -176,7 +179,9 @@ std::shared_ptr<const ScenarioTables> Setup::tables() const {
                .signals = sampled(scenario.signals, 0, steps),
                .preview = scenario.preview,
                .forecast = scenario.forecast},
-      dimensions(), tracked, scenario.signals.size());
+      dimensions(), scenario.tracked(), scenario.signals.size());
+  made->metrics = metrics;
+  return made;
 }
 
 LoopStart Setup::start(const Eigen::RowVectorXd& drawn, Random seed) const {
@@ -252,6 +257,7 @@ std::vector<std::filesystem::path> Setup::files() const {
   std::vector<std::filesystem::path> files = data.files;
   files.push_back(plant_file);
   files.push_back(data.saved_file);
+  if (monte_carlo.file) files.push_back(monte_carlo.file->path);
   for (const Waveform* waveform : waveforms()) files.push_back(waveform->file());
   std::erase(files, std::filesystem::path());
   return files;

@@ -10,6 +10,7 @@
 #include "src/sim/experiment.hpp"
 #include "src/sim/loop_timer.hpp"
 #include "src/study/config/library.hpp"
+#include "src/study/config/monte_carlo.hpp"
 #include "src/study/config/waveform.hpp"
 
 namespace deepcgs::detail {
@@ -35,6 +36,9 @@ struct ScenarioPlan {
   /// Each is empty if the study neither sets nor draws any.
   std::vector<Sensor> sensors;
   std::vector<Actuator> actuators;
+
+  /// Non-zero for each output that has a reference. The built-in metrics cover those.
+  std::vector<int> tracked() const;
 };
 
 struct DataPlan {
@@ -55,31 +59,6 @@ struct DataPlan {
   bool allow_weak_excitation = false;
 };
 
-/// A number that each Monte Carlo run draws afresh.
-struct Draw {
-  std::string name;
-  Stream stream;
-  int channel;
-  bool uniform;
-  double centre;
-  double spread;  ///< The half-width, or the standard deviation.
-};
-
-struct MonteCarloPlan {
-  int runs = 1;
-  std::uint64_t seed = 0;
-  std::vector<double> sensor_noise;
-  std::vector<double> process_noise;
-  std::vector<double> data_noise;
-  std::vector<Draw> draws;
-
-  bool redraws_data() const;
-  /// The seed of one Monte Carlo run, from which its noise and its drawn values follow.
-  Random seed_of(int draw) const { return {seed, static_cast<std::uint32_t>(draw)}; }
-  /// A value for each of `draws`.
-  Eigen::RowVectorXd sample(Random random) const;
-};
-
 struct Setup {
   Plant plant;
   std::filesystem::path plant_file;  ///< May be empty.
@@ -91,6 +70,8 @@ struct Setup {
   std::vector<double> tuning;  ///< A flat LoopTuning.
   DataPlan data;
   MonteCarloPlan monte_carlo;
+  Names metric_names;
+  std::shared_ptr<const MetricProgram> metrics;  ///< It is null if there are none.
   Names warnings;
 
   /// Equal for setups that can share a bank, a program, and a batch.
@@ -148,7 +129,9 @@ void read_data(const Field& table, const std::filesystem::path& folder, Setup& s
 void read_saved_controller(const Section& top, const std::filesystem::path& folder,
                            const StudyLibrary& library, Setup& setup);
 void read_instruments(const Section& top, Setup& setup);
-void read_monte_carlo(const Field& table, Setup& setup);
+void read_monte_carlo(const Field& table, const std::filesystem::path& folder,
+                      const StudyLibrary& library, Setup& setup);
+void read_metrics(const std::optional<Field>& table, Setup& setup);
 
 /// Checks the options and the schedule that have been read from that section, and fills in
 /// Setup::tuning.

@@ -25,7 +25,8 @@ void resolve_swept_paths(const Field& field, bool is_path, const std::filesystem
   if (is_path && field.value->is(Value::Kind::text)) resolve_path(field, folder);
   for (std::size_t k = 0; k < field.value->items.size(); ++k) {
     const Field item = field.item(k);
-    const bool named = item.key.ends_with(".file") || item.key.ends_with(".files");
+    const bool named = item.key.ends_with(".file") || item.key.ends_with(".files") ||
+                       item.key.ends_with("monte_carlo.draws");
     resolve_swept_paths(item, named || (is_path && field.value->is(Value::Kind::list)), folder);
   }
 }
@@ -39,6 +40,7 @@ Field sweep_of(Value& document, const std::filesystem::path& folder) {
 Names result_columns(const Setup& setup) {
   Names names = setup.plant.input_names;
   for (const Draw& draw : setup.monte_carlo.draws) names.push_back(draw.name);
+  names.insert(names.end(), setup.metric_names.begin(), setup.metric_names.end());
   names.push_back(std::to_string(setup.monte_carlo.runs));
   return names;
 }
@@ -82,6 +84,9 @@ StudyFile::StudyFile(Value document, std::filesystem::path folder, const StudyOp
   if (options.controller != nullptr && grid_.sets("controller.file"))
     throw InputError(
         "the sweep sets controller.file, so the study cannot be given a controller too");
+  if (grid_.sets("requirements"))
+    throw InputError(document_.find("sweep")->where +
+                     ": sweep cannot set a requirement, since all the runs are judged alike");
   // Every point starts from the filled document, as it does when study.toml is run again.
   grid_.complete(document_);
   first_ = read_setup(document_, folder_, *library_);
@@ -128,7 +133,8 @@ void StudyFile::check_points(int workers) {
     const CompiledEquations* equations = equations_of(plant);
     if (equations != nullptr &&
         (grid_.sets("plant.model") || document_.find_dotted("plant.model")->text == name))
-      checksums.put(std::string(kGivenPlant) + name, Value::of(checksum_of(equations->text())));
+      checksums.put(std::string(kGivenPlant) + name,
+                    Value::of(checksum_of(equations->source().text)));
   }
   for (const std::string& line : idle_axes(grid_, document_, first_, all_arx))
     warnings_.insert(line);
@@ -150,10 +156,10 @@ Setup StudyFile::setup(std::int64_t point) const {
   Value document = document_at(point);
   Setup setup = read_setup(document, folder_, *library_);
   if (point > 0 && result_columns(setup) != result_columns(first_)) {
-    throw InputError(
-        document_.find("sweep")->where +
-        ": sweep changes the plant's inputs, or what is drawn or how often, so its runs "
-        "cannot share one summary; split it into several studies");
+    throw InputError(document_.find("sweep")->where +
+                     ": sweep changes the plant's inputs, the list of metrics, or what is drawn or "
+                     "how often, so its runs "
+                     "cannot share one summary; split it into several studies");
   }
   return setup;
 }

@@ -16,7 +16,7 @@ constexpr const char* kHead = R"(<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>deepcgs report</title><style>
 body{font:15px/1.45 system-ui,sans-serif;color:#111;background:#fff;max-width:980px;margin:24px auto;padding:0 16px}
-h1{font-size:24px} h2{font-size:18px;margin:28px 0 8px} figure{margin:0} figcaption{color:#555;font-size:13px}
+h1{font-size:24px} h2{font-size:18px;margin:28px 0 8px} h3{font-size:15px;margin:16px 0 4px} figure{margin:0} figcaption{color:#555;font-size:13px}
 svg{max-width:100%;height:auto} polyline{fill:none;stroke-width:1.3;stroke-linejoin:round}
 .grid{stroke:#e4e4e4} .switch{stroke:#8e44ad;stroke-dasharray:4 3} .mark{fill:#8e44ad;font-size:11px}
 .tick{fill:#555;font-size:12px} .title{font-size:13px;font-weight:600}
@@ -27,6 +27,8 @@ th,td{padding:3px 7px;text-align:left;vertical-align:top;border-bottom:1px solid
 svg[data-series]{cursor:crosshair;user-select:none;touch-action:pan-y} .pointer{fill:#0072b2;opacity:.3}
 .tip{position:absolute;background:#fff;border:1px solid #aaa;padding:3px 7px;font-size:12px;pointer-events:none;white-space:nowrap} .tip div{padding-left:5px}
 .heat td,.heat th{text-align:center} .best{outline:2px solid #d55e00;outline-offset:-2px} .failed{background:#f6d5cc}
+h1.failed,.passed{padding:8px 12px} .passed{background:#d5eddf} circle{fill-opacity:.75}
+.bars td{white-space:nowrap} .bar{display:inline-block;width:160px;height:11px;margin-right:8px}
 pre{white-space:pre-wrap;font-size:12px}
 </style></head><body>
 )";
@@ -204,6 +206,32 @@ std::string html_table(const std::vector<std::string>& header,
   return html + "</table></div>\n";
 }
 
+std::string bar_table(const std::vector<std::string>& header, const std::vector<BarRow>& rows) {
+  std::string html = R"(<div class="scroll"><table class="bars"><tr>)";
+  for (const std::string& name : header) html += "<th>" + escaped(name) + "</th>";
+  for (const BarRow& row : rows) {
+    html += "</tr>\n<tr><td>" + escaped(row.label) + "</td>";
+    for (const auto& [length, text] : row.bars) {
+      html += fmt::format(
+          R"html(<td><span class="bar" style="background:linear-gradient(90deg,{} {:.1f}%,#eee 0)"></span>{}</td>)html",
+          series_colour(0), 100 * length, escaped(text));
+    }
+  }
+  return html + "</tr></table></div>\n";
+}
+
+std::string legend_key(const std::string& colour, const std::string& text) {
+  return fmt::format(R"(<span class="key" style="border-color:{}">{}</span> )", colour,
+                     escaped(text));
+}
+
+void Chart::keep_near(double usual_low, double usual_high) {
+  constexpr double kReach = 20;
+  if (!(usual_high > usual_low)) return;
+  least_y = usual_low - kReach * (usual_high - usual_low);
+  most_y = usual_high + kReach * (usual_high - usual_low);
+}
+
 const char* series_colour(std::size_t index) {
   static constexpr std::array kColours = {"#0072b2", "#d55e00", "#009e73", "#cc79a7",
                                           "#e69f00", "#56b4e9", "#7f7f7f", "#5d3a9b"};
@@ -223,6 +251,9 @@ std::string Chart::svg() const {
     include(band.upper);
   }
   for (const Line& own : dots) include(own.series);
+  y.low = std::max(y.low, least_y);
+  y.high = std::min(y.high, most_y);
+  y.include(levels);
   if (logarithmic) y.try_logarithms();
   x.pad(dots.empty() ? 0 : 0.02);
   y.pad(0.05);
@@ -254,11 +285,12 @@ std::string Chart::svg() const {
   }
   for (const Line& own : dots) {
     for (std::size_t k = 0; k < own.series.x.size(); ++k) {
-      if (std::isfinite(own.series.x[k]))
-        svg += fmt::format(R"(<circle cx="{:.1f}" cy="{:.1f}" r="3" fill="{}"/>)",
-                           x(own.series.x[k]), y(own.series.y[k]), own.colour);
+      if (std::isfinite(own.series.x[k]) && !std::isnan(own.series.y[k]))
+        svg += fmt::format(R"(<circle cx="{:.1f}" cy="{:.1f}" r="{}" fill="{}"/>)",
+                           x(own.series.x[k]), y(own.series.y[k]), dot_radius, own.colour);
     }
   }
+  for (const double level : levels) svg += rule(x.from, y(level), x.to, y(level), "switch");
   std::array labelled = {-HUGE_VAL, -HUGE_VAL};  // Where each row of labels was last used.
   for (std::size_t k = 0; k < std::min(markers.size(), kMaxMarkers); ++k) {
     const double at = x(markers[k].x);

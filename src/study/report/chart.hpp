@@ -2,6 +2,7 @@
 
 // Charts as inline SVG, and the HTML around them.
 
+#include <cmath>
 #include <set>
 #include <string>
 #include <string_view>
@@ -23,6 +24,18 @@ std::string brief(double value);
 /// Cells are plain text.
 std::string html_table(const std::vector<std::string>& header,
                        const std::vector<std::vector<std::string>>& rows);
+
+struct BarRow {
+  explicit BarRow(std::string name) : label(std::move(name)) {}
+
+  std::string label;
+  /// The length of each, from 0 to 1, and the text beside it.
+  std::vector<std::pair<double, std::string>> bars;
+};
+std::string bar_table(const std::vector<std::string>& header, const std::vector<BarRow>& rows);
+
+/// An entry of a legend.
+std::string legend_key(const std::string& colour, const std::string& text);
 
 /// One of a set that colour-blind readers can tell apart.
 const char* series_colour(std::size_t index);
@@ -59,8 +72,14 @@ struct Chart {
   std::vector<Line> dots{};
   std::vector<Band> bands{};
   std::vector<Marker> markers{};
-  std::set<double> x_ticks{};  ///< Empty for round values.
+  std::set<double> x_ticks{};    ///< Empty for round values.
+  std::vector<double> levels{};  ///< Values of y at which to draw a limit.
+  double dot_radius = 3;
+  double least_y = -HUGE_VAL;  ///< What is beyond these is drawn on the edge.
+  double most_y = HUGE_VAL;
 
+  /// Keeps a few values that are far beyond the usual range from flattening all the others.
+  void keep_near(double usual_low, double usual_high);
   /// A long series keeps its extremes within each column of pixels, so the size is bounded.
   std::string svg() const;
 };

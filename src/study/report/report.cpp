@@ -1,13 +1,16 @@
 #include "src/study/report/results.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 
 #include "deepcgs/study.hpp"
 #include "src/base/text.hpp"
+#include "src/study/config/given_run.hpp"
 #include "src/study/report/chart.hpp"
 #include "src/study/results/result_folder.hpp"
+#include "src/study/statistics/distributions.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -19,6 +22,7 @@ constexpr std::size_t kListedPoints = 64;
 /// Whether the study, an axis or a variant gives [monte_carlo] any noise or law.
 bool is_random(const Value& value, const std::string& key) {
   if (key.ends_with(".runs") || key.ends_with(".seed")) return false;
+  if (key.ends_with("monte_carlo.draws")) return true;
   if (value.is_number())
     return key.find("monte_carlo.") != std::string::npos && value.number() != 0;
   for (std::size_t k = 0; k < value.items.size(); ++k) {
@@ -28,46 +32,63 @@ bool is_random(const Value& value, const std::string& key) {
   return false;
 }
 
-/// The failure rate and its interval, as two cells.
-Names failure_cells(const PointScore& point) {
-  const double trials = point.ok + point.failed;
-  const auto [low, high] = wilson_interval(point.failed, trials);
-  return {fmt::format("{:.3g}%", 100 * point.failed / trials),
-          fmt::format("{:.3g}% to {:.3g}%", 100 * low, 100 * high)};
-}
-
 /// All the points of a sweep meet the same draws, so each has an interval of its own.
-std::string failure_rates(const Results& results) {
+std::string rates_of(const Results& results, int PointScore::*counted, const std::string& subject) {
+  const auto trials_at = [&](std::int64_t point) {
+    return static_cast<double>(results.points[point].ok + results.points[point].failed);
+  };
+  const auto rate_at = [&](std::int64_t point) {
+    return results.points[point].*counted / trials_at(point);
+  };
   std::vector<std::int64_t> worst;
   for (std::int64_t point = 0; point < results.grid.points(); ++point) {
-    if (results.points[point].ok + results.points[point].failed < 2) continue;
-    keep_lowest(worst, kListedPoints, point, [&](std::int64_t k) {
-      const PointScore& own = results.points[k];
-      return -static_cast<double>(own.failed) / (own.ok + own.failed);
-    });
+    if (trials_at(point) > 1)
+      keep_lowest(worst, kListedPoints, point, [&](std::int64_t k) { return -rate_at(k); });
   }
-  if (worst.empty() || !is_random(results.study, "")) return "</p>\n";
-  const Names first = failure_cells(results.points[worst.front()]);
-  const std::string rate =
-      fmt::format("failure rate is {}, with a 95% confidence interval (Wilson) of {}.</p>\n",
-                  first[0], first[1]);
-  if (results.grid.points() == 1) return " The " + rate;
+  if (worst.empty() || !is_random(results.study, "")) return "";
   std::vector<Names> rows;
   for (const std::int64_t point : worst) {
-    Names& row = rows.emplace_back(failure_cells(results.points[point]));
-    row.insert(row.begin(), results.describe(point));
+    const auto [low, high] = wilson_interval(results.points[point].*counted, trials_at(point));
+    rows.push_back({results.describe(point), fmt::format("{:.3g}%", 100 * rate_at(point)),
+                    fmt::format("{:.3g}% to {:.3g}%", 100 * low, 100 * high)});
   }
+  const std::string rate =
+      fmt::format("rate of {} is {}, with a 95% confidence interval (Wilson) of {}.</p>\n", subject,
+                  rows[0][1], rows[0][2]);
+  if (results.grid.points() == 1) return "<p>The " + rate;
   return fmt::format(
-      " Every point of the sweep meets the same {} draws. At the worst point, the {}<details>"
-      "<summary>The failure rates of {} points, from the worst</summary>{}</details>\n",
-      results.draws, rate, rows.size(), html_table({"point", "failure rate", "interval"}, rows));
+      "<p>Every point of the sweep meets the same {} draws. At the worst point, the {}<details>"
+      "<summary>Those rates at {} points, from the worst</summary>{}</details>\n",
+      results.draws, rate, rows.size(), html_table({"point", "rate", "interval"}, rows));
+}
+
+std::string early_ends(const Results& results) {
+  std::int64_t of_solver = results.failed;
+  std::string others;
+  for (const auto& [status, count] : results.statuses) {
+    if (status != "bad_input" && std::ranges::count(kEndingNames, status) == 0) continue;
+    of_solver -= count;
+    others += fmt::format(" Runs with the status {}: {}.", escaped(status), count);
+  }
+  return fmt::format("Solver failures: {}.{}", of_solver, others);
 }
 
 std::string overview(const Results& results) {
   const Value* model = results.setting("plant", "model");
-  return fmt::format("<h1>deepcgs report: {}</h1>\n<p>Finished runs: {} of {}. Failed: {}.{}",
+  std::int64_t unmet = 0;
+  for (const PointScore& point : results.points) unmet += point.unmet;
+  const bool judged = !results.requirements.empty();
+  return fmt::format("<h1>deepcgs report: {}</h1>\n<p>Finished runs: {} of {}. {} {}</p>\n",
                      escaped(model != nullptr ? model->text : ""), results.finished,
-                     results.grid.points() * results.draws, results.failed, failure_rates(results));
+                     results.column(kGivenColumns.front()) < results.header.size()
+                         ? 1
+                         : results.grid.points() * results.draws,
+                     early_ends(results),
+                     judged ? fmt::format("Runs that fail a requirement: {}.", unmet)
+                            : "The study has no requirements, so a loop that controls badly is not "
+                              "counted as a failure.") +
+         (judged ? rates_of(results, &PointScore::unmet, "runs that fail a requirement")
+                 : rates_of(results, &PointScore::failed, "solver failures and other early ends"));
 }
 
 /// The columns that tell the first runs apart, and fit the page. summary.csv has them all.
@@ -77,12 +98,12 @@ std::vector<std::size_t> shown_columns(const Results& results) {
     const std::string& name = results.header[c];
     const bool varies =
         std::ranges::any_of(rows, [&](const Names& row) { return row[c] != rows[0][c]; });
-    if (name == "run" || name == "status" || name == "rmse") return 0;
+    if (name == "run" || name == "status" || name == "rmse" || name == "passed") return 0;
     if (std::ranges::count(results.grid.axes(), name, &Axis::key) > 0) return varies ? 1 : 4;
-    if (std::ranges::count(kMetrics, name) > 0) return 2;
+    if (std::ranges::count(results.metric_columns, c) > 0) return 2;
     const bool matters = varies || (name == "unsolved_steps" && rows[0][c] != "0") ||
                          name.starts_with("mean_change_");
-    return matters && !name.starts_with("drawn.") ? 3 : 4;
+    return matters && name != "draw" ? 3 : 4;
   };
   std::vector<std::size_t> shown;
   for (int rank = 0; rank < 4; ++rank) {
@@ -123,19 +144,23 @@ std::string run_table(const Results& results) {
 
 }  // namespace
 
-std::filesystem::path write_report_file(Results results) {
-  results.find_trajectories();
+std::filesystem::path write_page(const Results& results, const std::string& body) {
   std::string study = to_toml(results.study);
   if (study.size() > kMaxStudyText)
     study = study.substr(0, study.rfind('\n', kMaxStudyText)) + "\n# The rest is in study.toml.";
   std::filesystem::path path = results.folder / "report.html";
   write_atomically(
-      path,
-      html_page(overview(results) + accuracy_section(results) + run_table(results) +
-                trajectory_section(results) + sweep_section(results) + statistics_section(results) +
-                "<h2>The study</h2>\n<details><summary>study.toml</summary><pre>" + escaped(study) +
-                "</pre></details>\n"));
+      path, html_page(body + "<h2>The study</h2>\n<details><summary>study.toml</summary><pre>" +
+                      escaped(study) + "</pre></details>\n"));
   return path;
+}
+
+std::filesystem::path write_report_file(Results results) {
+  results.find_trajectories();
+  return write_page(results, overview(results) + accuracy_section(results) + run_table(results) +
+                                 trajectory_section(results) + sweep_section(results) +
+                                 distributions_section(results) + drawn_values_section(results) +
+                                 worst_runs_section(results));
 }
 
 std::filesystem::path rewrite_study_report(const std::filesystem::path& folder) {
@@ -148,6 +173,10 @@ std::filesystem::path rewrite_study_report(const std::filesystem::path& folder) 
   const FolderLock lock(folder);
   Results results(folder);
   results.read_rows();
+  if (results.finished > 1 && holds_given_runs(folder))
+    throw InputError(
+        folder.string() +
+        " holds a verification that has not ended; `deepcgs verify --resume` completes it");
   return write_report_file(std::move(results));
 }
 

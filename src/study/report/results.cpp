@@ -4,6 +4,7 @@
 
 #include "deepcgs/settings.hpp"
 #include "src/base/text.hpp"
+#include "src/study/config/given_run.hpp"
 #include "src/study/config/study_file.hpp"
 #include "src/study/report/chart.hpp"
 
@@ -14,6 +15,9 @@ namespace {
 constexpr std::size_t kTellingLength = 7;
 constexpr std::size_t kListedRuns = 64;
 constexpr std::size_t kWorstRuns = 10;
+constexpr std::size_t kSampledRuns = 400;
+constexpr std::size_t kSampledFailures = 150;
+constexpr std::string_view kDrawnPrefix = "drawn.";
 
 Value read_study(const std::filesystem::path& folder) {
   Value study = read_toml(folder / "study.toml");
@@ -36,17 +40,55 @@ Results::Results(std::filesystem::path result_folder)
       study(read_study(folder)),
       grid(top_level(study).table("sweep")),
       points(grid.points()) {
-  if (const Value* runs = setting("monte_carlo", "runs"))
-    draws = static_cast<std::int64_t>(std::clamp(runs->number(), 1.0, 1e9));
   const CsvReader reader(folder / "summary.csv");
   header = reader.header();
+  find_columns(reader);
+  const bool verified = analysis_column_ < header.size();
+  if (const Value* runs = verified ? setting("verify", "budget") : setting("monte_carlo", "runs"))
+    draws = static_cast<std::int64_t>(std::clamp(runs->number(), 1.0, 1e9));
+}
+
+void Results::find_columns(const CsvReader& reader) {
   run_column_ = reader.column("run");
   status_column_ = reader.column("status");
-  std::ranges::transform(kMetrics, metric_columns_.begin(),
-                         [&](const char* name) { return reader.column(name); });
-  std::ranges::transform(
-      std::array{"steps", "exact_steps", "audit_error"}, audit_columns_.begin(),
-      [&](const char* name) { return std::ranges::find(header, name) - header.begin(); });
+  analysis_column_ = column(kGivenColumns.front());
+  std::ranges::transform(std::array{"steps", "exact_steps", "audit_error"}, audit_columns_.begin(),
+                         [&](const char* name) { return column(name); });
+  for (const char* name : kMetrics) metric_columns.push_back(reader.column(name));
+  const Value* metrics = study.find("metrics");
+  for (const std::string& name : metrics != nullptr ? metrics->keys : Names())
+    metric_columns.push_back(reader.column(name));
+  for (const std::size_t c : metric_columns) distributions[c];
+  requirements = read_requirements(study, header);
+  for (const Requirement& own : requirements) {
+    margin_columns.push_back(reader.column(kMarginPrefix + own.name()));
+    distributions[own.limits().empty() ? margin_columns.back() : own.columns().front()];
+  }
+  failures.resize(std::max<std::size_t>(requirements.size(), 1));
+  for (std::size_t c = 0; c < header.size(); ++c) {
+    if (header[c].starts_with(kDrawnPrefix)) drawn_columns.push_back(c);
+    if (header[c].starts_with(kDrawnPrefix) || header[c].starts_with(kMarginPrefix) ||
+        distributions.contains(c))
+      read_columns_.push_back(c);
+  }
+}
+
+std::string Results::drawn_name(std::size_t column) const {
+  return header[column].substr(header[column].starts_with(kDrawnPrefix) ? kDrawnPrefix.size() : 0);
+}
+
+bool Results::is_judged(const std::string& metric) const {
+  const auto reads_it = [&](const Requirement& own) {
+    return std::ranges::count(own.columns(), static_cast<int>(column(metric))) > 0;
+  };
+  return std::ranges::count(kMetrics, metric) == 0 || std::ranges::any_of(requirements, reads_it) ||
+         (metric == "rmse" && metric_columns.size() == kMetrics.size());
+}
+
+std::optional<std::int64_t> Results::worst_run() const {
+  const auto found = std::ranges::find_if(
+      worst_rows, [&](const RunRow& row) { return !std::isnan(row.numbers[metric_columns[0]]); });
+  return found != worst_rows.end() ? std::optional(found->run) : std::nullopt;
 }
 
 void Results::find_trajectories() {
@@ -93,12 +135,18 @@ void Results::add_row(std::string_view line) {
   const std::vector<std::string_view>& cells = splitter_.cells();
   const double run = csv_number(cells.at(run_column_));
   if (!is_run(run)) return;
-  RunRow row{static_cast<std::int64_t>(run), std::string(cells.at(status_column_)), {}};
-  for (std::size_t k = 0; k < kMetrics.size(); ++k)
-    row.metrics.at(k) = csv_number(cells.at(metric_columns_.at(k)));
+  RunRow row{static_cast<std::int64_t>(run), std::string(cells.at(status_column_)),
+             std::vector<double>(header.size(), NAN)};
+  for (const std::size_t c : read_columns_) row.numbers[c] = csv_number(cells.at(c));
+  add_audit(row.run);
+  if (!population.empty() && cells.at(analysis_column_) != population) {
+    // The loops for the margins fail by design, and those for the charts repeat others.
+    const std::string_view analysis = cells.at(analysis_column_);
+    if (analysis != "margins" && analysis != "trajectory") add_failures(row);
+    return;
+  }
   if (first_rows.size() < kListedRuns) first_rows.push_back(splitter_.copied_cells());
   add(row);
-  add_audit(row.run);
 }
 
 void Results::read_rows() {
@@ -116,7 +164,7 @@ void Results::read_rows() {
     seen[static_cast<std::size_t>(run)] = true;
     const std::string_view status = reader.cells()[status_column_];
     if (!is_status(status)) refuse(status_column_, "is not as deepcgs writes it");
-    for (const std::size_t column : metric_columns_) {
+    for (const std::size_t column : std::span(metric_columns).first(kMetrics.size())) {
       const std::string_view cell = reader.cells()[column];
       if (std::isnan(csv_number(cell)) && (status == "ok" || (!cell.empty() && cell != "nan")))
         refuse(column, "is not a plain number");
@@ -141,20 +189,38 @@ void Results::add_audit(std::int64_t run) {
   audits.worst_run = run;
 }
 
+void Results::add_failures(const RunRow& row) {
+  for (std::size_t k = 0; k < failures.size() && row.run < draws; ++k) {
+    const bool fails = requirements.empty() ? !row.ok() : row.numbers[margin_columns[k]] < 0;
+    if (fails && failures[k].size() < kSampledFailures) failures[k].push_back(row);
+  }
+}
+
 void Results::add(const RunRow& row) {
   ++finished;
-  keep_lowest(worst_rows, kWorstRuns, row, [](const RunRow& r) {
-    return r.ok() && !std::isnan(r.rmse()) ? -r.rmse() : -HUGE_VAL;
-  });
+  const auto badness = [&](const RunRow& own) {
+    int unmet = 0;
+    double least = requirements.empty() ? -own.numbers[metric_columns[0]] : HUGE_VAL;
+    for (const std::size_t c : margin_columns) {
+      unmet += own.numbers[c] < 0 ? 1 : 0;
+      least = std::min(least, own.numbers[c]);
+    }
+    return std::tuple(own.ok(), -unmet, own.ok() && !std::isnan(least) ? least : -HUGE_VAL);
+  };
+  keep_lowest(worst_rows, kWorstRuns, row, badness);
+  if (row.run < draws && sample.size() < kSampledRuns) sample.push_back(row);
+  add_failures(row);
   PointScore& point = points[row.run / draws];
+  point.unmet += std::get<1>(badness(row)) < 0 ? 1 : 0;
   if (!row.ok()) {
     ++failed;
     ++point.failed;
+    ++statuses[row.status];
     return;
   }
   ++point.ok;
-  point.rmse_sum += row.rmse();
-  for (std::size_t k = 0; k < kMetrics.size(); ++k) distributions.at(k).add(row.metrics.at(k));
+  point.rmse_sum += row.numbers[metric_columns[0]];
+  for (auto& [c, distribution] : distributions) distribution.add(row.numbers[c]);
 }
 
 }  // namespace deepcgs::detail

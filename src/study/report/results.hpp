@@ -6,8 +6,10 @@
 #include <array>
 #include <cmath>
 #include <filesystem>
+#include <map>
 
 #include "src/study/config/grid.hpp"
+#include "src/study/config/requirements.hpp"
 #include "src/study/report/distribution.hpp"
 #include "src/study/results/csv.hpp"
 
@@ -15,19 +17,22 @@ namespace deepcgs::detail {
 
 inline constexpr std::array kMetrics = {"rmse", "input_energy", "max_error", "solve_seconds"};
 
+/// In a result folder, for the trajectory of the worst run if that is not among the kept ones.
+inline constexpr const char* kWorstFolder = "worst";
+
 struct RunRow {
   std::int64_t run;
   std::string status;
-  std::array<double, kMetrics.size()> metrics;
+  std::vector<double> numbers;  ///< By column. Those that no report reads are NaN.
 
   bool ok() const { return status == "ok"; }
-  double rmse() const { return metrics[0]; }
 };
 
 struct PointScore {
   double rmse_sum = 0;
   int ok = 0;
   int failed = 0;
+  int unmet = 0;  ///< The runs that fail a requirement.
 
   /// The mean; infinite if a run failed, and NaN if none has finished.
   double rmse() const { return failed > 0 ? HUGE_VAL : ok > 0 ? rmse_sum / ok : NAN; }
@@ -66,6 +71,16 @@ class Results {
   void read_rows();
   void find_trajectories();
 
+  /// The index of that column, or the number of columns if there is none.
+  std::size_t column(const std::string& name) const {
+    return std::ranges::find(header, name) - header.begin();
+  }
+  /// A column's name, without the prefix of a drawn value.
+  std::string drawn_name(std::size_t column) const;
+  /// Whether that metric is the study's own or is read by a requirement. If none is, the RMSE is.
+  bool is_judged(const std::string& metric) const;
+  /// The worst of the runs that took any step.
+  std::optional<std::int64_t> worst_run() const;
   /// A key of study.toml, or null.
   const Value* setting(const char* table, const char* key) const;
   /// A swept key without its table, where that leaves no doubt. Other columns stay as they are.
@@ -78,12 +93,27 @@ class Results {
   Grid grid;
   std::int64_t draws = 1;
   std::vector<std::string> header;
+  std::vector<Requirement> requirements;
+  std::vector<std::size_t> drawn_columns;
+  std::vector<std::size_t> metric_columns;  ///< The study's own follow kMetrics.
+  std::vector<std::size_t> margin_columns;  ///< By requirement.
+  /// For a verification: the analysis whose runs the counts, the sample and the distributions
+  /// cover. Set it before any row is added.
+  std::string population;
+
   std::int64_t finished = 0;
   std::int64_t failed = 0;
+  std::map<std::string, std::int64_t> statuses;  ///< Of the runs that failed.
   std::vector<Names> first_rows;
-  std::vector<RunRow> worst_rows;  ///< Failures first, and then by RMSE.
+  /// Those that ended early come first. The rest go by the requirements that they fail and by their
+  /// least margin, or else by RMSE.
+  std::vector<RunRow> worst_rows;
+  /// The first runs of the first point, and its first failures of each requirement. Without
+  /// requirements there is one list of failures, with the runs that ended early.
+  std::vector<RunRow> sample;
+  std::vector<std::vector<RunRow>> failures;
   std::vector<PointScore> points;
-  std::array<Distribution, kMetrics.size()> distributions;  ///< Over the runs that are ok.
+  std::map<std::size_t, Distribution> distributions;  ///< By column, over the runs that are ok.
   Audits audits;
   std::vector<std::int64_t> trajectories;  ///< Ascending.
 
@@ -91,6 +121,8 @@ class Results {
   bool is_run(double number) const {
     return number >= 0 && number < static_cast<double>(grid.points() * draws);
   }
+  void find_columns(const CsvReader& reader);
+  void add_failures(const RunRow& row);
   void add(const RunRow& row);
   void add_audit(std::int64_t run);
 
@@ -99,21 +131,32 @@ class Results {
   std::size_t status_column_ = 0;
   /// Of steps, exact_steps and audit_error. A folder from before fast loops lacks the last two.
   std::array<std::size_t, 3> audit_columns_{};
-  std::array<std::size_t, kMetrics.size()> metric_columns_{};
+  std::size_t analysis_column_ = 0;
+  std::vector<std::size_t> read_columns_;
 };
 
 std::string short_label(const Axis& axis, std::size_t index);
 
+struct NamedRun {
+  std::int64_t run;
+  std::string name;
+};
+
 std::string trajectory_section(const Results& results);
-std::string statistics_section(const Results& results);
+/// Bands of a verification's sample, which reach out to the `extremes`, under its `worst` loops.
+std::string verified_trajectories(const Results& results, const std::vector<std::int64_t>& extremes,
+                                  const std::vector<NamedRun>& worst);
+std::string distributions_section(const Results& results);
+std::string drawn_values_section(const Results& results);
+std::string worst_runs_section(const Results& results);
 std::string accuracy_section(const Results& results);
 std::string sweep_section(const Results& results);
 
 /// The command that computes one run again, from the result folder.
 std::string replay_command(const Results& results, std::int64_t run, bool exactly);
 
-/// Wilson's 95% interval for a rate.
-std::array<double, 2> wilson_interval(double failures, double trials);
+/// Writes report.html with that body, and the study after it.
+std::filesystem::path write_page(const Results& results, const std::string& body);
 
 /// Writes report.html, once the results have all their rows. The caller holds the folder's lock.
 std::filesystem::path write_report_file(Results results);

@@ -1,6 +1,7 @@
 // Histograms of the metrics, and the worst runs.
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 
@@ -10,8 +11,10 @@
 namespace deepcgs::detail {
 namespace {
 
-std::string histogram_chart(const std::string& name, const Distribution& metric) {
-  const bool decades = metric.low > 0 && metric.high > 30 * metric.low;
+std::string histogram_chart(const std::string& name, const Distribution& metric,
+                            const std::vector<double>& limits) {
+  const bool decades = metric.low > 0 && metric.high > 30 * metric.low &&
+                       std::ranges::all_of(limits, [](double limit) { return limit > 0; });
   Histogram histogram = decades ? metric.logarithms : metric.values;
   histogram.coarsen_to(static_cast<std::size_t>(3 * std::sqrt(static_cast<double>(metric.count))) +
                        2);
@@ -25,59 +28,90 @@ std::string histogram_chart(const std::string& name, const Distribution& metric)
   outline.x.push_back(outline.x.back());
   outline.y.push_back(0);
   // Ticks have four digits, so the axis must span a thousandth of its values.
-  const double low = outline.x.front();
-  const double high = std::max(outline.x.back(), low + 1e-3 * std::abs(low) + 1e-12);
+  double low = outline.x.front();
+  double high = std::max(outline.x.back(), low + 1e-3 * std::abs(low) + 1e-12);
   Chart chart{"Runs by " + name, decades ? "logarithmic scale" : "", 470, 190, decades};
+  for (const double limit : limits) {
+    const double place = decades ? std::log10(limit) : limit;
+    chart.markers.push_back({place, "limit"});
+    low = std::min(low, place - 0.05 * (high - place));
+    high = std::max(high, place + 0.1 * (place - low));
+  }
   chart.bands.push_back({{{low, high}, {0, 0}}, outline, 0.7});
   return chart.svg();
 }
 
-std::string histograms(const Results& results) {
-  const std::int64_t ok = results.finished - results.failed;
-  if (ok < 9) return "";
-  std::vector<Names> rows;
-  std::string charts;
-  for (std::size_t k = 0; k < kMetrics.size(); ++k) {
-    const Distribution& metric = results.distributions.at(k);
-    if (metric.count == 0) continue;
-    rows.push_back({kMetrics.at(k), brief(metric.low),
-                    brief(metric.sum / static_cast<double>(metric.count)), brief(metric.high)});
-    charts += histogram_chart(kMetrics.at(k), metric);
+/// Those of the requirements that compare the column with numbers, or 0 for a margin.
+std::vector<double> limits_of(const Results& results, std::size_t column) {
+  if (std::ranges::count(results.margin_columns, column) > 0) return {0};
+  std::vector<double> limits;
+  for (const Requirement& own : results.requirements) {
+    if (own.columns().front() == static_cast<int>(column))
+      std::ranges::copy(own.limits(), std::back_inserter(limits));
   }
-  return "<h2>Histograms of the metrics</h2>\n" +
-         html_table({fmt::format("over the {} runs that are ok", ok), "least", "mean", "most"},
-                    rows) +
-         charts;
-}
-
-std::string worst_runs(const Results& results) {
-  if (results.finished < 2) return "";
-  std::vector<Names> rows;
-  for (const RunRow& row : results.worst_rows) {
-    rows.push_back({std::to_string(row.run), row.status, brief(row.rmse()),
-                    replay_command(results, row.run, results.audits.any_fast()),
-                    results.describe(row.run / results.draws)});
-  }
-  return "<h2>Worst runs</h2>\n" +
-         html_table({"run", "status", "rmse",
-                     results.audits.any_fast() ? "to replay it exactly, from this folder"
-                                               : "to replay it, from this folder",
-                     results.grid.axes().empty() ? "" : "settings"},
-                    rows);
+  return limits;
 }
 
 }  // namespace
 
-std::array<double, 2> wilson_interval(double failures, double trials) {
-  constexpr double kZ = 1.959964;
-  const double centre = failures + kZ * kZ / 2;
-  const double reach = kZ * std::sqrt(failures * (trials - failures) / trials + kZ * kZ / 4);
-  return {std::max(centre - reach, 0.0) / (trials + kZ * kZ),
-          (centre + reach) / (trials + kZ * kZ)};
+std::string distributions_section(const Results& results) {
+  const std::int64_t ok = results.finished - results.failed;
+  if (ok < 9) return "";
+  const bool verified = !results.population.empty();
+  std::vector<Names> rows;
+  std::array<std::string, 2> charts;  // Those with a limit come first.
+  for (const auto& [column, metric] : results.distributions) {
+    const std::string& name = results.header[column];
+    if (verified && !results.is_judged(name)) continue;
+    const std::vector<double> limits = limits_of(results, column);
+    const bool known = metric.count > 0;
+    rows.push_back(
+        {name, brief(known ? metric.low : NAN),
+         brief(metric.sum / static_cast<double>(metric.count)), brief(known ? metric.high : NAN),
+         fmt::format("{:g}", fmt::join(limits, ", ")),
+         metric.count < ok ? fmt::format("{} have no finite value", ok - metric.count) : ""});
+    if (known) charts.at(limits.empty() ? 1 : 0) += histogram_chart(name, metric, limits);
+  }
+  return "<h2>Histograms of the metrics</h2>\n" +
+         std::string(
+             results.population == "worst_case"
+                 ? "<p>These are the loops of the search, which do not follow the laws.</p>\n"
+                 : "") +
+         html_table({fmt::format("over the {} runs that are ok", ok), "least", "mean", "most",
+                     results.requirements.empty() ? "" : "limit", ""},
+                    rows) +
+         charts[0] + charts[1];
 }
 
-std::string statistics_section(const Results& results) {
-  return histograms(results) + worst_runs(results);
+std::string worst_runs_section(const Results& results) {
+  if (results.finished < 2) return "";
+  constexpr std::size_t kMostListedValues = 8;
+  const bool fast = results.audits.any_fast();
+  std::vector<Names> rows;
+  for (const RunRow& row : results.worst_rows) {
+    Names unmet;
+    for (std::size_t k = 0; k < results.requirements.size(); ++k) {
+      if (row.numbers[results.margin_columns[k]] < 0)
+        unmet.push_back(results.requirements[k].name());
+    }
+    Names values = {results.describe(row.run / results.draws)};
+    std::erase(values, "");
+    for (const std::size_t c :
+         std::span(results.drawn_columns)
+             .first(std::min(results.drawn_columns.size(), kMostListedValues)))
+      values.push_back(results.drawn_name(c) + " = " + brief(row.numbers[c]));
+    rows.push_back(
+        {std::to_string(row.run),
+         row.ok() && !unmet.empty() ? fmt::format("fails {}", fmt::join(unmet, ", ")) : row.status,
+         brief(row.numbers[results.metric_columns[0]]), replay_command(results, row.run, fast),
+         fmt::format("{}", fmt::join(values, ", "))});
+  }
+  return "<h2>Worst runs</h2>\n" +
+         html_table(
+             {"run", "outcome", "rmse",
+              fast ? "to replay it exactly, from this folder" : "to replay it, from this folder",
+              rows.front().back().empty() ? "" : "settings and drawn values"},
+             rows);
 }
 
 }  // namespace deepcgs::detail

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <map>
 
+#include "src/sim/equations/tokens.hpp"
 #include "src/study/report/chart.hpp"
 #include "src/study/report/results.hpp"
 
@@ -17,10 +18,19 @@ constexpr std::size_t kMaxBanded = 512;
 constexpr int kBandPoints = 300;
 constexpr const char* kHowToZoom = "Drag across a chart to zoom, and double-click to go back.";
 
+/// Empty if the folder has no trajectory of that run.
+std::filesystem::path file_of(const Results& results, std::int64_t run) {
+  for (const char* folder : {"trajectories", kWorstFolder}) {
+    std::filesystem::path file = results.folder / folder / fmt::format("{}.csv", run);
+    if (std::error_code error; std::filesystem::exists(file, error)) return file;
+  }
+  return {};
+}
+
 class Trace {
  public:
   Trace(const Results& results, std::int64_t run) {
-    CsvReader reader(results.folder / "trajectories" / fmt::format("{}.csv", run));
+    CsvReader reader(file_of(results, run));
     names_ = reader.header();
     columns_.resize(names_.size());
     while (reader.next()) {
@@ -37,6 +47,14 @@ class Trace {
   Series built_in(const std::string& name) const {
     return series(has("loop." + name) ? "loop." + name : name);
   }
+  /// An output less its reference.
+  Series error_of(const std::string& name) const {
+    Series error = series(name);
+    const Series reference = built_in("ref_" + name);
+    error.y.resize(std::min(error.y.size(), reference.y.size()));
+    for (std::size_t k = 0; k < error.y.size(); ++k) error.y[k] -= reference.y[k];
+    return error;
+  }
   /// Empty if there is no such column.
   Series series(const std::string& name) const {
     if (!has(name)) return {};
@@ -48,7 +66,19 @@ class Trace {
   std::vector<std::vector<double>> columns_;
 };
 
-/// The tracked outputs, the scheduling signals, and the inputs.
+bool is_in_metrics(const Results& results, const std::string& channel) {
+  const Value* metrics = results.study.find("metrics");
+  if (metrics == nullptr) return false;
+  for (const Value& metric : metrics->items) {
+    for (const Value& formula : metric.items) {
+      const std::vector<Token> tokens = split_into_tokens(formula.text, {channel});
+      if (std::ranges::count(tokens, channel, &Token::text) > 0) return true;
+    }
+  }
+  return false;
+}
+
+/// The tracked outputs, the scheduling signals, any others that a metric names, and the inputs.
 Names panels_of(const Results& results, const Trace& trace) {
   Names panels;
   const auto add = [&](const std::string& name) {
@@ -61,8 +91,15 @@ Names panels_of(const Results& results, const Trace& trace) {
     add(signals->text);
     for (const Value& signal : signals->items) add(signal.text);
   }
+  const auto is_input = [&](const std::string& name) {
+    return std::ranges::count(results.header, "mean_change_" + name) > 0;
+  };
+  for (const std::string& name : std::span(trace.names()).subspan(1)) {
+    if (name.starts_with("ref_")) break;
+    if (!is_input(name) && is_in_metrics(results, name)) add(name);
+  }
   for (const std::string& name : trace.names()) {
-    if (std::ranges::count(results.header, "mean_change_" + name) > 0) add(name);
+    if (is_input(name)) add(name);
   }
   return panels;
 }
@@ -92,11 +129,12 @@ std::string figure(const Results& results, const Trace& first, const std::string
   return captioned(html, caption);
 }
 
-std::string single_run(const Results& results, std::int64_t run, const Trace& trace) {
+std::string single_run(const Results& results, std::int64_t run, const std::string& role) {
+  const Trace trace(results, run);
   const Series region = trace.built_in("region");
   bool labelled = false;
   const std::string settings = results.describe(run / results.draws);
-  return fmt::format("<h2>Run {}</h2>\n", run) +
+  return fmt::format("<h2>Run {}{}</h2>\n", run, role) +
          figure(results, trace,
                 escaped(settings) + (settings.empty() ? "" : ". ") +
                     "The black dashes are the reference. Purple lines mark the switches between "
@@ -119,21 +157,17 @@ std::string overlay(const Results& results, const std::vector<std::int64_t>& run
   std::string legend;
   for (const std::int64_t run : runs) {
     const std::string settings = results.describe(run / results.draws);
-    legend += fmt::format(
-        R"(<span class="key" style="border-color:{}">{}</span> )", series_colour(traces.size()),
-        escaped(settings.empty() || results.draws > 1 ? fmt::format("run {} {}", run, settings)
-                                                      : settings));
+    legend += legend_key(series_colour(traces.size()), settings.empty() || results.draws > 1
+                                                           ? fmt::format("run {} {}", run, settings)
+                                                           : settings);
     traces.emplace_back(results, run);
   }
   const auto errors = [&](const std::string& channel) {
     Chart chart{"Size of the tracking error in " + title_of(results, channel), "Time (s)"};
     chart.logarithmic = chart.zooms = true;
     for (std::size_t k = traces.size(); k-- > 0;) {
-      Series error = traces[k].series(channel);
-      const Series reference = traces[k].built_in("ref_" + channel);
-      error.y.resize(std::min(error.y.size(), reference.y.size()));
-      for (std::size_t i = 0; i < error.y.size(); ++i)
-        error.y[i] = std::abs(error.y[i] - reference.y[i]);
+      Series error = traces[k].error_of(channel);
+      for (double& value : error.y) value = std::abs(value);
       chart.lines.push_back({error, series_colour(k)});
     }
     return chart.svg();
@@ -153,12 +187,25 @@ std::string overlay(const Results& results, const std::vector<std::int64_t>& run
 struct Ensemble {
   std::vector<double> times;
   std::vector<std::vector<double>> values = std::vector<std::vector<double>>(times.size());
+  /// The least and the greatest value at any step since the time before.
+  Series lowest{times, std::vector<double>(times.size(), HUGE_VAL)};
+  Series highest{times, std::vector<double>(times.size(), -HUGE_VAL)};
 
-  void add(const Series& series, const Series& subtracted) {
+  void widen(const Series& series) {
+    for (std::size_t row = 0, k = 0; row < series.y.size() && !times.empty(); ++row) {
+      while (k + 1 < times.size() && times[k] < series.x[row]) ++k;
+      const double value = series.y[row];
+      lowest.y[k] = std::fmin(lowest.y[k], value);
+      highest.y[k] = std::fmax(highest.y[k], value);
+    }
+  }
+
+  void add(const Series& series) {
+    widen(series);
     for (std::size_t k = 0; k < times.size(); ++k) {
       const std::size_t row = std::ranges::lower_bound(series.x, times[k]) - series.x.begin();
       if (row >= series.y.size()) break;
-      const double value = series.y[row] - (row < subtracted.y.size() ? subtracted.y[row] : 0);
+      const double value = series.y[row];
       if (std::isfinite(value)) values[k].push_back(value);
     }
   }
@@ -178,8 +225,11 @@ struct Ensemble {
 
   void draw(Chart& chart) {
     for (std::vector<double>& at_one_time : values) std::ranges::sort(at_one_time);
-    chart.bands = {{percentile(0.05), percentile(0.95), 0.2},
-                   {percentile(0.25), percentile(0.75), 0.35}};
+    const Series low = percentile(0.05);
+    const Series high = percentile(0.95);
+    chart.bands = {
+        {lowest, highest, 0.12}, {low, high, 0.2}, {percentile(0.25), percentile(0.75), 0.3}};
+    if (!low.y.empty()) chart.keep_near(std::ranges::min(low.y), std::ranges::max(high.y));
     chart.lines.push_back({percentile(0.5), series_colour(0)});
   }
 };
@@ -198,7 +248,8 @@ std::vector<double> band_times(const Results& results, const Trace& first) {
 }
 
 /// Over the draws of one point, since a spread over settings would be no distribution.
-std::string bands(const Results& results, const std::vector<std::int64_t>& runs) {
+std::string bands(const Results& results, const std::vector<std::int64_t>& runs,
+                  const std::vector<std::int64_t>& extremes, const std::vector<NamedRun>& over) {
   const Trace first(results, runs.front());
   const std::string settings = results.describe(runs.front() / results.draws);
   const PointScore& point = results.points[runs.front() / results.draws];
@@ -208,27 +259,41 @@ std::string bands(const Results& results, const std::vector<std::int64_t>& runs)
   Ensemble errors{band_times(results, first)};
   std::map<std::string, Ensemble> ensembles;
   for (const std::string& channel : panels) ensembles[channel] = errors;
-  for (std::size_t k = 0; k < count; ++k) {
-    const Trace trace(results, runs[k * runs.size() / count]);
-    for (const std::string& channel : panels) ensembles[channel].add(trace.series(channel), {});
-    errors.add(trace.series(panels.front()), trace.built_in("ref_" + panels.front()));
+  for (std::size_t k = 0; k < count + extremes.size(); ++k) {
+    const Trace trace(results, k < count ? runs[k * runs.size() / count] : extremes[k - count]);
+    const auto include = k < count ? &Ensemble::add : &Ensemble::widen;
+    for (const std::string& channel : panels) (ensembles[channel].*include)(trace.series(channel));
+    (errors.*include)(trace.error_of(panels.front()));
   }
   Chart error{"Tracking error in " + title_of(results, panels.front())};
   errors.draw(error);
-  return "<h2>Percentile bands</h2>\n" + error.svg() +
-         figure(results, first,
-                fmt::format("The median, with the 25th to 75th and 5th to 95th percentiles, over "
-                            "{} kept trajectories of {} runs{}.",
-                            count, point.ok + point.failed,
-                            settings.empty() ? "" : " with " + escaped(settings)),
-                [&](const std::string& channel, Chart& chart) { ensembles[channel].draw(chart); });
+  std::vector<Trace> traces;
+  std::string legend = legend_key(series_colour(0), "the median");
+  for (const NamedRun& own : over) {
+    const Trace& trace = traces.emplace_back(results, own.run);
+    legend +=
+        legend_key(series_colour(traces.size()), fmt::format("run {}, {}", own.run, own.name));
+    error.lines.push_back({trace.error_of(panels.front()), series_colour(traces.size())});
+  }
+  const std::string caption = fmt::format(
+      "The bands hold the 25th to 75th and the 5th to 95th percentiles, over {} kept trajectories "
+      "of {} runs{}. The lightest one holds all of them{}. The black dashes are the reference.",
+      count, point.ok + point.failed, settings.empty() ? "" : " with " + escaped(settings),
+      extremes.empty()
+          ? ""
+          : ", and those of all the runs with the least and the greatest value of each metric");
+  return "<h2>Percentile bands</h2>\n<p>" + legend + "</p>" + error.svg() +
+         figure(results, first, caption, [&](const std::string& channel, Chart& chart) {
+           ensembles[channel].draw(chart);
+           for (std::size_t k = 0; k < traces.size(); ++k)
+             chart.lines.push_back({traces[k].series(channel), series_colour(k + 1)});
+         });
 }
 
 }  // namespace
 
 std::string trajectory_section(const Results& results) {
   if (results.trajectories.empty()) return "";
-  const Trace first(results, results.trajectories.front());
   const std::vector<std::int64_t>& kept = results.trajectories;
   std::map<std::int64_t, std::vector<std::int64_t>> by_point;
   for (const std::int64_t run : kept) by_point[run / results.draws].push_back(run);
@@ -238,11 +303,37 @@ std::string trajectory_section(const Results& results) {
       })->second;
   std::vector<std::int64_t> spaced(std::min(kept.size(), kMaxOverlaid));
   for (std::size_t k = 0; k < spaced.size(); ++k) spaced[k] = kept[k * kept.size() / spaced.size()];
+  const std::int64_t worst = results.worst_run().value_or(-1);
+  const bool shows_worst = results.finished > 1 && !file_of(results, worst).empty();
+  std::vector<NamedRun> over;
+  if (shows_worst && worst / results.draws == fullest.front() / results.draws)
+    over.push_back({worst, "the worst"});
   const std::string together = kept.size() == 1 ? ""
                                : kept.size() > kMaxOverlaid && fullest.size() >= kFewestBanded
-                                   ? bands(results, fullest)
+                                   ? bands(results, fullest, {}, over)
                                    : overlay(results, spaced);
-  return together + single_run(results, results.trajectories.front(), first);
+  return together + (shows_worst ? single_run(results, worst, ", the worst")
+                                 : single_run(results, kept.front(), ""));
+}
+
+std::string verified_trajectories(const Results& results, const std::vector<std::int64_t>& extremes,
+                                  const std::vector<NamedRun>& worst) {
+  const auto is_kept = [&](std::int64_t run) { return !file_of(results, run).empty(); };
+  std::vector<std::int64_t> sampled;
+  for (const RunRow& row : results.sample) {
+    if (is_kept(row.run) && !results.population.empty()) sampled.push_back(row.run);
+  }
+  std::vector<std::int64_t> outermost;
+  std::ranges::copy_if(extremes, std::back_inserter(outermost), is_kept);
+  std::vector<NamedRun> over;
+  std::ranges::copy_if(worst, std::back_inserter(over), is_kept, &NamedRun::run);
+  over.resize(std::min(over.size(), kMaxOverlaid - 1));
+  if (sampled.size() >= kFewestBanded) return bands(results, sampled, outermost, over);
+  std::string html = is_kept(0) ? single_run(results, 0, ", the nominal loop") : "";
+  for (const NamedRun& own : over) {
+    if (own.run > 0) html += single_run(results, own.run, ", " + escaped(own.name));
+  }
+  return html;
 }
 
 }  // namespace deepcgs::detail

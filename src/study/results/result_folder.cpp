@@ -8,6 +8,7 @@
 
 #include "deepcgs/errors.hpp"
 #include "src/data/formats/cell.hpp"
+#include "src/study/config/given_run.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -34,6 +35,11 @@ bool holds_anything(const fs::path& folder) {
 }
 
 }  // namespace
+
+bool holds_given_runs(const fs::path& folder) {
+  return has_a_line(folder / "summary.csv") &&
+         std::ranges::count(CsvReader(folder / "summary.csv").header(), kGivenColumns.front()) > 0;
+}
 
 void read_results(const fs::path& summary, const ResultObserver& observer) {
   CsvReader reader(summary);
@@ -62,9 +68,13 @@ void ResultFolder::check(const fs::path& folder, const Difference& differs, bool
   if (!fs::exists(folder / "study.toml"))
     throw InputError(folder.string() +
                      " is not empty, and holds no study; give a new or empty folder");
-  if (fs::exists(folder / (kind == kOfRuns ? kTriesName : "summary.csv")))
+  const Kind held = fs::exists(folder / kTriesName)      ? kOfTries
+                    : holds_given_runs(folder)           ? kOfGivenRuns
+                    : has_a_line(folder / "summary.csv") ? kOfRuns
+                                                         : kind;
+  if (held != kind)
     throw InputError(fmt::format("{} holds the results of `deepcgs {}`; give a new or empty folder",
-                                 folder.string(), kind == kOfRuns ? "tune" : "run"));
+                                 folder.string(), std::array{"run", "tune", "verify"}.at(held)));
   if (!resume)
     throw InputError(
         folder.string() +
@@ -78,9 +88,9 @@ void ResultFolder::check(const fs::path& folder, const Difference& differs, bool
 }
 
 ResultFolder::ResultFolder(fs::path folder, const std::string& study, const Difference& differs,
-                           const std::string& header, std::int64_t runs, bool resume)
+                           const std::string& header, std::int64_t runs, bool resume, Kind kind)
     : folder_(std::move(folder)), runs_(runs), lock_(folder_), resumed_(runs) {
-  check(folder_, differs, resume);
+  check(folder_, differs, resume, kind);
   if (!fs::exists(folder_ / "study.toml")) write_atomically(folder_ / "study.toml", study);
   fs::create_directories(folder_ / "trajectories");
   if (!has_a_line(summary())) write_atomically(summary(), header);

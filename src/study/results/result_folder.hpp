@@ -3,6 +3,7 @@
 // A study's results on disk. summary.csv is also its journal: a run counts as finished once its
 // row is there, and its trajectory is written before that.
 
+#include <algorithm>
 #include <chrono>
 #include <memory>
 #include <mutex>
@@ -17,6 +18,12 @@ namespace deepcgs::detail {
 
 /// The journal of a search, which has no summary.csv of its own.
 inline constexpr const char* kTriesName = "tries.csv";
+
+/// It is written when a verification ends.
+inline constexpr const char* kVerdictName = "verdict.json";
+
+/// Whether the folder's summary holds the loops of a verification, and not a study's own runs.
+bool holds_given_runs(const std::filesystem::path& folder);
 
 struct RunResult {
   std::int64_t run = 0;
@@ -37,17 +44,20 @@ class ResultFolder {
   /// Says how a stored study differs from the one to be run; empty if they mean the same.
   using Difference = std::function<std::string(const Value&)>;
 
-  enum Kind { kOfRuns, kOfTries };
+  enum Kind { kOfRuns, kOfTries, kOfGivenRuns };
   /// Throws InputError unless the folder can take this study, and then changes nothing.
   static void check(const std::filesystem::path& folder, const Difference& differs, bool resume,
                     Kind kind = kOfRuns);
 
   /// `study` is the text of study.toml. A stored summary gains the columns that it lacks.
   ResultFolder(std::filesystem::path folder, const std::string& study, const Difference& differs,
-               const std::string& header, std::int64_t runs, bool resume);
+               const std::string& header, std::int64_t runs, bool resume, Kind kind = kOfRuns);
 
   /// As the folder was found.
   const std::vector<bool>& resumed() const { return resumed_; }
+  std::int64_t lacking(std::int64_t first, std::int64_t last) const {
+    return std::count(resumed_.begin() + first, resumed_.begin() + last, false);
+  }
   std::int64_t finished() const;
   std::int64_t failed() const;
 

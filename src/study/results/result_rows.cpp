@@ -45,11 +45,12 @@ std::string trajectory_header(const Setup& setup, const ScenarioTables& tables, 
   return time + inputs + outputs + cells(own, "loop.") + signals + "\n";
 }
 
-/// Calls use(prefix, name, number, text) for each column of a run's row. The text is given only
-/// where the cell is not the number as it prints.
+/// Calls use(prefix, name, number, text) for each column of a run's row before the margins. The
+/// text is given only where the cell is not the number as it prints.
 template <class Use>
 void for_each_cell(const StudyFile& study, std::int64_t run, const std::string& method,
-                   const Eigen::RowVectorXd& drawn, const LoopOutcome& outcome, const Use& use) {
+                   const Eigen::RowVectorXd& drawn, const LoopOutcome& outcome,
+                   const GivenRun* given, const Use& use) {
   const auto number = [&](const char* name, auto value) {
     use("", name, static_cast<double>(value), std::nullopt);
   };
@@ -70,7 +71,7 @@ void for_each_cell(const StudyFile& study, std::int64_t run, const std::string& 
     else
       text(study.grid().axes()[k].key, label_of(value));
   }
-  number("draw", run % study.draws());
+  number("draw", given != nullptr ? given->draw : run % study.draws());
   const std::vector<Draw>& draws = study.first().monte_carlo.draws;
   for (int k = 0; k < std::ssize(draws); ++k)
     use("drawn.", draws[k].name, k < drawn.size() ? drawn[k] : NAN, std::nullopt);
@@ -89,36 +90,77 @@ void for_each_cell(const StudyFile& study, std::int64_t run, const std::string& 
   text("audit_error", metrics.audit_error < 0 ? "" : fmt::format("{}", metrics.audit_error));
   by_input("max_change_", outcome.max_input_change);
   number("mismatch_steps", metrics.mismatch_steps);
+  if (given != nullptr) {
+    const auto& [analysis, moves, varied, varied_value] = kGivenColumns;
+    text(analysis, given->analysis);
+    text(moves, text_of(given->moves));
+    text(varied, given->varied);
+    number(varied_value, given->varied_value);
+  }
+  const Names& own = study.first().metric_names;
+  for (std::size_t k = 0; k < own.size(); ++k)
+    use("", own[k], k < outcome.user_metrics.size() ? outcome.user_metrics[k] : NAN, std::nullopt);
 }
 
 }  // namespace
 
-Names summary_columns(const StudyFile& study) {
-  Names columns;
-  for_each_cell(study, 0, "", {}, {}, [&](const char* prefix, std::string_view name, auto&&...) {
-    columns.push_back(prefix + std::string(name));
-  });
-  return columns;
+SummaryRows::SummaryRows(const StudyFile& study, bool of_given_runs) : study_(&study) {
+  const GivenRun blank;
+  for_each_cell(study, 0, "", {}, {}, of_given_runs ? &blank : nullptr,
+                [&](const char* prefix, std::string_view name, auto&&...) {
+                  columns_.push_back(prefix + std::string(name));
+                });
+  const Names& metrics = study.first().metric_names;
+  first_metric_ = columns_.size() - metrics.size();
+  for (const std::string& name : metrics) {
+    if (std::ranges::count(columns_, name) > 1 || std::ranges::count(kGivenColumns, name) > 0 ||
+        name == "passed" || name.empty() || name.find('.') != std::string::npos) {
+      throw InputError(fmt::format(
+          "{}: metrics.{} must have a name without a dot, that is no other column's; rename it",
+          study.document().find("metrics")->find(name)->where, name));
+    }
+  }
+  // A requirement means the same in every command, and cannot read text.
+  Names readable = columns_;
+  for (std::string& name : readable) {
+    if (name == "method" || name == "status" || std::ranges::count(kGivenColumns, name) > 0)
+      name.clear();
+  }
+  requirements_ = read_requirements(study.document(), readable);
+  for (const Requirement& own : requirements_) columns_.push_back(kMarginPrefix + own.name());
+  if (!requirements_.empty()) columns_.emplace_back("passed");
 }
 
-std::string summary_header(const StudyFile& study) {
+std::string SummaryRows::header() const {
   std::string header;
-  add_names(header, summary_columns(study));
+  add_names(header, columns_);
   return header.substr(1) + "\n";
 }
 
-RunResult result_of(const StudyFile& study, std::int64_t run, const std::string& method,
-                    const Eigen::RowVectorXd& drawn, const LoopOutcome& outcome) {
+RunResult SummaryRows::result_of(std::int64_t run, const std::string& method,
+                                 const Eigen::RowVectorXd& drawn, const LoopOutcome& outcome,
+                                 const GivenRun* given) const {
   RunResult result{run, outcome.status != "ok"};
-  for_each_cell(study, run, method, drawn, outcome,
-                [&](const char* /*prefix*/, std::string_view /*name*/, double number,
-                    const std::optional<std::string>& text) {
-                  result.numbers.push_back(number);
-                  if (text)
-                    (result.row += ',') += *text;
-                  else
-                    add_numbers(result.row, {&number, 1});
-                });
+  const auto add = [&](const char* /*prefix*/, std::string_view /*name*/, double number,
+                       const std::optional<std::string>& text) {
+    result.numbers.push_back(number);
+    if (text)
+      (result.row += ',') += *text;
+    else
+      add_numbers(result.row, {&number, 1});
+  };
+  for_each_cell(*study_, run, method, drawn, outcome, given, add);
+  if (!requirements_.empty()) {
+    // An infinite metric, such as the settling time of a loop that never settles, meets no limit.
+    std::vector<double> read = result.numbers;
+    std::ranges::replace_if(
+        std::span(read).subspan(first_metric_), [](double value) { return std::isinf(value); },
+        NAN);
+    for (const Requirement& own : requirements_)
+      add("", "", result.failed ? -kInfinity : own.margin(read), std::nullopt);
+    const double least = std::ranges::min(std::span(result.numbers).last(requirements_.size()));
+    add("", "", least < 0 ? 0 : 1, std::nullopt);
+  }
   result.row.erase(0, 1) += '\n';
   return result;
 }

@@ -8,6 +8,7 @@
 #include <stdexcept>
 #include <string>
 
+#include "src/study/config/given_run.hpp"
 #include "src/study/config/study_file.hpp"
 #include "src/study/results/result_folder.hpp"
 
@@ -56,6 +57,17 @@ class Cluster {
   LocalRank local_;
 };
 
+/// Computes runs that are numbered from `first` on, and returns once they are all in the folder.
+using RunOffer = std::function<void(std::int64_t first, std::vector<GivenRun> runs)>;
+
+/// Runs that take the place of a study's own. Each may depend on the results of earlier ones.
+struct GivenRuns {
+  /// Their numbers are below this.
+  std::int64_t most;
+  /// It is called once, on rank 0.
+  std::function<void(const RunOffer&)> propose;
+};
+
 /// How a front end runs a study.
 struct Launch {
   Cluster* cluster = nullptr;
@@ -69,6 +81,7 @@ struct Launch {
   ResultObserver on_result{};
   /// Another result folder, whose back end `automatic` keeps if the study's own has none yet.
   std::filesystem::path earlier_folder{};
+  std::optional<GivenRuns> given{};
 };
 
 /// Ranks other than 0 return an empty result.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <condition_variable>
 #include <mutex>
 #include <set>
 
@@ -7,26 +8,43 @@
 
 namespace deepcgs::detail {
 
-/// Hands out the runs that the folder lacks, the lowest first.
+/// Hands out those of the offered runs that the folder lacks, the lowest first.
 class Dispatcher final : public Exchange {
  public:
-  /// Only runs from `first` to before `last` count. `workers` is about how many share them.
-  Dispatcher(ResultFolder& folder, std::int64_t first, std::int64_t last, int workers);
+  /// `workers` is about how many share the runs.
+  Dispatcher(ResultFolder& folder, int workers) : folder_(&folder), workers_(workers) {}
+  /// Offers those runs, and no others.
+  Dispatcher(ResultFolder& folder, std::int64_t first, std::int64_t last, int workers)
+      : Dispatcher(folder, workers) {
+    offer(first, last);
+    close();
+  }
 
-  std::int64_t pending_at_start() const { return pending_at_start_; }
+  /// Offers the runs from `first` to before `last`, once the earlier ones are finished. `given` has
+  /// an entry for each, or none.
+  void offer(std::int64_t first, std::int64_t last, std::vector<GivenRun> given = {});
+  /// No more will be offered, so the workers may leave when the last is finished.
+  void close();
+  /// Whether all that were offered are finished within that time.
+  bool wait(std::chrono::milliseconds time);
+
   std::optional<std::vector<std::int64_t>> take(int most) override;
+  std::optional<GivenRun> given(std::int64_t run) override;
   void give_back(std::span<const std::int64_t> runs) override;
   void deliver(std::span<const RunResult> results) override;
 
  private:
   ResultFolder* folder_;
-  std::int64_t pending_at_start_;
   int workers_;
   std::mutex mutex_;
-  std::int64_t next_;
+  std::condition_variable finished_;
+  bool closed_ = false;
+  std::int64_t first_ = 0;
+  std::vector<GivenRun> given_;
+  std::int64_t next_ = 0;
   std::set<std::int64_t> given_back_;
-  std::int64_t unassigned_;
-  std::int64_t unfinished_;
+  std::int64_t unassigned_ = 0;
+  std::int64_t unfinished_ = 0;
 };
 
 }  // namespace deepcgs::detail

@@ -57,6 +57,7 @@ double seconds_per_run(detail::ClosedLoops& loops, const detail::Setup& setup) {
 
 StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptions& options) {
   const detail::StudyFile study(file, options);
+  const std::string header = detail::SummaryRows(study).header();
   const double held_already = resident_bytes();
   detail::Warnings warnings;
   for (const std::string& warning : study.warnings()) warnings.add(warning);
@@ -94,10 +95,9 @@ StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptio
                  held_already + static_cast<double>(program->bytes()) +
                      estimate.threads * (static_cast<double>(worker) + 2 * trajectory));
     // The summary is there twice while it is put in order.
-    estimate.disk_bytes =
-        std::max(estimate.disk_bytes,
-                 trajectory * std::min<double>(runs, setup.scenario.kept_trajectories) +
-                     2 * runs * static_cast<double>(detail::summary_header(study).size()));
+    estimate.disk_bytes = std::max(
+        estimate.disk_bytes, trajectory * std::min<double>(runs, setup.scenario.kept_trajectories) +
+                                 2 * runs * static_cast<double>(header.size()));
   }
   for (const std::string& warning : warnings.take()) {
     if (options.on_warning) options.on_warning(warning);

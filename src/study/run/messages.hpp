@@ -20,8 +20,10 @@ enum PlacementTopic : std::int64_t {
 
 /// What the other ranks say to rank 0 once it has started.
 enum Topic : std::int64_t {
-  kHello,     ///< The study's text, and the name of the host.
-  kRequest,   ///< The most runs wanted. The reply is 1 and the runs, or 0 if the study is over.
+  kHello,  ///< The study's text, and the name of the host.
+  /// The most runs wanted. The reply is 0 if the study is over. Otherwise it is 1, a count of given
+  /// runs and each of those, and then the runs' numbers.
+  kRequest,
   kGiveBack,  ///< Runs.
   kResults,   ///< The members of each RunResult.
   kWarning,   ///< Its text.

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "src/study/config/given_run.hpp"
+
 namespace deepcgs::detail {
 namespace {
 
@@ -29,7 +31,9 @@ std::vector<std::string> Warnings::take() {
 }
 
 std::string draw_key(const Setup& setup, Random seed) {
-  return setup.monte_carlo.redraws_data() ? fmt::format("#{} {}", seed.seed, seed.draw) : "";
+  if (!setup.monte_carlo.redraws_data()) return "";
+  return fmt::format("#{} {} {}", seed.seed, seed.draw,
+                     text_of({seed.moves, static_cast<std::size_t>(seed.move_count)}));
 }
 
 template <class T, class Build>

@@ -14,6 +14,25 @@ using RankClock = std::chrono::steady_clock;
 
 constexpr int kBeatsInPatience = 10;
 
+void pack(const GivenRun& run, Packer& out) {
+  out.text(run.analysis)
+      .numbers({run.drawn.begin(), run.drawn.end()})
+      .number(run.draw)
+      .text(text_of(run.moves))
+      .text(run.varied)
+      .numbers({run.varied_value})
+      .number(run.recorded ? 1 : 0);
+}
+
+GivenRun unpack(Unpacker& in) {
+  const std::string analysis = in.text();
+  const std::vector<double> drawn = in.numbers();
+  return {analysis,        Eigen::RowVectorXd::Map(drawn.data(), std::ssize(drawn)),
+          in.number(),     moves_in(in.text()),
+          in.text(),       in.numbers().at(0),
+          in.number() != 0};
+}
+
 }  // namespace
 
 LeadRank::LeadRank(Exchange& shared, Cluster& cluster, std::string study_text, Warnings& warnings)
@@ -35,6 +54,18 @@ void LeadRank::attend() {
   }
 }
 
+std::string LeadRank::reply_to_request(int most) {
+  const auto runs = take(most);
+  if (!runs) return Packer().number(0).bytes;
+  Packer packed;
+  for (const std::int64_t run : *runs) {
+    if (const std::optional<GivenRun> own = given(run)) pack(*own, packed);
+  }
+  Packer reply;
+  reply.number(1).number(packed.bytes.empty() ? 0 : std::ssize(*runs)).bytes += packed.bytes;
+  return reply.runs(*runs).bytes;
+}
+
 void LeadRank::serve(const Message& message) {
   Follower& follower = followers_.at(message.source);
   follower.heard = RankClock::now();
@@ -48,12 +79,8 @@ void LeadRank::serve(const Message& message) {
                     message.source));
   }
   if (topic == kHello) follower.host = in.text();
-  if (topic == kRequest) {
-    const auto runs = take(static_cast<int>(in.number()));
-    cluster_->send(message.source,
-                   runs ? Packer().number(1).runs(*runs).bytes : Packer().number(0).bytes,
-                   patience_);
-  }
+  if (topic == kRequest)
+    cluster_->send(message.source, reply_to_request(static_cast<int>(in.number())), patience_);
   if (topic == kGiveBack) give_back(in.runs());
   if (topic == kResults) {
     std::vector<RunResult> results;
@@ -131,13 +158,23 @@ std::optional<std::vector<std::int64_t>> FollowingRank::take(int most) {
       answered_ = true;
       Unpacker in{reply->bytes};
       if (in.number() == 0) break;
-      return in.runs();
+      std::vector<GivenRun> given;
+      for (std::int64_t count = in.number(); count > 0; --count) given.push_back(unpack(in));
+      std::vector<std::int64_t> runs = in.runs();
+      for (std::size_t k = 0; k < given.size(); ++k) given_[runs.at(k)] = std::move(given[k]);
+      return runs;
     }
     cut_off_ = RankClock::now() > deadline;
     if (cut_off_) throw RankLost(0);
     std::this_thread::sleep_for(std::chrono::microseconds(100));
   }
   return std::nullopt;
+}
+
+std::optional<GivenRun> FollowingRank::given(std::int64_t run) {
+  const std::lock_guard lock(mutex_);
+  const auto found = given_.extract(run);
+  return found ? std::optional(std::move(found.mapped())) : std::nullopt;
 }
 
 void FollowingRank::give_back(std::span<const std::int64_t> runs) {

@@ -18,6 +18,7 @@ class LeadRank final : public Exchange {
   LeadRank(Exchange& shared, Cluster& cluster, std::string study_text, Warnings& warnings);
 
   std::optional<std::vector<std::int64_t>> take(int most) override { return shared_->take(most); }
+  std::optional<GivenRun> given(std::int64_t run) override { return shared_->given(run); }
   void give_back(std::span<const std::int64_t> runs) override { shared_->give_back(runs); }
   void deliver(std::span<const RunResult> results) override { shared_->deliver(results); }
   /// Answers the waiting messages, unless another thread is doing so. Throws RankLost.
@@ -34,6 +35,7 @@ class LeadRank final : public Exchange {
   };
 
   void serve(const Message& message);
+  std::string reply_to_request(int most);
   void require_signs_of_life() const;
 
   std::vector<Follower> followers_;  ///< By rank.
@@ -56,6 +58,7 @@ class FollowingRank final : public Exchange {
   FollowingRank(Cluster& cluster, const std::string& study_text, const std::atomic<bool>& stopping);
 
   std::optional<std::vector<std::int64_t>> take(int most) override;
+  std::optional<GivenRun> given(std::int64_t run) override;
   void give_back(std::span<const std::int64_t> runs) override;
   /// Quick runs wait for each other, to share a message, until the next take() or flush().
   void deliver(std::span<const RunResult> results) override;
@@ -75,6 +78,7 @@ class FollowingRank final : public Exchange {
   const std::atomic<bool>* stopping_;
   std::mutex mutex_;
   std::string unsent_;
+  std::map<std::int64_t, GivenRun> given_;
   std::chrono::duration<double> patience_ = rank_patience();
   bool answered_ = false;
   bool cut_off_ = false;  ///< Spares each further thread a wait of its own.

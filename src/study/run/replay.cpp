@@ -3,7 +3,10 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include <utility>
+
 #include "src/study/results/csv.hpp"
+#include "src/study/results/stored_run.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -45,11 +48,46 @@ std::string gpu_caveat(const Setup& setup) {
                "solver's tolerances";
 }
 
+class SingleRun final : public Exchange {
+ public:
+  explicit SingleRun(std::int64_t run) : runs_(std::vector{run}) {}
+
+  std::optional<std::vector<std::int64_t>> take(int /*most*/) override {
+    return std::exchange(runs_, std::nullopt);
+  }
+  void give_back(std::span<const std::int64_t> /*runs*/) override {}
+  void deliver(std::span<const RunResult> results) override {
+    trajectory = results.front().trajectory;
+  }
+
+  std::string trajectory;
+
+ private:
+  std::optional<std::vector<std::int64_t>> runs_;
+};
+
 }  // namespace
+
+std::optional<GivenRuns> replay_of_verification(const StudyFile& study, std::int64_t run) {
+  if (std::filesystem::path(study.document().where).filename() != "study.toml" ||
+      !holds_given_runs(study.folder()))
+    return std::nullopt;
+  if (study.grid().points() > 1)
+    throw InputError("a loop of a verification cannot be replayed as a sweep");
+  const GivenRun stored = read_given_run(study.folder(), study.first(), run);
+  return GivenRuns{run + 1, [run, stored](const RunOffer& offer) { offer(run, {stored}); }};
+}
+
+std::string trajectory_of(std::int64_t run, const WorkerContext& context) {
+  WorkerContext own{context.study, context.rows, context.programs, context.warnings, true};
+  SingleRun exchange(run);
+  Worker(own, make_cpu_backend(1)).work(exchange);
+  return exchange.trajectory;
+}
 
 std::string replay_doubt(const StudyFile& study, std::int64_t run, const std::filesystem::path& out,
                          const Provenance& replayed) {
-  const Setup setup = study.setup(run / study.draws());
+  const Setup setup = study.setup(run / study.draws() % study.grid().points());
   const bool on_gpu = replayed.backend == BackendKind::cuda;
   const Names stored = stored_cells(study, run);
   if (stored.empty())

@@ -94,20 +94,24 @@ class StudyRun {
         on_hint_(launch.on_hint ? launch.on_hint : options.on_warning),
         study_(std::move(study)),
         text_(to_toml(study_.document())),
+        given_(options.replay ? replay_of_verification(study_, *options.replay) : launch.given),
+        rows_(study_, given_.has_value()),
+        runs_(given_ ? given_->most : study_.runs()),
         first_(options.replay.value_or(0)),
-        last_(options.replay ? first_ + 1 : study_.runs()) {
+        last_(options.replay ? first_ + 1 : runs_) {
     if (options.threads < 0)
       throw InputError("threads must be at least 1, or 0 for one on each core");
-    if (first_ < 0 || last_ > study_.runs()) {
-      throw InputError(fmt::format("replay is {}, but this study's runs count from 0 to {}", first_,
-                                   study_.runs() - 1));
+    if (first_ < 0 || last_ > runs_) {
+      throw InputError(
+          fmt::format("replay is {}, but this study's runs count from 0 to {}", first_, runs_ - 1));
     }
     context_.keep_all = options.replay.has_value();
   }
 
   StudyResult lead() {
     const auto difference = [&](const Value& stored) { return study_.difference_from(stored); };
-    ResultFolder::check(options_.out, difference, options_.resume);
+    const ResultFolder::Kind kind = given_ ? ResultFolder::kOfGivenRuns : ResultFolder::kOfRuns;
+    ResultFolder::check(options_.out, difference, options_.resume, kind);
     Placement placement(options_, cluster_, warnings_, last_ - first_);
     const std::optional<Provenance> earlier = earlier_provenance();
     // A search tells of its choice in its first round only.
@@ -117,21 +121,22 @@ class StudyRun {
     if (!launch_.is_round) check_data();
     // A plant may change the current folder for a moment, as loading an FMU does.
     const std::filesystem::path out = std::filesystem::absolute(options_.out);
-    ResultFolder folder(out, text_, difference, summary_header(study_), study_.runs(),
-                        options_.resume);
+    ResultFolder folder(out, text_, difference, rows_.header(), runs_, options_.resume, kind);
     study_.library().save_given();
     Results results(options_.out);
-    folder.watch([&](const OrderedRow& row) { results.add_row(row.line); });
+    if (launch_.writes_report)
+      folder.watch([&](const OrderedRow& row) { results.add_row(row.line); });
     folder.observe(launch_.on_result);
     const int workers =
         static_cast<int>(backends.size()) * (cluster_ != nullptr ? cluster_->size() : 1);
-    Dispatcher dispatcher(folder, first_, last_, workers);
+    Dispatcher dispatcher(folder, workers);
+    const std::int64_t pending = folder.lacking(first_, last_);
     const bool has_runs = folder.finished() > 0;
     if (has_runs && launch_.earlier_folder.empty()) {
       for (const std::string& doubt : doubts_of_stored_runs(study_, read_provenance(out)))
         warnings_.add(doubt);
     }
-    if (dispatcher.pending_at_start() > 0) record_provenance(out, placement.provenance(), has_runs);
+    if (pending > 0) record_provenance(out, placement.provenance(), has_runs);
     placement.announce();
     try {
       supervise(std::move(backends), dispatcher, folder);
@@ -142,14 +147,14 @@ class StudyRun {
       throw;
     }
     folder.tidy();
-    if (options_.replay && dispatcher.pending_at_start() > 0) {
+    if (options_.replay && pending > 0) {
       if (const std::string doubt = replay_doubt(study_, first_, out, placement.provenance());
           !doubt.empty())
         warnings_.add(doubt);
       pass_on_warnings();
     }
-    return {folder.finished(), folder.failed(), dispatcher.pending_at_start(),
-            options_.out / "summary.csv",
+    if (launch_.writes_report) keep_worst_trajectory(results, out);
+    return {folder.finished(), folder.failed(), pending, options_.out / "summary.csv",
             launch_.writes_report ? write_report_file(std::move(results)) : ""};
   }
 
@@ -174,6 +179,18 @@ class StudyRun {
     if (std::optional<Provenance> own = read_provenance(options_.out)) return own;
     if (options_.replay) return read_provenance(study_.folder());
     return launch_.earlier_folder.empty() ? std::nullopt : read_provenance(launch_.earlier_folder);
+  }
+
+  /// The report shows the worst run, which is known only once the others are.
+  void keep_worst_trajectory(const Results& results, const std::filesystem::path& out) {
+    const std::optional<std::int64_t> worst = results.worst_run();
+    if (!worst || options_.replay || study_.first().scenario.kept_trajectories == 0 ||
+        study_.keeps_trajectory(*worst))
+      return;
+    const std::filesystem::path file = out / kWorstFolder / fmt::format("{}.csv", *worst);
+    if (std::filesystem::exists(file)) return;
+    std::filesystem::create_directories(file.parent_path());
+    write_atomically(file, trajectory_of(*worst, context_));
   }
 
   /// Adds this call's processor to those that have worked on the folder.
@@ -208,8 +225,9 @@ class StudyRun {
     for (const std::string& warning : study_.warnings()) warnings_.add(warning);
     std::set<std::string> banks;
     std::set<std::string> batches;
-    for (const std::int64_t point :
-         options_.replay ? std::vector{first_ / study_.draws()} : study_.checked_points()) {
+    for (const std::int64_t point : options_.replay && !given_
+                                        ? std::vector{first_ / study_.draws()}
+                                        : study_.checked_points()) {
       const Setup setup = study_.setup(point);
       if (banks.size() < kBanksCheckedFirst && banks.insert(setup.bank_key).second)
         programs_.bank(setup, setup.monte_carlo.seed_of(static_cast<int>(first_ % study_.draws())));
@@ -229,29 +247,45 @@ class StudyRun {
   void supervise(std::vector<std::unique_ptr<Backend>> backends, Dispatcher& dispatcher,
                  ResultFolder& folder) {
     const std::int64_t resumed = folder.finished();
+    const auto pending =
+        static_cast<double>(std::max<std::int64_t>(folder.lacking(first_, last_), 1));
     const Clock::time_point start = Clock::now();
     Clock::time_point reported = start;
     std::optional<LeadRank> rank;
     if (cluster_ != nullptr) rank.emplace(dispatcher, *cluster_, text_, warnings_);
     WorkerThreads threads(context_, std::move(backends));
-    threads.start(rank ? static_cast<Exchange&>(*rank) : dispatcher);
-    for (bool done = false; !done;) {
-      poll_interrupt();
-      done = rank ? wait_as_lead(threads, *rank) : threads.wait(kPause);
+    const auto look_in = [&](bool done) {
       folder.keep_up();
       pass_on_warnings();
       const Clock::time_point now = Clock::now();
-      if (!options_.on_progress || (!done && now - reported < 100ms)) continue;
+      if (!options_.on_progress || (!done && now - reported < 100ms)) return;
       reported = now;
-      const std::int64_t finished = folder.finished();
-      const double work = static_cast<double>(finished - resumed) + threads.under_way();
-      const double fraction = done ? 1
-                                   : std::min(work / static_cast<double>(std::max<std::int64_t>(
-                                                         dispatcher.pending_at_start(), 1)),
-                                              1.0);
+      const std::int64_t finished = std::min(folder.finished(), last_ - first_);
+      const double work = static_cast<double>(folder.finished() - resumed) + threads.under_way();
+      const double fraction = done ? 1 : std::min(work / pending, 1.0);
       const double seconds = std::chrono::duration<double>(now - start).count();
-      options_.on_progress({last_ - first_, std::min(finished, last_ - first_), fraction,
+      options_.on_progress({done && given_ ? finished : last_ - first_, finished, fraction,
                             fraction > 0 ? seconds * (1 - fraction) / fraction : -1});
+    };
+    if (!given_) dispatcher.offer(first_, last_);
+    threads.start(rank ? static_cast<Exchange&>(*rank) : dispatcher);
+    if (given_) {
+      given_->propose([&](std::int64_t first, std::vector<GivenRun> runs) {
+        const std::int64_t last = first + std::ssize(runs);
+        dispatcher.offer(first, last, std::move(runs));
+        do {
+          poll_interrupt();
+          threads.wait(0s);
+          if (rank) rank->attend();
+          look_in(false);
+        } while (!dispatcher.wait(kPause));
+      });
+    }
+    dispatcher.close();
+    for (bool done = false; !done;) {
+      poll_interrupt();
+      done = rank ? wait_as_lead(threads, *rank) : threads.wait(kPause);
+      look_in(done);
     }
   }
 
@@ -261,11 +295,14 @@ class StudyRun {
   std::function<void(const std::string&)> on_hint_;  ///< Emptied once it has been used.
   StudyFile study_;
   std::string text_;
+  std::optional<GivenRuns> given_;
+  SummaryRows rows_;
+  std::int64_t runs_;
   std::int64_t first_;
   std::int64_t last_;
   Warnings warnings_;
   ProgramCache programs_{warnings_};
-  WorkerContext context_{study_, programs_, warnings_};
+  WorkerContext context_{study_, rows_, programs_, warnings_};
 };
 
 }  // namespace

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <thread>
 
-#include "src/study/results/result_rows.hpp"
-
 namespace deepcgs::detail {
 namespace {
 
@@ -60,23 +58,30 @@ Runs Worker::sample(const std::vector<std::int64_t>& numbers) {
   const StudyFile& study = context_->study;
   Runs runs;
   runs.draws.resize(std::ssize(numbers), std::ssize(study.first().monte_carlo.draws));
+  given_.clear();
+  given_.reserve(numbers.size());  // The seeds point into them.
   for (const std::int64_t number : numbers) {
+    const std::optional<GivenRun> given = exchange_->given(number);
+    const std::int64_t point = given ? 0 : number / study.draws();
     try {
-      if (point_ != number / study.draws())
-        setup_ = std::make_shared<Setup>(study.setup(number / study.draws()));
-      point_ = number / study.draws();
+      if (point_ != point) setup_ = std::make_shared<Setup>(study.setup(point));
+      point_ = point;
+      runs.settings.push_back(given ? given->setting(setup_) : setup_);
     } catch (const InputError& error) {
-      const RunResult result =
-          result_of(study, number, "", {}, evaluator_.refuse(number, error.what()));
+      const RunResult result = context_->rows.result_of(
+          number, "", {}, evaluator_.refuse(number, error.what()), given ? &*given : nullptr);
       exchange_->deliver({&result, 1});
       continue;
     }
-    const Random seed = setup_->monte_carlo.seed_of(static_cast<int>(number % study.draws()));
-    runs.draws.row(std::ssize(runs.seeds)) = setup_->monte_carlo.sample(seed);
+    const Random seed = given
+                            ? given_.emplace_back(*given).seed(*setup_)
+                            : setup_->monte_carlo.seed_of(static_cast<int>(number % study.draws()));
+    runs.draws.row(std::ssize(runs.seeds)) =
+        given ? given->values_for(*setup_) : setup_->monte_carlo.sample(seed);
     runs.seeds.push_back(seed);
-    runs.settings.push_back(setup_);
     runs.numbers.push_back(number);
-    runs.recorded.push_back(context_->keep_all || study.keeps_trajectory(number));
+    runs.recorded.push_back(given ? given->recorded
+                                  : context_->keep_all || study.keeps_trajectory(number));
   }
   return runs;
 }
@@ -95,8 +100,9 @@ bool Worker::on_batch(std::span<const int> rows, std::span<LoopOutcome> outcomes
   for (const int row : rows) {
     const Setup& setup = *chunk_.settings[row];
     LoopOutcome& outcome = outcomes[row];
-    results.push_back(result_of(context_->study, chunk_.numbers[row], setup.method,
-                                chunk_.draws.row(row), outcome));
+    results.push_back(context_->rows.result_of(chunk_.numbers[row], setup.method,
+                                               chunk_.draws.row(row), outcome,
+                                               given_.empty() ? nullptr : &given_[row]));
     if (chunk_.recorded[row] && outcome.status != "bad_input")
       results.back().trajectory = trajectory_csv(setup, evaluator_.tables(), outcome);
     outcome.trace = std::vector<double>();

@@ -3,7 +3,7 @@
 #include <atomic>
 #include <chrono>
 
-#include "src/study/config/study_file.hpp"
+#include "src/study/results/result_rows.hpp"
 #include "src/study/run/evaluator.hpp"
 #include "src/study/run/exchange.hpp"
 
@@ -12,6 +12,7 @@ namespace deepcgs::detail {
 /// What the workers of one process share.
 struct WorkerContext {
   const StudyFile& study;
+  const SummaryRows& rows;
   ProgramCache& programs;
   Warnings& warnings;
   bool keep_all = false;
@@ -50,6 +51,7 @@ class Worker final : EvaluationObserver {
   std::int64_t point_ = -1;
   std::shared_ptr<const Setup> setup_;  ///< The setting at that point of the grid.
   Runs chunk_;
+  std::vector<GivenRun> given_;  ///< One for each run of the chunk, or none.
   Clock::time_point chunk_start_;
   std::atomic<double> under_way_{0};
   double seconds_unattended_ = 0;

@@ -3,8 +3,9 @@
 #include <algorithm>
 #include <numbers>
 #include <numeric>
-#include <random>
 
+#include "src/study/statistics/points.hpp"
+#include "src/study/statistics/sobol_indices.hpp"
 #include "src/study/tune/surrogate.hpp"
 
 namespace deepcgs::detail {
@@ -18,34 +19,6 @@ constexpr std::size_t kMostPoints = 240;
 /// Random settings from which the most promising is refined. Half lie near the best so far.
 constexpr int kCandidates = 600;
 constexpr int kEffectSamples = 500;
-
-class Sampler {
- public:
-  Sampler(std::uint64_t seed, std::size_t tries)
-      : words_{seed >> 32, seed, std::uint64_t{tries}}, engine_(words_) {}
-  // The standard's distributions differ between libraries, and its engines do not.
-  double uniform() { return std::ldexp(static_cast<double>(engine_() >> 11), -53); }
-  MatrixXd cube(Eigen::Index axes, Eigen::Index count) {
-    MatrixXd points(axes, count);
-    for (double& value : points.reshaped()) value = uniform();
-    return points;
-  }
-  /// One point in each of `count` equal stretches of every axis.
-  MatrixXd latin_hypercube(Eigen::Index axes, Eigen::Index count) {
-    MatrixXd points = cube(axes, count);
-    for (auto axis : points.rowwise()) {
-      for (Eigen::Index k = 0; k < count; ++k) {
-        axis[k] = (static_cast<double>(k) + axis[k]) / static_cast<double>(count);
-        std::swap(axis[k], axis[static_cast<Eigen::Index>(engine_() % (k + 1))]);
-      }
-    }
-    return points;
-  }
-
- private:
-  std::seed_seq words_;
-  std::mt19937_64 engine_;
-};
 
 Setting setting_at(const TunePlan& plan, const VectorXd& point) {
   Setting setting;
@@ -130,8 +103,6 @@ struct Observations {
   std::vector<const Try*> used;
   MatrixXd points;
 };
-
-double normal_below(double z) { return std::erfc(-z / std::numbers::sqrt2) / 2; }
 
 /// The expected improvement on the best setting within the limits, times the chance of keeping
 /// them.
@@ -241,7 +212,6 @@ std::vector<Setting> propose(const TunePlan& plan, const std::vector<Try>& tries
   return settings;
 }
 
-// Jansen's estimate: the mean squared change when one key alone is drawn again.
 std::vector<double> key_effects(const TunePlan& plan, const std::vector<Try>& tries) {
   const Observations seen(plan, tries);
   if (seen.used.size() < plan.ranges.size() + 3) return {};
@@ -253,7 +223,7 @@ std::vector<double> key_effects(const TunePlan& plan, const std::vector<Try>& tr
   for (Eigen::Index key = 0; key < effects.size(); ++key) {
     MatrixXd moved = first;
     moved.row(key) = sampler.cube(1, kEffectSamples);
-    effects[key] = (surrogate.predict(moved).mean - usual).squaredNorm();
+    effects[key] = total_effects(usual, surrogate.predict(moved).mean).mean();
   }
   if (!(effects.sum() > 0)) return {};
   effects /= effects.sum();

@@ -17,6 +17,7 @@
 #include "src/study/run/messages.hpp"
 #include "src/study/run/program_cache.hpp"
 #include "src/study/tune/proposals.hpp"
+#include "src/study/verify/verify.hpp"
 
 namespace deepcgs {
 namespace detail {
@@ -76,7 +77,7 @@ class Tuner {
       throw InputError("replay is for a study's runs; replay them from best.toml");
     plan_.fit_to(study_, options);
     // A faulty formula is refused before anything runs.
-    const Scorer checked(plan_, summary_columns(study_), {}, 0);
+    const Scorer checked(plan_, SummaryRows(study_).columns(), {}, 0);
   }
 
   TuneResult run() {
@@ -190,7 +191,7 @@ class Tuner {
       if (!std::exchange(hinted_, true)) launch_.on_hint ? launch_.on_hint(hint) : warn(hint);
     };
     StudyFile study(std::move(document), {}, options);
-    Scorer scorer(plan_, summary_columns(study), settings, study_.runs());
+    Scorer scorer(plan_, SummaryRows(study).columns(), settings, study_.runs());
     launch.on_result = [&](const RunResult& result) { scorer.add(result); };
     RoundBroadcaster(launch.cluster).announce(study.document());
     finished_ += run_study(std::move(study), options, launch).runs;
@@ -299,6 +300,8 @@ TuneResult tune(const std::filesystem::path& file, const StudyOptions& options) 
 
 std::filesystem::path write_report(const std::filesystem::path& folder) {
   std::error_code error;
+  if (std::filesystem::exists(folder / detail::kVerdictName, error))
+    return detail::write_verdict_report(folder);
   if (!std::filesystem::exists(folder / detail::kTriesName, error))
     return detail::rewrite_study_report(folder);
   const detail::FolderLock lock(folder);

@@ -1,0 +1,75 @@
+#pragma once
+
+// A study's own metrics, compiled for the loops to compute as they run.
+
+#include <span>
+
+#include "kernels/sim/loop_step.hpp"
+#include "src/sim/equations/listing.hpp"
+#include "src/sim/equations/system.hpp"
+
+namespace deepcgs::detail {
+
+/// As users write the values of Metric::Kind.
+inline constexpr std::array kMetricKinds = {"max",      "min",   "mean",          "rms",
+                                            "integral", "final", "settling_time", "overshoot"};
+
+struct Metric {
+  enum Kind { kMax, kMin, kMean, kRms, kIntegral, kFinal, kSettlingTime, kOvershoot };
+
+  Kind kind;
+  std::string formula;
+  double from;  ///< In seconds, as is the next.
+  double to;
+  double band = 0;
+};
+
+class MetricProgram {
+ public:
+  /// `tracked` is non-zero for each output that has a reference.
+  MetricProgram(const Plant& plant, const std::vector<int>& tracked,
+                const std::vector<std::string>& signals, double sample_time);
+
+  /// Throws InputError for a faulty formula, or a window that holds no step.
+  void add(const Metric& metric);
+  /// Compiles the metrics that were added, and makes the plant supply what they read of it.
+  void finish(Plant& plant);
+
+  /// How many values of its equations the plant supplies, in PlantBatch::watched.
+  int watched() const { return watched_; }
+  const Listing& listing() const { return *listing_; }
+  std::vector<Reading> readings(const SimulationView& view, const PlantBatch& plants) const;
+  /// UserMetrics::work for that many loops, before their first step.
+  std::vector<double> blank_slots(int loops) const;
+  /// From the slots of a loop that took so many steps soundly. A metric is NaN if its window goes
+  /// beyond them.
+  std::vector<double> values(const OneLane& lane, int steps) const;
+
+ private:
+  struct Source {
+    enum Array { kOutput, kInput, kState, kSignal, kParameter, kWatched, kReference, kApplied };
+    Array array;
+    int index;
+  };
+  struct Added {
+    Metric metric;
+    Term value;
+    int first_step;
+    int last_step;
+  };
+
+  /// Replaces the variables of the formulas by the slots of UserMetrics.
+  void place_readings(Plant& plant);
+
+  double sample_time_;
+  std::vector<std::string> names_;
+  /// One for each of those names. After finish(), it is one for each reading.
+  std::vector<Source> sources_;
+  std::vector<Added> metrics_;
+  System system_;
+  int watched_ = 0;
+  std::optional<Listing> listing_;
+  std::vector<double> blank_;  ///< The slots of one loop.
+};
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,55 @@
+#pragma once
+
+// The [monte_carlo] table: what each run draws afresh, and how.
+
+#include <memory>
+#include <optional>
+
+#include "kernels/sim/random.hpp"
+#include "src/study/config/draw_file.hpp"
+#include "src/study/statistics/law.hpp"
+
+namespace deepcgs::detail {
+
+/// A number that each Monte Carlo run draws afresh.
+struct Draw {
+  std::string name;
+  Stream stream;
+  int channel;
+  double nominal;
+  Law law{};
+  std::optional<Eigen::Index> column{};  ///< In the file of draws, which then replaces the law.
+};
+
+struct MonteCarloPlan {
+  enum Sampling { kRandom, kSobol, kLatinHypercube };
+
+  int runs = 1;
+  std::uint64_t seed = 0;
+  std::vector<double> sensor_noise;
+  std::vector<double> process_noise;
+  std::vector<double> data_noise;
+  std::vector<Draw> draws;
+  Sampling sampling = kRandom;
+  std::shared_ptr<const Eigen::MatrixXd> hypercube;  ///< It has a column for each run.
+  std::shared_ptr<const DrawFile> file;
+  /// Of the normal numbers behind the draws, and its Cholesky factor. Both are empty if the draws
+  /// are independent.
+  Eigen::MatrixXd correlation;
+  Eigen::MatrixXd mixing;
+
+  bool redraws_data() const;
+  bool is_correlated(Eigen::Index draw) const {
+    return correlation.size() > 0 && (correlation.col(draw).array() != 0).count() > 1;
+  }
+  /// The seed of one Monte Carlo run, from which its noise and its drawn values follow.
+  Random seed_of(int draw) const { return {seed, static_cast<std::uint32_t>(draw)}; }
+  /// A value for each of `draws`.
+  Eigen::RowVectorXd sample(Random random) const;
+  /// Gives independent normal numbers, one for each draw, their correlations.
+  Eigen::VectorXd correlated(const Eigen::VectorXd& normals) const;
+  /// The values at such numbers, and at that row of any file.
+  Eigen::RowVectorXd values_at(const Eigen::VectorXd& normals, Eigen::Index row) const;
+};
+
+}  // namespace deepcgs::detail

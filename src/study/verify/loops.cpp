@@ -1,0 +1,130 @@
+#include "src/study/verify/loops.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+namespace deepcgs::detail {
+namespace {
+
+/// It bounds the memory of loops that wait, and is enough to fill a GPU.
+constexpr std::int64_t kMostOffered = 1 << 16;
+/// Another processor may round the laws' functions otherwise.
+constexpr double kSameDrawFraction = 1e-6;
+
+bool is_within_ranges(const MonteCarloPlan& laws, const GivenRun& loop) {
+  for (Eigen::Index k = 0; k < loop.drawn.size(); ++k) {
+    const Draw& draw = laws.draws[k];
+    if (!draw.column && std::abs(draw.law.fraction_of(loop.drawn[k]) - 0.5) > 0.5 + 1e-9)
+      return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+VerifiedLoops::VerifiedLoops(const StudyFile& study, const VerifyPlan& plan)
+    : setup_(&study.first()), plan_(&plan), rows_(study, true), metrics_(setup_->metric_names) {
+  metrics_.insert(metrics_.end(), {"rmse", "input_energy", "max_error"});
+  const auto keep = [&](const std::string& name) {
+    columns_.push_back(std::ranges::find(rows_.columns(), name) - rows_.columns().begin());
+  };
+  for (const Requirement& requirement : requirements()) keep(kMarginPrefix + requirement.name());
+  for (const std::string& name : metrics_) keep(name);
+  for (const Draw& draw : laws().draws) keep("drawn." + draw.name);
+  worst_.resize(requirements().size());
+  extremes_.resize(2 * metrics_.size());
+}
+
+bool VerifiedLoops::has_noise() const {
+  const auto any = [](const auto& list, const auto& value_of) {
+    return std::ranges::any_of(
+        list, [](auto value) { return value > 0; }, value_of);
+  };
+  const auto draws_dropout = [](const Draw& draw) {
+    return draw.stream == Stream::sensor && draw.name.ends_with(".dropout") ? 1 : 0;
+  };
+  return any(laws().sensor_noise, std::identity()) || any(laws().process_noise, std::identity()) ||
+         laws().redraws_data() || any(setup_->scenario.sensors, &Sensor::dropout) ||
+         any(laws().draws, draws_dropout);
+}
+
+std::vector<Eigen::Index> VerifiedLoops::lawful_draws() const {
+  std::vector<Eigen::Index> indices;
+  for (Eigen::Index k = 0; k < std::ssize(laws().draws); ++k) {
+    if (!laws().draws[k].column) indices.push_back(k);
+  }
+  return indices;
+}
+
+void VerifiedLoops::add(const RunResult& result) {
+  if (result.run < 0 || result.run >= plan_->budget) return;
+  const std::size_t width = columns_.size() + 1;
+  table_.resize(std::max<std::size_t>(table_.size(), (result.run + 1) * width), NAN);
+  double* row = &table_[result.run * width];
+  for (std::size_t k = 0; k < columns_.size(); ++k) row[k] = result.numbers.at(columns_[k]);
+  if (result.failed) std::fill_n(row + requirements().size(), metrics_.size(), NAN);
+  row[columns_.size()] = result.failed ? 1 : 0;
+}
+
+std::int64_t VerifiedLoops::run(std::int64_t count,
+                                const std::function<GivenRun(std::int64_t)>& make) {
+  const std::int64_t first = used_;
+  if (first + count > plan_->budget) throw std::logic_error("an analysis overran verify.budget");
+  const std::string population = plan_->population();
+  while (used_ < first + count) {
+    std::vector<GivenRun> loops;
+    for (std::int64_t k = used_ - first; k < std::min(count, used_ - first + kMostOffered); ++k) {
+      GivenRun& loop = loops.emplace_back(make(k));
+      if (by_analysis_[loop.analysis]++ < setup_->scenario.kept_trajectories)
+        loop.recorded = loop.recorded || loop.analysis == population;
+    }
+    offer_(used_, loops);
+    for (const GivenRun& loop : loops) note(used_++, loop);
+  }
+  return first;
+}
+
+bool VerifiedLoops::passes(std::int64_t run) const {
+  for (std::size_t k = 0; k < requirements().size(); ++k) {
+    if (margin(run, k) < 0) return false;
+  }
+  return true;
+}
+
+void VerifiedLoops::require_stored(std::int64_t run, const GivenRun& loop) const {
+  const Eigen::RowVectorXd values = loop.values_for(*setup_);
+  bool same = true;
+  for (Eigen::Index k = 0; k < values.size(); ++k) {
+    const double stored = at(run, columns_.size() - values.size() + k);
+    const Law& law = laws().draws[k].law;
+    const double unit = std::abs(stored) + (law.kind == Law::kLogNormal ? 0 : law.spread);
+    same =
+        same && (stored == values[k] || std::abs(stored - values[k]) <= kSameDrawFraction * unit);
+  }
+  for (std::size_t k = 0; k < requirements().size(); ++k) same = same && !is_nan(margin(run, k));
+  if (same) return;
+  throw InputError(fmt::format(
+      "cannot resume, as run {} of summary.csv is not the loop that this verification needs there. "
+      "The file was edited, or is from another release; give a new folder",
+      run));
+}
+
+void VerifiedLoops::note(std::int64_t run, const GivenRun& loop) {
+  require_stored(run, loop);
+  if (!loop.varied.empty() || loop.analysis == kTrajectoryAnalysis) return;
+  ended_early_ += at(run, columns_.size()) != 0 ? 1 : 0;
+  if (loop.draw == GivenRun::kNoNoise) return;
+  const auto challenge = [&](Extreme& extreme, double value) {
+    if (value < extreme.value || (extreme.loop.analysis.empty() && !is_nan(value)))
+      extreme = {loop, value};
+  };
+  if (!plan_->does[VerifyPlan::kWorstCase] || is_within_ranges(laws(), loop)) {
+    for (std::size_t k = 0; k < worst_.size(); ++k) challenge(worst_[k], margin(run, k));
+  }
+  if (loop.analysis != plan_->population()) return;
+  for (std::size_t k = 0; k < extremes_.size(); ++k)
+    challenge(extremes_[k], (k % 2 == 0 ? 1 : -1) * metric(run, k / 2));
+}
+
+}  // namespace deepcgs::detail

@@ -1,0 +1,17 @@
+#pragma once
+
+// Sobol's indices of each metric, by Saltelli's design on scrambled Sobol points. A group of loops
+// has two independent points, A and B, and for each factor the point A with B's value of it.
+
+#include "src/study/verify/loops.hpp"
+
+namespace deepcgs::detail {
+
+inline constexpr std::int64_t kFewestGroups = 32;
+
+std::int64_t loops_in_group(const VerifiedLoops& loops);
+
+/// Runs that many groups, and fills in `sensitivity` and `sensitivity_notes`.
+void add_sensitivities(VerifiedLoops& loops, std::int64_t groups, Verdict& verdict);
+
+}  // namespace deepcgs::detail
