@@ -27,7 +27,9 @@ def study_of(formula: str, laws: Study, steps: int = 1) -> Study:
     return {
         "plant": {"model": "equations", "sample_time": 1, "inputs": ["u"], "outputs": ["x"]}
         | {"parameters": dict.fromkeys(laws, 0.0)}
-        | {"equations": f"next(x) = x / 2 + u; next(kick) = 0; next(white) = kick; next(g) = {formula}"},
+        | {
+            "equations": f"next(x) = x / 2 + u; next(kick) = 0; next(white) = kick; next(g) = {formula}"
+        },
         "data": {"samples": 40},
         "controller": {"method": "arx", "t_ini": 1, "horizon": 2, "u_min": -1, "u_max": 1},
         "scenario": {"duration": steps, "reference": {"x": 0}, "keep_trajectories": 0},
@@ -120,7 +122,13 @@ def margins_are_right() -> bool:
     _, phase, _, _, crossover, _ = control.stability_margins(response)
     expected = [-1 / loop(1).real, -1 / loop(-1).real, np.radians(phase) / crossover]
     study: Study = {
-        "plant": {"model": "state-space", "sample_time": 0.2, "A": plant.A, "B": plant.B, "C": plant.C},
+        "plant": {
+            "model": "state-space",
+            "sample_time": 0.2,
+            "A": plant.A,
+            "B": plant.B,
+            "C": plant.C,
+        },
         "scenario": {"duration": 400, "reference": {"y1": 0}, "initial_state": [1, 0]},
         "metrics": {"start": {"max": "abs(y1)", "to": 20}, "end": {"max": "abs(y1)", "from": 380}},
         "requirements": {"decays": "end < 0.5 * start"},

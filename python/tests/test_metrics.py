@@ -141,6 +141,7 @@ def test_tune_takes_a_metric_and_a_requirement(tmp_path):
         ({"metrics": {"a": {"max": "delay(pump-1, 1)"}}}, "only in a plant's equations"),
         ({"metrics": {"rmse": {"max": "level"}}}, "no other column's"),
         ({"requirements": {"r": "rmes < 1"}}, 'requirements.r .*did you mean "rmse"'),
+        ({"requirements": {"r": "drawn.plant.kk < 1"}}, 'did you mean "drawn.plant.k"'),
         ({"requirements": {"r": "rmse"}}, "must be a comparison"),
         ({"requirements": {"r": "t < 1"}}, "t is not a column"),
         ({"requirements": {"r": "1 < 2"}}, "reads no column"),

@@ -22,7 +22,9 @@ def indices(verdict, metric="f"):
 
 def assert_indices(verdict, expected, tolerance=0.02):
     assert list(indices(verdict)) == list(expected)
-    np.testing.assert_allclose(list(indices(verdict).values()), list(expected.values()), atol=tolerance)
+    np.testing.assert_allclose(
+        list(indices(verdict).values()), list(expected.values()), atol=tolerance
+    )
 
 
 def test_indices_of_ishigami(tmp_path):
@@ -70,6 +72,39 @@ def test_a_probability_of_one_in_a_million(tmp_path):
     own = verdict.requirements["r"]
     assert 1 / 1.5 < own["probability"] / 1e-6 < 1.5 and own["interval"][1] < 2e-6
     assert verdict.passed and verdict.runs <= 100000
+
+
+@pytest.mark.parametrize(
+    "requirement, truth",
+    [
+        ("drawn.plant.a / 1000 < 0.006 and 100 * f < 400", stats.norm.sf(4)),
+        ("f < 4 and 1000 * f < 4050 and -4 < drawn.plant.a", 2 * stats.norm.sf(4)),
+        ("(drawn.plant.a < 3 and drawn.plant.a > -3) or f < 2", 2 * stats.norm.sf([3, 2]).prod()),
+    ],
+)
+def test_the_parts_of_a_requirement_may_overlap_and_differ_in_units(tmp_path, requirement, truth):
+    study = study_of("b + 0 * a", {"a": NORMAL, "b": NORMAL}, requirement=requirement, budget=50000)
+    own = verify(study, tmp_path, overrides={"verify.analyses": ["probability"]}).requirements["r"]
+    assert 1 / 1.6 < own["probability"] / truth < 1.6
+
+
+def test_margins_of_a_loop_at_rest_get_a_warning(tmp_path):
+    study = study_of("0", {}, requirement="max_error < 0.1", analyses=["margins"])
+    with pytest.warns(deepcgs.DeepcWarning, match="rests on its reference"):
+        verify(study, tmp_path)
+
+
+def test_a_sorted_file_is_sampled_at_random_and_a_verification_gives_only_its_draws(tmp_path):
+    np.savetxt(tmp_path / "draws.csv", np.linspace(0, 1, 4000), header="plant.a", comments="")
+    study = study_of("a", {}, requirement="f < 0.9", nominal={"a": 0}, budget=1500)
+    study["monte_carlo"]["draws"] = tmp_path / "draws.csv"
+    study["verify"] |= {"allowed_probability": 0.05, "analyses": ["probability", "worst_case"]}
+    with pytest.warns(deepcgs.DeepcWarning, match="of the 4000 rows"):
+        own = verify(study, tmp_path).requirements["r"]
+    assert own["probability"] == pytest.approx(0.1, abs=0.03)
+    study["monte_carlo"] = {"draws": tmp_path / "out/summary.csv"}
+    again = deepcgs.run_study(study, tmp_path / "again", backend="cpu").summary["passed"]
+    assert (len(again), (again == 0).sum()) == (own["draws"], own["failures"])
 
 
 @pytest.mark.parametrize("kind, spread", [("max", 1), ("mean", 40**-0.5)])
@@ -141,7 +176,9 @@ def test_margins_are_those_of_the_linear_loop(tmp_path):
 
     delay = next(value for value in np.arange(0, 30, 0.01) if not is_stable(value))
     own = verdict.margins["u1"]
-    assert [*own["gain"], own["delay"]] == pytest.approx([0.01, (1 + a) / loop_gain, delay], rel=0.03)
+    assert [*own["gain"], own["delay"]] == pytest.approx(
+        [0.01, (1 + a) / loop_gain, delay], rel=0.03
+    )
     assert verdict.passed and own["gain_fails_beyond"] == [False, True]
 
 
@@ -149,7 +186,9 @@ def test_a_file_of_draws_is_used_once(tmp_path):
     (tmp_path / "draws.csv").write_text("plant.a\n" + "\n".join(str(k / 500) for k in range(500)))
     study = study_of("a + b", {"b": {"std": 1e-4}}, requirement="f < 0.899", nominal={"a": 0})
     study["monte_carlo"]["draws"] = tmp_path / "draws.csv"
-    verdict = verify(study, tmp_path, overrides={"verify": {"budget": 5000, "allowed_probability": 0.2}})
+    verdict = verify(
+        study, tmp_path, overrides={"verify": {"budget": 5000, "allowed_probability": 0.2}}
+    )
     own = verdict.requirements["r"]
     assert (own["draws"], own["failures"], own["worst"]["draw"]["plant.a"]) == (500, 50, 0.998)
     assert_indices(verdict, {"plant.b": (0, 0), "draws": (1, 1)})

@@ -14,7 +14,7 @@ def study_of(formula, laws, *, requirement=None, nominal=None, **verify):
             "inputs": ["u"],
             "outputs": ["x"],
             "parameters": dict.fromkeys(laws, 0.0) | (nominal or {}),
-            "equations": f"next(x) = 0.5 * x + u\ng = {formula}\nnext(z) = 0 * g",
+            "equations": f"next(x) = 0.5 * x + u\ng = {formula}",
         },
         "data": {"samples": 40},
         "controller": {"method": "arx", "t_ini": 1, "horizon": 2, "u_min": -1, "u_max": 1},

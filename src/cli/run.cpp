@@ -57,6 +57,25 @@ class ProgressBar {
       std::chrono::steady_clock::now() + std::chrono::seconds(2);
 };
 
+/// A line for each requirement that some run fails.
+std::string unmet_requirements(const std::filesystem::path& summary) {
+  detail::CsvReader reader(summary);
+  std::map<std::size_t, std::int64_t> counts;
+  for (std::size_t c = 0; c < reader.header().size(); ++c) {
+    if (reader.header()[c].starts_with("margin.")) counts[c] = 0;
+  }
+  while (!counts.empty() && reader.next()) {
+    for (auto& [c, count] : counts) count += detail::csv_number(reader.cells()[c]) < 0 ? 1 : 0;
+  }
+  std::string lines;
+  for (const auto& [c, count] : counts) {
+    const std::string& name = reader.header()[c];
+    if (count > 0)
+      lines += fmt::format("unmet:   {}, in {} runs\n", name.substr(name.find('.') + 1), count);
+  }
+  return lines;
+}
+
 void print_summary(const StudyResult& result) {
   detail::CsvReader reader(result.summary);
   std::vector<std::size_t> shown;
@@ -91,8 +110,9 @@ void print_summary(const StudyResult& result) {
   }
   if (result.runs >= std::ssize(rows))
     fmt::print("... and {} more\n", result.runs - std::ssize(rows) + 1);
-  fmt::print("\nruns:    {} ({} failed, {} computed now)\nsummary: {}\nreport:  {}\n", result.runs,
-             result.failed, result.computed, result.summary.string(), result.report.string());
+  fmt::print("\nruns:    {} ({} failed, {} computed now)\n{}summary: {}\nreport:  {}\n",
+             result.runs, result.failed, result.computed, unmet_requirements(result.summary),
+             result.summary.string(), result.report.string());
 }
 
 void show_on(ProgressBar& bar, StudyOptions& options) {

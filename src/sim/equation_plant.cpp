@@ -82,7 +82,8 @@ void watch_names(Plant& plant, const std::vector<std::string>& names) {
       std::make_shared<const CompiledEquations>(equations_of(plant)->source(), false, names)};
 }
 
-std::vector<std::string> unread_names(const Equations& equations) {
+std::vector<std::string> unread_names(const Equations& equations,
+                                      const std::function<bool(const std::string&)>& watched) {
   std::vector<std::string> names = equations.signals;
   for (const auto& [name, value] : equations.parameters) names.push_back(name);
   if (names.empty()) return {};
@@ -92,13 +93,16 @@ std::vector<std::string> unread_names(const Equations& equations) {
   for (const Bindings* group : {&system.rates, &system.successors, &system.delay_lengths}) {
     for (const auto& [slot, term] : *group) terms.push_back(term);
   }
+  for (const auto& [name, term] : system.defined) {
+    if (watched(name)) terms.push_back(term);
+  }
   for (const Delay& delay : system.delays) terms.push_back(system.graph.variable(delay.source));
   const std::vector<int> needed = system.graph.needed_by(terms);
   std::vector<std::string> unread;
   auto slot = static_cast<int>(EquationStepper::kFirstState + system.state_names.size() +
                                equations.inputs.size());
   for (const std::string& name : names) {
-    if (!std::ranges::binary_search(needed, system.graph.variable(slot++).node))
+    if (!std::ranges::binary_search(needed, system.graph.variable(slot++).node) && !watched(name))
       unread.push_back(name);
   }
   return unread;

@@ -21,8 +21,10 @@ bool follow_courses(Plant& plant, double* courses);
 /// Makes a plant of equations write those names of its text to PlantBatch::watched.
 void watch_names(Plant& plant, const std::vector<std::string>& names);
 
-/// Those of the signals and the parameters that have no effect on the states and the outputs.
-std::vector<std::string> unread_names(const Equations& equations);
+/// Those of the signals and the parameters that have no effect on the states, the outputs and the
+/// `watched` names.
+std::vector<std::string> unread_names(const Equations& equations,
+                                      const std::function<bool(const std::string&)>& watched);
 
 /// What a batch of such plants needs in a GPU's memory.
 class DeviceEquations {

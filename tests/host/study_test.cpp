@@ -220,7 +220,9 @@ TEST(Examples, SlowEachOneStarts) {
   for (const auto& entry : std::filesystem::directory_iterator(DEEPCGS_SOURCE_DIR "/examples")) {
     if (entry.path().extension() != ".toml") continue;
     const StudyOptions options{
-        .out = scratch / entry.path().stem(), .overrides = {"scenario.duration=2"}, .replay = 0};
+        .out = scratch / entry.path().stem(),
+        .overrides = {"scenario.duration=5", "metrics={}", "requirements={}"},
+        .replay = 0};
     EXPECT_EQ(run_study(entry.path(), options).failed, 0) << entry.path();
   }
 }

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <limits>
 #include <numbers>
+#include <span>
 #include <utility>
 
 #include "src/base/text.hpp"
@@ -19,6 +20,7 @@ constexpr int kDeepest = 100;
 constexpr std::size_t kMostStates = 1000;
 constexpr std::size_t kMostContinuousStates = 100;
 constexpr std::size_t kMostDelays = 100;
+constexpr std::size_t kMostParts = 64;
 
 struct Name {
   enum Kind { kContinuous, kDiscrete, kInput, kSignal, kParameter, kDefined } kind;
@@ -29,6 +31,20 @@ struct Name {
 
 constexpr std::array kKindNames = {"a state",  "a state",     "an input",
                                    "a signal", "a parameter", "defined by an earlier line"};
+
+/// Such as plant.mass. They are read whole, so that a misspelt one gets a suggestion.
+std::vector<std::string> dotted_words(const std::string& text) {
+  const auto is_in_word = [](char c) {
+    return is_letter(c) || is_digit(c) || c == '_' || c == '.';
+  };
+  std::vector<std::string> words;
+  for (auto first = text.begin(); first != text.end();) {
+    const std::string word(first, std::find_if_not(first, text.end(), is_in_word));
+    if (is_letter(*first) && word.find('.') != std::string::npos) words.push_back(word);
+    first += std::max<std::ptrdiff_t>(std::ssize(word), 1);
+  }
+  return words;
+}
 
 class Parser {
  public:
@@ -69,7 +85,7 @@ class Parser {
   }
 
   /// The text is one formula in the inputs.
-  Term parse_alone(const char* subject, bool as_margin) {
+  std::vector<Term> parse_alone(const char* subject, bool as_margin) {
     subject_ = subject;
     as_margin_ = as_margin;
     std::vector<std::string> declared;
@@ -77,6 +93,7 @@ class Parser {
       const Name meaning{Name::kInput, system_.graph.variable(slot++)};
       if (has_letter(name) && names_.try_emplace(name, meaning).second) declared.push_back(name);
     }
+    std::ranges::copy(dotted_words(given_.text), std::back_inserter(declared));
     tokens_ = split_into_tokens(given_.text, declared);
     for (next_ = tokens_.data(); next_ != &tokens_.back() && next_->kind == Token::kLineEnd;)
       ++next_;
@@ -84,7 +101,7 @@ class Parser {
     for (; next_ != &tokens_.back(); ++next_) {
       if (next_->kind != Token::kLineEnd) unexpected("an operator or the end of the formula");
     }
-    if (!as_margin) return term;
+    if (!as_margin) return {term};
     if (!margins_.contains(term.node))
       throw InputError("it must be a comparison, such as a <= 1, or several joined by and or or");
     return margins_.at(term.node);
@@ -206,9 +223,16 @@ class Parser {
     return select(margin, -1 * margin, margin.like(-std::numeric_limits<double>::min()));
   }
 
+  Term least_margin(Term condition) const {
+    Term least = margins_.at(condition.node).front();
+    for (const Term part : std::span(margins_.at(condition.node)).subspan(1))
+      least = call(Operation::min, least, part);
+    return least;
+  }
+
   Term opposite_of(Term a) {
     const Term opposite = select(a, a.like(0), a.like(1));
-    if (margins_.contains(a.node)) margins_[opposite.node] = reversed(margins_.at(a.node));
+    if (margins_.contains(a.node)) margins_[opposite.node] = {reversed(least_margin(a))};
     return opposite;
   }
 
@@ -216,8 +240,19 @@ class Parser {
   Term joined(Operation operation, Term a, Term b) {
     const Term whole = operation == Operation::min ? select(a, truth_of(b), a.like(0))
                                                    : select(a, a.like(1), truth_of(b));
-    if (margins_.contains(a.node) && margins_.contains(b.node))
-      margins_[whole.node] = call(operation, margins_.at(a.node), margins_.at(b.node));
+    if (!margins_.contains(a.node) || !margins_.contains(b.node)) return whole;
+    // (a and b) or c has the parts `a or c` and `b or c`.
+    std::vector<Term> parts;
+    for (const Term first : margins_.at(a.node)) {
+      if (operation == Operation::min) parts.push_back(first);
+      for (const Term second :
+           operation == Operation::max ? margins_.at(b.node) : std::vector<Term>())
+        parts.push_back(call(operation, first, second));
+    }
+    if (operation == Operation::min)
+      std::ranges::copy(margins_.at(b.node), std::back_inserter(parts));
+    if (parts.size() > kMostParts) next_->fail("the condition has too many parts; split it");
+    margins_[whole.node] = parts;
     return whole;
   }
 
@@ -225,10 +260,10 @@ class Parser {
     const Term holds = system_.compare(operation, a, b);
     if (!as_margin_) return holds;
     const Term room = call(Operation::subtract, b, a);
-    margins_[holds.node] = operation == Operation::less_equal ? room
-                           : operation == Operation::less
-                               ? reversed(call(Operation::subtract, a, b))
-                               : call(Operation::subtract, a.like(0), call(Operation::abs, room));
+    margins_[holds.node] = {operation == Operation::less_equal ? room
+                            : operation == Operation::less
+                                ? reversed(call(Operation::subtract, a, b))
+                                : call(Operation::subtract, a.like(0), call(Operation::abs, room))};
     return holds;
   }
 
@@ -374,7 +409,7 @@ class Parser {
   int depth_ = 0;
   const char* subject_ = nullptr;  ///< It is set for a formula that stands alone.
   bool as_margin_ = false;
-  std::map<int, Term> margins_;  ///< By the node of a condition.
+  std::map<int, std::vector<Term>> margins_;  ///< Of the parts of a condition, by its node.
 };
 
 }  // namespace
@@ -388,11 +423,11 @@ void parse_equations(const Equations& equations, System& system) {
 
 Term parse_formula(const std::string& text, const std::vector<std::string>& names,
                    const char* subject, System& system) {
-  return Parser({text, names, {}}, system).parse_alone(subject, false);
+  return Parser({text, names, {}}, system).parse_alone(subject, false).front();
 }
 
-Term parse_margin(const std::string& text, const std::vector<std::string>& names,
-                  const char* subject, System& system) {
+std::vector<Term> parse_margins(const std::string& text, const std::vector<std::string>& names,
+                                const char* subject, System& system) {
   return Parser({text, names, {}}, system).parse_alone(subject, true);
 }
 

@@ -12,9 +12,9 @@ void parse_equations(const Equations& equations, System& system);
 Term parse_formula(const std::string& text, const std::vector<std::string>& names,
                    const char* subject, System& system);
 
-/// The same for a condition, but it returns the margin, which is negative exactly where the
-/// condition fails. That of a <= b is b − a, and `and` and `or` take the lesser and the greater.
-Term parse_margin(const std::string& text, const std::vector<std::string>& names,
-                  const char* subject, System& system);
+/// The same for a condition, but it returns the margins of parts that must all hold. A margin is
+/// negative exactly where its part fails. That of a <= b is b − a, and `or` takes the greater.
+std::vector<Term> parse_margins(const std::string& text, const std::vector<std::string>& names,
+                                const char* subject, System& system);
 
 }  // namespace deepcgs::detail

@@ -50,6 +50,19 @@ DrawFile::DrawFile(std::filesystem::path file) : path(std::move(file)) {
     values.col(std::ssize(names)) = Eigen::VectorXd::Map(own.data(), values.rows());
     names.push_back(name);
   }
+  // The other loops of a verification were chosen, and not drawn.
+  for (std::size_t c = 0; c < table.columns.size(); ++c) {
+    if (table.name_of(c) != "analysis") continue;
+    std::vector<Eigen::Index> drawn;
+    for (Eigen::Index row = 0; row < values.rows(); ++row) {
+      const std::string* word = table.columns[c].word_at(row);
+      if (word != nullptr && *word == "probability") drawn.push_back(row);
+    }
+    if (drawn.empty())
+      throw InputError(table.name +
+                       " has no loops of the probability analysis, which alone are draws");
+    values = values(drawn, Eigen::all).eval();
+  }
 }
 
 }  // namespace deepcgs::detail

@@ -16,6 +16,7 @@ std::shared_ptr<const Setup> GivenRun::setting(const std::shared_ptr<const Setup
   for (std::vector<double>* noise : {&plan.sensor_noise, &plan.process_noise, &plan.data_noise}) {
     if (draw == kNoNoise) std::ranges::fill(*noise, 0);
   }
+  for (Sensor& sensor : setup->scenario.sensors) sensor.dropout *= draw == kNoNoise ? 0 : 1;
   if (varied.empty()) return setup;
   const Names& inputs = setup->plant.input_names;
   setup->scenario.actuators.resize(inputs.size());
@@ -34,6 +35,7 @@ Eigen::RowVectorXd GivenRun::values_for(const Setup& own) const {
   Eigen::RowVectorXd values = drawn;
   for (Eigen::Index k = 0; k < values.size(); ++k) {
     if (own.monte_carlo.draws[k].name == varied) values[k] = varied_value;
+    if (draw == kNoNoise && own.monte_carlo.draws[k].is_dropout()) values[k] = 0;
   }
   return values;
 }

@@ -19,6 +19,8 @@ struct Draw {
   double nominal;
   Law law{};
   std::optional<Eigen::Index> column{};  ///< In the file of draws, which then replaces the law.
+
+  bool is_dropout() const { return stream == Stream::sensor && name.ends_with(".dropout"); }
 };
 
 struct MonteCarloPlan {

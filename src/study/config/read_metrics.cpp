@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "src/sim/equations/tokens.hpp"
 #include "src/sim/metric_program.hpp"
 #include "src/study/config/requirements.hpp"
 #include "src/study/config/setup.hpp"
@@ -47,6 +48,23 @@ void read_metric(const Field& field, MetricProgram& program, Setup& setup) {
 }
 
 }  // namespace
+
+bool is_in_metrics(const Value& document, const std::string& name) {
+  const Value* metrics = document.find("metrics");
+  if (metrics == nullptr || name.empty()) return false;
+  for (const Value& metric : metrics->items) {
+    for (const Value& formula : metric.items) {
+      try {
+        const std::vector<Token> tokens = split_into_tokens(formula.text, {name});
+        if (std::ranges::count(tokens, name, &Token::text) > 0) return true;
+      } catch (const InputError&) {
+        // It has other names that are unusual, or a fault that read_metrics() reports.
+        if (formula.text.find(name) != std::string::npos) return true;
+      }
+    }
+  }
+  return false;
+}
 
 void read_metrics(const std::optional<Field>& table, Setup& setup) {
   if (!table) return;

@@ -159,7 +159,7 @@ std::vector<std::pair<std::string, double>> named_numbers(const std::optional<Fi
 }
 
 /// A parameter may also be set beside the model, as those of every other plant are.
-void read_equations(const Field& table, const Names& signals, Setup& setup) {
+void read_equations(const Field& table, const Value& document, Setup& setup) {
   Equations equations;
   equations.parameters = named_numbers(Section(table, table.value->keys).find("parameters"));
   Names keys = {"model",   "sample_time", "equations",    "inputs",
@@ -177,9 +177,11 @@ void read_equations(const Field& table, const Names& signals, Setup& setup) {
   equations.initial_state = named_numbers(section.find("initial_state"));
   const Field text = section.need("equations", "lines such as der(x) = u - x");
   equations.text = text.text();
-  equations.signals = signals;
+  if (const Value* signals = document.find_dotted("scenario.signals"))
+    equations.signals = signals->keys;
+  const auto watched = [&](const std::string& name) { return is_in_metrics(document, name); };
   try {
-    for (const std::string& name : unread_names(equations)) {
+    for (const std::string& name : unread_names(equations, watched)) {
       if (std::erase(equations.signals, name) == 0)
         setup.warnings.push_back(
             fmt::format("plant.parameters.{} has no effect, since no equation reads it", name));
@@ -214,7 +216,7 @@ Plant read_fmu(const Field& table, const std::filesystem::path& folder, Setup& s
 void set_fmu_opener(FmuOpener opener) { fmu_opener = opener; }
 
 void read_plant(const Field& table, const std::filesystem::path& folder,
-                const std::map<std::string, Plant>& plants, const Names& signals, Setup& setup) {
+                const std::map<std::string, Plant>& plants, const Value& document, Setup& setup) {
   Names models(kPlantModels.begin(), kPlantModels.end());
   for (const auto& [name, plant] : plants) models.push_back(name);
   const std::optional<Field> given = Section(table, table.value->keys).find("model");
@@ -227,7 +229,8 @@ void read_plant(const Field& table, const std::filesystem::path& folder,
     return;
   }
   const std::string model = models[given->choice(models)];
-  if (model == "equations" && !plants.contains(model)) return read_equations(table, signals, setup);
+  if (model == "equations" && !plants.contains(model))
+    return read_equations(table, document, setup);
   const bool state_space = model == "state-space" && !plants.contains(model);
   Names keys = {"A", "B", "C", "states", "inputs", "outputs", "schedule_on", "points"};
   const bool fitted = model == "fitted" && !plants.contains(model);

@@ -4,10 +4,32 @@
 
 #include <algorithm>
 #include <limits>
+#include <set>
 
 #include "src/sim/equations/parser.hpp"
 
 namespace deepcgs::detail {
+
+namespace {
+
+/// If a margin reads one variable: its slot, with each of the margin's own numbers that makes it 0.
+std::set<std::pair<int, double>> zeros_of(Term margin) {
+  constexpr double kLeast = std::numeric_limits<double>::min();
+  Graph& graph = *margin.graph;
+  const std::vector<int> slots = graph.slots_read(margin);
+  std::set<std::pair<int, double>> zeros;
+  for (const int node : slots.size() == 1 ? graph.needed_by({margin}) : std::vector<int>()) {
+    const double number = Term{&graph, node}.constant().value_or(kLeast);
+    for (const double value : {number, -number}) {
+      const Term there = graph.substitute({margin}, {{slots[0], graph.constant(value)}}).front();
+      if (std::abs(value) != kLeast && std::abs(there.constant().value_or(1)) <= kLeast)
+        zeros.emplace(slots[0], value);
+    }
+  }
+  return zeros;
+}
+
+}  // namespace
 
 std::string without_first_line(std::string message) {
   constexpr std::string_view kFirstLine = "line 1,";
@@ -18,46 +40,42 @@ Requirement::Requirement(std::string name, const Field& field, const Names& colu
     : name_(std::move(name)), text_(field.text()) {
   System system;
   Graph& graph = system.graph;
-  Term margin;
+  std::vector<Term> parts;
   try {
-    margin = parse_margin(text_, columns, "a column of numbers in the summary", system);
+    parts = parse_margins(text_, columns, "a column of numbers in the summary", system);
   } catch (const InputError& error) {
     field.fail(fmt::format("cannot be used: {}", without_first_line(error.what())));
   }
+  parts_ = static_cast<int>(parts.size());
   Bindings places;
-  for (const int slot : graph.slots_read(margin)) {
-    columns_.push_back(slot - EquationStepper::kFirstState);
-    places[slot] = graph.variable(static_cast<int>(columns_.size()));
+  Bindings list;
+  for (const Term part : parts) {
+    for (const int slot : graph.slots_read(part)) {
+      if (places.try_emplace(slot, graph.variable(parts_ + static_cast<int>(columns_.size())))
+              .second)
+        columns_.push_back(slot - EquationStepper::kFirstState);
+    }
+    list.emplace(static_cast<int>(list.size()), graph.substitute({part}, places).front());
+    for (const auto& [slot, value] : zeros_of(part))
+      limits_.emplace_back(slot - EquationStepper::kFirstState, value);
   }
   if (columns_.empty())
     field.fail("reads no column of the summary, so it is the same in every run");
-  listing_.emplace(graph, 1 + static_cast<int>(columns_.size()),
-                   std::vector<Bindings>{{{0, graph.substitute({margin}, places).front()}}});
+  listing_.emplace(graph, parts_ + static_cast<int>(columns_.size()), std::vector{list});
 }
 
-double Requirement::margin(std::span<const double> row) const {
-  std::vector<double> slots(1);
+std::vector<double> Requirement::margins(std::span<const double> row) const {
+  std::vector<double> slots(parts_);
   for (const int column : columns_) slots.push_back(row[column]);
-  if (std::ranges::any_of(slots, is_nan)) return -kInfinity;
+  const bool lacks_value = std::ranges::any_of(slots, is_nan);
   std::ranges::copy(listing_->constants, std::back_inserter(slots));
   slots.resize(listing_->slots);
   const std::vector<Instruction>& list = listing_->instructions;
   OneLane{slots.data(), 1}.run(list.data(), list.data() + list.size());
-  return is_nan(slots[0]) ? -kInfinity : slots[0] + 0.0;
-}
-
-std::vector<double> Requirement::limits() const {
-  std::vector<double> found;
-  if (columns_.size() != 1) return found;
-  constexpr double kLeast = std::numeric_limits<double>::min();
-  for (const double constant : listing_->constants) {
-    for (const double value : {constant, -constant}) {
-      if (std::abs(value) != kLeast && std::ranges::count(found, value) == 0 &&
-          std::abs(margin(std::vector(columns_[0] + 1, value))) <= kLeast)
-        found.push_back(value);
-    }
-  }
-  return found;
+  slots.resize(parts_);
+  // Adding zero turns −0 into 0.
+  for (double& margin : slots) margin = lacks_value || is_nan(margin) ? -kInfinity : margin + 0.0;
+  return slots;
 }
 
 std::vector<Requirement> read_requirements(const Value& document, const Names& columns) {

@@ -21,16 +21,20 @@ class Requirement {
   const std::string& text() const { return text_; }
   /// The columns that it reads, by their indices.
   const std::vector<int>& columns() const { return columns_; }
-  /// From a value for each column. It is negative where the condition fails, and −∞ for a NaN.
-  double margin(std::span<const double> row) const;
-  /// The values at which it begins to fail, if it compares one column with numbers.
-  std::vector<double> limits() const;
+  /// The conditions that must all hold. Their margins may be in different units.
+  int parts() const { return parts_; }
+  /// Of each part, from a value for each column. It is negative where that fails, and −∞ for a NaN.
+  std::vector<double> margins(std::span<const double> row) const;
+  /// The column and the number of each part that compares the two.
+  const std::vector<std::pair<int, double>>& limits() const { return limits_; }
 
  private:
   std::string name_;
   std::string text_;
   std::vector<int> columns_;
-  /// Its slots are the margin, and then those columns.
+  int parts_ = 0;
+  std::vector<std::pair<int, double>> limits_;
+  /// Its slots are the margins, and then those columns.
   std::optional<Listing> listing_;
 };
 

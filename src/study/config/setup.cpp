@@ -119,9 +119,7 @@ Setup read_setup(Value& document, const std::filesystem::path& folder,
                  const StudyLibrary& library) {
   const Section top = top_level(document);
   Setup setup;
-  const Value* signals = document.find_dotted("scenario.signals");
-  const Names signal_names = signals != nullptr ? signals->keys : Names();
-  read_plant(top.table("plant"), folder, library.plants(), signal_names, setup);
+  read_plant(top.table("plant"), folder, library.plants(), document, setup);
   read_scenario(top.table("scenario"), folder, setup);
   if (document.find_dotted("controller.file") != nullptr) {
     read_saved_controller(top, folder, library, setup);

@@ -118,9 +118,9 @@ Section top_level(Value& document);
 Setup read_setup(Value& document, const std::filesystem::path& folder, const StudyLibrary& library);
 
 // Each table's reader needs those before it.
-/// Equations may read any of the `signals`.
+/// Equations may read any of the document's signals.
 void read_plant(const Field& table, const std::filesystem::path& folder,
-                const std::map<std::string, Plant>& plants, const Names& signals, Setup& setup);
+                const std::map<std::string, Plant>& plants, const Value& document, Setup& setup);
 void read_scenario(const Field& table, const std::filesystem::path& folder, Setup& setup);
 void read_schedule(const Field& table, Setup& setup);
 void read_controller(const Field& table, Setup& setup);
@@ -132,6 +132,9 @@ void read_instruments(const Section& top, Setup& setup);
 void read_monte_carlo(const Field& table, const std::filesystem::path& folder,
                       const StudyLibrary& library, Setup& setup);
 void read_metrics(const std::optional<Field>& table, Setup& setup);
+
+/// Whether a formula of the document's metrics has that name in it.
+bool is_in_metrics(const Value& document, const std::string& name);
 
 /// Checks the options and the schedule that have been read from that section, and fills in
 /// Setup::tuning.

@@ -47,7 +47,7 @@ double difference_of(std::vector<double> some, std::vector<double> all) {
 /// few runs fail, the worst tenth of the sample joins them.
 std::vector<std::size_t> ranked_values(const Results& results, std::vector<RunRow> bad,
                                        std::size_t measure, double sign) {
-  if (bad.size() < results.sample.size() / 50 + 1) {
+  if (bad.size() <= results.sample.size() / 20) {
     std::vector<RunRow> sorted = results.sample;
     std::ranges::stable_sort(sorted, {}, [&](const RunRow& row) {
       return std::isnan(row.numbers[measure]) ? -HUGE_VAL : sign * row.numbers[measure];
@@ -63,16 +63,22 @@ std::vector<std::size_t> ranked_values(const Results& results, std::vector<RunRo
 }
 
 std::string scatter(const Results& results, const std::vector<RunRow>& failures, std::size_t x,
-                    std::size_t y, bool is_margin) {
-  Chart chart{results.drawn_name(y), results.drawn_name(x), 470, 230};
+                    std::size_t y, std::size_t measure) {
+  const bool judged = !results.requirements.empty();
+  std::vector<RunRow> good = results.sample;
+  std::erase_if(good,
+                [&](const RunRow& row) { return judged ? row.numbers[measure] < 0 : !row.ok(); });
+  Chart chart{results.drawn_name(y) + " against " + results.drawn_name(x), results.drawn_name(x),
+              470, 230};
   chart.dot_radius = 2;
-  chart.dots = {{{column_of(results.sample, x), column_of(results.sample, y)}, series_colour(0)},
+  chart.dots = {{{column_of(good, x), column_of(good, y)}, series_colour(0)},
                 {{column_of(failures, x), column_of(failures, y)}, series_colour(1)}};
   std::vector<double> finite = chart.dots[0].series.y;
   std::erase_if(finite, [](double value) { return !std::isfinite(value); });
-  if (!finite.empty() && std::ranges::count(results.drawn_columns, y) == 0)
+  if (finite.size() > results.sample.size() / 2 &&
+      std::ranges::count(results.drawn_columns, y) == 0)
     chart.keep_near(quantile_of(finite, 0.05), quantile_of(finite, 0.95));
-  if (is_margin) chart.levels = {0};
+  if (judged && y == measure) chart.levels = {0};
   return chart.svg();
 }
 
@@ -82,10 +88,10 @@ std::string charts_of(const Results& results, const std::vector<RunRow>& failure
       ranked_values(results, failures, measure, is_margin ? 1 : -1);
   std::string html;
   const bool paired = !failures.empty() && ranked.size() > 1;
-  if (paired) html += scatter(results, failures, ranked[0], ranked[1], false);
+  if (paired) html += scatter(results, failures, ranked[0], ranked[1], measure);
   for (std::size_t k = 0; k < std::min(ranked.size(), failures.empty() ? 2 : kMostPlottedValues);
        ++k)
-    html += scatter(results, failures, ranked[k], measure, is_margin);
+    html += scatter(results, failures, ranked[k], measure, measure);
   return html;
 }
 
@@ -95,7 +101,8 @@ std::string drawn_values_section(const Results& results) {
   if (results.drawn_columns.empty() || results.sample.size() < kFewestPlotted) return "";
   const std::size_t count = std::min(results.requirements.size(), kMostPlottedRequirements);
   std::string html = fmt::format(
-      "<h2>{}</h2>\n<p>The blue dots are the first {} loops{}. The orange ones {}. The charts show "
+      "<h2>{}</h2>\n<p>The blue dots are the good ones among the first {} loops{}. The orange ones "
+      "{}. The charts show "
       "the "
       "drawn values that best tell the bad loops from the others, and a dot that is far off lies "
       "on "

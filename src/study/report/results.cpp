@@ -62,7 +62,8 @@ void Results::find_columns(const CsvReader& reader) {
   requirements = read_requirements(study, header);
   for (const Requirement& own : requirements) {
     margin_columns.push_back(reader.column(kMarginPrefix + own.name()));
-    distributions[own.limits().empty() ? margin_columns.back() : own.columns().front()];
+    if (std::ssize(own.limits()) < own.parts()) distributions[margin_columns.back()];
+    for (const auto& [c, limit] : own.limits()) distributions[c];
   }
   failures.resize(std::max<std::size_t>(requirements.size(), 1));
   for (std::size_t c = 0; c < header.size(); ++c) {
@@ -200,10 +201,10 @@ void Results::add(const RunRow& row) {
   ++finished;
   const auto badness = [&](const RunRow& own) {
     int unmet = 0;
-    double least = requirements.empty() ? -own.numbers[metric_columns[0]] : HUGE_VAL;
+    double least =
+        requirements.empty() ? -own.numbers[metric_columns[0]] : own.numbers[margin_columns[0]];
     for (const std::size_t c : margin_columns) {
-      unmet += own.numbers[c] < 0 ? 1 : 0;
-      least = std::min(least, own.numbers[c]);
+      if (own.numbers[c] < 0 && unmet++ == 0) least = own.numbers[c];
     }
     return std::tuple(own.ok(), -unmet, own.ok() && !std::isnan(least) ? least : -HUGE_VAL);
   };

@@ -105,8 +105,8 @@ class Results {
   std::int64_t failed = 0;
   std::map<std::string, std::int64_t> statuses;  ///< Of the runs that failed.
   std::vector<Names> first_rows;
-  /// Those that ended early come first. The rest go by the requirements that they fail and by their
-  /// least margin, or else by RMSE.
+  /// Those that ended early come first. The rest go by how many requirements they fail, and then by
+  /// the margin of the first of those, or of the very first. Without any, they go by RMSE.
   std::vector<RunRow> worst_rows;
   /// The first runs of the first point, and its first failures of each requirement. Without
   /// requirements there is one list of failures, with the runs that ended early.

@@ -46,8 +46,9 @@ std::vector<double> limits_of(const Results& results, std::size_t column) {
   if (std::ranges::count(results.margin_columns, column) > 0) return {0};
   std::vector<double> limits;
   for (const Requirement& own : results.requirements) {
-    if (own.columns().front() == static_cast<int>(column))
-      std::ranges::copy(own.limits(), std::back_inserter(limits));
+    for (const auto& [c, limit] : own.limits()) {
+      if (c == static_cast<int>(column)) limits.push_back(limit);
+    }
   }
   return limits;
 }

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <map>
 
-#include "src/sim/equations/tokens.hpp"
+#include "src/study/config/setup.hpp"
 #include "src/study/report/chart.hpp"
 #include "src/study/report/results.hpp"
 
@@ -66,18 +66,6 @@ class Trace {
   std::vector<std::vector<double>> columns_;
 };
 
-bool is_in_metrics(const Results& results, const std::string& channel) {
-  const Value* metrics = results.study.find("metrics");
-  if (metrics == nullptr) return false;
-  for (const Value& metric : metrics->items) {
-    for (const Value& formula : metric.items) {
-      const std::vector<Token> tokens = split_into_tokens(formula.text, {channel});
-      if (std::ranges::count(tokens, channel, &Token::text) > 0) return true;
-    }
-  }
-  return false;
-}
-
 /// The tracked outputs, the scheduling signals, any others that a metric names, and the inputs.
 Names panels_of(const Results& results, const Trace& trace) {
   Names panels;
@@ -96,7 +84,7 @@ Names panels_of(const Results& results, const Trace& trace) {
   };
   for (const std::string& name : std::span(trace.names()).subspan(1)) {
     if (name.starts_with("ref_")) break;
-    if (!is_input(name) && is_in_metrics(results, name)) add(name);
+    if (!is_input(name) && is_in_metrics(results.study, name)) add(name);
   }
   for (const std::string& name : trace.names()) {
     if (is_input(name)) add(name);

@@ -112,6 +112,7 @@ SummaryRows::SummaryRows(const StudyFile& study, bool of_given_runs) : study_(&s
                 });
   const Names& metrics = study.first().metric_names;
   first_metric_ = columns_.size() - metrics.size();
+  audit_column_ = std::ranges::find(columns_, "audit_error") - columns_.begin();
   for (const std::string& name : metrics) {
     if (std::ranges::count(columns_, name) > 1 || std::ranges::count(kGivenColumns, name) > 0 ||
         name == "passed" || name.empty() || name.find('.') != std::string::npos) {
@@ -137,6 +138,19 @@ std::string SummaryRows::header() const {
   return header.substr(1) + "\n";
 }
 
+std::vector<std::vector<double>> SummaryRows::margins_of(const RunResult& result) const {
+  std::vector<double> read = result.numbers;
+  // An infinite metric, such as the settling time of a loop that never settles, meets no limit.
+  std::ranges::replace_if(
+      std::span(read).subspan(first_metric_), [](double value) { return std::isinf(value); }, NAN);
+  if (is_nan(read[audit_column_])) read[audit_column_] = 0;
+  if (result.failed) std::ranges::fill(read, NAN);
+  std::vector<std::vector<double>> margins(requirements_.size());
+  std::ranges::transform(requirements_, margins.begin(),
+                         [&](const Requirement& own) { return own.margins(read); });
+  return margins;
+}
+
 RunResult SummaryRows::result_of(std::int64_t run, const std::string& method,
                                  const Eigen::RowVectorXd& drawn, const LoopOutcome& outcome,
                                  const GivenRun* given) const {
@@ -151,13 +165,8 @@ RunResult SummaryRows::result_of(std::int64_t run, const std::string& method,
   };
   for_each_cell(*study_, run, method, drawn, outcome, given, add);
   if (!requirements_.empty()) {
-    // An infinite metric, such as the settling time of a loop that never settles, meets no limit.
-    std::vector<double> read = result.numbers;
-    std::ranges::replace_if(
-        std::span(read).subspan(first_metric_), [](double value) { return std::isinf(value); },
-        NAN);
-    for (const Requirement& own : requirements_)
-      add("", "", result.failed ? -kInfinity : own.margin(read), std::nullopt);
+    for (const std::vector<double>& parts : margins_of(result))
+      add("", "", std::ranges::min(parts), std::nullopt);
     const double least = std::ranges::min(std::span(result.numbers).last(requirements_.size()));
     add("", "", least < 0 ? 0 : 1, std::nullopt);
   }

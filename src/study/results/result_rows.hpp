@@ -20,6 +20,8 @@ class SummaryRows {
   const std::vector<Requirement>& requirements() const { return requirements_; }
   /// The first line of summary.csv, with its line feed.
   std::string header() const;
+  /// For each requirement, the margins of its parts. The result needs only the columns before them.
+  std::vector<std::vector<double>> margins_of(const RunResult& result) const;
   /// A run's row, with no trajectory. What is missing of the outcome counts as NaN.
   RunResult result_of(std::int64_t run, const std::string& method, const Eigen::RowVectorXd& drawn,
                       const LoopOutcome& outcome, const GivenRun* given = nullptr) const;
@@ -28,6 +30,7 @@ class SummaryRows {
   const StudyFile* study_;
   Names columns_;
   std::size_t first_metric_ = 0;
+  std::size_t audit_column_ = 0;
   std::vector<Requirement> requirements_;
 };
 

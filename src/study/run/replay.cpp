@@ -78,6 +78,25 @@ std::optional<GivenRuns> replay_of_verification(const StudyFile& study, std::int
   return GivenRuns{run + 1, [run, stored](const RunOffer& offer) { offer(run, {stored}); }};
 }
 
+Names overrides_of_draws(const StudyFile& study, const Names& overrides) {
+  Names lines;
+  for (const std::string& assignment : overrides) {
+    const std::string key = assignment.substr(0, assignment.find('='));
+    for (const Draw& draw : study.first().monte_carlo.draws) {
+      const std::string& name = draw.name;
+      const std::string part = name.substr(name.find('.'));
+      const Names keys = {name, "monte_carlo." + name, "scenario." + name,
+                          name.starts_with("plant.") ? "plant.parameters" + part : name};
+      if (std::ranges::any_of(keys, [&](const std::string& own) { return keys_overlap(own, key); }))
+        lines.push_back(
+            fmt::format("the replayed loop keeps the {} that it drew, whatever {} says; "
+                        "remove its law to change it",
+                        name, key));
+    }
+  }
+  return lines;
+}
+
 std::string trajectory_of(std::int64_t run, const WorkerContext& context) {
   WorkerContext own{context.study, context.rows, context.programs, context.warnings, true};
   SingleRun exchange(run);

@@ -11,6 +11,9 @@ namespace deepcgs::detail {
 /// That run alone, if the study is the one that is stored with a verification.
 std::optional<GivenRuns> replay_of_verification(const StudyFile& study, std::int64_t run);
 
+/// A line for each KEY=VALUE override of what such a run has stored.
+Names overrides_of_draws(const StudyFile& study, const Names& overrides);
+
 /// Computes one of the study's own runs on this thread, and returns the file of its trajectory.
 std::string trajectory_of(std::int64_t run, const WorkerContext& context);
 

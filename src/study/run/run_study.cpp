@@ -102,9 +102,15 @@ class StudyRun {
     if (options.threads < 0)
       throw InputError("threads must be at least 1, or 0 for one on each core");
     if (first_ < 0 || last_ > runs_) {
-      throw InputError(
-          fmt::format("replay is {}, but this study's runs count from 0 to {}", first_, runs_ - 1));
+      throw InputError(fmt::format(
+          "replay is {}, but this study's runs count from 0 to {}{}", first_, runs_ - 1,
+          study_.document().find("verify") == nullptr
+              ? ""
+              : "; a loop of a verification is replayed from the study.toml in its folder"));
     }
+    for (const std::string& line :
+         given_&& options.replay ? overrides_of_draws(study_, options.overrides) : Names())
+      warnings_.add(line);
     context_.keep_all = options.replay.has_value();
   }
 

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "src/study/statistics/points.hpp"
+
 namespace deepcgs::detail {
 namespace {
 
@@ -29,10 +31,16 @@ VerifiedLoops::VerifiedLoops(const StudyFile& study, const VerifyPlan& plan)
   const auto keep = [&](const std::string& name) {
     columns_.push_back(std::ranges::find(rows_.columns(), name) - rows_.columns().begin());
   };
-  for (const Requirement& requirement : requirements()) keep(kMarginPrefix + requirement.name());
+  for (const Requirement& requirement : requirements())
+    first_parts_.push_back(parts() + requirement.parts());
   for (const std::string& name : metrics_) keep(name);
   for (const Draw& draw : laws().draws) keep("drawn." + draw.name);
-  worst_.resize(requirements().size());
+  Sampler sampler(laws().seed, 2);
+  for (Eigen::Index row = 0; row < (laws().file ? laws().file->values.rows() : 1); ++row) {
+    shuffled_rows_.push_back(row);
+    std::swap(shuffled_rows_[row], shuffled_rows_[sampler.below(row + 1)]);
+  }
+  worst_.resize(parts());
   extremes_.resize(2 * metrics_.size());
 }
 
@@ -41,12 +49,9 @@ bool VerifiedLoops::has_noise() const {
     return std::ranges::any_of(
         list, [](auto value) { return value > 0; }, value_of);
   };
-  const auto draws_dropout = [](const Draw& draw) {
-    return draw.stream == Stream::sensor && draw.name.ends_with(".dropout") ? 1 : 0;
-  };
   return any(laws().sensor_noise, std::identity()) || any(laws().process_noise, std::identity()) ||
          laws().redraws_data() || any(setup_->scenario.sensors, &Sensor::dropout) ||
-         any(laws().draws, draws_dropout);
+         std::ranges::any_of(laws().draws, &Draw::is_dropout);
 }
 
 std::vector<Eigen::Index> VerifiedLoops::lawful_draws() const {
@@ -59,11 +64,12 @@ std::vector<Eigen::Index> VerifiedLoops::lawful_draws() const {
 
 void VerifiedLoops::add(const RunResult& result) {
   if (result.run < 0 || result.run >= plan_->budget) return;
-  const std::size_t width = columns_.size() + 1;
-  table_.resize(std::max<std::size_t>(table_.size(), (result.run + 1) * width), NAN);
-  double* row = &table_[result.run * width];
+  table_.resize(std::max<std::size_t>(table_.size(), (result.run + 1) * width()), NAN);
+  double* row = &table_[result.run * width()];
+  for (const std::vector<double>& margins : rows_.margins_of(result))
+    row = std::ranges::copy(margins, row).out;
   for (std::size_t k = 0; k < columns_.size(); ++k) row[k] = result.numbers.at(columns_[k]);
-  if (result.failed) std::fill_n(row + requirements().size(), metrics_.size(), NAN);
+  if (result.failed) std::fill_n(row, metrics_.size(), NAN);
   row[columns_.size()] = result.failed ? 1 : 0;
 }
 
@@ -85,24 +91,28 @@ std::int64_t VerifiedLoops::run(std::int64_t count,
   return first;
 }
 
-bool VerifiedLoops::passes(std::int64_t run) const {
-  for (std::size_t k = 0; k < requirements().size(); ++k) {
-    if (margin(run, k) < 0) return false;
-  }
-  return true;
+double VerifiedLoops::least_margin(std::int64_t run, std::size_t first, std::size_t last) const {
+  double least = HUGE_VAL;
+  for (std::size_t part = first; part < last; ++part) least = std::min(least, at(run, part));
+  return least;
+}
+
+const VerifiedLoops::Extreme& VerifiedLoops::worst(std::size_t requirement) const {
+  const std::size_t first = first_part(requirement);
+  return *std::ranges::min_element(
+      std::span(worst_).subspan(first, first_part(requirement + 1) - first), {}, &Extreme::value);
 }
 
 void VerifiedLoops::require_stored(std::int64_t run, const GivenRun& loop) const {
   const Eigen::RowVectorXd values = loop.values_for(*setup_);
   bool same = true;
   for (Eigen::Index k = 0; k < values.size(); ++k) {
-    const double stored = at(run, columns_.size() - values.size() + k);
+    const double stored = at(run, width() - 1 - values.size() + k);
     const Law& law = laws().draws[k].law;
     const double unit = std::abs(stored) + (law.kind == Law::kLogNormal ? 0 : law.spread);
     same =
         same && (stored == values[k] || std::abs(stored - values[k]) <= kSameDrawFraction * unit);
   }
-  for (std::size_t k = 0; k < requirements().size(); ++k) same = same && !is_nan(margin(run, k));
   if (same) return;
   throw InputError(fmt::format(
       "cannot resume, as run {} of summary.csv is not the loop that this verification needs there. "
@@ -113,14 +123,16 @@ void VerifiedLoops::require_stored(std::int64_t run, const GivenRun& loop) const
 void VerifiedLoops::note(std::int64_t run, const GivenRun& loop) {
   require_stored(run, loop);
   if (!loop.varied.empty() || loop.analysis == kTrajectoryAnalysis) return;
-  ended_early_ += at(run, columns_.size()) != 0 ? 1 : 0;
+  ended_early_ += at(run, width() - 1) != 0 ? 1 : 0;
   if (loop.draw == GivenRun::kNoNoise) return;
   const auto challenge = [&](Extreme& extreme, double value) {
     if (value < extreme.value || (extreme.loop.analysis.empty() && !is_nan(value)))
       extreme = {loop, value};
   };
   if (!plan_->does[VerifyPlan::kWorstCase] || is_within_ranges(laws(), loop)) {
-    for (std::size_t k = 0; k < worst_.size(); ++k) challenge(worst_[k], margin(run, k));
+    for (std::size_t k = 0; k < worst_.size(); ++k) challenge(worst_[k], at(run, k));
+  } else if (loop.analysis != kChainAnalysis && !passes(run)) {
+    ++failures_beyond_ranges_;
   }
   if (loop.analysis != plan_->population()) return;
   for (std::size_t k = 0; k < extremes_.size(); ++k)

@@ -15,8 +15,10 @@ namespace deepcgs::detail {
 /// The content of verdict.json, or a part of it. docs/verify.md describes its keys.
 using Verdict = nlohmann::ordered_json;
 
-/// The name of the loops that are run again for the report's charts.
+/// The name of the loops that are run again for the report's charts, and of those of subset
+/// simulation.
 inline constexpr const char* kTrajectoryAnalysis = "trajectory";
+inline constexpr const char* kChainAnalysis = "chain";
 
 class VerifiedLoops {
  public:
@@ -36,6 +38,10 @@ class VerifiedLoops {
   bool has_noise() const;
   /// The indices of the drawn values that have a law, and do not come from a file.
   std::vector<Eigen::Index> lawful_draws() const;
+  /// The rows of any file of draws, shuffled, since a file may be sorted and the budget short.
+  Eigen::Index file_row(std::int64_t k) const {
+    return shuffled_rows_[k % std::ssize(shuffled_rows_)];
+  }
 
   /// Takes the result of any run, whether it is resumed or new.
   void add(const RunResult& result);
@@ -49,22 +55,31 @@ class VerifiedLoops {
   /// The loops whose status is not ok, apart from those of the margins.
   std::int64_t ended_early() const { return ended_early_; }
 
-  double margin(std::int64_t run, std::size_t requirement) const { return at(run, requirement); }
-  bool passes(std::int64_t run) const;
-  /// It is NaN for a run that ended early.
-  double metric(std::int64_t run, std::size_t index) const {
-    return at(run, requirements().size() + index);
+  /// The analyses follow each part of a requirement by itself, since their units may differ. The
+  /// parts of all the requirements are numbered in turn.
+  std::size_t parts() const { return first_parts_.back(); }
+  std::size_t first_part(std::size_t requirement) const { return first_parts_[requirement]; }
+  double margin_of_part(std::int64_t run, std::size_t part) const { return at(run, part); }
+  /// The least of the margins from one part to before another, or infinity.
+  double least_margin(std::int64_t run, std::size_t first, std::size_t last) const;
+  double margin(std::int64_t run, std::size_t requirement) const {
+    return least_margin(run, first_part(requirement), first_part(requirement + 1));
   }
+  bool passes(std::int64_t run) const { return least_margin(run, 0, parts()) >= 0; }
+  /// It is NaN for a run that ended early.
+  double metric(std::int64_t run, std::size_t index) const { return at(run, parts() + index); }
 
   /// The loop of the least margin so far. Where a search is made, it lies within its ranges.
-  const Extreme& worst(std::size_t requirement) const { return worst_[requirement]; }
+  const Extreme& worst_of_part(std::size_t part) const { return worst_[part]; }
+  const Extreme& worst(std::size_t requirement) const;
+  /// How many loops beyond those ranges have failed a requirement, not counting the chains.
+  std::int64_t failures_beyond_ranges() const { return failures_beyond_ranges_; }
   /// The loops of the plan's population with the least and the greatest value of each metric.
   const std::vector<Extreme>& extremes() const { return extremes_; }
 
  private:
-  double at(std::int64_t run, std::size_t column) const {
-    return table_[run * (columns_.size() + 1) + column];
-  }
+  std::size_t width() const { return parts() + columns_.size() + 1; }
+  double at(std::int64_t run, std::size_t column) const { return table_[run * width() + column]; }
   void note(std::int64_t run, const GivenRun& loop);
   void require_stored(std::int64_t run, const GivenRun& loop) const;
 
@@ -72,13 +87,16 @@ class VerifiedLoops {
   const VerifyPlan* plan_;
   SummaryRows rows_;
   Names metrics_;
-  /// In the summary, those of the margins, of the metrics and of the drawn values.
+  std::vector<std::size_t> first_parts_{0};
+  std::vector<Eigen::Index> shuffled_rows_;
+  /// In the summary, those of the metrics and of the drawn values.
   std::vector<std::size_t> columns_;
-  /// By run, the values in those columns, and then 1 if it ended early.
+  /// By run, the margins of the parts, the values in those columns, and then 1 if it ended early.
   std::vector<double> table_;
   RunOffer offer_;
   std::int64_t used_ = 0;
   std::int64_t ended_early_ = 0;
+  std::int64_t failures_beyond_ranges_ = 0;
   std::map<std::string, std::int64_t> by_analysis_;
   std::vector<Extreme> worst_;
   std::vector<Extreme> extremes_;

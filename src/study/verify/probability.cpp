@@ -7,18 +7,22 @@ namespace {
 
 /// So many failures among plain draws give their probability to about a fifth.
 constexpr std::int64_t kEnoughFailures = 100;
-/// For one requirement. With less, plain draws say about as much.
+/// For one part of a requirement. With less, plain draws say about as much.
 constexpr std::int64_t kLeastForSubsets = 1000;
 
 double width_of(const Estimate& estimate) { return estimate.interval[1] / estimate.interval[0]; }
 
+/// Whether so many failures would be seen less than once in 10,000 tries, if that many were
+/// expected. The bound is Chernoff's.
+bool are_too_many(double failures, double expected) {
+  return failures > expected &&
+         failures * std::log(failures / expected) - failures + expected > std::log(1e4);
+}
+
 }  // namespace
 
 FailureProbabilities::FailureProbabilities(VerifiedLoops& loops, double allowed)
-    : loops_(loops),
-      allowed_(allowed),
-      failures_(loops.requirements().size()),
-      by_subsets_(failures_.size()) {}
+    : loops_(loops), allowed_(allowed), failures_(loops.parts()), by_subsets_(failures_.size()) {}
 
 // Plain draws assume nothing of the margin's shape, so they show the allowed probability by
 // themselves wherever half the budget is enough for that.
@@ -43,14 +47,26 @@ void FailureProbabilities::draw(std::int64_t count) {
   const std::int64_t first = loops_.used();
   loops_.run(count, [&](std::int64_t k) {
     return GivenRun{kAnalyses[VerifyPlan::kProbability],
-                    laws.values_at(laws.correlated(normals_of_run(laws, first + k)), draws_ + k),
+                    laws.values_at(laws.correlated(normals_of_run(laws, first + k)),
+                                   loops_.file_row(draws_ + k)),
                     first + k};
   });
   draws_ += count;
   for (std::int64_t run = first; run < first + count; ++run) {
-    for (std::size_t k = 0; k < failures_.size(); ++k)
-      failures_[k] += loops_.margin(run, k) < 0 ? 1 : 0;
+    for (std::size_t k = 0; k < loops_.requirements().size(); ++k) {
+      std::size_t part = loops_.first_part(k);
+      while (part < loops_.first_part(k + 1) && loops_.margin_of_part(run, part) >= 0) ++part;
+      if (part < loops_.first_part(k + 1)) ++failures_[part];
+    }
   }
+}
+
+std::int64_t FailureProbabilities::failures_of(std::size_t requirement) const {
+  std::int64_t sum = 0;
+  for (std::size_t part = loops_.first_part(requirement); part < loops_.first_part(requirement + 1);
+       ++part)
+    sum += failures_[part];
+  return sum;
 }
 
 void FailureProbabilities::explore(std::int64_t budget) {
@@ -58,39 +74,64 @@ void FailureProbabilities::explore(std::int64_t budget) {
   if (loops_.laws().file) return draw(budget);
   const std::int64_t first = loops_.used();
   draw(first_draws(budget));
-  std::vector<std::size_t> rare;
-  for (std::size_t k = 0; k < failures_.size(); ++k) {
-    if (failures_[k] * budget < kEnoughFailures * draws_) rare.push_back(k);
+  std::vector<std::array<std::size_t, 2>> rare;  // Each part, after the first of its requirement.
+  for (std::size_t k = 0; k < loops_.requirements().size(); ++k) {
+    for (std::size_t part = loops_.first_part(k); part < loops_.first_part(k + 1); ++part) {
+      if (failures_of(k) * budget < kEnoughFailures * draws_)
+        rare.push_back({loops_.first_part(k), part});
+    }
   }
-  for (std::int64_t waiting = std::ssize(rare); const std::size_t k : rare) {
+  for (std::int64_t waiting = std::ssize(rare); const auto& [first_part, part] : rare) {
     const std::int64_t own = (first + budget - loops_.used()) / waiting--;
     if (own < kLeastForSubsets) return;
     const std::int64_t before = loops_.used();
-    const Estimate found = simulate_subsets(loops_, k, first, draws_, own, allowed_);
-    if (loops_.used() > before) by_subsets_[k] = found;
+    const Estimate found = simulate_subsets(loops_, first_part, part, first, draws_, own, allowed_);
+    if (loops_.used() > before) by_subsets_[part] = found;
   }
 }
 
+Estimate FailureProbabilities::plain(std::int64_t failures) const {
+  const auto count = static_cast<double>(failures);
+  return {count / static_cast<double>(draws_), wilson_interval(count, static_cast<double>(draws_))};
+}
+
+// The chains can miss a way to fail that the margin gives no sign of, so plain draws overrule them.
+std::optional<Estimate> FailureProbabilities::sum_of_parts(std::size_t requirement) const {
+  Estimate sum{0, {0, 0}};
+  bool any = false;
+  for (std::size_t part = loops_.first_part(requirement); part < loops_.first_part(requirement + 1);
+       ++part) {
+    const Estimate own = plain(failures_[part]);
+    const Estimate& subsets = by_subsets_[part];
+    const bool better =
+        !are_too_many(static_cast<double>(failures_[part]),
+                      static_cast<double>(draws_) * subsets.interval[1]) &&
+        (subsets.probability > 0 ? width_of(subsets) < width_of(own)
+                                 : failures_[part] == 0 && subsets.interval[1] < own.interval[1]);
+    const Estimate& chosen = better ? subsets : own;
+    sum = {sum.probability + chosen.probability,
+           {sum.interval[0] + chosen.interval[0],
+            std::min(sum.interval[1] + chosen.interval[1], 1.0)}};
+    any = any || better;
+  }
+  return any ? std::optional(sum) : std::nullopt;
+}
+
 Verdict FailureProbabilities::of(std::size_t requirement) const {
-  const auto failures = static_cast<double>(failures_[requirement]);
-  const auto draws = static_cast<double>(draws_);
-  const Estimate plain{failures / draws, wilson_interval(failures, draws)};
-  const Estimate& subsets = by_subsets_[requirement];
-  // The chains can miss a way to fail that the margin gives no sign of, so plain draws overrule
-  // them.
-  const bool by_subsets =
-      plain.interval[0] <= subsets.interval[1] &&
-      (subsets.probability > 0 ? width_of(subsets) < width_of(plain)
-                               : failures == 0 && plain.interval[1] >= allowed_ &&
-                                     subsets.interval[1] < plain.interval[1]);
-  const Estimate& chosen = by_subsets ? subsets : plain;
+  const Estimate whole = plain(failures_of(requirement));
+  const std::optional<Estimate> sum = sum_of_parts(requirement);
+  // A bound from plain draws assumes less, and so stands wherever it is enough.
+  const bool by_subsets = sum && (sum->probability > 0 ? width_of(*sum) < width_of(whole)
+                                                       : whole.interval[1] >= allowed_ &&
+                                                             sum->interval[1] < whole.interval[1]);
+  const Estimate chosen = by_subsets ? *sum : whole;
   const bool seen = chosen.probability > 0;
   return {{"probability", seen ? chosen.probability : chosen.interval[1]},
           {"interval", chosen.interval},
           {"is_upper_bound", !seen},
           {"method", by_subsets ? "subset simulation" : "plain draws"},
           {"draws", draws_},
-          {"failures", failures_[requirement]}};
+          {"failures", failures_of(requirement)}};
 }
 
 }  // namespace deepcgs::detail

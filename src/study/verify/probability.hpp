@@ -23,10 +23,15 @@ class FailureProbabilities {
 
  private:
   std::int64_t first_draws(std::int64_t budget) const;
+  std::int64_t failures_of(std::size_t requirement) const;
+  Estimate plain(std::int64_t failures) const;
+  /// It is empty if subset simulation adds nothing to the plain draws.
+  std::optional<Estimate> sum_of_parts(std::size_t requirement) const;
 
   VerifiedLoops& loops_;
   double allowed_;
   std::int64_t draws_ = 0;
+  /// By part. A failure counts for the first part of its requirement that it fails, so they add up.
   std::vector<std::int64_t> failures_;
   std::vector<Estimate> by_subsets_;
 };

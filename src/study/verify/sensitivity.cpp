@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <bit>
+
 #include "src/base/linear_algebra.hpp"
 #include "src/study/statistics/points.hpp"
 #include "src/study/statistics/sobol_indices.hpp"
@@ -136,6 +138,12 @@ Verdict indices_of(const Eigen::ArrayXXd& values, const std::vector<Factor>& fac
 
 std::int64_t loops_in_group(const VerifiedLoops& loops) {
   return factors_of(loops).back().role_of_total + 1;
+}
+
+// Each block of a power of two is balanced by itself, and two of them lose little.
+std::int64_t balanced_groups(std::int64_t most) {
+  const auto power = static_cast<std::int64_t>(std::bit_floor(static_cast<std::uint64_t>(most)));
+  return std::max(power + (most & power / 2), kFewestGroups);
 }
 
 void add_sensitivities(VerifiedLoops& loops, std::int64_t groups, Verdict& verdict) {

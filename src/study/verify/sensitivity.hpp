@@ -10,6 +10,8 @@ namespace deepcgs::detail {
 inline constexpr std::int64_t kFewestGroups = 32;
 
 std::int64_t loops_in_group(const VerifiedLoops& loops);
+/// The most groups, up to that many, whose Sobol points are evenly spread.
+std::int64_t balanced_groups(std::int64_t most);
 
 /// Runs that many groups, and fills in `sensitivity` and `sensitivity_notes`.
 void add_sensitivities(VerifiedLoops& loops, std::int64_t groups, Verdict& verdict);

@@ -22,6 +22,7 @@ constexpr int kNoiseBlocks = 4;
 
 struct Sample {
   double margin;
+  std::int64_t run;
   std::int64_t ancestor;  ///< The plain draw that it descends from, and whose noise it began with.
   Eigen::VectorXd normals{};  ///< It is empty until a chain starts from that draw.
   std::vector<NoiseMove> moves{};
@@ -29,14 +30,13 @@ struct Sample {
 
 class SubsetSimulation {
  public:
-  SubsetSimulation(VerifiedLoops& loops, std::size_t requirement, std::int64_t first,
-                   std::int64_t count)
-      : loops_(loops), requirement_(requirement), draws_(static_cast<double>(count)) {
+  SubsetSimulation(VerifiedLoops& loops, std::size_t part, std::int64_t first, std::int64_t count)
+      : loops_(loops), part_(part), draws_(static_cast<double>(count)) {
     for (std::int64_t run = first; run < first + count; ++run)
-      level_.push_back({loops.margin(run, requirement), run});
+      level_.push_back({loops.margin_of_part(run, part), run, run});
   }
 
-  Estimate run(std::int64_t budget, double allowed) {
+  Estimate run(std::size_t first_part, std::int64_t budget, double allowed) {
     const double planned = std::min(kPlannedProbability, allowed / 100);
     double bound = 1;  // Every level holds all the failures, and so bounds their probability.
     while (probability_ > planned / 100) {
@@ -52,7 +52,9 @@ class SubsetSimulation {
       run_chains(chains, threshold);
       budget -= chains * (kChainLength - 1);
     }
-    std::erase_if(level_, [](const Sample& own) { return own.margin >= 0; });
+    std::erase_if(level_, [&](const Sample& own) {
+      return own.margin >= 0 || loops_.least_margin(own.run, first_part, part_) < 0;
+    });
     if (level_.empty()) return {0, {0, bound}};
     probability_ *= static_cast<double>(level_.size()) / size_;
     const Interval interval = interval_of_level();
@@ -79,9 +81,11 @@ class SubsetSimulation {
     for (const Sample& own : level_) shares[own.ancestor] += 1 / static_cast<double>(level_.size());
     double squares = 0;
     for (const auto& [ancestor, share] : shares) squares += share * share;
-    const double factor = std::exp(student_reach(std::max(1 / squares - 1, 1.0)) *
-                                   std::sqrt(std::max(squares - 1 / draws_, 0.0)));
-    return {probability_ / factor, std::min(probability_ * factor, 1.0)};
+    const double variance = std::max(squares - 1 / draws_, 0.0);
+    const double reach = student_reach(std::max(1 / squares - 1, 1.0)) * std::sqrt(variance);
+    // The estimate is right in the mean, so its logarithm is too low by half its variance.
+    return {probability_ * std::exp(-reach),
+            std::min(probability_ * std::exp(reach + variance / 2), 1.0)};
   }
 
   /// The spread of each normal number among the chains' starts, which scales its moves.
@@ -132,13 +136,14 @@ class SubsetSimulation {
       loops_.run(count, [&](std::int64_t k) {
         const Sample& own =
             proposed.emplace_back(moved(chains[k], spreads, first + k, in_block(k)));
-        return GivenRun{"chain", laws.values_at(laws.correlated(own.normals), 0), own.ancestor,
-                        own.moves};
+        return GivenRun{kChainAnalysis, laws.values_at(laws.correlated(own.normals), 0),
+                        own.ancestor, own.moves};
       });
       double accepted = 0;
       double counted = 0;
       for (std::int64_t k = 0; k < count; ++k) {
-        proposed[k].margin = loops_.margin(first + k, requirement_);
+        proposed[k].run = first + k;
+        proposed[k].margin = loops_.margin_of_part(first + k, part_);
         const bool within = proposed[k].margin <= threshold;
         counted += in_block(k) ? 0 : 1;
         accepted += within && !in_block(k) ? 1 : 0;
@@ -151,7 +156,7 @@ class SubsetSimulation {
   }
 
   VerifiedLoops& loops_;
-  std::size_t requirement_;
+  std::size_t part_;
   double draws_;
   std::vector<Sample> level_;
   double size_ = draws_;  ///< The samples that the level had, before any were left out.
@@ -168,9 +173,10 @@ Eigen::VectorXd normals_of_run(const MonteCarloPlan& laws, std::int64_t run) {
   return normals;
 }
 
-Estimate simulate_subsets(VerifiedLoops& loops, std::size_t requirement, std::int64_t first,
-                          std::int64_t count, std::int64_t budget, double allowed) {
-  return SubsetSimulation(loops, requirement, first, count).run(budget, allowed);
+Estimate simulate_subsets(VerifiedLoops& loops, std::size_t first_part, std::size_t part,
+                          std::int64_t first, std::int64_t count, std::int64_t budget,
+                          double allowed) {
+  return SubsetSimulation(loops, part, first, count).run(first_part, budget, allowed);
 }
 
 }  // namespace deepcgs::detail

@@ -17,9 +17,11 @@ struct Estimate {
 /// move.
 Eigen::VectorXd normals_of_run(const MonteCarloPlan& laws, std::int64_t run);
 
-/// Starts from the `count` plain draws that begin with the run `first`, and spends at most `budget`
-/// further loops. It goes on down to probabilities well below the allowed one.
-Estimate simulate_subsets(VerifiedLoops& loops, std::size_t requirement, std::int64_t first,
-                          std::int64_t count, std::int64_t budget, double allowed);
+/// The probability that a part fails while those from `first_part` up to it hold. It starts from
+/// the `count` plain draws that begin with the run `first`, and spends at most `budget` further
+/// loops. It goes on down to probabilities well below the allowed one.
+Estimate simulate_subsets(VerifiedLoops& loops, std::size_t first_part, std::size_t part,
+                          std::int64_t first, std::int64_t count, std::int64_t budget,
+                          double allowed);
 
 }  // namespace deepcgs::detail

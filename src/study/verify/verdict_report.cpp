@@ -93,13 +93,10 @@ std::string evidence_of(const std::string& name, const Verdict& own) {
   std::string text =
       fmt::format("{} failed in {} of {} plain draws.", name,
                   own.at("failures").get<std::int64_t>(), own.at("draws").get<std::int64_t>());
-  if (own.at("method") == "subset simulation")
-    text +=
-        " Its figure comes from subset simulation, which follows the margin towards failure, "
-        "and can miss a rarer way to fail that the margin gives no sign of.";
+  if (own.at("method") == "subset simulation") text += " Its figure comes from subset simulation.";
   if (own.at("is_upper_bound") == true) text += " The figure is an upper bound.";
   if (own.at("passed") == true && own.at("worst").at("margin") < 0)
-    text += " It can fail, as its worst case shows, but does so seldom enough.";
+    text += " Its worst case fails, but such loops are rare enough.";
   return "<li>" + escaped(text) + "</li>";
 }
 
@@ -108,14 +105,19 @@ std::string verdict_section(const Verdict& verdict) {
   if (requirements.empty())
     return "<h1>deepcgs verify</h1>\n<p>The study has no requirements, so nothing is judged.</p>\n";
   const bool passed = verdict.at("passed");
-  std::string html = fmt::format("<h1 class=\"{0}\">Verification {1}</h1>\n",
-                                 passed ? "passed" : "failed", passed ? "passed" : "not passed") +
-                     html_table(header_of_requirements(verdict), rows_of_requirements(verdict));
+  std::string html =
+      fmt::format("<h1 class=\"{0}\">Verification {1}</h1>\n", passed ? "passed" : "failed",
+                  !passed                                        ? "not passed"
+                  : requirements.front().contains("probability") ? "passed"
+                  : requirements.front().at("worst").at("run") == 0
+                      ? "passed, for the nominal loop only"
+                      : "passed, with no estimate of probability") +
+      html_table(header_of_requirements(verdict), rows_of_requirements(verdict));
   html += requirements.front().contains("probability")
               ? fmt::format(
                     "<p>A requirement is met if its whole interval lies below the allowed "
                     "probability of {:g}. It is not shown if the interval reaches both sides "
-                    "of that, and a larger budget may then decide it.",
+                    "of that, and a new verification with a larger budget may then decide it.",
                     verdict.at("allowed_probability").get<double>())
               : "<p>No probability was estimated. A requirement is met if the nominal loop and the "
                 "worst loop that was found both meet it.";
@@ -123,20 +125,31 @@ std::string verdict_section(const Verdict& verdict) {
       " A margin is the room that is left to the limit, and is negative beyond it. It is −∞ for "
       "a loop that ended early or never settled.</p>\n<ul>";
   for (const auto& [name, own] : requirements.items()) html += evidence_of(name, own);
+  const auto by_subsets = [](const Verdict& own) {
+    return own.value("method", "") == "subset simulation";
+  };
+  if (std::any_of(requirements.begin(), requirements.end(), by_subsets))
+    html +=
+        "<li>Subset simulation follows the margin towards failure, so it can miss a rare failure "
+        "that comes without warning.</li>";
   for (const std::string note : verdict.at("notes"))
     html += "<li>Note that " + escaped(note) + ".</li>";
   return html + "</ul>\n";
 }
 
-std::string indices_table(const Verdict& indices) {
+std::vector<std::pair<std::string, Verdict>> ranked_factors(const Verdict& indices) {
   std::vector<std::pair<std::string, Verdict>> ranked;
   for (const auto& [factor, own] : indices.items()) ranked.emplace_back(factor, own);
   std::ranges::stable_sort(ranked, std::greater(), [](const std::pair<std::string, Verdict>& own) {
     return std::max(own.second.at("total").get<double>(), own.second.at("first").get<double>());
   });
   ranked.resize(std::min(ranked.size(), kMostRankedFactors));
+  return ranked;
+}
+
+std::string indices_table(const Verdict& indices) {
   std::vector<BarRow> rows;
-  for (const auto& [factor, own] : ranked) {
+  for (const auto& [factor, own] : ranked_factors(indices)) {
     BarRow& row = rows.emplace_back(factor);
     for (const std::string key : {"total", "first"}) {
       const Interval interval = own.at(key + "_interval");
@@ -223,6 +236,11 @@ std::string assumptions_section(const Verdict& verdict, const Results& results) 
     for (std::size_t k = 0; k < metrics->keys.size(); ++k)
       rows.push_back({"The metric " + metrics->keys[k], to_inline_toml(metrics->items[k])});
   }
+  for (const std::string table : {"sensors", "actuators"}) {
+    const Value* own = results.study.find(table);
+    rows.push_back({"The " + table, own != nullptr ? to_inline_toml(*own)
+                                                   : "They are ideal, but for any drawn setting."});
+  }
   Names counts;
   for (const auto& [analysis, count] : verdict.at("runs_by_analysis").items())
     counts.push_back(fmt::format("{} {}", analysis, count.get<std::int64_t>()));
@@ -269,7 +287,18 @@ std::string verdict_text(const std::filesystem::path& folder) {
       text += text_table(header_of_requirements(verdict), rows_of_requirements(verdict));
     if (verdict.contains("margins"))
       text += text_table(header_of_margins(), rows_of_margins(verdict));
-    return text;
+    std::vector<Names> rows;
+    const Verdict sensitivity = verdict.value("sensitivity", Verdict::object());
+    for (const auto& [metric, indices] : sensitivity.items()) {
+      if (indices.empty()) continue;
+      const auto [factor, own] = ranked_factors(indices).front();
+      rows.push_back({metric, factor, fmt::format("{:.2f}", own.at("first").get<double>()),
+                      fmt::format("{:.2f}", own.at("total").get<double>())});
+    }
+    return rows.empty()
+               ? text
+               : text + text_table({"Metric", "Main factor", "First-order index", "Total index"},
+                                   rows);
   });
 }
 

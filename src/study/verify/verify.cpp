@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <bit>
 #include <limits>
 
 #include "src/study/report/results.hpp"
@@ -21,6 +20,9 @@ namespace {
 /// Beside other analyses, the search takes a tenth of the budget, up to this many loops for each
 /// requirement.
 constexpr std::int64_t kMostSearched = 3000;
+
+/// A loop whose max_error is below this has been moved only by rounding.
+constexpr double kAtRest = 1e-6;
 
 /// JSON has no infinity.
 double within_json(double margin) {
@@ -52,9 +54,7 @@ class Verifier {
 
   VerifyResult run(Launch launch) {
     const bool leads = launch.cluster == nullptr || launch.cluster->rank() == 0;
-    for (const std::string& note : notes_) {
-      if (leads && options_.on_warning) options_.on_warning(note);
-    }
+    if (leads) tell_notes(0);
     launch.writes_report = false;
     launch.on_result = [&](const RunResult& result) { loops_.add(result); };
     launch.given = {plan_.budget, [&](const RunOffer& offer) {
@@ -63,15 +63,53 @@ class Verifier {
                     }};
     run_study(study_, options_, launch);
     if (!leads) return {.passed = true};
+    const std::size_t told = notes_.size();
+    note_doubts();
     const Verdict verdict = conclusion();
     const std::filesystem::path file = options_.out / kVerdictName;
     write_atomically(file, verdict.dump(2, ' ', false, Verdict::error_handler_t::replace) + "\n");
-    return {verdict["passed"], loops_.used(), file, write_verdict_report(options_.out)};
+    const std::filesystem::path report = write_verdict_report(options_.out);
+    tell_notes(told);
+    return {verdict["passed"], loops_.used(), file, report};
   }
 
  private:
   bool does(VerifyPlan::Analysis analysis) const { return plan_.does.at(analysis); }
   std::int64_t requirements() const { return std::ssize(loops_.requirements()); }
+
+  void tell_notes(std::size_t first) const {
+    if (options_.on_warning)
+      std::ranges::for_each(std::span(notes_).subspan(first), options_.on_warning);
+  }
+
+  void note_doubts() {
+    const auto is_unbounded = [](const Verdict& own) {
+      return own.contains("delay_fails_beyond") && own["delay_fails_beyond"] == false &&
+             own["gain_fails_beyond"] == Verdict{false, false};
+    };
+    const Verdict margins = found_.value("margins", Verdict::object());
+    if (!margins.empty() && loops_.metric(0, loops_.metrics().size() - 1) < kAtRest &&
+        std::all_of(margins.begin(), margins.end(), is_unbounded)) {
+      notes_.emplace_back(
+          "the nominal loop rests on its reference, so its margins say nothing of stability; start "
+          "it elsewhere, or give it a step or a disturbance");
+    }
+    if (!does(VerifyPlan::kProbability) && loops_.failures_beyond_ranges() > 0) {
+      notes_.push_back(
+          fmt::format("{} loops beyond four standard deviations failed a requirement. The worst "
+                      "case leaves them "
+                      "out, and the probability analysis would count them",
+                      loops_.failures_beyond_ranges()));
+    }
+    const DrawFile* file = loops_.laws().file.get();
+    const auto& used = loops_.used_by_analysis();
+    const auto drawn = used.find(kAnalyses[VerifyPlan::kProbability]);
+    if (file != nullptr && drawn != used.end() && drawn->second < file->values.rows()) {
+      notes_.push_back(fmt::format(
+          "the budget covers only {} of the {} rows of draws, which were taken at random",
+          drawn->second, file->values.rows()));
+    }
+  }
 
   void check_analyses() {
     using enum VerifyPlan::Analysis;
@@ -114,8 +152,9 @@ class Verifier {
     if (!does(analysis)) return 0;
     if (analysis == VerifyPlan::kProbability) return FailureProbabilities::kLeastBudget;
     if (analysis == VerifyPlan::kSensitivity) return kFewestGroups * loops_in_group(loops_);
-    return analysis == VerifyPlan::kWorstCase ? kLeastSearchBudget * requirements()
-                                              : loops_for_margins(loops_.setup());
+    return analysis == VerifyPlan::kWorstCase
+               ? kLeastSearchBudget * static_cast<std::int64_t>(loops_.parts())
+               : loops_for_margins(loops_.setup());
   }
 
   struct Shares {
@@ -123,8 +162,8 @@ class Verifier {
     std::int64_t search = 0;
     std::int64_t probability = 0;
   };
-  /// Sobol points come in powers of two, so the sensitivities take the largest one that fits, in
-  /// half of the loops if a probability needs the rest.
+  /// The sensitivities take all the loops that the search leaves, or two fifths of them if a
+  /// probability needs the rest.
   Shares shares_of(std::int64_t loops) const {
     using enum VerifyPlan::Analysis;
     Shares shares;
@@ -138,11 +177,11 @@ class Verifier {
     loops -= shares.search;
     if (does(kSensitivity)) {
       const std::int64_t size = loops_in_group(loops_);
+      const DrawFile* file = loops_.laws().file.get();
+      const std::int64_t wanted = file != nullptr ? file->values.rows() : least_for(kProbability);
       const std::int64_t most =
-          does(kProbability) ? std::min(loops / 2, loops - least_for(kProbability)) : loops;
-      shares.groups = std::max<std::int64_t>(
-          static_cast<std::int64_t>(std::bit_floor(static_cast<std::uint64_t>(most / size))),
-          kFewestGroups);
+          does(kProbability) ? std::min(2 * loops / 5, loops - wanted) : loops;
+      shares.groups = balanced_groups(std::max<std::int64_t>(most / size, 0));
       loops -= shares.groups * size;
     }
     (does(kProbability) ? shares.probability : shares.search) += loops;

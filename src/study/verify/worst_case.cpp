@@ -47,17 +47,19 @@ class WorstCaseSearch {
       for (int axis = 0; axis < axes && k >= count - corners; ++axis)
         point[axis] =
             has_few_corners ? static_cast<double>(k >> axis & 1) : std::round(point[axis]);
-      return at(point, {"", laws_.values_at(Eigen::VectorXd::Zero(std::ssize(laws_.draws)), k),
-                        first + k});
+      return at(
+          point,
+          {"", laws_.values_at(Eigen::VectorXd::Zero(std::ssize(laws_.draws)), loops_.file_row(k)),
+           first + k});
     });
   }
 
   /// It keeps the noise, and the values from any file, of the worst loop so far.
-  void evolve(std::size_t requirement, std::int64_t first_covering, std::int64_t budget) {
-    const GivenRun worst = loops_.worst(requirement).loop;
+  void evolve(std::size_t part, std::int64_t first_covering, std::int64_t budget) {
+    const GivenRun worst = loops_.worst_of_part(part).loop;
     const auto margins_of = [&](std::int64_t first, Eigen::Index count) -> Eigen::VectorXd {
       return Eigen::VectorXd::NullaryExpr(
-          count, [&](Eigen::Index k) { return loops_.margin(first + k, requirement); });
+          count, [&](Eigen::Index k) { return loops_.margin_of_part(first + k, part); });
     };
     const auto evaluate = [&](const Eigen::MatrixXd& points) {
       budget -= points.cols();
@@ -65,7 +67,7 @@ class WorstCaseSearch {
           loops_.run(points.cols(), [&](std::int64_t k) { return at(points.col(k), worst); }),
           points.cols());
     };
-    const auto has_ended = [&] { return std::isinf(loops_.worst(requirement).value); };
+    const auto has_ended = [&] { return std::isinf(loops_.worst_of_part(part).value); };
     if (has_ended()) return;
     std::vector<Eigen::Index> best = ranking_of(margins_of(first_covering, covering_.cols()));
     best.resize(std::clamp(std::min(budget / kGenerations, 10 * covering_.rows() + 20),
@@ -141,7 +143,7 @@ void search_worst_cases(VerifiedLoops& loops, std::int64_t budget) {
     return;
   }
   const std::int64_t first = search.cover(std::min(budget / 3, kMostCoveringPoints));
-  const std::int64_t count = std::ssize(loops.requirements());
+  const auto count = static_cast<std::int64_t>(loops.parts());
   for (std::int64_t k = 0; k < count; ++k)
     search.evolve(k, first, (end - loops.used()) / (count - k));
 }

@@ -8,7 +8,7 @@
 
 namespace deepcgs::detail {
 
-/// For each requirement.
+/// For each part of a requirement.
 inline constexpr std::int64_t kLeastSearchBudget = 36;
 
 /// What it finds is in VerifiedLoops::worst().
