@@ -6,6 +6,7 @@
 
 #include "deepcgs/controller.hpp"
 #include "deepcgs/instruments.hpp"
+#include "deepcgs/law.hpp"
 #include "deepcgs/plant.hpp"
 
 namespace deepcgs {
@@ -109,7 +110,11 @@ struct ControlLaw {
   int warm_up = 1;
 };
 
-/// The same on the CPU, with a law in place of a Controller. It meets the same noise.
+/// The law as StudyOptions::laws takes it. Each batch gets a copy of its function, so any state
+/// must be captured by value.
+LawMaker copies_of(const ControlLaw& law);
+
+/// simulate() on the CPU, with a law in place of a Controller. It meets the same noise.
 std::vector<Trajectory> simulate(const Plant& plant, const ControlLaw& law,
                                  const Scenario& scenario);
 

@@ -11,6 +11,7 @@
 #include <string>
 #include <vector>
 
+#include "deepcgs/law.hpp"
 #include "deepcgs/plant.hpp"
 #include "deepcgs/settings.hpp"
 
@@ -57,6 +58,12 @@ struct StudyOptions {
   /// Optional: the controller to test, in place of the study's `controller.file`. It is saved with
   /// the results, and must not change during the call.
   const Controller* controller = nullptr;
+  /// Control laws of your own, by the name that controller.method gives them. They run on the CPU.
+  std::map<std::string, LawMaker> laws{};
+  /// Optional, for run_study(): an earlier result folder. Its runs that mean the same as runs of
+  /// this study are copied, and not computed. A change to a plant's or a law's function goes
+  /// unseen.
+  std::filesystem::path reuse{};
 };
 
 /// The figures themselves are in the files.
@@ -65,7 +72,7 @@ struct StudyResult {
   std::int64_t runs = 0;
   /// Those whose status is not "ok". A run that fails does not stop the study.
   std::int64_t failed = 0;
-  /// Those computed by this call; the rest were resumed.
+  /// Those computed by this call; the rest were resumed or reused.
   std::int64_t computed = 0;
   /// The paths of summary.csv and report.html.
   std::filesystem::path summary;

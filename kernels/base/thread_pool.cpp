@@ -1,5 +1,6 @@
 #include "kernels/base/thread_pool.hpp"
 
+#include <pthread.h>
 #include <sched.h>
 #include <unistd.h>
 
@@ -14,6 +15,15 @@
 #include <vector>
 
 namespace deepcgs::detail {
+namespace {
+
+double seconds_on(clockid_t clock) {
+  timespec time{};
+  clock_gettime(clock, &time);
+  return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
+}
+
+}  // namespace
 
 int resolve_threads(int threads) {
   if (threads > 0) return threads;
@@ -32,6 +42,14 @@ class ThreadPool::Threads {
   /// False in the child of a fork, which has none of them.
   bool exist() const { return process_ == getpid(); }
   void run(int count, const void* body, Call call);
+  double processor_seconds() {
+    double sum = 0;
+    for (std::thread& worker : workers_) {
+      if (clockid_t clock = 0; pthread_getcpuclockid(worker.native_handle(), &clock) == 0)
+        sum += seconds_on(clock);
+    }
+    return sum;
+  }
 
  private:
   void serve(int thread);
@@ -121,6 +139,11 @@ ThreadPool::~ThreadPool() { abandon_if_forked(); }
 void ThreadPool::abandon_if_forked() {
   if (threads_ && !threads_->exist())
     static_cast<void>(threads_.release());  // NOLINT(bugprone-unused-return-value)
+}
+
+double ThreadPool::processor_seconds() const {
+  return seconds_on(CLOCK_THREAD_CPUTIME_ID) +
+         (threads_ && threads_->exist() ? threads_->processor_seconds() : 0);
 }
 
 void ThreadPool::run_erased(int count, const void* body, Call call) {

@@ -17,6 +17,8 @@ class ThreadPool {
   ~ThreadPool();
 
   int size() const { return size_; }
+  /// The processor time so far of the caller's thread, and of the pool's own.
+  double processor_seconds() const;
 
   /// Calls body(thread, index) for each index below count. An exception cancels the indices that
   /// have not begun, and is thrown again here.

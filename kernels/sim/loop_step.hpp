@@ -81,6 +81,7 @@ struct SimulationView {
   StepReport* reports = nullptr;
   LoopMetrics* metrics = nullptr;
   InputChanges* input_changes = nullptr;  ///< By loop, then input.
+  int* slice_steps = nullptr;             ///< The steps on each slice of the data, by loop.
   UserMetrics user_metrics{};
   int* endings = nullptr;
   /// Where each loop's trajectory goes among the recorded ones; negative for nowhere.
@@ -214,6 +215,8 @@ struct Observe {
     }
     if (metrics.steps++ > 0 && report.region != metrics.region) ++metrics.switches;
     metrics.region = report.region;
+    ++view.slice_steps[(Offset{loop} * d.regions + report.region) * d.slices +
+                       (d.slices > 1 ? report.trend : 0)];
     metrics.iterations += report.iterations;
     metrics.pivots += report.pivots;
     metrics.last_status = report.status;

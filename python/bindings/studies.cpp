@@ -1,12 +1,21 @@
 #include "kernels/base/interrupt.hpp"
 #include "python/bindings/bindings.hpp"
 #include "src/cli/commands.hpp"
+#include "src/study/config/ranking.hpp"
 #include "src/study/run/mpi_cluster.hpp"
 #include "src/study/tune/tune.hpp"
 #include "src/study/verify/verify.hpp"
 
 namespace deepcgs::python {
 namespace {
+
+/// Threads that do not hold the interpreter's lock may copy it and drop it.
+std::shared_ptr<PyObject> shared(nb::object object) {
+  return {object.release().ptr(), [](PyObject* own) {
+            const nb::gil_scoped_acquire held;
+            Py_DECREF(own);
+          }};
+}
 
 /// MPI's calls, through a communicator of mpi4py.
 class PythonCluster final : public detail::MpiCluster {
@@ -17,13 +26,8 @@ class PythonCluster final : public detail::MpiCluster {
         world_(nb::borrow(world)) {}
 
  private:
-  /// Threads that do not hold the interpreter's lock test and drop the request.
   static Request tester(nb::object request) {
-    const std::shared_ptr<PyObject> own(request.release().ptr(), [](PyObject* object) {
-      const nb::gil_scoped_acquire held;
-      Py_DECREF(object);
-    });
-    return [own] {
+    return [own = shared(std::move(request))] {
       const nb::gil_scoped_acquire held;
       return nb::cast<bool>(nb::handle(own.get()).attr("Test")());
     };
@@ -88,6 +92,41 @@ detail::Value study_value(nb::handle given, const std::string& subject, const ch
   return value;
 }
 
+using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+/// The maker is borrowed, since options are copied on threads that do not hold the interpreter's
+/// lock.
+LawStep start_law(nb::handle maker, const LawSetup& setup) {
+  const nb::gil_scoped_acquire held;
+  nb::list records;
+  for (const Record& record : setup.records) records.append(as_tuple(record));
+  nb::dict parameters;
+  for (const auto& [name, value] : setup.parameters) parameters[name.c_str()] = value;
+  nb::dict fields;
+  fields["loops"] = setup.loops;
+  fields["sample_time"] = setup.sample_time;
+  fields["t_ini"] = setup.t_ini;
+  fields["horizon"] = setup.horizon;
+  fields["u_min"] = Eigen::VectorXd(setup.u_min);
+  fields["u_max"] = Eigen::VectorXd(setup.u_max);
+  fields["records"] = records;
+  fields["parameters"] = parameters;
+  return [law = shared(maker(fields))](const LawInputs& now) {
+    const nb::gil_scoped_acquire again;
+    nb::dict inputs;
+    inputs["t"] = now.t;
+    inputs["signals"] = Eigen::VectorXd(now.signals);
+    for (const auto& [name, rows] : {std::pair{"u", &now.u},
+                                     {"y", &now.y},
+                                     {"u_past", &now.u_past},
+                                     {"y_past", &now.y_past},
+                                     {"preview", &now.preview},
+                                     {"forecast", &now.forecast}})
+      inputs[name] = RowMatrix(*rows);
+    return nb::cast<Eigen::MatrixXd>(nb::handle(law.get())(inputs));
+  };
+}
+
 /// The dictionary must outlive them.
 StudyOptions study_options(const nb::dict& fields) {
   StudyOptions options;
@@ -105,6 +144,10 @@ StudyOptions study_options(const nb::dict& fields) {
   read(fields, "replay", options.replay);
   for (const auto [name, plant] : nb::cast<nb::dict>(fields["plants"]))
     options.plants[nb::cast<std::string>(name)] = plant_of(plant);
+  for (const auto [name, maker] : nb::cast<nb::dict>(fields["laws"]))
+    options.laws[nb::cast<std::string>(name)] = std::bind_front(start_law, maker);
+  if (const nb::object earlier = fields["reuse"]; !earlier.is_none())
+    read(fields, "reuse", options.reuse);
   if (const nb::object given = fields["controller"]; !given.is_none())
     options.controller = &nb::cast<SharedController&>(given).controller;
   options.on_warning = [&](const std::string& warning) {
@@ -189,6 +232,11 @@ void bind_studies(nb::module_& module) {
   module.def("run_study", run_runs);
   module.def("tune", run_search);
   module.def("verify", run_verification);
+  module.def("pareto_metrics", [](const std::filesystem::path& folder,
+                                  const detail::Names& columns) {
+    const detail::Ranking ranking(detail::read_toml(folder / "study.toml"), columns);
+    return detail::Names{ranking.metrics[ranking.pareto[0]], ranking.metrics[ranking.pareto[1]]};
+  });
   module.def("main", run_command, nb::arg(), nb::arg().none());
   module.def("is_shared_command", cli::is_shared);
   module.def("is_one_of_several_ranks", cli::is_one_of_several_ranks);

@@ -5,6 +5,7 @@ from ._controller import Controller, load
 from ._core import BackendError, InputError
 from ._design import design
 from ._gradients import PlanGradient, QpGradient
+from ._laws import LawSetup
 from ._logs import DataCheck, Log, check_data, read_log
 from ._options import DeepcWarning, Region, Schedule
 from ._plans import Margins, Plan, Step
@@ -22,6 +23,7 @@ __all__ = [
     "DataCheck",
     "DeepcWarning",
     "InputError",
+    "LawSetup",
     "Log",
     "Margins",
     "Plan",

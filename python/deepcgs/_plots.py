@@ -1,7 +1,7 @@
 """The figures of plot(). Each is matplotlib's, and is returned for changing or saving."""
 
 import functools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ def _display_once(figure: Any) -> None:
     needed("matplotlib.pyplot", "plot", "plot").close(figure)
 
 
-def _panels(names: Sequence[str], x_label: str, shared: bool = True) -> tuple[Any, list[Any]]:
+def panels(names: Sequence[str], x_label: str, shared: bool = True) -> tuple[Any, list[Any]]:
     pyplot = needed("matplotlib.pyplot", "plot", "plot")
     size = (8, 0.6 + 1.7 * len(names))
     figure, axes = pyplot.subplots(
@@ -34,6 +34,12 @@ def _panels(names: Sequence[str], x_label: str, shared: bool = True) -> tuple[An
     return figure, list(axes[:, 0])
 
 
+def scale_to_fit(set_scale: Callable[[str], Any], numbers: Array) -> None:
+    finite = numbers[np.isfinite(numbers)] if numbers.dtype.kind == "f" else np.zeros(0)
+    if finite.size > 0 and finite.min() > 0 and finite.max() > 20 * finite.min():
+        set_scale("log")
+
+
 def loops(
     times: Array,
     channels: Mapping[str, Array],
@@ -43,7 +49,7 @@ def loops(
     labels: Sequence[str] = (),
 ) -> Any:
     """Each channel has a row for each loop, and many become bands. Those `held` are steps."""
-    figure, axes = _panels(list(channels), x_label)
+    figure, axes = panels(list(channels), x_label)
     for axis, (name, rows) in zip(axes, channels.items(), strict=True):
         style = {"drawstyle": "steps-post" if name in held else "default", "linewidth": 1.2}
         if len(rows) <= MOST_LINES:
@@ -62,7 +68,7 @@ def loops(
 
 
 def check(fit_percent: Array, ranks: Mapping[str, tuple[int, int]]) -> Any:
-    figure, (fits, excitation) = _panels(["held-out fit, %", ""], "rank", shared=False)
+    figure, (fits, excitation) = panels(["held-out fit, %", ""], "rank", shared=False)
     fit = np.nan_to_num(fit_percent)
     labels = ["not tested" if np.isnan(value) else f"{value:.1f}" for value in fit_percent]
     fits.bar_label(fits.bar([f"y{k + 1}" for k in range(len(fit))], fit.clip(0), 0.4), labels)
@@ -77,7 +83,7 @@ def check(fit_percent: Array, ranks: Mapping[str, tuple[int, int]]) -> Any:
 
 def scores(x: Any, x_label: str, values: Array, name: str, good: Any, record: bool = False) -> Any:
     """Grey where not `good`. With `record`, a line follows the best so far."""
-    figure, (axis,) = _panels([name], x_label)
+    figure, (axis,) = panels([name], x_label)
     figure.set_figheight(3.2)
     if np.asarray(x).dtype.kind == "U":
         # Tick labels are made at each drawing, so their dollar signs are escaped instead.
@@ -85,8 +91,6 @@ def scores(x: Any, x_label: str, values: Array, name: str, good: Any, record: bo
     axis.scatter(x, values, s=14, c=np.where(good, "C0", "0.7"))
     if record:
         axis.step(x, np.fmin.accumulate(np.where(good, values, np.nan)), "C1", where="post")
-    for scale, numbers in ((axis.set_xscale, np.asarray(x)), (axis.set_yscale, values)):
-        finite = numbers[np.isfinite(numbers)] if numbers.dtype.kind == "f" else np.zeros(0)
-        if finite.size > 0 and finite.min() > 0 and finite.max() > 20 * finite.min():
-            scale("log")
+    scale_to_fit(axis.set_xscale, np.asarray(x))
+    scale_to_fit(axis.set_yscale, values)
     return figure

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import itertools
 import json
 import os
 from dataclasses import dataclass, field
@@ -11,17 +12,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _plots
+from . import _core, _plots, _sweep_plots
 from ._arrays import stack
 from ._core import InputError
 from ._tables import frame, outcome
 
 Table = dict[str, NDArray[Any]]
 MOST_PLOTTED = 256
-TEXT_COLUMNS = ("method", "variant", "status", "analysis", "noise_moves", "varied")
+ROWS_AT_A_TIME = 4096
+SWEEP_CHARTS = ("best", "effects", "heat_map", "pareto")
+TEXT_COLUMNS = ("method", "variant", "status", "analysis", "noise_moves", "varied", "axis")
 COUNT_COLUMNS = (
     *("run", "draw", "steps", "unsolved_steps", "exact_steps", "switches"),
     *("region", "slice", "from_region", "solved", "try", "round", "within_limits", "passed"),
+    *("runs", "failed", "rank", "pareto"),
 )
 
 
@@ -36,6 +40,21 @@ class Results:
     def report(self) -> Path:
         return self.folder / "report.html"
 
+    @property
+    def settings(self) -> Table:
+        """A row for each setting, with its means, their intervals and its rank."""
+        return read_table(self.folder / "settings.csv")
+
+    @property
+    def costs(self) -> Table:
+        """A row for each run, with its processor time and its iterations."""
+        return read_table(self.folder / "costs.csv")
+
+    @property
+    def effects(self) -> Table:
+        """The axes of a sweep, from the one that matters most."""
+        return read_table(self.folder / "effects.csv")
+
     def trajectory(self, run: int = 0) -> Table:
         """The steps of one run. A large study keeps only some; `replay` computes any other."""
         return read_table(self.folder / "trajectories" / f"{run}.csv", numeric=True)
@@ -44,13 +63,34 @@ class Results:
         said = outcome(self.summary["status"], self.summary["rmse"])
         return f"<Results in {self.folder}: {said}>"
 
-    def to_pandas(self, run: int | None = None) -> Any:
-        """The summary, or the trajectory of one run."""
-        return frame(self.summary if run is None else self.trajectory(run))
+    def to_pandas(self, run: int | str | None = None) -> Any:
+        """The summary, the trajectory of one run, or the table "settings", "costs" or "effects"."""
+        if not isinstance(run, str):
+            return frame(self.summary if run is None else self.trajectory(run))
+        if run not in ("summary", "settings", "costs", "effects"):
+            raise InputError(f"there is no table {run!r}; choose settings, costs or effects")
+        return frame(getattr(self, run))
 
-    def plot(self, run: int | None = None, *, against: str | None = None) -> Any:
+    def _plot_sweep(self, chart: str) -> Any:
+        if chart not in SWEEP_CHARTS:
+            raise InputError(f"there is no chart {chart!r}; choose from {', '.join(SWEEP_CHARTS)}")
+        settings = self.settings
+        if len(settings["runs"]) < 2:
+            raise InputError(f"the chart {chart} needs a sweep of several settings")
+        effects = self.effects
+        axes = effects["axis"].tolist()
+        if chart == "pareto":
+            return _sweep_plots.pareto(settings, _core.pareto_metrics(self.folder, [*self.summary]))
+        if chart == "effects":
+            return _sweep_plots.effects(settings, axes, effects["effect"])
+        return (_sweep_plots.best if chart == "best" else _sweep_plots.heat_map)(settings, axes)
+
+    def plot(self, run: int | str | None = None, *, against: str | None = None) -> Any:
         """The kept trajectories or one of them, as a matplotlib figure. With `against`, it is each
-        run's RMSE against that column of the summary."""
+        run's RMSE against that column of the summary. A sweep also has the charts "best",
+        "effects", "heat_map" and "pareto"."""
+        if isinstance(run, str):
+            return self._plot_sweep(run)
         kept = sorted(int(file.stem) for file in self.folder.glob("trajectories/*.csv"))
         if against is not None or (run is None and not kept):
             name = against or "run"
@@ -147,29 +187,42 @@ def _times(trajectory: Table) -> NDArray[Any]:
     return next(iter(trajectory.values()))
 
 
-def _column(name: str, cells: tuple[str, ...], numeric: bool) -> NDArray[Any]:
+def _column(name: str, cells: tuple[str, ...], is_text: bool) -> NDArray[Any]:
     """An empty cell, as in a column that a resumed folder gained, is NaN."""
-    whole = name.removeprefix("loop.") in COUNT_COLUMNS and all(cells)
-    for kind in [np.int64] * whole + [np.float64] * (name not in TEXT_COLUMNS or numeric):
+    counts = name.removeprefix("loop.") in COUNT_COLUMNS or name.startswith("steps.")
+    for kind in [] if is_text else [np.int64] * (counts and all(cells)) + [np.float64]:
         with contextlib.suppress(ValueError):
             return np.array([c or "nan" for c in cells], dtype=kind)
     return np.array([cell.removeprefix("'") for cell in cells], dtype=str)
 
 
+def _read_columns(path: Path, texts: set[str]) -> Table:
+    """It reads some rows at a time, since cells take ten times the memory of their numbers."""
+    with path.open(encoding="utf-8") as file:
+        # What follows the last line feed is a row that a crash cut short.
+        reader = csv.reader(line for line in file if line.endswith("\n"))
+        header = next(reader)
+        rows = (row for row in reader if len(row) == len(header))
+        parts = [[_column(name, (), name in texts)] for name in header]
+        while some := list(itertools.islice(rows, ROWS_AT_A_TIME)):
+            for name, own, cells in zip(header, parts, zip(*some, strict=True), strict=True):
+                own.append(_column(name, cells, name in texts))
+    mixed = {
+        name
+        for name, own in zip(header, parts, strict=True)
+        if len({part.dtype.kind == "U" for part in own}) > 1
+    }
+    if mixed:
+        return _read_columns(path, texts | mixed)
+    return {name.removeprefix("'"): np.concatenate(parts.pop(0)) for name in header}
+
+
 def read_table(path: Path, numeric: bool = False) -> Table:
     """In a `numeric` table, no name marks a column as text."""
     try:
-        # What follows the last line feed is a row that a crash cut short.
-        header, *rows = csv.reader(path.read_text(encoding="utf-8").split("\n")[:-1])
-    except (OSError, ValueError) as error:
+        return _read_columns(path, set() if numeric else set(TEXT_COLUMNS))
+    except (OSError, ValueError, StopIteration) as error:
         raise InputError(f"cannot read {path}: {error}") from None
-    columns = list(zip(*(row for row in rows if len(row) == len(header)), strict=True)) or [
-        ()
-    ] * len(header)
-    return {
-        name.removeprefix("'"): _column(name, cells, numeric)
-        for name, cells in zip(header, columns, strict=True)
-    }
 
 
 def read_results(folder: os.PathLike[str] | str) -> Results:

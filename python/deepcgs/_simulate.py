@@ -14,12 +14,12 @@ from ._arrays import Array, indices, matrix, real, samples, stack
 from ._controller import Controller
 from ._core import InputError
 from ._instruments import Instruments, setting_rows
+from ._laws import ControlLaw, inputs_of
 from ._options import DeepcWarning
 from ._plant import Plant, StepFunction, answer_of, native_plant, own_start
 from ._progress import Progress, ProgressOption
 from ._tables import beside, frame, numbered, outcome
 
-ControlLaw = Callable[[Array, Array, Array], ArrayLike]
 AnyPlant = Plant | StepFunction | str
 MOST_STEPS = 100_000_000
 # These parts of a scenario may have an entry for each loop.
@@ -328,7 +328,11 @@ def _run(
         if isinstance(controller, Controller):
             rows = _core.simulate(fields, controller._native)
         else:
-            rows = _core.simulate_law(fields | {"law": _as_law(controller)})
+
+            def law(u: Array, y: Array, reference: Array) -> Array:
+                return inputs_of(controller(u, y, reference), u)
+
+            rows = _core.simulate_law(fields | {"law": law})
     for doubt in doubts:
         warnings.warn(doubt, DeepcWarning, stacklevel=3)
     status, rmse, energy, unsolved, exact, audit, missed = zip(*rows, strict=True)
@@ -361,16 +365,6 @@ def _run(
         x if x.shape[2] > 0 else None,
         run_alone,
     )
-
-
-def _as_law(function: ControlLaw) -> Callable[[Array, Array, Array], Array]:
-    def law(u: Array, y: Array, reference: Array) -> Array:
-        inputs = real(function(u, y, reference), "what the controller returns")
-        if inputs.ndim < 2 and inputs.size in (1, u.size) and (1 in u.shape or inputs.size == 1):
-            return np.resize(inputs, u.shape)
-        return matrix(inputs, "what the controller returns")
-
-    return law
 
 
 def record(

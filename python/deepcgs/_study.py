@@ -15,6 +15,7 @@ from . import _core
 from ._arrays import path_of
 from ._controller import Controller
 from ._core import InputError
+from ._laws import Law, law_makers
 from ._mpi import job_of_call
 from ._options import DeepcWarning
 from ._plant import Plant, native_plant
@@ -37,6 +38,8 @@ def run_study(
     progress: ProgressOption = None,
     mpi: bool | None = None,
     controller: Controller | None = None,
+    laws: Mapping[str, Law] | None = None,
+    reuse: os.PathLike[str] | str | None = None,
 ) -> Results:
     """Does what `deepcgs run` does, for a study's file or a dictionary of its tables.
 
@@ -46,9 +49,17 @@ def run_study(
     same results; `mpi` settles that without asking them.
 
     `controller` is tested in place of one that the study builds, and is saved with the results.
+    `laws` adds control laws, by the name that controller.method gives them; see docs/laws.md.
+    `reuse` is an earlier result folder, whose runs need not be computed again.
     """
-    options = {"backend": backend, "threads": threads, "resume": resume, "replay": replay}
-    options["controller"] = _own_copy(controller)
+    options: dict[str, Any] = {
+        "backend": backend,
+        "threads": threads,
+        "resume": resume,
+        "replay": replay,
+    }
+    options |= _controllers(controller, laws)
+    options["reuse"] = None if reuse is None else path_of(reuse, "reuse")
 
     def work(fields: dict[str, Any], leads: bool) -> Results | None:
         _core.run_study(path, options | fields)
@@ -70,10 +81,16 @@ def tune(
     progress: ProgressOption = None,
     mpi: bool | None = None,
     controller: Controller | None = None,
+    laws: Mapping[str, Law] | None = None,
 ) -> TuneResult:
     """Does what `deepcgs tune` does. The arguments are those of `run_study`."""
-    options = {"backend": backend, "threads": threads, "resume": resume, "replay": None}
-    options["controller"] = _own_copy(controller)
+    options: dict[str, Any] = {
+        "backend": backend,
+        "threads": threads,
+        "resume": resume,
+        "replay": None,
+    }
+    options |= _controllers(controller, laws) | {"reuse": None}
 
     def work(fields: dict[str, Any], leads: bool) -> TuneResult | None:
         found: tuple[Any, Any, Any, Any, Any, Any] = _core.tune(path, options | fields)
@@ -95,11 +112,17 @@ def verify(
     progress: ProgressOption = None,
     mpi: bool | None = None,
     controller: Controller | None = None,
+    laws: Mapping[str, Law] | None = None,
 ) -> Verdict:
     """Does what `deepcgs verify` does. The arguments are those of `run_study`, which also replays
     a loop from the study.toml in `out`."""
-    options = {"backend": backend, "threads": threads, "resume": resume, "replay": None}
-    options["controller"] = _own_copy(controller)
+    options: dict[str, Any] = {
+        "backend": backend,
+        "threads": threads,
+        "resume": resume,
+        "replay": None,
+    }
+    options |= _controllers(controller, laws) | {"reuse": None}
 
     def work(fields: dict[str, Any], leads: bool) -> Verdict | None:
         _core.verify(path, options | fields)
@@ -107,6 +130,12 @@ def verify(
 
     verdict: Verdict = _launch("verify", work, out, overrides, plants, progress, mpi)
     return verdict
+
+
+def _controllers(controller: Controller | None, laws: Mapping[str, Law] | None) -> dict[str, Any]:
+    if laws is not None and not isinstance(laws, Mapping):
+        raise InputError(f"laws must be a dictionary, not {type(laws).__name__}")
+    return {"controller": _own_copy(controller), "laws": law_makers(laws or {})}
 
 
 def _own_copy(controller: Controller | None) -> Any:

@@ -224,9 +224,11 @@ QUIET_KEYS = {
     "controller.single_factors": ([False, True], {"controller.norm": "l1"}),
 }
 # A study whose sweep changes one of these is refused.
-FIXED_KEYS = {"plant.inputs", "monte_carlo.runs", "scenario.keep_trajectories"}
+FIXED_KEYS = {"plant.inputs", "monte_carlo.runs", "scenario.keep_trajectories", "data.save"}
 # test_saved_studies.py sweeps this one, which takes the place of the tables here.
 SAVED_KEYS = {"controller.file"}
+# test_laws.py sweeps this one.
+LAW_KEYS = {"controller.law"}
 
 
 @pytest.fixture
@@ -265,7 +267,7 @@ def test_every_key_is_listed(tmp_path):
         names = re.findall(r"\w+", str(refusal.value).rpartition("choose from")[2])
         known |= {f"{table}.{name}" for name in names}
     assert len(known) > 100
-    assert known <= {*KEYS, *QUIET_KEYS, *FIXED_KEYS, *SAVED_KEYS}
+    assert known <= {*KEYS, *QUIET_KEYS, *FIXED_KEYS, *SAVED_KEYS, *LAW_KEYS}
 
 
 @pytest.mark.parametrize("key", [*KEYS, *QUIET_KEYS])

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "deepcgs/plant.hpp"
+#include "kernels/base/deadline.hpp"
 #include "kernels/base/local_rank.hpp"
 #include "kernels/base/memory.hpp"
 #include "kernels/solver/matrix_set.hpp"
@@ -44,6 +45,9 @@ class Backend : public Memory {
   /// Its like for another thread of the host to drive. Null where one thread keeps it busy.
   virtual std::unique_ptr<Backend> make_sibling() const = 0;
 
+  /// A clock of the time that its work has taken. For a GPU that is the wall clock.
+  virtual double processor_seconds() const { return age_.seconds(); }
+
   /// Runs the task with one team for each index below count.
   virtual void launch(const Task& task, int count) = 0;
   /// The batch's arrays are in this back end's memory.
@@ -57,6 +61,9 @@ class Backend : public Memory {
   virtual void run_qps(const QpLaunch& /*launch*/, int /*workers*/) {}
   /// The back end must outlive it.
   virtual std::unique_ptr<CeilingWork> make_ceiling(Ceiling kind) = 0;
+
+ private:
+  Stopwatch age_;
 };
 
 std::unique_ptr<Backend> make_cpu_backend(int threads);

@@ -65,6 +65,8 @@ class CpuBackend final : public Backend {
   Capabilities capabilities() const override { return {pool_.size(), 1, true}; }
   std::unique_ptr<Backend> make_sibling() const override { return make_cpu_backend(pool_.size()); }
 
+  double processor_seconds() const override { return pool_.processor_seconds(); }
+
   std::size_t available_bytes() const override { return kBatchBudget; }
 
   /// The pages of a large block from calloc take no room until they are written, and those of a

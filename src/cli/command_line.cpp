@@ -66,6 +66,9 @@ CLI::App* add_run(CLI::App& app, RunArguments& arguments) {
   command.add_option_function<std::int64_t>(
       "--replay", [&](std::int64_t run) { arguments.options.replay = run; },
       "Compute only this run, with its trajectory");
+  command.add_option_function<std::string>(
+      "--reuse", [&](const std::string& folder) { arguments.options.reuse = folder; },
+      "An earlier result folder, whose runs need not be computed again");
   command.add_flag("--dry-run", arguments.dry_run,
                    "Check the study, and estimate its time and memory");
   return &command;

@@ -4,8 +4,8 @@
 #include <limits>
 #include <utility>
 
-#include "kernels/base/deadline.hpp"
 #include "kernels/base/interrupt.hpp"
+#include "kernels/base/processor_timer.hpp"
 #include "src/backend/task.hpp"
 #include "src/sim/equations/compiled.hpp"
 #include "src/sim/metric_program.hpp"
@@ -95,6 +95,7 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
   view.reports = each_loop(reports_, 1);
   view.metrics = each_loop(metrics_, 1);
   view.input_changes = each_loop(input_changes_, view.d.inputs);
+  view.slice_steps = each_loop(slice_steps_, Offset{d.regions} * d.slices);
   view.endings = each_loop(endings_, 1);
   each_loop(audits_, kAuditTurns);
   each_loop(clocks_, 2);
@@ -192,6 +193,7 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
   trace_slots_.write(slots);
   metrics_.clear();
   input_changes_.clear();
+  slice_steps_.clear();
   endings_.write(endings);
   applied_.write(held);
 }
@@ -283,11 +285,14 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
   const std::vector<InputChanges> changes = input_changes_.to_vector();
   const std::vector<int> endings = endings_.to_vector();
   std::vector<double> slots = tables_->metrics ? metric_slots_.to_vector() : std::vector<double>();
+  const std::vector<int> slice_steps = slice_steps_.to_vector();
+  const std::size_t slices = slice_steps.size() / capacity_;
   UserMetrics on_host = view_.user_metrics;
   on_host.work = slots.data();
   for (std::size_t k = 0; k < outcomes.size(); ++k) {
     LoopOutcome& outcome = outcomes[k];
     outcome.metrics = metrics[k];
+    outcome.slice_steps.assign(&slice_steps[k * slices], &slice_steps[k * slices] + slices);
     const double steps = metrics[k].steps;
     outcome.status = endings[k] == kPlanExhausted ? to_string(metrics[k].last_status)
                                                   : kEndingNames.at(endings[k]);
@@ -304,6 +309,12 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
   }
 }
 
+void ClosedLoops::count_steps(double wall_seconds, double cpu_seconds, int steps) {
+  solve_seconds_ += wall_seconds;
+  cpu_seconds_ += cpu_seconds;
+  worst_step_seconds_ = std::max(worst_step_seconds_, cpu_seconds / steps);
+}
+
 Offset ClosedLoops::run_in_step(int first, int last, int count, const Observer& observer) {
   for (int step = first == 0 ? -view_.d.t_ini : 0; step < 0; ++step) {
     // Nothing has been measured before the very first sample.
@@ -312,16 +323,15 @@ Offset ClosedLoops::run_in_step(int first, int last, int count, const Observer& 
   }
   // Reading the clock is a noticeable part of a small step. So a step is timed from the end of one
   // solve to the end of the next, which takes no reading of its own.
-  const Stopwatch watch;
-  double solved = 0;
+  ProcessorTimer timer([this] { return backend_->processor_seconds(); });
   for (int step = first; step < last; ++step) {
     poll_interrupt();
-    const double start = watch.seconds();
+    const double between = timer.lap().wall;
     controllers_->step(ports_at(step), count);
-    const double earlier = std::exchange(solved, watch.seconds());
-    solve_seconds_ += solved - start;
+    const ProcessorTimer::Lap solve = timer.lap();
+    count_steps(solve.wall, solve.processor, 1);
     advance_plants(step, count);
-    if (observer) observer(solved - earlier);
+    if (observer) observer(between + solve.wall);
   }
   return std::ranges::count(backend_->fetch(endings_.data(), count), kRunning);
 }
@@ -334,7 +344,7 @@ std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
   plant_state_.reset();
   running_ahead_ = controllers_->on_device() != nullptr && plant_.step_on_cuda;
   if (running_ahead_) kept_states_.write(gather(starts, &LoopStart::state));
-  solve_seconds_ = 0;
+  solve_seconds_ = cpu_seconds_ = worst_step_seconds_ = 0;
   const TraceSink keep = [&](int loop, int /*step*/, std::span<const double> rows) {
     outcomes[loop].trace.insert(outcomes[loop].trace.end(), rows.begin(), rows.end());
   };
@@ -348,7 +358,11 @@ std::vector<LoopOutcome> ClosedLoops::run(std::span<const LoopStart> starts,
   }
   plant_state_.reset();
   read_metrics(outcomes);
-  for (LoopOutcome& outcome : outcomes) outcome.solve_seconds = solve_seconds_ / count;
+  for (LoopOutcome& outcome : outcomes) {
+    outcome.solve_seconds = solve_seconds_ / count;
+    outcome.cpu_seconds = cpu_seconds_ / count;
+    outcome.worst_step_seconds = worst_step_seconds_ / count;
+  }
   return outcomes;
 }
 

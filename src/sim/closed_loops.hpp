@@ -24,6 +24,12 @@ struct LoopOutcome {
   std::vector<double> user_metrics;  ///< Those of ScenarioTables::metrics.
   /// The controller's time; in a batch, an equal part of it.
   double solve_seconds = 0;
+  /// The same as processor time, and that of its dearest step.
+  double cpu_seconds = 0;
+  double worst_step_seconds = 0;
+  std::vector<int> slice_steps;
+  /// The mean number of columns in the slices that it used. Evaluator fills it in.
+  double columns = NAN;
   std::vector<double> trace;  ///< A row for each step; see TraceField.
 };
 
@@ -66,6 +72,7 @@ class ClosedLoops {
   /// Each takes the steps from `first` to `last` − 1, and returns how many loops still run.
   Offset run_in_step(int first, int last, int count, const Observer& observer);
   Offset run_ahead(int first, int last, int count, const Observer& observer);
+  void count_steps(double wall_seconds, double cpu_seconds, int steps);
   void complete_stalled_steps(std::span<const int> steps, std::span<int> stages);
   LoopPorts ports_at(int step) const;
   PlantBatch plant_batch(int count) const;
@@ -102,6 +109,7 @@ class ClosedLoops {
   Buffer<StepReport> reports_;
   Buffer<LoopMetrics> metrics_;
   Buffer<InputChanges> input_changes_;
+  Buffer<int> slice_steps_;
   Buffer<double> watched_;
   Buffer<double> metric_slots_;
   Buffer<int> endings_;
@@ -109,7 +117,10 @@ class ClosedLoops {
   Buffer<int> trace_slots_;
   Buffer<double> traces_;
   SimulationView view_;
-  double solve_seconds_ = 0;  ///< The controllers' part of the run so far.
+  // The controllers' part of the run so far.
+  double solve_seconds_ = 0;
+  double cpu_seconds_ = 0;
+  double worst_step_seconds_ = 0;
   // For loops that run ahead.
   bool running_ahead_ = false;
   std::vector<int> host_audits_;

@@ -30,6 +30,8 @@ class MetricProgram {
   MetricProgram(const Plant& plant, const std::vector<int>& tracked,
                 const std::vector<std::string>& signals, double sample_time);
 
+  /// Those that a formula may read.
+  const std::vector<std::string>& names() const { return names_; }
   /// Throws InputError for a faulty formula, or a window that holds no step.
   void add(const Metric& metric);
   /// Compiles the metrics that were added, and makes the plant supply what they read of it.

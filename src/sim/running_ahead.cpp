@@ -71,7 +71,7 @@ Offset ClosedLoops::run_ahead(int first, int last, int count, const Observer& ob
     launches = stalled ? 2 : std::min(4 * launches, last - first + 1);
     if (slowest <= told) continue;
     const double seconds = watch.seconds();
-    solve_seconds_ += seconds;
+    count_steps(seconds, seconds, slowest - told);
     for (int k = told; observer && k < slowest; ++k) observer(seconds / (slowest - told));
     told = slowest;
     watch = {};

@@ -10,6 +10,7 @@
 #include "src/control/setup/tuning.hpp"
 #include "src/sim/builtin_plants.hpp"
 #include "src/sim/experiment.hpp"
+#include "src/sim/law_loops.hpp"
 #include "src/sim/loop_audit.hpp"
 #include "src/sim/loop_timer.hpp"
 
@@ -85,33 +86,6 @@ void start_at_rest(const detail::ControllerState& controller, const Plant& plant
     })];
   }
 }
-
-/// A user's own function as the controllers of a batch. It needs ports in host memory.
-class LawLoops final : public detail::LoopBatch {
- public:
-  LawLoops(const ControlLaw& law, const detail::Dimensions& d) : law_(&law), d_(d) {}
-
-  void step(const detail::LoopPorts& ports, int loops) override {
-    if (ports.step < 0) return;
-    auto u = Eigen::MatrixXd::Map(ports.u, d_.inputs, loops);
-    const Eigen::MatrixXd inputs =
-        law_->step(u.transpose(), Eigen::MatrixXd::Map(ports.y, d_.outputs, loops).transpose(),
-                   Eigen::VectorXd::Map(ports.reference + detail::Offset{ports.step} * d_.outputs,
-                                        d_.outputs));
-    if (inputs.rows() != loops || inputs.cols() != d_.inputs) {
-      throw InputError(
-          fmt::format("the controller returned {}×{}, but must return {}×{}, with a row of inputs "
-                      "for each loop",
-                      inputs.rows(), inputs.cols(), loops, d_.inputs));
-    }
-    u = inputs.transpose();
-    std::fill_n(ports.reports, loops, detail::StepReport{Status::solved});
-  }
-
- private:
-  const ControlLaw* law_;
-  detail::Dimensions d_;
-};
 
 void warn(const Scenario& scenario, const std::string& warning) {
   if (scenario.on_warning) return scenario.on_warning(warning);
@@ -388,9 +362,11 @@ std::vector<Trajectory> detail::simulate_into(const Plant& plant, const ControlL
   const auto prepare = [&](LoopWorker& worker) {
     worker.own_backend = make_cpu_backend(1);
     worker.loops.emplace(
-        *worker.own_backend, std::make_unique<LawLoops>(law, d), d, std::vector<int>(d.inputs),
-        plant, std::make_shared<ScenarioTables>(scenario, d, tracked, plant.signal_names.size()),
-        count);
+        *worker.own_backend,
+        std::make_unique<LawLoops>(copies_of({std::ref(law.step)}), LawSetup{}, d,
+                                   std::vector<int>(d.inputs)),
+        d, std::vector<int>(d.inputs), plant,
+        std::make_shared<ScenarioTables>(scenario, d, tracked, plant.signal_names.size()), count);
   };
   return run_in_groups(1, count, prepare, starts, d, scenario, sink);
 }
@@ -403,6 +379,14 @@ std::vector<Trajectory> simulate(const Plant& plant, const Controller& controlle
 std::vector<Trajectory> simulate(const Plant& plant, const ControlLaw& law,
                                  const Scenario& scenario) {
   return with_rows(plant, law, scenario);
+}
+
+LawMaker copies_of(const ControlLaw& law) {
+  if (!law.step) throw InputError("the control law has no step function");
+  return [step = law.step](const LawSetup& /*setup*/) {
+    return
+        [step](const LawInputs& now) { return step(now.u, now.y, now.preview.row(0).transpose()); };
+  };
 }
 
 Record record(const Plant& plant, const Excite& experiment) {

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "deepcgs/errors.hpp"
+#include "src/base/text.hpp"
 #include "src/study/config/rounding.hpp"
 
 namespace deepcgs::detail {
@@ -30,14 +32,30 @@ std::vector<Value> read_range(const Field& field) {
     // So that a range gives 0.3 and 100, not their neighbours.
     values.push_back(Value::of(std::strtod(fmt::format("{:.13g}", exact).c_str(), nullptr)));
     values.back().where = field.value->where;
+    values.back().may_round = true;
   }
   return values;
 }
 
+/// Two values that round to one count would be the same setting.
+void round_range(std::vector<Value>& values, Value& range) {
+  const auto is_whole = [](const Value& value) { return value.real == std::round(value.real); };
+  if (std::ranges::all_of(values, is_whole)) return;
+  Value list = Value::list();
+  list.where = range.where;
+  for (const Value& value : values) {
+    const auto count = static_cast<std::int64_t>(std::round(std::clamp(value.real, -1e18, 1e18)));
+    if (list.items.empty() || list.items.back().integer != count)
+      list.items.emplace_back(Value::of(count)).where = range.where;
+  }
+  values = list.items;
+  range = list;
+}
+
 void require_sweepable(const Field& field, const std::string& key) {
-  const Names fixed = {"monte_carlo.runs", "scenario.keep_trajectories"};
+  const Names fixed = {"monte_carlo.runs", "scenario.keep_trajectories", "data.save"};
   if (std::ranges::count(fixed, key) > 0 || key.find('.') == std::string::npos ||
-      key.starts_with("sweep.")) {
+      key.starts_with("sweep.") || key.starts_with("ranking.")) {
     field.fail(
         "cannot be swept; name a key of another table, such as controller.lambda_g, that does not "
         "shape the results");
@@ -94,27 +112,28 @@ std::string label_of(const Value& value) {
   return value.is(Value::Kind::text) ? value.text : to_inline_toml(value);
 }
 
-Grid::Grid(const Field& sweep) {
+Grid::Grid(const Field& sweep, const Names& counts) {
   const Section checked(sweep, sweep.value->keys);
   for (std::size_t k = 0; k < sweep.value->keys.size(); ++k)
-    read(sweep.item(k), sweep.value->keys[k]);
+    read(sweep.item(k), sweep.value->keys[k], counts);
   // Variants are applied first, so that the other axes hold within each of them.
   std::stable_partition(axes_.begin(), axes_.end(),
                         [](const Axis& axis) { return axis.is_variants(); });
 }
 
-void Grid::read(const Field& field, const std::string& key) {
+void Grid::read(const Field& field, const std::string& key, const Names& counts) {
   const Value& value = *field.value;
   const bool is_range = value.find("from") != nullptr || value.find("to") != nullptr ||
                         value.find("count") != nullptr;
   if (value.is(Value::Kind::table) && !is_range) {
     for (std::size_t k = 0; k < value.keys.size(); ++k)
-      read(field.item(k), key + "." + value.keys[k]);
+      read(field.item(k), key + "." + value.keys[k], counts);
     return;
   }
   if (!is_range && !value.is(Value::Kind::list))
     field.fail("must be a list, or a range { from = ..., to = ..., count = ... }");
   Axis axis{key == "variants" ? "variant" : key, is_range ? read_range(field) : value.items};
+  if (is_range && std::ranges::count(counts, key) > 0) round_range(axis.values, *field.value);
   if (axis.values.empty()) field.fail("has no values; give some, or remove it");
   if (key == "variants") {
     for (const Field& variant : field.items())
@@ -169,12 +188,34 @@ Names Grid::conflicts(const Names& overrides) const {
   return lines;
 }
 
-bool Grid::is_overlaid(std::size_t axis) const {
-  return std::any_of(axes_.begin() + static_cast<std::ptrdiff_t>(axis) + 1, axes_.end(),
-                     [&](const Axis& later) { return keys_overlap(later.key, axes_[axis].key); });
+Value Grid::value_at(std::int64_t point, std::size_t axis, const Value& study) const {
+  const Axis& own = axes_[axis];
+  if (std::none_of(axes_.begin() + static_cast<std::ptrdiff_t>(axis) + 1, axes_.end(),
+                   [&](const Axis& later) { return keys_overlap(later.key, own.key); }))
+    return own.shown(index(point, axis));
+  try {
+    const Value document = document_at(point, study);
+    if (const Value* value = document.find_dotted(own.key)) return *value;
+  } catch (const InputError&) {
+    // No value ran, and the run's status says so.
+  }
+  return Value::of("");
 }
 
-void Grid::apply(std::int64_t point, Value& document) const {
+std::string Grid::place_of(std::int64_t point) const {
+  std::string text;
+  for (std::size_t k = 0; k < axes_.size(); ++k)
+    text += fmt::format("{}{} = {}", k > 0 ? ", " : " (at the point ", axes_[k].key,
+                        excerpt(axes_[k].label(index(point, k))));
+  return text.empty() ? text : text + ")";
+}
+
+Value Grid::document_at(std::int64_t point, const Value& study) const {
+  Value document;
+  for (std::size_t k = 0; k < study.keys.size(); ++k) {
+    if (study.keys[k] != "sweep" && study.keys[k] != "tune")
+      document.put(study.keys[k], study.items[k]);
+  }
   for (std::size_t k = 0; k < axes_.size(); ++k) {
     Value value = axes_[k].values[index(point, k)];
     if (axes_[k].is_variants()) {
@@ -184,6 +225,7 @@ void Grid::apply(std::int64_t point, Value& document) const {
       document.assign(axes_[k].key, std::move(value));
     }
   }
+  return document;
 }
 
 void Grid::complete(Value& document) const {

@@ -33,7 +33,8 @@ struct Axis {
 
 class Grid {
  public:
-  explicit Grid(const Field& sweep);
+  /// The range of a key among the `counts` is rounded, and then stands in the sweep as a list.
+  explicit Grid(const Field& sweep, const Names& counts = {});
 
   const std::vector<Axis>& axes() const { return axes_; }
   std::int64_t points() const { return points_; }
@@ -45,14 +46,17 @@ class Grid {
   bool sets(const std::string& key) const;
   /// A line for each value, of an axis or of these KEY=VALUE overrides, that another replaces.
   Names conflicts(const Names& overrides) const;
-  /// Whether a later axis changes its value.
-  bool is_overlaid(std::size_t axis) const;
-  void apply(std::int64_t point, Value& document) const;
+  /// The study at a point, without the tables that say which points to run.
+  Value document_at(std::int64_t point, const Value& study) const;
+  /// What an axis's key came to hold at a point, or the label of its variant.
+  Value value_at(std::int64_t point, std::size_t axis, const Value& study) const;
+  /// For the end of a message about a point. It is empty if nothing is swept.
+  std::string place_of(std::int64_t point) const;
   /// Gives each swept key that the document lacks its first value.
   void complete(Value& document) const;
 
  private:
-  void read(const Field& field, const std::string& key);
+  void read(const Field& field, const std::string& key, const Names& counts);
 
   std::vector<Axis> axes_;
   std::int64_t points_ = 1;

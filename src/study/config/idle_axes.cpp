@@ -6,7 +6,8 @@
 
 namespace deepcgs::detail {
 
-Names idle_axes(const Grid& grid, const Value& document, const Setup& first, bool all_arx) {
+Names idle_axes(const Grid& grid, const Value& document, const Setup& first, bool all_arx,
+                const std::set<std::string>& used_lets) {
   Names lines;
   const auto tell = [&](const std::string& key, const std::string& reason) {
     if (std::ranges::count(grid.axes(), key, &Axis::key) > 0)
@@ -32,6 +33,10 @@ Names idle_axes(const Grid& grid, const Value& document, const Setup& first, boo
     tell(draw.stream == Stream::initial_state ? "scenario." + draw.name : draw.name, reason);
     if (draw.stream == Stream::parameter)
       tell("plant.parameters." + first.plant.parameter_names[draw.channel], reason);
+  }
+  const Value* lets = document.find("let");
+  for (const std::string& name : lets != nullptr ? lets->keys : Names()) {
+    if (!used_lets.contains(name)) tell("let." + name, "no formula reads " + name);
   }
   for (const char* name : kOptionsOfG) {
     if (all_arx) tell(fmt::format("controller.{}", name), "the controller is MPC on an ARX model");

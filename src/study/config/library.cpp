@@ -7,12 +7,18 @@
 #include "src/base/output_file.hpp"
 #include "src/base/text.hpp"
 #include "src/data/formats/table.hpp"
+#include "src/options/table.hpp"
 #include "src/study/statistics/points.hpp"
 
 namespace deepcgs::detail {
 
 StudyLibrary::StudyLibrary(const StudyOptions& options, std::filesystem::path given_file)
-    : plants_(options.plants) {
+    : plants_(options.plants), laws_(options.laws) {
+  for (const auto& [name, law] : laws_) {
+    if (!law || std::ranges::count(kMethodNames, name) > 0)
+      throw InputError(fmt::format(
+          "the law {} must be a function, with a name that no built-in method has", excerpt(name)));
+  }
   if (options.controller == nullptr) return;
   given_file_ = std::move(given_file);
   given_text_ = saved_text(*options.controller);

@@ -15,8 +15,8 @@ inline constexpr const char* kGivenControllerName = "controller.deepc";
 /// It is enough to notice a change.
 std::string checksum_of(std::string_view bytes);
 
-/// What a study's keys may name: the caller's plants, saved controllers and draws. Threads may
-/// share it.
+/// What a study's keys may name: the caller's plants and laws, saved controllers and draws. Threads
+/// may share it.
 class StudyLibrary {
  public:
   StudyLibrary() = default;
@@ -24,6 +24,7 @@ class StudyLibrary {
   StudyLibrary(const StudyOptions& options, std::filesystem::path given_file);
 
   const std::map<std::string, Plant>& plants() const { return plants_; }
+  const std::map<std::string, LawMaker>& laws() const { return laws_; }
   /// Each file is read once, however many points name it. Throws InputError.
   std::shared_ptr<const SavedController> controller(const std::filesystem::path& file) const;
   std::shared_ptr<const DrawFile> draw_file(const std::filesystem::path& file) const;
@@ -37,6 +38,7 @@ class StudyLibrary {
 
  private:
   std::map<std::string, Plant> plants_;
+  std::map<std::string, LawMaker> laws_;
   std::filesystem::path given_file_;
   std::string given_text_;
   mutable std::mutex mutex_;

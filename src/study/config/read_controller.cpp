@@ -1,16 +1,36 @@
+#include <utility>
+
 #include "src/control/setup/tuning.hpp"
 #include "src/study/config/read_options.hpp"
 #include "src/study/config/setup.hpp"
 
 namespace deepcgs::detail {
 
-void read_controller(const Field& table, Setup& setup) {
+void read_law(const Section& section, const StudyLibrary& library, Options& options, Setup& setup) {
+  if (const std::optional<Field> table = section.find("law")) {
+    const Section numbers(*table, table->value->keys);
+    for (const std::string& name : table->value->keys)
+      setup.law_parameters[name] = numbers.need(name, "").number();
+  }
+  const std::optional<Field> method = section.find("method");
+  if (!method) return;
+  Names names(kMethodNames.begin(), kMethodNames.end());
+  for (const auto& [name, law] : library.laws()) names.push_back(name);
+  if (std::cmp_less(method->choice(names), kMethodNames.size())) return;
+  setup.method = method->text();
+  setup.law = library.laws().at(setup.method);
+  std::erase_if(options,
+                [](const Option& option) { return option.name == std::string_view("method"); });
+}
+
+void read_controller(const Field& table, const StudyLibrary& library, Setup& setup) {
   ControllerOptions& options = setup.options;
   std::vector<Region>& regions = setup.schedule.regions;
-  const Options all = controller_options(options);
+  Options all = controller_options(options);
   Names keys = keys_of(all);
-  keys.emplace_back("file");
+  keys.insert(keys.end(), {"file", "law"});
   const Section section(table, keys);
+  read_law(section, library, all, setup);
   OptionReader reader{section, setup.plant.input_names, setup.plant.output_names};
   reader.regions = std::max(static_cast<int>(regions.size()), 1);
   reader.read(all);

@@ -137,10 +137,32 @@ DataPlan::Labelled plan_experiment(const Section& section, const Setup& setup,
   return planned;
 }
 
+/// The list of points that the word "centres" stands for.
+Value centres_of(const Field& word, const Schedule& schedule) {
+  if (schedule.signals.empty())
+    word.fail("needs regions; give schedule.signals and schedule.regions");
+  Value centres = Value::list();
+  for (const Region& region : schedule.regions) {
+    const Eigen::VectorXd centre = (region.lower.matrix() + region.upper.matrix()).reshaped() / 2;
+    if (!centre.allFinite())
+      word.fail("needs regions whose edges are finite; list the points instead");
+    centres.items.push_back(centre.size() == 1
+                                ? Value::of(centre[0])
+                                : Value::of(std::vector(centre.begin(), centre.end())));
+    centres.items.back().where = word.value->where;
+  }
+  return centres;
+}
+
 void read_experiments(const Section& section, Setup& setup) {
+  Field given = section.list("operating_points");
+  Value centres;
+  if (given.value->text == "centres" || given.value->text == "centers")
+    given.value = &(centres = centres_of(given, setup.schedule));
+  else if (given.value->is(Value::Kind::text) && !given.value->lets)
+    given.choice({"centres"});
   std::vector<OperatingPoint> points;
-  for (const Field& point : section.list("operating_points").items())
-    points.push_back(read_point(point, section, setup));
+  for (const Field& point : given.items()) points.push_back(read_point(point, section, setup));
   const int regions = setup.dimensions().regions;
   const int count = points.empty() ? regions : static_cast<int>(points.size());
   const bool sort = section.get("sort", false).flag();
@@ -177,19 +199,39 @@ void read_experiments(const Section& section, Setup& setup) {
 }  // namespace
 
 void read_data(const Field& table, const std::filesystem::path& folder, Setup& setup) {
-  const Section section(table, {"seed",           "noise",        "allow_weak_excitation",
-                                "files",          "inputs",       "outputs",
-                                "signal_columns", "time",         "decimal",
-                                "date_order",     "sheet",        "output_shift",
-                                "samples",        "hold",         "operating_points",
-                                "initial_state",  "input_center", "signals",
-                                "amplitude",      "sort",         "trend_input",
-                                "trend_bias",     "missing",      "resample",
-                                "max_gap",        "tag_columns",  "good_quality"});
+  const Section section(table, {"seed",
+                                "noise",
+                                "allow_weak_excitation",
+                                "files",
+                                "inputs",
+                                "outputs",
+                                "signal_columns",
+                                "time",
+                                "decimal",
+                                "date_order",
+                                "sheet",
+                                "output_shift",
+                                "samples",
+                                "hold",
+                                "operating_points",
+                                "initial_state",
+                                "input_center",
+                                "signals",
+                                "amplitude",
+                                "sort",
+                                "trend_input",
+                                "trend_bias",
+                                "missing",
+                                "resample",
+                                "max_gap",
+                                "tag_columns",
+                                "good_quality",
+                                "save"});
   DataPlan& plan = setup.data;
   plan.seed = section.get("seed", 1).integer(0, std::numeric_limits<std::int64_t>::max());
   plan.noise = section.get("noise", 0.0).deviations(setup.plant.output_names);
   plan.allow_weak_excitation = section.get("allow_weak_excitation", false).flag();
+  plan.save = section.get("save", false).flag();
   if (section.list("files").items().empty())
     read_experiments(section, setup);
   else

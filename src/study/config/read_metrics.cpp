@@ -3,6 +3,7 @@
 
 #include "src/sim/equations/tokens.hpp"
 #include "src/sim/metric_program.hpp"
+#include "src/study/config/let.hpp"
 #include "src/study/config/requirements.hpp"
 #include "src/study/config/setup.hpp"
 
@@ -25,8 +26,8 @@ void read_metric(const Field& field, MetricProgram& program, Setup& setup) {
   const auto time = [&](const char* key, double otherwise) {
     return section.has(key) ? section.need(key, "").non_negative() : otherwise;
   };
-  Metric metric{static_cast<Metric::Kind>(kind - kMetricKinds.begin()), formula.text(),
-                time("from", 0), time("to", duration)};
+  Metric metric{static_cast<Metric::Kind>(kind - kMetricKinds.begin()),
+                with_lets(formula, program.names()), time("from", 0), time("to", duration)};
   const double end = duration + kWholeSampleFraction * setup.sample_time;
   if (metric.from > end)
     section.need("from", "").fail(fmt::format("is beyond the run, which ends at {:g} s", duration));

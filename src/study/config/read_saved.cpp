@@ -117,7 +117,7 @@ void override_switching(const Field& table, Setup& setup) {
     schedule.reverse_dwell *= schedule.sample_time / setup.sample_time;
 }
 
-void override_options(const Section& section, Setup& setup) {
+void override_options(const Section& section, const StudyLibrary& library, Setup& setup) {
   ControllerOptions& options = setup.options;
   std::vector<Region>& regions = setup.schedule.regions;
   // Regulariser::causal names a method, so it gives way to the study's.
@@ -125,12 +125,14 @@ void override_options(const Section& section, Setup& setup) {
     options.regulariser = Regulariser::plain;
   OptionReader reader{section, setup.plant.input_names, setup.plant.output_names};
   reader.regions = std::max(static_cast<int>(regions.size()), 1);
-  reader.read(overridden(controller_options(options), section));
+  Options own = overridden(controller_options(options), section);
+  read_law(section, library, own, setup);
+  reader.read(own);
   for (; reader.region < std::ssize(regions); ++reader.region) {
-    if (std::optional<Tuning>& own = regions[reader.region].tuning)
-      reader.read(overridden(tuning_options(*own), section));
+    if (std::optional<Tuning>& tuning = regions[reader.region].tuning)
+      reader.read(overridden(tuning_options(*tuning), section));
   }
-  setup.method = kMethodNames.at(static_cast<int>(method_of(options)));
+  if (!setup.law) setup.method = kMethodNames.at(static_cast<int>(method_of(options)));
 }
 
 }  // namespace
@@ -142,7 +144,8 @@ void read_saved_controller(const Section& top, const std::filesystem::path& fold
     data.fail("must be left out, since a saved or given controller brings its own data");
   top.table("schedule");
   Names keys = keys_of(controller_options(setup.options));
-  keys.insert(keys.end(), {"file", "input_names", "output_names", "signal_names", "sample_time"});
+  keys.insert(keys.end(),
+              {"file", "law", "input_names", "output_names", "signal_names", "sample_time"});
   const Section section(top.table("controller"), keys);
   const Field file = section.need("file", "");
   DataPlan& plan = setup.data;
@@ -162,7 +165,7 @@ void read_saved_controller(const Section& top, const std::filesystem::path& fold
   setup.options = plan.saved->options;
   setup.schedule = plan.saved->schedule;
   override_switching(top.table("schedule"), setup);
-  override_options(section, setup);
+  override_options(section, library, setup);
   validate_controller(section, setup);
 }
 

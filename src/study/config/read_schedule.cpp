@@ -1,6 +1,9 @@
 #include <fmt/format.h>
 
+#include <utility>
+
 #include "src/study/config/read_options.hpp"
+#include "src/study/config/rounding.hpp"
 #include "src/study/config/setup.hpp"
 
 namespace deepcgs::detail {
@@ -26,6 +29,37 @@ Region read_region(const Field& field, std::size_t signals) {
     field.fail(
         fmt::format("needs one [low, high] for each of the {} in schedule.signals", signals));
   return {as_values(lower), as_values(upper)};
+}
+
+/// Equal regions along each signal. The last signal varies fastest.
+std::vector<Region> equal_regions(const Field& field, std::size_t signals) {
+  constexpr std::size_t kMostRegions = 10000;
+  if (field.items().size() != signals)
+    field.fail(fmt::format("needs one {{ from, to, count }} for each of the {} in schedule.signals",
+                           signals));
+  std::vector<std::array<std::vector<double>, 2>> boxes(1);
+  for (const Field& own : field.items()) {
+    const Section range(own, {"from", "to", "count"});
+    const double from = range.need("from", "the lower end of the first region").finite();
+    const double to = range.need("to", "the upper end of the last region").finite();
+    const int count = range.need("count", "the number of regions")
+                          .count(1, static_cast<int>(kMostRegions / boxes.size()));
+    if (!(from < to)) own.fail("must have `from` below `to`");
+    const auto edge = [&](int k) {
+      return as_decimal(std::lerp(from, to, 1.0 * k / count), std::abs(from) + std::abs(to));
+    };
+    for (const auto& box : std::exchange(boxes, {})) {
+      for (int k = 0; k < count; ++k) {
+        boxes.emplace_back(box)[0].push_back(edge(k));
+        boxes.back()[1].push_back(edge(k + 1));
+      }
+    }
+  }
+  std::vector<Region> regions(boxes.size());
+  std::ranges::transform(boxes, regions.begin(), [](const auto& box) {
+    return Region{as_values(box[0]), as_values(box[1])};
+  });
+  return regions;
 }
 
 void read_trend(const Section& section, const Plant& plant, Schedule& schedule) {
@@ -67,8 +101,12 @@ void read_schedule(const Field& table, Setup& setup) {
     names.push_back(known[index]);
   }
   const Field regions = section.list("regions");
-  for (const Field& field : regions.items())
-    schedule.regions.push_back(read_region(field, names.size()));
+  if (!regions.items().empty() && regions.items().front().value->is(Value::Kind::table)) {
+    schedule.regions = equal_regions(regions, names.size());
+  } else {
+    for (const Field& field : regions.items())
+      schedule.regions.push_back(read_region(field, names.size()));
+  }
   try {
     const RegionMap checked(schedule);
   } catch (const InputError& error) {

@@ -10,6 +10,7 @@
 
 #include "deepcgs/errors.hpp"
 #include "src/base/text.hpp"
+#include "src/study/config/let.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -31,6 +32,7 @@ Field Field::item(std::size_t index) const {
 }
 
 double Field::number() const {
+  work_out(*this);
   if (!value->is_number() || std::isnan(value->number())) expected(*this, "a number");
   return value->number();
 }
@@ -52,6 +54,8 @@ double Field::non_negative() const {
 
 std::int64_t Field::integer(std::int64_t least, std::int64_t most) const {
   value->is_count = true;
+  work_out(*this);
+  if (value->may_round) value->real = std::round(value->real);
   const bool exact = value->is(Value::Kind::integer);
   const bool whole = exact || (value->is_number() && std::abs(value->real) < 1e15 &&
                                value->real == std::round(value->real));

@@ -11,6 +11,8 @@
 #include "src/data/formats/format.hpp"
 #include "src/identify/pairing.hpp"
 #include "src/options/table.hpp"
+#include "src/sim/law_loops.hpp"
+#include "src/study/config/let.hpp"
 #include "src/study/config/read_options.hpp"
 
 namespace deepcgs::detail {
@@ -75,6 +77,10 @@ void name_keys(const Value& document, Setup& setup) {
           (document.find("plant")->find("models") != nullptr ? part("plant", {"points"}) : ""),
       key_of(options, Scope::bank), part("schedule", {"signals", "regions", "trend_output"}),
       setup.scenario.signal_names, rows, tables);
+  if (setup.law) {
+    setup.batch_key += table_but(document, "controller", {});
+    setup.shape_key = setup.batch_key;
+  }
   // Fast loops gain from a batch by sharing their metrics, and each tuning has its own.
   if (setup.options.solver.accuracy == Accuracy::fast)
     setup.batch_key += fmt::format("{}", setup.tuning);
@@ -102,8 +108,8 @@ double& drawn_value(const Draw& draw, LoopStart& start) {
 Section top_level(Value& document) {
   return {{&document, ""},
           {"format_version", "plant", "data", "controller", "schedule", "scenario", "sweep",
-           "monte_carlo", "sensors", "actuators", "metrics", "requirements", "tune", "verify",
-           "checksums"}};
+           "monte_carlo", "sensors", "actuators", "metrics", "requirements", "let", "ranking",
+           "tune", "verify", "checksums"}};
 }
 
 Field for_region(const Field& field, int region, int regions) {
@@ -118,6 +124,7 @@ Field for_region(const Field& field, int region, int regions) {
 Setup read_setup(Value& document, const std::filesystem::path& folder,
                  const StudyLibrary& library) {
   const Section top = top_level(document);
+  const std::shared_ptr<Lets> lets = bind_lets(document);
   Setup setup;
   read_plant(top.table("plant"), folder, library.plants(), document, setup);
   read_scenario(top.table("scenario"), folder, setup);
@@ -125,7 +132,7 @@ Setup read_setup(Value& document, const std::filesystem::path& folder,
     read_saved_controller(top, folder, library, setup);
   } else {
     read_schedule(top.table("schedule"), setup);
-    read_controller(top.table("controller"), setup);
+    read_controller(top.table("controller"), library, setup);
     read_data(top.table("data"), folder, setup);
   }
   read_instruments(top, setup);
@@ -137,6 +144,7 @@ Setup read_setup(Value& document, const std::filesystem::path& folder,
   setup.tuning =
       flatten(region_tunings(setup.options, setup.schedule), setup.schedule, setup.dimensions());
   name_keys(document, setup);
+  if (lets) setup.used_lets = lets->used;
   return setup;
 }
 
@@ -149,6 +157,41 @@ std::vector<int> ScenarioPlan::tracked() const {
 Dimensions Setup::dimensions() const {
   return dimensions_of(static_cast<int>(plant.input_names.size()),
                        static_cast<int>(plant.output_names.size()), options, schedule);
+}
+
+int Setup::cpu_group() const {
+  // Each call of a law may have a cost of its own, as one in Python has.
+  constexpr int kLawLoopsInStep = 256;
+  if (monte_carlo.redraws_data()) return 1;
+  return std::max(law                ? kLawLoopsInStep
+                  : shares_metrics() ? kFastLoopsInStep
+                                     : 1,
+                  plant.study_batch);
+}
+
+std::unique_ptr<ClosedLoops> Setup::law_loops(Backend& backend,
+                                              std::shared_ptr<const ScenarioTables> tables,
+                                              Random seed, int capacity, Names& warnings) const {
+  const Dimensions d = dimensions();
+  LawSetup own{0,
+               sample_time,
+               d.t_ini,
+               d.horizon,
+               Eigen::VectorXd::Constant(d.inputs, kInfinity),
+               Eigen::VectorXd::Constant(d.inputs, -kInfinity),
+               records(seed, warnings),
+               law_parameters};
+  const TuningLayout at(d);
+  for (int region = 0; region < d.regions; ++region) {
+    const double* limits = LoopTuning{tuning.data(), d}.region(region);
+    own.u_min = own.u_min.cwiseMin(Eigen::VectorXd::Map(limits + at.u_min, d.inputs));
+    own.u_max = own.u_max.cwiseMax(Eigen::VectorXd::Map(limits + at.u_max, d.inputs));
+  }
+  std::vector<int> measured(d.inputs);
+  for (const int c : options.measured_inputs) measured[c] = 1;
+  return std::make_unique<ClosedLoops>(backend,
+                                       std::make_unique<LawLoops>(law, std::move(own), d, measured),
+                                       d, measured, plant, std::move(tables), capacity);
 }
 
 bool Setup::has_small_loops() const {

@@ -4,9 +4,11 @@
 
 #include <array>
 #include <optional>
+#include <set>
 
 #include "deepcgs/log.hpp"
 #include "deepcgs/options.hpp"
+#include "src/options/table.hpp"
 #include "src/sim/experiment.hpp"
 #include "src/sim/loop_timer.hpp"
 #include "src/study/config/library.hpp"
@@ -57,6 +59,7 @@ struct DataPlan {
   std::uint64_t seed = 0;
   std::vector<double> noise;
   bool allow_weak_excitation = false;
+  bool save = false;
 };
 
 struct Setup {
@@ -65,6 +68,9 @@ struct Setup {
   double sample_time = 0;
   ScenarioPlan scenario;
   std::string method;
+  /// It is set if the method is a law of the user's. The options then only size what that sees.
+  LawMaker law;
+  std::map<std::string, double> law_parameters;
   ControllerOptions options;
   Schedule schedule;
   std::vector<double> tuning;  ///< A flat LoopTuning.
@@ -73,6 +79,8 @@ struct Setup {
   Names metric_names;
   std::shared_ptr<const MetricProgram> metrics;  ///< It is null if there are none.
   Names warnings;
+  std::set<std::string> used_lets;
+  std::string place;  ///< Grid::place_of() its point.
 
   /// Equal for setups that can share a bank, a program, and a batch.
   std::string bank_key;
@@ -87,10 +95,7 @@ struct Setup {
     return options.solver.accuracy == Accuracy::fast && !monte_carlo.redraws_data();
   }
   /// The runs that a CPU worker advances together, where they share their data.
-  int cpu_group() const {
-    return std::max(shares_metrics() ? kFastLoopsInStep : 1,
-                    monte_carlo.redraws_data() ? 1 : plant.study_batch);
-  }
+  int cpu_group() const;
   /// Whether a GPU is likely to give each of its loops one thread.
   bool has_small_loops() const;
   Dimensions dimensions() const;
@@ -102,6 +107,10 @@ struct Setup {
   }
   /// Its draws as loops of that program, grouped as that many CPU workers of a study group them.
   LoopSet loop_set(std::shared_ptr<const Program> program, int cpu_workers) const;
+  /// Loops under its law, with the data of that seed. The back end must be the CPU's.
+  std::unique_ptr<ClosedLoops> law_loops(Backend& backend,
+                                         std::shared_ptr<const ScenarioTables> tables, Random seed,
+                                         int capacity, Names& warnings) const;
   std::vector<Record> records(Random seed, std::vector<std::string>& warnings) const;
   std::vector<const Waveform*> waveforms() const;
   std::vector<std::filesystem::path> files() const;
@@ -114,7 +123,8 @@ void require_memory(const Setup& setup, int workers);
 /// The tables of a study, and the format version beside them.
 Section top_level(Value& document);
 
-/// Fills the defaults into the document. Paths in it are relative to `folder`.
+/// Fills the defaults into the document. Paths in it are relative to `folder`. It leaves numbers in
+/// place of the formulas in [let], which restore_formulas() undoes.
 Setup read_setup(Value& document, const std::filesystem::path& folder, const StudyLibrary& library);
 
 // Each table's reader needs those before it.
@@ -123,7 +133,7 @@ void read_plant(const Field& table, const std::filesystem::path& folder,
                 const std::map<std::string, Plant>& plants, const Value& document, Setup& setup);
 void read_scenario(const Field& table, const std::filesystem::path& folder, Setup& setup);
 void read_schedule(const Field& table, Setup& setup);
-void read_controller(const Field& table, Setup& setup);
+void read_controller(const Field& table, const StudyLibrary& library, Setup& setup);
 void read_data(const Field& table, const std::filesystem::path& folder, Setup& setup);
 /// In place of those three, for a study that has `controller.file`.
 void read_saved_controller(const Section& top, const std::filesystem::path& folder,
@@ -135,6 +145,9 @@ void read_metrics(const std::optional<Field>& table, Setup& setup);
 
 /// Whether a formula of the document's metrics has that name in it.
 bool is_in_metrics(const Value& document, const std::string& name);
+
+/// Reads controller.law. If controller.method names a law, it also takes that out of the options.
+void read_law(const Section& section, const StudyLibrary& library, Options& options, Setup& setup);
 
 /// Checks the options and the schedule that have been read from that section, and fills in
 /// Setup::tuning.

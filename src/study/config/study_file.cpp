@@ -10,6 +10,7 @@
 #include "src/sim/equation_plant.hpp"
 #include "src/sim/equations/compiled.hpp"
 #include "src/study/config/idle_axes.hpp"
+#include "src/study/config/let.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -17,8 +18,6 @@ namespace {
 /// Each takes about a millisecond to read. A mistake at another point fails only its own runs.
 constexpr std::int64_t kCheckedPoints = 512;
 constexpr int kBandedDraws = 16;
-/// With a name, it is the key of a given plant among the checksums.
-constexpr std::string_view kGivenPlant = "the given plant ";
 
 /// Paths inside the sweep must be absolute too, or study.toml would not run from its new folder.
 void resolve_swept_paths(const Field& field, bool is_path, const std::filesystem::path& folder) {
@@ -88,8 +87,16 @@ StudyFile::StudyFile(Value document, std::filesystem::path folder, const StudyOp
     throw InputError(document_.find("sweep")->where +
                      ": sweep cannot set a requirement, since all the runs are judged alike");
   // Every point starts from the filled document, as it does when study.toml is run again.
+  round_counts();
   grid_.complete(document_);
-  first_ = read_setup(document_, folder_, *library_);
+  try {
+    first_ = read_setup(document_, folder_, *library_);
+  } catch (const InputError&) {
+    restore_formulas(document_);
+    setup(0);  // If the first point has the fault too, the message names it.
+    throw;
+  }
+  restore_formulas(document_);
   const int draws = first_.monte_carlo.runs;
   first_ = setup(0);
   for (const std::string& line : grid_.conflicts(options.overrides)) warnings_.insert(line);
@@ -101,6 +108,24 @@ StudyFile::StudyFile(Value document, std::filesystem::path folder, const StudyOp
   }
   check_points(static_cast<int>(
       std::min<std::int64_t>(resolve_threads(options.threads), options.replay ? 1 : runs())));
+}
+
+// Only a key's reader knows that it takes a count.
+void StudyFile::round_counts() {
+  const auto is_range = [](const Axis& axis) { return axis.values.front().may_round; };
+  if (std::ranges::none_of(grid_.axes(), is_range)) return;
+  Value first = grid_.document_at(0, document_);
+  try {
+    read_setup(first, folder_, *library_);
+  } catch (const InputError&) {
+    // It is read again, and then refused with its point.
+  }
+  Names counts;
+  for (const Axis& axis : grid_.axes()) {
+    if (const Value* value = first.find_dotted(axis.key); value != nullptr && value->is_count)
+      counts.push_back(axis.key);
+  }
+  grid_ = Grid(top_level(document_).table("sweep"), counts);
 }
 
 void StudyFile::check_points(int workers) {
@@ -116,10 +141,12 @@ void StudyFile::check_points(int workers) {
   checked_.assign(points.begin(), points.end());
   Value checksums;
   bool all_arx = true;
+  std::set<std::string> used_lets;
   for (const std::int64_t point : checked_) {
     poll_interrupt();
     const Setup checked = setup(point);
     all_arx = all_arx && method_of(checked.options) == Method::arx;
+    used_lets.insert(checked.used_lets.begin(), checked.used_lets.end());
     require_memory(checked, workers);
     warnings_.insert(checked.warnings.begin(), checked.warnings.end());
     for (const Waveform* waveform : checked.waveforms())
@@ -136,25 +163,22 @@ void StudyFile::check_points(int workers) {
       checksums.put(std::string(kGivenPlant) + name,
                     Value::of(checksum_of(equations->source().text)));
   }
-  for (const std::string& line : idle_axes(grid_, document_, first_, all_arx))
+  for (const std::string& line : idle_axes(grid_, document_, first_, all_arx, used_lets))
     warnings_.insert(line);
   document_.erase("checksums");
   if (!checksums.keys.empty()) document_.put("checksums", checksums);
 }
 
-Value StudyFile::document_at(std::int64_t point) const {
-  Value document;
-  for (std::size_t k = 0; k < document_.keys.size(); ++k) {
-    if (document_.keys[k] != "sweep" && document_.keys[k] != "tune")
-      document.put(document_.keys[k], document_.items[k]);
-  }
-  grid_.apply(point, document);
-  return document;
-}
-
 Setup StudyFile::setup(std::int64_t point) const {
-  Value document = document_at(point);
-  Setup setup = read_setup(document, folder_, *library_);
+  const std::string place = grid_.place_of(point);
+  Setup setup;
+  try {
+    Value document = grid_.document_at(point, document_);
+    setup = read_setup(document, folder_, *library_);
+  } catch (const InputError& error) {
+    throw InputError(error.what() + place);
+  }
+  setup.place = place;
   if (point > 0 && result_columns(setup) != result_columns(first_)) {
     throw InputError(document_.find("sweep")->where +
                      ": sweep changes the plant's inputs, the list of metrics, or what is drawn or "
@@ -164,24 +188,13 @@ Setup StudyFile::setup(std::int64_t point) const {
   return setup;
 }
 
-Value StudyFile::swept_value(std::int64_t point, std::size_t axis) const {
-  const Axis& own = grid_.axes()[axis];
-  if (!grid_.is_overlaid(axis)) return own.shown(grid_.index(point, axis));
-  try {
-    const Value document = document_at(point);
-    if (const Value* value = document.find_dotted(own.key)) return *value;
-  } catch (const InputError&) {
-    // No value ran, and the run's status says so.
-  }
-  return Value::of("");
-}
-
 std::string StudyFile::difference_from(Value stored) const {
   try {
     read_setup(stored, folder_, *library_);
   } catch (const InputError&) {
     // This study reads, so one that does not differs from it, and the comparison says where.
   }
+  restore_formulas(stored);
   // The release before equations noted no checksum of the systems that now run as equations.
   const Value none;
   const Value& checksums =

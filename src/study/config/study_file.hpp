@@ -11,6 +11,9 @@ namespace deepcgs::detail {
 /// Of study files, and of the result folders that hold them.
 inline constexpr int kFormatVersion = 1;
 
+/// With a name, it is the key of a given plant among the checksums.
+inline constexpr std::string_view kGivenPlant = "the given plant ";
+
 /// Throws InputError for a document from a later release.
 void check_format_version(Value& document);
 
@@ -39,9 +42,11 @@ class StudyFile {
   /// The points checked at the start: all of a small grid, and every value of each axis.
   const std::vector<std::int64_t>& checked_points() const { return checked_; }
 
+  /// Throws InputError, which names the point.
   Setup setup(std::int64_t point) const;
-  /// What an axis's key came to hold at a point, or the label of its variant.
-  Value swept_value(std::int64_t point, std::size_t axis) const;
+  Value swept_value(std::int64_t point, std::size_t axis) const {
+    return grid_.value_at(point, axis, document_);
+  }
   /// The first way in which a stored study means something else; empty if there is none. A key that
   /// it lacks has its default, which always keeps the behaviour from before the key existed.
   std::string difference_from(Value stored) const;
@@ -52,7 +57,7 @@ class StudyFile {
   const std::set<std::string>& warnings() const { return warnings_; }
 
  private:
-  Value document_at(std::int64_t point) const;
+  void round_counts();
   void check_points(int workers);
 
   std::filesystem::path folder_;

@@ -6,11 +6,14 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
 
 namespace deepcgs::detail {
+
+struct Lets;
 
 struct Value {
   enum class Kind { table, list, integer, real, boolean, text };
@@ -23,6 +26,10 @@ struct Value {
   std::vector<std::string> keys;  ///< Of a table's items, in the order in which they were written.
   bool is_count = false;          ///< A reader has asked for it as a whole number.
   std::string where;              ///< "file:line", or "--set".
+  bool may_round = false;         ///< It was computed, so a reader of a count rounds it.
+  /// While a setup is read: the names that a text may use, and the text that it was before that.
+  std::shared_ptr<Lets> lets;
+  std::string formula;
 
   static Value of(double number);
   static Value of(std::int64_t number);

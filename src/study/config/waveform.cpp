@@ -7,6 +7,7 @@
 
 #include "src/data/formats/format.hpp"
 #include "src/study/config/formula.hpp"
+#include "src/study/config/let.hpp"
 #include "src/study/config/rounding.hpp"
 
 namespace deepcgs::detail {
@@ -41,7 +42,7 @@ void read_file_options(const Section& section, LogOptions& options) {
 Waveform::Waveform(const Field& field, const std::filesystem::path& folder)
     : place_(field.value->where + ": " + field.key) {
   if (field.value->is(Value::Kind::text)) {
-    formula_ = field.text();
+    formula_ = with_lets(field);
     const Formula checked(formula_, {"t"}, place_, "t");
   } else if (field.value->is(Value::Kind::table)) {
     read_file(field, folder);

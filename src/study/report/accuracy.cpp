@@ -24,13 +24,27 @@ std::pair<std::string, std::string> exact_override(const Results& results) {
           fmt::format("[{}]", fmt::join(Names(values, "\"exact\""), ", "))};
 }
 
-/// Those that came from StudyOptions::plants, wherever the study names a model.
-void find_own_plants(const Value& value, const std::string& key, std::set<std::string>& names) {
-  if (value.is(Value::Kind::text) && key.ends_with("plant.model") &&
-      std::ranges::count(kPlantModels, value.text) == 0)
+/// The texts that the study gives a key anywhere, but for the built-in names.
+void find_own_names(const Value& value, const std::string& key, const std::string& wanted,
+                    std::span<const char* const> built_in, std::set<std::string>& names) {
+  if (value.is(Value::Kind::text) && key.ends_with(wanted) &&
+      std::ranges::count(built_in, value.text) == 0)
     names.insert(value.text);
   for (std::size_t k = 0; k < value.items.size(); ++k)
-    find_own_plants(value.items[k], k < value.keys.size() ? key + "." + value.keys[k] : key, names);
+    find_own_names(value.items[k], k < value.keys.size() ? key + "." + value.keys[k] : key, wanted,
+                   built_in, names);
+}
+
+/// Such as `, plants={"rig": plant}`, for what came from StudyOptions. It is empty if nothing did.
+std::string own_argument(const Value& study, const std::string& key,
+                         std::span<const char* const> built_in, const std::string& kind) {
+  std::set<std::string> own;
+  find_own_names(study, "", key, built_in, own);
+  Names entries;
+  for (const std::string& name : own)
+    entries.push_back(fmt::format("{}: {}{}", to_inline_toml(Value::of(name)), kind,
+                                  own.size() > 1 ? std::to_string(entries.size() + 1) : ""));
+  return own.empty() ? "" : fmt::format(", {}s={{{}}}", kind, fmt::join(entries, ", "));
 }
 
 }  // namespace
@@ -39,8 +53,8 @@ std::string replay_command(const Results& results, std::int64_t run, bool exactl
   const std::string out = fmt::format("{}-{}", exactly ? "exact" : "replay", run);
   const auto [key, value] = exact_override(results);
   const bool listed = value.starts_with('[');
-  std::set<std::string> own;
-  find_own_plants(results.study, "", own);
+  const std::string own = own_argument(results.study, "plant.model", kPlantModels, "plant") +
+                          own_argument(results.study, "controller.method", kMethodNames, "law");
   if (own.empty()) {
     const Value* model = results.setting("plant", "model");
     return fmt::format(
@@ -48,15 +62,9 @@ std::string replay_command(const Results& results, std::int64_t run, bool exactl
         model != nullptr && model->text == "fmu" ? "python3 -m " : "", run, out,
         exactly ? fmt::format(" --set {0}{1}={2}{0}", listed ? "'" : "", key, value) : "");
   }
-  // No command knows a plant that a program passed in, so it is that program's call.
-  Names plants;
-  for (const std::string& name : own)
-    plants.push_back(
-        fmt::format("{}: {}", to_inline_toml(Value::of(name)),
-                    own.size() > 1 ? fmt::format("plant{}", plants.size() + 1) : "plant"));
+  // No command knows a plant or a law that a program passed in, so it is that program's call.
   return fmt::format(
-      R"(deepcgs.run_study("study.toml", "{}", replay={}, plants={{{}}}{}))", out, run,
-      fmt::join(plants, ", "),
+      R"(deepcgs.run_study("study.toml", "{}", replay={}{}{}))", out, run, own,
       exactly ? fmt::format(R"(, overrides={{"{1}": {0}{2}{0}}})", listed ? "" : "\"", key, value)
               : "");
 }

@@ -225,6 +225,15 @@ std::string legend_key(const std::string& colour, const std::string& text) {
                      escaped(text));
 }
 
+void Chart::try_decades() {
+  Scale range{0, 0};
+  for (const Line& own : dots) range.include(own.series.x);
+  decades = range.low > 0 && range.high > 30 * range.low;
+  for (Line& own : dots) {
+    for (double& value : own.series.x) value = decades ? std::log10(value) : value;
+  }
+}
+
 void Chart::keep_near(double usual_low, double usual_high) {
   constexpr double kReach = 20;
   if (!(usual_high > usual_low)) return;
@@ -240,7 +249,7 @@ const char* series_colour(std::size_t index) {
 
 std::string Chart::svg() const {
   Scale x{kLeft, width - kRight};
-  Scale y{height - (x_label.empty() ? 22 : 38), kTop};
+  Scale y{height - (x_label.empty() ? 22 : x_names.empty() ? 38 : 46), kTop};
   const auto include = [&](const Series& series) {
     x.include(series.x);
     y.include(series.y);
@@ -255,7 +264,7 @@ std::string Chart::svg() const {
   y.high = std::min(y.high, most_y);
   y.include(levels);
   if (logarithmic) y.try_logarithms();
-  x.pad(dots.empty() ? 0 : 0.02);
+  x.pad(!x_names.empty() ? 0.4 / static_cast<double>(x_names.size()) : dots.empty() ? 0 : 0.02);
   y.pad(0.05);
 
   std::string svg = fmt::format(
@@ -266,8 +275,18 @@ std::string Chart::svg() const {
   for (const double tick : y.ticks(4))
     svg += rule(x.from, y(tick), x.to, y(tick), "grid") +
            text_at(kLeft - 6, y(tick) + 4, "end", fmt::format("{:.5g}", tick));
-  for (const double tick :
-       x_ticks.empty() ? x.ticks(width / 110) : std::vector(x_ticks.begin(), x_ticks.end())) {
+  // Names that would overlap take turns between two rows, and then leave some out.
+  std::size_t longest = 1;
+  for (const std::string& name : x_names) longest = std::max(longest, name.size());
+  const auto rows = static_cast<std::size_t>(
+      std::ceil(7.0 * static_cast<double>(longest * x_names.size()) / (x.to - x.from)));
+  for (std::size_t k = 0; k < x_names.size(); k += (rows + 1) / 2) {
+    const bool lower = rows > 1 && k / ((rows + 1) / 2) % 2 == 1;
+    svg += text_at(x(static_cast<double>(k)), y.from + (lower ? 27 : 15), "middle", x_names[k]);
+  }
+  for (const double tick : !x_names.empty()  ? std::vector<double>()
+                           : x_ticks.empty() ? x.ticks(width / 110)
+                                             : std::vector(x_ticks.begin(), x_ticks.end())) {
     const std::string label =
         decades ? fmt::format("{:.{}g}", std::pow(10, tick), x_ticks.empty() ? 3 : 7)
                 : fmt::format("{:.5g}", tick);

@@ -72,14 +72,17 @@ struct Chart {
   std::vector<Line> dots{};
   std::vector<Band> bands{};
   std::vector<Marker> markers{};
-  std::set<double> x_ticks{};    ///< Empty for round values.
-  std::vector<double> levels{};  ///< Values of y at which to draw a limit.
+  std::set<double> x_ticks{};          ///< Empty for round values.
+  std::vector<double> levels{};        ///< Values of y at which to draw a limit.
+  std::vector<std::string> x_names{};  ///< If x counts some values from 0, their names.
   double dot_radius = 3;
   double least_y = -HUGE_VAL;  ///< What is beyond these is drawn on the edge.
   double most_y = HUGE_VAL;
 
   /// Keeps a few values that are far beyond the usual range from flattening all the others.
   void keep_near(double usual_low, double usual_high);
+  /// Replaces the x of the dots by its logarithm, if it is positive and spans decades.
+  void try_decades();
   /// A long series keeps its extremes within each column of pixels, so the size is bounded.
   std::string svg() const;
 };

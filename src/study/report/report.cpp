@@ -86,9 +86,7 @@ std::string overview(const Results& results) {
                      early_ends(results),
                      judged ? fmt::format("Runs that fail a requirement: {}.", unmet)
                             : "The study has no requirements, so a loop that controls badly is not "
-                              "counted as a failure.") +
-         (judged ? rates_of(results, &PointScore::unmet, "runs that fail a requirement")
-                 : rates_of(results, &PointScore::failed, "solver failures and other early ends"));
+                              "counted as a failure.");
 }
 
 /// The columns that tell the first runs apart, and fit the page. summary.csv has them all.
@@ -155,10 +153,20 @@ std::filesystem::path write_page(const Results& results, const std::string& body
   return path;
 }
 
-std::filesystem::path write_report_file(Results results) {
+std::filesystem::path write_report_file(Results& results) {
   results.find_trajectories();
-  return write_page(results, overview(results) + accuracy_section(results) + run_table(results) +
-                                 trajectory_section(results) + sweep_section(results) +
+  results.settings->finish();
+  if (results.finished > 0) write_settings_tables(results);
+  const std::string rates =
+      results.requirements.empty()
+          ? rates_of(results, &PointScore::failed, "solver failures and other early ends")
+          : rates_of(results, &PointScore::unmet, "runs that fail a requirement");
+  const bool is_sweep = results.settings->count() > 1;
+  return write_page(results, overview(results) + (is_sweep ? "" : rates) +
+                                 best_settings_section(results) + axes_section(results) +
+                                 pareto_section(results) +
+                                 (is_sweep ? "<h2>Runs</h2>\n" + rates : "") + run_table(results) +
+                                 accuracy_section(results) + trajectory_section(results) +
                                  distributions_section(results) + drawn_values_section(results) +
                                  worst_runs_section(results));
 }
@@ -177,7 +185,7 @@ std::filesystem::path rewrite_study_report(const std::filesystem::path& folder) 
     throw InputError(
         folder.string() +
         " holds a verification that has not ended; `deepcgs verify --resume` completes it");
-  return write_report_file(std::move(results));
+  return write_report_file(results);
 }
 
 }  // namespace deepcgs::detail

@@ -46,6 +46,12 @@ Results::Results(std::filesystem::path result_folder)
   const bool verified = analysis_column_ < header.size();
   if (const Value* runs = verified ? setting("verify", "budget") : setting("monte_carlo", "runs"))
     draws = static_cast<std::int64_t>(std::clamp(runs->number(), 1.0, 1e9));
+  for (const std::string& name :
+       settings.emplace(grid, draws, Ranking(study, header)).ranking().metrics)
+    ranked_columns_.push_back(column(name));
+  for (const std::size_t c : ranked_columns_) {
+    if (std::ranges::count(read_columns_, c) == 0) read_columns_.push_back(c);
+  }
 }
 
 void Results::find_columns(const CsvReader& reader) {
@@ -121,11 +127,12 @@ std::string short_label(const Axis& axis, std::size_t index) {
   return value.is(Value::Kind::real) ? brief(value.real) : excerpt(axis.label(index));
 }
 
-std::string Results::describe(std::int64_t point) const {
+std::string Results::describe(std::int64_t point, bool with_seeds) const {
   std::string text;
   for (std::size_t k = 0; k < grid.axes().size(); ++k) {
     const Axis& axis = grid.axes()[k];
-    text += (k > 0 ? ", " : "") + (axis.is_variants() ? "" : short_name(axis.key) + " = ") +
+    if (!with_seeds && std::ranges::count(settings->axes(), k) == 0) continue;
+    text += (text.empty() ? "" : ", ") + (axis.is_variants() ? "" : short_name(axis.key) + " = ") +
             short_label(axis, grid.index(point, k));
   }
   return text;
@@ -211,6 +218,10 @@ void Results::add(const RunRow& row) {
   keep_lowest(worst_rows, kWorstRuns, row, badness);
   if (row.run < draws && sample.size() < kSampledRuns) sample.push_back(row);
   add_failures(row);
+  std::vector<double> values(ranked_columns_.size());
+  std::ranges::transform(ranked_columns_, values.begin(),
+                         [&](std::size_t c) { return row.numbers[c]; });
+  settings->add(row.run, row.ok(), values);
   PointScore& point = points[row.run / draws];
   point.unmet += std::get<1>(badness(row)) < 0 ? 1 : 0;
   if (!row.ok()) {
@@ -220,7 +231,6 @@ void Results::add(const RunRow& row) {
     return;
   }
   ++point.ok;
-  point.rmse_sum += row.numbers[metric_columns[0]];
   for (auto& [c, distribution] : distributions) distribution.add(row.numbers[c]);
 }
 

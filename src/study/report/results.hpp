@@ -11,14 +11,12 @@
 #include "src/study/config/grid.hpp"
 #include "src/study/config/requirements.hpp"
 #include "src/study/report/distribution.hpp"
+#include "src/study/report/settings.hpp"
 #include "src/study/results/csv.hpp"
 
 namespace deepcgs::detail {
 
 inline constexpr std::array kMetrics = {"rmse", "input_energy", "max_error", "solve_seconds"};
-
-/// In a result folder, for the trajectory of the worst run if that is not among the kept ones.
-inline constexpr const char* kWorstFolder = "worst";
 
 struct RunRow {
   std::int64_t run;
@@ -29,13 +27,9 @@ struct RunRow {
 };
 
 struct PointScore {
-  double rmse_sum = 0;
   int ok = 0;
   int failed = 0;
   int unmet = 0;  ///< The runs that fail a requirement.
-
-  /// The mean; infinite if a run failed, and NaN if none has finished.
-  double rmse() const { return failed > 0 ? HUGE_VAL : ok > 0 ? rmse_sum / ok : NAN; }
 };
 
 /// Adds an item to a list of at most `size`, which is in order of `key`. Earlier items win ties.
@@ -64,6 +58,8 @@ class Results {
  public:
   /// Starts with no rows and no trajectories.
   explicit Results(std::filesystem::path result_folder);
+  Results(const Results&) = delete;
+  Results& operator=(const Results&) = delete;
 
   /// Takes a whole row of the summary.
   void add_row(std::string_view line);
@@ -86,7 +82,13 @@ class Results {
   /// A swept key without its table, where that leaves no doubt. Other columns stay as they are.
   std::string short_name(const std::string& column) const;
   /// The swept values of a point.
-  std::string describe(std::int64_t point) const;
+  std::string describe(std::int64_t point, bool with_seeds = true) const;
+  std::string describe_setting(std::int64_t setting) const {
+    return describe(settings->first_point(setting), false);
+  }
+  bool is_run(double number) const {
+    return number >= 0 && number < static_cast<double>(grid.points() * draws);
+  }
 
   std::filesystem::path folder;
   Value study;
@@ -114,13 +116,11 @@ class Results {
   std::vector<std::vector<RunRow>> failures;
   std::vector<PointScore> points;
   std::map<std::size_t, Distribution> distributions;  ///< By column, over the runs that are ok.
+  std::optional<Settings> settings;
   Audits audits;
   std::vector<std::int64_t> trajectories;  ///< Ascending.
 
  private:
-  bool is_run(double number) const {
-    return number >= 0 && number < static_cast<double>(grid.points() * draws);
-  }
   void find_columns(const CsvReader& reader);
   void add_failures(const RunRow& row);
   void add(const RunRow& row);
@@ -133,6 +133,7 @@ class Results {
   std::array<std::size_t, 3> audit_columns_{};
   std::size_t analysis_column_ = 0;
   std::vector<std::size_t> read_columns_;
+  std::vector<std::size_t> ranked_columns_;  ///< Those of the ranking's metrics.
 };
 
 std::string short_label(const Axis& axis, std::size_t index);
@@ -150,7 +151,13 @@ std::string distributions_section(const Results& results);
 std::string drawn_values_section(const Results& results);
 std::string worst_runs_section(const Results& results);
 std::string accuracy_section(const Results& results);
-std::string sweep_section(const Results& results);
+std::string best_settings_section(const Results& results);
+std::string axes_section(const Results& results);
+std::string pareto_section(const Results& results);
+
+/// The grid's axes with their effects, from the greatest.
+std::vector<std::pair<std::size_t, double>> ranked_axes(const Settings& settings);
+void write_settings_tables(const Results& results);
 
 /// The command that computes one run again, from the result folder.
 std::string replay_command(const Results& results, std::int64_t run, bool exactly);
@@ -158,8 +165,9 @@ std::string replay_command(const Results& results, std::int64_t run, bool exactl
 /// Writes report.html with that body, and the study after it.
 std::filesystem::path write_page(const Results& results, const std::string& body);
 
-/// Writes report.html, once the results have all their rows. The caller holds the folder's lock.
-std::filesystem::path write_report_file(Results results);
+/// Writes report.html and the tables of settings, once the results have all their rows. The caller
+/// holds the folder's lock.
+std::filesystem::path write_report_file(Results& results);
 
 /// write_report(), for a folder of runs.
 std::filesystem::path rewrite_study_report(const std::filesystem::path& folder);

@@ -1,4 +1,4 @@
-// Heat maps of a sweep, and its best settings.
+// The effect of each axis of a sweep, and heat maps of those that matter.
 
 #include <fmt/format.h>
 
@@ -11,8 +11,10 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr std::size_t kMaxCells = 16;
-constexpr std::size_t kMaxMaps = 6;
-constexpr std::size_t kBestPoints = 5;
+constexpr std::size_t kMostMappedAxes = 4;
+constexpr std::size_t kMostProfiles = 8;
+/// An axis with a smaller share of the variance is left out of the maps, unless it is the first.
+constexpr double kLeastMappedEffect = 1e-3;
 
 /// An axis as one side of a map. A long one is pooled into groups of neighbours.
 struct Side {
@@ -29,33 +31,43 @@ struct Side {
   }
   std::string key() const { return values() > 1 ? grid->axes()[axis].key : ""; }
   std::string label(std::size_t cell) const {
-    if (values() == 1) return "rmse";
+    if (values() == 1) return "";
     return short_label(grid->axes()[axis], cell * pool()) + (pool() > 1 ? "…" : "");
   }
 };
 
-std::string heat_cell(double rmse, double best, double worst) {
-  if (std::isnan(rmse)) return "<td>–</td>";
-  if (std::isinf(rmse)) return R"(<td class="failed">failed</td>)";
-  const double fraction =
-      worst > best && best > 0 ? std::log(rmse / best) / std::log(worst / best) : 0;
+/// The best setting in each cell, row by row, or −1 where none has a run.
+std::vector<std::int64_t> best_in_cells(const Settings& settings, Side down, Side across) {
+  std::vector<std::int64_t> cells(down.cells() * across.cells(), -1);
+  for (const std::int64_t setting : settings.order()) {
+    const std::int64_t point = settings.first_point(setting);
+    std::int64_t& cell = cells[down.cell_of(point) * across.cells() + across.cell_of(point)];
+    if (cell < 0) cell = setting;
+  }
+  return cells;
+}
+
+std::string heat_cell(const Settings& settings, std::int64_t setting, double worst) {
+  if (setting < 0) return "<td>–</td>";
+  const double score = settings.score(setting);
+  if (std::isinf(score)) return R"(<td class="failed">failed</td>)";
+  const double best = settings.score(settings.order().front());
+  const double fraction = !(worst > best) ? 0
+                          : best > 0      ? std::log(score / best) / std::log(worst / best)
+                                          : (score - best) / (worst - best);
   return fmt::format(R"(<td style="background:hsl(205,65%,{:.0f}%);color:{}"{}>{:.3g}</td>)",
                      95 - 65 * fraction, fraction > 0.6 ? "#fff" : "#111",
-                     rmse == best ? R"( class="best")" : "", rmse);
+                     settings.rank(setting) == 1 ? R"( class="best")" : "",
+                     settings.mean(setting, settings.ranking().by).value);
 }
 
 std::string heat_map(const Results& results, Side down, Side across) {
-  std::vector<double> cells(down.cells() * across.cells(), NAN);
-  for (std::int64_t point = 0; point < results.grid.points(); ++point) {
-    double& cell = cells[down.cell_of(point) * across.cells() + across.cell_of(point)];
-    cell = std::fmin(cell, results.points[point].rmse());
-  }
-  double best = HUGE_VAL;
-  double worst = 0;
-  for (const double cell : cells) {
-    if (!std::isfinite(cell)) continue;
-    best = std::min(best, cell);
-    worst = std::max(worst, cell);
+  const Settings& settings = *results.settings;
+  const std::vector<std::int64_t> cells = best_in_cells(settings, down, across);
+  double worst = -HUGE_VAL;
+  for (const std::int64_t cell : cells) {
+    if (cell >= 0 && std::isfinite(settings.score(cell)))
+      worst = std::max(worst, settings.score(cell));
   }
   std::string html = fmt::format(
       R"(<div class="scroll"><table class="heat"><tr><th rowspan="2">{}</th><th colspan="{}">{}</th></tr><tr>)",
@@ -66,44 +78,68 @@ std::string heat_map(const Results& results, Side down, Side across) {
   for (std::size_t i = 0; i < down.cells(); ++i) {
     html += "</tr>\n<tr><th>" + escaped(down.label(i)) + "</th>";
     for (std::size_t j = 0; j < across.cells(); ++j)
-      html += heat_cell(cells[i * across.cells() + j], best, worst);
+      html += heat_cell(settings, cells[i * across.cells() + j], worst);
   }
   return html + "</tr></table></div>\n";
 }
 
-std::string best_settings(const Results& results) {
-  std::vector<std::int64_t> best;
-  const auto rmse = [&](std::int64_t point) { return results.points[point].rmse(); };
-  for (std::int64_t point = 0; point < results.grid.points(); ++point) {
-    if (std::isfinite(rmse(point))) keep_lowest(best, kBestPoints, point, rmse);
+/// The best setting at each value of an axis, with its interval.
+std::string profile(const Results& results, Side side) {
+  const Settings& settings = *results.settings;
+  const Ranking& ranking = settings.ranking();
+  Chart chart{"The best mean " + ranking.metrics[ranking.by], results.short_name(side.key()), 470,
+              210};
+  chart.logarithmic = true;
+  Series means;
+  for (const std::int64_t setting : best_in_cells(settings, side, {side.grid, SIZE_MAX})) {
+    const auto place = static_cast<double>(chart.x_names.size());
+    const bool sound = setting >= 0 && std::isfinite(settings.score(setting));
+    const Mean mean = sound ? settings.mean(setting, ranking.by) : Mean{};
+    chart.x_names.push_back(side.label(chart.x_names.size()) + (sound ? "" : " ✗"));
+    means.x.push_back(place);
+    means.y.push_back(mean.value);
+    chart.lines.push_back(
+        {{{place, place}, {mean.interval[0], mean.interval[1]}}, series_colour(0)});
   }
-  std::vector<Names> rows;
-  rows.reserve(best.size());
-  for (const std::int64_t point : best)
-    rows.push_back(
-        {brief(rmse(point)), std::to_string(point * results.draws), results.describe(point)});
-  return "<h2>Best settings</h2>\n" +
-         html_table({results.draws > 1 ? "mean rmse" : "rmse", "first run", "settings"}, rows);
+  chart.dots = {{means, series_colour(0)}};
+  return chart.svg();
 }
 
 }  // namespace
 
-std::string sweep_section(const Results& results) {
-  std::vector<Side> sides;
-  for (std::size_t axis = 0; axis < results.grid.axes().size(); ++axis) {
-    if (const Side side{&results.grid, axis}; side.values() > 1) sides.push_back(side);
+std::string axes_section(const Results& results) {
+  const Settings& settings = *results.settings;
+  if (settings.count() == 1 || results.finished < 2) return "";
+  const std::string metric = escaped(settings.ranking().metrics[settings.ranking().by]);
+  std::vector<BarRow> rows;
+  std::vector<Side> mapped;
+  std::string profiles;
+  for (const auto& [axis, effect] : ranked_axes(settings)) {
+    const Side side{&results.grid, axis};
+    if (side.values() == 1) continue;
+    rows.emplace_back(side.key()).bars = {{effect, fmt::format("{:.1f}%", 100 * effect)}};
+    if (rows.size() <= kMostProfiles) profiles += profile(results, side);
+    if (mapped.size() < (effect < kLeastMappedEffect ? 1 : kMostMappedAxes)) mapped.push_back(side);
   }
-  if (sides.empty() || results.finished < 2) return "";
-  if (sides.size() == 1) sides.push_back({&results.grid, results.grid.axes().size()});
-  std::string html =
-      best_settings(results) +
-      "<h2>Heat maps of the RMSE</h2>\n<p>Each cell shows the best of the settings that "
-      "fall in it, as the mean over their draws. Lighter is better, and the best cell is "
-      "outlined.</p>\n";
-  std::size_t maps = 0;
-  for (std::size_t second = 1; second < sides.size(); ++second) {
-    for (std::size_t first = 0; first < second && maps < kMaxMaps; ++first, ++maps)
-      html += heat_map(results, sides[first], sides[second]);
+  if (mapped.size() == 1) mapped.insert(mapped.begin(), {&results.grid, SIZE_MAX});
+  std::string html = fmt::format(
+      "<h2>The effect of each axis</h2>\n{}{}<h2>Heat maps of the mean {}</h2>\n<p>Each cell shows "
+      "the "
+      "best of the settings that fall in it. Lighter is better, and the best cell is "
+      "outlined.</p>\n",
+      rows.size() == 1 ? ""
+                       : fmt::format("<p>An axis's effect is the share of the variance of {} among "
+                                     "the settings that it has a part in, "
+                                     "alone or with others.</p>\n",
+                                     metric) +
+                             bar_table({"Axis", "Effect"}, rows),
+      captioned(profiles,
+                "Each dot is the best setting that has that value, with its interval. A cross "
+                "marks a value at which every setting has failures."),
+      metric);
+  for (std::size_t second = 1; second < mapped.size(); ++second) {
+    for (std::size_t first = 0; first < second; ++first)
+      html += heat_map(results, mapped[first], mapped[second]);
   }
   return html;
 }

@@ -8,6 +8,7 @@
 #include "src/study/config/setup.hpp"
 #include "src/study/report/chart.hpp"
 #include "src/study/report/results.hpp"
+#include "src/study/results/result_folder.hpp"
 
 namespace deepcgs::detail {
 namespace {

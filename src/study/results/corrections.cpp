@@ -12,6 +12,7 @@ namespace {
 
 /// A sweep seldom changes the features that it uses, and reading its logs takes time.
 constexpr std::size_t kInspectedPoints = 64;
+constexpr const char* kReversedLog = "a log whose newest row is first";
 
 bool draws(const Setup& setup, Stream stream) {
   return std::ranges::count(setup.monte_carlo.draws, stream, &Draw::stream) > 0;
@@ -25,7 +26,7 @@ bool reads_reversed_log(const Setup& setup) {
   });
 }
 
-void add_features(const StudyFile& study, const Setup& setup, std::set<std::string>& features) {
+void add_features(const Grid& grid, const Setup& setup, std::set<std::string>& features) {
   const auto add = [&](bool used, const char* feature) {
     if (used) features.insert(feature);
   };
@@ -37,11 +38,12 @@ void add_features(const StudyFile& study, const Setup& setup, std::set<std::stri
   add(schedule.signals.size() > 1, "regions in several signals");
   add(recorded && setup.scenario.signals.size() > 1, "operating points of several signals");
   for (const char* key : {"initial_state", "initial_input", "operating_point"})
-    add(recorded && study.grid().sets(std::string("scenario.") + key), "a swept start");
+    add(recorded && grid.sets(std::string("scenario.") + key), "a swept start");
   add(setup.scenario.forecast &&
           (draws(setup, Stream::disturbance_scale) || draws(setup, Stream::disturbance_offset)),
       "a forecast of a drawn disturbance");
-  for (int draw = 0; built_in && draws(setup, Stream::parameter) && draw < study.draws(); ++draw) {
+  for (int draw = 0; built_in && draws(setup, Stream::parameter) && draw < setup.monte_carlo.runs;
+       ++draw) {
     add(parameter_fault(setup.plant, setup.start(draw).parameters).has_value(),
         "drawn parameters that are impossible");
   }
@@ -51,6 +53,7 @@ void add_features(const StudyFile& study, const Setup& setup, std::set<std::stri
         "edges or comparisons in a waveform");
   }
   add(setup.options.solver.accuracy == Accuracy::fast, "fast loops");
+  add(!grid.conflicts({}).empty(), "a key that the sweep sets twice");
   add(setup.options.solver.eps_abs == 0, "eps_abs = 0");
   add(!setup.plant_file.empty(), "an FMU");
   add(kind == BuiltinStepper::kPhReactor || kind == BuiltinStepper::kMariner,
@@ -61,15 +64,21 @@ void add_features(const StudyFile& study, const Setup& setup, std::set<std::stri
 
 }  // namespace
 
+Names corrected_features(const Grid& grid, const Setup& setup) {
+  std::set<std::string> features;
+  add_features(grid, setup, features);
+  if (reads_reversed_log(setup)) features.insert(kReversedLog);
+  return {features.begin(), features.end()};
+}
+
 Names doubts_of_stored_runs(const StudyFile& study, const std::optional<Provenance>& stored) {
   if (stored && stored->corrections >= kCorrections) return {};
   std::set<std::string> features;
   const std::vector<std::int64_t>& points = study.checked_points();
   const std::size_t count = std::min(points.size(), kInspectedPoints);
   for (std::size_t k = 0; k < count; ++k)
-    add_features(study, study.setup(points[k * points.size() / count]), features);
-  if (!study.grid().conflicts({}).empty()) features.insert("a key that the sweep sets twice");
-  if (reads_reversed_log(study.first())) features.insert("a log whose newest row is first");
+    add_features(study.grid(), study.setup(points[k * points.size() / count]), features);
+  if (reads_reversed_log(study.first())) features.insert(kReversedLog);
   if (features.empty()) return {};
   return {fmt::format(
       "an earlier release seems to have computed runs in this folder, and results have since been "

@@ -11,6 +11,7 @@
 
 #include "deepcgs/errors.hpp"
 #include "src/data/formats/cell.hpp"
+#include "src/study/config/grid.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -34,6 +35,10 @@ std::string csv_text(std::string_view text) {
   std::string quoted = "\"";
   for (const char c : plain) quoted.append(c == '"' ? 2 : 1, c);
   return quoted + '"';
+}
+
+std::string csv_label(const Value& value) {
+  return value.is_number() ? label_of(value) : csv_text(label_of(value));
 }
 
 double csv_number(std::string_view cell) {

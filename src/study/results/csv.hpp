@@ -8,11 +8,16 @@
 #include <string_view>
 #include <vector>
 
+#include "src/study/config/value.hpp"
+
 namespace deepcgs::detail {
 
 /// Quoted where needed, and with an apostrophe before anything a spreadsheet would run as a
 /// formula.
 std::string csv_text(std::string_view text);
+
+/// A swept value as a cell.
+std::string csv_label(const Value& value);
 
 /// NaN for anything else.
 double csv_number(std::string_view cell);

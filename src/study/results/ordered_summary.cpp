@@ -19,7 +19,7 @@ OrderedSummary::OrderedSummary(const std::filesystem::path& summary, std::int64_
       watcher_(std::move(watcher)),
       memory_(memory),
       reader_(std::make_unique<CsvReader>(summary)),
-      status_column_(reader_->column("status")),
+      status_column_(watcher_ ? reader_->column("status") : 0),
       copy_(summary),
       unwritten_(std::string(reader_->line()) + '\n'),
       end_(runs) {}

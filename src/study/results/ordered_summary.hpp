@@ -16,9 +16,10 @@ struct OrderedRow {
 };
 using RowWatcher = std::function<void(const OrderedRow&)>;
 
-/// A copy of a summary with its whole rows in run order, each run once, and none outside 0 to
-/// `runs` − 1. It can be made while the summary grows, and one pass serves if that is nearly in
-/// order. Early rows wait in about `memory` bytes, and those that do not fit need further passes.
+/// A copy of a summary, or of its costs, with its whole rows in run order, each run once, and none
+/// outside 0 to `runs` − 1. It can be made while the summary grows, and one pass serves if that is
+/// nearly in order. Early rows wait in about `memory` bytes, and those that do not fit need further
+/// passes.
 class OrderedSummary {
  public:
   /// The watcher sees each row as it joins the copy.

@@ -36,6 +36,13 @@ bool holds_anything(const fs::path& folder) {
 
 }  // namespace
 
+std::string costs_header() {
+  std::string header = "run,cpu_seconds,worst_step_seconds,iterations,columns";
+  for (int path = 0; path < kPaths; ++path)
+    header += fmt::format(",steps.{}", to_string(static_cast<Path>(path)));
+  return header + "\n";
+}
+
 bool holds_given_runs(const fs::path& folder) {
   return has_a_line(folder / "summary.csv") &&
          std::ranges::count(CsvReader(folder / "summary.csv").header(), kGivenColumns.front()) > 0;
@@ -97,6 +104,42 @@ ResultFolder::ResultFolder(fs::path folder, const std::string& study, const Diff
   widen(header);
   take_stock();
   journal_ = std::make_unique<OutputFile>(summary());
+  // A run that is computed again must not keep the costs of the attempt that was lost.
+  const fs::path costs = folder_ / kCostsName;
+  AtomicFile kept(costs);
+  std::string text = costs_header();
+  if (finished_ > 0 && has_a_line(costs)) {
+    CsvReader reader(costs);
+    if (std::string(reader.line()) + "\n" != text)
+      throw InputError(costs.string() +
+                       " has other columns than this release writes; restore it, or delete it");
+    while (reader.next()) {
+      const double run = csv_number(reader.cells().front());
+      if (run >= 0 && run < static_cast<double>(runs) && resumed_[static_cast<std::size_t>(run)])
+        (text += reader.line()) += '\n';
+      if (text.size() > kBytesAtATime) kept.append(std::exchange(text, {}));
+    }
+  }
+  kept.append(text);
+  kept.commit();
+  costs_ = std::make_unique<OutputFile>(costs);
+}
+
+void ResultFolder::add_costs(std::string_view rows) {
+  const std::lock_guard lock(mutex_);
+  costs_->append(rows);
+}
+
+// The first row of a run counts, so an empty one stays only where an earlier release wrote none.
+void ResultFolder::tidy_costs() const {
+  const std::string blank = std::string(std::ranges::count(costs_header(), ','), ',') + "\n";
+  std::string text;
+  for (std::int64_t run = 0; run < runs_; ++run) {
+    if (resumed_[run]) text += std::to_string(run) + blank;
+    if (text.size() > kBytesAtATime) costs_->append(std::exchange(text, {}));
+  }
+  costs_->append(text);
+  OrderedSummary(folder_ / kCostsName, runs_, {}).commit(0);
 }
 
 // Releases only add columns, so the stored ones are among today's, in order.
@@ -150,15 +193,18 @@ std::int64_t ResultFolder::failed() const {
 
 void ResultFolder::add(std::span<const RunResult> results) {
   std::string rows;
+  std::string costs;
   std::int64_t failed = 0;
   for (const RunResult& result : results) {
     if (!result.trajectory.empty())
       write_atomically(folder_ / "trajectories" / fmt::format("{}.csv", result.run),
                        result.trajectory);
     rows += result.row;
+    costs += result.costs;
     failed += result.failed ? 1 : 0;
   }
   const std::lock_guard lock(mutex_);
+  costs_->append(costs);
   journal_->append(rows);
   if (observer_) std::ranges::for_each(results, observer_);
   finished_ += std::ssize(results);
@@ -181,6 +227,9 @@ void ResultFolder::keep_up() {
   if (ordered_) ordered_->flush();
 }
 
-void ResultFolder::tidy() { ordered().commit(finished()); }
+void ResultFolder::tidy() {
+  ordered().commit(finished());
+  tidy_costs();
+}
 
 }  // namespace deepcgs::detail

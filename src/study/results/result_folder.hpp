@@ -19,6 +19,12 @@ namespace deepcgs::detail {
 /// The journal of a search, which has no summary.csv of its own.
 inline constexpr const char* kTriesName = "tries.csv";
 
+/// It has a row for each run, as the summary has, and is a journal in the same way.
+inline constexpr const char* kCostsName = "costs.csv";
+/// Its first line, with the line feed.
+std::string costs_header();
+/// It holds the trajectory of the worst run, if that is not among the kept ones.
+inline constexpr const char* kWorstFolder = "worst";
 /// It is written when a verification ends.
 inline constexpr const char* kVerdictName = "verdict.json";
 
@@ -31,6 +37,7 @@ struct RunResult {
   std::string row{};              ///< Its line of the summary, with the line feed.
   std::string trajectory{};       ///< Its trajectory file, or nothing if that is not kept.
   std::vector<double> numbers{};  ///< The value of each cell of the row, or NaN where that is text.
+  std::string costs{};            ///< Its line of costs.csv, or nothing.
 };
 
 /// Takes finished runs in any order, but one at a time. It may be given only their numbers.
@@ -63,9 +70,12 @@ class ResultFolder {
 
   /// For any thread.
   void add(std::span<const RunResult> results);
+  void add_costs(std::string_view rows);
 
   // The rest is for the owner's thread, so that no worker waits for the disk.
 
+  /// For a run that is added before any is handed out.
+  void count_as_resumed(std::int64_t run) { resumed_[run] = true; }
   /// The watcher sees every row in run order, the last of them during tidy(). Set it first.
   void watch(RowWatcher watcher) { watcher_ = std::move(watcher); }
   /// Gives the observer the runs that are resumed, and then each one that is added. Set it first.
@@ -74,19 +84,22 @@ class ResultFolder {
   /// process loses nothing), and orders a long one as it grows, so that little is left to do at the
   /// end.
   void keep_up();
-  /// Leaves summary.csv in run order, with each run once and nothing else. Nothing may follow it.
+  /// Leaves summary.csv and costs.csv in run order, with each run once and nothing else. Nothing
+  /// may follow it.
   void tidy();
 
  private:
   std::filesystem::path summary() const { return folder_ / "summary.csv"; }
   void widen(const std::string& header) const;
   void take_stock();
+  void tidy_costs() const;
   OrderedSummary& ordered();
 
   std::filesystem::path folder_;
   std::int64_t runs_;
   FolderLock lock_;
   std::unique_ptr<OutputFile> journal_;
+  std::unique_ptr<OutputFile> costs_;
   std::vector<bool> resumed_;
   RowWatcher watcher_;
   ResultObserver observer_;

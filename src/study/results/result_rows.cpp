@@ -1,9 +1,11 @@
 #include "src/study/results/result_rows.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <iterator>
 
+#include "src/study/config/ranking.hpp"
 #include "src/study/results/csv.hpp"
 
 namespace deepcgs::detail {
@@ -17,6 +19,14 @@ void add_names(std::string& header, const Names& names) {
 void add_numbers(std::string& row, std::span<const double> values) {
   for (const double value : values)
     fmt::format_to(std::back_inserter(row), ",{}", is_nan(value) ? NAN : value);
+}
+
+void add_cell(RunResult& result, double number, const std::optional<std::string>& text) {
+  result.numbers.push_back(number);
+  if (text)
+    (result.row += ',') += *text;
+  else
+    add_numbers(result.row, {&number, 1});
 }
 
 /// A channel keeps its own name. Any later column that would share it has its role put before it,
@@ -66,10 +76,8 @@ void for_each_cell(const StudyFile& study, std::int64_t run, const std::string& 
   text("method", method);
   for (std::size_t k = 0; k < study.grid().axes().size(); ++k) {
     const Value value = study.swept_value(run / study.draws(), k);
-    if (value.is_number())
-      use("", study.grid().axes()[k].key, value.number(), label_of(value));
-    else
-      text(study.grid().axes()[k].key, label_of(value));
+    use("", study.grid().axes()[k].key,
+        value.is_number() ? value.number() : csv_number(label_of(value)), csv_label(value));
   }
   number("draw", given != nullptr ? given->draw : run % study.draws());
   const std::vector<Draw>& draws = study.first().monte_carlo.draws;
@@ -130,6 +138,7 @@ SummaryRows::SummaryRows(const StudyFile& study, bool of_given_runs) : study_(&s
   requirements_ = read_requirements(study.document(), readable);
   for (const Requirement& own : requirements_) columns_.push_back(kMarginPrefix + own.name());
   if (!requirements_.empty()) columns_.emplace_back("passed");
+  const Ranking checked(study.document(), columns_);
 }
 
 std::string SummaryRows::header() const {
@@ -155,23 +164,54 @@ RunResult SummaryRows::result_of(std::int64_t run, const std::string& method,
                                  const Eigen::RowVectorXd& drawn, const LoopOutcome& outcome,
                                  const GivenRun* given) const {
   RunResult result{run, outcome.status != "ok"};
-  const auto add = [&](const char* /*prefix*/, std::string_view /*name*/, double number,
-                       const std::optional<std::string>& text) {
-    result.numbers.push_back(number);
-    if (text)
-      (result.row += ',') += *text;
-    else
-      add_numbers(result.row, {&number, 1});
-  };
-  for_each_cell(*study_, run, method, drawn, outcome, given, add);
+  for_each_cell(*study_, run, method, drawn, outcome, given,
+                [&](const char* /*prefix*/, std::string_view /*name*/, double number,
+                    const std::optional<std::string>& text) { add_cell(result, number, text); });
+  judge(result);
+  const LoopMetrics& metrics = outcome.metrics;
+  result.costs = fmt::format("{},{:.6g},{:.6g},{},{},{}\n", run, outcome.cpu_seconds,
+                             outcome.worst_step_seconds, metrics.iterations + metrics.pivots,
+                             is_nan(outcome.columns) ? NAN : outcome.columns,
+                             fmt::join(metrics.path_steps, ","));
+  return result;
+}
+
+std::optional<RunResult> SummaryRows::result_from(std::int64_t run,
+                                                  const CsvReader& earlier) const {
+  RunResult result{run, earlier.cells()[earlier.column("status")] != "ok"};
+  // These say where the run stands in this study: run, method, the axes and draw.
+  const std::size_t placing = 3 + study_->grid().axes().size();
+  bool whole = true;
+  for_each_cell(
+      *study_, run, std::string(earlier.cells()[earlier.column("method")]), {}, {}, nullptr,
+      [&](const char* /*prefix*/, std::string_view /*name*/, double number,
+          const std::optional<std::string>& text) {
+        const std::size_t own = result.numbers.size();
+        if (own < placing) return add_cell(result, number, text);
+        const auto found = std::ranges::find(earlier.header(), columns_[own]);
+        const std::string_view cell = found != earlier.header().end()
+                                          ? earlier.cells()[found - earlier.header().begin()]
+                                          : "";
+        // An earlier release lacked some columns. They stay empty, unless a verdict rests on them.
+        const auto reads_it = [&](const Requirement& requirement) {
+          return std::ranges::count(requirement.columns(), static_cast<int>(own)) > 0;
+        };
+        if (cell.empty() && own != audit_column_ && std::ranges::any_of(requirements_, reads_it))
+          whole = false;
+        add_cell(result, csv_number(cell), std::string(cell));
+      });
+  judge(result);
+  return whole ? std::optional(result) : std::nullopt;
+}
+
+void SummaryRows::judge(RunResult& result) const {
   if (!requirements_.empty()) {
     for (const std::vector<double>& parts : margins_of(result))
-      add("", "", std::ranges::min(parts), std::nullopt);
+      add_cell(result, std::ranges::min(parts), std::nullopt);
     const double least = std::ranges::min(std::span(result.numbers).last(requirements_.size()));
-    add("", "", least < 0 ? 0 : 1, std::nullopt);
+    add_cell(result, least < 0 ? 0 : 1, std::nullopt);
   }
   result.row.erase(0, 1) += '\n';
-  return result;
 }
 
 std::string trajectory_csv(const Setup& setup, const ScenarioTables& tables,

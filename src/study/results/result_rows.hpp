@@ -26,7 +26,14 @@ class SummaryRows {
   RunResult result_of(std::int64_t run, const std::string& method, const Eigen::RowVectorXd& drawn,
                       const LoopOutcome& outcome, const GivenRun* given = nullptr) const;
 
+  /// The same from the present row of another study's summary, without costs. It is empty if that
+  /// lacks a value that is needed.
+  std::optional<RunResult> result_from(std::int64_t run, const CsvReader& earlier) const;
+
  private:
+  /// Completes a row with its margins.
+  void judge(RunResult& result) const;
+
   const StudyFile* study_;
   Names columns_;
   std::size_t first_metric_ = 0;

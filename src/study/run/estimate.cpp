@@ -71,12 +71,21 @@ StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptio
   const std::int64_t samples = std::min(study.grid().points(), kSampledPoints);
   for (std::int64_t k = 0; k < samples; ++k) {
     const detail::Setup setup = study.setup(k * study.grid().points() / samples);
+    detail::Setup timed = setup;
+    timed.scenario.steps = std::min(setup.scenario.steps, kMostStepsTimed);
+    if (setup.law) {
+      detail::Names ignored;
+      const auto loops = setup.law_loops(*backend, timed.tables(), {},
+                                         std::min(study.draws(), setup.cpu_group()), ignored);
+      estimate.seconds +=
+          seconds_per_run(*loops, setup) * runs / static_cast<double>(samples * estimate.threads);
+      estimate.memory_bytes = std::max(estimate.memory_bytes, held_already);
+      continue;
+    }
     const detail::Stopwatch watch;
     const std::shared_ptr<const detail::Program> program =
         programs.program(setup, setup.monte_carlo.seed_of(0));
     const double building = watch.seconds();
-    detail::Setup timed = setup;
-    timed.scenario.steps = std::min(setup.scenario.steps, kMostStepsTimed);
     detail::ClosedLoops loops(
         *backend, program, setup.options.solver, setup.plant, timed.tables(),
         std::min(study.draws(), setup.shares_metrics() ? kFastLoopsTimed : 1));

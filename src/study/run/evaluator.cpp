@@ -26,10 +26,18 @@ std::string fault_of_draw(const Setup& setup, const LoopStart& start) {
   return fault ? fault->dotted() + " " + fault->problem : "";
 }
 
+double mean_columns(const LoopOutcome& outcome, const Bank& bank) {
+  double sum = 0;
+  for (std::size_t k = 0; k < bank.slices.size(); ++k)
+    sum += static_cast<double>(bank.slices[k].columns()) * outcome.slice_steps[k];
+  return sum / outcome.metrics.steps;
+}
+
 }  // namespace
 
 int Evaluator::loops_in_step(const Setup& setup) const {
   const Capabilities able = backend_->capabilities();
+  if (setup.law) return setup.cpu_group();
   const int factor = !able.host_memory && setup.has_small_loops() ? kMoreSmallLoops : 1;
   return std::max(factor * able.loops_to_fill, setup.cpu_group());
 }
@@ -58,7 +66,7 @@ std::vector<LoopOutcome> Evaluator::evaluate(const Runs& runs, EvaluationObserve
       continue;
     }
     // A CPU gains nothing from runs that share only their shape.
-    batches[backend_->capabilities().host_memory
+    batches[backend_->capabilities().host_memory || setup.law
                 ? setup.batch_key + draw_key(setup, runs.seeds[row])
                 : setup.shape_key]
         .push_back(row);
@@ -84,7 +92,8 @@ std::size_t Evaluator::evaluate_batch(const std::string& key, const Runs& runs,
     try {
       banks = prepare(key, runs, rows, observer);
     } catch (const InputError& error) {
-      outcomes[rows.front()] = refuse(runs.numbers[rows.front()], error.what());
+      outcomes[rows.front()] =
+          refuse(runs.numbers[rows.front()], error.what() + runs.settings[rows.front()]->place);
       return 1;
     }
     rows = rows.first(banks.size());
@@ -107,6 +116,11 @@ std::vector<int> Evaluator::prepare(const std::string& key, const Runs& runs,
       2 * loops_->capacity() >= std::ssize(rows))
     return std::vector<int>(std::min<std::size_t>(rows.size(), loops_->capacity()));
   loops_.reset();
+  if (const Setup& first = *runs.settings[rows.front()]; first.law) {
+    prepare_law(first, runs.seeds[rows.front()], static_cast<int>(rows.size()));
+    batch_key_ = key;
+    return std::vector<int>(rows.size());
+  }
   ProgramPool pool(*backend_);
   std::shared_ptr<const Program> program;
   std::vector<int> banks;
@@ -126,12 +140,22 @@ std::vector<int> Evaluator::prepare(const std::string& key, const Runs& runs,
   }
   const Setup& setup = *runs.settings[rows.front()];
   program_ = pool.program();
+  parts_ = pool.parts();
   tables_ = setup.tables();
   banks.resize(ClosedLoops::loops_that_fit(*backend_, *program_, static_cast<int>(banks.size())));
   loops_ = std::make_unique<ClosedLoops>(*backend_, program_, setup.options.solver, setup.plant,
                                          tables_, static_cast<int>(banks.size()));
   batch_key_ = key;
   return banks;
+}
+
+void Evaluator::prepare_law(const Setup& setup, Random seed, int count) {
+  if (!host_ && !backend_->capabilities().host_memory) host_ = make_cpu_backend(1);
+  program_.reset();
+  tables_ = setup.tables();
+  Names warnings;
+  loops_ = setup.law_loops(host_ ? *host_ : *backend_, tables_, seed, count, warnings);
+  for (const std::string& warning : warnings) warnings_->add(warning);
 }
 
 std::vector<LoopOutcome> Evaluator::simulate(const Runs& runs, std::span<const int> rows,
@@ -156,6 +180,9 @@ std::vector<LoopOutcome> Evaluator::simulate(const Runs& runs, std::span<const i
     }
     observer.on_progress(seconds, static_cast<double>(rows.size()) / tables_->steps);
   });
+  if (!program_) return outcomes;
+  for (std::size_t k = 0; k < outcomes.size(); ++k)
+    outcomes[k].columns = mean_columns(outcomes[k], parts_[banks[k]]->bank());
   LoopAudit{*backend_, program_, first.options.solver, first.plant, tables_}(
       starts, numbers, outcomes, [&](double seconds) { observer.on_progress(seconds, 0); });
   for (const LoopOutcome& outcome : outcomes) {

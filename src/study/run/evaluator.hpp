@@ -55,16 +55,19 @@ class Evaluator {
   /// each. Throws InputError if the very first is at fault.
   std::vector<int> prepare(const std::string& key, const Runs& runs, std::span<const int> rows,
                            EvaluationObserver& observer);
+  void prepare_law(const Setup& setup, Random seed, int count);
   std::vector<LoopOutcome> simulate(const Runs& runs, std::span<const int> rows,
                                     std::span<const int> banks, EvaluationObserver& observer);
 
   std::unique_ptr<Backend> backend_;
+  std::unique_ptr<Backend> host_;  ///< For laws, if that is a GPU.
   ProgramCache* programs_;
   Warnings* warnings_;
   std::size_t most_loops_ = SIZE_MAX;  ///< It is lowered when the GPU's memory runs out.
   bool mostly_cold_ = false;
   std::string batch_key_;
-  std::shared_ptr<const Program> program_;
+  std::shared_ptr<const Program> program_;             ///< It is null for a law.
+  std::vector<std::shared_ptr<const Program>> parts_;  ///< By bank.
   std::shared_ptr<const ScenarioTables> tables_;
   std::unique_ptr<ClosedLoops> loops_;
 };

@@ -16,6 +16,7 @@ class ProgramPool {
   /// run is always taken.
   std::optional<int> admit(const std::shared_ptr<const Program>& program, const Setup& setup);
   std::shared_ptr<const Program> program() const { return join_programs(parts_); }
+  const std::vector<std::shared_ptr<const Program>>& parts() const { return parts_; }
 
  private:
   std::size_t room_;

@@ -85,7 +85,8 @@ void LeadRank::serve(const Message& message) {
   if (topic == kResults) {
     std::vector<RunResult> results;
     while (!in.bytes.empty())
-      results.push_back({in.number(), in.number() != 0, in.text(), in.text(), in.numbers()});
+      results.push_back(
+          {in.number(), in.number() != 0, in.text(), in.text(), in.numbers(), in.text()});
     deliver(results);
   }
   if (topic == kWarning) warnings_->add(in.text());
@@ -188,7 +189,8 @@ void FollowingRank::deliver(std::span<const RunResult> results) {
         .number(result.failed ? 1 : 0)
         .text(result.row)
         .text(result.trajectory)
-        .numbers(result.numbers);
+        .numbers(result.numbers)
+        .text(result.costs);
   const std::lock_guard lock(mutex_);
   if (sizeof(Topic) + unsent_.size() + out.bytes.size() > Cluster::kShortMessage) send_results();
   unsent_ += out.bytes;

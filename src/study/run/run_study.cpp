@@ -10,6 +10,8 @@
 #include "src/study/report/results.hpp"
 #include "src/study/results/corrections.hpp"
 #include "src/study/results/result_rows.hpp"
+#include "src/study/results/reuse.hpp"
+#include "src/study/results/saved_data.hpp"
 #include "src/study/run/dispatcher.hpp"
 #include "src/study/run/placement.hpp"
 #include "src/study/run/ranks.hpp"
@@ -118,6 +120,7 @@ class StudyRun {
     const auto difference = [&](const Value& stored) { return study_.difference_from(stored); };
     const ResultFolder::Kind kind = given_ ? ResultFolder::kOfGivenRuns : ResultFolder::kOfRuns;
     ResultFolder::check(options_.out, difference, options_.resume, kind);
+    open_reused();
     Placement placement(options_, cluster_, warnings_, last_ - first_);
     const std::optional<Provenance> earlier = earlier_provenance();
     // A search tells of its choice in its first round only.
@@ -129,20 +132,27 @@ class StudyRun {
     const std::filesystem::path out = std::filesystem::absolute(options_.out);
     ResultFolder folder(out, text_, difference, rows_.header(), runs_, options_.resume, kind);
     study_.library().save_given();
-    Results results(options_.out);
-    if (launch_.writes_report)
-      folder.watch([&](const OrderedRow& row) { results.add_row(row.line); });
+    std::optional<Results> results;
+    if (launch_.writes_report) {
+      results.emplace(options_.out);
+      folder.watch([&](const OrderedRow& row) { results->add_row(row.line); });
+    }
     folder.observe(launch_.on_result);
     const int workers =
         static_cast<int>(backends.size()) * (cluster_ != nullptr ? cluster_->size() : 1);
     Dispatcher dispatcher(folder, workers);
-    const std::int64_t pending = folder.lacking(first_, last_);
     const bool has_runs = folder.finished() > 0;
     if (has_runs && launch_.earlier_folder.empty()) {
       for (const std::string& doubt : doubts_of_stored_runs(study_, read_provenance(out)))
         warnings_.add(doubt);
     }
-    if (pending > 0) record_provenance(out, placement.provenance(), has_runs);
+    if (folder.lacking(first_, last_) > 0) record_provenance(out, placement.provenance(), has_runs);
+    if (reused_ && reused_->copy_into(folder) > 0 && reused_->provenance()) {
+      for (const std::string& hardware : reused_->provenance()->hardware)
+        record_provenance(
+            out, {placement.provenance().backend, placement.provenance().reason, {hardware}}, true);
+    }
+    const std::int64_t pending = folder.lacking(first_, last_);
     placement.announce();
     try {
       supervise(std::move(backends), dispatcher, folder);
@@ -159,9 +169,8 @@ class StudyRun {
         warnings_.add(doubt);
       pass_on_warnings();
     }
-    if (launch_.writes_report) keep_worst_trajectory(results, out);
     return {folder.finished(), folder.failed(), pending, options_.out / "summary.csv",
-            launch_.writes_report ? write_report_file(std::move(results)) : ""};
+            results ? conclude(*results, out) : ""};
   }
 
   void follow() {
@@ -187,16 +196,48 @@ class StudyRun {
     return launch_.earlier_folder.empty() ? std::nullopt : read_provenance(launch_.earlier_folder);
   }
 
+  void open_reused() {
+    if (options_.reuse.empty()) return;
+    if (options_.replay) throw InputError("give reuse or replay, and not both");
+    if (std::error_code error; std::filesystem::equivalent(options_.reuse, options_.out, error))
+      throw InputError("reuse names the folder of the results; give a new folder, or use resume");
+    if (const std::string doubt = reused_.emplace(options_.reuse, study_, rows_).doubt();
+        !doubt.empty())
+      warnings_.add(doubt);
+    if (on_hint_ && (!options_.laws.empty() || !options_.plants.empty()))
+      on_hint_(
+          "reuse cannot see a change to the function of a plant or a law; after one, give it a new "
+          "name");
+  }
+
+  /// Writes all that follows the runs, and returns the path of the report.
+  std::filesystem::path conclude(Results& results, const std::filesystem::path& out) {
+    if (study_.first().data.save) save_data(study_, out / "data");
+    keep_worst_trajectory(results, out);
+    std::filesystem::path report = write_report_file(results);
+    for (const std::size_t axis :
+         options_.replay ? std::vector<std::size_t>() : results.settings->idle_axes()) {
+      const std::string start =
+          fmt::format("the axis {} has no effect", study_.grid().axes()[axis].key);
+      if (std::ranges::none_of(study_.warnings(),
+                               [&](const std::string& own) { return own.starts_with(start); }))
+        warnings_.add(start + ", since every metric is the same along it");
+    }
+    pass_on_warnings();
+    return report;
+  }
+
   /// The report shows the worst run, which is known only once the others are.
   void keep_worst_trajectory(const Results& results, const std::filesystem::path& out) {
     const std::optional<std::int64_t> worst = results.worst_run();
-    if (!worst || options_.replay || study_.first().scenario.kept_trajectories == 0 ||
-        study_.keeps_trajectory(*worst))
-      return;
+    if (!worst || options_.replay || study_.first().scenario.kept_trajectories == 0) return;
     const std::filesystem::path file = out / kWorstFolder / fmt::format("{}.csv", *worst);
-    if (std::filesystem::exists(file)) return;
+    if (std::filesystem::exists(file) ||
+        std::filesystem::exists(out / "trajectories" / file.filename()))
+      return;
+    const std::string earlier = reused_ ? reused_->trajectory_of(*worst) : "";
     std::filesystem::create_directories(file.parent_path());
-    write_atomically(file, trajectory_of(*worst, context_));
+    write_atomically(file, earlier.empty() ? trajectory_of(*worst, context_) : earlier);
   }
 
   /// Adds this call's processor to those that have worked on the folder.
@@ -212,7 +253,7 @@ class StudyRun {
 
   /// This rank's part of the study, judged by the draws of its first point.
   Workload workload(int workers) {
-    if (last_ - first_ == 1) return {};
+    if (last_ - first_ == 1 || study_.first().law) return {};
     const double runs =
         static_cast<double>(last_ - first_) / (cluster_ != nullptr ? cluster_->size() : 1);
     Setup probed = study_.first();
@@ -235,10 +276,15 @@ class StudyRun {
                                         ? std::vector{first_ / study_.draws()}
                                         : study_.checked_points()) {
       const Setup setup = study_.setup(point);
-      if (banks.size() < kBanksCheckedFirst && banks.insert(setup.bank_key).second)
-        programs_.bank(setup, setup.monte_carlo.seed_of(static_cast<int>(first_ % study_.draws())));
-      if (batches.size() < kBanksCheckedFirst && batches.insert(setup.batch_key).second)
-        setup.tables();
+      try {
+        if (!setup.law && banks.size() < kBanksCheckedFirst && banks.insert(setup.bank_key).second)
+          programs_.bank(setup,
+                         setup.monte_carlo.seed_of(static_cast<int>(first_ % study_.draws())));
+        if (batches.size() < kBanksCheckedFirst && batches.insert(setup.batch_key).second)
+          setup.tables();
+      } catch (const InputError& error) {
+        throw InputError(error.what() + setup.place);
+      }
       pass_on_warnings();
     }
   }
@@ -303,6 +349,7 @@ class StudyRun {
   std::string text_;
   std::optional<GivenRuns> given_;
   SummaryRows rows_;
+  std::optional<EarlierRuns> reused_;
   std::int64_t runs_;
   std::int64_t first_;
   std::int64_t last_;

@@ -75,6 +75,7 @@ class Tuner {
         own_(plan_.own_setting(study_.document())) {
     if (options.replay)
       throw InputError("replay is for a study's runs; replay them from best.toml");
+    if (!options.reuse.empty()) throw InputError("reuse is for `run`, and not for `tune`");
     plan_.fit_to(study_, options);
     // A faulty formula is refused before anything runs.
     const Scorer checked(plan_, SummaryRows(study_).columns(), {}, 0);
@@ -82,7 +83,8 @@ class Tuner {
 
   TuneResult run() {
     check_folder();
-    ProgramCache(warnings_).bank(study_.first(), study_.first().monte_carlo.seed_of(0));
+    if (!study_.first().law)
+      ProgramCache(warnings_).bank(study_.first(), study_.first().monte_carlo.seed_of(0));
     const FolderLock lock(options_.out);
     check_folder();
     if (!std::filesystem::exists(options_.out / "study.toml"))

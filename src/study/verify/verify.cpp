@@ -48,6 +48,7 @@ class Verifier {
           "replay is for a study's runs; replay a loop of a verification with `deepcgs run`, from "
           "the study.toml in its folder");
     }
+    if (!options.reuse.empty()) throw InputError("reuse is for `run`, and not for `verify`");
     check_analyses();
     check_budget();
   }

@@ -1,0 +1,107 @@
+"""Control laws of the user's own, in the forms that `simulate` and a study call."""
+
+import contextlib
+import copy
+import inspect
+import types
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Array, matrix, real
+from ._core import InputError
+
+ControlLaw = Callable[[Array, Array, Array], ArrayLike]
+Law = Callable[..., Any]
+# A law gets each of these that it names, after u, y and reference.
+EXTRAS = ("t", "preview", "signals", "forecast", "u_past", "y_past")
+# At these steps a copy of a function must agree with it.
+CHECKED_STEPS = (1, 4, 16, 64, 256)
+
+
+@dataclass(frozen=True)
+class LawSetup:
+    """What a law's class is built from, for each batch of a study's loops. `records` holds the u, y
+    and signals that the built-in methods learn from, and the inputs are clipped to the bounds."""
+
+    loops: int
+    sample_time: float
+    t_ini: int
+    horizon: int
+    u_min: Array
+    u_max: Array
+    records: list[tuple[Array, Array, Array]]
+
+
+def inputs_of(answer: ArrayLike, u: Array) -> Array:
+    inputs = real(answer, "what the controller returns")
+    if inputs.ndim < 2 and inputs.size in (1, u.size) and (1 in u.shape or inputs.size == 1):
+        return np.resize(inputs, u.shape)
+    return matrix(inputs, "what the controller returns")
+
+
+def _copy_of(law: Law) -> Law:
+    """With its own copy of whatever it remembers: its attributes, or a function's closure."""
+    if not isinstance(law, types.FunctionType):
+        return copy.deepcopy(law)
+
+    def own(value: Any) -> Any:
+        with contextlib.suppress(TypeError, copy.Error):  # A module or a lock stays shared.
+            return copy.deepcopy(value)
+        return value
+
+    cells = tuple(types.CellType(own(cell.cell_contents)) for cell in law.__closure__ or ())
+    twin = types.FunctionType(law.__code__, law.__globals__, None, own(law.__defaults__), cells)
+    twin.__kwdefaults__ = own(law.__kwdefaults__)
+    return twin
+
+
+def _named(function: Law, offered: Mapping[str, Any], after: int) -> dict[str, Any]:
+    """Those of the values that it takes by name, after its first few arguments."""
+    parameters = list(inspect.signature(function).parameters.values())
+    if any(own.kind is own.VAR_KEYWORD for own in parameters):
+        return dict(offered)
+    return {own.name: offered[own.name] for own in parameters[after:] if own.name in offered}
+
+
+class _Batch:
+    """One batch of loops under a law, from its initial state."""
+
+    def __init__(self, name: str, law: Law, fields: dict[str, Any]) -> None:
+        self.name, self.steps = name, 0
+        self.is_class = inspect.isclass(law)
+        numbers = fields.pop("parameters")
+        self.setup = LawSetup(**fields)
+        self.numbers = _named(law, numbers, 1 if self.is_class else 3)
+        self.law = law(self.setup, **self.numbers) if self.is_class else _copy_of(law)
+        self.extras = list(_named(self.law, dict.fromkeys(EXTRAS), 3))
+
+    def __call__(self, now: dict[str, Any]) -> Array:
+        u, y, reference = now["u"], now["y"], now["preview"][0]
+        for key, like in (("u_past", u), ("y_past", y), ("forecast", u)):
+            now[key] = now[key].reshape(len(u), -1, like.shape[1]) if now[key].size else None
+        named = {key: now[key] for key in self.extras} | ({} if self.is_class else self.numbers)
+        expected = None
+        if not self.is_class and self.steps in CHECKED_STEPS:
+            twin = _copy_of(self.law)(u.copy(), y.copy(), reference.copy(), **copy.deepcopy(named))
+            expected = inputs_of(twin, u).copy()
+        self.steps += 1
+        inputs = inputs_of(self.law(u, y, reference, **named), u)
+        if expected is not None and not np.allclose(inputs, expected, 1e-12, 0, equal_nan=True):
+            raise InputError(
+                f"the law {self.name} gave two answers to the same step, so its runs would depend "
+                "on each other; write it as a class that keeps its state in its attributes"
+            )
+        return inputs
+
+
+def law_makers(laws: Mapping[str, Law]) -> dict[str, Callable[[dict[str, Any]], _Batch]]:
+    def maker(name: str, law: Law) -> Callable[[dict[str, Any]], _Batch]:
+        if not callable(law):
+            raise InputError(f"the law {name} must be a class or a function, not {law!r}")
+        return lambda fields: _Batch(name, law, fields)
+
+    return {str(name): maker(str(name), law) for name, law in laws.items()}

@@ -1,0 +1,97 @@
+#pragma once
+
+// A sweep's runs, by setting. A setting has a value of each axis but the seeds, which only repeat
+// it.
+
+#include <span>
+
+#include "src/study/config/grid.hpp"
+#include "src/study/config/ranking.hpp"
+#include "src/study/statistics/distributions.hpp"
+
+namespace deepcgs::detail {
+
+/// A mean with Student's interval, which is NaN if there is only one replicate.
+struct Mean {
+  double value = NAN;
+  Interval interval{NAN, NAN};
+};
+
+class Settings {
+ public:
+  /// The grid must outlive it.
+  Settings(const Grid& grid, std::int64_t draws, Ranking ranking);
+
+  /// Takes the value of each of the ranking's metrics.
+  void add(std::int64_t run, bool ok, std::span<const double> values);
+  /// Ranks the settings, once all the runs are there. What follows needs that.
+  void finish();
+
+  const Ranking& ranking() const { return ranking_; }
+  /// The indices of the grid's axes that are not seeds.
+  const std::vector<std::size_t>& axes() const { return axes_; }
+  std::int64_t count() const { return count_; }
+  /// The combinations of the swept seeds, or 1.
+  std::int64_t seeds() const { return std::ssize(seed_offsets_); }
+  std::int64_t replicates() const { return seeds() > 1 ? seeds() : draws_; }
+  std::int64_t first_point(std::int64_t setting) const;
+  std::int64_t setting_of(std::int64_t point) const;
+
+  std::int64_t runs(std::int64_t setting) const { return total(runs_, setting); }
+  std::int64_t failed(std::int64_t setting) const { return total(failed_, setting); }
+  /// It is infinitely bad if a run ended early, or gave the metric no finite value.
+  Mean mean(std::int64_t setting, std::size_t metric) const;
+  double worst(std::int64_t setting, std::size_t metric) const;
+  /// Of the ranking's own metric, over the other runs.
+  double mean_of_sound_runs(std::int64_t setting) const;
+  /// How much worse than the best setting it is, replicate by replicate.
+  Mean behind(std::int64_t setting) const;
+  /// The mean of the ranking's metric, with the sign for which less is better.
+  double score(std::int64_t setting) const { return scores_[setting]; }
+  /// The settings that have runs, from the best. Those with failures come last.
+  const std::vector<std::int64_t>& order() const { return order_; }
+  /// From 1, or 0 for a setting without runs.
+  std::int64_t rank(std::int64_t setting) const { return ranks_[setting]; }
+  bool is_on_front(std::int64_t setting) const { return on_front_[setting]; }
+
+  /// For each of axes(), the share of the scores' variance that it has a part in.
+  std::vector<double> effects() const;
+  /// The indices of the grid's axes along which no metric changes, seeds included.
+  std::vector<std::size_t> idle_axes() const;
+
+ private:
+  std::int64_t total(const std::vector<int>& counts, std::int64_t setting) const;
+  std::size_t at(std::int64_t point, std::size_t metric) const {
+    return point * ranking_.metrics.size() + metric;
+  }
+  Mean with_interval(double mean, double squares, std::int64_t count) const;
+  Mean mean_of(const std::vector<double>& values) const;
+  void find_front();
+
+  const Grid* grid_;
+  std::int64_t draws_;
+  Ranking ranking_;
+  std::vector<std::size_t> axes_;
+  std::int64_t count_ = 1;
+  std::vector<std::int64_t> seed_offsets_{0};  ///< From a setting's first point to each of them.
+
+  // By point, or by point and metric. All values have the sign for which less is better.
+  std::vector<int> runs_;
+  std::vector<int> failed_;
+  std::vector<int> sound_runs_;
+  std::vector<double> sound_sums_;
+  std::vector<double> means_;
+  /// Welford's sums of squares, and the worst values. A point with one draw needs neither.
+  std::vector<double> squares_;
+  std::vector<double> worst_;
+  /// The ranking's metric by run, if it is the draws that are paired.
+  std::vector<double> by_run_;
+
+  std::vector<double> scores_;
+  std::vector<std::int64_t> order_;
+  std::vector<std::int64_t> ranks_;
+  std::vector<bool> on_front_;
+  mutable std::pair<std::int64_t, double> last_reach_{0, NAN};
+};
+
+}  // namespace deepcgs::detail
