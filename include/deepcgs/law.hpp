@@ -3,9 +3,9 @@
 // A control law of your own, for a study to compare with the built-in methods:
 //
 //   options.laws["proportional"] = [](const deepcgs::LawSetup& setup) {
-//     return [gain = setup.parameters.at("gain")](const deepcgs::LawInputs& now) -> Eigen::MatrixXd
-//     {
-//       return gain * (-now.y.rowwise() + now.preview.row(0));
+//     const double gain = setup.parameters.at("gain");
+//     return [gain](const deepcgs::LawInputs& now) -> Eigen::MatrixXd {
+//       return -gain * (now.y.rowwise() - now.preview.row(0));
 //     };
 //   };
 //
@@ -27,9 +27,11 @@ struct LawSetup {
   /// The study's controller.t_ini and controller.horizon.
   int t_ini = 0;
   int horizon = 0;
-  /// The widest bounds of any region. The law's inputs are clipped to them.
+  /// The widest bounds of any region. The law's inputs and their changes are clipped to them.
   Eigen::VectorXd u_min{};
   Eigen::VectorXd u_max{};
+  Eigen::VectorXd du_min{};
+  Eigen::VectorXd du_max{};
   /// The data that the built-in methods learn from.
   std::vector<Record> records{};
   /// The numbers in the study's table controller.law.

@@ -109,6 +109,8 @@ LawStep start_law(nb::handle maker, const LawSetup& setup) {
   fields["horizon"] = setup.horizon;
   fields["u_min"] = Eigen::VectorXd(setup.u_min);
   fields["u_max"] = Eigen::VectorXd(setup.u_max);
+  fields["du_min"] = Eigen::VectorXd(setup.du_min);
+  fields["du_max"] = Eigen::VectorXd(setup.du_max);
   fields["records"] = records;
   fields["parameters"] = parameters;
   return [law = shared(maker(fields))](const LawInputs& now) {

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 import inspect
 import types
 from collections.abc import Callable, Mapping
@@ -33,6 +34,8 @@ class LawSetup:
     horizon: int
     u_min: Array
     u_max: Array
+    du_min: Array
+    du_max: Array
     records: list[tuple[Array, Array, Array]]
 
 
@@ -67,15 +70,23 @@ def _named(function: Law, offered: Mapping[str, Any], after: int) -> dict[str, A
     return {own.name: offered[own.name] for own in parameters[after:] if own.name in offered}
 
 
+def _numbers_of(law: Law, numbers: Mapping[str, float]) -> dict[str, float]:
+    return _named(law, numbers, 1 if inspect.isclass(law) else 3)
+
+
 class _Batch:
     """One batch of loops under a law, from its initial state."""
 
-    def __init__(self, name: str, law: Law, fields: dict[str, Any]) -> None:
-        self.name, self.steps = name, 0
+    def __init__(self, name: str, laws: Mapping[str, Law], fields: dict[str, Any]) -> None:
+        self.name, self.steps, law = name, 0, laws[name]
         self.is_class = inspect.isclass(law)
         numbers = fields.pop("parameters")
         self.setup = LawSetup(**fields)
-        self.numbers = _named(law, numbers, 1 if self.is_class else 3)
+        if unknown := set(numbers).difference(
+            *(_numbers_of(own, numbers) for own in laws.values())
+        ):
+            raise InputError(f"controller.law.{min(unknown)} is not an argument of any of the laws")
+        self.numbers = _numbers_of(law, numbers)
         self.law = law(self.setup, **self.numbers) if self.is_class else _copy_of(law)
         self.extras = list(_named(self.law, dict.fromkeys(EXTRAS), 3))
 
@@ -99,9 +110,8 @@ class _Batch:
 
 
 def law_makers(laws: Mapping[str, Law]) -> dict[str, Callable[[dict[str, Any]], _Batch]]:
-    def maker(name: str, law: Law) -> Callable[[dict[str, Any]], _Batch]:
+    named = {str(name): law for name, law in laws.items()}
+    for name, law in named.items():
         if not callable(law):
             raise InputError(f"the law {name} must be a class or a function, not {law!r}")
-        return lambda fields: _Batch(name, law, fields)
-
-    return {str(name): maker(str(name), law) for name, law in laws.items()}
+    return {name: functools.partial(_Batch, name, named) for name in named}

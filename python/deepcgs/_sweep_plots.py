@@ -60,7 +60,7 @@ def best(settings: Table, axes: Sequence[str]) -> Any:
 
 def effects(settings: Table, axes: Sequence[str], shares: NDArray[Any]) -> Any:
     metric = _ranked_metric(settings)
-    figure, charts = panels([metric] * len(axes), "", shared=False)
+    figure, charts = panels([f"best mean {metric}"] * len(axes), "", shared=False)
     for chart, key, share in zip(charts, axes, shares, strict=True):
         (values,), rows = _cells(settings, [key])
         mean, reach = _means(settings, metric, rows)
@@ -72,16 +72,20 @@ def effects(settings: Table, axes: Sequence[str], shares: NDArray[Any]) -> Any:
 
 
 def heat_map(settings: Table, axes: Sequence[str]) -> Any:
-    """Of the first two axes. A cell whose settings all have failures is blank."""
+    """Of the first two axes. Lighter is better, a star marks the best, and failures are blank."""
     metric = _ranked_metric(settings)
     values, rows = _cells(settings, axes[:2])
     mean = np.atleast_2d(_means(settings, metric, rows)[0])
     figure, (chart,) = panels([axes[0] if len(values) > 1 else ""], axes[len(values) - 1])
     figure.set_figheight(4.5)
     norm = "log" if (mean > 0).any() and not (mean <= 0).any() else "linear"
-    figure.colorbar(chart.imshow(mean, norm=norm, aspect="auto")).set_label(
-        metric, parse_math=False
-    )
+    best_row, best_column = np.argwhere(
+        np.atleast_2d(rows >= 0) & np.atleast_2d(settings["rank"][rows] == 1)
+    )[0]
+    colours = "viridis" if (mean < mean[best_row, best_column]).any() else "viridis_r"
+    image = chart.imshow(mean, colours, norm=norm, aspect="auto")
+    figure.colorbar(image).set_label(f"best mean {metric}", parse_math=False)
+    chart.plot(best_column, best_row, "k*")
     chart.grid(False)
     _set_ticks(chart.xaxis, values[-1])
     _set_ticks(chart.yaxis, values[0] if len(values) > 1 else [])

@@ -70,6 +70,17 @@ def test_a_class_gets_the_data_the_preview_the_signals_and_the_forecast(tmp_path
     np.testing.assert_allclose(halved["y1"], halved["ref_y1"] / 2, atol=1e-12)
 
 
+def test_a_law_keeps_to_the_rate_limits(tmp_path):
+    results = run(tmp_path, pi_law(), {"controller.du_min": -0.01, "controller.du_max": 0.02})
+    changes = np.diff(results.trajectory(0)["u"])
+    assert [changes.min(), changes.max()] == pytest.approx([-0.01, 0.02])
+
+
+def test_a_number_that_no_law_takes_is_refused(tmp_path):
+    with pytest.raises(deepcgs.InputError, match="controller.law.gian is not an argument"):
+        run(tmp_path, lambda u, y, reference, gain=1: gain * u, {"controller.law.gian": 2})
+
+
 CALLS = itertools.count()
 
 

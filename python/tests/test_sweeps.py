@@ -119,6 +119,46 @@ def test_the_statistics_are_those_of_scipy(run, seeds):
     )
 
 
+def interval_of(values):
+    return np.array(stats.ttest_1samp(values, 0).confidence_interval())
+
+
+def test_a_seed_that_changes_nothing_does_not_narrow_an_interval(run):
+    own = {
+        "let.M": 1,
+        "controller.method": "p",
+        "controller.law.gain": 1,
+        "requirements.close": "late < 9",
+    }
+    laws = {"p": lambda u, y, reference, gain: gain * (reference - y)}
+    axis = {"controller.law.gain": [1.4, 1.41]}
+    plain = run("plain", own | {"sweep": axis}, laws=laws).settings
+    with pytest.warns(deepcgs.DeepcWarning, match="data.seed has no effect"):
+        seeded = run("seeded", own | {"sweep": {"data.seed": [1, 2]} | axis}, laws=laws).settings
+    assert_same(seeded, plain, ("runs",))
+    assert (plain["rmse.low"] < plain["rmse.high"]).all()
+    wilson = stats.binomtest(3, 3).proportion_ci(method="wilson")
+    assert (plain["passed.low"][0], plain["passed.high"][0]) == pytest.approx(wilson)
+
+
+def test_crossed_seeds_give_the_wider_of_their_two_intervals(run):
+    axes = {"data.seed": [1, 2, 3], "let.M": [1, 7], "monte_carlo.seed": [1, 2, 3, 4]}
+    results = run("out", {"sweep": axes})
+    table, means = results.settings, results.summary["rmse"].reshape(3, 2, 4, 3).mean(3)
+    worse = table["rank"].argmax()
+    for cells, low, high in [
+        (means[:, worse], "low", "high"),
+        (means[:, worse] - means[:, 1 - worse], "behind_low", "behind_high"),
+    ]:
+        wider = max(interval_of(cells.mean(0)), interval_of(cells.mean(1)), key=np.ptp)
+        assert [table[f"rmse.{end}"][worse] for end in (low, high)] == pytest.approx(wider)
+
+
+def test_a_seed_cannot_follow_a_named_axis(run):
+    with pytest.raises(deepcgs.InputError, match="data.seed must be"):
+        run("out", {"sweep": {"let.M": [1, 2]}, "data.seed": "M"})
+
+
 def test_a_setting_with_failed_runs_comes_last(run):
     study = {key: STUDY[key] for key in ("controller", "data")} | {"let": {"M": 2}}
     study["plant"] = {"model": "equations", "inputs": ["u"], "outputs": ["y"]}
@@ -187,6 +227,15 @@ def test_runs_that_mean_something_else_are_not_reused(run, change):
     with pytest.warns(deepcgs.DeepcWarning, match="no run of .* means the same"):
         grown = run("grown", SMALL | {"monte_carlo.sampling": "lhs"} | change, reuse=earlier.folder)
     assert not np.isin(grown.summary["solve_seconds"], earlier.summary["solve_seconds"]).all()
+
+
+def test_a_folder_whose_study_was_edited_is_not_reused(run):
+    file = run("earlier", SMALL).folder / "study.toml"
+    file.write_text("# A comment changes nothing.\n" + file.read_text())
+    run("same", SMALL, reuse=file.parent)
+    file.write_text(file.read_text().replace("noise = 0.02", "noise = 0.3"))
+    with pytest.raises(deepcgs.InputError, match="study.toml was edited"):
+        run("grown", study=file, reuse=file.parent)
 
 
 @pytest.mark.parametrize("accuracy", ["exact", "fast"])

@@ -57,7 +57,12 @@ void LawLoops::step(const LoopPorts& ports, int loops) {
   }
   u = inputs.transpose();
   for (Offset c = 0; c < setup_.u_min.size(); ++c) {
-    for (double& value : u.row(c)) value = std::clamp(value, setup_.u_min[c], setup_.u_max[c]);
+    for (Offset loop = 0; loop < loops; ++loop) {
+      const double last = now_.u(loop, c);
+      const double within_rate =
+          std::clamp(u(c, loop), last + setup_.du_min[c], last + setup_.du_max[c]);
+      u(c, loop) = std::clamp(within_rate, setup_.u_min[c], setup_.u_max[c]);
+    }
   }
   std::fill_n(ports.reports, loops, StepReport{Status::solved});
 }

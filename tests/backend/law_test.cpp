@@ -22,7 +22,7 @@ TEST_F(Laws, MeetTheDrawsOfTheOtherMethodsInAStudyThatGrows) {
       copies_of({[total = MatrixXd()](const MatrixXd& /*u*/, const MatrixXd& y,
                                       const VectorXd& reference) mutable {
         if (total.size() == 0) total = MatrixXd::Zero(y.rows(), 1);
-        return total += 0.4 * (-y.rowwise() + reference.transpose());
+        return total += 0.4 * ((-y).rowwise() + reference.transpose());
       }});
   run_study(file, options);
   options.reuse = std::exchange(options.out, scratch / "grown");

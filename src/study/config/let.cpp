@@ -37,9 +37,13 @@ std::shared_ptr<Lets> bind_lets(Value& document) {
                            "sensors", "actuators", "metrics"}) {
     if (Value* own = document.find(name)) bind_texts(*own, lets);
   }
-  // The runs are numbered before any point is read.
-  if (Value* own = document.find("monte_carlo"); own != nullptr && own->find("runs") != nullptr)
-    own->find("runs")->lets.reset();
+  // The runs are numbered before any point is read, and a seed that followed a named axis would be
+  // ranked as a setting.
+  for (const auto& [name, key] :
+       {std::pair{"monte_carlo", "runs"}, {"monte_carlo", "seed"}, {"data", "seed"}}) {
+    if (Value* own = document.find(name); own != nullptr && own->find(key) != nullptr)
+      own->find(key)->lets.reset();
+  }
   return lets;
 }
 

@@ -16,6 +16,9 @@ void read_law(const Section& section, const StudyLibrary& library, Options& opti
   if (!method) return;
   Names names(kMethodNames.begin(), kMethodNames.end());
   for (const auto& [name, law] : library.laws()) names.push_back(name);
+  if (!setup.law_parameters.empty() && library.laws().empty() &&
+      std::ranges::count(names, method->text()) == 0)
+    method->fail("is not built in; give a law of that name in the option `laws`, in Python or C++");
   if (std::cmp_less(method->choice(names), kMethodNames.size())) return;
   setup.method = method->text();
   setup.law = library.laws().at(setup.method);

@@ -173,20 +173,25 @@ std::unique_ptr<ClosedLoops> Setup::law_loops(Backend& backend,
                                               std::shared_ptr<const ScenarioTables> tables,
                                               Random seed, int capacity, Names& warnings) const {
   const Dimensions d = dimensions();
+  const TuningLayout at(d);
+  const auto by_region = [&](int offset) {
+    Eigen::MatrixXd bounds(d.inputs, d.regions);
+    for (int region = 0; region < d.regions; ++region) {
+      bounds.col(region) =
+          Eigen::VectorXd::Map(LoopTuning{tuning.data(), d}.region(region) + offset, d.inputs);
+    }
+    return bounds;
+  };
   LawSetup own{0,
                sample_time,
                d.t_ini,
                d.horizon,
-               Eigen::VectorXd::Constant(d.inputs, kInfinity),
-               Eigen::VectorXd::Constant(d.inputs, -kInfinity),
+               by_region(at.u_min).rowwise().minCoeff(),
+               by_region(at.u_max).rowwise().maxCoeff(),
+               by_region(at.du_min).rowwise().minCoeff(),
+               by_region(at.du_max).rowwise().maxCoeff(),
                records(seed, warnings),
                law_parameters};
-  const TuningLayout at(d);
-  for (int region = 0; region < d.regions; ++region) {
-    const double* limits = LoopTuning{tuning.data(), d}.region(region);
-    own.u_min = own.u_min.cwiseMin(Eigen::VectorXd::Map(limits + at.u_min, d.inputs));
-    own.u_max = own.u_max.cwiseMax(Eigen::VectorXd::Map(limits + at.u_max, d.inputs));
-  }
   std::vector<int> measured(d.inputs);
   for (const int c : options.measured_inputs) measured[c] = 1;
   return std::make_unique<ClosedLoops>(backend,

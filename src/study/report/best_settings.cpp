@@ -29,9 +29,16 @@ std::string replicates_text(const Results& results) {
   if (settings.replicates() == 1)
     return "Each setting ran once, so there are no intervals. Sweep data.seed to learn whether the "
            "order holds.";
+  if (settings.are_seeds_crossed())
+    return "The brackets hold Student's 95% intervals over the means of the data's seeds or of the "
+           "draws' seeds, whichever is wider.";
   if (settings.seeds() > 1)
-    return fmt::format("The brackets hold Student's 95% intervals over the means of {} seeds.",
-                       settings.seeds());
+    return fmt::format("The brackets hold Student's 95% intervals over the means of {} seeds{}.",
+                       settings.seeds(),
+                       results.draws > 1 && results.grid.sets("data.seed")
+                           ? ", or over the draws where the seeds change nothing. All the seeds "
+                             "meet the same draws; sweep monte_carlo.seed to repeat those too"
+                           : "");
   return fmt::format(
       "The brackets hold Student's 95% intervals over {} draws.{}", results.draws,
       results.setting("data", "samples") != nullptr

@@ -29,13 +29,14 @@ Settings::Settings(const Grid& grid, std::int64_t draws, Ranking ranking)
       count_ *= std::ssize(own.values);
       continue;
     }
+    last_seeds_ = own.values.size();
     const std::vector<std::int64_t> earlier = std::exchange(seed_offsets_, {});
     for (const std::int64_t offset : earlier) {
       for (std::int64_t k = 0; k < std::ssize(own.values); ++k)
         seed_offsets_.push_back(offset + k * grid.stride(axis));
     }
   }
-  if (seeds() == 1 && draws > 1 && count_ > 1) by_run_.assign(count_ * draws, NAN);
+  if (draws > 1 && count_ > 1) by_run_.assign(count_ * draws, NAN);
 }
 
 std::int64_t Settings::first_point(std::int64_t setting) const {
@@ -71,7 +72,8 @@ void Settings::add(std::int64_t run, bool ok, std::span<const double> values) {
       worst_[at(point, metric)] = std::max(worst_[at(point, metric)], value);
     }
     if (metric != ranking_.by) continue;
-    if (!by_run_.empty()) by_run_[run] = value;
+    if (!by_run_.empty() && first_point(setting_of(point)) == point)
+      by_run_[setting_of(point) * draws_ + run % draws_] = value;
     sound_runs_[point] += known ? 1 : 0;
     sound_sums_[point] += known ? values[metric] : 0;
   }
@@ -99,21 +101,59 @@ Mean Settings::mean_of(const std::vector<double>& values) const {
   return with_interval(mean, (all - mean).square().sum(), all.size());
 }
 
-Mean Settings::mean(std::int64_t setting, std::size_t metric) const {
-  const std::int64_t first = first_point(setting);
-  Mean found;
-  if (seeds() == 1) {
-    found = with_interval(means_[at(first, metric)], draws_ > 1 ? squares_[at(first, metric)] : 0,
-                          runs_[first]);
-  } else {
-    std::vector<double> of_seeds;
-    for (const std::int64_t offset : seed_offsets_) {
-      if (runs_[first + offset] > 0) of_seeds.push_back(means_[at(first + offset, metric)]);
+// Runs that share a seed are not independent. So where two kinds of seed are crossed, each kind
+// gives an interval over the means of its own values, and the wider one counts.
+std::optional<Mean> Settings::over_seeds(const std::vector<double>& values) const {
+  std::vector<double> known;
+  std::ranges::remove_copy_if(values, std::back_inserter(known),
+                              [](double v) { return std::isnan(v); });
+  Mean found = mean_of(known);
+  if (!std::isfinite(found.value)) return found;
+  const auto [least, most] = std::ranges::minmax(known);
+  if (most - least <= kSameMeanFraction * std::abs(most) && !std::isnan(values.front()) &&
+      draws_ > 1)
+    return std::nullopt;
+  if (!are_seeds_crossed()) return found;
+  double reach = NAN;
+  const auto table = Eigen::ArrayXXd::Map(values.data(), static_cast<Eigen::Index>(last_seeds_),
+                                          static_cast<Eigen::Index>(values.size() / last_seeds_));
+  for (const Eigen::ArrayXXd& own : {Eigen::ArrayXXd(table), Eigen::ArrayXXd(table.transpose())}) {
+    std::vector<double> means;
+    for (const auto& row : own.rowwise()) {
+      if (const auto count = static_cast<double>(row.isFinite().count()); count > 0)
+        means.push_back(row.isFinite().select(row, 0).sum() / count);
     }
-    found = mean_of(of_seeds);
+    const Mean margin = mean_of(means);
+    reach = std::fmax(reach, margin.interval[1] - margin.value);
   }
-  if (ranking_.signs[metric] > 0) return found;
-  return {0 - found.value, {0 - found.interval[1], 0 - found.interval[0]}};
+  return Mean{found.value, {found.value - reach, found.value + reach}};
+}
+
+Mean Settings::signed_mean(std::int64_t setting, std::size_t metric) const {
+  const std::int64_t first = first_point(setting);
+  if (seeds() > 1) {
+    std::vector<double> of_seeds;
+    of_seeds.reserve(seed_offsets_.size());
+    for (const std::int64_t offset : seed_offsets_)
+      of_seeds.push_back(runs_[first + offset] > 0 ? means_[at(first + offset, metric)] : NAN);
+    if (const std::optional<Mean> found = over_seeds(of_seeds)) return *found;
+  }
+  return with_interval(means_[at(first, metric)], draws_ > 1 ? squares_[at(first, metric)] : 0,
+                       runs_[first]);
+}
+
+Mean Settings::mean(std::int64_t setting, std::size_t metric) const {
+  Mean found = signed_mean(setting, metric);
+  if (ranking_.signs[metric] < 0)
+    found = {0 - found.value, {0 - found.interval[1], 0 - found.interval[0]}};
+  if (ranking_.metrics[metric] != "passed" || std::isnan(found.interval[0])) return found;
+  // Student's interval of a share leaves [0, 1], and has no width if all the runs agree.
+  const auto trials = static_cast<double>(std::max(draws_, seeds()));
+  const Interval wilson = wilson_interval(std::clamp(found.value, 0.0, 1.0) * trials, trials);
+  if (seeds() == 1) return {found.value, wilson};
+  return {found.value,
+          {std::clamp(found.interval[0], 0.0, wilson[0]),
+           std::clamp(found.interval[1], wilson[1], 1.0)}};
 }
 
 double Settings::worst(std::int64_t setting, std::size_t metric) const {
@@ -137,17 +177,23 @@ Mean Settings::behind(std::int64_t setting) const {
   if (ranks_[setting] == 0 || std::isinf(scores_[order_.front()])) return {};
   const std::int64_t own = first_point(setting);
   const std::int64_t best = first_point(order_.front());
-  if (seeds() == 1 && by_run_.empty())
-    return with_interval(scores_[setting] - scores_[order_.front()], 0, runs_[own]);
   std::vector<double> differences;
-  for (std::int64_t draw = 0; draw < draws_ && seeds() == 1; ++draw)
-    differences.push_back(by_run_[own * draws_ + draw] - by_run_[best * draws_ + draw]);
-  std::erase_if(differences, [](double value) { return std::isnan(value); });
-  for (const std::int64_t offset : seed_offsets_) {
-    if (seeds() > 1 && runs_[own + offset] > 0 && runs_[best + offset] > 0)
-      differences.push_back(means_[at(own + offset, ranking_.by)] -
-                            means_[at(best + offset, ranking_.by)]);
+  if (seeds() > 1) {
+    for (const std::int64_t offset : seed_offsets_) {
+      const bool paired = runs_[own + offset] > 0 && runs_[best + offset] > 0;
+      differences.push_back(paired ? means_[at(own + offset, ranking_.by)] -
+                                         means_[at(best + offset, ranking_.by)]
+                                   : NAN);
+    }
+    if (const std::optional<Mean> found = over_seeds(differences)) return *found;
+    differences.clear();
   }
+  if (by_run_.empty())
+    return with_interval(scores_[setting] - scores_[order_.front()], 0, runs_[own]);
+  for (std::int64_t draw = 0; draw < draws_; ++draw)
+    differences.push_back(by_run_[setting * draws_ + draw] -
+                          by_run_[order_.front() * draws_ + draw]);
+  std::erase_if(differences, [](double value) { return std::isnan(value); });
   return mean_of(differences);
 }
 
@@ -180,7 +226,8 @@ void Settings::find_front() {
       return ranking_.signs[metric] * mean(setting, metric).value;
     };
     const Pair own = {value(ranking_.pareto[0]), value(ranking_.pareto[1])};
-    if (std::isfinite(own[0] + own[1]) && failed(setting) == 0) sorted.emplace_back(own, setting);
+    if (std::isfinite(own[0] + own[1] + scores_[setting]) && failed(setting) == 0)
+      sorted.emplace_back(own, setting);
   }
   std::ranges::sort(sorted);
   on_front_.resize(count_);

@@ -3,6 +3,7 @@
 // A sweep's runs, by setting. A setting has a value of each axis but the seeds, which only repeat
 // it.
 
+#include <optional>
 #include <span>
 
 #include "src/study/config/grid.hpp"
@@ -33,6 +34,8 @@ class Settings {
   std::int64_t count() const { return count_; }
   /// The combinations of the swept seeds, or 1.
   std::int64_t seeds() const { return std::ssize(seed_offsets_); }
+  /// Whether both kinds of seed have several values.
+  bool are_seeds_crossed() const { return last_seeds_ > 1 && last_seeds_ < seed_offsets_.size(); }
   std::int64_t replicates() const { return seeds() > 1 ? seeds() : draws_; }
   std::int64_t first_point(std::int64_t setting) const;
   std::int64_t setting_of(std::int64_t point) const;
@@ -66,6 +69,10 @@ class Settings {
   }
   Mean with_interval(double mean, double squares, std::int64_t count) const;
   Mean mean_of(const std::vector<double>& values) const;
+  /// Takes a value for each of seed_offsets_, which is NaN without runs. There is no answer if the
+  /// seeds change nothing, since only the draws then repeat the experiment.
+  std::optional<Mean> over_seeds(const std::vector<double>& values) const;
+  Mean signed_mean(std::int64_t setting, std::size_t metric) const;
   void find_front();
 
   const Grid* grid_;
@@ -74,6 +81,7 @@ class Settings {
   std::vector<std::size_t> axes_;
   std::int64_t count_ = 1;
   std::vector<std::int64_t> seed_offsets_{0};  ///< From a setting's first point to each of them.
+  std::size_t last_seeds_ = 1;                 ///< The values of the last axis that is a seed.
 
   // By point, or by point and metric. All values have the sign for which less is better.
   std::vector<int> runs_;
@@ -84,7 +92,7 @@ class Settings {
   /// Welford's sums of squares, and the worst values. A point with one draw needs neither.
   std::vector<double> squares_;
   std::vector<double> worst_;
-  /// The ranking's metric by run, if it is the draws that are paired.
+  /// The ranking's metric by setting and draw, at the first seed.
   std::vector<double> by_run_;
 
   std::vector<double> scores_;

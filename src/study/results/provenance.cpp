@@ -25,6 +25,7 @@ Provenance parse_provenance(const std::filesystem::path& folder) {
   provenance.reason = top.get("reason", "").text();
   for (const Field& name : top.list("hardware").items()) provenance.hardware.push_back(name.text());
   provenance.corrections = top.get("corrections", 0).count(0);
+  provenance.study_checksum = top.get("study_checksum", "").text();
   return provenance;
 }
 
@@ -47,6 +48,7 @@ void write_provenance(const std::filesystem::path& folder, const Provenance& pro
   document.put("backend", Value::of(name_of(provenance.backend)));
   document.put("reason", Value::of(provenance.reason));
   document.put("corrections", Value::of(provenance.corrections));
+  document.put("study_checksum", Value::of(provenance.study_checksum));
   Value& hardware = document.put("hardware", Value::list());
   for (const std::string& name : provenance.hardware) hardware.items.push_back(Value::of(name));
   write_atomically(folder / kProvenanceName, to_toml(document));

@@ -25,6 +25,8 @@ struct Provenance {
   std::vector<std::string> hardware{};
   /// kCorrections of the oldest release that computed a run here.
   int corrections = kCorrections;
+  /// Of study.toml as it was at the first run. Earlier releases wrote none.
+  std::string study_checksum{};
 };
 
 /// Empty for a folder from a release that wrote none. Throws InputError if it cannot be read.

@@ -15,6 +15,10 @@ constexpr std::size_t kRunsAtATime = 1024;
 
 }  // namespace
 
+std::string study_checksum(const std::filesystem::path& folder) {
+  return checksum_of(to_toml(read_toml(folder / "study.toml")));
+}
+
 EarlierRuns::EarlierRuns(std::filesystem::path folder, const StudyFile& study,
                          const SummaryRows& rows)
     : folder_(std::move(folder)), study_(&study), rows_(&rows) {
@@ -24,6 +28,12 @@ EarlierRuns::EarlierRuns(std::filesystem::path folder, const StudyFile& study,
     throw InputError(fmt::format("reuse names {}, which is not a result folder of `deepcgs run`",
                                  folder_.string()));
   provenance_ = read_provenance(folder_);
+  if (provenance_ && !provenance_->study_checksum.empty() &&
+      provenance_->study_checksum != study_checksum(folder_))
+    throw InputError(
+        fmt::format("cannot reuse {}, as its study.toml was edited after its runs; undo the "
+                    "change, and make it in a copy of that file",
+                    folder_.string()));
   Value earlier = read_study_document(folder_ / "study.toml", {});
   const Grid grid(top_level(earlier).table("sweep"));
   if (Value* table = earlier.find("monte_carlo"))

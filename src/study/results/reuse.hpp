@@ -9,6 +9,9 @@
 
 namespace deepcgs::detail {
 
+/// Of a result folder's study.toml, whatever its comments and line ends.
+std::string study_checksum(const std::filesystem::path& folder);
+
 class EarlierRuns {
  public:
   /// Throws InputError unless the folder holds the results of `deepcgs run`.

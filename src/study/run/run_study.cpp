@@ -244,6 +244,7 @@ class StudyRun {
   static void record_provenance(const std::filesystem::path& out, Provenance now, bool has_runs) {
     const std::optional<Provenance> before = read_provenance(out);
     if (has_runs) now.corrections = before ? std::min(before->corrections, kCorrections) : 0;
+    now.study_checksum = before && has_runs ? before->study_checksum : study_checksum(out);
     if (before) {
       if (std::ranges::count(before->hardware, now.hardware.front()) > 0) now.hardware.clear();
       now.hardware.insert(now.hardware.begin(), before->hardware.begin(), before->hardware.end());

@@ -8,6 +8,8 @@ namespace {
 
 /// Bounds what a worker holds, and what is lost if it dies.
 constexpr int kLargestChunk = 4096;
+/// Each point of a chunk has a Setup, which takes some kilobytes.
+constexpr std::int64_t kMostPointsInChunk = 256;
 /// Long enough to hide the exchange, and short enough to keep the workers evenly loaded.
 constexpr std::chrono::milliseconds kChunkTime{300};
 /// A worker attends to the exchange after solving for this many seconds.
@@ -17,10 +19,15 @@ constexpr double kSecondsBetweenTurns = 1e-3;
 
 void Worker::work(Exchange& exchange) {
   exchange_ = &exchange;
+  const StudyFile& study = context_->study;
+  const auto largest = static_cast<int>(
+      study.grid().points() > 1
+          ? std::min<std::int64_t>(kLargestChunk, kMostPointsInChunk * study.draws())
+          : kLargestChunk);
   try {
     for (int size = 1;;) {
-      const std::vector<std::int64_t> numbers = await_chunk(
-          std::max(size, evaluator_.loops_in_step(setup_ ? *setup_ : context_->study.first())));
+      const std::vector<std::int64_t> numbers =
+          await_chunk(std::max(size, evaluator_.loops_in_step(setup_ ? *setup_ : study.first())));
       if (numbers.empty()) return;
       chunk_start_ = Clock::now();
       chunk_ = sample(numbers);
@@ -31,8 +38,7 @@ void Worker::work(Exchange& exchange) {
       }
       if (!left.empty()) exchange.give_back(left);
       const auto done = static_cast<int>(numbers.size() - left.size());
-      size = std::clamp(Clock::now() - chunk_start_ < kChunkTime ? 2 * done : done / 2, 1,
-                        kLargestChunk);
+      size = std::clamp(Clock::now() - chunk_start_ < kChunkTime ? 2 * done : done / 2, 1, largest);
     }
   } catch (const Stopped&) {
     under_way_ = 0;
