@@ -1,4 +1,4 @@
-"""100,000 short closed loops: memory, time, and two MPI ranks against one."""
+"""Many short closed loops: memory, time, two MPI ranks against one, and a large sweep."""
 
 import os
 import statistics
@@ -43,6 +43,21 @@ def seconds_on(ranks: int) -> float:
     return seconds
 
 
+def sweep_megabytes(values: int) -> float:
+    """Of a million runs, as two axes with so many values each, and draws for the rest."""
+    axis = f"{{from=0.01,to=1,count={values}}}"
+    overrides = [f"sweep.controller.{key}={axis}" for key in ("R", "S")]
+    overrides += [f"monte_carlo.runs={1_000_000 // values**2}", "controller.method='arx'"]
+    overrides += ["controller.horizon=2", "controller.t_ini=1", "scenario.duration=0.3"]
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, megabytes = run(STUDY, Path(folder), overrides, [])
+        check_complete(Path(folder), 1_000_000)
+    print(
+        f"a million runs in {values**2} settings: {seconds:.0f} s, {megabytes:.0f} MB", flush=True
+    )
+    return megabytes
+
+
 def main() -> int:
     os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
     small_time, small_memory = measure(RUNS // 10)
@@ -53,7 +68,9 @@ def main() -> int:
         f"two ranks over one: median {statistics.median(gains):.2f} of",
         *(f"{gain:.2f}" for gain in gains),
     )
+    peak = max(sweep_megabytes(values) for values in (25, 1000))
     met = [
+        verdict("megabytes for a sweep of a million runs, at most 200", peak, peak <= 200),
         verdict("peak memory for ten times the runs, at most 1.2", memory, memory <= 1.2),
         verdict("time for ten times the runs, at most 11", growth, growth <= 11),
     ]

@@ -1,4 +1,4 @@
-"""How accurate `deepcgs verify` is on problems with known answers, beside SALib and python-control."""
+"""The accuracy of `deepcgs verify` where the answer is known, beside SALib and python-control."""
 
 import argparse
 import sys
@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from SALib.analyze import sobol as analyse
 from SALib.sample import sobol as design
 from scipy import stats
-from studies import verdict
 
 import deepcgs
+from studies import verdict
 
 Array = NDArray[np.float64]
 Study = dict[str, Any]
@@ -24,12 +24,11 @@ INDEX_BUDGET = 50_000
 
 def study_of(formula: str, laws: Study, steps: int = 1) -> Study:
     """`white` is standard normal noise, if the study asks for any."""
+    equations = f"next(x) = x / 2 + u; next(kick) = 0; next(white) = kick; next(g) = {formula}"
     return {
         "plant": {"model": "equations", "sample_time": 1, "inputs": ["u"], "outputs": ["x"]}
         | {"parameters": dict.fromkeys(laws, 0.0)}
-        | {
-            "equations": f"next(x) = x / 2 + u; next(kick) = 0; next(white) = kick; next(g) = {formula}"
-        },
+        | {"equations": equations},
         "data": {"samples": 40},
         "controller": {"method": "arx", "t_ini": 1, "horizon": 2, "u_min": -1, "u_max": 1},
         "scenario": {"duration": steps, "reference": {"x": 0}, "keep_trajectories": 0},
@@ -111,7 +110,7 @@ def probability_is_right(
 
 
 def margins_are_right() -> bool:
-    """Every state is measured, so the controller is a fixed gain, which one solve for each reveals."""
+    """Every state is measured, so the controller is a fixed gain, which a few solves reveal."""
     plant = control.c2d(control.ss([[0.1, 1], [0, -1]], [[0], [1]], np.eye(2), 0), 0.2)
     u = np.random.default_rng(0).uniform(-1, 1, (40, 1))
     y = control.forced_response(plant, U=np.append(u, 0)).outputs.T[1:]

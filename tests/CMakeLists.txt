@@ -48,6 +48,19 @@ if(DEEPCGS_HAS_CUDA)
   endif()
 endif()
 
+# In the GPU bundle the command and these tests share one copy of the library, which saves a tenth of its size.
+if(DEEPCGS_HAS_CUDA)
+  add_library(deepcgs_bundled SHARED EXCLUDE_FROM_ALL ${deepcgs_objects} $<TARGET_OBJECTS:deepcgs_loader>)
+  target_link_libraries(deepcgs_bundled PUBLIC fmt::fmt PRIVATE ${deepcgs_links} ${CMAKE_DL_LIBS})
+  target_link_options(deepcgs_bundled PRIVATE LINKER:-Bsymbolic-functions)
+  add_executable(bundled_command EXCLUDE_FROM_ALL $<TARGET_OBJECTS:deepcgs_command>)
+  target_link_libraries(bundled_command PRIVATE deepcgs_commands deepcgs_diagnostics deepcgs_bundled
+    ${deepcgs_links} $<TARGET_NAME_IF_EXISTS:MPI::MPI_CXX>)
+  add_executable(bundled_tests EXCLUDE_FROM_ALL $<TARGET_OBJECTS:deepcgs_backend_tests>)
+  target_link_libraries(bundled_tests PRIVATE backend_suite test_support deepcgs_bundled GTest::gmock CUDA::cudart_static)
+  set_target_properties(deepcgs_bundled bundled_command bundled_tests PROPERTIES LINKER_LANGUAGE CXX)
+endif()
+
 if(DEEPCGS_PYTHON)
   add_test(NAME Python COMMAND ${Python_EXECUTABLE} -m pytest -q -p no:cacheprovider ${PROJECT_SOURCE_DIR}/python/tests)
   set_tests_properties(Python PROPERTIES COST 100 ENVIRONMENT PYTHONPATH=${PROJECT_BINARY_DIR}/python)

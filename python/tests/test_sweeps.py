@@ -127,7 +127,6 @@ def test_a_seed_that_changes_nothing_does_not_narrow_an_interval(run):
     own = {
         "let.M": 1,
         "controller.method": "p",
-        "controller.law.gain": 1,
         "requirements.close": "late < 9",
     }
     laws = {"p": lambda u, y, reference, gain: gain * (reference - y)}

@@ -95,8 +95,8 @@ ClosedLoops::ClosedLoops(Backend& backend, std::unique_ptr<LoopBatch> controller
   view.reports = each_loop(reports_, 1);
   view.metrics = each_loop(metrics_, 1);
   view.input_changes = each_loop(input_changes_, view.d.inputs);
-  view.slice_steps = each_loop(slice_steps_, Offset{d.regions} * d.slices);
-  view.endings = each_loop(endings_, 1);
+  view.endings = each_loop(endings_, 1 + Offset{d.regions} * d.slices);
+  view.slice_steps = view.endings + capacity;
   each_loop(audits_, kAuditTurns);
   each_loop(clocks_, 2);
   each_loop(masks_, 2);
@@ -193,7 +193,7 @@ void ClosedLoops::load(std::span<const LoopStart> starts) {
   trace_slots_.write(slots);
   metrics_.clear();
   input_changes_.clear();
-  slice_steps_.clear();
+  endings.resize(endings_.size());
   endings_.write(endings);
   applied_.write(held);
 }
@@ -285,7 +285,7 @@ void ClosedLoops::read_metrics(std::vector<LoopOutcome>& outcomes) const {
   const std::vector<InputChanges> changes = input_changes_.to_vector();
   const std::vector<int> endings = endings_.to_vector();
   std::vector<double> slots = tables_->metrics ? metric_slots_.to_vector() : std::vector<double>();
-  const std::vector<int> slice_steps = slice_steps_.to_vector();
+  const std::span<const int> slice_steps = std::span(endings).subspan(capacity_);
   const std::size_t slices = slice_steps.size() / capacity_;
   UserMetrics on_host = view_.user_metrics;
   on_host.work = slots.data();

@@ -109,11 +109,10 @@ class ClosedLoops {
   Buffer<StepReport> reports_;
   Buffer<LoopMetrics> metrics_;
   Buffer<InputChanges> input_changes_;
-  Buffer<int> slice_steps_;
   Buffer<double> watched_;
   Buffer<double> metric_slots_;
-  Buffer<int> endings_;
-  Buffer<int> audits_;  ///< By turn, then loop.
+  Buffer<int> endings_;  ///< The steps on each slice follow them, so that one transfer reads both.
+  Buffer<int> audits_;   ///< By turn, then loop.
   Buffer<int> trace_slots_;
   Buffer<double> traces_;
   SimulationView view_;

@@ -130,7 +130,7 @@ TEST(Report, TheWorstRunsAreTheFailuresAndThenTheLargestErrors) {
   std::vector<std::int64_t> worst;
   for (const detail::RunRow& row : results.worst_rows) worst.push_back(row.run);
   EXPECT_THAT(worst, ElementsAre(1, 21, 9, 19, 29, 8, 18, 28, 7, 17));
-  EXPECT_EQ(results.distributions[0].count, 28);
+  EXPECT_EQ(results.distributions.at(results.column("rmse")).count, 28);
 }
 
 TEST(Report, WilsonsIntervalHasItsKnownValues) {

@@ -132,7 +132,7 @@ TEST_F(Sharing, ARankThatFallsSilentEndsTheStudyWhichThenResumes) {
 TEST_F(Sharing, ARankThatIsCutOffDuringALongMessageWaitsOnceAndBriefly) {
   const std::atomic<bool> stopping{false};
   detail::FollowingRank far(follower, "study", stopping);
-  lead.send(1, detail::Packer().number(1).runs(std::vector<std::int64_t>{0}).bytes, {});
+  lead.send(1, detail::Packer().number(1).number(0).runs(std::vector<std::int64_t>{0}).bytes, {});
   EXPECT_THAT(far.take(1), Optional(ElementsAre(0)));
   {
     const std::lock_guard lock(post.mutex);
