@@ -18,14 +18,15 @@ constexpr int kAccumulators = 4;
 /// Each accumulator's value at the start, and its formula after a step within the window.
 using Updates = std::vector<std::pair<double, Term>>;
 
-bool is_sum(Metric::Kind kind) {
-  return kind == Metric::kMean || kind == Metric::kRms || kind == Metric::kIntegral;
+bool is_sum(MetricDefinition::Kind kind) {
+  return kind == MetricDefinition::kMean || kind == MetricDefinition::kRms ||
+         kind == MetricDefinition::kIntegral;
 }
 
 /// The accumulators hold the time of the last entry into the band, the last excess over the band,
 /// and the largest excess, which keeps a NaN. An entry lies where the line between two excesses
 /// crosses zero.
-Updates settling_updates(const Metric& metric, Term value, Term time, double sample_time,
+Updates settling_updates(const MetricDefinition& metric, Term value, Term time, double sample_time,
                          std::span<const Term> own) {
   const Term zero = value.like(0);
   const Term excess = call(Operation::abs, value) + -metric.band;
@@ -36,20 +37,20 @@ Updates settling_updates(const Metric& metric, Term value, Term time, double sam
           {0, call(Operation::max, own[2], excess)}};
 }
 
-Updates updates_of(const Metric& metric, Term value, Term is_first, Term time, double sample_time,
-                   std::span<const Term> own) {
+Updates updates_of(const MetricDefinition& metric, Term value, Term is_first, Term time,
+                   double sample_time, std::span<const Term> own) {
   switch (metric.kind) {
-    case Metric::kMax:
+    case MetricDefinition::kMax:
       return {{-kInfinity, call(Operation::max, own[0], value)}};
-    case Metric::kMin:
+    case MetricDefinition::kMin:
       return {{kInfinity, call(Operation::min, own[0], value)}};
-    case Metric::kRms:
+    case MetricDefinition::kRms:
       return {{0, own[0] + value * value}};
-    case Metric::kFinal:
+    case MetricDefinition::kFinal:
       return {{0, value}};
-    case Metric::kSettlingTime:
+    case MetricDefinition::kSettlingTime:
       return settling_updates(metric, value, time, sample_time, own);
-    case Metric::kOvershoot:
+    case MetricDefinition::kOvershoot:
       return {{-kInfinity, call(Operation::max, own[0], value)},
               {kInfinity, call(Operation::min, own[1], value)},
               {0, select(is_first, value, own[2])},
@@ -93,15 +94,15 @@ MetricProgram::MetricProgram(const Plant& plant, const std::vector<int>& tracked
 
 // Step k ends at the time (k + 1) · sample_time. A sum takes the steps that end after `from`, so
 // that they last as long as its window does. An overshoot is measured from the value at `from`.
-void MetricProgram::add(const Metric& metric) {
+void MetricProgram::add(const MetricDefinition& metric) {
   const auto samples_up_to = [&](double time) {
     return static_cast<int>(std::floor(time / sample_time_ + kWholeSampleFraction));
   };
   const int reaching = -samples_up_to(-metric.from) - 1;
-  const int first = is_sum(metric.kind)                    ? samples_up_to(metric.from)
-                    : metric.kind == Metric::kOvershoot    ? samples_up_to(metric.from) - 1
-                    : metric.kind == Metric::kSettlingTime ? reaching
-                                                           : std::max(reaching, 0);
+  const int first = is_sum(metric.kind)                           ? samples_up_to(metric.from)
+                    : metric.kind == MetricDefinition::kOvershoot ? samples_up_to(metric.from) - 1
+                    : metric.kind == MetricDefinition::kSettlingTime ? reaching
+                                                                     : std::max(reaching, 0);
   const int last = samples_up_to(metric.to) - 1;
   if (last < std::max(first, 0))
     throw InputError(fmt::format("no step lies from {:g} s to {:g} s", metric.from, metric.to));
@@ -191,14 +192,15 @@ std::vector<double> MetricProgram::values(const OneLane& lane, int steps) const 
   int slot = UserMetrics::kFirstReading + static_cast<int>(sources_.size());
   for (const Added& added : metrics_) {
     const auto own = [&](int k) { return lane(slot + k, 0); };
-    const Metric::Kind kind = added.metric.kind;
+    const MetricDefinition::Kind kind = added.metric.kind;
     const double count = added.last_step - added.first_step + 1;
     double value = own(0);
-    if (kind == Metric::kMean) value /= count;
-    if (kind == Metric::kRms) value = std::sqrt(value / count);
-    if (kind == Metric::kIntegral) value *= sample_time_;
-    if (kind == Metric::kSettlingTime) value = is_nan(own(2)) ? NAN : value - added.metric.from;
-    if (kind == Metric::kOvershoot) value = overshoot_of(own(0), own(1), own(2), own(3));
+    if (kind == MetricDefinition::kMean) value /= count;
+    if (kind == MetricDefinition::kRms) value = std::sqrt(value / count);
+    if (kind == MetricDefinition::kIntegral) value *= sample_time_;
+    if (kind == MetricDefinition::kSettlingTime)
+      value = is_nan(own(2)) ? NAN : value - added.metric.from;
+    if (kind == MetricDefinition::kOvershoot) value = overshoot_of(own(0), own(1), own(2), own(3));
     found.push_back(added.last_step < steps ? value : NAN);
     slot += kAccumulators;
   }

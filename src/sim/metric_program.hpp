@@ -10,11 +10,11 @@
 
 namespace deepcgs::detail {
 
-/// As users write the values of Metric::Kind.
+/// As users write the values of MetricDefinition::Kind.
 inline constexpr std::array kMetricKinds = {"max",      "min",   "mean",          "rms",
                                             "integral", "final", "settling_time", "overshoot"};
 
-struct Metric {
+struct MetricDefinition {
   enum Kind { kMax, kMin, kMean, kRms, kIntegral, kFinal, kSettlingTime, kOvershoot };
 
   Kind kind;
@@ -33,7 +33,7 @@ class MetricProgram {
   /// Those that a formula may read.
   const std::vector<std::string>& names() const { return names_; }
   /// Throws InputError for a faulty formula, or a window that holds no step.
-  void add(const Metric& metric);
+  void add(const MetricDefinition& metric);
   /// Compiles the metrics that were added, and makes the plant supply what they read of it.
   void finish(Plant& plant);
 
@@ -54,7 +54,7 @@ class MetricProgram {
     int index;
   };
   struct Added {
-    Metric metric;
+    MetricDefinition metric;
     Term value;
     int first_step;
     int last_step;

@@ -13,7 +13,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
         detail::parse_toml({reinterpret_cast<const char*>(data), size}, "study.toml");
     const detail::Grid grid(detail::top_level(document).table("sweep"));
     grid.complete(document);
-    grid.apply(0, document);
+    document = grid.document_at(0, document);
     detail::require_memory(detail::read_setup(document, "absent", {}), 1);
     detail::to_toml(document);
   } catch (const deepcgs::InputError&) {

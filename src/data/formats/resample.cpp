@@ -23,23 +23,23 @@ constexpr double kTimeRounding = 1e-5;
 
 /// Leaves one reading for each time, in rising order.
 void put_in_order(TimeSeries& series, Table& table) {
-  std::vector<Reading>& readings = series.readings;
-  std::erase_if(readings, [](const Reading& reading) { return std::isnan(reading.time); });
+  std::vector<TimedReading>& readings = series.readings;
+  std::erase_if(readings, [](const TimedReading& reading) { return std::isnan(reading.time); });
   const std::string name = excerpt(series.names.front());
   if (readings.empty()) throw InputError(fmt::format("{}: \"{}\" has no times", table.name, name));
   if (readings.front().time > readings.back().time) std::ranges::reverse(readings);
-  const bool sorted = std::ranges::is_sorted(readings, {}, &Reading::time);
+  const bool sorted = std::ranges::is_sorted(readings, {}, &TimedReading::time);
   if (!sorted) {
     table.warnings.push_back(fmt::format(
         "the rows of \"{}\" are not in the order of time, and were sorted; where a clock was set "
         "back, that mixes two stretches",
         name));
-    std::ranges::stable_sort(readings, {}, &Reading::time);
+    std::ranges::stable_sort(readings, {}, &TimedReading::time);
   }
   // A step may be written as two rows with one time. Among rows out of order, neither is trusted.
-  std::vector<Reading> distinct;
+  std::vector<TimedReading> distinct;
   std::size_t conflicts = 0;
-  for (const Reading& reading : readings) {
+  for (const TimedReading& reading : readings) {
     if (distinct.empty() || distinct.back().time != reading.time) {
       distinct.push_back(reading);
     } else if (distinct.back().value != reading.value) {
@@ -57,7 +57,7 @@ void put_in_order(TimeSeries& series, Table& table) {
 
 double usual_step(const TimeSeries& series) {
   std::vector<double> times;
-  for (const Reading& reading : series.readings) times.push_back(reading.time);
+  for (const TimedReading& reading : series.readings) times.push_back(reading.time);
   return median_step(times);
 }
 
@@ -69,15 +69,16 @@ struct Reach {
 };
 
 /// With the row of the last reading up to that time. A failed one since the last sample spoils it.
-Reading reading_at(const TimeSeries& series, double time, Reach reach) {
-  const std::vector<Reading>& readings = series.readings;
-  const auto next = std::ranges::upper_bound(readings, time + reach.rounding, {}, &Reading::time);
+TimedReading reading_at(const TimeSeries& series, double time, Reach reach) {
+  const std::vector<TimedReading>& readings = series.readings;
+  const auto next =
+      std::ranges::upper_bound(readings, time + reach.rounding, {}, &TimedReading::time);
   if (next == readings.begin()) return {time, NAN, next->row};
   for (auto own = next;
        own != readings.begin() && (--own)->time > time - reach.step + reach.rounding;) {
     if (std::isnan(own->value)) return *own;
   }
-  const Reading& last = *std::prev(next);
+  const TimedReading& last = *std::prev(next);
   if (time - last.time <= reach.rounding) return last;
   const double until = next != readings.end() ? next->time : series.interpolated ? HUGE_VAL : time;
   if (until - last.time > reach.gap + reach.rounding) return {time, NAN, last.row};
@@ -118,7 +119,7 @@ double seconds_in_times(const Column& clock, double first) {
 std::vector<double> shared_times(const std::vector<TimeSeries>& all, const std::string& name) {
   std::vector<double> times;
   for (const TimeSeries& series : all) {
-    for (const Reading& reading : series.readings) times.push_back(reading.time);
+    for (const TimedReading& reading : series.readings) times.push_back(reading.time);
   }
   std::ranges::sort(times);
   times.erase(std::unique(times.begin(), times.end()), times.end());
@@ -179,7 +180,7 @@ Table sampled(std::vector<TimeSeries> series, const Table& source, std::size_t t
     column.names = {own.names.front()};
     column.requests.assign(own.names.begin() + 1, own.names.end());
     for (std::size_t k = 0; k < times.size(); ++k) {
-      const Reading reading = reading_at(own, times[k], reach);
+      const TimedReading reading = reading_at(own, times[k], reach);
       column.values.push_back(reading.value);
       if (!table.lines.empty() && (table.lines[k] == 0 || std::isnan(reading.value)))
         table.lines[k] = source.lines[reading.row];

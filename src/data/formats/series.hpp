@@ -8,7 +8,7 @@
 
 namespace deepcgs::detail {
 
-struct Reading {
+struct TimedReading {
   double time;
   double value;     ///< NaN from a failed reading on.
   std::size_t row;  ///< Of the table that it came from.
@@ -17,7 +17,7 @@ struct Reading {
 struct TimeSeries {
   std::vector<std::string> names;  ///< By which it is asked for, after its own.
   bool interpolated = false;       ///< Otherwise it holds each value until the next.
-  std::vector<Reading> readings{};
+  std::vector<TimedReading> readings{};
 };
 
 /// The inputs, outputs and signals, and for each whether it is an output.

@@ -140,13 +140,13 @@ void count_days_by_tag(std::vector<TimeSeries>& all) {
   for (TimeSeries& series : all) {
     double last = NAN;
     double earliest = HUGE_VAL;
-    for (Reading& reading : series.readings) {
+    for (TimedReading& reading : series.readings) {
       if (std::isnan(reading.time)) continue;
       if (!std::isnan(last)) reading.time -= kDay * std::round((reading.time - last) / kDay);
       earliest = std::min(earliest, last = reading.time);
     }
     if (std::isnan(start)) start = earliest;
-    for (Reading& reading : series.readings)
+    for (TimedReading& reading : series.readings)
       reading.time -= kDay * std::round((earliest - start) / kDay);
   }
 }

@@ -26,8 +26,9 @@ void read_metric(const Field& field, MetricProgram& program, Setup& setup) {
   const auto time = [&](const char* key, double otherwise) {
     return section.has(key) ? section.need(key, "").non_negative() : otherwise;
   };
-  Metric metric{static_cast<Metric::Kind>(kind - kMetricKinds.begin()),
-                with_lets(formula, program.names()), time("from", 0), time("to", duration)};
+  MetricDefinition metric{static_cast<MetricDefinition::Kind>(kind - kMetricKinds.begin()),
+                          with_lets(formula, program.names()), time("from", 0),
+                          time("to", duration)};
   const double end = duration + kWholeSampleFraction * setup.sample_time;
   if (metric.from > end)
     section.need("from", "").fail(fmt::format("is beyond the run, which ends at {:g} s", duration));
@@ -36,7 +37,7 @@ void read_metric(const Field& field, MetricProgram& program, Setup& setup) {
         "{}.to is beyond the run, so the metric ends with it, at {:g} s", field.key, duration));
     metric.to = duration;
   }
-  if (metric.kind == Metric::kSettlingTime)
+  if (metric.kind == MetricDefinition::kSettlingTime)
     metric.band =
         section.need("band", "the size within which the formula must stay").non_negative();
   else if (const std::optional<Field> band = section.find("band"))

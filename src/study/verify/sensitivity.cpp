@@ -36,9 +36,9 @@ std::vector<Factor> factors_of(const VerifiedLoops& loops) {
   return factors;
 }
 
-class Design {
+class SaltelliDesign {
  public:
-  Design(const VerifiedLoops& loops, std::int64_t groups)
+  SaltelliDesign(const VerifiedLoops& loops, std::int64_t groups)
       : laws_(loops.laws()), factors_(factors_of(loops)), groups_(groups) {
     const Eigen::Index count = std::ssize(laws_.draws);
     // The last axis of each half picks a row of any file.
@@ -147,7 +147,7 @@ std::int64_t balanced_groups(std::int64_t most) {
 }
 
 void add_sensitivities(VerifiedLoops& loops, std::int64_t groups, Verdict& verdict) {
-  const Design design(loops, groups);
+  const SaltelliDesign design(loops, groups);
   Eigen::ArrayXXd values(groups, loops_in_group(loops));
   const std::int64_t first =
       loops.run(values.size(), [&](std::int64_t index) { return design.loop(index); });
