@@ -28,7 +28,8 @@ def literal(value: object) -> str:
 def parameter(option: Option, style: str) -> list[str]:
     annotation = option.annotation + (" | None" if option.group == "tuning" else "")
     if style == "fields":
-        return [f"{option.name}: Any"]
+        # Constraints have no derivative.
+        return [] if option.name == "constraints" else [f"{option.name}: Any"]
     if style == "values":
         return [f"{option.name},"]
     if style == "changes":

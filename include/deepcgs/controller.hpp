@@ -20,6 +20,7 @@
 
 #include "deepcgs/data.hpp"
 #include "deepcgs/errors.hpp"
+#include "deepcgs/inspect.hpp"
 #include "deepcgs/options.hpp"
 
 namespace deepcgs {
@@ -48,6 +49,9 @@ struct Query {
   /// The coming values of the measured inputs, with a column for each and rows as in `reference`.
   /// Without it they keep their last values.
   Eigen::MatrixXd forecast{};
+  /// In place of ControllerOptions::column_weights. It has one for each column of the Hankel matrix
+  /// that serves, or of all of them.
+  Eigen::VectorXd column_weights{};
 };
 
 /// The optimum of one Query. Check `status` before you use the rest.
@@ -79,7 +83,8 @@ struct Plan {
 
 /// The derivatives of Σ du·u + Σ dy·y by all that a plan came from, but the data.
 struct PlanGradient {
-  /// Q, R and S are whole symmetric matrices, and the bounds have an entry for each channel.
+  /// Q, R and S are whole symmetric matrices, and the bounds have an entry for each channel. It has
+  /// no derivatives by the numbers of the constraints, so that list is empty.
   Tuning tuning;
   /// In the shapes that the query gave them.
   Eigen::MatrixXd u_ini;
@@ -181,6 +186,17 @@ class Controller {
                                      const std::vector<Eigen::MatrixXd>& du,
                                      const std::vector<Eigen::MatrixXd>& dy = {});
 
+  /// The Hankel matrix of a region, and of one trend if the schedule has trends. Throws InputError
+  /// for Method::arx, which has none.
+  HankelBlocks hankel(int region = 0, Trend trend = Trend::hold) const;
+  /// The QP that solve() would solve, for any other solver. RoKDeePC has none.
+  StandardQp program(const Query& query) const;
+  /// Of a plan of this controller. They mean nothing unless it is solved. RoKDeePC has none.
+  Multipliers multipliers(const Plan& plan) const;
+  /// The tuning that the last step used, whose weights are blended inside a band. Given a value of
+  /// each scheduling signal, it is the one that a loop would use if it began there.
+  Tuning weights_in_force(const Eigen::VectorXd& scheduling_signals = {}) const;
+
   /// One sample of a closed loop: shifts the windows, runs the scheduler, and solves, warm from the
   /// last call.
   ///
@@ -193,6 +209,11 @@ class Controller {
             const Eigen::VectorXd& signals = {});
   Step step(const Eigen::VectorXd& u, const Eigen::VectorXd& y, const Eigen::MatrixXd& reference,
             const Eigen::VectorXd& signals, const Eigen::MatrixXd& forecast);
+  /// `column_weights` takes the place of the option of that name, for this step. Once a step has
+  /// had them, the controller no longer uses the condensed path or fast steps.
+  Step step(const Eigen::VectorXd& u, const Eigen::VectorXd& y, const Eigen::MatrixXd& reference,
+            const Eigen::VectorXd& signals, const Eigen::MatrixXd& forecast,
+            const Eigen::VectorXd& column_weights);
   /// Begins a new closed loop, with no memory of the windows, the plan, a switch, a load or any
   /// online data.
   void reset();

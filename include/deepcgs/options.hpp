@@ -45,6 +45,30 @@ class Values {
   Eigen::MatrixXd matrix_;
 };
 
+/// A linear constraint on the plan. At each of its stages j it requires
+///
+///   low ≤ u·uⱼ + du·Δuⱼ + y·yⱼ + error·(yⱼ − rⱼ) ≤ high,
+///
+/// in the units of your data. Each list of coefficients has one for every channel, or is left at 0.
+///
+///   tuning.constraints = {{.u = {1, 1}, .high = 0.6},
+///                         {.error = {1, 0}, .low = 0, .high = 0, .stages = {-1}}};
+struct Constraint {
+  Values u = 0.0;
+  Values du = 0.0;
+  Values y = 0.0;
+  Values error = 0.0;
+  /// One number, or one for each of its stages.
+  Values low = -kInfinity;
+  Values high = kInfinity;
+  /// The samples of the plan at which it applies, from 0. A negative one counts from the end, and
+  /// an empty list means all.
+  std::vector<int> stages{};
+  /// The cost per unit and stage by which the sum leaves its bounds, above 0. Infinity makes the
+  /// constraint hard. Controller::step() keeps a hard one on inputs alone even when a solve fails.
+  double penalty = kInfinity;
+};
+
 /// The weights and bounds of the program. They may differ by region and by query, and may change
 /// between the steps of a loop.
 struct Tuning {
@@ -97,6 +121,15 @@ struct Tuning {
   /// can hardly move an output within its dead time, and they thrash if a bound asks them to. The
   /// plan's last sample is always bounded.
   Values limit_delay = 0.0;
+
+  /// By sample of the plan: a factor on Q, finite and at least 0.
+  Values stage_weights = 1.0;
+  /// By channel: factors on lambda_u and lambda_y, at least 0. A factor of 0 frees that channel's
+  /// past, even if the penalty is infinite.
+  Values u_past_weights = 1.0;
+  Values y_past_weights = 1.0;
+  /// New bounds are as cheap to change as any others. New coefficients or stages need new matrices.
+  std::vector<Constraint> constraints{};
 };
 
 /// The norm of the three penalties.
@@ -234,6 +267,15 @@ struct ControllerOptions {
   /// With offset_free: aim for a steady state within the bounds. The outputs' bounds come first,
   /// then the set points, and then Tuning::u_cost or the distance from u_setpoint.
   bool bounded_target = false;
+
+  // These two are for DeePC with Regulariser::plain. Their steps are always solved exactly.
+
+  /// Above 0, each step uses only this many columns: those nearest to the past window and the last
+  /// plan (Select-DPC). It is at least inputs · (t_ini + horizon) + t_ini.
+  int select_columns = 0;
+  /// By column of the Hankel matrices, in the order of the regions and then of the trends: a factor
+  /// on lambda_g, at least 0. Infinity removes the column.
+  Values column_weights = 1.0;
 };
 
 /// A scheduling signal: one coordinate of the operating point.

@@ -8,15 +8,6 @@
 
 namespace deepcgs::detail {
 
-/// The nearest input within the rate limits and the bounds; the bounds win.
-DEEPCGS_HD inline double admissible_input(double wanted, double last, const double* limits,
-                                          const TuningLayout& at, int c) {
-  if (!is_finite(wanted)) wanted = limits[at.u_setpoint + c];
-  if (is_finite(last))
-    wanted = clamped(wanted, last + limits[at.du_min + c], last + limits[at.du_max + c]);
-  return clamped(wanted, limits[at.u_min + c], limits[at.u_max + c]);
-}
-
 /// The planned inputs of a region that has a job, in the user's units.
 class RegionPlan {
  public:
@@ -55,21 +46,54 @@ DEEPCGS_HD inline double held_input(const Loop& loop, int c) {
   return held;
 }
 
-DEEPCGS_HD inline double first_input(const Loop& loop, int c) {
+/// A region's first input within its bounds and rate limits, or the value of a measured one.
+DEEPCGS_HD inline double bounded_input(const Loop& loop, int region, int c) {
   const TuningLayout at(loop.d);
   if (loop.model.measured[c] != 0) {
     const StepInputs given = loop.inputs(0);
     const double expected = given.expected_input(loop.d, 0, c);
     return is_finite(expected) ? expected : given.limits[at.u_setpoint + c];
   }
-  if (!loop.state.scalars.started) return held_input(loop, c);
+  const double last = loop.last_input(c);
+  return admissible_input(loop.state.scalars.started ? RegionPlan(loop, region).input(c) : last,
+                          last, loop.tuning.region(region), at, c);
+}
+
+/// Fills StepScratch::admitted. With no region chosen, the first entry gets the input that is
+/// nearest to the last among those of all the regions.
+DEEPCGS_HD_CALLED inline void admit_inputs(const Loop& loop) {
+  const Dimensions& d = loop.d;
+  const bool started = loop.state.scalars.started;
+  const LocalModel local(loop.model, loop.matrix(0));
+  const double* last = loop.u_ini() + Offset{d.t_ini - 1} * d.inputs;
+  double least = kInfinity;
+  for (int region = 0; region < d.regions; ++region) {
+    if (started && loop.job(region).matrix < 0) continue;
+    double* u = loop.scratch.admitted + Offset{region} * d.inputs;
+    for (int c = 0; c < d.inputs; ++c) u[c] = bounded_input(loop, region, c);
+    InputProjection(loop.model, local, loop.tuning.region(region), last, loop.scratch.projection)
+        .project(u);
+    if (started) continue;
+    double distance = 0;
+    for (int c = 0; c < d.inputs; ++c) distance += fabs(u[c] - last[c]) / local.deviation(c);
+    for (int c = 0; distance < least && c < d.inputs; ++c) loop.scratch.admitted[c] = u[c];
+    least = smaller(least, distance);
+  }
+}
+
+/// A loop with constraints must call admit_inputs() first.
+DEEPCGS_HD inline double first_input(const Loop& loop, int c) {
+  const bool constrained = loop.d.constraints > 0;
+  if (loop.model.measured[c] != 0) return bounded_input(loop, 0, c);
+  if (!loop.state.scalars.started)
+    return constrained ? loop.scratch.admitted[c] : held_input(loop, c);
   double lowest = kInfinity;
   double highest = -kInfinity;
   double blend = 0;
   for (int region = 0; region < loop.d.regions; ++region) {
     if (loop.job(region).matrix < 0) continue;
-    const double first = admissible_input(RegionPlan(loop, region).input(c), loop.last_input(c),
-                                          loop.tuning.region(region), at, c);
+    const double first = constrained ? loop.scratch.admitted[region * loop.d.inputs + c]
+                                     : bounded_input(loop, region, c);
     blend += loop.share(region) * first;
     lowest = smaller(lowest, first);
     highest = larger(highest, first);
@@ -129,6 +153,22 @@ DEEPCGS_HD void add_expected_outputs(const Team& team, const Loop& loop, int reg
   }
 }
 
+/// Keeps a region's share of all the planned outputs, for the next selection of columns.
+template <class Team>
+DEEPCGS_HD void keep_prediction(const Team& team, const Loop& loop, int region, double share,
+                                bool adding) {
+  const Frame frame = loop.frame(region);
+  const double* x = loop.view.batch.solution(loop.job(region).state).x();
+  for (const int i : team.indices(loop.view.batch.shape.rows)) {
+    const RowRole role = loop.model.roles[i];
+    if (role.kind != RowKind::output) continue;
+    const double value =
+        x[i] + Formulation(loop.model, frame).output_origin(role.time, role.channel);
+    double& kept = loop.state.prediction[role.time * loop.d.outputs + role.channel];
+    kept = (adding ? kept : 0) + share * frame.to_user(value, loop.d.inputs + role.channel);
+  }
+}
+
 template <class Team>
 DEEPCGS_HD void apply(const Team& team, const Loop& loop) {
   const Dimensions& d = loop.d;
@@ -137,6 +177,7 @@ DEEPCGS_HD void apply(const Team& team, const Loop& loop) {
   if (team.leads()) {
     write_report(loop, report);
     loop.state.scalars.expecting = !report.fallback;
+    loop.state.scalars.has_prediction = d.selected > 0 && !report.fallback;
     for (int c = 0; c < d.outputs; ++c) loop.state.expected[c] = 0;
   }
   team.sync();
@@ -157,8 +198,13 @@ DEEPCGS_HD void apply(const Team& team, const Loop& loop) {
       for (const int k : team.indices(d.inputs, d.inputs + later))
         plan[k] = (begun ? plan[k] : 0) + share * own.input(k);
     }
+    if (d.selected > 0 && !report.fallback) keep_prediction(team, loop, region, share, begun);
     begun = true;
     if (!report.fallback) add_expected_outputs(team, loop, region, share);
+  }
+  if (d.constraints > 0) {
+    if (team.leads()) admit_inputs(loop);
+    team.sync();
   }
   for (const int c : team.indices(d.inputs)) {
     loop.u()[c] = plan[c] = first_input(loop, c);

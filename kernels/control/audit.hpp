@@ -36,6 +36,7 @@ struct AuditStep {
       const Job job = loop.job(region);
       if (job.matrix >= 0 && view.batch.outcomes[job.state].status != Status::solved) return;
     }
+    if (loop.d.constraints > 0) admit_inputs(loop);
     const TuningLayout at(loop.d);
     const double* limits = loop.tuning.region(report.region);
     double error = 0;

@@ -30,7 +30,7 @@ class CondensedJob {
     subtract(team, given.y_ini, centres + at_.y_ini, own + at_.y_ini, at_.load - at_.y_ini);
     for (const int c : team.indices(d_.outputs)) {
       own[at_.load + c] = loop_.state.load[c];
-      own[at_.target + c] = loop_.model.tracked[c] != 0
+      own[at_.target + c] = loop_.model.referenced[c] != 0
                                 ? given.target(d_, d_.horizon - 1, c) - centres[at_.target + c]
                                 : 0;
     }
@@ -100,7 +100,7 @@ class CondensedJob {
     int first = seen;
     int last = 0;
     for (int c = 0; c < p; ++c) {
-      const int known = loop_.model.tracked[c] != 0 ? seen : 0;
+      const int known = loop_.model.referenced[c] != 0 ? seen : 0;
       for (const int time : team.indices(d_.horizon - 1)) {
         const int k = time * p + c;
         changes[k] = k < known ? given.target(d_, time, c) - given.target(d_, time + 1, c) : 0;

@@ -6,6 +6,7 @@
 
 #include "kernels/control/apply.hpp"
 #include "kernels/control/estimate.hpp"
+#include "kernels/control/select.hpp"
 #include "kernels/control/target.hpp"
 
 namespace deepcgs::detail {
@@ -19,11 +20,17 @@ DEEPCGS_HD void pose(const Team& team, const Loop& loop) {
     if (!job.open()) continue;
     StepInputs given = loop.inputs(region);
     if (in_band(loop, region)) given.weights = loop.scratch.blended;
+    const LocalModel local = loop.local(region);
+    const double* per_step = loop.view.ports.column_weights;
+    if (const double* all = per_step != nullptr ? per_step : loop.model.column_weights;
+        all != nullptr)
+      given.column_weights = all + local.first_column();
+    given.last_plan = loop.state.plan;
+    given.last_prediction = loop.state.scalars.has_prediction ? loop.state.prediction : nullptr;
     const Frame frame = loop.frame(region);
-    loop.local(region).write(team, given, loop.state.load, frame);
-    Formulation(loop.model, frame)
-        .write(team, batch.shape, batch.matrices[job.matrix].columns,
-               batch.problem(loop.job_index(region)));
+    local.write(team, given, loop.state.load, frame);
+    write_problem(team, loop.model, local, given, frame, batch.shape, batch.matrices[job.matrix],
+                  batch.problem(loop.job_index(region)));
   }
 }
 

@@ -26,11 +26,12 @@ class Formulation {
       problem.weight()[i] = weight;
     }
 
-    /// Adds this row's part of (z − target)ᵀ W (z − target), apart from zᵀW z.
+    /// Adds this row's part of factor · (z − target)ᵀ W (z − target), apart from zᵀW z.
     template <class Target>
-    DEEPCGS_HD void pull(const double* matrix, int size, int channel, const Target& target) {
+    DEEPCGS_HD void pull(const double* matrix, int size, int channel, const Target& target,
+                         double factor = 1) {
       for (int other = 0; other < size; ++other) {
-        const double entry = matrix[channel * size + other];
+        const double entry = factor * matrix[channel * size + other];
         if (entry == 0) continue;
         linear -= 2 * entry * target(other);
         constant += entry * target(other) * target(channel);
@@ -41,9 +42,10 @@ class Formulation {
   DEEPCGS_HD Formulation(const ControllerModel& model, const Frame& frame)
       : model_(model), d_(model.d), at_(model.d), frame_(frame) {}
 
+  /// The `column_weights` may be null.
   template <class Team>
-  DEEPCGS_HD void write(const Team& team, const Shape& shape, int columns,
-                        const Problem& problem) const {
+  DEEPCGS_HD void write(const Team& team, const Shape& shape, int columns, const Problem& problem,
+                        const double* column_weights = nullptr) const {
     double constant = 0;
     for (const int i : team.indices(shape.rows)) {
       const RowRole role = model_.roles[i];
@@ -54,9 +56,13 @@ class Formulation {
         problem.band(k)[i] = i + k < shape.rows ? coupling(role, model_.roles[i + k]) : 0;
       }
     }
-    const Term column = column_term();
-    for (const int j : team.indices(columns))
-      (j < frame_.free_columns ? Term{} : column).store(problem, shape.rows + j);
+    const Term column = column_term(1);
+    for (const int j : team.indices(columns)) {
+      (j < frame_.free_columns     ? Term{}
+       : column_weights == nullptr ? column
+                                   : column_term(column_weights[j]))
+          .store(problem, shape.rows + j);
+    }
     constant = team.sum(constant);
     if (team.leads()) problem.constant() = constant;
   }
@@ -67,13 +73,48 @@ class Formulation {
     return model_.relative[channel] != 0 ? frame_.y_ini[(d_.t_ini - 1) * d_.outputs + channel] : 0;
   }
 
+  /// What is added to a constraint's row to give its sum, in the user's units.
+  DEEPCGS_HD double constraint_origin(RowRole role) const {
+    const ConstraintLayout& in = at_.in_constraint;
+    const double* own = frame_.tuning + at_.constraint(role.channel);
+    double sum = 0;
+    for (int c = 0; c < d_.inputs; ++c) {
+      sum += own[in.u + c] * frame_.origin[c];
+      if (role.time == 0)
+        sum -= own[in.du + c] * frame_.unit[c] * frame_.u_ini[(d_.t_ini - 1) * d_.inputs + c];
+    }
+    for (int c = 0; c < d_.outputs; ++c) {
+      const int k = d_.inputs + c;
+      const double origin = output_origin(role.time, c);
+      sum += own[in.y + c] * frame_.to_user(origin, k);
+      if (own[in.error + c] != 0)
+        sum += own[in.error + c] * frame_.unit[k] *
+               (origin - frame_.reference[role.time * d_.outputs + c]);
+    }
+    return sum;
+  }
+
+  /// The option that sets the upper bound of a planned input, or else its lower one. For the first
+  /// input that may be a rate limit.
+  DEEPCGS_HD int binding_option(RowRole role, bool upper) const {
+    if (role.time > 0) return upper ? at_.u_max : at_.u_min;
+    const double* limits = frame_.tuning + role.channel;
+    const int rate = upper ? at_.du_max : at_.du_min;
+    const double reach = frame_.u_ini[(d_.t_ini - 1) * d_.inputs + role.channel] + limits[rate];
+    return reach <= limits[at_.u_min] ? at_.u_min : reach >= limits[at_.u_max] ? at_.u_max : rate;
+  }
+
+  /// A column that is held at zero.
+  DEEPCGS_HD static Term removed() { return {0, 0, 0, 0, 0}; }
+
   DEEPCGS_HD Term row_term(RowRole role) const {
     const int c = role.channel;
     switch (role.kind) {
       case RowKind::past_input:
-        return mismatch(frame_.tuning[at_.lambda_u], frame_.u_ini[role.time * d_.inputs + c]);
+        return mismatch(past_penalty(at_.lambda_u, at_.u_past_weights + c),
+                        frame_.u_ini[role.time * d_.inputs + c]);
       case RowKind::past_output:
-        return mismatch(frame_.tuning[at_.lambda_y],
+        return mismatch(past_penalty(at_.lambda_y, at_.y_past_weights + c),
                         frame_.y_ini[role.time * d_.outputs + c] - output_origin(0, c));
       case RowKind::input:
         return input_term(role);
@@ -86,6 +127,8 @@ class Formulation {
                       output_origin(d_.horizon - 1, c) - output_origin(role.time, c));
       case RowKind::column_sum:
         return pinned(model_.offset_free ? 0 : 1);
+      case RowKind::constraint:
+        return constraint_term(role);
       default:
         return {0, 0, 0, frame_.tuning[at_.du_min + c], frame_.tuning[at_.du_max + c]};
     }
@@ -105,9 +148,29 @@ class Formulation {
     return model_.squared ? square(lambda, target) : Term{0, 0, 0, target, target, lambda};
   }
 
-  DEEPCGS_HD Term column_term() const {
-    const double lambda = frame_.tuning[at_.lambda_g];
+  /// The product of those two entries of the tuning, in which zero wins over infinity.
+  DEEPCGS_HD double past_penalty(int lambda, int factor) const {
+    const double* tuning = frame_.tuning;
+    return tuning[lambda] == 0 || tuning[factor] == 0 ? 0 : tuning[lambda] * tuning[factor];
+  }
+
+  DEEPCGS_HD Term column_term(double factor) const {
+    if (factor == kInfinity) return removed();
+    const double lambda = factor * frame_.tuning[at_.lambda_g];
     return model_.squared_columns ? square(lambda, 0) : mismatch(lambda, 0);
+  }
+
+  DEEPCGS_HD Term constraint_term(RowRole role) const {
+    const ConstraintLayout& in = at_.in_constraint;
+    const double* own = frame_.tuning + at_.constraint(role.channel);
+    if (!in.applies(own, role.time)) return {};
+    const double origin = constraint_origin(role);
+    return {0,
+            0,
+            0,
+            own[in.low + role.time] - origin,
+            own[in.high + role.time] - origin,
+            own[in.penalty]};
   }
 
   DEEPCGS_HD bool is_measured(int input) const { return model_.measured[input] != 0; }
@@ -142,9 +205,12 @@ class Formulation {
       term.upper = limits[at_.y_max + c] - origin;
     }
     term.weight = limits[at_.y_penalty + c];
-    term.pull(frame_.tuning + at_.Q, d_.outputs, c, [&](int k) {
-      return frame_.reference[role.time * d_.outputs + k] - output_origin(role.time, k);
-    });
+    term.pull(
+        frame_.tuning + at_.Q, d_.outputs, c,
+        [&](int k) {
+          return frame_.reference[role.time * d_.outputs + k] - output_origin(role.time, k);
+        },
+        frame_.tuning[at_.stage_weights + role.time]);
     return term;
   }
 
@@ -152,7 +218,9 @@ class Formulation {
   DEEPCGS_HD double coupling(RowRole a, RowRole b) const {
     if (a.kind != b.kind) return 0;
     if (a.kind == RowKind::output) {
-      return a.time == b.time ? 2 * frame_.tuning[at_.Q + a.channel * d_.outputs + b.channel] : 0;
+      if (a.time != b.time) return 0;
+      return 2 * frame_.tuning[at_.stage_weights + a.time] *
+             frame_.tuning[at_.Q + a.channel * d_.outputs + b.channel];
     }
     if (a.kind != RowKind::input || is_measured(a.channel) || is_measured(b.channel)) return 0;
     const int entry = a.channel * d_.inputs + b.channel;

@@ -28,6 +28,12 @@ struct StepInputs {
   // A bounded target sets these two; see Aim. Each may be null.
   const double* shift = nullptr;
   const double* reference_range = nullptr;
+  /// A factor on λ_g for each column of this program's matrix. It may be null.
+  const double* column_weights = nullptr;
+  /// For the selection of columns: the inputs and outputs that the step before planned. Null holds
+  /// the last sample.
+  const double* last_plan = nullptr;
+  const double* last_prediction = nullptr;
 
   DEEPCGS_HD double target(const Dimensions& d, int time, int channel) const {
     const double given = reference[smaller(time, preview - 1) * d.outputs + channel];
@@ -58,7 +64,8 @@ struct ModelLayout {
   /// The response of each output to each input of the same row, in the user's units.
   int feedthrough = hold + step.outputs;
   int free_columns = feedthrough + step.outputs * step.inputs;
-  int constant = free_columns + 1;  ///< Of each output's one-step predictor.
+  int first_column = free_columns + 1;  ///< The number of columns in the slices before this one.
+  int constant = first_column + 1;      ///< Of each output's one-step predictor.
   /// By output: by how many standard deviations its newest sample exceeds that prediction, as
   /// factors of a LoopState's u and y, and then a constant.
   int error = constant + step.outputs;
@@ -97,13 +104,15 @@ struct Frame {
   double* blended;  ///< Non-zero if the weights differ from the region's own.
   double* forecast;
   double* response;
+  double* selection;  ///< The workspace of ColumnSelection.
   const double* unit;
   const double* inverse_unit;
   int free_columns;  ///< The first columns of A, which λ_g leaves alone.
 
   DEEPCGS_HD static Offset size(const Dimensions& d) {
     return Offset{d.t_ini + d.horizon + 1} * (d.inputs + d.outputs) +
-           Offset{d.horizon + 1} * d.outputs + TuningLayout(d).size + 2;
+           Offset{d.horizon + 1} * d.outputs + TuningLayout(d).size + 2 +
+           (d.selected > 0 ? 2 * padded((d.t_ini + d.horizon) * (d.inputs + d.outputs)) : 0);
   }
   DEEPCGS_HD Frame(double* data, const Dimensions& d, const double* constants,
                    const ModelLayout& at)
@@ -117,6 +126,7 @@ struct Frame {
         blended(tuning + TuningLayout(d).size),
         forecast(blended + 1),
         response(forecast + Offset{d.horizon} * d.inputs),
+        selection(response + Offset{d.horizon} * d.outputs),
         unit(constants + at.unit),
         inverse_unit(constants + at.inverse_unit),
         free_columns(static_cast<int>(constants[at.free_columns])) {}

@@ -16,6 +16,7 @@ enum class RowKind {
   input_rest,  ///< A planned sample less the last one.
   output_rest,
   column_sum,
+  constraint,  ///< One of the user's. Its `channel` is its place in the tuning's list.
 };
 
 /// What a row of A stands for.
@@ -38,24 +39,61 @@ struct Dimensions {
   int slices = 1;         ///< The slices in each region.
   int earlier_rows = 1;   ///< The samples that a loop keeps from before its past window.
   bool filtered = false;  ///< Some output has a noise filter.
+  int selected = 0;       ///< The columns that a step selects, or 0 if it uses all.
+  /// The most constraints of any region. It follows the tuning, so take it from the Program.
+  int constraints = 0;
 
   DEEPCGS_HD int history() const { return earlier_rows + t_ini; }
   bool operator==(const Dimensions&) const = default;
+};
+
+/// The offsets of one constraint's numbers, which are in the user's units. It has a `low` and a
+/// `high` for each sample of the plan, and both are infinite where it does not apply.
+struct ConstraintLayout {
+  int u = 0;
+  int du;
+  int y;
+  int error;
+  int penalty;  ///< The coefficients end here.
+  int low = penalty + 1;
+  int high;
+  int size;
+
+  DEEPCGS_HD explicit ConstraintLayout(const Dimensions& d)
+      : du(d.inputs),
+        y(du + d.inputs),
+        error(y + d.outputs),
+        penalty(error + d.outputs),
+        high(low + d.horizon),
+        size(high + d.horizon) {}
+
+  DEEPCGS_HD bool applies(const double* constraint, int time) const {
+    return is_finite(constraint[low + time]) || is_finite(constraint[high + time]);
+  }
 };
 
 /// The offset of each option in one region's flat tuning. No code may rely on their order.
 struct TuningLayout {
   int inputs;
   int outputs;
+  int horizon;
   int size = 0;
 #define DEEPCGS_PLACE(name, channels, ...) int name = append(Channels::channels);
   DEEPCGS_TUNING_OPTIONS(DEEPCGS_PLACE)
 #undef DEEPCGS_PLACE
   int trend_threshold = append(Channels::none);
+  int constraints = size;  ///< They come last, so that no other offset depends on their number.
+  ConstraintLayout in_constraint;
 
-  DEEPCGS_HD explicit TuningLayout(const Dimensions& d) : inputs(d.inputs), outputs(d.outputs) {}
+  DEEPCGS_HD explicit TuningLayout(const Dimensions& d)
+      : inputs(d.inputs), outputs(d.outputs), horizon(d.horizon), in_constraint(d) {
+    size += d.constraints * in_constraint.size;
+  }
+
+  DEEPCGS_HD int constraint(int index) const { return constraints + index * in_constraint.size; }
 
   DEEPCGS_HD int entries(Channels channels) const {
+    if (channels == Channels::stages) return horizon;
     if (channels == Channels::input_weight) return inputs * inputs;
     if (channels == Channels::output_weight) return outputs * outputs;
     return channels == Channels::inputs ? inputs : channels == Channels::outputs ? outputs : 1;
@@ -129,7 +167,10 @@ struct ControllerModel {
   const double* constants = nullptr;  ///< A block for each matrix; see ModelLayout.
 
   // The rest is for a method that solves QPs.
-  const int* tracked = nullptr;  ///< Non-zero for each output that some region weighs.
+  const int* tracked = nullptr;     ///< Non-zero for each output that some region weighs.
+  const int* referenced = nullptr;  ///< The same, and for each whose error is constrained.
+  /// ControllerOptions::column_weights, or null if all are 1; see ModelLayout::first_column.
+  const double* column_weights = nullptr;
   const RowRole* roles = nullptr;
   const int* input_rows = nullptr;  ///< The row of each planned input, by time and then channel.
   const int* first_output_rows = nullptr;  ///< The row of each output's first sample, or −1.

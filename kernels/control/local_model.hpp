@@ -20,6 +20,7 @@ class LocalModel {
   DEEPCGS_HD double deviation(int channel) const { return data_[at_.deviation + channel]; }
   DEEPCGS_HD double middle(int channel) const { return data_[at_.middle + channel]; }
   DEEPCGS_HD double span(int channel) const { return data_[at_.span + channel]; }
+  DEEPCGS_HD Offset first_column() const { return static_cast<Offset>(data_[at_.first_column]); }
   DEEPCGS_HD double hold(int output) const { return data_[at_.hold + output]; }
   DEEPCGS_HD double constant(int output) const { return data_[at_.constant + output]; }
   DEEPCGS_HD double excess(int output, int channel) const {
@@ -76,8 +77,8 @@ class LocalModel {
     }
     for (int c = 0; c < p; ++c) {
       place(team, frame, m + c, given.y_ini + c, frame.y_ini + c, p, d_.t_ini);
-      // The reference of an output that is not tracked stays zero.
-      for (const int time : team.indices(model_.tracked[c] != 0 ? d_.horizon : 0))
+      // A reference that nothing reads stays zero.
+      for (const int time : team.indices(model_.referenced[c] != 0 ? d_.horizon : 0))
         frame.reference[time * p + c] = frame.from_user(given.target(d_, time, c), m + c);
     }
     for (const int c : team.indices(model_.response == FreeResponse::linear ? p : 0)) {
@@ -161,6 +162,7 @@ class LocalModel {
       }
       frame.tuning[i] = value;
     });
+    for (const int i : team.indices(at.constraints, at.size)) frame.tuning[i] = given.limits[i];
     if (given.weights != given.limits) blended = team.max(blended);
     if (team.leads()) *frame.blended = blended;
     // With offset-free tracking, R pulls towards the steady state, which is the origin.

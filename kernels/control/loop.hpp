@@ -3,6 +3,7 @@
 // What the stages of a step work on: a batch of loops in the back end's memory, and one loop of it.
 
 #include "kernels/control/condensed_view.hpp"
+#include "kernels/control/input_projection.hpp"
 #include "kernels/control/local_model.hpp"
 #include "kernels/control/loop_state.hpp"
 #include "kernels/control/target_view.hpp"
@@ -50,6 +51,8 @@ struct LoopPorts {
   int scale_stride = 0;
   /// From one loop's reference to the next one's, or 0 if they share it.
   Offset reference_stride = 0;
+  /// In place of ControllerModel::column_weights. It may be null.
+  const double* column_weights = nullptr;
 
   DEEPCGS_HD Offset step_of(int loop) const { return steps != nullptr ? steps[loop] : step; }
   DEEPCGS_HD bool has_stopped(int loop) const { return stopped != nullptr && stopped[loop] != 0; }
@@ -80,15 +83,21 @@ struct StepScratch {
   double* blended;   ///< A tuning that holds the weights in force inside a band.
   double* fallback;  ///< The rest of the last good plan, at a step whose solve has failed.
   double* frames;    ///< A frame for each region.
+  // Only a loop with constraints has these two.
+  double* admitted;    ///< By region: its first input, within its hard constraints.
+  double* projection;  ///< The workspace of an InputProjection.
 
   DEEPCGS_HD static Offset size(const Dimensions& d) {
-    return TuningLayout(d).size + Offset{d.horizon} * d.inputs + d.regions * (1 + Frame::size(d));
+    return TuningLayout(d).size + Offset{d.horizon} * d.inputs + d.regions * (1 + Frame::size(d)) +
+           (d.constraints > 0 ? Offset{d.regions} * d.inputs + InputProjection::size(d) : 0);
   }
   DEEPCGS_HD StepScratch(double* data, const Dimensions& d)
       : band_shares(data),
         blended(band_shares + d.regions),
         fallback(blended + TuningLayout(d).size),
-        frames(fallback + Offset{d.horizon} * d.inputs) {}
+        frames(fallback + Offset{d.horizon} * d.inputs),
+        admitted(frames + d.regions * Frame::size(d)),
+        projection(admitted + Offset{d.regions} * d.inputs) {}
 };
 
 /// One loop of a batch. The view must outlive it.

@@ -37,8 +37,9 @@ struct LoopState {
     bool started;    ///< The signals have placed the loop in a region.
     bool expecting;  ///< `expected` holds a prediction of the next sample.
     bool mismatch;
-    bool taken_over;  ///< A step has been taken on windows that were finite.
-    bool has_target;  ///< `target` has been written.
+    bool taken_over;      ///< A step has been taken on windows that were finite.
+    bool has_target;      ///< `target` has been written.
+    bool has_prediction;  ///< `prediction` is that of the last step.
   };
   static constexpr int kScalarDoubles = (sizeof(Scalars) + sizeof(double) - 1) / sizeof(double);
 
@@ -62,12 +63,17 @@ struct LoopState {
   double* replaced;  ///< Flags by input.
   double* target;    ///< By channel: the steady state.
   double* limited;   ///< By channel: −1 if its lower bound holds that back, and 1 for its upper.
+  /// Only a loop that selects columns keeps this: the outputs that go with `plan`.
+  double* prediction;
   static constexpr int kSensorDoubles = sizeof(SensorState) / sizeof(double);
 
+  DEEPCGS_HD static int prediction_size(const Dimensions& d) {
+    return d.selected > 0 ? d.horizon * d.outputs : 0;
+  }
   DEEPCGS_HD static Offset size(const Dimensions& d) {
     return kScalarDoubles + Offset{d.history()} * (d.inputs + d.outputs + 1) + 2 * d.regions +
            d.signals + Offset{d.horizon} * d.inputs + 4 * d.inputs +
-           (6 + kSensorDoubles) * d.outputs;
+           (6 + kSensorDoubles) * d.outputs + prediction_size(d);
   }
   DEEPCGS_HD LoopState(double* data, const Dimensions& d)
       : scalars(*reinterpret_cast<Scalars*>(data)),
@@ -85,7 +91,8 @@ struct LoopState {
         frozen(error + d.outputs),
         replaced(frozen + d.outputs),
         target(replaced + d.inputs),
-        limited(target + d.inputs + d.outputs) {}
+        limited(target + d.inputs + d.outputs),
+        prediction(limited + d.inputs + d.outputs) {}
 
   /// Calls use(name, values, count) for each member. Pickles hold a state under these names, so
   /// none of them may change. A new member must behave as before while it is zero.
@@ -116,6 +123,8 @@ struct LoopState {
     use("taken_over", &scalars.taken_over, 1);
     use("sensors", reinterpret_cast<double*>(sensors), kSensorDoubles * d.outputs);
     use("preferred", preferred, d.inputs);
+    use("has_prediction", &scalars.has_prediction, 1);
+    use("planned_outputs", prediction, prediction_size(d));
   }
 };
 

@@ -57,12 +57,14 @@ DEEPCGS_HD inline void choose_slices(const Loop& loop, const double* external) {
 }
 
 /// Whether a region's weights are blended with another's.
-DEEPCGS_HD inline bool in_band(const Loop& loop, int region) {
-  const double* shares = loop.scratch.band_shares;
-  for (int other = 0; other < loop.d.regions; ++other) {
+DEEPCGS_HD inline bool shares_band(const double* shares, int regions, int region) {
+  for (int other = 0; other < regions; ++other) {
     if (other != region && shares[other] > 0) return shares[region] > 0;
   }
   return false;
+}
+DEEPCGS_HD inline bool in_band(const Loop& loop, int region) {
+  return shares_band(loop.scratch.band_shares, loop.d.regions, region);
 }
 
 /// Whether that blend has changed any of them.
@@ -76,6 +78,23 @@ DEEPCGS_HD inline bool has_blended_weights(const Loop& loop, int region) {
   return changed;
 }
 
+/// Writes the mean of the regions' tunings by those shares, but for their constraints. A running
+/// mean leaves a weight that the regions agree on exactly as it is.
+template <class Team>
+DEEPCGS_HD void blend_tunings(const Team& team, const LoopTuning& tuning, const double* shares,
+                              double* blended) {
+  for (const int i : team.indices(TuningLayout(tuning.d).constraints)) {
+    double total = 0;
+    double mean = 0;
+    for (int region = 0; region < tuning.d.regions; ++region) {
+      if (shares[region] <= 0) continue;
+      total += shares[region];
+      if (is_finite(mean)) mean += shares[region] / total * (tuning.region(region)[i] - mean);
+    }
+    blended[i] = mean;
+  }
+}
+
 /// Returns false if the signals have not yet placed the loop in a region. It synchronises after.
 template <class Team>
 DEEPCGS_HD bool schedule(const Team& team, const Loop& loop, const double* external) {
@@ -86,18 +105,7 @@ DEEPCGS_HD bool schedule(const Team& team, const Loop& loop, const double* exter
   for (int region = 0; region < loop.d.regions; ++region)
     blending += loop.scratch.band_shares[region] > 0 ? 1 : 0;
   if (blending < 2) return true;
-  // A running mean leaves a weight that the regions agree on exactly as it is.
-  for (const int i : team.indices(TuningLayout(loop.d).size)) {
-    double total = 0;
-    double mean = 0;
-    for (int region = 0; region < loop.d.regions; ++region) {
-      const double share = loop.scratch.band_shares[region];
-      if (share <= 0) continue;
-      total += share;
-      if (is_finite(mean)) mean += share / total * (loop.tuning.region(region)[i] - mean);
-    }
-    loop.scratch.blended[i] = mean;
-  }
+  blend_tunings(team, loop.tuning, loop.scratch.band_shares, loop.scratch.blended);
   team.sync();
   return true;
 }

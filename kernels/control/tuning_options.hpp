@@ -6,7 +6,16 @@
 namespace deepcgs::detail {
 
 /// What each entry of an option belongs to. A weight may also be a full matrix.
-enum class Channels { none, inputs, outputs, signals, input_weight, output_weight };
+enum class Channels {
+  none,
+  inputs,
+  outputs,
+  signals,
+  input_weight,
+  output_weight,
+  stages,
+  columns
+};
 
 /// How a step treats the entries of an option.
 enum class TuningKind {
@@ -42,5 +51,8 @@ enum class TuningKind {
       "the weight on ending at rest; infinity makes it a constraint")                              \
   ROW(u_cost, inputs, constant, kFinite, "the price of each input in the steady state")            \
   ROW(limit_delay, outputs, constant, kFiniteFromZero,                                             \
-      "the first samples of the plan, in which an output's bounds do not apply")
+      "the first samples of the plan, in which an output's bounds do not apply")                   \
+  ROW(stage_weights, stages, weight, kFiniteFromZero, "a factor on Q for each sample of the plan") \
+  ROW(u_past_weights, inputs, weight, kAtLeastZero, "a factor on lambda_u for each input")         \
+  ROW(y_past_weights, outputs, weight, kAtLeastZero, "a factor on lambda_y for each output")
 // clang-format on

@@ -75,6 +75,10 @@ struct Problem {
   /// band(k)[i] is W(i + k, i), for k from 1.
   DEEPCGS_HD double* band(int k) const { return data + 5 * stride + 1 + (k - 1) * rows; }
 
+  /// Whether it is a column that a hard bound holds at zero.
+  DEEPCGS_HD bool is_removed(int i) const {
+    return i >= rows && weight()[i] == kInfinity && lower()[i] == 0 && upper()[i] == 0;
+  }
   DEEPCGS_HD bool is_penalised(int i) const {
     return weight()[i] > 0 && (lower()[i] > -kInfinity || upper()[i] < kInfinity);
   }

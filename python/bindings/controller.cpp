@@ -123,8 +123,7 @@ struct SolvedPlans {
 };
 
 /// Each stack, and the list of regions and tunings, has an entry for every instance or one for all.
-SolvedPlans solve(SharedController& shared, std::size_t count, const nb::dict& stacks,
-                  const nb::list& choices) {
+std::vector<Query> queries_of(std::size_t count, const nb::dict& stacks, const nb::list& choices) {
   std::vector<Query> batch(count);
   for (std::size_t k = 0; k < count; ++k) {
     if (k >= choices.size()) {
@@ -144,7 +143,44 @@ SolvedPlans solve(SharedController& shared, std::size_t count, const nb::dict& s
   fill("reference", &Query::reference);
   fill("signals", &Query::signals);
   fill("forecast", &Query::forecast);
+  fill("column_weights", &Query::column_weights);
+  return batch;
+}
+
+SolvedPlans solve(SharedController& shared, std::size_t count, const nb::dict& stacks,
+                  const nb::list& choices) {
+  const std::vector<Query> batch = queries_of(count, stacks, choices);
   return {shared.use([&](Controller& controller) { return controller.solve(batch); })};
+}
+
+nb::tuple program_of(SharedController& shared, const nb::dict& stacks, const nb::list& choices) {
+  const Query query = queries_of(1, stacks, choices).front();
+  StandardQp qp =
+      shared.use([&](const Controller& controller) { return controller.program(query); });
+  return nb::make_tuple(std::move(qp.P), qp.q, std::move(qp.A), qp.l, qp.u, qp.constant);
+}
+
+nb::tuple hankel_of(SharedController& shared, int region, int trend) {
+  const HankelBlocks b = shared.use([&](const Controller& controller) {
+    return controller.hankel(region, static_cast<Trend>(trend));
+  });
+  return nb::make_tuple(b.U_P, b.Y_P, b.U_F, b.Y_F, b.record, b.row);
+}
+
+nb::list multipliers_of(SharedController& shared, const SolvedPlans& solved) {
+  nb::list rows;
+  for (const Plan& plan : solved.plans) {
+    const Multipliers m =
+        shared.use([&](const Controller& controller) { return controller.multipliers(plan); });
+    rows.append(nb::make_tuple(m.u, m.du, m.y, m.constraints, m.u_ini, m.y_ini));
+  }
+  return rows;
+}
+
+nb::dict weights_in_force(SharedController& shared, const Eigen::VectorXd& signals) {
+  Tuning tuning = shared.use(
+      [&](const Controller& controller) { return controller.weights_in_force(signals); });
+  return as_dict(detail::tuning_options(tuning));
 }
 
 nb::list rows_of_plans(const SolvedPlans& solved) {
@@ -172,6 +208,7 @@ nb::tuple plan_gradients(SharedController& shared, const SolvedPlans& solved,
   tunings.reserve(found.size());
   for (PlanGradient& own : found) tunings.push_back(detail::tuning_options(own.tuning));
   for (std::size_t k = 0; k < tunings.front().size(); ++k) {
+    if (tunings.front()[k].offset == nullptr) continue;
     fields[tunings.front()[k].name] = stacked(tunings, [k](const detail::Options& options) {
       Values* const* values = std::get_if<Values*>(&options[k].place);
       return values != nullptr ? (*values)->matrix()
@@ -185,9 +222,11 @@ nb::tuple plan_gradients(SharedController& shared, const SolvedPlans& solved,
 
 nb::tuple step(SharedController& shared, const Eigen::VectorXd& u, const Eigen::VectorXd& y,
                const Eigen::MatrixXd& reference, const Eigen::VectorXd& signals,
-               const std::optional<Eigen::MatrixXd>& forecast) {
+               const std::optional<Eigen::MatrixXd>& forecast,
+               const std::optional<Eigen::VectorXd>& column_weights) {
   const Step s = shared.use([&](Controller& controller) {
-    return controller.step(u, y, reference, signals, forecast.value_or(Eigen::MatrixXd()));
+    return controller.step(u, y, reference, signals, forecast.value_or(Eigen::MatrixXd()),
+                           column_weights.value_or(Eigen::VectorXd()));
   });
   // One array is far cheaper to hand over than seven; Step takes it apart.
   Eigen::VectorXd report(5 * y.size() + 2 * u.size());
@@ -221,7 +260,12 @@ void bind_controller(nb::module_& module) {
       .def("__init__", construct)
       .def("solve", solve)
       .def("gradient", plan_gradients)
-      .def("step", step, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
+      .def("step", step, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
+           nb::arg().none())
+      .def("program", program_of)
+      .def("hankel", hankel_of)
+      .def("multipliers", multipliers_of)
+      .def("weights_in_force", weights_in_force)
       .def("settings", settings_of)
       .def("labels", labels_of)
       .def("set_labels", set_labels)

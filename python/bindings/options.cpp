@@ -21,26 +21,53 @@ void choose(nb::handle given, const char* name, const Choice& choice) {
                                fmt::join(choice.names, ", ")));
 }
 
+nb::object list_of(const detail::Constraints& constraints) {
+  nb::list list;
+  for (const Constraint& own : constraints) {
+    nb::dict fields;
+    for (const detail::ConstraintPart& part : detail::kConstraintParts)
+      fields[part.name] = nb::cast((own.*part.member).matrix(), nb::rv_policy::copy);
+    fields["stages"] = own.stages;
+    fields["penalty"] = own.penalty;
+    list.append(fields);
+  }
+  return list;
+}
+
+detail::Constraints constraints_of(nb::handle list) {
+  detail::Constraints constraints;
+  for (const nb::handle fields : list) {
+    Constraint& own = constraints.emplace_back();
+    for (const detail::ConstraintPart& part : detail::kConstraintParts)
+      read(fields, part.name, own.*part.member);
+    read(fields, "stages", own.stages);
+    read(fields, "penalty", own.penalty);
+  }
+  return constraints;
+}
+
 nb::object value_of(const Option& option) {
   return std::visit(
       Overloaded{
           [](const Choice& choice) { return nb::cast(choice.names[choice.get(choice.value)]); },
           [](Values* values) { return nb::cast(values->matrix(), nb::rv_policy::copy); },
+          [](detail::Constraints* constraints) { return list_of(*constraints); },
           [](auto* value) { return nb::cast(*value); }},
       option.place);
 }
 
 std::string annotation_of(const Option& option) {
-  return std::visit(Overloaded{[](const Choice& choice) {
-                                 return fmt::format("Literal[\"{}\"]",
-                                                    fmt::join(choice.names, "\", \""));
-                               },
-                               [](Values*) -> std::string { return "ArrayLike"; },
-                               [](detail::Indices*) -> std::string { return "Sequence[int]"; },
-                               [](double*) -> std::string { return "float"; },
-                               [](int*) -> std::string { return "int"; },
-                               [](bool*) -> std::string { return "bool"; }},
-                    option.place);
+  return std::visit(
+      Overloaded{[](const Choice& choice) {
+                   return fmt::format("Literal[\"{}\"]", fmt::join(choice.names, "\", \""));
+                 },
+                 [](Values*) -> std::string { return "ArrayLike"; },
+                 [](detail::Indices*) -> std::string { return "Sequence[int]"; },
+                 [](detail::Constraints*) -> std::string { return "Sequence[Constraint]"; },
+                 [](double*) -> std::string { return "float"; },
+                 [](int*) -> std::string { return "int"; },
+                 [](bool*) -> std::string { return "bool"; }},
+      option.place);
 }
 
 /// A row (name, group, annotation, default, meaning) for each option. A required one has no
@@ -69,6 +96,9 @@ void read(nb::handle fields, const detail::Options& options) {
     if (!nb::borrow<nb::dict>(fields).contains(option.name)) continue;
     std::visit(
         Overloaded{[&](const Choice& choice) { choose(fields[option.name], option.name, choice); },
+                   [&](detail::Constraints* constraints) {
+                     *constraints = constraints_of(fields[option.name]);
+                   },
                    [&](auto* value) { read(fields, option.name, *value); }},
         option.place);
   }

@@ -61,6 +61,8 @@ detail::Value study_value(nb::handle given, const std::string& subject, const ch
 
 detail::Value bare_value(nb::handle given, const std::string& subject, const char* where) {
   using detail::Value;
+  // A Constraint is the table of its fields.
+  if (nb::hasattr(given, "_given")) return study_value(given.attr("_given")(), subject, where);
   if (nb::hasattr(given, "tolist")) return study_value(given.attr("tolist")(), subject, where);
   if (nb::hasattr(given, "__fspath__"))
     return study_value(given.attr("__fspath__")(), subject, where);

@@ -1,10 +1,12 @@
 """Data-enabled predictive control in batches, with gain scheduling."""
 
 from . import _core
+from ._constraints import Constraint
 from ._controller import Controller, load
 from ._core import BackendError, InputError
 from ._design import design
 from ._gradients import PlanGradient, QpGradient
+from ._inspect import HankelBlocks, Multipliers, StandardQp
 from ._laws import LawSetup
 from ._logs import DataCheck, Log, check_data, read_log
 from ._options import DeepcWarning, Region, Schedule
@@ -19,13 +21,16 @@ from ._study import run_study, tune, verify
 __version__ = _core.version
 __all__ = [
     "BackendError",
+    "Constraint",
     "Controller",
     "DataCheck",
     "DeepcWarning",
+    "HankelBlocks",
     "InputError",
     "LawSetup",
     "Log",
     "Margins",
+    "Multipliers",
     "Plan",
     "PlanGradient",
     "Plant",
@@ -35,6 +40,7 @@ __all__ = [
     "Region",
     "Results",
     "Schedule",
+    "StandardQp",
     "Step",
     "Trajectories",
     "TuneResult",

@@ -12,9 +12,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import EMPTY, Array, batch_size, gather, indices, path_of, real, records, samples
+from ._arrays import (
+    EMPTY,
+    TRENDS,
+    Array,
+    batch_size,
+    choice,
+    gather,
+    indices,
+    path_of,
+    real,
+    records,
+    samples,
+)
+from ._constraints import Constraint
 from ._core import InputError
 from ._gradients import Shape, finished, in_shape, shapes_of
+from ._inspect import HankelBlocks, StandardQp, multipliers_of
 from ._options import (
     TUNING,
     DeepcWarning,
@@ -25,6 +39,7 @@ from ._options import (
     picked,
     plain,
     schedule_of,
+    signal_order,
     suggests_keywords,
     tuned,
 )
@@ -42,6 +57,13 @@ OUTSIDE_THE_LOG = (
     "a set point lies outside the range of its output in the log, so the predictions there are a "
     "guess. Unless the plant is linear, record it around that set point too"
 )
+
+
+def _by_column(weights: ArrayLike) -> Array:
+    array = np.atleast_1d(real(weights, "column_weights"))
+    if array.size == 0:
+        raise InputError("column_weights is empty, but needs a value for each column")
+    return array
 
 
 class Controller:
@@ -125,6 +147,10 @@ class Controller:
         bumpless: bool = False,
         # aim for a steady state within the bounds
         bounded_target: bool = False,
+        # the columns nearest to the loop that each step uses; 0 uses all
+        select_columns: int = 0,
+        # a factor on lambda_g for each column; infinity removes it
+        column_weights: ArrayLike = 1.0,
         # the weight on y − reference
         Q: ArrayLike | None = 1.0,
         # the weight on u − u_setpoint
@@ -161,6 +187,14 @@ class Controller:
         u_cost: ArrayLike | None = 0.0,
         # the first samples of the plan, in which an output's bounds do not apply
         limit_delay: ArrayLike | None = 0.0,
+        # a factor on Q for each sample of the plan
+        stage_weights: ArrayLike | None = 1.0,
+        # a factor on lambda_u for each input
+        u_past_weights: ArrayLike | None = 1.0,
+        # a factor on lambda_y for each output
+        y_past_weights: ArrayLike | None = 1.0,
+        # linear constraints on the plan
+        constraints: Sequence[Constraint] | None = (),
         # the absolute tolerance of each residual
         eps_abs: float = 1e-08,
         # the relative tolerance of each residual
@@ -280,45 +314,23 @@ class Controller:
         region: int | Sequence[int] | None = None,
         tuning: Changes | Sequence[Changes] | None = None,
         forecast: ArrayLike | None = None,
+        column_weights: ArrayLike | None = None,
     ) -> Plan:
         """Solves one step from a cold start, and keeps no state.
 
         The shapes are (t_ini, m), (t_ini, p) and (horizon, p); a constant reference may be (p,).
         `forecast` has a column for each measured input, and any number of rows.
         `region` is by default the one that holds the scheduling signals. `tuning` changes weights
-        or bounds for this solve alone, and needs `region` if there are several. Any argument may
+        or bounds for this solve alone, and needs `region` if there are several. `column_weights`
+        has a factor on lambda_g for each column, and infinity removes that column. Any argument may
         carry a leading batch axis.
         """
-        arrays = {
-            "u_ini": (samples(u_ini, self.inputs, "u_ini"), 2),
-            "y_ini": (samples(y_ini, self.outputs, "y_ini"), 2),
-            "reference": (samples(reference, self.outputs, "reference"), 2),
-            "signals": (EMPTY if signals is None else np.atleast_1d(real(signals, "signals")), 1),
-            "forecast": (np.zeros((0, 0)) if forecast is None else self._forecast(forecast), 2),
-        }
-        for name, (array, axes) in arrays.items():
-            if array.ndim > axes + 1:
-                raise InputError(f"{name} has {array.ndim} axes, but must have at most {axes + 1}")
-        batched: dict[str, Any] = {k: a for k, (a, axes) in arrays.items() if a.ndim > axes}
-        indices(region, "region")
-        if region is not None and np.ndim(region) > 0:
-            batched["region"] = region
-        if tuning is not None and not isinstance(tuning, Mapping):
-            batched["tuning"] = tuning
+        given = {"u_ini": u_ini, "y_ini": y_ini, "reference": reference, "forecast": forecast}
+        stacks, choices, batched = self._queries(given, signals, column_weights, region, tuning)
         count = batch_size({name: len(values) for name, values in batched.items()})
-        # Each stack or list has an entry for every instance, or one for all.
-        stacks = {k: a if k in batched else a[None] for k, (a, _) in arrays.items()}
-        stacks = {k: np.ascontiguousarray(np.atleast_3d(a)) for k, a in stacks.items()}
-        regions, changes = list(batched.get("region", [region])), batched.get("tuning", [tuning])
-        choices = []
-        for k in range(max(len(regions), len(changes))):
-            own, change = regions[k % len(regions)], changes[k % len(changes)]
-            weights = None if change is None else tuned(self._tuning_of(own), change)
-            choices.append({"region": own, "tuning": weights})
         with Progress("solve"):
             solved = self._native.solve(count or 1, stacks, choices)
         plan = Plan(*gather(solved.rows(), count is not None, fill=0.0))
-        given = {"u_ini": u_ini, "y_ini": y_ini, "reference": reference, "forecast": forecast}
         shapes = {
             name: (0, 0) if value is None else np.shape(value)[name in batched :]
             for name, value in given.items()
@@ -334,7 +346,49 @@ class Controller:
             return finished(stacks, statuses, count is not None)
 
         plan._keep(differentiate)
+        vars(plan)["_multipliers"] = lambda: multipliers_of(
+            self._native.multipliers(solved), count is not None
+        )
         return plan
+
+    def _queries(
+        self,
+        given: Mapping[str, Any],
+        signals: ArrayLike | None,
+        column_weights: ArrayLike | None,
+        region: int | Sequence[int] | None,
+        tuning: Changes | Sequence[Changes] | None,
+    ) -> tuple[dict[str, Array], list[dict[str, Any]], dict[str, Any]]:
+        """The native module's stacks and choices, and the arguments that have a batch axis."""
+        forecast = given["forecast"]
+        arrays = {
+            "u_ini": (samples(given["u_ini"], self.inputs, "u_ini"), 2),
+            "y_ini": (samples(given["y_ini"], self.outputs, "y_ini"), 2),
+            "reference": (samples(given["reference"], self.outputs, "reference"), 2),
+            "signals": (EMPTY if signals is None else np.atleast_1d(real(signals, "signals")), 1),
+            "forecast": (np.zeros((0, 0)) if forecast is None else self._forecast(forecast), 2),
+            "column_weights": (EMPTY if column_weights is None else _by_column(column_weights), 1),
+        }
+        for name, (array, axes) in arrays.items():
+            if array.ndim > axes + 1:
+                raise InputError(f"{name} has {array.ndim} axes, but must have at most {axes + 1}")
+        batched: dict[str, Any] = {k: a for k, (a, axes) in arrays.items() if a.ndim > axes}
+        indices(region, "region")
+        if region is not None and np.ndim(region) > 0:
+            batched["region"] = region
+        if tuning is not None and not isinstance(tuning, Mapping):
+            batched["tuning"] = tuning
+        batch_size({name: len(values) for name, values in batched.items()})
+        # Each stack or list has an entry for every instance, or one for all.
+        stacks = {k: a if k in batched else a[None] for k, (a, _) in arrays.items()}
+        stacks = {k: np.ascontiguousarray(np.atleast_3d(a)) for k, a in stacks.items()}
+        regions, changes = list(batched.get("region", [region])), batched.get("tuning", [tuning])
+        choices = []
+        for k in range(max(len(regions), len(changes))):
+            own, change = regions[k % len(regions)], changes[k % len(changes)]
+            weights = None if change is None else tuned(self._tuning_of(own), change)
+            choices.append({"region": own, "tuning": weights})
+        return stacks, choices, batched
 
     def _tuning_shapes(
         self, regions: list[int], changes: Changes | Sequence[Changes] | None
@@ -345,12 +399,58 @@ class Controller:
         forms = (self._shapes[region] | given[k % len(given)] for k, region in enumerate(regions))
         agreed = next(forms)
         for form in forms:
-            agreed = {name: shape for name, shape in agreed.items() if form[name] == shape}
+            agreed = {name: shape for name, shape in agreed.items() if form.get(name) == shape}
         return agreed
 
     def solve_all_regions(self, u_ini: ArrayLike, y_ini: ArrayLike, reference: ArrayLike) -> Plan:
         """The plans of all the regions, from one batch, along a leading axis."""
         return self.solve(u_ini, y_ini, reference, region=range(self.regions))
+
+    def program(
+        self,
+        u_ini: ArrayLike,
+        y_ini: ArrayLike,
+        reference: ArrayLike,
+        *,
+        signals: ArrayLike | None = None,
+        region: int | None = None,
+        tuning: Changes | None = None,
+        forecast: ArrayLike | None = None,
+        column_weights: ArrayLike | None = None,
+    ) -> StandardQp:
+        """The QP that `solve` would solve with these arguments, in the form that solvers take."""
+        given = {"u_ini": u_ini, "y_ini": y_ini, "reference": reference, "forecast": forecast}
+        stacks, choices, batched = self._queries(given, signals, column_weights, region, tuning)
+        if batched:
+            raise InputError(f"{next(iter(batched))} has a batch axis, but program poses one step")
+        return StandardQp(*self._native.program(stacks, choices))
+
+    def hankel(
+        self, region: int = 0, trend: Literal["up", "hold", "down"] = "hold"
+    ) -> HankelBlocks:
+        """The Hankel matrix of a region, and of one trend if the schedule has trends."""
+        indices(region, "region")
+        *blocks, record, row = self._native.hankel(region, choice(trend, TRENDS, "trend"))
+        u_past, y_past, u_future, y_future = blocks
+        return HankelBlocks(u_past, y_past, u_future, y_future, np.array(record), np.array(row))
+
+    def weights_in_force(self, scheduling_signals: ArrayLike | None = None) -> dict[str, Any]:
+        """The weights and bounds that the last step used, which are blended inside a band.
+
+        Given a value of each scheduling signal, they are those that a loop would use if it began
+        there. `solve` and `program` take the result as their `tuning`.
+        """
+        point = (
+            EMPTY
+            if scheduling_signals is None
+            else real(scheduling_signals, "scheduling_signals").ravel()
+        )
+        _, order = signal_order(self._native.settings()[1])
+        return plain(
+            self._native.weights_in_force(
+                point[np.argsort(order)] if point.size == order.size else point
+            )
+        )
 
     def step(
         self,
@@ -360,12 +460,14 @@ class Controller:
         signals: ArrayLike | None = None,
         *,
         forecast: ArrayLike | None = None,
+        column_weights: ArrayLike | None = None,
     ) -> Step:
         """One sample of a closed loop.
 
         `u` is the input last applied, and `y` the output measured since. `reference` is (p,), or
         has any number of rows, of which the last holds. So has the `forecast` of any measured
         inputs. Without a `reset` before it, the first call takes the plant to have been at rest.
+        `column_weights` replaces the keyword of that name for this step.
         """
         target = samples(reference, self.outputs, "reference")
         if target.ndim > 2:
@@ -373,7 +475,10 @@ class Controller:
         external = EMPTY if signals is None else real(signals, "signals").ravel()
         coming = None if forecast is None else self._forecast(forecast)
         u, y = real(u, "u").ravel(), real(y, "y").ravel()
-        step = Step(*self._native.step(u, y, target, external, coming))
+        weights = None if column_weights is None else _by_column(column_weights)
+        if weights is not None and weights.ndim > 1:
+            raise InputError("column_weights has a batch axis, but step serves one loop")
+        step = Step(*self._native.step(u, y, target, external, coming, weights))
         if step.extrapolating and self._watches_range:
             self._watches_range = False
             warnings.warn(OUTSIDE_THE_LOG, DeepcWarning, stacklevel=2)
@@ -415,6 +520,10 @@ class Controller:
         terminal_weight: float | None | EllipsisType = ...,
         u_cost: ArrayLike | None | EllipsisType = ...,
         limit_delay: ArrayLike | None | EllipsisType = ...,
+        stage_weights: ArrayLike | None | EllipsisType = ...,
+        u_past_weights: ArrayLike | None | EllipsisType = ...,
+        y_past_weights: ArrayLike | None | EllipsisType = ...,
+        constraints: Sequence[Constraint] | None | EllipsisType = ...,
         # end of generated
     ) -> None:
         """Changes weights or bounds, for one region or all. A closed loop carries on with them.

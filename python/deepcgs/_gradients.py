@@ -11,6 +11,8 @@ from ._arrays import Array, real
 from ._core import InputError
 
 Shape = tuple[int, ...]
+# What a result keeps of the native solve, and its copies do not.
+KEPT = ("_differentiate", "_multipliers")
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,16 @@ class PlanGradient:
     terminal_weight: Any
     u_cost: Any
     limit_delay: Any
+    stage_weights: Any
+    u_past_weights: Any
+    y_past_weights: Any
     # end of generated
     status: Any
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("constraints", "column_weights"):
+            raise AttributeError(f"a plan has no derivative by {name}; they count as constants")
+        raise AttributeError(f"a PlanGradient has no field {name}")
 
 
 class Differentiable:
@@ -70,7 +80,7 @@ class Differentiable:
         return vars(self)["_differentiate"](*seeds)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_differentiate"}
+        return {name: value for name, value in vars(self).items() if name not in KEPT}
 
 
 def seed(value: Any, shape: Shape, name: str) -> Array:
@@ -84,7 +94,7 @@ def seed(value: Any, shape: Shape, name: str) -> Array:
 
 
 def shapes_of(tuning: Mapping[str, Any]) -> dict[str, Shape]:
-    return {name: np.shape(value) for name, value in tuning.items()}
+    return {name: np.shape(value) for name, value in tuning.items() if name != "constraints"}
 
 
 def in_shape(full: Array, given: Shape, weight: bool) -> Array:

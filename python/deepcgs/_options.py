@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arrays import indices, matrix, real
+from ._constraints import constraints_of, native_constraints
 from ._core import InputError
 
 Arguments = ParamSpec("Arguments")
@@ -82,7 +83,9 @@ def tuned(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     result = dict(base)
     for name, given in changes.items():
         value = TUNING[name].default if given is None else given
-        if TUNING[name].annotation == "ArrayLike":
+        if name == "constraints":
+            result[name] = native_constraints(value)
+        elif TUNING[name].annotation == "ArrayLike":
             result[name] = matrix(value, name).copy()
         elif real(value, name).size == 1:
             result[name] = real(value, name).item()
@@ -157,13 +160,22 @@ def plain(options: Mapping[str, Any]) -> dict[str, Any]:
             return value
         return value.item() if value.size == 1 else value.ravel()
 
-    return {name: shaped(value) for name, value in options.items()}
+    return {
+        name: constraints_of(value) if name == "constraints" else shaped(value)
+        for name, value in options.items()
+    }
+
+
+def signal_order(native: Mapping[str, Any]) -> tuple[list[int], Any]:
+    """The kind of each native signal, and the native index of each signal in Schedule's order."""
+    kinds = [external + 2 * is_input for _, external, is_input in native["signals"]]
+    return kinds, np.argsort(kinds, kind="stable")
 
 
 def schedule_of(native: Mapping[str, Any], tuning: Mapping[str, Any]) -> Schedule:
     """Its regions hold what differs from `tuning`, and its signals are in Schedule's order."""
-    kinds = [external + 2 * is_input for _, external, is_input in native["signals"]]
-    order = np.argsort(kinds, kind="stable")
+    kinds, order = signal_order(native)
+    usual = plain({name: tuning[name] for name in TUNING})
 
     def by_signal(column: Any) -> Any:
         return column.item() if column.size == 1 else column.ravel()[order]
@@ -172,7 +184,7 @@ def schedule_of(native: Mapping[str, Any], tuning: Mapping[str, Any]) -> Schedul
         Region(
             by_signal(lower),
             by_signal(upper),
-            plain({k: v for k, v in own.items() if not np.array_equal(v, tuning[k])}),
+            {k: v for k, v in plain(own).items() if not np.array_equal(v, usual[k])},
             threshold,
         )
         for lower, upper, own, threshold in native["regions"]

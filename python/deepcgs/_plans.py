@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _plots
 from ._arrays import Array
+from ._core import InputError
 from ._gradients import Differentiable, PlanGradient, seed
+from ._inspect import Multipliers
 from ._tables import briefly, frame, numbered, tally
 
 
@@ -62,6 +64,14 @@ class Plan(Differentiable):
     def plot(self) -> Any:
         """The planned outputs and inputs, as a matplotlib figure."""
         return _plot(self.u, self.y)
+
+    @property
+    def multipliers(self) -> Multipliers:
+        """Those of its bounds, its constraints and its past. Check `status` first."""
+        if "_multipliers" not in vars(self):
+            raise InputError("only the plan that a solve returned has multipliers, not its copy")
+        found: Multipliers = vars(self)["_multipliers"]()
+        return found
 
     def gradient(self, du: ArrayLike | None, dy: ArrayLike | None = None) -> PlanGradient:
         """The gradient of Σ du·u + Σ dy·y with respect to each weight, bound and argument of

@@ -12,6 +12,7 @@ import numpy as np
 from . import _qp
 from ._arrays import Array
 from ._controller import Controller
+from ._core import InputError
 
 try:
     import torch
@@ -94,16 +95,26 @@ def solve(
     forecast: Any = None,
     signals: Any = None,
     region: int | Sequence[int] | None = None,
+    column_weights: Any = None,
     **tuning: Any,
 ) -> tuple[torch.Tensor, torch.Tensor]:
     """The planned inputs and outputs of `controller.solve`.
 
     Further keywords replace its weights and bounds for this call, and a whole batch shares them.
+    Constraints and `column_weights` count as constants.
     """
+    if isinstance(column_weights, torch.Tensor) and column_weights.requires_grad:
+        raise InputError("a plan has no derivative by column_weights; detach them")
 
     def solver(given: dict[str, Any]) -> tuple[Any, Sequence[Array]]:
         changes = {name: given.pop(name) for name in tuning}
-        plan = controller.solve(**given, signals=signals, region=region, tuning=changes or None)
+        plan = controller.solve(
+            **given,
+            signals=signals,
+            region=region,
+            tuning=changes or None,
+            column_weights=column_weights,
+        )
         return plan, [plan.u, plan.y]
 
     weights = {name: _symmetric(value) for name, value in tuning.items()}

@@ -1,7 +1,10 @@
 #include <fmt/format.h>
 
+#include <utility>
+
 #include "src/control/controller_state.hpp"
 #include "src/control/labels.hpp"
+#include "src/control/setup/column_weights.hpp"
 #include "src/control/setup/tuning.hpp"
 #include "src/identify/pairing.hpp"
 #include "src/options/table.hpp"
@@ -66,8 +69,6 @@ Controller& Controller::operator=(Controller&&) noexcept = default;
 Controller::~Controller() = default;
 
 std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
-  const detail::Dimensions& d = state_->bank->d;
-  const detail::LoopTuning tuning{state_->flat_tuning.data(), d};
   // Queries that need other rows form batches of their own, so that none affects another's answer.
   struct Group {
     detail::RequiredRows required;
@@ -77,20 +78,13 @@ std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
   std::vector<Group> groups;
   for (std::size_t k = 0; k < batch.size(); ++k) {
     detail::RequiredRows required = state_->program->required();
-    std::vector<double> own;
-    if (const std::optional<Tuning>& given = batch[k].tuning) {
-      own = detail::flatten(*given, d, batch.size() > 1 ? fmt::format("instance {}", k) : "");
-      detail::require_supported(state_->options, d, own.data());
-      required.include(d, own.data());
-    }
+    detail::PosedQuery posed =
+        state_->pose(batch[k], batch.size() > 1 ? fmt::format("instance {}", k) : "", required);
     auto group = std::find_if(groups.begin(), groups.end(),
                               [&](const Group& g) { return g.required == required; });
     if (group == groups.end()) group = groups.insert(group, {required, {}, {}});
     group->members.push_back(k);
-    group->queries.push_back(detail::pose_query(*state_->bank, batch[k], std::move(own), tuning));
-    if (batch[k].forecast.size() > 0)
-      detail::append_forecast(batch[k].forecast, state_->options, d.inputs,
-                              group->queries.back().forecast);
+    group->queries.push_back(std::move(posed));
   }
   std::vector<Plan> plans(batch.size());
   for (const Group& group : groups) {
@@ -124,6 +118,12 @@ Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
 Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
                       const Eigen::MatrixXd& reference, const Eigen::VectorXd& signals,
                       const Eigen::MatrixXd& forecast) {
+  return step(u, y, reference, signals, forecast, {});
+}
+
+Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
+                      const Eigen::MatrixXd& reference, const Eigen::VectorXd& signals,
+                      const Eigen::MatrixXd& forecast, const Eigen::VectorXd& column_weights) {
   detail::ControllerState& state = *state_;
   const detail::Dimensions& d = state.bank->d;
   require_size(u, d.inputs, "u");
@@ -136,7 +136,15 @@ Step Controller::step(const Eigen::VectorXd& u, const Eigen::VectorXd& y,
   const std::size_t first_target = readings.size();
   detail::append_samples(reference, d.horizon, d.outputs, true, "reference", readings);
   if (forecast.size() > 0) detail::append_forecast(forecast, state.options, d.inputs, readings);
-  Step step = state.live_loop().step(readings);
+  std::vector<double> weights;
+  if (column_weights.size() > 0) {
+    ControllerOptions weighted = state.options;
+    weighted.column_weights = column_weights;
+    detail::validate(std::move(weighted));
+    weights = detail::weights_of_bank(*state.bank, column_weights);
+    if (!std::exchange(state.steps_weigh_columns, true)) state.adopt(state.tunings);
+  }
+  Step step = state.live_loop().step(readings, weights);
   step.extrapolating = state.extrapolates(&readings[first_target], step.region);
   return step;
 }

@@ -15,11 +15,20 @@ struct ControllerState {
   std::vector<std::string> warnings;
   std::unique_ptr<Backend> backend;
   std::shared_ptr<const Program> program;
+  /// The last that was made. Queries that need other rows than the controller's usually come in a
+  /// row.
+  mutable std::shared_ptr<const Program> spare_program;
   std::unique_ptr<Planner> planner;
   std::unique_ptr<LiveLoop> loop;  ///< It is made when it is first needed.
   std::vector<double> readings;
+  bool steps_weigh_columns = false;  ///< Some step has brought column weights.
 
   static ControllerState& of(const Controller& controller) { return *controller.state_; }
+  LoopTuning loop_tuning() const { return {flat_tuning.data(), program->dimensions()}; }
+  /// Checks a query, and adds what it calls for to `required`. `where` names it in a message.
+  PosedQuery pose(const Query& query, const std::string& where, RequiredRows& required) const;
+  /// Throws InputError unless the plan is from this controller's solve.
+  const Optimum& optimum_of(const Plan& plan, std::size_t index) const;
   std::shared_ptr<const Program> program_for(const RequiredRows& required) const;
   /// Lends a planner of that program, on the back end that suits so many instances. For
   /// `automatic`, `probe` does the work of the first few.

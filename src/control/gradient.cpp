@@ -58,9 +58,7 @@ std::vector<PlanGradient> Controller::gradient(const std::vector<Plan>& plans,
   };
   std::vector<Group> groups;
   for (std::size_t k = 0; k < plans.size(); ++k) {
-    const detail::Optimum* optimum = plans[k].optimum.get();
-    if (optimum == nullptr || &optimum->program->bank() != state_->bank.get())
-      throw InputError(fmt::format("plan {} (from 0) is not from this controller's solve", k));
+    const detail::Optimum* optimum = &state_->optimum_of(plans[k], k);
     const detail::Program* program = optimum->program.get();
     auto group = std::ranges::find(groups, program, &Group::program);
     if (group == groups.end()) group = groups.insert(group, {program, {}, {}});

@@ -8,7 +8,8 @@ namespace deepcgs::detail {
 
 LiveLoop::LiveLoop(Backend& backend, const Program& program, const SolverSettings& settings,
                    std::span<const double> tuning)
-    : d_(program.dimensions()),
+    : backend_(&backend),
+      d_(program.dimensions()),
       deviations_(program.bank().scales.deviation.tail(d_.outputs)),
       batch_(program.make_loops(backend, settings, 1, true)),
       readings_(backend, (d_.horizon + 1) * (d_.inputs + d_.outputs) + d_.external_signals),
@@ -22,19 +23,24 @@ void LiveLoop::restart() {
   prediction_.resize(0, 0);
 }
 
-void LiveLoop::take(std::span<const double> readings, int step) {
+void LiveLoop::take(std::span<const double> readings, int step, const double* column_weights) {
   readings_.write(readings);
   double* u = readings_.data();
   const double* signals = u + d_.inputs + d_.outputs;
   const double* reference = signals + d_.external_signals;
   const double* forecast =
       readings.size() == readings_.size() ? reference + Offset{d_.horizon} * d_.outputs : nullptr;
-  batch_->step(
-      {u, u + d_.inputs, report_.data(), reference, signals, forecast, 0, kWholePreview, step}, 1);
+  LoopPorts ports{
+      u, u + d_.inputs, report_.data(), reference, signals, forecast, 0, kWholePreview, step};
+  ports.column_weights = column_weights;
+  batch_->step(ports, 1);
 }
 
-Step LiveLoop::step(std::span<const double> readings) {
-  take(readings, 0);
+Step LiveLoop::step(std::span<const double> readings, std::span<const double> column_weights) {
+  if (column_weights_.size() < column_weights.size())
+    column_weights_ = {*backend_, column_weights.size()};
+  if (!column_weights.empty()) column_weights_.write(column_weights);
+  take(readings, 0, column_weights.empty() ? nullptr : column_weights_.data());
   StepReport report;
   report_.read({&report, 1});
   batch_->states().read(state_);

@@ -17,8 +17,8 @@ class LiveLoop {
   /// Adds a sample to the windows, and takes no step. It holds the inputs and then the outputs.
   void add_sample(std::span<const double> sample) { take(sample, -1); }
   /// `readings` holds such a sample, the external signals, a horizon of the reference, and a
-  /// horizon of the forecast if there is one.
-  Step step(std::span<const double> readings);
+  /// horizon of the forecast if there is one. The weights are for all the columns, or empty.
+  Step step(std::span<const double> readings, std::span<const double> column_weights = {});
 
   /// Everything that the loop remembers, but for warm starts.
   SavedLoop save() const;
@@ -26,13 +26,15 @@ class LiveLoop {
   void restore(const SavedLoop& saved);
 
  private:
-  void take(std::span<const double> readings, int step);
+  void take(std::span<const double> readings, int step, const double* column_weights = nullptr);
   void add_diagnostics(const LoopState& state, Step& step) const;
 
+  Backend* backend_;
   Dimensions d_;
   Eigen::VectorXd deviations_;  ///< By output.
   std::unique_ptr<ControllerLoops> batch_;
   Buffer<double> readings_;
+  Buffer<double> column_weights_;
   Buffer<StepReport> report_;
   std::vector<double> state_;   ///< A copy of the LoopState in host memory.
   Eigen::MatrixXd prediction_;  ///< The last good one, from the present sample on. It may be empty.

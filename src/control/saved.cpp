@@ -70,6 +70,24 @@ Eigen::MatrixXd matrix_in(const json& columns) {
   return Eigen::MatrixXd::Map(values.data(), width > 0 ? std::ssize(values) / width : 0, width);
 }
 
+json saved(const detail::Constraints& constraints) {
+  json list = json::array();
+  for (const Constraint& own : constraints) {
+    json& object = list.emplace_back(json{{"stages", own.stages}, {"penalty", saved(own.penalty)}});
+    for (const detail::ConstraintPart& part : detail::kConstraintParts)
+      object[part.name] = saved((own.*part.member).matrix());
+  }
+  return list;
+}
+
+Constraint constraint_in(const json& object) {
+  Constraint own{.penalty = number_in(object.at("penalty"))};
+  for (const detail::ConstraintPart& part : detail::kConstraintParts)
+    own.*part.member = matrix_in(object.at(part.name));
+  for (const json& stage : list_in(object.at("stages"))) own.stages.push_back(integer_in(stage));
+  return own;
+}
+
 json saved(const detail::Options& options) {
   json object = json::object();
   for (const Option& option : options) {
@@ -78,6 +96,7 @@ json saved(const detail::Options& options) {
         std::visit(Overloaded{[&](const detail::Choice&) { return json(detail::text_of(option)); },
                               [](double* value) { return saved(*value); },
                               [](Values* values) { return saved(values->matrix()); },
+                              [](detail::Constraints* constraints) { return saved(*constraints); },
                               [](auto* value) { return json(*value); }},
                    option.place);
   }
@@ -105,6 +124,10 @@ void restore(const json& object, const detail::Options& options) {
                    [&](int* value) { *value = integer_in(given); },
                    [&](bool* value) { *value = given.get<bool>(); },
                    [&](Values* values) { *values = matrix_in(given); },
+                   [&](detail::Constraints* constraints) {
+                     for (const json& own : list_in(given))
+                       constraints->push_back(constraint_in(own));
+                   },
                    [&](detail::Indices* indices) {
                      for (const json& index : list_in(given)) indices->push_back(integer_in(index));
                    }},

@@ -61,6 +61,8 @@ Tuning with_regional_wishes(Tuning chosen, Tuning given, const std::set<std::str
     if (!kept.contains(regional_name(region, to[k].name))) continue;
     if (Values* const* values = std::get_if<Values*>(&to[k].place))
       **values = *std::get<Values*>(from[k].place);
+    else if (std::holds_alternative<Constraints*>(to[k].place))
+      chosen.constraints = given.constraints;
     else
       *std::get<double*>(to[k].place) = *std::get<double*>(from[k].place);
   }

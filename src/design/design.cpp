@@ -76,6 +76,21 @@ void validate_wishes(const DesignOptions& options) {
   if (options.zones_only && (!options.tracked.empty() || kept.contains("Q")))
     throw InputError(
         "with zones only, no output is tracked, so leave out Q and the tracked outputs");
+  if (checked.select_columns > 0 || has_column_weights(checked)) {
+    throw OptionError(
+        checked.select_columns > 0 ? "select_columns" : "column_weights",
+        "cannot be part of a design; add it to the settings of a designed DeePC controller");
+  }
+  for (const Tuning& tuning : region_tunings(checked, options.schedule)) {
+    const auto is_list = [](const Values& values) { return values.matrix().size() > 1; };
+    const auto has_lists = [&](const Constraint& own) {
+      return own.stages.empty() && (is_list(own.low) || is_list(own.high));
+    };
+    if (!kept.contains("horizon") &&
+        (is_list(tuning.stage_weights) || std::ranges::any_of(tuning.constraints, has_lists)))
+      throw OptionError("horizon",
+                        "must be given too, since a weight or a bound has a value for each stage");
+  }
   if (!kept.contains("t_ini")) checked.t_ini = kMaxDepth;
   if (!kept.contains("horizon"))
     checked.horizon = std::clamp(checked.terminal_window, 0, kMaxDepth - 1) + 1;

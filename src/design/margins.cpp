@@ -71,6 +71,7 @@ std::vector<bool> settling_loops(const ControllerState& state, int slice, bool w
   Tuning unbounded = state.tunings[slice / state.bank->d.slices];
   unbounded.u_min = unbounded.du_min = unbounded.y_min = -kInfinity;
   unbounded.u_max = unbounded.du_max = unbounded.y_max = kInfinity;
+  unbounded.constraints.clear();
   const std::vector<double> tuning = flatten({unbounded}, Schedule(), d);
   ControllerOptions options = state.options;
   options.online_columns = 0;
@@ -117,8 +118,10 @@ std::vector<bool> settling_loops(const ControllerState& state, int slice, bool w
 bool has_margins(const Controller& controller) {
   const Method method = controller.method();
   const bool linear =
-      method == Method::arx || ((method == Method::deepc_gs || method == Method::deepc) &&
-                                controller.options().norm == Norm::l2);
+      method == Method::arx ||
+      ((method == Method::deepc_gs || method == Method::deepc) &&
+       controller.options().norm == Norm::l2 && controller.options().select_columns == 0 &&
+       !has_column_weights(controller.options()));
   return linear &&
          std::ranges::count(ControllerState::of(controller).program->required().tracked, 1) > 0;
 }
@@ -138,8 +141,8 @@ Margins margins(const Controller& controller) {
   const detail::ControllerState& state = detail::ControllerState::of(controller);
   if (!detail::has_margins(controller))
     throw InputError(
-        "margins are for the method arx, and for DeePC with the norm l2, whose loops are linear, "
-        "and only if they track some output");
+        "margins are for the method arx, and for DeePC with the norm l2 on all its columns alike, "
+        "whose loops are linear, and only if they track some output");
   int down = kGainsEachWay;
   int up = kGainsEachWay;
   int delay = detail::kMostDelay;

@@ -30,11 +30,12 @@ Candidate Search::best() const {
 std::vector<double> Search::tuning_of(const Candidate& candidate) const {
   std::vector<Tuning> tunings = region_tunings(candidate.options, candidate.schedule);
   // The trial's set points keep clear of the outputs' bounds, which would only slow its steps. A
-  // price would drive it onto them.
+  // price would drive it onto them, and a constraint could put the set points out of reach.
   for (Tuning& tuning : tunings) {
     tuning.y_min = -kInfinity;
     tuning.y_max = kInfinity;
     tuning.u_cost = 0.0;
+    tuning.constraints.clear();
   }
   return flatten(tunings, candidate.schedule,
                  dimensions_of(log_->inputs, log_->outputs, candidate.options, candidate.schedule));

@@ -25,6 +25,10 @@ Choice one_of(Enum& value, std::vector<std::string> names) {
           std::move(names)};
 }
 
+std::string text_of_values(const Values& values) {
+  return fmt::format("{}", std::span(values.matrix().data(), values.matrix().size()));
+}
+
 }  // namespace
 
 Options structure_options(ControllerOptions& o) {
@@ -81,14 +85,21 @@ Options deepc_options(ControllerOptions& o) {
        Channels::outputs},
       {"bumpless", &o.bumpless, kAny, bank, "take over a plant at rest without moving it"},
       {"bounded_target", &o.bounded_target, kAny, bank, "aim for a steady state within the bounds"},
+      {"select_columns", &o.select_columns, kAtLeastZero, bank,
+       "the columns nearest to the loop that each step uses; 0 uses all"},
+      {"column_weights", &o.column_weights, kAtLeastZero, program,
+       "a factor on lambda_g for each column; infinity removes it", Channels::columns},
   };
 }
 
 Options tuning_options(Tuning& t) {
 #define DEEPCGS_ROW(name, channels, kind, range, meaning) \
   {#name, &t.name, range, Scope::loop, meaning, Channels::channels, &TuningLayout::name},
-  return {DEEPCGS_TUNING_OPTIONS(DEEPCGS_ROW)};
+  Options options = {DEEPCGS_TUNING_OPTIONS(DEEPCGS_ROW)};
 #undef DEEPCGS_ROW
+  options.push_back(
+      {"constraints", &t.constraints, kAny, Scope::loop, "linear constraints on the plan"});
+  return options;
 }
 
 Options solver_options(SolverSettings& s) {
@@ -172,8 +183,15 @@ std::string Range::describe() const {
 std::string text_of(const Option& option) {
   const Overloaded text{
       [](const Choice& choice) { return choice.names.at(choice.get(choice.value)); },
-      [](Values* values) {
-        return fmt::format("{}", std::span(values->matrix().data(), values->matrix().size()));
+      [](Values* values) { return text_of_values(*values); },
+      [](Constraints* constraints) {
+        std::string all;
+        for (const Constraint& own : *constraints) {
+          for (const ConstraintPart& part : kConstraintParts)
+            all += text_of_values(own.*part.member);
+          all += fmt::format("{}{};", own.stages, own.penalty);
+        }
+        return all;
       },
       [](auto* value) { return fmt::format("{}", *value); }};
   return std::visit(text, option.place);

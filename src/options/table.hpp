@@ -53,11 +53,12 @@ struct Choice {
 
 /// Of outputs, or of inputs if the option's channels say so.
 using Indices = std::vector<int>;
+using Constraints = std::vector<Constraint>;
 
 /// A row of the table, bound to one object's member.
 struct Option {
   const char* name;
-  std::variant<double*, int*, bool*, Values*, Indices*, Choice> place;
+  std::variant<double*, int*, bool*, Values*, Indices*, Choice, Constraints*> place;
   Range range;
   Scope scope;
   const char* meaning;
@@ -75,6 +76,21 @@ struct Overloaded : Functions... {
 };
 template <class... Functions>
 Overloaded(Functions...) -> Overloaded<Functions...>;
+
+/// The members of a constraint that hold numbers. The coefficients have channels.
+struct ConstraintPart {
+  const char* name;
+  Values Constraint::*member;
+  Channels channels;
+};
+inline constexpr std::array<ConstraintPart, 6> kConstraintParts = {{
+    {"u", &Constraint::u, Channels::inputs},
+    {"du", &Constraint::du, Channels::inputs},
+    {"y", &Constraint::y, Channels::outputs},
+    {"error", &Constraint::error, Channels::outputs},
+    {"low", &Constraint::low, Channels::stages},
+    {"high", &Constraint::high, Channels::stages},
+}};
 
 /// Those that shape the data and the program.
 Options structure_options(ControllerOptions& options);
@@ -116,12 +132,20 @@ struct OptionError : InputError {
 inline constexpr std::array kMethodNames = {"deepc-gs", "deepc", "rokdeepc", "koopman", "arx"};
 
 /// The options that play no part in ARX MPC, which has no g.
-inline constexpr std::array kOptionsOfG = {"lambda_g", "lambda_y", "lambda_u", "norm"};
+inline constexpr std::array kOptionsOfG = {"lambda_g", "lambda_y",       "lambda_u",
+                                           "norm",     "u_past_weights", "y_past_weights"};
 
 /// The method that these options ask for. Regulariser::causal is another name for Method::arx.
 inline Method method_of(const ControllerOptions& options) {
   return options.regulariser == Regulariser::causal ? Method::arx : options.method;
 }
+
+inline bool has_column_weights(const ControllerOptions& options) {
+  const Eigen::MatrixXd& weights = options.column_weights.matrix();
+  return weights.size() != 1 || weights(0) != 1;
+}
+/// Throws OptionError, with that name, unless the method has a weight for each column of its data.
+void require_own_columns(const ControllerOptions& options, const char* name);
 
 /// Throws InputError unless the index is from 0 to count − 1.
 void require_index(int index, int count, const std::string& subject, const char* things);

@@ -36,6 +36,17 @@ void validate(const Options& options, const std::string& where) {
   }
 }
 
+void require_own_columns(const ControllerOptions& options, const char* name) {
+  const Method method = method_of(options);
+  if (method != Method::deepc_gs && method != Method::deepc) {
+    throw OptionError(
+        name, fmt::format("is for DeePC, and the method {} has no weights on columns of the data",
+                          kMethodNames.at(static_cast<int>(method))));
+  }
+  if (options.regulariser == Regulariser::projection)
+    throw OptionError(name, "needs the plain regulariser, since the projection mixes the columns");
+}
+
 void validate(SolverSettings settings) {
   validate(solver_options(settings));
   if (settings.eps_abs + settings.eps_rel == 0)
@@ -61,6 +72,13 @@ void validate(ControllerOptions options) {
     throw OptionError("terminal_window", "must be below the horizon");
   if (options.method == Method::arx && options.regulariser == Regulariser::projection)
     throw OptionError("regulariser", "cannot be projection with the method arx, which has no g");
+  if (options.select_columns > 0) require_own_columns(options, "select_columns");
+  if (has_column_weights(options)) {
+    require_own_columns(options, "column_weights");
+    if (options.online_columns > 0)
+      throw OptionError("column_weights",
+                        "cannot be used with online_columns, since the columns then change");
+  }
   if (options.method == Method::deepc_gs || options.method == Method::arx) return;
   if (options.method != Method::deepc) {
     const std::vector<std::string> changed = changed_options(options, deepc_options);

@@ -61,11 +61,11 @@ std::vector<double> first_outputs(const Plant& plant, const detail::ScenarioTabl
 void start_at_rest(const detail::ControllerState& controller, const Plant& plant,
                    const detail::ScenarioTables& tables, std::vector<detail::LoopStart>& starts) {
   const detail::Bank& bank = *controller.bank;
-  const detail::Dimensions& d = bank.d;
+  const detail::Dimensions& d = controller.program->dimensions();
   const detail::TuningLayout at(d);
   std::vector<std::vector<double>> resting(d.regions);
   for (int region = 0; region < d.regions; ++region) {
-    const double* own = detail::LoopTuning{controller.flat_tuning.data(), d}.region(region);
+    const double* own = controller.loop_tuning().region(region);
     for (int c = 0; c < d.inputs; ++c)
       resting[region].push_back(std::clamp(0.0, own[at.u_min + c], own[at.u_max + c]));
   }
@@ -294,7 +294,7 @@ bool is_divisible(const Plant& plant) {
 std::vector<Trajectory> detail::simulate_into(const Plant& plant, const Controller& controller,
                                               const Scenario& scenario, const PartSink& sink) {
   const ControllerState& state = ControllerState::of(controller);
-  const Dimensions& d = state.bank->d;
+  const Dimensions& d = state.program->dimensions();
   validate_run(plant, scenario.steps, "steps", scenario.sample_time);
   if (std::ssize(plant.input_names) != d.inputs || std::ssize(plant.output_names) != d.outputs) {
     throw InputError(

@@ -54,7 +54,7 @@ const SplittingJob& SplittingPath::metric_for(int family, int matrix) {
   const MetricProblems problems = pose_(family, matrix);
   std::vector<float> v;
   if (goal_ == Goal::settle ? metric_.fit(scaled, problems)
-                            : suits_start(shape, problems.typical) &&
+                            : suits_start(shape, scaled.columns, problems.typical) &&
                                   metric_.fit(scaled, problems) && metric_.serves_starts())
     v = metric_.projector();
   if (!v.empty()) {

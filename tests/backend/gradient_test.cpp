@@ -78,7 +78,8 @@ int Gradient::check_plan(SmallProblem& problem, Query query) {
   const detail::Options options = detail::tuning_options(found.tuning);
   for (std::size_t k = 0; k < options.size(); ++k) {
     // A price acts only in a closed loop, and a delay counts samples.
-    if (const std::string name = options[k].name; name == "u_cost" || name == "limit_delay")
+    if (const std::string name = options[k].name;
+        name == "u_cost" || name == "limit_delay" || name == "constraints")
       continue;
     const auto* const* values = std::get_if<Values*>(&options[k].place);
     const MatrixXd claimed =

@@ -42,8 +42,14 @@ TEST(Options, AChangeToEachRebuildsWhatItsScopeSays) {
                            [&](detail::Indices*) -> std::string {
                              return is_of_inputs(option.channels) ? R"(["u1"])" : R"(["y1"])";
                            },
-                           [](int* count) -> std::string { return *count == 3 ? "2" : "3"; },
-                           [](Values*) -> std::string { return "1"; },
+                           [&](int* count) -> std::string {
+                             return count == &usual.options.select_columns ? "50"
+                                    : *count == 3                          ? "2"
+                                                                           : "3";
+                           },
+                           [&](Values*) -> std::string {
+                             return option.channels == detail::Channels::columns ? "[1, 2]" : "1";
+                           },
                            [](auto*) -> std::string { return "7"; }},
         option.place);
     const std::string assignment = std::string("controller.") + option.name + "=" + other;
@@ -62,6 +68,8 @@ TEST(Options, EveryNumberOfATuningIsCheckedAndNamed) {
     const Option option = detail::tuning_options(options.tuning)[k];
     if (auto* const* values = std::get_if<Values*>(&option.place))
       **values = std::nan("");
+    else if (option.offset == nullptr)
+      options.tuning.constraints = {{.u = std::nan("")}};
     else
       *std::get<double*>(option.place) = std::nan("");
     EXPECT_THAT(refusal([&] { Controller(problem.records, options); }),

@@ -48,7 +48,7 @@ bool CpuStart::fit(const ScaledMatrix& matrix, const Problem& problem) {
 
 void CpuStart::find(const BatchView& batch, int job, const ScaledMatrix& matrix) {
   const Problem problem = batch.problem(job);
-  if (!suits_start(shape_, problem) || !fit(matrix, problem)) return;
+  if (!suits_start(shape_, matrix.columns, problem) || !fit(matrix, problem)) return;
   // The splitting sees a batch of this one job.
   Job& entry = batch.jobs[job];
   Job alone{entry.matrix, 0, entry.warm, false, 0};

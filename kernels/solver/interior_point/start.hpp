@@ -72,13 +72,18 @@ DEEPCGS_HD inline void centre(const Instance& in, int i, double mu) {
   tie_multipliers(in, i);
 }
 
+/// The row form leaves such a column out from the start, and no price brings it back.
+DEEPCGS_HD inline bool stays_out(const Instance& in, int i) {
+  return in.shape.row_form && in.scaled().is_removed(i);
+}
+
 template <class Team>
 DEEPCGS_HD void start_cold(const Team& team, const Instance& in, Progress& progress) {
   team.sync();
   for (const int i : team.indices(in.size())) {
     in[kX][i] = in[kY][i] = in[kMultiplier][i] = in[kProduct][i] = 0;
     in[kDualResidual][i] = in.scaled().linear()[i];
-    in.set_screen(i, Screen::in);
+    in.set_screen(i, stays_out(in, i) ? Screen::out : Screen::in);
   }
   reset(progress, Phase::guessing);
 }
@@ -94,7 +99,8 @@ DEEPCGS_HD void start_warm(const Team& team, const Instance& in, Progress& progr
   for (const int i : team.indices(in.size())) {
     recall(in, i);
     const double weight = in.scaled().weight()[i];
-    if (may_screen(in, i) && fabs(in[kMultiplier][i]) < kScreenKeep * weight) {
+    if (stays_out(in, i) ||
+        (may_screen(in, i) && fabs(in[kMultiplier][i]) < kScreenKeep * weight)) {
       in.set_screen(i, Screen::out);
       in[kX][i] = 0;
     } else {

@@ -22,8 +22,11 @@ inline bool has_room_for_start(const SolverSettings& settings) {
 }
 
 /// Whether the columns have a plain ℓ1 penalty, which is what the rules of a start are made for.
-DEEPCGS_HD inline bool suits_start(const Shape& shape, const Problem& problem) {
+DEEPCGS_HD inline bool suits_start(const Shape& shape, int columns, const Problem& problem) {
   const int g = shape.rows;
+  for (int j = 1; j < columns; ++j) {
+    if (problem.weight()[g + j] != problem.weight()[g]) return false;
+  }
   return shape.row_form && shape.columns > g && problem.lower()[g] == 0 &&
          problem.upper()[g] == 0 && problem.weight()[g] > 0 && is_finite(problem.weight()[g]) &&
          problem.diagonal()[g] == 0;

@@ -31,13 +31,6 @@ class ArxProgram final : public QpProgram {
     const Eigen::Index planned = Eigen::Index{d.horizon} * d.inputs;
     const Eigen::VectorXd sizes = channel_sizes(*bank, scales);
     const Eigen::VectorXd input_sizes = sizes.head(d.inputs).replicate(d.horizon, 1);
-    const Eigen::VectorXd output_sizes = sizes.tail(d.outputs).replicate(d.horizon, 1);
-    Eigen::VectorXd row_sizes(roles().size());
-    for (Eigen::Index i = 0; i < row_sizes.size(); ++i) {
-      const RowRole role = roles()[i];
-      const bool is_output = role.kind == RowKind::output || role.kind == RowKind::output_rest;
-      row_sizes[i] = (is_output ? output_sizes : input_sizes)[role.channel];
-    }
     std::vector<Eigen::MatrixXd> dense;
     for (int slice = 0; slice < std::ssize(bank->slices); ++slice) {
       poll_interrupt();
@@ -49,13 +42,18 @@ class ArxProgram final : public QpProgram {
       constants.tail(response.size()) = response.reshaped();
       add_constants(constants);
       // In an orthonormal basis of the plans, even an unstable plant's program is well conditioned.
-      const Eigen::MatrixXd forced = output_sizes.cwiseInverse().asDiagonal() *
-                                     map.rightCols(planned) * input_sizes.asDiagonal();
-      const Eigen::MatrixXd inputs = Eigen::MatrixXd::Identity(planned, planned);
-      const LqFactors factors = lq_factors(rows_of(inputs, forced).transpose());
+      const Eigen::MatrixXd forced = map.rightCols(planned) * input_sizes.asDiagonal();
+      const Eigen::VectorXd row_sizes = sizes_of_rows(slice, scales.unit, sizes);
+      const Eigen::MatrixXd rows = rows_of(slice, scales.unit, input_sizes.asDiagonal(), forced);
+      const LqFactors factors =
+          lq_factors((row_sizes.cwiseInverse().asDiagonal() * rows).transpose());
       dense.emplace_back(row_sizes.asDiagonal() * factors.basis);
-      output_maps_.emplace_back(output_sizes.asDiagonal() *
-                                solve_lower(factors.square, forced.transpose()).transpose());
+      // The basis has rounding errors where a row has zeros, which would give a fixed row freedom.
+      for (Eigen::Index i = 0; i < rows.rows(); ++i) {
+        if (roles()[i].kind == RowKind::constraint && rows.row(i).isZero(0))
+          dense.back().row(i).setZero();
+      }
+      output_maps_.emplace_back(solve_lower(factors.square, forced.transpose()).transpose());
     }
     std::vector<MatrixSource> sources;
     sources.reserve(dense.size());
@@ -66,6 +64,24 @@ class ArxProgram final : public QpProgram {
   bool condenses() const override { return true; }
 
  private:
+  /// From those of the channels.
+  Eigen::VectorXd sizes_of_rows(int slice, const Eigen::VectorXd& units,
+                                const Eigen::VectorXd& sizes) const {
+    Eigen::VectorXd found(roles().size());
+    for (Eigen::Index i = 0; i < found.size(); ++i) {
+      const RowRole role = roles()[i];
+      if (role.kind == RowKind::constraint) {
+        const double largest =
+            constraint_factors(slice, units.cwiseProduct(sizes), role).cwiseAbs().maxCoeff();
+        found[i] = largest > 0 ? largest : 1;
+      } else {
+        const bool is_output = role.kind == RowKind::output || role.kind == RowKind::output_rest;
+        found[i] = sizes[role.channel + (is_output ? dimensions().inputs : 0)];
+      }
+    }
+    return found;
+  }
+
   /// Predictor::unrolled() in the frame's units.
   Eigen::MatrixXd framed_map(const Predictor& predictor, const FrameScales& scales) const {
     const Dimensions& d = dimensions();

@@ -138,7 +138,10 @@ MatrixXd row_vectors(const QpProgram& program, int slice, const double* tuning,
     const RowRole role = kept[k].role;
     const int i = kept[k].row;
     const bool is_output = role.kind == RowKind::output;
-    const int channel = role.channel + (is_output ? model.d.inputs : 0);
+    // The origin and the unit of any other row are not read.
+    const int channel = is_output                     ? model.d.inputs + role.channel
+                        : role.kind == RowKind::input ? role.channel
+                                                      : 0;
     auto own = vectors.row(k);
     own << -kInfinity, kInfinity, kInfinity, 1, 0, local.mean(channel), local.unit(channel);
     if (i < 0) continue;
@@ -174,20 +177,20 @@ std::shared_ptr<const CondensedProblem> condense(Memory& memory, const QpProgram
   const ControllerModel model = program.model();
   const Dimensions& d = model.d;
   const TuningLayout at(d);
-  if (model.response == FreeResponse::none &&
-      (tuning[at.lambda_g] == 0 || !is_finite(tuning[at.lambda_y] + tuning[at.lambda_u])))
-    return nullptr;
+  if (model.response == FreeResponse::none && tuning[at.lambda_g] == 0) return nullptr;
   const Shape& shape = program.matrices()->shape();
   const ScaledMatrix& scaled = program.matrices()->matrices()[slice];
   const auto scale = Eigen::VectorXd::Map(scaled.scale.data(), shape.rows);
-  const MatrixXd a =
-      scale.asDiagonal() *
-      MatrixXd::Map(scaled.a.data(), padded(shape.rows), scaled.columns).topRows(shape.rows);
+  const MatrixXd a = program.matrix(slice);
   const Readings readings = program.readings();
   StepProbe linear(program, slice, tuning, false);
   StepProbe constant(program, slice, tuning, true);
   const Problem problem = constant.pose(readings.one);
   const std::vector<KeptRow> kept = kept_rows(program, problem);
+  const auto is_past = [](const KeptRow& own) {
+    return own.role.kind == RowKind::past_input || own.role.kind == RowKind::past_output;
+  };
+  if (std::ranges::any_of(kept, is_past)) return nullptr;
   const Dependence dependence = dependence_of(program, linear, constant, kept);
   const MatrixXd g = balance_in_any_units(a, problem, shape.bandwidth, scale, dependence.forces);
   if (g.size() == 0) return nullptr;

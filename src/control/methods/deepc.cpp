@@ -1,5 +1,7 @@
 // DeePC: A is the Hankel matrix of each slice.
 
+#include <map>
+
 #include "kernels/base/interrupt.hpp"
 #include "src/control/methods/local_models.hpp"
 #include "src/control/methods/qp_program.hpp"
@@ -34,7 +36,7 @@ class DeepcProgram final : public QpProgram {
     bases_.resize(count);
     for (std::size_t k = 0; k < count; ++k) {
       poll_interrupt();
-      windows[k] = windows_of(bank->slices[k]);
+      windows[k] = windows_of(static_cast<int>(k));
       dense[k].resize(rows, bank->slices[k].columns());
       for (int j = 0; j < dense[k].cols(); ++j) {
         for (int i = 0; i < rows; ++i) dense[k](i, j) = windows[k].entry(i, j);
@@ -42,7 +44,7 @@ class DeepcProgram final : public QpProgram {
       int free_columns = 0;
       if (options.regulariser == Regulariser::projection) {
         free_columns = split_by_projection(dense[k], bases_[k]);
-      } else if (options.norm == Norm::l2 && dense[k].cols() > rows) {
+      } else if (options.norm == Norm::l2 && dense[k].cols() > rows && !weighs_columns()) {
         LqFactors factors = lq_factors(dense[k]);
         dense[k] = std::move(factors.square);
         bases_[k] = std::move(factors.basis);
@@ -54,7 +56,8 @@ class DeepcProgram final : public QpProgram {
     use_matrices(sources, options.solver.kkt_form);
   }
 
-  bool condenses() const override { return model().squared; }
+  bool condenses() const override { return model().squared && !weighs_columns(); }
+  Eigen::MatrixXd basis(int slice) const override { return bases_[slice]; }
 
   void read_variables(int slice, const Eigen::VectorXd& variables, Plan& plan) const override {
     const Dimensions& d = dimensions();
@@ -114,6 +117,8 @@ class DeepcProgram final : public QpProgram {
     Eigen::MatrixXd unit_rows = a;
     for (int i = 0; i < a.rows(); ++i) {
       const RowKind kind = roles()[i].kind;
+      // A constraint's row is a sum of others.
+      if (kind == RowKind::constraint) continue;
       (kind == RowKind::output || kind == RowKind::output_rest ? predicted : given).push_back(i);
       unit_rows.row(i).stableNormalize();
     }
@@ -130,7 +135,36 @@ class DeepcProgram final : public QpProgram {
     return static_cast<int>(first.cols());
   }
 
-  WindowSource windows_of(const WindowSet& slice) const {
+  /// A sum of channels: the factor of each, by the channel and by how many samples it lags.
+  using Terms = std::map<std::pair<int, int>, double>;
+
+  Terms terms_of(int slice, RowRole role) const {
+    const Eigen::MatrixX2d factors = constraint_factors(slice, scales_.unit, role);
+    Terms terms;
+    for (int k = 0; k < factors.rows(); ++k) {
+      for (const int lag : {0, 1}) {
+        if (factors(k, lag) != 0) terms[{k, lag}] = factors(k, lag);
+      }
+      const int c = k - dimensions().inputs;
+      if (c >= 0 && factors(k, 0) != 0 && bank().relative[c] != 0)
+        terms[{k, role.time + 1}] = -factors(k, 0);
+    }
+    return terms;
+  }
+
+  static void append_sum(const Terms& terms, int length, std::vector<double>& signal) {
+    const std::size_t first = signal.size();
+    signal.resize(first + length);
+    for (const auto& [place, factor] : terms) {
+      const auto [channel, lag] = place;
+      for (int t = lag; t < length; ++t)
+        signal[first + t] += factor * signal[channel * length + t - lag];
+    }
+  }
+
+  /// A constraint's rows are windows on a signal of their own, which its stages share if they can.
+  WindowSource windows_of(int index) const {
+    const WindowSet& slice = bank().slices[index];
     const Dimensions& d = dimensions();
     const auto length = static_cast<int>(slice.samples.rows());
     WindowSource source{
@@ -139,7 +173,14 @@ class DeepcProgram final : public QpProgram {
       const auto channel = static_cast<Eigen::Index>(k / length);
       source.signal[k] = (source.signal[k] - scales_.origin[channel]) / scales_.unit[channel];
     }
+    std::map<Terms, int> sums;
     for (const RowRole role : roles()) {
+      if (role.kind == RowKind::constraint) {
+        const auto [sum, fresh] = sums.try_emplace(terms_of(index, role), source.signal.size());
+        if (fresh) append_sum(sum->first, length, source.signal);
+        source.rows.push_back({sum->second + d.t_ini + role.time, -1});
+        continue;
+      }
       if (role.kind == RowKind::column_sum) {
         source.rows.push_back({static_cast<int>(source.signal.size()), -1});
         source.signal.insert(source.signal.end(), length, 1);

@@ -58,9 +58,17 @@ std::vector<double> stiffest_in_band(const ControllerModel& model, const LoopTun
     dominate(&bound[at.Q], weights + at.Q, d.outputs);
     dominate(&bound[at.R], weights + at.R, d.inputs);
     dominate(&bound[at.S], weights + at.S, d.inputs);
-    for (const int k : {at.lambda_y, at.lambda_u}) {
-      if (model.squared && is_finite(weights[k])) dominate(&bound[k], weights + k, 1);
-    }
+    const auto raise = [&](int first, int count) {
+      for (int k = first; k < first + count; ++k) {
+        if (is_finite(weights[k])) dominate(&bound[k], weights + k, 1);
+      }
+    };
+    raise(at.stage_weights, d.horizon);
+    if (!model.squared) continue;
+    raise(at.lambda_y, 1);
+    raise(at.lambda_u, 1);
+    raise(at.u_past_weights, d.inputs);
+    raise(at.y_past_weights, d.outputs);
   }
   return bound;
 }
@@ -116,7 +124,7 @@ MetricProblems Families::pose(const QpProgram& program, int family, int matrix) 
 SplittingPath* add_starts(Backend& backend, BatchSolver& solver, const QpProgram& program,
                           const SolverSettings& settings, Families& families) {
   const ControllerModel model = program.model();
-  if (backend.capabilities().host_memory || model.squared_columns ||
+  if (backend.capabilities().host_memory || model.squared_columns || program.weighs_columns() ||
       !has_room_for_start(settings) || model.response != FreeResponse::none ||
       !program.matrices()->shape().row_form)
     return nullptr;

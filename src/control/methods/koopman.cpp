@@ -16,7 +16,9 @@ class KoopmanProgram final : public QpProgram {
         model_(*bank, options.koopman) {
     add_constants(slice_constants(*bank, 0, FreeResponse::lifted, {*bank, false, false}));
     const Eigen::VectorXd scales = model_.input_scales.replicate(dimensions().horizon, 1);
-    const Eigen::MatrixXd a = rows_of(scales.asDiagonal(), model_.forced);
+    const Eigen::MatrixXd a =
+        rows_of(0, Eigen::VectorXd::Ones(dimensions().inputs + dimensions().outputs),
+                scales.asDiagonal(), model_.forced);
     output_maps_ = {model_.forced};
     use_matrices({{static_cast<int>(a.cols()), a.data()}}, options.solver.kkt_form);
   }

@@ -59,6 +59,7 @@ Eigen::VectorXd slice_constants(const Bank& bank, int slice, FreeResponse respon
     constants.segment(offset, values.size()) = values.reshaped();
   };
   store(at.mean, scales.origin);
+  constants[at.first_column] = static_cast<double>(bank.first_column(slice));
   store(at.deviation, bank.scales.deviation);
   store(at.unit, scales.unit);
   store(at.inverse_unit, scales.unit.cwiseInverse());

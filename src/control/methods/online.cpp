@@ -32,6 +32,9 @@ class OnlineProgram final : public Program {
                                         const SolverSettings& settings) const override {
     return first_->make_planner(backend, settings);
   }
+  std::optional<StandardQp> standard_qp(const PosedQuery& query) const override {
+    return first_->standard_qp(query);
+  }
   std::size_t bytes() const override { return first_->bytes(); }
   std::size_t bytes_per_loop() const override { return first_->bytes() + first_->bytes_per_loop(); }
   bool condenses() const override { return first_->condenses(); }

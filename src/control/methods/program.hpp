@@ -48,11 +48,13 @@ class Planner {
 class Program : public std::enable_shared_from_this<Program> {
  public:
   Program(std::shared_ptr<const Bank> bank, RequiredRows required)
-      : bank_(std::move(bank)), required_(std::move(required)) {}
+      : bank_(std::move(bank)), required_(std::move(required)), d_(bank_->d) {
+    d_.constraints = static_cast<int>(required_.constraints.size());
+  }
   virtual ~Program() = default;
 
   const Bank& bank() const { return *bank_; }
-  const Dimensions& dimensions() const { return bank_->d; }
+  const Dimensions& dimensions() const { return d_; }
   const RequiredRows& required() const { return required_; }
 
   /// A batch that is `predicting` prepares for ControllerLoops::read_prediction().
@@ -69,6 +71,9 @@ class Program : public std::enable_shared_from_this<Program> {
   /// False for a method that does its work on the host, whatever the back end.
   virtual bool runs_on_device() const { return false; }
 
+  /// The QP of one step. A method that solves none has none.
+  virtual std::optional<StandardQp> standard_qp(const PosedQuery& /*query*/) const { return {}; }
+
   /// Whether g can be eliminated; see condense().
   virtual bool condenses() const { return false; }
   /// Whether the two differ only in their data, so that join_programs() takes them.
@@ -83,6 +88,7 @@ class Program : public std::enable_shared_from_this<Program> {
  private:
   std::shared_ptr<const Bank> bank_;
   RequiredRows required_;
+  Dimensions d_;
 };
 
 template <class Derived>

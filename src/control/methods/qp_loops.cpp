@@ -151,7 +151,7 @@ std::unique_ptr<ControllerLoops> QpProgram::make_loops(Backend& backend,
                                                        bool predicting) const {
   SolverSettings own = settings;
   // The splitting needs one penalty for all the columns.
-  if (projected_) own.accuracy = Accuracy::exact;
+  if (projected_ || weighs_columns()) own.accuracy = Accuracy::exact;
   return std::make_unique<QpLoops>(backend, shared_as<QpProgram>(), own, loops, predicting);
 }
 

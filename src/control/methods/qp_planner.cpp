@@ -1,8 +1,7 @@
 // Single steps of a method that solves QPs. They are posed on the host.
 
-#include "kernels/control/formulate.hpp"
 #include "src/control/methods/families.hpp"
-#include "src/control/methods/local_models.hpp"
+#include "src/control/methods/query_poser.hpp"
 #include "src/control/methods/step_gradient.hpp"
 
 namespace deepcgs::detail {
@@ -17,7 +16,7 @@ class QpPlanner final : public Planner {
         program_(std::move(program)),
         model_(program_->model()),
         settings_(settings),
-        frame_(model_) {}
+        poser_(*program_) {}
 
   std::vector<Plan> solve(std::span<const PosedQuery> queries) override {
     return in_chunks(queries, &QpPlanner::solve_chunk);
@@ -48,14 +47,6 @@ class QpPlanner final : public Planner {
     return answers;
   }
 
-  /// The frame is good until the next call.
-  Frame frame_of(const PosedQuery& query) {
-    return frame_.write(
-        query.matrix,
-        {query.u_ini.data(), query.y_ini.data(), query.reference.data(), query.tuning.data(),
-         query.tuning.data(), query.forecast.empty() ? nullptr : query.forecast.data()});
-  }
-
   int columns_of(const PosedQuery& query) const {
     return (*program_->matrices())[query.matrix].columns;
   }
@@ -77,7 +68,7 @@ class QpPlanner final : public Planner {
               outcome.path};
     program_->read_variables(
         query.matrix, Eigen::VectorXd::Map(x + program_->roles().size(), columns_of(query)), plan);
-    const Frame frame = frame_of(query);
+    const Frame frame = poser_.frame(query);
     const Formulation formulation(model_, frame);
     Eigen::MatrixXd outputs = plan.y;
     for (int time = 0; time < d.horizon; ++time) {
@@ -119,8 +110,7 @@ class QpPlanner final : public Planner {
     const BatchView host{shape, nullptr, nullptr, problems.data(), solutions.data()};
     for (int k = 0; k < count; ++k) {
       jobs.push_back({chunk[k].matrix, k, false});
-      Formulation(model_, frame_of(chunk[k]))
-          .write(SerialTeam{}, shape, columns_of(chunk[k]), host.problem(k));
+      poser_.pose(chunk[k], host.problem(k));
     }
     if (starts_ != nullptr) sort_into_families(chunk, jobs);
     solver_->jobs().write(jobs);
@@ -139,10 +129,7 @@ class QpPlanner final : public Planner {
     for (int k = 0; k < count; ++k) {
       const Optimum& optimum = *chunk[k].optimum;
       if (!has_optimum(optimum.status)) continue;
-      const Frame frame = frame_of(optimum.query);
-      Formulation(model_, frame)
-          .write(SerialTeam{}, program_->matrices()->shape(), columns_of(optimum.query),
-                 adjoints.problem(k));
+      const Frame frame = poser_.pose(optimum.query, adjoints.problem(k));
       adjoints.pose(k, optimum.query.matrix, optimum.x.data(), optimum.multiplier.data(),
                     optimum.held.data(), seed_of(chunk[k], frame).data());
     }
@@ -151,7 +138,7 @@ class QpPlanner final : public Planner {
       const Optimum& optimum = *chunk[k].optimum;
       const Status status = gradient_status(optimum.status, adjoints.status(k));
       gradients.push_back(has_optimum(status)
-                              ? query_gradient(chunk[k], frame_of(optimum.query), adjoints, k)
+                              ? query_gradient(chunk[k], poser_.frame(optimum.query), adjoints, k)
                               : zero_gradient(optimum.query, status));
     }
   }
@@ -160,7 +147,7 @@ class QpPlanner final : public Planner {
   std::shared_ptr<const QpProgram> program_;
   ControllerModel model_;
   SolverSettings settings_;
-  HostFrame frame_;
+  QueryPoser poser_;
   Families families_;
   std::optional<BatchSolver> solver_;
   SplittingPath* starts_ = nullptr;  ///< The solver's, on a GPU.

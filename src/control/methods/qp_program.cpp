@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "src/control/setup/column_weights.hpp"
+
 namespace deepcgs::detail {
 namespace {
 
@@ -30,6 +32,9 @@ QpProgram::QpProgram(std::shared_ptr<const Bank> bank, RequiredRows required,
   const int past = response == FreeResponse::none ? options.t_ini : 0;
   const RequiredRows& wanted = this->required();
   const Dimensions& d = dimensions();
+  if (d.selected > 0) require_enough_columns(d, d.selected, "select_columns", "is");
+  if (has_column_weights(options))
+    column_weights_ = weights_of_bank(this->bank(), options.column_weights.matrix());
   const auto add = [&](RowKind kind, const std::vector<int>& channels, int first, int last,
                        bool interleaved) {
     const auto width = static_cast<int>(channels.size());
@@ -56,6 +61,10 @@ QpProgram::QpProgram(std::shared_ptr<const Bank> bank, RequiredRows required,
   add(RowKind::output_rest, outputs, last - options.terminal_window, last, false);
   if (past > 0 && (options.standardise || options.offset_free))
     roles_.push_back({RowKind::column_sum, 0, 0});
+  for (int index = 0; index < d.constraints; ++index) {
+    for (const int time : chosen(wanted.constraints[index].stages))
+      roles_.push_back({RowKind::constraint, index, time});
+  }
   input_rows_.resize(static_cast<std::size_t>(d.horizon) * d.inputs);
   first_output_rows_.assign(d.outputs, -1);
   for (int i = 0; i < static_cast<int>(roles_.size()); ++i) {
@@ -70,8 +79,11 @@ QpProgram::QpProgram(std::shared_ptr<const Bank> bank, RequiredRows required,
 
 ControllerModel QpProgram::model() const {
   ControllerModel model = bank().model();
+  model.d = dimensions();
   model.constants = constants_.data();
   model.tracked = required().tracked.data();
+  model.referenced = required().referenced.data();
+  if (!column_weights_.empty()) model.column_weights = column_weights_.data();
   model.roles = roles_.data();
   model.input_rows = input_rows_.data();
   model.first_output_rows = first_output_rows_.data();
@@ -103,6 +115,8 @@ ControllerModel QpProgram::upload_model(Memory& memory,
   upload(copy.cells.regions, copy.cells.count);
   upload(copy.constants, constants_.size());
   upload(copy.tracked, d.outputs);
+  upload(copy.referenced, d.outputs);
+  if (!column_weights_.empty()) upload(copy.column_weights, column_weights_.size());
   upload(copy.roles, roles_.size());
   upload(copy.input_rows, input_rows_.size());
   upload(copy.first_output_rows, d.outputs);
@@ -113,12 +127,48 @@ ControllerModel QpProgram::upload_model(Memory& memory,
   return copy;
 }
 
-Eigen::MatrixXd QpProgram::rows_of(const Eigen::MatrixXd& inputs,
+Eigen::MatrixXd QpProgram::matrix(int slice) const {
+  const int rows = matrices_->shape().rows;
+  const ScaledMatrix& scaled = (*matrices_)[slice];
+  return Eigen::VectorXd::Map(scaled.scale.data(), rows).asDiagonal() *
+         Eigen::MatrixXd::Map(scaled.a.data(), padded(rows), scaled.columns).topRows(rows);
+}
+
+// The input before the first stage is a reading, so Formulation::constraint_origin() has it.
+Eigen::MatrixX2d QpProgram::constraint_factors(int slice, const Eigen::VectorXd& units,
+                                               RowRole role) const {
+  const Dimensions& d = dimensions();
+  const ConstraintLayout at(d);
+  const double* own =
+      &required().constraints[role.channel].coefficients[Offset{slice / d.slices} * at.penalty];
+  Eigen::MatrixX2d factors = Eigen::MatrixX2d::Zero(d.inputs + d.outputs, 2);
+  for (int c = 0; c < d.inputs; ++c) {
+    factors(c, 0) = units[c] * (own[at.u + c] + own[at.du + c]);
+    if (role.time > 0) factors(c, 1) = -units[c] * own[at.du + c];
+  }
+  for (int c = 0; c < d.outputs; ++c)
+    factors(d.inputs + c, 0) = units[d.inputs + c] * (own[at.y + c] + own[at.error + c]);
+  return factors;
+}
+
+Eigen::MatrixXd QpProgram::rows_of(int slice, const Eigen::VectorXd& units,
+                                   const Eigen::MatrixXd& inputs,
                                    const Eigen::MatrixXd& outputs) const {
   const Dimensions& d = dimensions();
   Eigen::MatrixXd a(std::ssize(roles_), inputs.cols());
   for (int i = 0; i < a.rows(); ++i) {
     const RowRole role = roles_[i];
+    if (role.kind == RowKind::constraint) {
+      const Eigen::MatrixX2d factors = constraint_factors(slice, units, role);
+      a.row(i).setZero();
+      for (int c = 0; c < d.outputs; ++c)
+        a.row(i) += factors(d.inputs + c, 0) * outputs.row(role.time * d.outputs + c);
+      for (int lag = 0; lag <= std::min(role.time, 1); ++lag) {
+        for (int c = 0; c < d.inputs; ++c)
+          a.row(i) += factors(c, lag) * inputs.row((role.time - lag) * d.inputs + c);
+      }
+      continue;
+    }
     const bool output = role.kind == RowKind::output || role.kind == RowKind::output_rest;
     const auto at = [&](int time) {
       return output ? outputs.row(time * d.outputs + role.channel)
@@ -150,13 +200,16 @@ void QpProgram::use_matrices(std::shared_ptr<const MatrixSet> matrices) {
 
 bool QpProgram::joins(const Program& other) const {
   const auto* alike = dynamic_cast<const QpProgram*>(&other);
-  if (alike == nullptr || lifting().size > 0 || alike->lifting().size > 0) return false;
+  if (alike == nullptr || lifting().size > 0 || alike->lifting().size > 0 ||
+      !column_weights_.empty() || !alike->column_weights_.empty())
+    return false;
   const auto rules = [](const QpProgram& program) {
     const Bank& own = program.bank();
-    return std::tie(own.d, own.regions, own.signal_sources, own.relative, own.trend_output,
-                    program.squared_, program.roles_, own.measured, program.required().tracked,
-                    program.projected_, program.response_, program.offset_free_, program.estimator_,
-                    program.bumpless_, program.bounded_target_);
+    return std::tie(program.dimensions(), program.required().referenced, own.regions,
+                    own.signal_sources, own.relative, own.trend_output, program.squared_,
+                    program.roles_, own.measured, program.required().tracked, program.projected_,
+                    program.response_, program.offset_free_, program.estimator_, program.bumpless_,
+                    program.bounded_target_);
   };
   return rules(*this) == rules(*alike) && matrices_->joins(*alike->matrices_);
 }

@@ -19,6 +19,15 @@ class QpProgram : public Program {
             bounded_target_};
   }
   bool has_bounded_target() const { return bounded_target_; }
+  /// Whether the columns differ in their penalties. Then each of the data's must stay a variable,
+  /// and neither the condensed path nor the splitting can serve.
+  bool weighs_columns() const {
+    return dimensions().selected > 0 || !column_weights_.empty() || required().column_weights;
+  }
+  /// A slice's A, without its equilibration.
+  Eigen::MatrixXd matrix(int slice) const;
+  /// The columns of the data as combinations of the solver's variables. Empty if they are the same.
+  virtual Eigen::MatrixXd basis(int /*slice*/) const { return {}; }
   /// The model, with its arrays in host memory.
   ControllerModel model() const;
   /// The same with copies of its arrays in a back end's memory, which it adds to `buffers`.
@@ -43,6 +52,7 @@ class QpProgram : public Program {
                                               int loops, bool predicting) const final;
   std::unique_ptr<Planner> make_planner(Backend& backend,
                                         const SolverSettings& settings) const final;
+  std::optional<StandardQp> standard_qp(const PosedQuery& query) const final;
   std::size_t bytes() const final;
   std::size_t bytes_per_loop() const final;
   std::size_t device_bytes_per_loop() const final;
@@ -54,7 +64,12 @@ class QpProgram : public Program {
   QpProgram(std::shared_ptr<const Bank> bank, RequiredRows required,
             const ControllerOptions& options, FreeResponse response);
   /// A of a method with no past rows, from its maps to the planned inputs and outputs.
-  Eigen::MatrixXd rows_of(const Eigen::MatrixXd& inputs, const Eigen::MatrixXd& outputs) const;
+  /// `units` are the frame's, by channel.
+  Eigen::MatrixXd rows_of(int slice, const Eigen::VectorXd& units, const Eigen::MatrixXd& inputs,
+                          const Eigen::MatrixXd& outputs) const;
+  /// A constraint's row is a sum of planned samples. These are the factors of each channel at the
+  /// row's time, and in a second column at the time before.
+  Eigen::MatrixX2d constraint_factors(int slice, const Eigen::VectorXd& units, RowRole role) const;
   /// Appends the block of the next matrix; see ModelLayout.
   void add_constants(const Eigen::VectorXd& block) {
     constants_.insert(constants_.end(), block.begin(), block.end());
@@ -78,6 +93,7 @@ class QpProgram : public Program {
   bool bounded_target_;
   FreeResponse response_;
   std::vector<double> constants_;
+  std::vector<double> column_weights_;
   std::vector<int> first_output_rows_;
   std::vector<double> first_output_maps_;
   int bandwidth_ = 0;

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "kernels/control/formulate.hpp"
+#include "src/control/methods/query_poser.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -30,14 +30,19 @@ class ReversePass {
         v_(adjoints.adjoint(k)),
         sum_(zero_gradient(optimum_.query, gradient_status(optimum_.status, adjoints.status(k)))),
         origins_(in_program_units(direction.dy, frame, d_.inputs)),
-        forecast_(ByTime::Zero(d_.horizon, d_.inputs)) {}
+        forecast_(ByTime::Zero(d_.horizon, d_.inputs)),
+        frame_origin_(Eigen::VectorXd::Zero(d_.inputs + d_.outputs)) {}
 
   QueryGradient run() {
     const std::vector<RowRole>& roles = optimum_.program->roles();
     const auto rows = static_cast<int>(roles.size());
     for (int i = 0; i < rows; ++i) through_row(i, roles[i]);
-    for (int i = rows + frame_.free_columns; i < optimum_.x.size(); ++i)
-      sum_.tuning[at_.lambda_g] += by_penalty(i, 0, model_.squared_columns);
+    const double* factors = QueryPoser::column_weights(model_, optimum_.query);
+    for (int i = rows + frame_.free_columns; i < optimum_.x.size(); ++i) {
+      const double factor = factors != nullptr ? factors[i - rows] : 1;
+      if (is_finite(factor))
+        sum_.tuning[at_.lambda_g] += factor * by_penalty(i, 0, model_.squared_columns);
+    }
     through_input_costs();
     through_output_cost(rows);
     if (model_.response != FreeResponse::linear) through_origins();
@@ -59,10 +64,36 @@ class ReversePass {
     return squared ? 2 * (optimum_.x[i] - target) * v_.x()[i] : adjoints_.by_weight(k_, i);
   }
 
-  /// For a row that is pulled to a target. Returns the derivative by that target.
-  double through_pull(int i, int weight, double target, bool squared) {
-    sum_.tuning[weight] += by_penalty(i, target, squared);
+  /// For a row that terminal_weight pulls to a target. Returns the derivative by that target.
+  double through_rest(int i, double target) {
+    sum_.tuning[at_.terminal_weight] += by_penalty(i, target, true);
     return -v_.y()[i];
+  }
+
+  /// The same for a row of the past, whose weight is the product of two options.
+  double through_past(int i, int lambda, int factor, double target) {
+    const double by_product = by_penalty(i, target, model_.squared);
+    if (is_finite(frame_.tuning[lambda]) && is_finite(frame_.tuning[factor])) {
+      sum_.tuning[lambda] += frame_.tuning[factor] * by_product;
+      sum_.tuning[factor] += frame_.tuning[lambda] * by_product;
+    }
+    return -v_.y()[i];
+  }
+
+  /// Formulation::constraint_origin() in reverse.
+  void through_constraint(RowRole role, double by_origin) {
+    const ConstraintLayout& in = at_.in_constraint;
+    const double* own = frame_.tuning + at_.constraint(role.channel);
+    for (int c = 0; c < d_.inputs; ++c) {
+      frame_origin_[c] += by_origin * own[in.u + c];
+      if (role.time == 0) last_input(c) -= by_origin * own[in.du + c] * frame_.unit[c];
+    }
+    for (int c = 0; c < d_.outputs; ++c) {
+      const double scaled = by_origin * frame_.unit[d_.inputs + c];
+      frame_origin_[d_.inputs + c] += by_origin * own[in.y + c];
+      origins_(role.time, c) += scaled * (own[in.y + c] + own[in.error + c]);
+      sum_.reference[role.time * d_.outputs + c] -= scaled * own[in.error + c];
+    }
   }
 
   void through_row(int i, RowRole role) {
@@ -73,18 +104,18 @@ class ReversePass {
     const auto origin = [&](int when) { return formulation_.output_origin(when, c); };
     if (role.kind == RowKind::past_input) {
       const int entry = time * d_.inputs + c;
-      sum_.u_ini[entry] += through_pull(i, at_.lambda_u, frame_.u_ini[entry], model_.squared);
+      sum_.u_ini[entry] +=
+          through_past(i, at_.lambda_u, at_.u_past_weights + c, frame_.u_ini[entry]);
     } else if (role.kind == RowKind::past_output) {
       const int entry = time * d_.outputs + c;
       const double pull =
-          through_pull(i, at_.lambda_y, frame_.y_ini[entry] - origin(0), model_.squared);
+          through_past(i, at_.lambda_y, at_.y_past_weights + c, frame_.y_ini[entry] - origin(0));
       sum_.y_ini[entry] += pull;
       origins_(0, c) -= pull;
     } else if (role.kind == RowKind::input_rest) {
-      through_pull(i, at_.terminal_weight, 0, true);
+      through_rest(i, 0);
     } else if (role.kind == RowKind::output_rest) {
-      const double pull =
-          through_pull(i, at_.terminal_weight, origin(d_.horizon - 1) - origin(time), true);
+      const double pull = through_rest(i, origin(d_.horizon - 1) - origin(time));
       origins_(d_.horizon - 1, c) += pull;
       origins_(time, c) -= pull;
     } else if (role.kind == RowKind::output) {
@@ -95,6 +126,8 @@ class ReversePass {
       sum_.tuning[(upper ? at_.du_max : at_.du_min) + c] += by_bound;
     } else if (role.kind == RowKind::input) {
       through_input_bound(role, upper, by_bound);
+    } else if (role.kind == RowKind::constraint) {
+      through_constraint(role, -by_bound);
     }
   }
 
@@ -104,15 +137,8 @@ class ReversePass {
       forecast_(role.time, c) += by_bound;
       return;
     }
-    int bound = upper ? at_.u_max : at_.u_min;
-    if (role.time == 0) {
-      const int rate = upper ? at_.du_max : at_.du_min;
-      const double reach = frame_.u_ini[(d_.t_ini - 1) * d_.inputs + c] + frame_.tuning[rate + c];
-      bound = reach <= frame_.tuning[at_.u_min + c]   ? at_.u_min
-              : reach >= frame_.tuning[at_.u_max + c] ? at_.u_max
-                                                      : rate;
-      if (bound == rate) last_input(c) += by_bound;
-    }
+    const int bound = formulation_.binding_option(role, upper);
+    if (bound == at_.du_min || bound == at_.du_max) last_input(c) += by_bound;
     sum_.tuning[bound + c] += by_bound;
   }
 
@@ -160,6 +186,12 @@ class ReversePass {
       const int channel = d_.inputs + entry % d_.outputs;
       const double target = frame_.from_user(optimum_.query.reference[entry], channel);
       error(entry) = is_finite(target) ? error(entry) - target : 0;
+    }
+    const auto q = Eigen::MatrixXd::Map(frame_.tuning + at_.Q, d_.outputs, d_.outputs);
+    for (int time = 0; time < d_.horizon; ++time) {
+      sum_.tuning[at_.stage_weights + time] =
+          2 * moved.y.row(time).lazyProduct(q).dot(error.row(time));
+      moved.y.row(time) *= frame_.tuning[at_.stage_weights + time];
     }
     const ByTime by_error = through_quadratic(at_.Q, error, moved.y);
     origins_ += by_error;
@@ -215,7 +247,7 @@ class ReversePass {
     const int p = d_.outputs;
     const ModelLayout layout(d_, model_.response);
     const double* model = model_.constants + optimum_.query.matrix * layout.size;
-    Eigen::VectorXd origin = through_free_response(layout, model);
+    Eigen::VectorXd origin = frame_origin_ + through_free_response(layout, model);
     origin.head(m) += direction_.du.colwise().sum();
     origin.tail(p) += direction_.dy.colwise().sum();
     const auto unplace = [&](double* values, Eigen::Index count, int first, int width, bool level) {
@@ -259,8 +291,9 @@ class ReversePass {
   int k_;
   Solution v_;
   QueryGradient sum_;
-  ByTime origins_;   ///< By Formulation::output_origin().
-  ByTime forecast_;  ///< By StepInputs::expected_input().
+  ByTime origins_;                ///< By Formulation::output_origin().
+  ByTime forecast_;               ///< By StepInputs::expected_input().
+  Eigen::VectorXd frame_origin_;  ///< By Frame::origin, through the constraints.
 };
 
 }  // namespace

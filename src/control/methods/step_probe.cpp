@@ -21,10 +21,19 @@ StepProbe::StepProbe(const QpProgram& program, int slice, const double* tuning, 
   TuningLayout(d).for_each_entry(SerialTeam{}, [&](TuningKind kind, int i, int channel) {
     if (kind == TuningKind::level) tuning_[i] -= constants_[at.mean + channel];
   });
+  const TuningLayout in(d);
+  const ConstraintLayout& part = in.in_constraint;
+  for (int index = 0; index < d.constraints; ++index) {
+    double* own = &tuning_[in.constraint(index)];
+    double sum = 0;
+    for (int c = 0; c < d.inputs; ++c) sum += own[part.u + c] * constants_[at.mean + c];
+    for (int c = 0; c < d.outputs; ++c) sum += own[part.y + c] * constants_[at.mean + d.inputs + c];
+    for (int k = part.low; k < part.size; ++k) own[k] -= sum;
+  }
   std::fill_n(&constants_[at.mean], d.inputs + d.outputs, 0);
   if (constant_terms) return;
   std::fill_n(&constants_[at.constant], d.outputs, 0);
-  std::fill_n(&tuning_[TuningLayout(d).u_setpoint], d.inputs, 0);
+  std::fill_n(&tuning_[in.u_setpoint], d.inputs, 0);
 }
 
 Problem StepProbe::pose(int reading) {
@@ -47,6 +56,7 @@ double StepProbe::offset(RowRole role) const {
   const Frame& frame = frame_.value();
   const Formulation formulation(model_, frame);
   const int c = role.channel;
+  if (role.kind == RowKind::constraint) return formulation.constraint_origin(role);
   if (role.kind == RowKind::input) return -frame.from_user(0, c);
   if (role.kind == RowKind::output)
     return formulation.output_origin(role.time, c) - frame.from_user(0, model_.d.inputs + c);

@@ -150,6 +150,13 @@ Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& optio
   // A loop that learns takes whole windows from its own history.
   if (options.online_columns > 0) d.earlier_rows = window_rule(options).depth - d.t_ini;
   d.filtered = !options.filter_time.matrix().isZero(0);
+  d.selected = options.select_columns;
+  d.constraints =
+      static_cast<int>(schedule.regions.empty() ? options.tuning.constraints.size() : 0);
+  for (const Region& region : schedule.regions)
+    d.constraints = std::max(
+        d.constraints,
+        static_cast<int>((region.tuning ? *region.tuning : options.tuning).constraints.size()));
   if (schedule.trend_output) {
     require_index(*schedule.trend_output, outputs, "trend_output names output", "outputs");
     if (d.t_ini < 2) throw InputError("a trend needs t_ini of at least 2");
@@ -191,16 +198,16 @@ Bank::Bank(const std::vector<Record>& records, const ControllerOptions& options,
   for (int index = 0; index < static_cast<int>(sorted.size()); ++index) {
     poll_interrupt();
     if (sorted[index].empty()) refuse_empty(d, records, depth, index);
-    const std::vector<WindowPlace> places =
-        thinned(thinned(sorted[index], options.max_columns), options.online_columns);
-    const double entries = static_cast<double>(places.size()) * (d.inputs + d.outputs) * depth;
+    const std::vector<WindowPlace>& kept = places.emplace_back(
+        thinned(thinned(sorted[index], options.max_columns), options.online_columns));
+    const double entries = static_cast<double>(kept.size()) * (d.inputs + d.outputs) * depth;
     if (rows > kMaxRows || entries > kMaxEntries) {
       throw InputError(fmt::format(
           "{}the Hankel matrix would be {}×{}, beyond the limit of {} rows and {:g} entries; "
           "set max_columns, or shorten the horizon",
-          slice_name(d, index), rows, places.size(), kMaxRows, kMaxEntries));
+          slice_name(d, index), rows, kept.size(), kMaxRows, kMaxEntries));
     }
-    slices.push_back(gather_windows(records, places, depth));
+    slices.push_back(gather_windows(records, kept, depth));
     miss_limits.emplace_back(slices.back(), d.t_ini, scales, relative);
     const Excitation excitation = excitation_of(slices.back(), d.t_ini);
     if (!excitation.persistently_exciting)

@@ -51,7 +51,9 @@ struct Bank {
   Eigen::VectorXd filter_times;  ///< By output.
   ChannelScales scales;
   int trend_output = -1;
-  std::vector<WindowSet> slices;        ///< By region, then trend.
+  std::vector<WindowSet> slices;  ///< By region, then trend.
+  /// By slice, where its windows lie in the records. It is out of date once a loop has learned.
+  std::vector<std::vector<WindowPlace>> places;
   std::vector<MissLimits> miss_limits;  ///< By slice. They stay as they are while a loop learns.
   /// One line for each slice that is not persistently exciting.
   std::vector<std::string> weaknesses;
@@ -66,6 +68,12 @@ struct Bank {
   ControllerModel model() const {
     return {
         d, trend_output, relative.data(), measured.data(), signal_sources.data(), regions.cells()};
+  }
+  /// The number of columns in the slices before that one.
+  Offset first_column(int slice) const {
+    Offset columns = 0;
+    for (int k = 0; k < slice; ++k) columns += slices[k].columns();
+    return columns;
   }
   std::size_t bytes() const {
     std::size_t bytes = 0;

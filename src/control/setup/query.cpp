@@ -66,8 +66,8 @@ PosedQuery pose_query(const Bank& bank, const Query& query, std::vector<double> 
     });
   }
   const double* usual = tuning.region(posed.region);
-  posed.tuning =
-      own_tuning.empty() ? std::vector(usual, usual + TuningLayout(d).size) : std::move(own_tuning);
+  posed.tuning = own_tuning.empty() ? std::vector(usual, usual + TuningLayout(tuning.d).size)
+                                    : std::move(own_tuning);
   posed.matrix = posed.region * d.slices;
   if (d.slices > 1) {
     posed.trend =

@@ -30,6 +30,8 @@ struct PosedQuery {
   std::vector<double> forecast;     ///< May be empty.
   Eigen::Index reference_rows = 0;  ///< As they were given.
   Eigen::Index forecast_rows = 0;
+  std::vector<double>
+      column_weights;  ///< The query's own, for the matrix that serves. It may be empty.
 };
 
 /// `own_tuning` is the query's flat tuning, or empty if it brings none.

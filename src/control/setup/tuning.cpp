@@ -6,6 +6,7 @@
 
 #include "src/base/convexity.hpp"
 #include "src/base/linear_algebra.hpp"
+#include "src/control/setup/constraints.hpp"
 #include "src/options/table.hpp"
 
 namespace deepcgs::detail {
@@ -59,10 +60,12 @@ void require_room(const double* lower, const double* upper, int size, const std:
 
 /// An option's part of a flat tuning.
 Eigen::Map<MatrixXd> part_of(std::vector<double>& flat, const Option& option, const Dimensions& d) {
-  const int size = option.channels == Channels::none ? 1
-                   : is_of_inputs(option.channels)   ? d.inputs
-                                                     : d.outputs;
-  return {&flat[TuningLayout(d).*option.offset], size, is_weight(option.channels) ? size : 1};
+  const int size = option.channels == Channels::none     ? 1
+                   : option.channels == Channels::stages ? d.horizon
+                   : is_of_inputs(option.channels)       ? d.inputs
+                                                         : d.outputs;
+  return {flat.data() + TuningLayout(d).*option.offset, size,
+          is_weight(option.channels) ? size : 1};
 }
 
 }  // namespace
@@ -72,10 +75,11 @@ VectorXd expand(const Values& values, int size, const std::string& name, const s
   if (given.hasNaN()) throw OptionError(name, "holds a NaN", where);
   if (given.size() == 1) return VectorXd::Constant(size, given(0));
   if (given.size() != size || std::min(given.rows(), given.cols()) > 1) {
-    throw OptionError(name,
-                      fmt::format("has {} values; give one for all channels, or a list of {}",
-                                  given.size(), size),
-                      where);
+    throw OptionError(
+        name,
+        fmt::format("has {} values; give one for all{}, or a list of {}", given.size(),
+                    name == "stage_weights" ? " stages" : " channels", size),
+        where);
   }
   return VectorXd::Map(given.data(), size);
 }
@@ -84,8 +88,9 @@ std::vector<double> flatten(Tuning tuning, const Dimensions& d, const std::strin
   const Options options = tuning_options(tuning);
   validate(options, where);
   const TuningLayout at(d);
-  std::vector<double> flat(at.size);
+  std::vector<double> flat(at.constraints);
   for (const Option& option : options) {
+    if (option.offset == nullptr || at.entries(option.channels) == 0) continue;
     Eigen::Map<MatrixXd> part = part_of(flat, option, d);
     const auto size = static_cast<int>(part.rows());
     if (option.channels == Channels::none)
@@ -98,12 +103,14 @@ std::vector<double> flatten(Tuning tuning, const Dimensions& d, const std::strin
   require_room(&flat[at.u_min], &flat[at.u_max], d.inputs, "u", where);
   require_room(&flat[at.du_min], &flat[at.du_max], d.inputs, "du", where);
   require_room(&flat[at.y_min], &flat[at.y_max], d.outputs, "y", where);
+  append_constraints(tuning.constraints, d, where, flat);
   return flat;
 }
 
 Tuning unflatten(std::vector<double> flat, const Dimensions& d) {
   Tuning tuning;
   for (const Option& option : tuning_options(tuning)) {
+    if (option.offset == nullptr) continue;
     if (option.channels == Channels::none)
       *std::get<double*>(option.place) = part_of(flat, option, d)(0);
     else
@@ -144,23 +151,29 @@ std::vector<Tuning> region_tunings(const ControllerOptions& options, const Sched
 
 void apply_method(int inputs, int outputs, ControllerOptions& options, Schedule& schedule) {
   if (options.method == Method::deepc_gs || options.method == Method::arx) return;
-  const Dimensions d{inputs, outputs};
-  std::vector<double> mean(TuningLayout(d).size);
-  double count = 0;
-  for (const Tuning& tuning : region_tunings(options, schedule)) {
-    const std::vector<double> own = flatten(tuning, d);
-    count += 1;
-    for (std::size_t k = 0; k < mean.size(); ++k)
-      mean[k] += is_finite(mean[k]) ? (own[k] - mean[k]) / count : 0;
+  const Dimensions d{inputs, outputs, options.t_ini, options.horizon};
+  const Offset numbers = TuningLayout(d).constraints;
+  const std::vector<Tuning> tunings = region_tunings(options, schedule);
+  std::vector<double> mean = flatten(tunings.front(), d);
+  for (std::size_t region = 1; region < tunings.size(); ++region) {
+    const std::vector<double> own = flatten(tunings[region], d);
+    if (!std::equal(own.begin() + numbers, own.end(), mean.begin() + numbers, mean.end()))
+      throw OptionError(
+          "constraints",
+          "differ between the regions, but this method has only one; give all the same");
+    for (Offset k = 0; k < numbers; ++k)
+      mean[k] += is_finite(mean[k]) ? (own[k] - mean[k]) / static_cast<double>(region + 1) : 0;
   }
   options.tuning = unflatten(mean, d);
-  require_supported(options, d, mean.data());
+  options.tuning.constraints = tunings.front().constraints;
+  require_supported(options, d, mean);
   schedule = {.sample_time = schedule.sample_time};
 }
 
 void require_supported(const ControllerOptions& options, const Dimensions& d,
-                       const double* tuning) {
+                       std::span<const double> flat) {
   const TuningLayout at(d);
+  const double* tuning = flat.data();
   if (!(options.bounded_target && options.offset_free) &&
       !Eigen::VectorXd::Map(tuning + at.u_cost, d.inputs).isZero(0))
     throw OptionError("u_cost", "needs offset_free and bounded_target");
@@ -173,6 +186,12 @@ void require_supported(const ControllerOptions& options, const Dimensions& d,
     throw OptionError(
         "method", "rokdeepc keeps only u_min and u_max; remove du_min, du_max, y_min and y_max");
   }
+  if (options.method != Method::rokdeepc) return;
+  if (std::ssize(flat) > at.constraints)
+    throw OptionError("constraints", "cannot be kept by the method rokdeepc, which solves no QP");
+  if (!(VectorXd::Map(tuning + at.stage_weights, d.horizon).array() == 1).all())
+    throw OptionError("stage_weights",
+                      "cannot be used by the method rokdeepc, which weighs all stages alike");
 }
 
 }  // namespace deepcgs::detail

@@ -2,6 +2,7 @@
 
 // Checks a user's weights, bounds and switching rules, and flattens them for the kernels.
 
+#include <span>
 #include <string>
 #include <vector>
 
@@ -14,10 +15,11 @@ namespace deepcgs::detail {
 Eigen::VectorXd expand(const Values& values, int size, const std::string& name,
                        const std::string& where = "");
 
-/// In the order of TuningLayout. `where` names the region or instance in a message.
+/// In the order of TuningLayout. `where` names the region or instance in a message. It holds all
+/// the tuning's constraints, even if `d` has room for fewer.
 std::vector<double> flatten(Tuning tuning, const Dimensions& d, const std::string& where = "");
 
-/// Its reverse, with whole matrices and a value for each channel.
+/// Its reverse, with whole matrices and a value for each channel, but without the constraints.
 Tuning unflatten(std::vector<double> flat, const Dimensions& d);
 
 /// In the order of LoopTuning.
@@ -30,7 +32,8 @@ std::vector<Tuning> region_tunings(const ControllerOptions& options, const Sched
 /// A method without a schedule loses it, and takes the mean tuning.
 void apply_method(int inputs, int outputs, ControllerOptions& options, Schedule& schedule);
 
-/// Throws InputError for limits that the method cannot keep.
-void require_supported(const ControllerOptions& options, const Dimensions& d, const double* tuning);
+/// Throws InputError for what the method cannot keep of one region's flat tuning.
+void require_supported(const ControllerOptions& options, const Dimensions& d,
+                       std::span<const double> flat);
 
 }  // namespace deepcgs::detail

@@ -1,10 +1,30 @@
 #include <utility>
 
+#include "src/control/setup/column_weights.hpp"
 #include "src/control/setup/tuning.hpp"
 #include "src/study/config/read_options.hpp"
 #include "src/study/config/setup.hpp"
 
 namespace deepcgs::detail {
+
+namespace {
+
+void require_usable_constraints(const Setup& setup) {
+  const Dimensions d = setup.dimensions();
+  if (setup.law && d.constraints > 0)
+    throw OptionError(
+        "constraints",
+        "cannot be kept by a law, which gets only the bounds and rate limits of the inputs");
+  const RequiredRows required(d, setup.tuning);
+  for (int c = 0; c < d.outputs; ++c) {
+    if (required.referenced[c] != 0 && required.tracked[c] == 0 && !setup.scenario.references[c]) {
+      throw OptionError("constraints", "bound the error of " + setup.plant.output_names[c] +
+                                           ", but scenario.reference gives it no reference");
+    }
+  }
+}
+
+}  // namespace
 
 void read_law(const Section& section, const StudyLibrary& library, Options& options, Setup& setup) {
   if (const std::optional<Field> table = section.find("law")) {
@@ -52,7 +72,12 @@ void validate_controller(const Section& section, Setup& setup) {
     const Dimensions d = setup.dimensions();
     setup.tuning = flatten(region_tunings(options, setup.schedule), setup.schedule, d);
     for (int region = 0; region < d.regions; ++region)
-      require_supported(options, d, LoopTuning{setup.tuning.data(), d}.region(region));
+      require_supported(options, d,
+                        {LoopTuning{setup.tuning.data(), d}.region(region),
+                         static_cast<std::size_t>(TuningLayout(d).size)});
+    require_usable_constraints(setup);
+    if (options.select_columns > 0)
+      require_enough_columns(d, options.select_columns, "select_columns", "is");
     expand(options.filter_time, d.outputs, "filter_time");
     ControllerOptions checked = options;
     Schedule schedule = setup.schedule;

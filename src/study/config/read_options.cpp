@@ -12,6 +12,8 @@ Values read_values(const OptionReader& reader, const Option& option, const Eigen
   const Field field =
       for_region(reader.section.get(option.name, usual(0)), reader.region, reader.regions);
   const Value& given = *field.value;
+  if (option.channels == Channels::stages || option.channels == Channels::columns)
+    return as_values(field.numbers());
   const bool weight = is_weight(option.channels);
   if (weight && given.is(Value::Kind::list) && !given.items.empty() &&
       given.items[0].is(Value::Kind::list))
@@ -22,8 +24,32 @@ Values read_values(const OptionReader& reader, const Option& option, const Eigen
   // A channel that a table by name leaves out has no weight, and keeps any other value.
   std::vector<double> list(names.size());
   for (int c = 0; !weight && c < std::ssize(list); ++c) list[c] = usual(c % usual.size());
-  list = field.by_channel(names, list);
-  return Eigen::VectorXd::Map(list.data(), std::ssize(list));
+  return as_values(field.by_channel(names, list));
+}
+
+Constraint read_constraint(const OptionReader& reader, const Field& table) {
+  const Section section(table, {"u", "du", "y", "error", "low", "high", "stages", "penalty"});
+  const auto find = [&](const char* key) -> std::optional<Field> {
+    if (!section.has(key)) return {};
+    return for_region(section.need(key, ""), reader.region, reader.regions);
+  };
+  if (!section.has("low") && !section.has("high")) table.fail("needs a bound; give low or high");
+  Constraint own;
+  for (const ConstraintPart& part : kConstraintParts) {
+    const std::optional<Field> field = find(part.name);
+    if (!field) continue;
+    const Names& names = is_of_inputs(part.channels) ? reader.inputs : reader.outputs;
+    const bool by_name = part.channels != Channels::stages && field->value->is(Value::Kind::table);
+    own.*part.member = as_values(
+        by_name ? field->by_channel(names, std::vector<double>(names.size())) : field->numbers());
+  }
+  if (const std::optional<Field> penalty = find("penalty")) own.penalty = penalty->number();
+  if (const std::optional<Field> stages = find("stages")) {
+    for (const Field& stage : stages->items())
+      own.stages.push_back(stage.count(-kMaxDepth, kMaxDepth));
+    if (own.stages.empty()) stages->fail("is empty; leave it out to constrain every stage");
+  }
+  return own;
 }
 
 Field number_field(const OptionReader& reader, const Option& option, double usual) {
@@ -55,6 +81,11 @@ void OptionReader::read(const Options& options) const {
         },
         [&](bool* value) { *value = section.get(key, *value).flag(); },
         [&](Values* values) { *values = read_values(*this, option, values->matrix()); },
+        [&](Constraints* constraints) {
+          constraints->clear();
+          for (const Field& table : for_region(section.list(key), region, regions).items())
+            constraints->push_back(read_constraint(*this, table));
+        },
         [&](Indices* indices) {
           indices->clear();
           for (const Field& name : section.list(key).items())
@@ -66,6 +97,10 @@ void OptionReader::read(const Options& options) const {
         }};
     if (option.scope != Scope::process) std::visit(assign, option.place);
   }
+}
+
+Values as_values(const std::vector<double>& list) {
+  return Eigen::VectorXd::Map(list.data(), std::ssize(list));
 }
 
 Names keys_of(const Options& options) {

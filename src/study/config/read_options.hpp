@@ -26,4 +26,6 @@ Names keys_of(const Options& options);
 /// Throws the error again, with the place and the dotted key of the option in this section.
 [[noreturn]] void blame_key(const Section& section, const OptionError& error);
 
+Values as_values(const std::vector<double>& list);
+
 }  // namespace deepcgs::detail

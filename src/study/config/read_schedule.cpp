@@ -9,10 +9,6 @@
 namespace deepcgs::detail {
 namespace {
 
-Values as_values(const std::vector<double>& list) {
-  return Eigen::VectorXd::Map(list.data(), std::ssize(list));
-}
-
 Region read_region(const Field& field, std::size_t signals) {
   std::vector<Field> ranges = field.items();
   if (!ranges.empty() && !ranges.front().value->is(Value::Kind::list)) ranges = {field};

@@ -56,13 +56,7 @@ void name_keys(const Value& document, Setup& setup) {
   setup.bank_key += saved;
   for (const DataPlan::Labelled& planned : setup.data.experiments)
     setup.bank_key += experiment_key(planned);
-  const RequiredRows required(d, setup.tuning);
-  std::string rows = key_of(options, Scope::program) + (required.coupled_inputs ? "u" : "") +
-                     (required.coupled_outputs ? "y" : "");
-  for (const std::vector<bool>* flags : {&required.outputs, &required.rate_limits}) {
-    for (const bool flag : *flags) rows += flag ? '1' : '0';
-  }
-  rows += fmt::format("{}", required.tracked);
+  const std::string rows = key_of(options, Scope::program) + RequiredRows(d, setup.tuning).key();
   const std::string tables =
       table_but(document, "scenario", {"operating_point", "initial_state", "initial_input"}) +
       key_of(options, Scope::batch) + (setup.metrics ? table_but(document, "metrics", {}) : "");

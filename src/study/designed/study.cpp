@@ -32,6 +32,21 @@ Value range_table(double least, double most) {
   return range;
 }
 
+Value table_of_constraint(const Constraint& own) {
+  const Constraint usual;
+  Value table;
+  for (const ConstraintPart& part : kConstraintParts) {
+    const Eigen::MatrixXd& given = (own.*part.member).matrix();
+    if (given.size() != 1 || given != (usual.*part.member).matrix())
+      table.put(part.name, list_of_numbers(given.reshaped()));
+  }
+  if (is_finite(own.penalty)) table.put("penalty", Value::of(own.penalty));
+  if (own.stages.empty()) return table;
+  Value& stages = table.put("stages", Value::list());
+  for (const int stage : own.stages) stages.items.push_back(Value::of(stage));
+  return table;
+}
+
 Value value_of_option(const Option& option, const ChannelNames& names) {
   const Overloaded convert{
       [](const Values* values) {
@@ -47,6 +62,11 @@ Value value_of_option(const Option& option, const ChannelNames& names) {
         for (const int index : *indices)
           picked.push_back((is_of_inputs(option.channels) ? names.inputs : names.outputs)[index]);
         return list_of_names(picked);
+      },
+      [](Constraints* constraints) {
+        Value list = Value::list();
+        for (const Constraint& own : *constraints) list.items.push_back(table_of_constraint(own));
+        return list;
       },
       [](const Choice& choice) { return Value::of(choice.names[choice.get(choice.value)]); },
       [](double* value) { return Value::of(*value); },
