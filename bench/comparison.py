@@ -1,4 +1,7 @@
-"""Tunes every method alike, and scores each on data that its tuning has not seen."""
+"""Tunes every method alike, and scores each on data that its tuning has not seen.
+
+Its arguments name cases, and may name methods too. By default it runs them all.
+"""
 
 import sys
 import tempfile
@@ -30,6 +33,7 @@ KOOPMAN = {"koopman_ridge": about(1e-5), "koopman_delays": {"from": 0, "to": 3}}
 METHODS: dict[str, tuple[Changes, Changes]] = {
     "DeePC-GS": ({"method": "deepc-gs"}, DEEPC),
     "Regularised DeePC": ({"method": "deepc", "max_columns": 2500}, DEEPC),
+    "Select-DPC": ({"method": "deepc", "max_columns": 2500}, DEEPC),
     **{
         f"RoKDeePC, {kernel}": (
             {"method": "rokdeepc", "kernel": kernel, "kernel_rank": 400},
@@ -53,10 +57,13 @@ class Case:
     noisy_seconds: float
     noisy_accuracy: str
     designed: Callable[[int, Array, float], design.Learned]
+    selected: tuple[int, int]  # The range of Select-DPC's columns, which it tunes as well.
 
     def changes(self, method: str) -> Changes:
         fixed = METHODS[method][0]
         start = {"lambda_g": 1, "lambda_y": 1000, self.move_weight[0]: self.move_weight[1]}
+        if method == "Select-DPC":
+            start["select_columns"] = round(np.sqrt(np.prod(self.selected)))
         noisy: Changes = {"label": "noisy", "monte_carlo.sensor_noise": {self.output: self.noise}}
         noisy["scenario.duration"] = self.noisy_seconds
         if fixed["method"].startswith("deepc"):
@@ -76,15 +83,33 @@ SHORT_COAST = {
     "tune.limits.mean_change_delta": 0.02,
 }
 CASES = {
-    "ph": Case("ph", "pH", "base_flow", ("S", 1), 0.01, 24, {}, 1400, "exact", design.reactor),
+    "ph": Case(
+        "ph", "pH", "base_flow", ("S", 1), 0.01, 24, {}, 1400, "exact", design.reactor, (25, 400)
+    ),
     "ship": Case(
-        "coast", "psi", "delta", ("S.delta", 0.48), 1e-3, 16, SHORT_COAST, 300, "fast", design.ship
+        "coast",
+        "psi",
+        "delta",
+        ("S.delta", 0.48),
+        1e-3,
+        16,
+        SHORT_COAST,
+        300,
+        "fast",
+        design.ship,
+        (240, 600),
     ),
 }
 
 
 def tuned(case: Case, method: str, out: Path) -> Changes:
     ranges = METHODS[method][1] | {case.move_weight[0]: about(case.move_weight[1])}
+    if method == "Select-DPC":
+        ranges["select_columns"] = {
+            "from": case.selected[0],
+            "to": case.selected[1],
+            "scale": "log",
+        }
     search = {"budget": case.budget, "objective": "log10(rmse)", "ranges": {"controller": ranges}}
     changes = case.changes(method) | {"data.seed": TUNING_SEED, "tune": search} | case.while_tuning
     return deepcgs.tune(ROOT / f"examples/{case.example}.toml", out, overrides=changes).best
@@ -100,8 +125,9 @@ def report(name: str, errors: Array, moves: Array, seconds: Array) -> None:
     print(f"{name:<22} clean: {cells[0]}; noisy: {cells[1]}", flush=True)
 
 
-def compare(case: Case, folder: Path) -> None:
-    for index, method in enumerate(METHODS):
+def compare(case: Case, folder: Path, methods: list[str]) -> None:
+    """`design` runs only beside all the others."""
+    for index, method in enumerate(methods):
         best = tuned(case, method, folder / f"search{index}")
         print(f"{method}: {best}", flush=True)
         changes = (
@@ -121,6 +147,8 @@ def compare(case: Case, folder: Path) -> None:
             clean, noisy = (
                 results.trajectory(run)[f"ref_{case.output}"] for run in (0, len(SCORING_SEEDS))
             )
+    if len(methods) < len(METHODS):
+        return
     scores = []
     for noise, reference in ((0.0, clean), (case.noise, noisy)):
         for seed in SCORING_SEEDS:
@@ -131,6 +159,9 @@ def compare(case: Case, folder: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", deepcgs.DeepcWarning)
-    for name in sys.argv[1:] or CASES:
+    if unknown := set(sys.argv[1:]) - {*CASES, *METHODS}:
+        sys.exit(f"{unknown.pop()} is not one of: {', '.join([*CASES, *METHODS])}")
+    chosen = [method for method in METHODS if method in sys.argv] or list(METHODS)
+    for name in [name for name in CASES if name in sys.argv] or CASES:
         with tempfile.TemporaryDirectory() as scratch:
-            compare(CASES[name], Path(scratch))
+            compare(CASES[name], Path(scratch), chosen)

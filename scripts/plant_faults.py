@@ -107,6 +107,8 @@ FAULTS = {
         "0.9 * loop.share(region) * first",
     ),
     "run_task<FinishStep>: outputs": (APPLY, "map[j] * x[batch.shape.rows + j]", "0.0"),
+    "run_task<PoseStep>: selection": ("control/select.hpp", "given.last_plan != nullptr", "false"),
+    "run_task<FinishStep>: constraints": ("control/input_projection.hpp", "space.z[c]", "u[c]"),
     "run_task<ReopenStep>": ("control/audit.hpp", "view.ports.audits[loop] != 0", "false"),
     "run_task<AuditStep>": (
         "control/audit.hpp",

@@ -159,6 +159,11 @@ DEEPCGS_HD void keep_prediction(const Team& team, const Loop& loop, int region, 
                                 bool adding) {
   const Frame frame = loop.frame(region);
   const double* x = loop.view.batch.solution(loop.job(region).state).x();
+  // An output that has no rows may get some from a new tuning.
+  for (const int k : team.indices(LoopState::prediction_size(loop.d))) {
+    const int c = k % loop.d.outputs;
+    if (loop.model.first_output_rows[c] < 0) loop.state.prediction[k] = loop.newest_y()[c];
+  }
   for (const int i : team.indices(loop.view.batch.shape.rows)) {
     const RowRole role = loop.model.roles[i];
     if (role.kind != RowKind::output) continue;

@@ -3,14 +3,14 @@
 // Select-DPC (Näf, Moffat, Eising and Dörfler): a step keeps the columns of the Hankel matrix that
 // are nearest to the loop's trajectory, and holds the others at zero. That trajectory is the past
 // window followed by the rest of the last plan. The distance is the ℓ1 norm of the difference, with
-// each channel in its standard deviations.
+// each channel in its standard deviations. It covers the rows of the matrix that are samples, so an
+// output with no weight and no bound counts only by its past.
 
 #include "kernels/control/formulate.hpp"
 #include "kernels/control/local_model.hpp"
 
 namespace deepcgs::detail {
 
-/// The first rows of the matrix must be the whole window of every channel.
 class ColumnSelection {
  public:
   DEEPCGS_HD ColumnSelection(const ControllerModel& model, const LocalModel& local,
@@ -19,7 +19,7 @@ class ColumnSelection {
         d_(model.d),
         local_(local),
         matrix_(matrix),
-        rows_((d_.t_ini + d_.horizon) * (d_.inputs + d_.outputs)),
+        rows_(sample_rows(model)),
         trajectory_(frame.selection),
         factors_(trajectory_ + padded(rows_)) {}
 
@@ -57,6 +57,14 @@ class ColumnSelection {
       return distance <= (column < tied ? far : near);
     }
   };
+
+  /// They come first in the matrix.
+  DEEPCGS_HD static int sample_rows(const ControllerModel& model) {
+    const Dimensions& d = model.d;
+    int rows = d.t_ini * (d.inputs + d.outputs) + d.horizon * d.inputs;
+    for (int c = 0; c < d.outputs; ++c) rows += model.first_output_rows[c] >= 0 ? d.horizon : 0;
+    return rows;
+  }
 
   /// In the user's units.
   DEEPCGS_HD double sample(const StepInputs& given, RowRole role) const {

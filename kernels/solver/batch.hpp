@@ -142,6 +142,9 @@ struct Job {
   bool linear = false;
   /// Set by the splitting once it has left a start for the interior-point method in the solution.
   const GramView* gram = nullptr;
+  /// Set by KeptColumns: the columns of the matrix that the problem and the solution are left with.
+  const int* kept = nullptr;
+  int kept_count = 0;
 
   DEEPCGS_HD bool open() const { return matrix >= 0 && !settled; }
 };

@@ -86,7 +86,9 @@ def test_random_combinations_agree_with_the_stated_program():
         if selected:
             resting = np.pad(np.hstack([u_ini, y_ini]), ((0, HORIZON), (0, 0)), "edge")
             allowed = np.isfinite(weights)
-            kept = nearest(records[region], resting, deviations, selected, relative, allowed)
+            kept = nearest(
+                records[region], resting, deviations, selected, tunings, relative, allowed
+            )
             weights = np.where(kept, weights, np.inf)
         status, objective, u, y = stated_optimum(
             *(records[region], tunings[region], u_ini, y_ini, reference, weights, norm, relative),
@@ -169,7 +171,8 @@ def test_a_loop_selects_the_columns_nearest_to_its_last_plan(norm, relative):
         past = np.hstack([u, y])
         coming = past[-1:] if step is None else np.hstack([step.plan, step.prediction])[1:]
         trajectory = np.vstack([past, coming, *[coming[-1]] * (HORIZON - len(coming))])
-        kept = nearest(record, trajectory, np.hstack(record).std(axis=0), 40, relative)
+        deviations = np.hstack(record).std(axis=0)
+        kept = nearest(record, trajectory, deviations, 40, [whole.settings], relative)
         choices.add(kept.tobytes())
         weights = np.where(kept, 1, np.inf)
         if sample == 12:

@@ -104,13 +104,21 @@ def sum_of(constraint, u, du, y, error):
     return sum(np.dot(getattr(constraint, name) or [0, 0], part) for name, part in parts.items())
 
 
-def nearest(record, trajectory, deviations, count, relative=(), allowed=True):
+def counts_output(tuning, c):
+    parts = [part for own in tuning["constraints"] for part in (own.y, own.error) if part]
+    return tuning["Q"][c, c] > 0 or any(part[c] for part in parts)
+
+
+def nearest(record, trajectory, deviations, count, tunings, relative, allowed=True):
     """The columns that Select-DPC keeps, as flags."""
     data = windows(np.hstack(record)).copy()
     trajectory = trajectory.copy()
     for c in relative:
         data[:, 2 + c] -= data[T_INI - 1, 2 + c].copy()
         trajectory[:, 2 + c] -= trajectory[T_INI - 1, 2 + c]
+    for c in range(2):
+        if not any(counts_output(tuning, c) for tuning in tunings):
+            data[T_INI:, 2 + c] = 0
     distances = (abs(data - trajectory[..., None]) / deviations[:, None]).sum(axis=(0, 1))
     order = np.argsort(np.where(allowed, distances, np.inf), kind="stable")
     return np.isin(np.arange(len(distances)), order[:count]) & allowed

@@ -302,6 +302,39 @@ void add_condensed_checks(const Capabilities& able, std::vector<SelfCheck>& chec
       PlantSite::own_kernel, "run_loops<BlockTeam>");
 }
 
+void add_program_checks(std::vector<SelfCheck>& checks) {
+  // The rudder would often pass both bounds of the first constraint.
+  const Overrides constrained =
+      small_ships({"controller.constraints=[{u=[1,1e-8],low=-0.2,high=0.2},{du=[1,0],high=0.15},"
+                   "{error={psi=1},low=0,high=0,stages=[-1],penalty=10}]",
+                   "controller.y_past_weights=[1,1,2,1]", "scenario.duration=1.5"});
+  checks.push_back(
+      {"Condensed loops with constraints, against the general paths",
+       LoopCheck{joined(constrained, {"controller.norm=l2", "controller.lambda_g=0.02",
+                                      "controller.lambda_y=10", "controller.lambda_u=10"}),
+                 3,
+                 {Path::condensed},
+                 {"controller.active_set=false"}},
+       {"run_loops<BlockTeam>"}});
+  // Plans that are cut short miss the constraints by far, and their inputs must be brought back.
+  checks.push_back(
+      {"Fast loops with constraints whose time is up, against the CPU",
+       LoopCheck{joined(constrained, {"controller.accuracy=fast", "controller.time_limit=1e-12",
+                                      "scenario.duration=0.5"}),
+                 2,
+                 {Path::splitting},
+                 {}},
+       {"run_task<FinishStep>"}});
+  checks.push_back({"Loops that select columns, against the other KKT form",
+                    LoopCheck{small_ships({"controller.select_columns=60", "controller.norm=l2",
+                                           "controller.kkt_form=rows",
+                                           "controller.active_set=false", "scenario.duration=0.6"}),
+                              2,
+                              {Path::interior_point},
+                              {"controller.kkt_form=columns"}},
+                    {"run_task<PoseStep>"}});
+}
+
 void add_fast_checks(const Capabilities& able, std::vector<SelfCheck>& checks) {
   const auto add = [&](const std::string& name, const Overrides& more, int loops,
                        const std::vector<Path>& paths, std::vector<std::string> calls) {
@@ -343,6 +376,7 @@ std::vector<SelfCheck> loop_checks(const Capabilities& able) {
   add_working_set_checks(checks);
   add_condensed_checks(able, checks);
   add_fast_checks(able, checks);
+  add_program_checks(checks);
   return checks;
 }
 

@@ -112,7 +112,10 @@ SmallProblem bounded_problem(unsigned seed) {
                             .y_min = {-0.3, -0.25},
                             .y_max = {0.2, 0.35},
                             .y_penalty = {1.0, 4.0},
-                            .terminal_weight = 2};
+                            .terminal_weight = 2,
+                            .stage_weights = VectorXd::Ones(problem.options.horizon),
+                            .u_past_weights = {1, 1},
+                            .y_past_weights = {1, 1}};
   return problem;
 }
 

@@ -86,8 +86,9 @@ std::size_t ActiveSet::bytes() const {
 }
 
 bool ActiveSet::continues(const Instance& in, const Job& job) const {
-  if (last_.matrix != job.matrix || last_.state != job.state ||
-      in.outcome->path != Path::active_set || cost_scale_ != in.progress->cost_scale) {
+  if (last_.matrix != job.matrix || last_.state != job.state || last_.kept != nullptr ||
+      job.kept != nullptr || in.outcome->path != Path::active_set ||
+      cost_scale_ != in.progress->cost_scale) {
     return false;
   }
   const Problem problem = in.scaled();

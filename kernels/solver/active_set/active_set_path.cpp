@@ -68,7 +68,9 @@ class ActiveSetPath final : public SolverPath {
     const double* multipliers = batch.solution(job.state).multiplier();
     std::int8_t* kept = &saturations_[job.state * batch.shape.stride()];
     int changes = 0;
-    for (int i = 0; i < batch.shape.rows + batch.matrices[job.matrix].columns; ++i) {
+    // Kept columns change their places from one solve to the next.
+    const int columns = job.kept != nullptr ? 0 : batch.matrices[job.matrix].columns;
+    for (int i = 0; i < batch.shape.rows + columns; ++i) {
       const std::int8_t side = std::abs(multipliers[i]) < kSaturated * weights[i] ? 0
                                : multipliers[i] > 0                               ? 1
                                                                                   : -1;

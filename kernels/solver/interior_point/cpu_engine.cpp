@@ -36,6 +36,7 @@ const Instance& CpuEngine::take(const BatchView& batch, int job, const Compresse
   compressed_ = compressed;
   const Job taken = batch.jobs[job];
   matrix_ = &(*matrices_)[taken.matrix];
+  if (taken.kept != nullptr) gather(taken);
   instance_.matrix = matrix_->view();
   instance_.gram = taken.gram;
   instance_.warm = taken.warm;
@@ -45,6 +46,23 @@ const Instance& CpuEngine::take(const BatchView& batch, int job, const Compresse
   instance_.outcome = batch.outcomes + taken.state;
   instance_.progress = &progress_;
   return instance_;
+}
+
+void CpuEngine::gather(const Job& job) {
+  const int rows = instance_.rows();
+  const Offset stride = padded(rows);
+  if (gathered_.scale.size() < rows + job.kept_count) {
+    gathered_.a = AlignedArray::uninitialised(stride * job.kept_count);
+    gathered_.scale = AlignedArray::uninitialised(rows + job.kept_count);
+  }
+  gathered_.columns = job.kept_count;
+  gathered_roots_.clear();
+  std::copy_n(matrix_->scale.data(), rows, gathered_.scale.data());
+  for (int k = 0; k < job.kept_count; ++k) {
+    std::copy_n(&matrix_->a[job.kept[k] * stride], stride, &gathered_.a[k * stride]);
+    gathered_.scale[rows + k] = matrix_->scale[rows + job.kept[k]];
+  }
+  matrix_ = &gathered_;
 }
 
 void CpuEngine::multiply_a(Vector from, Vector to) {
@@ -77,8 +95,23 @@ void CpuEngine::clear_kkt() {
         [&] { std::fill_n(triangle_.data(), Triangle::packed_size(instance_.order()), 0.0); });
 }
 
+// Columns with squared penalties have the same factors in every iteration.
+void CpuEngine::assemble_gathered(const OuterProducts& products) {
+  const std::span roots(products.root, gathered_.columns);
+  if (!std::ranges::equal(roots, gathered_roots_)) {
+    if (gathered_sum_.size() == 0) gathered_sum_ = AlignedArray(triangle_.size());
+    std::fill_n(gathered_sum_.data(), gathered_sum_.size(), 0.0);
+    routines_->add_outer_products(products, scratch_.data(), gathered_sum_.data());
+    gathered_roots_.assign(roots.begin(), roots.end());
+  }
+  routines_->add_scaled(1, gathered_sum_.data(), triangle_.data(),
+                        static_cast<int>(triangle_.size()));
+}
+
 void CpuEngine::assemble(const OuterProducts& products) {
   const Instance& in = instance_;
+  if (matrix_ == &gathered_ && in.scaled().diagonal()[in.rows()] > 0)
+    return assemble_gathered(products);
   // A transform's rounding error follows the whole signal, and not each entry. If that may have
   // broken a factorisation down, the direct sum serves from then on.
   const std::optional<SpectralGram>& spectral = matrix_->gram;

@@ -72,12 +72,18 @@ class CpuEngine {
     const Instance in = instance_;
     stage(SerialTeam{}, in);
   }
+  void gather(const Job& job);
+  void assemble_gathered(const OuterProducts& products);
   void assemble(const OuterProducts& products);
   void factorise_with(OuterProducts products);
 
   const MatrixSet* matrices_;
   const DenseRoutines* routines_ = &dense_routines();
   const ScaledMatrix* matrix_ = nullptr;
+  ScaledMatrix gathered_;  ///< The matrix of a job that has kept only some columns.
+  /// Its last sum of outer products, and the factors of its columns in that.
+  AlignedArray gathered_sum_;
+  std::vector<double> gathered_roots_;
   const CompressedRows* compressed_ = nullptr;
   bool compressing_ = false;  ///< The present factor is of the compressed rows.
   AlignedArray work_;

@@ -24,7 +24,7 @@ class CpuInteriorPoint final : public SolverPath {
       Job& entry = batch.jobs[job];
       entry.gram = nullptr;
       const CompressedRows* compressed = nullptr;
-      if (!starts_.empty() && !entry.linear &&
+      if (!starts_.empty() && !entry.linear && entry.kept == nullptr &&
           !starts_warm(entry.warm, batch.outcomes[entry.state])) {
         CpuStart& start = starts_[&engine - shared_->engines().data()];
         engine.timed(kStartingSweeps,

@@ -43,6 +43,7 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
     if (program_->has_bounded_target()) targets_.emplace(backend, *program_, loops);
     splitting_ = fast_ ? add_splitting(settings, loops)
                        : add_starts(backend, solver_, *program_, settings, families_);
+    program_->skip_removed_columns(backend, solver_);
     if (splitting_ != nullptr)
       view_.families =
           (job_families_ = Buffer<int>(backend, std::size_t{2} * loops * d_.regions)).data();

@@ -39,6 +39,7 @@ class QpPlanner final : public Planner {
     if (!solver_ || std::ssize(solver_->jobs()) < chunk) {
       solver_.emplace(*backend_, program_->matrices(), settings_, BatchSize{chunk, chunk, false});
       starts_ = add_starts(*backend_, *solver_, *program_, settings_, families_);
+      program_->skip_removed_columns(*backend_, *solver_);
     }
     const std::size_t room = solver_->jobs().size();
     std::vector<Answer> answers;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "src/control/setup/column_weights.hpp"
+#include "src/solver/kept_columns.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -125,6 +126,12 @@ ControllerModel QpProgram::upload_model(Memory& memory,
   upload(copy.lifting.monomials, copy.lifting.size);
   upload(copy.lifting.response, Offset{copy.lifting.size} * d.horizon * d.outputs);
   return copy;
+}
+
+// A GPU leaves them out of its KKT matrices by itself; see stays_out().
+void QpProgram::skip_removed_columns(const Backend& backend, BatchSolver& solver) const {
+  if (weighs_columns() && backend.capabilities().host_memory && matrices_->shape().row_form)
+    solver.try_first<KeptColumns>(matrices_->shape(), static_cast<int>(solver.jobs().size()));
 }
 
 Eigen::MatrixXd QpProgram::matrix(int slice) const {

@@ -24,6 +24,8 @@ class QpProgram : public Program {
   bool weighs_columns() const {
     return dimensions().selected > 0 || !column_weights_.empty() || required().column_weights;
   }
+  /// Lets a solver of this program skip the columns that its jobs have removed, if it can.
+  void skip_removed_columns(const Backend& backend, BatchSolver& solver) const;
   /// A slice's A, without its equilibration.
   Eigen::MatrixXd matrix(int slice) const;
   /// The columns of the data as combinations of the solver's variables. Empty if they are the same.

@@ -35,10 +35,12 @@ class StandardForm {
 
   StandardQp write() {
     for (int i = 0; i < shape_.rows; ++i) {
-      if (!is_finite(problem_.linear()[i]) || !(problem_.lower()[i] < kInfinity && problem_.upper()[i] > -kInfinity))
-        throw InputError("u_ini, y_ini, reference, forecast or signals holds a value that is not finite");
+      if (!is_finite(problem_.linear()[i]) ||
+          !(problem_.lower()[i] < kInfinity && problem_.upper()[i] > -kInfinity))
+        throw InputError(
+            "u_ini, y_ini, reference, forecast or signals holds a value that is not finite");
     }
-allocate();
+    allocate();
     qp_.constant = problem_.constant();
     write_equalities();
     if (basis_.size() > 0) write_basis();

@@ -61,12 +61,8 @@ std::string RequiredRows::key() const {
   return text;
 }
 
-// The selection of columns compares all the outputs.
 RequiredRows::RequiredRows(const Dimensions& d, std::span<const double> loop_tuning)
-    : outputs(d.outputs, d.selected > 0),
-      rate_limits(d.inputs),
-      tracked(d.outputs),
-      referenced(d.outputs) {
+    : outputs(d.outputs), rate_limits(d.inputs), tracked(d.outputs), referenced(d.outputs) {
   for (int region = 0; region < d.regions; ++region)
     include(d, LoopTuning{loop_tuning.data(), d}.region(region), region);
 }
