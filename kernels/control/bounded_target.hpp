@@ -29,13 +29,13 @@ class BoundedTarget {
       aim_.reference_range[d_.outputs + c] = given_.limits[tuning.y_max + c];
     }
     write_wishes();
-    multiply(ThreadTeam{}, problem_ + at_.gain, at_.channels, at_.channels, at_.wishes, aim_.wishes,
+    multiply(ThreadTeam{}, problem_ + at_.gain, at_.rows, at_.rows, at_.wishes, aim_.wishes,
              space_.unconstrained);
     const RowBounds bounds{problem_ + at_.lower, problem_ + at_.upper, problem_ + at_.weight,
                            problem_ + at_.tolerance};
     // With as many set points as inputs, only a bound can change the steady state.
     aim_.header.shifted = (problem_[at_.spare] != 0 || problem_[at_.priced] != 0 ||
-                           !lie_within(ThreadTeam{}, space_.unconstrained, bounds, at_.channels)) &&
+                           !lie_within(ThreadTeam{}, space_.unconstrained, bounds, at_.rows)) &&
                           shift(bounds);
     if (leading && problem_[at_.spare] > 0) move_preferences();
   }
@@ -81,7 +81,7 @@ class BoundedTarget {
   /// Returns false if no steady state lies within the inputs' bounds, or the wishes are not finite.
   DEEPCGS_HD_CALLED bool shift(const RowBounds& bounds) {
     if (aim_.header.problem != problem_) aim_.header = {problem_, {}, false};
-    const Compliance compliance{problem_ + at_.compliance, at_.channels, at_.channels,
+    const Compliance compliance{problem_ + at_.compliance, at_.rows, at_.rows,
                                 problem_ + at_.inverse_norms};
     if (DualActiveSet<ThreadTeam>({}, compliance, bounds, space_).solve() != Status::solved)
       return false;
@@ -101,9 +101,20 @@ class BoundedTarget {
     // A plan that follows the steady state no longer feels the set points beyond it. Without their
     // pull, noise would lift an input off its bound at every other step.
     for (int c = 0; c < d_.inputs; ++c)
-      aim_.shift[at_.channels + c] =
-          saturated ? 0 : -space_.multipliers[c] * problem_[at_.price_factor + c];
+      aim_.shift[at_.channels + c] = saturated ? 0 : -force_on(c) * problem_[at_.price_factor + c];
     return true;
+  }
+
+  /// Of an input's own bounds, and of the hard constraints on inputs alone.
+  DEEPCGS_HD double force_on(int c) const {
+    const int constraints = at_.rows - at_.channels;
+    double force = space_.multipliers[c];
+    for (int k = 0; k < constraints; ++k) {
+      const int row = at_.channels + k;
+      if (!is_finite(problem_[at_.weight + row]))
+        force += space_.multipliers[row] * problem_[at_.coefficients + c * constraints + k];
+    }
+    return force;
   }
 
   /// The wishes become what LocalModel::steady_state() reads, to spare it the work.

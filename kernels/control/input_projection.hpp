@@ -46,25 +46,24 @@ class InputProjection {
         numbers_(compliance_ + Offset{rows_} * rows_) {}
 
   /// Moves an input that is within its bounds and rate limits. If no input meets everything, it
-  /// gives up the rate limits, and then the constraints on changes. Constraints that contradict
-  /// even the bounds leave the input as it is.
+  /// gives up the rate limits, then the constraints on changes, and then each constraint that
+  /// contradicts the bounds or those before it in the list.
   DEEPCGS_HD void project(double* u) const {
     ActiveSpace::Header header{};
     const ActiveSpace space(&header, numbers_,
                             reinterpret_cast<int*>(numbers_ + ActiveSpace::numbers(rows_, rows_)),
                             rows_, rows_);
-    const RowBounds bounds{lower_, upper_, nullptr, tolerance_};
     write_rows(u, space.unconstrained);
-    for (int given_up = 0; given_up <= static_cast<int>(Kept::levels); ++given_up) {
-      const auto kept = static_cast<Kept>(given_up);
-      write_bounds(kept);
-      if (lie_within(ThreadTeam{}, space.unconstrained, bounds, rows_)) return;
-      if (kept == Kept::everything) write_compliance();
-      const Compliance compliance{compliance_, rows_, rows_, inverse_norms_};
-      if (DualActiveSet<ThreadTeam>({}, compliance, bounds, space).solve() != Status::solved)
-        continue;
-      for (int c = 0; c < d_.inputs; ++c) u[c] = clamped(space.z[c], lower_[c], upper_[c]);
-      return;
+    write_bounds(Kept::everything);
+    if (lie_within(ThreadTeam{}, space.unconstrained, bounds(), rows_)) return;
+    write_compliance();
+    if (move(space, u)) return;
+    write_bounds(Kept::constraints);
+    if (move(space, u)) return;
+    for (int row = d_.inputs; row < rows_; ++row) release(row);
+    for (int row = d_.inputs; row < rows_; ++row) {
+      bound_sum(row, Kept::levels);
+      if (!move(space, u)) release(row);
     }
   }
 
@@ -85,6 +84,21 @@ class InputProjection {
     return model_.measured[c] != 0 ? 0 : local_.deviation(c);
   }
 
+  DEEPCGS_HD RowBounds bounds() const { return {lower_, upper_, nullptr, tolerance_}; }
+  DEEPCGS_HD void release(int row) const {
+    lower_[row] = -kInfinity;
+    upper_[row] = kInfinity;
+  }
+
+  /// Writes the nearest input within the rows' present bounds, or returns false if there is none.
+  DEEPCGS_HD_CALLED bool move(const ActiveSpace& space, double* u) const {
+    const Compliance compliance{compliance_, rows_, rows_, inverse_norms_};
+    if (DualActiveSet<ThreadTeam>({}, compliance, bounds(), space).solve() != Status::solved)
+      return false;
+    for (int c = 0; c < d_.inputs; ++c) u[c] = clamped(space.z[c], lower_[c], upper_[c]);
+    return true;
+  }
+
   DEEPCGS_HD void write_rows(const double* u, double* z) const {
     for (int row = 0; row < rows_; ++row) {
       z[row] = tolerance_[row] = 0;
@@ -97,8 +111,7 @@ class InputProjection {
 
   DEEPCGS_HD void write_bounds(Kept kept) const {
     for (int row = 0; row < rows_; ++row) {
-      lower_[row] = -kInfinity;
-      upper_[row] = kInfinity;
+      release(row);
       if (row >= d_.inputs) {
         bound_sum(row, kept);
       } else if (model_.measured[row] == 0) {

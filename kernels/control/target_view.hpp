@@ -1,7 +1,8 @@
 #pragma once
 
-// The steady state that respects the bounds is a small QP in the standardised channels z, the
-// inputs first. Like a step, it is condensed on the host: z = gain · wishes − M ν.
+// The steady state that respects the bounds is a small QP whose rows z are the standardised
+// channels, the inputs first, and then the sum of each of the user's constraints. Like a step, it
+// is condensed on the host: z = gain · wishes − M ν.
 
 #include "kernels/control/layout.hpp"
 #include "kernels/solver/condensed/dual_active_set.hpp"
@@ -13,14 +14,17 @@ struct TargetLayout {
   int channels;
   /// The wishes are a value of each channel, the constant term of each output's predictor, and 1.
   int wishes;
-  int gain = 0;  ///< By wish, then channel.
-  int compliance = gain + wishes * channels;
-  int inverse_norms = compliance + channels * channels;
-  int lower = inverse_norms + channels;
-  int upper = lower + channels;
-  int weight = upper + channels;
-  int tolerance = weight + channels;
-  int inverse_deviation = tolerance + channels;
+  int rows;
+  int gain = 0;  ///< By wish, then row.
+  int compliance = gain + wishes * rows;
+  int inverse_norms = compliance + rows * rows;
+  int lower = inverse_norms + rows;
+  int upper = lower + rows;
+  int weight = upper + rows;
+  int tolerance = weight + rows;
+  /// By channel, then constraint: the coefficients of its row.
+  int coefficients = tolerance + rows;
+  int inverse_deviation = coefficients + channels * (rows - channels);
   /// For an input: what turns the multiplier of its bound into a price in the program of a step.
   int price_factor = inverse_deviation + channels;
   int priced = price_factor + channels;  ///< Non-zero if some input has a u_cost.
@@ -28,7 +32,9 @@ struct TargetLayout {
   int size = spare + 1;
 
   DEEPCGS_HD explicit TargetLayout(const Dimensions& d)
-      : channels(d.inputs + d.outputs), wishes(channels + d.outputs + 1) {}
+      : channels(d.inputs + d.outputs),
+        wishes(channels + d.outputs + 1),
+        rows(channels + d.constraints) {}
 };
 
 /// What one job aims for, and the workspace in which that is found. It may be cleared to zeros
@@ -52,8 +58,8 @@ struct Aim {
   DEEPCGS_HD static Offset size(const Dimensions& d) {
     const TargetLayout at(d);
     return kHeaderDoubles + d.outputs + 2 * at.channels + at.wishes +
-           ActiveSpace::numbers(at.channels, at.channels) +
-           (ActiveSpace::indices(at.channels, at.channels) + 1) / 2;
+           ActiveSpace::numbers(at.rows, at.rows) +
+           (ActiveSpace::indices(at.rows, at.rows) + 1) / 2;
   }
   DEEPCGS_HD Aim(double* data, const Dimensions& d)
       : header(*reinterpret_cast<Header*>(data)),
@@ -64,8 +70,8 @@ struct Aim {
   DEEPCGS_HD ActiveSpace space(const TargetLayout& at) const {
     double* numbers = wishes + at.wishes;
     return {&header.space, numbers,
-            reinterpret_cast<int*>(numbers + ActiveSpace::numbers(at.channels, at.channels)),
-            at.channels, at.channels};
+            reinterpret_cast<int*>(numbers + ActiveSpace::numbers(at.rows, at.rows)), at.rows,
+            at.rows};
   }
 };
 

@@ -133,19 +133,20 @@ struct Job {
   int state = 0;    ///< Which solution and outcome it writes, and starts warm from.
   bool warm = false;
   bool settled = false;  ///< By an earlier path of this solve.
-  /// For the splitting: jobs of one family and matrix share a metric. Negative to be left to
-  /// the later paths.
-  int family = -1;
   /// Each coordinate is free, or held at zero by a hard bound. One linear system then solves it.
   /// It has no use for an objective, so its constant is the factor that brings curvatures to about
   /// one.
   bool linear = false;
+  /// For the splitting: jobs of one family and matrix share a metric. Negative to be left to
+  /// the later paths.
+  int family = -1;
   /// Set by the splitting once it has left a start for the interior-point method in the solution.
   const GramView* gram = nullptr;
   /// Set by KeptColumns: the columns of the matrix that the problem and the solution are left with.
+  /// Their number precedes the list, since a GPU's jobs are copied at each step and so stay small.
   const int* kept = nullptr;
-  int kept_count = 0;
 
+  DEEPCGS_HD int kept_count() const { return kept[-1]; }
   DEEPCGS_HD bool open() const { return matrix >= 0 && !settled; }
 };
 

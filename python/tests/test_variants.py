@@ -232,6 +232,61 @@ def test_the_applied_input_keeps_hard_constraints_on_every_path(options):
     assert binding > 10 and 5 < fallbacks < 30
 
 
+def test_a_contradicting_input_constraint_gives_way_to_those_before_it():
+    beyond, against = Constraint(u=[1, 0], low=5), Constraint(u=[1, 1], low=0.5)
+    limits = [beyond, COUPLED, against, Constraint(u=[1, -1], high=-0.4)]
+    _, _, _, controller, (_, y, reference) = case(8, constraints=limits, du_max=np.inf)
+    step = controller.step([0.9, 0.9], y[-1], reference)
+    assert step.fallback and step.status == "primal_infeasible"
+    assert step.u.sum() <= 0.3 + 1e-11 and step.u @ [1, -1] <= -0.4 + 1e-11
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_bounded_target_is_the_best_steady_state_within_the_constraints(seed):
+    rng = np.random.default_rng(seed)
+    gain = np.eye(2, 3) + rng.uniform(-0.4, 0.4, (2, 3))
+    u, y = rng.uniform(-1, 1, (300, 3)) + [1, 0, 0], np.zeros((300, 2))
+    for k in range(1, 300):
+        y[k] = 0.6 * y[k - 1] + 0.4 * gain @ u[k]
+    rows, load, reference = rng.uniform(0.2, 1, (2, 3)), rng.normal(0, 0.1, 2), rng.random(2) + 0.5
+    rows[1] = [1, 1] @ gain
+    ceiling = (9, 0.8)[seed % 2]
+    controller = Controller(
+        *(u, y),
+        **SIZES,
+        method="arx",
+        offset_free=True,
+        bounded_target=True,
+        standardise=seed >= 4,
+        Q=y.var(axis=0) if seed >= 4 else 1,
+        S=0.01,
+        u_min=-4,
+        u_max=4,
+        constraints=[
+            Constraint(u=rows[0], high=0.2),
+            Constraint(y=[1, 1], high=ceiling, penalty=100),
+            Constraint(du=[1, 1, 0], high=0.5),
+        ],
+    )
+    applied, level = np.zeros(3), np.zeros(2)
+    for _ in range(400):
+        applied = controller.step(applied, level, reference).u
+        level = 0.6 * level + 0.4 * (gain @ applied + load)
+    best = deepcgs.solve_qp(
+        *(gain.T @ gain, gain.T @ (load - reference), np.vstack([rows, np.eye(3)])),
+        *([-np.inf] * 2 + [-4] * 3, [0.2, ceiling - load.sum()] + [4] * 3),
+    )
+    np.testing.assert_allclose(level, gain @ best.x + load, atol=5e-3)
+
+
+def test_a_selection_from_long_steps_is_doubted():
+    rng = np.random.default_rng(9)
+    for hold, doubted in ((1, False), (40, True)):
+        rig, u = Rig(rng), np.repeat(rng.uniform(-1, 1, (1200 // hold, 2)), hold, axis=0)
+        controller = Controller(u, [rig.step(row) for row in u], **SIZES, select_columns=30)
+        assert any("select more columns" in text for text in controller.warnings) == doubted
+
+
 @pytest.mark.parametrize("form", [*FORMS, {"norm": "l2", "select_columns": 40}], ids=str)
 def test_gradients_match_differences(form):
     compared = 0
@@ -344,6 +399,7 @@ def test_a_study_sweeps_a_bound_and_agrees_with_simulate(tmp_path):
     for changes, message in [
         ({"controller.constraints": [Constraint(u=1, high=1)]}, "controller.constraints entry 0"),
         ({"controller.constraints.0.hihg": 1}, "did you mean.*high"),
+        ({"controller": options}, "has no entry 0 to change"),
         ({"controller.select_columns": 5}, "controller.select_columns is 5"),
         (
             {"controller.Q": [0, 1], "scenario.reference": {"y2": 1}}

@@ -144,6 +144,11 @@ inline bool has_column_weights(const ControllerOptions& options) {
   const Eigen::MatrixXd& weights = options.column_weights.matrix();
   return weights.size() != 1 || weights(0) != 1;
 }
+/// Whether Accuracy::fast changes how steps are solved. The splitting penalises all columns alike.
+inline bool has_fast_steps(const ControllerOptions& options) {
+  return options.regulariser != Regulariser::projection && options.select_columns == 0 &&
+         !has_column_weights(options);
+}
 /// Throws OptionError, with that name, unless the method has a weight for each column of its data.
 void require_own_columns(const ControllerOptions& options, const char* name);
 

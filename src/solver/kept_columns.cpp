@@ -7,12 +7,12 @@ namespace {
 
 template <class T>
 void pack(const Job& job, T* columns) {
-  for (int k = 0; k < job.kept_count; ++k) columns[k] = columns[job.kept[k]];
+  for (int k = 0; k < job.kept_count(); ++k) columns[k] = columns[job.kept[k]];
 }
 
 template <class T>
 void unpack(const Job& job, T* columns, int count, T removed) {
-  for (int k = job.kept_count; k-- > 0;) {
+  for (int k = job.kept_count(); k-- > 0;) {
     columns[job.kept[k]] = columns[k];
     std::fill(columns + job.kept[k] + 1, columns + count, removed);
     count = job.kept[k];
@@ -30,12 +30,12 @@ bool KeptColumns::solve(const BatchView& batch, int count) {
     if (!job.open() || job.linear) continue;
     const Problem problem = batch.problem(index);
     const int columns = batch.matrices[job.matrix].columns;
-    int* list = &lists_[Offset{index} * batch.shape.columns];
+    int* list = &lists_[Offset{index} * (batch.shape.columns + 1) + 1];
     const int kept = SerialTeam::list(
         columns, [&](int j) { return !problem.is_removed(rows + j); }, list);
     if (kept == columns || kept == 0) continue;
     job.kept = list;
-    job.kept_count = kept;
+    list[-1] = kept;
     packed_.push_back(index);
     const Solution last = batch.solution(job.state);
     for (double* array : {problem.linear(), problem.lower(), problem.upper(), problem.weight(),

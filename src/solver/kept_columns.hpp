@@ -10,7 +10,7 @@ namespace deepcgs::detail {
 /// only what its other columns do. It settles nothing. The row form is needed.
 class KeptColumns final : public SolverPath {
  public:
-  KeptColumns(const Shape& shape, int jobs) : lists_(Offset{jobs} * shape.columns) {
+  KeptColumns(const Shape& shape, int jobs) : lists_(Offset{jobs} * (shape.columns + 1)) {
     packed_.reserve(jobs);
   }
 

@@ -51,14 +51,14 @@ const Instance& CpuEngine::take(const BatchView& batch, int job, const Compresse
 void CpuEngine::gather(const Job& job) {
   const int rows = instance_.rows();
   const Offset stride = padded(rows);
-  if (gathered_.scale.size() < rows + job.kept_count) {
-    gathered_.a = AlignedArray::uninitialised(stride * job.kept_count);
-    gathered_.scale = AlignedArray::uninitialised(rows + job.kept_count);
+  if (gathered_.scale.size() < rows + job.kept_count()) {
+    gathered_.a = AlignedArray::uninitialised(stride * job.kept_count());
+    gathered_.scale = AlignedArray::uninitialised(rows + job.kept_count());
   }
-  gathered_.columns = job.kept_count;
+  gathered_.columns = job.kept_count();
   gathered_roots_.clear();
   std::copy_n(matrix_->scale.data(), rows, gathered_.scale.data());
-  for (int k = 0; k < job.kept_count; ++k) {
+  for (int k = 0; k < job.kept_count(); ++k) {
     std::copy_n(&matrix_->a[job.kept[k] * stride], stride, &gathered_.a[k * stride]);
     gathered_.scale[rows + k] = matrix_->scale[rows + job.kept[k]];
   }

@@ -51,7 +51,7 @@ void CpuStart::find(const BatchView& batch, int job, const ScaledMatrix& matrix)
   if (!suits_start(shape_, matrix.columns, problem) || !fit(matrix, problem)) return;
   // The splitting sees a batch of this one job.
   Job& entry = batch.jobs[job];
-  Job alone{entry.matrix, 0, entry.warm, false, 0};
+  Job alone{.matrix = entry.matrix, .warm = entry.warm, .family = 0};
   JobProgress progress{};
   SplittingView view{{shape_, batch.matrices, &alone, problem.data,
                       batch.solution(entry.state).data, batch.outcomes + entry.state},

@@ -32,7 +32,7 @@ MatrixXd freedom_of(const MatrixXd& weight, double lightest) {
                                 identity);
 }
 
-/// By output, from the cost of each deviation beyond its bounds, which is 0 for one that has none.
+/// By row, from the cost of each deviation beyond its bounds, which is 0 for one that has none.
 VectorXd limit_weights(Eigen::ArrayXd penalties) {
   const double finite = penalties.isFinite().select(penalties, 0).maxCoeff();
   penalties = penalties.min(finite > 0 ? kPriorityRange * finite : 1);
@@ -41,6 +41,37 @@ VectorXd limit_weights(Eigen::ArrayXd penalties) {
   const double range = std::max(ratios.maxCoeff(), kPriorityRange);
   return kLimitWeight * ratios.pow(std::log(kPriorityRange) / std::log(range));
 }
+
+/// What one of the user's constraints asks of a steady state, in which no input changes and the
+/// bounds of every stage apply. Its row is in the standardised channels, and has unit length.
+struct SteadyConstraint {
+  VectorXd row;
+  double lower = -kInfinity;
+  double upper = kInfinity;
+  double length = 0;  ///< Of the row before that, in the units of the constraint.
+  bool on_inputs_alone = true;
+
+  /// One on errors is left free, since errors are measured from the steady state itself.
+  SteadyConstraint(const Dimensions& d, const LocalModel& local, const double* own)
+      : row(VectorXd::Zero(d.inputs + d.outputs)) {
+    const ConstraintLayout in(d);
+    if (!VectorXd::Map(own + in.error, d.outputs).isZero(0)) return;
+    double centre = 0;
+    for (int k = 0; k < row.size(); ++k) {
+      const double coefficient = own[k < d.inputs ? in.u + k : in.y + k - d.inputs];
+      row[k] = coefficient * local.deviation(k);
+      centre += coefficient * local.mean(k);
+    }
+    length = row.norm();
+    const double low = VectorXd::Map(own + in.low, d.horizon).maxCoeff();
+    const double high = VectorXd::Map(own + in.high, d.horizon).minCoeff();
+    if (length == 0 || low > high) return;
+    row /= length;
+    lower = (low - centre) / length;
+    upper = (high - centre) / length;
+    on_inputs_alone = row.tail(d.outputs).isZero(0);
+  }
+};
 
 /// As TargetLayout has it.
 VectorXd target_problem(const ControllerModel& model, int matrix, const double* tuning) {
@@ -54,7 +85,7 @@ VectorXd target_problem(const ControllerModel& model, int matrix, const double* 
   MatrixXd freedom = MatrixXd::Zero(m + p, m + p);
   VectorXd sizes(m + p);  // Of a deviation, in the units that the weights are for.
   VectorXd prices = VectorXd::Zero(m + p);
-  VectorXd penalties = VectorXd::Zero(p);
+  VectorXd penalties = VectorXd::Zero(at.rows - m);  // Of the rows after the inputs.
   std::vector<int> set;
   std::vector<int> tracked;
   for (int k = 0; k < m + p; ++k) {
@@ -86,22 +117,40 @@ VectorXd target_problem(const ControllerModel& model, int matrix, const double* 
   freedom(set, set) = freedom_of(weights(set, set), kLightestInput) / std::sqrt(kInputWeight);
   freedom(tracked, tracked) = freedom_of(weights(tracked, tracked), kLightestSetPoint);
 
-  const MatrixXd nearest = nearest_steady_state(excess, freedom);
+  MatrixXd rows = MatrixXd::Identity(at.rows, m + p);
+  std::vector<int> hard;
+  for (int row = m + p; row < at.rows; ++row) {
+    const double* own = tuning + in.constraint(row - m - p);
+    const double penalty = own[in.in_constraint.penalty];
+    const SteadyConstraint constraint(model.d, local, own);
+    rows.row(row) = constraint.row;
+    problem[at.lower + row] = constraint.lower;
+    problem[at.upper + row] = constraint.upper;
+    if (constraint.on_inputs_alone && !is_finite(penalty))
+      hard.push_back(row);
+    else if (is_finite(constraint.lower) || is_finite(constraint.upper))
+      penalties[row - m] = penalty * constraint.length;
+  }
+  MatrixXd::Map(&problem[at.coefficients], model.d.constraints, m + p) =
+      rows.bottomRows(model.d.constraints);
+
+  const MatrixXd nearest = product(rows, nearest_steady_state(excess, freedom));
   const MatrixXd compliance = gram_of(product(nearest.leftCols(m + p), freedom));
-  auto gain = MatrixXd::Map(&problem[at.gain], m + p, at.wishes);
+  auto gain = MatrixXd::Map(&problem[at.gain], at.rows, at.wishes);
   gain.leftCols(nearest.cols()) = nearest;
   if (const double dearest = prices.cwiseAbs().maxCoeff(); dearest > 0) {
-    gain.rightCols<1>() = product(compliance, -kPriceWeight / dearest * prices);
+    gain.rightCols<1>() = product(compliance.leftCols(m + p), -kPriceWeight / dearest * prices);
     problem[at.priced] = 1;
   }
   problem.segment(at.compliance, compliance.size()) = compliance.reshaped();
-  problem.segment(at.inverse_norms, m + p) = compliance.diagonal().unaryExpr(&inverse_norm);
+  problem.segment(at.inverse_norms, at.rows) = compliance.diagonal().unaryExpr(&inverse_norm);
   const VectorXd limits = limit_weights(penalties);
-  problem.segment(at.weight, m + p) << VectorXd::Constant(m, kInfinity), limits;
+  problem.segment(at.weight, at.rows) << VectorXd::Constant(m, kInfinity), limits;
+  for (const int row : hard) problem[at.weight + row] = kInfinity;
   // A bound that is given up pushes with its whole weight, and the rounding of that push remains.
-  const VectorXd pushes =
-      product(compliance.rightCols(p).cwiseAbs(), (penalties.array() > 0).select(limits, 0));
-  problem.segment(at.tolerance, m + p) = (100 * kRounding * pushes).cwiseMax(kLeastTolerance);
+  const VectorXd pushes = product(compliance.rightCols(at.rows - m).cwiseAbs(),
+                                  (penalties.array() > 0).select(limits, 0));
+  problem.segment(at.tolerance, at.rows) = (100 * kRounding * pushes).cwiseMax(kLeastTolerance);
   return problem;
 }
 

@@ -7,6 +7,7 @@
 #include "deepcgs/errors.hpp"
 #include "kernels/base/interrupt.hpp"
 #include "kernels/control/scheduler.hpp"
+#include "src/control/setup/column_weights.hpp"
 #include "src/control/setup/tuning.hpp"
 
 namespace deepcgs::detail {
@@ -212,6 +213,8 @@ Bank::Bank(const std::vector<Record>& records, const ControllerOptions& options,
     const Excitation excitation = excitation_of(slices.back(), d.t_ini);
     if (!excitation.persistently_exciting)
       weaknesses.push_back(slice_name(d, index) + describe_weakness(excitation));
+    else if (const std::string doubt = doubt_of_selection(*this, slices.back()); !doubt.empty())
+      doubts.push_back(slice_name(d, index) + doubt);
   }
 }
 

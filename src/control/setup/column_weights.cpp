@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace deepcgs::detail {
 namespace {
@@ -18,6 +19,29 @@ void check_slice(const Dimensions& d, const double* weights, int columns,
     require_enough_columns(d, kept, kName, "leaves", where);
 }
 
+/// The windows of a slice that are nearest to the one that starts at row `centre`. `samples` are
+/// the slice's, standardised.
+WindowSet nearest_windows(const Bank& bank, const WindowSet& slice, const Eigen::MatrixXd& samples,
+                          int centre) {
+  const Dimensions& d = bank.d;
+  std::vector<std::pair<double, int>> distances;
+  for (const int time : slice.times) {
+    double distance = 0;
+    for (int k = 0; k < slice.channels(); ++k) {
+      const auto difference = samples.col(k).segment(time, slice.depth).array() -
+                              samples.col(k).segment(centre, slice.depth).array();
+      const bool relative = k >= d.inputs && bank.relative[k - d.inputs] != 0;
+      distance += (difference - (relative ? difference[d.t_ini - 1] : 0)).abs().sum();
+    }
+    distances.emplace_back(distance, time);
+  }
+  std::ranges::nth_element(distances, distances.begin() + d.selected);
+  WindowSet nearest{slice.inputs, slice.depth, slice.samples, {}};
+  for (int k = 0; k < d.selected; ++k) nearest.times.push_back(distances[k].second);
+  std::ranges::sort(nearest.times);
+  return nearest;
+}
+
 }  // namespace
 
 void require_enough_columns(const Dimensions& d, Eigen::Index columns, const char* name,
@@ -30,6 +54,27 @@ void require_enough_columns(const Dimensions& d, Eigen::Index columns, const cha
           "{} {}, but a plan needs at least inputs · (t_ini + horizon) + t_ini = {} columns", verb,
           columns, least),
       where);
+}
+
+std::string doubt_of_selection(const Bank& bank, const WindowSet& slice) {
+  constexpr int kTrials = 12;
+  if (bank.d.selected == 0 || bank.d.selected >= slice.columns()) return "";
+  const Eigen::MatrixXd samples = standardised(slice.samples);
+  int poor = 0;
+  for (int trial = 0; trial < kTrials; ++trial) {
+    const int centre = slice.times[(2 * trial + 1) * slice.times.size() / kTrials / 2];
+    const Excitation found =
+        excitation_of(nearest_windows(bank, slice, samples, centre), bank.d.t_ini);
+    poor += found.input_rank < found.required_rank ? 1 : 0;
+  }
+  if (poor == 0) return "";
+  return fmt::format(
+      "the {} columns that select_columns keeps are not persistently exciting at {} of {} points "
+      "of "
+      "the data, so a loop may settle away from its set point there; select more columns, or "
+      "record "
+      "inputs that change more often",
+      bank.d.selected, poor, kTrials);
 }
 
 std::vector<double> weights_of_bank(const Bank& bank, const Eigen::MatrixXd& given) {

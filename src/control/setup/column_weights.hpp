@@ -14,6 +14,10 @@ namespace deepcgs::detail {
 void require_enough_columns(const Dimensions& d, Eigen::Index columns, const char* name,
                             const char* verb, const std::string& where = "");
 
+/// Empty unless the columns that a step would select from a slice leave out some plans of the
+/// inputs. In a log of long steps, the columns near a steady state all hold their inputs constant.
+std::string doubt_of_selection(const Bank& bank, const WindowSet& slice);
+
 /// Checks the weights of the columns of all the slices, and returns them.
 std::vector<double> weights_of_bank(const Bank& bank, const Eigen::MatrixXd& given);
 

@@ -52,6 +52,16 @@ Constraint read_constraint(const OptionReader& reader, const Field& table) {
   return own;
 }
 
+/// A path such as `constraints.0.high` makes a table of that name if the study has no such list.
+Field list_of_constraints(const Section& section, const char* key) {
+  Field field = section.list(key);
+  if (field.value->is(Value::Kind::table) && field.value->find("0") != nullptr)
+    field.fail(
+        "is not listed in the study, so it has no entry 0 to change; write out the whole list, "
+        "which replaces that of a saved controller");
+  return field;
+}
+
 Field number_field(const OptionReader& reader, const Option& option, double usual) {
   Field field = reader.section.get(option.name, usual);
   if (option.offset == nullptr) return field;
@@ -83,7 +93,8 @@ void OptionReader::read(const Options& options) const {
         [&](Values* values) { *values = read_values(*this, option, values->matrix()); },
         [&](Constraints* constraints) {
           constraints->clear();
-          for (const Field& table : for_region(section.list(key), region, regions).items())
+          for (const Field& table :
+               for_region(list_of_constraints(section, key), region, regions).items())
             constraints->push_back(read_constraint(*this, table));
         },
         [&](Indices* indices) {

@@ -174,8 +174,9 @@ std::vector<LoopOutcome> Evaluator::simulate(const Runs& runs, std::span<const i
   std::int64_t judged_at = kFirstJudgedStep;
   std::vector<LoopOutcome> outcomes = loops_->run(starts, [&](double seconds) {
     if (++steps == judged_at) {
-      mostly_cold_ = mostly_cold_ || (first.options.solver.accuracy == Accuracy::exact &&
-                                      loops_->cold_fraction() > 0.5);
+      mostly_cold_ =
+          mostly_cold_ || (first.options.solver.accuracy == Accuracy::exact &&
+                           has_fast_steps(first.options) && loops_->cold_fraction() > 0.5);
       judged_at *= 2;
     }
     observer.on_progress(seconds, static_cast<double>(rows.size()) / tables_->steps);
