@@ -1,4 +1,4 @@
-"""Times batches of small QPs against DAQP, PIQP, ProxQP and Moreau. See docs/qp.md."""
+"""Times batches of small QPs against DAQP, PIQP, ProxQP and Moreau. See docs/guides/qps.md."""
 
 import argparse
 import multiprocessing

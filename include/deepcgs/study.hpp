@@ -120,7 +120,7 @@ struct TuneResult {
   std::filesystem::path report{};
 };
 
-/// Searches the ranges of the study's [tune] table; see docs/tuning.md. It resumes and throws as
+/// Searches the ranges of the study's [tune] table; see docs/guides/tune.md. It resumes and throws as
 /// run_study() does, but takes no `replay`.
 TuneResult tune(const std::filesystem::path& file, const StudyOptions& options);
 

@@ -105,7 +105,7 @@ def test_the_tutorial_runs_and_the_docs_show_its_code(root):
         == "45 degrees at 50% power\n"
     )
     for name in ("control.py", "control.cpp", "CMakeLists.txt"):
-        assert (folder / name).read_text() in (root / "docs/tutorial.md").read_text()
+        assert (folder / name).read_text() in (root / "docs/guides/plant.md").read_text()
 
 
 def test_tune_finds_a_setting_that_serves_as_overrides(root, tmp_path):

@@ -11,8 +11,11 @@ using detail::Scope;
 
 TEST(Options, TheManualHasARowForEach) {
   std::string manual;
-  for (const auto& page : std::filesystem::directory_iterator(DEEPCGS_SOURCE_DIR "/docs")) {
-    if (page.path().extension() != ".md") continue;
+  for (const auto& page :
+       std::filesystem::recursive_directory_iterator(DEEPCGS_SOURCE_DIR "/docs")) {
+    // The generated reference lists every option, whether or not a page explains it.
+    if (page.path().extension() != ".md" || page.path().parent_path().filename() == "reference")
+      continue;
     std::istringstream lines(contents(page.path()));
     for (std::string line; std::getline(lines, line);) {
       if (line.starts_with('|')) manual += line.substr(0, line.find('|', 1));
