@@ -9,15 +9,15 @@ namespace deepcgs::detail {
 
 inline constexpr std::align_val_t kCacheLine{64};
 
-/// Doubles that start on a cache line.
+/// An array of doubles that starts on a cache line.
 class AlignedArray {
  public:
   AlignedArray() = default;
-  /// Filled with zeros.
+  /// Allocates an array of zeros.
   explicit AlignedArray(std::ptrdiff_t size) : AlignedArray(uninitialised(size)) {
     std::fill_n(data(), size, 0.0);
   }
-  /// Pages that are never written cost no memory.
+  /// Allocates without writing, so that pages which are never used cost no memory.
   static AlignedArray uninitialised(std::ptrdiff_t size) {
     AlignedArray array;
     array.data_.reset(static_cast<double*>(::operator new(size * sizeof(double), kCacheLine)));

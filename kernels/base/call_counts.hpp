@@ -13,8 +13,8 @@ namespace deepcgs::detail {
 
 using CallCounts = std::map<std::string, long>;
 
-/// The count of one kernel or routine. Each is a static object, so one that has never run is listed
-/// too.
+/// Counts the calls of one kernel or routine. Each counter is a static object, so a kernel that has
+/// never run is listed too.
 class CallCounter {
  public:
   explicit CallCounter(std::string name) : name_(std::move(name)) { all().push_back(this); }
@@ -61,7 +61,7 @@ std::string function_name() {
 template <auto kFunction>
 inline CallCounter counter_of{function_name<kFunction>()};
 
-/// Those that have run since `before` was taken, with how often.
+/// Returns the kernels and routines that have run since `before` was taken, with their counts.
 inline CallCounts calls_since(const CallCounts& before, CallCounts now) {
   for (const auto& [name, count] : before) now[name] -= count;
   std::erase_if(now, [](const auto& entry) { return entry.second <= 0; });

@@ -6,7 +6,7 @@
 
 namespace deepcgs::detail {
 
-/// The wall-clock time since its construction.
+/// Measures the wall-clock time since its construction.
 class Stopwatch {
  public:
   double seconds() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
@@ -16,7 +16,7 @@ class Stopwatch {
   Clock::time_point start_ = Clock::now();
 };
 
-/// A time limit that runs from its construction. An infinite one never reads the clock.
+/// A time limit that starts at its construction. An infinite limit never reads the clock.
 class Deadline {
  public:
   explicit Deadline(double seconds) : seconds_(seconds) {

@@ -10,7 +10,7 @@ class NoDevice : public BackendError {
   using BackendError::BackendError;
 };
 
-/// The one failure that leaves the device usable.
+/// The GPU has run out of memory. This is the only failure that leaves the device usable.
 class OutOfDeviceMemory : public BackendError {
  public:
   using BackendError::BackendError;

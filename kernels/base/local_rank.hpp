@@ -2,12 +2,13 @@
 
 namespace deepcgs::detail {
 
-/// A process among those of its job on one machine, which take the GPUs that they see in turn.
+/// The rank of a process among the processes of its job on one machine. These processes are
+/// assigned the visible GPUs in turn.
 struct LocalRank {
   int rank = 0;
   int ranks = 1;
-  /// The ranks whose GPU has the same UUID as this one's, itself included. If it is 0, all the
-  /// ranks are taken to see the same GPUs.
+  /// The number of ranks, this one included, whose GPU has the same UUID as this rank's. If it is
+  /// 0, all the ranks are assumed to see the same GPUs.
   int sharers = 0;
 };
 

@@ -16,9 +16,10 @@ class Memory {
   Memory& operator=(const Memory&) = delete;
   virtual ~Memory() = default;
 
-  /// What a batch may still take. The CPU reports a budget, not the machine's memory.
+  /// The number of bytes that a batch may still allocate. The CPU reports a budget, not the
+  /// machine's memory.
   virtual std::size_t available_bytes() const = 0;
-  /// Zeroed. Throws std::bad_alloc or BackendError.
+  /// Allocates memory that is filled with zeros. Throws std::bad_alloc or BackendError.
   virtual void* allocate(std::size_t bytes) = 0;
   /// The CPU leaves this memory untouched, so the pages that are never used cost nothing.
   virtual void* allocate_uninitialised(std::size_t bytes) { return allocate(bytes); }
@@ -26,7 +27,7 @@ class Memory {
   virtual void upload(void* to, const void* from, std::size_t bytes) = 0;
   virtual void download(void* to, const void* from, std::size_t bytes) = 0;
 
-  /// A copy on the host. A null array gives zeros.
+  /// Copies an array to the host. A null array gives zeros.
   template <class T>
   std::vector<T> fetch(const T* from, std::size_t count) {
     std::vector<T> values(count);
@@ -35,7 +36,7 @@ class Memory {
   }
 };
 
-/// An array in a back end's memory, which must outlive it.
+/// An array in a back end's memory. The Memory must outlive the array.
 template <class T>
 class Buffer {
   static_assert(std::is_trivially_copyable_v<T>);

@@ -7,10 +7,11 @@
 
 namespace deepcgs::detail {
 
-/// Splits work into laps, and gives each its wall-clock time and its processor time. Reading the
-/// processor's clock is a system call, which would outweigh a small step. A thread loses its core
-/// for far longer than that, so the clock is read only after a while, and what the wall clock has
-/// gained on it is taken from the lap that has just ended.
+/// Splits work into laps, and measures the wall-clock time and the processor time of each. Reading
+/// the processor's clock is a system call, which would take longer than a small step, so that clock
+/// is read only at intervals. A thread that is descheduled waits far longer than one interval. Any
+/// wall-clock time in excess of the processor time is therefore subtracted from the lap that has
+/// just ended.
 class ProcessorTimer {
  public:
   struct Lap {

@@ -10,8 +10,8 @@
 #include "deepcgs/host_device.hpp"
 #include "deepcgs/settings.hpp"
 
-/// As DEEPCGS_HD, for a long function with several callers. A file whose kernels would take minutes
-/// to compile with them all inlined defines DEEPCGS_FEW_INLINED first.
+/// Like DEEPCGS_HD, but for a long function with several callers. If inlining all such functions
+/// would make a file take minutes to compile, that file defines DEEPCGS_FEW_INLINED first.
 #if defined(__CUDACC__) && defined(DEEPCGS_FEW_INLINED)
 #define DEEPCGS_HD_CALLED DEEPCGS_HD __noinline__
 #else
@@ -24,8 +24,9 @@ using Offset = std::ptrdiff_t;
 
 /// The relative rounding error of a double.
 inline constexpr double kRounding = 1e-16;
-/// Of a matrix's largest entry. A product is asymmetric by rounding; one triangle is so by far
-/// more.
+/// The asymmetry that is ignored in a symmetric matrix, as a fraction of its largest entry.
+/// Rounding makes a product slightly asymmetric, whereas a matrix with only one triangle filled is
+/// far more so.
 inline constexpr double kUnfeltAsymmetry = 1e-9;
 /// Stands in for infinity where products and differences must stay finite.
 inline constexpr double kVast = 1e100;
@@ -47,7 +48,7 @@ struct StridedRange {
 };
 
 struct SerialTeam {
-  /// A team of several has more: see BlockTeam.
+  /// Whether the team has one member. Larger teams have more functions; see BlockTeam.
   static constexpr bool kAlone = true;
 
   DEEPCGS_HD static bool leads() { return true; }
@@ -56,7 +57,7 @@ struct SerialTeam {
   DEEPCGS_HD static void sync() {}
   DEEPCGS_HD static double sum(double value) { return value; }
   DEEPCGS_HD static double max(double value) { return value; }
-  /// Lists the k below `count` that are `chosen`, in order, and returns how many there are.
+  /// Lists in order each k below `count` for which chosen(k) holds, and returns how many there are.
   template <class Chosen>
   static int list(int count, const Chosen& chosen, int* indices) {
     int found = 0;
@@ -67,10 +68,11 @@ struct SerialTeam {
   }
 };
 
-/// One thread of either processor. It differs from SerialTeam only in calling no vector routines.
+/// A single thread of a CPU or a GPU. It differs from SerialTeam only in that it calls no vector
+/// routines.
 struct ThreadTeam : SerialTeam {};
 
-// These take their arguments by value, so that device code may pass them host constants.
+// These functions take their arguments by value, so that device code may pass them host constants.
 template <class T>
 DEEPCGS_HD constexpr T larger(T a, T b) {
   return a < b ? b : a;
@@ -98,7 +100,7 @@ DEEPCGS_HD inline double nearest_power_of_two(double value) {
 /// Rounds up to whole cache lines of doubles.
 DEEPCGS_HD constexpr int padded(int count) { return (count + 7) / 8 * 8; }
 
-/// Stores a value that every member holds, once all of them have read the old one.
+/// Stores a value that every member holds, after all the members have read the old value.
 template <class Team, class T>
 DEEPCGS_HD void publish(const Team& team, T* shared, const T& value) {
   team.sync();

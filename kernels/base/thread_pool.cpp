@@ -39,7 +39,7 @@ class ThreadPool::Threads {
   Threads& operator=(const Threads&) = delete;
   ~Threads();
 
-  /// False in the child of a fork, which has none of them.
+  /// Whether the worker threads exist. They do not in the child of a fork.
   bool exist() const { return process_ == getpid(); }
   void run(int count, const void* body, Call call);
   double processor_seconds() {
@@ -135,7 +135,8 @@ ThreadPool::ThreadPool(int threads)
 
 ThreadPool::~ThreadPool() { abandon_if_forked(); }
 
-// Their mutex may be held for ever, and they cannot be joined.
+// In the child of a fork, the parent's threads cannot be joined and their mutex may stay locked for
+// ever, so the object is leaked.
 void ThreadPool::abandon_if_forked() {
   if (threads_ && !threads_->exist())
     static_cast<void>(threads_.release());  // NOLINT(bugprone-unused-return-value)

@@ -4,11 +4,11 @@
 
 namespace deepcgs::detail {
 
-/// The cores that this process may run on, if `threads` is zero.
+/// Returns `threads`, or if that is zero, the number of cores that this process may run on.
 int resolve_threads(int threads);
 
-/// Hands out indices to its threads and to the caller's. A run allocates nothing. After a fork, the
-/// child's first run starts threads of its own.
+/// Distributes indices over its own threads and the calling thread. run() allocates nothing. After
+/// a fork, the child's first run() starts new threads.
 class ThreadPool {
  public:
   explicit ThreadPool(int threads);
@@ -17,7 +17,7 @@ class ThreadPool {
   ~ThreadPool();
 
   int size() const { return size_; }
-  /// The processor time so far of the caller's thread, and of the pool's own.
+  /// The total processor time used so far by the calling thread and the pool's threads.
   double processor_seconds() const;
 
   /// Calls body(thread, index) for each index below count. An exception cancels the indices that

@@ -4,13 +4,13 @@
 
 namespace deepcgs::detail {
 
-/// How far each iteration of the splitting goes, where 1 is plain Douglas-Rachford and 2 no longer
-/// converges.
+/// The relaxation factor of the splitting. A value of 1 gives plain Douglas-Rachford, and
+/// convergence needs a value below 2.
 inline constexpr float kOverRelaxation = 1.6F;
 
-/// The splitting's pass over the columns, which all have one penalty. It is written for a float or
-/// a vector of them, so that the CPU can fuse it into its product. Each instruction set compiles
-/// it, so it must always be inlined.
+/// The splitting's proximal step for the columns, which all have the same penalty. It takes a float
+/// or a SIMD vector of floats, so that the CPU can fuse it with its matrix product. It is compiled
+/// for each instruction set, so it must always be inlined.
 struct Shrink {
   float reach;  ///< The ℓ1 weight.
   float keep;   ///< 1 / (1 + the quadratic weight).

@@ -6,10 +6,12 @@
 
 namespace deepcgs::detail {
 
-/// Just above the rounding error of assembly, relative to the diagonal.
+/// The smallest shift of a diagonal, relative to that diagonal. It is just above the rounding error
+/// of assembly.
 inline constexpr double kLeastShift = 4e-15;
 
-/// A lower triangle: column-major, or with no leading dimension, in packed panels of eight rows.
+/// A lower triangle. It is column-major, unless the leading dimension is zero, in which case it is
+/// packed in panels of eight rows.
 struct Triangle {
   double* data;
   Offset leading_dimension;
@@ -27,7 +29,8 @@ struct Triangle {
   }
 };
 
-/// Σ v vᵀ over the picked j, with v = root[j] · (source_j + Σₖ mix(j + k, j) · source_{j+k}).
+/// The sum of v vᵀ over the columns j in `picks`, with v = root[j] · (source_j + Σₖ mix(j + k, j) ·
+/// source_{j+k}).
 struct OuterProducts {
   const double* source;
   Offset leading_dimension;

@@ -15,8 +15,8 @@ namespace deepcgs::detail {
 
 struct Shape {
   int rows = 0;
-  int columns = 0;    ///< Of the widest matrix in the batch.
-  int bandwidth = 0;  ///< Sub-diagonals of W.
+  int columns = 0;    ///< The number of columns of the widest matrix in the batch.
+  int bandwidth = 0;  ///< The number of sub-diagonals of W.
   bool dense_p = false;
   bool row_form = false;
 
@@ -28,34 +28,38 @@ struct Shape {
   }
 };
 
-/// Equilibrated matrices, column-major and padded with zeros. The user's xᵢ is scaleᵢ times ours.
+/// Equilibrated matrices, column-major and padded with zeros. The user's xᵢ is scaleᵢ times the
+/// equilibrated xᵢ.
 struct MatrixView {
   int columns = 0;
-  const double* a = nullptr;           ///< Leading dimension padded(rows).
-  const double* transposed = nullptr;  ///< Column form only; padded(shape.columns).
-  const double* p = nullptr;           ///< If shape.dense_p; padded(shape.columns).
+  const double* a = nullptr;  ///< A, with the leading dimension padded(rows).
+  /// Aᵀ, in the column form only. Its leading dimension is padded(shape.columns).
+  const double* transposed = nullptr;
+  /// P, if shape.dense_p is set. Its leading dimension is padded(shape.columns).
+  const double* p = nullptr;
   const double* scale = nullptr;
 };
 
-/// What instances that start from the splitting assemble their KKT matrices from.
+/// The data from which an instance assembles its KKT matrices, if the splitting gave it its start.
 struct GramView {
   const double* gram = nullptr;  ///< A Aᵀ, as a packed Triangle.
-  /// A column is in the working set if its weight θ in the KKT matrix is this many times the
-  /// harmonic mean. That mean is set by the columns that are far from entering, however many others
-  /// there are.
+  /// A column is in the working set if its weight θ in the KKT matrix exceeds this multiple of the
+  /// harmonic mean of the weights. The columns that are far from entering the set dominate that
+  /// mean, however many other columns there are.
   double working_ratio = 12;
 
-  // Only for factors in single precision, which are those of T K Tᵀ for the KKT matrix K. The
-  // matrices have the leading dimension padded(rows).
-  const double* whitening =
-      nullptr;  ///< T. Its first `targets` columns are zero but in the last rows.
+  // The members below serve only single-precision factors. Such a factor is that of T K Tᵀ, where K
+  // is the KKT matrix and T whitens it. The matrices have the leading dimension padded(rows).
+  /// T, whose first `targets` columns are zero except in the last rows.
+  const double* whitening = nullptr;
   const float* whitened = nullptr;  ///< T [I, A].
   const float* whitened_gram = nullptr;
   int targets = 0;
 
-  /// Of W, for such factors.
+  /// The largest bandwidth of W that allows single-precision factors.
   static constexpr int kMostSingleBandwidth = 16;
-  /// The rows of such a factor that stay in single precision. The others hold the targets' terms.
+  /// The number of rows of such a factor that stay in single precision. The other rows hold the
+  /// targets' terms.
   DEEPCGS_HD static int single_rows(int rows, int targets) { return (rows - targets) / 8 * 8; }
 };
 
@@ -75,7 +79,7 @@ struct Problem {
   /// band(k)[i] is W(i + k, i), for k from 1.
   DEEPCGS_HD double* band(int k) const { return data + 5 * stride + 1 + (k - 1) * rows; }
 
-  /// Whether it is a column that a hard bound holds at zero.
+  /// Whether coordinate i is a column that a hard bound holds at zero.
   DEEPCGS_HD bool is_removed(int i) const {
     return i >= rows && weight()[i] == kInfinity && lower()[i] == 0 && upper()[i] == 0;
   }
@@ -84,8 +88,8 @@ struct Problem {
   }
 };
 
-/// The answer in the user's units, which is also the warm state of the next solve. After an
-/// infeasible outcome, `multiplier` holds the certificate; after an unbounded one, `x` does.
+/// The answer in the user's units, which is also the warm start of the next solve. The certificate
+/// is in `multiplier` after an infeasible outcome, and in `x` after an unbounded one.
 struct Solution {
   double* data;
   Offset stride;
@@ -95,7 +99,8 @@ struct Solution {
   DEEPCGS_HD double* multiplier() const { return data + stride; }
   /// The multipliers of A g − z = 0.
   DEEPCGS_HD double* y() const { return data + 2 * stride; }
-  /// After a job that was not warm: non-zero for each coordinate that was closing in on a bound.
+  /// After a job that did not start warm, this is non-zero for each coordinate that was converging
+  /// to a bound.
   DEEPCGS_HD char* held() const { return reinterpret_cast<char*>(data + 3 * stride); }
 };
 
@@ -103,47 +108,53 @@ struct Outcome {
   Status status = Status::invalid_data;
   Path path = Path::none;
   int iterations = 0;
-  int pivots = 0;  ///< Active-set updates.
+  int pivots = 0;  ///< The number of active-set updates.
   double objective = 0;
   double primal_residual = 0;
   double dual_residual = 0;
   double gap = 0;
   bool cold = false;  ///< The interior-point method had no warm start, or dropped it.
-  /// Its solves in a row whose warm start was too far off to pay, or was not tried.
+  /// The number of consecutive solves whose warm start was too far off to save time, or was not
+  /// tried.
   int distant_solves = 0;
 
-  /// Whether its rows make a plan. The splitting's do, though it never calls them solved.
+  /// Whether the solution's rows can be used as a plan. The splitting's rows can, although it never
+  /// reports `solved`.
   DEEPCGS_HD bool usable() const { return status == Status::solved || path == Path::splitting; }
-  /// Whether the splitting has left a point near the central path, whose barrier is `gap`.
+  /// Whether the splitting has left a starting point near the central path. `gap` then holds the
+  /// barrier parameter.
   DEEPCGS_HD bool holds_start() const { return path == Path::none && status == Status::inaccurate; }
-  /// Whether the solution is a whole optimum to start from. The other paths store only a part.
+  /// Whether the solution is a complete optimum that can serve as a warm start. The other paths
+  /// store only a part of one.
   DEEPCGS_HD bool can_start_warm() const {
     return status == Status::solved && (path == Path::interior_point || path == Path::active_set);
   }
 };
 
-/// A try from the last optimum that fails wastes more than a cold solve. So after failures, tries
-/// thin out by powers of two, to one in eight solves.
+/// A failed warm start takes longer than a cold solve. After failures, a warm start is therefore
+/// tried only when their count is a power of two or a multiple of eight.
 DEEPCGS_HD inline bool worth_trying(int distant_solves) {
   return (distant_solves & (distant_solves - 1)) == 0 || distant_solves % 8 == 0;
 }
 
 struct Job {
-  int matrix = -1;  ///< Negative to skip the job.
-  int state = 0;    ///< Which solution and outcome it writes, and starts warm from.
+  int matrix = -1;  ///< The index of the job's matrix. A negative index skips the job.
+  /// The index of the solution and outcome that the job writes, and starts warm from.
+  int state = 0;
   bool warm = false;
-  bool settled = false;  ///< By an earlier path of this solve.
-  /// Each coordinate is free, or held at zero by a hard bound. One linear system then solves it.
-  /// It has no use for an objective, so its constant is the factor that brings curvatures to about
-  /// one.
+  bool settled = false;  ///< Whether an earlier path has settled the job in this solve.
+  /// Whether each coordinate is either free or held at zero by a hard bound, so that one linear
+  /// system solves the problem. Such a job needs no objective value, so its constant holds the
+  /// factor that scales the curvatures to about one.
   bool linear = false;
-  /// For the splitting: jobs of one family and matrix share a metric. Negative to be left to
-  /// the later paths.
+  /// In the splitting, jobs with the same family and matrix share a metric. A negative family
+  /// leaves the job to the later paths.
   int family = -1;
   /// Set by the splitting once it has left a start for the interior-point method in the solution.
   const GramView* gram = nullptr;
-  /// Set by KeptColumns: the columns of the matrix that the problem and the solution are left with.
-  /// Their number precedes the list, since a GPU's jobs are copied at each step and so stay small.
+  /// The columns of the matrix that remain in the problem and the solution, as set by KeptColumns.
+  /// Their number is stored before the list to keep Job small, since a GPU's jobs are copied at
+  /// each step.
   const int* kept = nullptr;
 
   DEEPCGS_HD int kept_count() const { return kept[-1]; }

@@ -18,7 +18,7 @@ struct Penalty {
   DEEPCGS_HD bool soft() const { return weight < kInfinity; }
   DEEPCGS_HD bool absent() const { return lower == -kInfinity && upper == kInfinity; }
   DEEPCGS_HD double distance(double x) const { return larger(0.0, larger(lower - x, x - upper)); }
-  /// The bound that a multiplier of this sign presses on.
+  /// Returns the bound to which a multiplier of this sign belongs.
   DEEPCGS_HD double bound_for(double multiplier) const { return multiplier > 0 ? upper : lower; }
   DEEPCGS_HD bool has(int pair) const {
     if (pair >= kAbove) return soft();
@@ -38,7 +38,8 @@ DEEPCGS_HD inline double core_of(const Instance& in, const Penalty& penalty, int
 /// A coordinate's Newton equations, reduced to Δmultiplier = stiffness · Δx + offset.
 class Linearisation {
  public:
-  /// Aims each pair's product at target_mu; `corrected` adds the last step's second-order term.
+  /// Aims the complementarity product of each pair at target_mu. `corrected` adds the second-order
+  /// term of the last step.
   DEEPCGS_HD Linearisation(const Instance& in, int i, double target_mu, bool corrected)
       : penalty_(in.scaled(), i), delta_(in.progress->dual_regularisation) {
     const double core = core_of(in, penalty_, i);
@@ -61,7 +62,7 @@ class Linearisation {
         drift_[k] = (miss - slack * residual_[k]) * inverse;
       }
     }
-    // The core and the excess act as springs in series.
+    // The stiffnesses of the core and of the excess combine like those of springs in series.
     const bool pinned = penalty_.pinned();
     const double core_stiffness = pinned ? 1 / delta_ : gain_[kLower] + gain_[kUpper];
     const double core_offset =
@@ -89,7 +90,8 @@ class Linearisation {
     if (penalty_.pinned() || penalty_.absent()) return;
     double lower = drift_[kLower] - gain_[kLower] * step_core;
     double upper = drift_[kUpper] + gain_[kUpper] * step_core;
-    // The stiffer bound's product loses digits, so it takes what the other one leaves.
+    // The dual step of the stiffer bound would lose digits, so it is derived from the other bound's
+    // step and the multiplier's.
     if (gain_[kLower] > gain_[kUpper]) {
       lower = upper - step_multiplier;
     } else {
@@ -118,9 +120,10 @@ class Linearisation {
   double offset_;
 };
 
-/// Tapia's indicator: a pair's slack goes to zero if the predictor changes it by a larger share
-/// than it does its dual. Unlike their sizes, that has no units. Those fractions add up to one,
-/// while a centred step may leave a pair nearly where it is.
+/// Tapia's indicator: a pair's slack goes to zero if the predictor step changes the slack by a
+/// larger fraction than it changes the dual. Unlike a comparison of their sizes, this test does not
+/// depend on units. The predictor step is used because its two fractions add up to one, whereas a
+/// centred step may hardly move a pair.
 DEEPCGS_HD inline bool closes_in_on_bound(const Instance& in, int i) {
   const Penalty penalty(in.scaled(), i);
   const auto closes = [&](int k) {

@@ -1,6 +1,6 @@
 #pragma once
 
-// The workspace of one instance in flight. Everything in it is in equilibrated units.
+// The workspace of an instance that is being solved. Everything in it is in equilibrated units.
 
 #include "kernels/dense/triangle.hpp"
 #include "kernels/solver/batch.hpp"
@@ -8,15 +8,16 @@
 
 namespace deepcgs::detail {
 
-/// A coordinate is core + above − below, with the core inside its bounds. That gives it up to four
-/// complementary pairs: the core's two bounds, and the two signs of the excess.
+/// A coordinate is split as core + above − below, where the core lies inside the bounds and the
+/// rest is the excess. The coordinate thus has up to four complementary pairs: one for each bound
+/// of the core, and one for each sign of the excess.
 enum Pair { kLower, kUpper, kAbove, kBelow, kPairs };
 
 enum Vector {
   kX,
   kY,
   kMultiplier,
-  kProduct,  ///< A g, then Aᵀy.
+  kProduct,  ///< A g in the rows, and Aᵀy in the columns.
   kPx,       ///< The shared P times g.
   kStepX,
   kStepY,
@@ -25,14 +26,15 @@ enum Vector {
   kStepPx,
   kDualResidual,
   kStiffness,  ///< The barrier's curvature, with the proximal term.
-  kPivot,      ///< D of W + stiffness = L D Lᵀ, then the whole diagonal of each column.
+  /// In the rows, the D of W + stiffness = L D Lᵀ. In the columns, the whole diagonal term.
+  kPivot,
   kRoot,       ///< Square roots of the weights in the KKT matrix.
-  kBaseStart,  ///< The column from which each row of H⁻¹ has been written.
+  kBaseStart,  ///< For each row of H⁻¹, the first column that has been written.
   kRhs,
   kWork,
   kImage,
   kReduced,
-  kDirection,  ///< Of the conjugate-gradient refinement.
+  kDirection,  ///< The search direction of the conjugate-gradient refinement.
   kDirectionPx,
   kScreened,  ///< A Screen for each column.
   kSlack,
@@ -47,56 +49,58 @@ enum class Screen { in, out };
 enum class Phase {
   guessing,  ///< The least-squares solve that gives a cold start.
   iterating,
-  sweeping,  ///< For a linear job; see sweep.hpp.
+  sweeping,  ///< The solve of a linear job; see sweep.hpp.
   finished,
 };
 
-/// How the KKT matrix is factorised, from the cheapest way to the safest. An instance moves on to
-/// the next when its factor fails it.
+/// The ways to factorise the KKT matrix, from the cheapest to the safest. An instance moves on to
+/// the next way when its factor is not accurate enough.
 enum class Factor : unsigned char {
-  single,       ///< As the next, but whitened and in single precision. Only a GPU has it.
+  single,       ///< Like working_set, but whitened and in single precision. GPUs only.
   working_set,  ///< All but the columns with the largest weights share one weight.
   cholesky,
-  reflections,  ///< They do not square the condition number.
+  reflections,  ///< Householder reflections, which do not square the condition number.
 };
 
 struct Progress {
   Phase phase = Phase::finished;
   bool warm = false;
-  /// It started from the splitting, and its Newton steps may miss by a fraction of the residuals.
-  /// If they fail, it starts again from cold, with exact ones.
+  /// Whether the instance started from the splitting, so that its Newton steps may have an error of
+  /// a fraction of the residuals. If these inexact steps fail, it restarts cold with exact steps.
   bool inexact = false;
   Factor factor = Factor::cholesky;
-  bool slow_factor = false;  ///< A solve with it took many rounds of refinement.
+  bool slow_factor = false;  ///< A solve with the factor took many rounds of refinement.
   bool refining = false;
   bool rejected = false;  ///< This iteration's factor or step is unusable.
   bool stepped = false;
-  bool factor_holds = false;  ///< The last one would serve the next iteration as it is.
+  bool factor_holds = false;  ///< The last factor can be reused in the next iteration.
   int iterations = 0;
   int idle_iterations = 0;
   int passing_iterations = 0;
-  int short_steps = 0;  ///< In a row.
+  int short_steps = 0;  ///< The number of consecutive short steps.
   int restarts = 0;
-  int distant_solves = 0;  ///< What the outcome is to say, unless a warm start pays.
-  int vectors = 0;         ///< In the KKT matrix's sum of outer products.
+  /// The value for Outcome::distant_solves, unless a warm start saves time.
+  int distant_solves = 0;
+  int vectors = 0;  ///< The number of vectors in the KKT matrix's sum of outer products.
   double cost_scale = 1;
   double primal_regularisation = 0;
   double dual_regularisation = 0;
-  double column_regularisation = 0;  ///< What the columns get beyond the primal one.
+  double column_regularisation = 0;  ///< The columns' regularisation in addition to the primal one.
   double level = 0;                  ///< The weight of A Aᵀ in a working set's KKT matrix.
-  double shift = 0;                  ///< Added to the KKT diagonal, relative to it.
+  double shift = 0;                  ///< The relative amount by which the KKT diagonal is raised.
   double pairs = 0;
   double mu = 0;
   double target_mu = 0;
   double least_mu = 0;
   double step = 0;
-  double remaining = 1;  ///< Share of the starting point's infeasibility that is left.
+  double remaining = 1;  ///< The fraction of the starting point's infeasibility that is left.
   double primal_norm = 0;
   double dual_norm = 0;
   double primal_floor = 0;
   double primal_size = 0;
   double dual_size = 0;
-  double newton_error = 0;  ///< The smallest of this solve, and the round that reached it.
+  /// The smallest error of this Newton solve, which was reached in best_round.
+  double newton_error = 0;
   int best_round = 0;
   double conjugacy = 0;
   double best_merit = kInfinity;
@@ -120,9 +124,9 @@ struct Instance {
   double* work;
   int* picks;
   Triangle kkt;
-  const GramView* gram;  ///< As Job's.
+  const GramView* gram;  ///< A copy of Job::gram.
 
-  /// Doubles behind `work`; a multiple of eight.
+  /// The number of doubles in `work`, which is a multiple of eight.
   DEEPCGS_HD static Offset work_size(const Shape& shape) {
     const Offset tail = shape.problem_size() + Offset{2 * shape.bandwidth + 1} * shape.rows;
     return kVectors * shape.stride() + (tail + 7) / 8 * 8;
@@ -138,7 +142,7 @@ struct Instance {
   DEEPCGS_HD double* factor(int k) const {
     return (*this)[kVectors] + shape.problem_size() + Offset{k - 1} * shape.rows;
   }
-  /// inverse(k)[i] is entry (i + k, i) of the inverse of that matrix, for k from 0.
+  /// inverse(k)[i] is entry (i + k, i) of (W + stiffness)⁻¹, for k from 0.
   DEEPCGS_HD double* inverse(int k) const { return factor(shape.bandwidth + 1 + k); }
   /// The part of kReduced that the KKT matrix covers.
   DEEPCGS_HD double* reduced() const { return (*this)[kReduced] + (shape.row_form ? 0 : rows()); }
@@ -165,7 +169,7 @@ struct Instance {
     return sum;
   }
 
-  /// The same for all rows at once, by one member of the team.
+  /// Adds coupling(v, i) to result[i] for every row. One member of the team does all the work.
   DEEPCGS_HD void add_coupling(const double* v, double* result) const {
     for (int k = 1; k <= shape.bandwidth; ++k) {
       const double* band = scaled().band(k);

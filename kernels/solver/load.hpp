@@ -17,7 +17,8 @@ DEEPCGS_HD void refuse(const Team& team, const Instance& in, Status status) {
   publish(team, in.progress, Progress{});
 }
 
-/// Brings the columns' cost to about one; where they cost nothing, the rows' typical cost.
+/// Returns the factor that scales the columns' cost to about one. If the columns cost nothing, it
+/// scales the rows' typical cost instead.
 template <class Team>
 DEEPCGS_HD double choose_cost_scale(const Team& team, const Instance& in) {
   const auto cost_of = [&](int i) {

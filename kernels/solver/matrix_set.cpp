@@ -9,7 +9,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Each pass halves a norm's distance from one in octaves, and scales are rounded to whole octaves.
+/// The number of passes of Ruiz's iteration. Each pass halves the logarithm of a norm, and the
+/// scales are rounded to powers of two, so a few passes suffice.
 constexpr int kRuizPasses = 12;
 /// A rough scaling leaves norms within this factor of one.
 constexpr double kRoughNorm = 16;
@@ -18,7 +19,8 @@ double usable(double magnitude) { return magnitude > 0 && is_finite(magnitude) ?
 
 bool is_near_one(double norm) { return usable(norm) < kRoughNorm && usable(norm) > 1 / kRoughNorm; }
 
-/// Data columns are alike, and their ℓ1 weights should stay so: only the rows are scaled.
+/// Scales only the rows, since the columns of data have similar sizes and their ℓ1 weights should
+/// stay equal.
 void scale_rows(int rows, const MatrixSource& source, double* scale) {
   for (Offset j = 0; j < source.columns; ++j) {
     for (int i = 0; i < rows; ++i) scale[i] = std::max(scale[i], std::abs(source.a[i + j * rows]));

@@ -20,7 +20,8 @@ struct MatrixSource {
   const double* p = nullptr;  ///< Symmetric; null if P is only each instance's diagonal.
   /// The same A as windows on a few signals, if it has that structure.
   const WindowSource* windows = nullptr;
-  bool roughly_scaled = false;  ///< Which is quicker, and will do for a linear job.
+  /// Accepts a rough scaling, which is quicker and is enough for a linear job.
+  bool roughly_scaled = false;
 };
 
 struct ScaledMatrix {
@@ -30,10 +31,12 @@ struct ScaledMatrix {
   AlignedArray p;
   AlignedArray scale;
   std::optional<Windows> windows;
-  std::optional<SpectralGram> gram;  ///< If it is quicker than the direct assembly.
+  /// The assembly by Fourier transforms, if that is quicker than the direct sum.
+  std::optional<SpectralGram> gram;
 
   MatrixView view() const { return {columns, a.data(), transposed.data(), p.data(), scale.data()}; }
-  /// z ← A g and g ← Aᵀy, from the windows if it has them, which then need their scratch.
+  /// These compute z ← A g and g ← Aᵀy. If the matrix has windows, they use them and need
+  /// Windows::scratch_size() doubles of scratch.
   void multiply(int rows, const double* g, double* z, double* scratch) const;
   void multiply_transposed(int rows, const double* y, double* g, double* scratch) const;
 };
@@ -43,7 +46,7 @@ class MatrixSet {
   /// Either every source has a P, or none has.
   MatrixSet(int rows, int bandwidth, const std::vector<MatrixSource>& sources, KktForm form);
 
-  /// The matrices of them all, in order. They must join each other.
+  /// Concatenates the matrices of all the parts, in order. joins() must hold between the parts.
   explicit MatrixSet(std::vector<std::shared_ptr<const MatrixSet>> parts);
   MatrixSet(const MatrixSet&) = delete;
   MatrixSet& operator=(const MatrixSet&) = delete;
@@ -52,7 +55,7 @@ class MatrixSet {
   const Shape& shape() const { return shape_; }
   const List& matrices() const { return matrices_; }
   const ScaledMatrix& operator[](std::size_t index) const { return matrices_[index]; }
-  /// Whether their matrices are laid out alike.
+  /// Whether the matrices of the two sets have the same layout.
   bool joins(const MatrixSet& other) const;
 
  private:
@@ -62,7 +65,8 @@ class MatrixSet {
   List matrices_;
 };
 
-/// Of assembling one triangle from that many outer products, and of factorising it.
+/// The flops that it takes to assemble a triangle from `vectors` outer products, and to factorise
+/// it.
 inline double assembly_flops(double order, double vectors) { return order * order * vectors; }
 inline double cholesky_flops(double order) { return order * order * order / 3; }
 

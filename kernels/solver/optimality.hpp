@@ -6,24 +6,28 @@
 
 namespace deepcgs::detail {
 
-/// Terms that cancel count towards a residual's size with this weight: their rounding error
-/// remains.
+/// Terms that cancel count towards the size of a residual with this weight, because their rounding
+/// error remains.
 inline constexpr double kCancelled = 1e-7;
-/// A column's residual sums over all the rows, and so gathers more of that error.
+/// The same weight for a column. Its residual sums over all the rows, and so gathers more rounding
+/// error.
 inline constexpr double kCancelledInColumns = 10 * kCancelled;
-/// Of an equilibrated A, whose largest in each row is about 1. With ‖g‖₁ it sizes the terms of A g.
+/// A typical entry of an equilibrated A, whose largest entry in each row is about 1. Multiplied by
+/// ‖g‖₁, it estimates the size of the terms of A g.
 inline constexpr double kTypicalEntry = 0.1;
-/// A row this near a soft bound, beside ‖g‖₁, may be on either side of it by rounding alone.
+/// A row within this fraction of ‖g‖₁ of a soft bound may be on either side of the bound through
+/// rounding alone.
 inline constexpr double kTouching = 1e-9;
-/// An error in A g − z is unfelt while it takes up no more than this fraction of any tolerance,
+/// An error in A g − z is negligible only if it uses no more than this fraction of any tolerance.
 inline constexpr double kUnfeltFraction = 0.05;
-/// and stays below this fraction of the iterate, however loose the tolerances are.
+/// A negligible error must also stay below this fraction of the iterate, however loose the
+/// tolerances are.
 inline constexpr double kHighestFloor = 1e-12;
 
 struct Optimality {
   Outcome outcome;
   double merit;      ///< The largest ratio of a residual to its tolerance.
-  double dual_norm;  ///< This and the rest are in equilibrated units.
+  double dual_norm;  ///< This member and the following ones are in equilibrated units.
   double primal_size;
   double dual_size;
   double primal_floor;  ///< An error in A g − z below this changes nothing that is tested.
@@ -31,13 +35,15 @@ struct Optimality {
   double fine_objective;  ///< The part of the objective that the columns must resolve.
 };
 
-/// A g for a row, and g for a column: the point that the user gets.
+/// Returns coordinate i of the point that the user gets, which is A g in the rows and g in the
+/// columns.
 DEEPCGS_HD inline double reported_value(const Instance& in, int i) {
   return i < in.rows() ? in[kProduct][i] : in[kX][i];
 }
 
-/// Sizes of the terms of each residual, in the user's units and in ours. A tolerance takes the
-/// stricter of the two, so that a channel in large units cannot hide one in small units.
+/// The sizes of the terms of each residual, in the user's units (`posed_`) and in equilibrated
+/// units. A tolerance takes the stricter of the two, so that a channel in large units cannot hide
+/// one in small units.
 struct TermSizes {
   double primal = 0;
   double posed_primal = 0;
@@ -47,7 +53,7 @@ struct TermSizes {
   double column_sum = 0;
 };
 
-/// Fills the dual residual, and the rows of kWork with the size of their own terms.
+/// Fills kDualResidual, and writes the size of each row's terms to kWork.
 template <class Team>
 DEEPCGS_HD TermSizes compute_dual_residual(const Team& team, const Instance& in) {
   TermSizes sizes;
@@ -77,7 +83,8 @@ DEEPCGS_HD TermSizes compute_dual_residual(const Team& team, const Instance& in)
           team.max(sizes.posed_dual), team.max(sizes.cancelled_dual), team.sum(sizes.column_sum)};
 }
 
-/// Needs kProduct and kPx at the iterate.
+/// Measures the residuals and the duality gap. kProduct and kPx must be up to date with the
+/// iterate.
 template <class Team>
 DEEPCGS_HD Optimality measure(const Team& team, const Instance& in) {
   const TermSizes sizes = compute_dual_residual(team, in);

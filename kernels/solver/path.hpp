@@ -1,7 +1,7 @@
 #pragma once
 
-// A batch is solved by a chain of paths, from the cheapest to the interior-point method. Each one
-// settles the open jobs that it can, and leaves the rest as they were for the next.
+// A batch is solved by a chain of methods, called paths, from the cheapest to the interior-point
+// method. Each path settles the open jobs that it can, and leaves the rest unchanged for the next.
 
 #include <array>
 #include <memory>
@@ -23,11 +23,12 @@ enum Activity {
 };
 
 struct Profile {
-  std::size_t workspace_bytes = 0;  ///< Of one instance in flight.
+  std::size_t workspace_bytes = 0;  ///< The workspace of one instance that is being solved.
   std::array<double, kActivities> seconds{};
-  double flops = 0;     ///< Of assembly and factorisation; transforms count as the direct sum.
-  long transforms = 0;  ///< Assemblies by Fourier transforms.
-  /// Of the interior-point method, on one vector each.
+  /// The flops of assembly and factorisation. An assembly by transforms counts as the direct sum.
+  double flops = 0;
+  long transforms = 0;  ///< The number of assemblies by Fourier transforms.
+  /// The numbers of solves and products in the interior-point method, with one vector each.
   long triangular_solves = 0;
   long products = 0;
 
@@ -53,14 +54,15 @@ class SolverPath {
  public:
   virtual ~SolverPath() = default;
 
-  /// Works on the open jobs among the first `count`. For each that it settles, it writes the
-  /// solution and the outcome, and sets Job::settled. Returns false if it knows that none is left.
+  /// Works on the open jobs among the first `count`. For each job that it settles, it writes the
+  /// solution and the outcome, and sets Job::settled. Returns false if it knows that no job is left
+  /// open.
   virtual bool solve(const BatchView& batch, int count) = 0;
-  /// False for a path that learns of its problems in another way than from BatchView::problems.
+  /// Whether the path reads BatchView::problems. Some paths get their problems in another way.
   virtual bool reads_problems() const { return true; }
-  /// Called once the later paths have settled what this one left.
+  /// Is called once the later paths have settled the jobs that this path left open.
   virtual void review(const BatchView& /*batch*/) {}
-  /// Drops what it remembers of earlier solves.
+  /// Discards what the path remembers of earlier solves.
   virtual void forget() {}
 
   /// Starts timing each activity, which slows a GPU down.

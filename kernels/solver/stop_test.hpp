@@ -1,6 +1,7 @@
 #pragma once
 
-// The one test that makes an answer `solved`. Each path brings it the residuals of its own answer.
+// The test that every answer must pass to be `solved`. Each path applies it to the residuals of its
+// own answer.
 
 #include "kernels/base/team.hpp"
 
@@ -13,8 +14,8 @@ struct Tolerances {
   bool screening = false;
 };
 
-/// A purely relative tolerance would vanish with the terms, as they do at the start of a solve and
-/// at an optimum of zero.
+/// The smallest absolute tolerance. A purely relative tolerance would be zero whenever the terms
+/// are, as at the start of a solve and at an optimum of zero.
 inline constexpr double kLeastAbsolute = 1e-30;
 
 inline Tolerances tolerances_of(const SolverSettings& settings) {
@@ -22,14 +23,16 @@ inline Tolerances tolerances_of(const SolverSettings& settings) {
           settings.screening};
 }
 
-/// The residuals must clear the tolerance by this factor, to survive being summed in another order.
+/// The residuals must be within this fraction of the tolerance, so that they still pass when summed
+/// in another order.
 inline constexpr double kPassingMerit = 0.5;
 
 struct StopTest {
   Tolerances tolerances;
   double merit = 0;  ///< The largest ratio of a residual to its tolerance.
 
-  /// For a residual whose terms have this size. `unit` is the user's 1 in the residual's units.
+  /// Returns the tolerance for a residual whose terms have this size. `unit` is the user's 1 in the
+  /// residual's units.
   DEEPCGS_HD double tolerance(double size, double unit = 1) const {
     return tolerances.absolute * unit + tolerances.relative * size;
   }

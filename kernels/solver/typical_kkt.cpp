@@ -7,7 +7,8 @@ namespace {
 
 /// The curvature of a bound that is not active, and of a row that has no other.
 constexpr double kLeastCurvature = 1e-4;
-/// A target's curvature is its weight squared, and a hard one counts as this heavy.
+/// A target's curvature is the square of its weight. The weight is capped at this value, which a
+/// hard target gets.
 constexpr double kHeaviestTarget = 1e6;
 
 }  // namespace
@@ -30,7 +31,8 @@ void write_typical_curvature(const Shape& shape, const ScaledMatrix& matrix, con
 bool factorise_kkt(const double* gram, Band& h, double shift, double* factor, double* scratch) {
   const int rows = h.order();
   h.factorise();
-  // Eight interleaved columns of h⁻¹ are laid out as the triangle's panel of those rows is.
+  // Eight interleaved columns of h⁻¹ have the same layout as the triangle's panel for those eight
+  // rows.
   for (int first = 0; first < rows; first += 8) {
     std::fill_n(scratch, Offset{padded(rows)} * 8, 0.0);
     for (int i = first; i < smaller(first + 8, rows); ++i) scratch[Offset{i} * 8 + i - first] = 1;

@@ -13,11 +13,13 @@ namespace deepcgs::detail {
 void write_typical_curvature(const Shape& shape, const ScaledMatrix& matrix, const Problem& problem,
                              double theta, Band& h);
 
-/// Factorises h in place, and A Aᵀ + h⁻¹ into a packed triangle, with its diagonal raised by the
-/// relative shift. False if that breaks down. It needs 8 · padded(rows) doubles of scratch.
+/// Factorises h in place, and factorises A Aᵀ + h⁻¹ into a packed triangle, with its diagonal
+/// raised by the relative shift. Returns false on a breakdown. Needs 8 · padded(rows) doubles of
+/// scratch.
 bool factorise_kkt(const double* gram, Band& h, double shift, double* factor, double* scratch);
 
-/// The shift of a typical KKT matrix, against the rounding in dependent rows.
+/// The relative shift of a typical KKT matrix's diagonal, which outweighs the rounding error in
+/// dependent rows.
 inline constexpr double kTypicalShift = 1e-13;
 
 }  // namespace deepcgs::detail

@@ -8,7 +8,8 @@ namespace deepcgs::detail {
 
 inline constexpr int kMaxTeam = 128;
 
-/// A team for vectors of this length: whole warps, with a few entries for each thread.
+/// Returns the number of threads for vectors of this length: whole warps, with a few entries for
+/// each thread.
 inline int team_size(int length) { return length <= 256 ? 32 : length <= 768 ? 64 : kMaxTeam; }
 
 /// The threads of one block.
@@ -30,8 +31,8 @@ struct BlockTeam {
     return reduce(value, [](double a, double b) { return larger(a, b); });
   }
 
-  /// In two levels and a fixed order. Each array is written again only after the other's barrier,
-  /// so consecutive reductions need no third one.
+  /// Reduces in two levels and in a fixed order. Each shared array is written again only after the
+  /// other array's barrier, so consecutive reductions need no third barrier.
   template <class Value, class Combine>
   __device__ static Value reduce(Value value, const Combine& combine) {
     constexpr int kLeaders = 8;
@@ -49,7 +50,8 @@ struct BlockTeam {
     return value;
   }
 
-  /// Shared memory for whoever needs it between two barriers, with this many entries a thread.
+  /// The number of entries for each thread in scratch(), which is shared memory that any routine
+  /// may use between two barriers.
   static constexpr int kScratchEach = 4;
   template <class Real>
   __device__ static Real* scratch() {
@@ -57,7 +59,7 @@ struct BlockTeam {
     return entries;
   }
 
-  /// As SerialTeam's. Synchronises after.
+  /// Works like SerialTeam::list(), and ends with a barrier.
   template <class Chosen>
   __device__ static int list(int count, const Chosen& chosen, int* indices) {
     const StridedRange own = run(0, count);
@@ -70,7 +72,8 @@ struct BlockTeam {
     return static_cast<int>(max(next));
   }
 
-  /// value(k) −= factor(k) · value(k − 1), for k from 1 to count − 1 in turn. Synchronises after.
+  /// Computes value(k) −= factor(k) · value(k − 1), for k from 1 to count − 1 in turn, and ends
+  /// with a barrier.
   template <class Real, class Value, class Factor>
   __device__ static void recur(int count, const Value& value, const Factor& factor) {
     const StridedRange own = run(0, count);
@@ -97,8 +100,8 @@ struct BlockTeam {
     return {first + rank() * length, smaller(first + (rank() + 1) * length, last), 1};
   }
 
-  /// What the maps of the lower ranks, applied in turn, make of zero. The caller must synchronise
-  /// before the next call.
+  /// Applies the maps of all the lower ranks to zero in turn, and returns the result (an exclusive
+  /// scan). The caller must synchronise before the next call.
   template <class Real>
   __device__ static Real before(Affine<Real> map) {
     __shared__ Affine<Real> maps[2][kMaxTeam];

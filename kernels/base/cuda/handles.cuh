@@ -1,6 +1,6 @@
 #pragma once
 
-// Checked calls, and owners for what the CUDA libraries hand out.
+// Checked calls of the CUDA libraries, and owners of their handles.
 
 #include <cublas_v2.h>
 #include <cuda_runtime.h>
@@ -65,7 +65,7 @@ class Device {
   /// Throws BackendError with the cause if no GPU is usable.
   explicit Device(LocalRank local);
 
-  /// Makes it the calling thread's device.
+  /// Makes this GPU the calling thread's current device.
   void select() const { check(cudaSetDevice(index_), "cudaSetDevice"); }
   void wait() const { check(cudaStreamSynchronize(stream()), "cudaStreamSynchronize"); }
   cudaStream_t stream() const { return stream_.get(); }
@@ -73,13 +73,13 @@ class Device {
   cusolverDnHandle_t lapack() const { return lapack_.get(); }
   const std::string& name() const { return name_; }
   int multiprocessors() const { return multiprocessors_; }
-  /// The ranks that use it, this one included.
+  /// The number of ranks that use this GPU, this rank included.
   int sharers() const { return sharers_; }
   /// The versions of the driver and the libraries, and the clock rates.
   std::map<std::string, std::string> details() const;
 
-  /// A kernel's own fault is reported by this call only under CUDA_LAUNCH_BLOCKING=1, and otherwise
-  /// by a later one.
+  /// Launches a kernel, and counts it. A fault inside the kernel is reported by a later call,
+  /// unless CUDA_LAUNCH_BLOCKING=1 is set.
   template <auto kKernel, class... Arguments>
   void launch(dim3 blocks, int threads, const Arguments&... arguments) const {
     cudaLaunchConfig_t config{};
@@ -100,7 +100,8 @@ class Device {
   Owner<cusolverDnHandle_t, cusolverDnDestroy> lapack_;
 };
 
-/// The UUID of the GPU that this rank takes. It starts no context. Throws as Device does.
+/// Returns the UUID of this rank's GPU without creating a context. Throws the same errors as
+/// Device's constructor.
 std::string device_uuid(LocalRank local);
 
 /// A named span in a profiler's timeline.

@@ -1,6 +1,6 @@
 #pragma once
 
-// The teams that are smaller than a block, so that a block works on several instances.
+// A team that is smaller than a block, so that one block can work on several instances.
 
 #include <cuda_runtime.h>
 
@@ -28,8 +28,8 @@ struct WarpTeam {
   }
 
  private:
-  /// Every lane gets the same bits, provided that `combine` is commutative, even for a NaN. A
-  /// shuffle does not order accesses to memory, so a barrier follows.
+  /// Every lane gets the same bits, provided that `combine` is commutative even when an operand is
+  /// NaN. A shuffle does not order accesses to memory, so a barrier follows.
   template <class Combine>
   __device__ static double reduce(double value, const Combine& combine) {
     for (int distance = kSize / 2; distance > 0; distance /= 2)

@@ -18,7 +18,8 @@ class Band {
   double& operator()(int k, int j) { return entries_[Offset{k} * order_ + j]; }
   double operator()(int k, int j) const { return entries_[Offset{k} * order_ + j]; }
 
-  /// Afterwards the diagonal holds the inverses of L's. Those are NaN if it broke down.
+  /// Computes L in place, but stores the reciprocals of its diagonal entries. A negative pivot
+  /// makes them NaN.
   void factorise() {
     Band& l = *this;
     for (int j = 0; j < order_; ++j) {
@@ -38,7 +39,7 @@ class Band {
                          [&](int k) { return (*this)(k, j - k); });
   }
 
-  /// v ← L⁻ᵀv, for such vectors.
+  /// v ← L⁻ᵀv, for kCount interleaved vectors.
   template <int kCount>
   void solve_transposed(double* v) const {
     for (int j = order_ - 1; j >= 0; --j) {
@@ -48,10 +49,10 @@ class Band {
   }
 
  private:
-  /// Smaller entries than this would only lead to slow subnormal numbers.
+  /// Entries below this are set to zero, since they would only lead to slow subnormal numbers.
   static constexpr double kNegligible = 1e-150;
 
-  /// Solves for entry j, at v, from the `reach` entries that lie `step` apart beside it.
+  /// Solves for entry j, which v points at, from `reach` known entries that lie `step` apart.
   template <int kCount, class Factor>
   void substitute(double* v, Offset step, int reach, int j, const Factor& factor) const {
     double rest[kCount];

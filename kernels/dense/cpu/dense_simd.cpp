@@ -1,4 +1,4 @@
-// Compiled once for each instruction set, which DEEPCGS_SIMD names.
+// This file is compiled once for each instruction set, which DEEPCGS_SIMD names.
 
 #include "kernels/dense/cpu/simd_factor.hpp"
 #include "kernels/dense/cpu/simd_gaps.hpp"

@@ -3,7 +3,8 @@
 // The widest vector of the instruction set being compiled for.
 //
 // Code that includes this header must call no inline function from outside its own anonymous
-// namespace: the linker keeps one copy of those, and could pick this one on an older processor.
+// namespace. The linker keeps only one copy of such a function, and might keep a copy with
+// instructions that an older processor lacks.
 
 #ifdef __AVX2__
 // GCC 12 warns falsely about the undefined lanes that its own intrinsics start from.
@@ -79,7 +80,7 @@ inline double total(Lanes value) { return _mm512_reduce_add_pd(value); }
   }
 }
 
-/// A bit for each lane that is below the limit, or NaN.
+/// Returns a mask with a bit set for each lane that is below the limit or is NaN.
 inline unsigned lanes_below(Lanes value, Lanes limit) {
   return _mm512_cmp_pd_mask(value, limit, _CMP_NGE_UQ);
 }

@@ -1,7 +1,8 @@
 #pragma once
 
-// Assembly and Cholesky on panels of eight rows. A strip is kLanes rows of a panel, and both
-// routines spend their time on one register tile: up to three strips by one.
+// Assembly and Cholesky factorisation on panels of eight rows. A strip is kLanes rows of a panel.
+// Both routines spend most of their time in a register tile, which multiplies up to three strips by
+// one strip.
 
 #include "kernels/dense/cpu/simd_products.hpp"
 
@@ -12,7 +13,8 @@ inline constexpr Offset kPanel = 8;
 
 inline int strips_in(int order) { return (order + 7) / 8 * (8 / kLanes); }
 
-/// Where a strip's column zero lies in a packed triangle. Its columns are kPanel apart.
+/// Returns the offset of a strip's first column in a packed triangle. The strip's columns are
+/// kPanel apart.
 inline Offset strip_start(int strip) {
   const Offset panel = strip * kLanes / 8;
   return 32 * panel * (panel + 1) + strip * kLanes % 8;
@@ -62,7 +64,7 @@ inline Offset packed_start(int strip) {
   return Offset{strip * kLanes / 8} * kPackDepth * kPanel + strip * kLanes % 8;
 }
 
-/// Packs the vectors in even parts, and calls use(depth) on each.
+/// Packs the vectors in groups of nearly equal size, and calls use(depth) on each group.
 template <class Use>
 void in_packed_passes(const OuterProducts& products, double* packed, const Use& use) {
   const int passes = (products.count + kPackDepth - 1) / kPackDepth;
@@ -149,7 +151,7 @@ void eliminate_tile(const double* triangle, double* const* rows, int column_stri
   }
 }
 
-/// The same for the triangle's own strips, from `strip` on.
+/// Applies eliminate_tile() to the triangle's own strips, from `strip` on.
 template <int kStrips>
 void eliminate_strips(double* triangle, int strip, int column_strip, const double* inverse_pivots) {
   double* rows[kStrips];
@@ -186,7 +188,8 @@ inline bool factorise_diagonal_block(double* triangle, int strip, int order, dou
   return true;
 }
 
-/// Left-looking, by rows of three strips, so that the rows being finished stay in cache.
+/// The factorisation is left-looking and takes three strips at a time, so that the rows being
+/// finished stay in cache.
 inline bool cholesky(double* triangle, int order, double shift) {
   const int strips = strips_in(order);
   double inverse_pivots[kLanes];

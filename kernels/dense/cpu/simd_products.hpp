@@ -43,8 +43,9 @@ inline void rotate(double* x, double* y, int length, double c, double s) {
   store_first(y + i, c * b - s * a, length - i);
 }
 
-/// y += Σ coefficient[j] · vector(j), on the entries from `first` of up to kVectors registers.
-/// Short blocks interleave their terms, to keep as many sums in flight.
+/// y += Σ coefficient[j] · vector(j), for up to kVectors registers of entries, starting at `first`.
+/// A short block interleaves several partial sums, to keep the arithmetic units as busy as a long
+/// one does.
 template <int kVectors, class VectorAt>
 void add_combination_block(VectorAt vector, int count, const double* coefficient, int first,
                            int length, double* y) {
@@ -100,7 +101,7 @@ inline void add_vectors(const double* base, const int* start, int count, const d
 
 inline void multiply(const double* a, Offset ld, int rows, int columns, const double* x,
                      double* y) {
-  // Few enough columns at a time for the prefetcher to follow.
+  // The product takes few enough columns at a time for the prefetcher to follow them.
   constexpr int kHeld = 16;
   for (int i = 0; i < rows; ++i) y[i] = 0;
   const double* column[kHeld];
@@ -154,8 +155,8 @@ inline void add_vector_dots(const double* base, const int* start, int count, con
   add_dots(Starts{base, start}, count, x, length, y);
 }
 
-/// Up to kVectors × kLanes entries of a correlation with consecutive terms. Terms that lie a vector
-/// apart meet the same samples, so they go together and share their loads.
+/// Computes up to kVectors × kLanes entries of a correlation. Terms that lie kLanes apart multiply
+/// the same samples, so they are processed together and share their loads.
 template <int kVectors>
 struct SlidingBlock {
   static constexpr int kWays = kVectors > 4 ? 1 : 8 / kVectors;

@@ -1,8 +1,8 @@
 #pragma once
 
-// The splitting's two products in single precision. A register tile is three vectors of a panel by
-// a few instances, whose entries are broadcast. So only the matrix needs packing, and a panel stays
-// in the level-2 cache while all the instances pass it.
+// The splitting's two matrix products, in single precision. A register tile multiplies three SIMD
+// vectors of a panel by the broadcast entries of a few instances. Only the matrix therefore needs
+// packing, and a panel stays in the level-2 cache until all the instances have used it.
 
 #include "kernels/dense/cpu/simd.hpp"
 
@@ -13,9 +13,10 @@ namespace {  // NOLINT(cert-dcl59-cpp,google-build-namespaces): one copy for eac
 inline constexpr int kSingleLanes = 2 * kLanes;
 inline constexpr int kPanelVectors = 3;
 inline constexpr int kPanelHeight = kPanelVectors * kSingleLanes;
-/// With the panel's vectors and one broadcast, the tile's sums fill the registers.
+/// The number of instances in a tile. The tile's sums, the panel's vectors and one broadcast
+/// together fill the registers.
 inline constexpr int kTileInstances = kLanes == 8 ? 8 : 4;
-/// Floats by which a panel is fetched ahead. The hardware's own prefetch stops at each page.
+/// The prefetch distance within a panel, in floats. The hardware's own prefetch stops at each page.
 inline constexpr int kFetchAhead = 512;
 
 using Singles = float __attribute__((vector_size(4 * kSingleLanes)));
@@ -28,7 +29,7 @@ template <int kCount>
 void multiply_panel(const float* panel, int depth, const float* const* vectors,
                     Singles (*sums)[kPanelVectors]) {
   Singles tile[kCount][kPanelVectors] = {};
-  // Unrolled, it would run out of registers.
+  // This loop is not unrolled, since it would then run out of registers.
   for (Offset j = 0; j < depth; ++j, panel += kPanelHeight) {
     const auto* column = reinterpret_cast<const LooseSingles*>(panel);
     __builtin_prefetch(panel + kFetchAhead);
@@ -59,7 +60,8 @@ template <class Use>
 const float* multiply_panels(const float* panel, int rows, int depth,
                              const ProjectedVectors* instances, int count,
                              float* ProjectedVectors::*operand, const Use& use) {
-  // Tiles of even sizes, since one of a single instance would wait on its own sums.
+  // The tiles have nearly equal sizes, since a tile of one instance would stall on the latency of
+  // its own sums.
   const int tiles = (count + kTileInstances - 1) / kTileInstances;
   for (int row = 0; row < rows; row += kPanelHeight, panel += Offset{depth} * kPanelHeight) {
     for (int tile = 0; tile < tiles; ++tile) {

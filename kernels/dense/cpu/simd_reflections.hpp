@@ -1,8 +1,8 @@
 #pragma once
 
-// Folds outer products into a factor with Householder reflections, by the algebra of
+// Updates a Cholesky factor by outer products with Householder reflections. The algebra is given in
 // kernels/dense/cuda/reflections.cuh. The reflections of one strip's columns are applied together,
-// so that the work is in the assembly's register tile.
+// so that most of the work runs in the register tile that assembly uses.
 
 #include "kernels/dense/cpu/simd_factor.hpp"
 
@@ -25,7 +25,8 @@ class Reflections {
     for (int s = 0; s < kStrips; ++s) rows[s] = rows_of(strip + s);
     Tile<kStrips> tile;
     tile.accumulate(rows, vectors_, depth_);
-    // Each product becomes the amount of its vector that the rows lose, which the later ones feel.
+    // Each product becomes the multiple of its Householder vector that is subtracted from the rows.
+    // That subtraction changes the products with the later vectors.
 #pragma GCC unroll 8
     for (int c = 0; c < kLanes; ++c) {
 #pragma GCC unroll 3

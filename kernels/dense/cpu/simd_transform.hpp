@@ -3,7 +3,8 @@
 // Fourier transforms of eight complex sequences side by side, with one in each lane.
 //
 // The first transform decimates in frequency and leaves its output in digit-reversed order. The
-// second is its transpose, and takes that order, so nothing is ever permuted. Both use e^(−iωt).
+// second transform is the transpose of the first and takes its input in that order, so nothing is
+// ever permuted. Both use e^(−iωt).
 
 #include "kernels/dense/cpu/simd.hpp"
 
@@ -38,7 +39,7 @@ struct Quartet {
 #pragma GCC unroll 4
     for (int k = 0; k < 4; ++k) x[k].write(point + k * gap);
   }
-  /// The points from kFilled on are zero.
+  /// Returns the four-point transform, assuming that the points from kFilled on are zero.
   template <int kFilled = 4>
   [[gnu::always_inline]] Quartet transformed() const {
     const Complex even_sum = kFilled > 2 ? x[0] + x[2] : x[0];
@@ -111,7 +112,7 @@ template <bool kTransposed>
   }
 }
 
-/// Depth first, so that all passes but the widest stay in the level-1 cache.
+/// The recursion is depth first, so that all passes but the widest stay in the level-1 cache.
 template <bool kTransposed>
 void transform_in_place(double* x, int size, const double* roots, Offset step) {
   if (size == 16) return transform_shortest<kTransposed, 16>(x, roots, step);
@@ -122,8 +123,8 @@ void transform_in_place(double* x, int size, const double* roots, Offset step) {
   if (kTransposed) transform_pass<true>(x, size, roots, step);
 }
 
-/// The first pass, for the points from `first` to before `last` of a quarter. Only the first
-/// kFilled quarters hold anything there.
+/// The first pass, for the points in [first, last) of each quarter. At those points, only the first
+/// kFilled quarters are non-zero.
 template <int kFilled>
 void weigh_and_transform(const WindowStrip* pair, const double* weights, int first, int last,
                          int quarter, const double* roots, double* spectrum) {
@@ -164,7 +165,7 @@ inline void transform_back(double* spectrum, int size, const double* roots) {
   transform_in_place<true>(spectrum, size, roots, 1);
 }
 
-/// Several tracks at a time, since loading the spectra costs more than multiplying them.
+/// Multiplies several tracks at a time, since loading the spectra costs more than multiplying them.
 template <int kTracks>
 void multiply_tracks(const SpectralProducts& products, int first, bool add, double* all_sums) {
   constexpr int kWays = kTracks == 1 ? 4 : 2;

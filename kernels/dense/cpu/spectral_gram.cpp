@@ -8,7 +8,8 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr int kShortestTransform = 32;
-/// Doubles of weighted spectra held at a time: a quarter of a usual level-2 cache.
+/// The number of doubles of weighted spectra held at a time. They fill a quarter of a typical
+/// level-2 cache.
 constexpr Offset kHeldSpectra = Offset{32} * 1024;
 
 int blocks_held(int size) { return std::max(static_cast<int>(kHeldSpectra / (size * kPoint)), 1); }
@@ -37,7 +38,8 @@ SpectralGram::SpectralGram(const WindowSource& source, const Windows& windows,
 void SpectralGram::prepare_transforms(const Windows& windows) {
   blocks_ = blocks_for(size_);
   signal_ = windows.signal();
-  // Blocks may read past the signal, and strips with no origin subtract zeros from there.
+  // The signal is padded with zeros, since blocks may read past its end. Strips that have no origin
+  // subtract these zeros.
   signal_.resize(signal_.size() + times_.back() + size_ + 8);
   for (int k = 0; k < size_; ++k) {
     const long double angle = -2 * std::numbers::pi_v<long double> * k / size_;
@@ -47,8 +49,8 @@ void SpectralGram::prepare_transforms(const Windows& windows) {
   transform_tracks();
 }
 
-// By symmetry a row only has to meet the rows after it. With the short tracks first, most rows
-// then meet few tracks.
+// By symmetry, a row needs its products only with the rows after it. The short tracks come first,
+// so that most rows are correlated with few tracks.
 void SpectralGram::group_rows(const WindowSource& source, const Windows& windows) {
   const auto zeros = static_cast<int>(windows.signal().size());
   std::vector<Windows::Track> tracks = windows.tracks();
@@ -204,7 +206,7 @@ void SpectralGram::scatter(const Strip& strip, const Track& track, const double*
       ++m;
       continue;
     }
-    // Rows below the whole strip go a panel at a time.
+    // Rows that lie below the whole strip are added one panel at a time.
     RowDifferences panel;
     for (int k = 0; k < 8; ++k) {
       panel.plus[k] = panel.minus[k] = kZeros;

@@ -1,11 +1,11 @@
 #pragma once
 
-// A Θ Aᵀ for a Hankel matrix, by Fourier transforms.
+// Computes A Θ Aᵀ for a Hankel matrix A, by Fourier transforms. Tracks are defined in windows.hpp.
 //
 // Entry (i, k) is Σⱼ (θⱼ Aᵢⱼ) · signal[startₖ + j], so row i holds the correlations of one weighted
 // window with each track of the signal. Overlap-save gives these in O(log L) operations for each
 // column, where the direct sum takes L, the length of a window. The tracks' spectra are computed
-// once. Rows go sixteen at a time, as the real and imaginary parts of eight lanes.
+// once. Sixteen rows are transformed at a time, as the real and imaginary parts of eight lanes.
 
 #include "kernels/dense/cpu/dense.hpp"
 #include "kernels/dense/cpu/windows.hpp"
@@ -14,33 +14,35 @@ namespace deepcgs::detail {
 
 class SpectralGram {
  public:
-  /// Empty if add_to() would take longer than that many flops of the direct assembly.
+  /// Returns nothing if add_to() would take longer than `flops` flops of the direct assembly.
   static std::optional<SpectralGram> if_quicker_than(
       double flops, const WindowSource& source, const Windows& windows,
       const DenseRoutines& routines = dense_routines());
 
-  /// The time that add_to() takes, in those flops.
+  /// The time that add_to() takes, in flops of the direct assembly.
   double cost() const { return cost_; }
   Offset scratch_size() const;
   std::size_t bytes() const;
 
-  /// Adds Σⱼ root[j]² aⱼaⱼᵀ, over the columns of A divided by the rows' scales, to a packed
-  /// triangle.
+  /// Adds Σⱼ root[j]² aⱼaⱼᵀ to a packed triangle, where aⱼ is column j of A divided by the rows'
+  /// scales.
   void add_to(double* triangle, const double* root, double* scratch) const;
 
  private:
-  /// Up to eight rows whose windows start one sample apart, as members_[first] and on.
+  /// Up to eight rows whose windows start one sample apart. They begin at members_[first].
   struct Strip {
     int first;
     int count;
     int start;
-    int origin;  ///< Of what is subtracted from them all, which may be a stretch of zeros.
-    /// They bring the rows to one size, since two that share a lane share their rounding errors.
+    /// The start of the window that is subtracted from all the rows. It may hold only zeros.
+    int origin;
+    /// These factors scale the rows to the same size, since two rows that share a lane share their
+    /// rounding errors.
     double factors[8] = {};
   };
   struct Member {
     int row;
-    Windows::Row slots;  ///< Counted from its track's first.
+    Windows::Row slots;  ///< The row's slots, counted from the first slot of its track.
   };
   /// The rows on a track are members_[first] to members_[last − 1].
   struct Track {
@@ -73,10 +75,12 @@ class SpectralGram {
   std::vector<Strip> strips_;
   std::vector<Track> tracks_;
   std::vector<Block> blocks_;
-  int size_ = 0;  ///< Of a transform.
+  int size_ = 0;  ///< The number of points in a transform.
   double cost_ = 0;
   std::vector<double> roots_;
-  std::vector<double> spectra_;  ///< Conjugated and divided by size_; by track, and then block.
+  /// The tracks' spectra, conjugated and divided by size_. They are ordered by track, and then by
+  /// block.
+  std::vector<double> spectra_;
 };
 
 }  // namespace deepcgs::detail

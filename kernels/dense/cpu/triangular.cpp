@@ -5,10 +5,11 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A solve goes by diagonal blocks of this size, and leaves the rest to the vector routines.
+/// A solve handles diagonal blocks of this size itself, and leaves the rest to the vector routines.
 constexpr int kBlock = 8;
 
-/// One diagonal block, completed by the identity, so that the loops over it have fixed lengths.
+/// Solves with one diagonal block. A short block is completed by the identity, so that the loops
+/// have fixed lengths.
 template <bool kUpper, bool kTransposed>
 void solve_block(const ListedColumns& columns, int first, int size, double* v) {
   constexpr bool kForward = kUpper == kTransposed;
@@ -82,7 +83,8 @@ void ListedColumns::solve_lower_transposed(int order, double* v) const {
   }
 }
 
-// Four columns at a time, since each one's rotations form a chain.
+// Four columns are processed together, since each rotation of a column must wait for the previous
+// one.
 void ListedColumns::restore_upper(int first, int order, double* scratch) const {
   constexpr int kWays = 4;
   double* cosines = scratch;

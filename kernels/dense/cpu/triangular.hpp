@@ -9,16 +9,17 @@
 
 namespace deepcgs::detail {
 
-/// Takes (keep, drop) to (norm, 0).
+/// The Givens rotation that takes (keep, drop) to (norm, 0).
 struct Rotation {
-  /// Below this the squares have underflowed, and the rotation is left out.
+  /// Below this norm the squares have underflowed, and the rotation is the identity.
   static constexpr double kLeastNorm = 1e-150;
   double norm;
   double c = 1;
   double s = 0;
 
   Rotation(double keep, double drop) : Rotation(keep, drop, keep * keep + drop * drop) {}
-  /// A chain of rotations can sum its squares without waiting for each root.
+  /// Takes the sum of squares, which a chain of rotations can accumulate without waiting for each
+  /// square root.
   Rotation(double keep, double drop, double squares) : norm(std::sqrt(squares)) {
     if (!(norm > kLeastNorm)) return;
     const double inverse = 1 / norm;
@@ -27,7 +28,7 @@ struct Rotation {
   }
 };
 
-/// Column c begins at base + start[c]. Each solve overwrites v.
+/// A triangular matrix whose column c begins at base + start[c]. Each solve overwrites v.
 struct ListedColumns {
   double* base;
   const int* start;
@@ -38,8 +39,8 @@ struct ListedColumns {
   void solve_upper_transposed(int order, double* v) const;
   void solve_lower(int order, double* v) const;
   void solve_lower_transposed(int order, double* v) const;
-  /// Rotates the rows of an upper triangle whose columns from `first` reach one row too far, until
-  /// they do not. Needs twice the order in scratch.
+  /// Restores an upper triangle by rotating its rows, when each column from `first` on has one
+  /// entry below the diagonal. Needs 2 · order doubles of scratch.
   void restore_upper(int first, int order, double* scratch) const;
 };
 

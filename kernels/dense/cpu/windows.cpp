@@ -7,7 +7,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Running sums may lose three digits, which refinement still recovers.
+/// The running sums may lose three digits to cancellation, which iterative refinement still
+/// recovers.
 constexpr double kMaxCancellation = 1e3;
 constexpr std::size_t kMinMeanRun = 48;
 

@@ -1,11 +1,11 @@
 #pragma once
 
-// Products with a Hankel matrix, straight from the signals that define it. Those fit in the
-// level-1 cache, where the matrix itself would stream from level 3.
+// Products with a Hankel matrix, computed directly from the signals that define it. The signals fit
+// in the level-1 cache, whereas the matrix itself would stream from level 3.
 //
-// A product first meets the signal's windows, each of which has a slot in the scratch. A row that
-// is the difference of two windows is taken as the sum of the windows between them, on the signal's
-// increments, so that the signal's level cancels before any rounding.
+// A product first multiplies the vector by each window of the signal, and keeps each result in a
+// slot of the scratch. A row that is the difference of two windows is computed as a sum of windows
+// of the signal's increments, so that the signal's level cancels before any rounding.
 
 #include <optional>
 #include <span>
@@ -33,25 +33,26 @@ struct WindowSource {
 
 class Windows {
  public:
-  /// Windows that start one sample apart. Slot `slot` holds zero, and theirs follow it.
+  /// A run of windows that start one sample apart. Slot `slot` holds zero, and the windows' slots
+  /// follow it.
   struct Track {
     int start;
     int length;
     int slot;
     bool summed;  ///< The slots hold running sums.
   };
-  /// factor · (slot `plus` − slot `minus`).
+  /// A row of the product, which is factor · (slot `plus` − slot `minus`).
   struct Row {
     int plus;
     int minus;
     double factor;
   };
 
-  /// Empty if the columns are too scattered to gain anything, or if the running sums would cancel
-  /// too many digits. The rows are divided by `scale`.
+  /// Returns nothing if the columns are too scattered to gain any speed, or if the running sums
+  /// would cancel too many digits. The rows are divided by `scale`.
   static std::optional<Windows> if_worthwhile(const WindowSource& source, const double* scale);
 
-  /// Doubles of scratch that the products need.
+  /// The number of doubles of scratch that the products need.
   int scratch_size() const { return tracks_.back().slot + tracks_.back().length + 1; }
   /// The source's signal, and then its increments.
   const std::vector<double>& signal() const { return signal_; }
@@ -61,13 +62,13 @@ class Windows {
 
   void multiply(const double* g, double* z, double* scratch) const;
   void multiply_transposed(const double* y, double* result, double* scratch) const;
-  /// The same on some of the columns, given by their times.
+  /// The same two products for a subset of the columns, which are given by their times.
   void multiply(std::span<const int> times, const double* g, double* z, double* scratch) const;
   void multiply_transposed(std::span<const int> times, const double* y, double* result,
                            double* scratch) const;
 
  private:
-  /// Entries first, first + 1, ... of a list that rise in steps of one.
+  /// A run of entries of a list, starting at index `first`, whose values rise in steps of one.
   struct Run {
     int first;
     int length;

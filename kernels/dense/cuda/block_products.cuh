@@ -1,7 +1,7 @@
 #pragma once
 
-// A matrix times one vector, by one block. The matrix is column-major, and each column starts on a
-// Pack and is padded to whole ones. Both products synchronise after.
+// Matrix-vector products by one block. The matrix is column-major, and each column is aligned to a
+// Pack and padded to whole Packs. Both products end with a barrier.
 
 #include "kernels/base/cuda/block_team.cuh"
 
@@ -14,8 +14,8 @@ namespace deepcgs::detail {
 #define DEEPCGS_UNROLL
 #endif
 
-/// The model of a GPU's speed counts a multiply-add for each load from device memory. A kernel that
-/// uses what it loads many times declares its own.
+/// The emulator's model of a GPU's speed counts one multiply-add for each load from device memory.
+/// A kernel that reuses what it loads calls this function to declare its multiply-adds.
 template <class Real>
 __device__ void note_multiply_adds([[maybe_unused]] int count) {
 #ifdef DEEPCGS_EMULATED_CUDA
@@ -23,7 +23,7 @@ __device__ void note_multiply_adds([[maybe_unused]] int count) {
 #endif
 }
 
-/// The widest load.
+/// The entries that the widest load instruction reads.
 template <class Real>
 struct alignas(16) Pack {
   static constexpr int kSize = 16 / sizeof(Real);
@@ -76,7 +76,8 @@ struct BlockMatrix {
         [&](int j) { return x[j]; }, store);
   }
 
-  /// Calls store(j, (Aᵀx)ⱼ). kGroup neighbours read a cache line of each of kShared columns.
+  /// Calls store(j, (Aᵀx)ⱼ). Each group of kGroup neighbouring threads reads one cache line from
+  /// each of kShared columns.
   template <class Store>
   __device__ void multiply_transposed(const Real* x, const Store& store) const {
     constexpr int kSize = Pack<Real>::kSize;
@@ -111,7 +112,7 @@ struct BlockMatrix {
   }
 };
 
-/// These take the place of the plain loops in kernels/dense/team/products.hpp.
+/// These overloads replace the plain loops in kernels/dense/team/products.hpp.
 __device__ inline void add_vectors(const BlockTeam& /*team*/, const double* base, const int* starts,
                                    int count, const double* weights, int length, double* y) {
   combine_columns<double>(

@@ -1,7 +1,8 @@
 #pragma once
 
-// x ← x − VᵀV x for a V with orthonormal rows, by one block. Such rows can be removed from x a few
-// at a time, and those few stay in registers between their two uses. So V is read once, not twice.
+// Computes x ← x − VᵀV x in one block, for a V with orthonormal rows. Such rows can be projected
+// out of x a few at a time, and those few stay in registers between their two uses. V is therefore
+// read only once.
 
 #include "kernels/dense/cuda/block_products.cuh"
 
@@ -11,15 +12,15 @@ namespace deepcgs::detail {
 struct BlockProjector {
   using Floats = Pack<float>;
   static constexpr int kPanel = Floats::kSize;
-  /// Of each row, a thread keeps this many packs in registers. That covers 1,536 columns, and any
-  /// further ones are read twice.
+  /// A thread keeps this many packs of each row in registers. That covers 1,536 columns, and any
+  /// further columns are read twice.
   static constexpr int kHeld = 3;
 
   const float* data;
   int stride;
   int rows;
 
-  /// x has `stride` entries, and starts on a Pack. Synchronises after.
+  /// Projects x, which has `stride` entries and is aligned to a Pack. Ends with a barrier.
   __device__ void project(float* x) const {
     const int first = BlockTeam::rank() * Floats::kSize;
     const int step = BlockTeam::size() * Floats::kSize;

@@ -5,12 +5,12 @@
 
 namespace deepcgs::detail {
 
-/// The width of a panel. No team is smaller.
+/// The width of a panel. Every block has at least this many threads.
 inline constexpr int kSolvePanel = 32;
 
-/// A lower triangular matrix that is the identity but for its first `columns` columns. Those are a
-/// multiple of eight, or all of them. One block solves with it, reading it once, and synchronises
-/// after.
+/// A lower triangular matrix that equals the identity except in its first `columns` columns. That
+/// number is a multiple of eight, or else the order. One block solves with the matrix, reads it
+/// once, and ends with a barrier.
 template <class Real>
 struct BlockTriangle {
   const Real* data;
@@ -35,7 +35,7 @@ struct BlockTriangle {
   }
 
  private:
-  /// Solves with the triangle on the diagonal from `first`. Each thread holds one unknown.
+  /// Solves with the diagonal block that starts at `first`. Each thread holds one unknown.
   __device__ void solve_corner(int first, int width, bool transposed, Real* x) const {
     __shared__ Real corner[kSolvePanel][kSolvePanel + 1];
     __shared__ Real solved[kSolvePanel];

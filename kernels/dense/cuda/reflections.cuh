@@ -1,9 +1,9 @@
 #pragma once
 
 // Householder reflections that turn [L V] into [L′ 0], a panel of rows at a time. Row j's
-// reflection takes (diagonal, vⱼ) to (−norm, 0), and the column's sign is then turned back. It
-// moves another row's part in V by a multiple of vⱼ, so the rows below the panel take two matrix
-// products.
+// reflection takes (diagonal, vⱼ) to (−norm, 0), and the column is then negated to make the
+// diagonal positive. The reflection changes every other row of V by a multiple of vⱼ, so two matrix
+// products update the rows below the panel.
 
 #include "kernels/base/cuda/block_team.cuh"
 #include "kernels/dense/triangle.hpp"
@@ -16,16 +16,17 @@ inline constexpr int kReflectionTeam = 256;
 struct ReflectionPanel {
   Triangle factor;
   int order;
-  int first;  ///< The panel's rows.
+  int first;  ///< The panel's first row.
   int width;
-  double* rows;  ///< Of V, one after another.
+  double* rows;  ///< The rows of V, stored one after another.
   int length;
-  /// Entry (i − first, c) is the product of rows i and first + c, with the factor's leading
-  /// dimension. It becomes the multiple of that row which is to be taken from row i.
+  /// Entry (i − first, c) is the product of rows i and first + c. reflect_below() replaces it by
+  /// the multiple of row first + c to subtract from row i. The leading dimension is the factor's.
   double* products;
-  double* diagonals;  ///< The panel's, from before its reflections.
+  double* diagonals;  ///< The panel's diagonal entries before its reflections.
 
-  /// Makes the panel's reflections, and applies them within it. The block's threads share each row.
+  /// Computes the panel's reflections, and applies them within the panel. The block's threads share
+  /// the work on each row.
   __device__ void reflect_within() const {
     constexpr int kSums = kReflectionTeam / kReflectionPanel;
     __shared__ double partials[kReflectionPanel][kReflectionTeam + 1];
@@ -72,7 +73,7 @@ struct ReflectionPanel {
     }
   }
 
-  /// Applies them to the factor below the panel, with a thread for each row.
+  /// Applies the reflections to the factor below the panel, with a thread for each row.
   __device__ void reflect_below() const {
     __shared__ double gram[kReflectionPanel][kReflectionPanel];
     const Offset height = factor.leading_dimension;

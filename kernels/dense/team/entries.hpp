@@ -1,6 +1,6 @@
 #pragma once
 
-// Work on vectors entry by entry, by a team. Only those that return a value synchronise.
+// Entrywise operations on vectors, by a team. Only the functions that return a value synchronise.
 
 #include <cstring>
 
@@ -31,7 +31,7 @@ DEEPCGS_HD void copy_entries(const Team& team, const double* x, double* y, int l
   }
 }
 
-/// A NaN differs from everything.
+/// Returns whether any entries differ. A NaN differs from everything.
 template <class Team>
 DEEPCGS_HD bool differ(const Team& team, const double* a, const double* b, int length) {
   bool same = true;

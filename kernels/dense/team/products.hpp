@@ -1,8 +1,7 @@
 #pragma once
 
-// Products of a column-major matrix with one vector, by a team. Each synchronises after, and no
-// result may overlap an operand. A whole block of a GPU has its own versions, in
-// block_products.cuh.
+// Products of a column-major matrix with one vector, by a team. Each ends with a barrier, and no
+// result may overlap an operand. block_products.cuh has versions for a whole block of a GPU.
 
 #include <type_traits>
 
@@ -23,8 +22,8 @@ DEEPCGS_HD_CALLED void add_vectors(const Team& team, const double* base, const i
     if (count * length > kMostInlineProducts)
       return dense_routines().add_vectors(base, starts, count, weights, length, y);
   }
-  // The threads of a warp share the vectors but not the weights, so each weight serves several
-  // rows.
+  // When each GPU thread has its own instance, the threads of a warp read the same vectors but
+  // different weights. Each weight that is loaded is therefore used for several rows.
   constexpr int kRows = 8;
   int done = 0;
   for (; Team::kAlone && !kOnHost<Team> && done + kRows <= length; done += kRows) {
@@ -59,14 +58,14 @@ DEEPCGS_HD_CALLED void multiply(const Team& team, const double* a, Offset ld, in
   team.sync();
 }
 
-/// Several vectors, and as many results.
+/// The layout of `width` vectors x and of their results y.
 struct Group {
   int width = 1;
   Offset x_stride = 0;
   Offset y_stride = 0;
 };
 
-/// y ← A x for each of a group, or y += A x.
+/// y ← A x for each vector of a group, or y += A x if `add` is set.
 template <class Team>
 DEEPCGS_HD_CALLED void multiply_group(const Team& team, const double* a, Offset ld, int rows,
                                       int columns, const double* x, double* y, Group group,
@@ -97,7 +96,7 @@ DEEPCGS_HD_CALLED void multiply_transposed(const Team& team, const double* a, Of
   team.sync();
 }
 
-/// y += factor · x. It does not synchronise.
+/// y += factor · x. This function does not synchronise.
 template <class Team>
 DEEPCGS_HD void add_scaled(const Team& team, double factor, const double* x, double* y,
                            int length) {

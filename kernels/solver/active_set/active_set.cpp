@@ -5,21 +5,27 @@
 namespace deepcgs::detail {
 namespace {
 
-/// After an exchange has made room for it, only a part lost in rounding keeps a row out.
+/// The threshold of dependence after an exchange has made room for a row. The row is then refused
+/// only if its independent part is at the level of rounding error.
 constexpr double kDependenceAfterExchange = 1e-15;
-/// Refinements of an end point that fails the stop test. If these do not mend it, more will not.
+/// The most refinements of an end point that fails the stop test. If these do not help, more would
+/// not either.
 constexpr int kCorrections = 3;
-/// The pivots allowed beyond one for each row. That many cost about a cold interior-point solve.
+/// The number of pivots allowed in addition to one for each row. The total costs about as much as a
+/// cold interior-point solve.
 constexpr int kSparePivots = 40;
-/// A row whose target may have moved is taken to be this far from it: further than a fixed row's
-/// multiplier has room, and nearer than that of a row at its limit.
+/// A row whose target may have moved is assumed to be this far from the target. The distance is
+/// larger than the margin between a saturated multiplier and its weight, and smaller than that
+/// margin for a row on its target.
 constexpr double kNominalDistance = 1e-6;
-/// Gaps start at no less than this, raised by kTieBreak for each index so that none are equal.
+/// The smallest initial gap. It is raised by the fraction kTieBreak for each index, so that no two
+/// gaps are equal.
 constexpr double kLeastGap = 1e-9;
 constexpr double kTieBreak = 1e-3;
-/// A multiplier that changes more slowly than this does so by rounding error.
+/// A multiplier's rate of change counts as rounding error if it is below this.
 constexpr double kLeastRate = 1e-10;
-/// An exchange this long is limited only by ends that stand in for infinity.
+/// An exchange whose step is this long is unbounded, since only the ends that stand in for infinity
+/// limit it.
 constexpr double kEndlessExchange = 1e50;
 
 std::uint8_t pattern_of(const Penalty& penalty) {
@@ -52,7 +58,8 @@ std::pair<double, double> ends_of(Zone zone, const Penalty& penalty) {
   }
 }
 
-/// At an interior point's limit, one of the distance to a kink and the multiplier's room vanishes.
+/// Returns the zone of a coordinate in an interior-point solution. In the limit, either the
+/// distance to a kink vanishes or the multiplier's distance from the end of its range does.
 Zone zone_near(const Penalty& penalty, double x, double multiplier) {
   if (penalty.absent()) return Zone::inside;
   const double distance = std::abs(x - penalty.bound_for(multiplier));
@@ -105,14 +112,15 @@ bool ActiveSet::adopt(const Instance& in) {
       return false;
     recall(in, i);
     patterns_[i] = pattern_of(penalty);
-    // The bounds may have moved since, so a row is judged by its multiplier alone where it can be.
+    // The bounds may have moved since the last solve, so a row with a target is classified by its
+    // multiplier alone.
     const bool moves = i < in.rows() && penalty.pinned();
     set_.set_zone(i, zone_near(penalty, moves ? penalty.lower + kNominalDistance : in[kX][i],
                                in[kMultiplier][i]));
   }
   if (!set_.rebuild()) return false;
   for (int i = 0; i < in.size(); ++i) {
-    // Any positive gaps describe some problem with this working set; unequal ones break ties.
+    // Any positive gaps describe some problem with this working set. Unequal gaps break ties.
     note_zone(in, i);
     const double least = kLeastGap * (1 + kTieBreak * i);
     set_gaps(i, std::max(std::abs(watched(i) - gaps_.low_end[i]), least),
@@ -142,7 +150,7 @@ void ActiveSet::note_zone(const Instance& in, int i) {
   const Zone zone = set_.zone(i);
   const auto [low, high] = ends_of(zone, Penalty(in.scaled(), i));
   gaps_.fixed[i] = is_fixed(zone) ? 1 : 0;
-  // Kept finite, so that gaps can be interpolated.
+  // The ends are kept finite, so that gaps can be interpolated.
   gaps_.low_end[i] = std::max(low, -kVast);
   gaps_.high_end[i] = std::min(high, kVast);
 }
@@ -173,7 +181,7 @@ ActiveSet::Event ActiveSet::next_event() {
   return event;
 }
 
-// The coordinate has just entered its zone, at one end.
+// Sets the gaps of a coordinate that has just entered its zone, and so lies at one end of it.
 void ActiveSet::open_gaps(const Instance& in, const Event& event) {
   const int i = event.coordinate;
   note_zone(in, i);
@@ -193,8 +201,9 @@ bool ActiveSet::cross(const Instance& in, const Event& event) {
   return true;
 }
 
-// The coordinate to be fixed depends on those already fixed. Its multiplier grows at their
-// expense, until one of them comes free or it has passed through the kink itself.
+// Handles a coordinate that must be fixed, but is linearly dependent on the fixed ones. Its
+// multiplier grows and theirs compensate, until one of them is released or the new coordinate has
+// passed through its kink.
 bool ActiveSet::exchange(const Instance& in, const Event& event, Zone kink) {
   const int entering = event.coordinate;
   const Penalty penalty(in.scaled(), entering);
@@ -231,7 +240,7 @@ bool ActiveSet::exchange(const Instance& in, const Event& event, Zone kink) {
 }
 
 bool ActiveSet::verify(CpuEngine& engine, const Instance& in, int pivots) {
-  // Within the slack, a multiplier may have the wrong sign for its bound.
+  // A multiplier may have the wrong sign for its bound by up to kMultiplierSlack, so it is clipped.
   for (int i = 0; i < in.rows(); ++i) {
     if (set_.zone(i) == Zone::at_lower) in[kMultiplier][i] = std::min(in[kMultiplier][i], 0.0);
     if (set_.zone(i) == Zone::at_upper) in[kMultiplier][i] = std::max(in[kMultiplier][i], 0.0);

@@ -2,11 +2,11 @@
 
 // Follows the optimum from the last problem to the next, one change of the working set at a time.
 //
-// Each coordinate has two gaps: how far its value (or, when fixed, its multiplier) is from the two
-// ends of its zone. They are positive at the last optimum, and move in a straight line towards
-// their values at the new problem's optimum under the present working set. The first one to close
-// names the next change. The end point is accepted only if it passes the stop test
-// on the full problem.
+// Each coordinate has two gaps, which are the distances of its value (or, when it is fixed, of its
+// multiplier) from the two ends of its zone. The gaps are positive at the last optimum, and move in
+// a straight line towards their values at the new problem's optimum under the present working set.
+// The first gap to close determines the next change. The end point is accepted only if it passes
+// the stop test on the full problem.
 
 #include "kernels/solver/active_set/working_set.hpp"
 #include "kernels/solver/interior_point/cpu_path.hpp"
@@ -21,12 +21,13 @@ class ActiveSet {
 
   enum class Verdict { settled, too_far, unable };
 
-  /// Starts from the solved state that the job names, and leaves it as it was unless it settles.
+  /// Starts from the solution in the job's state, and changes that solution only if it settles the
+  /// job.
   Verdict solve(CpuEngine& engine, const Instance& in, const Job& job, const Deadline& deadline);
   std::size_t bytes() const;
 
  private:
-  /// A gap that closes; coordinate −1 for none.
+  /// A gap that closes. The coordinate is −1 if no gap does.
   struct Event {
     int coordinate = -1;
     bool rising = false;
@@ -55,7 +56,8 @@ class ActiveSet {
   double cost_scale_ = 0;
 };
 
-/// Follows each warm job's optimum by active-set updates, while it stays near. P must be diagonal.
+/// Makes the path that follows each warm job's optimum by active-set updates, as long as the
+/// optimum moves little. P must be diagonal.
 std::unique_ptr<SolverPath> make_active_set_path(std::shared_ptr<CpuEngines> engines,
                                                  const Shape& shape, BatchSize size);
 

@@ -1,4 +1,4 @@
-// When a job tries active-set updates, and when it goes straight on.
+// Decides whether a job tries active-set updates, or goes straight to the next path.
 
 #include "kernels/solver/active_set/active_set.hpp"
 
@@ -6,17 +6,19 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// Most failed tries can be foreseen. A penalty that changes between slack and saturated takes
-/// about four pivots, so more changes than this fraction of the rows cost what a cold solve does.
+/// Most failed tries can be predicted. A penalty whose multiplier enters or leaves saturation takes
+/// about four pivots. If the number of such changes exceeds this fraction of the rows, the updates
+/// cost as much as a cold solve.
 constexpr double kMostChanges = 0.16;
-/// One such step is a jump in the data. This many in a row are noise,
+/// One solve with too many changes suggests a jump in the data. This many in a row suggest noise.
 constexpr int kRestlessSolves = 2;
-/// in which no more tries are made once this many in a row have failed.
+/// Under noise, the path stops trying once this many tries in a row have failed.
 constexpr int kFailuresInNoise = 3;
-/// A multiplier at this fraction of its weight is saturated, to what a solve resolves.
+/// A multiplier above this fraction of its weight counts as saturated, given the accuracy of a
+/// solve.
 constexpr double kSaturated = 0.999;
-/// These jobs have their workspace from the start, so that a step allocates nothing. In a larger
-/// batch the others get theirs when they first need it, which condensed loops may never do.
+/// This many jobs get their workspace at the start, so that a step allocates nothing. In a larger
+/// batch the other jobs get theirs on first use, which may never come in a condensed loop.
 constexpr int kReadySets = 256;
 
 class ActiveSetPath final : public SolverPath {
@@ -48,7 +50,8 @@ class ActiveSetPath final : public SolverPath {
       }
       if (verdict == ActiveSet::Verdict::too_far) {
         distant_solves_[job.state] = distant + 1;
-        job.warm = false;  // From that far, the interior-point method does better cold.
+        // From so distant an optimum, the interior-point method is quicker with a cold start.
+        job.warm = false;
       }
       return verdict == ActiveSet::Verdict::settled;
     });
@@ -61,7 +64,8 @@ class ActiveSetPath final : public SolverPath {
   Profile profile() const override { return {sets_.front()->bytes()}; }
 
  private:
-  /// Between the state's last two optima, of which it remembers the newer.
+  /// Counts the multipliers whose saturation differs between the state's last two optima, and
+  /// remembers the saturations of the newer optimum.
   int count_changes(const BatchView& batch, int index) {
     const Job job = batch.jobs[index];
     const double* weights = batch.problem(index).weight();
@@ -80,13 +84,15 @@ class ActiveSetPath final : public SolverPath {
   }
 
   std::shared_ptr<CpuEngines> shared_;
-  /// One for each job, so that no job's history depends on which thread served it.
+  /// Each job has its own ActiveSet, so that no job's history depends on which thread served it.
   std::vector<std::unique_ptr<ActiveSet>> sets_;
-  /// By state: solves in a row whose optimum moved too far, or was not tried.
+  /// For each state, the number of consecutive solves in which the optimum moved too far, or no
+  /// update was tried.
   std::vector<int> distant_solves_;
-  /// By state: solves in a row that changed too many penalties.
+  /// For each state, the number of consecutive solves that changed too many penalties.
   std::vector<int> restless_solves_;
-  std::vector<std::int8_t> saturations_;  ///< By state, then coordinate.
+  /// For each state and coordinate, the sign of a saturated multiplier, or else zero.
+  std::vector<std::int8_t> saturations_;
 };
 
 }  // namespace

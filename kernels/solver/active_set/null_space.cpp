@@ -5,7 +5,7 @@
 
 namespace deepcgs::detail {
 
-/// What is left of a curvature below this fraction of itself is the rounding error of a difference.
+/// If a subtraction leaves less than this fraction of a curvature, the remainder is rounding error.
 constexpr double kCurvatureRounding = 1e-13;
 
 NullSpace::NullSpace(int capacity)

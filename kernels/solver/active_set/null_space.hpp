@@ -2,8 +2,8 @@
 
 // The factors of an active-set method, kept up to date by plane rotations.
 //
-// With C the fixed rows of A on the free columns, and H the Hessian on those columns, it holds an
-// orthonormal basis [Y Z] with C Y = T lower triangular, C Z = 0, and ZᵀH Z = RᵀR.
+// Let C be the fixed rows of A on the free columns, and H the Hessian on those columns. NullSpace
+// holds an orthonormal basis [Y Z] with C Y = T lower triangular, C Z = 0, and ZᵀH Z = RᵀR.
 
 #include <span>
 #include <vector>
@@ -23,17 +23,18 @@ class NullSpace {
   int freedom() const { return static_cast<int>(null_.size()); }
   std::size_t bytes() const { return storage_.bytes() + scratch_.bytes(); }
 
-  /// No rows, Z = I, and R left to extend_curvature().
+  /// Starts with no rows and Z = I. extend_curvature() must then build R.
   void reset(int columns);
   void discard_curvature() { curved_ = 0; }
 
-  /// The norm of a new row's part in Z. The next add_row() or remove_column() uses that part.
+  /// Returns the norm of a new row's projection onto Z. The next add_row() or remove_column() uses
+  /// that projection.
   double project(const double* row);
   double project_column(int position);
   void add_row(const double* row);
   /// The last column takes the removed one's position.
   void remove_column(int position);
-  /// These two add a vector to Z, and leave R to extend_curvature().
+  /// remove_row() and add_column() each add a vector to Z. extend_curvature() must then extend R.
   void remove_row(int index);
   void add_column(const double* entries_in_rows);
 
@@ -42,17 +43,19 @@ class NullSpace {
     return curved_ < freedom() ? vector_of(null_[curved_]) : nullptr;
   }
   const double* last_null_vector() const { return vector_of(null_.back()); }
-  /// Takes H times that vector. Curvature below the floor is raised to it, so that a flat
-  /// direction gives a long step, which the ratio test then cuts short.
+  /// Extends R by one column, given H times uncurved(). Curvature below the floor is raised to the
+  /// floor, so that a flat direction gives a long step, which the ratio test then cuts short.
   void extend_curvature(const double* hessian_product, double floor);
 
   /// g += Y T⁻¹ miss. Overwrites `miss`.
   void meet_rows(double* miss, double* g) const;
   /// g −= Z (RᵀR)⁻¹ Zᵀ gradient.
   void minimise(const double* gradient, double* g) const;
-  /// The same for a gradient that only Z's last vector feels, with that slope along it.
+  /// Works like minimise(), for a gradient that has this slope along Z's last vector and is
+  /// orthogonal to the others.
   void minimise_along_last(double slope, double* g) const;
-  /// Changes the row or column just projected by that much, at the least cost within Z.
+  /// Moves g within Z, at the least cost, so that the row or column just projected changes by
+  /// `change`.
   void move_projected(double change, double* g) const;
   /// The least-squares solution of Cᵀ multipliers = −gradient.
   void balance(const double* gradient, double* multipliers) const;

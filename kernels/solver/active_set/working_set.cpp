@@ -5,9 +5,11 @@
 namespace deepcgs::detail {
 namespace {
 
-/// The least curvature of a direction, where the columns cost about one; see NullSpace.
+/// The least curvature of a direction, in units in which the columns cost about one; see
+/// NullSpace::extend_curvature().
 constexpr double kFlatCurvature = 1e-11;
-/// A flat direction throws g far out, and a move back from there leaves its rounding error behind.
+/// A flat direction makes g very large, and the rounding error from that size remains when g
+/// shrinks again. So g is recomputed once it has shrunk by this factor.
 constexpr double kMaxShrinkage = 1e3;
 /// Up to this many rows the free columns stay in cache, and are quicker to use than the windows.
 constexpr int kCachedRows = 160;
@@ -40,7 +42,8 @@ void WorkingSet::set_zone(int i, Zone zone) {
   optimum_ = Optimum::lost;
 }
 
-// Of the penalty, away from its kinks. A table, since the zones are hard to predict.
+// Returns the slope of the penalty away from its kinks. A table replaces branches, since the zones
+// are hard to predict.
 inline double WorkingSet::slope(int i) const {
   constexpr double kSigns[] = {-1, 0, 0, 0, 1, 0};
   return kSigns[static_cast<int>(zones_[i])] * std::min(in_->scaled().weight()[i], 1e300);
@@ -50,7 +53,7 @@ inline double WorkingSet::bound(int i, Zone zone) const {
   return (zone == Zone::at_upper ? in_->scaled().upper() : in_->scaled().lower())[i];
 }
 
-// Returns whether g_ can move along with it.
+// Notes a change of the working set, and returns whether g_ can be updated along with it.
 bool WorkingSet::begin_change() {
   optimum_ = optimum_ == Optimum::solved ? Optimum::moved : Optimum::lost;
   return optimum_ == Optimum::moved;
@@ -103,7 +106,7 @@ void WorkingSet::extend_curvature() {
   double* weighted = in[kWork];
   while (const double* z = basis_.uncurved()) {
     multiply(z, image);
-    // These are zero but for rounding, which a heavy weight would magnify.
+    // The fixed rows are zero except for rounding error, which a heavy weight would magnify.
     for (const int i : fixed_) image[i] = 0;
     for (int i = 0; i < in.rows(); ++i) weighted[i] = diagonal[i] * image[i];
     in.add_coupling(image, weighted);
@@ -173,7 +176,8 @@ bool WorkingSet::release(int i, Zone zone) {
   zones_[i] = zone;
   extend_curvature();
   if (begin_change()) {
-    // Only the change from its multiplier to its slope is out of balance.
+    // The only non-zero part of the reduced gradient comes from replacing the coordinate's
+    // multiplier by its slope.
     const double rate =
         i < in_->rows() ? (*in_)[kImage][i] : basis_.last_null_vector()[free_count() - 1];
     basis_.minimise_along_last(rate * (slope(i) - (*in_)[kMultiplier][i]), g_.data());
@@ -181,7 +185,8 @@ bool WorkingSet::release(int i, Zone zone) {
   return true;
 }
 
-// At g_, with the fixed rows on their bounds and their y as it stands. Leaves W z + q in kWork.
+// Computes the gradient at g_, with the fixed rows on their bounds and their y unchanged. Leaves W
+// z + q in kWork.
 void WorkingSet::compute_gradient() {
   const Instance& in = *in_;
   const Problem problem = in.scaled();
@@ -239,7 +244,8 @@ void WorkingSet::solve(bool correct) {
   price();
 }
 
-// A fixed column's multiplier is its price; a free one keeps its slope.
+// Computes the multiplier of each fixed column from Aᵀy. A free column keeps its slope as its
+// multiplier.
 void WorkingSet::price() {
   const Instance& in = *in_;
   double* x = in[kX];

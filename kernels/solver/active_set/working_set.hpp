@@ -14,8 +14,8 @@ namespace deepcgs::detail {
 /// A row depends on the fixed ones if less than this fraction of it lies outside their span.
 inline constexpr double kDependence = 1e-11;
 
-/// The pieces of a penalty, in order along the coordinate. One whose bounds coincide has a single
-/// kink, `pinned`.
+/// The pieces of a penalty, in order along the coordinate. A penalty whose bounds coincide has a
+/// single kink, `pinned`.
 enum class Zone : std::uint8_t { below, at_lower, inside, at_upper, above, pinned };
 
 inline bool is_fixed(Zone zone) {
@@ -33,24 +33,25 @@ class WorkingSet {
   void set_zone(int i, Zone zone);
   std::size_t bytes() const;
 
-  /// Factorises afresh from the zones. Dependent rows become `inside`. False if it does not fit.
+  /// Factorises afresh from the zones. Dependent rows become `inside`. Returns false if the free
+  /// columns exceed the capacity.
   bool rebuild();
-  /// After a change of the Hessian.
+  /// Updates the factors after a change of the Hessian.
   void refactorise();
   /// Fixes a coordinate, unless its part in the null space is below this fraction of its norm.
   bool fix(int i, Zone zone, double threshold);
-  /// False if it does not fit.
+  /// Frees a coordinate. Returns false if the free columns would exceed the capacity.
   bool release(int i, Zone zone);
 
   /// Solves for kX, kY and kMultiplier, from zero or as a correction of what they hold.
   void solve(bool correct);
-  /// For a coordinate that fix() refused: fills kStepMultiplier with the change of the fixed
-  /// coordinates' multipliers that offsets a unit rise of its own.
+  /// Takes a coordinate that fix() refused, and fills kStepMultiplier with the change in the fixed
+  /// coordinates' multipliers that offsets a unit rise in that coordinate's multiplier.
   void balance(int i);
 
  private:
-  /// How g_ stands to the optimum of the working set. One change after a solve moves it along,
-  /// which costs less than finding it afresh.
+  /// How g_ relates to the optimum of the working set. The first change after a solve updates g_,
+  /// which costs less than solving afresh.
   enum class Optimum { lost, solved, moved };
 
   int free_count() const { return static_cast<int>(free_.size()); }
@@ -74,11 +75,12 @@ class WorkingSet {
   const DenseRoutines* routines_ = &dense_routines();
   NullSpace basis_;
   std::vector<Zone> zones_;
-  std::vector<int> free_;    ///< Coordinates of the free columns, by position.
-  std::vector<int> places_;  ///< Where they begin in the Hankel signals, or else in A.
-  std::vector<int> fixed_;   ///< The fixed rows.
+  std::vector<int> free_;  ///< Coordinates of the free columns, by position.
+  /// The offsets of the free columns in the Hankel signals, or else in A.
+  std::vector<int> places_;
+  std::vector<int> fixed_;  ///< The fixed rows.
   Optimum optimum_ = Optimum::lost;
-  double largest_g_ = 0;  ///< Its squared norm, since it was found afresh.
+  double largest_g_ = 0;  ///< The largest squared norm of g_ since it was last computed afresh.
   AlignedArray g_;
   AlignedArray gradient_;
   AlignedArray by_row_;

@@ -17,19 +17,20 @@ DEEPCGS_HD inline double inverse_norm(double diagonal) {
   return diagonal > 0 ? 1 / sqrt(diagonal) : kVast;
 }
 
-/// M, by columns that are padded with finite numbers.
+/// The compliance M, stored by columns. The padding of the columns holds finite numbers.
 struct Compliance {
   const double* data;
   int stride;
   int rows;
   const double* inverse_norms;
 
-  /// Where that row's column begins in `data`. A compliance that works its columns out as they are
-  /// needed writes it at `spare`.
+  /// Returns the offset in `data` of that row's column. A compliance that computes its columns on
+  /// demand writes the column at the offset `spare`.
   DEEPCGS_HD int load(int row, int /*spare*/) const { return row * stride; }
 };
 
-/// The workspace of one instance. All zeros in `header` is one that remembers nothing.
+/// The workspace of one instance. If `header` is all zeros, the workspace remembers no earlier
+/// solve.
 struct ActiveSpace {
   struct Header {
     int active;      ///< The number of active rows.
@@ -38,7 +39,8 @@ struct ActiveSpace {
   };
   Header* header;
   int capacity;  ///< The most rows that can be independent.
-  // The first three arrays, and `sides`, are by row. The others are by place among the active rows.
+  // The first three arrays, and `sides`, are indexed by row. The others are indexed by position
+  // among the active rows.
   double* unconstrained;
   double* z;
   double* multipliers;
@@ -47,7 +49,8 @@ struct ActiveSpace {
   double* factor;
   int* sides;
   int* rows;
-  int* starts;  ///< Of their columns of M. The entry after the last is a spare.
+  /// The offsets of the active rows' columns of M. The entry after the last is a spare offset.
+  int* starts;
 
   DEEPCGS_HD static Offset numbers(int count, int most) {
     return 3 * padded(count) + Offset{padded(most)} * (2 + most);
@@ -67,14 +70,14 @@ struct ActiveSpace {
         starts(rows + most) {}
 };
 
-/// Every member of the team makes the same calls, and each call synchronises after.
+/// Every member of the team makes the same calls, and each call ends with a barrier.
 template <class Team, class Matrix = Compliance>
 class ActiveRows {
  public:
   DEEPCGS_HD ActiveRows(const Team& team, const Matrix& compliance, const ActiveSpace& space)
       : team_(team), m_(compliance), w_(space), size_(space.header->active) {}
 
-  /// step ← M⁻¹ step among the active rows. It leaves S · step in `image`.
+  /// step ← M⁻¹ step among the active rows. `image` is left holding S times the old step.
   DEEPCGS_HD void solve() const {
     multiply(team_, w_.factor, padded(w_.capacity), size_, size_, w_.step, w_.image);
     multiply_transposed(team_, w_.factor, padded(w_.capacity), size_, size_, w_.image, w_.step);
@@ -94,14 +97,14 @@ class ActiveRows {
     team_.sync();
   }
 
-  /// Names the row that project() and append() take next, and returns its own compliance.
+  /// Selects the row that project() and append() take next, and returns its diagonal entry of M.
   DEEPCGS_HD double load(int row) {
     entering_ = m_.load(row, w_.starts[size_]);
     return m_.data[entering_ + row];
   }
 
-  /// Writes in `step` the combination of the active rows that is nearest to this one, and returns
-  /// the part of its compliance that they leave.
+  /// Writes to `step` the combination of the active rows that is nearest to this row. Returns the
+  /// Schur complement, which is the part of the row's compliance that they do not explain.
   DEEPCGS_HD_CALLED double project(int row) const {
     for (const int k : team_.indices(size_)) w_.step[k] = m_.data[entering_ + w_.rows[k]];
     team_.sync();
@@ -109,7 +112,8 @@ class ActiveRows {
     return m_.data[entering_ + row] - dot_product(team_, w_.image, w_.image, size_);
   }
 
-  /// Follows project(), which returned a positive `pivot`.
+  /// Makes the row active. Call project() first, and pass its result, which must be positive, as
+  /// `pivot`.
   DEEPCGS_HD_CALLED void append(int row, double pivot) {
     const double inverse_root = 1 / sqrt(pivot);
     for (const int k : team_.indices(size_)) {
@@ -125,8 +129,8 @@ class ActiveRows {
     team_.sync();
   }
 
-  /// One reflection moves all of that place's column of S into the last row, and both are dropped.
-  /// The last active row takes over the place.
+  /// Removes the active row at `place`. One reflection moves all of its column of S into the last
+  /// row of S, and that column and row are dropped. The last active row moves to `place`.
   DEEPCGS_HD void remove(int place) {
     const int last = size_ - 1;
     double* own = column(place);

@@ -1,18 +1,20 @@
 #pragma once
 
 // The dual active-set method of Goldfarb and Idnani, with soft bounds. The multipliers always have
-// the right signs, and stay within the weights of their bounds. Each round brings the most
-// misplaced row to its bound, and on the way drops any row whose multiplier reaches one of those
-// limits. The dual objective rises in each round, so no set of rows comes twice.
+// the right signs, and stay within the weights of their bounds. A row is misplaced if its value
+// contradicts its RowSide, as when it violates a bound. Each round brings the most misplaced row to
+// its bound, and on the way drops any row whose multiplier reaches zero or its weight. The dual
+// objective rises in each round, so no active set occurs twice.
 
 #include "kernels/solver/condensed/active_rows.hpp"
 
 namespace deepcgs::detail {
 
-/// Where a row is. Beyond a soft bound, its multiplier is the bound's weight.
+/// The position of a row relative to its bounds. Beyond a soft bound, the row's multiplier is the
+/// bound's weight.
 enum RowSide : int { kBelowLower = -2, kAtLower, kInside, kAtUpper, kAboveUpper };
 
-/// All are by row.
+/// The bounds of the rows. Each array has one entry for each row.
 struct RowBounds {
   const double* lower;
   const double* upper;
@@ -20,7 +22,8 @@ struct RowBounds {
   const double* tolerance;
 };
 
-/// Whether all the rows are finite, and within the tolerance of their bounds. It synchronises.
+/// Whether all the rows are finite, and within the tolerance of their bounds. The team
+/// synchronises.
 template <class Team>
 DEEPCGS_HD bool lie_within(const Team& team, const double* z, const RowBounds& bounds, int rows) {
   bool within = true;
@@ -40,12 +43,13 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
         bounds_(bounds),
         soft_(space.header->soft) {}
 
-  /// Starts from the last solution, if the workspace remembers one. The caller has written
-  /// `unconstrained`, and synchronised. Returns `solved`, `primal_infeasible` with the proof in the
-  /// multipliers, or `numerical_error` if rounding stops it.
+  /// Solves, starting from the last solution if the workspace remembers one. The caller must have
+  /// written `unconstrained` and synchronised. Returns `solved`, `primal_infeasible` with the
+  /// certificate in the multipliers, or `numerical_error` if rounding stops the method.
   DEEPCGS_HD Status solve() {
     if (!w_.header->remembers || !start_is_valid()) forget();
-    // Many updates wear S down, so a failure from an old one earns a second try.
+    // Rounding errors build up in S over many updates, so a failed warm start is repeated from an
+    // empty active set.
     Status status = Status::solved;
     for (bool fresh = size_ == 0;; fresh = true) {
       status = iterate();
@@ -66,7 +70,8 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     publish(team_, w_.header, {size_, 0, true});
   }
 
-  /// Follows a solve. An equality that happens to hold without a force still binds a derivative.
+  /// Makes the inactive equalities active after a solve. An equality that happens to hold with a
+  /// zero multiplier still constrains a derivative.
   DEEPCGS_HD void hold_equalities() {
     for (int row = 0; row < m_.rows; ++row) {
       if (bounds_.lower[row] == bounds_.upper[row] && w_.sides[row] == kInside) hold(row, kAtUpper);
@@ -83,11 +88,14 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
   using Base::team_;
   using Base::w_;
 
-  /// A row depends on the active ones if they leave it less than this fraction of its compliance.
+  /// A row depends on the active rows if its Schur complement is less than this fraction of its
+  /// compliance.
   static constexpr double kLeastPivot = 1e-11;
-  /// That proves infeasibility only if the fraction is below this one, which is rounding error.
+  /// A dependent row proves infeasibility only if that fraction is below this value, the level of
+  /// rounding error.
   static constexpr double kRoundingPivot = 1e-13;
-  /// A smaller part of a dependent row, relative to the rows' norms, is rounding error too.
+  /// A coefficient in a dependent row's combination counts as rounding error if it is below this,
+  /// relative to the rows' norms.
   static constexpr double kLeastCombination = 1e-9;
   /// The active rows are refined, twice at most, until they miss their bounds by no more than this
   /// fraction of the tolerance. A copy of an active row then does not look misplaced.
@@ -97,7 +105,7 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
 
   struct Pick {
     double value;
-    int index;  ///< It is negative if there is none.
+    int index;  ///< The index is negative if nothing was picked.
   };
   /// Combines the members' picks into the one of the largest value.
   DEEPCGS_HD Pick largest(Pick own) const {
@@ -109,7 +117,7 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
   DEEPCGS_HD double bound_of(int row, int side) const {
     return (side > 0 ? bounds_.upper : bounds_.lower)[row];
   }
-  /// The limit that a multiplier at that side meets if it rises, or else if it falls.
+  /// Returns the limit that the multiplier of a row at `side` meets as it rises, or as it falls.
   DEEPCGS_HD double limit_of(int row, int side, bool rising) const {
     if ((side > 0) != rising && bounds_.lower[row] != bounds_.upper[row]) return 0;
     const double weight = bounds_.weight != nullptr ? bounds_.weight[row] : kInfinity;
@@ -125,7 +133,7 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     team_.sync();
   }
 
-  /// Makes a row active with no force, unless it depends on the active ones.
+  /// Makes a row active with a zero multiplier, unless it depends on the active rows.
   DEEPCGS_HD_CALLED void hold(int row, int side) {
     if (size_ == w_.capacity) return;
     const double own = Base::load(row);
@@ -135,8 +143,9 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     Base::append(row, pivot);
   }
 
-  /// The bounds may have changed since the last solve. An equality may have opened, which leaves
-  /// its row at the side that its multiplier presses on, or an active bound may have gone.
+  /// Checks the remembered active set against the bounds, which may have changed. If an equality
+  /// has become a range, its row takes the side that the sign of its multiplier indicates. Returns
+  /// false if an active bound has become infinite.
   DEEPCGS_HD bool start_is_valid() const {
     bool valid = true;
     for (const int k : team_.indices(size_)) {
@@ -185,14 +194,16 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     team_.sync();
   }
 
-  /// Most multipliers are. This test is predictable, and the sign of a step is not.
+  /// Most multipliers are within their limits, so the processor predicts a branch on this test
+  /// well, unlike a branch on the sign of a step.
   DEEPCGS_HD bool is_within_limits(int row, double multiplier) const {
     const double force = w_.sides[row] * multiplier;
     return force > 0 && (bounds_.weight == nullptr || force < bounds_.weight[row]);
   }
 
-  /// Moves the multipliers along `step`, by `length` at most. Returns how far they went, and the
-  /// place of the row that stopped them. An infinite length that nothing stops moves nothing.
+  /// Moves the multipliers along `step`, by `length` at most. Returns how far they moved, and the
+  /// position of the row that stopped them. If the length is infinite and no row stops them, they
+  /// do not move.
   DEEPCGS_HD_CALLED Pick advance(double length) const {
     Pick own{-length, -1};
     for (const int k : team_.indices(size_)) {
@@ -208,8 +219,9 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     return {-stop.value, stop.index};
   }
 
-  /// Fixes a multiplier at the limit that it has reached. Its row is then inside, or beyond a soft
-  /// bound, where its constant force joins the unconstrained rows.
+  /// Fixes a multiplier at the limit that it has reached. Its row is then inside its bounds, or
+  /// beyond a soft bound. In the second case, the effect of its constant multiplier is added to
+  /// `unconstrained`.
   DEEPCGS_HD void release(int row, int side, bool rising) {
     const double limit = limit_of(row, side, rising);
     publish(team_, w_.multipliers + row, limit);
@@ -220,7 +232,8 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     team_.sync();
   }
 
-  /// Adds the forces of the rows beyond their soft bounds to `unconstrained`, or takes them out.
+  /// Adds the effect of the rows beyond their soft bounds to `unconstrained` if the sign is −1, and
+  /// removes it if the sign is 1.
   DEEPCGS_HD_CALLED void push_soft_rows(double sign) const {
     for (int row = 0; soft_ > 0 && row < m_.rows; ++row) {
       const int side = w_.sides[row];
@@ -235,8 +248,8 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     Base::remove(place);
   }
 
-  /// Follows `step`, and aims anew after each row that is dropped, until the rest are on their
-  /// bounds.
+  /// Moves the multipliers along `step`. After each row that is dropped it computes a new step,
+  /// until the remaining rows are on their bounds.
   DEEPCGS_HD_CALLED void move() {
     const Pick stop = advance(1);
     if (stop.index < 0) return;
@@ -277,8 +290,8 @@ class DualActiveSet : public ActiveRows<Team, Matrix> {
     soft_ -= was != kInside ? 1 : 0;
     const double own = Base::load(row);
     double pivot = Base::project(row);
-    // A dependent row takes over the force of the active ones, which moves no row, until one of
-    // them can be dropped.
+    // While the row depends on the active rows, its multiplier grows and theirs compensate, so that
+    // no row moves. This goes on until an active row can be dropped.
     while (!(pivot > kLeastPivot * own) || size_ == w_.capacity) {
       double doubt = 0;
       for (const int k : team_.indices(size_)) {

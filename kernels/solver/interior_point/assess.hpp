@@ -11,28 +11,34 @@ namespace deepcgs::detail {
 
 /// An iteration is idle unless it brings the residuals below this fraction of their best.
 inline constexpr double kGain = 0.9;
-/// Idle iterations that make a stall. Degenerate problems often recover from fewer.
+/// This many idle iterations count as a stall. Degenerate problems often recover from fewer.
 inline constexpr int kStallIterations = 12;
-/// Short steps in a row, or idle iterations from a warm start, that show a start to be poor.
+/// A start is poor after this many consecutive short steps, or for a warm start, this many idle
+/// iterations.
 inline constexpr int kPoorStartIterations = 4;
-/// A warm start is poor too if those iterations leave this fraction of its infeasibility,
+/// A warm start is also poor if kPoorStartIterations iterations leave more than this fraction of
+/// its infeasibility.
 inline constexpr double kPoorStartRemainder = 0.5;
-/// or if each later one fails to bring that bound down by this factor. One that keeps to it is
-/// nearer its end than a cold start would be,
+/// Each later iteration multiplies that allowed fraction by this factor. A warm start that stays
+/// within it is closer to convergence than a cold start would be.
 inline constexpr double kWarmDecay = 0.8;
-/// but only so far: beyond these iterations it has stalled.
+/// A warm start that reaches this many iterations has stalled.
 inline constexpr int kWarmIterations = 35;
-/// A warm start that takes more than these has not paid, although screening makes them cheaper.
+/// A warm start that takes more iterations than this has saved no time, although screening makes
+/// its iterations cheaper.
 inline constexpr int kPayingIterations = 28;
-/// Inexact steps give way to a cold start after these short steps or idle iterations in a row,
-/// after those in all, or if they come to need reflections.
+/// Inexact steps are abandoned for a cold start after kPoorInexactIterations consecutive short
+/// steps or idle iterations, after kInexactIterations iterations in all, or once they need
+/// Householder reflections.
 inline constexpr int kPoorInexactIterations = 3;
 inline constexpr int kInexactIterations = 20;
-/// The splitting's start is poor if the first step is shorter than this, or needs many rounds.
+/// The splitting's start is poor if the first step is shorter than this, or needs many rounds of
+/// refinement.
 inline constexpr double kPoorFirstStep = 0.05;
-/// Cold restarts, each on a larger scale. A further one would leave too few digits.
+/// The most cold restarts. Each uses a larger scale, and a further one would leave too few digits.
 inline constexpr int kMaxRestarts = 3;
-/// Spent on a sharper answer once the stop test has passed; see sharp_products().
+/// The most iterations spent on a more accurate answer once the stop test has passed; see
+/// sharp_products().
 inline constexpr int kSharpeningIterations = 8;
 /// The columns' cost counts as at least this, so that a g of zero does not ask for a zero barrier.
 inline constexpr double kLeastFineObjective = 1e-3;
@@ -104,7 +110,8 @@ struct Assess {
       if (progress.slow_factor && progress.has_working_set()) take_safer_factor(progress);
       progress.slow_factor = ends = false;
     } else if (progress.inexact && sharp && progress.best_merit <= 1) {
-      status = Status::inaccurate;  // It has stalled, but its best answer counts as solved.
+      // The solve has stalled, but finish() reports its best answer as solved.
+      status = Status::inaccurate;
     } else if (progress.inexact ||
                (progress.best_merit > 1 && should_restart(progress, optimality))) {
       // An inexact answer that passed but was not sharp must not cut the exact steps short.
@@ -144,8 +151,10 @@ struct Assess {
     if (gained) progress.record = smaller(progress.record, residuals);
   }
 
-  /// One term can dwarf the rest of the objective, and a gap relative to the whole then says little
-  /// about the other variables. So go on until the barrier is small beside the columns' own cost.
+  /// Returns the sum of complementarity products at which an answer is sharp. One term can dwarf
+  /// the rest of the objective, and a gap relative to the whole then says little about the other
+  /// variables. The solver therefore continues until the barrier is small compared with the
+  /// columns' own cost.
   DEEPCGS_HD static double sharp_products(const Tolerances& tolerances,
                                           const Optimality& optimality) {
     return tolerances.relative == 0

@@ -59,7 +59,7 @@ DEEPCGS_HD void factorise_band(const Team& team, const Instance& in) {
   });
 }
 
-/// v ← H⁻¹v. Synchronises before and after.
+/// v ← H⁻¹v. The team synchronises before and after the solve.
 template <class Team>
 DEEPCGS_HD void solve_band(const Team& team, const Instance& in, double* v) {
   const int width = in.shape.bandwidth;
@@ -89,8 +89,8 @@ DEEPCGS_HD void solve_band(const Team& team, const Instance& in, double* v) {
   team.sync();
 }
 
-/// Writes H⁻¹ into the KKT triangle, but for the zeros before kBaseStart, by Takahashi's recurrence
-/// Z = D⁻¹L⁻¹ + (I − Lᵀ) Z.
+/// Writes H⁻¹ into the KKT triangle by Takahashi's recurrence Z = D⁻¹L⁻¹ + (I − Lᵀ) Z. The
+/// negligible entries before column kBaseStart of each row are not written.
 template <class Team>
 DEEPCGS_HD void write_band_inverse(const Team& team, const Instance& in) {
   const int width = in.shape.bandwidth;
@@ -108,7 +108,7 @@ DEEPCGS_HD void write_band_inverse(const Team& team, const Instance& in) {
     }
   });
   team.sync();
-  // Outside the band each row continues on its own, until it has died away.
+  // Outside the band, each row follows its own recurrence until its entries are negligible.
   for (const int i : team.indices(in.rows())) {
     int last_significant = i;
     const double negligible = kDiedAway * in.inverse(0)[i];

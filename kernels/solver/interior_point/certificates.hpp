@@ -1,23 +1,24 @@
 #pragma once
 
-// Proofs that a problem is infeasible or unbounded. Each is checked on its own terms, so how the
-// candidate was reached, from a warm start or not, has no bearing on the verdict.
+// Certificates that a problem is infeasible or unbounded. Each candidate is verified against the
+// problem's data, so the verdict does not depend on whether it came from a warm start.
 
 #include "kernels/solver/coordinate.hpp"
 
 namespace deepcgs::detail {
 
-/// A certificate's equations hold to this, relative to its largest entry.
+/// A certificate's equations must hold to this tolerance, relative to its largest entry.
 inline constexpr double kCertificateTolerance = 1e-9;
-/// It must also rule out every point up to this many times the size of the iterate.
+/// A certificate must also rule out every point up to this many times the size of the iterate.
 inline constexpr double kCertificateReach = 1e4;
-/// A ray is held to more, since slight curvature still bounds a problem.
+/// An unbounded ray has a tighter tolerance, since even slight curvature bounds a problem.
 inline constexpr double kRayTolerance = 1e-3 * kCertificateTolerance;
 /// The relative errors that rounding may have left in a bound, and in a ray's equations.
 inline constexpr double kBoundRounding = 1e-14;
 inline constexpr double kRayRounding = 1e-15;
 
-/// Farkas: multipliers d of hard bounds with Aᵀd = 0 and Σ dᵢ · boundᵢ < 0. Stores one if found.
+/// Looks for a Farkas certificate: multipliers d of hard bounds with Aᵀd = 0 and Σ dᵢ · boundᵢ < 0.
+/// Stores the certificate if it finds one.
 template <class Team>
 DEEPCGS_HD bool proves_infeasible(const Team& team, const Instance& in, Vector y, Vector product) {
   const auto admissible = [&](int i, double d) {
@@ -36,7 +37,8 @@ DEEPCGS_HD bool proves_infeasible(const Team& team, const Instance& in, Vector y
       continue;
     }
     const double bound = Penalty(in.scaled(), i).bound_for(d);
-    // Bounds widened by the tolerance: a problem that is infeasible by rounding alone is solvable.
+    // The bounds are widened by the tolerance, so that a problem that is infeasible through
+    // rounding alone counts as feasible.
     support += d * bound + fabs(d) * (in.tolerances.absolute / in.matrix.scale[i] +
                                       larger(in.tolerances.relative, kBoundRounding) * fabs(bound));
     size = larger(size, fabs(d));
@@ -55,7 +57,8 @@ DEEPCGS_HD bool proves_infeasible(const Team& team, const Instance& in, Vector y
   return true;
 }
 
-/// A direction without curvature that keeps every hard bound and lowers the cost. Stores it if so.
+/// Checks whether the step is a direction without curvature that satisfies every hard bound and
+/// lowers the cost. Stores the direction if so.
 template <class Team>
 DEEPCGS_HD bool proves_unbounded(const Team& team, const Instance& in) {
   const auto entry = [&](int i) { return i < in.rows() ? in[kStepProduct][i] : in[kStepX][i]; };

@@ -10,12 +10,12 @@
 namespace deepcgs::detail {
 namespace {
 
-/// The weight θ of the columns, whose inverse is the least curvature that any direction of g is
-/// granted.
+/// The weight θ that is assumed for the columns. Every direction of g is taken to have a curvature
+/// of at least 1 / θ.
 constexpr double kFlattestWeight = 100;
 /// The dropped directions together have at most this fraction of the other rows' curvature.
 constexpr double kDroppedCurvature = 1e-2;
-/// Dropping fewer rows than this fraction of them all would not repay the set-up.
+/// Dropping less than this fraction of the rows would save less time than the set-up takes.
 constexpr double kLeastDropped = 0.1;
 
 }  // namespace
@@ -30,7 +30,8 @@ CompressedRows::CompressedRows(const Shape& shape)
       scratch_(
           AlignedArray::uninitialised(Offset{padded(shape.rows)} * kPackDepth + shape.stride())) {}
 
-/// The longest run of rows that have a quadratic cost of their own, and nothing else.
+/// Finds the longest run of rows that have a diagonal quadratic cost, and no bound or other
+/// penalty.
 void CompressedRows::find_run(const Problem& problem) {
   first_ = last_ = 0;
   for (int i = 0, first = 0; i < shape_.rows; ++i) {
@@ -45,9 +46,9 @@ void CompressedRows::find_run(const Problem& problem) {
   }
 }
 
-// With L the run's block of the typical factor and D its roots, S = D L LᵀD − I is the run's
-// curvature over that of the rows before it. A Cholesky factorisation of S with pivoting stops once
-// the trace that it leaves is small, and its columns span the directions to keep.
+// Let L be the run's block of the typical factor, and D the diagonal of roots_. Then S = D L LᵀD −
+// I is the run's curvature relative to that of the rows before it. A pivoted Cholesky factorisation
+// of S stops once the remaining trace is small, and its columns span the directions to keep.
 bool CompressedRows::choose_directions() {
   const int n = length();
   const int most = n - static_cast<int>(kLeastDropped * shape_.rows) - 1;
@@ -77,7 +78,7 @@ bool CompressedRows::choose_directions() {
       left[i] -= column[i] * column[i];
     }
   }
-  // The second pass of Gram and Schmidt removes what rounding has left of the first.
+  // Gram-Schmidt runs twice, and the second pass removes the rounding error of the first.
   for (int k = 0; k < kept_; ++k) {
     double* column = direction(k);
     for (int pass = 0; pass < 2 * k; ++pass)

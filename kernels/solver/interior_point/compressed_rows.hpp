@@ -1,9 +1,10 @@
 #pragma once
 
-// Without noise, a run of rows that have a quadratic cost and no bounds, such as the planned
-// outputs, has few directions in which its curvature counts beside that of the other rows. The KKT
-// matrix can then hold just those combinations R of the run. The other directions keep their exact
-// gradient, and what their curvature would have changed is left in the columns' dual residual.
+// Consider a run of rows that have a quadratic cost and no bounds, such as the planned outputs.
+// With noise-free data, the run's curvature matters in only a few directions, compared with that of
+// the other rows. The KKT matrix then needs only those combinations R of the run's rows. The other
+// directions keep their exact gradient, and the error from neglecting their curvature remains in
+// the columns' dual residual.
 
 #include <vector>
 
@@ -13,26 +14,27 @@
 
 namespace deepcgs::detail {
 
-/// It can be fitted again and again, and allocates only when it is made.
+/// One object can be fitted many times, and only its constructor allocates.
 class CompressedRows {
  public:
   explicit CompressedRows(const Shape& shape);
 
-  /// For a problem with ℓ1 columns, given A Aᵀ. False if too few rows could be dropped.
+  /// Chooses R for a problem with ℓ1 columns, given A Aᵀ. Returns false if too few rows could be
+  /// dropped.
   bool fit(const ScaledMatrix& matrix, const double* gram, const Problem& problem);
 
   int order() const { return shape_.rows - dropped(); }
   /// The compressed A Aᵀ, as a packed Triangle.
   const double* gram() const { return gram_.data(); }
-  /// The same outer products, of the compressed columns.
+  /// Returns the same outer products, but taken from the compressed columns.
   OuterProducts compress(OuterProducts products) const;
   /// Turns H⁻¹, in the instance's packed triangle, into its compressed form.
   void compress_base(const Instance& in) const;
-  /// From a vector over the rows to its order() entries, and the transpose of that. Both work in
-  /// place, and need as many doubles of scratch as there are rows.
+  /// restrict() compresses a vector over the rows to order() entries, and extend() is its
+  /// transpose. Both work in place, and need as many doubles of scratch as there are rows.
   void restrict(double* v, double* scratch) const;
   void extend(double* v, double* scratch) const;
-  /// Moves Δz and Δy of the run, so that the step misses A g = z only in the directions of R.
+  /// Adjusts Δz and Δy of the run, so that the step violates A g = z only in the directions of R.
   void absorb_miss(const Instance& in, double* scratch) const;
 
   std::size_t bytes() const {
@@ -42,7 +44,7 @@ class CompressedRows {
  private:
   int length() const { return last_ - first_; }
   int dropped() const { return length() - kept_; }
-  /// The place of a row outside the run.
+  /// Returns the compressed index of a row outside the run.
   int place(int i) const { return i < first_ ? i : i - dropped(); }
   bool in_run(int i) const { return i >= first_ && i < last_; }
   double* direction(int k) const { return basis_.data() + Offset{k} * length(); }
@@ -55,10 +57,12 @@ class CompressedRows {
   int last_ = 0;
   int kept_ = 0;
   Band curvature_;
-  std::vector<double> roots_;  ///< Of the run's W, times a constant. R is Qᵀ times this diagonal.
-  AlignedArray basis_;         ///< The orthonormal columns of Q.
+  /// The square roots of the run's diagonal of W, times a constant. R is Qᵀ times this diagonal.
+  std::vector<double> roots_;
+  AlignedArray basis_;  ///< The orthonormal columns of Q.
   AlignedArray a_;
-  AlignedArray gram_;  ///< It holds the typical KKT factor while the directions are chosen.
+  /// The compressed A Aᵀ. It holds the typical KKT factor while the directions are chosen.
+  AlignedArray gram_;
   AlignedArray scratch_;
 };
 

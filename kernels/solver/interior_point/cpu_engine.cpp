@@ -95,7 +95,8 @@ void CpuEngine::clear_kkt() {
         [&] { std::fill_n(triangle_.data(), Triangle::packed_size(instance_.order()), 0.0); });
 }
 
-// Columns with squared penalties have the same factors in every iteration.
+// Columns with squared penalties have the same weights in every iteration, so their sum of outer
+// products is cached.
 void CpuEngine::assemble_gathered(const OuterProducts& products) {
   const std::span roots(products.root, gathered_.columns);
   if (!std::ranges::equal(roots, gathered_roots_)) {
@@ -112,12 +113,12 @@ void CpuEngine::assemble(const OuterProducts& products) {
   const Instance& in = instance_;
   if (matrix_ == &gathered_ && in.scaled().diagonal()[in.rows()] > 0)
     return assemble_gathered(products);
-  // A transform's rounding error follows the whole signal, and not each entry. If that may have
-  // broken a factorisation down, the direct sum serves from then on.
+  // A Fourier transform's rounding error is relative to the whole signal, and not to each entry.
+  // Once a factorisation has broken down, possibly for that reason, the direct sum is used instead.
   const std::optional<SpectralGram>& spectral = matrix_->gram;
   if (!compressing_ && spectral && progress_.shift <= kLeastShift &&
       spectral->cost() < assembly_flops(in.order(), progress_.vectors)) {
-    // It takes every column at no further cost.
+    // The transform includes every column at no further cost.
     if (progress_.has_working_set()) RowForm::write_roots(SerialTeam{}, in, 0);
     spectral->add_to(triangle_.data(), products.root, scratch_.data());
     ++profile_.transforms;

@@ -64,9 +64,9 @@ class CpuEngine {
   std::size_t bytes() const;
 
  private:
-  /// With its calls inlined, a stage works out only what it uses of a Linearisation. The copy of
-  /// the instance is one that no store to the workspace can change, so its addresses stay in
-  /// registers.
+  /// Runs a stage with all its calls inlined, so that it computes only the parts of a Linearisation
+  /// that it uses. No store to the workspace can change the local copy of the instance, so the
+  /// copy's pointers stay in registers.
   template <class Stage>
   [[gnu::flatten, gnu::noinline]] void run(const Stage& stage) const {
     const Instance in = instance_;
@@ -81,11 +81,12 @@ class CpuEngine {
   const DenseRoutines* routines_ = &dense_routines();
   const ScaledMatrix* matrix_ = nullptr;
   ScaledMatrix gathered_;  ///< The matrix of a job that has kept only some columns.
-  /// Its last sum of outer products, and the factors of its columns in that.
+  /// The last sum of outer products of gathered_, and the weights (roots) that its columns had in
+  /// that sum.
   AlignedArray gathered_sum_;
   std::vector<double> gathered_roots_;
   const CompressedRows* compressed_ = nullptr;
-  bool compressing_ = false;  ///< The present factor is of the compressed rows.
+  bool compressing_ = false;  ///< The present factor covers the compressed rows.
   AlignedArray work_;
   AlignedArray triangle_;
   AlignedArray scratch_;

@@ -19,8 +19,9 @@ class CpuEngines {
   const MatrixView* views() const { return views_.data(); }
   std::vector<CpuEngine>& engines() { return engines_; }
 
-  /// Shares the open jobs among the threads. work(engine, job, deadline) says whether it settled
-  /// the job; if not, the next path gets the rest of its time. Returns whether any is left.
+  /// Shares the open jobs among the threads. work(engine, job, deadline) returns whether it settled
+  /// the job. If it did not, the next path gets the rest of the job's time. Returns whether any job
+  /// is still open.
   template <class Work>
   bool run(const BatchView& batch, int count, const Work& work) {
     open_.clear();
@@ -35,7 +36,7 @@ class CpuEngines {
     });
     return std::any_of(open_.begin(), open_.end(), [&](int job) { return batch.jobs[job].open(); });
   }
-  /// During run().
+  /// Whether this is the first open job. The answer is valid only during run().
   bool is_first(int job) const { return job == open_.front(); }
 
  private:

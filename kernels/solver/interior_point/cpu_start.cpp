@@ -9,7 +9,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// About twenty sweeps cost what an iteration does, so further ones would not pay.
+/// About twenty sweeps cost as much as an interior-point iteration, so more sweeps than these would
+/// save no time.
 constexpr StartRule kCpuStartRule{.most_sweeps = 100, .settled = 0.015F, .hopeless = 0.3F};
 
 }  // namespace
@@ -24,7 +25,8 @@ CpuStart::CpuStart(const Shape& shape)
 }
 
 bool CpuStart::fit(const ScaledMatrix& matrix, const Problem& problem) {
-  // An interrupt may leave the metric half made.
+  // matrix_ stays null until the fit is complete, since an interrupt may leave the metric half
+  // made.
   bool same = std::exchange(matrix_, nullptr) == &matrix;
   auto next = fitted_to_.begin();
   const auto note = [&](double value) { same = std::exchange(*next++, value) == value && same; };

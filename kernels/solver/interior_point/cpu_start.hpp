@@ -5,16 +5,16 @@
 
 namespace deepcgs::detail {
 
-/// Sweeps of the splitting that give one thread's jobs their interior-point starts. Each job has a
-/// metric that is fitted to its own weights and begins at t = 0, so its start depends on nothing
-/// else.
+/// Finds interior-point starts for one thread's jobs, by iterations (sweeps) of the splitting. Each
+/// job begins at t = 0, with a metric that is fitted to its own weights, so its start depends on no
+/// other job.
 class CpuStart {
  public:
   explicit CpuStart(const Shape& shape);
 
-  /// If it finds a start, Job::gram is set, and is good until the next call.
+  /// Sets Job::gram if it finds a start. That pointer is valid until the next call.
   void find(const BatchView& batch, int job, const ScaledMatrix& matrix);
-  /// Those of the last job that it found a start for, or null.
+  /// The compressed rows of the last job that got a start, or null.
   const CompressedRows* compressed_rows() const { return compresses_ ? &compressed_ : nullptr; }
   std::size_t bytes() const {
     return metric_.bytes() + compressed_.bytes() + sizeof(float) * floats_.size();
@@ -27,7 +27,7 @@ class CpuStart {
   Metric metric_;
   CompressedRows compressed_;
   GramView gram_;
-  // Both are kept while all that they depend on stays the same.
+  // The inputs of the last fit. metric_ and compressed_ are reused while these stay the same.
   const ScaledMatrix* matrix_ = nullptr;
   std::vector<double> fitted_to_;
   bool usable_ = false;

@@ -13,7 +13,7 @@
 
 namespace deepcgs::detail {
 
-/// One round of a Newton solve, which corrects the step and measures what it still misses.
+/// One round of a Newton solve, which corrects the step and measures its remaining error.
 template <ReducedKkt Form, class Engine>
 struct NewtonRound {
   Engine& engine;
@@ -29,8 +29,8 @@ struct NewtonRound {
   }
 };
 
-/// A back end's side of the interior-point method. It holds the instances in flight, and each call
-/// acts on all of them that are still active.
+/// A back end's side of the interior-point method. It holds the instances that are being solved,
+/// and each call acts on all of them that are still active.
 template <class Engine, class Form>
 concept InteriorPointEngine = ReducedKkt<Form> && requires(Engine& engine, Vector from, Vector to) {
   engine.each(Start{});          // Runs a stage, with one team for each instance.
@@ -38,13 +38,14 @@ concept InteriorPointEngine = ReducedKkt<Form> && requires(Engine& engine, Vecto
   engine.multiply_at(from, to);  // The columns of `to` ← Aᵀ · the rows of `from`.
   engine.multiply_p(from, to);   // The columns of `to` ← P · those of `from`, if there is a P.
   engine.clear_kkt();
-  engine.factorise(Form{});      // Adds the outer products first. Sets `rejected` on a breakdown.
-  engine.solve_reduced();        // Instance::reduced() ← the matrix's inverse times itself.
-  engine.absorb_dropped_rows();  // If the factor leaves rows out; see compressed_rows.hpp.
+  // Adds the outer products and factorises. Sets `rejected` on a breakdown.
+  engine.factorise(Form{});
+  engine.solve_reduced();        // Solves with the KKT matrix, in place in Instance::reduced().
+  engine.absorb_dropped_rows();  // Allows for rows that the factor omits; see compressed_rows.hpp.
   // Runs the rounds from 1 on, for each instance for as long as it is refining.
   engine.while_refining(NewtonRound<Form, Engine>{engine, true});
-  { engine.retire_finished() } -> std::same_as<int>;  // Returns how many go on.
-  // They may say no for linear jobs, and yes is always right.
+  { engine.retire_finished() } -> std::same_as<int>;  // Returns the number still unfinished.
+  // These may return false for linear jobs, to save work. True is always correct.
   { engine.needs_factor() && engine.needs_predictor() } -> std::same_as<bool>;
   { engine.first_progress() } -> std::same_as<Progress>;
 };

@@ -4,7 +4,8 @@
 
 namespace deepcgs::detail {
 
-/// Solves for Δg, with P + Θ⁻¹ + AᵀH A. H enters by its factors, as a mix of neighbouring rows.
+/// The column form solves for Δg, with the matrix P + Θ⁻¹ + AᵀH A. H enters through its banded
+/// factors, which mix neighbouring rows of A.
 struct ColumnForm {
   DEEPCGS_HD static Span unknowns(const Instance& in) { return {in.rows(), in.size()}; }
   DEEPCGS_HD static Span eliminated(const Instance& in) { return {0, in.rows()}; }
@@ -44,7 +45,7 @@ struct ColumnForm {
       in[kStepY][i] = stiffened(in, kStepX, kStepPx, i) - in[kRhs][i];
   }
 
-  /// Δg is zero until the step has moved.
+  /// Δg is zero until the step has moved, so its product with P is skipped until then.
   template <class Engine>
   static void multiply_step(Engine& engine, bool moved) {
     engine.multiply_at(kStepY, kImage);
@@ -58,13 +59,13 @@ struct ColumnForm {
     return {progress.dual_norm, kRounding * progress.dual_size};
   }
 
-  /// The first move has unit length, and needs no curvature.
+  /// The first move has unit length, so it needs no product with P for its curvature.
   template <class Engine>
   static void multiply_direction(Engine& engine, bool moved) {
     engine.multiply_a(kDirection, kImage);
     if (moved) engine.multiply_p(kDirection, kDirectionPx);
   }
-  /// The effect is Δy.
+  /// Writes the direction's effect on Δy to kReduced.
   template <class Team>
   DEEPCGS_HD static void follow_direction(const Team& team, const Instance& in) {
     for (const int i : team.indices(in.rows())) in[kReduced][i] = stiffened(in, kImage, kStepPx, i);

@@ -5,8 +5,9 @@
 //
 //   (P + Θ⁻¹) Δg + AᵀΔy = rhs_g      H Δz − Δy = rhs_z      A Δg − Δz = z − A g
 //
-// A form meets two of these by construction, and reduces the third to a definite matrix: a base
-// plus a sum of outer products. Refinement is written once, in newton.hpp, against this interface.
+// A form satisfies two of these equations by construction, and reduces the third to a system with a
+// positive definite matrix. That matrix is a base plus a sum of outer products. Refinement is
+// written once, in newton.hpp, against this interface.
 
 #include <concepts>
 
@@ -28,19 +29,21 @@ struct ReducedResidual {
 
 template <class Form>
 concept ReducedKkt = requires(const SerialTeam& team, const Instance& in, int i, double length) {
-  // The coordinates that the reduced matrix covers, and those that each give an outer product.
+  // The coordinates that the reduced matrix covers, and the coordinates that each give an outer
+  // product.
   { Form::unknowns(in) } -> std::same_as<Span>;
   { Form::eliminated(in) } -> std::same_as<Span>;
-  // The matrix: writes the base and the weights in kRoot, and describes what is to be added.
+  // write_base() writes the base, and the weights in kRoot. outer_products() describes the sum to
+  // add to the base.
   Form::write_base(team, in);
   { Form::outer_products(in) } -> std::same_as<OuterProducts>;
-  // From kRhs and a step of zero, a step that meets the two easy equations.
+  // Turns a zero step into one that satisfies the first two equations for the right-hand side kRhs.
   Form::start_step(team, in);
-  // What the step leaves of the third, given the products of multiply_step().
+  // The step's error in the third equation, given the products of multiply_step().
   { Form::miss(in, i, true) } -> std::same_as<double>;
   { Form::residual(*in.progress) } -> std::same_as<ReducedResidual>;
-  // Given the products of multiply_direction(): puts the direction's effect on the rows in
-  // kReduced, gives each coordinate's share of its curvature, and moves the step along it.
+  // These need the products of multiply_direction(). They write the direction's effect on the rows
+  // to kReduced, return one coordinate's part of its curvature, and move the step along it.
   Form::follow_direction(team, in);
   { Form::curvature(in, i) } -> std::same_as<double>;
   Form::move(in, i, length);

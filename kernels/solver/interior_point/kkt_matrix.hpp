@@ -9,18 +9,18 @@
 namespace deepcgs::detail {
 
 /// After a breakdown the diagonal shift grows by this factor, until it reaches kMostCholeskyShift.
-/// Refinement could not undo a larger one, so reflections take over there.
+/// Refinement could not undo a larger shift, so Householder reflections are used from then on.
 inline constexpr double kShiftGrowth = 10;
 inline constexpr double kMostCholeskyShift = 1e-12;
-/// Where even reflections fail, regularisation grows by this factor: few iterations are left to
-/// lose.
+/// If even reflections fail, the regularisation grows by this factor. It is large because few
+/// iterations remain for further tries.
 inline constexpr double kLastResortGrowth = 100;
-/// Reflections shift only the base, which bears more.
+/// The largest shift with reflections. They shift only the base, which tolerates a larger shift.
 inline constexpr double kMostBaseShift = 1e-10;
 
-/// Returns the largest pivot, 1 / θ, in the working set. The other columns share their mean θ as
-/// the level, so A Θ Aᵀ becomes level · A Aᵀ + Σ (θⱼ − level) aⱼaⱼᵀ. Refinement makes up the
-/// difference.
+/// Chooses the working set, and returns the largest pivot, 1 / θ, that it admits. The other columns
+/// all get their mean θ, which is called the level. A Θ Aᵀ then becomes level · A Aᵀ + Σ (θⱼ −
+/// level) aⱼaⱼᵀ, and refinement corrects the error.
 template <class Team>
 DEEPCGS_HD double choose_working_set(const Team& team, const Instance& in) {
   double pivots = 0;
@@ -46,7 +46,8 @@ DEEPCGS_HD inline void take_safer_factor(Progress& progress) {
   progress.shift = kLeastShift;
 }
 
-/// Expects a zeroed triangle.
+/// Linearises the barrier, picks the outer products and writes the base. The KKT triangle must be
+/// zero.
 template <ReducedKkt Form>
 struct Linearise {
   template <class Team>
@@ -84,8 +85,8 @@ struct Linearise {
   }
 };
 
-/// Follows the back end's Cholesky, which sets `rejected` where it broke down. Such an instance
-/// sits this iteration out, and tries again with more regularisation.
+/// Runs after the back end's Cholesky factorisation, which sets `rejected` if it broke down. Such
+/// an instance skips this iteration, and tries again with more regularisation or a safer factor.
 struct RegulariseIfRejected {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {

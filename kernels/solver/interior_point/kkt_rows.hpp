@@ -5,7 +5,8 @@
 
 namespace deepcgs::detail {
 
-/// Solves for Δy, with H⁻¹ + A Θ Aᵀ. It needs a diagonal P, which Θ takes in.
+/// The row form solves for Δy, with the matrix H⁻¹ + A Θ Aᵀ. It needs a diagonal P, which becomes
+/// part of Θ.
 struct RowForm {
   DEEPCGS_HD static Span unknowns(const Instance& in) { return {0, in.rows()}; }
   DEEPCGS_HD static Span eliminated(const Instance& in) { return {in.rows(), in.size()}; }
@@ -15,7 +16,7 @@ struct RowForm {
     write_roots(team, in, in.progress->level);
     if (in.progress->factor != Factor::single) write_band_inverse(team, in);
   }
-  /// Of the weights that the columns have beyond that level.
+  /// Writes to kRoot the square root of each column's weight in excess of `level`.
   template <class Team>
   DEEPCGS_HD static void write_roots(const Team& team, const Instance& in, double level) {
     for (const int i : team.indices(in.rows(), in.size())) {
@@ -58,7 +59,7 @@ struct RowForm {
   static void multiply_direction(Engine& engine, bool /*moved*/) {
     engine.multiply_at(kDirection, kImage);
   }
-  /// The effect is Δz.
+  /// Writes the direction's effect on Δz to kReduced.
   template <class Team>
   DEEPCGS_HD static void follow_direction(const Team& team, const Instance& in) {
     for (const int i : team.indices(in.rows())) in[kReduced][i] = in[kDirection][i];

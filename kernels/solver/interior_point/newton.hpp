@@ -1,41 +1,48 @@
 #pragma once
 
-// Solves the Newton system in either form. Refinement measures the equation that the form leaves,
-// with products by A, and corrects it by conjugate gradients with the factor as preconditioner.
-// That mends the few directions, of nearly dependent rows, that rounding and the diagonal shift
-// have spoilt in the factor.
+// Solves the Newton system in either form. Refinement measures the error in the reduced equation,
+// using products with A, and corrects it by conjugate gradients with the factor as preconditioner.
+// This repairs the few directions, caused by nearly dependent rows, in which rounding and the
+// diagonal shift have made the factor inaccurate.
 
 #include "kernels/solver/interior_point/kkt_matrix.hpp"
 #include "kernels/solver/interior_point/step.hpp"
 
 namespace deepcgs::detail {
 
-/// A step's error should be below this fraction of the residual that it is to remove: its goal.
+/// The goal for a step's error, as a fraction of the residual that the step is to remove.
 inline constexpr double kErrorFraction = 1e-3;
-/// Multiples of the goal. Refinement always stops within kGoodEnough: the predictor at once, as it
-/// only guides the centring, and the corrector as its rounds add up.
+/// Refinement accepts an error of up to this multiple of the goal. The predictor accepts it at
+/// once, since it only guides the centring. The corrector accepts more with each round, up to this
+/// limit.
 inline constexpr int kGoodEnough = 30;
-/// An inexact corrector may miss by this fraction of the residual or of the barrier, and an inexact
-/// predictor by kGoodEnough times that.
+/// An inexact corrector may have an error of this fraction of the residual or of the barrier
+/// parameter. An inexact predictor may have kGoodEnough times as much.
 inline constexpr double kInexactFraction = 0.03;
-/// An instance whose solve takes more rounds than these moves on from a working set's factor.
+/// If a solve with a working set's factor takes more rounds than this, the instance moves on to a
+/// safer factor.
 inline constexpr int kMostInexactRounds = 12;
-/// Within this, another round is worth little.
+/// Once the error is within this multiple of the goal, another round is worth little.
 inline constexpr double kNearGoal = 100;
-/// Beyond this the factor is at fault, and the next iteration takes a better one.
+/// An error above this multiple of the goal shows a poor factor, so the next iteration takes a
+/// safer one.
 inline constexpr double kPoorFactor = 300;
-/// Beyond this a step would do harm, even if there is no better factor.
+/// A step whose error is above this multiple of the goal is rejected, even if there is no safer
+/// factor.
 inline constexpr double kHarmfulStep = 1e4;
 /// A round gains if it leaves less than this fraction of the least error so far.
 inline constexpr double kRoundGain = 0.5;
-/// Rounds without gain. Conjugate gradients need one for each spoilt direction, and may gain
-/// nothing until the last; near the goal, or with reflections, only rounding error is left.
+/// The numbers of rounds without gain after which refinement stops. Conjugate gradients need one
+/// round for each inaccurate direction, and may gain nothing until the last. The short limit
+/// applies near the goal or with reflections, where only rounding error is left.
 inline constexpr int kLongPatience = 12;
 inline constexpr int kShortPatience = 2;
-/// About the cost of a factorisation by reflections, which is the alternative.
+/// The most rounds of refinement. They cost about as much as the alternative, a factorisation by
+/// reflections.
 inline constexpr int kMaxRefinements = 30;
 
-/// Sets up the right-hand side, and a first step that meets the two easy equations.
+/// Sets up the right-hand side, and a first step that satisfies the two equations that the form
+/// eliminates.
 template <ReducedKkt Form>
 struct PoseNewtonSystem {
   bool corrector;
@@ -66,7 +73,7 @@ struct PoseNewtonSystem {
   }
 };
 
-/// Measures what the step misses into kReduced, and decides whether to correct it.
+/// Writes the step's error in the reduced equation to kReduced, and decides whether to correct it.
 template <ReducedKkt Form>
 struct MeasureNewtonError {
   int round;
@@ -92,7 +99,7 @@ struct MeasureNewtonError {
  private:
   DEEPCGS_HD void judge(Progress& progress, double error) const {
     if (progress.phase == Phase::sweeping) {
-      progress.refining = false;  // The next sweep does that.
+      progress.refining = false;  // The next sweep does the refining.
       return;
     }
     const ReducedResidual residual = Form::residual(progress);
@@ -117,7 +124,8 @@ struct MeasureNewtonError {
       progress.rejected = true;
       take_safer_factor(progress);
     } else {
-      // Rounding error, divided by the one regularisation and magnified by the other, sets a floor.
+      // The regularisations magnify rounding error as they shrink, which limits the accuracy. Both
+      // are therefore raised.
       progress.rejected = error > kHarmfulStep * goal;
       progress.primal_regularisation *= kLastResortGrowth;
       progress.dual_regularisation *= kLastResortGrowth;
@@ -125,7 +133,7 @@ struct MeasureNewtonError {
   }
 };
 
-/// Makes the preconditioned miss in kReduced conjugate to the last direction.
+/// Makes the preconditioned error in kReduced conjugate to the last direction.
 template <ReducedKkt Form>
 struct ChooseDirection {
   int round;
@@ -142,7 +150,8 @@ struct ChooseDirection {
     for (const int i : team.indices(unknowns.first, unknowns.last)) {
       in[kDirection][i] = in[kReduced][i] + (last > 0 ? product / last * in[kDirection][i] : 0);
     }
-    // The first round's miss is the whole right-hand side, whose rounding error would linger.
+    // The first round is left out of the conjugate directions. Its error is the whole right-hand
+    // side, whose rounding error would persist.
     if (team.leads() && round > 0 && !in.progress->reflects()) in.progress->conjugacy = product;
   }
 };

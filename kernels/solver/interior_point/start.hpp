@@ -7,29 +7,35 @@
 
 namespace deepcgs::detail {
 
-/// A warm start pushes each pair back to this product, where the columns cost about one.
+/// A warm start sets each pair's complementarity product to this value, in units in which the
+/// columns cost about one.
 inline constexpr double kWarmMu = 1e-2;
-/// Shares of its ℓ1 weight at which a column's multiplier keeps it in, and brings it back. Only a
-/// warm start screens: from cold, weakly determined multipliers wander too far without the columns.
+/// Thresholds on a column's multiplier, as fractions of its ℓ1 weight. A column below the first is
+/// screened out, and returns if it exceeds the second. Only a warm start screens, because from a
+/// cold start the weakly determined multipliers would drift too far without the columns.
 inline constexpr double kScreenKeep = 0.55;
 inline constexpr double kScreenReadmit = 0.8;
-/// Of both proximal terms: above the rounding in dependent rows, and below the usual tolerances.
+/// The first value of both proximal terms. It is above the rounding error in dependent rows, and
+/// below the usual tolerances.
 inline constexpr double kFirstRegularisation = 1e-12;
-/// Of the columns, from the splitting's start. It bounds their weights in the KKT matrix, which
-/// then needs little refinement.
+/// The columns' first proximal term, after a start from the splitting. It bounds their weights in
+/// the KKT matrix, which then needs little refinement.
 inline constexpr double kFirstColumnRegularisation = 1e-3;
-/// Of a linear job, whose curvatures are about one. It balances their error against rounding.
+/// The proximal terms of a linear job, whose curvatures are about one. This value balances the
+/// error that they cause against rounding error.
 inline constexpr double kSweepRegularisation = 1e-8;
-/// After a stall, the dual one may be what held the primal residual up.
+/// The largest dual proximal term after a restart, since that term may be what kept the primal
+/// residual from falling.
 inline constexpr double kRestartRegularisation = 1e-16;
-/// The cold start's springs lie within this factor of one, which its Cholesky can still resolve.
+/// The stiffnesses of guess_stiffness() lie within this factor of one, a range that a Cholesky
+/// factorisation can still resolve.
 inline constexpr double kStiffestSpring = 1e6;
 /// A cold start's slacks are at least this fraction of the largest variable, and at least
 /// kLeastSlack, so that a guess that happens to be feasible still starts well inside.
 inline constexpr double kSlackFraction = 0.1;
 inline constexpr double kLeastSlack = 1e-2;
-/// Short steps mean a start that was small beside the solution, so each restart is this much
-/// larger.
+/// Short steps indicate a start that was small compared with the solution, so each restart is this
+/// much larger.
 inline constexpr double kRestartGrowth = 1e3;
 
 DEEPCGS_HD inline void reset(Progress& progress, Phase phase) {
@@ -49,7 +55,8 @@ DEEPCGS_HD inline void reset(Progress& progress, Phase phase) {
   progress = fresh;
 }
 
-/// Sets a pair to the product mu, keeping the difference of its estimates.
+/// Sets a pair's slack and dual so that their product is mu, and their difference is that of the
+/// given estimates.
 DEEPCGS_HD inline void centre_pair(const Instance& in, int i, int pair, double slack, double dual,
                                    double mu) {
   const double difference = larger(slack, 0.0) - larger(dual, 0.0);
@@ -72,7 +79,8 @@ DEEPCGS_HD inline void centre(const Instance& in, int i, double mu) {
   tie_multipliers(in, i);
 }
 
-/// The row form leaves such a column out from the start, and no price brings it back.
+/// Whether this is a removed column in the row form. Such a column is screened out from the start,
+/// and never returns.
 DEEPCGS_HD inline bool stays_out(const Instance& in, int i) {
   return in.shape.row_form && in.scaled().is_removed(i);
 }
@@ -123,7 +131,7 @@ DEEPCGS_HD inline void centre_exactly(const Instance& in, int i, double mu) {
     set(kAbove, mu / larger(penalty.weight - multiplier, kRounding * penalty.weight));
     set(kBelow, mu / larger(penalty.weight + multiplier, kRounding * penalty.weight));
   }
-  // Where rounding has lost a bound's distance, the multiplier still tells it.
+  // If rounding has lost the distance to a bound, the multiplier still gives an estimate of it.
   const double core = core_of(in, penalty, i);
   const double least = mu / larger(2 * fabs(multiplier), 1.0);
   if (penalty.has(kLower))
@@ -133,7 +141,8 @@ DEEPCGS_HD inline void centre_exactly(const Instance& in, int i, double mu) {
   tie_multipliers(in, i);
 }
 
-/// `barrier` is in the user's units.
+/// Starts from the point that the splitting has left. `barrier` is its barrier parameter, in the
+/// user's units.
 template <class Team>
 DEEPCGS_HD void start_from_splitting(const Team& team, const Instance& in, Progress& progress,
                                      double barrier) {
@@ -150,7 +159,8 @@ DEEPCGS_HD void start_from_splitting(const Team& team, const Instance& in, Progr
   }
 }
 
-/// Prices a screened column on the full problem, and brings it back if it may enter.
+/// Computes a screened column's multiplier on the full problem, and readmits the column if it may
+/// become non-zero.
 DEEPCGS_HD inline void check_screened(const Instance& in, int i) {
   const double weight = in.scaled().weight()[i];
   const double price = -in.scaled().linear()[i] - in[kProduct][i];
@@ -160,7 +170,8 @@ DEEPCGS_HD inline void check_screened(const Instance& in, int i) {
   centre(in, i, in.progress->mu);
 }
 
-/// The spring that stands in for a coordinate's penalty in the cold start's least-squares problem.
+/// Returns the weight of the quadratic term that replaces a coordinate's penalty in the cold
+/// start's least-squares problem.
 DEEPCGS_HD inline double guess_stiffness(const Instance& in, int i) {
   const Penalty penalty(in.scaled(), i);
   if (penalty.absent()) return i < in.rows() ? 0 : 1 / kStiffestSpring;

@@ -6,31 +6,34 @@
 
 namespace deepcgs::detail {
 
-/// Any length well above one will do for a step that nothing limits.
+/// The length of a step that nothing limits. Any value well above one will do.
 inline constexpr double kLongestStep = 1e3;
-/// A step below this is short. After a short predictor the full second-order term overshoots.
+/// A step below this length is short. After a short predictor step, the full second-order term
+/// would overshoot.
 inline constexpr double kShortStep = 0.1;
-/// Bounds on the target over mu. A bolder one leaves the central path; the other keeps the barrier
-/// falling where the stop test asks for no more.
+/// Bounds on target_mu / mu. A smaller ratio would leave the central path. The upper bound keeps
+/// the barrier falling even when the stop test needs no smaller one.
 inline constexpr double kBoldestCentring = 1e-4;
 inline constexpr double kSlowestCentring = 0.5;
-/// Of the way to the boundary. Steps go further as the centring weakens, near the optimum.
+/// The bounds on the fraction of the way to the boundary that a step goes. Steps go further as the
+/// centring weakens, near the optimum.
 inline constexpr double kLeastFraction = 0.99;
 inline constexpr double kMostFraction = 0.999;
 /// A residual below this fraction of the barrier does not slow the iteration.
 inline constexpr double kBarrierFraction = 1e-7;
-/// Residuals that rounding explains: a fraction of the dual terms, and a multiple of the primal
-/// floor.
+/// Residuals count as rounding error below this fraction of the dual terms, and below this multiple
+/// of the primal floor.
 inline constexpr double kDualNoise = 1e-14;
 inline constexpr double kPrimalNoise = 10;
-/// A proximal term that causes more than this fraction of its residual is cut to this fraction of
-/// itself,
+/// If a proximal term causes more than this fraction of its residual, the term is multiplied by
+/// this factor.
 inline constexpr double kRelaxation = 0.03;
-/// but stays positive, since it is divided by.
+/// The smallest proximal term. It must be positive, since it is a divisor.
 inline constexpr double kLeastRegularisation = 1e-24;
 
-/// The columns' own proximal term is large, and is cut more gently: by kColumnRelaxation, when it
-/// causes this fraction of the dual residual and is felt by the stop test.
+/// The columns' own proximal term is large, and is reduced more gently. It is multiplied by
+/// kColumnRelaxation when it causes more than kColumnFraction of the dual residual, and enough to
+/// matter in the stop test.
 inline constexpr double kColumnFraction = 0.3;
 inline constexpr double kColumnRelaxation = 0.1;
 
@@ -51,7 +54,8 @@ DEEPCGS_HD StepLengths recover_pairs(const Team& team, const Instance& in, bool 
     const double step_x = in[kStepX][i];
     double step_multiplier = local.stiffness() * step_x + local.offset();
     if (local.stiffness() > 1 + in.scaled().diagonal()[i]) {
-      // That product cancels when the barrier is stiff; stationarity gives the same value.
+      // The product above loses digits to cancellation when the barrier is stiff. Stationarity
+      // gives the same value accurately.
       const double link = i < in.rows() ? -in[kStepY][i] : in[kStepProduct][i];
       step_multiplier = -(in[kDualResidual][i] + in.curvature(kStepX, kStepPx, i) +
                           in.regularisation(i) * step_x + link);
@@ -68,7 +72,7 @@ DEEPCGS_HD StepLengths recover_pairs(const Team& team, const Instance& in, bool 
   return {1 / primal_rate, 1 / team.max(dual_rate)};
 }
 
-/// From the predictor: aims at mu times the cube of the reduction that it would achieve.
+/// Sets the target to mu times the cube of the reduction that the predictor step would achieve.
 struct ChooseCentring {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
@@ -100,7 +104,8 @@ struct ChooseCentring {
 struct TakeStep {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const Instance& in) const {
-    // It is changed in place, since a copy would take a GPU's registers for the whole stage.
+    // The progress is changed in place, since a copy would occupy a GPU's registers for the whole
+    // stage.
     Progress& progress = *in.progress;
     const bool stepped = !progress.rejected && progress.phase != Phase::guessing;
     if (stepped && in.linear) {
@@ -159,8 +164,8 @@ struct TakeStep {
     }
   }
 
-  /// A proximal term leaves regularisation × step in the residual. It is weakened only when that
-  /// holds the residual up, since it is what keeps dependent rows and columns harmless.
+  /// A proximal term adds regularisation × step to the residual. The term makes dependent rows and
+  /// columns harmless, so it is reduced only if it stops the residual from falling.
   DEEPCGS_HD static void relax(double& regularisation, double step, double residual, double floor) {
     if (regularisation * step > larger(kRelaxation * residual, floor)) {
       regularisation = larger(kRelaxation * regularisation, kLeastRegularisation);

@@ -1,32 +1,37 @@
 #pragma once
 
-// An instance with equalities alone, such as a gradient's, is one linear system. It is factorised
-// once with moderate proximal terms, and each sweep with that factor shrinks the error by about
-// their size. They also make dependent equalities harmless.
+// An instance with only equalities, such as that of a gradient, is one linear system. The system is
+// factorised once with moderate proximal terms, and then solved by iterative refinement. Each step,
+// called a sweep, multiplies the error by about the size of those terms. The terms also make
+// dependent equalities harmless.
 
 #include "kernels/solver/interior_point/start.hpp"
 
 namespace deepcgs::detail {
 
-/// Of the residuals, beside their terms: the aim, and what will do once a sweep gains no more.
+/// The tolerances on the residuals, relative to their terms. The second applies once the sweeps
+/// stop gaining.
 inline constexpr double kSweepTolerance = 1e-10;
 inline constexpr double kStalledSweepTolerance = 1e-7;
 /// A sweep gains if it leaves less than this fraction of the error.
 inline constexpr double kSweepGain = 0.2;
-/// After a stall, reflections serve, with a proximal term that is cut by this factor.
+/// After a stall, the system is factorised by reflections, with one proximal term multiplied by
+/// this factor.
 inline constexpr double kSweepRelaxation = 1e-3;
 inline constexpr int kMostSweepRestarts = 2;
 inline constexpr int kMostSweeps = 30;
-/// The variables count as at least this fraction of the forces, since at a vertex they are all
-/// zero.
+/// The size of the variables counts as at least this fraction of the dual terms, since at a vertex
+/// the variables are all zero.
 inline constexpr double kLeastMotion = 1e-3;
 
-/// What Linearisation would give, without its pairs.
+/// Returns the stiffness that Linearisation would give for a coordinate without complementary
+/// pairs.
 DEEPCGS_HD inline double sweep_stiffness(const Instance& in, int i) {
   return Penalty(in.scaled(), i).pinned() ? 1 / in.progress->dual_regularisation : 0;
 }
 
-/// The multipliers follow from stationarity, when the sweep is measured.
+/// Adds the step to the iterate. measure_sweep() then finds the equalities' multipliers from
+/// stationarity.
 template <class Team>
 DEEPCGS_HD void take_sweep(const Team& team, const Instance& in) {
   for (const int i : team.indices(in.size())) {
@@ -38,13 +43,14 @@ DEEPCGS_HD void take_sweep(const Team& team, const Instance& in) {
   team.sync();
 }
 
-/// Each as a fraction of its terms.
+/// The residuals, each as a fraction of the size of its terms.
 struct SweepResiduals {
   double primal;
   double dual;
 };
 
-/// Needs kProduct and kPx at the iterate, and fills the dual residual.
+/// Measures the residuals, and fills kDualResidual. kProduct and kPx must be up to date with the
+/// iterate.
 template <class Team>
 DEEPCGS_HD SweepResiduals measure_sweep(const Team& team, const Instance& in) {
   double primal = 0;

@@ -12,11 +12,13 @@ struct QpCheck {
   double error;
 };
 
-/// A sum of k products errs by at most k times this fraction of the sum of their sizes.
+/// The rounding error of a sum of k products is at most k times this fraction of the sum of their
+/// magnitudes.
 inline constexpr double kProductError = 1.2e-16;
 
-/// `z`, `curvature` and `force` are those of `x` and `y`. It writes `residual`. `floor` is a size
-/// of x below which it counts as zero. An adjoint's inactive rows have no bounds.
+/// Checks the answer in `v`, and writes v.residual. v.z, v.curvature and v.force must be up to date
+/// with v.x and v.y. An x that is smaller than `floor` counts as zero. An adjoint's inactive rows
+/// have no bounds.
 template <class Team>
 DEEPCGS_HD_CALLED QpCheck check_answer(const Team& team, const QpLaunch& launch,
                                        const QpMatrices<Team>& matrices, const QpVectors& v,
@@ -77,7 +79,7 @@ DEEPCGS_HD_CALLED QpCheck check_answer(const Team& team, const QpLaunch& launch,
       unit * (x_by_roots * x_by_roots + skew * x_sum + team.sum(linear_terms + support_terms));
   const double gap_size = larger(larger(fabs(quadratic), fabs(linear)), fabs(support));
   primal_size = team.max(primal_size);
-  // The sizes err by as much as the residuals.
+  // The sizes of the terms have the same rounding error as the residuals.
   const auto passes = [&](double sign) {
     const auto within = [&](double residual, double size, double doubt) {
       return residual + sign * doubt <= launch.eps_abs + launch.eps_rel * (size - sign * doubt);
@@ -96,14 +98,14 @@ DEEPCGS_HD_CALLED QpCheck check_answer(const Team& team, const QpLaunch& launch,
                         ratio(team.max(scaled_dual), team.max(scaled_size)))};
 }
 
-/// Whether `y`, whose `force` has been worked out, proves that no x comes within tolerance of the
-/// bounds. `scale` is the size of the x that are in question.
+/// Whether v.y proves that no x comes within tolerance of the bounds. v.force must hold Aᵀy, and
+/// `scale` is the size of the x that the proof must cover.
 template <class Team>
 DEEPCGS_HD_CALLED bool proves_infeasibility(const Team& team, const QpLaunch& launch,
                                             const QpMatrices<Team>& matrices, const QpVectors& v,
                                             double scale) {
-  // Aᵀy must vanish to this fraction of its terms, and the bounds must contradict each other by
-  // kMargin times what its remainder could undo.
+  // Aᵀy must vanish to kProofError times its terms. The contradiction between the bounds must be
+  // kMargin times larger than anything that the remainder of Aᵀy could offset.
   constexpr double kProofError = 1e-12;
   constexpr double kMargin = 1e6;
   double support = 0, terms = 0, error = 0;

@@ -21,7 +21,7 @@ struct QpShape {
   DEEPCGS_HD Offset a_size() const { return bounds_only ? 0 : Offset{padded(rows)} * variables; }
 };
 
-/// One array for each instance. With a stride of zero they share it.
+/// One array for each instance. With a stride of zero, all the instances share one array.
 template <class T>
 struct Strided {
   T* data = nullptr;
@@ -30,22 +30,23 @@ struct Strided {
   DEEPCGS_HD T* operator[](Offset instance) const { return data + instance * stride; }
 };
 
-/// The doubles that a block's header takes, which keeps the arrays after it on cache lines.
+/// The number of doubles reserved for a block's header, which keeps the arrays after it on cache
+/// lines.
 inline constexpr int kHeaderSize = 8;
 
-/// The doubles that this many integers take.
+/// Returns the number of doubles, in whole cache lines, that hold `count` integers.
 DEEPCGS_HD constexpr Offset size_of_indices(Offset count) { return (count + 15) / 16 * 8; }
 
-/// What is worked out once from a P.
+/// The inverse of a P, and the other quantities that are computed once from it.
 struct HessianFactor {
   struct Header {
-    bool definite;  ///< Unless it is, the rest means nothing.
+    bool definite;  ///< The other members are valid only if P is positive definite.
     bool diagonal;
     double asymmetry;  ///< The largest difference between mirrored entries.
   };
   Header* header;
-  double* roots;  ///< √Pⱼⱼ.
-  double* spreads;  ///< √(P⁻¹)ⱼⱼ. Sizes that are measured in these do not depend on x's units.
+  double* roots;    ///< √Pⱼⱼ.
+  double* spreads;  ///< √(P⁻¹)ⱼⱼ. Sizes relative to these do not depend on x's units.
   double* inverse_spreads;
   double* inverse;
 
@@ -60,20 +61,20 @@ struct HessianFactor {
         inverse(inverse_spreads + padded(shape.variables)) {}
 };
 
-/// What is worked out once from an A and its P.
+/// The quantities that are computed once from an A and its P.
 struct RowFactor {
   struct Header {
     bool usable;  ///< P is definite, and A is finite.
-    /// The rows outside this range have one entry at most, so they are bounds on a variable.
+    /// The rows outside [first, last) have at most one entry, so they are bounds on a variable.
     int first;
     int last;
     double largest_norm;
   };
   Header* header;
-  double* norms;  ///< Of each row, with its entries multiplied by the spreads.
+  double* norms;  ///< The norm of each row, with its entries multiplied by the spreads.
   double* inverse_norms;
   double* coefficients;  ///< The entry of a row that has only one.
-  int* variables;        ///< Where that entry is, or −1 if the row has several.
+  int* variables;        ///< The column of that entry, or −1 if the row has several.
 
   DEEPCGS_HD static Offset size(const QpShape& shape) {
     return kHeaderSize + 3 * padded(shape.rows) + size_of_indices(shape.rows);
@@ -107,16 +108,16 @@ struct QpSpace {
 
 /// The vectors of one instance while it is being solved.
 struct QpVectors {
-  // By variable.
+  // These vectors have an entry for each variable.
   double* x;
   double* residual;   ///< P x + q + Aᵀy.
   double* curvature;  ///< P x.
   double* force;      ///< Aᵀy.
   double* step;
-  // By row.
+  // These vectors have an entry for each row.
   double* z;  ///< A x.
   double* y;
-  double* change;  ///< Of y.
+  double* change;  ///< The last change of y.
   double* lower;
   double* upper;
   double* tolerance;
@@ -139,8 +140,8 @@ struct QpVectors {
 };
 
 struct QpOutcome {
-  /// `solved` and `primal_infeasible` are proven. `inaccurate` is an answer on which double
-  /// precision cannot decide, and `numerical_error` is no answer.
+  /// `solved` and `primal_infeasible` are proven. `inaccurate` means that rounding errors could
+  /// decide the stop test either way, and `numerical_error` means that there is no answer.
   Status status = Status::numerical_error;
   int pivots = 0;
   double objective = 0;
@@ -150,21 +151,21 @@ struct QpOutcome {
 };
 
 enum class QpStage {
-  /// Works out the factors that all instances share. It takes one worker.
+  /// Computes the factors that all instances share, on one worker.
   share,
   solve,
-  /// For the instances whose outcome is `solved`, solves the KKT system of the active rows with q
-  /// as the seed and with zero for the bounds.
+  /// For each instance whose outcome is `solved`, solves the KKT system of the active rows, with
+  /// the adjoint's seed in q and zero for the bounds.
   adjoint,
 };
 
-/// Where an instance finds the rows to start with.
+/// Where an instance gets its initial active set.
 enum class QpStart { cold, sides, space };
 
 struct QpLaunch {
   /// The most instances that share the products with their matrices.
   static constexpr int kMostWidth = 4;
-  /// The pivots of P that are applied together.
+  /// The number of P's pivots that are applied together.
   static constexpr int kPanel = 8;
 
   QpShape shape;
@@ -175,27 +176,31 @@ struct QpLaunch {
   Strided<const double> p, a, q, l, u;
 
   Strided<double> hessians, row_factors;
-  /// Whether this launch works those out.
+  /// Whether this launch computes `hessians` and `row_factors`.
   bool new_hessians = false;
   bool new_row_factors = false;
-  /// It is added to P's diagonal in the inverse, and refinement takes its effect out again.
+  /// A shift that is added to P's diagonal before inversion. Refinement removes its effect.
   double shift = 0;
   /// A P⁻¹Aᵀ, if all instances share it. Otherwise each works out the columns that it needs.
   double* compliance = nullptr;
 
   QpStart start = QpStart::cold;
-  const double* start_x = nullptr;  ///< Null for zeros. It matters only with a shift.
-  /// Each instance's own. Where one is null, the worker's scratch serves.
+  /// The initial x, or null for zeros. It matters only with a shift.
+  const double* start_x = nullptr;
+  /// Each instance's own QpSpace and columns of the compliance. If either is null, the worker's
+  /// scratch is used for it.
   Strided<double> spaces, columns;
-  Strided<double> scratch;    ///< By worker.
-  int width = 1;              ///< Of the groups that a worker takes. It needs a shared compliance.
+  Strided<double> scratch;  ///< The scratch of each worker.
+  /// The number of instances that a worker takes together. More than one needs a shared compliance.
+  int width = 1;
   bool has_triangle = false;  ///< The scratch ends with room for an instance's whole compliance.
 
   Strided<double> x, y;
   Strided<signed char> sides;  ///< Each row's RowSide, which QpStart::sides reads first.
   QpOutcome* outcomes = nullptr;
 
-  /// A worker's scratch begins with the rows of a panel, and has a slot for each of a group.
+  /// A worker's scratch begins with the rows of a panel, followed by a slot for each instance of a
+  /// group.
   DEEPCGS_HD Offset panel_size() const { return Offset{kPanel} * padded(shape.variables); }
   DEEPCGS_HD Offset slot_size() const {
     return QpVectors::size(shape) + (spaces.data == nullptr ? QpSpace::size(shape) : 0);

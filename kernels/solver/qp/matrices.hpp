@@ -6,12 +6,12 @@
 
 namespace deepcgs::detail {
 
-/// Every member of the team makes the same calls, and each call synchronises after. A product takes
-/// `group.width` vectors at once.
+/// Every member of the team makes the same calls, and each call ends with a barrier. A product
+/// takes `group.width` vectors at once.
 template <class Team>
 class QpMatrices {
  public:
-  /// `panel` is scratch of QpLaunch::panel_size().
+  /// `panel` is scratch of QpLaunch::panel_size() doubles.
   DEEPCGS_HD QpMatrices(const Team& team, const QpLaunch& launch, int instance, double* panel)
       : hessian(launch.shape, launch.hessians[instance]),
         rows(launch.shape, launch.row_factors[instance]),
@@ -100,8 +100,8 @@ class QpMatrices {
     publish(team_, rows.header, {is_finite(team_.sum(total)), first, last, team_.max(largest)});
   }
 
-  /// Writes the columns of A P⁻¹Aᵀ for `width` rows from `row` on, of which a panel holds twice as
-  /// many. It may leave out the entries before `top`.
+  /// Writes the columns of A P⁻¹Aᵀ for `width` rows from `row` on. The width is at most half of
+  /// QpLaunch::kPanel. The entries before `top` may be left out.
   DEEPCGS_HD_CALLED void write_compliance(int row, int width, double* columns, int top = 0) const {
     const Offset ld = padded(n_);
     double* images = panel_ + width * ld;
@@ -135,7 +135,7 @@ class QpMatrices {
     times_square(hessian.inverse, x, y, group);
   }
 
-  /// z ← A x. It may leave out the entries before `top`.
+  /// z ← A x. The entries before `top` may be left out.
   DEEPCGS_HD_CALLED void times_rows(const double* x, double* z, Group group, int top = 0) const {
     const int first = rows.header->first;
     const int last = rows.header->last;
@@ -164,7 +164,7 @@ class QpMatrices {
       team_.sync();
     }
     if (last - first == m_ || bounds_only_) return;
-    // Several bounds may hold the same variable, so one member adds them.
+    // Several bounds may apply to the same variable, so one member of the team adds them all.
     if (team_.leads()) {
       for (int i = 0; i < first; ++i) force[rows.variables[i]] += rows.coefficients[i] * y[i];
       for (int i = last; i < m_; ++i) force[rows.variables[i]] += rows.coefficients[i] * y[i];
@@ -176,7 +176,8 @@ class QpMatrices {
   RowFactor rows;
 
  private:
-  /// Beyond this, P is taken for semidefinite. Refinement still gains five digits a step here.
+  /// A P with a larger condition number is treated as semidefinite. At this one, refinement still
+  /// gains five digits in each step.
   static constexpr double kMostCondition = 1e11;
 
   DEEPCGS_HD_CALLED void times_square(const double* matrix, const double* x, double* y,
@@ -191,8 +192,8 @@ class QpMatrices {
     team_.sync();
   }
 
-  /// Gauss-Jordan elimination in place, a panel of pivots at a time. They are the pivots of
-  /// Cholesky's method, so they are all positive exactly if P is definite.
+  /// Inverts P in place by Gauss-Jordan elimination, a panel of pivots at a time. The pivots are
+  /// those of Cholesky's method, so they are all positive if and only if P is positive definite.
   DEEPCGS_HD bool invert() const {
     for (int first = 0; first < n_; first += QpLaunch::kPanel) {
       const int last = smaller(first + QpLaunch::kPanel, n_);
@@ -212,7 +213,7 @@ class QpMatrices {
     return true;
   }
 
-  /// Applies the finished pivot columns from `first` to `last` to those from `begin` to `end`.
+  /// Applies the finished pivot columns in [first, last) to the columns in [begin, end).
   DEEPCGS_HD_CALLED void eliminate(int first, int last, int begin, int end) const {
     if (begin == end) return;
     const Offset ld = padded(n_);
@@ -240,7 +241,7 @@ class QpMatrices {
 /// The compliance A P⁻¹Aᵀ of a QP, in the form that ActiveRows takes.
 template <class Team>
 struct QpCompliance : Compliance {
-  /// Null if `data` is the whole matrix. Otherwise it has a slot for each active row's column.
+  /// Storage for each active row's column, or null if `data` is the whole matrix.
   double* slots;
   const QpMatrices<Team>* matrices;
   /// The lower triangle, if it has been worked out. Only a team of one has it.

@@ -9,7 +9,8 @@
 
 namespace deepcgs::detail {
 
-/// Takes one group of a launch's instances. They share their matrices if there are several.
+/// Solves one group of a launch's instances. If the group has several instances, they share their
+/// matrices.
 template <class Team>
 class QpWorker {
  public:
@@ -48,8 +49,9 @@ class QpWorker {
  private:
   using Solver = DualActiveSet<Team, QpCompliance<Team>>;
 
-  /// A row may miss its bound by these fractions of its terms: at first, once rounding has defeated
-  /// the pivoting, and once refinement has shown a row that the first let pass.
+  /// A row may violate its bound by these fractions of its terms. The first is the usual tolerance.
+  /// The loose one applies after rounding has made the pivoting fail, and the tight one after
+  /// refinement has found a violation that the first let through.
   static constexpr double kTolerance = 1e-12;
   static constexpr double kLooseTolerance = 1e-9;
   static constexpr double kTightTolerance = 1e-14;
@@ -57,10 +59,12 @@ class QpWorker {
   static constexpr double kRefinedError = 1e-12;
   static constexpr int kMostRefinements = 12;
   static constexpr int kMostRepeats = 2;
-  /// An x of zero is reached only up to rounding, so its error is relative to this part of `scale`.
+  /// An x of zero is reached only up to rounding, so the error of x is relative to at least this
+  /// fraction of Progress::scale.
   static constexpr double kLeastSize = 1e-7;
-  /// Beyond this error an adjoint is called inaccurate, and a solution is no answer. The user's
-  /// tolerances are relative to the largest row, so they can miss a small one.
+  /// With a larger error than this, an adjoint is `inaccurate` and a solution is rejected. The
+  /// user's tolerances are relative to the largest row, so they alone could miss an error in a
+  /// small row.
   static constexpr double kMostError = 1e-7;
   static constexpr int kProofRefinements = 2;
 
@@ -72,7 +76,7 @@ class QpWorker {
   struct Progress {
     Status status = Status::numerical_error;
     int pivots = 0;
-    double scale = 0;  ///< The size of x before any bound holds it, in spreads.
+    double scale = 0;  ///< The size of the unconstrained x, in units of the spreads.
   };
 
   DEEPCGS_HD int n() const { return launch_.shape.variables; }
@@ -97,8 +101,9 @@ class QpWorker {
             &matrices_};
   }
 
-  /// Matrix products give the compliance's lower triangle at about a third of the cost for each
-  /// entry of single columns. That pays if enough rows are likely to enter.
+  /// Computes the compliance's lower triangle if enough rows are likely to become active, and
+  /// otherwise returns null. Matrix products give each entry at about a third of the cost of single
+  /// columns.
   DEEPCGS_HD const double* triangle_if_it_pays(const Slot& s) const {
     if (!launch_.has_triangle || s.space.header->remembers) return nullptr;
     int missed = 0;
@@ -110,7 +115,7 @@ class QpWorker {
     return triangle;
   }
 
-  /// Writes the bounds, and the start with its residual. `solved` means that the data are fit.
+  /// Writes the bounds, the initial x and its residual. Returns `solved` if the data are valid.
   DEEPCGS_HD Status pose(const Slot& s) const {
     const QpVectors& v = s.v;
     double faults = is_adjoint() && launch_.outcomes[s.instance].status != Status::solved ? 1 : 0;
@@ -153,7 +158,7 @@ class QpWorker {
     matrices_.times_hessian(v.x, v.curvature, group);
   }
 
-  /// From the x that no bound holds, finds y and its force.
+  /// Starts from the unconstrained x, and finds y and its force Aᵀy.
   DEEPCGS_HD void begin(const Slot& s, Progress& progress) const {
     if (progress.status != Status::solved) return;
     const QpVectors& v = s.v;
@@ -187,7 +192,7 @@ class QpWorker {
     pivot(s, progress, kTolerance);
   }
 
-  /// Changes y to the optimum of the condensed problem, and writes the force of that change.
+  /// Changes y to the optimum of the condensed problem, and writes Aᵀ times the change to `force`.
   DEEPCGS_HD_CALLED void pivot(const Slot& s, Progress& progress, double tolerance) const {
     const QpVectors& v = s.v;
     QpCompliance<Team> columns = compliance();
@@ -204,7 +209,7 @@ class QpWorker {
       if (progress.status == Status::solved) solver.hold_equalities();
       if (progress.status != Status::numerical_error) break;
     }
-    // Where rounding left the verdict in doubt, the multipliers may still be a proof.
+    // If rounding left the status in doubt, the multipliers may still prove infeasibility.
     if (progress.status != Status::solved) progress.status = Status::primal_infeasible;
     const bool is_proof = progress.status == Status::primal_infeasible;
     for (const int i : team_.indices(m())) {
@@ -215,8 +220,8 @@ class QpWorker {
     matrices_.times_transposed(v.change, v.force);
   }
 
-  /// Changes y so that the active rows go from z to their bounds, and writes the force of that
-  /// change. No multiplier may cross zero, unless its row is an equality.
+  /// Changes y so that the active rows go from z to their bounds, and writes Aᵀ times the change to
+  /// `force`. No multiplier may cross zero, unless its row is an equality.
   DEEPCGS_HD_CALLED void aim_at_bounds(const Slot& s) const {
     const QpVectors& v = s.v;
     const ActiveSpace& w = s.space;
@@ -237,8 +242,8 @@ class QpWorker {
     matrices_.times_transposed(v.change, v.force);
   }
 
-  /// Puts each variable that a bound holds exactly on it. Active rows are independent, so no two of
-  /// them hold the same variable.
+  /// Puts each variable with an active bound exactly on that bound. Active rows are independent, so
+  /// no two of them bound the same variable.
   DEEPCGS_HD_CALLED void snap_to_bounds(const Slot& s, const Progress& progress) const {
     if (progress.status != Status::solved) return;
     for (const int k : team_.indices(s.space.header->active)) {
@@ -251,8 +256,8 @@ class QpWorker {
     team_.sync();
   }
 
-  /// Makes the condensed problem agree with the present x and y, which takes out the errors of the
-  /// inverse, and pivots on from there.
+  /// Makes the condensed problem agree with the present x and y, which removes the errors of the
+  /// inverse, and continues pivoting from there.
   DEEPCGS_HD void pivot_again(const Slot& s, Progress& progress) const {
     const QpCompliance<Team> columns = compliance();
     for (const int i : team_.indices(m())) s.space.multipliers[i] = s.v.y[i];
@@ -262,7 +267,8 @@ class QpWorker {
     pivot(s, progress, kTightTolerance);
   }
 
-  /// Whether y proves infeasibility, once the active rows have taken up what is left of its force.
+  /// Whether y proves infeasibility, after the active rows' multipliers have been refined to cancel
+  /// the rest of Aᵀy.
   DEEPCGS_HD bool proves(const Slot& s, const Progress& progress) const {
     const QpVectors& v = s.v;
     const ActiveSpace& w = s.space;
@@ -285,7 +291,8 @@ class QpWorker {
     return true;
   }
 
-  /// Refines x and y by Newton steps on the active rows. Where those stall, a row is misplaced.
+  /// Refines x and y by Newton steps on the active rows. If these steps stall, the active set is
+  /// wrong and pivoting resumes.
   DEEPCGS_HD void finish(const Slot& s, Progress& progress) const {
     const QpVectors& v = s.v;
     QpCheck check{{}, kInfinity};

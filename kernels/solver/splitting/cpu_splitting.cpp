@@ -6,11 +6,11 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// The most jobs that one thread advances together. Their vectors then stay in the level-2 cache
-/// beside a panel, and V is read seldom enough to come from level 3.
+/// The most jobs that one thread advances together. Their vectors then fit in the level-2 cache
+/// together with a panel, and V is read seldom enough to come from level 3.
 constexpr int kJobsInStep = 24;
 
-/// Jobs on one metric, with a place in the scratch for each.
+/// Advances jobs that share a metric. Each job has its own part of the scratch.
 class JobsInStep {
  public:
   JobsInStep(const SplittingView& view, std::span<const SplittingJob> jobs, float* scratch)
@@ -35,7 +35,7 @@ class JobsInStep {
     }
   }
 
-  /// Also applies Shrink::advance() to the columns.
+  /// Projects the points, and applies Shrink::advance() to the columns.
   void project() const {
     std::array<ProjectedVectors, kJobsInStep> vectors{};
     int count = 0;

@@ -8,7 +8,7 @@
 
 namespace deepcgs::detail {
 
-/// V, given by columns, as PackedProjector holds it.
+/// Converts a column-major V to the layout of PackedProjector.
 std::vector<float> pack_projector(std::span<const float> v, int rows, int length, int panel_height);
 
 std::unique_ptr<SplittingEngine> make_cpu_splitting(ThreadPool& pool, const Shape& shape, int jobs);

@@ -8,10 +8,11 @@
 
 namespace deepcgs::detail {
 
-/// Iterations between stop tests, each of which passes twice more over the vectors.
+/// The number of iterations in a round. Each round ends with a stop test, which costs two more
+/// passes over the vectors.
 inline constexpr int kRound = 5;
 
-/// One round on jobs whose engine is the host. each(stage) runs a stage on those that are running.
+/// Runs one round on the host. each(stage) must run the stage on every job that is still running.
 template <class Each, class Project>
 void run_round(const Each& each, const Project& project) {
   for (int iteration = 1; iteration <= kRound; ++iteration) {
@@ -25,11 +26,11 @@ void run_round(const Each& each, const Project& project) {
 /// The stages that run outside the rounds, on jobs that may have stopped.
 using JobTask = std::variant<LoadJob, CutShort, LearnFromExact, WriteStart>;
 
-/// A back end's side of the splitting. Jobs come in order of their metric.
+/// A back end's side of the splitting. The jobs passed to it are sorted by metric.
 class SplittingEngine {
  public:
   virtual ~SplittingEngine() = default;
-  /// V, given by columns, as MetricView::projector is to hold it.
+  /// Converts a column-major V to this back end's layout of MetricView::projector.
   virtual std::vector<float> lay_out(std::vector<float> v, int rows, int length) const = 0;
   virtual void run(const SplittingView& view, std::span<const SplittingJob> jobs,
                    const JobTask& task) = 0;

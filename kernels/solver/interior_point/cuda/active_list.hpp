@@ -1,7 +1,7 @@
 #pragma once
 
-// Which instances take part in a GPU's next iteration, and in what order. The host draws it up anew
-// after each, from what the instances report.
+// The active list says which instances take part in a GPU's next iteration, and in what order. The
+// host rebuilds it after each iteration, from what the instances report.
 
 #include <algorithm>
 #include <numeric>
@@ -13,18 +13,20 @@
 
 namespace deepcgs::detail {
 
-/// One instance in flight. Its place in the active list is its block, and that of its KKT matrix.
+/// An instance that is being solved. Its position in the active list is the index of its block and
+/// of its KKT matrix.
 struct ActiveInstance {
-  int slot;  ///< Of its vectors, which it keeps until it ends.
-  int job;   ///< Among those sorted by matrix.
+  int slot;  ///< The slot that holds its vectors until it finishes.
+  int job;   ///< Its index among the jobs sorted by matrix.
   int matrix;
-  int column = 0;  ///< In the products, where the instances on a matrix are neighbours.
+  /// Its column in the matrix products, where instances that share a matrix are neighbours.
+  int column = 0;
 
-  // What it reports.
-  int vectors = 0;  ///< In the next sum of outer products.
+  // The instance reports the members below to the host.
+  int vectors = 0;  ///< The number of vectors in the next sum of outer products.
   int triangular_solves = 0;
   int products = 0;
-  Factor factor = Factor::cholesky;  ///< The next one.
+  Factor factor = Factor::cholesky;  ///< The kind of the next factor.
   bool finished = false;
 
   bool reflecting() const { return factor == Factor::reflections; }
@@ -39,7 +41,8 @@ struct MatrixGroup {
 
 class ActiveList {
  public:
-  /// `starts` is WorkLists::starts(). Unless it is `patient`, no instance is ever made to wait.
+  /// Starts on new jobs, with `starts` from WorkLists::starts(). Instances are made to wait only if
+  /// `patient` is set.
   void begin(std::span<const int> starts, int slots, bool patient) {
     starts_ = starts;
     slots_ = slots;
@@ -50,7 +53,8 @@ class ActiveList {
     std::iota(free_.rbegin(), free_.rend(), 0);
   }
 
-  /// Fills the free slots with new jobs, which alone form the active list. False if there are none.
+  /// Fills the free slots with new jobs, which alone form the active list. Returns false if there
+  /// are none.
   bool admit() {
     instances_.clear();
     for (; next_job_ < starts_.back() && !free_.empty(); ++next_job_, free_.pop_back()) {
@@ -61,7 +65,8 @@ class ActiveList {
     return !instances_.empty();
   }
 
-  /// Follows the reports in instances(). The active list is empty when it is time to admit() again.
+  /// Rebuilds the list from the reports in instances(). The list is left empty when it is time to
+  /// admit() again.
   void regroup() {
     for (const ActiveInstance& entry : instances_) {
       if (entry.finished)
@@ -82,8 +87,8 @@ class ActiveList {
     arrange();
   }
 
-  /// They go by their kind of factor, and then by their vectors, so that neighbours' assemblies are
-  /// alike.
+  /// The instances are sorted by their kind of factor, and then by their number of vectors, so that
+  /// neighbours have similar assemblies.
   std::span<ActiveInstance> instances() { return instances_; }
   int size() const { return static_cast<int>(instances_.size()); }
   const std::vector<MatrixGroup>& groups() const { return groups_; }
@@ -93,8 +98,8 @@ class ActiveList {
   }
 
  private:
-  /// Reflections take a long chain of small kernels, however few instances need them. So those wait
-  /// until they are this fraction of all that are left.
+  /// Householder reflections take a long chain of small kernels, however few instances need them.
+  /// Such instances therefore wait until they make up this fraction of the unfinished ones.
   static constexpr double kLeastReflectingFraction = 0.25;
 
   void arrange() {
@@ -119,7 +124,7 @@ class ActiveList {
   int next_job_ = 0;
   int next_matrix_ = 0;
   std::vector<ActiveInstance> instances_;
-  std::vector<ActiveInstance> held_;  ///< Unfinished, and sitting this iteration out.
+  std::vector<ActiveInstance> held_;  ///< The unfinished instances that skip this iteration.
   std::vector<int> free_;
   std::vector<MatrixGroup> groups_;
 };

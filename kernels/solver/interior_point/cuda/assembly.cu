@@ -10,7 +10,7 @@ namespace {
 /// cuBLAS has no batched SYRK, so the triangle is covered by GEMMs this wide. Narrower ones would
 /// waste less above the diagonal, but read the vectors more often.
 constexpr int kStripWidth = 64;
-/// The vectors that one block writes.
+/// The number of vectors that one block writes.
 constexpr int kVectorsEach = 32;
 
 /// Instances whose scaled vectors lie side by side, each padded with zero vectors to `length`.
@@ -67,7 +67,7 @@ __global__ void __launch_bounds__(kMaxTeam)
   }
 }
 
-/// Writes Vᵀ, through a tile, so that neighbours both read and write neighbouring words.
+/// Writes Vᵀ through a tile in shared memory, so that both the reads and the writes are coalesced.
 __global__ void __launch_bounds__(kMaxTeam)
     write_vectors_transposed(const __grid_constant__ DeviceBatchView view, Chunk chunk) {
   constexpr int kSide = kVectorsEach;
@@ -129,7 +129,8 @@ void multiply_all(const Device& device, int count, int m, int n, int k, double a
                                   b.stride, &beta, c.data, c.leading_dimension, c.stride, count);
 }
 
-/// Calls work(chunk, its instances, the grid that writes its vectors), on chunks of even size.
+/// Calls work(chunk, its number of instances, the grid that writes its vectors) on chunks of nearly
+/// equal size.
 template <class Work>
 void for_each_chunk(Chunk chunk, int most, std::span<const ActiveInstance> instances,
                     const Work& work) {

@@ -20,11 +20,13 @@ class Assembly {
   Assembly() = default;
   Assembly(Memory& memory, const Device& device, const Shape& shape, int chunk);
 
-  /// For the instances from place `first` on, which are in order of their vectors.
+  /// Adds the outer products of the instances from position `first` on, which must be sorted by
+  /// their number of vectors.
   void add_outer_products(const DeviceBatchView& view, int first,
                           std::span<const ActiveInstance> instances) const;
-  /// By Householder reflections, into the factor of the base. It is several times slower than
-  /// assembly and Cholesky, and resolves twice as many digits.
+  /// Updates the factor of the base by the outer products, with Householder reflections. This is
+  /// several times slower than assembly and Cholesky factorisation, but resolves twice as many
+  /// digits.
   void fold_in_outer_products(const DeviceBatchView& view, int first,
                               std::span<const ActiveInstance> instances) const;
 

@@ -1,5 +1,5 @@
-// The interior-point engine of a GPU. The host waits once an iteration, to draw up the next active
-// list.
+// The interior-point engine of a GPU. The host waits once in each iteration, to build the next
+// active list.
 
 #include <array>
 #include <chrono>
@@ -18,9 +18,10 @@ namespace {
 
 constexpr std::array kActivityNames = {"assembly", "factorisation", "triangular solves", "products",
                                        "vector work"};
-/// Products go to cuBLAS, a matrix at a time, unless there are more matrices than this,
+/// With up to this many matrices, products always go to cuBLAS, with one call for each matrix.
 constexpr int kFewMatrices = 8;
-/// and blocks would be quicker. One takes about as long over its own product as this many calls.
+/// With more matrices, each block computes its own product if that is quicker. A block takes about
+/// as long as this many cuBLAS calls.
 constexpr int kCallsPerBlock = 3;
 
 class CudaInteriorPoint final : public SolverPath {
@@ -46,8 +47,8 @@ class CudaInteriorPoint final : public SolverPath {
         solve_open_jobs(count);
         return false;
       } catch (const OutOfDeviceMemory&) {
-        // cuBLAS and cuSOLVER allocate memory of their own. All the jobs start again, fewer at a
-        // time.
+        // cuBLAS and cuSOLVER allocate memory of their own. If that fails, all the jobs start again
+        // with half as many slots.
         if (!slots_.halve()) throw;
       }
     }
@@ -59,7 +60,7 @@ class CudaInteriorPoint final : public SolverPath {
   }
   Profile profile() const override { return Profile{slots_.bytes_each()} += profile_; }
 
-  // The engine of interior_point().
+  // The functions below implement InteriorPointEngine.
 
   template <class Stage>
   void each(const Stage& stage) {
@@ -111,7 +112,8 @@ class CudaInteriorPoint final : public SolverPath {
     });
   }
 
-  /// Few instances need these rounds, and each needs its own number, so its block runs them alone.
+  /// Few instances need rounds of refinement, and each needs a different number, so each block runs
+  /// its instance's rounds by itself.
   template <class Round>
   void while_refining(const Round& run) {
     in_loop_ = true;
@@ -137,7 +139,7 @@ class CudaInteriorPoint final : public SolverPath {
     return active_.size();
   }
 
-  /// A factor lies by place in the active list, which changes.
+  /// A factor is never reused, since it is stored by position in the active list, which changes.
   static bool needs_factor() { return true; }
   static bool needs_predictor() { return true; }
 
@@ -155,7 +157,8 @@ class CudaInteriorPoint final : public SolverPath {
     in_loop_ = false;
     lists_.group(view_.batch.jobs, count);
     slots_.reserve(lists_.starts().back());
-    // A time limit runs for all that are in flight, so none of them may be kept waiting.
+    // The time limit runs for all the admitted instances, so under a limit none may be kept
+    // waiting.
     active_.begin(lists_.starts(), view_.slots, !is_finite(settings_.time_limit));
     while (active_.admit()) {
       slots_.instances().write(active_.instances());
@@ -164,7 +167,7 @@ class CudaInteriorPoint final : public SolverPath {
     }
   }
 
-  /// The first instances have their matrices in single precision, at the same addresses.
+  /// The first `singles` instances have their matrices in single precision, at the usual addresses.
   void run_cholesky(int singles) {
     const int order = shape_.kkt_order();
     const int height = view_.kkt_leading_dimension();
@@ -185,7 +188,8 @@ class CudaInteriorPoint final : public SolverPath {
     note(order, activity);
   }
 
-  /// A profile times each order on its own, and all of refinement as triangular solves.
+  /// Appends a call to the stage list. While profiling, each call is run and timed separately, but
+  /// all of refinement counts as triangular solves.
   void note(StageCall order, Activity activity) {
     stages_.calls[stages_.count++] = order;
     activity_ = std::min(activity_, activity);
@@ -250,9 +254,9 @@ class CudaInteriorPoint final : public SolverPath {
   Slots slots_;
   ActiveList active_;
   StageList stages_;
-  Activity activity_ = kStages;  ///< The list's heaviest stage names it in a timeline.
-  std::vector<StageCall>
-      products_;  ///< Whose operands are gathered, and whose results are not back.
+  /// The list's heaviest activity, which names the list in a profiler's timeline.
+  Activity activity_ = kStages;
+  std::vector<StageCall> products_;  ///< The products that are still to be computed.
   bool in_loop_ = false;
   bool profiling_ = false;
   Profile profile_;

@@ -1,6 +1,6 @@
 #pragma once
 
-// The instances in flight on a GPU, as its kernels see them.
+// The instances that a GPU is solving, as its kernels see them.
 
 #include <cuda_runtime.h>
 
@@ -15,13 +15,13 @@ inline constexpr int kOperators = 3;
 struct DeviceBatchView {
   BatchView batch;
   Tolerances tolerances;
-  const int* jobs = nullptr;  ///< Sorted by matrix.
+  const int* jobs = nullptr;  ///< The indices of the jobs, sorted by matrix.
   int slots = 0;
-  // By place in the active list.
+  // These arrays are indexed by position in the active list.
   ActiveInstance* instances = nullptr;
   double* kkt = nullptr;
   int* factor_info = nullptr;
-  // By slot.
+  // These arrays are indexed by slot.
   Progress* progress = nullptr;
   double* work = nullptr;
   int* picks = nullptr;

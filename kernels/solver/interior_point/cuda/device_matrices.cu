@@ -5,7 +5,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Doubles in one copy: enough to hide its latency, with no second image of them all on the host.
+/// The number of doubles in one upload. It is enough to hide the latency, without a second copy of
+/// all the matrices on the host.
 constexpr std::size_t kUploadSize = 1 << 20;
 
 Buffer<double> upload_all(Memory& memory, const MatrixSet::List& matrices,

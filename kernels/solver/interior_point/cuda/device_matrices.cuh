@@ -16,7 +16,7 @@ class DeviceMatrices {
   DeviceMatrices(Memory& memory, const Device& device, const MatrixSet& matrices);
 
   const MatrixView* views() const { return views_.data(); }
-  /// From the view's staged operands to its staged results.
+  /// Multiplies the view's staged operands, and writes its staged results.
   void multiply(Operator which, const std::vector<MatrixGroup>& groups,
                 const DeviceBatchView& view) const;
 
@@ -25,7 +25,7 @@ class DeviceMatrices {
   Shape shape_;
   std::vector<int> columns_;
 
-  // Each holds one matrix after another, at the size of the widest.
+  // Each buffer holds one matrix after another, all padded to the size of the widest.
   Buffer<double> a_;
   Buffer<double> transposed_;
   Buffer<double> p_;

@@ -1,22 +1,23 @@
 #pragma once
 
 // A factor of the whitened KKT matrix T K Tᵀ, in single precision. The targets' own terms span too
-// many orders for that, but they touch only the last rows. So the matrix is factorised without
-// them, and its last block is then made again in double precision, with them.
+// many orders of magnitude for single precision, but they affect only the last rows. So the matrix
+// is factorised without them, and its last block is then recomputed with them in double precision.
 
 #include "kernels/dense/cuda/block_solves.cuh"
 #include "kernels/solver/instance.hpp"
 
 namespace deepcgs::detail {
 
-/// Of the diagonal: just above the rounding error of assembly, and of the last block's elimination.
+/// The relative shifts of the diagonal. They are just above the rounding errors of assembly and of
+/// the last block's elimination.
 inline constexpr double kSingleShift = 1e-7;
 inline constexpr double kLastBlockShift = 3e-7;
 /// Keeps the diagonal positive in a row that is all zeros.
 inline constexpr float kLeastSingleDiagonal = 1e-20F;
 
-/// The single entries take the first half of the instance's triangle, and the last block follows
-/// them.
+/// The single-precision entries take the first half of the memory of the instance's triangle, and
+/// the last block follows them.
 class SingleFactor {
  public:
   __device__ explicit SingleFactor(const Instance& in)
@@ -35,7 +36,7 @@ class SingleFactor {
     at(i, j) = value;
   }
 
-  /// Follows the factorisation. Returns whether the factor is usable.
+  /// Completes the factor after cuSOLVER's factorisation. Returns whether the factor is usable.
   __device__ bool finish(int info) const {
     bool broken = info != 0;
     for (const int j : BlockTeam::indices(in_.rows()))
@@ -47,7 +48,7 @@ class SingleFactor {
     return true;
   }
 
-  /// The reduced vector ← Tᵀ (L Lᵀ)⁻¹T times itself.
+  /// v ← Tᵀ (L Lᵀ)⁻¹T v, where v is Instance::reduced().
   __device__ void solve() const {
     const int rows = in_.rows();
     const BlockTriangle<float> head{entries(), in_.kkt.leading_dimension, rows, head_};
@@ -74,8 +75,8 @@ class SingleFactor {
   }
 
  private:
-  /// T is lower triangular, but for having the targets' columns first. The panels of its columns
-  /// leave out the zeros above them.
+  /// T is lower triangular, except that the targets' columns come first. This calls work() on each
+  /// panel of columns, leaving out the zeros above the panel.
   template <class Work>
   __device__ void for_each_panel(const Work& work) const {
     const int rows = in_.rows();
@@ -95,11 +96,11 @@ class SingleFactor {
   __device__ Triangle last_block() const {
     return {in_.kkt.data + in_.kkt.leading_dimension * in_.rows() / 2, padded(tail_)};
   }
-  /// Until the first solve.
+  /// The diagonal as it was before store() raised it. The first solve overwrites this array.
   __device__ double* added_diagonal() const { return in_[kImage]; }
 
-  /// The Schur complement that the single factor stands for, less the doubling, plus the targets'
-  /// terms.
+  /// Writes the last block: the Schur complement that the single-precision factor represents, minus
+  /// the doubling of its diagonal, plus the targets' terms.
   __device__ void write_last_block() const {
     const Triangle block = last_block();
     const double* whitening = in_.gram->whitening + head_;
@@ -119,7 +120,8 @@ class SingleFactor {
     __syncthreads();
   }
 
-  /// A pivot that single precision has spoilt is raised to the size of that error.
+  /// Factorises the last block. A pivot that is smaller than the rounding error of single precision
+  /// is raised to that size.
   __device__ void factorise_last_block() const {
     const Triangle block = last_block();
     for (int j = 0; j < tail_; ++j) {

@@ -1,6 +1,7 @@
 #pragma once
 
-// The memory of the instances in flight. It grows with the jobs that are open at once.
+// The device memory of the instances that are being solved, with one slot for each. It grows with
+// the number of jobs that are open at once.
 
 #include <algorithm>
 #include <string>
@@ -11,7 +12,7 @@ namespace deepcgs::detail {
 
 class Slots {
  public:
-  /// Points the view at its arrays, and does so again whenever they grow.
+  /// Points the view at the slots' arrays, and does so again whenever they grow.
   Slots(Memory& memory, const Device& device, DeviceBatchView& view, int jobs)
       : memory_(&memory), device_(&device), view_(&view), most_(std::min(jobs, kMaxSlots)) {
     reserve(1);
@@ -24,16 +25,17 @@ class Slots {
            sizeof(void*);
   }
 
-  /// Makes room for that many, or for as many as fit. What the slots held is lost.
+  /// Makes room for `wanted` instances, or for as many as fit. The slots lose their contents if
+  /// they grow.
   void reserve(int wanted) {
     if (std::min(wanted, most_) <= view_->slots) return;
     arrays_ = {};
     view_->slots = 0;
-    // A little to spare, since cudaFree stalls the device.
+    // Spare slots make reallocation rarer, which matters since cudaFree stalls the device.
     int count = std::clamp(wanted + wanted / 4, 1, std::max(most_, 1));
     const std::size_t room = memory_->available_bytes() / 10 * kTenthsForSlots;
     while (count > 1 && bytes_for(count) > room) most_ = count -= (count + 15) / 16;
-    // Another process may take memory at any time, so a failure is met by asking for half.
+    // Another process may take memory at any time, so after a failure the count is halved.
     for (;; most_ = count /= 2) {
       try {
         return allocate(count);
@@ -45,7 +47,8 @@ class Slots {
     }
   }
 
-  /// Frees them all, and keeps to half as many from now on. Returns false if there was only one.
+  /// Frees all the slots, and allows only half as many from then on. Returns false if there was
+  /// only one.
   bool halve() {
     if (view_->slots <= 1) return false;
     most_ = view_->slots / 2;
@@ -60,9 +63,10 @@ class Slots {
   const Assembly& assembly() const { return arrays_.assembly; }
 
  private:
-  /// Many of the libraries' batched kernels stop here.
+  /// Many of the libraries' batched kernels take no larger batch.
   static constexpr int kMaxSlots = 65535;
-  /// Of the free memory. The libraries take some of their own, on their first calls.
+  /// The tenths of the free memory that the slots may take. The libraries allocate some of the rest
+  /// on their first calls.
   static constexpr std::size_t kTenthsForSlots = 8;
 
   struct Arrays {
@@ -121,7 +125,7 @@ class Slots {
   Memory* memory_;
   const Device* device_;
   DeviceBatchView* view_;
-  int most_;  ///< Lowered once memory has run out.
+  int most_;  ///< The most slots allowed. It is lowered when memory runs out.
   Arrays arrays_;
 };
 

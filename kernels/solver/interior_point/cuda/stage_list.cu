@@ -6,8 +6,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Zeroes the lower triangle. One call factorises matrices of one order, so a narrower instance is
-/// padded with the identity.
+/// Zeroes the lower triangle. A batched factorisation needs matrices of the same order, so a
+/// narrower instance is padded with the identity.
 __device__ void clear_kkt(const Instance& in) {
   const int order = in.shape.kkt_order();
   for (int j = 0; j < order; ++j) {
@@ -143,7 +143,7 @@ __global__ void __launch_bounds__(kMaxTeam, 3)
   }
 }
 
-/// It is kept out of the stage list, whose other stages need far fewer registers.
+/// The assessment is a separate kernel, because the other stages need far fewer registers.
 __global__ void __launch_bounds__(kMaxTeam, 3)
     assess(const __grid_constant__ DeviceBatchView view, Assess stage) {
   const Instance in = view.instance(static_cast<int>(blockIdx.x));

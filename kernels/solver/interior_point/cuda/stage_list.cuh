@@ -1,7 +1,7 @@
 #pragma once
 
-// The stages between two library calls are noted down, and then run by one kernel, with a block for
-// each instance. A list may hold a loop, which each instance leaves when it is ready.
+// The stages between two library calls are recorded in a list, and then run by one kernel, with a
+// block for each instance. A list may hold a loop, which each instance leaves when it is ready.
 
 #include "kernels/base/cuda/handles.cuh"
 #include "kernels/solver/interior_point/assess.hpp"
@@ -26,15 +26,16 @@ struct StageCall {
     kCorrect,
     kChooseCentring,
     kTakeStep,
-    kGather,    ///< Copies the operand of a product to the staging.
-    kScatter,   ///< Copies its result back.
-    kMultiply,  ///< The same product, by the block itself.
+    kGather,    ///< Copies the operand of a product to the staging area.
+    kScatter,   ///< Copies the result of a product back from the staging area.
+    kMultiply,  ///< Computes a product within the block, without staging.
     kWhileRefining,
-    kRepeat,  ///< Each time it does, the rounds of later calls count one higher.
+    /// Jumps back to the start of the loop, and adds one to the round of each call in it.
+    kRepeat,
   };
   Kind kind;
   bool corrector = false;
-  /// The stage's round, or the other end of the loop.
+  /// The stage's round. For kWhileRefining and kRepeat, it is the index of the call to jump to.
   unsigned char number = 0;
   Operator which = Operator::a;
   unsigned char from = 0;
@@ -68,16 +69,16 @@ StageCall call_of(CorrectStep<Form> /*stage*/) {
 }
 
 struct StageList {
-  /// A whole iteration fits.
+  /// The list has room for a whole iteration.
   static constexpr int kCapacity = 64;
   int count = 0;
   StageCall calls[kCapacity]{};
 };
 
-/// For the first `count` instances.
+/// Runs the list of stages on the first `count` instances.
 void launch_stages(const Device& device, const DeviceBatchView& view, int count,
                    const StageList& stages);
-/// The same for the stop test, after which each instance reports in its entry.
+/// Runs the stop test on the first `count` instances. Each then reports in its ActiveInstance.
 void launch_assessment(const Device& device, const DeviceBatchView& view, int count, Assess stage);
 
 }  // namespace deepcgs::detail

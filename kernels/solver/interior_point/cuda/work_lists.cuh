@@ -35,7 +35,8 @@ class WorkLists {
   /// Sorts the first `count` jobs by matrix, and drops those that are not open.
   void group(const Job* jobs, int count);
   const int* sorted_jobs() const { return sorted_.data(); }
-  /// Where each matrix's jobs begin among the sorted ones, and last of all their count.
+  /// The index at which each matrix's jobs begin in sorted_jobs(). The last entry is the number of
+  /// open jobs.
   const std::vector<int>& starts() const { return host_starts_; }
 
  private:

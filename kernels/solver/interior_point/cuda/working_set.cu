@@ -11,17 +11,17 @@ constexpr int kTile = 64;
 constexpr int kWarpTile = 32;
 constexpr int kOwnRows = 4;
 constexpr int kOwnColumns = 8;
-/// The vectors that pass through shared memory at a time.
+/// The number of vectors that pass through shared memory at a time.
 constexpr int kDepth = GramView::kMostSingleBandwidth;
 static_assert(kMaxTeam == 2 * kTile);
 
 /// What a warp sums of its tile. The rest is above the diagonal, or below the last row.
 enum class Part { whole, lower, first_rows };
 
-/// The vectors whose outer products are summed. In double precision they are the working set's. In
-/// single precision they are whitened, and the columns of T L⁻ᵀD^(−1/2) come first, which give T
-/// H⁻¹Tᵀ for H = L D Lᵀ. Each of those is a column of T, less multiples of the vectors just before
-/// it.
+/// The vectors whose outer products are summed. In double precision they are the columns in the
+/// working set. In single precision they are whitened, and are preceded by the columns of T
+/// L⁻ᵀD^(−1/2), whose outer products sum to T·H⁻¹Tᵀ for H = L D Lᵀ. Each of these extra vectors is
+/// a column of T, minus multiples of the vectors just before it.
 template <class Real>
 class Vectors {
  public:
@@ -31,8 +31,8 @@ class Vectors {
       : in_(in), row_vectors_(kSingle ? in.rows() - in.gram->targets : 0) {}
   __device__ int count() const { return row_vectors_ + in_.progress->vectors; }
 
-  /// Writes entry i of kDepth vectors, from `first` on, over those before them. Synchronises in
-  /// between.
+  /// Writes entry i of kDepth vectors, from `first` on, over those of the previous call. A barrier
+  /// precedes the writes.
   __device__ void write(int first, int i, Real* entries) const {
     __shared__ int columns[kDepth];
     __shared__ Real roots[kDepth];
@@ -86,7 +86,8 @@ class Vectors {
   int row_vectors_;
 };
 
-/// Adds the level's part, and in double precision the base that Linearise has written.
+/// Stores an entry, after adding level · A Aᵀ and, in double precision, the base that Linearise has
+/// written.
 __device__ void store_entry(const Instance& in, int i, int j, double sum) {
   sum += in.progress->level * in.gram->gram[Triangle::packed_index(i, j)];
   if (j >= in[kBaseStart][i]) sum += in.kkt(i, j);
@@ -112,14 +113,14 @@ __global__ void __launch_bounds__(kMaxTeam, 3)
   int left = static_cast<int>(blockIdx.y) * kTile;
   for (; left > top; left -= top) top += kTile;
 
-  // Neighbouring lanes take neighbouring packs of rows, so that their loads and stores join.
+  // Neighbouring lanes take neighbouring packs of rows, so that their loads and stores coalesce.
   const int rank = BlockTeam::rank();
   const int warp_row = rank / kWarpTile % 2 * kWarpTile;
   const int warp_column = rank / kTile * kWarpTile;
   const auto row = [&](int r) {
     return warp_row + (r / kSize * kRowLanes + rank % kRowLanes) * kSize + r % kSize;
   };
-  // Its columns are split likewise, so that a warp can leave out a corner of its tile.
+  // A thread's columns are split in the same way, so that a warp can skip a corner of its tile.
   constexpr int kRun = kOwnColumns * kSize / kOwnRows;
   const auto column = [&](int c) {
     return warp_column +
@@ -134,7 +135,8 @@ __global__ void __launch_bounds__(kMaxTeam, 3)
   Real sums[kOwnColumns][kOwnRows] = {};
   const auto add_products = [&]<Part kPart>(std::integral_constant<Part, kPart>, int depth) {
     constexpr int kRows = kPart == Part::first_rows ? kSize : kOwnRows;
-    constexpr int kLeftOut = kPart == Part::lower ? kSize : 0;  // Rows, in the columns after a run.
+    // The number of rows that are skipped in the columns from kRun on.
+    constexpr int kLeftOut = kPart == Part::lower ? kSize : 0;
     note_multiply_adds<Real>(depth * (kRows * kOwnColumns - kLeftOut * (kOwnColumns - kRun)));
     for (int k = 0; k < depth; ++k) {
       Entries rows[kRows / kSize];

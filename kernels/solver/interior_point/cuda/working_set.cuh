@@ -8,12 +8,13 @@
 
 namespace deepcgs::detail {
 
-/// For `count` instances from place `first` on, whose kind of factor this is. It includes the
-/// shift.
+/// Assembles the KKT matrices, with their diagonal shift, of `count` instances from position
+/// `first` on. They must all have this kind of factor.
 void assemble_working_sets(const Device& device, const DeviceBatchView& view, Factor factor,
                            int first, int count);
 
-/// Follows cuSOLVER's factorisation of the first `count` instances in single precision.
+/// Completes the single-precision factors of the first `count` instances, after cuSOLVER's
+/// factorisation.
 void finish_single_factors(const Device& device, const DeviceBatchView& view, int count);
 
 }  // namespace deepcgs::detail

@@ -16,8 +16,9 @@
 HWY_BEFORE_NAMESPACE();
 namespace deepcgs::detail::HWY_NAMESPACE {
 
-/// A solve from the last solution mostly waits for what the instance has kept, and its products are
-/// too short for the processor to foresee their reads. Those of a large instance are long enough.
+/// A warm-started solve mostly waits for the instance's stored arrays, and its products are too
+/// short for the hardware's prefetcher. A large instance is skipped, since its products are long
+/// enough.
 HWY_INLINE void prefetch(const QpLaunch& launch, int instance) {
   constexpr Offset kMostEntries = 1 << 12;
   if (launch.p.stride + launch.a.stride > kMostEntries) return;
@@ -32,8 +33,8 @@ HWY_INLINE void prefetch(const QpLaunch& launch, int instance) {
   fetch(launch.p);
 }
 
-/// The worker's own loops get this instruction set only by being inlined here. That is slow to
-/// compile, and the baseline has no need of it.
+/// The worker's own loops use this instruction set only if they are inlined here. That inlining is
+/// slow to compile, and the baseline does not need it.
 #if HWY_TARGET != HWY_STATIC_TARGET
 HWY_FLATTEN
 #endif

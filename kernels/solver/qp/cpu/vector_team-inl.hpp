@@ -1,7 +1,8 @@
-// One CPU thread with vector instructions. Highway includes this once for each instruction set.
+// A team of one CPU thread with vector instructions. Highway includes this file once for each
+// instruction set.
 //
-// Every array starts on a cache line and is padded to whole ones. A product may write to the
-// padding of its result, and never lets the padding of an operand reach an entry.
+// Every array starts on a cache line and is padded to whole cache lines. A product may write to the
+// padding of its result, but the padding of an operand never affects an entry of the result.
 
 #if defined(DEEPCGS_VECTOR_TEAM_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef DEEPCGS_VECTOR_TEAM_INL
@@ -23,12 +24,12 @@ using Vector = hn::Vec<Doubles>;
 inline constexpr Doubles kDoubles;
 inline constexpr int kLanes = hn::MaxLanes(kDoubles);
 
-/// With the lanes from `count` on set to zero.
+/// Loads a vector, with the lanes from `count` on set to zero.
 HWY_INLINE Vector load_first(const double* from, int count) {
   return hn::IfThenElseZero(hn::FirstN(kDoubles, count), hn::Load(kDoubles, from));
 }
 
-/// Writes the sum of the lanes of a, and then of b. The two share their shuffles.
+/// Writes the sum of the lanes of a, and then that of b. The two sums share their shuffles.
 template <class Tag = Doubles>
 HWY_INLINE void store_totals(hn::Vec<Tag> a, hn::Vec<Tag> b, double* totals) {
 #if HWY_TARGET == HWY_SCALAR
@@ -71,7 +72,8 @@ HWY_INLINE void combine_block(const Column& column, int row, int columns, const 
     hn::Store(sums[k], kDoubles, y + row + k % kVectors * kLanes + k / kVectors * group.y_stride);
 }
 
-/// The same for all rows from `row` on, in blocks of kVectors and then in one smaller block.
+/// Applies combine_block() to all rows from `row` on, in blocks of kVectors and then in one smaller
+/// block.
 template <int kVectors, int kWidth, class Column>
 HWY_INLINE void combine(const Column& column, int row, int rows, int columns, const double* x,
                         double* y, Group group, bool add) {
@@ -83,7 +85,7 @@ HWY_INLINE void combine(const Column& column, int row, int rows, int columns, co
 }
 
 struct VectorTeam : SerialTeam {
-  /// As DualActiveSet::most_misplaced(), where no row lies beyond a soft bound.
+  /// Works like DualActiveSet::most_misplaced(), if no row lies beyond a soft bound.
   static int most_misplaced(const Compliance& m, const RowBounds& bounds, const ActiveSpace& w) {
     const hn::Rebind<int, Doubles> ints;
     Vector farthest = hn::Zero(kDoubles);
@@ -108,9 +110,9 @@ struct VectorTeam : SerialTeam {
   }
 };
 
-// These take the place of the plain loops in kernels/dense/team.
+// These overloads replace the plain loops in kernels/dense/team.
 
-/// Its vectors need no alignment and no padding.
+/// The arguments of subtract() need no alignment and no padding.
 inline void subtract(const VectorTeam& /*team*/, const double* a, const double* b, double* y,
                      int length) {
   if (length < kLanes) return detail::subtract(SerialTeam{}, a, b, y, length);
@@ -120,7 +122,7 @@ inline void subtract(const VectorTeam& /*team*/, const double* a, const double* 
   }
 }
 
-/// Nor do these.
+/// The arguments of differ() need no alignment and no padding.
 inline bool differ(const VectorTeam& /*team*/, const double* a, const double* b, int length) {
   if (length < kLanes) return detail::differ(SerialTeam{}, a, b, length);
   auto same = hn::FirstN(kDoubles, kLanes);

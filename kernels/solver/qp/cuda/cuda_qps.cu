@@ -8,8 +8,9 @@
 namespace deepcgs::detail {
 namespace {
 
-/// An instance's loops run over its variables or its rows. Up to the first length they would leave
-/// most of a warp idle, and beyond the second each lane of a warp would have over two entries.
+/// The longest loops, over variables or rows, for which an instance gets one thread, and one warp.
+/// Loops up to the first length would leave most of a warp idle. Beyond the second, each lane would
+/// have more than two entries.
 constexpr int kLongestForThread = 8;
 constexpr int kLongestForWarp = 2 * WarpTeam::kSize;
 

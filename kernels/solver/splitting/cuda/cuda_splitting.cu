@@ -1,6 +1,6 @@
-// The splitting on a GPU, with one block for each job. An iteration is two cuBLAS products for
-// each metric, and one kernel. The last few jobs, and those that share their metric with too few,
-// run to their end in one launch.
+// The splitting on a GPU, with one block for each job. An iteration takes two cuBLAS products for
+// each metric, and one kernel. The last few jobs run to their end in a single launch, as do jobs
+// whose metrics are shared by too few others.
 
 #include <algorithm>
 #include <array>
@@ -13,7 +13,8 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// The jobs in flight. Their points lie side by side, so those on one metric form a matrix.
+/// The jobs that are being solved. Their points lie side by side, so the points of jobs that share
+/// a metric form a matrix.
 struct JobBatch {
   SplittingView view;
   const SplittingJob* jobs;
@@ -24,7 +25,7 @@ struct JobBatch {
   }
 };
 
-/// The same for the whole block, although a stage may end the job at any time.
+/// Gives every thread of the block the same answer, although a stage may end the job at any time.
 __device__ bool still_running(const JobArrays& own) {
   __syncthreads();
   const bool running = own.running();
@@ -32,7 +33,7 @@ __device__ bool still_running(const JobArrays& own) {
   return running;
 }
 
-/// All that follows the projection of the point.
+/// Does the part of an iteration that follows the projection of the point.
 __device__ void end_iteration(const JobArrays& own, int iteration) {
   const BlockTeam team;
   const bool judged = iteration % kRound == 0;
@@ -117,15 +118,18 @@ class CudaSplitting final : public SplittingEngine {
   }
 
  private:
-  /// The rounds after which the host drops the jobs that have settled, which are multiplied until
-  /// then. A noisy loop needs about six. With the first and the last, a step waits four times.
+  /// The rounds after which the host looks for settled jobs and drops them. Until then, settled
+  /// jobs stay in the products. A noisy loop needs about six rounds. With the waits at the start
+  /// and the end, a step waits four times.
   static constexpr std::array kLooks = {6, 10};
-  /// After the last look, most jobs are about to settle. So this many for each multiprocessor go
-  /// on alone, and only more than that are multiplied together, for some rounds more.
+  /// After the last look, most jobs are about to settle. Up to this many jobs for each
+  /// multiprocessor then continue in iterate_alone(). A larger number first share their products
+  /// for up to kMostRoundsTogether more rounds.
   static constexpr long kLastJobsEach = 4;
   static constexpr int kMostRoundsTogether = 20;
 
-  /// A block takes about as long over its own products as the calls for two metrics do.
+  /// Whether iterate_alone() is quicker than cuBLAS. A block computes its own products in about the
+  /// time of the cuBLAS calls for two metrics.
   bool are_better_alone(std::span<const SplittingJob> jobs) const {
     long metrics = 0;
     for_each_group(jobs, INT_MAX, [&](int /*first*/, int /*count*/) { ++metrics; });
