@@ -23,29 +23,32 @@ class SplittingEngine;
 
 /// What callers need to know to size their batches.
 struct Capabilities {
-  int threads = 1;  ///< Of the host, among which it shares a batch.
-  /// The closed loops that it takes to fill it. A smaller batch wastes the rest.
+  int threads = 1;  ///< The number of host threads among which a batch is shared.
+  /// The number of closed loops that keep the whole processor busy.
   int loops_to_fill = 1;
-  /// Host code may work in its memory, and only the machine limits that memory.
+  /// Whether host code may access the back end's memory directly. Only the machine's size limits
+  /// such memory.
   bool host_memory = true;
-  /// A GPU's multiprocessors, by which the chunks of a batch are sized. The CPU has none.
+  /// The number of a GPU's multiprocessors, which sets the size of a batch's chunks. It is 0 for
+  /// the CPU.
   int multiprocessors = 0;
-  /// The ranks that use this GPU, this one included.
+  /// The number of MPI ranks that use this GPU, including this rank.
   int sharers = 1;
 };
 
 class Backend : public Memory {
  public:
-  /// For telling the user. Code decides by capabilities().
+  /// The kind is only for messages to the user. Code should branch on capabilities() instead.
   virtual BackendKind kind() const = 0;
   virtual std::string hardware() const = 0;
-  /// What else a benchmark records of it, such as the versions of its libraries.
+  /// Returns further facts for a benchmark to record, such as the versions of the libraries.
   virtual std::map<std::string, std::string> details() const { return {}; }
   virtual Capabilities capabilities() const = 0;
-  /// Its like for another thread of the host to drive. Null where one thread keeps it busy.
+  /// Returns a second back end of the same kind, for another host thread to use. Returns null if
+  /// one thread is enough to keep the processor busy.
   virtual std::unique_ptr<Backend> make_sibling() const = 0;
 
-  /// A clock of the time that its work has taken. For a GPU that is the wall clock.
+  /// Returns the processor time that this back end's work has taken. A GPU reports wall-clock time.
   virtual double processor_seconds() const { return age_.seconds(); }
 
   /// Runs the task with one team for each index below count.
@@ -55,11 +58,13 @@ class Backend : public Memory {
   virtual PathChain make_paths(std::shared_ptr<const MatrixSet> matrices,
                                const SolverSettings& settings, BatchSize size) = 0;
   virtual std::unique_ptr<SplittingEngine> make_splitting(const Shape& shape, int jobs) = 0;
-  /// Takes many condensed steps in one launch. Only a back end with its own memory is asked to.
+  /// Takes many condensed steps in one launch. Only a back end with its own memory is asked to do
+  /// this.
   virtual void run_ahead(const RunAhead& /*run*/) {}
-  /// Solves small QPs in one launch, with scratch for that many workers. The same holds for it.
+  /// Solves small QPs in one launch, with scratch space for `workers` workers. Only a back end with
+  /// its own memory is asked to do this.
   virtual void run_qps(const QpLaunch& /*launch*/, int /*workers*/) {}
-  /// The back end must outlive it.
+  /// The back end must outlive the returned object.
   virtual std::unique_ptr<CeilingWork> make_ceiling(Ceiling kind) = 0;
 
  private:
@@ -68,16 +73,17 @@ class Backend : public Memory {
 
 std::unique_ptr<Backend> make_cpu_backend(int threads);
 
-/// The CPU's model and the vector instructions in use, which decide how its results are rounded.
+/// Returns the CPU's model and the vector instructions in use, which decide how results are
+/// rounded.
 std::string cpu_name();
 
 inline const char* name_of(BackendKind kind) {
   return kind == BackendKind::cuda ? "cuda" : kind == BackendKind::cpu ? "cpu" : "auto";
 }
 
-/// Ranks share GPUs round robin. Here `automatic` takes any GPU (see choice.hpp), and a fall back
-/// on the CPU leaves its reason in `note`; otherwise a GPU that cannot be used throws BackendError,
-/// or NoDevice if there is none.
+/// Creates a back end. MPI ranks are assigned to the GPUs round robin. Here `automatic` takes any
+/// usable GPU, without the timing in choice.hpp. If it falls back on the CPU, it writes the reason
+/// to `note`. With `cuda`, an unusable GPU throws BackendError and a missing one throws NoDevice.
 std::unique_ptr<Backend> make_backend(BackendKind kind, int threads, std::string* note = nullptr,
                                       LocalRank local = {});
 

@@ -1,7 +1,7 @@
 #pragma once
 
-// Plain work that shows the most that a processor gives, for `deepcgs bench` to set its rates
-// against.
+// Simple workloads that measure a processor's peak rates, called ceilings. `deepcgs bench` compares
+// the solver's rates with them.
 
 #include <memory>
 
@@ -23,7 +23,7 @@ class CeilingWork {
   virtual double measure() = 0;
 };
 
-/// It uses the library's own dense routines, on all the threads of the pool.
+/// The CPU's workloads use the library's own dense routines, on all the threads of the pool.
 std::unique_ptr<CeilingWork> make_cpu_ceiling(Ceiling kind, ThreadPool& pool);
 
 }  // namespace deepcgs::detail

@@ -11,14 +11,15 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Work that the CPU does in fewer seconds is not worth loading NVIDIA's libraries for.
+/// If the CPU needs fewer seconds than this, loading NVIDIA's libraries is not worthwhile.
 constexpr double kLeastSecondsForGpu = 2;
 /// A shorter probe of the CPU would mostly time the setting up.
 constexpr double kLeastProbeSeconds = 0.1;
-/// The probes of either processor may take this fraction of the work, and this many seconds.
+/// Probes may take at most this fraction of the work. On a GPU they also stop after the following
+/// number of seconds.
 constexpr double kProbedFraction = 0.1;
 constexpr double kMostProbeSeconds = 20;
-/// Each probe has this many times the instances of the last.
+/// Each probe has this many times as many instances as the one before.
 constexpr int kProbeGrowth = 4;
 
 struct TimedProbe {
@@ -60,7 +61,8 @@ BackendChoice cpu_because(std::string_view cause, bool gpu_is_faulty = false) {
   return {nullptr, fmt::format("using the CPU, because {}", cause), gpu_is_faulty};
 }
 
-/// A GPU is no slower for a larger batch, so the batch grows only until it wins.
+/// A larger batch never lowers a GPU's throughput, so the probe grows only until the GPU beats the
+/// CPU.
 BackendChoice compare_with_gpu(const Workload& work, const TimedProbe& on_cpu,
                                std::unique_ptr<Backend> gpu) {
   const double most = std::max<double>(

@@ -13,10 +13,12 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A larger batch is no faster, since each thread works on one instance at a time.
+/// The bytes that a batch may take. A larger batch is no faster, since each thread works on one
+/// instance at a time.
 constexpr std::size_t kBatchBudget = std::size_t{256} << 20;
 
-/// Room to move a block to the next cache line, with its first address stored before that.
+/// The extra bytes needed to align a block to a cache line. The original address is stored just
+/// before the aligned block.
 constexpr auto kPadding = static_cast<std::size_t>(kCacheLine);
 
 void* aligned_block(void* block) {
@@ -35,8 +37,9 @@ std::string processor_name() {
   return "CPU";
 }
 
-/// With all its calls inlined, a task works out only those parts of a layout that it uses. No store
-/// can change a local copy of its view, so it does so once for all the loops.
+/// Inlining every call lets the compiler compute only those parts of a layout that the task uses.
+/// The view is copied to a local variable, which no store can alias, so those parts are computed
+/// once for all the loops.
 template <class Work>
 [[gnu::flatten, gnu::noinline]] void run_serially(const Work& work, int count) {
   const auto view = work.view;
@@ -69,8 +72,8 @@ class CpuBackend final : public Backend {
 
   std::size_t available_bytes() const override { return kBatchBudget; }
 
-  /// The pages of a large block from calloc take no room until they are written, and those of a
-  /// path that no loop takes never are.
+  /// The pages of a large block from calloc take no memory until they are written. The arrays of a
+  /// solver path that no loop uses are never written, and so cost nothing.
   void* allocate(std::size_t bytes) override {
     return aligned_block(std::calloc(bytes + kPadding, 1));
   }

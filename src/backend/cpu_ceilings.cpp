@@ -13,7 +13,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// One thread's work. It returns the bytes or flops that it did.
+/// One thread's work. It returns the number of bytes moved or flops performed.
 using ThreadWork = std::function<double()>;
 
 void require_right(bool right) {
@@ -34,7 +34,8 @@ ThreadWork copies(int threads) {
 
 Offset triangle_size() { return Triangle::panel_start(padded(kCeilingOrder) / 8); }
 
-/// The lower triangle of V Vᵀ, which is all of a GEMM that assembly needs.
+/// Computes the lower triangle of V Vᵀ, which is the only part of a GEMM that assembling a KKT
+/// matrix needs.
 ThreadWork double_products() {
   constexpr int kVectors = 896;
   constexpr int kRepeats = 100;
@@ -58,7 +59,8 @@ ThreadWork double_products() {
   };
 }
 
-/// The splitting's two products, for enough instances to reach their full rate.
+/// Runs the two matrix products of the splitting path, on enough instances to reach their full
+/// rate.
 ThreadWork single_products() {
   constexpr int kLength = 1280;
   constexpr int kInstances = 24;
@@ -74,7 +76,7 @@ ThreadWork single_products() {
     for (int k = 0; k < kRepeats; ++k)
       dense_routines().project({packed.data(), kCeilingOrder, kLength}, instances.data(),
                                kInstances);
-    // V is the first rows of the identity, so it removes just those entries.
+    // V holds the first rows of the identity, so the projection zeroes exactly those entries.
     require_right(instances.back().point[0] == 0 && instances.back().point[kCeilingOrder] == 1);
     return 4.0 * kCeilingOrder * kLength * kInstances * kRepeats;
   };

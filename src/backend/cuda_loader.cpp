@@ -11,7 +11,8 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// Empty in a build without the toolkit. It is found as any shared library is, by the run path.
+/// The file name of the CUDA module, which is empty in a build without the toolkit. The dynamic
+/// loader finds the module through the run path, like any shared library.
 constexpr std::string_view kModuleName = DEEPCGS_CUDA_MODULE;
 
 void require_cuda_build() {
@@ -19,7 +20,7 @@ void require_cuda_build() {
     throw NoDevice("this build has no CUDA support; rebuild it with the CUDA toolkit installed");
 }
 
-/// It is never unloaded, since its objects and exceptions may outlive any caller.
+/// The module is never unloaded, since its objects and exceptions may outlive any caller.
 const CudaModule* load_module() {
   require_cuda_build();
   const char* chosen = std::getenv("DEEPCGS_CUDA_MODULE");

@@ -12,21 +12,23 @@ namespace deepcgs::detail {
 struct CudaModule {
   std::unique_ptr<Backend> (*make_backend)(LocalRank local);
   void (*step_plants)(const BuiltinStepper& stepper, const PlantBatch& batch, void* stream);
-  /// Of the GPU that make_backend() would take. It is cheaper, since it does not start that GPU.
+  /// Returns the UUID of the GPU that make_backend() would use, without the cost of starting that
+  /// GPU.
   std::string (*device_uuid)(LocalRank local);
-  /// Every kernel and library routine of the module, with its calls so far in this process.
+  /// Returns how often this process has called each kernel and library routine of the module.
   CallCounts (*call_counts)();
 };
 
-/// The module's one export. The two sides share C++ types, so it returns null for a caller that was
-/// built from other sources. The module polls for interrupts through `poll`.
+/// The module's only exported function. The module and its caller share C++ types, so the function
+/// returns null if the caller was built from other sources. The module polls for interrupts through
+/// `poll`.
 extern "C" [[gnu::visibility("default")]] const CudaModule* deepcgs_open_cuda(
     const char* source_hash, void (*poll)());
 
-/// Throws NoDevice if the driver is absent, which it learns without loading the module.
+/// Throws NoDevice if no NVIDIA driver is installed. This check does not load the module.
 void require_cuda_driver();
 
-/// Loads it once. Throws BackendError with the name of what is missing.
+/// Loads the module on the first call. Throws a BackendError that names whatever is missing.
 const CudaModule& cuda_module();
 
 }  // namespace deepcgs::detail

@@ -8,8 +8,8 @@
 
 namespace deepcgs::detail {
 
-/// Everything outside the solver that a back end runs once for each loop. Each refers to a
-/// view, which a GPU copies into the arguments of its launch.
+/// Any work outside the solver that a back end runs once for each loop. Each kind of work refers to
+/// a view, which a GPU copies into the arguments of its launch.
 struct Task {
   std::variant<BeginStep, SettleStep, PoseStep, FinishStep, ReopenStep, AuditStep, Actuate,
                UpdateMetrics, Observe>

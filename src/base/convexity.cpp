@@ -12,9 +12,10 @@ namespace {
 
 using Eigen::MatrixXd;
 
-/// Published test problems are indefinite by this much, from the digits in their files.
+/// Published test problems are indefinite by this fraction, because their files hold few digits.
 constexpr double kPrintedSlack = 1e-4;
-/// Of an entry's row and column, in single precision.
+/// The asymmetry that rounding to single precision can cause in entry (i, j), as a fraction of the
+/// geometric mean of the diagonal entries i and j.
 constexpr double kSingleAsymmetry = 128 * FLT_EPSILON;
 
 bool is_in_single_precision(const MatrixXd& matrix) {
@@ -27,7 +28,8 @@ bool is_in_single_precision(const MatrixXd& matrix) {
                      [](double v) { return v != std::floor(v) || std::abs(v) > kExactIntegers; });
 }
 
-/// A badly scaled matrix can hide a missing triangle beside its largest entry.
+/// Whether rounding alone explains the asymmetry. Both triangles must hold non-zeros, because in a
+/// badly scaled matrix a missing triangle can look negligible beside the largest entry.
 bool is_asymmetric_by_rounding(const MatrixXd& matrix, double largest) {
   const double floor = is_in_single_precision(matrix) ? largest : 0;
   bool upper = false;
@@ -43,8 +45,9 @@ bool is_asymmetric_by_rounding(const MatrixXd& matrix, double largest) {
   return upper && lower;
 }
 
-/// By the least power of two that makes it definite, and as much again, so that no direction is
-/// left with a curvature of rounding error alone.
+/// Raises the diagonal by a multiple of `unit`. The multiple doubles from `least` until the matrix
+/// is definite, and is then doubled once more, so that no direction's curvature is only rounding
+/// error. Returns nothing if `most` is not enough.
 std::optional<MatrixXd> raised(MatrixXd matrix, const Eigen::VectorXd& unit, double least,
                                double most) {
   const Eigen::VectorXd diagonal = matrix.diagonal();
@@ -75,9 +78,11 @@ Convexity convexity_of(const MatrixXd& matrix) {
   const bool single = found.mended || is_in_single_precision(matrix);
   const double epsilon = single ? FLT_EPSILON : DBL_EPSILON;
   const double most = epsilon * (single ? 8 + 8 * std::sqrt(roundings) : 8 * roundings);
-  // A Gram matrix errs in proportion to each entry's row and column, and a difference such as a
-  // projector in proportion to its 2-norm, which these two bound. Its entries may be far smaller.
-  // Eigen's stableNorm() would claim the heap's 64-byte alignment for a buffer on the stack.
+  // The rounding error of a Gram matrix is proportional to the sizes of each entry's row and
+  // column. That of a difference, such as a projector, is proportional to its 2-norm, which may far
+  // exceed its entries. The Frobenius norm and the 1-norm both bound the 2-norm. Eigen's
+  // stableNorm() is avoided, because it would assume the heap's 64-byte alignment for a buffer on
+  // the stack.
   const double frobenius = largest * (symmetric / largest).norm();
   const double norm = std::min(frobenius, symmetric.cwiseAbs().colwise().sum().maxCoeff());
   for (const Eigen::VectorXd& unit :

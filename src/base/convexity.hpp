@@ -1,7 +1,7 @@
 #pragma once
 
-// Whether a matrix of weights is symmetric and semidefinite, up to the rounding of its own
-// precision.
+// Tests whether a matrix of weights is symmetric and positive semidefinite, allowing for rounding
+// errors in the matrix's own precision.
 
 #include <Eigen/Core>
 #include <optional>
@@ -11,18 +11,20 @@ namespace deepcgs::detail {
 struct Convexity {
   enum Verdict {
     kConvex,
-    /// Beyond rounding, but no further than figures that were typed or printed can be.
+    /// Indefinite by more than rounding error, but by no more than the few digits of typed or
+    /// printed figures can explain.
     kSlightlyIndefinite,
     kIndefinite,
     kAsymmetric,
   };
   Verdict verdict;
-  /// Symmetric, and raised on its diagonal by no more than the rounding. Only if it needed that.
+  /// The matrix after it has been symmetrised, or its diagonal raised at the level of rounding
+  /// error. It is empty if the matrix needed neither repair.
   std::optional<Eigen::MatrixXd> mended{};
 };
 
-/// For a finite square matrix. Its precision is single if every entry is a float, and some have
-/// been rounded.
+/// Classifies a finite square matrix. The matrix is taken to be in single precision if every entry
+/// is exactly a float, and some entry is not a small integer.
 Convexity convexity_of(const Eigen::MatrixXd& matrix);
 
 }  // namespace deepcgs::detail

@@ -15,10 +15,12 @@ using Eigen::MatrixXd;
 
 namespace {
 
-/// Multiply-adds between two looks for an interrupt, which is a fraction of a second's work.
+/// The number of multiply-adds between two checks for an interrupt. They take a fraction of a
+/// second.
 constexpr double kWorkBetweenPolls = 1e9;
 
-/// Calls work(first, count) on panels of `columns`, each of which takes so many multiply-adds.
+/// Splits the columns into panels and calls work(first, count) on each, checking for an interrupt
+/// in between. One column costs `each` multiply-adds.
 template <class Work>
 void in_panels(Eigen::Index columns, Eigen::Index each, const Work& work) {
   const auto width =
@@ -29,7 +31,7 @@ void in_panels(Eigen::Index columns, Eigen::Index each, const Work& work) {
   }
 }
 
-/// Eigen's reduction to a tridiagonal matrix cannot be interrupted, so a large one is made here.
+/// Eigen's reduction to tridiagonal form cannot be interrupted, so a large matrix is reduced here.
 Eigen::VectorXd large_eigenvalues(MatrixXd matrix) {
   const Eigen::Index n = matrix.rows();
   const double scale = std::max(matrix.cwiseAbs().maxCoeff(), 1e-300);
@@ -65,7 +67,8 @@ Eigensystem symmetric_eigensystem(const MatrixXd& matrix, bool with_vectors) {
 bool is_semidefinite(const MatrixXd& matrix, double slack) {
   MatrixXd raised = matrix;
   for (Eigen::Index i = 0; i < matrix.rows(); ++i) {
-    // A zero on the diagonal needs a zero row, and then has no bearing on the rest.
+    // In a semidefinite matrix, a zero on the diagonal implies a zero row. Such a row does not
+    // affect the others, so it gets a pivot of 1.
     raised(i, i) = matrix.col(i).isZero(0) ? 1 : matrix(i, i) * (1 + slack);
   }
   return Eigen::LLT<MatrixXd>(raised).info() == Eigen::Success;
@@ -99,8 +102,7 @@ MatrixXd solve_lower_transposed(const MatrixXd& lower, MatrixXd rhs) {
 
 MatrixXd row_space(const MatrixXd& rows, double least) {
   if (rows.size() == 0) return MatrixXd::Zero(rows.cols(), 0);
-  // Householder's QR with pivoting, a column at a time, until what is left is no longer than
-  // `least`.
+  // Householder QR with column pivoting. It stops when no remaining column is longer than `least`.
   MatrixXd qr = rows.transpose();
   Eigen::VectorXd lengths = qr.colwise().norm();
   Eigen::VectorXd taus(std::min(qr.rows(), qr.cols()));
@@ -155,7 +157,7 @@ MatrixXd product(const MatrixXd& left, const MatrixXd& right) {
 MatrixXd solve_ridge(const MatrixXd& matrix, const MatrixXd& rhs, double ridge) {
   const Eigensystem system = symmetric_eigensystem(matrix, true);
   MatrixXd coordinates = product(system.vectors.transpose(), rhs);
-  // A smaller fraction of the largest eigenvalue is its rounding error.
+  // An eigenvalue below this fraction of the largest is only rounding error.
   constexpr double kNullFraction = 1e-14;
   const double least = kNullFraction * system.values.maxCoeff();
   for (Eigen::Index i = 0; i < coordinates.rows(); ++i) {

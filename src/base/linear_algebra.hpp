@@ -1,6 +1,7 @@
 #pragma once
 
-// The decompositions that set-up needs. Eigen's are slow to compile, so they are compiled once.
+// The matrix decompositions that set-up needs. Eigen's templates are slow to compile, so they are
+// instantiated once, behind these functions.
 
 #include <Eigen/Core>
 
@@ -23,31 +24,35 @@ bool is_semidefinite(const Eigen::MatrixXd& matrix, double slack);
 Eigen::MatrixXd solve_ridge(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& rhs,
                             double ridge);
 
-/// By LU factors with partial pivoting.
+/// Solves matrix · X = rhs by LU factorisation with partial pivoting.
 Eigen::MatrixXd solve_square(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& rhs);
 
-/// NaN if the matrix is not positive definite.
+/// Solves matrix · X = rhs by Cholesky factorisation. Returns NaNs if the matrix is not positive
+/// definite.
 Eigen::MatrixXd solve_definite(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& rhs);
 
-/// The L with L Lᵀ = matrix, from its lower triangle; NaN if it is not positive definite.
+/// Returns the L with L Lᵀ = matrix, reading only the lower triangle. Returns NaNs if the matrix is
+/// not positive definite.
 Eigen::MatrixXd cholesky_factor(const Eigen::MatrixXd& matrix);
 
 Eigen::MatrixXd solve_lower(const Eigen::MatrixXd& lower, Eigen::MatrixXd rhs);
 
 Eigen::MatrixXd solve_lower_transposed(const Eigen::MatrixXd& lower, Eigen::MatrixXd rhs);
 
-/// The X that minimises ‖matrix · X − rhs‖, and among several the shortest.
+/// Returns the X that minimises ‖matrix · X − rhs‖. If several do, it returns the one of least
+/// norm.
 Eigen::MatrixXd solve_least_squares(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& rhs);
 
-/// Orthonormal columns that span the rows, but for directions in which none is as long as `least`.
+/// Returns orthonormal columns that span the rows. A direction is left out if no row has a
+/// component longer than `least` in it.
 Eigen::MatrixXd row_space(const Eigen::MatrixXd& rows, double least);
 
-/// rows · rowsᵀ.
+/// Returns rows · rowsᵀ.
 Eigen::MatrixXd gram_of(const Eigen::MatrixXd& rows);
 
 Eigen::MatrixXd product(const Eigen::MatrixXd& left, const Eigen::MatrixXd& right);
 
-/// wide = square · basisᵀ, with orthonormal columns in `basis`.
+/// The factorisation wide = square · basisᵀ, where `basis` has orthonormal columns.
 struct LqFactors {
   Eigen::MatrixXd square;
   Eigen::MatrixXd basis;

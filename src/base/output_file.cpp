@@ -36,7 +36,7 @@ void OutputFile::append(std::string_view text) {
     if (written >= 0) {
       done += written;
     } else if (const int error = errno; error != EINTR) {
-      // Should this fail too, readers pass over the unfinished line.
+      // If the truncation fails too, readers skip the unfinished line.
       [[maybe_unused]] const int ignored =
           ftruncate(descriptor_, lseek(descriptor_, 0, SEEK_END) - static_cast<off_t>(done));
       fail(error);
@@ -48,7 +48,7 @@ void OutputFile::flush() const {
   if (fdatasync(descriptor_) != 0 && errno != EINVAL) fail(errno);
 }
 
-// Some cluster file systems have no locks, and are better used without than not at all.
+// Some cluster file systems have no locks. Writing without a lock is better than refusing to write.
 OutputFile::Lock OutputFile::try_lock() const {
   while (flock(descriptor_, LOCK_EX | LOCK_NB) != 0) {
     if (errno == EWOULDBLOCK) return Lock::taken;
@@ -74,8 +74,8 @@ AtomicFile::~AtomicFile() {
 void AtomicFile::commit() {
   file_.flush();
   std::filesystem::rename(draft_, path_);
-  // The new name is in the folder, which a power cut could still take back. Not every file system
-  // can flush one.
+  // The new name is stored in the folder, so the folder is flushed too, or a power cut could undo
+  // the rename. Some file systems cannot flush a folder.
   const int folder = open(path_.has_parent_path() ? path_.parent_path().c_str() : ".",
                           O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (folder < 0) return;

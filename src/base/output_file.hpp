@@ -1,6 +1,6 @@
 #pragma once
 
-// Writing that survives a crash. Every failure throws std::system_error, naming the file.
+// Output files that survive a crash. Every failure throws a std::system_error that names the file.
 
 #include <filesystem>
 #include <string_view>
@@ -15,11 +15,12 @@ class OutputFile {
   OutputFile& operator=(const OutputFile&) = delete;
   ~OutputFile();
 
-  /// Appends all of the text or, as far as the disk allows, none of it.
+  /// Appends all of the text. If a write fails, the part already written is removed where possible.
   void append(std::string_view text);
   void flush() const;
   void clear() const;
-  /// A lock lasts until the file is closed or the process dies.
+  /// The result of try_lock(): this process holds the lock, another has taken it, or the file
+  /// system has no locks. A lock lasts until the file is closed or the process dies.
   enum class Lock { held, taken, unsupported };
   Lock try_lock() const;
 
@@ -30,7 +31,8 @@ class OutputFile {
   int descriptor_;
 };
 
-/// A file that takes its name, and replaces any other of that name, only once it is complete.
+/// A file that is written under a temporary name. commit() renames it, replacing any existing file,
+/// so that readers never see it incomplete.
 class AtomicFile {
  public:
   explicit AtomicFile(std::filesystem::path path);

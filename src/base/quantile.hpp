@@ -6,7 +6,8 @@
 
 namespace deepcgs::detail {
 
-/// The value that has that fraction of the others below it, or infinity if there are none.
+/// Returns the value below which the given fraction of the values lies, or infinity if the list is
+/// empty.
 inline double quantile_of(std::vector<double> values, double fraction) {
   if (values.empty()) return std::numeric_limits<double>::infinity();
   const auto place =

@@ -40,7 +40,8 @@ std::optional<std::string> convert(std::string& bytes, const char* encoding) {
   return result;
 }
 
-/// By its mark, or by the zero bytes that UTF-16 gives to digits.
+/// Recognises UTF-16 or UTF-32 by the byte-order mark, or UTF-16 by the zero byte in each ASCII
+/// character. Returns null for any other encoding.
 const char* wide_encoding(std::string_view bytes) {
   if (bytes.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
   if (bytes.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
@@ -127,8 +128,9 @@ Text decode(std::string bytes, const std::string& name) {
   // Old loggers end a file with Ctrl-Z, or pad it with zeros.
   text.utf8.erase(text.utf8.find_last_not_of("\x1A\0"sv) + 1);
   if (text.utf8.find('\0') != std::string::npos) {
-    throw InputError(name +
-                     " is not a text file, nor any binary one that deepcgs knows; save it as CSV");
+    throw InputError(
+        name +
+        " is not a text file, and is not in any binary format that deepcgs knows; save it as CSV");
   }
   unify_line_ends(text.utf8);
   return text;

@@ -13,9 +13,10 @@
 namespace deepcgs::detail {
 namespace {
 
-/// One warp: a task's loops are over a few channels, or a few hundred rows.
+/// The number of threads that run one task. One warp is enough, since a task iterates over a few
+/// channels or a few hundred rows.
 constexpr int kTaskTeam = 32;
-/// Some tens of blocks for each multiprocessor of a large GPU.
+/// This many loops give each multiprocessor of a large GPU some tens of blocks.
 constexpr int kLoopsToFill = 4096;
 
 template <class Work>

@@ -6,7 +6,7 @@ namespace deepcgs::detail {
 
 std::unique_ptr<Backend> make_cuda_backend(LocalRank local = {});
 
-/// Queues the step as it would be queued for a user's own plant.
+/// Queues a step of built-in plants in the same way as a step of a user's own plant.
 void step_builtin_plants(const BuiltinStepper& stepper, const PlantBatch& batch, void* stream);
 
 std::string cuda_device_uuid(LocalRank local);

@@ -10,20 +10,20 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Calls in one measurement, so that the wait at its end counts for little.
+/// The number of calls in one measurement. Several calls make the final wait negligible.
 constexpr int kQueuedCalls = 4;
 
 void require_device_result(bool right, const char* what) {
   if (!right) throw std::runtime_error(std::string(what) + " gave a wrong result on the GPU");
 }
 
-/// Every size grows with the number of multiprocessors.
+/// The base class of the GPU's workloads, whose sizes grow with the number of multiprocessors.
 class CudaCeiling : public CeilingWork {
  public:
   CudaCeiling(Memory& memory, const Device& device) : memory_(&memory), device_(&device) {}
 
  protected:
-  /// The seconds that one call takes.
+  /// Returns the mean time of one call, in seconds.
   template <class Queue>
   double time(int calls, const Queue& queue) const {
     device_->wait();

@@ -6,7 +6,7 @@
 
 namespace deepcgs::detail {
 
-/// A copy on the device, one of cuBLAS's GEMMs, or cuSOLVER's batched Cholesky.
+/// The GPU's workloads are a device-to-device copy, a cuBLAS GEMM and cuSOLVER's batched Cholesky.
 std::unique_ptr<CeilingWork> make_cuda_ceiling(Memory& memory, const Device& device, Ceiling kind);
 
 }  // namespace deepcgs::detail

@@ -9,7 +9,7 @@
 
 namespace deepcgs::detail {
 
-/// The part of the CUDA back end that is its memory.
+/// The part of the CUDA back end that manages device memory.
 class DeviceMemory : public Backend {
  public:
   explicit DeviceMemory(LocalRank local) : device_(local) {
@@ -17,11 +17,12 @@ class DeviceMemory : public Backend {
     check(cudaMallocHost(&memory, kPinnedBytes), "cudaMallocHost");
     pinned_.reset(memory);
   }
-  /// A copy may still be reading the pinned memory.
+  /// Waits for the stream, since a copy may still be reading the pinned memory.
   // NOLINTNEXTLINE(bugprone-exception-escape): only the emulator can throw
   ~DeviceMemory() override { Destroyer<cudaStreamSynchronize>()(device_.stream()); }
 
-  /// Ranks that share a GPU each keep to an equal part of it, whichever of them comes first.
+  /// MPI ranks that share a GPU each use at most an equal part of its memory, whichever rank
+  /// allocates first.
   std::size_t available_bytes() const override {
     device_.select();
     std::size_t free = 0;
@@ -47,7 +48,7 @@ class DeviceMemory : public Backend {
     Destroyer<cudaFree>()(memory);
   }
 
-  /// It goes through pinned memory while there is room, and so does not wait.
+  /// An upload is staged in pinned memory while there is room, so that it need not wait.
   void upload(void* to, const void* from, std::size_t bytes) override {
     if (bytes > kPinnedBytes - pinned_used_)
       return copy_and_wait(to, from, bytes, cudaMemcpyHostToDevice);
@@ -63,7 +64,8 @@ class DeviceMemory : public Backend {
   const Device& device() const { return device_; }
 
  private:
-  /// More than the lists of the largest batch take between two waits.
+  /// The size of the pinned buffer. It exceeds the lists that the largest batch uploads between two
+  /// waits.
   static constexpr std::size_t kPinnedBytes = 4 << 20;
 
   void copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) const {
@@ -78,7 +80,7 @@ class DeviceMemory : public Backend {
 
   Device device_;
   Owner<void*, cudaFreeHost> pinned_;
-  std::size_t pinned_used_ = 0;  ///< Since the last wait.
+  std::size_t pinned_used_ = 0;  ///< The pinned bytes in use since the last wait.
   std::unordered_map<void*, std::size_t> sizes_;
   std::size_t held_ = 0;
 };
