@@ -5,15 +5,15 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Directions with less curvature than this fraction of the usual count as flat.
+/// A direction counts as flat if its curvature is below this fraction of the typical curvature.
 constexpr double kFlatCurvature = 1e-5;
 
-/// A barrier that is stiffer or softer than the usual curvature by this factor leaves no doubt
-/// whether its bound holds. The solver's last predictor, which may be mere rounding by then,
-/// decides only in between.
+/// A bound is clearly active if its barrier is stiffer than the typical curvature by this factor,
+/// and clearly inactive if the barrier is softer by this factor. Only in between does the solver's
+/// last predictor step decide, since that step may be no more than rounding error.
 constexpr double kClearStiffness = 1e7;
 
-/// One over the geometric mean of the curvatures, in equilibrated units.
+/// Returns the reciprocal of the geometric mean of the curvatures, in equilibrated units.
 double curvature_scale(const Shape& shape, const MatrixView& matrix, const Problem& problem) {
   double exponents = 0;
   double count = 0;
@@ -29,7 +29,7 @@ double curvature_scale(const Shape& shape, const MatrixView& matrix, const Probl
          nearest_power_of_two(clamped(std::exp2(exponents / larger(count, 1.0)), 1 / kVast, kVast));
 }
 
-/// Of the barrier at an interior-point optimum.
+/// Returns the stiffness (the curvature) of a bound's barrier at an interior-point optimum.
 double stiffness_of(const Penalty& penalty, double x, double multiplier) {
   double margin = penalty.weight - std::abs(multiplier);
   if (!penalty.pinned()) margin = smaller(margin, std::abs(multiplier));
@@ -91,8 +91,8 @@ void AdjointBatch::solve(BatchSolver& solver) {
   if (!failed.empty()) solve_without_flat_directions(solver, failed);
 }
 
-// With a ridge ε, v is −seed/ε along a flat direction. So seed + ε v has no part in those, and is
-// nearly the seed in all others.
+// With a ridge ε, the adjoint v is −seed/ε along a flat direction. So seed + ε v has no component
+// in the flat directions, and nearly equals the seed in all the others.
 void AdjointBatch::solve_without_flat_directions(BatchSolver& solver,
                                                  const std::vector<int>& failed) {
   const auto for_each_column = [&](const auto& work) {

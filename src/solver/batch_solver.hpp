@@ -6,7 +6,8 @@
 
 namespace deepcgs::detail {
 
-/// The one way into the solver. Callers fill view()'s jobs and problems, call solve(), and read its
+/// The only entry point to the solver. It tries its paths (solution methods) in turn on the jobs
+/// that are still unsolved. Callers fill view()'s jobs and problems, call solve(), and read the
 /// solutions and outcomes. Each outcome names the path that gave it.
 class BatchSolver {
  public:
@@ -24,7 +25,7 @@ class BatchSolver {
   /// Solves the first `count` jobs. If the problems are not yet written, `pose` writes those of the
   /// open jobs, and is called only if a path needs them.
   void solve(int count, const std::function<void()>& pose = {});
-  /// Makes every state cold.
+  /// Discards all warm starts.
   void forget();
 
   const BatchView& view() const { return view_; }
@@ -33,7 +34,7 @@ class BatchSolver {
   const Buffer<double>& solutions() const { return solutions_; }
   const Buffer<Outcome>& outcomes() const { return outcomes_; }
 
-  /// Over all the paths; see SolverPath.
+  /// These cover all the paths. See SolverPath.
 
   void start_profile();
   Profile profile() const;

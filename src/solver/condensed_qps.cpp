@@ -10,15 +10,17 @@ namespace {
 
 constexpr int kMostVariables = 400;
 constexpr Offset kMostEntriesOfA = 1 << 22;
-/// Of a compliance that is worked out whole, which then takes 32 MB.
+/// The most rows for which the instances share one full compliance matrix A P⁻¹Aᵀ. At this size it
+/// takes 32 MB.
 constexpr int kMostSharedRows = 2048;
-/// An instance may work out its own whole compliance between these sizes.
+/// An instance may compute its own full compliance matrix if its size is within these limits.
 constexpr int kLeastVariablesOfTriangle = 24;
 constexpr int kMostRowsOfTriangle = 1024;
-/// The spaces of all instances may take this part of the memory. Without them, a warm start or a
-/// gradient first has to factorise its active rows again.
+/// The factorised active sets (QpSpace) of all instances may take the available memory divided by
+/// this number. If they are not kept, a warm start or a gradient must first factorise its active
+/// rows again.
 constexpr std::size_t kSpacesShare = 4;
-/// Of each multiprocessor of a GPU: enough threads, warps or blocks to fill it.
+/// The number of workers (threads, warps or blocks) that fill one multiprocessor of a GPU.
 constexpr int kWorkersEach = 1024;
 constexpr double kCopiesPerSecond = 1e9;
 /// A matrix of this many entries fits the second-level cache beside its copy.
@@ -51,7 +53,8 @@ void StoredMatrices::copy(int first, int last) const {
     double* to = on_host_.data() + k * size_each_;
     const Offset down = from.innerStride();
     const Offset across = from.outerStride();
-    // The processor does not foresee the order of a transposition, so both sides are asked for.
+    // The hardware prefetcher cannot predict the accesses of a transposition, so both the source
+    // and the destination are prefetched.
     if (size_each_ <= kMostPrefetched) {
       const Offset length = down == from.cols() && across == 1 ? from.size() : 0;
       for (Offset i = 0; i < length; i += 8) __builtin_prefetch(from.data() + i);
@@ -185,7 +188,8 @@ void CondensedQps::differentiate(const QpAnswers& answers, const Columns& dx, Qp
   run(launch, adjoints);
 }
 
-/// The whole compliance pays once the instances would each work out their part of it.
+/// Computing the full compliance matrix once pays off when the instances together could need at
+/// least as many columns as it has.
 bool CondensedQps::shares_compliance(int count) const {
   return a_ && p_->count() == 1 && a_->count() == 1 && count > 1 && shape_.rows > 0 &&
          shape_.rows <= kMostSharedRows && Offset{count} * shape_.capacity() >= shape_.rows;
@@ -213,7 +217,7 @@ void CondensedQps::keep_spaces(QpLaunch& launch, bool with_columns) {
 void CondensedQps::run(QpLaunch launch, QpAnswers& answers) {
   QpWorkspace& own = *workspace_;
   const int pairs = std::max(p_->count(), a_ ? a_->count() : 1);
-  // What this launch works out is kept only if it runs to its end.
+  // The factors that this launch computes are kept only if it runs to completion.
   const auto place = [&](const Buffer<double>& kept, Buffer<double>& fresh, int count,
                          Offset size) {
     if (kept.size() == 0) fresh = buffer_in(own.memory(), count, size);

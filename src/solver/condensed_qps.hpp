@@ -1,7 +1,6 @@
 #pragma once
 
-// The matrices of a batch of QPs with their factors, and the launches of the condensed path on
-// them.
+// Holds the matrices of a batch of QPs with their factors, and launches the condensed path on them.
 
 #include "deepcgs/qp_solver.hpp"
 #include "kernels/solver/qp/launch.hpp"
@@ -9,29 +8,31 @@
 
 namespace deepcgs::detail {
 
-/// A vector for each instance, or one for all.
+/// A matrix with one column for each instance, or a single column that all instances share.
 using Columns = Eigen::Ref<const Eigen::MatrixXd>;
 
 /// A copy of the user's P or A, in the layout of QpLaunch.
 class StoredMatrices {
  public:
-  /// It copies nothing yet, so the source must last until all has been copied.
+  /// The constructor copies nothing, so the source must stay valid until every matrix has been
+  /// copied.
   explicit StoredMatrices(const MatrixStack& source);
 
   int count() const { return static_cast<int>(stack_.size()); }
-  /// The source, until finish().
+  /// Refers to the source until finish() is called, and to the copy afterwards.
   const MatrixStack& stack() const { return stack_; }
-  /// Copies those instances' own matrices, unless that is done. A solve calls it as it goes, so
-  /// that they are in the cache when it needs them.
+  /// Copies the matrices of the instances from `first` to `last` − 1, unless copying has finished.
+  /// A solve calls this for each range just before solving it, so that the matrices are in the
+  /// cache.
   void copy(int first, int last) const;
-  /// Declares that all have been copied.
+  /// Declares that every matrix has been copied.
   void finish();
-  /// Copies all, and finishes.
+  /// Copies every matrix, and calls finish().
   void copy_all(QpWorkspace& workspace);
-  /// In the workspace's memory.
+  /// Returns the matrices as an array in the workspace's memory.
   Strided<const double> array(QpWorkspace& workspace);
 
-  /// A P's factors are kept here, so that they outlast a change of A.
+  /// If the matrices are P, their factors are kept here, so that they survive an update of A.
   Buffer<double> factors;
 
  private:
@@ -42,11 +43,11 @@ class StoredMatrices {
   Buffer<double> on_gpu_;
 };
 
-/// What a launch gives, on the host.
+/// The results of a launch, in host memory.
 struct QpAnswers {
   QpAnswers(const QpShape& shape, int instances);
 
-  /// As the condensed path's.
+  /// Returns one instance's result, and labels it as coming from the condensed path.
   QpResult result(const QpShape& shape, int instance) const;
   /// Replaces that instance's x, y and outcome.
   void write(int instance, const QpResult& result) const;
@@ -56,34 +57,37 @@ struct QpAnswers {
   Buffer<double> y;
   Buffer<signed char> sides;
   Buffer<QpOutcome> outcomes;
-  /// That of the workspace, if its spaces were left with these active sets.
+  /// The workspace's generation when these answers were computed, if the workspace kept their
+  /// factorised active sets. Otherwise it is −1.
   long generation = -1;
 };
 
-/// The caller holds the workspace's mutex, if the workspace is shared.
+/// If the workspace is shared, the caller must hold its mutex.
 class CondensedQps {
  public:
   /// A null `a` stands for the identity.
   CondensedQps(std::shared_ptr<QpWorkspace> workspace, std::shared_ptr<StoredMatrices> p,
                std::shared_ptr<StoredMatrices> a);
 
-  /// A solve on this path cannot be interrupted and has no time limit, so it must be brief.
+  /// Whether QPs of this shape are small enough. A solve on this path cannot be interrupted and has
+  /// no time limit, so it must be brief.
   static bool suits(const QpShape& shape);
-  /// A rough time for one instance, by which work is shared among threads.
+  /// Returns a rough solve time for one instance, which is used to share the work among threads.
   static double seconds_each(const QpShape& shape);
 
   struct Start {
     const QpAnswers* last = nullptr;  ///< Null for a cold start.
     /// Whether another solve may start from this one.
     bool keeps_columns = false;
-    /// As in QpLaunch. They serve one instance on the CPU, with matrices that are yet to be solved.
+    /// See QpLaunch::shift and QpLaunch::start_x. They may be used only for a single instance on
+    /// the CPU, whose matrices have not been factorised yet.
     double shift = 0;
     const double* x = nullptr;
   };
   void solve(const Columns& q, const Columns& l, const Columns& u, const Start& start,
              QpAnswers& answers);
 
-  /// Solves the adjoints of those of `answers` whose outcome in `adjoints` is `solved`.
+  /// Solves the adjoint problem of each instance whose outcome in `adjoints` is `solved` on entry.
   void differentiate(const QpAnswers& answers, const Columns& dx, QpAnswers& adjoints);
 
   const QpShape& shape() const { return shape_; }
@@ -103,7 +107,7 @@ class CondensedQps {
   std::shared_ptr<StoredMatrices> p_;
   std::shared_ptr<StoredMatrices> a_;
   QpShape shape_;
-  /// These, and the factors of P, are empty until a launch has filled them.
+  /// These two buffers and the factors of P are empty until a launch has filled them.
   Buffer<double> row_factors_;
   Buffer<double> compliance_;
 };

@@ -45,7 +45,7 @@ bool KeptColumns::solve(const BatchView& batch, int count) {
   return true;
 }
 
-// A removed column's multiplier is left at zero, since nothing reads it but a warm start.
+// A removed column's multiplier is left at zero, since only a warm start reads it.
 void KeptColumns::review(const BatchView& batch) {
   const int rows = batch.shape.rows;
   for (const int index : packed_) {

@@ -6,8 +6,9 @@
 
 namespace deepcgs::detail {
 
-/// Takes the columns that are held at zero out of each job, so that the later paths of a CPU cost
-/// only what its other columns do. It settles nothing. The row form is needed.
+/// Removes the columns that are fixed at zero from each job, so that the CPU's later paths work
+/// only on the remaining columns. This path solves no job itself. It requires the row form of the
+/// KKT system.
 class KeptColumns final : public SolverPath {
  public:
   KeptColumns(const Shape& shape, int jobs) : lists_(Offset{jobs} * (shape.columns + 1)) {
@@ -16,12 +17,12 @@ class KeptColumns final : public SolverPath {
 
   /// Packs the problems and the warm starts in place, and sets Job::kept.
   bool solve(const BatchView& batch, int count) override;
-  /// Gives the solutions all their columns again. The problems stay packed.
+  /// Expands the solutions to all their columns again. The problems stay packed.
   void review(const BatchView& batch) override;
 
  private:
   std::vector<int> lists_;
-  std::vector<int> packed_;  ///< The jobs that have been.
+  std::vector<int> packed_;  ///< The indices of the jobs that have been packed.
 };
 
 }  // namespace deepcgs::detail

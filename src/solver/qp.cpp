@@ -17,7 +17,7 @@ namespace {
 
 using Eigen::MatrixXd;
 
-/// What is wrong with a finite P that cannot be solved with, or null.
+/// Returns the reason why a finite P is unusable, or null if it is usable.
 const char* fault_of(const Convexity& convexity) {
   if (convexity.verdict == Convexity::kAsymmetric)
     return "P is not symmetric; give the whole matrix, not one triangle";
@@ -46,7 +46,8 @@ class InteriorPointQps {
              [&](int k) { convexities_[k] = checked_convexity(batch.P[k], shared_p); });
   }
 
-  /// Polishes or certifies each result, and settles the verdicts that the iteration left open.
+  /// Polishes or certifies each result, and tests the instances that stalled for infeasibility and
+  /// unboundedness.
   void conclude(std::vector<QpResult>& results) {
     for_each(results.size(), [&](int k) {
       const QpInstance qp = instance(k);

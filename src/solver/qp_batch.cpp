@@ -11,8 +11,8 @@ namespace {
 
 constexpr Eigen::Index kMaxSize = 40000;
 constexpr std::size_t kMaxInstances = 1 << 30;
-/// A thread's share of a chunk stays in its cache from set-up to read-out, but has enough instances
-/// to keep the threads evenly loaded.
+/// A thread's share of a chunk should stay in its cache from set-up to read-out, but must have
+/// enough instances to keep the threads evenly loaded.
 constexpr std::size_t kCachedBytes = 1 << 19;
 constexpr std::size_t kLeastEach = 16;
 

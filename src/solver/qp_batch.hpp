@@ -1,6 +1,6 @@
 #pragma once
 
-// What solving a QpBatch and differentiating it have in common.
+// Helpers that are shared by the solve of a QpBatch and by its gradient.
 
 #include "deepcgs/qp.hpp"
 #include "src/backend/choice.hpp"
@@ -12,9 +12,10 @@ const T& entry(const std::vector<T>& list, std::size_t instance) {
   return list[list.size() > 1 ? instance : 0];
 }
 
-// These throw InputError for sizes that do not fit.
+// The following functions throw InputError if the sizes are inconsistent.
 
-/// From the instances that each named argument has, which are one or all.
+/// Returns the size of the batch, given the number of instances in each named argument. Each
+/// argument must have one instance, or as many as the batch.
 std::size_t count_instances(std::initializer_list<std::pair<const char*, std::size_t>> counts);
 std::size_t count_instances(const QpBatch& batch);
 /// `name` is the argument that gave the number of variables.
@@ -32,7 +33,8 @@ void require_size(const char* name, const Eigen::EigenBase<Matrix>& item, Eigen:
 /// Throws InputError for a finite P that is not symmetric and semidefinite.
 void require_convex(const Eigen::MatrixXd& p);
 
-/// solve_qp(). A P that cannot be solved with throws only if it is `shared`.
+/// Implements solve_qp(). An unusable P throws InputError if it is `shared` by the batch. Otherwise
+/// only its own instance fails.
 std::vector<QpResult> solve_by_interior_point(const QpBatch& batch, const SolverSettings& settings,
                                               bool shared);
 
@@ -40,14 +42,16 @@ inline bool shares_matrices(const QpBatch& batch) {
   return batch.P.size() == 1 && batch.A.size() == 1;
 }
 
-/// The back end for that many instances. For `automatic`, `probe` does the work of the first few.
+/// Returns the back end for `count` instances. For `automatic`, `probe` is called to run the first
+/// few of them on each processor.
 std::unique_ptr<Backend> backend_for(const SolverSettings& settings, std::size_t count,
                                      const std::function<ProbeResult(Backend&, int)>& probe);
 
-/// How many of its instances the back end takes at a time.
+/// Returns how many instances of the batch the back end takes at a time.
 std::size_t chunk_size(const QpBatch& batch, const Backend& backend, std::size_t count);
 
-/// gradient(), which lends each instance's to `take` in turn.
+/// Implements gradient(), passing each instance's gradient to `take` in turn. The reference is
+/// valid only during that call.
 void for_each_gradient(const QpBatch& batch, const std::vector<QpResult>& results,
                        const std::vector<Eigen::VectorXd>& dx, const SolverSettings& settings,
                        const std::function<void(const QpGradient&)>& take);

@@ -11,7 +11,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A stack's rows and columns must be these, in every instance.
+/// Throws InputError unless every matrix of the stack has this size.
 void require_sizes(const char* name, const MatrixStack& stack, Eigen::Index rows,
                    Eigen::Index columns) {
   if (stack.size() == 0) throw InputError(fmt::format("{} has no instances", name));
@@ -27,7 +27,7 @@ QpShape checked_shape(const MatrixStack& p, const MatrixStack* a) {
   return {static_cast<int>(n), static_cast<int>(m), a == nullptr};
 }
 
-/// The first `count` instances of a stack, or all that it has.
+/// Returns the first `count` matrices of a stack, or all of them if there are fewer.
 std::vector<Eigen::MatrixXd> leading(const MatrixStack& stack, int count) {
   std::vector<Eigen::MatrixXd> matrices;
   for (std::size_t k = 0; k < std::min<std::size_t>(stack.size(), count); ++k)

@@ -1,13 +1,14 @@
 #pragma once
 
-// What QpSolver and the Python package have in common. The condensed path takes each instance
-// first, and the interior-point method takes those that it leaves.
+// The engine behind both QpSolver and the Python package. The condensed path tries each instance
+// first, and the interior-point method solves the instances that remain.
 
 #include "src/solver/condensed_qps.hpp"
 
 namespace deepcgs::detail {
 
-/// Where a batch's gradients go: one instance after another, with matrices row by row.
+/// The destination of a batch's gradients. The instances follow one another, and matrices are
+/// row-major.
 struct GradientArrays {
   double* p;
   double* q;
@@ -17,7 +18,7 @@ struct GradientArrays {
   Status* status;
 };
 
-/// The answers of one solve, with all that their gradients need.
+/// The answers of one solve, with everything needed to compute their gradients.
 class SolvedQps {
  public:
   SolvedQps(const QpShape& own, int count)
@@ -31,7 +32,7 @@ class SolvedQps {
   QpShape shape;
   std::shared_ptr<QpAnswers> answers;
   SolverSettings settings;
-  std::shared_ptr<CondensedQps> condensed;  ///< Null if that path took no instance.
+  std::shared_ptr<CondensedQps> condensed;  ///< Null if the condensed path was not used.
   /// The instances that the interior-point method took, in order, with their data and results.
   std::vector<int> judged;
   QpBatch judged_batch;
@@ -44,14 +45,15 @@ class SolvedQps {
 
 class QpEngine {
  public:
-  /// A null `a` stands for the identity. One that is not `kept` serves a single solve, and its
-  /// matrices must last until that has ended. The caller has validated the settings.
+  /// A null `a` stands for the identity. An engine that is not `kept` serves a single solve, and
+  /// the caller's matrices must stay valid until that solve ends. The caller must have validated
+  /// the settings.
   QpEngine(const MatrixStack& p, const MatrixStack* a, const SolverSettings& settings,
            QpMethod method, bool kept);
 
   std::shared_ptr<const SolvedQps> solve(const Columns& q, const Columns& l, const Columns& u,
                                          bool warm_start);
-  /// A null matrix stays as it is.
+  /// Replaces P and A. A null pointer leaves that matrix unchanged.
   void update(const MatrixStack* p, const MatrixStack* a);
 
   const QpShape& shape() const { return shape_; }
@@ -59,8 +61,8 @@ class QpEngine {
  private:
   std::shared_ptr<StoredMatrices> store(const MatrixStack& source, bool is_p) const;
   void choose_backend(const Columns& q, const Columns& l, const Columns& u, int count);
-  /// Gives the instances that have no verdict yet to extended precision, and lists those that are
-  /// still without one.
+  /// Checks the instances that are not yet solved in extended precision. Those that are still
+  /// neither solved nor proved infeasible are listed in `solved.judged`.
   void settle(const Columns& q, const Columns& l, const Columns& u, SolvedQps& solved) const;
   QpBatch batch_of(const Columns& q, const Columns& l, const Columns& u,
                    std::span<const int> instances) const;
@@ -71,7 +73,7 @@ class QpEngine {
   bool has_backend_ = false;
   std::shared_ptr<QpWorkspace> workspace_;
   std::shared_ptr<CondensedQps> condensed_;
-  /// The last answers, whose active sets start the next solve.
+  /// The last answers, whose active sets are the warm start of the next solve.
   std::shared_ptr<const QpAnswers> last_;
 };
 

@@ -21,7 +21,8 @@ class QpDifferentiator {
     for (const QpResult& result : results) {
       if (has_optimum(result.status) && (result.x.size() != columns_ || result.y.size() != rows_ ||
                                          std::ssize(result.active) != rows_))
-        throw InputError("results are not those of this batch, as their sizes differ");
+        throw InputError(
+            "results do not belong to this batch, as their sizes differ from the batch's");
     }
     for (const Eigen::VectorXd& own : dx) {
       if (own.size() != columns_)

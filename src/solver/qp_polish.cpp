@@ -7,8 +7,9 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A semidefinite P is raised by this fraction of the problem's curvature. Refinement against P
-/// itself is then a proximal-point method, which leaves x where it is in the flat directions.
+/// The diagonal of a semidefinite P is raised by this fraction of the problem's curvature.
+/// Iterative refinement against the original P is then a proximal-point method, which leaves x
+/// unchanged in the flat directions.
 constexpr double kProximalShift = 1e-7;
 
 double curvature_of(const QpInstance& qp, const QpResult& result) {
@@ -17,8 +18,9 @@ double curvature_of(const QpInstance& qp, const QpResult& result) {
   return curvature > 0 ? curvature : 1;
 }
 
-/// The condensed path gives all the force to an independent few of the rows that hold x. The
-/// interior point shares it among them all, which is kept if it fits the new x.
+/// If the active rows are linearly dependent, the condensed path gives multipliers only to an
+/// independent subset, while the interior-point method spreads them over all the rows. The latter
+/// multipliers are kept if they are optimal for the polished x too.
 bool keeps_multipliers(const QpInstance& qp, const SolverSettings& settings,
                        const QpAnswers& answers, QpResult& result) {
   bool shares = false;

@@ -11,10 +11,10 @@ namespace {
 using Eigen::Index;
 using Wide = long double;
 
-/// A gap below this fraction of its terms is due to rounding alone.
+/// A duality gap below this fraction of its terms is due to rounding alone.
 constexpr double kRoundingGap = 1e-13;
-/// Closing it may use this fraction of the dual residual's room, and needs a multiplier whose last
-/// digit moves the gap by less than kResolution of the tolerance.
+/// Closing the gap may use this fraction of the tolerance that the dual residual has left. It needs
+/// a multiplier whose last digit moves the gap by less than kResolution times the tolerance.
 constexpr double kUsableRoom = 0.9;
 constexpr double kResolution = 0.1;
 
@@ -22,7 +22,7 @@ struct Residuals {
   Wide objective = 0;
   Wide primal = 0;
   Wide dual = 0;
-  Wide gap = 0;  ///< With its sign.
+  Wide gap = 0;  ///< The signed duality gap.
   Wide primal_size = 0;
   Wide dual_size = 0;
   Wide gap_size = 0;
@@ -67,8 +67,8 @@ struct Residuals {
 };
 
 /// Rounding x and y to doubles leaves a gap of about 1e-16 of the objective, which can exceed an
-/// absolute tolerance. The gap is linear in y, so the multiplier with the most leverage on it, for
-/// the least change to the dual residual, can take it up.
+/// absolute tolerance. The gap is linear in y, so a change to one multiplier can cancel it. This
+/// function changes the multiplier that disturbs the dual residual least.
 void close_gap(const QpInstance& qp, const SolverSettings& settings, const Residuals& residuals,
                QpResult& result) {
   Index best = -1;

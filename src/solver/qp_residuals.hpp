@@ -1,6 +1,7 @@
 #pragma once
 
-// The last word on a QP's status: its residuals in extended precision, from the user's own data.
+// Decides a QP's final status from its residuals, which are computed in extended precision from the
+// user's own data.
 
 #include "deepcgs/qp.hpp"
 
@@ -14,8 +15,8 @@ struct QpInstance {
   const Eigen::VectorXd& u;
 };
 
-/// Fills in the objective and the residuals of a result that is `solved` or has stalled, and makes
-/// it `solved` exactly if they are within tolerance.
+/// Fills in the objective and the residuals of a result that is `solved` or has stalled. The status
+/// becomes `solved` if and only if the residuals are within tolerance.
 void certify(const QpInstance& qp, const SolverSettings& settings, QpResult& result);
 
 }  // namespace deepcgs::detail

@@ -15,21 +15,24 @@ using Eigen::Index;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// Of the problems that look for a proof. They are scaled to about one, and always have a solution.
+/// The tolerance of the auxiliary problems that search for a certificate. They are scaled to about
+/// one, and always have a solution.
 constexpr double kSearchTolerance = 1e-11;
-/// A proof's equations hold to this fraction of their terms,
+/// A certificate's equations must hold to this fraction of their terms.
 constexpr double kProofError = 1e-9;
-/// and its inequality holds by this many times what that error could undo.
+/// A certificate's inequality must hold by this many times the effect of the error in its
+/// equations.
 constexpr double kProofMargin = 1e3;
 /// Eigenvalues below this fraction of the largest are zero but for rounding.
 constexpr double kFlat = 1e-13;
-/// A multiplier below this fraction of the gradient's terms holds nothing.
+/// A constraint counts as inactive if its multiplier is below this fraction of the gradient's
+/// terms.
 constexpr double kIdleMultiplier = 1e-7;
 
 bool has_lower(const QpInstance& qp, Index i) { return !(qp.l[i] <= -kHugeBound); }
 bool has_upper(const QpInstance& qp, Index i) { return !(qp.u[i] >= kHugeBound); }
 
-/// Of each row's largest entry; 1 for a row of zeros.
+/// Returns the reciprocal of each row's largest absolute entry, or 1 for a row of zeros.
 VectorXd inverse_row_sizes(const MatrixXd& a) {
   if (a.size() == 0) return VectorXd::Ones(a.rows());
   return a.cwiseAbs().rowwise().maxCoeff().unaryExpr(
@@ -41,8 +44,8 @@ struct Found {
   VectorXd y;
 };
 
-/// On the CPU, since it is one problem. Its iterations are added to `result`'s, and keep to the
-/// same limit.
+/// Solves one auxiliary problem, always on the CPU. Its iterations are added to those of `result`,
+/// and count towards the same limit.
 Found search(const QpInstance& qp, double weight, SolverSettings settings, QpResult& result) {
   settings.max_iterations -= result.iterations;
   settings.eps_abs = settings.eps_rel = kSearchTolerance;
@@ -66,7 +69,8 @@ Found search(const QpInstance& qp, double weight, SolverSettings settings, QpRes
 
 enum class Feasibility { proven, disproven, unknown };
 
-/// Minimises the sum of the violations. If that is not zero, its multipliers are Farkas's proof.
+/// Minimises the sum of the violations. If that sum is not zero, the multipliers are a Farkas
+/// certificate of infeasibility.
 Feasibility test_feasibility(const QpInstance& qp, const SolverSettings& settings,
                              QpResult& result) {
   if (qp.a.rows() == 0) return Feasibility::proven;
@@ -114,10 +118,11 @@ MatrixXd flat_directions(const MatrixXd& matrix) {
       (system.values.array() <= kFlat * system.values.maxCoeff()).count());
 }
 
-/// Projects −q on the directions that have no curvature and keep every bound.
+/// Projects −q on the directions that have no curvature and violate no bound.
 std::optional<VectorXd> find_ray(const QpInstance& qp, const SolverSettings& settings,
                                  QpResult& result) {
-  // Scaled by its diagonal, so that a variable in small units is not taken for flat.
+  // P is scaled by its diagonal, so that a variable in small units is not mistaken for a flat
+  // direction.
   const double most = qp.p.diagonal().maxCoeff();
   const VectorXd scale = qp.p.diagonal().unaryExpr([&](double entry) {
     return most > 0 ? std::sqrt(most / (entry > kFlat * most ? entry : most)) : 1.0;

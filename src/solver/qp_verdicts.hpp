@@ -1,23 +1,25 @@
 #pragma once
 
-// The verdicts on a general QP that its own iteration does not always reach.
+// Tests a general QP for infeasibility, unboundedness and saddle points, which the interior-point
+// iteration does not always detect.
 
 #include "kernels/solver/batch.hpp"
 #include "src/solver/qp_residuals.hpp"
 
 namespace deepcgs::detail {
 
-/// In the solver's form, with `weight` on each unit beyond a bound. One that is not `valid` is
-/// refused by the solver.
+/// Writes the QP in the solver's form, with a cost of `weight` for each unit by which a bound is
+/// violated. A QP that is not `valid` is marked so that the solver refuses it.
 void pose_qp(const QpInstance& qp, bool valid, const Problem& problem, double weight = kInfinity);
 
-/// Where the iteration stalled, looks for a proof that the problem is infeasible or unbounded.
-/// Where it found a falling ray, which proves nothing without a feasible point, looks for the first
-/// of those.
+/// If the iteration stalled, looks for a certificate that the problem is infeasible or unbounded.
+/// If the iteration found a ray of descent, looks only for a certificate of infeasibility, because
+/// such a ray proves unboundedness only for a feasible problem.
 void settle_verdict(const QpInstance& qp, const SolverSettings& settings, QpResult& result);
 
-/// For a P that is slightly indefinite. A stationary point is a minimum only if P curves upwards
-/// along all the constraints that hold it; any other gets Status::invalid_data.
+/// Checks a solution for a P that is slightly indefinite. A stationary point is a minimum only if P
+/// has no negative curvature in the null space of the active constraints. Any other point gets
+/// Status::invalid_data.
 void refuse_saddle(const QpInstance& qp, QpResult& result);
 
 }  // namespace deepcgs::detail

@@ -17,13 +17,13 @@ class HugePageMemory final : public Memory {
   void* allocate(std::size_t bytes) override {
     return std::memset(allocate_uninitialised(bytes), 0, bytes);
   }
-  /// The aligned operator new is several times slower than the plain one, and leaves the heap in
-  /// pieces. So the block is aligned here, and the byte before it says by how much.
+  /// The aligned operator new is several times slower than the plain one, and fragments the heap.
+  /// So the block is aligned here, and the byte before it stores the offset.
   void* allocate_uninitialised(std::size_t bytes) override {
     constexpr auto kLine = static_cast<std::size_t>(kCacheLine);
     auto* block = static_cast<unsigned char*>(::operator new(bytes + kLine));
     const auto address = reinterpret_cast<std::uintptr_t>(block);
-    // It is advice, so a system that refuses it does no harm.
+    // madvise() is only a hint, so its failure is ignored.
     if (bytes >= 2 * kHugePage) {
       const std::size_t skipped = kHugePage - address % kHugePage;
       madvise(block + skipped, (bytes - skipped) / kHugePage * kHugePage, MADV_HUGEPAGE);
@@ -48,7 +48,8 @@ class HugePageMemory final : public Memory {
 }  // namespace
 
 Memory& huge_page_memory() {
-  // It is never destroyed, since a user's static solver may release its buffers after that.
+  // The allocator is never destroyed, since a user's static solver may release its buffers during
+  // exit.
   static auto* const memory = new HugePageMemory;
   return *memory;
 }

@@ -11,8 +11,8 @@
 
 namespace deepcgs::detail {
 
-/// The host's memory, in huge pages where the system has them. A small QP takes less time than the
-/// faults of the ordinary pages that its factors fill.
+/// Returns an allocator of host memory that uses huge pages where the system has them. With
+/// ordinary pages, the page faults for a small QP's factors take longer than solving the QP.
 Memory& huge_page_memory();
 
 class QpWorkspace {
@@ -21,11 +21,11 @@ class QpWorkspace {
 
   Memory& memory() const { return gpu ? *gpu : huge_page_memory(); }
 
-  /// Makes sure of as many threads as that much work can use, and returns how many there are.
+  /// Starts as many threads as `count` instances can use, and returns the number of threads.
   int threads_for(int count, double seconds_each);
 
-  /// Calls body(thread, first, last) for ranges of instances that each take about that many
-  /// seconds. Each range begins at a multiple of `width`.
+  /// Calls body(thread, first, last) on ranges that cover `count` instances. One instance takes
+  /// about `seconds_each`. Each range begins at a multiple of `width`.
   template <class Body>
   void for_ranges(int count, double seconds_each, int width, const Body& body) {
     const int length =
@@ -44,15 +44,19 @@ class QpWorkspace {
   SolverSettings settings;
   std::shared_ptr<Backend> gpu;  ///< Null for the CPU.
   Buffer<double> scratch;
-  /// As in QpLaunch. They are empty if they would take too much memory.
+  /// The storage for QpLaunch::spaces and QpLaunch::columns. Both are empty if they would take too
+  /// much memory.
   Buffer<double> spaces;
   Buffer<double> columns;
-  /// It counts solves and updates, so an answer can tell whether the spaces are still its own.
+  /// Counts the solves and updates, so that a QpAnswers can tell whether `spaces` still holds its
+  /// active sets.
   long generation = 0;
   std::mutex mutex;
 
  private:
-  /// Shorter ranges would contend for the pool's counter, and less work does not repay a thread.
+  /// The target duration of a range, and the least work that is shared among threads. Shorter
+  /// ranges would contend for the pool's counter, and less work would not repay the cost of a
+  /// thread.
   static constexpr double kRangeSeconds = 30e-6;
   static constexpr double kThreadSeconds = 200e-6;
 

@@ -75,7 +75,7 @@ void SolvedQps::condensed_gradient(const Columns& dx, const GradientArrays& into
   const Offset m = shape.rows;
   const auto write = [&](Offset k) {
     GradientPlace place(into, shape, k);
-    // An adjoint has no answer only if its seed is not finite.
+    // An adjoint solve can fail only if its seed is not finite.
     const Status own = adjoints.outcomes.data()[k].status;
     into.status[k] = gradient_status(answers->outcomes.data()[k].status,
                                      has_optimum(own) ? own : Status::invalid_data);

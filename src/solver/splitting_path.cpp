@@ -9,20 +9,22 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// A job that has not settled after these is solved exactly. That costs about as much again on a
-/// CPU, so neither choice can waste more than the other would have cost.
+/// A job that has not converged after this many rounds is solved exactly. On a CPU an exact solve
+/// costs about as much as these rounds, so handing over at this point at most doubles the cost of
+/// the better choice.
 constexpr int kMaxRounds = 1000 / kRound;
 
-/// A GPU's sweeps cost little beside its iterations, so it takes more of them than a CPU does.
+/// On a GPU, the splitting's sweeps are cheap compared with interior-point iterations, so a GPU
+/// takes more sweeps than a CPU does.
 constexpr StartRule kGpuStartRule{.most_sweeps = 600, .settled = 0.0015F, .hopeless = 1e30F};
-/// Its Newton steps are refined more cheaply than they are assembled, so its working set is
-/// smaller.
+/// On a GPU, refining a Newton step is cheaper than assembling its matrix, so the working set is
+/// smaller than on a CPU.
 constexpr double kGpuWorkingRatio = 24;
-/// The rounds of a start after which the host drops the jobs that have ended.
+/// While it looks for starting points, the host drops the finished jobs after this many rounds.
 constexpr int kStartRoundsEach = 8;
-/// A metric takes the host milliseconds, and its V saves little unless a product serves many jobs.
-/// So a start is sought only for this many jobs on one metric, or if there are no more metrics than
-/// this.
+/// Computing a metric takes the host milliseconds, and its matrix V saves little unless one product
+/// serves many jobs. So starting points are sought only if at least this many jobs share the
+/// metric, or if the batch has at most this many metrics.
 constexpr int kJobsToShare = 8;
 
 }  // namespace
@@ -104,7 +106,7 @@ bool SplittingPath::solve(const BatchView& batch, int count) {
   return std::ranges::any_of(jobs_, &Job::open);
 }
 
-/// Fills running_, in order of the metrics.
+/// Fills running_ with the jobs to run, sorted by their metric.
 void SplittingPath::choose_jobs() {
   running_.clear();
   for (int job = 0; job < std::ssize(jobs_); ++job) {
@@ -154,7 +156,7 @@ void SplittingPath::iterate(const Deadline& deadline) {
     engine_->advance(view_, running_, rounds);
     done += rounds;
     drop_stopped();
-    // It stops with time for two more rounds, since their length varies.
+    // The iteration stops once there is time for only two more rounds, since their duration varies.
     const double left = deadline.seconds_left();
     if (!timed || running_.empty() || left > 2 * (before - left)) continue;
     engine_->run(view_, running_, CutShort{});

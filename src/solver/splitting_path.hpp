@@ -10,20 +10,23 @@
 
 namespace deepcgs::detail {
 
-/// Runs the splitting on the jobs that name a family, and learns from the exact paths' answers to
-/// those that it does not settle.
+/// Runs the operator-splitting iteration on the jobs that name a family (see Families). When an
+/// exact path has to solve a job instead, its answer becomes that job's next warm start.
 class SplittingPath final : public SolverPath {
  public:
   enum class Goal {
-    settle,  ///< Approximate answers, of which it stores only the rows.
-    start,   ///< Starts for a GPU's interior-point method. The CPU's finds its own, with CpuStart.
-    start_single,  ///< The same, with what factors in single precision need.
+    settle,  ///< Find approximate answers, and store only their rows.
+    /// Find starting points for a GPU's interior-point method. The CPU uses CpuStart instead.
+    start,
+    start_single,  ///< As `start`, and also prepare the data for factorising in single precision.
   };
-  /// Gives what a family's metric is to suit. The problems must be good until the next call.
+  /// Returns the problems to which a family's metric is fitted. They must stay valid until the next
+  /// call.
   using FamilyPoser = std::function<MetricProblems(int family, int matrix)>;
 
-  /// With a time limit it hands a job over only while this fraction of it is left, and the exact
-  /// paths must keep to kExactFraction. The difference is room for their last iteration.
+  /// Under a time limit, a job is handed over to the exact paths only while kHandOverFraction of
+  /// the limit is left. The exact paths may then use kExactFraction of the limit. The difference
+  /// leaves time for their last iteration.
   static constexpr double kHandOverFraction = 2.0 / 3;
   static constexpr double kExactFraction = 0.5;
 
@@ -37,9 +40,9 @@ class SplittingPath final : public SolverPath {
   void start_profile() override { sweeping_seconds_ = 0; }
   Profile profile() const override;
 
-  /// Makes a metric now, which is otherwise made when a job first needs it.
+  /// Computes a metric in advance. Otherwise it is computed when a job first needs it.
   void prepare(int family, int matrix) { metric_for(family, matrix); }
-  /// For when the families have changed their meaning.
+  /// Discards the metrics. Call this when the family indices change their meaning.
   void drop_metrics() { metrics_.clear(); }
 
  private:
@@ -47,7 +50,9 @@ class SplittingPath final : public SolverPath {
     Buffer<float> projector;
     Buffer<float> arrays;
     std::vector<Buffer<std::byte>> gram;  ///< The GramView and its arrays.
-    SplittingJob blank;  ///< It names no job, and has no projector if there is no metric.
+    /// A template for the jobs that use this metric. Its projector is null if no metric could be
+    /// made.
+    SplittingJob blank;
   };
   const SplittingJob& metric_for(int family, int matrix);
   void add_gram(const ScaledMatrix& matrix, const Problem& typical, Held& held) const;

@@ -8,11 +8,12 @@
 namespace deepcgs::detail {
 namespace {
 
-/// T is the inverse of the factor of a typical KKT matrix, in which the columns have this weight θ.
-/// That is about midway among the weights that occur, on a log scale.
+/// The whitening matrix T is the inverse Cholesky factor of a typical KKT matrix, in which every
+/// column has this weight θ. The value is about midway among the weights that occur, on a log
+/// scale.
 constexpr double kTypicalWeight = 10;
-/// The whitened entries are at most about 1. Smaller ones than this would only make subnormal
-/// products.
+/// The whitened entries are at most about 1. Entries below this size are set to zero, since they
+/// would only produce subnormal products.
 constexpr double kNegligibleWhitened = 1e-15;
 
 Eigen::MatrixXd typical_curvature(const Shape& shape, const ScaledMatrix& matrix,

@@ -1,7 +1,7 @@
 #pragma once
 
-// The change of basis under which the KKT matrices of one metric's jobs can be factorised in single
-// precision.
+// A change of basis that lets the KKT matrices of all the jobs with one metric be factorised in
+// single precision.
 
 #include <optional>
 #include <vector>
@@ -18,8 +18,9 @@ struct Whitening {
   int targets = 0;
 };
 
-/// For a problem with ℓ1 columns. Empty if about half of its rows or more are targets, if W has too
-/// many bands, or if a typical KKT matrix has no Cholesky factor.
+/// Computes the whitening for a problem with ℓ1 penalties on its columns. The targets are the
+/// leading rows that have equal bounds and no curvature. Returns nothing if about half of the rows
+/// or more are targets, if W has too many bands, or if a typical KKT matrix has no Cholesky factor.
 std::optional<Whitening> make_whitening(const Shape& shape, const ScaledMatrix& matrix,
                                         const Problem& typical);
 
