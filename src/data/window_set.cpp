@@ -187,7 +187,8 @@ MatrixXd standardised(const MatrixXd& samples) {
 }
 
 int rank_from_gram(const Eigen::VectorXd& eigenvalues) {
-  // These are squared singular values, so rounding leaves this much in a null direction.
+  // The eigenvalues are squared singular values. Rounding leaves up to this fraction of the largest
+  // in a null direction.
   constexpr double kRankFraction = 1e-13;
   return static_cast<int>((eigenvalues.array() > kRankFraction * eigenvalues.maxCoeff()).count());
 }

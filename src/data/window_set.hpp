@@ -22,7 +22,7 @@ struct WindowSet {
 
   int channels() const { return static_cast<int>(samples.cols()); }
   int columns() const { return static_cast<int>(times.size()); }
-  /// The rows of `samples` that have `order` rows before them in some window.
+  /// Returns the rows of `samples` that have at least `order` rows before them in some window.
   std::vector<int> rows_after(int order) const;
 };
 
@@ -31,37 +31,40 @@ struct WindowPlace {
   int start;
 };
 
-/// For a message: " of record 2", or nothing if there is only one.
+/// Returns a phrase such as " of record 2" for a message, or an empty string if there is only one
+/// record.
 std::string of_record(const std::vector<Record>& records, std::size_t index);
 
 /// Throws InputError unless the records agree in their sizes.
 void validate_sizes(const std::vector<Record>& records);
-/// They must be finite too.
+/// As validate_sizes(), and also throws InputError if a value is not finite.
 void validate_records(const std::vector<Record>& records);
 
-/// Throws InputError unless both are sensible.
+/// Throws InputError unless both are at least 1, and their sum is at most kMaxDepth.
 void validate_window(int t_ini, int horizon);
 
 std::vector<WindowPlace> all_windows(const std::vector<Record>& records, int depth);
 
-/// The places must be in order.
+/// Collects the windows at those places, which must be in ascending order.
 WindowSet gather_windows(const std::vector<Record>& records, const std::vector<WindowPlace>& places,
                          int depth);
 
-/// H Hᵀ for the given windows of `samples`, whose row (channel · depth + lag) is that of H.
-/// It takes time in proportion to the samples times the depth.
+/// Returns H Hᵀ for the Hankel matrix H of the given windows of `samples`. The rows of H are
+/// indexed by channel · depth + lag. The cost is proportional to the number of samples times the
+/// depth.
 Eigen::MatrixXd hankel_gram(const Eigen::MatrixXd& samples, const std::vector<int>& times,
                             int depth);
 
-/// Each column less its mean, over its standard deviation; zero where it is constant.
+/// Subtracts each column's mean and divides by its standard deviation. A constant column becomes
+/// zero.
 Eigen::MatrixXd standardised(const Eigen::MatrixXd& samples);
 
-/// Of a matrix whose Gram matrix has these eigenvalues.
+/// Returns the rank of a matrix whose Gram matrix has these eigenvalues.
 int rank_from_gram(const Eigen::VectorXd& eigenvalues);
 
 Excitation excitation_of(const WindowSet& windows, int t_ini);
 
-/// The cause and the remedy, for data that are not persistently exciting.
+/// Returns a message with the cause and the remedy, for data that are not persistently exciting.
 std::string describe_weakness(const Excitation& excitation);
 
 }  // namespace deepcgs::detail

@@ -1,4 +1,5 @@
-// What every format needs once it is a table: missing numbers, the order of time, and resampling.
+// The processing that all formats share once they are a table: marking missing values, ordering the
+// rows in time, and resampling.
 
 #include <fmt/format.h>
 
@@ -13,7 +14,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Stricter than plainly_holds_time(), since a duration or a "time_left" may well count down.
+/// Whether the column holds the time of each row. This test is stricter than plainly_holds_time(),
+/// since a duration or a "time_left" may count down.
 bool tells_the_time(const Column& column) {
   if (!column.fault.empty()) return false;
   return column.stamps == Stamps::dates || column.stamps == Stamps::clocks ||
@@ -38,7 +40,8 @@ std::optional<std::size_t> time_column_of(const Table& table, const LogOptions& 
   return found;
 }
 
-/// A column that nobody named as the time must fall all the way.
+/// Whether the times run backwards. A column that the user has not `named` as the time must fall at
+/// nearly every step.
 bool runs_backwards(const std::vector<double>& time, bool named) {
   std::size_t falls = 0;
   std::size_t rises = 0;
@@ -80,7 +83,8 @@ std::vector<TimeSeries> series_of_columns(Table& table, std::size_t time,
   return all;
 }
 
-/// Blanks the numbers that mean "missing", and returns whether the channels differ in their times.
+/// Replaces the numbers that mean "missing" with NaN, and returns whether the channels have
+/// different times.
 bool prepare_columns(Table& table, const LogOptions& options) {
   const CellList missing(options.missing);
   const std::vector<double>* times = nullptr;
@@ -123,12 +127,14 @@ Table arranged(Table table, const LogOptions& options) {
     if (!(seconds >= 0 && std::isfinite(seconds)))
       throw InputError(fmt::format("{} must be a number of seconds above 0", name));
   }
-  if (options.max_gap > 0 && options.resample == 0) throw InputError("max_gap needs resample");
+  if (options.max_gap > 0 && options.resample == 0)
+    throw InputError("max_gap needs resample to be set too");
   if (options.inputs.empty() || options.outputs.empty()) return table;
   const std::optional<std::size_t> tags = tag_column_of(table, options);
   if (!tags && !options.good_quality.empty())
-    throw InputError(table.name +
-                     ": good_quality is for a table in long format, which this is not");
+    throw InputError(
+        table.name +
+        ": good_quality is for a table in long format, and this table is not in that format");
   const bool own_times = !tags && prepare_columns(table, options);
   std::optional<std::size_t> time = time_column_of(table, options);
   if (!tags && !own_times && options.resample == 0) {

@@ -32,7 +32,8 @@ bool is_grouped(std::string_view text, char separator) {
   return true;
 }
 
-/// The character that groups the thousands, if it cannot be the decimal mark.
+/// Returns the character that groups the thousands, or 0 if there is none or it could be the
+/// decimal mark.
 char grouping_of(std::string_view text) {
   for (const char separator : {',', '.', '\''}) {
     const std::size_t first = text.find(separator);
@@ -47,7 +48,8 @@ char grouping_of(std::string_view text) {
   return 0;
 }
 
-/// Of the quoted text at the start, with its quotes; zero if there is none.
+/// Returns the length of the quoted text at the start of the line, including its quotes, or zero if
+/// there is none.
 std::size_t quoted_length(std::string_view line, std::string_view quotes) {
   if (line.empty() || std::ranges::find(quotes, line.front()) == quotes.end()) return 0;
   std::size_t end = line.find(line.front(), 1);

@@ -17,7 +17,7 @@ namespace {
 
 constexpr std::size_t kSampleLines = 2000;
 constexpr std::size_t kSampleBytes = 4 << 20;
-/// The most lines of numbers above the names that are taken for settings.
+/// Up to this many lines of numbers above the column names are taken for settings.
 constexpr std::size_t kLongestSettings = 8;
 
 /// A time stamp counts as a number.
@@ -31,7 +31,8 @@ struct Fit {
   char separator;
   std::size_t width = 0;
   double numeric_fraction = 0;
-  bool splits = false;  ///< Most lines have several cells, with a number among them.
+  /// Whether over a third of the lines have several cells, with a number among them.
+  bool splits = false;
 
   Fit(std::span<const Line> lines, char candidate) : separator(candidate) {
     std::map<std::size_t, int> widths;
@@ -73,13 +74,14 @@ Fit choose_separator(std::span<const Line> lines) {
     return tabs;
   }
   const Fit commas(lines, ',');
-  // The space within a time stamp parts no numbers, however many words the other columns hold.
+  // If splitting at blanks yields no numbers, the blanks lie within time stamps or words, and the
+  // commas separate the columns.
   if (commas.splits && blanks.width == 0) return commas;
   return blanks.numeric_fraction > commas.numeric_fraction ? blanks : commas;
 }
 
-/// The later half, which a preamble seldom reaches, without a footer of lines that begin with
-/// words.
+/// Returns lines from the later half of the sample, which a preamble seldom reaches. A footer of
+/// lines that begin with words is left out.
 std::span<const Line> typical_rows(std::span<const Line> lines) {
   const auto worded = [](const Line& line) {
     const std::size_t first = line.text.find_first_not_of(" \t\"'");
@@ -118,7 +120,7 @@ bool looks_like_data(const Line& line, const Fit& fit, const std::vector<bool>& 
   return any_number && !is_comment(line.text);
 }
 
-/// The first row of the first stretch of data, which passes over a title that is a bare number.
+/// Returns the first row of the first stretch of data. A title that is a bare number is skipped.
 std::size_t find_first_row(std::span<const Line> sample, const Fit& fit,
                            const std::vector<bool>& numeric) {
   std::size_t first = sample.size();
@@ -163,8 +165,8 @@ std::size_t skip_settings(std::span<const Line> sample, std::size_t first, const
   return first;
 }
 
-/// Writes the words that stand for numbers as numbers, so that their rows are seen to be data.
-/// A line with no digit is left, as it may be a header. The new texts live in `texts`.
+/// Rewrites the words that stand for numbers as numbers, so that their rows are recognised as data.
+/// A line with no digit is left unchanged, as it may be a header. `texts` owns the rewritten lines.
 void respell(std::vector<Line>& lines, char separator, const CellList& missing,
              std::deque<std::string>& texts) {
   for (Line& line : lines) {
@@ -212,7 +214,7 @@ Dialect detect_dialect(const Source& source, char separator) {
   std::size_t first = find_first_row(sample, fit, numeric);
   if (first == sample.size()) {
     throw InputError(
-        fmt::format("{}: no table of numbers was found{}; columns must be parted by commas, "
+        fmt::format("{}: no table of numbers was found{}; columns must be separated by commas, "
                     "semicolons, tabs or spaces",
                     name,
                     sample.empty() ? ", as the file is empty"

@@ -18,16 +18,18 @@ struct Dialect {
   /// The cells of each line that could be a header, the likeliest first.
   std::vector<std::vector<std::string>> headers{};
   std::vector<std::string> warnings{};
-  /// The first column holds numbers or stamps, so a word there marks a row that is no sample.
+  /// Whether the first column holds numbers or time stamps. If so, a word there marks a row that is
+  /// not a sample.
   bool typed_first_column = true;
-  bool own_times = false;  ///< Each channel follows a column of its times.
+  bool own_times = false;  ///< Whether each channel follows a column of its own times.
 };
 
-/// Throws InputError if there is no table of numbers, or it could be read in two ways. A separator
-/// of 0 is worked out too.
+/// Detects the layout, and also the separator if `separator` is 0. Throws InputError if there is no
+/// table of numbers, or if the table could be read in two ways.
 Dialect detect_dialect(const Source& source, char separator = 0);
 
-/// Finds the names among the lines above the rows. It may take the first row for them.
+/// Finds the column names among the lines above the rows. The first row may turn out to be the
+/// header.
 void find_headers(std::span<const Line> preamble, std::span<const Line> rows,
                   const std::string& name, Dialect& dialect);
 

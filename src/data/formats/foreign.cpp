@@ -1,4 +1,5 @@
-// The files that are not read. Each is named, with the way to convert it.
+// File formats that deepcgs recognises but does not read. The error message names the format, and
+// says how to convert it.
 
 #include <fmt/format.h>
 
@@ -14,7 +15,7 @@ using namespace std::string_view_literals;
 
 struct Foreign {
   std::string_view start;
-  std::string_view inside;  ///< Somewhere in its first bytes.
+  std::string_view inside;  ///< Text that must occur somewhere in the file's first bytes.
   const char* what;
   const char* advice;
 };
@@ -32,7 +33,7 @@ constexpr std::array<Foreign, 31> kForeign = {{
     {"\x93NUMPY", "", "a NumPy array", kFromNumpy},
     {"PK\x03\x04", ".npy", "a NumPy archive", kFromNumpy},
     {"PK\x03\x04", "opendocument", "an OpenDocument file", kFromSheet},
-    {"PK\x03\x04", "[Content_Types]", "an Office file, but no .xlsx workbook", kFromSheet},
+    {"PK\x03\x04", "[Content_Types]", "an Office file other than an .xlsx workbook", kFromSheet},
     {"PK\x03\x04", "", "a zip archive", kUnpack},
     {"\xD0\xCF\x11\xE0", "", "an old or encrypted Excel workbook", kFromSheet},
     {"BZh", "1AY&SY", "compressed by bzip2", kUnpack},

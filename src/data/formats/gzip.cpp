@@ -13,12 +13,13 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr std::string_view kGzipMark = "\x1F\x8B\x08";
-/// The largest window, and either kind of header.
+/// zlib's windowBits for the largest window, with either a zlib or a gzip header.
 constexpr int kAnyStream = 15 + 32;
-/// A longer stream is first measured, so that one beyond the limit takes no memory.
+/// A stream that unpacks to more bytes than this is measured before it is stored, so that a stream
+/// beyond the limit takes little memory.
 constexpr std::size_t kKeptUnmeasured = std::size_t{64} << 20;
 
-/// Passes on each unpacked block. Returns false if the stream is damaged or cut short.
+/// Calls `use` on each unpacked block. Returns false if the stream is damaged or cut short.
 template <class Use>
 bool for_each_block(std::string_view bytes, const Use& use) {
   z_stream stream{};

@@ -1,4 +1,4 @@
-// Which of the lines above a table name its columns.
+// Decides which of the lines above a table name its columns.
 
 #include <fmt/format.h>
 
@@ -18,7 +18,8 @@ using Header = std::vector<std::string>;
 
 constexpr std::size_t kMostHeaders = 3;
 
-/// Names that hold spaces are parted by wider gaps, or by another separator than the data's.
+/// Splits a header line into cells. Names that contain spaces may be separated by wider gaps, or by
+/// a different separator from that of the data.
 Fields header_cells(std::string_view line, const Dialect& dialect) {
   while (is_comment(line)) line = trimmed(line).substr(1);
   Fields cells = cells_of(line, dialect.separator);
@@ -35,7 +36,7 @@ Fields header_cells(std::string_view line, const Dialect& dialect) {
   return parts.size() == dialect.usual_width ? parts : cells;
 }
 
-/// Names differ from each other, and units seldom do.
+/// A line of units has brackets or repeated cells, while column names differ from each other.
 bool looks_like_units(const Header& cells) {
   std::set<std::string> distinct;
   std::size_t written = 0;
@@ -64,7 +65,7 @@ void take_counting_header(std::span<const Line> rows, Dialect& dialect) {
     if (cells[c] != std::to_string(c - skip + first)) return;
   }
   const bool certain = first == 0 && (fractions || skip > 0);
-  // A short row whose first cell begins the time is a sample.
+  // A row of few cells is a sample, not a header, if its first cell starts an evenly spaced time.
   if (!certain && cells.size() < 4 && rows.size() > 2) {
     const double step = parse_cell(next[0]).value - static_cast<double>(first);
     const Fields third = cells_of(rows[2].text, dialect.separator);
@@ -79,7 +80,7 @@ void take_counting_header(std::span<const Line> rows, Dialect& dialect) {
   dialect.first_data_line = rows[1].number;
 }
 
-/// R gives each row a name, and that column none.
+/// R writes a name before each row, and gives that first column no header.
 bool take_header_beside_row_names(const Line& line, std::span<const Line> rows, Dialect& dialect) {
   const Fields names = cells_of(line.text, dialect.separator);
   if (names.size() + 1 != dialect.usual_width ||
@@ -105,8 +106,8 @@ bool take_header_beside_row_names(const Line& line, std::span<const Line> rows, 
   return true;
 }
 
-/// TwinCAT Scope writes a line for each property of the channels, from Name down. Its times are in
-/// milliseconds, in one first column or in one before each channel.
+/// TwinCAT Scope writes a line for each property of the channels, beginning with Name. Its times
+/// are in milliseconds, either in a single first column or in a column before each channel.
 bool take_scope_header(std::span<const Line> preamble, Dialect& dialect) {
   Header names;
   bool typed = false;
@@ -125,7 +126,7 @@ bool take_scope_header(std::span<const Line> preamble, Dialect& dialect) {
   return true;
 }
 
-/// Whether it has a time stamp where the first row does, and so is no header.
+/// Whether a line has a time stamp in the same column as the first row, and so cannot be a header.
 bool is_stamped_like(const Fields& cells, const Fields& row) {
   for (std::size_t c = 0; c < std::min(cells.size(), row.size()); ++c) {
     const auto stamped = [](std::string_view cell) {
@@ -191,7 +192,8 @@ void find_headers(std::span<const Line> preamble, std::span<const Line> rows,
       numeric.emplace_back(line->number, Header(cells.begin(), cells.end()));
     }
   }
-  // Lines of numbers are gains or the like, unless nothing else names the columns.
+  // A line of numbers above the table holds gains or similar settings. It is taken for the header
+  // only if nothing else names the columns.
   if (!numeric.empty() && std::ranges::all_of(dialect.headers, looks_like_units)) {
     dialect.warnings.push_back(fmt::format(
         "line {} was taken for the header, although it holds a number", numeric.back().first));

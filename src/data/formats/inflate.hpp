@@ -6,8 +6,8 @@
 
 namespace deepcgs::detail {
 
-/// Of a zlib stream, or of gzip members one after another; nothing if they are damaged or cut
-/// short. Throws InputError once the result passes the limit.
+/// Decompresses a zlib stream, or a sequence of gzip members. Returns nothing if the data are
+/// damaged or cut short. Throws InputError once the result exceeds the limit.
 std::optional<std::string> inflated(std::string_view bytes, std::size_t limit,
                                     const std::string& name);
 

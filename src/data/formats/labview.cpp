@@ -1,4 +1,5 @@
-// LabVIEW's measurement files. Segments of rows each follow a header of tags, or share the first.
+// Reads LabVIEW's measurement files. The rows come in segments, each of which has its own header of
+// tags or shares the first header.
 
 #include <fmt/format.h>
 

@@ -25,10 +25,10 @@ class LineReader {
 
 bool is_comment(std::string_view line);
 
-/// Builds a text line by line, in which each keeps the number that it had in the user's file.
+/// Builds a text line by line, so that each line keeps the number that it had in the user's file.
 class LineWriter {
  public:
-  /// Numbers must rise.
+  /// Returns the text, ready for appending to line `number`. The line numbers must increase.
   std::string& at(int number) {
     text_.append(number - number_, '\n');
     number_ = number;

@@ -43,7 +43,7 @@ ColumnIndices choose(const Table& table, const std::vector<std::string>& wanted,
   return indices;
 }
 
-/// The rows that do not follow on from the one before.
+/// Flags each row whose time does not follow on from the row before.
 std::vector<bool> breaks_in_time(const Table& table, std::size_t column, double resampled,
                                  Log& log) {
   const std::vector<double>& time = table.columns[column].values;

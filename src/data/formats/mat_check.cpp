@@ -40,7 +40,7 @@ enum MatClass {
   kOpaque
 };
 constexpr std::uint32_t kComplexFlag = 0x800;
-/// The bytes of a number, by MatType; zero for a type that is none.
+/// The size in bytes of one number of each MatType, or zero for a type that is not numeric.
 constexpr std::array<std::size_t, 14> kNumberBytes = {0, 1, 1, 2, 2, 4, 4, 4, 0, 8, 0, 0, 8, 8};
 
 class MatChecker {
@@ -56,7 +56,8 @@ class MatChecker {
       require(rest.size() >= kHeader);
       swapped_ = false;
       swapped_ = word(rest, 0) > 9999;
-      // Its digits give the byte order, a zero, the precision, and the kind.
+      // The decimal digits of the type give the byte order, a zero, the precision, and the kind of
+      // matrix.
       const std::uint32_t type = word(rest, 0);
       const std::size_t name = word(rest, 4);
       require(type / 100 == (swapped_ ? 10 : 0) && type / 10 % 10 < kSizes.size() &&
@@ -132,7 +133,8 @@ class MatChecker {
     std::memcpy(&sound_[at], &written, 4);
   }
 
-  /// One of up to four bytes may share its tag's eight.
+  /// Reads the next data element. An element of up to four bytes may be packed with its tag into
+  /// eight bytes.
   Element next(std::string_view& rest) const {
     const std::uint32_t tag = word(rest, 0);
     const std::size_t start = tag >> 16 != 0 ? 4 : 8;
@@ -153,13 +155,15 @@ class MatChecker {
   }
 
   void put_empty_matrix() {
-    // Its tag; its flags; two axes of no length; no name; and no numbers.
+    // An empty matrix consists of a tag, flags, two dimensions of zero, an empty name and empty
+    // data.
     for (const int value : {int{kMatrix}, 48, int{kUint32}, 8, int{kFirstNumeric}, 0, int{kInt32},
                             8, 0, 0, int{kInt8}, 0, int{kDouble}, 0})
       put_word(sound_.size(), value);
   }
 
-  /// False if it is not to be read. The caller then takes back what was written.
+  /// Copies one value. Returns false if the value is to be skipped, and the caller then removes
+  /// what was written.
   bool copy_value(Element value, std::string path, int depth) {
     require(value.type == kMatrix && depth <= kDeepestMatValue);
     count_cells(kCellsEachMatValue);

@@ -24,7 +24,8 @@ double element(const matvar_t& variable, std::size_t index) {
   return static_cast<double>(static_cast<const T*>(variable.data)[index]);
 }
 
-/// Null for a class that holds no numbers.
+/// Returns the function that reads an element of this class, or null for a class that holds no
+/// numbers.
 auto reader_for(matio_classes type) -> double (*)(const matvar_t&, std::size_t) {
   switch (type) {
     case MAT_C_DOUBLE:
@@ -52,7 +53,7 @@ auto reader_for(matio_classes type) -> double (*)(const matvar_t&, std::size_t) 
   }
 }
 
-/// matio reads only files, so the bytes become one.
+/// matio reads only files, so the bytes are wrapped in an in-memory file.
 class FileInMemory {
  public:
   explicit FileInMemory(std::string_view bytes)
@@ -84,7 +85,7 @@ std::size_t count_of(const matvar_t& variable) {
   return static_cast<std::size_t>(std::min<double>(count, kMaxLogCells + 1));
 }
 
-/// A structure's fields, element after element, or the cells.
+/// Returns the fields of each element of a structure in turn, or the cells of a cell array.
 std::span<matvar_t*> items_of(matvar_t& variable) {
   const bool nested = variable.class_type == MAT_C_STRUCT || variable.class_type == MAT_C_CELL;
   if (!nested || variable.data == nullptr) return {};

@@ -10,7 +10,7 @@
 namespace deepcgs::detail {
 
 inline constexpr int kDeepestMatValue = 32;
-/// The memory that a value takes beside its numbers, as a count of them.
+/// The memory that a value takes in addition to its numbers, counted in doubles.
 inline constexpr double kCellsEachMatValue = 50;
 
 struct MatValue {
@@ -18,11 +18,12 @@ struct MatValue {
   std::string name;
   Kind kind = Kind::other;
   std::vector<std::size_t> dims;
-  std::vector<double> numbers;  ///< By columns. Text has a code for each character.
-  /// The cells; or for each element of a structure, its fields.
+  /// The entries in column-major order. Text has a code for each character.
+  std::vector<double> numbers;
+  /// The cells of a cell array, or the fields of each element of a structure in turn.
   std::vector<MatValue> items;
   std::size_t fields = 0;
-  bool utf8 = false;  ///< Otherwise text is UTF-16.
+  bool utf8 = false;  ///< Whether text is UTF-8. Otherwise it is UTF-16.
 
   std::size_t rows() const { return dims[0]; }
   std::size_t columns() const { return dims[1]; }
@@ -32,25 +33,26 @@ struct MatValue {
 
 struct MatFile {
   std::vector<MatValue> variables;
-  /// What is not read, such as "simout (a MATLAB object of class timeseries)".
+  /// The variables that are skipped, such as "simout (a MATLAB object of class timeseries)".
   std::vector<std::string> unread;
 
   const MatValue* find(std::string_view name) const;
 };
 
-/// Version 4 has none.
+/// Whether the bytes begin with a MAT-file header. Files of version 4 have no header.
 bool has_mat_header(std::string_view bytes);
 
-/// matio trusts the sizes in a file, and reads what is missing as zeros. So this checks them all
-/// first, and throws InputError if they do not add up. It returns a file of versions 4 to 7 with
-/// only what is to be read, and lists the rest.
+/// matio trusts the sizes in a file, and reads missing data as zeros. So this function checks all
+/// the sizes first, and throws InputError if they are inconsistent. It returns a copy of a file of
+/// version 4 to 7 that holds only the readable variables, and lists the others in `unread`.
 std::string sound_mat_bytes(const Source& source, std::vector<std::string>& unread);
 
 MatFile load_mat_file(Source& source);
-/// Its part for version 7.3.
+/// The part of load_mat_file() that reads version 7.3.
 MatFile load_hdf5_mat_file(Source& source);
 
-/// Nothing unless it is a result of Dymola, OpenModelica or their like.
+/// Returns nothing unless the file is a simulation result from Dymola, OpenModelica or a similar
+/// tool.
 std::optional<Table> modelica_table(const MatFile& file, const std::string& name);
 
 }  // namespace deepcgs::detail

@@ -28,7 +28,8 @@ class Handle {
   hid_t id_;
 };
 
-/// HDF5 prints its errors unless it is told not to, and the program around us may want it to.
+/// Stops HDF5 from printing its errors while this object lives. The earlier handler is then
+/// restored, since the calling program may rely on it.
 class Quiet {
  public:
   Quiet() {
@@ -63,7 +64,8 @@ bool is_plain_class(const std::string& name) {
          name == "struct";
 }
 
-/// Only what lies in the file itself, and in a structure's own order where it gives one.
+/// Returns the names of a group's members, in the structure's own field order if it has one. Only
+/// hard links are listed, so nothing outside the file is read.
 std::vector<std::string> members_of(hid_t group) {
   std::vector<std::string> names;
   H5Literate(
@@ -206,7 +208,7 @@ MatFile load_hdf5_mat_file(Source& source) {
   reader.require(H5Pset_fapl_core(access, 1 << 20, false) >= 0 &&
                  H5Pset_file_image(access, source.bytes.data(), source.bytes.size()) >= 0);
   source.bytes = {};
-  // An image must have a name, and one that no file has.
+  // HDF5 requires a name for a file image, and no real file may have that name.
   const Handle file(H5Fopen("/dev/null/deepcgs", H5F_ACC_RDONLY, access));
   reader.require(file >= 0);
   for (const std::string& name : members_of(file))

@@ -1,5 +1,5 @@
-// The vectors and matrices of a MATLAB file, as columns. Simulink and dSPACE keep each signal's
-// samples in a structure, beside its label.
+// Turns the vectors and matrices of a MATLAB file into columns. Simulink and dSPACE keep each
+// signal's samples in a structure, beside its label.
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
@@ -18,7 +18,8 @@ constexpr std::size_t kListedUnread = 5;
 struct Place {
   std::string path;
   std::string label;
-  /// Within an array of structures or cells, where a field's own name is not unique.
+  /// Whether the value is inside an array of structures or cells, where a field's name is not
+  /// unique.
   bool indexed = false;
 };
 
@@ -57,7 +58,8 @@ class MatColumns {
     }
   }
 
-  /// Plain vectors and matrices come first, so that their numbers do not depend on the rest.
+  /// Plain vectors and matrices come first, so that their column numbers do not depend on the other
+  /// variables.
   void finish() { std::ranges::move(later_, std::back_inserter(table_.columns)); }
 
  private:

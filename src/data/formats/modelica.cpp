@@ -12,7 +12,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Of the output interval. Dymola keeps its times in single precision.
+/// A time is off the output grid if it differs by this fraction of the output interval. The
+/// tolerance is wide because Dymola keeps its times in single precision.
 constexpr double kOffGrid = 0.01;
 
 struct Oriented {
@@ -26,8 +27,8 @@ struct Oriented {
   }
 };
 
-/// An event adds a row before it and one after. Those between the points of the output grid are
-/// left out, if the grid is whole without them.
+/// Returns the rows that are samples. An event adds one row just before it and one just after. Rows
+/// between the points of the output grid are left out, provided that no grid point is missing.
 std::vector<std::size_t> sample_rows(const Oriented& data, Table& table) {
   std::vector<std::size_t> distinct;
   std::vector<double> time;

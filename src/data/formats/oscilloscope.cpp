@@ -1,5 +1,5 @@
 // The exports of Rigol's oscilloscopes, whose first column only counts the samples. The line below
-// the names gives its start and its increment. Other makes write ordinary tables.
+// the names gives the start time and the time increment. Other makes write ordinary tables.
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-// Channels with times of their own become samples at common times.
+// Resamples channels that have their own times onto a common set of times.
 
 #include <fmt/format.h>
 
@@ -12,13 +12,14 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A longer wait than this many of a channel's usual steps is taken for an outage.
+/// A gap longer than this many of a channel's usual steps is taken for an outage.
 constexpr double kBridgedSteps = 10;
-/// An output that is interpolated across more than this many deserves a warning.
+/// A warning is given if an output is interpolated across more than this many of its usual steps.
 constexpr double kDoubtfulSteps = 5;
-/// As seconds since 1970 this is the year 5138, so larger times count thousandths, or finer.
+/// As seconds since 1970 this is the year 5138, so larger times must be in milliseconds or a finer
+/// unit.
 constexpr double kLatestUnixTime = 1e11;
-/// Of a sample: a reading this near to its time is at its time.
+/// A reading counts as taken at a sample's time if it is within this fraction of a sampling period.
 constexpr double kTimeRounding = 1e-5;
 
 /// Leaves one reading for each time, in rising order.
@@ -36,7 +37,8 @@ void put_in_order(TimeSeries& series, Table& table) {
         name));
     std::ranges::stable_sort(readings, {}, &TimedReading::time);
   }
-  // A step may be written as two rows with one time. Among rows out of order, neither is trusted.
+  // A step change may be written as two rows with the same time, and then the later row holds. If
+  // the rows were out of order, neither value is trusted.
   std::vector<TimedReading> distinct;
   std::size_t conflicts = 0;
   for (const TimedReading& reading : readings) {
@@ -61,14 +63,15 @@ double usual_step(const TimeSeries& series) {
   return median_step(times);
 }
 
-/// How far a series may be carried from a reading.
+/// The limits, in the log's unit of time, on how far a reading may be held or interpolated.
 struct Reach {
   double rounding = 0;
   double gap = 0;
   double step = 0;
 };
 
-/// With the row of the last reading up to that time. A failed one since the last sample spoils it.
+/// Returns the series' value at `time`, with the row of the last reading up to then. The value is
+/// NaN if any reading has failed since the previous sample.
 TimedReading reading_at(const TimeSeries& series, double time, Reach reach) {
   const std::vector<TimedReading>& readings = series.readings;
   const auto next =
@@ -104,7 +107,7 @@ void warn_of_waits(const TimeSeries& series, Reach reach, double unit, Table& ta
   if (outages + bridged == 0) return;
   table.warnings.push_back(fmt::format(
       "\"{}\" waits up to {:g} s for a row. {} such waits count as outages, and {} are bridged; "
-      "max_gap, now {:g} s, parts the two",
+      "a wait is an outage if it exceeds max_gap, which is {:g} s",
       excerpt(series.names.front()), longest * unit, outages, bridged, reach.gap * unit));
 }
 
@@ -133,7 +136,7 @@ std::vector<double> shared_times(const std::vector<TimeSeries>& all, const std::
   return times;
 }
 
-/// From when every channel has begun, until an output ends.
+/// Returns evenly spaced times, from when every channel has begun until the first output ends.
 std::vector<double> even_times(const std::vector<TimeSeries>& all, double step,
                                const std::string& name) {
   double first = -HUGE_VAL;
@@ -145,7 +148,8 @@ std::vector<double> even_times(const std::vector<TimeSeries>& all, double step,
   const double count =
       std::floor((last - first + 4 * DBL_EPSILON * std::abs(last)) / step + kTimeRounding) + 1;
   if (!(count >= 2))
-    throw InputError(name + ": the chosen channels share less than one step of resample in time");
+    throw InputError(name +
+                     ": the chosen channels overlap in time by less than one step of resample");
   if (count * static_cast<double>(all.size() + 1) > kMaxLogCells)
     throw InputError(fmt::format("{}: resample would give {:g} rows, beyond the limit of {} cells",
                                  name, count, kMaxLogCells));
@@ -164,7 +168,8 @@ Table sampled(std::vector<TimeSeries> series, const Table& source, std::size_t t
   const double step = options.resample / unit;
   std::vector<double> times =
       step > 0 ? even_times(series, step, table.name) : shared_times(series, table.name);
-  // A message about a sample names the line of a reading that it lacks.
+  // Each sample records a source line for messages. If a reading is missing, it records that
+  // reading's line.
   table.lines.resize(source.lines.empty() ? 0 : times.size());
   for (const TimeSeries& own : series) {
     Reach reach;

@@ -14,10 +14,10 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr double kMissing = std::numeric_limits<double>::quiet_NaN();
-/// A column with more holds remarks, and not tags or qualities.
+/// A column with more distinct words than this holds remarks, rather than tags or qualities.
 constexpr std::size_t kMostWords = 100'000;
 
-/// Rows at either end of a table that hold one of these are no samples.
+/// A row at either end of a table is not a sample if it holds one of these words.
 bool is_summary_word(std::string_view cell) {
   using namespace std::string_view_literals;
   static constexpr std::array kWords = {
@@ -63,7 +63,7 @@ RowParser::RowParser(Table& table, const Dialect& dialect, const LogOptions& opt
       stamps_(dialect.width),
       parsed_(dialect.width) {}
 
-// Also leaves the line's cells for add().
+// This also stores the line's cells, which add() uses.
 RowSigns RowParser::inspect(const Line& line) {
   split_cells(line.text, dialect_.separator, cells_);
   RowSigns signs;
@@ -93,13 +93,14 @@ RowSigns RowParser::inspect(const Line& line) {
 void RowParser::add(const Line& line) {
   const RowSigns signs = inspect(line);
   if (signs.numbers && cells_.size() > dialect_.width) {
-    throw InputError(fmt::format(
-        "{}: line {} has {} cells, but the table has {} columns parted by {}; mend or remove the "
-        "line",
-        table_.name, line.number, cells_.size(), dialect_.width,
-        describe_separator(dialect_.separator)));
+    throw InputError(
+        fmt::format("{}: line {} has {} cells, but the table has {} columns separated by {}; "
+                    "correct or remove the line",
+                    table_.name, line.number, cells_.size(), dialect_.width,
+                    describe_separator(dialect_.separator)));
   }
-  // Between blanks, or with no header, a short row does not say which of its cells is missing.
+  // If blanks separate the cells, or there is no header, a short row does not show which cell is
+  // missing.
   const bool usable =
       signs.numbers && !(signs.cut && (dialect_.separator == ' ' || dialect_.headers.empty()));
   const bool sample = usable && !signs.labelled;
@@ -201,7 +202,7 @@ double RowParser::value_of(std::size_t c, int line) {
   }
   if (cell.kind == Cell::Kind::number && marks_[c].first_line == 0) marks_[c].first_line = line;
   if (cell.kind == Cell::Kind::text) {
-    // A column that is at fault already need not be searched for stamps.
+    // A column that already has a fault need not be searched for time stamps.
     const std::optional<Stamp> stamp = c == 0                 ? first_stamp_
                                        : column.fault.empty() ? parse_stamp(cells_[c])
                                                               : std::nullopt;

@@ -1,6 +1,6 @@
 #pragma once
 
-// The lines of a text table, one after another, as the values of its columns.
+// Parses the lines of a text table, one at a time, into the values of its columns.
 
 #include <map>
 
@@ -11,17 +11,17 @@
 namespace deepcgs::detail {
 
 const char* describe_separator(char separator);
-/// The complaint about a word among numbers.
+/// Returns the message for a word in a column of numbers.
 std::string no_number(std::string_view word);
 
-/// What a line is, as far as it alone can show.
+/// What can be told about a line without looking at the other lines.
 struct RowSigns {
   bool numbers = false;
   bool text = false;
-  bool labelled = false;  ///< Text stands where its time or number should.
+  bool labelled = false;  ///< The first cell holds text where a time or a number should be.
   bool summary = false;
-  bool untimed = false;  ///< Its first cell is empty.
-  bool cut = false;      ///< It has too few cells, counting the empty ones.
+  bool untimed = false;  ///< The first cell is empty.
+  bool cut = false;      ///< The line has too few cells, counting the empty ones.
 };
 
 class RowParser {
@@ -30,12 +30,13 @@ class RowParser {
 
   RowSigns inspect(const Line& line);
   void add(const Line& line);
-  /// These follow the last row. The first returns whether the decimal mark is a comma.
+  /// Call these two after the last row. The first returns whether the decimal mark is a comma.
   bool settle_decimal_mark();
   void settle_stamps(DateOrder order);
 
  private:
-  /// Where a column first used a mark, and whether a use ever proved it to be the decimal one.
+  /// The line where a column first used a point or a comma, and whether any cell proved that mark
+  /// to be the decimal mark.
   struct MarkUse {
     int line = 0;
     std::string example;
@@ -46,12 +47,13 @@ class RowParser {
     MarkUse point;
     MarkUse comma;
     bool integers = false;
-    int first_line = 0;  ///< Of any number.
+    int first_line = 0;  ///< The first line on which the column holds a number.
   };
 
   double value_of(std::size_t c, int line);
   void keep_word(std::size_t c);
-  /// What can be kept of a row with no number, such as a historian's for a failed reading.
+  /// Keeps the time stamp or the word from a row that has no number, such as a historian's row for
+  /// a failed reading.
   double stamp_or_word_of(std::size_t c, int line);
   bool repeats_a_word() const;
 
@@ -59,7 +61,8 @@ class RowParser {
   const Dialect& dialect_;
   char decimal_;
   CellList missing_;
-  std::vector<std::map<std::string, int, std::less<>>> words_;  ///< Of Column::words.
+  /// For each column, the index of each word in Column::words.
+  std::vector<std::map<std::string, int, std::less<>>> words_;
   std::vector<ColumnMarks> marks_;
   std::vector<StampColumn> stamps_;
   std::optional<Stamp> first_stamp_;

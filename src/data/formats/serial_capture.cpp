@@ -1,5 +1,6 @@
-// What a serial monitor saves. It may put the time before each line, and the sketch may put a label
-// before each value, as Arduino's plotter wants: "10:00:00.500 -> u:81.8,y:22.0".
+// Reads the text that a serial monitor saves. The monitor may put the time before each line, and
+// the sketch may put a label before each value, as Arduino's plotter expects: "10:00:00.500 ->
+// u:81.8,y:22.0".
 
 #include <algorithm>
 #include <map>
@@ -36,8 +37,8 @@ struct Labelled {
   std::string_view value;
 };
 
-/// Empty unless the line is all labels and values, which may have units. A line that lost its start
-/// keeps its later pairs.
+/// Splits a line into labels and values, where a value may have a unit. Returns nothing if the line
+/// holds other data. A line that has lost its start keeps its later pairs.
 std::vector<Labelled> split_pairs(std::string_view line) {
   std::vector<Labelled> pairs;
   for (std::size_t mark = 0; (mark = line.find_first_of(":=")) != std::string_view::npos;) {
@@ -59,8 +60,8 @@ std::vector<Labelled> split_pairs(std::string_view line) {
   return std::ranges::any_of(line, is_digit) ? std::vector<Labelled>() : pairs;
 }
 
-/// Those of the later lines, if most of them are labelled numbers; the first may be cut, or a
-/// title.
+/// Returns the labels in the later half of the lines, if most of those lines are labelled numbers.
+/// The early lines are skipped, because they may be incomplete or a title.
 std::vector<std::string> usual_labels(std::span<const std::string_view> lines) {
   lines = lines.last((lines.size() + 1) / 2);
   std::vector<std::string> labels;
@@ -83,7 +84,7 @@ std::vector<std::string> usual_labels(std::span<const std::string_view> lines) {
   return 2 * labelled > lines.size() ? labels : std::vector<std::string>();
 }
 
-/// The line's values in the order of the labels, parted by tabs.
+/// Appends the line's values in the order of the labels, separated by tabs.
 void write_by_label(std::string_view line, const std::map<std::string_view, std::size_t>& places,
                     std::string& text) {
   Fields values(places.size());
@@ -91,7 +92,7 @@ void write_by_label(std::string_view line, const std::map<std::string_view, std:
   for (const Labelled& pair : split_pairs(line)) {
     const auto place = places.find(pair.label);
     if (place == places.end()) continue;
-    // A label that comes twice shows two lines run together.
+    // A repeated label means that two lines have run together.
     values[place->second] = values[place->second].empty() ? pair.value : "nan";
     any = true;
   }

@@ -10,27 +10,32 @@ namespace deepcgs::detail {
 
 struct TimedReading {
   double time;
-  double value;     ///< NaN from a failed reading on.
-  std::size_t row;  ///< Of the table that it came from.
+  double value;     ///< NaN for a failed reading.
+  std::size_t row;  ///< The row of the table that the reading came from.
 };
 
 struct TimeSeries {
-  std::vector<std::string> names;  ///< By which it is asked for, after its own.
-  bool interpolated = false;       ///< Otherwise it holds each value until the next.
+  /// The series' own name, and then the names by which the options ask for it.
+  std::vector<std::string> names;
+  /// Whether to interpolate linearly. Otherwise each value holds until the next.
+  bool interpolated = false;
   std::vector<TimedReading> readings{};
 };
 
-/// The inputs, outputs and signals, and for each whether it is an output.
+/// Returns the names of the inputs, outputs and signals, each with a flag that is true for an
+/// output.
 std::vector<std::pair<std::string, bool>> chosen_channels(const LogOptions& options);
 
 /// The column of tags, if the table has a row for each tag and time and the options name tags.
 std::optional<std::size_t> tag_column_of(const Table& table, const LogOptions& options);
 
-/// One for each chosen channel. Throws InputError if a tag or a column cannot be found.
+/// Returns one series for each chosen channel. Throws InputError if a tag or a column cannot be
+/// found.
 std::vector<TimeSeries> series_of_tags(Table& table, std::size_t tags, std::size_t time,
                                        const LogOptions& options);
 
-/// A column for each series, and a last one for the time, which `time` gave in `source`.
+/// Returns a table with a column for each series, and a last column for the time. `time` is the
+/// index of the time column in `source`.
 Table sampled(std::vector<TimeSeries> series, const Table& source, std::size_t time,
               const LogOptions& options);
 

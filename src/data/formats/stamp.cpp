@@ -21,7 +21,8 @@ using Named = std::pair<std::string_view, double>;
 constexpr std::size_t kLongestStamp = 80;
 constexpr double kHour = 3600;
 
-/// In hours. Only differences of times matter, so a name that two regions use does no harm.
+/// The offsets of time zones, in hours. Only differences of times matter, so a name that two
+/// regions share does no harm.
 constexpr std::array<Named, 29> kZones = {
     {{"z", 0},     {"utc", 0},    {"gmt", 0},     {"ut", 0},    {"wet", 0},   {"west", 1},
      {"bst", 1},   {"cet", 1},    {"mez", 1},     {"cest", 2},  {"mesz", 2},  {"eet", 2},
@@ -29,7 +30,7 @@ constexpr std::array<Named, 29> kZones = {
      {"mdt", -6},  {"pst", -8},   {"pdt", -7},    {"akst", -9}, {"akdt", -8}, {"aest", 10},
      {"aedt", 11}, {"acst", 9.5}, {"acdt", 10.5}, {"nzst", 12}, {"nzdt", 13}}};
 
-/// In seconds.
+/// The length of each unit, in seconds.
 constexpr std::array<Named, 23> kUnits = {
     {{"ns", 1e-9},      {"us", 1e-6},        {"\xC2\xB5s", 1e-6}, {"ms", 1e-3},    {"msec", 1e-3},
      {"s", 1},          {"sec", 1},          {"secs", 1},         {"second", 1},   {"seconds", 1},
@@ -46,7 +47,7 @@ std::optional<double> look_up(const std::array<Named, kSize>& table, std::string
 /// Whether all of the text has that format.
 template <class Value>
 bool scan(const std::string& text, const char* format, Value& value) {
-  // A stream takes longer to make than a date to read.
+  // The stream is reused, because constructing one takes longer than parsing a date.
   thread_local std::istringstream stream;
   stream.clear();
   stream.str(text + '|');
@@ -116,14 +117,14 @@ Days read_date(std::string_view text) {
   return {read("%d %m" + year), read("%m %d" + year)};
 }
 
-/// Row after row has the same date.
+/// Caches the last result of read_date(), since consecutive rows usually have the same date.
 Days date_of(std::string_view text) {
   thread_local std::pair<std::string, Days> last;
   if (text != last.first) last = {std::string(text), read_date(text)};
   return last.second;
 }
 
-/// Such as "1.5 s", "2h30m" or "P1DT2H".
+/// Parses a duration such as "1.5 s", "2h30m" or "P1DT2H".
 std::optional<double> parse_duration(std::string_view text) {
   const double sign = take_any(text, "-") ? -1 : 1;
   take_any(text, "P");
@@ -228,7 +229,7 @@ bool read_prefix(std::string_view text, Stamp& stamp) {
   return stamp.dated();
 }
 
-/// ISO's basic form, such as 20260324T124000, with the colons put in.
+/// Parses the basic form of ISO 8601, such as 20260324T124000, by inserting the colons.
 std::optional<Stamp> parse_compact(std::string_view text) {
   constexpr std::size_t kClock = 9;
   if (text.size() < kClock + 6 || "T_- "sv.find(text[kClock - 1]) == std::string_view::npos ||

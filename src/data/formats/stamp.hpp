@@ -13,14 +13,14 @@ struct Stamp {
   enum class Clock {
     none,
     of_day,
-    without_seconds,  ///< Of day, and so not to be told from minutes and seconds.
+    without_seconds,  ///< Hours and minutes, which could also be minutes and seconds.
     of_hour,          ///< Minutes and seconds, as Excel shows them.
     duration,
   };
-  /// Days since 1970, by Order. Both are empty if there is no date.
+  /// The days since 1970, for each Order of day and month. Both are empty if there is no date.
   std::array<std::optional<int>, 2> days;
   Clock clock = Clock::none;
-  double seconds = 0;  ///< Less the zone's offset.
+  double seconds = 0;  ///< The time in seconds, minus the offset of the time zone.
 
   std::string_view unknown_zone;
 

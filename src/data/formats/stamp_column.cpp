@@ -91,8 +91,8 @@ void StampColumn::settle_order(Column& column, DateOrder order) const {
   column.values = std::move(excess <= 0 ? by_day : by_month);
 }
 
-// A clock that falls by over half of its round has gone round, or that rises by as much in rows
-// that run from the newest to the oldest.
+// A clock has wrapped round if it falls by more than half of its period. If the rows run from the
+// newest to the oldest, it has wrapped if it rises by that much.
 void StampColumn::unwrap(Column& column) const {
   const double round = clock_ == Stamp::Clock::of_hour ? 3600 : kDay;
   const double direction = median_step(column.values) < 0 ? -1 : 1;

@@ -8,20 +8,20 @@
 
 namespace deepcgs::detail {
 
-/// Turns a column's stamps into seconds, which takes all of them: for the order of day and month,
-/// and for the passing of midnight.
+/// Converts a column of time stamps to seconds. The whole column is needed to decide the order of
+/// day and month, and to detect the passing of midnight.
 class StampColumn {
  public:
-  /// Returns the column's value for now.
+  /// Returns a provisional value for the cell, which finish() completes.
   double add(const Stamp& stamp, std::size_t row, int line, std::string_view text);
   bool empty() const { return first_.line == 0; }
   bool only_dates() const { return !dates_.empty() && clock_ == Stamp::Clock::none; }
   bool only_clocks() const {
     return dates_.empty() && !empty() && clock_ != Stamp::Clock::duration;
   }
-  /// Makes it one with the dates of another column.
+  /// Combines this column's times of day with the dates of another column.
   void take_dates(const StampColumn& other);
-  /// Dated stamps count from the first day.
+  /// Writes the final seconds into the column. Stamps with dates count from the first day.
   void finish(Column& column, DateOrder order) const;
 
  private:
@@ -29,7 +29,7 @@ class StampColumn {
     int line = 0;
     std::string text;
   };
-  /// From `row` on, until the next change.
+  /// The date that applies from `row` until the next change of date.
   struct Date {
     std::size_t row;
     std::array<std::optional<int>, 2> days;

@@ -1,4 +1,4 @@
-// Rows of sums and means that bear no label are found by their values.
+// Finds unlabelled rows of sums, means and other statistics by their values.
 
 #include <fmt/format.h>
 
@@ -12,12 +12,14 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr std::size_t kMostStatistics = 6;
-/// Fewer samples could add up by chance.
+/// With fewer samples than this, a row could match a statistic by chance.
 constexpr std::size_t kFewestSamples = 8;
-/// Of a column's deviation: what rounding for display leaves of a statistic.
+/// The error that rounding for display may leave in a statistic, as a fraction of the column's
+/// standard deviation.
 constexpr double kRounding = 1e-3;
 
-/// A sample often equals the least or the greatest, so only the earlier ones prove anything.
+/// A sample often equals the minimum or the maximum, so only the statistics before kLeast are
+/// evidence of a footer.
 enum Statistic { kSum, kMean, kDeviation, kPopulationDeviation, kLeast, kGreatest, kStatistics };
 
 struct Summary {
@@ -71,7 +73,7 @@ void drop_statistics(Table& table) {
     std::vector<int> found;
     for (std::size_t row = samples; row < rows; ++row)
       found.push_back(statistic_in(table, summaries, row));
-    // A signal that has settled may well equal its mean again and again.
+    // A settled signal may equal its mean in several rows, so a footer must not repeat a statistic.
     std::ranges::sort(found);
     if (found.back() == kStatistics || found.front() >= kLeast ||
         std::ranges::adjacent_find(found) != found.end())

@@ -32,7 +32,8 @@ std::string list_columns(const Table& table) {
          numbers + (table.unread.empty() ? "" : ". " + table.unread);
 }
 
-/// Zero for anything but the number of a column.
+/// Returns the column number (from 1) that the text spells, or zero if it is not the number of a
+/// column.
 std::size_t position_in(const Table& table, std::string_view text) {
   std::size_t number = 0;
   const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), number);
@@ -41,7 +42,8 @@ std::size_t position_in(const Table& table, std::string_view text) {
              : 0;
 }
 
-/// By the strictest match that finds any.
+/// Matches the name exactly, then ignoring case and spacing, and then ignoring units too. Returns
+/// the columns of the first rule that matches any.
 ColumnIndices find_among(const Table& table, Names Column::*list, std::string_view exact) {
   const std::string key = folded(exact);
   ColumnIndices found;

@@ -18,7 +18,7 @@ using Names = std::vector<std::string>;
 
 constexpr std::size_t kListed = 24;
 
-/// The first column whose name ends with the first of these that any does.
+/// Tries the endings in order, and returns the first column whose name equals or ends with one.
 std::optional<std::size_t> column_named(const Table& table, const Names& endings) {
   for (const std::string& ending : endings) {
     for (const bool whole : {true, false}) {
@@ -46,9 +46,10 @@ std::size_t value_column_of(const Table& table, const ColumnIndices& others) {
       numeric.push_back(c);
   }
   if (numeric.size() == 1) return numeric.front();
-  throw InputError(table.name +
-                   " is in long format, but its column of values is not plain; set the tag_columns "
-                   "option to those of the tag, the value and any quality");
+  throw InputError(
+      table.name +
+      " is in long format, but it is unclear which column holds the values; set the tag_columns "
+      "option to the columns of the tag, the value and any quality");
 }
 
 /// Tells good readings from the rest.
@@ -87,7 +88,8 @@ class Quality {
   }
 
  private:
-  /// Its two high bits are set, whatever the six below them say.
+  /// In classic OPC, a quality byte is good if its two high bits are set, whatever the other six
+  /// are.
   static bool is_good_in_classic_opc(double code) { return code >= 192 && code <= 255; }
 
   const Column* column_;
@@ -97,7 +99,7 @@ class Quality {
   bool flagged_ = false;  ///< The column says whether a reading is good.
 };
 
-/// The tag as the file spells it.
+/// Returns the tag as the file spells it.
 std::string spelling_of(const Table& table, const std::set<std::string>& known,
                         const std::string& wanted) {
   std::string exact(trimmed(wanted));
@@ -127,13 +129,13 @@ std::optional<std::size_t> quality_column_of(Table& table, const LogOptions& opt
     throw InputError(table.name + ": good_quality needs a column of qualities; see tag_columns");
   if (!found && given.empty() && table.columns.size() > 3)
     table.warnings.emplace_back(
-        "no column was taken for the quality, so every reading counts as good; tag_columns names "
-        "one");
+        "no column was taken for the quality, so every reading counts as good; to name that "
+        "column, set tag_columns");
   return found;
 }
 
-/// Times of day run on through midnight within a tag, and not from one tag's rows to the next's.
-/// Each tag begins within half a day of the first.
+/// Unwraps times of day at midnight, separately for each tag. Each tag is assumed to begin within
+/// half a day of the first tag.
 void count_days_by_tag(std::vector<TimeSeries>& all) {
   constexpr double kDay = 86400;
   double start = NAN;
@@ -166,7 +168,8 @@ std::optional<std::size_t> tag_column_of(const Table& table, const LogOptions& o
         return c;
     }
   }
-  // A misspelt tag is best answered with the tags that there are.
+  // If the table looks like long format, treat it as such, so that the error for a misspelt tag
+  // lists the tags that exist.
   const std::optional<std::size_t> named = column_named(table, {"tagname", "tag"});
   const bool unknown = !options.inputs.empty() && !table.has(options.inputs.front());
   return unknown && column_named(table, {"value"}) ? named : std::nullopt;
@@ -217,7 +220,7 @@ std::vector<TimeSeries> series_of_tags(Table& table, std::size_t tags, std::size
         bad.size(), rows[tag].size(), excerpt(tag),
         excerpt(cell_at(table.columns[*judged], bad.front())), table.place_of(bad.front()));
     if (bad.size() == rows[tag].size())
-      throw InputError(table.name + ": " + finding + "; if that is a good one, set good_quality");
+      throw InputError(table.name + ": " + finding + "; if that quality is good, set good_quality");
     table.warnings.push_back(finding);
   }
   if (table.columns[time].stamps == Stamps::clocks) count_days_by_tag(all);

@@ -21,7 +21,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Its tree takes several times as much.
+/// The size limit of one XML part of a workbook. Its parsed tree takes several times as much
+/// memory.
 constexpr std::size_t kMaxPartBytes = 512 << 20;
 constexpr int kMaxSheetRows = 1 << 20;
 
@@ -63,7 +64,7 @@ class Archive {
   std::unique_ptr<zip_t, void (*)(zip_t*)> zip_{nullptr, zip_discard};
 };
 
-/// Some writers give every name a prefix.
+/// Compares XML names without their namespace prefix, which some writers add to every name.
 bool is_named(const char* name, std::string_view wanted) {
   const std::string_view whole = name;
   return whole.substr(whole.find(':') + 1) == wanted;
@@ -80,7 +81,8 @@ std::string rich_text(pugi::xml_node item) {
   return text;
 }
 
-/// A date is a number of days, which only its format tells from any other.
+/// Whether a number format displays a date or a time. Excel stores a date as a number of days, so
+/// only the format distinguishes it from other numbers.
 bool shows_time(int format, const std::string& code) {
   bool literal = false;
   for (std::size_t i = 0; i < code.size(); ++i) {
@@ -136,7 +138,7 @@ class Workbook {
 
   const std::vector<std::string>& names() const { return names_; }
 
-  /// With tabs between the cells.
+  /// Returns a sheet as text, with tabs between the cells.
   std::string text_of(std::size_t sheet, const std::string& name) const {
     pugi::xml_document document;
     LineWriter lines;
@@ -160,7 +162,7 @@ class Workbook {
                                        kMaxLogColumns, kMaxLogBytes >> 20));
         text.append(column - 1 - std::exchange(tabs, column - 1), '\t') += value;
       }
-      // Its last cells are empty, and not cut off.
+      // Pad the row with empty cells, so that it is not mistaken for a row that was cut short.
       widest = std::max(widest, tabs);
       text.append(widest - tabs, '\t');
       require_room_for_cells(name, ++rows, widest + 1);
@@ -169,7 +171,8 @@ class Workbook {
   }
 
  private:
-  /// From 1, for a cell such as "AB12"; 0 if it does not say.
+  /// Returns the column number (from 1) of a cell reference such as "AB12", or 0 if it names no
+  /// column.
   static std::size_t column_of(std::string_view cell) {
     std::size_t column = 0;
     for (const char letter : cell.substr(0, 3)) {
@@ -193,14 +196,14 @@ class Workbook {
     const unsigned style = cell.attribute("s").as_uint();
     const double days = parse_cell(text).value;
     if (style < times_.size() && times_[style] && std::abs(days) < kLastDay) return stamp_of(days);
-    // With an exponent, its point cannot be taken to group thousands.
+    // Add an exponent, so that the point cannot be mistaken for a thousands separator.
     return text.find('.') != std::string::npos && text.find_first_of("eE") == std::string::npos
                ? text + "e0"
                : text;
   }
 
-  /// To the millisecond, as Excel keeps it. Only differences matter, so one epoch serves for both
-  /// of Excel's.
+  /// Formats a number of days as a time stamp, to Excel's resolution of a millisecond. Only
+  /// differences of times matter, so one epoch serves for both of Excel's date systems.
   static std::string stamp_of(double days) {
     const std::chrono::milliseconds since(std::llround(days * 86400e3));
     if (days >= kFirstDate)
@@ -210,13 +213,13 @@ class Workbook {
                        count / 60'000 % 60, static_cast<double>(count % 60'000) / 1e3);
   }
 
-  /// Smaller numbers are durations. The last day is that of the year 9999.
+  /// Numbers of days below kFirstDate are durations. kLastDay is the end of the year 9999.
   static constexpr double kFirstDate = 3653;
   static constexpr double kLastDay = 2'958'466;
 
   const Archive& archive_;
   std::vector<std::string> strings_;
-  std::vector<bool> times_;  ///< By style.
+  std::vector<bool> times_;  ///< For each cell style, whether it displays a date or a time.
   std::vector<std::string> names_;
   std::vector<std::string> parts_;
 };
