@@ -11,8 +11,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// S, over the squared gain of the plant, in half decades. A plant that is unstable or integrates
-/// has a large gain, and so needs the low end.
+/// The grid for S divided by the plant's squared gain, in steps of half a decade. A plant that is
+/// unstable or integrates has a large gain, and so needs the low end.
 constexpr int kMoveWeights = 13;
 constexpr double kLeastMoveWeight = 2e-5;
 constexpr int kUsualMoveWeight = 6;
@@ -22,22 +22,23 @@ constexpr int kLongestPlan = 150;
 /// The values of R to try, as fractions of S.
 constexpr std::array kLevelFractions = {0.01, 0.1, 1.0};
 constexpr std::array kOffsetGains = {0.01, 0.025, 0.05, 0.1, 0.2, 0.4};
-/// Zero is no terminal cost.
+/// The terminal weights to try. Zero means no terminal cost.
 constexpr std::array kTerminalWeights = {0.0, 100.0};
-/// lambda_g, for a regulariser that has it.
+/// The values of lambda_g to try, for a regulariser that uses it.
 constexpr std::array kPenalties = {0.01, 0.1, 1.0, 10.0, 100.0, 1e3, 1e4};
 constexpr double kPastPenalty = 1e5;
-/// As a fraction of the narrowest region's width.
+/// The hysteresis, as a fraction of the narrowest region's width.
 constexpr double kHysteresisFraction = 0.1;
-/// For each standard deviation past an output's bound. Noise would make hard ones infeasible.
+/// The cost of each standard deviation beyond an output's bound. The bounds are soft, because noise
+/// would make hard bounds infeasible.
 constexpr double kSoftBound = 1e3;
-/// An output's bounds apply once its step response has risen to one of these fractions. To hold a
-/// sample at a bound takes a gain of about the inverse. An output that is not tracked has only its
-/// bounds to keep a plan from sacrificing it, so they apply sooner.
+/// An output's bounds apply once its step response has risen to one of these fractions. Holding a
+/// sample at a bound takes a feedback gain of about the reciprocal of the fraction. Only the bounds
+/// keep a plan from sacrificing an untracked output, so its bounds apply sooner.
 constexpr double kTrackedRise = 0.25;
 constexpr double kUntrackedRise = 0.05;
-/// With more planned inputs beyond the dead times, a step at its bounds could take over a
-/// millisecond.
+/// The most planned input values beyond the dead times. With more, a step with active bounds could
+/// take over a millisecond.
 constexpr int kMostPlannedInputs = 180;
 constexpr int kMostDesignedColumns = 600;
 /// An unstable plant's predictions are of no use once its errors have grown by this much.
@@ -52,7 +53,7 @@ bool is_kept_anywhere(const std::set<std::string>& kept, const std::string& name
       kept, [&](const std::string& own) { return own == name || own.ends_with("." + name); });
 }
 
-/// The chosen tuning, but for what the user has fixed in that region.
+/// Returns the chosen tuning, with the values that the user has fixed for that region put back.
 Tuning with_regional_wishes(Tuning chosen, Tuning given, const std::set<std::string>& kept,
                             std::size_t region) {
   const Options from = tuning_options(given);
@@ -69,8 +70,9 @@ Tuning with_regional_wishes(Tuning chosen, Tuning given, const std::set<std::str
   return chosen;
 }
 
-/// A tracked output waits for the slowest input that matters to it, since the quicker ones may be
-/// on their bounds. The others wait only for the quickest.
+/// Returns the number of samples before each output's bounds apply. A tracked output waits for the
+/// slowest input that matters to it, since the quicker inputs may be saturated. An untracked output
+/// waits only for the quickest.
 Eigen::VectorXd limit_delays(const Predictor& predictor, const StandardisedLog& log, int samples) {
   Eigen::VectorXd delays(log.outputs);
   for (int c = 0; c < log.outputs; ++c) {
@@ -101,7 +103,8 @@ std::set<std::string> kept_options(const DesignOptions& options) {
   }
   for (const std::string& name : options.keep) {
     if (!known.contains(name))
-      throw InputError(fmt::format("keep names \"{}\", which is no option of a controller", name));
+      throw InputError(
+          fmt::format("keep names \"{}\", which is not an option of a controller", name));
   }
   return kept;
 }
@@ -152,7 +155,8 @@ Candidates::Candidates(const StandardisedLog& log, const DesignOptions& wishes, 
       base_{wishes.controller, wishes.schedule} {
   const std::vector<double> given = flatten(base_.options.tuning, {log.inputs, log.outputs});
   const TuningLayout at({log.inputs, log.outputs});
-  // A move costs by its fraction of the input's range, and the mean weight is one.
+  // A move is weighted as a fraction of the input's range, and the weights are scaled to a mean of
+  // 1.
   move_weights_ = Eigen::VectorXd::Zero(log.inputs);
   for (int c = 0; c < log.inputs; ++c) {
     double range = given[at.u_max + c] - given[at.u_min + c];
@@ -200,8 +204,8 @@ void Candidates::choose_basics() {
   choose("norm", options.norm, Norm::l2);
   choose("standardise", options.standardise, true);
   choose("offset_free", options.offset_free, true);
-  // ARX MPC is asked for by its regulariser, so that a program which changes only the regulariser
-  // in a design's settings gets DeePC.
+  // MPC on an ARX model is selected through the regulariser, so that changing only the regulariser
+  // in a design's settings gives DeePC.
   choose("regulariser", options.regulariser, Regulariser::causal);
   choose("predictor_ridge", options.predictor_ridge, structure_.ridge);
   if (!is_arx()) {
@@ -224,7 +228,7 @@ void Candidates::choose_basics() {
   choose("estimator", options.estimator, true);
   choose("bumpless", options.bumpless, options.offset_free);
   choose("bounded_target", options.bounded_target, options.offset_free);
-  // It is set even without bounds, so that those which are added later are soft too.
+  // y_penalty is set even without bounds, so that bounds which are added later are soft too.
   choose("y_penalty", tuning.y_penalty, kSoftBound * units.tail(log.outputs));
 }
 
@@ -281,8 +285,8 @@ int Candidates::values_on(SearchAxis axis) const {
 }
 
 GridPoint Candidates::first_guess() const {
-  // The trials do not show whether spare inputs come to rest under a price or a limit, and a
-  // terminal cost sees to that.
+  // The trials do not show whether spare inputs come to rest under a price or a limit. A terminal
+  // cost makes them do so.
   const bool spare = std::ranges::count(log_->measured, 0) > std::ranges::count(log_->tracked, 1) &&
                      !(chooses("u_cost") && chooses("y_min") && chooses("y_max"));
   GridPoint point = {kUsualMoveWeight,

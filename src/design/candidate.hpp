@@ -19,27 +19,27 @@ struct Candidate {
   Schedule schedule;
 };
 
-/// The names of the options that the user has fixed, with "regions.1.R" for one
-/// that is fixed in a region. Throws InputError for one that is unknown.
+/// Returns the names of the options that the user has fixed. An option that is fixed in one region
+/// has a name like "regions.1.R". Throws InputError for an unknown name.
 std::set<std::string> kept_options(const DesignOptions& options);
 
-/// A line for each wish that has no effect on the chosen controller.
+/// Returns a warning for each of the user's options that has no effect on the chosen controller.
 std::vector<std::string> idle_wishes(const DesignOptions& wishes, const Candidate& chosen);
 
 /// Names the control method, for a report.
 std::string describe_method(const ControllerOptions& options);
 
-/// The candidates of one structure, with all that the user gave kept in them.
+/// The candidate controllers for one model structure. Each keeps every option that the user gave.
 class Candidates {
  public:
-  /// The log and the options must outlive it. `spreads` is Trial::spreads.
+  /// The log and the options must outlive this object. `spreads` is Trial::spreads.
   Candidates(const StandardisedLog& log, const DesignOptions& wishes, Structure structure,
              int response_time, const std::vector<double>& spreads);
 
   const Structure& structure() const { return structure_; }
   std::string description() const { return describe_method(base_.options); }
   GridPoint first_guess() const;
-  /// The number of values on an axis. It is one where the user has left no choice.
+  /// Returns the number of values on an axis, which is 1 if the user's options leave no choice.
   int values_on(SearchAxis axis) const;
   Candidate at(const GridPoint& point, double calm) const;
 
@@ -56,8 +56,9 @@ class Candidates {
   Structure structure_;
   Candidate base_;
   std::vector<int> horizons_;
-  Eigen::VectorXd move_weights_;       ///< By input, before the gain.
-  std::vector<double> squared_gains_;  ///< By region.
+  /// The relative weight on each input's moves, before scaling by the gain.
+  Eigen::VectorXd move_weights_;
+  std::vector<double> squared_gains_;  ///< The plant's squared gain in each region.
 };
 
 }  // namespace deepcgs::detail

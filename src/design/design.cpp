@@ -22,35 +22,36 @@ namespace {
 
 /// Held-out predictions look this far ahead at most, as the first part of a plan matters most.
 constexpr int kLongestLook = 15;
-/// A schedule must cut the held-out errors to this fraction, and then lower the trial's cost by the
-/// second amount.
+/// A schedule must cut the held-out errors to the fraction kSchedulingPays, and then lower the
+/// trial's cost by kScheduleGain.
 constexpr double kSchedulingPays = 0.85;
 constexpr double kScheduleGain = 0.02;
-/// What a schedule's gain on held-out data counts beside the trial, which keeps to the inner part
-/// of the log, where one region does best.
+/// The weight of a schedule's gain on held-out data, relative to the trial's cost. That gain counts
+/// because the trial stays in the inner part of the log's range, where a single region does best.
 constexpr double kHeldOutWeight = 0.06;
-/// Of the step response: an uncertainty that leaves even its sign open, and one that deserves a
-/// warning.
+/// Two relative uncertainties of the step response. The first leaves even its sign unknown, and the
+/// second deserves a warning.
 constexpr double kUnknownResponse = 0.6;
 constexpr double kDoubtfulResponse = 0.25;
 constexpr double kDoubtfulFit = 50;
-/// The unsettled fraction of a loop that deserves a warning, and of one that is tried again with
-/// smaller errors of gain.
+/// Two values of TrialScore::unsettled(). Above the first, the design gives a warning. Above the
+/// second, it searches again with the smaller gain error kSmallGainError.
 constexpr double kUnsettledFraction = 0.6;
 constexpr double kFragileFraction = 0.25;
 constexpr double kSmallGainError = 1.08;
-/// Settled errors beyond this many one-step errors are no white noise. Such a loop is first tried
-/// again with the second fraction of the noise.
+/// Settled errors beyond this many one-step errors cannot come from white noise. The search is then
+/// repeated with the noise scaled by kQuietNoise.
 constexpr double kDriftingErrors = 2;
 constexpr double kQuietNoise = 0.3;
 
-/// A larger ridge is tried while a step response is more uncertain than this, and is kept if it
-/// cuts the uncertainty to the second fraction, at a cost in held-out error of at most the third.
+/// A larger ridge is tried while a step response is more uncertain than kSureResponse. It is kept
+/// if it cuts the uncertainty to kSurerFraction of its value, and raises the held-out loss by less
+/// than kRidgeCost.
 constexpr double kSureResponse = 0.1;
 constexpr double kSurerFraction = 0.7;
 constexpr double kRidgeCost = 0.1;
-/// A response that takes less than this fraction of its course in its first sample is too slow for
-/// the pairing of the rows to matter.
+/// If a step response is below this fraction of its peak in its second sample, the plant is too
+/// slow for the pairing of the input and output rows to matter.
 constexpr double kSuddenFraction = 0.08;
 
 struct LogRefusal : InputError {
@@ -67,7 +68,8 @@ void validate_wishes(const DesignOptions& options) {
   if (options.regions < 0 || options.regions > kMostRegions)
     throw InputError(fmt::format("regions must be from 1 to {}, or 0 to choose", kMostRegions));
   if (options.regions > 0 && !options.schedule.regions.empty())
-    throw InputError("regions is given, but the schedule has its own; leave one of them out");
+    throw InputError(
+        "regions is given, but the schedule has its own regions; leave one of them out");
   ControllerOptions checked = options.controller;
   if (checked.method != Method::deepc_gs && checked.method != Method::arx)
     throw OptionError("method",
@@ -97,7 +99,8 @@ void validate_wishes(const DesignOptions& options) {
   validate(checked);
 }
 
-/// This comes first, as the weights of a transposed log are square in its length.
+/// This check comes first, because the weight matrices for a transposed log would be quadratic in
+/// its length.
 void require_samples_along_rows(const std::vector<Record>& records) {
   Eigen::Index samples = 0;
   for (const Record& record : records) samples += record.u.rows();
@@ -109,8 +112,8 @@ void require_samples_along_rows(const std::vector<Record>& records) {
                   samples, records[0].u.cols(), records[0].y.cols()));
 }
 
-/// Flags the outputs that the user names, or else those that Q weighs. A controller of zones is
-/// tuned as if it tracked the outputs that have them.
+/// Flags the outputs that the user names, or else those that Q weighs. A controller that only keeps
+/// zones is tuned as if it tracked the outputs that have zones.
 std::vector<int> tracked_outputs(const std::vector<Record>& records, const DesignOptions& options) {
   const Dimensions d{static_cast<int>(records[0].u.cols()), static_cast<int>(records[0].y.cols())};
   Tuning tuning = options.controller.tuning;
@@ -119,7 +122,7 @@ std::vector<int> tracked_outputs(const std::vector<Record>& records, const Desig
   if (options.zones_only) {
     if (std::ranges::count(weighed.outputs, true) == 0)
       throw InputError(
-          "tracked must name at least one output, unless y_min or y_max gives one a zone");
+          "tracked must name at least one output, unless y_min or y_max gives some output a zone");
     return {weighed.outputs.begin(), weighed.outputs.end()};
   }
   return options.tracked.empty()
@@ -132,7 +135,8 @@ void require_support(const std::vector<Record>& records, const StandardisedLog& 
     throw InputError("Q weighs no output, so there is nothing to track");
   if (std::ranges::count(log.measured, 0) == 0)
     throw InputError("measured_inputs leaves no input to set");
-  // Five samples for each coefficient of a second-order predictor, and a fifth to hold out.
+  // Require five samples for each coefficient of a predictor of at least second order, and a fifth
+  // more to hold out.
   const int least = 6 * OneStep{log.inputs, log.outputs, std::max(order, 2)}.size() + 20;
   if (std::ssize(log.rows_for(std::max(order, 2))) < least) {
     refuse_log(
@@ -189,8 +193,8 @@ std::vector<std::string> doubts_of_models(const StandardisedLog& log, const Ense
     if (uncertainty[c] > kUnknownResponse)
       refuse_log(
           fmt::format("it shows no effect of the inputs on output {} (from 0) that stands out from "
-                      "the noise. {}. If its dead time is over {} samples, give dead_time, and a "
-                      "longer t_ini or none",
+                      "the noise. {}. If its dead time is over {} samples, give dead_time, with a "
+                      "t_ini that is longer still, or no t_ini",
                       c, kRemedy, covered));
     if (uncertainty[c] > kDoubtfulResponse) {
       doubts.push_back(fmt::format(
@@ -207,8 +211,9 @@ std::vector<std::string> doubts_of_models(const StandardisedLog& log, const Ense
   return doubts;
 }
 
-/// Smooth inputs say nothing of the answer to a sudden step, and held-out data cannot tell. A ridge
-/// then picks the smooth answer among those that fit.
+/// Returns the ensemble for the ridge that makes the step response least uncertain. Smooth inputs
+/// do not determine the response to a sudden step, and held-out data cannot reveal that. A ridge
+/// then picks the smooth response among those that fit.
 Ensemble surest_ensemble(const StandardisedLog& log, const Validation& validation,
                          const Structure& structure) {
   const auto uncertainty_of = [&](const Ensemble& ensemble) {
@@ -256,7 +261,8 @@ void choose_controller(const DesignOptions& options, const Structure& single, De
     best.explore();
   }
   if (!(best.score().unsettled() < kFragileFraction)) {
-    // No loop on an unstable plant with a wrong-way response may bear the usual errors.
+    // On an unstable plant with an inverse response, it may be that no controller tolerates the
+    // usual gain errors and delay.
     const double usual = std::exchange(design.trial.gain_error, kSmallGainError);
     const int delay = std::exchange(design.trial.delay, 0);
     Search fragile = search_of(design.ensemble.structure);
@@ -264,9 +270,8 @@ void choose_controller(const DesignOptions& options, const Structure& single, De
     if (fragile.score().settled < kFragileFraction * best.score().settled) {
       best = std::move(fragile);
       design.doubts.emplace_back(
-          "the loop may not bear a change of the plant's gain by a fifth, or a sample of delay. "
-          "Design it again if the "
-          "plant changes");
+          "the loop may not tolerate a change of the plant's gain by a fifth, or a sample of "
+          "delay. Design it again if the plant changes");
     } else {
       design.trial.gain_error = usual;
       design.trial.delay = delay;
@@ -374,7 +379,7 @@ Design make_design(const std::vector<Record>& records, const DesignOptions& opti
   (options.screen ? validate_sizes : validate_records)(records);
   validate_wishes(options);
   require_samples_along_rows(records);
-  // A wrong tuning is refused before the log is searched.
+  // An invalid tuning is refused before the log is searched.
   flatten(options.controller.tuning,
           {static_cast<int>(records[0].u.cols()), static_cast<int>(records[0].y.cols())});
   ScreenedLog screened =
@@ -397,8 +402,9 @@ Controller Design::controller() const {
       step_response(models[models.size() / 2], log, response_time).rowwise().norm();
   if (course[1] < kSuddenFraction * course.maxCoeff()) std::erase(warnings, kLateOutputsDoubt);
   warnings.insert(warnings.end(), doubts.begin(), doubts.end());
-  // The trials are too short to show a slow growth. Between regions, their models are not the
-  // plant.
+  // The trials are too short to show a slow divergence, so a longer run checks for one. A scheduled
+  // controller is not checked, since its local models do not describe the plant between the
+  // regions.
   if (settles && made.regions() == 1 && has_margins(made) && !settles_on_model(made))
     warnings.emplace_back(
         "the loop does not settle even on the model that is fitted to the log. Do not leave it "

@@ -1,6 +1,6 @@
 #pragma once
 
-// A design with all that it found on the way, for the report and the study file.
+// A design with its intermediate results, which the report and the study file need.
 
 #include "src/design/search.hpp"
 #include "src/identify/structure.hpp"
@@ -16,23 +16,25 @@ struct Design {
     bool chosen = false;
   };
 
-  std::vector<Record> records;  ///< Without the rows that were left out.
+  std::vector<Record> records;  ///< The records without the rows that screening left out.
   StandardisedLog log;
   std::vector<SignalTrial> signal_trials;
   Ensemble ensemble;
-  int response_time;  ///< In samples.
+  int response_time;  ///< The plant's typical response time, in samples.
   Trial trial;
   Candidate chosen;
   std::vector<Finalist> finalists;
-  std::vector<LoopOutcome> outcomes;  ///< Of the chosen one's trial; empty if it failed.
+  /// The chosen controller's trial loops. The list is empty if the trial failed.
+  std::vector<LoopOutcome> outcomes;
   std::vector<Validation::Forecast> forecasts;
   Eigen::VectorXd fit_percent;
   std::vector<std::string> doubts;
-  bool settles = true;  ///< Otherwise one of the doubts says that the trial's loops do not.
+  bool settles = true;  ///< Whether the trial's loops settle. If not, `doubts` has a warning.
 
-  /// Its trials then tracked the outputs that have zones.
+  /// Whether the controller only keeps outputs within zones. If so, its trials tracked the outputs
+  /// that have zones.
   bool has_zones_only() const { return chosen.options.tuning.Q.matrix().isZero(0); }
-  /// With the doubts among its warnings.
+  /// Builds the chosen controller, and adds `doubts` to its warnings.
   Controller controller() const;
 };
 

@@ -11,7 +11,8 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr int kResamplings = 12;
-/// Rows are drawn in runs, since the errors of a predictor that is not exact are alike nearby.
+/// Rows are drawn in runs of this length (a block bootstrap), since an inexact predictor's errors
+/// are correlated in time.
 constexpr std::size_t kResampledRun = 5;
 
 std::vector<int> resampled(const std::vector<int>& rows, int model, int region) {
@@ -100,8 +101,9 @@ std::vector<double> Ensemble::gain_spreads(const StandardisedLog& log, int sampl
     double variance = 0;
     for (const std::vector<Predictor>& model : models)
       variance += std::pow(log_gain(model[region]) - own, 2) / kResamplings;
-    // The halves' centres are as far apart as an edge is from the middle. Their difference has
-    // twice the noise of the whole fit, and two such deviations may be chance.
+    // The centres of the two halves are as far apart as an edge is from the region's middle. The
+    // difference of their gains has twice the standard deviation of the whole fit, and up to two
+    // such deviations may be chance.
     const double sure = std::abs(log_gain(fits[1]) - log_gain(fits[0])) - 4 * std::sqrt(variance);
     spreads.push_back(sure > 0 ? std::exp(sure) : 1);
   }

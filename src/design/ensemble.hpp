@@ -9,21 +9,24 @@ namespace deepcgs::detail {
 /// each of the others to a resampling of it.
 struct Ensemble {
   Structure structure;
-  std::vector<std::vector<Predictor>> models;  ///< By model, then region.
-  /// By region: the mean of its standardised samples, and the median of its signal.
+  /// The predictors are indexed by model, then by region.
+  std::vector<std::vector<Predictor>> models;
+  /// For each region, the mean of its standardised samples, and the median of its scheduling
+  /// signal.
   std::vector<Eigen::VectorXd> centres;
   std::vector<double> points;
 
   Ensemble(const StandardisedLog& log, Structure chosen);
 
-  /// `signals` names the external ones.
+  /// Returns the models as a plant with these channel names. `signals` names the external signals.
   FittedPlant plant(const StandardisedLog& log, const std::vector<std::string>& inputs,
                     const std::vector<std::string>& outputs,
                     const std::vector<std::string>& signals) const;
-  /// By output: the spread of its step responses among the models, as a fraction of their size, in
-  /// the typical region. Zero for one that is not tracked.
+  /// Returns the spread of each output's step responses among the models, as a fraction of their
+  /// size. The value is the median over the regions, and is zero for an untracked output.
   Eigen::VectorXd uncertainty(const StandardisedLog& log, int samples) const;
-  /// By region: the factor by which the gain at its edges surely differs from its model's.
+  /// Returns, for each region, the factor by which the gain at its edges differs from its model's
+  /// gain, beyond what noise could explain.
   std::vector<double> gain_spreads(const StandardisedLog& log, int samples) const;
   /// Multiplies the gain of one model in a region, about the region's centre.
   void scale_gain(int model, int region, double factor);

@@ -16,21 +16,24 @@ namespace deepcgs {
 namespace detail {
 namespace {
 
-/// The gains are powers of two, in this many steps for each doubling, and up to that many steps.
+/// The gains are spaced geometrically, with kGainsInOctave steps for each doubling, and
+/// kGainsEachWay steps on each side of 1.
 constexpr int kGainsInOctave = 16;
 constexpr int kGainsEachWay = 3 * kGainsInOctave;
 constexpr int kMostDelay = 32;
-/// A run has three parts of this many samples, or of that many past windows.
+/// A run has three equal parts. Each lasts kPartSamples samples or kPartWindows past windows,
+/// whichever is longer.
 constexpr int kPartSamples = 600;
 constexpr int kPartWindows = 12;
-/// A loop settles if its moves in the last part are this fraction of those in the part before, or
-/// that fraction of those in the first.
+/// A loop settles if its input moves in the last part are at most kDecay times those in the middle
+/// part, or kRoundingMoves times those in the first.
 constexpr double kDecay = 0.95;
 constexpr double kRoundingMoves = 1e-7;
 
 double gain_at(int step) { return std::exp2(static_cast<double>(step) / kGainsInOctave); }
 
-/// One slice alone, in the scales of them all, so that the weights keep their meaning.
+/// Returns a bank that holds only one slice. It keeps the scales of the whole bank, so that the
+/// weights keep their meaning.
 std::shared_ptr<const Bank> bank_of_slice(const Bank& whole, int slice) {
   const auto bank = std::make_shared<Bank>(whole);
   bank->d = {whole.d.inputs, whole.d.outputs, whole.d.t_ini, whole.d.horizon};
@@ -54,7 +57,7 @@ Plant model_of(const Bank& bank, double ridge) {
   return fitted.plant();
 }
 
-/// The loops of the gains, rising, and then those of the delays from 1.
+/// Returns a loop for each gain in ascending order, and then one for each delay from 1 sample up.
 std::vector<LoopStart> grid_of(const LoopStart& nominal, const Bank& bank) {
   std::vector<LoopStart> starts;
   for (int step = -kGainsEachWay; step <= kGainsEachWay; ++step)
@@ -64,7 +67,8 @@ std::vector<LoopStart> grid_of(const LoopStart& nominal, const Bank& bank) {
   return starts;
 }
 
-/// A flag for each loop of grid_of(), or else for the model's own loop alone.
+/// Returns whether each loop settles. The loops are those of grid_of() if `whole_grid` is true, and
+/// otherwise the nominal loop alone.
 std::vector<bool> settling_loops(const ControllerState& state, int slice, bool whole_grid) {
   const std::shared_ptr<const Bank> bank = bank_of_slice(*state.bank, slice);
   const Dimensions& d = bank->d;
@@ -93,7 +97,7 @@ std::vector<bool> settling_loops(const ControllerState& state, int slice, bool w
   const std::vector<LoopStart> starts = whole_grid ? grid_of(nominal, *bank) : std::vector{nominal};
   const auto count = static_cast<int>(starts.size());
   const std::unique_ptr<Backend> backend = make_cpu_backend(1);
-  // Only the inputs are judged, since an output that is not tracked may drift for good.
+  // Only the inputs are judged, since an output that is not tracked may drift without end.
   Eigen::ArrayXXd moves = Eigen::ArrayXXd::Zero(3, count);
   Eigen::MatrixXd last = bank->scales.mean.head(d.inputs).replicate(1, count);
   const auto add_moves = [&](int loop, int step, std::span<const double> rows) {

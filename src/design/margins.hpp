@@ -4,11 +4,12 @@
 
 namespace deepcgs::detail {
 
-/// Whether its input is linear in what it reads, while no bound is active, and it tracks some
-/// output.
+/// Whether margins() applies to the controller. The control law must be linear while no bound is
+/// active, and must track at least one output.
 bool has_margins(const Controller& controller);
 
-/// Whether margins() would find any, at a small part of its cost. The controller must have them.
+/// Whether the loop settles on the nominal model of each slice. This costs much less than
+/// margins(). has_margins() must be true.
 bool settles_on_model(const Controller& controller);
 
 }  // namespace deepcgs::detail

@@ -5,10 +5,11 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Of the cost, which is about the logarithm of the error. A smaller gain may be the luck of the
-/// trial's noise, and is not worth leaving the usual setting for.
+/// The least fall in the cost that counts as an improvement. The cost is about the logarithm of the
+/// error. A smaller fall may be due to the trial's noise, and does not justify leaving the usual
+/// setting.
 constexpr double kClearGain = 0.005;
-/// A loop that leaves more of its errors unsettled is slow.
+/// A loop is slow if more than this fraction of its errors remains at the end of a phase.
 constexpr double kSlowFraction = 0.1;
 
 }  // namespace
@@ -29,8 +30,9 @@ Candidate Search::best() const {
 
 std::vector<double> Search::tuning_of(const Candidate& candidate) const {
   std::vector<Tuning> tunings = region_tunings(candidate.options, candidate.schedule);
-  // The trial's set points keep clear of the outputs' bounds, which would only slow its steps. A
-  // price would drive it onto them, and a constraint could put the set points out of reach.
+  // The trial runs without output bounds, prices and constraints. Its set points keep clear of the
+  // bounds, which would only slow its steps. A price would drive the outputs onto the bounds, and a
+  // constraint could put the set points out of reach.
   for (Tuning& tuning : tunings) {
     tuning.y_min = -kInfinity;
     tuning.y_max = kInfinity;
@@ -90,7 +92,7 @@ bool Search::try_point(const GridPoint& point) {
 bool Search::walk(SearchAxis axis) {
   const int first = point_.at(axis);
   for (const int direction : {1, -1}) {
-    // Where every loop fails there is no slope, so it looks further.
+    // While every loop fails, the cost gives no direction, so the walk continues.
     for (GridPoint next = point_;
          (next.at(axis) += direction) >= 0 && next.at(axis) < candidates_.values_on(axis);) {
       if (!try_point(next) && is_finite(score().cost())) break;
@@ -115,8 +117,8 @@ void Search::scan(std::initializer_list<int> move_offsets) {
 }
 
 void Search::explore() {
-  // An unstable or inverse response needs a long plan and light weights at once, and one axis at
-  // a time would not find that.
+  // An unstable plant or an inverse response needs a long horizon and light weights together, which
+  // a search along one axis at a time would not find.
   if (!(score().unsettled() < kSlowFraction)) scan({0, -3});
   if (!is_finite(score().cost())) scan({-6, 3, 6});
   refine(point_, {kPenalty, kMoves, kHorizon, kTerminal, kLevel, kOffsetGain});

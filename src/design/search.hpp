@@ -7,35 +7,38 @@
 
 namespace deepcgs::detail {
 
-/// Walks up and down one axis after another, for as long as the trial's cost falls.
+/// A coordinate search on the grid of candidates. It moves along one axis after another, for as
+/// long as the trial's cost falls.
 class Search {
  public:
-  /// The records, the log, the ensemble and the trial must outlive it.
+  /// The records, the log, the ensemble and the trial must outlive the search.
   Search(const std::vector<Record>& records, const StandardisedLog& log, const Ensemble& ensemble,
          const Trial& trial, Candidates candidates);
 
   const Candidates& candidates() const { return candidates_; }
   const GridPoint& point() const { return point_; }
-  /// Throws the InputError of its last failure if no candidate could be built.
+  /// Returns the best candidate. If no candidate could be built, throws the InputError of the last
+  /// failure.
   Candidate best() const;
   TrialScore score() { return score_at(point_); }
-  /// Of the best candidate, in another trial.
+  /// Returns the best candidate's score in another trial.
   TrialScore score_in(const Trial& trial) const;
   std::vector<LoopOutcome> outcomes();
   int tried() const { return static_cast<int>(scores_.size()); }
 
-  /// Over all the axes, from the first guess.
+  /// Searches along all the axes, starting from the first guess.
   void explore();
-  /// Over those axes, from where another search ended.
+  /// Searches along the given axes from `start`, such as the point where another search ended.
   void refine(GridPoint start, std::initializer_list<SearchAxis> axes);
-  /// Scales the weights. If the loops then fail, it chooses the horizon anew.
+  /// Scales the weights on the inputs by calm². If the loops then fail, the horizon and the
+  /// terminal cost are chosen again.
   void set_calm(double calm);
 
  private:
   TrialScore score_at(const GridPoint& point);
   TrialRunner& runner_for(const Candidate& candidate, const std::vector<double>& tuning);
   std::vector<double> tuning_of(const Candidate& candidate) const;
-  /// Moves there if that is clearly better.
+  /// Moves to the point if it is clearly better, and returns whether it did.
   bool try_point(const GridPoint& point);
   bool walk(SearchAxis axis);
   /// Tries the longer horizons, with and without a terminal cost, at these distances from the
@@ -50,7 +53,8 @@ class Search {
   GridPoint point_;
   double calm_ = 1;
   std::map<GridPoint, TrialScore> scores_;
-  std::map<std::pair<int, int>, TrialRunner> runners_;  ///< By horizon and terminal window.
+  /// One runner for each pair of horizon and terminal window.
+  std::map<std::pair<int, int>, TrialRunner> runners_;
   std::string refusal_;
 };
 

@@ -17,33 +17,35 @@ constexpr int kTrialLoops = 6;
 constexpr int kLateLoop = 3;
 /// The greatest factor by which a loop's gain is raised within a region.
 constexpr double kMostSpread = 2;
-/// A phase lasts this many response times, within these samples.
+/// A phase lasts this many response times, but is kept between the following numbers of samples.
 constexpr double kPhaseLength = 2.5;
 constexpr int kShortestPhase = 60;
 constexpr int kLongestPhase = 160;
-/// The longest phase grows by this many long dead times, as a load takes two to be cancelled.
+/// The longest phase is extended by this many times the longest dead time, since cancelling a load
+/// takes two dead times.
 constexpr int kDeadTimesInPhase = 3;
 /// Set points lie this many standard deviations from the mean, unless their steady inputs would use
-/// more than the second fraction of the room to a bound.
+/// more than kUsedRoom of the distance to a bound.
 constexpr double kSetPointReach = 1.5;
 constexpr double kUsedRoom = 0.7;
-/// The size of the trial's load step, as a fraction of the input's range, unless that is more than
-/// the second fraction of its range in the log.
+/// The trial's load step is kLoadFraction of the input's range, but at most kLoggedLoadFraction of
+/// the input's range in the log.
 constexpr double kLoadFraction = 0.08;
 constexpr double kLoggedLoadFraction = 0.25;
-/// An error of this many standard deviations has run away.
+/// A loop has diverged once an error exceeds this many standard deviations.
 constexpr double kRunaway = 100;
-/// For each step of a loop, the interior-point iterations and active-set pivots beyond which a
-/// candidate that should be condensed is too slow to be of use.
+/// A candidate that should use the condensed path is too slow if its steps average more than these
+/// numbers of interior-point iterations or active-set pivots.
 constexpr double kMostIterations = 0.5;
 constexpr double kMostPivots = 30;
 constexpr int kSpareSteps = 100;
-/// The cost adds logarithms of errors, so these say what a fraction of each is worth beside the
-/// same fraction of the tracking error.
+/// The cost is a sum of logarithms of errors. These are the weights of the loaded and the settled
+/// error, relative to the tracking error.
 constexpr double kLoadedWeight = 0.2;
 constexpr double kSettledWeight = 0.15;
-/// A mean move in one step, as a fraction of the input's range. Moves of a tenth of this are free,
-/// and moves of all of it cost as much as e times the error.
+/// The scale of the cost on the mean input move in one step, as a fraction of the input's range.
+/// Moves of a tenth of this size cost almost nothing. Moves of this size cost as much as
+/// multiplying the tracking error by e.
 constexpr double kRestlessMoves = 0.07;
 /// This many standard deviations are added to each error, because errors far below a step's size
 /// are all alike to a user.
@@ -66,7 +68,8 @@ class SteadyStates {
     high_ = bounds(at.u_max, at.y_max);
   }
 
-  /// The nearest to `centre` + `change`, or as far towards it as the bounds leave room for.
+  /// Returns the steady state nearest to `centre` + `change`. The change is scaled down if the
+  /// bounds leave too little room for it.
   VectorXd near(const VectorXd& centre, const VectorXd& change) const {
     VectorXd given(map_.cols());
     given << centre, predictor_->coefficients.row(0).transpose();
@@ -79,7 +82,8 @@ class SteadyStates {
         fraction = std::min(fraction, kUsedRoom * room / std::abs(step[k]));
     }
     state = (state + fraction * step).cwiseMax(low_).cwiseMin(high_);
-    // A model that is nearly an integrator puts what is not tracked far from any data.
+    // A model that is nearly an integrator puts the untracked channels far from any data, so those
+    // go back to the centre.
     for (int k = 0; k < log_->channels(); ++k) {
       const bool tracked = k >= log_->inputs && log_->tracked[k - log_->inputs] != 0;
       if (!tracked && !(std::abs(state[k] - centre[k] - fraction * step[k]) < kSetPointReach))
@@ -96,13 +100,14 @@ class SteadyStates {
   VectorXd high_;
 };
 
-/// Whether a loop goes where the trial sends that signal.
+/// Whether the trial can drive that scheduling signal to a chosen value.
 bool can_steer(const StandardisedLog& log, Signal signal) {
   return signal.external || signal.input || log.tracked[signal.index] != 0;
 }
 
-/// The regions to visit. A loop that comes from a flat region may overshoot the steepest one, and
-/// go on from side to side for good. So that one is entered from both ends.
+/// Returns the regions that the trial visits, in order. A loop that comes from a region of low gain
+/// may overshoot the region of highest gain, and then cycle across it without end. So the trial
+/// enters that region from both sides.
 std::vector<int> tour_of(const StandardisedLog& log, const Ensemble& ensemble, int response_time) {
   const std::vector<Predictor>& models = ensemble.models[0];
   const int last = static_cast<int>(models.size()) - 1;
@@ -139,7 +144,8 @@ Trial::Trial(const StandardisedLog& log, const Ensemble& ensemble,
   };
   const VectorXd none = VectorXd::Zero(log.channels());
   const int channel = log.channel_of(partition.signal);
-  // A tour of a signal that the loop does not set leaves the set points free to change too.
+  // The set points also change if the trial stays in one region, or if the scheduling signal is one
+  // that the controller cannot affect.
   const bool changing =
       !tour || channel < 0 || (channel < log.inputs && log.measured[channel] != 0);
   const auto phases = std::ssize(visits) + 1;
@@ -165,7 +171,7 @@ Trial::Trial(const StandardisedLog& log, const Ensemble& ensemble,
   for (int c = 0; c < log.inputs; ++c) {
     const double low = tuning[at.u_min + c];
     const double high = tuning[at.u_max + c];
-    // It pushes the input towards the middle, where there is room.
+    // The load's sign makes the controller move the input towards the middle, where there is room.
     const double sign =
         states(phases - 1, c) > log.scales.mean[c] + 0.01 * log.scales.deviation[c] ? 1 : -1;
     const double logged = ranges[c];
@@ -198,7 +204,8 @@ TrialRunner::TrialRunner(const StandardisedLog& log, const Ensemble& ensemble, c
     for (int region = 0; gain_power(loop) > 0 && region < std::ssize(trial.spreads); ++region)
       spread.scale_gain(1 + loop, region, trial.spreads[region]);
   }
-  // The plant reads the first external signal, and the schedule those that the records have.
+  // The fitted plant would read the first external signal, while the schedule indexes all the
+  // records' signals. So the plant is pointed at the schedule's column.
   const FittedPlant fitted =
       spread.plant(log, numbered("u", log.inputs), numbered("y", log.outputs),
                    numbered("s", log.signals.cols()));

@@ -1,7 +1,8 @@
 #pragma once
 
-// The closed loops by which a candidate is judged: on each resampled model, some set points that
-// come without notice, and then a load on the inputs.
+// A trial is the set of closed-loop runs by which a candidate controller is judged. Each runs on a
+// resampled model, with several set-point changes that have no preview, and then a load step on the
+// inputs.
 
 #include "src/design/ensemble.hpp"
 #include "src/sim/closed_loops.hpp"
@@ -24,23 +25,28 @@ struct TrialScore {
 };
 
 struct Trial {
-  int phase;  ///< Its samples. The last phase keeps the set point before it, and adds the load.
-  /// By phase, in the user's units: the outputs' targets, the loads or measured values of the
-  /// inputs, and the external signals.
+  /// The number of samples in each phase. The last phase keeps the previous set point, and adds the
+  /// load.
+  int phase;
+  /// These have a row for each phase, in the user's units. They hold the outputs' targets, the
+  /// inputs' loads or measured values, and the external signals.
   Eigen::MatrixXd targets;
   Eigen::MatrixXd loads;
   Eigen::MatrixXd signals;
-  Eigen::VectorXd ranges;  ///< By input: between its bounds, or else in the log.
-  /// The standardised steady states in which the loops begin, in turn.
+  /// Each input's range between its bounds, or its range in the log if it lacks a bound.
+  Eigen::VectorXd ranges;
+  /// The standardised steady states from which the loops begin. The loops are spread evenly over
+  /// them.
   std::vector<Eigen::VectorXd> rests;
-  /// The models differ only by what noise leaves open. Their gains are multiplied and divided by
-  /// this in turn, for what no log shows: wear, and curvature between the regions.
+  /// The resampled models differ only by the effect of noise. So their gains are also multiplied or
+  /// divided by this factor, to allow for wear and for nonlinearity between the regions, which the
+  /// log does not show.
   double gain_error = 1.25;
-  /// By region: a further factor on the higher gain, where the log shows that the gain varies by
-  /// more than gain_error within the region.
+  /// For each region, a further factor on the higher gain. It exceeds 1 where the log shows that
+  /// the gain varies by more than gain_error within the region.
   std::vector<double> spreads;
-  /// The samples by which the inputs of one loop are late, for the time that a real loop
-  /// takes to compute and to send them.
+  /// One of the loops has its inputs delayed by this many samples, to allow for the time that a
+  /// real controller takes to compute and send them.
   int delay = 1;
   double noise = 1;  ///< The size of the models' noise, as a multiple of the log's.
 
@@ -51,17 +57,18 @@ struct Trial {
   int steps() const { return phase * static_cast<int>(targets.rows()); }
 };
 
-/// Makes the inputs that a loop sets late by that many samples, if a sample takes a second.
+/// Delays a loop's manipulated inputs by that many samples. The sample time must be one second.
 void delay_inputs(int samples, const std::vector<int>& measured, LoopStart& start);
 
 /// Runs the trial with one program, for any number of its tunings.
 class TrialRunner {
  public:
-  /// All three must outlive it.
+  /// The log, the ensemble and the trial must outlive the runner.
   TrialRunner(const StandardisedLog& log, const Ensemble& ensemble, const Trial& trial,
               const std::shared_ptr<const Program>& program, const SolverSettings& settings);
 
-  /// For a flat LoopTuning. Empty if a loop runs away, or needs the general solver too often.
+  /// Runs the trial for a flat LoopTuning. The result is empty if a loop diverges, or if it needs
+  /// too many interior-point iterations or active-set pivots.
   std::vector<LoopOutcome> run(const std::vector<double>& tuning);
   TrialScore score(const std::vector<LoopOutcome>& outcomes) const;
 

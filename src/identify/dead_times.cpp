@@ -11,23 +11,26 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A shorter dead time costs a predictor only a few coefficients.
+/// Dead times shorter than this are ignored, since they cost a predictor only a few coefficients.
 constexpr int kShortestDeadTime = 16;
 constexpr int kLongestDeadTime = 320;
 /// The order of the predictors that are compared, and so the stride of the coarse search.
 constexpr int kSearchOrder = 8;
 /// A difference of Akaike's criterion, for each output, that chance seldom gives.
 constexpr double kClearDifference = 10;
-/// A minimum of the criterion is deep at this fraction of the way from its highest to its lowest.
+/// A minimum of the criterion counts as deep once it is this fraction of the way from the
+/// criterion's highest value to its lowest.
 constexpr double kDeepFraction = 0.7;
-/// The late input must explain this fraction of the errors' variance, and the present one less than
-/// the second fraction of that.
+/// The delayed input must explain at least kLeastLateGain of the errors' variance. The undelayed
+/// input must explain less than kEarlyFraction of what the delayed one does.
 constexpr double kLeastLateGain = 0.02;
 constexpr double kEarlyFraction = 0.1;
-/// The first samples of a response are too weak to be seen, so these are kept before it.
+/// The first samples of a response are too weak to detect, so the dead time is shortened by this
+/// many samples.
 constexpr int kSpareSamples = 3;
 
-/// The criterion of each dead time of one input, from `first` in strides up to `last`.
+/// Returns Akaike's criterion for each dead time of one input, from `first` to `last` in steps of
+/// `stride`.
 std::vector<double> criteria_of(StandardisedLog& log, const std::vector<int>& rows, int input,
                                 int first, int last, int stride) {
   std::vector<double> criteria;
@@ -39,8 +42,9 @@ std::vector<double> criteria_of(StandardisedLog& log, const std::vector<int>& ro
   return criteria;
 }
 
-/// Whether an input also acts before its dead time, beside what it does after. A drifting input
-/// can match a drift of the outputs at any shift, and it may reach one output long after another.
+/// Whether an input also acts before its supposed dead time. The check is needed because a drifting
+/// input can match a drift of the outputs at any shift, and because an input may reach one output
+/// long after another.
 bool acts_sooner(const StandardisedLog& log, const std::vector<int>& rows, int input) {
   const auto criterion = [&](const StandardisedLog& own) {
     return akaike_criteria(own, rows, kSearchOrder).minCoeff();
@@ -58,8 +62,8 @@ bool acts_sooner(const StandardisedLog& log, const std::vector<int>& rows, int i
            criterion(log) - together < kEarlyFraction * late_gain);
 }
 
-/// The first of the deep minima. An input that repeats itself has one in each period, and a square
-/// wave has another in between, at which the gain would have the wrong sign.
+/// Returns the first deep minimum. A periodic input gives a minimum in each period. A square wave
+/// gives another in between, at which the gain would have the wrong sign.
 int first_deep_minimum(const std::vector<double>& criteria) {
   const auto [least, most] = std::ranges::minmax(criteria);
   const auto last = static_cast<int>(criteria.size()) - 1;
@@ -76,7 +80,8 @@ int dead_time_of(StandardisedLog& log, const std::vector<int>& rows, int input, 
   const int first = near - kSearchOrder;
   const std::vector<double> fine =
       criteria_of(log, rows, input, first, std::min(near + kSearchOrder, longest), 1);
-  // Too short a dead time only costs coefficients, so it is the shortest of those that fit alike.
+  // Too short a dead time only costs coefficients, so choose the shortest of those that fit about
+  // equally well.
   const double enough = std::ranges::min(fine) + kClearDifference * log.outputs;
   const auto fitting = std::ranges::find_if(fine, [&](double own) { return !(own > enough); });
   log.dead_times[input] = first + static_cast<int>(fitting - fine.begin()) - kSpareSamples;
@@ -86,7 +91,7 @@ int dead_time_of(StandardisedLog& log, const std::vector<int>& rows, int input, 
 }  // namespace
 
 int longest_dead_time(const StandardisedLog& log) {
-  // Two thirds of the samples stay for the comparison.
+  // The limit leaves two thirds of the samples for comparing the predictors.
   const double third = quantile_of({log.ages.begin(), log.ages.end()}, 1.0 / 3);
   return static_cast<int>(std::clamp<double>(third - kSearchOrder, 0, kLongestDeadTime));
 }
@@ -101,7 +106,7 @@ std::vector<int> find_dead_times(StandardisedLog log) {
     log.dead_times[input] = dead_time_of(log, rows, input, longest);
   const int order = longest_order(log);
   if (log.dead_times == none || order == 0) return none;
-  // A predictor of a high order may do as well without them.
+  // A predictor of high order may do as well without the dead times.
   rows = log.rows_for(order);
   const double shifted = akaike_criteria(log, rows, order).minCoeff();
   const int unshifted_order = std::min(usual_order, log.window(order));

@@ -1,6 +1,6 @@
 #pragma once
 
-// Finds dead times that are too long to leave to a predictor's order.
+// Finds dead times that are too long to be covered by raising a predictor's order.
 
 #include "src/identify/standardised_log.hpp"
 
@@ -9,8 +9,8 @@ namespace deepcgs::detail {
 /// The longest dead time that the log can show, in samples.
 int longest_dead_time(const StandardisedLog& log);
 
-/// By input, some samples less than its dead time if that is long, and otherwise zero. The log's
-/// own must be zero.
+/// Returns a dead time for each input. It is a few samples less than the estimate if that is long,
+/// and otherwise zero. `log.dead_times` must be all zeros.
 std::vector<int> find_dead_times(StandardisedLog log);
 
 }  // namespace deepcgs::detail

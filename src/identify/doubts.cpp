@@ -11,23 +11,26 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Enough for a PID controller with a filter.
+/// The order of the feedback laws that are fitted. It is enough for a PID controller with a filter.
 constexpr int kFeedbackOrder = 4;
-/// An input follows from other signals if they leave less than this fraction of the variance that
-/// its own past does. It allows for a log that is rounded to a few digits.
+/// An input counts as determined by other signals if they cut its prediction error variance to this
+/// fraction of that from its own past alone. The margin allows for a log that is rounded to a few
+/// digits.
 constexpr double kDeterminedFraction = 1e-3;
-/// The same for a log that is rounded coarsely, where a fast plant can pass for a controller.
+/// A looser threshold, for a log that is rounded coarsely. At this level, a fast plant can be
+/// mistaken for a controller.
 constexpr double kNearlyDeterminedFraction = 0.05;
 /// A plant lags if its steady gain is this many times that of its first sample.
 constexpr double kLeastLag = 1.3;
 constexpr double kDoubtRidge = 1e-12;
 /// A filter integrates if it loses less than this fraction of its state in a sample.
 constexpr double kIntegratorLeak = 0.005;
-/// An input drifts if its own past leaves less than this fraction of its variance.
+/// An input drifts if a prediction from its own past leaves less than this fraction of its
+/// variance.
 constexpr double kDriftingError = 0.8;
 
-/// The mean squared error with which the last column follows from the others in its own row, and
-/// from the rows before.
+/// Returns the mean squared error of predicting the last column from the previous rows, and from
+/// the first `present` columns of its own row.
 double error_of_last(const Eigen::MatrixXd& samples, int present, const std::vector<int>& rows) {
   const auto columns = static_cast<int>(samples.cols());
   Moments moments({present, columns - present, kFeedbackOrder});
@@ -35,8 +38,8 @@ double error_of_last(const Eigen::MatrixXd& samples, int present, const std::vec
   return moments.errors_by_size(kFeedbackOrder, kDoubtRidge).bottomRightCorner(1, 1).value();
 }
 
-/// A log in standard deviations, with the rows that have kFeedbackOrder before them. There are none
-/// if they are too few to judge by.
+/// A standardised log, with the list of the rows that have kFeedbackOrder rows before them. The
+/// list is empty if the log is too short to judge.
 struct JudgedLog {
   Eigen::MatrixXd samples;
   std::vector<int> rows;
@@ -50,8 +53,9 @@ struct JudgedLog {
   }
 };
 
-/// The simplest law by which an input follows from the outputs of its own row and from earlier
-/// rows, with less than that fraction of the variance that its own past leaves.
+/// Returns the feedback law of the lowest order that predicts input c from the current outputs and
+/// from earlier rows. Its error variance must be below `fraction` times that of a prediction from
+/// the input's own past.
 std::optional<Predictor> law_of(const JudgedLog& log, int inputs, int c, double fraction) {
   const auto outputs = static_cast<int>(log.samples.cols()) - inputs;
   Eigen::MatrixXd swapped(log.samples.rows(), outputs + 1);
@@ -66,8 +70,8 @@ std::optional<Predictor> law_of(const JudgedLog& log, int inputs, int c, double 
   return {};
 }
 
-/// Whether it moves in nearly every sample, but slowly, as a controller's does and no usual
-/// experiment's.
+/// Whether input c changes in nearly every sample, but slowly. A controller's output does so, and
+/// the usual test signals do not.
 bool drifts(const JudgedLog& log, int c) {
   const auto held = std::ranges::count_if(
       log.rows, [&](int row) { return log.samples(row, c) == log.samples(row - 1, c); });
@@ -75,9 +79,9 @@ bool drifts(const JudgedLog& log, int c) {
          error_of_last(log.samples.col(c), 0, log.rows) < kDriftingError;
 }
 
-/// Whether an input is a controller's answer to the outputs of its own row. A plant without noise
-/// ties the two just as closely, so the law must integrate, as no useful plant's inverse does, or
-/// be proportional with an input that drifts.
+/// Whether a controller computed an input from the outputs of the same row. A noise-free plant
+/// links the two just as closely, so a good fit is not enough. The law must also integrate, which
+/// no useful plant's inverse does, or be proportional with an input that drifts.
 bool answers_own_row(const JudgedLog& log, int inputs, int c) {
   const std::optional<Predictor> law = law_of(log, inputs, c, kDeterminedFraction);
   if (!law) return false;

@@ -1,6 +1,6 @@
-// A memory that fades by λ in each sample is the Riccati equation of the system A / √λ. It leaves
-// the modes that decay faster than √λ to the model, and reflects the others to a radius near λ. So
-// the filter has one time constant, whatever the plant's order.
+// A filter whose memory fades by λ in each sample solves the Riccati equation of the system A / √λ.
+// It leaves the modes that decay faster than √λ unchanged, and reflects the others to a radius near
+// λ. So the filter has one time constant, whatever the plant's order.
 
 #include "src/identify/noise_filter.hpp"
 
@@ -12,14 +12,16 @@ namespace {
 
 using Eigen::MatrixXd;
 
-/// Each doubles the samples that the Riccati recursion has run for.
+/// The most doubling steps. Each doubles the number of samples that the Riccati recursion has
+/// covered.
 constexpr int kDoublings = 22;
-/// Without any process noise, a covariance of zero would solve the equation too. This much,
-/// beside what the fading adds, keeps the doubling well conditioned and hardly changes the gains.
+/// Without process noise, a covariance of zero would solve the equation too. This much noise,
+/// relative to what the fading adds, keeps the doubling well conditioned and hardly changes the
+/// gains.
 constexpr double kSeedNoise = 1e-6;
 
-/// The covariance before a reading of C x, by the structure-preserving doubling algorithm. `g` is
-/// CᵀC, and `h` the covariance of the process noise.
+/// Returns the steady-state covariance before a measurement of C x, by the structure-preserving
+/// doubling algorithm. `g` is CᵀC, and `h` is the covariance of the process noise.
 MatrixXd steady_covariance(const MatrixXd& transition, MatrixXd g, MatrixXd h) {
   MatrixXd a = transition.transpose();
   const Eigen::Index n = a.rows();

@@ -4,9 +4,10 @@
 
 namespace deepcgs::detail {
 
-/// The gains of a Kalman filter with a fading memory, as ModelLayout::filter has them, with a
-/// column for each output. Its state is the past window and the load of each output whose time is
-/// above 0. It takes the other outputs as exact. Throws InputError if it would not be stable.
+/// Returns the gains of a fading-memory Kalman filter, in the layout of ModelLayout::filter, with a
+/// column for each output. The filter's state is the past window and the load of each output whose
+/// entry in `times` is above 0. The other outputs are taken as exact. Throws InputError if the
+/// filter would be unstable.
 Eigen::MatrixXd filter_gains(const Predictor& predictor, const Eigen::VectorXd& times,
                              const Eigen::VectorXd& deviations);
 

@@ -8,23 +8,24 @@ namespace {
 
 constexpr int kPairingOrder = 8;
 constexpr std::size_t kPairingWindows = 5000;
-/// An input that explains less than this fraction of what the next older one does has not yet
-/// acted. A sampled plant of third order keeps about 0.02.
+/// An input has not acted yet if it explains less than this fraction of what the input one row
+/// earlier does. For a sampled plant of third order, the fraction is about 0.02.
 constexpr double kSilentFraction = 0.015;
-/// Twice the log-likelihood that an input gains by chance, for each coefficient, at the very most.
+/// An upper limit on twice the log-likelihood that each coefficient of an input can gain by chance.
 constexpr double kChanceGain = 10;
-/// Feedback also ties an input to the output before it, but with any dither it explains less than
-/// half of that output's variance, which is a gain of ln 2.
+/// Feedback also links an input to the output before it. With any dither, however, the input
+/// explains less than half of that output's variance, which is a gain of ln 2.
 constexpr double kFeedbackGain = 0.7;
 
-/// By output, the logarithm of the factor by which the variance of its errors falls as the inputs
-/// of each row join the predictor: the row before its own, its own, and the next.
+/// Returns the logarithm of the factor by which each output's error variance falls when the inputs
+/// of one more row join the predictor. The three rows of the result are for the inputs of the
+/// previous row, the same row and the next row.
 Eigen::MatrixXd gains_of_rows(const WindowSet& windows) {
   const int m = windows.inputs;
   const int p = windows.channels() - m;
   const Eigen::MatrixXd samples = standardised(windows.samples);
-  // The inputs slide forward past the outputs, so that the newest is from two rows before to one
-  // after.
+  // Shift the inputs against the outputs, so that the newest input ranges from two rows before the
+  // output to one row after it.
   const Eigen::Index rows = samples.rows() - 3;
   Eigen::MatrixXd errors(4, p);
   for (int ahead = 0; ahead < 4; ++ahead) {

@@ -29,7 +29,7 @@ ChannelScales::ChannelScales(const std::vector<Record>& records) {
       low[k] = std::min(low[k], value);
       high[k] = std::max(high[k], value);
     });
-    // In units of the range, whose square could overflow.
+    // The deviations are divided by the range, since their squares could otherwise overflow.
     const double range = high[k] - low[k];
     for_each_value([&](double value) { deviation[k] += std::pow((value - mean[k]) / range, 2); });
     deviation[k] = is_constant(k) ? 1 : range * std::sqrt(deviation[k] / count);
@@ -51,7 +51,7 @@ MatrixXd Predictor::unrolled(int horizon) const {
   const Index m = step.inputs;
   const Index p = step.outputs;
   const Index past = Index{step.order} * step.channels();
-  // Transposed, so that each output's map is a column.
+  // The map is built transposed, so that each predicted output is a column.
   MatrixXd maps = MatrixXd::Zero(past + p + horizon * m, horizon * p);
   for (Index row = 0; row < maps.cols(); ++row) {
     auto map = maps.col(row);
@@ -167,8 +167,8 @@ MatrixXd Moments::errors_by_size(int order, double ridge) const {
 
 MatrixXd Predictor::steady_map(const std::vector<int>& measured,
                                const std::vector<int>& tracked) const {
-  // A steady state meets the reference first. Among those that do, its inputs are near u_setpoint,
-  // and only then its other outputs near their means. These weigh the last two distances.
+  // A steady state must first meet the reference, then keep its inputs near u_setpoint, and last
+  // keep its other outputs near their means. These constants weigh the last two distances.
   constexpr double kInputPreference = 1e-4;
   constexpr double kOutputPreference = 1e-7;
   VectorXd freedom(step.channels());

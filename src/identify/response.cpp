@@ -7,15 +7,18 @@ namespace {
 
 constexpr int kShortestResponse = 12;
 constexpr int kLongestResponse = 60;
-/// Of the largest coefficient of an input: an effect that is still dead time. Of an output's
-/// largest step response: one that does not matter.
+/// This fraction has two uses. A lag is part of the dead time if its coefficients are below this
+/// fraction of the input's largest. An input does not matter to an output if its step response is
+/// below this fraction of that output's largest.
 constexpr double kDeadFraction = 0.2;
-/// Of the response's peak within four times the longest: where its main part ends.
+/// The main part of a step response ends at this fraction of its peak. The peak is sought over four
+/// times kLongestResponse.
 constexpr double kRisenFraction = 0.85;
-/// An unstable plant's response has unfolded once a disturbance has grown by this much.
+/// The response time of an unstable plant ends once a disturbance has grown by this factor.
 constexpr double kUnfoldedGrowth = 10;
 
-/// The outputs by row, from rest at zero and with no constant, under kick(row, channel).
+/// Simulates the predictor from rest at zero, without its constant, and returns a row of outputs
+/// for each sample. kick(row, channel) gives each input, and a disturbance on each output.
 template <class Kick>
 Eigen::MatrixXd respond(const Predictor& predictor, int samples, const Kick& kick) {
   const OneStep step = predictor.step;

@@ -17,22 +17,26 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A value is a filler if a gap of this many times the range of the others lies before it.
+/// A value is a filler (a logger's stand-in for a missing reading) if its distance from the other
+/// values is over this many times their range.
 constexpr double kFillerGap = 20;
-/// A spike or a frozen stretch must be off by this many standard deviations of its output, and by
-/// this many of its smallest steps. Less does a fit no harm.
+/// A spike or a frozen stretch must be wrong by this many standard deviations of its output, and by
+/// this many of the output's smallest steps. Smaller faults do not harm a fit.
 constexpr double kLeastDeviations = 0.25;
 constexpr double kLeastQuanta = 3;
-/// A spike is this many times the size that nine errors in ten stay below, which is ten standard
-/// deviations of normal noise.
+/// A spike must exceed this many times the 90th percentile of the errors. For normal noise, that is
+/// ten standard deviations.
 constexpr double kSpikeFactor = 6;
-/// Its neighbours on each side, and so the longest burst that is found.
+/// The number of neighbours on each side with which a reading is compared. It is also the length of
+/// the longest burst of spikes that can be found.
 constexpr std::size_t kNeighbours = 3;
-/// Of the predictors here. It covers a short dead time, and a higher one would learn the faults.
+/// The highest order of the screening predictors. It covers a short dead time, and a higher order
+/// would learn the faults.
 constexpr int kScreeningOrder = 20;
-/// Each pass fits without the spikes so far, and so sees smaller ones.
+/// Each pass fits without the spikes found so far, and so can detect smaller ones.
 constexpr int kSpikePasses = 4;
-/// A run of equal readings is suspect if chance would put fewer such runs in the log.
+/// A run of equal readings is suspect if chance would put fewer than this many such runs in the
+/// log.
 constexpr double kExpectedRuns = 0.1;
 constexpr std::size_t kMostNamedStretches = 8;
 
@@ -41,9 +45,9 @@ constexpr std::array kFaultNames = {"is not a finite number",
                                     "holds a filler value, far from all its others,", "has a spike",
                                     "is frozen or saturated"};
 
-/// The lowest and the highest of the values that no wide gap parts from the middle ones.
+/// Returns the lowest and the highest value that no wide gap separates from the middle values.
 std::pair<double, double> range_without_fillers(std::vector<double> values) {
-  // However often a filler is repeated, it then counts once.
+  // Remove duplicates, so that a filler counts once however often it is repeated.
   std::ranges::sort(values);
   values.erase(std::unique(values.begin(), values.end()), values.end());
   if (values.size() < 5) return {-kInfinity, kInfinity};
@@ -103,7 +107,7 @@ class LogScreen {
     found_[{fault, channel}].insert(at);
   }
 
-  /// In the order of the rows of stretches().
+  /// Returns the places of the rows that are kept, in the same order as the rows of stretches().
   std::vector<Place> kept() const {
     std::vector<Place> places;
     for (int record = 0; record < std::ssize(given_); ++record) {
@@ -178,7 +182,8 @@ class LogScreen {
     std::ranges::transform(places, values.begin(), [&](Place at) { return value(at, channel); });
     auto [low, high] = range_without_fillers(values);
     if (channel < inputs_) {
-      // An input that its bounds allow was applied, however far it is from the others.
+      // An input value within its bounds is taken as genuine, however far it is from the other
+      // values.
       const auto bound = [&](const Values& given) {
         return given.matrix()(channel % given.matrix().size());
       };
@@ -194,7 +199,7 @@ class LogScreen {
     }
   }
 
-  /// It is empty if too few rows are left for any predictor.
+  /// Returns the kept rows as a log, or nothing if too few are left for any predictor.
   std::optional<StandardisedLog> kept_log() const {
     const std::vector<Record> records = stretches();
     if (records.empty()) return {};
@@ -219,8 +224,8 @@ class LogScreen {
     return std::max(kLeastDeviations, kLeastQuanta * quantum);
   }
 
-  /// By how much a reading exceeds the median of it and its neighbours. That is zero wherever the
-  /// output only rises or only falls, however steeply.
+  /// Returns the amount by which a reading exceeds the median of itself and its neighbours. The
+  /// amount is zero wherever the output is monotonic, however steep it is.
   static double excursion(const double* readings, const std::vector<Place>& places, std::size_t k) {
     const auto is_near = [&](std::size_t other) {
       return other < places.size() && places[other].record == places[k].record;
@@ -228,7 +233,8 @@ class LogScreen {
     std::size_t reach = 0;
     while (reach < kNeighbours && is_near(k - reach - 1) && is_near(k + reach + 1)) ++reach;
     if (reach == 0) {
-      // At the end of a record, it must stand out from the course of the next two.
+      // A reading at the end of a record must stand out from the trend of the two readings next to
+      // it.
       const int inwards = is_near(k + 1) ? 1 : -1;
       if (!is_near(k + inwards + inwards)) return 0;
       const double next = readings[k + inwards];
@@ -242,7 +248,8 @@ class LogScreen {
     return readings[k] - sorted.at(reach);
   }
 
-  /// A brief pulse of an input makes an excursion too, but a predictor foresees that one.
+  /// Leaves out the spikes, and returns whether there were any. A brief pulse of an input also
+  /// causes an excursion, but the predictor expects that one, so it is kept.
   bool find_spikes() {
     const std::optional<StandardisedLog> log = kept_log();
     if (!log) return false;
@@ -286,7 +293,8 @@ class LogScreen {
     return any;
   }
 
-  /// The runs of equal readings that are too long for chance, as their first repeats and lengths.
+  /// Returns the runs of equal readings that are too long for chance, each as the row of its first
+  /// repeat and the number of repeats.
   static std::vector<std::pair<int, int>> suspect_runs(const StandardisedLog& log, int channel) {
     const std::vector<double> changes = changes_of(log, channel);
     const auto count = static_cast<double>(changes.size());
@@ -302,8 +310,9 @@ class LogScreen {
     return runs;
   }
 
-  /// A run that is too near a gap to be predicted is judged by chance alone, unless the record
-  /// begins with it, as that of a plant at rest does.
+  /// Whether the predictor says that the output should have moved during a run. A run too soon
+  /// after a gap cannot be predicted, and its length alone marks it as frozen. The exception is a
+  /// run that begins the record, as with a plant at rest.
   static bool should_have_moved(const StandardisedLog& log, const Predictor& predictor, int output,
                                 int first, int count, double least) {
     const int skipped = std::max(predictor.step.order - log.ages[first], 0);
@@ -314,7 +323,8 @@ class LogScreen {
     return ((course - log.samples(first, log.inputs + output)).abs() > least).any();
   }
 
-  /// An output may well rest. It is frozen if a predictor says that it should have moved.
+  /// A constant output may simply be at rest. It counts as frozen only if a predictor says that it
+  /// should have moved.
   void find_frozen_stretches() {
     std::optional<StandardisedLog> log = kept_log();
     const std::vector<Place> places = kept();
@@ -338,8 +348,9 @@ class LogScreen {
   const ControllerOptions& options_;
   int inputs_;
   int outputs_;
-  std::vector<std::vector<bool>> left_out_;                 ///< By record, then row.
-  std::map<std::pair<Fault, int>, std::set<Place>> found_;  ///< By fault and channel.
+  std::vector<std::vector<bool>> left_out_;  ///< A flag for each row of each record.
+  /// The faulty rows, by fault and channel.
+  std::map<std::pair<Fault, int>, std::set<Place>> found_;
 };
 
 }  // namespace

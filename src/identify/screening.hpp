@@ -11,7 +11,8 @@
 namespace deepcgs::detail {
 
 struct ScreenedLog {
-  /// The stretches between those rows, each with the labels of its record. There may be none.
+  /// The stretches between the faulty rows, each with the labels of its record. The list may be
+  /// empty.
   std::vector<Record> records;
   /// A sentence for each kind of fault in each channel, which names the rows.
   std::vector<std::string> findings;

@@ -18,29 +18,30 @@ struct StandardisedLog {
   Eigen::MatrixXd samples;
   /// The external signals that every record has, in the user's units.
   Eigen::MatrixXd signals;
-  std::vector<int> ages;  ///< By row: the rows before it in its record.
-  // Flags by output, by output, and by input.
+  std::vector<int> ages;  ///< For each row, the number of rows before it in its record.
+  // `tracked` and `relative` have a flag for each output, and `measured` has one for each input.
   std::vector<int> tracked;
   std::vector<int> relative;
   std::vector<int> measured;
-  std::vector<int>
-      dead_times;  ///< By input: the samples that predictors skip. At first they are zero.
+  /// For each input, the number of samples by which predictors delay it. All are zero at first.
+  std::vector<int> dead_times;
 
   /// Throws InputError for an index that the records do not have.
   StandardisedLog(const std::vector<Record>& records, const ControllerOptions& options,
                   std::vector<int> tracked_outputs);
 
   int channels() const { return inputs + outputs; }
-  /// The earlier rows that a predictor of that order reads.
+  /// Returns the number of earlier rows that a predictor of that order reads.
   int window(int order) const { return order + std::ranges::max(dead_times); }
   /// The longest of dead_times among the inputs that a controller sets.
   int set_dead_time() const;
   /// The rows that can be predicted with that order.
   std::vector<int> rows_for(int order) const;
   Moments moments(int order, std::span<const int> rows) const;
-  /// In the user's units, as a controller knows it when it predicts that row.
+  /// Returns the signal's value in the previous row, in the user's units. That is the value that a
+  /// controller knows when it predicts `row`.
   double signal_before(Signal signal, int row) const;
-  /// The column of `samples` that is that signal; negative for an external one.
+  /// Returns the column of `samples` that holds the signal, or −1 for an external signal.
   int channel_of(Signal signal) const {
     return signal.external ? -1 : signal.index + (signal.input ? 0 : inputs);
   }
@@ -48,11 +49,12 @@ struct StandardisedLog {
 
 struct Partition {
   Signal signal{};
-  std::vector<double> edges{};  ///< Rising. With none, there is one region.
+  /// The boundaries in ascending order. With none, there is one region.
+  std::vector<double> edges{};
 
   int regions() const { return static_cast<int>(edges.size()) + 1; }
   int region_of(const StandardisedLog& log, int row) const;
-  /// The rows by region.
+  /// Groups the rows by region.
   std::vector<std::vector<int>> sort(const StandardisedLog& log, std::span<const int> rows) const;
 };
 
@@ -62,11 +64,12 @@ struct Structure {
   double ridge = ControllerOptions().predictor_ridge;
   Partition partition{};
 
-  /// By region, from those rows.
+  /// Fits one predictor for each region, from the given rows.
   std::vector<Predictor> fit(const StandardisedLog& log, std::span<const int> rows) const;
 };
 
-/// The outputs from `first` on, by row, predicted from the rows before it and the logged inputs.
+/// Predicts `count` rows of outputs from row `first` on, using the earlier rows and the logged
+/// inputs.
 Eigen::MatrixXd predict_ahead(const StandardisedLog& log, const Predictor& predictor, int first,
                               int count);
 

@@ -9,15 +9,17 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr int kLongestOrder = 64;
-/// For each output. A fit is cubic in their number, and a step linear.
+/// The most coefficients for each output. The cost of a fit is cubic in their number, and that of a
+/// control step is linear.
 constexpr int kMostCoefficients = 260;
-/// Fewer do for placing the edges, which takes hundreds of fits.
+/// Placing the edges of the regions takes hundreds of fits, so it uses at most this many
+/// coefficients.
 constexpr int kMostCuttingCoefficients = 60;
 constexpr int kLeastSamplesEach = 5;
 /// Edges lie among this many quantiles of the signal.
 constexpr int kBins = 24;
-/// The held-out loss is a logarithm, so these are fractions of the error: what another ridge must
-/// gain, and what each further region must.
+/// The least gain in held-out loss that justifies a larger ridge, and each further region. The loss
+/// is a logarithm, so these are fractions of the error.
 constexpr double kRidgeGain = 0.02;
 constexpr double kRegionGain = 0.02;
 
@@ -25,13 +27,14 @@ int coefficients_of(const StandardisedLog& log, int order) {
   return OneStep{log.inputs, log.outputs, order}.size();
 }
 
-/// Twice the negative log-likelihood, but for a constant.
+/// Returns twice the negative log-likelihood, up to a constant.
 double deviance(const Eigen::MatrixXd& errors, int size, double count) {
   const double value = count * (errors.row(size - 1).array() + Structure().ridge).log().sum();
   return is_finite(value) ? value : kInfinity;
 }
 
-/// Halfway between two samples that differ, so that rounding moves none across.
+/// Returns edges at quantiles of the signal. Each lies halfway between two distinct samples, so
+/// that rounding cannot move a sample across it.
 std::vector<double> quantile_edges(const StandardisedLog& log, Signal signal,
                                    const std::vector<int>& rows) {
   std::vector<double> values;
@@ -51,7 +54,8 @@ std::vector<double> quantile_edges(const StandardisedLog& log, Signal signal,
   return edges;
 }
 
-/// Entry (first, last) is for one predictor on the bins from `first` to `last` − 1.
+/// Returns a table whose entry (first, last) is the deviance of one predictor that is fitted to the
+/// bins from `first` to `last` − 1.
 Eigen::MatrixXd deviances_of_runs(const StandardisedLog& log, const Partition& bins,
                                   const std::vector<int>& rows, int order) {
   std::vector<Moments> parts;
@@ -65,7 +69,8 @@ Eigen::MatrixXd deviances_of_runs(const StandardisedLog& log, const Partition& b
     for (int last = first + 1; last <= bins.regions(); ++last) {
       sums.add(parts[last - 1]);
       if (sums.count() < kLeastSamplesEach * size) continue;
-      // Errors are raised to what fresh data would give, or small regions would look best.
+      // The errors are raised to those expected on fresh data. Otherwise small regions would look
+      // best.
       const double optimism = (sums.count() + size) / (sums.count() - size);
       table(first, last) =
           deviance(optimism * sums.errors_by_size(order, Structure().ridge), size, sums.count());
@@ -74,13 +79,14 @@ Eigen::MatrixXd deviances_of_runs(const StandardisedLog& log, const Partition& b
   return table;
 }
 
-/// The likeliest cut into 2, 3, ... regions, by dynamic programming, for as long as there is one.
+/// Returns the maximum-likelihood partitions into 2, 3, ... regions, found by dynamic programming.
+/// The list ends when the data allow no more regions.
 std::vector<Partition> best_cuts(const StandardisedLog& log, Signal signal, int order) {
   const std::vector<int> rows = log.rows_for(order);
   const Partition bins{signal, quantile_edges(log, signal, rows)};
   const Eigen::MatrixXd runs = deviances_of_runs(log, bins, rows, order);
   const int count = bins.regions();
-  Eigen::VectorXd best = runs.row(0);  // For the bins before each index.
+  Eigen::VectorXd best = runs.row(0);  // The least deviance of the bins before each index.
   std::vector<Partition> cuts(count + 1, {signal});
   std::vector<Partition> found;
   for (int regions = 2; regions <= kMostRegions; ++regions) {
@@ -156,7 +162,7 @@ Structure with_ridge(Structure structure, const Validation& validation) {
 std::vector<SignalTrial> try_signals(const StandardisedLog& log, const Validation& validation,
                                      const Structure& single, const std::vector<Signal>& signals,
                                      int regions, int order) {
-  // Each of the regions should have the data for it.
+  // Limit the coefficients, so that every region has enough data to fit them.
   const int most =
       std::min<int>(kMostCuttingCoefficients,
                     static_cast<int>(log.ages.size()) / (kLeastSamplesEach * (kMostRegions + 2)));

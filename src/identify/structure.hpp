@@ -1,6 +1,6 @@
 #pragma once
 
-// Learns the past window and the regions from a log.
+// Chooses the order of the predictors (the length of the past window) and the regions from a log.
 
 #include "src/identify/validation.hpp"
 
@@ -8,7 +8,7 @@ namespace deepcgs::detail {
 
 inline constexpr int kMostRegions = 8;
 
-/// The longest past window that the log can support. Zero if it is too short for any.
+/// Returns the highest order that the log can support, or zero if the log is too short for any.
 int longest_order(const StandardisedLog& log);
 
 /// Akaike's corrected criterion on those rows, for each order from 1 to `longest`.
@@ -17,18 +17,19 @@ Eigen::VectorXd akaike_criteria(const StandardisedLog& log, std::span<const int>
 /// The order that Akaike's criterion prefers, among those that every region has the data for.
 int choose_order(const StandardisedLog& log, const Partition& partition, int longest);
 
-/// With the ridge that predicts best.
+/// Returns the structure with the ridge penalty that predicts the held-out data best.
 Structure with_ridge(Structure structure, const Validation& validation);
 
-/// What cutting the log by one signal gains.
+/// The result of dividing the log into regions by one signal.
 struct SignalTrial {
   Signal signal;
   Structure structure;
-  double error_ratio;  ///< Of its held-out errors to those of one region.
+  double error_ratio;  ///< The ratio of the held-out errors to those with a single region.
 };
 
-/// The best cut of each signal that allows any, the best first. `regions` is 0 to choose their
-/// number, and `order` 0 to choose it anew for each cut.
+/// Returns the best partition for each signal that allows one, with the best signal first. If
+/// `regions` is 0, the number of regions is chosen too. If `order` is 0, the order is chosen again
+/// for each partition.
 std::vector<SignalTrial> try_signals(const StandardisedLog& log, const Validation& validation,
                                      const Structure& single, const std::vector<Signal>& signals,
                                      int regions, int order);

@@ -7,12 +7,14 @@
 namespace deepcgs::detail {
 namespace {
 
-/// The folds take turns along the log, so that each sees all of a range that was swept slowly.
+/// The folds alternate along the log, so that each fold covers the whole of a range that was swept
+/// slowly.
 constexpr int kFolds = 5;
 constexpr int kLeastTurns = 2;
 constexpr int kMostTurns = 8;
 constexpr std::size_t kMostStarts = 600;
-/// In standard deviations. Smaller errors are of no use to a controller, and may be rounding.
+/// An error below this many standard deviations does not matter to a controller, and may be
+/// rounding error.
 constexpr double kNegligibleError = 1e-5;
 
 }  // namespace
@@ -39,7 +41,7 @@ int Validation::fold_of(int row) const {
 
 std::vector<Validation::Forecast> Validation::forecasts(const Structure& structure) const {
   poll_interrupt();
-  std::vector<Predictor> predictors;  // By region, then the fold that is left out.
+  std::vector<Predictor> predictors;  // Indexed by region, then by the fold that is left out.
   for (const std::vector<int>& own : structure.partition.sort(*log_, rows_)) {
     std::vector<std::vector<int>> by_fold(kFolds);
     for (const int row : own) by_fold[fold_of(row)].push_back(row);

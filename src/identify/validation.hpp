@@ -8,23 +8,26 @@ namespace deepcgs::detail {
 
 class Validation {
  public:
-  /// A stretch, with its outputs as a predictor from the other folds gives them.
+  /// A stretch of the log, with the outputs that a predictor fitted to the other folds gives for
+  /// it.
   struct Forecast {
     int first;
     Eigen::MatrixXd outputs;
   };
 
-  /// For orders up to `order`, and predictions of `ahead` samples. The log must outlive it.
+  /// Prepares for orders up to `order`, and for predictions of `ahead` samples. The log must
+  /// outlive this object.
   Validation(const StandardisedLog& log, int order, int ahead);
 
   int longest_order() const { return order_; }
   int ahead() const { return ahead_; }
-  /// Each by the predictor of the region in which it begins, as in a controller.
+  /// Predicts each stretch with the predictor of the region in which it begins, as a controller
+  /// would.
   std::vector<Forecast> forecasts(const Structure& structure) const;
-  /// The mean logarithm of their errors in the tracked outputs, so that a region with small
-  /// signals counts as much as one with large. Infinite if there are none.
+  /// Returns the mean logarithm of the forecasts' errors in the tracked outputs, or infinity if
+  /// there are no forecasts. The logarithm gives regions with small and large signals equal weight.
   double loss(const Structure& structure) const;
-  /// By output, 100 (1 − ‖error‖ / ‖y − mean‖).
+  /// Returns 100 (1 − ‖error‖ / ‖y − mean‖) for each output.
   Eigen::VectorXd fit_percent(const std::vector<Forecast>& forecasts) const;
 
  private:
