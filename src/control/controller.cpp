@@ -18,8 +18,9 @@ void require_size(const Eigen::VectorXd& values, int size, const char* name) {
     throw InputError(fmt::format("{} has {} values, but must have {}", name, values.size(), size));
 }
 
-/// eps_abs is in the user's units. It would let any plan pass if the signals are tiny, as the cost
-/// then is, or if they are vast, as the cost's gradient then may be tiny. Empty if neither is so.
+/// Returns a warning if a channel's scale makes eps_abs meaningless, and otherwise an empty string.
+/// eps_abs is in the user's units, so it could let any plan pass. Tiny signals make the cost tiny,
+/// and huge signals can make the cost's gradient tiny.
 std::string units_doubt(const detail::Bank& bank, const ControllerOptions& options) {
   const double tolerance = std::min(options.solver.eps_abs, SolverSettings{}.eps_abs);
   for (int k = 0; !options.standardise && k < bank.scales.deviation.size(); ++k) {
@@ -54,7 +55,8 @@ Controller::Controller(const std::vector<Record>& records, const ControllerOptio
     if (!doubt.empty()) state_->warnings.push_back(doubt);
   }
   if (options.solver.backend == BackendKind::automatic) {
-    // Its own back end serves one loop. Each batch chooses for itself.
+    // The controller's own back end serves a single loop, so it is the CPU. Each batch makes its
+    // own choice.
     state_->backend = detail::make_cpu_backend(options.solver.threads);
     state_->warnings.push_back(
         detail::choose_backend(*state_->backend, [] { return detail::Workload{}; }, {}).reason);
@@ -69,7 +71,7 @@ Controller& Controller::operator=(Controller&&) noexcept = default;
 Controller::~Controller() = default;
 
 std::vector<Plan> Controller::solve(const std::vector<Query>& batch) {
-  // Queries that need other rows form batches of their own, so that none affects another's answer.
+  // Queries are grouped by the rows that their QPs need, so that no query affects another's answer.
   struct Group {
     detail::RequiredRows required;
     std::vector<std::size_t> members;

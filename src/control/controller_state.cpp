@@ -10,7 +10,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A reference is within the data if it is beyond them by less than this fraction of their range.
+/// A reference counts as within the data if it exceeds their range by less than this fraction of
+/// the range.
 constexpr double kRangeMargin = 0.05;
 
 }  // namespace

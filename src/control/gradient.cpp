@@ -1,4 +1,4 @@
-// Controller::gradient(): checks its arguments, and gives the answers the shapes of the queries.
+// Controller::gradient() checks its arguments, and reshapes the gradients to match the queries.
 
 #include <fmt/format.h>
 
@@ -23,7 +23,7 @@ Eigen::MatrixXd seed_for(const std::vector<Eigen::MatrixXd>& list, std::size_t k
   return seed;
 }
 
-/// Reverses append_samples(), for a matrix that had that many rows.
+/// Applies the adjoint of append_samples(), for a matrix that had `rows` rows.
 Eigen::MatrixXd folded(const std::vector<double>& flat, int columns, Eigen::Index rows) {
   Eigen::MatrixXd matrix = Eigen::MatrixXd::Zero(rows, columns);
   for (Eigen::Index k = 0; k < std::ssize(flat); ++k)

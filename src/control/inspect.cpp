@@ -1,4 +1,4 @@
-// What a Controller shows of its program: its data, a step's QP, multipliers and weights.
+// The methods that inspect a Controller: its data, a step's QP, the multipliers and the weights.
 
 #include <fmt/format.h>
 
@@ -11,7 +11,8 @@
 namespace deepcgs {
 namespace {
 
-/// `count` samples of some channels from each window, which begin that many rows into it.
+/// Returns a Hankel block with a column for each window. The column holds `count` samples of the
+/// given channels, starting at row `first_row` of the window.
 Eigen::MatrixXd block_of(const detail::WindowSet& set, int first_row, int count, int first_channel,
                          int channels) {
   Eigen::MatrixXd block(count * channels, set.columns());
@@ -22,7 +23,7 @@ Eigen::MatrixXd block_of(const detail::WindowSet& set, int first_row, int count,
   return block;
 }
 
-/// The scheduling signals as the loop last had them, and the region in force.
+/// Returns the loop's latest scheduling signals, and the region in force.
 std::pair<Eigen::VectorXd, int> place_of_loop(const detail::ControllerState& state) {
   const detail::Dimensions& d = state.program->dimensions();
   if (state.loop) {
@@ -88,7 +89,7 @@ Multipliers Controller::multipliers(const Plan& plan) const {
     const auto [kind, c, time] = role;
     double value = optimum.multiplier[i];
     if (kind == RowKind::past_input || kind == RowKind::past_output) {
-      // A squared penalty has no bound, and its slope takes the multiplier's place.
+      // A squared penalty has no bound, so its slope takes the place of the multiplier.
       const detail::Formulation::Term term = formulation.row_term(role);
       value += term.linear + term.diagonal * optimum.x[i];
     }

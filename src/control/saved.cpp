@@ -1,5 +1,5 @@
-// A saved controller is one line, "deepcgs controller VERSION CRC", and then a JSON object, of
-// which CRC is the CRC-32 in decimal. docs/controller.md lists its keys.
+// A saved controller is one line, "deepcgs controller VERSION CRC", followed by a JSON object. CRC
+// is the object's CRC-32 in decimal. docs/controller.md lists the object's keys.
 
 #include "src/control/saved.hpp"
 
@@ -46,7 +46,7 @@ int integer_in(const json& value) {
 }
 
 const json& list_in(const json& value) {
-  if (!value.is_array()) throw InputError("a list is missing");
+  if (!value.is_array()) throw InputError("a value that should be a list is not one");
   return value;
 }
 
@@ -103,7 +103,8 @@ json saved(const detail::Options& options) {
   return object;
 }
 
-/// One that the file lacks keeps its default, which is how it behaved before it was an option.
+/// Restores the options. An option that the file lacks keeps its default, which matches the
+/// behaviour of releases without that option.
 void restore(const json& object, const detail::Options& options) {
   for (const auto& [name, stored] : object.get_ref<const json::object_t&>()) {
     const auto option = std::ranges::find(options, name, &Option::name);
@@ -204,7 +205,7 @@ Labels labels_in(const json& object) {
           object.at("signal_names").get<Names>(), number_in(object.at("sample_time"))};
 }
 
-/// What follows the first line, once that vouches for it.
+/// Checks the version and the checksum in the first line, and returns the rest of the file.
 std::string checked_body(std::istream& file) {
   std::string magic(kSavedMagic.size(), ' ');
   file.read(magic.data(), std::ssize(magic));
@@ -218,7 +219,7 @@ std::string checked_body(std::istream& file) {
   }
   std::ostringstream rest;
   if (file >> crc >> std::ws) rest << file.rdbuf();
-  // A copy may have changed the line ends.
+  // Copying the file may have changed its line ends.
   std::string body = std::move(rest).str();
   body.erase(body.find_last_not_of(" \t\r\n") + 1);
   if (version < 1 || body.empty() || crc_of(body) != crc)
@@ -258,7 +259,8 @@ detail::SavedController detail::read_saved(std::istream& file) {
     validate(found.labels, found.records.front());
     return found;
   } catch (const json::exception& error) {
-    throw InputError(fmt::format("it is not as deepcgs writes it: {}", error.what()));
+    throw InputError(
+        fmt::format("its content is not in the form that deepcgs writes: {}", error.what()));
   }
 }
 

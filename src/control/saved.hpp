@@ -15,7 +15,8 @@ struct SavedController {
 };
 
 std::string saved_text(const Controller& controller);
-/// Throws InputError, which does not name the file, for one that is damaged or from a later format.
+/// Throws InputError if the file is damaged or has a later format. The message does not name the
+/// file.
 SavedController read_saved(std::istream& file);
 SavedController read_saved(const std::filesystem::path& path);
 

@@ -1,5 +1,6 @@
 // Model predictive control on an ARX model, which is fitted to each slice by least squares. The
-// past enters by the model's free response, and the variables span the planned inputs.
+// past window enters through the model's free response, and the QP's variables span the planned
+// inputs.
 
 #include "kernels/base/interrupt.hpp"
 #include "src/control/methods/local_models.hpp"
@@ -10,11 +11,13 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// Beyond this growth over the horizon, the free and the forced response cancel too many digits.
+/// If the model grows by more than this factor over the horizon, too many digits cancel between the
+/// free and the forced response.
 constexpr double kMaxGrowth = 1e10;
 
-/// The size of each channel in the frame's units. The solver takes its tolerances from the sizes of
-/// the rows, which need only be near. A power of 1024 is exact, and is 1 in most units.
+/// Returns the size of each channel in the frame's units, rounded to a power of 1024. The solver
+/// takes its tolerances from the sizes of the rows, so they need only be approximate. Scaling by a
+/// power of 1024 is exact, and in most units the power is 1.
 Eigen::VectorXd channel_sizes(const Bank& bank, const FrameScales& scales) {
   return bank.scales.deviation.cwiseQuotient(scales.unit).unaryExpr([](double size) {
     return std::exp2(10 * std::round(std::log2(size) / 10));
@@ -48,7 +51,8 @@ class ArxProgram final : public QpProgram {
       const LqFactors factors =
           lq_factors((row_sizes.cwiseInverse().asDiagonal() * rows).transpose());
       dense.emplace_back(row_sizes.asDiagonal() * factors.basis);
-      // The basis has rounding errors where a row has zeros, which would give a fixed row freedom.
+      // The basis has rounding errors where a constraint's row is zero. They would let the
+      // variables move a row that should be fixed.
       for (Eigen::Index i = 0; i < rows.rows(); ++i) {
         if (roles()[i].kind == RowKind::constraint && rows.row(i).isZero(0))
           dense.back().row(i).setZero();
@@ -64,7 +68,7 @@ class ArxProgram final : public QpProgram {
   bool condenses() const override { return true; }
 
  private:
-  /// From those of the channels.
+  /// Returns the size of each row of A, given the sizes of the channels.
   Eigen::VectorXd sizes_of_rows(int slice, const Eigen::VectorXd& units,
                                 const Eigen::VectorXd& sizes) const {
     Eigen::VectorXd found(roles().size());

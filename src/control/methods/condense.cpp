@@ -11,11 +11,12 @@ namespace {
 using Eigen::Index;
 using Eigen::MatrixXd;
 
-/// The refinement of the elimination may change it by this fraction at most.
+/// The elimination is rejected if iterative refinement changes it by more than this fraction.
 constexpr double kMaxCorrection = 1e-7;
-/// A row may be misplaced by this fraction of its tolerance.
+/// A row of the condensed problem may be in error by this fraction of the solver's tolerance.
 constexpr double kUsedTolerance = 0.2;
-/// Pivots are cheap, so this fraction of a row's scale is kept however loose the tolerances are.
+/// Pivots are cheap, so a row is solved to this fraction of its scale however loose the tolerances
+/// are.
 constexpr double kLoosestError = 1e-8;
 
 MatrixXd weighted(const Problem& problem, int bandwidth, const MatrixXd& rows) {
@@ -30,7 +31,8 @@ MatrixXd weighted(const Problem& problem, int bandwidth, const MatrixXd& rows) {
   return result;
 }
 
-/// A row of the condensed problem, and the row of A that it stands for. A first output has none.
+/// A row of the condensed problem, and the row of A that it stands for. The rows that predict the
+/// first sample of each output stand for no row of A, and have the index −1.
 struct KeptRow {
   RowRole role;
   int row;
@@ -50,14 +52,15 @@ std::vector<KeptRow> kept_rows(const QpProgram& program, const Problem& problem)
   return kept;
 }
 
-/// Each has a column for every reading, and then one for the −ν of each kept row.
+/// How the problem depends on its data. Each matrix has a column for every reading, and then one
+/// for the negated multiplier −ν of each kept row.
 struct Dependence {
-  MatrixXd forces;       ///< On the rows of A.
+  MatrixXd forces;       ///< The negated linear cost on the rows of A.
   MatrixXd row_offsets;  ///< See StepProbe::offset().
   MatrixXd output_offsets;
 };
 
-/// It leaves the probe with the `constant` terms posed as it was, at Readings::one.
+/// On return, the `constant` probe is still posed at Readings::one.
 Dependence dependence_of(const QpProgram& program, StepProbe& linear, StepProbe& constant,
                          const std::vector<KeptRow>& kept) {
   const Readings at = program.readings();
@@ -79,8 +82,8 @@ Dependence dependence_of(const QpProgram& program, StepProbe& linear, StepProbe&
   return found;
 }
 
-/// The g that balances each column of forces on the rows of `a`, where `ridge` is the curvature of
-/// g itself. It is empty if too many digits are lost.
+/// Returns the optimal g for each column of `forces`, which act on the rows of `a`. `ridge` is the
+/// Hessian of the penalty on g itself. The result is empty if too many digits are lost.
 MatrixXd balance(const MatrixXd& a, const MatrixXd& ridge, const Problem& problem, int bandwidth,
                  const Eigen::VectorXd& scale, const MatrixXd& forces) {
   const MatrixXd transposed = a.transpose();
@@ -97,9 +100,10 @@ MatrixXd balance(const MatrixXd& a, const MatrixXd& ridge, const Problem& proble
   return g + refinement;
 }
 
-/// Weights that are orders of magnitude apart, as signals in small units make them, round the light
-/// terms out of the Hessian. In a basis that takes up the heaviest rows first, each weight reaches
-/// only the leading coordinates, and Cholesky's method loses nothing on such a graded matrix.
+/// Calls balance(), and retries in another basis if it fails. Signals in small units give weights
+/// that are orders of magnitude apart, and then rounding removes the light terms from the Hessian.
+/// In a basis that spans the heaviest rows first, each weight affects only the leading coordinates.
+/// Cholesky factorisation is accurate on such a graded matrix.
 MatrixXd balance_in_any_units(const MatrixXd& a, const Problem& problem, int bandwidth,
                               const Eigen::VectorXd& scale, const MatrixXd& forces) {
   const auto weights = Eigen::VectorXd::Map(problem.diagonal(), a.rows());
@@ -126,7 +130,8 @@ enum RowVector {
   kRowVectors
 };
 
-/// All but the inverse norms. `problem` was posed by `probe`.
+/// Returns the columns that RowVector lists, except the inverse norms. `problem` must have been
+/// posed by `probe`.
 MatrixXd row_vectors(const QpProgram& program, int slice, const double* tuning,
                      const std::vector<KeptRow>& kept, const Problem& problem,
                      const StepProbe& probe, const Tolerances& tolerances) {

@@ -52,7 +52,7 @@ void CondensedPath::upload_table() {
     if (own) height = std::max(height, padded(own->rows));
   }
   table_.write(table);
-  // A workspace knows its problem by its address, which a new one may have taken.
+  // A workspace identifies its problem by address, and a new problem may reuse an old address.
   forget();
   CondensedLoops& loops = view_->condensed;
   if (std::exchange(loops.height, height) == height) return;

@@ -4,19 +4,21 @@
 
 namespace deepcgs::detail {
 
-/// The condensed path of a batch of loops. The host condenses for each region's own weights, and
-/// the back end solves.
+/// The condensed path of a batch of loops. The host condenses the QP for each region's own weights,
+/// and the back end solves the condensed problems.
 class CondensedPath final : public SolverPath {
  public:
-  /// It keeps ControlView::condensed up to date. The program and the view must outlive it.
+  /// The path keeps ControlView::condensed up to date. The program and the view must outlive the
+  /// path.
   CondensedPath(Backend& backend, const QpProgram& program, ControlView& view,
                 const Tolerances& tolerances, int loops, bool with_predictions);
 
   /// Condenses anew for each region whose tuning or bank has changed.
   void set_tunings(std::span<const double> tunings, std::span<const int> banks);
-  /// The problem of the job with that state. It is null if there is no condensed form.
+  /// Returns the condensed problem for that solver state, or null if the QP has no condensed form.
   const CondensedProblem* problem(int state) const { return problems_[state].get(); }
-  /// The next solve passes its jobs on, because the back end has already tried them.
+  /// Makes the next solve pass all its jobs on to the later paths, because the back end has already
+  /// tried them.
   void pass_once() { passing_ = true; }
 
   bool solve(const BatchView& batch, int count) override;
@@ -30,9 +32,10 @@ class CondensedPath final : public SolverPath {
   const QpProgram* program_;
   ControlView* view_;
   Tolerances tolerances_;
-  /// By job, the bank and the tuning that its problems were made for.
+  /// For each job, the bank and the tuning that its problems were made for.
   std::vector<std::pair<int, std::vector<double>>> keys_;
-  std::vector<std::shared_ptr<const CondensedProblem>> problems_;  ///< By job, then slice.
+  /// The problems are indexed by job, then by slice.
+  std::vector<std::shared_ptr<const CondensedProblem>> problems_;
   Buffer<const CondensedView*> table_;
   Buffer<CondensedLoops::Header> headers_;
   Buffer<double> job_arrays_;

@@ -1,4 +1,4 @@
-// DeePC: A is the Hankel matrix of each slice.
+// DeePC, in which the QP's matrix A is the Hankel matrix of each slice.
 
 #include <map>
 
@@ -10,11 +10,12 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// Rows of unit length leave less than this in a direction that they do not span, but for rounding.
+/// If rows of unit length have a component shorter than this in some direction, it is rounding
+/// error and they do not span that direction.
 constexpr double kSpannedLength = 1e-10;
 
 class DeepcProgram final : public QpProgram {
-  /// One output over a column's horizon, less its origin.
+  /// Returns one output over the horizon of a Hankel column, measured from the output's origin.
   auto future(int slice, int column, int output) const {
     const Dimensions& d = dimensions();
     const WindowSet& set = bank().slices[slice];
@@ -109,15 +110,15 @@ class DeepcProgram final : public QpProgram {
     return constants;
   }
 
-  /// Changes to a basis whose first columns span the rows that a predictor is given, and whose
-  /// others span what the future outputs add. Returns the number of the first.
+  /// Changes A to a new basis. Its first columns span the rows that a predictor is given, and the
+  /// others span what the future outputs add. Returns the number of columns in the first group.
   int split_by_projection(Eigen::MatrixXd& a, Eigen::MatrixXd& basis) const {
     std::vector<int> given;
     std::vector<int> predicted;
     Eigen::MatrixXd unit_rows = a;
     for (int i = 0; i < a.rows(); ++i) {
       const RowKind kind = roles()[i].kind;
-      // A constraint's row is a sum of others.
+      // A constraint's row is a linear combination of other rows.
       if (kind == RowKind::constraint) continue;
       (kind == RowKind::output || kind == RowKind::output_rest ? predicted : given).push_back(i);
       unit_rows.row(i).stableNormalize();
@@ -135,7 +136,7 @@ class DeepcProgram final : public QpProgram {
     return static_cast<int>(first.cols());
   }
 
-  /// A sum of channels: the factor of each, by the channel and by how many samples it lags.
+  /// A linear combination of channels. It maps a channel and a lag in samples to a coefficient.
   using Terms = std::map<std::pair<int, int>, double>;
 
   Terms terms_of(int slice, RowRole role) const {
@@ -162,7 +163,8 @@ class DeepcProgram final : public QpProgram {
     }
   }
 
-  /// A constraint's rows are windows on a signal of their own, which its stages share if they can.
+  /// Describes each row of A as a window on a signal. A constraint gets a signal of its own, which
+  /// its stages share where they can.
   WindowSource windows_of(int index) const {
     const WindowSet& slice = bank().slices[index];
     const Dimensions& d = dimensions();
@@ -201,7 +203,8 @@ class DeepcProgram final : public QpProgram {
   }
 
   FrameScales scales_;
-  /// With squared penalties the optimal g lies in A's row space; these are bases of it, by slice.
+  /// A basis of A's row space for each slice, or an empty matrix if the slice keeps its columns.
+  /// With squared penalties, the optimal g lies in that space.
   std::vector<Eigen::MatrixXd> bases_;
 };
 

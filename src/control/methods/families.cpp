@@ -21,7 +21,8 @@ bool cells_share_a_band(const Cells& cells, const double* band, int a, int b) {
   return true;
 }
 
-/// By region, whether its weights may blend with those of `region`. Any two may meet in a gap.
+/// Flags each region whose weights may be blended with those of `region`. If the regions leave
+/// gaps, any two of them may be blended.
 std::vector<bool> band_neighbours(const Cells& cells, const LoopTuning& tuning, int region) {
   const bool banded =
       std::any_of(tuning.band(), tuning.band() + cells.signals, [](double b) { return b > 0; });
@@ -45,7 +46,8 @@ void dominate(double* bound, const double* other, int size) {
   }
 }
 
-/// Weights whose W is at least that of any blend of the region's with its neighbours'.
+/// Returns weights whose cost matrix W is at least that of any blend of this region's weights with
+/// its neighbours' weights.
 std::vector<double> stiffest_in_band(const ControllerModel& model, const LoopTuning& tuning,
                                      int region) {
   const Dimensions& d = model.d;
@@ -101,7 +103,8 @@ MetricProblems Families::pose(const QpProgram& program, int family, int matrix) 
   const ScaledMatrix& scaled = program.matrices()->matrices()[matrix];
   const std::vector<double>& tuning = list_[family].tuning;
   const TuningLayout at(d);
-  // Only the kinds of penalty matter, so any measurements will do whose inputs are within bounds.
+  // Only the kinds of penalty matter here, so any measurements will do if their inputs are within
+  // bounds.
   const std::vector<double> zeros(static_cast<std::size_t>(d.t_ini + d.horizon) * d.outputs);
   std::vector<double> u_ini;
   for (int k = 0; k < d.t_ini * d.inputs; ++k)

@@ -8,11 +8,13 @@
 
 namespace deepcgs::detail {
 
-/// Sorts the jobs of a batch into the families that share the splitting's metrics. A job's family
-/// depends on its own tuning alone, and so does its result.
+/// Sorts the jobs of a batch into families. A family is a set of jobs with the same region and
+/// tuning, which can share a metric of the splitting path. A job's family depends only on its own
+/// tuning, so its result does not depend on the other jobs.
 class Families {
  public:
-  /// One region's flat tuning, and the weights of the stiffest W that it will meet.
+  /// One region's flat tuning, and weights whose cost matrix W is at least that of any blend that
+  /// the jobs will use.
   struct Family {
     int region;
     std::vector<double> tuning;
@@ -26,12 +28,12 @@ class Families {
   /// Takes a flat LoopTuning for each loop.
   Families(const QpProgram& program, std::span<const double> tunings);
 
-  /// Adds the family if it is new.
+  /// Returns the family's index, and adds the family if it is new.
   int index_of(const Family& family);
   const std::vector<Family>& list() const { return list_; }
-  /// As ControlView::families.
+  /// Returns each job's families, in the layout of ControlView::families.
   const std::vector<int>& by_job() const { return by_job_; }
-  /// A SplittingPath::FamilyPoser.
+  /// Implements SplittingPath::FamilyPoser.
   MetricProblems pose(const QpProgram& program, int family, int matrix);
 
  private:
@@ -41,8 +43,9 @@ class Families {
   std::vector<double> posed_;
 };
 
-/// Puts the splitting before a GPU's interior-point method, to find its starts. Returns null on the
-/// CPU, and if the program's columns have no ℓ1 penalty. `families` must outlive the solver.
+/// Puts the splitting path before a GPU's interior-point method, to find its starting points.
+/// Returns null on the CPU, or if the program's columns have no ℓ1 penalty. `families` must outlive
+/// the solver.
 SplittingPath* add_starts(Backend& backend, BatchSolver& solver, const QpProgram& program,
                           const SolverSettings& settings, Families& families);
 

@@ -1,4 +1,5 @@
-// Programs of one shape on different data, whose loops share a batch.
+// Joins programs that have the same shape but different data, so that their loops can share a
+// batch.
 
 #include "src/control/methods/qp_program.hpp"
 

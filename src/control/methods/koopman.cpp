@@ -1,4 +1,5 @@
-// Koopman MPC: the variables are the planned inputs, and the past enters by the free response.
+// Koopman MPC. The QP's variables are the planned inputs, and the past window enters through the
+// free response.
 
 #include "src/control/methods/koopman_model.hpp"
 #include "src/control/methods/local_models.hpp"

@@ -11,10 +11,11 @@ namespace {
 using Eigen::Index;
 using Eigen::MatrixXd;
 
-/// The fit is cubic in their number.
+/// The cost of the fit is cubic in the number of lifted states.
 constexpr std::size_t kMaxLiftedStates = 3000;
 
-/// Each t_ini samples of the data that have a next one, laid out as the online windows are.
+/// Every run of t_ini samples in the data that is followed by another sample. The runs have the
+/// same layout as a loop's past window.
 struct Transitions {
   MatrixXd u;  ///< A column for each sample.
   MatrixXd y;
@@ -105,7 +106,7 @@ void KoopmanModel::condense(const Bank& bank, const MatrixXd& model) {
   const Dimensions& d = bank.d;
   const Index size = std::ssize(monomials);
   const Index planned = Index{d.horizon} * d.inputs;
-  // Both are linear maps of [z₀; the planned inputs].
+  // `state` and `outputs` are both linear maps of [z₀; the planned inputs].
   MatrixXd state = MatrixXd::Identity(size + d.inputs, size + planned);
   MatrixXd outputs(Index{d.horizon} * d.outputs, size + planned);
   for (Index time = 0; time < d.horizon; ++time) {

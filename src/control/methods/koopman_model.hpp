@@ -19,9 +19,10 @@ struct KoopmanModel {
   std::vector<LiftedVariable> variables;
   std::vector<Monomial> monomials;
   std::vector<double> response;
-  /// The solver's variables are the planned inputs over these, by time and then channel.
+  /// The solver's variables are the planned inputs divided by these scales, ordered by time and
+  /// then channel.
   Eigen::VectorXd input_scales;
-  /// From those variables to the planned outputs, by time and then channel.
+  /// The map from the solver's variables to the planned outputs, ordered by time and then channel.
   Eigen::MatrixXd forced;
 
  private:

@@ -7,7 +7,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// As ModelLayout::error has them, with a column for each output.
+/// Returns the coefficients of the one-step prediction error, in the layout of ModelLayout::error,
+/// with a column for each output.
 Eigen::MatrixXd error_factors(const Bank& bank, const Predictor& predictor) {
   const Dimensions& d = bank.d;
   const OneStep& step = predictor.step;

@@ -1,6 +1,7 @@
 #pragma once
 
-// The constants of each slice of a program, and frames for use on the host.
+// Computes the constants of each slice of a program, and writes frames on the host. A Frame holds
+// the data of one step, in the origin and units of its QP.
 
 #include "kernels/control/local_model.hpp"
 #include "src/control/setup/bank.hpp"
@@ -10,7 +11,7 @@ namespace deepcgs::detail {
 /// Fits an ARX model of order t_ini to one slice's windows. Throws InputError if that fails.
 Predictor fit_predictor(const Bank& bank, int slice, double ridge);
 
-/// By channel, what a frame's origin is before any load, and its unit.
+/// For each channel, the origin of a frame before any load is estimated, and the frame's unit.
 struct FrameScales {
   Eigen::VectorXd origin;
   Eigen::VectorXd unit;
@@ -18,19 +19,19 @@ struct FrameScales {
   FrameScales(const Bank& bank, bool centred, bool standardised);
 };
 
-/// A slice's block of constants, as ModelLayout has it, but with zeros for any response. The
-/// predictor and the flags of the tracked outputs are only for a program that has a predictor.
+/// Returns a slice's block of constants in the layout of ModelLayout, with zeros for any free
+/// response. `predictor` and `tracked` are needed only for a program that has a predictor.
 Eigen::VectorXd slice_constants(const Bank& bank, int slice, FreeResponse response,
                                 const FrameScales& scales, const Predictor& predictor = {},
                                 const std::vector<int>& tracked = {});
 
-/// Writes the frames of single programs on the host. The model must outlive it.
+/// Writes the frame of one step at a time, on the host. The model must outlive this object.
 class HostFrame {
  public:
   explicit HostFrame(const ControllerModel& model)
       : model_(&model), data_(Frame::size(model.d)), no_load_(model.d.outputs) {}
 
-  /// The frame is good until the next call. By default there is no load.
+  /// The returned frame is valid until the next call. By default there is no load.
   Frame write(int matrix, const StepInputs& given, const double* load = nullptr) {
     const LocalModel local(*model_, matrix);
     const Frame frame = local.frame(data_.data());

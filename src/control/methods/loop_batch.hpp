@@ -18,7 +18,8 @@ class DeviceLoops {
  public:
   virtual ~DeviceLoops() = default;
   virtual const ControlView& view() const = 0;
-  /// Takes the rest of the step for the loops that have stalled in it. The ports stop all others.
+  /// Completes the step for the loops whose condensed solve did not finish it. The ports must mark
+  /// all the other loops as stopped.
   virtual void complete_step(const LoopPorts& ports, int loops) = 0;
 };
 
@@ -26,13 +27,14 @@ class DeviceLoops {
 class LoopBatch {
  public:
   virtual ~LoopBatch() = default;
-  /// Makes the next sample the first of new loops.
+  /// Restarts all the loops, so that the next sample is their first.
   virtual void restart() {}
-  /// Takes each loop's flat LoopTuning, and its bank in a joined program. By default that is 0.
+  /// Sets each loop's flat LoopTuning, and the index of its bank in a joined program. The default
+  /// bank is 0.
   virtual void set_tunings(std::span<const double> /*tunings*/, std::span<const int> /*banks*/) {}
   /// Advances the first `loops` loops by one sample.
   virtual void step(const LoopPorts& ports, int loops) = 0;
-  /// Both are null for a batch that has no such thing.
+  /// Each of these returns null if the batch has no such part.
   virtual DeviceLoops* on_device() { return nullptr; }
   virtual BatchSolver* solver() { return nullptr; }
 };
@@ -40,8 +42,8 @@ class LoopBatch {
 /// The state of one loop, by the names that LoopState and the methods give to its parts.
 using SavedLoop = std::map<std::string, std::vector<double>>;
 
-/// One part of a saved loop, which is empty if it was not saved. Throws InputError unless it has
-/// that size or, if it `repeats`, a multiple of it.
+/// Returns one part of a saved loop, or an empty span if that part was not saved. Throws InputError
+/// unless the part has `size` entries or, if it `repeats`, a multiple of `size`.
 inline std::span<const double> saved_part(const SavedLoop& saved, const std::string& name,
                                           Offset size, bool repeats = false) {
   const auto found = saved.find(name);
@@ -51,14 +53,17 @@ inline std::span<const double> saved_part(const SavedLoop& saved, const std::str
   return found->second;
 }
 
-/// The loops of one of our own methods. A batch of one loop can be read, saved and restored.
+/// The loops of one of the library's own control methods. A batch of one loop can be read, saved
+/// and restored.
 class ControllerLoops : public LoopBatch {
  public:
   /// Holds each loop's LoopState.
   virtual const Buffer<double>& states() const = 0;
-  /// The outputs that the last step predicted over the horizon, unless it fell back.
+  /// Returns the outputs that the last step predicted over the horizon. Call it only if that step
+  /// did not fall back.
   virtual Eigen::MatrixXd read_prediction() = 0;
-  /// These two are for the data that a loop has learned. restore_data() begins a new LoopState.
+  /// These two save and restore the data that a loop has learned. restore_data() also resets the
+  /// LoopState.
   virtual void save_data(SavedLoop& /*saved*/) const {}
   virtual void restore_data(const SavedLoop& /*saved*/) {}
 };

@@ -1,5 +1,5 @@
-// Loops that learn. Each has data of its own, and so a program and a batch of one, which it
-// replaces as its data change.
+// Loops that update their data online. Each loop has its own data, and so its own program and a
+// batch of one loop. It replaces both when its data change.
 
 #include <algorithm>
 #include <utility>
@@ -120,7 +120,8 @@ class LearningLoop {
     program_ = std::move(program);
   }
 
-  /// The loop's history is a window for the slice that served the step at the end of its past.
+  /// Offers the loop's history as a new data window. The window goes to the slice that served the
+  /// step at the end of the window's past part.
   void offer_window() {
     const Dimensions& d = online_->dimensions();
     std::vector<double> copy = batch_->states().to_vector();
@@ -162,8 +163,9 @@ class LearningLoop {
   std::vector<double> tuning_;
   std::shared_ptr<const Program> program_;
   std::unique_ptr<ControllerLoops> batch_;
-  int age_ = 0;                    ///< The steps since the program was last made.
-  std::vector<WindowList> fresh_;  ///< The windows that each slice has been offered since then.
+  int age_ = 0;  ///< The steps since the program was last made.
+  /// The windows offered to each slice since the program was made.
+  std::vector<WindowList> fresh_;
 };
 
 class OnlineLoops final : public ControllerLoops {

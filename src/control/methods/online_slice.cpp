@@ -5,12 +5,15 @@
 namespace deepcgs::detail {
 namespace {
 
-/// The fraction of its energy in the log that every pattern of inputs keeps: a tenth of its
-/// amplitude. More would keep so many old windows that they outweigh a change of the plant.
+/// Every input pattern must keep this fraction of its energy in the log, which is a tenth of its
+/// amplitude. A larger fraction would keep so many old windows that they would outweigh a change of
+/// the plant.
 constexpr double kKeptEnergy = 0.01;
-/// For each window: what stands in for the energy of a pattern that the log never had.
+/// A small energy for each window. It keeps the spare energy positive for a pattern that the log
+/// never had.
 constexpr double kAbsentEnergy = 1e-9;
-/// A window of leverage 1 is all that is left of some pattern. This leaves room for rounding.
+/// A window with a leverage of 1 is the last that supplies some pattern, and must stay. The limit
+/// is below 1 to allow for rounding.
 constexpr double kMostLeverage = 0.99;
 
 }  // namespace
@@ -69,7 +72,7 @@ Eigen::MatrixXd WindowSelector::gram_of_patterns(const WindowList& windows) cons
 }
 
 void WindowSelector::admit(const WindowList& fresh, WindowList& held) const {
-  // The inverse of the energy to spare, kept up by Sherman and Morrison's formula.
+  // The inverse of the matrix of spare energy, which is updated by the Sherman-Morrison formula.
   Eigen::MatrixXd inverse =
       solve_definite(gram_of_patterns(held) - least_gram_,
                      Eigen::MatrixXd::Identity(least_gram_.rows(), least_gram_.cols()));

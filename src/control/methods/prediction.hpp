@@ -20,7 +20,7 @@ class PredictionReader {
   std::vector<std::vector<std::byte>> copies_;
   std::vector<double> readings_;
   std::vector<int> starts_;
-  std::vector<double> outputs_;  ///< By time, then output.
+  std::vector<double> outputs_;  ///< The outputs, ordered by time and then channel.
 };
 
 }  // namespace deepcgs::detail

@@ -22,7 +22,7 @@ struct Direction {
   Eigen::MatrixXd dy;
 };
 
-/// By the arrays of a PosedQuery.
+/// The gradient with respect to each array of a PosedQuery.
 struct QueryGradient {
   std::vector<double> u_ini;
   std::vector<double> y_ini;
@@ -37,14 +37,15 @@ class Planner {
  public:
   virtual ~Planner() = default;
   virtual std::vector<Plan> solve(std::span<const PosedQuery> queries) = 0;
-  /// For optima of its own program. A method that solves no QP has none.
+  /// Differentiates optima of this planner's own program. A method that solves no QP returns no
+  /// gradients.
   virtual std::vector<QueryGradient> gradients(std::span<const Direction> /*directions*/) {
     return {};
   }
 };
 
-/// What a method makes of a bank. It is immutable, and shared by the loops and planners that it
-/// makes, which keep what they need of it alive.
+/// The part of a control method that is computed once from a bank of data. It is immutable, and is
+/// shared by the loops and planners that it makes. They keep alive whatever they need of it.
 class Program : public std::enable_shared_from_this<Program> {
  public:
   Program(std::shared_ptr<const Bank> bank, RequiredRows required)
@@ -63,20 +64,21 @@ class Program : public std::enable_shared_from_this<Program> {
                                                       bool predicting) const = 0;
   virtual std::unique_ptr<Planner> make_planner(Backend& backend,
                                                 const SolverSettings& settings) const = 0;
-  /// Estimates of its own memory, and of each loop's without the solver's workspace.
+  /// These estimate the memory of the program itself, and of each loop without the solver's
+  /// workspace.
   virtual std::size_t bytes() const = 0;
   virtual std::size_t bytes_per_loop() const = 0;
-  /// What a GPU needs for each loop beyond that.
+  /// Estimates the further memory that each loop needs on a GPU.
   virtual std::size_t device_bytes_per_loop() const { return 0; }
   /// False for a method that does its work on the host, whatever the back end.
   virtual bool runs_on_device() const { return false; }
 
-  /// The QP of one step. A method that solves none has none.
+  /// Returns the QP of one step, or nothing if the method solves no QP.
   virtual std::optional<StandardQp> standard_qp(const PosedQuery& /*query*/) const { return {}; }
 
   /// Whether g can be eliminated; see condense().
   virtual bool condenses() const { return false; }
-  /// Whether the two differ only in their data, so that join_programs() takes them.
+  /// Whether the two programs differ only in their data, so that join_programs() accepts them.
   virtual bool joins(const Program& /*other*/) const { return false; }
 
  protected:
@@ -101,7 +103,8 @@ using ProgramMaker = std::shared_ptr<const Program> (*)(const std::shared_ptr<co
 extern const ProgramMaker kMakeDeepcProgram, kMakeArxProgram, kMakeOnlineProgram,
     kMakeKoopmanProgram, kMakeRokdeepcProgram;
 
-/// One program for the loops of them all. Its banks are theirs, in order.
+/// Returns one program that serves the loops of all the parts. Its banks are those of the parts, in
+/// order.
 std::shared_ptr<const Program> join_programs(std::vector<std::shared_ptr<const Program>> parts);
 
 inline std::shared_ptr<const Program> make_program(const std::shared_ptr<const Bank>& bank,

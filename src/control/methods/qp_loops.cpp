@@ -11,8 +11,9 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// What is left to the exact paths behind the splitting. Active-set updates are of no use there,
-/// since those paths seldom see two steps in a row.
+/// Returns the settings for the exact paths. In a fast loop they follow the splitting path, and get
+/// only part of the time limit. Active-set updates are of no use there, since those paths seldom
+/// solve two steps in a row.
 SolverSettings exact_settings(SolverSettings settings) {
   if (settings.accuracy == Accuracy::fast) {
     settings.active_set = false;
@@ -105,7 +106,8 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
   }
 
   SplittingPath* add_splitting(const SolverSettings& settings, int loops) {
-    // On the CPU the limit is each loop's, and the loops advance together.
+    // On the CPU the time limit applies to each loop, and the loops advance together, so their
+    // limits add up.
     const double seconds = settings.time_limit * (backend_->capabilities().host_memory ? loops : 1);
     return solver_.try_first<SplittingPath>(
         *backend_, program_->matrices(), SplittingPath::Goal::settle,
@@ -141,8 +143,9 @@ class QpLoops final : public ControllerLoops, DeviceLoops {
   bool fast_;
   bool timed_;
   BatchSolver solver_;
-  SplittingPath* splitting_ = nullptr;  ///< The solver's, in a fast batch or on a GPU.
-  CondensedPath* condensed_ = nullptr;  ///< The solver's too.
+  /// Owned by solver_. Only a fast batch, or one on a GPU, may have this path.
+  SplittingPath* splitting_ = nullptr;
+  CondensedPath* condensed_ = nullptr;  ///< Owned by solver_. It may be null.
 };
 
 }  // namespace
@@ -156,8 +159,9 @@ std::unique_ptr<ControllerLoops> QpProgram::make_loops(Backend& backend,
   return std::make_unique<QpLoops>(backend, shared_as<QpProgram>(), own, loops, predicting);
 }
 
-// The splitting's arrays take less than the problems and solutions do. A condensed workspace is
-// square in the rows that are kept, which are seldom more than the inputs' and one output's.
+// The splitting's arrays take less memory than the problems and solutions do. A condensed workspace
+// is quadratic in the number of kept rows, which seldom exceeds the rows of the inputs and of one
+// output.
 std::size_t QpProgram::device_bytes_per_loop() const {
   const std::size_t kept = input_rows_.size() + dimensions().horizon + dimensions().outputs;
   return bytes_per_loop() / 2 +

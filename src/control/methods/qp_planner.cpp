@@ -1,4 +1,4 @@
-// Single steps of a method that solves QPs. They are posed on the host.
+// Solves single steps of a method that solves QPs. The steps are posed on the host.
 
 #include "src/control/methods/families.hpp"
 #include "src/control/methods/query_poser.hpp"
@@ -27,7 +27,7 @@ class QpPlanner final : public Planner {
   }
 
  private:
-  /// Each chunk fits the solver.
+  /// Processes the items in chunks that fit the solver's capacity.
   template <class Item, class Answer>
   std::vector<Answer> in_chunks(std::span<const Item> items,
                                 void (QpPlanner::*work)(std::span<const Item>,
@@ -151,7 +151,7 @@ class QpPlanner final : public Planner {
   QueryPoser poser_;
   Families families_;
   std::optional<BatchSolver> solver_;
-  SplittingPath* starts_ = nullptr;  ///< The solver's, on a GPU.
+  SplittingPath* starts_ = nullptr;  ///< Owned by solver_. It is null except on a GPU.
 };
 
 }  // namespace

@@ -18,8 +18,8 @@ std::vector<int> chosen(const std::vector<bool>& flags) {
 
 }  // namespace
 
-// Rows run along time within a channel, which makes W tridiagonal, unless a weight couples the
-// channels.
+// The rows are ordered by channel and then time, which makes the cost matrix W tridiagonal. If a
+// weight couples the channels, they are ordered by time and then channel instead.
 QpProgram::QpProgram(std::shared_ptr<const Bank> bank, RequiredRows required,
                      const ControllerOptions& options, FreeResponse response)
     : Program(std::move(bank), std::move(required)),
@@ -128,7 +128,7 @@ ControllerModel QpProgram::upload_model(Memory& memory,
   return copy;
 }
 
-// A GPU leaves them out of its KKT matrices by itself; see stays_out().
+// A GPU leaves the removed columns out of its KKT matrices without this path; see stays_out().
 void QpProgram::skip_removed_columns(const Backend& backend, BatchSolver& solver) const {
   if (weighs_columns() && backend.capabilities().host_memory && matrices_->shape().row_form)
     solver.try_first<KeptColumns>(matrices_->shape(), static_cast<int>(solver.jobs().size()));
@@ -141,7 +141,8 @@ Eigen::MatrixXd QpProgram::matrix(int slice) const {
          Eigen::MatrixXd::Map(scaled.a.data(), padded(rows), scaled.columns).topRows(rows);
 }
 
-// The input before the first stage is a reading, so Formulation::constraint_origin() has it.
+// The input before the first stage is a measurement, so Formulation::constraint_origin() accounts
+// for it.
 Eigen::MatrixX2d QpProgram::constraint_factors(int slice, const Eigen::VectorXd& units,
                                                RowRole role) const {
   const Dimensions& d = dimensions();

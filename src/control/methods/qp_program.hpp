@@ -19,27 +19,29 @@ class QpProgram : public Program {
             bounded_target_};
   }
   bool has_bounded_target() const { return bounded_target_; }
-  /// Whether the columns differ in their penalties. Then each of the data's must stay a variable,
-  /// and neither the condensed path nor the splitting can serve.
+  /// Whether the Hankel columns have different penalties. If so, each column must stay a variable,
+  /// and neither the condensed path nor the splitting path can be used.
   bool weighs_columns() const {
     return dimensions().selected > 0 || !column_weights_.empty() || required().column_weights;
   }
   /// Lets a solver of this program skip the columns that its jobs have removed, if it can.
   void skip_removed_columns(const Backend& backend, BatchSolver& solver) const;
-  /// A slice's A, without its equilibration.
+  /// Returns a slice's matrix A, without its equilibration.
   Eigen::MatrixXd matrix(int slice) const;
-  /// The columns of the data as combinations of the solver's variables. Empty if they are the same.
+  /// Returns the matrix that maps the solver's variables to g. It is empty if the variables are g
+  /// itself.
   virtual Eigen::MatrixXd basis(int /*slice*/) const { return {}; }
   /// The model, with its arrays in host memory.
   ControllerModel model() const;
-  /// The same with copies of its arrays in a back end's memory, which it adds to `buffers`.
+  /// Returns the model with copies of its arrays in a back end's memory. The copies are added to
+  /// `buffers`, which owns them.
   ControllerModel upload_model(Memory& memory, std::vector<Buffer<std::byte>>& buffers) const;
 
-  /// The state from which a model's free response follows, if it has one.
+  /// Returns the lifted state from which the model's free response follows, if the model has one.
   virtual Lifting lifting() const { return {}; }
-  /// From the solver's variables to plan.y, by time and then output.
+  /// Returns the map from the solver's variables to plan.y, ordered by time and then output.
   virtual Eigen::MatrixXd output_map(int slice) const { return output_maps_[slice]; }
-  /// The transpose of that map, applied to a matrix that is shaped as plan.y.
+  /// Applies the transpose of output_map() to a matrix that has the shape of plan.y.
   virtual Eigen::VectorXd pull_back(int slice, const Eigen::MatrixXd& dy) const {
     return output_map(slice).transpose() * dy.transpose().reshaped().eval();
   }
@@ -62,29 +64,30 @@ class QpProgram : public Program {
   bool joins(const Program& other) const final;
 
  protected:
-  /// A has rows for the past window unless the method has a free response.
+  /// The matrix A has rows for the past window unless the method has a free response.
   QpProgram(std::shared_ptr<const Bank> bank, RequiredRows required,
             const ControllerOptions& options, FreeResponse response);
-  /// A of a method with no past rows, from its maps to the planned inputs and outputs.
-  /// `units` are the frame's, by channel.
+  /// Builds the matrix A of a method with no past rows, from its maps to the planned inputs and
+  /// outputs. `units` holds the frame's unit of each channel.
   Eigen::MatrixXd rows_of(int slice, const Eigen::VectorXd& units, const Eigen::MatrixXd& inputs,
                           const Eigen::MatrixXd& outputs) const;
-  /// A constraint's row is a sum of planned samples. These are the factors of each channel at the
-  /// row's time, and in a second column at the time before.
+  /// A constraint's row is a linear combination of planned samples. This returns each channel's
+  /// coefficient at the row's time in the first column, and at the time before in the second.
   Eigen::MatrixX2d constraint_factors(int slice, const Eigen::VectorXd& units, RowRole role) const;
-  /// Appends the block of the next matrix; see ModelLayout.
+  /// Appends the block of constants for the next matrix; see ModelLayout.
   void add_constants(const Eigen::VectorXd& block) {
     constants_.insert(constants_.end(), block.begin(), block.end());
   }
-  /// Appends the blocks of all of another program's matrices.
+  /// Appends the blocks of constants for all of another program's matrices.
   void add_constants(const QpProgram& other) {
     constants_.insert(constants_.end(), other.constants_.begin(), other.constants_.end());
   }
-  /// A constructor ends with one of these, once pull_back() works.
+  /// A derived constructor must end by calling one of these, once pull_back() can be called.
   void use_matrices(const std::vector<MatrixSource>& sources, KktForm form);
   void use_matrices(std::shared_ptr<const MatrixSet> matrices);
 
-  std::vector<Eigen::MatrixXd> output_maps_;  ///< By slice, unless output_map() is overridden.
+  /// Each slice's output_map(), unless that function is overridden.
+  std::vector<Eigen::MatrixXd> output_maps_;
 
  private:
   bool squared_;

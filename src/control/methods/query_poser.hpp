@@ -6,7 +6,8 @@
 
 namespace deepcgs::detail {
 
-/// Poses single queries on the host, as a loop poses its steps. The program must outlive it.
+/// Poses single queries on the host, in the same way as a loop poses its steps. The program must
+/// outlive this object.
 class QueryPoser {
  public:
   explicit QueryPoser(const QpProgram& program)
@@ -15,7 +16,7 @@ class QueryPoser {
   QueryPoser& operator=(const QueryPoser&) = delete;
 
   const ControllerModel& model() const { return model_; }
-  /// The frame that either returns is good until the next call.
+  /// The frame that frame() or pose() returns is valid until the next call of either.
   Frame frame(const PosedQuery& query) { return storage_.write(query.matrix, inputs(query)); }
   Frame pose(const PosedQuery& query, const Problem& problem) {
     const Frame own = frame(query);
@@ -25,7 +26,7 @@ class QueryPoser {
     return own;
   }
 
-  /// Those in force for a query, or null if all are 1.
+  /// Returns the column weights in force for a query, or null if all are 1.
   static const double* column_weights(const ControllerModel& model, const PosedQuery& query) {
     if (!query.column_weights.empty()) return query.column_weights.data();
     return model.column_weights != nullptr

@@ -11,14 +11,17 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// What max_iterations allows a method whose steps are much cheaper than Newton's.
+/// The gradient steps allowed for each unit of max_iterations, since they are much cheaper than
+/// Newton steps.
 constexpr int kGradientStepsPerIteration = 50;
-/// A loop's first sample has no plan to start from, and gets this many times the steps.
+/// A loop's first sample has no plan to start from, and gets this many times as many gradient
+/// steps.
 constexpr int kFirstSampleFactor = 10;
 
 using SharedModel = std::shared_ptr<const RokdeepcModel>;
 
-/// The loops' states are in host memory. Each takes the usual first two stages of a step.
+/// The loops' states are in host memory. Each loop runs the usual estimate and schedule stages, and
+/// then takes gradient steps.
 class RokdeepcLoops final : public ControllerLoops {
  public:
   RokdeepcLoops(Backend& backend, std::shared_ptr<const Program> program, SharedModel model,
@@ -85,7 +88,8 @@ class RokdeepcLoops final : public ControllerLoops {
     const Dimensions& d = loop.d;
     LoopState::Scalars& own = loop.state.scalars;
     auto plan = Eigen::VectorXd::Map(loop.state.plan, Offset{d.horizon} * d.inputs);
-    // A plan that is not finite is no start, so the schedule begins anew from the last input.
+    // A plan that is not finite cannot be a warm start, so the loop starts again from the last
+    // input.
     own.started = own.started && plan.allFinite();
     const int steps = model_->options.iterations * (own.started ? 1 : kFirstSampleFactor);
     schedule(SerialTeam{}, loop, nullptr);
@@ -118,7 +122,8 @@ class RokdeepcLoops final : public ControllerLoops {
   LoopBuffers buffers_;
   Eigen::VectorXd constants_;
   ControlView view_;
-  std::vector<std::shared_ptr<RokdeepcProblem>> problems_;  ///< Loops with one tuning share one.
+  /// Each loop's problem. Consecutive loops with the same tuning share one.
+  std::vector<std::shared_ptr<RokdeepcProblem>> problems_;
   Eigen::MatrixXd prediction_;
 };
 

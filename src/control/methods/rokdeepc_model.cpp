@@ -13,10 +13,11 @@ using Eigen::Index;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// Beside the largest. A smaller one is rounding error, which whitening would magnify.
+/// An eigenvalue below this fraction of the largest is rounding error, which whitening would
+/// magnify.
 constexpr double kLeastEigenvalue = 1e-11;
 
-/// Columns of [U_P; Y_P; U_F], each part by time and then channel.
+/// Returns [U_P; Y_P; U_F], with the rows of each block ordered by time and then channel.
 MatrixXd regressors(const WindowSet& set, const Dimensions& d) {
   MatrixXd points(Index{d.t_ini} * (d.inputs + d.outputs) + Index{d.horizon} * d.inputs,
                   set.columns());
@@ -46,7 +47,7 @@ MatrixXd future_outputs(const Bank& bank) {
   return outputs;
 }
 
-/// The eigenpairs that stand clear of rounding.
+/// Returns the eigenpairs whose eigenvalues are well above rounding error.
 Eigensystem leading(const MatrixXd& matrix) {
   const Eigensystem all = symmetric_eigensystem(matrix, true);
   const Index kept = (all.values.array() > kLeastEigenvalue * all.values.maxCoeff()).count();

@@ -26,7 +26,8 @@ struct RokdeepcModel {
   RokdeepcModel(const Bank& bank, const KernelOptions& kernel_options);
 
   KernelValue evaluate(double inner, double squares_a, double squares_b) const;
-  /// [u_ini; y_ini; u] as the kernel sees it: each row standardised, and the whole of unit size.
+  /// Returns [u_ini; y_ini; u] as the kernel sees it. Each entry is standardised, and the vector is
+  /// scaled to a typical length of 1.
   Eigen::VectorXd standardise(Eigen::VectorXd point) const;
 
   KernelOptions options;
@@ -34,13 +35,14 @@ struct RokdeepcModel {
   std::vector<int> relative;
   Eigen::VectorXd mean;
   Eigen::VectorXd scale;
-  Eigen::MatrixXd landmarks;  ///< A column for each.
+  Eigen::MatrixXd landmarks;  ///< A column for each landmark.
   Eigen::VectorXd landmark_squares;
-  /// Outputs are by channel and then time, with relative ones counted from zero.
+  /// The mean of the future outputs, ordered by channel and then time. A relative output is
+  /// measured from its last past value.
   Eigen::VectorXd output_mean;
-  Eigen::VectorXd output_variance;  ///< By channel.
+  Eigen::VectorXd output_variance;  ///< The variance of each output.
   Eigen::MatrixXd predictor;        ///< ŷ − output_mean = predictorᵀ · values.
-  Eigen::MatrixXd novelty;          ///< The last term is ‖noveltyᵀ · values‖².
+  Eigen::MatrixXd novelty;          ///< The cost's last term is ‖noveltyᵀ · values‖².
   Eigen::MatrixXd slack;            ///< Y_F D⁻¹ Y_Fᵀ.
 
  private:

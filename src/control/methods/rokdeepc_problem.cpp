@@ -14,15 +14,18 @@ using Eigen::Index;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// A step may raise the objective, as long as it stays below the worst of this many before it.
+/// A step may raise the objective, as long as it stays below the worst of this many previous
+/// values.
 constexpr std::size_t kMemory = 8;
-/// Armijo's usual fraction of the promised decrease, and the factor by which a length is cut or
-/// raised.
+/// The fraction of the predicted decrease that the Armijo condition requires, and the factor by
+/// which a step length is cut or raised.
 constexpr double kSufficientDecrease = 1e-4;
 constexpr double kLengthFactor = 4;
-/// Lengths are in units of the estimated curvature; one far from 1 comes of a flat direction.
+/// Step lengths are relative to the estimated curvature. A length far from 1 is caused by a flat
+/// direction, so lengths are limited.
 constexpr double kLongestLength = 1e6;
-/// Converged when a full step moves the inputs by this fraction of their spread in the data.
+/// The iteration has converged when a full step moves the inputs by less than this fraction of
+/// their spread in the data.
 constexpr double kConvergedMove = 1e-6;
 /// The kernel's penalties are stated for a tracking cost of about 0.01 a sample.
 constexpr double kPenaltiesPerTracking = 100;
@@ -79,7 +82,8 @@ RokdeepcProblem::RokdeepcProblem(const RokdeepcModel& model, const double* tunin
   estimate_curvature();
 }
 
-// At the centre of the data, and averaged along time, which keeps the steps' shape smooth.
+// The curvature is estimated at the centre of the data. It is averaged over the horizon, which
+// keeps each step smooth in time.
 void RokdeepcProblem::estimate_curvature() {
   const Dimensions& d = model_->d;
   const TuningLayout at(d);

@@ -19,11 +19,12 @@ class RokdeepcProblem {
   RokdeepcProblem(const RokdeepcModel& model, const double* tuning);
 
   void pose(const double* u_ini, const double* y_ini, const double* reference);
-  /// The planned inputs are by time and then channel.
+  /// Returns the objective, and writes its gradient. The planned inputs are ordered by time and
+  /// then channel.
   double objective(const Eigen::VectorXd& u, Eigen::VectorXd& gradient);
-  /// Spectral projected gradient steps, scaled by the diagonal of the Gauss-Newton Hessian.
+  /// Takes spectral projected gradient steps, scaled by the diagonal of the Gauss-Newton Hessian.
   Descent minimise(Eigen::VectorXd& u, int max_iterations);
-  /// Y_F g at the best g for these inputs, with time along the rows.
+  /// Returns Y_F g at the best g for these inputs, with time along the rows.
   Eigen::MatrixXd outputs(const Eigen::VectorXd& u);
 
  private:

@@ -2,8 +2,8 @@
 //
 //   the planned inputs, for a method that has no g;
 //   g, or else the solver's own variables;
-//   the rows z, which equalities tie to those;
-//   for each soft bound or ℓ1 term, the distance that it charges for.
+//   the rows z, which equality constraints tie to the variables above;
+//   for each soft bound or ℓ1 term, a slack variable for the distance that it penalises.
 
 #include <fmt/format.h>
 
@@ -12,7 +12,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Of P and A together, which then take 4 GB.
+/// The most entries in P and A together. At this limit they take 4 GB.
 constexpr double kMostStandardEntries = 5e8;
 
 class StandardForm {
@@ -98,7 +98,7 @@ class StandardForm {
     }
   }
 
-  /// λ_g weighs all of g but its part in the span of the free columns of the basis.
+  /// λ_g penalises all of g except its component in the span of the basis's free columns.
   void write_basis() {
     const double curvature = 2 * frame_.tuning[TuningLayout(program_.dimensions()).lambda_g];
     auto block = qp_.P.topLeftCorner(a_.cols(), a_.cols());

@@ -58,19 +58,20 @@ class ReversePass {
   double& last_input(int c) { return sum_.u_ini[(d_.t_ini - 1) * d_.inputs + c]; }
   bool is_measured(int c) const { return model_.measured[c] != 0; }
 
-  /// The derivative by the weight of coordinate i's distance from a target, or by that of its
-  /// square.
+  /// Returns the derivative with respect to the weight on coordinate i's distance from a target, or
+  /// on the square of that distance.
   double by_penalty(int i, double target, bool squared) const {
     return squared ? 2 * (optimum_.x[i] - target) * v_.x()[i] : adjoints_.by_weight(k_, i);
   }
 
-  /// For a row that terminal_weight pulls to a target. Returns the derivative by that target.
+  /// Differentiates a row that terminal_weight pulls to a target. Returns the derivative with
+  /// respect to that target.
   double through_rest(int i, double target) {
     sum_.tuning[at_.terminal_weight] += by_penalty(i, target, true);
     return -v_.y()[i];
   }
 
-  /// The same for a row of the past, whose weight is the product of two options.
+  /// As through_rest(), for a row of the past window, whose weight is the product of two options.
   double through_past(int i, int lambda, int factor, double target) {
     const double by_product = by_penalty(i, target, model_.squared);
     if (is_finite(frame_.tuning[lambda]) && is_finite(frame_.tuning[factor])) {
@@ -80,7 +81,7 @@ class ReversePass {
     return -v_.y()[i];
   }
 
-  /// Formulation::constraint_origin() in reverse.
+  /// Differentiates Formulation::constraint_origin() in reverse mode.
   void through_constraint(RowRole role, double by_origin) {
     const ConstraintLayout& in = at_.in_constraint;
     const double* own = frame_.tuning + at_.constraint(role.channel);
@@ -142,7 +143,8 @@ class ReversePass {
     sum_.tuning[bound + c] += by_bound;
   }
 
-  /// For the cost Σⱼ eⱼᵀW eⱼ, where the adjoint of e is `v`. Returns the derivative by e.
+  /// Differentiates the cost Σⱼ eⱼᵀW eⱼ, where the adjoint of e is `v`. Returns the derivative with
+  /// respect to e.
   ByTime through_quadratic(int weight, const ByTime& e, const ByTime& v) {
     const Eigen::Index size = e.cols();
     const Eigen::MatrixXd half = v.transpose().lazyProduct(e);
@@ -175,7 +177,8 @@ class ReversePass {
     }
   }
 
-  /// Outputs that have no row count too, since a weight on them would matter.
+  /// Outputs that have no row in A are included, since the derivative with respect to their weight
+  /// need not be zero.
   void through_output_cost(int rows) {
     Plan moved;
     optimum_.program->read_variables(optimum_.query.matrix,
@@ -198,7 +201,8 @@ class ReversePass {
     ByTime::Map(sum_.reference.data(), d_.horizon, d_.outputs) -= by_error;
   }
 
-  /// For a relative output's latest value, and a lifted state's free response.
+  /// Differentiates the outputs' origins, which come from a relative output's latest value and from
+  /// a lifted state's free response.
   void through_origins() {
     for (int c = 0; c < d_.outputs; ++c) {
       if (model_.relative[c] != 0)
@@ -224,8 +228,8 @@ class ReversePass {
     }
   }
 
-  /// Passes through a linear free response. Returns the derivative by the frame's origin, through
-  /// the drift.
+  /// Differentiates a linear free response. Returns the part of the derivative with respect to the
+  /// frame's origin that acts through the model's drift.
   Eigen::VectorXd through_free_response(const ModelLayout& layout, const double* model) {
     const int channels = d_.inputs + d_.outputs;
     if (model_.response != FreeResponse::linear) return Eigen::VectorXd::Zero(channels);
@@ -291,9 +295,10 @@ class ReversePass {
   int k_;
   Solution v_;
   QueryGradient sum_;
-  ByTime origins_;                ///< By Formulation::output_origin().
-  ByTime forecast_;               ///< By StepInputs::expected_input().
-  Eigen::VectorXd frame_origin_;  ///< By Frame::origin, through the constraints.
+  ByTime origins_;   ///< The derivative with respect to Formulation::output_origin().
+  ByTime forecast_;  ///< The derivative with respect to StepInputs::expected_input().
+  /// The derivative with respect to Frame::origin, through the constraints.
+  Eigen::VectorXd frame_origin_;
 };
 
 }  // namespace

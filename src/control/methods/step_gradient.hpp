@@ -1,7 +1,7 @@
 #pragma once
 
-// The chain rule from the solver's problem back to a query: Formulation and LocalModel::write(),
-// each in reverse.
+// Applies the chain rule from the solver's problem back to a query, by differentiating Formulation
+// and LocalModel::write() in reverse mode.
 
 #include "kernels/control/frame.hpp"
 #include "src/control/methods/qp_program.hpp"
@@ -17,16 +17,16 @@ struct Optimum {
   Eigen::VectorXd x;
   Eigen::VectorXd multiplier;
   std::vector<char> held;
-  Eigen::MatrixXd outputs;  ///< The planned ones, in the program's units.
+  Eigen::MatrixXd outputs;  ///< The planned outputs, in the program's units.
 };
 
 /// The gradient of Σ du·u + Σ dy·y with respect to the solver's variables.
 Eigen::VectorXd seed_of(const Direction& direction, const Frame& frame);
 
-/// Zeros, in the shape of the query.
+/// Returns a gradient of zeros, in the shape of the query.
 QueryGradient zero_gradient(const PosedQuery& query, Status status);
 
-/// The gradient of instance k of the adjoints, whose query was posed in that frame.
+/// Returns the gradient for instance k of the adjoints, whose query was posed in `frame`.
 QueryGradient query_gradient(const Direction& direction, const Frame& frame, AdjointBatch& adjoints,
                              int k);
 

@@ -6,20 +6,22 @@
 
 namespace deepcgs::detail {
 
-/// Poses a slice's program as a step does, at readings that are all zero but one. That shows how
-/// the program depends on them. Every channel is measured from its mean, as in the readings.
+/// Poses a slice's QP as a step does, with one reading set to 1 and all the others set to 0. The
+/// result shows how the QP depends on that reading. Every channel is measured from its mean, as in
+/// Readings.
 class StepProbe {
  public:
-  /// Unless it has the `constant_terms`, all that it poses is proportional to the reading, apart
-  /// from the bounds. So no difference of two probes loses digits.
+  /// If `constant_terms` is false, everything posed except the bounds is proportional to the
+  /// reading. So two probes never have to be subtracted, which would lose digits.
   StepProbe(const QpProgram& program, int slice, const double* tuning, bool constant_terms);
   StepProbe(const StepProbe&) = delete;
   StepProbe& operator=(const StepProbe&) = delete;
 
-  /// With that reading at one. It is good until the next call, and offset() then refers to it.
+  /// Poses the QP with that reading set to 1. The problem is valid until the next call, and
+  /// offset() refers to it until then.
   Problem pose(int reading);
-  /// What is added to such a row to make its bounds stand still. A row of an input or an output is
-  /// then measured from the channel's mean.
+  /// Returns the offset that makes a row's bounds independent of the readings when it is added to
+  /// the row. A row of an input or an output is then measured from the channel's mean.
   double offset(RowRole role) const;
 
  private:

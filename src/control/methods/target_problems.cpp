@@ -1,6 +1,7 @@
-// The order of a steady state's wishes is kept by weights that are orders of magnitude apart, all
-// in standard deviations and relative to the heaviest set point. They are no further apart than
-// they must be, since their products are what the solve has to cancel.
+// The goals of a steady-state target have priorities, which are enforced by weights that are orders
+// of magnitude apart. All the weights apply to standardised channels, and are relative to the
+// heaviest set point. They are no further apart than necessary, since the solve has to cancel their
+// products.
 
 #include "src/control/methods/target_problems.hpp"
 
@@ -10,21 +11,23 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// The cost of each unit beyond the least important bound of an output. The most important one
-/// costs up to the second factor more.
+/// The cost of each unit by which the least important output bound is violated. The most important
+/// bound costs up to kPriorityRange times as much.
 constexpr double kLimitWeight = 100;
 constexpr double kPriorityRange = 100;
 /// The weights on the squared distances of the inputs and of the untracked outputs.
 constexpr double kInputWeight = 1e-6;
 constexpr double kUntrackedWeight = 1e-9;
-/// The price of the dearest input. It outweighs the inputs' distance by 30 deviations.
+/// The weight on the most expensive input. It balances kInputWeight at a distance of 30 standard
+/// deviations.
 constexpr double kPriceWeight = 30 * kInputWeight;
 /// No direction of Q or of R counts for less than these fractions of their largest entry.
 constexpr double kLightestSetPoint = 1e-3;
 constexpr double kLightestInput = 1e-2;
 constexpr double kLeastTolerance = 1e-7;
 
-/// An F for which F Fᵀ is the inverse of the weight, once that is scaled to entries of at most 1.
+/// Returns an F for which F Fᵀ is the inverse of the weight, after the weight is scaled to entries
+/// of at most 1 and `lightest` is added to its diagonal.
 MatrixXd freedom_of(const MatrixXd& weight, double lightest) {
   MatrixXd identity = MatrixXd::Identity(weight.rows(), weight.rows());
   if (weight.isZero(0)) return identity;
@@ -32,7 +35,8 @@ MatrixXd freedom_of(const MatrixXd& weight, double lightest) {
                                 identity);
 }
 
-/// By row, from the cost of each deviation beyond its bounds, which is 0 for one that has none.
+/// Returns the weight on each row's bounds. `penalties` holds each row's cost for one standard
+/// deviation beyond its bounds, or 0 for a row with no bounds.
 VectorXd limit_weights(Eigen::ArrayXd penalties) {
   const double finite = penalties.isFinite().select(penalties, 0).maxCoeff();
   penalties = penalties.min(finite > 0 ? kPriorityRange * finite : 1);
@@ -42,16 +46,17 @@ VectorXd limit_weights(Eigen::ArrayXd penalties) {
   return kLimitWeight * ratios.pow(std::log(kPriorityRange) / std::log(range));
 }
 
-/// What one of the user's constraints asks of a steady state, in which no input changes and the
-/// bounds of every stage apply. Its row is in the standardised channels, and has unit length.
+/// One of the user's constraints, applied to a steady state. There no input changes, and the bounds
+/// of every stage apply. The row acts on the standardised channels, and has unit length.
 struct SteadyConstraint {
   VectorXd row;
   double lower = -kInfinity;
   double upper = kInfinity;
-  double length = 0;  ///< Of the row before that, in the units of the constraint.
+  double length = 0;  ///< The row's length before normalisation, in the constraint's units.
   bool on_inputs_alone = true;
 
-  /// One on errors is left free, since errors are measured from the steady state itself.
+  /// A constraint on tracking errors gets no bounds, since errors are measured from the steady
+  /// state itself.
   SteadyConstraint(const Dimensions& d, const LocalModel& local, const double* own)
       : row(VectorXd::Zero(d.inputs + d.outputs)) {
     const ConstraintLayout in(d);
@@ -73,7 +78,7 @@ struct SteadyConstraint {
   }
 };
 
-/// As TargetLayout has it.
+/// Returns the target problem of one slice, in the layout of TargetLayout.
 VectorXd target_problem(const ControllerModel& model, int matrix, const double* tuning) {
   const int m = model.d.inputs;
   const int p = model.d.outputs;
@@ -83,9 +88,10 @@ VectorXd target_problem(const ControllerModel& model, int matrix, const double* 
   VectorXd problem = VectorXd::Zero(at.size);
   MatrixXd excess(p, m + p);
   MatrixXd freedom = MatrixXd::Zero(m + p, m + p);
-  VectorXd sizes(m + p);  // Of a deviation, in the units that the weights are for.
+  VectorXd sizes(m + p);  // Each channel's standard deviation, in the units of the weights.
   VectorXd prices = VectorXd::Zero(m + p);
-  VectorXd penalties = VectorXd::Zero(at.rows - m);  // Of the rows after the inputs.
+  // The penalties of the rows that follow the inputs.
+  VectorXd penalties = VectorXd::Zero(at.rows - m);
   std::vector<int> set;
   std::vector<int> tracked;
   for (int k = 0; k < m + p; ++k) {
@@ -147,7 +153,8 @@ VectorXd target_problem(const ControllerModel& model, int matrix, const double* 
   const VectorXd limits = limit_weights(penalties);
   problem.segment(at.weight, at.rows) << VectorXd::Constant(m, kInfinity), limits;
   for (const int row : hard) problem[at.weight + row] = kInfinity;
-  // A bound that is given up pushes with its whole weight, and the rounding of that push remains.
+  // The multiplier of a violated soft bound equals its whole weight, so the tolerance must cover
+  // the rounding error of that term.
   const VectorXd pushes = product(compliance.rightCols(at.rows - m).cwiseAbs(),
                                   (penalties.array() > 0).select(limits, 0));
   problem.segment(at.tolerance, at.rows) = (100 * kRounding * pushes).cwiseMax(kLeastTolerance);

@@ -7,10 +7,11 @@ namespace deepcgs::detail {
 /// The arrays behind the BoundedTargets of a batch of loops.
 class TargetProblems {
  public:
-  /// The memory and the program must outlive it.
+  /// The memory and the program must outlive this object.
   TargetProblems(Memory& memory, const QpProgram& program, int loops);
 
-  /// Poses the steady state of each slice of each loop, for its region's own tuning.
+  /// Poses the steady-state target problem for each slice of each loop, with its region's own
+  /// tuning.
   BoundedTargets set_tunings(std::span<const double> tunings, std::span<const int> banks);
   /// Drops the warm starts.
   void forget() { aims_.clear(); }

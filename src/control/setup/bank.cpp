@@ -13,7 +13,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A Hankel matrix of 4 GB, and a KKT triangle of 1.6 GB.
+/// These limits allow a Hankel matrix of 4 GB, and a triangular KKT factor of 1.6 GB.
 constexpr double kMaxEntries = 5e8;
 constexpr int kMaxRows = 20000;
 
@@ -23,7 +23,8 @@ double signal_of(const Bank& bank, const Record& record, Eigen::Index t, int k) 
   return source < bank.d.outputs ? record.y(t, source) : record.signals(t, source - bank.d.outputs);
 }
 
-/// Empty unless the record is labelled with a region in which none of its samples lies.
+/// Returns a warning if the record is labelled with a region in which none of its samples lies, and
+/// otherwise an empty string.
 std::string doubt_of_label(const Bank& bank, const Schedule& schedule, const Record& record,
                            int index) {
   const Dimensions& d = bank.d;
@@ -117,10 +118,10 @@ std::string slice_name(const Dimensions& d, int index) {
   const Record& longest =
       *std::ranges::max_element(records, {}, [](const Record& r) { return r.u.rows(); });
   if (longest.u.rows() >= depth) {
-    throw InputError(
-        fmt::format("{}no window of {} = {} samples lies in it; record more data there, "
-                    "or change the regions or the trend threshold",
-                    slice_name(d, index), sum, depth));
+    throw InputError(fmt::format(
+        "{}no window of {} = {} samples lies in this part of the schedule; record more data there, "
+        "or change the regions or the trend threshold",
+        slice_name(d, index), sum, depth));
   }
   throw InputError(
       fmt::format("too little data: the longest record has {} samples, and one Hankel column needs "
@@ -141,7 +142,7 @@ Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& optio
   d.regions = std::max(static_cast<int>(schedule.regions.size()), 1);
   for (const Signal signal : schedule.signals) {
     if (signal.input && signal.external)
-      throw InputError("signals has one that is both an input and external");
+      throw InputError("signals has an entry that is both an input and external");
     if (signal.input)
       require_index(signal.index, inputs, "signals names input", "inputs");
     else if (!signal.external || signal.index < 0)

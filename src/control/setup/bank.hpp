@@ -1,6 +1,7 @@
 #pragma once
 
-// The data of a controller, sorted by region and trend, with the part of the options that sorts it.
+// A bank holds a controller's data, sorted into slices, with the options that sort them. A slice is
+// the set of data windows for one region and one trend.
 
 #include <string>
 #include <vector>
@@ -16,13 +17,16 @@ namespace deepcgs::detail {
 Dimensions dimensions_of(int inputs, int outputs, const ControllerOptions& options,
                          const Schedule& schedule);
 
-/// By input. Throws InputError unless the options have one, or one for each.
+/// Returns the dead time of each input. Throws InputError unless the options give one value, or one
+/// for each input.
 std::vector<int> dead_times_of(const ControllerOptions& options, int inputs);
 
 /// The windows that a method learns from.
 struct WindowRule {
-  int depth;           ///< The samples in each.
-  bool within_region;  ///< Otherwise a window goes to the region that would have served its step.
+  int depth;  ///< The number of samples in each window.
+  /// Whether a window must lie within one region. Otherwise it goes to the region that would have
+  /// served its step.
+  bool within_region;
 };
 
 /// An ARX model predicts one sample from each window, and the other methods a whole horizon.
@@ -35,7 +39,7 @@ inline WindowRule window_rule(const ControllerOptions& options) {
 struct MissLimits {
   Eigen::VectorXd large_miss;   ///< A larger error of an output counts towards the mismatch flag.
   Eigen::MatrixXd feedthrough;  ///< The response of the outputs to the inputs of their own row.
-  Eigen::VectorXd holds;        ///< By output: the median number of equal readings in a row.
+  Eigen::VectorXd holds;        ///< For each output, the median length of a run of equal readings.
 
   MissLimits(const WindowSet& windows, int t_ini, const ChannelScales& scales,
              const std::vector<int>& relative);
@@ -46,18 +50,21 @@ struct Bank {
   RegionMap regions;
   std::vector<int> signal_sources;
   std::vector<int> relative;
-  std::vector<int> measured;  ///< By input, as the next is.
+  std::vector<int> measured;  ///< `measured` and `dead_times` have an entry for each input.
   std::vector<int> dead_times;
-  Eigen::VectorXd filter_times;  ///< By output.
+  Eigen::VectorXd filter_times;  ///< The filter_time of each output.
   ChannelScales scales;
   int trend_output = -1;
-  std::vector<WindowSet> slices;  ///< By region, then trend.
-  /// By slice, where its windows lie in the records. It is out of date once a loop has learned.
+  std::vector<WindowSet> slices;  ///< The slices, ordered by region and then trend.
+  /// For each slice, where its windows lie in the records. Online learning does not update this
+  /// list.
   std::vector<std::vector<WindowPlace>> places;
-  std::vector<MissLimits> miss_limits;  ///< By slice. They stay as they are while a loop learns.
-  /// One line for each slice that is not persistently exciting.
+  /// One for each slice. Online learning does not update them.
+  std::vector<MissLimits> miss_limits;
+  /// A warning for each slice that is not persistently exciting.
   std::vector<std::string> weaknesses;
-  /// One for each record that lies wholly outside the region that it is labelled with.
+  /// A warning for each record that lies wholly outside the region that it is labelled with, and
+  /// for each slice whose selected columns may not be persistently exciting.
   std::vector<std::string> doubts;
 
   /// A window never spans two records. All the windows of a labelled record go to its region.

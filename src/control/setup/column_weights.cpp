@@ -10,7 +10,8 @@ namespace {
 
 constexpr const char* kName = "column_weights";
 
-/// A slice that has too few columns to begin with has had its warning.
+/// The number of columns is checked only if the weights remove some. A slice that had too few to
+/// begin with has already caused a warning.
 void check_slice(const Dimensions& d, const double* weights, int columns,
                  const std::string& where) {
   const auto all = Eigen::ArrayXd::Map(weights, columns);
@@ -19,8 +20,8 @@ void check_slice(const Dimensions& d, const double* weights, int columns,
     require_enough_columns(d, kept, kName, "leaves", where);
 }
 
-/// The windows of a slice that are nearest to the one that starts at row `centre`. `samples` are
-/// the slice's, standardised.
+/// The windows of a slice that are nearest to the one that starts at row `centre`. `samples` holds
+/// the slice's standardised samples.
 WindowSet nearest_windows(const Bank& bank, const WindowSet& slice, const Eigen::MatrixXd& samples,
                           int centre) {
   const Dimensions& d = bank.d;
@@ -98,10 +99,11 @@ std::vector<double> weights_of_slice(const Bank& bank, int slice, const Eigen::V
   const int columns = bank.slices[slice].columns();
   const bool whole = given.size() == bank.first_column(static_cast<int>(bank.slices.size()));
   if (!whole && given.size() != columns) {
-    throw OptionError(kName,
-                      fmt::format("has {} values, but the Hankel matrix that serves has {} columns",
-                                  given.size(), columns),
-                      where);
+    throw OptionError(
+        kName,
+        fmt::format("has {} values, but the Hankel matrix for this query has {} columns",
+                    given.size(), columns),
+        where);
   }
   const double* own = given.data() + (whole ? bank.first_column(slice) : 0);
   check_slice(bank.d, own, columns, where);

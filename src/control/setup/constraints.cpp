@@ -34,8 +34,8 @@ class FlatConstraint {
     throw OptionError("constraints", fmt::format("entry {} (from 0) {}", index_, problem), where_);
   }
 
-  /// One number does not stand for all the channels here, since a list that is too short would then
-  /// constrain their sum.
+  /// A single coefficient is not repeated for all the channels, since a list that is too short by
+  /// mistake would then constrain their sum.
   double* write_coefficients(const ConstraintPart& part, const Eigen::MatrixXd& given,
                              double* to) const {
     const bool of_inputs = is_of_inputs(part.channels);

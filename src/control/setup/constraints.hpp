@@ -8,11 +8,12 @@
 
 namespace deepcgs::detail {
 
-/// The most of any of the tunings.
+/// Returns the largest number of constraints in any of the tunings.
 int most_constraints(const std::vector<Tuning>& tunings);
 
-/// Appends d.constraints blocks, as ConstraintLayout has them. Those beyond the list apply nowhere.
-/// Throws OptionError for one that does not fit. With a horizon of 0, it checks no stages.
+/// Appends d.constraints blocks in the layout of ConstraintLayout. Blocks beyond the end of the
+/// list apply at no stage. Throws OptionError for a constraint that does not fit. If the horizon is
+/// 0, the stages are not checked.
 void append_constraints(const Constraints& constraints, const Dimensions& d,
                         const std::string& where, std::vector<double>& flat);
 

@@ -6,12 +6,14 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A longer predictor would cost more to fit than it tells.
+/// A predictor of a higher order would cost more to fit, and add little.
 constexpr int kMostMissOrder = 20;
 constexpr double kSamplesPerCoefficient = 3;
-/// A miss is large beyond this many standard deviations of the predictor's error on the log,
+/// A miss (a one-step prediction error) is large only beyond this many standard deviations of the
+/// predictor's error on the log.
 constexpr double kLargeMiss = 6;
-/// and beyond this fraction of the output's usual change in a sample, for a log without noise.
+/// A large miss must also exceed this fraction of the output's usual change in one sample. This
+/// limit matters for a log without noise.
 constexpr double kLargeFraction = 0.25;
 
 double usual_hold(const Eigen::VectorXd& readings) {

@@ -1,18 +1,19 @@
 #pragma once
 
-// Checks the measurements that a caller brings, and flattens them.
+// Checks the measurements that a caller passes, and flattens them.
 
 #include "deepcgs/controller.hpp"
 #include "src/control/setup/bank.hpp"
 
 namespace deepcgs::detail {
 
-/// Appends the matrix row by row, and throws InputError for another size. With `extend`, any
-/// number of rows will do, and the last one holds.
+/// Appends the matrix row by row, and throws InputError if it has the wrong size. With `extend`, it
+/// may have any number of rows, and its last row is repeated as needed.
 void append_samples(const Eigen::MatrixXd& samples, int rows, int columns, bool extend,
                     const char* name, std::vector<double>& flat);
 
-/// Appends a horizon of all the inputs, of which the forecast gives the measured ones.
+/// Appends a horizon of all the inputs. The forecast gives the measured inputs, and the others are
+/// zero.
 void append_forecast(const Eigen::MatrixXd& forecast, const ControllerOptions& options, int inputs,
                      std::vector<double>& flat);
 
@@ -27,14 +28,14 @@ struct PosedQuery {
   int region = 0;
   int trend = static_cast<int>(Trend::hold);
   int matrix = 0;
-  std::vector<double> forecast;     ///< May be empty.
-  Eigen::Index reference_rows = 0;  ///< As they were given.
+  std::vector<double> forecast;     ///< Empty if the query has no forecast.
+  Eigen::Index reference_rows = 0;  ///< The numbers of rows that the caller gave.
   Eigen::Index forecast_rows = 0;
   std::vector<double>
-      column_weights;  ///< The query's own, for the matrix that serves. It may be empty.
+      column_weights;  ///< The query's own weights for the columns of its slice. It may be empty.
 };
 
-/// `own_tuning` is the query's flat tuning, or empty if it brings none.
+/// `own_tuning` is the query's flat tuning, or empty if the query has none.
 PosedQuery pose_query(const Bank& bank, const Query& query, std::vector<double> own_tuning,
                       const LoopTuning& tuning);
 

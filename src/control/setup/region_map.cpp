@@ -90,8 +90,9 @@ void merge(Territory& territory) {
   }
 }
 
-/// Parts what two regions both hold, in the middle of the signal on which they overlap least. One
-/// gives up a point only while the other still has it, so no point is lost where three overlap.
+/// Divides the overlap of two regions in the middle, along the signal on which they overlap least.
+/// A region gives up a point only if the other still holds it, so no point is lost where three
+/// regions overlap.
 void part(const std::vector<Box>& given, const std::vector<double>& span, int a, int b,
           std::vector<Territory>& territories) {
   if ((given[a].lower >= given[b].upper || given[b].lower >= given[a].upper).any()) return;
@@ -110,10 +111,10 @@ void part(const std::vector<Box>& given, const std::vector<double>& span, int a,
     }
   }
   if (best < 0) {
-    throw InputError(
-        fmt::format("regions {} and {} are nested or cross each other, so no boundary parts them; "
-                    "make them adjoin, or overlap at one edge",
-                    a, b));
+    throw InputError(fmt::format(
+        "regions {} and {} are nested or cross each other, so no boundary separates them; "
+        "make them adjoin, or overlap at one edge",
+        a, b));
   }
   if (given[b].lower[best] < given[a].lower[best]) std::swap(a, b);
   Box below = overlap;
@@ -125,7 +126,8 @@ void part(const std::vector<Box>& given, const std::vector<double>& span, int a,
   }
 }
 
-/// Along one signal each territory is one interval.
+/// Closes each gap at its middle. This is for a single signal, where each territory is one
+/// interval.
 void close_gaps(std::vector<Territory>& territories) {
   std::vector<Box*> cells;
   for (Territory& territory : territories) {
@@ -166,7 +168,7 @@ RegionMap::RegionMap(const Schedule& schedule) {
   }
   if (span.size() == 1) close_gaps(territories);
 
-  // Cells that leave no gap fill the volume of a frame around all the finite edges.
+  // The cells leave no gap if they fill the volume of a box around all the finite edges.
   const Box frame{hull.lower - spans, hull.upper + spans};
   double filled = 0;
   for (int r = 0; r < count; ++r) {

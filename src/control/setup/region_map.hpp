@@ -7,11 +7,11 @@
 
 namespace deepcgs::detail {
 
-/// A schedule's regions as disjoint cells. Overlaps are cut in the middle, and so are the gaps
-/// along a single signal.
+/// A schedule's regions as disjoint boxes, called cells. An overlap of two regions is divided in
+/// the middle. With a single signal, so is a gap between two regions.
 struct RegionMap {
-  std::vector<int> regions;   ///< By cell.
-  std::vector<double> lower;  ///< By cell, then signal.
+  std::vector<int> regions;   ///< The region of each cell.
+  std::vector<double> lower;  ///< The cells' lower edges, ordered by cell and then signal.
   std::vector<double> upper;
   std::vector<double> span;
   bool has_gaps = false;

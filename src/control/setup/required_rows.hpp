@@ -16,23 +16,24 @@ struct RequiredRows {
   std::vector<int> tracked;  ///< Non-zero for each output that has a weight.
   bool coupled_inputs = false;
   bool coupled_outputs = false;
-  std::vector<int> referenced;  ///< As ControllerModel has it.
-  bool column_weights = false;  ///< A query or a step brings some.
+  std::vector<int> referenced;  ///< See ControllerModel::referenced.
+  bool column_weights = false;  ///< Whether a query or a step supplies column weights.
 
-  /// The rows of the constraints that have one place in the regions' lists.
+  /// The rows for the constraints that have the same index in each region's list.
   struct ConstraintRows {
     std::vector<bool> stages;
-    /// By region, and then as ConstraintLayout has them.
+    /// The coefficients of each region in turn, in the layout of ConstraintLayout.
     std::vector<double> coefficients;
     bool operator==(const ConstraintRows&) const = default;
   };
   std::vector<ConstraintRows> constraints;
 
-  /// Starts from all the regions of a flat LoopTuning.
+  /// Collects the rows that all the regions of a flat LoopTuning need.
   RequiredRows(const Dimensions& d, std::span<const double> loop_tuning);
-  /// Adds what one region's flat tuning calls for. Its constraints take the place of that region's.
+  /// Adds the rows that one region's flat tuning needs. The tuning's constraints replace those of
+  /// that region.
   void include(const Dimensions& d, const double* tuning, int region);
-  /// A text that is equal for two of them exactly if they are.
+  /// Returns a text that is equal for two objects if and only if the objects are equal.
   std::string key() const;
   bool operator==(const RequiredRows&) const = default;
 };

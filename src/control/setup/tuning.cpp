@@ -16,7 +16,7 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// A weight that was computed may be indefinite by this fraction, and is then taken as it is.
+/// A computed weight may be indefinite by this fraction, and is then accepted unchanged.
 constexpr double kWeightSlack = 1e-10;
 
 MatrixXd expand_weight(const Values& values, int size, const char* name, const std::string& where) {
@@ -36,7 +36,8 @@ MatrixXd expand_weight(const Values& values, int size, const char* name, const s
   if (convexity.verdict == Convexity::kAsymmetric)
     throw OptionError(name, "is not symmetric; give (M + Mᵀ)/2", where);
   if (!is_semidefinite(symmetric, kWeightSlack)) {
-    // A weight that is given channel by channel has no rounding to excuse it.
+    // A weight that is given as a diagonal cannot be indefinite through rounding, so it is never
+    // repaired.
     if (!listed && convexity.verdict == Convexity::kConvex && convexity.mended)
       return 0.5 * (*convexity.mended + convexity.mended->transpose());
     throw OptionError(
@@ -158,9 +159,9 @@ void apply_method(int inputs, int outputs, ControllerOptions& options, Schedule&
   for (std::size_t region = 1; region < tunings.size(); ++region) {
     const std::vector<double> own = flatten(tunings[region], d);
     if (!std::equal(own.begin() + numbers, own.end(), mean.begin() + numbers, mean.end()))
-      throw OptionError(
-          "constraints",
-          "differ between the regions, but this method has only one; give all the same");
+      throw OptionError("constraints",
+                        "differ between the regions, but this method has only one region; give "
+                        "every region the same constraints");
     for (Offset k = 0; k < numbers; ++k)
       mean[k] += is_finite(mean[k]) ? (own[k] - mean[k]) / static_cast<double>(region + 1) : 0;
   }
