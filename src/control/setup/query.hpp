@@ -31,8 +31,8 @@ struct PosedQuery {
   std::vector<double> forecast;     ///< Empty if the query has no forecast.
   Eigen::Index reference_rows = 0;  ///< The numbers of rows that the caller gave.
   Eigen::Index forecast_rows = 0;
-  std::vector<double>
-      column_weights;  ///< The query's own weights for the columns of its slice. It may be empty.
+  /// The query's own weights for the columns of its slice. The list may be empty.
+  std::vector<double> column_weights;
 };
 
 /// `own_tuning` is the query's flat tuning, or empty if the query has none.
