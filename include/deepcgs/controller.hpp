@@ -1,6 +1,6 @@
 #pragma once
 
-// A predictive controller made straight from logged data:
+// A predictive controller that is built directly from logged data:
 //
 //   deepcgs::ControllerOptions options{.t_ini = 4, .horizon = 15};
 //   options.tuning.u_min = 0.0;
@@ -11,8 +11,8 @@
 //     y = apply_and_measure(u);
 //   }
 //
-// options.hpp states the program that it solves. In every matrix, time runs along the rows and
-// each channel has a column.
+// options.hpp states the optimisation problem that the controller solves. In every matrix, time
+// runs along the rows and each channel has a column.
 
 #include <filesystem>
 #include <memory>
@@ -30,226 +30,276 @@ struct ControllerState;
 struct Optimum;
 }  // namespace detail
 
-/// One instance of the program, for Controller::solve().
+/// The arguments of one optimisation, for Controller::solve().
 struct Query {
-  /// The last t_ini samples, oldest first, with inputs and outputs paired as in the records. A NaN
-  /// gives Status::invalid_data, and no exception.
+  /// The last t_ini inputs, oldest first. A NaN here or in `y_ini` gives Status::invalid_data, and
+  /// throws no exception.
   Eigen::MatrixXd u_ini;
+  /// The last t_ini outputs, paired with the inputs in the same way as in a Record.
   Eigen::MatrixXd y_ini;
-  /// The targets of all the outputs, a row for each coming sample. The last row holds from there
-  /// on, and those beyond the horizon are ignored.
+  /// The targets of all the outputs, with a row for each coming sample. The last row is held to the
+  /// end of the horizon, and rows beyond the horizon are ignored.
   Eigen::MatrixXd reference;
   /// The latest external scheduling signals, if the schedule uses any and `region` is not given.
   Eigen::VectorXd signals{};
-  /// Whose data and tuning to use. By default, the region that holds the scheduling signals.
+  /// The region whose data and tuning are used. By default this is the region that contains the
+  /// scheduling signals.
   std::optional<int> region{};
-  /// In place of the region's own, for this query alone. One that weighs or bounds further channels
-  /// needs matrices of its own, which are made anew in each call.
+  /// A tuning that replaces the region's own for this query. If it weighs or bounds further
+  /// channels, the controller must build new matrices for it in every call.
   std::optional<Tuning> tuning{};
   /// The coming values of the measured inputs, with a column for each and rows as in `reference`.
-  /// Without it they keep their last values.
+  /// If the forecast is empty, the measured inputs keep their last values.
   Eigen::MatrixXd forecast{};
-  /// In place of ControllerOptions::column_weights. It has one for each column of the Hankel matrix
-  /// that serves, or of all of them.
+  /// Weights that replace ControllerOptions::column_weights for this query. Give one for each
+  /// column of the Hankel matrix in use, or one for each column of all the Hankel matrices.
   Eigen::VectorXd column_weights{};
 };
 
-/// The optimum of one Query. Check `status` before you use the rest.
+/// The solution of one Query. Check `status` before you use the other members.
 struct Plan {
-  /// The planned inputs, with `horizon` rows. The first is the one to apply.
+  /// The planned inputs, with `horizon` rows. The first row is the input to apply.
   Eigen::MatrixXd u;
-  /// The outputs that the data predict for them, whether Q weighs them or not.
+  /// The outputs that are predicted for the planned inputs, including those that Q does not weigh.
   Eigen::MatrixXd y;
-  /// The weight of each column of the Hankel matrix. Empty for RoKDeePC and Koopman MPC.
+  /// The coefficient of each column of the Hankel matrix. It is empty for a method that has no g.
   Eigen::VectorXd g;
-  /// The whole cost, penalties and constant terms included.
+  /// The total cost, including the penalties and the constant terms.
   double objective = 0;
+  /// How the solve ended.
   Status status = Status::invalid_data;
-  /// Interior-point iterations, or RoKDeePC's gradient steps.
+  /// The number of interior-point iterations, or of RoKDeePC's gradient steps.
   int iterations = 0;
-  /// The largest violation of a constraint, the largest error in the optimality conditions, and the
-  /// duality gap, in the units of the problem as posed.
+  /// The largest violation of a constraint. This residual and the next two members are in the units
+  /// of the problem as it was posed.
   double primal_residual = 0;
+  /// The largest error in the optimality conditions.
   double dual_residual = 0;
+  /// The duality gap.
   double gap = 0;
-  /// The region, and the slice of its data, that served.
+  /// The region whose data were used.
   int region = 0;
+  /// The trend whose data were used within that region.
   Trend trend = Trend::hold;
-  /// The method that gave it.
+  /// The solver path that produced the plan.
   Path path = Path::none;
-  /// For Controller::gradient(). It keeps the controller's matrices alive.
+  /// The solver's result, which Controller::gradient() and Controller::multipliers() read. It keeps
+  /// the controller's matrices alive.
   std::shared_ptr<const detail::Optimum> optimum{};
 };
 
-/// The derivatives of Σ du·u + Σ dy·y by all that a plan came from, but the data.
+/// The derivatives of Σ du·u + Σ dy·y with respect to the tuning and the query of a plan. There are
+/// no derivatives with respect to the logged data.
 struct PlanGradient {
-  /// Q, R and S are whole symmetric matrices, and the bounds have an entry for each channel. It has
-  /// no derivatives by the numbers of the constraints, so that list is empty.
+  /// The derivatives with respect to the tuning. Q, R and S are full symmetric matrices, and each
+  /// bound has an entry for each channel. Linear constraints count as constants, so their list is
+  /// empty.
   Tuning tuning;
-  /// In the shapes that the query gave them.
+  /// The derivative with respect to Query::u_ini. This member and the next three have the shapes
+  /// that the query gave them.
   Eigen::MatrixXd u_ini;
+  /// The derivative with respect to Query::y_ini.
   Eigen::MatrixXd y_ini;
+  /// The derivative with respect to Query::reference.
   Eigen::MatrixXd reference;
+  /// The derivative with respect to Query::forecast.
   Eigen::MatrixXd forecast;
-  /// As in a QpGradient: with any but `solved` and `inaccurate`, the rest is zero.
+  /// The status of the gradient, as in a QpGradient. Unless it is `solved` or `inaccurate`, all the
+  /// derivatives are zero.
   Status status = Status::invalid_data;
 };
 
-/// What one sample of a closed loop decided.
+/// The result of one sample of a closed loop, from Controller::step().
 struct Step {
   /// The input to apply. It is finite and within its bounds and rate limits, whatever the status.
   Eigen::VectorXd u;
-  /// During a switch several regions are solved, and this is the first failure among them, if any.
+  /// How the solve ended. During a switch several regions are solved, and this is the first failure
+  /// among them, if there is one.
   Status status = Status::invalid_data;
-  /// A solve failed, and `u` comes from the rest of the last good plan. Past that plan's end, its
-  /// last input is held. With Accuracy::fast, look here and not at `status` to learn of a failure.
+  /// Whether a solve failed, so that `u` comes from the rest of the last good plan. After that plan
+  /// ends, its last input is held. With Accuracy::fast, test this flag and not `status` to detect a
+  /// failure.
   bool fallback = false;
-  /// Interior-point iterations, over all the regions solved. Those of the splitting count too.
+  /// The number of interior-point and splitting iterations, summed over the regions that were
+  /// solved.
   int iterations = 0;
-  /// The region in force, or being switched to.
+  /// The region in force. During a switch, this is the region that the loop is entering.
   int region = 0;
-  /// The one being left. Outside a switch it equals `region`.
+  /// The region that the loop is leaving. Outside a switch it equals `region`.
   int from_region = 0;
-  /// The share of `region` in the input, which rises from 0 to 1 during a switch.
+  /// The fraction of the input that comes from `region`. It rises from 0 to 1 during a switch.
   double blend = 1;
-  /// The slice of the data that served.
+  /// The trend whose data were used.
   Trend trend = Trend::hold;
-  /// The dearest method that any of the regions needed.
+  /// The most expensive solver path that any of the regions needed.
   Path path = Path::none;
-  /// The planned inputs, of which `u` is the first, and the outputs predicted for them. Each has
-  /// `horizon` rows. With no good plan so far, the prediction is the last measurement.
+  /// The planned inputs, with `horizon` rows. The first row is `u`.
   Eigen::MatrixXd plan{};
+  /// The outputs that are predicted for `plan`, with `horizon` rows. Until the loop has had a good
+  /// plan, the prediction is the last measurement.
   Eigen::MatrixXd prediction{};
-  /// Recent predictions have missed by far more than a predictor does on the log. The plans are
-  /// then fiction, whatever the status: the penalties are too weak, or the plant has changed.
+  /// Whether recent predictions have missed by far more than a predictor misses on the log. The
+  /// plans are then unreliable, whatever the status. Either the penalties are too weak, or the
+  /// plant has changed.
   bool mismatch = false;
-  /// The reference of a weighed output lies outside that output's range in the data.
+  /// Whether the reference of an output that Q weighs lies outside that output's range in the data.
   bool extrapolating = false;
 
-  /// With ControllerOptions::estimator, by output: a prediction stood in for its reading, and its
-  /// sensor seems stuck. By input: the commanded value stood in for its report.
+  /// For each output, whether ControllerOptions::estimator replaced its reading with a prediction.
   Eigen::ArrayX<bool> rejected{};
+  /// For each output, whether the estimator finds that its sensor seems stuck.
   Eigen::ArrayX<bool> frozen{};
+  /// For each input, whether the estimator replaced the reported value with the commanded one.
   Eigen::ArrayX<bool> rejected_inputs{};
-  /// By output: what the estimated load adds to its prediction in each sample.
+  /// For each output, the amount that the estimated load (a constant disturbance) adds to its
+  /// prediction in each sample.
   Eigen::VectorXd load{};
-  /// By output: its reading less what the last step predicted. NaN if either is missing.
+  /// For each output, the reading minus the value that the last step predicted. An entry is NaN if
+  /// either value is missing.
   Eigen::VectorXd error{};
-  /// The steady state that the loop aims for. NaN without ControllerOptions::offset_free.
+  /// The inputs of the steady state that the loop aims for. They are NaN without
+  /// ControllerOptions::offset_free.
   Eigen::VectorXd target_u{};
+  /// The outputs of the steady state that the loop aims for. They are NaN without
+  /// ControllerOptions::offset_free.
   Eigen::VectorXd target_y{};
-  /// With ControllerOptions::bounded_target: the bounds that hold it back, such as "y_max[0]".
+  /// The names of the bounds that limit the steady state, such as "y_max[0]". The list is filled
+  /// only with ControllerOptions::bounded_target.
   std::vector<std::string> limited{};
 };
 
-/// What a controller's data were records of. Each member may be left empty or at zero. A study
-/// refuses a plant that contradicts them, and simulate() warns of one.
+/// The names of a controller's channels, and the sample time of its data. Each member may be left
+/// empty or at zero. A study refuses a plant that contradicts the labels, and simulate() warns of
+/// one.
 struct Labels {
+  /// The names of the inputs.
   std::vector<std::string> input_names{};
+  /// The names of the outputs.
   std::vector<std::string> output_names{};
-  /// Of the records' external signals.
+  /// The names of the records' external signals.
   std::vector<std::string> signal_names{};
-  /// The seconds between two rows.
+  /// The time between two samples, in seconds.
   double sample_time = 0;
 };
 
 /// A data-driven predictive controller, gain-scheduled if it is given a schedule.
 ///
-/// Bad arguments throw InputError, and leave the controller as it was. A solve that fails is a
-/// Status. One object serves one thread at a time; separate objects are independent.
+/// Bad arguments throw InputError, and leave the controller unchanged. A failed solve is reported
+/// by a Status. Only one thread may use a controller at a time, but separate controllers are
+/// independent.
 class Controller {
  public:
-  /// Sorts the records' windows by region and trend, and builds the matrices. It keeps its own copy
-  /// of the data. Throws InputError if some slice has no window of t_ini + horizon samples, and
-  /// BackendError if the back end that was asked for cannot be used.
+  /// Builds a controller from a copy of the records, whose windows it sorts by region and trend.
+  /// Throws InputError if some region or trend has no window of t_ini + horizon samples, and
+  /// BackendError if the requested back end cannot be used.
   Controller(const std::vector<Record>& records, const ControllerOptions& options,
              const Schedule& schedule = {});
-  /// One that was moved from may only be assigned to, or destroyed.
+  /// Moves a controller. The source may afterwards only be assigned to or destroyed.
   Controller(Controller&&) noexcept;
+  /// Replaces this controller by moving another into it.
   Controller& operator=(Controller&&) noexcept;
   ~Controller();
 
-  /// Solves one instance from a cold start. It keeps no state, and does not disturb a closed loop.
+  /// Solves one query from a cold start. The call keeps no state, and does not disturb a closed
+  /// loop.
   Plan solve(const Query& query);
-  /// The same for many at once, shared among the threads or on the GPU. Plans come in the order of
-  /// the queries.
+  /// Solves a batch of queries on the CPU threads or on the GPU, and returns the plans in the order
+  /// of the queries.
   std::vector<Plan> solve(const std::vector<Query>& batch);
-  /// One plan for each region, from one batch. Query::region is ignored.
+  /// Solves the query in every region as one batch, and returns a plan for each region.
+  /// Query::region is ignored.
   std::vector<Plan> solve_all_regions(const Query& query);
 
-  /// Differentiates a plan of this controller, by one more solve with the KKT system, at the tuning
-  /// that gave it. `du` and `dy` are shaped as its u and y, or empty for zeros. RoKDeePC has none.
+  /// Returns the gradient of Σ du·u + Σ dy·y for a plan of this controller, at the tuning that
+  /// produced the plan. This takes one more solve with the KKT system. `du` and `dy` have the
+  /// shapes of the plan's u and y, and an empty one stands for zeros. RoKDeePC has no gradient.
   PlanGradient gradient(const Plan& plan, const Eigen::MatrixXd& du,
                         const Eigen::MatrixXd& dy = {});
-  /// The same as a batch. Each list has an entry for each plan, one for all, or none.
+  /// Returns the gradients of a batch of plans. Each of `du` and `dy` has an entry for each plan,
+  /// one entry that all plans share, or no entries for zeros.
   std::vector<PlanGradient> gradient(const std::vector<Plan>& plans,
                                      const std::vector<Eigen::MatrixXd>& du,
                                      const std::vector<Eigen::MatrixXd>& dy = {});
 
-  /// The Hankel matrix of a region, and of one trend if the schedule has trends. Throws InputError
-  /// for Method::arx, which has none.
+  /// Returns the Hankel matrix of a region, and of one trend if the schedule has trends. Throws
+  /// InputError for Method::arx, which has no Hankel matrix.
   HankelBlocks hankel(int region = 0, Trend trend = Trend::hold) const;
-  /// The QP that solve() would solve, for any other solver. RoKDeePC has none.
+  /// Returns the QP that solve() would solve for this query, so that you can pass it to another
+  /// solver. RoKDeePC has no QP.
   StandardQp program(const Query& query) const;
-  /// Of a plan of this controller. They mean nothing unless it is solved. RoKDeePC has none.
+  /// Returns the Lagrange multipliers of a plan of this controller. They are meaningful only if the
+  /// plan is solved. RoKDeePC has no multipliers.
   Multipliers multipliers(const Plan& plan) const;
-  /// The tuning that the last step used, whose weights are blended inside a band. Given a value of
-  /// each scheduling signal, it is the one that a loop would use if it began there.
+  /// Returns the tuning that the last step used, whose weights are blended within Schedule::band of
+  /// a boundary. If you give a value for each scheduling signal, it returns the tuning of a loop
+  /// that begins at that point.
   Tuning weights_in_force(const Eigen::VectorXd& scheduling_signals = {}) const;
 
-  /// One sample of a closed loop: shifts the windows, runs the scheduler, and solves, warm from the
-  /// last call.
+  /// Runs one sample of a closed loop, and returns the input to apply. The call adds the new sample
+  /// to the past window, chooses the region, and solves with a warm start from the last call.
   ///
-  /// `u` is the input that was last really applied, and `y` the output measured since: one row of a
-  /// Record. The other arguments are as in a Query. Without a reset() before it, the
-  /// first call takes the plant to have rested at that row. Without the estimator, a NaN
-  /// measurement fails the steps for as long as it stays in the window. A scheduling signal that is
-  /// NaN keeps its last value.
+  /// `u` is the input that was actually applied last, and `y` is the output measured since, so
+  /// together they are one row of a Record. The other arguments are as in a Query.
+  ///
+  /// Unless reset() has supplied a past window, the first call assumes that the plant has been at
+  /// rest at `u` and `y`. Without the estimator, a NaN measurement makes the steps fail for as long
+  /// as it stays in the window. A scheduling signal that is NaN keeps its last value.
   Step step(const Eigen::VectorXd& u, const Eigen::VectorXd& y, const Eigen::MatrixXd& reference,
             const Eigen::VectorXd& signals = {});
+  /// Runs one sample with a forecast of the measured inputs, as in Query::forecast.
   Step step(const Eigen::VectorXd& u, const Eigen::VectorXd& y, const Eigen::MatrixXd& reference,
             const Eigen::VectorXd& signals, const Eigen::MatrixXd& forecast);
-  /// `column_weights` takes the place of the option of that name, for this step. Once a step has
-  /// had them, the controller no longer uses the condensed path or fast steps.
+  /// Runs one sample with `column_weights` in place of ControllerOptions::column_weights. After one
+  /// such call, the controller stops using Path::condensed and Accuracy::fast.
   Step step(const Eigen::VectorXd& u, const Eigen::VectorXd& y, const Eigen::MatrixXd& reference,
             const Eigen::VectorXd& signals, const Eigen::MatrixXd& forecast,
             const Eigen::VectorXd& column_weights);
-  /// Begins a new closed loop, with no memory of the windows, the plan, a switch, a load or any
-  /// online data.
+  /// Begins a new closed loop. The controller forgets its past window, its plan, any switch, the
+  /// estimated load and any data that it learned online.
   void reset();
-  /// The same, with the t_ini rows that precede the next step's.
+  /// Begins a new closed loop from a known past. `u_ini` and `y_ini` hold the t_ini samples that
+  /// precede the sample given to the next step().
   void reset(const Eigen::MatrixXd& u_ini, const Eigen::MatrixXd& y_ini);
 
-  /// The tuning in force. The reference lasts until the next change of any region's.
+  /// Returns the tuning of a region. The reference is valid until the tuning of any region changes.
   const Tuning& tuning(int region = 0) const;
-  /// For one region, or all. A closed loop carries on with it. That is cheap with Norm::l1, unless
-  /// it changes which channels are weighed or bounded; Norm::l2 eliminates g anew.
+  /// Replaces the tuning of one region, or of all regions, without restarting a closed loop. With
+  /// Norm::l1 the change is cheap, unless it alters which channels are weighed or bounded. With
+  /// Norm::l2 the controller must eliminate g again.
   void set_tuning(const Tuning& tuning, std::optional<int> region = {});
-  /// One for each region, all at once.
+  /// Replaces the tunings of all the regions at once. The list has one tuning for each region.
   void set_tunings(const std::vector<Tuning>& tunings);
 
-  /// What it was made with, but for the present tunings: the options hold the first region's, and
-  /// each region its own. With its records they make its like.
+  /// Returns the controller's options, with the present tuning of the first region. Together with
+  /// schedule() and the same records, they build an equivalent controller.
   ControllerOptions options() const;
+  /// Returns the controller's schedule, in which each region has its present tuning.
   Schedule schedule() const;
 
-  /// They are saved with it, and change no step. A list of names has one for each channel.
+  /// Returns the names of the channels and the sample time.
   const Labels& labels() const;
+  /// Sets the labels, which are saved with the controller and do not affect its steps. A list of
+  /// names must be empty or have a name for each channel.
   void set_labels(const Labels& labels);
 
-  /// Writes its records, options, schedule and labels, but not the state of its loop; see load().
-  /// The file is replaced whole or not at all. Throws InputError if it cannot be written.
+  /// Writes the records, options, schedule and labels to a file that load() reads. The state of the
+  /// closed loop is not saved. An existing file is replaced atomically. Throws InputError if the
+  /// file cannot be written.
   void save(const std::filesystem::path& path) const;
 
-  /// The method in force. It is Method::arx for Regulariser::causal too, as after most designs.
+  /// Returns the method in force. Regulariser::causal, which design() usually chooses, gives
+  /// Method::arx.
   Method method() const;
-  /// The columns of the records' u and y.
+  /// Returns the number of inputs, which are the columns of Record::u.
   int inputs() const;
+  /// Returns the number of outputs, which are the columns of Record::y.
   int outputs() const;
-  /// 1 without a schedule, and for the methods that use all the data at once.
+  /// Returns the number of regions. It is 1 without a schedule, and for the methods that use all
+  /// the data at once.
   int regions() const;
-  /// What the constructor or design() found, such as a slice whose data are not persistently
-  /// exciting, or rows that seem wrongly paired. The library itself prints none of them.
+  /// Returns the warnings of the constructor or of design(). They report, for example, data that
+  /// are not persistently exciting, or rows that seem wrongly paired. The library does not print
+  /// them.
   const std::vector<std::string>& warnings() const;
 
  private:
@@ -257,8 +307,9 @@ class Controller {
   std::unique_ptr<detail::ControllerState> state_;
 };
 
-/// Reads what Controller::save() wrote, in this release or an earlier one. The file holds data and
-/// no code. Throws InputError for one that is damaged, or from a later format.
+/// Reads a controller that Controller::save() wrote, in this release or an earlier one. The file
+/// holds data and no code. `backend` and `threads` are as in SolverSettings. Throws InputError if
+/// the file is damaged or has a later format.
 Controller load(const std::filesystem::path& path, BackendKind backend = BackendKind::cpu,
                 int threads = 0);
 

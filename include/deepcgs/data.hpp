@@ -1,6 +1,6 @@
 #pragma once
 
-// Logged data, their Hankel matrices, and a check of what they are good for.
+// Logged data, their Hankel matrices, and a check of whether they can support a controller.
 
 #include <optional>
 #include <string>
@@ -10,77 +10,99 @@
 
 namespace deepcgs {
 
-/// The trend of Schedule::trend_output over the past window, which picks a region's slice of the
-/// data. It is `hold` while the slope is within the region's threshold, and where there is no
-/// trend.
-enum class Trend { up, hold, down };
+/// The direction in which Schedule::trend_output has moved over the past window. A schedule with a
+/// trend output divides each region's data into three slices, one for each trend.
+enum class Trend {
+  /// The output is rising faster than Region::trend_threshold.
+  up,
+  /// The slope is within the threshold, or the schedule has no trend output.
+  hold,
+  /// The output is falling faster than Region::trend_threshold.
+  down,
+};
 
 /// Consecutive samples of a plant at a fixed rate, with time along the rows. No window spans two
-/// records, so begin a new one after each gap.
+/// records, so begin a new record after each gap.
 struct Record {
-  /// The inputs and the outputs, with the same number of rows, all finite. A row holds an input and
-  /// the output measured after it has acted: u(k) with y(k + 1). See shift_outputs().
+  /// The inputs, which must all be finite.
   Eigen::MatrixXd u;
+  /// The outputs, which must be finite and have as many rows as `u`. Each row holds the output that
+  /// was measured after that row's input had acted, so u(k) is paired with y(k + 1). See
+  /// shift_outputs().
   Eigen::MatrixXd y;
-  /// Externally measured scheduling signals, if the schedule uses any and `region` is not given.
+  /// The external scheduling signals. They are needed if the schedule uses any and `region` is not
+  /// given.
   Eigen::MatrixXd signals{};
-  /// For a record from an experiment of its own: all its windows go to this region, or this slice.
-  /// Otherwise each window is sorted by itself, and one that spans two regions is dropped.
+  /// The region that receives all the windows of this record. Without it, each window is assigned
+  /// separately, and a window that spans two regions is dropped.
   std::optional<int> region{};
+  /// The trend that receives all the windows of this record. Without it, each window is assigned by
+  /// its own slope.
   std::optional<Trend> trend{};
 };
 
-/// With an `output_shift` of 1, turns rows that hold u(k) with y(k), as most loggers write them,
-/// into those of a Record. Each record loses one row. With 0 it changes nothing.
+/// Converts rows that pair u(k) with y(k), as most loggers write them, to the pairing of a Record.
+/// With an `output_shift` of 1 each record loses one row, and with 0 the records are returned
+/// unchanged.
 std::vector<Record> shift_outputs(std::vector<Record> records, int output_shift);
 
-/// The block Hankel matrix of a signal: column j stacks its rows j to j + depth − 1. For T samples
-/// of m channels it is m·depth × (T − depth + 1). A Controller makes its own.
+/// Returns the block Hankel matrix of a signal, in which column j stacks the signal's rows j to j +
+/// depth − 1. For T samples of m channels, its size is m·depth × (T − depth + 1). A Controller
+/// builds its own Hankel matrices.
 Eigen::MatrixXd hankel(const Eigen::MatrixXd& signal, int depth);
 
-/// The Hankel matrices of several signals side by side. One that is too short adds no column.
+/// Returns the Hankel matrices of several signals side by side. A signal with fewer than `depth`
+/// rows adds no column.
 Eigen::MatrixXd mosaic_hankel(const std::vector<Eigen::MatrixXd>& signals, int depth);
 
-/// Whether data meet the conditions of Willems' lemma, taking t_ini for the plant's order. If they
-/// do, their windows span every trajectory of a linear plant.
+/// A test of the conditions of Willems' fundamental lemma, with t_ini taken as the plant's order.
+/// If the data meet the conditions, their windows span every trajectory of a linear plant.
 struct Excitation {
-  /// The inputs have full rank, and there are enough columns.
+  /// Whether the inputs' Hankel matrix has full row rank, and there are enough columns.
   bool persistently_exciting = false;
-  /// The windows of t_ini + horizon samples in the data.
+  /// The number of windows of t_ini + horizon samples in the data.
   long columns = 0;
-  /// The rank of the inputs' Hankel matrix, with their means removed, and the rank that it needs:
-  /// its number of rows. Constant, periodic and mutually dependent inputs fall short.
+  /// The rank of the inputs' Hankel matrix, with the means removed. Constant, periodic and mutually
+  /// dependent inputs give a rank that is too low.
   int input_rank = 0;
+  /// The rank that the inputs' Hankel matrix needs, which is its number of rows.
   int required_rank = 0;
-  /// Its largest singular value over its smallest, with each input scaled to unit variance. A large
-  /// one means that some patterns of input hardly occur, and noise will dominate them.
+  /// The condition number of the inputs' Hankel matrix, with each input scaled to unit variance. A
+  /// large value means that some input patterns hardly occur, so noise dominates the response to
+  /// them.
   double condition = 0;
-  /// The samples needed beyond those given, for enough columns.
+  /// The number of further samples that are needed to give enough columns.
   long samples_needed = 0;
 };
 
-/// What a log is good for. `deepcgs check` prints the same.
+/// The findings of check_data(), which `deepcgs check` also prints.
 struct DataCheck {
-  /// These three are over all the records.
+  /// The number of samples in all the records.
   long samples = 0;
+  /// The mean of each input over all the records.
   Eigen::VectorXd input_mean;
+  /// The mean of each output over all the records.
   Eigen::VectorXd output_mean;
+  /// The test of whether the inputs are persistently exciting.
   Excitation excitation;
-  /// The rank of the Hankel matrix of inputs and outputs together, and its rows. For a linear plant
-  /// without noise, the rank exceeds the inputs' by the plant's order. Noise makes it full.
+  /// The rank of the Hankel matrix of the inputs and outputs together. For a linear plant without
+  /// noise, it exceeds the inputs' rank by the plant's order. Noise makes the rank full.
   int rank = 0;
+  /// The number of rows in the Hankel matrix of the inputs and outputs together.
   int rows = 0;
-  /// For each output, 100 (1 − ‖error‖ / ‖y − mean‖) over the whole horizon, on the last quarter of
-  /// the windows, which the predictor has not seen. NaN if there are too few, or y is constant.
+  /// The fit of each output's prediction over the whole horizon, as 100 (1 − ‖error‖ / ‖y − mean‖).
+  /// It is measured on the last quarter of the windows, which are left out of the predictor. An
+  /// entry is NaN if there are too few windows, or if the output is constant.
   Eigen::VectorXd fit_percent;
-  /// The windows that those figures rest on.
+  /// The number of windows on which `fit_percent` was measured.
   long validation_windows = 0;
-  /// Why the log may not support a controller, with what to do about it. Empty if nothing is amiss.
+  /// The reasons why the log may not support a controller, each with advice. The list is empty if
+  /// the check found no problem.
   std::vector<std::string> doubts{};
 };
 
-/// Judges the records for a controller with these lengths. Poor data are a finding, and no error;
-/// it throws InputError for records that are malformed.
+/// Tests whether the records can support a controller with this past window and horizon. Poor data
+/// are reported in the result. Throws InputError for malformed records.
 DataCheck check_data(const std::vector<Record>& records, int t_ini, int horizon);
 
 }  // namespace deepcgs

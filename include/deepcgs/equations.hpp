@@ -16,24 +16,28 @@
 
 namespace deepcgs {
 
+/// The description of a plant as equations, for equation_plant().
 struct Equations {
-  /// Lines of the forms `der(x) = ...` for a continuous state, `next(x) = ...` for a discrete one,
-  /// and `name = ...`. The states are numbered in the order of their lines.
+  /// The equations, one on each line. `der(x) = ...` defines a continuous state, `next(x) = ...` a
+  /// discrete state, and `name = ...` an intermediate value. The states are numbered in the order
+  /// of their lines.
   std::string text;
+  /// The names of the inputs.
   std::vector<std::string> inputs;
-  /// States, or other names that the text defines.
+  /// The names of the outputs. Each is a state, or another name that the text defines.
   std::vector<std::string> outputs;
-  /// Their names and nominal values.
+  /// The name and the nominal value of each parameter.
   std::vector<std::pair<std::string, double>> parameters{};
-  /// The external signals that the text may read.
+  /// The names of the external signals that the text may read.
   std::vector<std::string> signals{};
-  /// By name. The other states start at zero.
+  /// The initial values of states, by name. States that are not listed start at zero.
   std::vector<std::pair<std::string, double>> initial_state{};
-  /// The only seconds by which the plant advances, or 0 for any.
+  /// The only sample time that the plant accepts, in seconds. With 0 it accepts any.
   double sample_time = 0;
 };
 
-/// Throws InputError, with the line and the column of a fault in the text.
+/// Builds a plant from its equations. Throws InputError for a fault in the text, with the line and
+/// the column.
 Plant equation_plant(const Equations& equations);
 
 }  // namespace deepcgs

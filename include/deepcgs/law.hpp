@@ -9,7 +9,7 @@
 //     };
 //   };
 //
-// The study then names it as its controller.method. docs/laws.md has the rest.
+// A study selects the law by giving its name as controller.method. See docs/laws.md.
 
 #include <functional>
 #include <map>
@@ -19,18 +19,24 @@
 
 namespace deepcgs {
 
-/// What a law knows before a batch of loops starts.
+/// The information that a control law receives before a batch of loops starts.
 struct LawSetup {
-  /// The loops in the batch.
+  /// The number of loops in the batch.
   int loops = 0;
+  /// The time between two steps, in seconds.
   double sample_time = 0;
-  /// The study's controller.t_ini and controller.horizon.
+  /// The length of the past window in samples, from the study's controller.t_ini.
   int t_ini = 0;
+  /// The length of the horizon in samples, from the study's controller.horizon.
   int horizon = 0;
-  /// The widest bounds of any region. The law's inputs and their changes are clipped to them.
+  /// The lower bound of each input. This bound and the next three are the widest of any region, and
+  /// the law's inputs are clipped to them.
   Eigen::VectorXd u_min{};
+  /// The upper bound of each input.
   Eigen::VectorXd u_max{};
+  /// The lower bound on each input's change in one sample.
   Eigen::VectorXd du_min{};
+  /// The upper bound on each input's change in one sample.
   Eigen::VectorXd du_max{};
   /// The data that the built-in methods learn from.
   std::vector<Record> records{};
@@ -38,28 +44,34 @@ struct LawSetup {
   std::map<std::string, double> parameters{};
 };
 
-/// What a law knows at the start of a step.
+/// The information that a control law receives at the start of a step.
 struct LawInputs {
-  /// The seconds since the first step.
+  /// The time since the first step, in seconds.
   double t = 0;
-  /// The inputs last applied and the outputs measured since, with a row for each loop.
+  /// The inputs that were applied last, with a row for each loop.
   Eigen::MatrixXd u{};
+  /// The outputs that were measured since, with a row for each loop.
   Eigen::MatrixXd y{};
-  /// The same for the last t_ini samples, side by side from the oldest.
+  /// The last t_ini inputs. Each loop's row holds them side by side, oldest first.
   Eigen::MatrixXd u_past{};
+  /// The last t_ini measured outputs, arranged like `u_past`.
   Eigen::MatrixXd y_past{};
-  /// Row k is the target at the end of step k of the horizon, as far as scenario.preview shows it.
+  /// The reference over the horizon, as far as scenario.preview shows it. Row k is the target at
+  /// the end of step k of the horizon.
   Eigen::MatrixXd preview{};
-  /// The external signals, with those that the plant reads first.
+  /// The external signals. Those that the plant reads come first.
   Eigen::VectorXd signals{};
-  /// With scenario.forecast, each loop's row has its inputs over the horizon, side by side. Those
-  /// that are not measured are 0. Otherwise it is empty.
+  /// The forecast of the inputs, which is empty without scenario.forecast. Each loop's row holds
+  /// the samples of the horizon side by side, with 0 for an input that is not a measured
+  /// disturbance.
   Eigen::MatrixXd forecast{};
 };
 
-/// Returns the next inputs, with a row for each loop.
+/// A function that computes one step of a law. It returns the next inputs, with a row for each
+/// loop.
 using LawStep = std::function<Eigen::MatrixXd(const LawInputs&)>;
-/// Returns a law in its initial state. It is called for each batch, and on several threads at once.
+/// A function that returns a law in its initial state. It is called once for each batch, possibly
+/// on several threads at once.
 using LawMaker = std::function<LawStep(const LawSetup&)>;
 
 }  // namespace deepcgs

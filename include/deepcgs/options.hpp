@@ -1,6 +1,6 @@
 #pragma once
 
-// What defines a controller: its program, its schedule and its solver.
+// The options that define a controller: its optimisation problem, its schedule and its solver.
 //
 // The Hankel matrices of the data are split into a past of t_ini samples (U_P, Y_P) and a future of
 // `horizon` samples (U_F, Y_F). With u = U_F g and y = Y_F g, each step minimises over g
@@ -8,9 +8,9 @@
 //   Σⱼ (yⱼ − rⱼ)ᵀQ (yⱼ − rⱼ) + (uⱼ − u_setpoint)ᵀR (uⱼ − u_setpoint) + ΔuⱼᵀS Δuⱼ
 //       + lambda_g ‖g‖ + lambda_y ‖Y_P g − y_ini‖ + lambda_u ‖U_P g − u_ini‖
 //
-// within the bounds. By default everything is in the units of your data. Later releases add members
-// only at the end of these structs, with defaults that keep today's behaviour. Channels count from
-// 0.
+// within the bounds. This optimisation problem is called the program. By default everything is in
+// the units of your data, and channels are numbered from 0. Later releases add members only at the
+// end of these structs, with defaults that keep the existing behaviour.
 
 #include <initializer_list>
 #include <optional>
@@ -21,24 +21,28 @@
 
 namespace deepcgs {
 
-/// One number for every channel, or one for each. A weight may also be a full matrix.
+/// The value of an option that applies to several channels. Give one number that all the channels
+/// share, or one number for each channel. A weight may also be a full matrix.
 ///
 ///   tuning.u_max = 1.0;                        // Every input.
-///   tuning.u_max = {1.0, 250.0};               // By input.
+///   tuning.u_max = {1.0, 250.0};               // One value for each input.
 ///   tuning.Q = Eigen::Matrix2d{{2, 1}, {1, 2}};
 ///
-/// Its size is checked where it is used, against the channels of the data.
+/// The size is checked against the channels of the data when the value is used.
 class Values {
  public:
   // NOLINTBEGIN(google-explicit-constructor): each form is a way to write the same thing
+  /// Gives every channel the same value.
   Values(double value) : matrix_(Eigen::MatrixXd::Constant(1, 1, value)) {}
+  /// Gives each channel its own value.
   Values(std::initializer_list<double> values)
       : matrix_(Eigen::VectorXd::Map(values.begin(), static_cast<Eigen::Index>(values.size()))) {}
+  /// Takes a vector with a value for each channel, or a full weight matrix.
   template <class Derived>
   Values(const Eigen::MatrixBase<Derived>& values) : matrix_(values) {}
   // NOLINTEND(google-explicit-constructor)
 
-  /// As it was given: 1×1 for a number, and one column for a list.
+  /// Returns the value as it was given. A number is a 1×1 matrix, and a list is one column.
   const Eigen::MatrixXd& matrix() const { return matrix_; }
 
  private:
@@ -49,283 +53,333 @@ class Values {
 ///
 ///   low ≤ u·uⱼ + du·Δuⱼ + y·yⱼ + error·(yⱼ − rⱼ) ≤ high,
 ///
-/// in the units of your data. Each list of coefficients has one for every channel, or is left at 0.
+/// in the units of your data. Each list has a coefficient for every channel, or is left at 0.
 ///
 ///   tuning.constraints = {{.u = {1, 1}, .high = 0.6},
 ///                         {.error = {1, 0}, .low = 0, .high = 0, .stages = {-1}}};
 struct Constraint {
+  /// The coefficients of the inputs.
   Values u = 0.0;
+  /// The coefficients of the inputs' changes.
   Values du = 0.0;
+  /// The coefficients of the outputs.
   Values y = 0.0;
+  /// The coefficients of the tracking errors y − r.
   Values error = 0.0;
-  /// One number, or one for each of its stages.
+  /// The lower bound, as one number or as one for each entry of `stages`.
   Values low = -kInfinity;
+  /// The upper bound, as one number or as one for each entry of `stages`.
   Values high = kInfinity;
-  /// The samples of the plan at which it applies, from 0. A negative one counts from the end, and
-  /// an empty list means all.
+  /// The samples of the plan at which the constraint applies, numbered from 0. A negative number
+  /// counts from the end, and an empty list means every sample.
   std::vector<int> stages{};
-  /// The cost per unit and stage by which the sum leaves its bounds, above 0. Infinity makes the
-  /// constraint hard. Controller::step() keeps a hard one on inputs alone even when a solve fails.
+  /// The cost of a violation, per unit and stage, which must be above 0. A finite penalty gives a
+  /// soft constraint, and infinity a hard one. Controller::step() keeps a hard constraint that
+  /// involves only inputs even when a solve fails.
   double penalty = kInfinity;
 };
 
 /// The weights and bounds of the program. They may differ by region and by query, and may change
 /// between the steps of a loop.
 struct Tuning {
-  /// The weight on y − reference. This and the next two are symmetric and positive semidefinite.
-  /// An output with no weight and no bound is left out of the program, which makes it cheaper.
+  /// The weight on y − reference. Q, R and S must be symmetric and positive semidefinite. An output
+  /// with no weight and no bound is left out of the program, which makes the solve cheaper.
   Values Q = 1.0;
-  /// The weight on u − u_setpoint. It pulls the input away from what the reference needs, so it
-  /// leaves an offset unless the set point is that input.
+  /// The weight on u − u_setpoint. It causes a steady-state offset, unless u_setpoint is the input
+  /// that the reference needs.
   Values R = 0.0;
   /// The weight on the change of u from one sample to the next, starting from the last row of
-  /// u_ini. It calms the input without that offset.
+  /// u_ini. It smooths the input without causing an offset.
   Values S = 0.0;
 
   /// The penalty on g, finite and at least 0. It keeps the plan from exploiting noise in the data.
   /// Too little gives erratic inputs, and too much gives sluggish tracking.
   double lambda_g = 1;
-  /// The penalties on the mismatch of the past outputs and inputs, at least 0. They should be
-  /// large enough that ignoring the past costs more than acting on it. Infinity allows no mismatch,
-  /// which suits only data and measurements without noise.
+  /// The penalty on the mismatch of the past outputs, at least 0. It should be large enough that
+  /// ignoring the past costs more than acting on it. Infinity allows no mismatch, which suits only
+  /// data and measurements without noise.
   double lambda_y = 1e3;
+  /// The penalty on the mismatch of the past inputs, at least 0. The advice for lambda_y applies
+  /// here too.
   double lambda_u = 1e3;
 
   /// The input that R pulls towards.
   Values u_setpoint = 0.0;
-  /// Hard bounds on the input. Controller::step() keeps them even when a solve fails.
+  /// The hard lower bound on the inputs. Controller::step() keeps it even when a solve fails.
   Values u_min = -kInfinity;
+  /// The hard upper bound on the inputs. Controller::step() keeps it even when a solve fails.
   Values u_max = kInfinity;
-  /// Hard bounds on its change in one sample. Where the last input is so far outside u_min and
-  /// u_max that these cannot reach them, u_min and u_max win.
+  /// The hard lower bound on an input's change in one sample. If the last input is too far outside
+  /// u_min and u_max to return within the rate limits, u_min and u_max take priority.
   Values du_min = -kInfinity;
+  /// The hard upper bound on an input's change in one sample.
   Values du_max = kInfinity;
-  /// Bounds on the predicted outputs.
+  /// The lower bound on the predicted outputs.
   Values y_min = -kInfinity;
+  /// The upper bound on the predicted outputs.
   Values y_max = kInfinity;
-  /// The cost per unit and sample by which an output leaves those bounds, above 0. Infinity makes
-  /// them hard, and a disturbance can then make a step infeasible.
+  /// The cost of violating y_min or y_max, per unit and sample, which must be above 0. A finite
+  /// penalty makes them soft constraints. Infinity makes them hard, and a disturbance can then make
+  /// a step infeasible.
   Values y_penalty = kInfinity;
 
-  /// With ControllerOptions::offset_free: the share of each prediction error that the estimate of
-  /// the load takes up, from 0 to 1. More rejects a load sooner, and passes on more noise.
+  /// The gain of the load estimate of ControllerOptions::offset_free, from 0 to 1. The estimate
+  /// takes up this fraction of each prediction error. A larger gain rejects a load sooner, and
+  /// passes on more noise.
   double offset_gain = 0.1;
-  /// With ControllerOptions::terminal_window: the weight on each squared distance from the plan's
-  /// last sample, at least 0. Infinity makes the plan end at rest.
+  /// The weight on the squared distance of each sample in ControllerOptions::terminal_window from
+  /// the plan's last sample, at least 0. Infinity makes the plan end at rest.
   double terminal_weight = kInfinity;
-  /// With ControllerOptions::bounded_target: a price for each unit of each input, of which only the
-  /// ratios matter. The steady state minimises the total with whatever freedom its bounds and its
-  /// set points leave. A negative price pushes an input up.
+  /// The price of a unit of each input, for ControllerOptions::bounded_target. Only the ratios of
+  /// the prices matter. Among the steady states that meet the bounds and the set points, the
+  /// controller aims for the cheapest. A negative price pushes an input up.
   Values u_cost = 0.0;
-  /// By output: the first samples of the plan, in which y_min and y_max do not apply. The inputs
-  /// can hardly move an output within its dead time, and they thrash if a bound asks them to. The
-  /// plan's last sample is always bounded.
+  /// For each output, the number of samples at the start of the plan in which y_min and y_max do
+  /// not apply. The inputs can hardly move an output within its dead time, and they swing widely if
+  /// a bound requires them to. The plan's last sample is always bounded.
   Values limit_delay = 0.0;
 
-  /// By sample of the plan: a factor on Q, finite and at least 0.
+  /// A factor on Q for each sample of the plan, finite and at least 0.
   Values stage_weights = 1.0;
-  /// By channel: factors on lambda_u and lambda_y, at least 0. A factor of 0 frees that channel's
-  /// past, even if the penalty is infinite.
+  /// A factor on lambda_u for each input, at least 0. With a factor of 0 that input's past need not
+  /// match, even if the penalty is infinite.
   Values u_past_weights = 1.0;
+  /// A factor on lambda_y for each output, at least 0. With a factor of 0 that output's past need
+  /// not match, even if the penalty is infinite.
   Values y_past_weights = 1.0;
-  /// New bounds are as cheap to change as any others. New coefficients or stages need new matrices.
+  /// Further linear constraints on the plan. Changing their bounds is as cheap as changing any
+  /// other bound, but new coefficients or stages make the controller rebuild its matrices.
   std::vector<Constraint> constraints{};
 };
 
-/// The norm of the three penalties.
+/// The norm in the penalties lambda_g, lambda_y and lambda_u.
 enum class Norm {
-  /// The sum of absolute values. It picks few columns of the data, and matches the past exactly
-  /// once its penalties are large enough.
+  /// The sum of absolute values. The solution uses few columns of the data, and matches the past
+  /// exactly once the penalties are large enough.
   l1,
-  /// The sum of squares. A closed loop on the CPU then takes Path::condensed, which is faster by
-  /// orders of magnitude.
+  /// The sum of squares. A closed loop can then take Path::condensed, which is much faster.
   l2,
 };
 
-/// How the data become a predictor. docs/comparison.md sets them against each other.
+/// The way in which the controller predicts the outputs from the data. docs/comparison.md compares
+/// the methods.
 enum class Method {
   /// Gain-scheduled DeePC, with a Hankel matrix for each region and trend of the Schedule. With no
   /// schedule it is plain DeePC.
   deepc_gs,
-  /// DeePC on one mosaic Hankel matrix. This and the next two use all the data at once, with the
-  /// mean of the regions' tunings, and so have one region.
+  /// DeePC on one mosaic Hankel matrix. This method, `rokdeepc` and `koopman` use all the data at
+  /// once, with the mean of the regions' tunings, so they have one region.
   deepc,
   /// Robust kernelised DeePC; see KernelOptions. It keeps u_min and u_max, refuses other bounds,
   /// and computes on the CPU whatever the back end.
   rokdeepc,
   /// MPC on a linear model that is fitted in a polynomial lifting; see KoopmanOptions.
   koopman,
-  /// MPC on an ARX model of order t_ini, which is fitted by least squares to each region and trend
-  /// of the Schedule. It predicts each output linearly from the past inputs and outputs. The three
-  /// penalties and the norm play no part, and windows of t_ini + 1 samples are enough, however long
-  /// the horizon. This is what design() gives by default.
+  /// MPC on an ARX model of order t_ini, which predicts each output linearly from the past inputs
+  /// and outputs. A model is fitted by least squares to each region and trend of the Schedule. The
+  /// norm and its three penalties have no effect, and the data need only windows of t_ini + 1
+  /// samples, however long the horizon. design() usually returns this method.
   arx,
 };
 
-/// RoKDeePC's measure of how alike two windows a and b are.
+/// The kernel function of RoKDeePC, which measures the similarity of two windows a and b.
 enum class Kernel {
-  gaussian,     ///< exp(−‖a − b‖² / width)
-  exponential,  ///< exp(aᵀb / width)
-  polynomial,   ///< (aᵀb / width + 1)⁵
+  /// The Gaussian kernel, exp(−‖a − b‖² / width).
+  gaussian,
+  /// The exponential kernel, exp(aᵀb / width).
+  exponential,
+  /// The polynomial kernel, (aᵀb / width + 1)⁵.
+  polynomial,
 };
 
-/// For Method::rokdeepc. The data are standardised first, so none of these has units. All are
-/// finite and above 0.
+/// The options of Method::rokdeepc. The data are standardised first, so these options have no
+/// units. Every number must be finite and above 0.
 struct KernelOptions {
+  /// The kernel function.
   Kernel kernel = Kernel::gaussian;
-  /// A wider kernel gives a predictor that is closer to linear.
+  /// The width of the kernel. A wider kernel gives a predictor that is closer to linear.
   double width = 30;
-  /// The rank of the Nyström approximation to the kernel matrix, up to 10,000. The set-up is cubic
-  /// in it, and each gradient step quadratic.
+  /// The rank of the Nyström approximation to the kernel matrix, up to 10,000. The cost of the
+  /// set-up is cubic in the rank, and the cost of each gradient step is quadratic.
   int rank = 600;
   /// The ridge that is added to the kernel matrix.
   double gamma = 0.02;
-  /// The penalties on the misfit of the kernel vector, and on g. They are relative to a tracking
-  /// cost of 0.01 a sample, and take the place of the Tuning's three.
+  /// The penalty on the misfit of the kernel vector. This penalty and `lambda_g` replace the three
+  /// penalties of the Tuning, and are relative to a tracking cost of 0.01 per sample.
   double lambda_k = 1000;
+  /// The penalty on g.
   double lambda_g = 0.005;
-  /// The gradient steps in each sample of a closed loop, starting from the last plan.
+  /// The number of gradient steps in each sample of a closed loop, which start from the last plan.
   int iterations = 20;
 };
 
-/// For Method::koopman. The state is the latest outputs and `delays` earlier samples. It is lifted
-/// to 1, its powers up to `degree`, and from degree 2 its pairwise products: at most 3,000 in all.
+/// The options of Method::koopman. The state consists of the latest outputs and `delays` earlier
+/// samples. The lifted state holds the constant 1, the state's powers up to `degree` and, from
+/// degree 2, its pairwise products. It may have at most 3,000 entries.
 struct KoopmanOptions {
-  /// From 1, which gives an affine model, to 10.
+  /// The highest power in the lifted state, from 1 to 10. Degree 1 gives an affine model.
   int degree = 3;
-  /// Below t_ini. A plant needs some if its outputs are not its whole state.
+  /// The number of earlier samples in the state, which must be below t_ini. A plant needs some if
+  /// its outputs are not its whole state.
   int delays = 0;
-  /// The penalty in the least-squares fit, for each sample. Raise it if the model is unstable.
+  /// The ridge penalty of the least-squares fit, per sample. Raise it if the model is unstable.
   double ridge = 0;
 };
 
-/// All that a Controller takes beside its data and its schedule. Only `tuning` can change later.
+/// The options of a Controller, apart from its schedule. Only `tuning` can change after the
+/// controller is built.
 struct ControllerOptions {
-  /// The samples in the past window, which must be set. It stands in for the plant's state, so it
-  /// must cover the plant's order and any dead time.
+  /// The length of the past window in samples, which must be set. The window takes the place of the
+  /// plant's state, so it must cover the plant's order and any dead time.
   int t_ini = 0;
-  /// The samples in the plan, which must be set. Together with t_ini it is at most 10,000.
+  /// The length of the plan in samples, which must be set. The sum of t_ini and horizon may be at
+  /// most 10,000.
   int horizon = 0;
+  /// The norm in the penalties lambda_g, lambda_y and lambda_u.
   Norm norm = Norm::l1;
-  /// For every region that has none of its own.
+  /// The weights and bounds of every region that has no tuning of its own.
   Tuning tuning{};
-  /// Outputs that are taken relative to their latest value, in the data and in each step. That
-  /// suits an integrator such as a heading, whose data then serve at any level.
+  /// The outputs that are taken relative to their latest value, in the data and in each step. This
+  /// suits an integrating output such as a heading, because its data then apply at any level.
   std::vector<int> relative_outputs{};
-  /// Keep at most this many evenly spaced windows in each Hankel matrix; 0 keeps all. The time of
-  /// an ℓ1 step grows with their number.
+  /// The largest number of windows in each Hankel matrix, which are chosen at even spacing. With 0,
+  /// all the windows are kept. The time of an ℓ1 step grows with their number.
   int max_columns = 0;
+  /// The settings of the solver.
   SolverSettings solver{};
+  /// The control method.
   Method method = Method::deepc_gs;
-  /// Each is read only by its own method.
+  /// The options that only Method::rokdeepc reads.
   KernelOptions kernel{};
+  /// The options that only Method::koopman reads.
   KoopmanOptions koopman{};
 
-  // The rest is for DeePC and ARX MPC, with or without a schedule. The other methods refuse it.
+  // The remaining options are for DeePC and ARX MPC, with or without a schedule. The other methods
+  // refuse them.
 
-  /// Centre each channel on its mean in the data, divide it by its standard deviation, and add the
-  /// constraint Σg = 1. Weights and penalties then have no units. Bounds, set points and results
-  /// keep yours.
+  /// Whether to centre each channel on its mean in the data, divide it by its standard deviation,
+  /// and add the constraint Σg = 1. Weights and penalties then have no units. Bounds, set points
+  /// and results stay in your units.
   bool standardise = false;
+  /// The form of the penalty on g, which keeps the plan from exploiting noise in the data.
   Regulariser regulariser = Regulariser::plain;
-  /// The ridge of the one-step predictor: the variance of a noise that it should bear on every
-  /// standardised channel. It is above 0.
+  /// The ridge penalty of the one-step ARX predictor, above 0. It equals the variance of a noise
+  /// that the predictor should tolerate on every standardised channel.
   double predictor_ridge = 1e-9;
-  /// Estimate a constant load from the predictor's errors, and plan about the steady state that
-  /// meets the reference under it. R then pulls towards that state's input, and u_setpoint only
-  /// chooses among several such states.
+  /// Whether to track without a steady-state offset. The controller estimates a constant
+  /// disturbance, called the load, from its prediction errors. It then plans around the steady
+  /// state that meets the reference under that load. R pulls towards the input of this steady
+  /// state, and u_setpoint only chooses among several such states.
   bool offset_free = false;
-  /// The samples before the plan's last that Tuning::terminal_weight pulls towards it, so that the
-  /// plan ends in a steady state of its own choice. It is below the horizon; 0 for none.
+  /// The number of samples before the plan's last one that Tuning::terminal_weight pulls towards
+  /// that last sample, so that the plan ends in a steady state of its own choice. It must be below
+  /// the horizon, and 0 turns the terminal cost off.
   int terminal_window = 0;
-  /// Columns of u that are measured disturbances. The plan follows their forecast, and their
-  /// weights and bounds play no part.
+  /// The columns of u that are measured disturbances. The plan follows their forecast, and their
+  /// weights and bounds are ignored.
   std::vector<int> measured_inputs{};
-  /// Above 0, a closed loop learns: its own windows join the data, and the oldest leave to keep
-  /// each Hankel matrix within this many columns.
+  /// The largest number of columns in each Hankel matrix of a loop that learns online, or 0 for no
+  /// learning. The loop's own windows join the data, and the oldest windows are dropped.
   int online_columns = 0;
-  /// The samples between two rebuilds of the program from those data.
+  /// The number of samples between two rebuilds of the program from the online data.
   int online_interval = 10;
-  /// A window joins only if some input varies in it by this fraction of what is usual in the log.
+  /// The excitation that a window needs to join the online data. Some input must vary within the
+  /// window by this fraction of its usual variation in the log.
   double online_threshold = 0.25;
-  /// By input: the whole samples that pass before it acts on any output. Each is below t_ini. The
-  /// one-step predictor skips them, and its order is t_ini less the longest.
+  /// For each input, the whole number of samples that pass before it acts on any output. Each must
+  /// be below t_ini. The one-step predictor skips these samples, and its order is t_ini minus the
+  /// longest dead time.
   Values dead_time = 0.0;
 
-  // These four act on closed loops, and not on Controller::solve().
+  // The next four options act on closed loops, and not on Controller::solve().
 
-  /// Put a prediction in the place of a reading that is missing, wild or stuck, and the commanded
-  /// input in the place of a report that cannot be true. A lasting jump is followed.
+  /// Whether to replace bad measurements. A prediction replaces a reading that is missing, stuck or
+  /// an outlier, and the commanded input replaces a reported input that cannot be true. A jump that
+  /// persists is accepted.
   bool estimator = false;
-  /// By output: the samples over which a noise filter averages its readings, or 0 for none. The
-  /// filter follows the one-step predictor, so it adds no lag to what the inputs do. It bridges
-  /// missing readings, and estimates these outputs' loads in place of Tuning::offset_gain.
+  /// For each output, the number of samples over which a noise filter averages the readings, or 0
+  /// for no filter. The filter follows the one-step predictor, so it adds no lag to the effect of
+  /// the inputs. It also fills in missing readings, and it estimates the loads of these outputs in
+  /// place of Tuning::offset_gain.
   Values filter_time = 0.0;
-  /// With offset_free: start from the load that explains the first sample, so that a plant which
-  /// rests on its set point stays there.
+  /// Whether an `offset_free` loop starts with a bumpless transfer. Its load estimate then starts
+  /// at the value that explains the first sample, so a plant that rests on its set point stays
+  /// there.
   bool bumpless = false;
-  /// With offset_free: aim for a steady state within the bounds. The outputs' bounds come first,
-  /// then the set points, and then Tuning::u_cost or the distance from u_setpoint.
+  /// Whether an `offset_free` loop aims for a steady state that lies within the bounds. The bounds
+  /// of the outputs have the highest priority, then the set points, and then Tuning::u_cost or the
+  /// distance from u_setpoint.
   bool bounded_target = false;
 
-  // These two are for DeePC with Regulariser::plain. Their steps are always solved exactly.
+  // The last two options are for DeePC with Regulariser::plain. Steps that use them are always
+  // solved exactly.
 
-  /// Above 0, each step uses only this many columns: those nearest to the past window and the last
-  /// plan (Select-DPC). It is at least inputs · (t_ini + horizon) + t_ini.
+  /// The number of columns that each step uses (Select-DPC), or 0 for all. A step takes the columns
+  /// that are nearest to its past window and the last plan. The number must be at least inputs ·
+  /// (t_ini + horizon) + t_ini.
   int select_columns = 0;
-  /// By column of the Hankel matrices, in the order of the regions and then of the trends: a factor
-  /// on lambda_g, at least 0. Infinity removes the column.
+  /// A factor on lambda_g for each column of the Hankel matrices, at least 0. The columns are
+  /// ordered by region, and then by trend. Infinity removes a column.
   Values column_weights = 1.0;
 };
 
-/// A scheduling signal: one coordinate of the operating point.
+/// A scheduling signal, which is one coordinate of the operating point.
 struct Signal {
-  /// A column of y, or else of the external signals that records, queries and steps bring.
+  /// The column that holds the signal. It is a column of y, unless `external` or `input` is set.
   int index = 0;
+  /// Whether `index` is a column of the external signals that records, queries and steps supply.
   bool external = false;
-  /// `index` is a column of u instead, and the signal is the input last applied.
+  /// Whether `index` is a column of u. The signal is then the input that was applied last.
   bool input = false;
 };
 
-/// A box in the scheduling signals, with the data that lie in it. Two that overlap meet in the
-/// middle of the overlap, and outside all of them the nearest serves. Nested ones are refused.
+/// A box in the space of the scheduling signals, which owns the data that lie in it. The boundary
+/// between two overlapping regions is the middle of the overlap. A point outside every region
+/// belongs to the nearest one. Nested regions are refused.
 struct Region {
-  /// By scheduling signal. A face that two regions share belongs to the upper one.
+  /// The lower limit of each scheduling signal. A face that two regions share belongs to the upper
+  /// region.
   Values lower = -kInfinity;
+  /// The upper limit of each scheduling signal.
   Values upper = kInfinity;
-  /// In place of ControllerOptions::tuning, whole.
+  /// The region's own tuning, which replaces the whole of ControllerOptions::tuning.
   std::optional<Tuning> tuning{};
-  /// The slope, per second, beyond which Schedule::trend_output is rising or falling here.
+  /// The slope, per second, beyond which Schedule::trend_output counts as rising or falling in this
+  /// region.
   double trend_threshold = 0;
 };
 
-/// When a controller switches between local data sets, and how gently. With no regions, there is
-/// one that holds everything.
+/// The rules by which a gain-scheduled controller switches between local data sets. A schedule with
+/// no regions acts as one region that holds all the data.
 struct Schedule {
-  /// Needed if there are several regions.
+  /// The scheduling signals, which are needed if there are several regions.
   std::vector<Signal> signals{};
+  /// The regions, which are numbered from 0 in this order.
   std::vector<Region> regions{};
 
-  /// By signal: how far past a boundary it must go to cause a switch. Set it above the signal's
-  /// noise. The target is the region that holds the signals, neighbour or not.
+  /// For each signal, the distance by which it must pass a boundary to cause a switch. Set this
+  /// above the signal's noise. The loop switches to the region that contains the signals, even if
+  /// that region is not a neighbour.
   Values hysteresis = 0.0;
-  /// By signal: within this distance of a boundary, the weights and penalties pass smoothly from
-  /// one region's to the other's. Bounds never blend.
+  /// For each signal, the half-width of a band around each boundary. Within the band, the weights
+  /// and penalties pass smoothly from one region's values to the other's. Bounds are never blended.
   Values band = 0.0;
 
-  /// The seconds between steps. The two times below and the trend's slope are measured by it.
+  /// The time between steps, in seconds. It converts `blend_time`, `reverse_dwell` and the trend's
+  /// slope to samples.
   double sample_time = 1;
-  /// The seconds over which the input passes from the old region's to the new one's. Both are
-  /// solved meanwhile.
+  /// The time in seconds over which the input passes from the old region's plan to the new
+  /// region's. Both regions are solved during this time.
   double blend_time = 0;
-  /// If the signals are back in the old region for this many seconds during a blend, it runs back
-  /// from where it stands.
+  /// The time in seconds for which the signals must be back in the old region to reverse a switch
+  /// in progress. The blend then runs backwards from the point that it has reached.
   double reverse_dwell = 0;
 
-  /// The output whose slope over the past window splits each region's data into three slices; see
-  /// Trend. It needs t_ini of at least 2, and data for every slice.
+  /// The output whose slope over the past window divides each region's data into three slices; see
+  /// Trend. It needs a t_ini of at least 2, and data for every slice.
   std::optional<int> trend_output{};
-  /// From 0 to 1. A trend begins at 1 + this times the threshold, and ends at 1 − this times it.
+  /// The hysteresis h of the trend, from 0 to 1. A trend begins when the slope passes (1 + h) times
+  /// the threshold, and ends when it falls below (1 − h) times the threshold.
   double trend_hysteresis = 0.2;
 };
 

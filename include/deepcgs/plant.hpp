@@ -1,6 +1,6 @@
 #pragma once
 
-// Plants for the simulator. Your own is one small struct:
+// Plants for the simulator. You can write your own plant as one small struct:
 //
 //   struct Tank {
 //     static constexpr int kStates = 1, kInputs = 1, kOutputs = 1;
@@ -33,75 +33,92 @@
 
 namespace deepcgs {
 
-/// One sample of a batch of plants, for a Plant that is written without make_plant(). Each array
-/// holds one plant after another, in the memory of the processor that steps them.
+/// The arrays for one sample of a batch of plants. You need this struct only to write a Plant
+/// without make_plant(). Each array holds one plant after another, in the memory of the processor
+/// that steps them.
 struct PlantBatch {
-  /// The plants in the batch.
+  /// The number of plants in the batch.
   int count = 0;
-  /// The lengths of one plant's arrays. `inputs` counts the external signals, which follow them.
+  /// The number of states of one plant.
   int states = 0;
+  /// The number of inputs of one plant, including the external signals, which follow the inputs in
+  /// `u`.
   int inputs = 0;
+  /// The number of outputs of one plant.
   int outputs = 0;
+  /// The number of parameters of one plant.
   int parameters = 0;
-  /// The seconds to advance by.
+  /// The time by which to advance, in seconds.
   double sample_time = 0;
-  /// A Monte Carlo study draws these afresh for each plant.
+  /// The parameters of each plant. A Monte Carlo study may draw different values for each plant.
   const double* parameter_values = nullptr;
-  /// Held throughout the sample.
+  /// The inputs and external signals, which are held throughout the sample.
   const double* u = nullptr;
-  /// The states, to be advanced in place.
+  /// The states, which the step function advances in place.
   double* x = nullptr;
-  /// To be filled with the outputs at the new states.
+  /// The outputs, which the step function fills with their values at the new states.
   double* y = nullptr;
-  /// These plants begin anew with this sample. One that wraps a simulator with a state of its own
-  /// restarts it then: a thread steps one batch from its start to its end, with its rows in order.
+  /// Whether this is the first sample of the batch. A plant that wraps a simulator with internal
+  /// state should restart that simulator. One thread steps a batch from its start to its end, and
+  /// the rows keep their order.
   bool starting = false;
-  /// On the CPU, a place for such a state. It is empty when the batch starts, and is released when
-  /// the batch ends.
+  /// A place where a plant on the CPU can keep internal state. It is empty when the batch starts,
+  /// and is released when the batch ends.
   std::shared_ptr<void>* own_state = nullptr;
   /// The number of this sample; see step_of().
   int step = 0;
+  /// The sample number of each plant, or null if all the plants are at `step`.
   const int* steps = nullptr;
-  /// The library's own plants note here why one of them cannot go on.
+  /// The array in which the library's own plants record why a plant cannot continue.
   int* endings = nullptr;
-  /// Its plants of equations write here the names that a study's metrics read.
+  /// The array in which a plant of equations writes the named values that a study's metrics read.
   double* watched = nullptr;
 
-  /// The sample that plant k takes, so that its time is this times sample_time. It is negative
-  /// while a closed loop fills its windows. On a GPU the plants may be at different samples.
+  /// Returns the number of the sample that plant k is taking. The plant's time is this number times
+  /// sample_time. The number is negative while a closed loop fills its past window. On a GPU the
+  /// plants may be at different samples.
   DEEPCGS_HD int step_of(std::ptrdiff_t k) const { return steps != nullptr ? steps[k] : step; }
 };
 
-/// A simulated plant, as a value that can be copied. make_plant() and builtin_plant() fill it in.
+/// A simulated plant, which can be copied. make_plant(), builtin_plant() and equation_plant()
+/// create one. The lengths of its lists of names give its sizes, and study files and results use
+/// the names.
 struct Plant {
-  /// The lengths of these lists are the plant's sizes. Study files and results use the names.
+  /// The names of the states.
   std::vector<std::string> state_names;
+  /// The names of the inputs.
   std::vector<std::string> input_names;
+  /// The names of the outputs.
   std::vector<std::string> output_names;
-  /// Signals from outside that the plant reads after its inputs.
+  /// The names of the external signals, which the plant reads after its inputs.
   std::vector<std::string> signal_names;
-  /// The nominal parameters, which a study may set, sweep or draw by name.
+  /// The names by which a study sets, sweeps or draws the parameters.
   std::vector<std::string> parameter_names;
+  /// The nominal value of each parameter.
   std::vector<double> parameters;
 
-  /// Advances a batch by one sample. It is required, and keeps no state but as `starting` allows.
+  /// The function that advances a batch by one sample on the CPU, which is required. It may keep
+  /// state only in the ways that PlantBatch::starting and PlantBatch::own_state allow.
   std::function<void(const PlantBatch&)> step_on_cpu;
-  /// Queues the same on a cudaStream_t, without waiting. If it is empty, the plant still runs with
-  /// the CUDA back end, but its states travel to the host and back at every step.
+  /// The function that queues the same step on a cudaStream_t, without waiting for it. If this is
+  /// empty, the plant still runs with the CUDA back end, but its states are copied to the host and
+  /// back at every step.
   std::function<void(const PlantBatch&, void* stream)> step_on_cuda;
-  /// Optional: writes the state and input of the equilibrium at an operating point. A study needs
-  /// it for scenario.operating_point.
+  /// An optional function that writes the state and the input of the equilibrium at an operating
+  /// point. A study needs it for scenario.operating_point.
   std::function<void(const double* parameters, double point, double* x, double* u)> trim;
-  /// Optional: where a study starts it. Empty for zeros.
+  /// The state in which a study starts the plant by default. An empty list means zeros.
   std::vector<double> initial_state{};
-  /// The only seconds by which it can advance, or 0 for any.
+  /// The only sample time that the plant accepts, in seconds. With 0 it accepts any.
   double sample_time = 0;
-  /// The runs that a study on the CPU steps together. Raise it if each call has a cost of its own.
+  /// The number of runs that a study on the CPU steps together. Raise it if each call of
+  /// `step_on_cpu` has a large fixed cost.
   int study_batch = 1;
 };
 
-/// One classical Runge-Kutta step, for use in a plant's step(). slope(x, rate) writes dx/dt at x
-/// into `rate`. A stiff plant needs several shorter steps in each sample.
+/// Advances x by one classical Runge-Kutta step of length dt, for use in a plant's step(). slope(x,
+/// rate) must write dx/dt at x into `rate`. A stiff plant needs several shorter steps in each
+/// sample.
 template <int kStates, class Slope>
 DEEPCGS_HD void runge_kutta(double* x, double dt, const Slope& slope) {
   double point[kStates];
@@ -122,7 +139,7 @@ inline constexpr std::size_t kParameterCount = std::is_empty_v<Model>
                                                    ? 0
                                                    : sizeof(Model) / sizeof(double);
 
-// Without concepts, since older CMake releases run nvcc as C++17.
+// These traits avoid concepts, because older CMake releases run nvcc as C++17.
 template <class Model, class = void>
 inline constexpr bool kHasSignals = false;
 template <class Model>
@@ -155,7 +172,8 @@ inline std::vector<std::string> numbered(const std::string& stem, std::size_t co
   return names;
 }
 
-/// Steps plants that know nothing of each other, so a batch may be divided among threads.
+/// Marks a step function whose plants are independent, so that a batch may be divided among
+/// threads.
 struct EachPlant : std::function<void(const PlantBatch&)> {};
 
 #ifdef DEEPCGS_PLANT_KERNELS
@@ -191,9 +209,10 @@ void set_stepper(Plant& plant, Stepper stepper) {
 
 inline namespace DEEPCGS_PLANT_NAMESPACE {
 
-/// Wraps a struct like the one at the top of this file; `model` gives the nominal parameters.
-/// Channels are named x1, u1, y1, s1 and p1 onwards, until you rename them. The struct may also
-/// have `kSignals`, and `void trim(double point, double* x, double* u) const`.
+/// Builds a Plant from a struct like the one at the top of plant.hpp. `model` gives the nominal
+/// parameters. The states, inputs, outputs, signals and parameters are named x1, u1, y1, s1 and p1
+/// onwards, until you rename them. The struct may also define `kSignals`, and `void trim(double
+/// point, double* x, double* u) const`.
 template <class Model>
 Plant make_plant(const Model& model = {}) {
   constexpr std::size_t kParameters = detail::kParameterCount<Model>;
@@ -220,8 +239,8 @@ Plant make_plant(const Model& model = {}) {
 
 }  // namespace DEEPCGS_PLANT_NAMESPACE
 
-/// "cargo-ship", "mariner" or "ph-reactor", which docs/plants.md describes. They step on either
-/// back end. Throws InputError for another name.
+/// Returns the built-in plant "cargo-ship", "mariner" or "ph-reactor", which docs/plants.md
+/// describes. These plants run on either back end. Throws InputError for any other name.
 Plant builtin_plant(const std::string& name);
 
 }  // namespace deepcgs

@@ -1,27 +1,27 @@
 #pragma once
 
-// How problems are solved, and how a solve reports its end. All of it is common to solve_qp() and
-// to Controller. docs/solver.md describes the method.
+// The solver's settings and statuses, which solve_qp() and Controller share. docs/solver.md
+// describes the algorithms.
 
 #include <limits>
 
 namespace deepcgs {
 
-/// For a bound that is absent, and for a penalty that is a hard constraint.
+/// Infinity, which stands for an absent bound, or for a penalty that makes a constraint hard.
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
-/// How the solve of one instance ended. A numerical outcome is never an exception, and it concerns
-/// its own instance alone: the rest of the batch is solved as if that one were not there.
+/// How the solve of one instance ended. A numerical failure never throws an exception, and it does
+/// not affect the other instances of a batch.
 enum class Status {
   /// The primal residual, the dual residual and the duality gap of the problem as you posed it are
   /// within the tolerances of SolverSettings.
   solved,
-  /// Progress stalled short of the tolerances. The best iterate is returned, and its residuals say
-  /// how good it is. The usual cause is weights that differ by ten orders of magnitude or more.
-  /// It is also the ordinary status of a step on Path::splitting.
+  /// Progress stalled before the tolerances were met. The best iterate is returned, and its
+  /// residuals say how good it is. The usual cause is weights that differ by ten orders of
+  /// magnitude or more. This is also the normal status of a step on Path::splitting.
   inaccurate,
-  /// No point keeps the hard constraints. In a controller these are the bounds, and a past window
-  /// whose penalty is infinite; Tuning::y_penalty makes output bounds soft.
+  /// No point satisfies the hard constraints. In a controller these are the bounds, and the match
+  /// of a past window whose penalty is infinite. Tuning::y_penalty makes the output bounds soft.
   primal_infeasible,
   /// The objective is unbounded below.
   dual_infeasible,
@@ -35,136 +35,149 @@ enum class Status {
   invalid_data,
 };
 
-/// The enumerator's name, such as "solved".
+/// Returns the name of a status, such as "solved".
 const char* to_string(Status status);
 
-/// The method that gave a result, from the cheapest to the dearest. A closed loop tries those that
-/// apply in this order, and each passes on what it cannot settle. The path decides the time that a
-/// solve takes, and not what Status::solved means.
+/// The algorithm that produced a result, which is called its solver path. The paths are listed from
+/// the cheapest to the most expensive. A closed loop tries the applicable ones in this order, and
+/// each passes on the problems that it cannot solve. The path affects the time of a solve, but not
+/// the meaning of Status::solved.
 enum class Path {
-  /// The data were refused before any method ran.
+  /// The data were refused before any algorithm ran.
   none,
-  /// Pivoting on the bounds alone, with g eliminated in advance. It serves closed loops with
-  /// Norm::l2 or Method::arx, and the strictly convex QPs of a QpSolver, and takes microseconds.
+  /// A dual active-set method on the condensed problem, from which g has been eliminated in
+  /// advance. It solves closed loops with Norm::l2 or Method::arx, and the strictly convex QPs of a
+  /// QpSolver.
   condensed,
-  /// The operator splitting of Accuracy::fast. Its answers are approximate and never `solved`: they
-  /// are `inaccurate` once they have settled, or `time_limit`. Both give a plan to act on.
+  /// The operator splitting of Accuracy::fast. Its results are approximate, so their status is
+  /// never `solved`. The status is `inaccurate` once the iteration has settled, or else
+  /// `time_limit`. In both cases the plan can be applied.
   splitting,
-  /// Updates of the last step's optimum. It serves closed loops on the CPU while the optimum moves
-  /// little from step to step, as it does without noise.
+  /// Active-set updates of the last step's optimum. This path solves closed loops on the CPU while
+  /// the optimum moves little from step to step, as it does without noise.
   active_set,
-  /// The interior-point method, which serves every problem on every back end.
+  /// The interior-point method, which handles every QP on every back end.
   interior_point,
-  /// RoKDeePC's projected gradient steps. Its problem is not convex, so its `solved` is weaker: a
-  /// stationary point from Controller::solve(), and a finite plan from Controller::step().
+  /// RoKDeePC's projected gradient steps. Its problem is not convex, so `solved` promises less. It
+  /// means a stationary point from Controller::solve(), and a finite plan from Controller::step().
   gradient,
 };
 
-/// The enumerator's name, such as "active_set".
+/// Returns the name of a path, such as "active_set".
 const char* to_string(Path path);
 
-/// What keeps DeePC from exploiting the noise in its data.
+/// The form of the penalty that keeps DeePC from exploiting the noise in its data.
 enum class Regulariser {
-  /// lambda_g ‖g‖. It also pulls the plan towards the origin of the data.
+  /// The penalty lambda_g ‖g‖, which also pulls the plan towards the origin of the data.
   plain,
-  /// lambda_g ‖(I − Π) g‖₂², where Π projects on the rows of U_P, Y_P and U_F. It penalises only
-  /// the part of g that moves the prediction by itself, so a large lambda_g does no harm.
+  /// The penalty lambda_g ‖(I − Π) g‖₂², where Π projects onto the row space of U_P, Y_P and U_F.
+  /// It acts only on the part of g that changes the prediction without changing the past or the
+  /// inputs, so a large lambda_g does no harm.
   projection,
-  /// Another name for Method::arx. MPC on an ARX model is the limit of the projection for an
-  /// infinite lambda_g, if no output may depend on a later input.
+  /// Another name for Method::arx. MPC on an ARX model is the projection regulariser in the limit
+  /// of an infinite lambda_g, restricted so that no output depends on a later input.
   causal,
 };
 
-/// Which reduction of the Newton system the interior-point method factorises. Both give the same
-/// answer, within the tolerances.
+/// The reduced form of the Newton system that the interior-point method factorises. Both forms give
+/// the same solution, within the tolerances.
 enum class KktForm {
-  /// Whichever takes fewer flops.
+  /// The solver chooses the form that takes fewer flops.
   automatic,
-  /// One equation for each variable. Its cost is cubic in the Hankel matrix's columns, so it suits
-  /// short records. It is the only form for a dense P.
+  /// The system has one equation for each variable. Its cost is cubic in the number of Hankel
+  /// columns, so it suits short records. It is the only form for a dense P.
   columns,
-  /// One equation for each constraint row. Its cost is linear in the columns, so it suits long
-  /// records. It needs a diagonal P, which every controller has.
+  /// The system has one equation for each constraint row. Its cost is linear in the number of
+  /// Hankel columns, so it suits long records. It needs a diagonal P, which every controller has.
   rows,
 };
 
-/// Where to compute.
+/// The processor that does the computation, which is called the back end.
 enum class BackendKind {
-  /// A short probe of the work is timed on both processors. CUDA is used if a GPU gives the CPU's
-  /// answers sooner, and otherwise the CPU. A study tells its choice in a warning, and a single
-  /// call
-  /// prints it if SolverSettings::verbose is set. A GPU whose answers differ is always reported.
+  /// The library times a short sample of the work on both processors. It uses CUDA if a GPU gives
+  /// the CPU's answers sooner, and otherwise the CPU. A study reports the choice in a warning.
+  /// Controller::solve(), simulate() and solve_qp() print it only if SolverSettings::verbose is
+  /// set. A GPU whose answers differ from the CPU's is always reported.
   automatic,
-  /// A result is the same, bit for bit, whatever the batch around it and the number of threads.
+  /// The CPU. A result is the same, bit for bit, whatever the rest of the batch and the number of
+  /// threads.
   cpu,
-  /// Results agree with the CPU's within the tolerances, and their rounding depends on the batch.
-  /// The CUDA libraries are loaded on first
-  /// use; if one of them, the driver or a GPU is missing, BackendError names it.
+  /// An NVIDIA GPU. Results agree with the CPU's within the tolerances, but their rounding depends
+  /// on the batch. The CUDA libraries are loaded on first use. If a library, the driver or the GPU
+  /// is missing, BackendError names it.
   cuda,
 };
 
-/// How closely the steps of a closed loop are solved. docs/fast.md has the method and its errors.
+/// How accurately the steps of a closed loop are solved. docs/fast.md describes the fast method and
+/// its errors.
 enum class Accuracy {
-  /// To the tolerances.
+  /// Every step is solved to the tolerances.
   exact,
-  /// By Path::splitting, where Path::condensed does not serve. Under noise that is many times
-  /// faster, above all for a batch of loops, and gives nearly the same statistics. Inputs still
-  /// keep their bounds and rate limits. A step that does not settle is solved exactly.
+  /// Steps take Path::splitting where Path::condensed does not apply. Under noise this is much
+  /// faster, especially for a batch of loops, and gives nearly the same statistics. The inputs
+  /// still keep their bounds and rate limits. A step on which the splitting does not settle is
+  /// solved exactly.
   fast,
 };
 
-/// The defaults suit most problems. A value out of range throws InputError, with the member's name.
+/// The settings of the solver, whose defaults suit most problems. A value that is out of range
+/// causes an InputError that names the member.
 struct SolverSettings {
-  /// Each residual must be at most eps_abs + eps_rel × the size of its terms, in your own units.
-  /// Both are finite and at least 0, and one is above 0. Convergence is fast at the end, so
-  /// loosening them saves only a few iterations.
+  /// The absolute tolerance. Each residual must be at most eps_abs + eps_rel × the size of its
+  /// terms, in your own units. Both tolerances must be finite and at least 0, and one must be above
+  /// 0. Convergence is fast at the end, so looser tolerances save only a few iterations.
   double eps_abs = 1e-8;
+  /// The relative tolerance; see `eps_abs`.
   double eps_rel = 1e-8;
 
-  /// The most interior-point iterations of one solve, restarts included. A cold solve of a
-  /// controller's program takes 10 to 20. Below 100, or with a time_limit, ℓ1 programs forgo a
-  /// faster start that can fail.
+  /// The largest number of interior-point iterations in one solve, including restarts. A cold solve
+  /// of a controller's program takes 10 to 20. If this limit is below 100, or there is a
+  /// time_limit, ℓ1 programs skip a faster starting point that can fail.
   int max_iterations = 200;
 
-  /// The most seconds for each instance on the CPU, and for the instances in flight together on a
-  /// GPU. It is checked once in each iteration or pivot, so a solve may overrun by one of those.
-  /// A limit that binds makes results depend on the machine's speed.
+  /// The time limit in seconds. It applies to each instance on the CPU, and to all the instances
+  /// that a GPU solves together. It is checked once in each iteration or pivot, so a solve may
+  /// overrun by that much. If the limit is reached, the results depend on the machine's speed.
   double time_limit = kInfinity;
 
-  /// See KktForm. Asking for `rows` with a dense P throws InputError.
+  /// The form of the Newton system. Asking for KktForm::rows with a dense P throws InputError.
   KktForm kkt_form = KktForm::automatic;
 
-  /// In a closed loop, start from the last optimum on the same slice of the data. A start that
-  /// makes no headway is dropped for a cold one. Without it, only the interior-point path is used.
+  /// Whether a step of a closed loop starts from the last optimum for the same region and trend. A
+  /// warm start that makes no progress is replaced by a cold start. If this is false, only the
+  /// interior-point path is used.
   bool warm_start = true;
 
-  /// From a warm start, leave out the columns that are far from entering the optimum. They are
-  /// priced at every iteration, so the answer is still that of the whole problem.
+  /// Whether a warm-started solve leaves out the columns that are far from entering the optimum.
+  /// Their optimality conditions are checked at every iteration, so the result still solves the
+  /// whole problem.
   bool screening = true;
 
-  /// Try Path::condensed first, and in a closed loop on the CPU Path::active_set.
+  /// Whether to try the two active-set paths before the interior-point method. Path::condensed runs
+  /// on both the CPU and a GPU. Path::active_set runs only in closed loops on the CPU.
   bool active_set = true;
 
-  /// Print to standard error the path that gave each solve's first instance, and the iterations of
-  /// the first instance that reaches the interior-point method. It changes no result and no path.
+  /// Whether to print details to standard error. They are the path of each solve's first instance,
+  /// the iterations of the first instance that reaches the interior-point method, and the choice of
+  /// BackendKind::automatic. Printing changes no result and no path.
   bool verbose = false;
 
-  /// See BackendKind. A single loop is faster on the CPU.
+  /// The processor to use. A single closed loop is faster on the CPU.
   BackendKind backend = BackendKind::cpu;
 
-  /// The CPU threads that share the instances of a batch; 0 takes one for each core that the
-  /// process may use. One instance always runs on one thread.
+  /// The number of CPU threads that share the instances of a batch. With 0 there is one thread for
+  /// each core that the process may use. Each instance runs on a single thread.
   int threads = 0;
 
-  /// See Accuracy. It concerns Controller::step(), simulate() and studies. Single solves have no
-  /// earlier step to start from, and are always exact. With `fast`, time_limit bounds the whole of
-  /// a step, which then returns the best plan that it has.
+  /// The accuracy of Controller::step(), simulate() and studies. Single solves have no earlier step
+  /// to start from, and are always exact. With Accuracy::fast, time_limit applies to the whole
+  /// step, which then returns its best plan so far.
   Accuracy accuracy = Accuracy::exact;
 
-  /// On a GPU, factorise the Newton systems of Norm::l1 programs in single precision, and refine
-  /// their solutions in double. An instance returns to double factors if refinement stalls, so the
-  /// tolerances hold either way. It suits cards with little double precision, and `deepcgs bench`
-  /// times both. The CPU ignores it.
+  /// Whether a GPU factorises the Newton systems of Norm::l1 programs in single precision, and
+  /// refines their solutions in double precision. An instance returns to double-precision factors
+  /// if the refinement stalls, so the tolerances hold either way. This suits GPUs that are slow in
+  /// double precision, and `deepcgs bench` times both choices. The CPU ignores this setting.
   bool single_factors = false;
 };
 

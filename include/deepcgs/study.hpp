@@ -19,124 +19,143 @@ namespace deepcgs {
 
 class Controller;
 
-/// Reported about ten times a second, and once at the end.
+/// The progress of a study, which is reported about ten times a second and once at the end.
 struct StudyProgress {
-  /// The runs of the study, and those that are on disk, resumed ones included.
+  /// The number of runs in the study.
   std::int64_t runs = 0;
+  /// The number of runs that are on disk, including resumed ones.
   std::int64_t finished = 0;
-  /// From 0 to 1, of this call's work. Runs under way count by the share of them that is done.
+  /// The fraction of this call's work that is done, from 0 to 1. It includes the finished part of
+  /// the runs in progress.
   double fraction = 0;
-  /// Negative until it can be estimated.
+  /// The estimated time to the end, in seconds. It is negative until there is an estimate.
   double seconds_remaining = -1;
 };
 
-/// What the flags of `deepcgs run` set.
+/// The options for running a study. Most correspond to flags of `deepcgs run`.
 struct StudyOptions {
-  /// Where the results go: a new or empty folder, unless `resume` is set. Results are never
-  /// overwritten.
+  /// The folder for the results, which must be new or empty unless `resume` is set. Results are
+  /// never overwritten.
   std::filesystem::path out{};
-  /// Changes to the file, each as "dotted.key=value", with a TOML value or a bare word. They are
-  /// applied in order, and stored with the results.
+  /// Changes to the study file, each written as "dotted.key=value" with a TOML value or a bare
+  /// word. They are applied in order, and stored with the results.
   std::vector<std::string> overrides{};
-  /// Where to compute. The CPU threads share the runs; 0 takes one for each core. When a study
-  /// is resumed or replayed, `automatic` keeps the back end that it ran on.
+  /// The processor to use. When a study is resumed or replayed, `automatic` keeps the back end on
+  /// which the study first ran.
   BackendKind backend = BackendKind::automatic;
+  /// The number of CPU threads that share the runs. With 0 there is one for each core.
   int threads = 0;
-  /// Compute only the runs that `out` lacks. The study, and the files that it reads, must mean what
-  /// they did. The folder may come from an earlier release, and then gains any new columns.
+  /// Whether to compute only the runs that `out` lacks. The study and the files that it reads must
+  /// be equivalent to those of the first call. The folder may come from an earlier release, and
+  /// then gains any new columns.
   bool resume = false;
-  /// Compute this run alone, and keep its trajectory. Runs count from 0. If the study file lies in
-  /// a result folder, a warning tells of any difference from the run that is stored there.
+  /// The number of a single run to compute, with its trajectory. Runs are numbered from 0. If the
+  /// study file lies in a result folder, a warning reports any difference from the run that is
+  /// stored there.
   std::optional<std::int64_t> replay{};
-  /// Plants of your own, by the name that plant.model gives them. Several threads may step one at
-  /// the same time, each with arrays of its own.
+  /// Plants of your own, by the name that plant.model gives them. Several threads may step the same
+  /// plant at once, each with its own arrays.
   std::map<std::string, Plant> plants{};
-  /// Both are optional, and are called on the caller's thread. If one throws, the study stops with
-  /// that exception, and can be resumed. Each warning comes once.
+  /// An optional function that receives the progress, on the caller's thread. If it throws, the
+  /// study stops with that exception, and can be resumed.
   std::function<void(const StudyProgress&)> on_progress{};
+  /// An optional function that receives each warning once, on the caller's thread. If it throws,
+  /// the study stops with that exception, and can be resumed.
   std::function<void(const std::string&)> on_warning{};
-  /// Optional: the controller to test, in place of the study's `controller.file`. It is saved with
-  /// the results, and must not change during the call.
+  /// An optional controller to test in place of the study's `controller.file`. It is saved with the
+  /// results, and must not change during the call.
   const Controller* controller = nullptr;
   /// Control laws of your own, by the name that controller.method gives them. They run on the CPU.
   std::map<std::string, LawMaker> laws{};
-  /// Optional, for run_study(): an earlier result folder. Its runs that mean the same as runs of
-  /// this study are copied, and not computed. A change to a plant's or a law's function goes
-  /// unseen.
+  /// An optional earlier result folder, for run_study(). Runs in it that are equivalent to runs of
+  /// this study are copied instead of computed. A change to the function of a plant or a law is not
+  /// detected.
   std::filesystem::path reuse{};
 };
 
-/// The figures themselves are in the files.
+/// The counts and the file paths of a finished study. The metrics are in the files.
 struct StudyResult {
-  /// The rows of the summary.
+  /// The number of runs, each of which is a row of the summary.
   std::int64_t runs = 0;
-  /// Those whose status is not "ok". A run that fails does not stop the study.
+  /// The number of runs whose status is not "ok". A run that fails does not stop the study.
   std::int64_t failed = 0;
-  /// Those computed by this call; the rest were resumed or reused.
+  /// The number of runs that this call computed. The others were resumed or reused.
   std::int64_t computed = 0;
-  /// The paths of summary.csv and report.html.
+  /// The path of summary.csv.
   std::filesystem::path summary;
+  /// The path of report.html.
   std::filesystem::path report;
 };
 
-/// Runs a study file, and returns when its report is written. Each run reaches the disk as it
-/// finishes, so nothing that was done is lost if the process dies.
+/// Runs the study in a TOML file, and returns when its report is written. Each run is written to
+/// disk as it finishes, so finished runs survive if the process dies.
 ///
-/// Throws InputError before it writes anything, BackendError, or std::system_error for a full disk.
+/// Throws InputError for bad input, before anything is written. Throws BackendError if the back end
+/// fails, and std::system_error if the disk is full.
 StudyResult run_study(const std::filesystem::path& file, const StudyOptions& options);
 
-/// Extrapolated from the first steps of a few runs on the CPU, so it is rough where the cost of a
-/// step changes along a run or across a sweep.
+/// The estimated cost of a study. It is extrapolated from the first steps of a few runs on the CPU,
+/// so it is rough if the cost of a step changes along a run or across a sweep.
 struct StudyEstimate {
+  /// The number of runs in the study.
   std::int64_t runs = 0;
-  /// The threads that would share them, and the wall-clock time on that many.
+  /// The number of threads that would share the runs.
   int threads = 0;
+  /// The wall-clock time on that many threads, in seconds.
   double seconds = 0;
-  /// At the peak, with what the process holds already.
+  /// The peak memory in bytes, including what the process already holds.
   double memory_bytes = 0;
-  /// Of the result folder, at its largest.
+  /// The largest size of the result folder, in bytes.
   double disk_bytes = 0;
 };
 
-/// Checks a study and estimates its cost. It writes nothing, and
-/// ignores StudyOptions::out.
+/// Checks a study and estimates its cost. The call writes nothing, and ignores StudyOptions::out.
 StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptions& options);
 
-/// Scores are means of the study's `tune.objective`, and infinite where every run failed.
+/// The result of tune(). Each score is a mean of the study's `tune.objective`, and is infinite if
+/// every run failed.
 struct TuneResult {
-  /// The best value of each tuned key. It lacks one that stays as it was and is no single number.
+  /// The best value of each tuned key. A key is left out if it keeps its original value and that
+  /// value is not a single number.
   std::map<std::string, double> best{};
+  /// The number of settings that the search tried.
   int tries = 0;
-  /// False if no setting kept the limits. The best is then the one that came nearest.
+  /// Whether the best setting keeps the limits of the search. If no setting kept them, the best is
+  /// the one that came nearest.
   bool within_limits = false;
-  /// Of the best setting and of the study's own, on the draws of the search.
+  /// The score of the best setting, on the random draws of the search.
   double score = 0;
+  /// The score of the study's original setting, on the random draws of the search.
   double start_score = 0;
-  /// The same on fresh draws, which is what to expect of them.
+  /// The score of the best setting on fresh draws, which is the score to expect from it.
   double fresh_score = 0;
+  /// The score of the study's original setting on fresh draws.
   double fresh_start_score = 0;
-  /// The paths of best.toml and report.html.
+  /// The path of best.toml, which is the study with the best setting.
   std::filesystem::path best_study{};
+  /// The path of report.html.
   std::filesystem::path report{};
 };
 
-/// Searches the ranges of the study's [tune] table; see docs/guides/tune.md. It resumes and throws as
-/// run_study() does, but takes no `replay`.
+/// Searches the ranges in the study's [tune] table for the best setting; see docs/guides/tune.md.
+/// It resumes and throws in the same way as run_study(), but does not accept `replay`.
 TuneResult tune(const std::filesystem::path& file, const StudyOptions& options);
 
-/// The figures themselves are in verdict.json.
+/// The result of verify(). The detailed figures are in verdict.json.
 struct VerifyResult {
   /// Whether every requirement is met.
   bool passed = false;
-  /// The closed loops that the analyses took, resumed ones included.
+  /// The number of closed loops that the analyses took, including resumed ones.
   std::int64_t runs = 0;
-  /// The paths of verdict.json and report.html.
+  /// The path of verdict.json.
   std::filesystem::path verdict{};
+  /// The path of report.html.
   std::filesystem::path report{};
 };
 
-/// Finds how often the study's requirements fail, why, and at worst; see docs/verify.md. It resumes
-/// and throws as run_study() does. It takes no `replay`: run_study() replays its loops.
+/// Finds how often the study's requirements fail, what causes the failures, and the worst case; see
+/// docs/verify.md. It resumes and throws in the same way as run_study(). It does not accept
+/// `replay`, so use run_study() to replay one of its loops.
 VerifyResult verify(const std::filesystem::path& file, const StudyOptions& options);
 
 /// Rebuilds report.html in a result folder, finished or not, and returns its path. Throws
