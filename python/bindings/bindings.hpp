@@ -37,14 +37,14 @@ void read(nb::handle fields, const char* key, T& target) {
     target = get<T>(fields, key);
 }
 
-/// Runs the work while other Python threads go on.
+/// Runs the work with the GIL released, so that other Python threads can continue.
 template <class Work>
 auto without_gil(const Work& work) {
   const nb::gil_scoped_release released;
   return work();
 }
 
-/// Python threads may share a controller, so they take turns.
+/// A controller with a lock, because several Python threads may share it.
 struct SharedController {
   Controller controller;
   std::recursive_mutex mutex{};
@@ -58,14 +58,15 @@ struct SharedController {
   }
 };
 
-/// Sets those of the options that the dictionary holds.
+/// Sets each option for which the dictionary has a value.
 void read(nb::handle fields, const detail::Options& options);
 nb::dict as_dict(const detail::Options& options);
 
-/// Takes a list of records, and the shift to apply to their outputs.
+/// Converts a tuple that holds a list of records and the shift to apply to their outputs.
 std::vector<Record> records_of(const nb::tuple& data);
 nb::tuple as_tuple(const Record& record);
-/// A built-in plant's name, or the fields of a Python one, which must outlive the result.
+/// Builds a plant from a built-in plant's name, or from the fields of a Python plant. The fields
+/// must outlive the result.
 Plant plant_of(nb::handle fields);
 
 void bind_options(nb::module_& module);

@@ -10,13 +10,12 @@
 
 namespace deepcgs::python {
 
-/// It is looked up once, and kept for the life of the interpreter.
+/// Returns an attribute of NumPy, which is kept for the life of the interpreter.
 inline nb::handle from_numpy(const char* name) {
   return nb::object(nb::module_::import_("numpy").attr(name)).release();
 }
 
-/// The memory of a plain NumPy array in C's order. It must be destroyed under the interpreter's
-/// lock.
+/// The memory of a plain NumPy array in C order. The GIL must be held when the buffer is destroyed.
 class ArrayBuffer {
  public:
   /// Any other object, a masked array included, gives an invalid buffer.
@@ -32,7 +31,7 @@ class ArrayBuffer {
     if (valid_) PyBuffer_Release(&view_);
   }
 
-  /// Whether it holds doubles along that many axes, or along one more.
+  /// Whether the buffer holds doubles, and has `axes` axes or one more.
   bool holds_doubles(int axes) const {
     // An array from a file may name the machine's byte order.
     const std::string_view format = valid_ ? view_.format : "";
@@ -42,7 +41,8 @@ class ArrayBuffer {
            (view_.ndim == axes || view_.ndim == axes + 1);
   }
   int axes() const { return view_.ndim; }
-  /// Of the axis that many places before the last, or 1 if there is none.
+  /// Returns the length of the axis `from_last` places before the last, or 1 if there is no such
+  /// axis.
   Eigen::Index length(int from_last) const {
     return from_last < view_.ndim ? view_.shape[view_.ndim - 1 - from_last] : 1;
   }

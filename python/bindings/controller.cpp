@@ -117,7 +117,7 @@ void construct(SharedController* place, const nb::tuple& data, const nb::dict& o
   new (place) SharedController{without_gil([&] { return Controller(records, options, schedule); })};
 }
 
-/// What a result keeps for its gradient.
+/// The solved plans that a Python result keeps for its gradient and its multipliers.
 struct SolvedPlans {
   std::vector<Plan> plans;
 };
@@ -228,7 +228,7 @@ nb::tuple step(SharedController& shared, const Eigen::VectorXd& u, const Eigen::
     return controller.step(u, y, reference, signals, forecast.value_or(Eigen::MatrixXd()),
                            column_weights.value_or(Eigen::VectorXd()));
   });
-  // One array is far cheaper to hand over than seven; Step takes it apart.
+  // One array is much cheaper to pass to Python than seven. The class Step splits it.
   Eigen::VectorXd report(5 * y.size() + 2 * u.size());
   report << s.rejected.cast<double>(), s.frozen.cast<double>(), s.load, s.error, s.target_y,
       s.target_u, s.rejected_inputs.cast<double>();

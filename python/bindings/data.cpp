@@ -36,7 +36,8 @@ nb::tuple read_file(const std::filesystem::path& path, const nb::dict& fields) {
   return as_row(without_gil([&] { return read_log(path, options); }));
 }
 
-/// A DataFrame comes as its rows with tabs between the cells, so that it is read by the same rules.
+/// Reads a DataFrame that arrives as tab-separated text, so that the rules for files apply to it
+/// too.
 nb::tuple read_frame(const std::vector<std::string>& names, std::string rows,
                      const nb::dict& fields) {
   const LogOptions options = options_of(fields);

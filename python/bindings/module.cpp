@@ -7,7 +7,8 @@ namespace deepcgs::python {
 namespace {
 
 std::atomic<unsigned long> main_thread{0};
-/// Called as signals are checked, to show that a long call goes on. Its owner clears it in time.
+/// The function that check_signals() calls to show the progress of a long call. The handle is
+/// borrowed, so its owner must clear it before releasing the function.
 nb::handle ticker;
 
 /// Python handles signals on its main thread alone.

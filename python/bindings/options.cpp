@@ -70,8 +70,8 @@ std::string annotation_of(const Option& option) {
       option.place);
 }
 
-/// A row (name, group, annotation, default, meaning) for each option. A required one has no
-/// default.
+/// Returns a row (name, group, annotation, default, meaning) for each option. The default of a
+/// required option is None.
 nb::list describe() {
   ControllerOptions usual;
   Schedule schedule;

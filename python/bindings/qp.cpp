@@ -1,5 +1,6 @@
-// The solves take the user's own arguments, and answer None unless those are regular and the work
-// is brief. The package then gives them their regular form, and calls again with `checked`.
+// The solve functions first receive the user's arguments unchanged. They return None unless the
+// arrays already have the expected layout and the work is brief. The package then converts the
+// arguments, and calls again with `checked` set.
 
 #include <nanobind/stl/string_view.h>
 
@@ -12,7 +13,8 @@ namespace {
 using detail::QpEngine;
 using Eigen::Index;
 
-/// Even if the interior-point method takes over, such work ends before its progress would be shown.
+/// Work that is estimated to take less than this needs no progress display, even if the
+/// interior-point method takes over.
 constexpr double kBriefSeconds = 0.02;
 
 struct QpSettings {
@@ -20,7 +22,7 @@ struct QpSettings {
   QpMethod method = QpMethod::automatic;
 };
 
-/// A P or an A, which may be None.
+/// The argument P or A, which may be None.
 class Matrices : public ArrayBuffer {
  public:
   explicit Matrices(nb::handle object) : ArrayBuffer(object), given_(!object.is_none()) {
@@ -37,7 +39,7 @@ class Matrices : public ArrayBuffer {
   std::optional<MatrixStack> stack_;
 };
 
-/// A q, an l or a u. None or a number stands for `size` equal entries.
+/// The argument q, l or u. None or a number stands for `size` equal entries.
 class Vectors : public ArrayBuffer {
  public:
   Vectors(nb::handle object, Index size, std::optional<double> absent)
@@ -67,7 +69,7 @@ struct SolvedQps {
 
   int count() const { return native->answers->count; }
 
-  /// With the batch axis before these, if there is one.
+  /// Returns a new array with these lengths, preceded by the batch axis if there is one.
   template <class T = double, class... Lengths>
   NewArray<T> new_array(Lengths... lengths) const {
     return NewArray<T>(batched ? nb::make_tuple(count(), lengths...) : nb::make_tuple(lengths...));
@@ -87,7 +89,7 @@ struct SolvedQps {
     return all.array;
   }
 
-  /// The names of an enumeration's values.
+  /// Returns the name of an enumeration's value for each instance.
   template <class Value>
   nb::object names(const Value& value) const {
     if (!batched) return nb::cast(to_string(value(0)));
@@ -141,7 +143,8 @@ struct QpVectors {
         u(upper, own.rows, kInfinity),
         shape(own) {}
 
-  /// `own` counts the instances of the matrices.
+  /// Whether the vectors have the expected layout and the solve is brief. `own` is the number of
+  /// instances that P and A have.
   bool are_regular_and_brief(Index own) const {
     const Index count = std::max({own, q.length(1), l.length(1), u.length(1)});
     return q.is_regular(count) && l.is_regular(count) && u.is_regular(count) &&
@@ -178,7 +181,8 @@ std::optional<SolvedQps> solve_once(nb::handle curvature, nb::handle q, nb::hand
                    p.is_batched() || a.is_batched() || v.are_batched()};
 }
 
-/// The package has given the matrices their regular form.
+/// The native part of QpSolver. The package has already converted the matrices to the expected
+/// layout.
 class KeptSolver {
  public:
   KeptSolver(nb::handle curvature, nb::handle rows, const QpSettings& settings) {
@@ -215,7 +219,7 @@ class KeptSolver {
   }
 
   std::optional<QpEngine> engine_;
-  /// The lengths of their batch axes, or zero for none.
+  /// The lengths of the batch axes of P and A, or zero for a matrix without one.
   Index p_count_ = 0;
   Index a_count_ = 0;
 };

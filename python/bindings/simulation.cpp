@@ -8,7 +8,8 @@ namespace {
 
 using Rows = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
-/// A dictionary that lives as long as the batch, for a simulator's clock and instances.
+/// Returns a dictionary that lives as long as the batch, in which a simulator keeps its clock and
+/// its instances.
 nb::handle state_of(const PlantBatch& batch) {
   std::shared_ptr<void>& own = *batch.own_state;
   if (!own) {
@@ -41,7 +42,8 @@ void step_in_python(nb::handle step, const PlantBatch& batch) {
   copy("y", batch.outputs, batch.y);
 }
 
-/// From a row for each loop, which holds the settings of each channel in turn.
+/// Builds the sensors or actuators from a row for each loop, which holds the settings of each
+/// channel in turn.
 template <class Instrument>
 std::vector<std::vector<Instrument>> instruments_in(const nb::dict& fields, const char* key) {
   const auto rows = get<Eigen::MatrixXd>(fields, key);
@@ -62,7 +64,7 @@ nb::dict instrument_defaults() {
   return defaults;
 }
 
-/// The dictionary must outlive it.
+/// Builds a scenario from a dictionary, which must outlive the result.
 Scenario scenario_of(const nb::dict& fields) {
   Scenario scenario;
   read(fields, "steps", scenario.steps);
@@ -83,7 +85,7 @@ Scenario scenario_of(const nb::dict& fields) {
   read(fields, "first_loop", scenario.first_loop);
   scenario.sensors = instruments_in<Sensor>(fields, "sensors");
   scenario.actuators = instruments_in<Actuator>(fields, "actuators");
-  // The interpreter's lock is dear beside a small step.
+  // Taking the GIL costs more than a small step, so progress is not reported at every step.
   scenario.on_progress = [&fields,
                           next = std::chrono::steady_clock::now()](double fraction) mutable {
     if (std::chrono::steady_clock::now() < next) return;
@@ -98,8 +100,8 @@ Scenario scenario_of(const nb::dict& fields) {
   return scenario;
 }
 
-/// Copies each part into the caller's arrays, which are by loop, step and channel, and notes each
-/// loop's steps. The arrays must outlive it.
+/// Returns a sink that copies the trajectories into the caller's arrays, and records each loop's
+/// number of steps. The arrays are indexed by loop, step and channel, and must outlive the sink.
 detail::PartSink sink_of(const nb::dict& arrays) {
   using Stack = nb::ndarray<double, nb::ndim<3>, nb::c_contig>;
   using Counts = nb::ndarray<std::int32_t, nb::c_contig>;
@@ -170,7 +172,8 @@ void compile(Plant* place, const nb::dict& fields) {
   new (place) Plant(detail::equation_plant(equations, get<bool>(fields, "outputs_first")));
 }
 
-/// `state` must be that of batches with as many rows.
+/// Advances a batch of plants by one sample. Every call with the same `state` must have the same
+/// number of rows.
 nb::tuple step_natively(const Plant& plant, Rows x, const Rows& u, const Rows& parameters, int step,
                         double seconds, PlantState& state) {
   if (u.rows() != x.rows() || parameters.rows() != x.rows())

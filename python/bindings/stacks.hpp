@@ -21,7 +21,7 @@ inline std::vector<Eigen::MatrixXd> unstacked(nb::handle fields, const char* key
   return matrices;
 }
 
-/// Of what `part` gives for each item, of which there is at least one.
+/// Stacks the matrix that `part` returns for each item. There must be at least one item.
 template <class Item, class Part>
 nb::object stacked(const std::vector<Item>& items, const Part& part) {
   const Eigen::MatrixXd first = std::invoke(part, items.front());

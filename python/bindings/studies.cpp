@@ -9,7 +9,7 @@
 namespace deepcgs::python {
 namespace {
 
-/// Threads that do not hold the interpreter's lock may copy it and drop it.
+/// Returns a pointer to the object that threads can copy and destroy without holding the GIL.
 std::shared_ptr<PyObject> shared(nb::object object) {
   return {object.release().ptr(), [](PyObject* own) {
             const nb::gil_scoped_acquire held;
@@ -17,7 +17,7 @@ std::shared_ptr<PyObject> shared(nb::object object) {
           }};
 }
 
-/// MPI's calls, through a communicator of mpi4py.
+/// Implements the cluster's MPI calls through a communicator of mpi4py.
 class PythonCluster final : public detail::MpiCluster {
  public:
   PythonCluster(nb::handle world, int local_rank, int local_size)
@@ -54,14 +54,15 @@ class PythonCluster final : public detail::MpiCluster {
   nb::object status_ = nb::module_::import_("mpi4py.MPI").attr("Status")();
 };
 
-/// Also stops a dictionary that holds itself.
+/// The deepest nesting that a study may have. The limit also stops the recursion on a dictionary
+/// that contains itself.
 constexpr int kDeepestKey = 32;
 
 detail::Value study_value(nb::handle given, const std::string& subject, const char* where);
 
 detail::Value bare_value(nb::handle given, const std::string& subject, const char* where) {
   using detail::Value;
-  // A Constraint is the table of its fields.
+  // A Constraint becomes a table of its fields.
   if (nb::hasattr(given, "_given")) return study_value(given.attr("_given")(), subject, where);
   if (nb::hasattr(given, "tolist")) return study_value(given.attr("tolist")(), subject, where);
   if (nb::hasattr(given, "__fspath__"))
@@ -96,8 +97,8 @@ detail::Value study_value(nb::handle given, const std::string& subject, const ch
 
 using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
-/// The maker is borrowed, since options are copied on threads that do not hold the interpreter's
-/// lock.
+/// `maker` is a borrowed handle, because the options are copied on threads that do not hold the
+/// GIL.
 LawStep start_law(nb::handle maker, const LawSetup& setup) {
   const nb::gil_scoped_acquire held;
   nb::list records;
@@ -131,7 +132,7 @@ LawStep start_law(nb::handle maker, const LawSetup& setup) {
   };
 }
 
-/// The dictionary must outlive them.
+/// Builds the options of a study from a dictionary, which must outlive the result.
 StudyOptions study_options(const nb::dict& fields) {
   StudyOptions options;
   read(fields, "out", options.out);
@@ -169,8 +170,8 @@ StudyOptions study_options(const nb::dict& fields) {
 template <class Work>
 auto with_study(nb::handle study, const nb::dict& fields, const Work& work) {
   const StudyOptions options = study_options(fields);
-  // Having no GPU is no cause for a warning, unless one was asked for. Nor is a hint, which must
-  // not stop a program that turns warnings into errors.
+  // A missing GPU causes no warning unless the user asked for one. Hints are not warnings either,
+  // because they must not stop a program that turns warnings into errors.
   const detail::Launch launch{nb::cast<PythonCluster*>(fields["cluster"]), false,
                               [&](const std::string& text) {
                                 const nb::gil_scoped_acquire held;
@@ -216,7 +217,7 @@ int run_command(const std::vector<std::string>& arguments, PythonCluster* cluste
   return status;
 }
 
-/// The package keeps the plants that it returns.
+/// Opens an FMU through the Python package, which keeps the plant's fields alive.
 Plant open_fmu(const std::filesystem::path& file) {
   const nb::gil_scoped_acquire held;
   const nb::object found = nb::module_::import_("deepcgs._plant").attr("fmu_for_study")(file);

@@ -22,7 +22,7 @@ using detail::Ceiling;
 constexpr int kUsualSteps = 20;
 constexpr std::size_t kLeastColumnWidth = 7;
 
-/// Keeps the record, and shows and saves each row as it ends.
+/// Holds the benchmark's JSON record, and prints and saves each row as soon as it is measured.
 class Recorder {
  public:
   Recorder(const BenchArguments& arguments, const detail::BenchRig& rig) : arguments_(&arguments) {
@@ -76,7 +76,7 @@ class Recorder {
   }
 
  private:
-  /// A file's name need not be UTF-8.
+  /// Returns the record as JSON. Invalid UTF-8, which a file name may contain, is replaced.
   std::string text() const {
     return record_.dump(2, ' ', false, BenchJson::error_handler_t::replace);
   }
@@ -116,7 +116,7 @@ class Recorder {
   std::vector<std::size_t> widths_;
 };
 
-/// Each list ends with a batch that fills the processor.
+/// Returns the default batch sizes. The last one is large enough to keep the whole processor busy.
 std::vector<int> usual_batches(const detail::BenchRig& rig, const std::string& kind) {
   if (!rig.on_gpu()) {
     if (kind.empty()) return {1, std::max(4, 2 * rig.threads)};
@@ -171,7 +171,8 @@ void time_small_qps(const BenchArguments& arguments, const detail::BenchRig& rig
   }
 }
 
-/// The overrides of each row of the user's study. Throws InputError if the study is at fault.
+/// Returns the overrides for each timed case of the user's study. Throws InputError if the study is
+/// invalid.
 std::vector<std::vector<std::string>> study_cases(const BenchArguments& arguments) {
   std::vector<std::string> common = arguments.overrides;
   for (const std::string& assignment : common) {
@@ -191,7 +192,8 @@ std::vector<std::vector<std::string>> study_cases(const BenchArguments& argument
   return cases;
 }
 
-/// What must be alike for a ratio of rates to be one of the code alone.
+/// Returns the conditions that two records must share for the ratio of their rates to reflect only
+/// a change in the code.
 BenchJson conditions_of(const BenchJson& record) {
   BenchJson conditions = BenchJson::object();
   for (const char* key : {"backend", "hardware", "threads"}) {

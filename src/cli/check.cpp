@@ -28,8 +28,8 @@ std::string verdict(const DataCheck& found) {
           : "";
   if ((found.fit_percent.array() < kPoorFit).any()) {
     return "The inputs are persistently exciting, but the prediction is poor. Excite the plant "
-           "more strongly, "
-           "try a longer t_ini or a shorter horizon, or split a nonlinear range into regions." +
+           "more strongly, try a longer t_ini or a shorter horizon, or split a nonlinear range "
+           "into regions." +
            weak;
   }
   if (!found.doubts.empty())

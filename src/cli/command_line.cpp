@@ -15,7 +15,7 @@ struct Interrupted {};
 
 std::atomic<bool> interrupted{false};
 
-/// The first signal asks for a tidy stop, and a second one ends the process at once.
+/// Makes the first SIGINT or SIGTERM stop the study cleanly. A second one ends the process at once.
 void catch_signals() {
   interrupted = false;
   struct sigaction action {};
@@ -37,12 +37,13 @@ void add_backend(CLI::App& command, BackendKind& backend) {
                       : name == "cuda" ? BackendKind::cuda
                                        : BackendKind::automatic;
           },
-          "Where to compute (default: auto)")
+          "The processor to use (default: auto)")
       ->check(CLI::IsMember({"auto", "cpu", "cuda"}));
 }
 
 void add_threads(CLI::App& command, int& threads) {
-  command.add_option("--threads", threads, "CPU threads (default: one for each core)")
+  command
+      .add_option("--threads", threads, "The number of CPU threads (default: one for each core)")
       ->check(CLI::Range(1, 4096));
 }
 
@@ -52,25 +53,28 @@ CLI::App* add_study(CLI::App& command, RunArguments& arguments) {
   command.add_option_function<std::string>(
       "--out", [&](const std::string& folder) { options.out = folder; },
       "A new or empty folder for the results");
-  command.add_option("--set", options.overrides, "KEY=VALUE, to override a key of the study")
+  command
+      .add_option("--set", options.overrides,
+                  "Override a key of the study, as KEY=VALUE; may be repeated")
       ->allow_extra_args(false);
   add_backend(command, options.backend);
   add_threads(command, options.threads);
-  command.add_flag("--resume", options.resume, "Complete the study in the folder");
+  command.add_flag("--resume", options.resume, "Continue an unfinished study in the --out folder");
   return &command;
 }
 
 CLI::App* add_run(CLI::App& app, RunArguments& arguments) {
-  CLI::App& command =
-      *add_study(*app.add_subcommand("run", "Run the closed loops of a study"), arguments);
+  CLI::App& command = *add_study(
+      *app.add_subcommand("run", "Run the closed loops of a study, and write a report"), arguments);
   command.add_option_function<std::int64_t>(
       "--replay", [&](std::int64_t run) { arguments.options.replay = run; },
-      "Compute only this run, with its trajectory");
+      "Compute only the run with this number, and keep its trajectory");
   command.add_option_function<std::string>(
       "--reuse", [&](const std::string& folder) { arguments.options.reuse = folder; },
-      "An earlier result folder, whose runs need not be computed again");
-  command.add_flag("--dry-run", arguments.dry_run,
-                   "Check the study, and estimate its time and memory");
+      "An earlier result folder from which matching runs are copied");
+  command.add_flag(
+      "--dry-run", arguments.dry_run,
+      "Check the study and estimate its time, memory and disk space, without running it");
   return &command;
 }
 
@@ -81,18 +85,22 @@ CLI::Option* add_list(CLI::App& command, const char* flag, std::vector<T>& value
 }
 
 void add_log(CLI::App& command, std::string& file, LogOptions& columns) {
-  command.add_option("log", file, "A text table, a workbook or a MATLAB file")->required();
-  add_list(command, "--inputs", columns.inputs, "Column names, or numbers from 1")->required();
-  add_list(command, "--outputs", columns.outputs, "Column names, or numbers from 1")->required();
+  command.add_option("log", file, "The log, as a text table, a workbook or a MATLAB file")
+      ->required();
+  add_list(command, "--inputs", columns.inputs, "The input columns, by name or by number from 1")
+      ->required();
+  add_list(command, "--outputs", columns.outputs, "The output columns, by name or by number from 1")
+      ->required();
   command
       .add_option("--output-shift", columns.output_shift,
-                  "1 if a row holds u(k) with y(k); 0 if it holds u(k) with y(k+1)")
+                  "Give 1 if a row pairs u(k) with y(k), or 0 (the default) for u(k) with y(k+1)")
       ->check(CLI::Range(0, 1));
-  command.add_option("--time", columns.time, "The time column, or DATE,TIME, to reveal gaps");
+  command.add_option("--time", columns.time,
+                     "The time column, or two columns as DATE,TIME, which reveal gaps in the log");
   command
       .add_option_function<std::string>(
           "--decimal", [&](const std::string& mark) { columns.decimal = mark.front(); },
-          "The decimal mark, where it is ambiguous")
+          "The decimal mark, for a log whose numbers are ambiguous")
       ->check(CLI::IsMember({".", ","}));
   command
       .add_option_function<std::string>(
@@ -101,48 +109,70 @@ void add_log(CLI::App& command, std::string& file, LogOptions& columns) {
             columns.date_order = static_cast<DateOrder>(
                 std::ranges::find(detail::kDateOrders, order) - detail::kDateOrders.begin());
           },
-          "What comes first in a date such as 03/04/2026")
+          "The order of the day and the month in a date such as 03/04/2026")
       ->check(CLI::IsMember(
           std::vector<std::string>(detail::kDateOrders.begin(), detail::kDateOrders.end())));
-  command.add_option("--sheet", columns.sheet, "The sheet of a workbook");
-  add_list(command, "--missing", columns.missing, "Further words and numbers that mean missing");
-  command.add_option("--resample", columns.resample, "Make samples this many seconds apart")
+  command.add_option("--sheet", columns.sheet,
+                     "The sheet to read from a workbook (default: the first with a table)");
+  add_list(command, "--missing", columns.missing,
+           "Further words and numbers that mark a missing value");
+  command
+      .add_option("--resample", columns.resample,
+                  "Resample the log to this sample time, in seconds")
       ->check(CLI::PositiveNumber);
-  command.add_option("--max-gap", columns.max_gap, "The most seconds that --resample bridges")
+  command
+      .add_option("--max-gap", columns.max_gap,
+                  "The longest gap that --resample bridges, in seconds")
       ->check(CLI::PositiveNumber);
   add_list(command, "--tag-columns", columns.tag_columns,
-           "TAG,VALUE or TAG,VALUE,QUALITY, for a row for each tag and time");
-  add_list(command, "--good-quality", columns.good_quality, "The qualities that are good");
+           "The columns of a historian's export, as TAG,VALUE or TAG,VALUE,QUALITY");
+  add_list(command, "--good-quality", columns.good_quality,
+           "The words or codes that mark a good quality in a historian's export");
 }
 
 CLI::App* add_check(CLI::App& app, CheckArguments& arguments) {
-  CLI::App& command =
-      *app.add_subcommand("check", "Show what a log holds, and how well it predicts");
+  CLI::App& command = *app.add_subcommand("check", "Test whether a log can support a controller");
   add_log(command, arguments.file, arguments.columns);
-  command.add_option("--t-ini", arguments.t_ini, "Samples in the past window")->required();
-  command.add_option("--horizon", arguments.horizon, "Samples in the plan")->required();
-  command.add_flag("--json", arguments.json, "Print one JSON object");
+  command.add_option("--t-ini", arguments.t_ini, "The length of the past window, in samples")
+      ->required();
+  command.add_option("--horizon", arguments.horizon, "The length of the plan, in samples")
+      ->required();
+  command.add_flag("--json", arguments.json, "Print the results as one JSON object");
   return &command;
 }
 
 CLI::App* add_design(CLI::App& app, DesignArguments& arguments) {
-  CLI::App& command = *app.add_subcommand("design", "Make a controller from a log");
+  CLI::App& command = *app.add_subcommand(
+      "design", "Design a controller from a log; the result is usually MPC on an ARX model");
   add_log(command, arguments.file, arguments.columns);
-  add_list(command, "--u-min", arguments.u_min, "One value, or one for each input")->required();
-  add_list(command, "--u-max", arguments.u_max, "One value, or one for each input")->required();
-  command.add_option("--out", arguments.out, "A new or empty folder")->required();
+  add_list(command, "--u-min", arguments.u_min,
+           "The lower bound on the inputs, as one value or one for each input")
+      ->required();
+  add_list(command, "--u-max", arguments.u_max,
+           "The upper bound on the inputs, as one value or one for each input")
+      ->required();
+  command
+      .add_option("--out", arguments.out,
+                  "A new or empty folder for the controller, its report and a study")
+      ->required();
   add_list(command, "--tracked", arguments.tracked, "The outputs to track (default: all)");
-  add_list(command, "--signals", arguments.columns.signals, "Further columns to try a schedule on");
+  add_list(command, "--signals", arguments.columns.signals,
+           "Further columns to try as scheduling signals");
   command.add_flag("--zones-only", arguments.options.zones_only,
-                   "Track no output, and only keep them within y_min and y_max");
-  command.add_flag("!--no-screen", arguments.options.screen, "Keep the rows that look spoilt");
+                   "Track no output, and only keep the outputs within y_min and y_max");
+  command.add_flag("!--no-screen", arguments.options.screen,
+                   "Keep the rows that look faulty, such as spikes and frozen readings");
   command.add_option("--calm", arguments.options.calm,
-                     "Above 1 for calmer inputs, below for speed");
-  command.add_option("--regions", arguments.options.regions, "How many (default: as many as pay)");
-  command.add_option("--sample-time", arguments.sample_time, "Seconds (default: from --time)")
+                     "Give above 1 for smoother inputs, or below 1 for a faster loop (default: 1)");
+  command.add_option("--regions", arguments.options.regions,
+                     "The number of regions, from 1 to 8 (default: chosen from the log)");
+  command
+      .add_option("--sample-time", arguments.sample_time,
+                  "The sample time in seconds (default: taken from --time)")
       ->check(CLI::Range(1e-12, 1e12));
   command
-      .add_option("--set", arguments.assignments, "KEY=VALUE, to fix an option of the controller")
+      .add_option("--set", arguments.assignments,
+                  "Fix an option of the controller, as KEY=VALUE; may be repeated")
       ->allow_extra_args(false);
   return &command;
 }
@@ -155,53 +185,64 @@ void add_path(CLI::App& command, const char* flag, std::filesystem::path& path,
 
 CLI::App* add_bench(CLI::App& app, BenchArguments& arguments) {
   CLI::App& command = *app.add_subcommand(
-      "bench", "Time the solver and closed loops of the ship and small QPs, or your own study");
+      "bench", "Time the solver on the ship example and on small QPs, or time your own study");
   add_backend(command, arguments.backend);
   add_threads(command, arguments.threads);
   command
       .add_option("--repeats", arguments.repeats,
-                  "Timed runs of each case, after a warm-up (default: 5)")
+                  "The number of timed runs of each case, after a warm-up (default: 5)")
       ->check(CLI::Range(1, 1000));
   add_path(command, "--out", arguments.out, "A new or empty folder for bench.json and report.html");
-  add_path(command, "--compare", arguments.compare, "An earlier bench.json to give the ratios to");
+  add_path(command, "--compare", arguments.compare,
+           "An earlier bench.json to compare this run with");
   add_path(command, "--study", arguments.study, "A study file to time in place of the ship");
-  command.add_option("--set", arguments.overrides, "KEY=VALUE, to override a key of that study")
+  command
+      .add_option("--set", arguments.overrides,
+                  "Override a key of the --study file, as KEY=VALUE; may be repeated")
       ->allow_extra_args(false)
       ->needs("--study");
   command
-      .add_option("--batch", arguments.batches, "Batch sizes; for a study, its numbers of draws")
+      .add_option("--batch", arguments.batches,
+                  "The batch sizes to time; with --study, the numbers of Monte Carlo draws")
       ->delimiter(',')
       ->check(CLI::Range(1, 1000000));
-  command.add_option("--columns", arguments.columns, "Values of n_g (default: 450,891)")
+  command
+      .add_option("--columns", arguments.columns,
+                  "The numbers of Hankel columns to time (default: 450,891)")
       ->delimiter(',')
       ->check(CLI::Range(10, 100000))
       ->excludes("--study");
-  command.add_option("--kkt-form", arguments.forms, "KKT forms (default: both)")
+  command
+      .add_option("--kkt-form", arguments.forms,
+                  "The forms of the Newton system to time (default: both)")
       ->delimiter(',')
       ->check(CLI::IsMember({"rows", "columns"}))
       ->excludes("--study");
   command
       .add_option("--loops", arguments.loops,
-                  "Kinds of closed loop (default: all that the processor has)")
+                  "The kinds of closed loop to time (default: all that the back end supports)")
       ->delimiter(',')
       ->check(CLI::IsMember({"exact", "single", "fast", "condensed", "none"}))
       ->excludes("--study");
   command
-      .add_option("--qp-sizes", arguments.qp_sizes,
-                  "Variables of the small QPs, or 0 for none (default: 4,10,30,100)")
+      .add_option(
+          "--qp-sizes", arguments.qp_sizes,
+          "The numbers of variables in the small QPs, or 0 to skip them (default: 4,10,30,100)")
       ->delimiter(',')
       ->check(CLI::Range(0, 400))
       ->excludes("--study");
   command
-      .add_option("--steps", arguments.steps,
-                  "Exact steps to time (default: 20); for a study, the steps of a run")
+      .add_option(
+          "--steps", arguments.steps,
+          "The number of exact steps to time (default: 20); with --study, the steps in a run")
       ->check(CLI::Range(1, 100000));
-  command.add_flag("--json", arguments.json, "Print one JSON object");
+  command.add_flag("--json", arguments.json, "Print the results as one JSON object");
   return &command;
 }
 
 int dispatch(std::vector<std::string> arguments, detail::Cluster* cluster) {
-  CLI::App app("Batched data-enabled predictive control", "deepcgs");
+  CLI::App app("Data-enabled predictive control (DeePC) in batches, with gain scheduling",
+               "deepcgs");
   app.set_version_flag("--version", "deepcgs " DEEPCGS_VERSION);
   app.require_subcommand(1);
   RunArguments run_arguments;
@@ -221,7 +262,8 @@ int dispatch(std::vector<std::string> arguments, detail::Cluster* cluster) {
   const CLI::App* design_command = add_design(app, design_arguments);
   CLI::App* report_command = app.add_subcommand("report", "Rebuild report.html in a result folder");
   report_command->add_option("folder", folder, "The result folder")->required();
-  add_backend(*app.add_subcommand("selftest", "Compare a back end with the CPU"), tested);
+  add_backend(*app.add_subcommand("selftest", "Check a back end's results against the CPU's"),
+              tested);
   const CLI::App* bench_command = add_bench(app, bench_arguments);
   try {
     std::reverse(arguments.begin(), arguments.end());
@@ -261,7 +303,7 @@ int main(std::vector<std::string> arguments, detail::Cluster* cluster) {
   const std::string advice =
       running ? "; finished runs are saved, and --resume completes the study" : "";
   try {
-    std::signal(SIGXFSZ, SIG_IGN);  // A quota is then an error from write(), like a full disk.
+    std::signal(SIGXFSZ, SIG_IGN);  // A file size limit then fails write(), like a full disk.
     if (running) catch_signals();
     const int status = dispatch(std::move(arguments), cluster);
     return std::fflush(stdout) == 0 ? status : fail(kSomeFailed, "cannot write to standard output");

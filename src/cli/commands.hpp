@@ -46,9 +46,11 @@ struct BenchArguments {
   std::vector<int> batches;
   std::vector<int> columns = {450, 891};
   std::vector<std::string> forms = {"rows", "columns"};
-  std::vector<std::string> loops;  ///< Empty for all that the processor has.
+  /// The kinds of closed loop to time. An empty list means all that the back end supports.
+  std::vector<std::string> loops;
   std::vector<int> qp_sizes = {4, 10, 30, 100};
-  int steps = 0;  ///< 0 for the usual number, or for a study's own.
+  /// The number of steps to time. With 0, the default or the study's own number is used.
+  int steps = 0;
   int repeats = 5;
   bool json = false;
   std::filesystem::path study;
@@ -66,20 +68,22 @@ int design(const DesignArguments& arguments);
 int selftest(BackendKind backend);
 int bench(const BenchArguments& arguments);
 
-/// By the variables of Open MPI, of PMI and PMIx launchers, and of srun with either.
+/// Whether this process is one of several MPI ranks, according to the environment variables that
+/// Open MPI, PMI, PMIx and srun set.
 bool is_one_of_several_ranks();
-/// Whether those are the arguments of a command that ranks share.
+/// Whether the arguments name a command whose work MPI ranks can share.
 bool is_shared(const std::vector<std::string>& arguments);
 
 void warn(const std::string& message);
-/// To standard output, at once.
+/// Prints a line to standard output, and flushes it.
 void print_line(const std::string& line);
 
-/// What this program was built from and by. The build writes their values.
+/// The commit and the compiler of this build. The build system writes their values.
 extern const char* const kCommit;
 extern const char* const kCompiler;
 
-/// The whole command, with the arguments after its name. It never throws.
+/// Runs the command and returns its exit status. `arguments` excludes the program's name. The
+/// function never throws.
 int main(std::vector<std::string> arguments, detail::Cluster* cluster = nullptr);
 
 /// Throws InputError unless --out names a new or empty folder.

@@ -16,7 +16,7 @@ Values bound_of(const std::vector<double>& given, const char* flag, std::size_t 
   return Eigen::VectorXd::Map(given.data(), std::ssize(given));
 }
 
-/// Where each of those columns of the file stands among the outputs.
+/// Returns the index among the outputs of each column that --tracked names.
 std::vector<int> tracked_of(const DesignArguments& arguments, const detail::Table& table) {
   std::vector<std::string> ignored;
   std::vector<std::size_t> outputs;
@@ -35,7 +35,7 @@ std::vector<int> tracked_of(const DesignArguments& arguments, const detail::Tabl
   return tracked;
 }
 
-/// Reads the --set options as a study's [controller] table, and keeps them.
+/// Reads the --set options as a study's [controller] table, and marks them for design() to keep.
 void fix_options(const std::vector<std::string>& assignments, const detail::ChannelNames& names,
                  DesignOptions& options) {
   detail::Value document;

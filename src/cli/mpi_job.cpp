@@ -28,7 +28,8 @@ class World final : public detail::MpiCluster {
   }
 
  private:
-  /// Calls start(request). A request that has not completed is freed with what this returns.
+  /// Calls start(request), and returns a function that tests for completion. Destroying that
+  /// function frees a request that has not completed.
   template <class Start>
   static Request started(const Start& start) {
     const std::shared_ptr<MPI_Request> request(new MPI_Request, [](MPI_Request* own) {

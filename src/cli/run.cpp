@@ -57,7 +57,7 @@ class ProgressBar {
       std::chrono::steady_clock::now() + std::chrono::seconds(2);
 };
 
-/// A line for each requirement that some run fails.
+/// Returns a line of text for each requirement that some run fails.
 std::string unmet_requirements(const std::filesystem::path& summary) {
   detail::CsvReader reader(summary);
   std::map<std::size_t, std::int64_t> counts;
@@ -128,9 +128,9 @@ void require_place(const RunArguments& arguments, const detail::Cluster* cluster
     throw InputError("--out is required; give a new or empty folder for the results");
   if (cluster == nullptr && is_one_of_several_ranks()) {
     throw InputError(
-        "this deepcgs is without MPI; run it without mpirun or srun. To get it, install mpi4py "
-        "beside "
-        "the Python package, or build with CMake where MPI is installed");
+        "this installation of deepcgs is without MPI support; run it without mpirun or srun. For "
+        "MPI, install mpi4py beside the Python package, or build with CMake where MPI is "
+        "installed");
   }
 }
 

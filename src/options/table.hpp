@@ -15,24 +15,30 @@
 
 namespace deepcgs::detail {
 
-/// What must be made anew when an option changes. Each implies those after it.
+/// What must be rebuilt when an option changes. Each of the first three scopes also rebuilds those
+/// after it.
 enum class Scope {
+  /// The Bank, which holds the data sorted by region and trend.
   bank,
-  program,  ///< Its matrices.
-  batch,    ///< The solver and its workspace.
-  loop,     ///< Nothing: the loops of one batch may differ in it.
-  process,  ///< It says where to compute. A study takes it from its caller, not from its file.
+  /// The matrices of the optimisation problem.
+  program,
+  /// The solver and its workspace.
+  batch,
+  /// Nothing is rebuilt, so the loops of one batch may differ in the option.
+  loop,
+  /// The option says where to compute. A study takes it from its caller, and not from its file.
+  process,
 };
 
 /// The numbers that an option admits. NaN is never among them.
 struct Range {
   double least = -kInfinity;
   double most = kInfinity;
-  bool above = false;  ///< `least` itself is excluded.
+  bool above = false;  ///< Whether `least` itself is excluded.
   bool finite = false;
 
   bool holds(double value) const;
-  /// Such as "finite and at least 0".
+  /// Returns the range in words, such as "finite and at least 0".
   std::string describe() const;
 };
 
@@ -51,7 +57,7 @@ struct Choice {
   std::vector<std::string> names;
 };
 
-/// Of outputs, or of inputs if the option's channels say so.
+/// Indices of outputs, or of inputs if the option's `channels` says so.
 using Indices = std::vector<int>;
 using Constraints = std::vector<Constraint>;
 
@@ -69,7 +75,7 @@ struct Option {
 
 using Options = std::vector<Option>;
 
-/// For visiting a place with one function for each type.
+/// Combines one function for each type into a visitor for Option::place.
 template <class... Functions>
 struct Overloaded : Functions... {
   using Functions::operator()...;
@@ -77,7 +83,7 @@ struct Overloaded : Functions... {
 template <class... Functions>
 Overloaded(Functions...) -> Overloaded<Functions...>;
 
-/// The members of a constraint that hold numbers. The coefficients have channels.
+/// A member of Constraint that holds numbers, with what its entries refer to.
 struct ConstraintPart {
   const char* name;
   Values Constraint::*member;
@@ -92,26 +98,27 @@ inline constexpr std::array<ConstraintPart, 6> kConstraintParts = {{
     {"high", &Constraint::high, Channels::stages},
 }};
 
-/// Those that shape the data and the program.
+/// Returns the options that shape the data and the program.
 Options structure_options(ControllerOptions& options);
-/// Those that fit DeePC to a real plant.
+/// Returns the options that adapt DeePC and ARX MPC to a real plant.
 Options deepc_options(ControllerOptions& options);
 Options tuning_options(Tuning& tuning);
 Options solver_options(SolverSettings& settings);
-/// Those that only RoKDeePC or Koopman MPC reads.
+/// Returns the options that only RoKDeePC or Koopman MPC reads.
 Options baseline_options(ControllerOptions& options);
-/// All five, in that order.
+/// Returns the five groups above, in that order.
 Options controller_options(ControllerOptions& options);
-/// The rules for switching, which are the same in every region.
+/// Returns the options for switching between regions, which are the same in every region.
 Options switching_options(Schedule& schedule);
 
-/// The names of those in the group that differ from their defaults.
+/// Returns the names of the group's options that differ from their defaults.
 std::vector<std::string> changed_options(ControllerOptions options,
                                          Options (*group)(ControllerOptions&));
 
-/// Its value, in full.
+/// Returns an option's value as text, at full precision.
 std::string text_of(const Option& option);
-/// A text that is equal for two sets of options exactly if they agree on those of this scope.
+/// Returns a cache key, which is equal for two sets of options exactly if they agree on every
+/// option of this scope.
 std::string key_of(const Options& options, Scope scope);
 
 /// An InputError in parts, so that a study can point to the key at fault.
@@ -123,7 +130,7 @@ struct OptionError : InputError {
         problem(problem),
         where(where) {}
 
-  // The standard's exceptions are used as strings here, since they are copied without throwing.
+  // These strings are stored as standard exceptions, because copying one never throws.
   std::runtime_error name;
   std::runtime_error problem;
   std::runtime_error where;
@@ -135,7 +142,8 @@ inline constexpr std::array kMethodNames = {"deepc-gs", "deepc", "rokdeepc", "ko
 inline constexpr std::array kOptionsOfG = {"lambda_g", "lambda_y",       "lambda_u",
                                            "norm",     "u_past_weights", "y_past_weights"};
 
-/// The method that these options ask for. Regulariser::causal is another name for Method::arx.
+/// Returns the method that the options ask for. Regulariser::causal is another name for
+/// Method::arx.
 inline Method method_of(const ControllerOptions& options) {
   return options.regulariser == Regulariser::causal ? Method::arx : options.method;
 }
@@ -149,19 +157,20 @@ inline bool has_fast_steps(const ControllerOptions& options) {
   return options.regulariser != Regulariser::projection && options.select_columns == 0 &&
          !has_column_weights(options);
 }
-/// Throws OptionError, with that name, unless the method has a weight for each column of its data.
+/// Throws an OptionError for the option `name`, unless the method's g has one entry for each column
+/// of the data.
 void require_own_columns(const ControllerOptions& options, const char* name);
 
 /// Throws InputError unless the index is from 0 to count − 1.
 void require_index(int index, int count, const std::string& subject, const char* things);
-/// A flag for each of `count` things, which is set for those that the indices name.
+/// Returns `count` flags, of which those that `indices` lists are set.
 std::vector<int> flags_of(const Indices& indices, int count, const std::string& subject,
                           const char* things);
 
-/// Each throws OptionError for a value out of its range.
+/// Throws OptionError for a value that is out of range, as do the two overloads below.
 void validate(const Options& options, const std::string& where = "");
 void validate(SolverSettings settings);
-/// Leaves the tuning, whose sizes depend on the data, to flatten().
+/// Checks everything but the tuning, whose sizes depend on the data. flatten() checks the tuning.
 void validate(ControllerOptions options);
 
 }  // namespace deepcgs::detail
