@@ -15,7 +15,7 @@ EMPTY: Array = np.zeros(0)
 
 
 def real(value: Any, name: str) -> Array:
-    """A float64 array of any real array, list, frame or sparse matrix. What is masked is NaN."""
+    """Converts a real array, list, frame or sparse matrix to float64. Masked entries become NaN."""
     if type(value) is np.ndarray and value.dtype == np.float64 and value.flags.c_contiguous:
         return value
     if hasattr(value, "toarray"):
@@ -34,7 +34,7 @@ def real(value: Any, name: str) -> Array:
 
 
 def matrix(value: Any, name: str) -> Array:
-    """A number or a list becomes one column."""
+    """Converts a value to a matrix. A number or a list becomes one column."""
     array = real(value, name)
     if array.ndim > 2:
         raise InputError(f"{name} has {array.ndim} axes, but must have at most 2")
@@ -42,7 +42,10 @@ def matrix(value: Any, name: str) -> Array:
 
 
 def samples(value: Any, channels: int, name: str) -> Array:
-    """Time along the rows. A number, or a list or column with one for each channel, is a sample."""
+    """Converts a value to an array with time along the rows.
+
+    A number is one sample, and so is a list or a column with an entry for each channel.
+    """
     array = real(value, name)
     if array.ndim == 0:
         return np.full((1, channels), array)
@@ -52,7 +55,7 @@ def samples(value: Any, channels: int, name: str) -> Array:
 
 
 def indices(value: Any, name: str) -> list[Any]:
-    """One index or several, as a list. Python would take a mask for the indices 0 and 1."""
+    """Returns one index or several as a list. It refuses masks, which would pass for 0 and 1."""
     items = list(value) if np.iterable(value) else [value]
     if any(np.asarray(item).dtype.kind == "b" for item in items):
         raise InputError(
@@ -92,7 +95,7 @@ def records(
     trends: Sequence[str | None] | None = None,
     output_shift: int = 0,
 ) -> tuple[list[dict[str, Any]], int]:
-    """The records, and the shift that the native code is to apply to their outputs."""
+    """Returns the records, and the shift that the native code must apply to their outputs."""
     inputs = _split_records(u, "u")
     count = len(inputs)
     columns: dict[str, Sequence[Any]] = {
@@ -114,7 +117,7 @@ def records(
 
 
 def batch_size(lengths: Mapping[str, int]) -> int | None:
-    """The length that the batched arguments agree on, or None if there are none. One broadcasts."""
+    """Returns the common length of the batch axes, or None if there are none. 1 broadcasts."""
     sizes = {size for size in lengths.values() if size != 1}
     if len(sizes) > 1 or 0 in sizes:
         found = ", ".join(f"{name} has {size}" for name, size in lengths.items())
@@ -124,7 +127,7 @@ def batch_size(lengths: Mapping[str, int]) -> int | None:
 
 
 def stack(values: Sequence[Any], fill: float = np.nan) -> NDArray[Any]:
-    """Along a new first axis. Arrays that are shorter than the rest are padded."""
+    """Stacks the values along a new first axis, and pads the arrays that are shorter."""
     if not isinstance(values[0], np.ndarray):
         return np.array(values)
     longest = max(len(value) for value in values)
@@ -135,5 +138,5 @@ def stack(values: Sequence[Any], fill: float = np.nan) -> NDArray[Any]:
 
 
 def gather(rows: Sequence[Sequence[Any]], batched: bool, fill: float = np.nan) -> Sequence[Any]:
-    """The fields of one result, or of a batch of them with a leading axis."""
+    """Returns the fields of one result, or of a batch of results with a leading axis."""
     return [stack(field, fill) for field in zip(*rows, strict=True)] if batched else rows[0]

@@ -12,8 +12,9 @@ from ._equations import Equations, positional
 from ._tracing import Symbol, call_with_symbols, formulas, symbols
 
 POINTS = 64
-CHECKED_SECONDS = 0.1  # For a system that has no sample time of its own.
-# Of a result's size. A step function is repeated to rounding, and an integral to its tolerance.
+CHECKED_SECONDS = 0.1  # The sample time at which a system without its own is checked.
+# The relative tolerances of the check. The trace of a step function agrees up to rounding, and that
+# of a continuous system only up to the integrator's tolerance.
 STEP_AGREEMENT, INTEGRAL_AGREEMENT = 1e-9, 1e-5
 Stepper = Callable[[Array, Array, Array], tuple[Array, Array]]
 
@@ -24,7 +25,7 @@ def trace_step(
     parameters: Mapping[str, float],
     sample_time: float | None,
 ) -> Equations:
-    """`sizes` are those of the states, the inputs with the signals, and the outputs."""
+    """Traces a step function. `sizes` counts the states, inputs with signals, and outputs."""
     lines: list[str] = []
     x, u = symbols("x", sizes[0], lines)[None], symbols("u", sizes[1], lines)[None]
     p = dict(zip(parameters, symbols("p", len(parameters), lines)[:, None, None], strict=True))
@@ -54,7 +55,7 @@ def trace_system(wrapped: NonlinearSystem) -> Equations:
 def check(
     original: Stepper, traced: Stepper, start: Array, inputs: int, nominal: Array, agreement: float
 ) -> None:
-    """On a batch of random points about the start, of several sizes and of either sign."""
+    """Compares the trace with the plant at random points of several scales around the start."""
     dice = np.random.default_rng(0)
 
     def spread(count: int) -> Array:

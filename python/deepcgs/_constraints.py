@@ -1,5 +1,7 @@
 """Linear constraints on a plan."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -20,12 +22,22 @@ def _frozen(value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Constraint:
-    """Requires low ≤ u·uⱼ + du·Δuⱼ + y·yⱼ + error·(yⱼ − rⱼ) ≤ high at each stage j of a plan.
+    """A linear constraint on the plan, for the `constraints` option of a `Controller`.
 
-    `u` and `du` have a coefficient for each input, and `y` and `error` one for each output. All is
-    in the units of your data. `stages` lists the samples at which it applies, by default all, and a
-    negative one counts from the end. `low` and `high` are each one number, or one for each of those
-    stages. A finite `penalty` makes the constraint soft, at that cost per unit and stage.
+    At each of its stages j, the constraint requires
+
+        low ≤ u·uⱼ + du·Δuⱼ + y·yⱼ + error·(yⱼ − rⱼ) ≤ high,
+
+    where r is the reference. Everything is in the units of your data. Coefficients that are left
+    out are zero, and at least one of `low` and `high` must be given.
+
+    - `u` has a coefficient for each input, and `du` has one for each input's change.
+    - `y` has a coefficient for each output, and `error` has one for each output's tracking error.
+    - `low` and `high` are the bounds. Each is one number, or has a number for each stage.
+    - `stages` lists the samples of the plan at which the constraint applies, by default all. They
+      are numbered from 0, and a negative number counts from the end.
+    - `penalty` is the cost of a violation, per unit and stage. A finite penalty gives a soft
+      constraint, and the default gives a hard one.
     """
 
     u: ArrayLike | None = None
@@ -40,7 +52,7 @@ class Constraint:
     def __post_init__(self) -> None:
         if self.low is None and self.high is None:
             raise InputError("a constraint needs a bound; give low or high")
-        # Tuples make it comparable, and safe from later changes to the caller's arrays.
+        # Tuples make constraints comparable, and protect them from changes to the caller's arrays.
         for name, default in NUMBERS.items():
             if (given := getattr(self, name)) is not None:
                 array = real(given, f"a constraint's {name}")
@@ -58,7 +70,7 @@ class Constraint:
         object.__setattr__(self, "stages", tuple(map(int, stages)))
 
     def _given(self) -> dict[str, Any]:
-        """Its fields that differ from their defaults."""
+        """Returns the fields that differ from their defaults."""
         values = {field: getattr(self, field.name) for field in fields(self)}
         return {field.name: value for field, value in values.items() if value != field.default}
 
@@ -67,7 +79,7 @@ class Constraint:
 
 
 def native_constraints(given: Any) -> list[dict[str, Any]]:
-    """From a Constraint or a list of them. A mapping may stand for each."""
+    """Converts a Constraint or a list of them. A mapping of fields may stand for each."""
     single = isinstance(given, Constraint | Mapping) or not np.iterable(given)
     listed = []
     for item in [given] if single else given:

@@ -14,11 +14,11 @@ from ._equations import linear
 from ._optional import needed
 from ._simulator import Batch, Simulator
 
-# A system keeps the parameters of its present call in itself, and plants may share one.
+# A system stores the parameters of the call in progress, and several plants may share one system.
 _calling = threading.RLock()
-# A sample that takes the explicit method more evaluations than these marks its loop as stiff.
+# A loop counts as stiff once the explicit method needs more evaluations than this in one sample.
 MOST_EXPLICIT_CALLS = 3000
-# The equations of a linear system with more coefficients would pass the limit on their length.
+# The equations of a linear system with more coefficients would exceed the length limit.
 MOST_NATIVE_COEFFICIENTS = 20_000
 
 
@@ -27,8 +27,11 @@ class StiffError(Exception):
 
 
 def _answers_at_once(system: Any) -> bool:
-    """Whether it is discrete, and an input reaches an output within its own sample. Its output is
-    then that of the sample's start, since C x[k+1] + D u[k] would be another system."""
+    """Whether the system is discrete and has direct feedthrough.
+
+    Such a system reports its output at the start of the sample, because C x[k+1] + D u[k] would
+    describe a different system.
+    """
     if not system.isdtime(strict=True):
         return False
     if hasattr(system, "D"):
@@ -78,7 +81,7 @@ class NonlinearSystem(Simulator):
         start = sample * seconds
         with _calling:
             for k in np.flatnonzero(np.isfinite(x).all(axis=1) & np.isfinite(u).all(axis=1)):
-                # What has not been changed keeps its type, as an integer must.
+                # Only changed parameters are passed, so that the others keep their types.
                 given = zip(self.parameters.items(), values[k], strict=True)
                 changes = {name: value for (name, usual), value in given if value != usual}
                 stiff = batch.setdefault("stiff", set())
@@ -112,7 +115,7 @@ class NonlinearSystem(Simulator):
             return x
         if self.system.isdtime(strict=True):
             return dynamics(start, x)
-        # The integrator would shorten its step for ever on a rate that is no number.
+        # The integrator would shorten its step for ever on a rate that is not finite.
         if not np.isfinite(dynamics(start, x)).all():
             return np.nan
         span, method = (start, start + seconds), "Radau" if stiff else "RK45"
@@ -121,7 +124,7 @@ class NonlinearSystem(Simulator):
 
 
 def _realise(control: Any, system: Any) -> Any:
-    """Without Slycot, each entry of a matrix of transfer functions gets states of its own."""
+    """Returns a state-space realisation. Without Slycot, each matrix entry gets its own states."""
     with contextlib.suppress(control.ControlMIMONotImplemented):
         return control.ss(system)
     m, p = system.ninputs, system.noutputs
@@ -144,7 +147,7 @@ def _sampled(system: Any, seconds: float) -> Any:
 
 
 def wrap(system: Any, sample_time: float | None) -> tuple[Any, Simulator]:
-    """The system in a form that has states, and what steps it."""
+    """Returns the system in a form that has states, and the simulator that steps it."""
     control = needed("control", "Plant.from_control", "control")
     if isinstance(system, control.TransferFunction):
         try:

@@ -1,5 +1,7 @@
 """The controller."""
 
+from __future__ import annotations
+
 import math
 import os
 import threading
@@ -35,6 +37,7 @@ from ._options import (
     Region,
     Schedule,
     labels_in,
+    lists_keywords,
     native_schedule,
     picked,
     plain,
@@ -48,7 +51,7 @@ from ._plans import Margins, Plan, Step
 from ._progress import Progress
 
 Changes = Mapping[str, Any]
-# A pickle leaves these out. Any other attribute is the user's, and is kept.
+# A pickle leaves these attributes out. Any other attribute belongs to the user, and is kept.
 OWN_ATTRIBUTES = (
     *("method", "t_ini", "horizon", "inputs", "outputs", "regions"),
     *("_native", "_updating", "_measured", "_watches_range", "_tunings", "_shapes"),
@@ -66,29 +69,45 @@ def _by_column(weights: ArrayLike) -> Array:
     return array
 
 
+@lists_keywords("structure", "tuning", "deepc", "solver", "baseline")
 class Controller:
-    """A predictive controller made straight from data, gain-scheduled if it has a `schedule`.
+    """A predictive controller that is built directly from logged data.
 
-    `u` and `y` are (T, m) and (T, p), or lists of such records, with time along the rows. It
-    minimises, with ‖·‖ the ℓ1 norm or, for norm="l2", the squared ℓ2 norm,
+    By default the controller is DeePC, and it is gain-scheduled if it has a `schedule`. It splits
+    the Hankel matrices of the data into a past of `t_ini` samples (`U_P`, `Y_P`) and a future of
+    `horizon` samples (`U_F`, `Y_F`). With `u = U_F g` and `y = Y_F g`, each step minimises
 
-        Σⱼ (yⱼ−rⱼ)ᵀQ(yⱼ−rⱼ) + uⱼᵀR uⱼ + ΔuⱼᵀS Δuⱼ
-            + lambda_g‖g‖ + lambda_y‖Y_P g − y_ini‖ + lambda_u‖U_P g − u_ini‖.
+        Σⱼ (yⱼ − rⱼ)ᵀQ (yⱼ − rⱼ) + (uⱼ − u_setpoint)ᵀR (uⱼ − u_setpoint) + ΔuⱼᵀS Δuⱼ
+            + lambda_g ‖g‖ + lambda_y ‖Y_P g − y_ini‖ + lambda_u ‖U_P g − u_ini‖
 
-    Q, R and S are each a scalar, a diagonal or a matrix. Each keyword's meaning stands beside it in
-    the signature, and in docs/controller.md.
+    over g, within the bounds. The norm is the ℓ1 norm or, with `norm="l2"`, the squared ℓ2 norm.
+    `Q`, `R` and `S` are each a number, a diagonal or a matrix.
 
-    `signals` holds the records' external scheduling signals. `record_regions` and `record_trends`
-    label whole records; otherwise each window is sorted by itself.
+    With `method="arx"` the controller is MPC on an ARX model that is fitted to the data, and has no
+    g. `design` usually returns that kind, and chooses all the weights for you.
 
-    With method="arx" it is MPC on an ARX model that is fitted to the data, and has no g. `design`
-    usually chooses that. The attribute `method` names the method in force.
+    These arguments describe the data, for m inputs and p outputs:
 
-    A row holds an input and the output measured after it has acted: u(k) with y(k + 1). For rows
-    that hold u(k) with y(k), pass `output_shift=1`. `design` chooses all the weights for you.
+    - `u` and `y` are the inputs and outputs, with shapes (T, m) and (T, p) and time along the rows.
+      For several records, give a list of such arrays.
+    - `output_shift` says how the rows are paired. With 0, a row holds an input and the output that
+      was measured after it had acted, u(k) with y(k + 1). Give 1 for u(k) with y(k).
+    - `schedule` is a `Schedule`, which divides the data into regions.
+    - `signals` holds the external scheduling signals of the records.
+    - `record_regions` and `record_trends` assign each whole record to a region, or to the trend
+      `"up"`, `"hold"` or `"down"`. Otherwise each window of the data is assigned separately.
+    - `input_names`, `output_names`, `signal_names` and `sample_time` are optional labels, which do
+      not affect the steps. They are saved with the controller, and a study refuses a plant that
+      contradicts them.
 
-    The names of the channels and `sample_time` are optional, and change no step. They are saved
-    with the controller, and a study refuses a plant that contradicts them.
+    A controller has these attributes:
+
+    - `method` is the name of the method in force.
+    - `t_ini` and `horizon` are the lengths of the past window and of the plan, in samples.
+    - `inputs`, `outputs` and `regions` are the numbers of inputs, outputs and regions.
+
+    Bad arguments raise `InputError`, and doubtful data give a `DeepcWarning`. docs/controller.md
+    explains the options at length.
     """
 
     @suggests_keywords
@@ -243,6 +262,7 @@ class Controller:
         koopman_ridge: float = 0.0,
         # end of generated
     ) -> None:
+        """Builds a controller from the data. The class's description explains the arguments."""
         relative_outputs = indices(relative_outputs, "relative_outputs")
         measured_inputs = indices(measured_inputs, "measured_inputs")
         options = picked(locals(), "structure", "deepc", "solver", "baseline")
@@ -258,7 +278,7 @@ class Controller:
             self._shapes = [shapes_of({**given, **changes}) for changes in own or [{}]]
 
     def _adopt(self, native: _core.Controller, warn_at: int | None = None) -> None:
-        """`warn_at` is the stack level at which to give its warnings."""
+        """Takes over a native controller. `warn_at` is the stack level for its warnings."""
         self._native = native
         self._updating = threading.Lock()
         options, rules = native.settings()
@@ -283,9 +303,10 @@ class Controller:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Its keywords as they stand, so that `Controller(u, y, **settings)` makes its like.
+        """The controller's present keyword arguments, as a dictionary.
 
-        It is a copy. `update` changes weights and bounds in place.
+        `Controller(u, y, **settings)` builds an equivalent controller. The dictionary is a copy, so
+        use `update` to change weights and bounds.
         """
         options, rules = self._native.settings()
         labels = {name: value for name, value in self._native.labels().items() if value}
@@ -293,15 +314,19 @@ class Controller:
 
     @property
     def margins(self) -> Margins:
-        """What its loop bears on the models that its data give, with the present tuning.
+        """The gain and delay `Margins` of the loop, with the present tuning.
 
-        They are computed anew at each use, by simulation. Only ARX MPC and ℓ2 DeePC have them.
+        The margins are found by simulating the loop on ARX models of the controller's data, each
+        time that this property is read. Only ARX MPC and DeePC with `norm="l2"` have margins.
         """
         with Progress("margins"):
             return Margins(*self._native.margins())
 
     def save(self, path: os.PathLike[str] | str) -> None:
-        """Writes its data and settings for `load`, but not the state of its loop."""
+        """Writes the controller's data and settings to the file `path`, for `load` to read.
+
+        The state of the closed loop is not saved.
+        """
         self._native.save(path_of(path, "path"))
 
     def solve(
@@ -316,14 +341,24 @@ class Controller:
         forecast: ArrayLike | None = None,
         column_weights: ArrayLike | None = None,
     ) -> Plan:
-        """Solves one step from a cold start, and keeps no state.
+        """Solves one step from a cold start, and returns its `Plan`.
 
-        The shapes are (t_ini, m), (t_ini, p) and (horizon, p); a constant reference may be (p,).
-        `forecast` has a column for each measured input, and any number of rows.
-        `region` is by default the one that holds the scheduling signals. `tuning` changes weights
-        or bounds for this solve alone, and needs `region` if there are several. `column_weights`
-        has a factor on lambda_g for each column, and infinity removes that column. Any argument may
-        carry a leading batch axis.
+        The call keeps no state, and does not disturb a closed loop. Any argument may have a leading
+        batch axis, and the plan then has one too.
+
+        - `u_ini` and `y_ini` are the last `t_ini` samples, oldest first, with shapes (t_ini, m) and
+          (t_ini, p).
+        - `reference` holds the targets of the outputs, with shape (horizon, p), or (p,) for a
+          constant.
+        - `signals` holds the latest external scheduling signals, if the schedule uses any.
+        - `region` is the region to use. The default is the one that contains the scheduling
+          signals.
+        - `tuning` is a dictionary of weights or bounds that change for this solve alone. It needs
+          `region` if there are several regions.
+        - `forecast` holds the coming values of the measured inputs, with a column for each and any
+          number of rows. The last row is held.
+        - `column_weights` has a factor on `lambda_g` for each Hankel column. Infinity removes a
+          column.
         """
         given = {"u_ini": u_ini, "y_ini": y_ini, "reference": reference, "forecast": forecast}
         stacks, choices, batched = self._queries(given, signals, column_weights, region, tuning)
@@ -359,7 +394,7 @@ class Controller:
         region: int | Sequence[int] | None,
         tuning: Changes | Sequence[Changes] | None,
     ) -> tuple[dict[str, Array], list[dict[str, Any]], dict[str, Any]]:
-        """The native module's stacks and choices, and the arguments that have a batch axis."""
+        """Returns the native module's stacks and choices, and the arguments with a batch axis."""
         forecast = given["forecast"]
         arrays = {
             "u_ini": (samples(given["u_ini"], self.inputs, "u_ini"), 2),
@@ -393,7 +428,7 @@ class Controller:
     def _tuning_shapes(
         self, regions: list[int], changes: Changes | Sequence[Changes] | None
     ) -> dict[str, Shape]:
-        """Those that the instances of a batch agree on."""
+        """Returns the shapes of the weights and bounds on which all the instances agree."""
         own = [changes or {}] if changes is None or isinstance(changes, Mapping) else changes
         given = [shapes_of(one or {}) for one in own]
         forms = (self._shapes[region] | given[k % len(given)] for k, region in enumerate(regions))
@@ -403,7 +438,11 @@ class Controller:
         return agreed
 
     def solve_all_regions(self, u_ini: ArrayLike, y_ini: ArrayLike, reference: ArrayLike) -> Plan:
-        """The plans of all the regions, from one batch, along a leading axis."""
+        """Solves one step in every region, as one batch.
+
+        `u_ini`, `y_ini` and `reference` are as in `solve`. The result is a `Plan` whose leading
+        axis runs over the regions.
+        """
         return self.solve(u_ini, y_ini, reference, region=range(self.regions))
 
     def program(
@@ -418,7 +457,11 @@ class Controller:
         forecast: ArrayLike | None = None,
         column_weights: ArrayLike | None = None,
     ) -> StandardQp:
-        """The QP that `solve` would solve with these arguments, in the form that solvers take."""
+        """Returns the QP that `solve` would solve, as a `StandardQp` for use with other solvers.
+
+        `u_ini`, `y_ini`, `reference`, `signals`, `region`, `tuning`, `forecast` and
+        `column_weights` are as in `solve`, but none may have a batch axis.
+        """
         given = {"u_ini": u_ini, "y_ini": y_ini, "reference": reference, "forecast": forecast}
         stacks, choices, batched = self._queries(given, signals, column_weights, region, tuning)
         if batched:
@@ -428,17 +471,22 @@ class Controller:
     def hankel(
         self, region: int = 0, trend: Literal["up", "hold", "down"] = "hold"
     ) -> HankelBlocks:
-        """The Hankel matrix of a region, and of one trend if the schedule has trends."""
+        """Returns the Hankel matrix of one `region`, as `HankelBlocks`.
+
+        If the schedule has a trend output, `trend` selects the data of one trend. ARX MPC has no
+        Hankel matrix, and raises `InputError`.
+        """
         indices(region, "region")
         *blocks, record, row = self._native.hankel(region, choice(trend, TRENDS, "trend"))
         u_past, y_past, u_future, y_future = blocks
         return HankelBlocks(u_past, y_past, u_future, y_future, np.array(record), np.array(row))
 
     def weights_in_force(self, scheduling_signals: ArrayLike | None = None) -> dict[str, Any]:
-        """The weights and bounds that the last step used, which are blended inside a band.
+        """Returns the weights and bounds that the last step used, as a dictionary.
 
-        Given a value of each scheduling signal, they are those that a loop would use if it began
-        there. `solve` and `program` take the result as their `tuning`.
+        Within the schedule's `band` around a boundary, the weights are a blend of the regions'
+        weights. If `scheduling_signals` gives a value for each scheduling signal, the result is for
+        a loop that begins at that point. `solve` and `program` accept the result as their `tuning`.
         """
         point = (
             EMPTY
@@ -462,12 +510,17 @@ class Controller:
         forecast: ArrayLike | None = None,
         column_weights: ArrayLike | None = None,
     ) -> Step:
-        """One sample of a closed loop.
+        """Runs one sample of a closed loop, and returns a `Step` with the input to apply.
 
-        `u` is the input last applied, and `y` the output measured since. `reference` is (p,), or
-        has any number of rows, of which the last holds. So has the `forecast` of any measured
-        inputs. Without a `reset` before it, the first call takes the plant to have been at rest.
-        `column_weights` replaces the keyword of that name for this step.
+        - `u` is the input that was applied last, and `y` is the output measured since.
+        - `reference` holds the targets of the outputs. It has shape (p,), or a row for each coming
+          sample, of which the last is held.
+        - `signals` holds the latest external scheduling signals, if the schedule uses any.
+        - `forecast` holds the coming values of the measured inputs, with rows as in `reference`.
+        - `column_weights` replaces the option of that name for this step.
+
+        Unless `reset` has supplied a past window, the first call assumes that the plant has been at
+        rest at `u` and `y`.
         """
         target = samples(reference, self.outputs, "reference")
         if target.ndim > 2:
@@ -488,7 +541,11 @@ class Controller:
         return samples(forecast, max(self._measured, 1), "forecast")
 
     def reset(self, u_ini: ArrayLike | None = None, y_ini: ArrayLike | None = None) -> None:
-        """Begins a new closed loop, optionally with the t_ini rows before the next step's."""
+        """Begins a new closed loop, and forgets the state of the old one.
+
+        To start from a known past, give `u_ini` and `y_ini`. They hold the `t_ini` samples that
+        precede the sample given to the next `step`.
+        """
         if u_ini is None and y_ini is None:
             self._native.reset()
         else:
@@ -496,6 +553,7 @@ class Controller:
                 samples(u_ini, self.inputs, "u_ini"), samples(y_ini, self.outputs, "y_ini")
             )
 
+    @lists_keywords("tuning")
     @suggests_keywords
     def update(
         self,
@@ -526,9 +584,10 @@ class Controller:
         constraints: Sequence[Constraint] | None | EllipsisType = ...,
         # end of generated
     ) -> None:
-        """Changes weights or bounds, for one region or all. A closed loop carries on with them.
+        """Changes weights or bounds, without restarting the closed loop.
 
-        What is left out stays as it is, and None restores the default.
+        `region` is the region to change, and the default is all of them. An option that is left out
+        keeps its value, and `None` restores its default.
         """
         tuning = picked(locals(), "tuning")
         if region is not None:
@@ -546,7 +605,7 @@ class Controller:
             ]
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy or a pickle carries on the closed loop by itself, but for its warm start."""
+        """Returns the state to copy or pickle. A copy continues the loop, but starts cold."""
         with self._updating:
             return {
                 "version": PICKLE_VERSION,
@@ -592,7 +651,11 @@ def load(
     backend: Literal["auto", "cpu", "cuda"] = "cpu",
     threads: int = 0,
 ) -> Controller:
-    """Reads what `Controller.save` wrote, ready for a new loop. The file holds no code."""
+    """Reads a controller that `Controller.save` wrote, and returns it ready for a new loop.
+
+    `path` names the file, which holds data and no code. `backend` and `threads` are as in
+    `Controller`. A damaged file raises `InputError`.
+    """
     return wrapped(
         _core.load(path_of(path, "path"), {"backend": backend, "threads": threads}), warn_at=2
     )

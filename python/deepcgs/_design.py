@@ -1,4 +1,6 @@
-"""From a log to a controller."""
+"""Designs a controller from a log."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Sequence
@@ -45,20 +47,27 @@ def design(
     screen: bool = True,
     **given: Any,
 ) -> Controller:
-    """Chooses the windows, the weights and the schedule from a log.
+    """Builds a `Controller` from a log, and chooses its windows, weights and schedule.
 
-    The result is MPC on a fitted ARX model, unless `regulariser` names one of DeePC's.
+    The result is usually MPC on a fitted ARX model, and not DeePC. To get DeePC, give
+    `regulariser="plain"` or `regulariser="projection"`.
 
-    `u` and `y` are as for Controller. `tracked` lists the outputs that follow the set point, by
-    default all. With an empty list, the outputs are only kept within `y_min` and `y_max`. A `calm`
-    above 1 gives a slower loop with quieter inputs. `regions` fixes their number, and 1 forbids a
-    schedule. A `schedule` with regions is kept, and one with signals alone says which to try. Any
-    other keyword of Controller is kept too; its weights have no units.
+    - `u`, `y`, `signals` and `output_shift` give the data, as in `Controller`.
+    - `u_min` and `u_max` are the bounds of the inputs.
+    - `tracked` lists the outputs that follow the set point, by default all. With an empty list, the
+      outputs are only kept within `y_min` and `y_max`.
+    - `calm` trades speed for smooth inputs. Above 1 the inputs move less and the loop is slower.
+    - `regions` fixes the number of regions, from 1 to 8. With 1 there is no gain scheduling.
+    - `schedule` is kept if it has regions. If it has only signals, they are the ones to try.
+    - `screen` says whether to leave out rows with a NaN, a filler value, a spike or a frozen
+      reading. A warning names those rows.
+    - `input_names`, `output_names`, `signal_names` and `sample_time` are labels, as in
+      `Controller`.
+    - `given` stands for further options of `Controller`, except those of RoKDeePC and Koopman MPC.
+      Their values are kept. Weights refer to standardised channels, so they have no units.
 
-    Rows with a NaN, a filler value, a spike or a frozen reading are left out and named in a
-    warning, unless `screen` is False.
-
-    It raises InputError if the log cannot support a controller, and warns of lesser doubts.
+    A log that cannot support a controller raises `InputError`, and smaller problems give a
+    `DeepcWarning`.
     """
     labels = labels_in(locals())
     require_known(given, [*OWN_KEYWORDS, *labels, *(o.name for o in OPTIONS if o.group in GROUPS)])

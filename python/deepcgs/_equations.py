@@ -11,7 +11,7 @@ from ._simulator import Batch, Simulator
 
 
 class Equations(Simulator):
-    """`fields` are the members of the C++ struct, and `outputs_first` of CompiledEquations."""
+    """A native plant. `fields` has the members of the C++ struct Equations, and `outputs_first`."""
 
     def __init__(self, fields: Mapping[str, Any], sample_time: float | None) -> None:
         super().__init__(dict(fields["parameters"]), sample_time)
@@ -37,7 +37,7 @@ def positional(
     sample_time: float | None,
     outputs_first: bool,
 ) -> Equations:
-    """From lines that call the channels x0, u0 and p0 onwards, and a formula for each output."""
+    """Builds a plant from lines that use the names x0, u0, p0 onwards, and output formulas."""
     names = [f"y{k}" for k in range(len(outputs))]
     defined = [f"{name} = {formula}" for name, formula in zip(names, outputs, strict=True)]
     fields = {
@@ -53,7 +53,7 @@ def positional(
 
 
 def linear(system: Any, sample_time: float, outputs_first: bool) -> Equations:
-    """A discrete state-space system of python-control."""
+    """Returns the equations of a discrete state-space system of python-control."""
 
     def rows(of_states: Array, of_inputs: Array) -> list[str]:
         names = [f"x{k}" for k in range(system.nstates)] + [f"u{k}" for k in range(system.ninputs)]

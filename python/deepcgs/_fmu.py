@@ -40,7 +40,7 @@ def _describe(fmpy: Any, path: Path) -> Any:
 def _channels(
     path: Path, variables: Sequence[Any], role: str, names: Sequence[str] | None
 ) -> list[Any]:
-    """Any variable may serve as an output."""
+    """Returns the variables that serve as inputs or outputs. Any variable may be an output."""
     own = [v for v in variables if v.causality == role]
     known = {v.name: v for v in (variables if role == "output" and names is not None else own)}
     for name in names or ():
@@ -58,7 +58,7 @@ def _variables(variables: Sequence[Any]) -> list[Variable]:
 
 
 def _in_process(owner: int, action: Callable[..., object], *arguments: Any) -> None:
-    """The child of a fork leaves its parent's things alone."""
+    """Calls the action only in the owner's process, so that a forked child frees nothing."""
     if os.getpid() == owner:
         action(*arguments)
 
@@ -101,7 +101,7 @@ class Unit:
 
 
 class Instances:
-    """Those of one batch, which are freed with it."""
+    """The instances of one batch, which are freed when the batch is."""
 
     def __init__(self, unit: Unit, count: int) -> None:
         self.all: list[Instance | RemoteInstance] = []
@@ -111,7 +111,7 @@ class Instances:
 
 
 class Fmu(Simulator):
-    """Its state is the unit's own, so each loop has an instance, made anew at its start."""
+    """An FMU as a plant. The unit keeps its own state, so each loop starts a new instance."""
 
     study_batch = 1
 

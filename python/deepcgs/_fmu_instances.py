@@ -32,7 +32,7 @@ class Answer(NamedTuple):
 
 
 class Instance:
-    """One running copy. Its constructor raises whatever FMPy does."""
+    """One running copy of a unit. The constructor passes on any exception of FMPy."""
 
     def __init__(self, folder: str, description: Any, outputs: Sequence[Variable]) -> None:
         self._fmpy: Any = importlib.import_module("fmpy")
@@ -42,7 +42,7 @@ class Instance:
             self._unit = self._fmpy.instantiate_fmu(folder, description, "CoSimulation")
 
     def step(self, changes: Assignments, u: Assignments, start: float, seconds: float) -> Answer:
-        """The first step, at time zero, sets the changed parameters and initialises it."""
+        """Advances one sample. At time zero it first sets `changes` and initialises the unit."""
         try:
             if start == 0:
                 self._initialise(changes, u)
@@ -73,8 +73,11 @@ class Instance:
 
 
 class Server:
-    """Forking this process is unsafe, as it has threads, and a new interpreter for each instance
-    would be slow. So one interpreter is started, and that forks."""
+    """A helper interpreter that forks a process for each instance.
+
+    Forking the main process is unsafe because it has threads, and starting a new interpreter for
+    each instance would be slow.
+    """
 
     def __init__(self) -> None:
         # Each instance takes a file descriptor here.
@@ -102,7 +105,7 @@ class Server:
 
 
 class RemoteInstance:
-    """An Instance in a process of its own. If that crashes, only this instance fails."""
+    """An Instance in a process of its own, so that a crash affects no other instance."""
 
     def __init__(
         self, server: Server, folder: str, description: Any, outputs: Sequence[Variable]

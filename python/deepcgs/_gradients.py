@@ -1,5 +1,7 @@
 """What the gradients of a QP and of a plan return, and how they get their shapes."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -11,14 +13,20 @@ from ._arrays import Array, real
 from ._core import InputError
 
 Shape = tuple[int, ...]
-# What a result keeps of the native solve, and its copies do not.
+# The attributes that refer to the native solve. Copies and pickles of a result leave them out.
 KEPT = ("_differentiate", "_multipliers")
 
 
 @dataclass(frozen=True)
 class QpGradient:
-    """The derivatives of Σ dx·x. From a batch, each field has a leading batch axis, also for data
-    that the instances share. Unless `status` is "solved" or "inaccurate", the rest is zero."""
+    """The derivatives of `Σ dx·x` with respect to the data of a QP, from `QpResult.gradient`.
+
+    - `P`, `q`, `A`, `l` and `u` are the derivatives with respect to the arguments with those names.
+    - `status` is the status of the gradient. Unless it is `"solved"` or `"inaccurate"`, all the
+      derivatives are zero.
+
+    For a batch, each field has a leading batch axis, even for data that the instances share.
+    """
 
     P: Array
     q: Array
@@ -30,8 +38,19 @@ class QpGradient:
 
 @dataclass(frozen=True)
 class PlanGradient:
-    """The derivatives of Σ du·u + Σ dy·y, each in the shape in which its argument was given. The
-    batch axis and `status` are as in a QpGradient."""
+    """The derivatives of `Σ du·u + Σ dy·y` for a plan, from `Plan.gradient`.
+
+    - `u_ini`, `y_ini`, `reference` and `forecast` are the derivatives with respect to those
+      arguments of `Controller.solve`.
+    - Each weight and bound of the `Controller`, such as `Q`, `lambda_g` or `u_max`, has a field
+      with the derivative with respect to it. Linear constraints and column weights count as
+      constants.
+    - `status` is the status of the gradient. Unless it is `"solved"` or `"inaccurate"`, all the
+      derivatives are zero.
+
+    Each derivative has the shape in which its argument was given. For a batch, each field also has
+    a leading batch axis.
+    """
 
     u_ini: Any
     y_ini: Any
@@ -69,7 +88,7 @@ class PlanGradient:
 
 
 class Differentiable:
-    """A result that keeps, beside its fields, what its gradient needs. Its copies do not."""
+    """A result that keeps what its gradient needs. A copy or a pickle of it has no gradient."""
 
     def _keep(self, differentiate: Callable[..., Any]) -> None:
         vars(self)["_differentiate"] = differentiate
@@ -84,7 +103,7 @@ class Differentiable:
 
 
 def seed(value: Any, shape: Shape, name: str) -> Array:
-    """For a field of that shape. It may leave out the batch axis, or an only channel's."""
+    """Broadcasts a gradient's seed to `shape`. It may lack the batch axis, or a lone channel's."""
     array = real(value, name)
     if shape[-1] == 1 and array.shape in (shape[:-1], shape[-2:-1]):
         array = array[..., None]
@@ -98,7 +117,7 @@ def shapes_of(tuning: Mapping[str, Any]) -> dict[str, Shape]:
 
 
 def in_shape(full: Array, given: Shape, weight: bool) -> Array:
-    """Reverses the spreading of a value over the channels, for a stack of derivatives."""
+    """Sums a stack of derivatives back to the shape in which the value was given."""
     count, size = len(full), math.prod(given)
     if weight and full.size != count * size:
         full = np.diagonal(full, axis1=1, axis2=2).copy()

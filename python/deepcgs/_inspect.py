@@ -1,4 +1,6 @@
-"""What a controller shows of its program."""
+"""The types through which a controller shows its data and its optimisation problem."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,10 +14,16 @@ from ._arrays import Array, gather
 
 @dataclass(frozen=True, repr=False)
 class HankelBlocks:
-    """The data of one region and trend, as they were logged.
+    """The Hankel matrix of one region and trend, from `Controller.hankel`.
 
-    The rows run through the channels of one sample and then those of the next, so `U_P @ g` is
-    comparable with `u_ini.ravel()`. Column j begins at the row `row[j]` of the record `record[j]`.
+    - `U_P` and `Y_P` are the past inputs and outputs, which are the first `t_ini` samples of each
+      window.
+    - `U_F` and `Y_F` are the future inputs and outputs, which are the last `horizon` samples.
+    - `record` and `row` say where each column comes from. Column j begins at row `row[j]` of record
+      `record[j]`.
+
+    The values are in the units of the log. The rows run through the channels of one sample and then
+    through those of the next, so `U_P @ g` can be compared with `u_ini.ravel()`.
     """
 
     U_P: Array
@@ -32,10 +40,14 @@ class HankelBlocks:
 
 @dataclass(frozen=True, repr=False)
 class StandardQp:
-    """One step as the problem: minimise ½ xᵀP x + qᵀx + constant, subject to l ≤ A x ≤ u.
+    """The QP of one step in standard form, from `Controller.program`.
 
-    x begins with g, or with the planned inputs for a method that has no g. The other variables
-    carry the products of the data with g, and the amounts by which soft bounds are exceeded.
+    The fields `P`, `q`, `A`, `l`, `u` and `constant` define the problem
+
+        minimise ½ xᵀP x + qᵀx + constant   subject to l ≤ A x ≤ u.
+
+    The vector x begins with g, or with the planned inputs for a method that has no g. The other
+    variables hold the products of the data with g, and the violations of soft bounds.
     """
 
     P: Array
@@ -51,12 +63,17 @@ class StandardQp:
 
 @dataclass(frozen=True)
 class Multipliers:
-    """The Lagrange multipliers of a plan, with a row for each sample.
+    """The Lagrange multipliers of a plan, from `Plan.multipliers`.
 
-    One is positive where an upper bound binds, and negative where a lower one does. To raise that
-    bound by δ lowers the objective by about δ times the multiplier. `u`, `du` and `y` have a column
-    for each channel, and `constraints` one for each constraint. `u_ini` and `y_ini` belong to the
-    matches of the past. From a batch, each field has a leading batch axis.
+    A multiplier is positive where an upper bound is active, and negative where a lower bound is
+    active. Raising that bound by δ lowers the objective by about δ times the multiplier.
+
+    - `u`, `du` and `y` belong to the bounds on the inputs, their changes and the outputs. Each has
+      a column for each channel.
+    - `constraints` has a column for each linear constraint.
+    - `u_ini` and `y_ini` belong to the conditions `U_P g = u_ini` and `Y_P g = y_ini`.
+
+    Each field has a row for each sample. For a batch, each field also has a leading batch axis.
     """
 
     u: Array
@@ -68,7 +85,7 @@ class Multipliers:
 
 
 def multipliers_of(rows: Sequence[Sequence[Any]], batched: bool) -> Multipliers:
-    """An instance that has fewer constraints than the others is padded with zeros."""
+    """Gathers the multipliers, with zeros for the constraints that an instance lacks."""
     most = max(row[3].shape[1] for row in rows)
     padded = [
         (*row[:3], np.pad(row[3], ((0, 0), (0, most - row[3].shape[1]))), *row[4:]) for row in rows

@@ -32,7 +32,7 @@ def _place(channel: Any, names: Sequence[str], table: str) -> int:
 def setting_rows(
     given: Instruments | None, table: str, names: Sequence[str], defaults: Mapping[str, float]
 ) -> Array:
-    """A row for each loop, or one for all, with the settings of each channel in turn."""
+    """Returns a row for each loop, or one for all, with each channel's settings in turn."""
     if given is None:
         return np.zeros((0, 0))
     if not isinstance(given, Mapping) or not all(isinstance(v, Mapping) for v in given.values()):

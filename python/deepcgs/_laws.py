@@ -1,5 +1,7 @@
 """Control laws of the user's own, in the forms that `simulate` and a study call."""
 
+from __future__ import annotations
+
 import contextlib
 import copy
 import functools
@@ -17,16 +19,25 @@ from ._core import InputError
 
 ControlLaw = Callable[[Array, Array, Array], ArrayLike]
 Law = Callable[..., Any]
-# A law gets each of these that it names, after u, y and reference.
+# After u, y and reference, a law receives each of these arguments that its signature names.
 EXTRAS = ("t", "preview", "signals", "forecast", "u_past", "y_past")
-# At these steps a copy of a function must agree with it.
+# At these steps a law is also called on a copy, to detect state that it keeps outside itself.
 CHECKED_STEPS = (1, 4, 16, 64, 256)
 
 
 @dataclass(frozen=True)
 class LawSetup:
-    """What a law's class is built from, for each batch of a study's loops. `records` holds the u, y
-    and signals that the built-in methods learn from, and the inputs are clipped to the bounds."""
+    """The information from which a study builds your control law, for each batch of loops.
+
+    A class in the `laws` of `run_study` receives this as the first argument of its constructor.
+
+    - `loops` is the number of loops in the batch.
+    - `sample_time` is the time between two steps, in seconds.
+    - `t_ini` and `horizon` are the study's `controller.t_ini` and `controller.horizon`.
+    - `u_min` and `u_max` are the bounds of the inputs, and `du_min` and `du_max` are the bounds of
+      their changes. The study clips the law's inputs to all four.
+    - `records` holds the data from which the built-in methods learn, as tuples `(u, y, signals)`.
+    """
 
     loops: int
     sample_time: float
@@ -47,7 +58,7 @@ def inputs_of(answer: ArrayLike, u: Array) -> Array:
 
 
 def _copy_of(law: Law) -> Law:
-    """With its own copy of whatever it remembers: its attributes, or a function's closure."""
+    """Returns a copy of a law with its own state, which is its attributes or its closure."""
     if not isinstance(law, types.FunctionType):
         return copy.deepcopy(law)
 
@@ -63,7 +74,7 @@ def _copy_of(law: Law) -> Law:
 
 
 def _named(function: Law, offered: Mapping[str, Any], after: int) -> dict[str, Any]:
-    """Those of the values that it takes by name, after its first few arguments."""
+    """Returns the offered values that the function names after its first `after` arguments."""
     parameters = list(inspect.signature(function).parameters.values())
     if any(own.kind is own.VAR_KEYWORD for own in parameters):
         return dict(offered)

@@ -1,4 +1,6 @@
-"""Reading logs, and telling what they are good for."""
+"""Reads logs, and checks whether they can support a controller."""
+
+from __future__ import annotations
 
 import os
 import warnings
@@ -20,8 +22,15 @@ Cells = str | float | Sequence[str | float]
 
 @dataclass(frozen=True, repr=False)
 class Log:
-    """`u`, `y` and `signals` are lists of records, ready for Controller. A missing value or a gap
-    in time ends one record and begins the next."""
+    """The data of a log file, from `read_log`.
+
+    - `u`, `y` and `signals` are lists with an array for each record, ready for `Controller` or
+      `design`. A missing value or a gap in time ends one record and begins the next.
+    - `input_names` and `output_names` are the names of the columns that were read.
+    - `format` describes the file format that the reader detected.
+    - `sample_time` is the median interval in the time column, or `None` without such a column.
+    - `warnings` says which rows were skipped, and where the log was split.
+    """
 
     u: list[Array]
     y: list[Array]
@@ -37,13 +46,13 @@ class Log:
         return f"<Log: {size}, inputs {self.input_names}, outputs {self.output_names}>"
 
     def to_pandas(self) -> Any:
-        """A row for each sample, with the number of its record."""
+        """Returns a DataFrame with a row for each sample, and a column for its record's number."""
         owners = np.repeat(np.arange(len(self.u)), [len(own) for own in self.u])
         columns = self._columns(gaps=False)
         return frame(beside({"record": owners}, columns, "log") | columns)
 
     def plot(self) -> Any:
-        """Each channel, with a gap between records, as a matplotlib figure."""
+        """Returns a matplotlib figure of each channel, with a gap between records."""
         channels = {name: values[None] for name, values in self._columns(gaps=True).items()}
         times = np.arange(sum(map(len, self.u)) + len(self.u), dtype=np.float64)
         times *= self.sample_time or 1
@@ -66,7 +75,24 @@ class Log:
 
 @dataclass(frozen=True, repr=False)
 class DataCheck:
-    """The findings of `deepcgs check`."""
+    """The findings of `check_data`, which the command `deepcgs check` also prints.
+
+    - `samples` is the number of samples in all the records.
+    - `input_mean` and `output_mean` hold the mean of each channel.
+    - `persistently_exciting` says whether the inputs' Hankel matrix has full row rank and enough
+      columns.
+    - `columns` is the number of windows of `t_ini + horizon` samples.
+    - `input_rank` is the rank of the inputs' Hankel matrix, and `required_rank` is the rank that it
+      needs.
+    - `condition` is the condition number of that matrix, with each input scaled to unit variance.
+    - `samples_needed` is the number of further samples that are needed to give enough columns.
+    - `rank` and `rows` are the rank and the number of rows of the Hankel matrix of the inputs and
+      outputs together.
+    - `fit_percent` is the fit of each output's prediction on held-out data, where 100 is perfect.
+      It is NaN if there are too few windows, or if the output is constant.
+    - `validation_windows` is the number of windows on which the fit was measured.
+    - `doubts` lists the reasons why the log may not support a controller, each with advice.
+    """
 
     samples: int
     input_mean: Array
@@ -90,7 +116,7 @@ class DataCheck:
         return f"<DataCheck: {self.samples} samples, {excited}persistently exciting, {fit}{doubts}>"
 
     def plot(self) -> Any:
-        """Each output's fit to held-out data, and the Hankel ranks, as a matplotlib figure."""
+        """Returns a matplotlib figure of each output's held-out fit, and of the Hankel ranks."""
         ranks = {
             "with outputs": (self.rank, self.rows),
             "inputs": (self.input_rank, self.required_rank),
@@ -112,7 +138,7 @@ def _cells(given: Any) -> list[str]:
 
 
 def _read_frame(given: Any, options: dict[str, Any]) -> tuple[Any, ...]:
-    """The index is a last column, by its own name or else as "index"."""
+    """Reads a DataFrame. Its index becomes the last column, named "index" if it has no name."""
     names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in given.columns]
     names.append("index" if given.index.name is None else str(given.index.name))
     table = given.set_axis(range(given.shape[1]), axis=1).reset_index(drop=True)
@@ -144,18 +170,30 @@ def read_log(
     tag_columns: Columns = (),
     good_quality: Cells = (),
 ) -> Log:
-    """Reads a text table, a workbook, a MATLAB file or a pandas DataFrame.
+    """Reads a text table, a workbook, a MATLAB file or a pandas DataFrame, and returns a `Log`.
 
-    Columns are names, in any case and spacing, or numbers from 1, as a list or parted by commas.
-    A `time` column reveals gaps and uneven sampling; it may be a pair, of dates and of times.
-    `decimal` and `date_order` settle what is ambiguous, and `sheet` picks one of a workbook.
-    `output_shift` is 1 for rows that hold u(k) with y(k), as most loggers write them.
-    `missing` lists further words and numbers that mean "missing".
+    Give a column by its name, in any case and spacing, or by its number from 1. Give several
+    columns as a list, or as one string with commas.
 
-    In a historian's export, with a row for each tag and time, the channels are named by their tags.
-    `tag_columns` gives the columns of the tag, the value and any quality, if their names are
-    unusual, and `good_quality` the qualities to keep. `resample` makes samples so many seconds
-    apart, and bridges waits of up to `max_gap` seconds.
+    - `path` is the file or the DataFrame.
+    - `inputs`, `outputs` and `signals` are the columns of the inputs, the outputs and any external
+      scheduling signals.
+    - `time` is the time column, or a pair of columns with dates and times. It reveals gaps and
+      uneven sampling.
+    - `decimal` is the decimal mark, and `date_order` is the order of the day and the month. Give
+      them if the file is ambiguous.
+    - `sheet` is the sheet to read from a workbook.
+    - `output_shift` is 1 for rows that pair u(k) with y(k), as most loggers write them. It is 0 for
+      rows that pair u(k) with y(k + 1).
+    - `missing` lists further words and numbers that mark a missing value.
+    - `resample` is a sample time to which the rows are resampled, in seconds.
+    - `max_gap` is the longest gap that resampling bridges, in seconds.
+
+    A historian's export has a row for each tag and time. In such a file, name the channels by their
+    tags. `tag_columns` gives the columns of the tag, the value and any quality, if their names are
+    unusual. `good_quality` lists the qualities to keep.
+
+    An unreadable or ambiguous file raises `InputError`, and skipped rows give a `DeepcWarning`.
     """
     options = {
         "inputs": _names(inputs),
@@ -186,5 +224,10 @@ def read_log(
 
 
 def check_data(u: Any, y: Any, *, t_ini: int, horizon: int, output_shift: int = 0) -> DataCheck:
-    """Tests the excitation of some records, and how well they predict a part that is left out."""
+    """Tests whether a log can support a controller, and returns a `DataCheck`.
+
+    The test covers the excitation of the inputs, and how well the data predict a held-out part of
+    the log. `u`, `y`, `t_ini`, `horizon` and `output_shift` are as in `Controller`. Poor data are
+    reported in the result, and only malformed data raise `InputError`.
+    """
     return DataCheck(*_core.check_data(records(u, y, output_shift=output_shift), t_ini, horizon))

@@ -1,4 +1,4 @@
-"""The ranks of an MPI job, through mpi4py. The native code decides what they say to each other."""
+"""Joins an MPI job through mpi4py. The native code defines the messages between the ranks."""
 
 import importlib.util
 import sys
@@ -13,12 +13,12 @@ from ._optional import needed
 AGREEMENT_TAG = 31427
 
 _ranks_work_apart = False
-# A request owns the bytes that it sends, and rank 0 may receive them late or never.
+# The pending sends to rank 0. Each owns its bytes, so it is kept until rank 0 has received them.
 _questions: list[Any] = []
 
 
 def _library() -> Any:
-    """None unless a launcher has started several ranks, and mpi4py is there."""
+    """Returns mpi4py's MPI module, or None if it is missing or there is only one rank."""
     if not _core.is_one_of_several_ranks() or importlib.util.find_spec("mpi4py") is None:
         return None
     from mpi4py import MPI
@@ -42,7 +42,7 @@ class Job:
         self.leads: bool = self._world.rank == 0
 
     def share(self, work: Callable[[], Any]) -> Any:
-        """Runs it on every rank, and gives them all what it returned on rank 0."""
+        """Runs `work` on every rank, and returns rank 0's result on all of them."""
         try:
             value = work()
         except BaseException:
@@ -81,8 +81,11 @@ def _all_ask_for(world: Any, out: str) -> bool:
 
 
 def job_of_call(out: str, wanted: bool | None) -> Job | None:
-    """Ranks share a study if they all ask for the same folder. A script may also give each its own
-    study, or run one on a single rank; once that is seen, they are not asked again."""
+    """Returns the job that shares a study, if all the ranks ask for the same folder.
+
+    A script may instead give each rank its own study, or run a study on a single rank. Once that
+    has happened, later calls do not compare the folders.
+    """
     global _ranks_work_apart
     if wanted and _core.is_one_of_several_ranks():
         needed("mpi4py", "sharing a study among ranks", "mpi")

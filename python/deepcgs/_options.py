@@ -1,9 +1,12 @@
 """The keyword arguments of a controller, and its schedule."""
 
+from __future__ import annotations
+
 import difflib
 import functools
 import inspect
 import math
+import textwrap
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, ParamSpec, TypeVar
@@ -18,6 +21,7 @@ from ._core import InputError
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+Documented = TypeVar("Documented")
 
 
 class Option(NamedTuple):
@@ -33,11 +37,23 @@ class Option(NamedTuple):
 OPTIONS = [Option(*row) for row in _core.options()]
 TUNING = {option.name: option for option in OPTIONS if option.group == "tuning"}
 
+GROUP_HEADINGS = {
+    "structure": "These keywords choose the method and the sizes:",
+    "tuning": "These keywords set the weights and bounds:",
+    "deepc": "These keywords adapt DeePC and ARX MPC to a real plant:",
+    "solver": "These keywords control the solver:",
+    "baseline": "These keywords are for RoKDeePC and Koopman MPC alone:",
+}
+
 SIGNAL_KINDS = ("outputs", "signals", "inputs")
 
 
 class DeepcWarning(UserWarning):
-    """A doubt about a log or a set point, or why the GPU was not taken."""
+    """The category of this package's warnings.
+
+    Such a warning reports a problem that does not stop the call, such as a doubtful log, a set
+    point outside the data, or the reason why the GPU was not used.
+    """
 
 
 def require_known(names: Iterable[str], known: Collection[str]) -> None:
@@ -49,7 +65,7 @@ def require_known(names: Iterable[str], known: Collection[str]) -> None:
 
 
 def suggests_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Answers a misspelt keyword with the nearest one, which Python before 3.13 does not."""
+    """Suggests the nearest keyword for a misspelt one, as Python itself does only from 3.13."""
     known = [name for name in inspect.signature(function).parameters if name != "self"]
 
     @functools.wraps(function)
@@ -63,8 +79,25 @@ def suggests_keywords(function: Callable[Arguments, Result]) -> Callable[Argumen
     return checked
 
 
+def lists_keywords(*groups: str) -> Callable[[Documented], Documented]:
+    """Appends the meaning of each option in these groups to a docstring, where help() shows it."""
+
+    def item(option: Option) -> str:
+        return textwrap.fill(f"- `{option.name}`: {option.meaning}.", 92, subsequent_indent="  ")
+
+    def append(documented: Documented) -> Documented:
+        parts = [inspect.cleandoc(documented.__doc__ or "")]
+        for group in groups:
+            items = [item(option) for option in OPTIONS if option.group == group]
+            parts += [GROUP_HEADINGS[group], "\n".join(items)]
+        documented.__doc__ = "\n\n".join(parts)
+        return documented
+
+    return append
+
+
 def picked(arguments: Mapping[str, Any], *groups: str) -> dict[str, Any]:
-    """Those of a function's arguments that are options of these groups, unless left as `...`."""
+    """Returns the arguments that are options of these groups, except those left as `...`."""
     given = {o.name: arguments.get(o.name, ...) for o in OPTIONS if o.group in groups}
     for option in OPTIONS:
         value = given.get(option.name, ...)
@@ -78,7 +111,7 @@ def picked(arguments: Mapping[str, Any], *groups: str) -> dict[str, Any]:
 
 
 def tuned(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of a tuning with some changes, in which None stands for the default."""
+    """Returns a copy of a tuning with some changes, in which None stands for the default."""
     require_known(changes, TUNING)
     result = dict(base)
     for name, given in changes.items():
@@ -96,10 +129,14 @@ def tuned(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
 
 @dataclass(frozen=True)
 class Region:
-    """A box in the scheduling signals. Two that overlap meet in the middle of the overlap.
+    """One region of a `Schedule`, which is a box in the space of the scheduling signals.
 
-    `tuning` holds the weights and bounds in which it differs from the controller, such as
-    {"lambda_g": 3}. Beyond `trend_threshold`, per second, the trend output is rising or falling.
+    - `lower` and `upper` are the limits of each scheduling signal. The boundary between two
+      overlapping regions is the middle of the overlap.
+    - `tuning` holds the weights and bounds in which the region differs from the controller, such as
+      `{"lambda_g": 3}`.
+    - `trend_threshold` is the slope, per second, beyond which the schedule's `trend_output` counts
+      as rising or falling in this region.
     """
 
     lower: ArrayLike = -math.inf
@@ -110,11 +147,22 @@ class Region:
 
 @dataclass(frozen=True)
 class Schedule:
-    """When to switch between regions. Times are in seconds.
+    """The regions of a gain-scheduled controller, and the rules for switching between them.
 
-    The scheduling signals are the columns `outputs` of y, then the columns `signals` of the
-    external signals, and then the columns `inputs` of the last u. A region is a Region, or a pair
-    (lower, upper).
+    - `regions` lists the regions. Each is a `Region`, or a pair `(lower, upper)`.
+    - `outputs`, `signals` and `inputs` choose the scheduling signals, in that order. They list
+      columns of `y`, of the external signals, and of the input that was applied last.
+    - `hysteresis` is the distance by which each signal must pass a boundary to cause a switch.
+    - `band` is the half-width, for each signal, of a band around each boundary. Within the band,
+      the regions' weights are blended.
+    - `sample_time` is the time between steps, in seconds.
+    - `blend_time` is the time over which the input passes from the old region's plan to the new
+      region's, in seconds.
+    - `reverse_dwell` is the time for which the signals must be back in the old region to reverse a
+      switch in progress, in seconds.
+    - `trend_output` is an output whose slope divides each region's data into three slices, in which
+      it is rising, steady or falling.
+    - `trend_hysteresis` is the hysteresis of the trend, as a fraction of `Region.trend_threshold`.
     """
 
     regions: Sequence[Region | tuple[ArrayLike, ArrayLike]] = ()
@@ -153,7 +201,7 @@ def native_schedule(schedule: Schedule, tuning: Mapping[str, Any]) -> dict[str, 
 
 
 def plain(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Native options as a user would write them, with numbers and lists for columns."""
+    """Returns native options as a user would write them, with numbers and vectors for columns."""
 
     def shaped(value: Any) -> Any:
         if not isinstance(value, np.ndarray) or value.shape[1] > 1:
@@ -167,13 +215,13 @@ def plain(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def signal_order(native: Mapping[str, Any]) -> tuple[list[int], Any]:
-    """The kind of each native signal, and the native index of each signal in Schedule's order."""
+    """Returns each native signal's kind, and the native indices in Schedule's order."""
     kinds = [external + 2 * is_input for _, external, is_input in native["signals"]]
     return kinds, np.argsort(kinds, kind="stable")
 
 
 def schedule_of(native: Mapping[str, Any], tuning: Mapping[str, Any]) -> Schedule:
-    """Its regions hold what differs from `tuning`, and its signals are in Schedule's order."""
+    """Converts a native schedule. Each Region holds only what differs from `tuning`."""
     kinds, order = signal_order(native)
     usual = plain({name: tuning[name] for name in TUNING})
 
@@ -201,7 +249,7 @@ def schedule_of(native: Mapping[str, Any], tuning: Mapping[str, Any]) -> Schedul
 
 
 def labels_in(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The names and the sample time among those keywords, as the native module takes them."""
+    """Returns the names and the sample time from the keywords, in the native module's form."""
     labels: dict[str, Any] = {"sample_time": keywords.get("sample_time") or 0.0}
     for key in ("input_names", "output_names", "signal_names"):
         names = keywords.get(key)

@@ -27,12 +27,12 @@ class _Reader:
         return taken
 
     def matrices(self, size: int) -> list[float]:
-        """A count, and then that many matrices."""
+        """Reads a count, and then that many matrices of `size` entries."""
         return self.take(self.take(1)[0] * size)
 
 
 def _learned_data(memory: _Reader, slices: int, depth: int, channels: int) -> tuple[Parts, Any]:
-    """A learning loop's windows, and its latest rows, each of which ends in its slice."""
+    """Reads the windows of a loop that learns, and its latest rows, which end in their slice."""
     parts = {"age": memory.take(1)}
     rows = np.reshape(memory.matrices(depth * (channels + 1)), (channels + 1, -1)).T
     for index in range(slices):
@@ -42,7 +42,7 @@ def _learned_data(memory: _Reader, slices: int, depth: int, channels: int) -> tu
 
 
 def _scheduler_and_plan(memory: _Reader, state: dict[str, Any], regions: int) -> Parts:
-    """The memory of a method that solves QPs. It also held arrays that last for only one step."""
+    """Reads the memory of a method that solves QPs, and skips its arrays for a single step."""
     sizes, schedule = state["attributes"], state["settings"]["schedule"]
     m, p, horizon = sizes["inputs"], sizes["outputs"], sizes["horizon"]
     signals = len(schedule.outputs) + len(schedule.signals) + len(schedule.inputs)
@@ -62,7 +62,7 @@ def _scheduler_and_plan(memory: _Reader, state: dict[str, Any], regions: int) ->
 
 
 def _named_loop(state: dict[str, Any]) -> Parts:
-    """Versions 1 and 2 held a loop as five flat lists."""
+    """Converts the five flat lists in which versions 1 and 2 hold a loop to named parts."""
     u_window, y_window, batch, prediction, watch = state["loop"]
     if not u_window:
         return {}

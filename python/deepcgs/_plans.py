@@ -1,4 +1,6 @@
-"""What a controller returns."""
+"""The results that a controller returns."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +17,7 @@ from ._tables import briefly, frame, numbered, tally
 
 
 def _by_channel(u: Array, y: Array) -> dict[str, Array]:
-    """With a row for each plan."""
+    """Returns each channel's values by name, with a row for each plan."""
     names = numbered((), "y", y.shape[-1]) + numbered((), "u", u.shape[-1])
     both = np.moveaxis(np.concatenate([y, u], axis=-1), -1, 0)
     return {name: np.atleast_2d(rows) for name, rows in zip(names, both, strict=True)}
@@ -30,8 +32,22 @@ def _plot(u: Array, y: Array) -> Any:
 
 @dataclass(frozen=True, repr=False)
 class Plan(Differentiable):
-    """The optimum of one step. From a batch, each field is an array with a leading batch axis,
-    and `g` is padded with zeros to the widest Hankel matrix."""
+    """The solution of one step, from `Controller.solve`.
+
+    - `u` holds the planned inputs, with shape (horizon, m). The first row is the input to apply.
+    - `y` holds the predicted outputs, with shape (horizon, p).
+    - `g` holds the coefficient of each Hankel column. It is empty for a method that has no g.
+    - `objective` is the total cost, including the penalties and the constant terms.
+    - `status` says how the solve ended, such as `"solved"`. Check it before you use the plan.
+    - `iterations` is the number of iterations that the solver took.
+    - `primal_residual`, `dual_residual` and `gap` are the largest violation of a constraint, the
+      largest error in the optimality conditions, and the duality gap.
+    - `region` and `trend` say which data were used.
+    - `path` names the algorithm that produced the plan, such as `"interior_point"`.
+
+    For a batch, each field is an array with a leading batch axis, and `g` is padded with zeros to
+    the width of the widest Hankel matrix.
+    """
 
     u: Array
     y: Array
@@ -55,27 +71,34 @@ class Plan(Differentiable):
         )
 
     def to_pandas(self) -> Any:
-        """A row for each planned sample of each instance."""
+        """Returns a DataFrame with a row for each planned sample of each instance."""
         channels = _by_channel(self.u, self.y)
         instance, sample = np.indices(channels["u1"].shape)
         columns = {"instance": instance, "sample": sample} | channels
         return frame({name: values.ravel() for name, values in columns.items()})
 
     def plot(self) -> Any:
-        """The planned outputs and inputs, as a matplotlib figure."""
+        """Returns a matplotlib figure of the planned outputs and inputs."""
         return _plot(self.u, self.y)
 
     @property
     def multipliers(self) -> Multipliers:
-        """Those of its bounds, its constraints and its past. Check `status` first."""
+        """The Lagrange `Multipliers` of the plan's bounds, constraints and past window.
+
+        They are meaningful only if the plan is solved. A copy or a pickle of a plan has none.
+        """
         if "_multipliers" not in vars(self):
             raise InputError("only the plan that a solve returned has multipliers, not its copy")
         found: Multipliers = vars(self)["_multipliers"]()
         return found
 
     def gradient(self, du: ArrayLike | None, dy: ArrayLike | None = None) -> PlanGradient:
-        """The gradient of Σ du·u + Σ dy·y with respect to each weight, bound and argument of
-        `solve`, by one more linear solve. None stands for zeros."""
+        """Returns the gradient of `Σ du·u + Σ dy·y`, as a `PlanGradient`.
+
+        `du` and `dy` have the shapes of the plan's `u` and `y`, and `None` stands for zeros. The
+        gradient is with respect to the weights, the bounds, the past window, the reference and the
+        forecast. Computing it takes one more linear solve.
+        """
         seeds = {
             name: seed(0.0 if given is None else given, like.shape, name).reshape(
                 -1, *like.shape[-2:]
@@ -87,14 +110,25 @@ class Plan(Differentiable):
 
 @dataclass(frozen=True, repr=False)
 class Step:
-    """One sample's decision. `u` is finite and within bounds; if `fallback` is set, a solve failed
-    and `u` comes from the last good plan. `blend` runs from 0 to 1 during a switch. `path` is
-    the dearest of the solver's paths that the step took.
+    """The result of one sample of a closed loop, from `Controller.step`.
 
-    `plan` is (horizon, m) and `prediction` is (horizon, p). `mismatch` is set while recent
-    predictions miss by far more than they did on the log, and `extrapolating` while a set point
-    lies outside the log's range. `limited` names the bounds that hold the steady state back, such
-    as "y_max[0]"."""
+    - `u` is the input to apply. It is finite and within its bounds, whatever the status.
+    - `status` says how the solve ended, such as `"solved"`.
+    - `fallback` says whether a solve failed, so that `u` comes from the last good plan.
+    - `iterations` is the number of solver iterations, summed over the regions that were solved.
+    - `region` is the region in force. During a switch it is the region that the loop is entering,
+      and `from_region` is the one that the loop is leaving.
+    - `blend` is the fraction of the input that comes from `region`. It rises from 0 to 1 during a
+      switch.
+    - `trend` is the trend whose data were used, which is `"up"`, `"hold"` or `"down"`.
+    - `path` names the most expensive algorithm that the step needed, such as `"condensed"`.
+    - `plan` holds the planned inputs, with shape (horizon, m).
+    - `prediction` holds the predicted outputs, with shape (horizon, p).
+    - `mismatch` says whether recent predictions have missed by far more than they do on the log.
+    - `extrapolating` says whether a set point lies outside its output's range in the log.
+    - `limited` names the bounds that limit the steady state of `bounded_target`, such as
+      `"y_max[0]"`.
+    """
 
     u: Array
     status: str
@@ -122,22 +156,22 @@ class Step:
 
     @property
     def rejected(self) -> NDArray[np.bool_]:
-        """By output: a prediction stood in for its reading."""
+        """For each output, whether the estimator replaced its reading with a prediction."""
         return self._by_output(0).astype(bool)
 
     @property
     def frozen(self) -> NDArray[np.bool_]:
-        """By output: its sensor seems stuck."""
+        """For each output, whether the estimator finds that its sensor seems stuck."""
         return self._by_output(1).astype(bool)
 
     @property
     def load(self) -> Array:
-        """By output: what the estimated load adds to its prediction in each sample."""
+        """For each output, the estimated disturbance that is added to each predicted sample."""
         return self._by_output(2)
 
     @property
     def error(self) -> Array:
-        """By output: its reading less what the last step predicted, or NaN if either is missing."""
+        """For each output, the reading minus the last step's prediction, or NaN without either."""
         return self._by_output(3)
 
     @property
@@ -147,12 +181,12 @@ class Step:
 
     @property
     def target_u(self) -> Array:
-        """The inputs of that steady state."""
+        """The inputs of the steady state that the loop aims for, or NaN without `offset_free`."""
         return self._by_input(0)
 
     @property
     def rejected_inputs(self) -> NDArray[np.bool_]:
-        """By input: the commanded value stood in for a report that could not be true."""
+        """For each input, whether the estimator replaced its reported value with the command."""
         return self._by_input(1).astype(bool)
 
     def __repr__(self) -> str:
@@ -162,16 +196,17 @@ class Step:
         return f"<Step: u {briefly(self.u)}, {self.status}, region {self.region}{flags}>"
 
     def plot(self) -> Any:
-        """Its prediction and its plan, as a matplotlib figure."""
+        """Returns a matplotlib figure of the predicted outputs and the planned inputs."""
         return _plot(self.plan, self.prediction)
 
 
 @dataclass(frozen=True)
 class Margins:
-    """How far a plant may differ from its model before the loop no longer settles.
+    """The gain and delay margins of a loop, from `Controller.margins`.
 
-    `gain` is the least and the greatest factor on the plant's gain, from 1/8 to 8, and `delay` the
-    further samples of delay, up to 32. The gains are NaN if the model's own loop does not settle.
+    - `gain` holds the smallest and the largest factor on the plant's gain at which the loop still
+      settles, from 1/8 to 8. Both are NaN if the loop does not settle even on its own model.
+    - `delay` is the largest extra delay at which the loop still settles, in samples, up to 32.
     """
 
     gain: tuple[float, float]

@@ -1,5 +1,7 @@
 """Plants that are written in Python, or come from other libraries."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -18,7 +20,7 @@ from ._fmu_instances import loading
 from ._simulator import Batch, Simulator
 
 _opened: dict[tuple[Path, int], tuple[Any, dict[str, Any]]] = {}
-# The native code borrows these plants, so a corrupt one is kept too.
+# The native code borrows the opened plants, so a corrupt one moves here instead of being freed.
 _retired: list[object] = []
 
 StepFunction = Callable[..., Any]
@@ -27,15 +29,19 @@ CHANNELS = ("states", "inputs", "outputs", "signals")
 
 @dataclass(frozen=True)
 class Plant:
-    """A step function with names for its channels, which a study needs.
+    """A simulated plant, given by a step function and the names of its channels.
 
-    `step(x, u)` advances a whole batch by one sample. It takes (B, n) and (B, m), with any external
-    signals as further columns of `u`. It returns the next states and the outputs that follow, as a
-    tuple, or the states alone if they are the outputs.
+    - `step` is a function `step(x, u)` that advances a batch of B plants by one sample. `x` has
+      shape (B, n) and `u` has shape (B, m), with any external signals as further columns of `u`. It
+      returns a tuple of the next states and the outputs at those states, or only the states if they
+      are the outputs.
+    - `states`, `inputs`, `outputs` and `signals` are the names of the channels.
+    - `parameters` maps names to nominal values, which a study may set, sweep or draw. If there are
+      parameters, the call is `step(x, u, p)`, where `p` maps each name to a column of shape (B, 1).
+    - `initial_state` is the state in which the plant starts, by default zero.
+    - `sample_time`, if given, is the only sample time that the plant accepts, in seconds.
 
-    A study may set, sweep or draw the `parameters`. If there are any, the call is `step(x, u, p)`,
-    where `p` has a (B, 1) column for each name. `initial_state` is by default zero, and a
-    `sample_time` is the only one that the plant takes.
+    `from_equations`, `from_control` and `from_fmu` build a plant from other descriptions.
     """
 
     step: StepFunction = field(repr=False)
@@ -58,11 +64,16 @@ class Plant:
         *,
         signals: Sequence[str] = (),
         initial_state: Mapping[str, float] | None = None,
-    ) -> "Plant":
-        """Lines such as `der(x) = u - x`, which run natively on the CPU and on a GPU.
+    ) -> Plant:
+        """Builds a plant from equations, which run natively on the CPU and on a GPU.
 
-        `outputs` are states or other names that the text defines, and the states that
-        `initial_state` leaves out start at zero. docs/equations.md describes the language.
+        - `text` holds the equations, such as `der(x) = u - x`. docs/equations.md describes the
+          language.
+        - `inputs` and `signals` name the inputs and the external signals that the text reads.
+        - `outputs` names the outputs. Each is a state, or another name that the text defines.
+        - `parameters` maps names to nominal values.
+        - `sample_time`, if given, is the only sample time that the plant accepts, in seconds.
+        - `initial_state` maps states to their initial values. The other states start at zero.
         """
         given = {"inputs": inputs, "outputs": outputs, "signals": signals}
         channels = {
@@ -84,12 +95,15 @@ class Plant:
         )
 
     @classmethod
-    def from_control(cls, system: Any, sample_time: float | None = None) -> "Plant":
-        """A linear or nonlinear system of python-control, with its labels and numeric `params`.
+    def from_control(cls, system: Any, sample_time: float | None = None) -> Plant:
+        """Builds a plant from a linear or nonlinear `system` of python-control.
 
-        A continuous one holds each input for `sample_time`, or else for that of the call that runs
-        it. The outputs are those at the end of the sample, with the input still held. A
-        discrete one whose input reaches its output directly gives its own y[k] for u[k].
+        The plant takes over the system's labels and its numeric `params`. A continuous system holds
+        each input for `sample_time` seconds, or by default for the sample time of the call that
+        runs the plant.
+
+        The outputs are those at the end of the sample, with the input still held. The exception is
+        a discrete system with direct feedthrough, which gives its own `y[k]` for `u[k]`.
         """
         system, simulator = _control.wrap(system, _seconds(sample_time))
         labels = system.state_labels, system.input_labels, system.output_labels
@@ -103,23 +117,31 @@ class Plant:
         *,
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
-    ) -> "Plant":
-        """A co-simulation unit of FMI 2 or 3. It runs the unit's code, so it must be one you trust.
+    ) -> Plant:
+        """Builds a plant from a functional mock-up unit (FMU) for co-simulation, of FMI 2 or 3.
 
-        The channels are its real inputs and outputs, unless you name some. Its parameters and other
-        start values are the `parameters`. It keeps its state to itself, so `states` is empty.
+        The plant runs the unit's code, so use only a file that you trust.
+
+        - `path` names the FMU's file.
+        - `sample_time`, if given, is the only sample time that the plant accepts, in seconds.
+        - `inputs` and `outputs` name the variables to use. The default is all the unit's real
+          inputs and outputs.
+
+        The unit's parameters and other start values become the plant's `parameters`. The unit keeps
+        its state internally, so the plant's `states` is empty.
         """
         chosen = ([names] if isinstance(names, str) else names for names in (inputs, outputs))
         unit = _fmu.Fmu(Path(path_of(path, "path")).absolute(), _seconds(sample_time), *chosen)
         channels = [v.name for v in unit.inputs], [v.name for v in unit.outputs]
         return cls(unit, [], *channels, (), unit.parameters, None, unit.sample_time)
 
-    def compiled(self) -> "Plant":
-        """The same plant, traced into equations, so that it runs natively.
+    def compiled(self) -> Plant:
+        """Returns an equivalent plant that runs natively, by tracing this one into equations.
 
-        It takes a NumPy step function, or a nonlinear system of python-control. The trace is
-        checked against the function on random points. InputError names an operation that cannot
-        be traced. Any number that the function reads from elsewhere is fixed from now on.
+        The plant must have a NumPy step function, or be a nonlinear system of python-control. The
+        trace is checked against the function at random points. An operation that cannot be traced
+        raises an `InputError` that names it. Any number that the function reads from outside its
+        arguments becomes a constant.
         """
         original = native_plant(self)
         inputs = len(self.inputs) + len(self.signals)
@@ -151,7 +173,11 @@ class Plant:
         )
         return replace(self, step=traced)
 
-    def with_parameters(self, changes: Mapping[str, float]) -> "Plant":
+    def with_parameters(self, changes: Mapping[str, float]) -> Plant:
+        """Returns a copy of the plant with new nominal values for some parameters.
+
+        `changes` maps the names of parameters to their new values.
+        """
         for name in changes:
             if name not in self.parameters:
                 known = ", ".join(self.parameters) or "none"
@@ -229,7 +255,7 @@ def _names(given: Any, kind: str) -> list[str]:
 
 
 def fmu_for_study(path: Path) -> dict[str, Any] | str:
-    """The plant of a study's `plant.file`, or else what is wrong with it."""
+    """Returns the plant of a study's `plant.file`, or a message that says why it cannot be used."""
     try:
         with loading:
             key = (path, path.stat().st_mtime_ns)

@@ -1,4 +1,4 @@
-"""The figures of plot(). Each is matplotlib's, and is returned for changing or saving."""
+"""The matplotlib figures of the plot() methods, which return them for changing or saving."""
 
 import functools
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -13,7 +13,7 @@ MOST_LINES = 8
 
 
 def _display_once(figure: Any) -> None:
-    """A notebook shows each new figure after its cell, and would again as the cell's value."""
+    """Displays and closes a figure, which a notebook would otherwise show twice."""
     del figure._ipython_display_
     needed("IPython.display", "plot", "plot").display(figure)
     needed("matplotlib.pyplot", "plot", "plot").close(figure)
@@ -48,7 +48,10 @@ def loops(
     x_label: str = "time, s",
     labels: Sequence[str] = (),
 ) -> Any:
-    """Each channel has a row for each loop, and many become bands. Those `held` are steps."""
+    """Plots a panel for each channel, whose values have a row for each loop.
+
+    Many loops are drawn as a percentile band. The channels in `held` are drawn as staircases.
+    """
     figure, axes = panels(list(channels), x_label)
     for axis, (name, rows) in zip(axes, channels.items(), strict=True):
         style = {"drawstyle": "steps-post" if name in held else "default", "linewidth": 1.2}
@@ -82,7 +85,7 @@ def check(fit_percent: Array, ranks: Mapping[str, tuple[int, int]]) -> Any:
 
 
 def scores(x: Any, x_label: str, values: Array, name: str, good: Any, record: bool = False) -> Any:
-    """Grey where not `good`. With `record`, a line follows the best so far."""
+    """Plots scores, in grey where not `good`. With `record`, a line follows the best so far."""
     figure, (axis,) = panels([name], x_label)
     figure.set_figheight(3.2)
     if np.asarray(x).dtype.kind == "U":

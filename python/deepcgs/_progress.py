@@ -1,4 +1,4 @@
-"""Shows on standard error how a long call is getting on."""
+"""Shows the progress of a long call on standard error."""
 
 import os
 import sys
@@ -14,8 +14,11 @@ QUIET_SECONDS, REDRAW_SECONDS, LOG_SECONDS = 2.0, 0.2, 15.0
 
 
 class Progress:
-    """Silent for a short call. It redraws one line on a terminal or in a notebook, and adds a line
-    now and then to a log. A function that is `given` is told instead."""
+    """The progress display of one call, which stays silent if the call is short.
+
+    It redraws one line on a terminal or in a notebook, and adds an occasional line to a log. If
+    `given` is a function, that function receives the progress instead.
+    """
 
     _ticking: ClassVar[list[Callable[[], None]]] = []
 

@@ -1,5 +1,7 @@
 """General dense QPs."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Mapping
@@ -10,7 +12,7 @@ import numpy as np
 from . import _core
 from ._arrays import Array, batch_size, choice, real
 from ._core import InputError
-from ._options import OPTIONS, picked, suggests_keywords
+from ._options import OPTIONS, lists_keywords, picked, suggests_keywords
 from ._progress import Progress
 from ._qp_result import QpResult, result_of
 
@@ -27,7 +29,7 @@ def _cached_settings(*values: Any) -> _core.QpSettings:
 
 
 def _settings(values: tuple[Any, ...]) -> _core.QpSettings:
-    """Of the KEYWORDS. Reading them anew would take longer than solving a small QP."""
+    """Returns cached settings for the values of KEYWORDS, as parsing is slower than a small QP."""
     try:
         return _cached_settings(*values)
     except TypeError:  # A value cannot be hashed.
@@ -35,8 +37,11 @@ def _settings(values: tuple[Any, ...]) -> _core.QpSettings:
 
 
 def _vectors(value: Any, length: int, name: str) -> Array:
-    """A column of that length, or a batch of them, becomes vectors. Ones of length 1 stay a batch.
-    A bound may be one number for all rows."""
+    """Converts an argument to a vector or a batch of vectors.
+
+    Columns of the given length become vectors, but an array of shape (B, 1) stays a batch if the
+    length is 1. A bound may be one number for all the rows.
+    """
     array = real(value, name)
     if array.ndim == 0:
         return np.full(1 if name == "q" else length, array)
@@ -53,12 +58,12 @@ def _regular_vectors(q: Any, l: Any, u: Any, variables: int, rows: int) -> dict[
 
 
 def _regular_matrices(**given: Any) -> dict[str, Array]:
-    """Of those that are not None."""
+    """Converts the arguments that are not None to matrices."""
     return {name: np.atleast_2d(real(v, name)) for name, v in given.items() if v is not None}
 
 
 def _checked(arrays: Mapping[str, Array]) -> Mapping[str, Array]:
-    """The native code checks the other axes."""
+    """Checks the batch axes, and returns contiguous arrays. The native code checks the rest."""
     lengths = {}
     for name, axes in AXES.items():
         extra = arrays[name].ndim - axes if name in arrays else 0
@@ -70,6 +75,7 @@ def _checked(arrays: Mapping[str, Array]) -> Mapping[str, Array]:
     return {name: np.require(array, requirements=["C", "A"]) for name, array in arrays.items()}
 
 
+@lists_keywords("solver")
 @suggests_keywords
 def solve_qp(
     P: Any,
@@ -108,14 +114,22 @@ def solve_qp(
     threads: int = 0,
     # end of generated
 ) -> QpResult:
-    """Minimises ½ xᵀP x + qᵀx subject to l ≤ A x ≤ u.
+    """Solves a dense convex quadratic program (QP), or a batch of them, and returns a `QpResult`.
 
-    P is symmetric and positive semidefinite, and bounds may be infinite or left out. Without A
-    they bound x itself. A vector may be a column, and any argument may carry a leading batch axis.
-    `method="auto"` is many times faster on small strictly convex problems. Each solve starts cold,
-    so `warm_start` does nothing here; a QpSolver starts from its last solution.
+    The problem is
+
+        minimise ½ xᵀP x + qᵀx   subject to l ≤ A x ≤ u.
+
+    - `P` must be symmetric and positive semidefinite, and `q` is the vector of the linear cost.
+    - `A` is the constraint matrix. Without it, the bounds apply to x itself.
+    - `l` and `u` are the bounds, which may be infinite or left out.
+    - `method` chooses the algorithm. `"auto"` uses an active-set method for small strictly convex
+      problems, which is much faster, and the interior-point method for the others.
+
+    A vector may be given as a column, and each of the five arrays may have a leading batch axis.
+    Each solve starts cold, so `warm_start` has no effect here. Use a `QpSolver` for warm starts.
     """
-    # Even locals() is slow beside a small solve.
+    # The values are listed because even locals() is slow compared with a small solve.
     values = (
         method,
         # generated values: solver
@@ -149,11 +163,13 @@ def solve_qp(
     return result_of(solved, method != "auto")
 
 
+@lists_keywords("solver")
 class QpSolver:
-    """Solves QPs with the same P and A again and again. The arguments are those of `solve_qp`.
+    """A solver for repeated QPs with the same `P` and `A`.
 
-    It keeps a copy of the matrices, so later changes to yours have no effect until you pass them
-    to `update`. It also keeps their factors, and the bounds that held in each instance.
+    `P`, `A` and `method` are as in `solve_qp`. The solver keeps the factors of the matrices, and
+    the last active set of each instance for a warm start. It copies the matrices, so later changes
+    to yours have no effect until you pass them to `update`.
     """
 
     @suggests_keywords
@@ -192,6 +208,7 @@ class QpSolver:
         threads: int = 0,
         # end of generated
     ) -> None:
+        """Prepares a solver for `P` and `A`. The class's description explains the arguments."""
         settings = _settings(tuple(map(locals().get, KEYWORDS)))
         arrays = _checked(_regular_matrices(P=real(P, "P"), A=A))
         self._native = _core.QpSolver(arrays["P"], arrays.get("A"), settings)
@@ -205,7 +222,12 @@ class QpSolver:
         raise TypeError("a QpSolver cannot be pickled or copied; make another from P and A")
 
     def solve(self, q: Any, l: Any = None, u: Any = None, *, warm_start: bool = True) -> QpResult:
-        """Each instance starts from its last solution, if the batch has the same size as then."""
+        """Solves the QP with the linear cost `q` and the bounds `l` and `u`.
+
+        Each of the three may have a leading batch axis, and the result is a `QpResult`. If
+        `warm_start` is true and the batch has the same size as the last one, each instance starts
+        from its last active set.
+        """
         if warm_start not in (True, False):
             raise InputError(f"warm_start is {warm_start!r}, but must be True or False")
         solved = self._native.solve(q, l, u, bool(warm_start), False)
@@ -217,6 +239,9 @@ class QpSolver:
         return result_of(solved, False)
 
     def update(self, P: Any = None, A: Any = None) -> None:
-        """Replaces P, A or both by matrices of the same size. Earlier results stay as they are."""
+        """Replaces `P`, `A` or both with matrices of the same size.
+
+        Earlier results are not affected.
+        """
         arrays = _checked(_regular_matrices(P=P, A=A))
         self._native.update(arrays.get("P"), arrays.get("A"))

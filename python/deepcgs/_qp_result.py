@@ -1,5 +1,7 @@
 """The result of a general QP, or of a batch of them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -11,8 +13,22 @@ from ._tables import briefly, tally
 
 @dataclass(frozen=True, repr=False)
 class QpResult(Differentiable):
-    """At a solution, P x + q + Aᵀy = 0. For "primal_infeasible" `y` is the certificate, and for
-    "dual_infeasible" `x` is. From a batch, each field is an array with a leading batch axis."""
+    """The result of `solve_qp` or `QpSolver.solve`.
+
+    - `x` is the solution. For the status `"dual_infeasible"`, it is the certificate of
+      unboundedness.
+    - `y` holds the Lagrange multipliers, which satisfy `P x + q + Aᵀy = 0` at a solution. For the
+      status `"primal_infeasible"`, it is the certificate of infeasibility.
+    - `objective` is the value of the cost.
+    - `status` says how the solve ended, such as `"solved"`. Check it before you use `x`.
+    - `iterations` is the number of iterations that the solver took.
+    - `primal_residual`, `dual_residual` and `gap` are the largest violation of a bound, the largest
+      absolute entry of `P x + q + Aᵀy`, and the duality gap.
+    - `path` names the algorithm that produced the result, such as `"interior_point"` or
+      `"condensed"`.
+
+    For a batch, each field is an array with a leading batch axis.
+    """
 
     x: Array
     y: Array
@@ -33,7 +49,10 @@ class QpResult(Differentiable):
         return {name: getattr(self, name) for name in FIELDS} | super().__getstate__()
 
     def gradient(self, dx: Any) -> QpGradient:
-        """The gradient of Σ dx·x with respect to P, q, A, l and u, by one more linear solve."""
+        """Returns the gradient of `Σ dx·x` with respect to the QP's data, as a `QpGradient`.
+
+        `dx` has the shape of `x`. Computing the gradient takes one more linear solve.
+        """
         return QpGradient(*self._gradient(seed(dx, self.x.shape, "dx")))
 
 
@@ -41,8 +60,10 @@ FIELDS = [field.name for field in fields(QpResult)]
 
 
 class _FetchedField:
-    """Fetches a field from the native result when it is first read, and then stands aside. Making
-    all the arrays would take longer than solving a small QP."""
+    """A field that is fetched from the native result when it is first read, and then cached.
+
+    Making all the arrays at once would take longer than solving a small QP.
+    """
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -62,7 +83,7 @@ for _name in FIELDS:
 
 
 def result_of(solved: _core.SolvedQps, whole: bool) -> QpResult:
-    """A `whole` result has all its fields at once, for programs that read `vars` of it."""
+    """Wraps a native result. With `whole`, every field is fetched at once, so `vars` shows it."""
     result = object.__new__(QpResult)
     state = result.__dict__
     state["x"] = solved.field("x")

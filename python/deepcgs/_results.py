@@ -1,5 +1,7 @@
 """Result folders, as tables and figures."""
 
+from __future__ import annotations
+
 import contextlib
 import csv
 import itertools
@@ -31,32 +33,43 @@ COUNT_COLUMNS = (
 
 @dataclass(frozen=True, repr=False)
 class Results:
-    """A result folder. Its tables are dictionaries of arrays, ready for pandas.DataFrame."""
+    """The results of a study, from `run_study` or `read_results`.
+
+    - `folder` is the path of the result folder.
+    - `summary` is a table with a row for each run, which holds its status and its metrics.
+
+    Each table is a dictionary of arrays by column name, which `pandas.DataFrame` accepts.
+    """
 
     folder: Path
     summary: Table
 
     @property
     def report(self) -> Path:
+        """The path of the study's report.html."""
         return self.folder / "report.html"
 
     @property
     def settings(self) -> Table:
-        """A row for each setting, with its means, their intervals and its rank."""
+        """A table with a row for each setting, with its means, confidence intervals and rank."""
         return read_table(self.folder / "settings.csv")
 
     @property
     def costs(self) -> Table:
-        """A row for each run, with its processor time and its iterations."""
+        """A table with a row for each run, with its processor time and its iterations."""
         return read_table(self.folder / "costs.csv")
 
     @property
     def effects(self) -> Table:
-        """The axes of a sweep, from the one that matters most."""
+        """A table with a row for each axis of a sweep, starting with the most influential."""
         return read_table(self.folder / "effects.csv")
 
     def trajectory(self, run: int = 0) -> Table:
-        """The steps of one run. A large study keeps only some; `replay` computes any other."""
+        """Returns a table with a row for each step of the run with the number `run`.
+
+        A large study keeps the trajectories of only some runs. The `replay` argument of `run_study`
+        computes any other.
+        """
         return read_table(self.folder / "trajectories" / f"{run}.csv", numeric=True)
 
     def __repr__(self) -> str:
@@ -64,7 +77,11 @@ class Results:
         return f"<Results in {self.folder}: {said}>"
 
     def to_pandas(self, run: int | str | None = None) -> Any:
-        """The summary, the trajectory of one run, or the table "settings", "costs" or "effects"."""
+        """Returns one of the study's tables as a DataFrame, by default the summary.
+
+        `run` may be the number of a run, for its trajectory, or one of the names `"settings"`,
+        `"costs"` and `"effects"`.
+        """
         if not isinstance(run, str):
             return frame(self.summary if run is None else self.trajectory(run))
         if run not in ("summary", "settings", "costs", "effects"):
@@ -86,9 +103,12 @@ class Results:
         return (_sweep_plots.best if chart == "best" else _sweep_plots.heat_map)(settings, axes)
 
     def plot(self, run: int | str | None = None, *, against: str | None = None) -> Any:
-        """The kept trajectories or one of them, as a matplotlib figure. With `against`, it is each
-        run's RMSE against that column of the summary. A sweep also has the charts "best",
-        "effects", "heat_map" and "pareto"."""
+        """Returns a matplotlib figure of the results, by default of the stored trajectories.
+
+        - `run` may be the number of a run, for its trajectory alone. For a sweep, it may also name
+          one of the charts `"best"`, `"effects"`, `"heat_map"` and `"pareto"`.
+        - `against` names a column of the summary, against which each run's RMSE is plotted.
+        """
         if isinstance(run, str):
             return self._plot_sweep(run)
         kept = sorted(int(file.stem) for file in self.folder.glob("trajectories/*.csv"))
@@ -119,10 +139,16 @@ class Results:
 
 @dataclass(frozen=True)
 class TuneResult:
-    """What `tune` found. `best` has a value for each tuned key, and serves as `overrides`.
+    """The result of `tune`.
 
-    The scores are those of the best setting and of the study's own, on the draws of the search and
-    on fresh ones. `tries` is a table with a row for each setting.
+    - `folder` is the path of the result folder.
+    - `best` maps each tuned key to its best value. It can be passed to `run_study` as `overrides`.
+    - `score` and `start_score` are the scores of the best setting and of the study's original
+      setting, on the random draws of the search.
+    - `fresh_score` and `fresh_start_score` are the same two scores on fresh draws, which are the
+      scores to expect.
+    - `within_limits` says whether the best setting keeps the limits of the search.
+    - `tries` is a table with a row for each setting that was tried.
     """
 
     folder: Path
@@ -136,26 +162,34 @@ class TuneResult:
 
     @property
     def study(self) -> Path:
-        """A study file with the best setting."""
+        """The path of best.toml, which is the study with the best setting."""
         return self.folder / "best.toml"
 
     @property
     def report(self) -> Path:
+        """The path of the search's report.html."""
         return self.folder / "report.html"
 
     def to_pandas(self) -> Any:
+        """Returns `tries` as a DataFrame."""
         return frame(self.tries)
 
     def plot(self) -> Any:
-        """Each try's score and the best so far, as a matplotlib figure."""
+        """Returns a matplotlib figure of each try's score, and of the best score so far."""
         good = self.tries["within_limits"] == 1
         return _plots.scores(self.tries["try"], "try", self.tries["score"], "score", good, True)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """What `verify` found. The dictionaries are those of verdict.json, and are empty for an
-    analysis that was not made. A verdict is true if it has passed."""
+    """The result of `verify`, which is true in a condition if the study has passed.
+
+    - `folder` is the path of the result folder.
+    - `passed` says whether every requirement is met.
+    - `runs` is the number of closed loops that the analyses took.
+    - `requirements`, `sensitivity` and `margins` hold the parts of verdict.json with those names.
+      Each is empty if its analysis was not made.
+    """
 
     folder: Path
     passed: bool
@@ -169,10 +203,11 @@ class Verdict:
 
     @property
     def report(self) -> Path:
+        """The path of the verification's report.html."""
         return self.folder / "report.html"
 
     def to_pandas(self) -> Any:
-        """All the loops, with the analysis that each was run for."""
+        """Returns a DataFrame with a row for each loop, which names the analysis that ran it."""
         return read_results(self.folder).to_pandas()
 
 
@@ -183,12 +218,12 @@ def read_verdict(folder: Path) -> Verdict:
 
 
 def _times(trajectory: Table) -> NDArray[Any]:
-    """The first column, which is not called t if a channel is."""
+    """Returns the time column, which comes first. Its name is not t if a channel has that name."""
     return next(iter(trajectory.values()))
 
 
 def _column(name: str, cells: tuple[str, ...], is_text: bool) -> NDArray[Any]:
-    """An empty cell, as in a column that a resumed folder gained, is NaN."""
+    """Converts cells to an array. An empty cell, as in a column that a resume added, is NaN."""
     counts = name.removeprefix("loop.") in COUNT_COLUMNS or name.startswith("steps.")
     for kind in [] if is_text else [np.int64] * (counts and all(cells)) + [np.float64]:
         with contextlib.suppress(ValueError):
@@ -197,7 +232,7 @@ def _column(name: str, cells: tuple[str, ...], is_text: bool) -> NDArray[Any]:
 
 
 def _read_columns(path: Path, texts: set[str]) -> Table:
-    """It reads some rows at a time, since cells take ten times the memory of their numbers."""
+    """Reads a table in chunks, because text cells take ten times the memory of numbers."""
     with path.open(encoding="utf-8") as file:
         # What follows the last line feed is a row that a crash cut short.
         reader = csv.reader(line for line in file if line.endswith("\n"))
@@ -218,7 +253,7 @@ def _read_columns(path: Path, texts: set[str]) -> Table:
 
 
 def read_table(path: Path, numeric: bool = False) -> Table:
-    """In a `numeric` table, no name marks a column as text."""
+    """Reads a CSV table. With `numeric`, no column counts as text because of its name."""
     try:
         return _read_columns(path, set() if numeric else set(TEXT_COLUMNS))
     except (OSError, ValueError, StopIteration) as error:
@@ -226,5 +261,5 @@ def read_table(path: Path, numeric: bool = False) -> Table:
 
 
 def read_results(folder: os.PathLike[str] | str) -> Results:
-    """Opens the results of a study, finished or not."""
+    """Opens the result `folder` of a finished or unfinished study, and returns its `Results`."""
     return Results(Path(folder), read_table(Path(folder) / "summary.csv"))

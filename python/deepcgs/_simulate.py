@@ -1,5 +1,7 @@
 """Batches of closed loops, and open-loop experiments."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -28,11 +30,32 @@ BY_LOOP = ("initial_state", "initial_input", "parameters", "references", "sensor
 
 @dataclass(frozen=True, repr=False)
 class Trajectories:
-    """Closed loops along the first axis. `u[:, k]` is commanded at the start of step k, and
-    `y[:, k]` is the true output at its end. After a loop's early end they are NaN.
-    `audit_error` is NaN for a loop with no audited step; docs/fast.md explains it.
-    `mismatch_steps` counts the steps at which `Step.mismatch` would have been set.
-    With `keep_states`, `x[:, k]` is the plant's state at the end of step k."""
+    """The results of a batch of closed loops, from `simulate`.
+
+    These fields have a first axis that runs over the loops:
+
+    - `status` says how each loop ended, and is `"ok"` if it ran to its last step.
+    - `u` holds the inputs. `u[:, k]` is commanded at the start of step k.
+    - `y` holds the true outputs. `y[:, k]` is the output at the end of step k, without sensor
+      noise.
+    - `x` holds the states at the end of each step, or is `None` without `keep_states`.
+    - `region` holds the region in force at each step.
+    - `rmse` is the root mean square error of the tracked outputs.
+    - `input_energy` is `Σ ‖u‖² · sample_time`.
+    - `unsolved_steps` counts the steps that fell back on an earlier plan.
+    - `exact_steps` counts the steps that were solved exactly.
+    - `audit_error` is the largest input error that the audit of `accuracy="fast"` found, or NaN if
+      no step was audited. docs/fast.md explains the audit.
+    - `mismatch_steps` counts the steps at which `Step.mismatch` would have been set.
+
+    If a loop ends early, its later values are NaN, and its later regions are -1. The other fields
+    describe the whole batch:
+
+    - `reference` holds the targets by step, or by loop and step. It is NaN for an output that is
+      not tracked.
+    - `sample_time` is the time between two steps, in seconds.
+    - `input_names` and `output_names` are the names of the plant's channels.
+    """
 
     status: NDArray[np.str_]
     u: Array
@@ -43,21 +66,24 @@ class Trajectories:
     unsolved_steps: NDArray[np.int64]
     exact_steps: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
     audit_error: Array = field(default_factory=lambda: np.zeros(0))
-    # By step, or by loop and step. It is NaN for an output that is not tracked.
     reference: Array = field(default_factory=lambda: np.zeros((0, 0)))
     sample_time: float = 1.0
     input_names: Sequence[str] = ()
     output_names: Sequence[str] = ()
     mismatch_steps: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
     x: Array | None = None
-    _run_alone: Callable[[int], "Trajectories"] | None = field(default=None, compare=False)
+    _run_alone: Callable[[int], Trajectories] | None = field(default=None, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        # The plant and the controller stay behind, as a function may not be picklable.
+        # The plant and the controller are left out, because a function may not be picklable.
         return vars(self) | {"_run_alone": None}
 
-    def replay(self, loop: int) -> "Trajectories":
-        """Runs that loop again alone, with the same noise, and keeps its states."""
+    def replay(self, loop: int) -> Trajectories:
+        """Runs the loop with the number `loop` again, and returns it as new `Trajectories`.
+
+        The replay meets the same noise, and keeps the plant's states. A `DeepcWarning` reports any
+        difference from the first run.
+        """
         if self._run_alone is None:
             raise InputError("only what simulate returned can be replayed, and not a copy of it")
         if not -len(self.u) <= _whole(loop, "loop") < len(self.u):
@@ -79,7 +105,10 @@ class Trajectories:
         return f"<Trajectories: {loops} x {steps} steps, {outcome(self.status, self.rmse)}>"
 
     def to_pandas(self) -> Any:
-        """A row for each step of each loop, with the columns of a study's trajectories."""
+        """Returns a DataFrame with a row for each step of each loop.
+
+        The columns have the same names as in a study's trajectories.
+        """
         loops, steps = self.u.shape[:2]
         channels = {name: values.ravel() for name, values in self._channels().items()}
         first = {"loop": np.arange(loops).repeat(steps), "t": np.tile(self._times(), loops)}
@@ -90,7 +119,7 @@ class Trajectories:
         return frame(beside(first, channels, "loop") | channels | beside(last, channels, "loop"))
 
     def plot(self) -> Any:
-        """Each output and input against time, as a matplotlib figure."""
+        """Returns a matplotlib figure of each output and input against time."""
         inputs = numbered(self.input_names, "u", self.u.shape[2])
         shared = self._references() if self.reference.ndim == 2 else {}
         return _plots.loops(self._times(), self._channels(), shared, inputs)
@@ -117,7 +146,11 @@ class Trajectories:
 def _as_plant(
     plant: AnyPlant, state: Array | None, u: Array, signals: int, outputs: int | None
 ) -> Plant:
-    """A built-in one is only described. A bare function's sizes are those of its arguments."""
+    """Returns a Plant that describes the argument.
+
+    For a built-in plant, only the names and parameters are meaningful. A bare function takes its
+    sizes from the other arguments.
+    """
     if isinstance(plant, Plant):
         native_plant(plant)
         return plant
@@ -161,7 +194,7 @@ def _parameter_rows(plant: Plant, given: Mapping[str, ArrayLike] | None) -> Arra
 
 
 def _starts(plant: Plant, given: Array | None, loops: int | None, implied: int) -> Array:
-    """`implied` is the number of loops that the other arguments call for."""
+    """Returns the initial states. `implied` is the number of loops that other arguments imply."""
     states = own_start(plant)[None] if given is None else given
     if states.shape == (1, 1):
         states = np.full((1, len(plant.states)), states.item())
@@ -197,27 +230,43 @@ def simulate(
     sensors: Instruments | None = None,
     actuators: Instruments | None = None,
 ) -> Trajectories:
-    """Runs one closed loop for each row of `initial_state`, as a batch; or `loops` from one row.
+    """Runs a batch of closed loops, and returns their `Trajectories`.
 
-    `plant` is a Plant, a step function as a Plant has, or the name of a built-in plant. None starts
-    it from its own state, and `sample_time` is by default its own, the controller's, or 1. Each
-    loop first holds `initial_input` for t_ini samples, to fill the windows; by default that is what
-    is nearest to zero within its first region's bounds.
-    `reference`, `disturbance` and `signals` have a row for each step, and
-    their last row is held. The noises are standard deviations. The controller sees `preview` rows
-    of the reference, or with 0 a whole horizon. A measured input is its column of `disturbance`,
-    which the controller sees coming if `forecast` is set.
+    - `plant` is a `Plant`, a step function like that of a `Plant`, or the name of a built-in plant.
+    - `controller` is a `Controller`, or a function of your own as described below.
+    - `initial_state` has a row for each loop. The default is the plant's own initial state.
+    - `reference` holds the targets of the outputs, with a row for each step. With the shape (loops,
+      steps, outputs), it gives each loop its own reference.
+    - `steps` is the number of steps.
+    - `initial_input` is held for `t_ini` samples before the first step, to fill the past window.
+      The default is the input nearest to zero within the bounds of the loop's first region.
+    - `disturbance` is added to the inputs, and `signals` holds the external signals. Each has a row
+      for each step. In these two and in `reference`, the last row is held.
+    - `sensor_noise` and `process_noise` are the standard deviations of the Gaussian noise on the
+      measured outputs and on the states. `seed` is the seed of that noise.
+    - `sample_time` is the time between two steps, in seconds. The default is the plant's, or else
+      the controller's, or else 1.
+    - `preview` is the number of coming rows of the reference that the controller sees. With 0 it
+      sees a whole horizon.
+    - `forecast` says whether the controller sees the coming values of its measured inputs. The
+      values of a measured input are its column of `disturbance`.
+    - `loops` is the number of loops. By default it follows from `initial_state`, `parameters`,
+      `reference`, `sensors` or `actuators`, if one of them has a value for each loop.
+    - `parameters` maps names of the plant's parameters to one value, or to a value for each loop.
+    - `sensors` and `actuators` map a channel's name or number to its imperfections, as in
+      `sensors={"level": {"lag": 2}}`. Each setting may have a value for each loop.
+      docs/instruments.md lists the settings.
+    - `keep_states` says whether the result holds the plant's states.
+    - `progress` is a function that receives the fraction done and the seconds remaining, or `False`
+      for silence. By default a long call shows its progress on standard error.
 
-    `parameters` gives any of the plant's a value for each loop, and a `reference` of shape (loops,
-    steps, outputs) gives each loop its own. Either sets the number of loops.
+    A function that serves as the controller is called as `controller(u, y, reference)`. For B
+    loops, it receives the last inputs (B, m), the outputs measured since (B, p) and the targets
+    (p,), and it returns the next inputs. It meets the same noise as a `Controller` would. Two
+    arguments apply only to such a function:
 
-    `sensors` and `actuators` map a channel's name or number to its imperfections, as in
-    `sensors={"level": {"lag": 2}}`. Each may have a value for each loop too. docs/instruments.md
-    lists them. The results hold the commanded inputs and the true outputs.
-
-    `controller` may be a function `(u, y, reference)` of the last inputs (B, m), the outputs
-    measured since (B, p) and the targets (p,), which returns the next inputs. It meets the same
-    noise. For it alone, `warm_up` stands for t_ini, and `tracked` lists the outputs of `rmse`.
+    - `warm_up` is the number of samples for which `initial_input` is held, by default 1.
+    - `tracked` lists the outputs that count towards `rmse`, by default all.
     """
     ours = controller if isinstance(controller, Controller) else None
     if ours is None and not callable(controller):
@@ -293,7 +342,7 @@ def simulate(
 
 
 def _empty_results(scenario: dict[str, Any], plant: Plant) -> dict[str, NDArray[Any]]:
-    """The native module writes the trajectories straight into these, so they are held only once."""
+    """Allocates the arrays into which the native module writes, so that no copy is needed."""
     loops, steps = len(scenario["initial_state"]), scenario["steps"]
     if not 1 <= steps <= MOST_STEPS:
         raise InputError("steps must be from 1 to 1e8")
@@ -305,7 +354,7 @@ def _empty_results(scenario: dict[str, Any], plant: Plant) -> dict[str, NDArray[
 
 
 def _filled(arrays: dict[str, NDArray[Any]], name: str) -> NDArray[Any]:
-    """Up to the end of the longest loop, with a filler after the end of each other one."""
+    """Cuts an array at the end of the longest loop, and pads the loops that ended earlier."""
     steps, longest = arrays["steps"], arrays["steps"].max()
     values = np.ascontiguousarray(arrays[name][:, :longest])
     for loop in np.flatnonzero(steps < longest):
@@ -380,10 +429,18 @@ def record(
     sample_time: float | None = None,
     sensor_noise: ArrayLike = 0.0,
 ) -> tuple[Array, Array]:
-    """Records u and y in open loop, with each input uniform between its limits.
+    """Runs an open-loop experiment with random inputs, and returns the arrays `(u, y)`.
 
-    Row k pairs u(k) with y(k + 1), as `simulate` does, and the other arguments are as there. Each
-    random input lasts `hold` samples, and any external `signals` are constant.
+    Row k pairs u(k) with y(k + 1), as `Controller` expects.
+
+    - `plant`, `initial_state` and `sensor_noise` are as in `simulate`.
+    - `u_min` and `u_max` are the bounds between which each input is drawn uniformly.
+    - `samples` is the number of samples to record.
+    - `signals` holds the values of any external signals, which stay constant.
+    - `hold` is the number of samples for which each random input is held.
+    - `seed` is the seed of the inputs and the noise.
+    - `sample_time` is the time between two samples, in seconds. The default is the plant's, or else
+      1.
     """
     arrays = {"u_min": u_min, "u_max": u_max, "signals": signals, "sensor_noise": sensor_noise}
     fields: dict[str, Any] = {name: matrix(value, name) for name, value in arrays.items()}

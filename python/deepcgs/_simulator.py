@@ -28,7 +28,7 @@ _direct = _DirectCalls()
 class Simulator(ABC):
     """A plant's step that also needs the time, or keeps something for each batch."""
 
-    # The runs that a study steps together.
+    # The number of runs that a study steps together.
     study_batch = 1024
 
     def __init__(self, parameters: Mapping[str, float], sample_time: float | None) -> None:
@@ -38,8 +38,11 @@ class Simulator(ABC):
     def advance(
         self, x: Array, u: Array, values: Array, sample: int, seconds: float, batch: Batch
     ) -> tuple[Array, Array]:
-        """The next states and outputs. `values` has a row of parameters for each plant.
-        `sample` is negative while a closed loop fills its windows."""
+        """Returns the next states and outputs.
+
+        `values` has a row of parameters for each plant. `sample` is negative while a closed loop
+        fills its past window.
+        """
 
     def __call__(self, x: Any, u: Any, p: Mapping[str, Any] | None = None) -> tuple[Array, Array]:
         if self.sample_time is None:

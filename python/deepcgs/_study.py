@@ -1,5 +1,7 @@
 """Running, tuning and verifying studies."""
 
+from __future__ import annotations
+
 import contextlib
 import copy
 import os
@@ -41,16 +43,26 @@ def run_study(
     laws: Mapping[str, Law] | None = None,
     reuse: os.PathLike[str] | str | None = None,
 ) -> Results:
-    """Does what `deepcgs run` does, for a study's file or a dictionary of its tables.
+    """Runs a study, as the command `deepcgs run` does, and returns its `Results`.
 
-    `overrides` maps dotted keys to values. `plants` adds plants, by the name that plant.model gives
-    them. `progress` is told the share that is done and the seconds that remain, or is False for
-    silence. Under mpirun or srun, ranks that all give the same `out` share the study and return the
-    same results; `mpi` settles that without asking them.
-
-    `controller` is tested in place of one that the study builds, and is saved with the results.
-    `laws` adds control laws, by the name that controller.method gives them; see docs/laws.md.
-    `reuse` is an earlier result folder, whose runs need not be computed again.
+    - `path` is the study's TOML file, or a dictionary of its tables.
+    - `out` is the folder for the results, which must be new or empty unless `resume` is set.
+    - `overrides` maps dotted keys of the study to new values, as in `{"controller.horizon": 20}`.
+    - `backend` is the processor to use, which is `"auto"`, `"cpu"` or `"cuda"`.
+    - `threads` is the number of CPU threads. With 0 there is one for each core.
+    - `resume` says whether to continue the study in `out`, and compute only the missing runs.
+    - `replay` is the number of a single run to compute, with its trajectory.
+    - `plants` adds plants of your own, by the name that `plant.model` gives them.
+    - `progress` is a function that receives the fraction done and the seconds remaining, or `False`
+      for silence. By default a long call shows its progress on standard error.
+    - `mpi` says whether the ranks of `mpirun` or `srun` share one study and return the same
+      results. With `False`, each rank runs its own study. By default the ranks share a study if
+      they all give the same `out`.
+    - `controller` is a `Controller` to test in place of the one that the study would build. It is
+      saved with the results.
+    - `laws` adds control laws of your own, by the name that `controller.method` gives them. See
+      docs/laws.md.
+    - `reuse` is an earlier result folder, from which matching runs are copied instead of computed.
     """
     options: dict[str, Any] = {
         "backend": backend,
@@ -83,7 +95,11 @@ def tune(
     controller: Controller | None = None,
     laws: Mapping[str, Law] | None = None,
 ) -> TuneResult:
-    """Does what `deepcgs tune` does. The arguments are those of `run_study`."""
+    """Searches for a study's best setting, as `deepcgs tune` does, and returns a `TuneResult`.
+
+    The study's `tune` table gives the ranges to search. `path`, `out`, `overrides`, `backend`,
+    `threads`, `resume`, `plants`, `progress`, `mpi`, `controller` and `laws` are as in `run_study`.
+    """
     options: dict[str, Any] = {
         "backend": backend,
         "threads": threads,
@@ -114,8 +130,12 @@ def verify(
     controller: Controller | None = None,
     laws: Mapping[str, Law] | None = None,
 ) -> Verdict:
-    """Does what `deepcgs verify` does. The arguments are those of `run_study`, which also replays
-    a loop from the study.toml in `out`."""
+    """Tests a study against its requirements, as `deepcgs verify` does, and returns a `Verdict`.
+
+    `path`, `out`, `overrides`, `backend`, `threads`, `resume`, `plants`, `progress`, `mpi`,
+    `controller` and `laws` are as in `run_study`. To replay one of the loops, call `run_study` with
+    `replay` on the study.toml in `out`.
+    """
     options: dict[str, Any] = {
         "backend": backend,
         "threads": threads,
@@ -139,7 +159,7 @@ def _controllers(controller: Controller | None, laws: Mapping[str, Law] | None) 
 
 
 def _own_copy(controller: Controller | None) -> Any:
-    """Another thread may update the caller's while the study runs."""
+    """Returns a native copy, because another thread may update the original during the study."""
     if controller is None:
         return None
     if not isinstance(controller, Controller):
@@ -152,7 +172,7 @@ def _own_copy(controller: Controller | None) -> Any:
 
 @contextlib.contextmanager
 def _ending_tidily() -> Iterator[None]:
-    """A scheduler's SIGTERM then ends the study as Ctrl-C does, unless the program handles it."""
+    """Makes SIGTERM end the study as Ctrl-C does, unless the program has its own handler."""
 
     def stop(number: int, _frame: object) -> None:
         print(
@@ -192,7 +212,7 @@ def _launch(
         "plants": {str(name): native_plant(plant) for name, plant in dict(plants or {}).items()},
     }
     job = job_of_call(os.path.abspath(out), mpi)
-    # Past this frame's own callers in the package, to the user's line.
+    # This stack level skips the package's own frames, so that a warning points to the user's line.
     depth = 5 if job is None else 7
 
     def warn(message: str) -> None:

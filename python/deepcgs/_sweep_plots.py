@@ -18,12 +18,12 @@ def _ranked_metric(settings: Table) -> str:
 
 
 def _text(value: Any) -> str:
-    """Tick labels are made at each drawing, so their dollar signs are escaped."""
+    """Formats a tick label. Dollar signs are escaped, because labels are remade at each drawing."""
     return (f"{value:.4g}" if isinstance(value, float) else str(value)).replace("$", r"\$")
 
 
 def _cells(settings: Table, axes: Sequence[str]) -> tuple[list[list[Any]], NDArray[np.int64]]:
-    """The values of those axes, and the row of the best setting for each combination, or -1."""
+    """Returns the axes' values, and the row of the best setting for each combination, or -1."""
     values = [list(dict.fromkeys(settings[axis].tolist())) for axis in axes]
     places = [{value: k for k, value in enumerate(own)} for own in values]
     best = np.full([len(own) for own in values], -1)
@@ -33,7 +33,7 @@ def _cells(settings: Table, axes: Sequence[str]) -> tuple[list[list[Any]], NDArr
 
 
 def _means(settings: Table, metric: str, rows: Any) -> tuple[NDArray[Any], NDArray[Any]]:
-    """With their distances to the ends of their intervals. A mean that is not finite is NaN."""
+    """Returns the means and their distances to their intervals' ends. Infinite means become NaN."""
     mean, low, high = (settings[f"{metric}.{part}"][rows] for part in ("mean", "low", "high"))
     mean = np.where(np.isfinite(mean) & (rows >= 0), mean, np.nan)
     return mean, np.array([mean - low, high - mean])
@@ -72,7 +72,7 @@ def effects(settings: Table, axes: Sequence[str], shares: NDArray[Any]) -> Any:
 
 
 def heat_map(settings: Table, axes: Sequence[str]) -> Any:
-    """Of the first two axes. Lighter is better, a star marks the best, and failures are blank."""
+    """Plots two axes. Lighter is better, the best has a star, and failures are blank."""
     metric = _ranked_metric(settings)
     values, rows = _cells(settings, axes[:2])
     mean = np.atleast_2d(_means(settings, metric, rows)[0])

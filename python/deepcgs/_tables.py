@@ -15,7 +15,7 @@ def frame(columns: Mapping[str, Any]) -> Any:
 
 
 def beside(columns: Mapping[str, Any], taken: Collection[str], role: str) -> dict[str, Any]:
-    """The columns, with their role before each name that is taken, as in "loop.t"."""
+    """Returns the columns, with `role` prefixed to each name that is taken, as in "loop.t"."""
 
     def free(name: str) -> str:
         return free(f"{role}.{name}") if name in taken else name
@@ -24,7 +24,7 @@ def beside(columns: Mapping[str, Any], taken: Collection[str], role: str) -> dic
 
 
 def numbered(names: Sequence[str], stem: str, count: int) -> list[str]:
-    """The names, if each channel has one of its own."""
+    """Returns the names if every channel has a distinct one, and otherwise numbered names."""
     named = len(set(names)) == count and all(names)
     return list(names) if named else [f"{stem}{k + 1}" for k in range(count)]
 
@@ -41,6 +41,6 @@ def briefly(values: Any) -> str:
 
 
 def outcome(status: NDArray[Any], rmse: NDArray[Any]) -> str:
-    """The loops' statuses, and the median error of those that ended well."""
+    """Describes the loops' statuses, and the median error of the loops that ended well."""
     errors = rmse[status == "ok"]
     return tally(status) + (f", median rmse {np.median(errors):.4g}" if errors.size > 0 else "")

@@ -11,7 +11,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ._core import InputError
 
-# By the name of a ufunc.
+# The formula for each ufunc, by the ufunc's name.
 FORMULAS = {
     "add": "{0} + {1}",
     "subtract": "{0} - {1}",
@@ -67,7 +67,7 @@ CONDITIONS = ("less", "greater", "equal", "not_equal", "logical_", "bitwise_", "
 
 
 class UntraceableError(Exception):
-    """Its message completes "because it ..."."""
+    """An operation that cannot be traced. The message completes "because it ..."."""
 
 
 def spelt(value: Any) -> str:
@@ -80,7 +80,7 @@ def spelt(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """Without the classes that NumPy would hand the work back to."""
+    """Converts symbols to plain arrays, so that NumPy does not dispatch back to this module."""
     if isinstance(value, list | tuple):
         return type(value)(_plain(item) for item in value)
     return np.asarray(value) if isinstance(value, Symbol | Symbols) else value
@@ -150,7 +150,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
 
 
 class Traced:
-    """What a symbol and an array of them do when NumPy meets them."""
+    """The handlers that NumPy calls for a symbol, or for an array of symbols."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **named: Any) -> Any:
         target = named.pop("out", (None,))[0]
@@ -232,7 +232,7 @@ def symbols(stem: str, count: int, lines: list[str]) -> Symbols:
 
 
 def call_with_symbols(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Raises InputError, with the function's own line, if it cannot work on symbols."""
+    """Calls the function. If it fails on symbols, InputError names the line at fault."""
     try:
         return function(*arguments)
     except Exception as error:

@@ -1,8 +1,11 @@
-"""`solve_qp` and `Controller.solve` as PyTorch functions. It needs `pip install deepcgs[torch]`.
+"""Differentiable PyTorch versions of `solve_qp` and `Controller.solve`.
 
-Both work in double precision on host memory, and return tensors like the first one given. An
-instance that is not solved gives NaN, and adds nothing to any gradient.
+This module needs `pip install deepcgs[torch]`. Both functions compute in double precision in host
+memory. Their results have the type and the device of the first floating-point tensor that they
+receive. An instance that is not solved gives NaN, and adds nothing to any gradient.
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -23,7 +26,7 @@ except ModuleNotFoundError as error:
 
 __all__ = ["solve", "solve_qp"]
 
-# Takes the arguments by name, and returns a result and the fields of it that are differentiated.
+# A solver takes the arguments by name, and returns a result and its differentiated fields.
 Solve = Callable[[dict[str, Any]], tuple[Any, Sequence[Array]]]
 
 
@@ -54,7 +57,7 @@ class _Optimum(torch.autograd.Function):
 
 
 def _summed(full: Array, shape: torch.Size) -> torch.Tensor:
-    """Over the axes along which the argument was shared."""
+    """Sums a gradient over the axes along which its argument was shared."""
     tensor = torch.from_numpy(full)
     return tensor.reshape(shape) if full.size == shape.numel() else tensor.sum_to_size(shape)
 
@@ -76,7 +79,11 @@ def _apply(solver: Solve, arguments: Mapping[str, Any]) -> Any:
 def solve_qp(
     P: Any, q: Any, A: Any = None, l: Any = None, u: Any = None, **settings: Any
 ) -> torch.Tensor:
-    """The x of `deepcgs.solve_qp`. A tensor P counts by its symmetric part."""
+    """Solves a QP or a batch of QPs, and returns the solution x as a differentiable tensor.
+
+    `P`, `q`, `A`, `l`, `u` and the keywords in `settings` are as in `deepcgs.solve_qp`, and each of
+    the five arrays may be a tensor. If `P` is a tensor, only its symmetric part is used.
+    """
 
     def solver(given: dict[str, Any]) -> tuple[Any, Sequence[Array]]:
         result = _qp.solve_qp(**given, **settings)
@@ -98,10 +105,12 @@ def solve(
     column_weights: Any = None,
     **tuning: Any,
 ) -> tuple[torch.Tensor, torch.Tensor]:
-    """The planned inputs and outputs of `controller.solve`.
+    """Solves one step of `controller`, and returns its plan as differentiable tensors `(u, y)`.
 
-    Further keywords replace its weights and bounds for this call, and a whole batch shares them.
-    Constraints and `column_weights` count as constants.
+    `u_ini`, `y_ini`, `reference`, `forecast`, `signals`, `region` and `column_weights` are as in
+    `Controller.solve`, and the first four may be tensors. The keywords in `tuning` replace the
+    controller's weights and bounds for this call. They may be tensors too, and a whole batch shares
+    them. Linear constraints and `column_weights` count as constants.
     """
     if isinstance(column_weights, torch.Tensor) and column_weights.requires_grad:
         raise InputError("a plan has no derivative by column_weights; detach them")
