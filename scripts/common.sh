@@ -9,6 +9,8 @@ library_packages=(g++ cmake ninja-build libeigen3-dev libfmt-dev libtomlplusplus
   libnlopt-dev zlib1g-dev libzip-dev libpugixml-dev libhdf5-dev libhwy-dev libboost-dev)
 test_packages=(libgtest-dev libgmock-dev libboost-context-dev libopenmpi-dev openmpi-bin)
 python_packages=(python3-dev python3-venv)
+manual_packages=("mkdocs<2" mkdocs-material latex2mathml)
+oldest_gpu=75
 
 install_packages() {
   if ! command -v dpkg-query >/dev/null; then
@@ -28,10 +30,15 @@ install_packages() {
 
 # configure FOLDER [CMAKE ARGUMENT]...
 configure() {
-  local folder="$1" generator=(-G Ninja)
+  local folder="$1" first=()
   shift
-  [[ -f "$folder/CMakeCache.txt" ]] && generator=()
-  cmake -S . -B "$folder" "${generator[@]}" "$@"
+  if [[ ! -f "$folder/CMakeCache.txt" ]]; then
+    first=(-G Ninja --no-warn-unused-cli)
+    # Each GPU architecture adds a minute to the build. A machine without a GPU runs none of that code,
+    # so it compiles for the oldest alone, whose PTX also serves every later GPU.
+    nvidia-smi -L &>/dev/null || first+=(-DCMAKE_CUDA_ARCHITECTURES="${CUDAARCHS:-$oldest_gpu}")
+  fi
+  cmake -S . -B "$folder" "${first[@]}" "$@"
 }
 
 # build FOLDER [TARGET]...
