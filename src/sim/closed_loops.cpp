@@ -13,18 +13,22 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Steps between read-backs: rare enough to cost a GPU nothing, and a few kB for each loop.
+/// The number of steps between read-backs of the traces. Read-backs this rare cost a GPU almost no
+/// time, and the rows take a few kB for each loop.
 constexpr int kTraceRows = 256;
-/// A CPU waits for no read-back, so a large batch there holds only about this many rows in all.
+/// A read-back causes no wait on a CPU, so a large batch there buffers only about this many rows in
+/// total.
 constexpr int kTraceRowsOnHost = 1 << 13;
 
-/// Audits fall on one step in kAuditPeriod, so that a GPU solves them as a batch. The period is
-/// prime, to miss any rhythm of the scenario. The loops take turns, from a seeded start, so each is
-/// audited once in 185 steps: about a tenth of its time on a CPU.
+/// An audit compares a fast step with the exact one. Audits fall on one step in kAuditPeriod, so
+/// that a GPU solves them as a batch. The period is prime, so that it is unlikely to match a period
+/// of the scenario. The loops take turns, in an order that the seed sets. Each loop is thus audited
+/// once in 185 steps, which takes about a tenth of its time on a CPU.
 constexpr int kAuditPeriod = 37;
 constexpr int kAuditTurns = 5;
 
-/// For data in such small units that kDivergence is near them.
+/// The divergence threshold is at least this multiple of the largest output in the data. This
+/// matters when the units are so small that normal outputs come near kDivergence.
 constexpr double kDivergenceBeyondData = 1e6;
 
 constexpr int kNoEnd = std::numeric_limits<int>::max();
@@ -237,7 +241,8 @@ PlantBatch ClosedLoops::plant_batch(int count) const {
 }
 
 double ClosedLoops::cold_fraction() const {
-  if (running_ahead_) return 0;  // Condensed steps are never cold, and asking would cost a wait.
+  // Condensed steps never start cold, and reading the metrics would make the host wait for the GPU.
+  if (running_ahead_) return 0;
   double cold = 0;
   double steps = 0;
   for (const LoopMetrics& metrics : metrics_.to_vector()) {

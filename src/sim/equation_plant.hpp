@@ -8,28 +8,28 @@ namespace deepcgs::detail {
 
 class CompiledEquations;
 
-/// As CompiledEquations takes them.
+/// Builds a plant from equations. CompiledEquations explains `outputs_first`.
 Plant equation_plant(const Equations& equations, bool outputs_first);
 
-/// Null for any other kind of plant.
+/// Returns the plant's compiled equations, or null if it is not a plant of equations.
 const CompiledEquations* equations_of(const Plant& plant);
 
-/// Makes a plant of continuous equations follow Instruments::courses, and returns whether it is
-/// one.
+/// Makes a plant of continuous equations follow Instruments::courses, which describe the sensors
+/// and actuators within a sample. Returns false, and changes nothing, for any other plant.
 bool follow_courses(Plant& plant, double* courses);
 
-/// Makes a plant of equations write those names of its text to PlantBatch::watched.
+/// Makes a plant of equations write the values of these names to PlantBatch::watched.
 void watch_names(Plant& plant, const std::vector<std::string>& names);
 
-/// Those of the signals and the parameters that have no effect on the states, the outputs and the
+/// Returns the signals and parameters that affect neither the states, nor the outputs, nor the
 /// `watched` names.
 std::vector<std::string> unread_names(const Equations& equations,
                                       const std::function<bool(const std::string&)>& watched);
 
-/// What a batch of such plants needs in a GPU's memory.
+/// The arrays that a batch of plants of equations needs in a GPU's memory.
 class DeviceEquations {
  public:
-  /// Readies a run of plants with those parameters, and makes the plant step with these arrays.
+  /// Allocates the arrays for plants with these parameters, and makes `plant` step with them.
   DeviceEquations(Memory& memory, const CompiledEquations& equations, int capacity,
                   std::span<const double> parameters, double sample_time, Plant& plant);
 

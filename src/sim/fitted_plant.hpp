@@ -7,9 +7,9 @@
 
 namespace deepcgs::detail {
 
-/// A plant of predictors, as a study file states it. See Fitted.
+/// A plant made of fitted ARX predictors, as a study file states it. See Fitted.
 struct FittedPlant {
-  /// Among the parameters.
+  /// The positions of these two among the plant's parameters.
   enum Parameter { kResample, kGain };
 
   int order = 0;
@@ -17,15 +17,15 @@ struct FittedPlant {
   std::vector<std::string> outputs;
   std::vector<double> mean;
   std::vector<double> deviation;
-  std::string schedule_on{};  ///< A name that is no channel's is an external signal's.
+  std::string schedule_on{};  ///< A channel's name, or else the name of an external signal.
   std::vector<double> points = {0};
   std::vector<std::vector<double>> models{};
 
-  /// From a predictor for each point.
+  /// Adds a model, given a predictor for each of `points`.
   void add_model(const std::vector<Predictor>& predictors);
   Fitted stepper() const;
   Plant plant() const;
-  /// The state of one that has rested at these standardised values.
+  /// Returns the state of a plant whose channels have been constant at these standardised values.
   std::vector<double> state_at(std::span<const double> channels) const;
 };
 

@@ -27,7 +27,7 @@ std::optional<InstrumentFault> fault_among(std::span<const Instrument> all, cons
   return std::nullopt;
 }
 
-/// A loop that has none of its own gets ideal ones.
+/// Collects the instruments of all the loops. A loop that specifies none gets ideal ones.
 template <class Instrument>
 std::vector<Instrument> gather_instruments(std::span<const LoopStart> starts,
                                            std::vector<Instrument> LoopStart::*member,
@@ -62,7 +62,8 @@ InstrumentArrays::InstrumentArrays(Memory& memory, const Dimensions& d, double s
   };
   std::ranges::for_each(actuators, note);
   std::ranges::for_each(sensors, note);
-  // The sample of the delay's whole part, the one before it, and one more for rounding up.
+  // Beyond the whole samples of the delay, the history holds the delayed sample itself, the one
+  // before it, and one more in case the delay is rounded up.
   const int history = std::min(static_cast<int>(longest / sample_time) + 3, samples);
   actuators_ = {memory, actuators};
   sensors_ = {memory, sensors};

@@ -48,7 +48,7 @@ std::vector<std::string> instrument_key_names() {
   return names;
 }
 
-/// A setting by its number, which counts the keys of each channel in turn.
+/// Returns a setting by its index, which runs over the keys of one channel after another.
 template <class Instrument>
 double& instrument_setting(std::vector<Instrument>& all, std::size_t number) {
   const auto& keys = kInstrumentKeys<Instrument>;
@@ -70,7 +70,7 @@ std::optional<InstrumentFault> instrument_fault(const Plant& plant, double sampl
 class InstrumentArrays {
  public:
   InstrumentArrays() = default;
-  /// For loops of at most that many samples. It holds nothing if none of them has instruments.
+  /// Allocates for loops of at most `samples` samples, or nothing if no loop has instruments.
   InstrumentArrays(Memory& memory, const Dimensions& d, double sample_time, int samples,
                    std::span<const LoopStart> starts);
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// A user's own law as the controllers of a batch. It needs ports in host memory.
+// Runs a user's own control law as the controllers of a batch. The ports must be in host memory.
 
 #include "deepcgs/law.hpp"
 #include "src/control/methods/loop_batch.hpp"

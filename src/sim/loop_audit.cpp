@@ -7,14 +7,16 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A large exact loop costs as much as a dozen fast ones, so one in this many adds a tenth.
+/// One loop in this many is always audited. A large exact loop costs as much as a dozen fast ones,
+/// so these audits add about a tenth to the time.
 constexpr int kAlwaysAudited = 128;
-/// One in this many is audited too, if that is cheap, or if its steps' audits are not small.
+/// One loop in this many is also audited if the exact loop is cheap, or if the audits of its steps
+/// found an error above kDoubtfulStepError.
 constexpr int kReadilyAudited = 16;
 constexpr double kDoubtfulStepError = 0.003;
-/// Steps × rows² × columns of a loop that takes a core about a second.
+/// A loop is cheap if steps × rows² × columns is below this, which takes a core about a second.
 constexpr double kCheapLoop = 1e9;
-/// Of the data's deviation: errors and inputs below this are too small to compare.
+/// Errors and inputs below this fraction of the data's standard deviation are too small to compare.
 constexpr double kNegligibleFraction = 1e-3;
 
 bool is_cheap(const Bank& bank, int steps) {
@@ -46,8 +48,7 @@ std::string large_audit_warning() {
   return fmt::format(
       "a fast step's input was more than {0:g}% of its range from the exact one, or a fast loop's "
       "RMSE or input energy more than {0:g}% from the exact loop's; see audit_error, and run such "
-      "a "
-      "loop exactly",
+      "a loop exactly",
       100 * kLargeAuditError);
 }
 
@@ -73,7 +74,7 @@ void LoopAudit::operator()(std::span<const LoopStart> starts, std::span<const st
   SolverSettings exact = settings;
   exact.accuracy = Accuracy::exact;
   exact.time_limit = kInfinity;
-  // So few loops would leave a GPU waiting on its launches.
+  // The audit runs on the CPU, since launch latency would dominate a GPU's time for so few loops.
   const std::unique_ptr<Backend> cpu =
       backend.capabilities().host_memory ? nullptr : make_cpu_backend(0);
   const std::vector<LoopOutcome> right = ClosedLoops(cpu ? *cpu : backend, program, exact, plant,

@@ -6,7 +6,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// The inputs of this many loops and steps are compared. Later ones carry each other's differences.
+/// The back ends' inputs are compared for this many loops and steps. At later steps, feedback would
+/// have carried earlier differences into the inputs.
 constexpr int kComparedLoops = 8;
 constexpr int kComparedSteps = 8;
 /// The difference that is allowed, as a fraction of an input's range.
@@ -14,7 +15,7 @@ constexpr double kExactAgreement = 1e-3;
 constexpr double kFastAgreement = 0.02;
 /// Wide bounds would allow any difference, so a range counts as at most this many times the input.
 constexpr double kMostRangeOverInput = 10;
-/// Fast loops reach their usual speed on a CPU in groups of this size.
+/// On a CPU, fast loops reach their usual speed in groups of at least this size.
 constexpr int kLeastFastGroup = 8;
 
 int workers_for(const Backend& backend, const LoopSet& set, int count) {

@@ -8,8 +8,8 @@
 
 namespace deepcgs::detail {
 
-/// Fast loops on a CPU advance together in groups of this size. They spread over a few slices, and
-/// each slice's products want four or more.
+/// On a CPU, fast loops advance together in groups of this size. The loops of a group spread over a
+/// few data slices, and the matrix products of each slice need four or more loops to be efficient.
 inline constexpr int kFastLoopsInStep = 64;
 
 /// What closed loops have in common, and how each starts.
@@ -19,7 +19,7 @@ struct LoopSet {
   Plant plant;
   std::shared_ptr<const ScenarioTables> tables;
   std::function<LoopStart(int loop)> start;
-  /// On the CPU, the workers that share the loops, and how many loops each advances together.
+  /// On the CPU, the number of workers, and the number of loops that each advances together.
   int cpu_workers = 1;
   int cpu_group = 1;
 };
@@ -35,10 +35,10 @@ struct LoopTimes {
   double balanced_seconds(int first, int last) const;
 };
 
-/// Keeps its memory between runs, so that only the first of them pays for allocation.
+/// A timer keeps its memory between runs, so that only the first run pays for allocation.
 class LoopTimer {
  public:
-  /// The CPU's other workers get siblings of the back end.
+  /// On the CPU, the first worker uses `backend`, and each other worker a sibling of it.
   LoopTimer(Backend& backend, const LoopSet& set, int count);
 
   /// Runs all the loops from their start.
@@ -50,15 +50,16 @@ class LoopTimer {
   std::vector<LoopStart> starts_;
   int steps_;
   std::vector<std::unique_ptr<Backend>> siblings_;
-  std::vector<std::unique_ptr<ClosedLoops>> loops_;  ///< By worker.
+  std::vector<std::unique_ptr<ClosedLoops>> loops_;  ///< One batch for each worker.
   ThreadPool pool_;
 };
 
-/// The steps of a probe of closed loops. The later half of them stand for the rest of a run.
+/// The number of steps in a probe, which is a short timed run. The time of the probe's second half
+/// is extrapolated to the rest of a full run.
 inline constexpr int kProbedSteps = 32;
 
-/// That many loops of `steps` steps, for `automatic` to choose a back end by. The set's tables
-/// need only the steps of a probe.
+/// Describes `loops` loops of `steps` steps, for the automatic choice of a back end. The set's
+/// tables need to cover only the steps of a probe.
 Workload workload_of(LoopSet set, double loops, int steps);
 
 }  // namespace deepcgs::detail

@@ -12,7 +12,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// The running values of a metric. Each kind uses the first few.
+/// The number of running values for each metric. Each kind of metric uses the first few.
 constexpr int kAccumulators = 4;
 
 /// Each accumulator's value at the start, and its formula after a step within the window.
@@ -24,8 +24,8 @@ bool is_sum(MetricDefinition::Kind kind) {
 }
 
 /// The accumulators hold the time of the last entry into the band, the last excess over the band,
-/// and the largest excess, which keeps a NaN. An entry lies where the line between two excesses
-/// crosses zero.
+/// and the largest excess, which preserves a NaN. The time of an entry is interpolated linearly
+/// between two excesses.
 Updates settling_updates(const MetricDefinition& metric, Term value, Term time, double sample_time,
                          std::span<const Term> own) {
   const Term zero = value.like(0);
@@ -60,7 +60,7 @@ Updates updates_of(const MetricDefinition& metric, Term value, Term is_first, Te
   }
 }
 
-/// In percent of the change from the first value to the last.
+/// Returns the overshoot as a percentage of the change from the first value to the last.
 double overshoot_of(double highest, double lowest, double first, double last) {
   const double beyond = last > first   ? highest - last
                         : last < first ? last - lowest
@@ -92,8 +92,9 @@ MetricProgram::MetricProgram(const Plant& plant, const std::vector<int>& tracked
   offer(Source::kApplied, plant.input_names, "applied_");
 }
 
-// Step k ends at the time (k + 1) · sample_time. A sum takes the steps that end after `from`, so
-// that they last as long as its window does. An overshoot is measured from the value at `from`.
+// Step k ends at the time (k + 1) · sample_time. A sum covers the steps that end after `from`, so
+// that their total duration is that of its window. An overshoot is measured from the value at
+// `from`.
 void MetricProgram::add(const MetricDefinition& metric) {
   const auto samples_up_to = [&](double time) {
     return static_cast<int>(std::floor(time / sample_time_ + kWholeSampleFraction));
@@ -164,7 +165,7 @@ void MetricProgram::finish(Plant& plant) {
 
 std::vector<Reading> MetricProgram::readings(const SimulationView& view,
                                              const PlantBatch& plants) const {
-  // In the order of Source::Array.
+  // The arrays are in the order of Source::Array.
   const std::array<Reading, 8> arrays = {{{view.y, view.d.outputs, 0},
                                           {view.inputs, view.d.inputs, 0},
                                           {view.x, view.states, 0},

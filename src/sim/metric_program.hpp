@@ -10,7 +10,7 @@
 
 namespace deepcgs::detail {
 
-/// As users write the values of MetricDefinition::Kind.
+/// The names of the values of MetricDefinition::Kind, as users write them.
 inline constexpr std::array kMetricKinds = {"max",      "min",   "mean",          "rms",
                                             "integral", "final", "settling_time", "overshoot"};
 
@@ -19,7 +19,7 @@ struct MetricDefinition {
 
   Kind kind;
   std::string formula;
-  double from;  ///< In seconds, as is the next.
+  double from;  ///< The window runs from `from` to `to`, in seconds.
   double to;
   double band = 0;
 };
@@ -30,21 +30,21 @@ class MetricProgram {
   MetricProgram(const Plant& plant, const std::vector<int>& tracked,
                 const std::vector<std::string>& signals, double sample_time);
 
-  /// Those that a formula may read.
+  /// The names that a formula may read.
   const std::vector<std::string>& names() const { return names_; }
   /// Throws InputError for a faulty formula, or a window that holds no step.
   void add(const MetricDefinition& metric);
-  /// Compiles the metrics that were added, and makes the plant supply what they read of it.
+  /// Compiles the metrics that were added, and makes the plant supply the values that they read.
   void finish(Plant& plant);
 
-  /// How many values of its equations the plant supplies, in PlantBatch::watched.
+  /// The number of values that the plant's equations supply in PlantBatch::watched.
   int watched() const { return watched_; }
   const Listing& listing() const { return *listing_; }
   std::vector<Reading> readings(const SimulationView& view, const PlantBatch& plants) const;
-  /// UserMetrics::work for that many loops, before their first step.
+  /// Returns the initial contents of UserMetrics::work for this many loops.
   std::vector<double> blank_slots(int loops) const;
-  /// From the slots of a loop that took so many steps soundly. A metric is NaN if its window goes
-  /// beyond them.
+  /// Computes the metrics from the slots of a loop that completed `steps` valid steps. A metric is
+  /// NaN if its window extends beyond those steps.
   std::vector<double> values(const OneLane& lane, int steps) const;
 
  private:
@@ -65,13 +65,13 @@ class MetricProgram {
 
   double sample_time_;
   std::vector<std::string> names_;
-  /// One for each of those names. After finish(), it is one for each reading.
+  /// The source of each entry of names_. After finish(), the source of each reading.
   std::vector<Source> sources_;
   std::vector<Added> metrics_;
   System system_;
   int watched_ = 0;
   std::optional<Listing> listing_;
-  std::vector<double> blank_;  ///< The slots of one loop.
+  std::vector<double> blank_;  ///< The initial slots of one loop.
 };
 
 }  // namespace deepcgs::detail

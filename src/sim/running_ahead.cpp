@@ -1,4 +1,5 @@
-// The host's side of closed loops that run ahead on a GPU.
+// The host's side of closed loops that each advance at their own pace on a GPU. A loop stalls at a
+// step that the GPU's fused kernel cannot finish, and the host then has the full solver finish it.
 
 #include <algorithm>
 
@@ -51,8 +52,9 @@ Offset ClosedLoops::run_ahead(int first, int last, int count, const Observer& ob
     clocks_.write(clocks);
   }
   Stopwatch watch;
-  // A user's plant has its own kernel, so its loops take a launch for each step. They stand idle
-  // once they have stalled, so few launches follow a stall, and then ever more.
+  // A user's plant has its own kernel, so its loops need a launch for each step. Stalled loops are
+  // idle until the host looks at them. The host therefore looks after only two launches if there
+  // was a stall, and lengthens the interval while there is none.
   for (int launches = last - slowest + 1, told = first; told < last;) {
     poll_interrupt();
     backend_->run_ahead(run);

@@ -34,7 +34,7 @@ ScenarioTables::ScenarioTables(const Scenario& scenario, const Dimensions& d,
   if (own_references && scenario.reference.size() > 0)
     throw InputError("give reference or references, and not both");
   for (const Eigen::MatrixXd& own : scenario.references) {
-    if (own.size() == 0) throw InputError("references has an empty one");
+    if (own.size() == 0) throw InputError("references holds an empty reference");
   }
   if (scenario.reference.size() == 0 && !own_references) throw InputError("reference is missing");
   if (signals > 0 && scenario.signals.size() == 0)

@@ -1,7 +1,7 @@
 #pragma once
 
-// What closed loops meet, in the form that a back end reads. simulate(), studies and the trials of
-// design() all build theirs here.
+// The scenario of closed loops, in the form that a back end reads. simulate(), studies and the
+// trials of design() all build their scenarios here.
 
 #include "deepcgs/simulate.hpp"
 #include "kernels/control/layout.hpp"
@@ -9,8 +9,9 @@
 
 namespace deepcgs::detail {
 
-/// The matrix row by row, with its last row held up to that many. An empty one gives zeros. Throws
-/// InputError, naming it, unless it is finite and has those columns.
+/// Flattens the matrix row by row, and repeats its last row until there are `rows`. An empty matrix
+/// gives zeros. Throws InputError, with `name`, unless the matrix is finite and has `columns`
+/// columns.
 std::vector<double> tabulate(const Eigen::MatrixXd& given, int rows, int columns, const char* name);
 
 class MetricProgram;
@@ -19,8 +20,8 @@ class MetricProgram;
 struct ScenarioTables {
   int steps;
   double sample_time;
-  int preview;               ///< The rows of the reference that a controller sees, or 0 for all.
-  bool forecast;             ///< The controller sees the disturbance of a measured input coming.
+  int preview;    ///< The rows of the reference that a controller sees, or 0 for all.
+  bool forecast;  ///< Whether the controller knows the future disturbances of measured inputs.
   std::vector<int> tracked;  ///< Non-zero for each output that the metrics cover.
   int signals;
   /// Row k is the target at the end of step k. It extends one horizon past the last step.
@@ -28,9 +29,9 @@ struct ScenarioTables {
   /// The disturbance at each step. With a forecast, it extends one horizon past the last step.
   std::vector<double> disturbance;
   std::vector<double> signal_values;
-  bool own_references;  ///< Each loop brings a table in place of `reference`.
+  bool own_references;  ///< Whether each loop has its own table in place of `reference`.
   bool keep_states;
-  std::shared_ptr<const MetricProgram> metrics;  ///< A study's own, if it has any.
+  std::shared_ptr<const MetricProgram> metrics;  ///< A study's own metrics, or null.
 
   /// Reads only the members of the scenario that all its loops share, and throws InputError if they
   /// do not fit. The plant and the schedule read the first `signal_count` signals.
@@ -38,7 +39,7 @@ struct ScenarioTables {
                  int signal_count);
 };
 
-/// What is a loop's own.
+/// The settings and the initial conditions of one loop.
 struct LoopStart {
   std::vector<double> tuning;  ///< A flat LoopTuning.
   std::vector<double> parameters;
@@ -48,15 +49,15 @@ struct LoopStart {
   std::vector<double> process_noise;
   std::vector<double> disturbance_scale;
   std::vector<double> disturbance_offset;
-  /// Each is empty if they are all ideal.
+  /// Each list is empty if all its instruments are ideal.
   std::vector<Sensor> sensors;
   std::vector<Actuator> actuators;
-  /// If the tables ask for one. It must outlive the run.
+  /// The loop's reference, if ScenarioTables::own_references is set. It must outlive the run.
   const Eigen::MatrixXd* reference = nullptr;
   Random random{};
   bool record = false;
-  int bank = 0;       ///< Which bank of a joined program it uses.
-  bool idle = false;  ///< Its plant holds the initial input, and nothing is solved for it.
+  int bank = 0;       ///< The bank that the loop uses, if the program joins several.
+  bool idle = false;  ///< An idle loop holds its initial input, and solves nothing.
 
   /// A loop of the nominal plant, from zero, with no noise and with the disturbance as it is given.
   LoopStart(const Plant& plant, std::vector<double> flat_tuning)

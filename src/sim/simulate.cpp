@@ -56,8 +56,8 @@ std::vector<double> first_outputs(const Plant& plant, const detail::ScenarioTabl
   return y;
 }
 
-/// Gives each loop the input nearest to zero within the bounds of the region that it starts in.
-/// Where that depends on the outputs, they are found by a trial step with the least such input.
+/// Gives each loop the input nearest to zero within the bounds of the region that it starts in. If
+/// the region depends on the outputs, they are found by a trial step with the smallest such input.
 void start_at_rest(const detail::ControllerState& controller, const Plant& plant,
                    const detail::ScenarioTables& tables, std::vector<detail::LoopStart>& starts) {
   const detail::Bank& bank = *controller.bank;
@@ -104,7 +104,7 @@ void check_clock(const Schedule& schedule, const Scenario& scenario) {
            scenario.sample_time, schedule.sample_time));
 }
 
-/// Loop k's entry of a list that has one for each loop, one for all, or none.
+/// Returns loop k's instruments. `given` has a list for each loop, one list for all, or none.
 template <class Instrument>
 std::vector<Instrument> instruments_of(const std::vector<std::vector<Instrument>>& given,
                                        std::size_t k, std::size_t loops, std::size_t channels,
@@ -193,7 +193,8 @@ detail::TrajectoryPart part_of(int loop, int step, std::span<const double> rows,
           block(width - states, states)};
 }
 
-/// The matrices grow by doubling, since a loop may end long before the scenario does.
+/// Simulates the loops and collects their rows. The matrices grow by doubling, since a loop may end
+/// long before the scenario does.
 template <class Deciding>
 std::vector<Trajectory> with_rows(const Plant& plant, const Deciding& controller,
                                   const Scenario& scenario) {
@@ -226,14 +227,14 @@ std::vector<Trajectory> with_rows(const Plant& plant, const Deciding& controller
   return trajectories;
 }
 
-/// What one thread runs its groups of loops with.
+/// The objects with which one thread runs its groups of loops.
 struct LoopWorker {
   std::unique_ptr<detail::Backend> own_backend;
   std::optional<detail::ClosedLoops> loops;
   std::optional<detail::LoopAudit> audit;
 };
 
-/// Runs the loops in groups of that size, on that many threads. Only the caller's thread reports
+/// Runs the loops in groups of `group`, on `threads` threads. Only the caller's thread reports
 /// progress.
 std::vector<Trajectory> run_in_groups(int threads, int group,
                                       const std::function<void(LoopWorker&)>& prepare,
@@ -283,7 +284,7 @@ std::vector<Trajectory> run_in_groups(int threads, int group,
   return trajectories;
 }
 
-/// Whether its batch may be divided. A function of the user's may rely on seeing all the loops.
+/// Whether the plant's batch may be split. A user's step function may rely on seeing all the loops.
 bool is_divisible(const Plant& plant) {
   return plant.step_on_cpu.target<detail::EachPlant>() != nullptr ||
          detail::equations_of(plant) != nullptr;

@@ -14,13 +14,14 @@ struct TrajectoryPart {
   Columns u;
   Columns y;
   Columns region;
-  Columns x;  ///< It has no rows unless the scenario keeps the states.
+  Columns x;  ///< Has no rows unless the scenario keeps the states.
 };
 
-/// Each loop's parts come in order, but several threads may bring those of different loops.
+/// The parts of one loop arrive in order, but several threads may deliver parts of different loops
+/// at the same time.
 using PartSink = std::function<void(const TrajectoryPart&)>;
 
-/// The matrices of these trajectories are empty.
+/// These two pass the rows to the sink, and return trajectories whose matrices are empty.
 std::vector<Trajectory> simulate_into(const Plant& plant, const Controller& controller,
                                       const Scenario& scenario, const PartSink& sink);
 std::vector<Trajectory> simulate_into(const Plant& plant, const ControlLaw& law,

@@ -12,7 +12,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Gives a plant that is still running the ending kPlantNan, if one of the values is NaN.
+/// Returns a plant's new ending, which is kPlantNan if the plant still runs and a value is NaN.
 Term ending_after(Graph& graph, const std::vector<Term>& values) {
   Term sizes = graph.constant(0);
   for (const Term value : values) sizes = sizes + call(Operation::abs, value);
@@ -21,8 +21,8 @@ Term ending_after(Graph& graph, const std::vector<Term>& values) {
   return select(ending, ending, select(defined, ending.like(kRunning), ending.like(kPlantNan)));
 }
 
-/// A discrete state's successor is found at the start of the sample, and takes its place at the
-/// end.
+/// Builds the assignments of each EquationStepper::List. The next value of a discrete state is
+/// computed at the start of the sample, and replaces the state at the end.
 std::vector<Bindings> lists_of(System& system, int first_output, bool outputs_first) {
   using Slots = EquationStepper;
   Graph& graph = system.graph;

@@ -1,6 +1,6 @@
 #pragma once
 
-// A plant's equations as the lists that EquationStepper runs.
+// A plant's equations, compiled to the lists of instructions that EquationStepper runs.
 
 #include <mutex>
 #include <span>
@@ -17,19 +17,21 @@ class CompiledEquations {
   CompiledEquations(const Equations& equations, bool outputs_first,
                     std::vector<std::string> watched = {}, bool instrumented = false);
 
-  /// The same after add_instruments(), which is compiled when it is first asked for. It is null for
-  /// a plant whose states are all discrete, as that has no course between its samples.
+  /// Returns these equations with add_instruments() applied, and compiles them on the first call.
+  /// Returns null if all the states are discrete, since such a plant is not defined between
+  /// samples.
   std::shared_ptr<const CompiledEquations> with_instruments() const;
 
   const Equations& source() const { return source_; }
-  /// Those that may be watched. A traced function has none.
+  /// The names that may be watched. A traced function has none.
   const std::vector<std::string>& defined_names() const { return defined_names_; }
   const std::vector<std::string>& state_names() const { return state_names_; }
   const Listing& listing() const { return *listing_; }
   const std::vector<Delay>& delays() const { return delays_; }
 
-  /// With the host's arrays, and with a history that is long enough for plants with those
-  /// parameters, one after another. It has no memory yet.
+  /// Returns a stepper that points to the host's arrays and has no workspace yet. Its history is
+  /// long enough for the delays of every plant in `parameters`, which holds one plant after
+  /// another.
   EquationStepper stepper(std::span<const double> parameters, double sample_time) const;
   /// Throws InputError unless the batch has the sizes of these equations.
   void require_sizes(const PlantBatch& batch) const;

@@ -14,7 +14,7 @@ using Arguments = std::span<const Term>;
 
 struct Function {
   std::string_view name;
-  std::size_t arguments;  ///< Zero for any number.
+  std::size_t arguments;  ///< The number of arguments, or zero if any number is allowed.
   Term (*make)(System& system, Arguments x);
 };
 
@@ -46,7 +46,7 @@ Term smooth_step_of(System& system, Arguments x) {
 Term remainder_of(System& system, Arguments x) {
   const Term periods = system.whole_part(call(Operation::divide, x[0], x[1]));
   const Term rest = x[0] - call(Operation::multiply, x[1], periods);
-  // Where the whole part has been rounded up, the rest would have the wrong sign.
+  // Where the whole part has been rounded up, the remainder would have the wrong sign.
   return select(call(Operation::less, rest * x[1], rest.like(0)), rest.like(0), rest);
 }
 

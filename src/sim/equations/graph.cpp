@@ -12,7 +12,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// The derivative of y = operation(a) by a.
+/// The derivative of y = operation(a) with respect to a.
 Term slope_of(Operation operation, Term a, Term y) {
   const Term one = a.like(1);
   const auto root = [](Term square) { return call(Operation::sqrt, square); };

@@ -15,8 +15,9 @@ namespace deepcgs::detail {
 
 class Graph;
 
-/// A node. Its operators drop factors of one and terms that are zero, which keeps derivatives
-/// sparse. That would hide a NaN, so a user's own formulas are built with Graph::make().
+/// A node of the graph. The operators on terms drop factors of one and summands of zero, which
+/// keeps derivatives sparse. This simplification could hide a NaN, so a user's own formulas are
+/// built with Graph::make().
 struct Term {
   Graph* graph = nullptr;
   int node = 0;
@@ -32,24 +33,25 @@ Term operator*(Term a, Term b);
 Term operator/(Term a, Term b);
 inline Term operator*(double a, Term b) { return b.like(a) * b; }
 inline Term operator+(Term a, double b) { return a + a.like(b); }
-/// a b + c.
+/// Returns a · b + c.
 Term multiply_add(Term a, Term b, Term c);
 Term select(Term condition, Term yes, Term no);
 Term call(Operation operation, Term a);
 Term call(Operation operation, Term a, Term b);
 
-/// Terms by the slot of a variable.
+/// Maps the slot of a variable to a term.
 using Bindings = std::map<int, Term>;
 
 class Graph {
  public:
-  /// More nodes than these throw InputError.
+  /// A graph that grows beyond this many nodes throws InputError.
   static constexpr int kMostNodes = 1'000'000;
 
   struct Node {
     enum Kind { kConstant, kVariable, kOperation } kind;
     Operation operation = Operation::copy;
-    std::array<int, 3> operands{};  ///< Earlier nodes. A variable has its slot in the first.
+    /// The indices of earlier nodes. A variable stores its slot in the first entry.
+    std::array<int, 3> operands{};
     double value = 0;
   };
 
@@ -62,13 +64,13 @@ class Graph {
   Term variable(int slot);
   Term make(Operation operation, Term a, Term b, Term c);
 
-  /// The nodes that the terms read, and their own, in rising order.
+  /// Returns the nodes of the terms and all the nodes that they depend on, in increasing order.
   std::vector<int> needed_by(const std::vector<Term>& terms) const;
   /// The slots of the variables that the term reads.
   std::vector<int> slots_read(Term term) const;
-  /// The terms with those variables replaced.
+  /// Returns the terms with the variables in `values` replaced.
   std::vector<Term> substitute(const std::vector<Term>& terms, const Bindings& values);
-  /// Their derivatives by one variable. A jump counts as flat.
+  /// Returns the derivatives of the terms with respect to one variable. A jump has zero slope.
   std::vector<Term> differentiate(const std::vector<Term>& terms, int slot);
 
  private:

@@ -5,7 +5,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// ActuatorCourse at that time of its sample, with entry(k) as its entries.
+/// The output of an actuator at `time` within the sample. entry(k) is entry k of its
+/// ActuatorCourse.
 template <class Entry>
 Term actuator_output(System& system, Term time, const Entry& entry) {
   using enum ActuatorCourse::Entry;
@@ -16,7 +17,7 @@ Term actuator_output(System& system, Term time, const Entry& entry) {
   return multiply_add(gap, call(Operation::exp, -1 * (entry(kRate) * since)), target);
 }
 
-/// What takes the place of each input, and of each delayed one.
+/// Returns the actuator outputs that replace each input, and each delayed input, in the equations.
 Bindings actuator_outputs(System& system, int inputs, int first_course) {
   Graph& graph = system.graph;
   const Term elapsed = graph.variable(EquationStepper::kElapsed);

@@ -4,9 +4,9 @@
 
 namespace deepcgs::detail {
 
-/// Makes the plant follow its actuators' courses within a sample, and integrate its sensors' lags.
-/// Instruments::courses take the next free slots. Discrete states still read each input's mean.
-/// With no lag and no delay, the plant gives the same bits as before.
+/// Makes the plant follow the outputs of its actuators within a sample, and integrate the lags of
+/// its sensors. Instruments::courses take the next free slots. Discrete states still read the mean
+/// of each input. With no lag and no delay, the results are bit for bit those of the plain plant.
 void add_instruments(int inputs, System& system);
 
 }  // namespace deepcgs::detail

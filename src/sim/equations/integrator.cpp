@@ -9,17 +9,18 @@ using Slots = EquationStepper;
 /// The error that a step may have in each state.
 constexpr double kRelativeError = 1e-8;
 constexpr double kAbsoluteError = 1e-13;
-/// After this many attempts in a sample the implicit method takes over, and after those it has
-/// failed.
+/// The implicit method takes over after kMostExplicitAttempts within one sample, and the
+/// integration fails after kMostAttempts.
 constexpr double kMostExplicitAttempts = 100;
 constexpr double kMostAttempts = 20'000;
-/// Of the sample time. The integration has failed if a step must be shorter.
+/// The integration fails if a step must be shorter than this fraction of the sample time.
 constexpr double kShortestStep = 1e-15;
-/// A state that is beyond this when the integration fails has blown up.
+/// If a state exceeds this when the integration fails, the plant is reported as diverged.
 constexpr double kBlownUp = 1e9;
-/// A step keeps this fraction of the time away from its ends, and so on its own side of an edge.
+/// The rates are evaluated at least this far inside the ends of a step, as a fraction of the
+/// current time. A step that starts or ends at an edge thus sees only its own side of the edge.
 constexpr double kEdgeMargin = 10 * kEqualTimeFraction;
-/// The bounds and the margin of the factor from one step size to the next.
+/// The bounds on the ratio of one step size to the previous one, and the safety factor.
 constexpr double kLeastStepGrowth = 0.2;
 constexpr double kMostStepGrowth = 5;
 constexpr double kSafety = 0.8;
@@ -81,8 +82,8 @@ Terms combine(Terms base, Term factor, const Row& weights, const std::vector<Ter
   return base;
 }
 
-/// An LU factorisation without pivoting, so the Jacobian's zeros cost nothing. A small pivot spoils
-/// the step's error, and the shorter step that follows makes the diagonal dominate.
+/// An LU factorisation without pivoting, so the Jacobian's zeros cost nothing. A small pivot makes
+/// the step fail its error test, and the shorter step that follows makes the diagonal dominant.
 class Factors {
  public:
   explicit Factors(std::vector<Terms> columns) : a_(std::move(columns)) {
@@ -107,7 +108,8 @@ class Factors {
     for (std::size_t i = j + 1; i < v.size(); ++i) v[i] = multiply_add(a_[j][i], v[j], v[i]);
   }
 
-  std::vector<Terms> a_;  ///< By column: U, its inverted diagonal, and −L.
+  /// The columns, which hold U with its diagonal inverted, and −L below the diagonal.
+  std::vector<Terms> a_;
 };
 
 class Attempt {
@@ -144,18 +146,19 @@ class Attempt {
   Term number(double value) { return graph_.constant(value); }
   static Term less(Term a, Term b) { return call(Operation::less, a, b); }
 
-  /// The times after which a function has changed by `gap`, on its tangent and on its parabola. One
-  /// that does not exist is not finite.
+  /// Returns the times after which a function has changed by `gap`, according to its linear and its
+  /// quadratic model. A time that does not exist is returned as a value that is not finite.
   Terms times_to_change(Term gap, Term slope, Term curvature) {
     if (curvature.is(0)) return {gap / slope};
-    // The roots of ½ curvature d² + slope d = gap, in the form that cancels no digits.
+    // The roots of ½ curvature d² + slope d = gap, in the form that avoids cancellation.
     const Term root = call(Operation::sqrt, slope * slope + 2 * (curvature * gap));
     const Term sum = slope + select(less(slope, number(0)), -1 * root, root);
     return {gap / slope, 2 * gap / sum, -1 * sum / curvature};
   }
 
-  /// Where this step must end at the latest. Each edge is predicted from its function's slope and
-  /// curvature, which is exact for the usual ones, such as step(t - 5) and mod(t, 10) < 2.
+  /// Returns the latest time at which this step may end. Each edge is predicted from the slope and
+  /// curvature of its function, which is exact for common ones such as step(t - 5) and mod(t, 10) <
+  /// 2.
   Term next_edge() {
     Terms functions;
     for (const System::Edge& edge : system_.edges) functions.push_back(edge.function);
@@ -196,7 +199,8 @@ class Attempt {
     return k;
   }
 
-  /// A slope that is not finite, as that of a square root at zero, is left out.
+  /// Returns the derivatives of the rates with respect to one variable. A derivative that is not
+  /// finite, such as that of a square root at zero, is replaced by zero.
   Terms slopes_by(int slot) {
     Terms slopes = graph_.substitute(graph_.differentiate(rates_, slot), point(x_, 0));
     for (Term& slope : slopes) slope = finite_or(slope, 0);
@@ -242,7 +246,8 @@ class Attempt {
     Bindings changes;
     for (std::size_t i = 0; i < x.size(); ++i)
       changes[graph_[x_[i].node].operands[0]] = select(accepted, x[i], x_[i]);
-    // A step ends at a probe's time, and so the last one that begins before it gives the value.
+    // A probe's time is an edge, so a step ends there. The last step that begins before that time
+    // therefore gives the probe's value.
     for (const System::Probe& probe : system_.probes) {
       changes[probe.slot] = select(accepted * less(now_ + margin_, probe.time),
                                    graph_.substitute({probe.value}, point(x, 1)).front(),
@@ -253,7 +258,7 @@ class Attempt {
     const Term growth = number(kSafety) / call(Operation::sqrt, call(Operation::sqrt, error));
     const Term proposed = h_ * call(Operation::min, number(kMostStepGrowth),
                                     call(Operation::max, growth, number(kLeastStepGrowth)));
-    // A step that was cut short says nothing against the longer one.
+    // A step that was shortened to end at an edge or a sample is no reason to reduce the step size.
     const Term next_size =
         select(accepted * cut, call(Operation::max, proposed, wanted_size_), proposed);
     const Term attempts = graph_.variable(Slots::kAttempts) + 1;

@@ -12,7 +12,8 @@ std::vector<Term> terms_of(const Bindings& list) {
   return terms;
 }
 
-/// `places` has the slots of the constants. Returns the end of the slots that it uses.
+/// Appends the instructions of one list, and returns one past the last slot that they use. `places`
+/// holds the slots of the constants, and `end` is the first free slot.
 int append(const Graph& graph, const Bindings& list, std::unordered_map<int, int> places, int end,
            std::vector<Instruction>& instructions) {
   const int first_own = end;
@@ -44,7 +45,7 @@ int append(const Graph& graph, const Bindings& list, std::unordered_map<int, int
   const auto copy = [&](int to, int from) {
     instructions.push_back({Operation::copy, to, from, from, from});
   };
-  // A variable that gives another its value must be read before it gets its own.
+  // A variable whose value goes to another variable must be read before it is overwritten.
   for (const auto& [slot, term] : list) {
     if (int& place = places[term.node]; list.contains(place)) {
       copy(end, place);

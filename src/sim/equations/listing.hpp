@@ -6,14 +6,15 @@
 
 namespace deepcgs::detail {
 
-/// The slots are the variables, then the constants, and then those that hold a value only until
-/// its last reading.
+/// The slots hold first the variables, then the constants, and then the temporaries. The slot of a
+/// temporary is reused after its last reading.
 struct Listing {
-  /// Each list gives those variables new values, all from the old ones.
+  /// Each list assigns new values to some variables, and computes all of them from the old values.
   Listing(const Graph& graph, int variables, const std::vector<Bindings>& lists);
 
   std::vector<Instruction> instructions;
-  std::vector<int> starts{0};  ///< Of each list, and of the end.
+  /// The first instruction of each list, followed by the end of the last list.
+  std::vector<int> starts{0};
   std::vector<double> constants;
   int slots = 0;
 };

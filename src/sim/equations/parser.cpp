@@ -15,7 +15,8 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr std::size_t kMostBytes = 1 << 20;
-/// Of brackets, signs and names that are read before their own line, all together.
+/// The deepest nesting allowed. Brackets, signs and names that are read before their own line all
+/// count towards it.
 constexpr int kDeepest = 100;
 constexpr std::size_t kMostStates = 1000;
 constexpr std::size_t kMostContinuousStates = 100;
@@ -25,14 +26,15 @@ constexpr std::size_t kMostParts = 64;
 struct Name {
   enum Kind { kContinuous, kDiscrete, kInput, kSignal, kParameter, kDefined } kind;
   std::optional<Term> term{};
-  const Token* formula = nullptr;  ///< Where its right-hand side begins.
-  bool open = false;               ///< Its formula is being read.
+  const Token* formula = nullptr;  ///< The first token of the right-hand side.
+  bool open = false;               ///< Whether the parser is in the middle of this name's formula.
 };
 
 constexpr std::array kKindNames = {"a state",  "a state",     "an input",
                                    "a signal", "a parameter", "defined by an earlier line"};
 
-/// Such as plant.mass. They are read whole, so that a misspelt one gets a suggestion.
+/// Returns the words that contain a dot, such as plant.mass. They are read as single names, so that
+/// a misspelt one gets a suggestion.
 std::vector<std::string> dotted_words(const std::string& text) {
   const auto is_in_word = [](char c) {
     return is_letter(c) || is_digit(c) || c == '_' || c == '.';
@@ -84,7 +86,7 @@ class Parser {
     }
   }
 
-  /// The text is one formula in the inputs.
+  /// Parses the text as a single formula, whose variables are the inputs.
   std::vector<Term> parse_alone(const char* subject, bool as_margin) {
     subject_ = subject;
     as_margin_ = as_margin;
@@ -103,7 +105,9 @@ class Parser {
     }
     if (!as_margin) return {term};
     if (!margins_.contains(term.node))
-      throw InputError("it must be a comparison, such as a <= 1, or several joined by and or or");
+      throw InputError(
+          "the condition must be a comparison, such as a <= 1, or several joined by \"and\" or "
+          "\"or\"");
     return margins_.at(term.node);
   }
 
@@ -162,8 +166,9 @@ class Parser {
     system_.continuous.push_back(continuous);
     if (system_.state_names.size() > kMostStates ||
         std::cmp_greater(std::ranges::count(system_.continuous, true), kMostContinuousStates)) {
-      name.fail(fmt::format("a plant may have {} states, of which {} are continuous", kMostStates,
-                            kMostContinuousStates));
+      name.fail(
+          fmt::format("a plant may have {} states at most, of which at most {} are continuous",
+                      kMostStates, kMostContinuousStates));
     }
   }
 
@@ -194,7 +199,7 @@ class Parser {
     return *(name.term = formula_at(name.formula));
   }
 
-  /// Runs a rule that may lead back to itself.
+  /// Runs a grammar rule that may be recursive, and limits the depth.
   Term nested(Term (Parser::*rule)()) {
     if (++depth_ > kDeepest) {
       next_->fail(fmt::format(
@@ -206,7 +211,7 @@ class Parser {
     return term;
   }
 
-  // The rules, from the operators that bind least to those that bind most.
+  // The grammar rules follow, from the lowest operator precedence to the highest.
 
   Term choice() {
     const Term condition = either();
@@ -218,7 +223,8 @@ class Parser {
 
   static Term truth_of(Term a) { return select(a, a.like(1), a.like(0)); }
 
-  /// A condition that fails by nothing at all still needs a negative margin.
+  /// Returns the margin of the opposite condition. A margin of zero holds, so its opposite must be
+  /// slightly negative.
   static Term reversed(Term margin) {
     return select(margin, -1 * margin, margin.like(-std::numeric_limits<double>::min()));
   }
@@ -236,7 +242,7 @@ class Parser {
     return opposite;
   }
 
-  /// For min it is `a and b`, and for max `a or b`.
+  /// Returns `a and b` if the operation is min, and `a or b` if it is max.
   Term joined(Operation operation, Term a, Term b) {
     const Term whole = operation == Operation::min ? select(a, truth_of(b), a.like(0))
                                                    : select(a, a.like(1), truth_of(b));
@@ -282,7 +288,7 @@ class Parser {
   Term negation() {
     if (take("not")) return opposite_of(nested(&Parser::negation));
     if (!take("!")) return comparison();
-    // C binds it before arithmetic and Python binds `not` after, so readers would disagree.
+    // C's ! binds more tightly than arithmetic and Python's `not` less, so brackets are required.
     const Term a = nested(next_->is("!") ? &Parser::negation : &Parser::factor);
     for (const char* symbol : {"+", "-", "*", "/", "<", "<=", ">", ">=", "==", "!="}) {
       if (next_->is(symbol))
@@ -327,7 +333,7 @@ class Parser {
     return a;
   }
 
-  /// A power binds more than the sign before it, and its exponent may have a sign of its own.
+  /// A power binds more tightly than the sign before it, and its exponent may have its own sign.
   Term factor() {
     if (take("+")) return nested(&Parser::factor);
     if (take("-")) return -1 * nested(&Parser::factor);
@@ -353,13 +359,15 @@ class Parser {
     if (name.text == "_e") return system_.graph.constant(std::numbers::e);
     std::vector<std::string> known;
     for (const auto& [text, meaning] : names_) known.push_back(text);
-    name.fail(fmt::format(
-        "{} is not {}; {}", excerpt(name.text),
-        subject_ != nullptr ? subject_ : "defined by a line, and is no input, parameter or signal",
-        suggest(std::string(name.text), known)));
+    name.fail(fmt::format("{} is not {}; {}", excerpt(name.text),
+                          subject_ != nullptr
+                              ? subject_
+                              : "defined by a line, and is not an input, a parameter or a signal",
+                          suggest(std::string(name.text), known)));
   }
 
-  /// In max(t, 0,5), the comma without a space was most likely meant as a decimal point.
+  /// Parses the arguments of a call. It rejects max(t, 0,5), where the comma without a space was
+  /// most likely meant as a decimal point.
   std::vector<Term> arguments() {
     std::vector<Term> terms = {choice()};
     const Token* doubtful = nullptr;
@@ -395,7 +403,7 @@ class Parser {
       length.fail("the seconds of a delay may depend only on parameters");
     if (!(seconds.constant().value_or(0) >= 0)) length.fail("a delay must be at least 0");
     if (system_.delays.size() == kMostDelays)
-      source.fail(fmt::format("a plant may have {} delays", kMostDelays));
+      source.fail(fmt::format("a plant may have {} delays at most", kMostDelays));
     return system_.delayed(value_of(found->second, source), seconds);
   }
 
@@ -403,13 +411,14 @@ class Parser {
   System& system_;
   std::vector<Token> tokens_;
   std::map<std::string, Name, std::less<>> names_;
-  std::vector<const Token*> lines_;  ///< The name that each defines.
+  std::vector<const Token*> lines_;  ///< The name that each line defines.
   const Token* next_ = nullptr;
   int end_of_parameters_ = 0;
   int depth_ = 0;
-  const char* subject_ = nullptr;  ///< It is set for a formula that stands alone.
+  const char* subject_ = nullptr;  ///< Set only when a single formula is parsed.
   bool as_margin_ = false;
-  std::map<int, std::vector<Term>> margins_;  ///< Of the parts of a condition, by its node.
+  /// The margins of the parts of each condition, keyed by the condition's node.
+  std::map<int, std::vector<Term>> margins_;
 };
 
 }  // namespace

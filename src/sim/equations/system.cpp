@@ -10,7 +10,7 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr std::size_t kMostEdges = 1000;
-/// Whole powers up to this one are products.
+/// Integer powers up to this exponent are computed by multiplication.
 constexpr double kLargestProduct = 16;
 
 }  // namespace
@@ -68,7 +68,7 @@ Term System::magnitude(Term a) {
 
 Term System::whole_part(Term a) {
   note_edge(a, true);
-  // As in a waveform, what only rounding keeps below a whole number is that number.
+  // As in a waveform, a value within rounding error below a whole number counts as that number.
   const Term size = call(Operation::max, call(Operation::abs, a), a.like(1));
   const Term slack = call(Operation::min, kEqualTimeFraction * size, a.like(0.25));
   return call(Operation::floor, a + slack);

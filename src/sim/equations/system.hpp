@@ -12,16 +12,17 @@ namespace deepcgs::detail {
 /// rounding.
 inline constexpr double kEqualTimeFraction = 1e-13;
 
-/// Its variables are the slots of EquationStepper. EquationStepper::kElapsed carries the time.
+/// The variables of a system are the slots of EquationStepper. EquationStepper::kElapsed holds the
+/// time since the start of the sample.
 class System {
  public:
-  /// A function of time whose sign, or whose whole part, makes a formula jump or bend.
+  /// A function of time that makes a formula jump or bend when its sign or its whole part changes.
   struct Edge {
     Term function;
     bool at_whole_numbers;
   };
 
-  /// A value that is noted in a slot, at a time within each sample.
+  /// A value that is stored in a slot at a given time within each sample.
   struct Probe {
     int slot;
     Term time;
@@ -30,33 +31,33 @@ class System {
 
   Graph graph;
   std::vector<std::string> state_names;
-  Bindings rates;       ///< Of the continuous states.
-  Bindings successors;  ///< Of the discrete ones.
+  Bindings rates;       ///< The derivatives of the continuous states.
+  Bindings successors;  ///< The next values of the discrete states.
   std::vector<Term> outputs;
-  std::map<std::string, Term> defined;  ///< By the lines of the form name = ...
+  std::map<std::string, Term> defined;  ///< The names that lines of the form name = ... define.
   std::vector<Delay> delays;
-  Bindings delay_lengths;  ///< They fill the delays' slots.
+  Bindings delay_lengths;  ///< The formulas for each delay's whole samples and remaining seconds.
   std::vector<Edge> edges;
   std::vector<Probe> probes;
-  std::vector<bool> continuous;  ///< By state.
-  int variables = 0;             ///< The slots so far.
+  std::vector<bool> continuous;  ///< Whether each state is continuous.
+  int variables = 0;             ///< The number of slots assigned so far.
 
   Term time();
   /// The source must be a variable, and `seconds` must not change during a run.
   Term delayed(Term source, Term seconds);
-  /// For less, less_equal or equal.
+  /// The operation must be less, less_equal or equal.
   Term compare(Operation operation, Term a, Term b);
-  /// For min or max.
+  /// The operation must be min or max.
   Term extreme(Operation operation, Term a, Term b);
   Term magnitude(Term a);
   Term whole_part(Term a);
   static Term power(Term base, Term exponent);
 
  private:
-  /// Notes an edge, if the function varies with time and with no continuous state. Returns by how
-  /// much the rounding of time can then move it, and otherwise zero.
+  /// Records an edge if the function depends on time and on no continuous state, and returns how
+  /// much the rounding of time can change the function. Returns zero for any other function.
   Term note_edge(Term function, bool at_whole_numbers);
-  /// Whether the node reads the time (1), and a continuous state (2).
+  /// Returns flags: 1 if the node depends on time, and 2 if it depends on a continuous state.
   int dependence(int node);
 
   std::vector<int> dependence_;

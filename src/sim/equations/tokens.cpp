@@ -12,7 +12,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// As written, and as meant. The longer ones come first.
+/// Each symbol as it is written, and its usual spelling. Longer symbols come first.
 constexpr std::array<std::array<std::string_view, 2>, 23> kSymbols = {
     {{"and", "&&"}, {"not", "not"}, {"or", "||"}, {"**", "^"},  {"&&", "&&"}, {"||", "||"},
      {"<=", "<="},  {">=", ">="},   {"==", "=="}, {"!=", "!="}, {"+", "+"},   {"-", "-"},
@@ -59,7 +59,7 @@ class Scanner {
   void skip(std::size_t length) {
     for (const char c : rest_.substr(0, length)) {
       line_ += c == '\n' ? 1 : 0;
-      // The later bytes of a character take no column.
+      // The continuation bytes of a UTF-8 character do not advance the column.
       column_ = c == '\n' ? 1 : column_ + ((c & 0xc0) == 0x80 ? 0 : 1);
     }
     rest_.remove_prefix(length);

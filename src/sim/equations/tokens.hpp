@@ -7,7 +7,7 @@
 namespace deepcgs::detail {
 
 struct Token {
-  /// A line ends at a semicolon too, but not inside brackets.
+  /// A semicolon also ends a line. A line break inside brackets does not.
   enum Kind { kNumber, kName, kSymbol, kLineEnd } kind;
   std::string_view text;
   int line;
@@ -15,12 +15,12 @@ struct Token {
   double number = 0;
 
   bool is(std::string_view symbol) const { return kind == kSymbol && text == symbol; }
-  /// Throws InputError, with the place.
+  /// Throws InputError, with the token's line and column.
   [[noreturn]] void fail(const std::string& problem) const;
 };
 
-/// The last is a kLineEnd. A declared name may hold any characters, and the longest that fits is
-/// taken. Other spellings of an operator, such as ** and `and`, become the usual one.
+/// The last token is always a kLineEnd. A declared name may hold any characters, and the longest
+/// match is taken. Other spellings of an operator, such as ** and `and`, become the usual one.
 std::vector<Token> split_into_tokens(std::string_view text,
                                      const std::vector<std::string>& declared);
 
