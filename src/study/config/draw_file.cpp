@@ -12,7 +12,8 @@ namespace {
 
 constexpr std::string_view kSummaryPrefix = "drawn.";
 
-/// Of a study's summary, only the drawn values count. Any table may number its rows.
+/// Returns the columns that hold drawn values. In a study's summary they are those with the prefix.
+/// In any other table they are all the columns except one that numbers the rows.
 ColumnIndices drawn_columns(const Table& table) {
   ColumnIndices prefixed;
   ColumnIndices all;
@@ -50,7 +51,7 @@ DrawFile::DrawFile(std::filesystem::path file) : path(std::move(file)) {
     values.col(std::ssize(names)) = Eigen::VectorXd::Map(own.data(), values.rows());
     names.push_back(name);
   }
-  // The other loops of a verification were chosen, and not drawn.
+  // In a verification's summary, only the loops of the probability analysis are random draws.
   for (std::size_t c = 0; c < table.columns.size(); ++c) {
     if (table.name_of(c) != "analysis") continue;
     std::vector<Eigen::Index> drawn;

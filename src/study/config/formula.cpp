@@ -14,15 +14,17 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Numbers that differ by this share are equal, so that no edge is lost to rounding.
+/// Numbers that differ by this fraction are equal, so that no edge is lost to rounding.
 constexpr double kEqualFraction = 1e-13;
-/// The time at which this thread evaluates a waveform. It sizes the rounding in a step's argument.
+/// The magnitude of the time at which this thread evaluates a waveform. It scales the allowance for
+/// rounding in the argument of step().
 thread_local double size_of_time = 0;
 
-/// The two-letter ones come first, and the last four order their operands.
+/// The two-character operators come first, and the last four are the inequalities.
 constexpr std::array<std::string_view, 6> kComparisons = {"==", "!=", "<=", ">=", "<", ">"};
 
-/// Its arguments are operands, with an index into kComparisons between each two.
+/// Evaluates a chain of comparisons. The arguments alternate between operands and indices into
+/// kComparisons.
 double all_hold(const double* arguments, int count) {
   for (int k = 0; k + 2 < count; k += 2) {
     const double a = arguments[k];
@@ -63,7 +65,8 @@ struct Chain {
   }
 };
 
-/// A sound formula with its comparisons as calls. muparser would read 2 < t < 4 as (2 < t) < 4.
+/// Rewrites the comparisons of a valid formula as calls of all_hold(). Otherwise muparser would
+/// read 2 < t < 4 as (2 < t) < 4.
 std::string with_chains_called(std::string_view text) {
   std::vector<Chain> open(1);
   while (!text.empty()) {
@@ -93,8 +96,8 @@ std::string with_chains_called(std::string_view text) {
 
 std::string alias_of(std::size_t variable) { return fmt::format("column_{}_", variable); }
 
-/// Writes an alias for each name that holds other characters, as max_change_pump-2 does. Where
-/// several fit, it is the longest.
+/// Replaces each variable whose name has characters outside `letters`, such as max_change_pump-2,
+/// by an alias. Where several names match, the longest is taken.
 std::string with_aliases(std::string_view text, const Names& variables, std::string_view letters) {
   const auto in_name = [&](std::size_t at) {
     return at < text.size() && letters.find(text[at]) != std::string_view::npos;
@@ -116,7 +119,7 @@ std::string with_aliases(std::string_view text, const Names& variables, std::str
   return result;
 }
 
-/// muparser would take `t = 5` to set t.
+/// muparser would read `t = 5` as an assignment to t.
 void refuse_assignment(std::string_view text, const std::string& place) {
   for (std::size_t at = 0; (at = text.find_first_of("=<>!", at)) != std::string_view::npos;) {
     const bool pair = text.substr(at + 1).starts_with('=');
@@ -165,7 +168,7 @@ Formula::Formula(const std::string& text, const Names& variables, std::string pl
       "mod", +[](double x, double period) {
         return as_decimal(x - period * whole_part(x / period), std::abs(x) + std::abs(period));
       });
-  // Faults are found in the user's own text, so that their places are right.
+  // The user's text is parsed before it is rewritten, so that errors give the right positions.
   guarded([&] {
     parser_->SetExpr(spelt);
     return parser_->Eval();

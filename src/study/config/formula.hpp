@@ -20,7 +20,7 @@ class Formula {
   Formula& operator=(const Formula&) = delete;
   ~Formula();
 
-  /// Takes a value for each variable.
+  /// Evaluates the formula, given a value for each variable.
   double operator()(std::span<const double> values);
 
  private:

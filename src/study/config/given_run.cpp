@@ -28,7 +28,7 @@ std::shared_ptr<const Setup> GivenRun::setting(const std::shared_ptr<const Setup
       return setup;
     }
   }
-  throw InputError(fmt::format("the varied key {} is not an actuator's", excerpt(varied)));
+  throw InputError(fmt::format("the varied key {} is not an actuator's setting", excerpt(varied)));
 }
 
 Eigen::RowVectorXd GivenRun::values_for(const Setup& own) const {
@@ -70,7 +70,7 @@ std::vector<NoiseMove> moves_in(std::string_view text) {
     if (!take(moves.empty() ? "" : " ", move.draw) || !take(":", move.share) ||
         !(move.share >= 0 && move.share <= 1) ||
         (rest.starts_with(':') && !(take(":", move.first) && take(":", move.last))))
-      throw InputError(fmt::format("\"{}\" is no list of noise moves", excerpt(text)));
+      throw InputError(fmt::format("\"{}\" is not a list of noise moves", excerpt(text)));
     moves.push_back(move);
   }
   return moves;

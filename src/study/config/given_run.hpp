@@ -1,6 +1,7 @@
 #pragma once
 
-// A closed loop that is given in full, where the runs of a study follow from their numbers.
+// A closed loop whose draw and noise are stated explicitly. An ordinary run of a study derives them
+// from its run number.
 
 #include <string_view>
 
@@ -15,28 +16,30 @@ inline constexpr std::array kGivenColumns = {"analysis", "noise_moves", "varied"
 struct GivenRun {
   static constexpr std::int64_t kNoNoise = -1;
 
-  std::string analysis;  ///< What it is run for.
+  std::string analysis;  ///< The analysis that asked for the run.
   Eigen::RowVectorXd drawn;
-  /// The draw whose noise it meets, after the moves.
+  /// The draw that supplies the noise, to which `moves` are then applied.
   std::int64_t draw = kNoNoise;
   std::vector<NoiseMove> moves{};
-  /// A key such as actuators.pump.gain that takes another value, or nothing.
+  /// A key, such as actuators.pump.gain, that is set to `varied_value`. Empty if there is none.
   std::string varied{};
   double varied_value = NAN;
   bool recorded = false;
 
-  /// It is the study's own, unless the run has no noise or varies a key. Throws InputError for a
-  /// key that is no actuator's.
+  /// Returns the run's setup, which is `own` unless the run has no noise or varies a key. Throws
+  /// InputError if the varied key does not belong to an actuator.
   std::shared_ptr<const Setup> setting(const std::shared_ptr<const Setup>& own) const;
-  /// Those of its values that the setting draws.
+  /// Returns the drawn values, with the varied key replaced, and with no dropouts if the run has no
+  /// noise.
   Eigen::RowVectorXd values_for(const Setup& own) const;
-  /// It points into the run.
+  /// Returns the run's random stream. The result points to `moves`, so it must not outlive the run.
   Random seed(const Setup& own) const;
 };
 
-/// Each move is draw:share, with :first:last unless it covers all the samples. Spaces part them.
+/// Writes each move as draw:share, followed by :first:last unless the move covers all the samples.
+/// The moves are separated by spaces.
 std::string text_of(std::span<const NoiseMove> moves);
-/// Throws InputError for any other text.
+/// Parses the output of text_of(). Throws InputError for any other text.
 std::vector<NoiseMove> moves_in(std::string_view text);
 
 }  // namespace deepcgs::detail

@@ -27,9 +27,9 @@ std::vector<Value> read_range(const Field& field) {
     const double fraction = static_cast<double>(k) / std::max(count - 1, 1);
     double exact =
         logarithmic ? from * std::pow(to / from, fraction) : std::lerp(from, to, fraction);
-    // Near zero, what is left of the ends is their rounding.
+    // A value that should be zero would otherwise hold the rounding error of the two ends.
     if (from * to < 0 && k > 0 && k + 1 < count) exact = as_decimal(exact, to - from);
-    // So that a range gives 0.3 and 100, not their neighbours.
+    // Rounding to 13 digits makes a range give 0.3 and 100, and not the doubles next to them.
     values.push_back(Value::of(std::strtod(fmt::format("{:.13g}", exact).c_str(), nullptr)));
     values.back().where = field.value->where;
     values.back().may_round = true;
@@ -37,7 +37,7 @@ std::vector<Value> read_range(const Field& field) {
   return values;
 }
 
-/// Two values that round to one count would be the same setting.
+/// Rounds a range to whole numbers, and drops duplicates, which would be the same setting.
 void round_range(std::vector<Value>& values, Value& range) {
   const auto is_whole = [](const Value& value) { return value.real == std::round(value.real); };
   if (std::ranges::all_of(values, is_whole)) return;
@@ -66,7 +66,7 @@ bool is_plain_table(const Value& value) {
   return value.is(Value::Kind::table) && value.find("by_region") == nullptr;
 }
 
-/// The dotted keys of all the single values that a value at `key` holds.
+/// Adds the dotted keys of all the individual values inside the value at `key`.
 void add_leaves(const Value& value, const std::string& key, Names& leaves) {
   if (!is_plain_table(value) || value.keys.empty()) {
     if (key != "label" && std::ranges::count(leaves, key) == 0) leaves.push_back(key);
@@ -76,7 +76,7 @@ void add_leaves(const Value& value, const std::string& key, Names& leaves) {
     add_leaves(value.items[k], (key.empty() ? "" : key + ".") + value.keys[k], leaves);
 }
 
-/// Tables are merged key by key, and all else is replaced.
+/// Tables are merged key by key, and any other value is replaced.
 void merge(const Value& changes, Value& target) {
   for (std::size_t k = 0; k < changes.keys.size(); ++k) {
     const Value& change = changes.items[k];
@@ -141,7 +141,7 @@ void Grid::read(const Field& field, const std::string& key, const Names& counts)
   } else {
     require_sweepable(field, key);
   }
-  // The later of two spellings of a key wins, as when --set replaces an axis.
+  // If a key is given twice, the later axis wins, as when --set replaces an axis.
   const auto earlier = std::ranges::find(axes_, axis.key, &Axis::key);
   if (earlier != axes_.end()) points_ /= std::ssize(earlier->values);
   points_ *= std::ssize(axis.values);
@@ -175,7 +175,7 @@ Names Grid::conflicts(const Names& overrides) const {
                         "sweep.{} instead",
                         key, name_of(*later), later->is_variants() ? "variants" : later->key));
     }
-    // An axis from the command line is meant to outrank the file's variants.
+    // An axis from the command line is meant to override the file's variants.
     for (auto earlier = axes_.begin(); earlier != later; ++earlier) {
       if (earlier->is_variants() && later->values.front().where == "--set") continue;
       for (const std::string& leaf : earlier->leaves()) {
@@ -197,7 +197,7 @@ Value Grid::value_at(std::int64_t point, std::size_t axis, const Value& study) c
     const Value document = document_at(point, study);
     if (const Value* value = document.find_dotted(own.key)) return *value;
   } catch (const InputError&) {
-    // No value ran, and the run's status says so.
+    // The point is invalid, so it has no value. The status of its runs reports the error.
   }
   return Value::of("");
 }

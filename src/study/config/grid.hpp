@@ -10,14 +10,14 @@ namespace deepcgs::detail {
 
 inline constexpr std::int64_t kMaxRuns = 1'000'000'000;
 
-/// Whether one dotted key is the other, or a part of it.
+/// Whether two dotted keys are equal, or one lies inside the other.
 bool keys_overlap(const std::string& key, const std::string& other);
 /// A swept value as the summary shows it.
 std::string label_of(const Value& value);
 
 struct Axis {
   std::string key;  ///< A dotted key, or "variant".
-  /// A variant is a table with its label, and the keys that it sets.
+  /// A variant is a table that holds its label and the keys that it sets.
   std::vector<Value> values;
 
   bool is_variants() const { return key == "variant"; }
@@ -25,32 +25,35 @@ struct Axis {
     return is_variants() ? *values[index].find("label") : values[index];
   }
   std::string label(std::size_t index) const { return label_of(shown(index)); }
-  /// The dotted keys of the single values that it gives.
+  /// The dotted keys of the individual values that the axis sets.
   Names leaves() const;
-  /// Whether it replaces that key, or a part of it.
+  /// Whether the axis replaces the key `other`, or a part of it.
   bool sets(const std::string& other) const;
 };
 
 class Grid {
  public:
-  /// The range of a key among the `counts` is rounded, and then stands in the sweep as a list.
+  /// `counts` lists the keys that take whole numbers. A range of such a key is rounded, and the
+  /// list of rounded values replaces it in `sweep`.
   explicit Grid(const Field& sweep, const Names& counts = {});
 
   const std::vector<Axis>& axes() const { return axes_; }
   std::int64_t points() const { return points_; }
-  /// How far apart the points are that differ by one step along the axis.
+  /// The difference between the numbers of two points that are neighbours along the axis.
   std::int64_t stride(std::size_t axis) const;
   std::size_t index(std::int64_t point, std::size_t axis) const {
     return point / stride(axis) % axes_[axis].values.size();
   }
   bool sets(const std::string& key) const;
-  /// A line for each value, of an axis or of these KEY=VALUE overrides, that another replaces.
+  /// Returns a warning for each value that an axis replaces, whether an earlier axis or one of
+  /// these KEY=VALUE overrides set it.
   Names conflicts(const Names& overrides) const;
-  /// The study at a point, without the tables that say which points to run.
+  /// Returns the study at one point, without its [sweep] and [tune] tables.
   Value document_at(std::int64_t point, const Value& study) const;
-  /// What an axis's key came to hold at a point, or the label of its variant.
+  /// Returns the value of an axis's key at a point once all the axes are applied, or the label of
+  /// the variant.
   Value value_at(std::int64_t point, std::size_t axis, const Value& study) const;
-  /// For the end of a message about a point. It is empty if nothing is swept.
+  /// Describes a point, for the end of a message. The text is empty if nothing is swept.
   std::string place_of(std::int64_t point) const;
   /// Gives each swept key that the document lacks its first value.
   void complete(Value& document) const;

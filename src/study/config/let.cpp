@@ -37,8 +37,8 @@ std::shared_ptr<Lets> bind_lets(Value& document) {
                            "sensors", "actuators", "metrics"}) {
     if (Value* own = document.find(name)) bind_texts(*own, lets);
   }
-  // The runs are numbered before any point is read, and a seed that followed a named axis would be
-  // ranked as a setting.
+  // These keys take no formula. The runs are numbered before any point is read, and a seed that
+  // followed a swept [let] name would be ranked as a setting.
   for (const auto& [name, key] :
        {std::pair{"monte_carlo", "runs"}, {"monte_carlo", "seed"}, {"data", "seed"}}) {
     if (Value* own = document.find(name); own != nullptr && own->find(key) != nullptr)
@@ -53,7 +53,7 @@ const std::string& with_lets(const Field& field, const Names& own) {
   const std::shared_ptr<Lets> lets = std::move(value.lets);
   if (!lets) return value.text;
   value.formula = std::exchange(value.text, "");
-  // A dot keeps a number such as 1.e3 whole.
+  // A dot counts as part of a word, so that a number such as 1.e3 is not split.
   const auto is_in_word = [](char c) {
     return is_in_let_name(c) || c == '.' || static_cast<unsigned char>(c) > 0x7f;
   };

@@ -1,7 +1,7 @@
 #pragma once
 
-// The [let] table, whose numbers have names that formulas elsewhere may use. Only a key's reader
-// knows whether its text is a formula or a name, so each formula is worked out as it is read.
+// The [let] table, which defines named numbers for formulas in other tables. Only the reader of a
+// key knows whether its text is a formula or a name, so each formula is evaluated when it is read.
 
 #include <set>
 
@@ -15,18 +15,19 @@ struct Lets {
   std::set<std::string> used;
 };
 
-/// Lets the texts in the tables of a setup read the document's names. Returns null if it has none.
+/// Makes the names of [let] available to the texts in the tables of a setup. Returns null if the
+/// document has no [let] table.
 std::shared_ptr<Lets> bind_lets(Value& document);
 
-/// Replaces a text that may read names by its number. Throws InputError if it is no formula in
-/// them.
+/// Evaluates a text that may use the names of [let], and replaces it by the number. Throws
+/// InputError if the text is not a valid formula in those names.
 void work_out(const Field& field);
 
-/// Puts the numbers in place of their names in a formula that reads other names too, and returns
-/// it. Those in `own` keep their own meaning.
+/// Substitutes the numbers of [let] into a formula that also reads other names, and returns the new
+/// text. The names in `own` are not replaced.
 const std::string& with_lets(const Field& field, const Names& own = {});
 
-/// Undoes all three, for a document that is to be stored or read again.
+/// Undoes the three functions above, so that the document can be stored or read again.
 void restore_formulas(Value& document);
 
 }  // namespace deepcgs::detail

@@ -9,14 +9,14 @@
 
 namespace deepcgs::detail {
 
-/// In a result folder, for a controller that came with StudyOptions.
+/// The file in a result folder that holds a controller given in StudyOptions.
 inline constexpr const char* kGivenControllerName = "controller.deepc";
 
-/// It is enough to notice a change.
+/// Returns a checksum that detects accidental changes. It is not cryptographic.
 std::string checksum_of(std::string_view bytes);
 
-/// What a study's keys may name: the caller's plants and laws, saved controllers and draws. Threads
-/// may share it.
+/// The things that a study's keys may name: the caller's plants and control laws, saved
+/// controllers, and files of draws. Threads may share a library.
 class StudyLibrary {
  public:
   StudyLibrary() = default;
@@ -28,10 +28,10 @@ class StudyLibrary {
   /// Each file is read once, however many points name it. Throws InputError.
   std::shared_ptr<const SavedController> controller(const std::filesystem::path& file) const;
   std::shared_ptr<const DrawFile> draw_file(const std::filesystem::path& file) const;
-  /// A Latin hypercube, which the points of a sweep share.
+  /// Returns a Latin hypercube. It is cached, so that the points of a sweep share it.
   std::shared_ptr<const Eigen::MatrixXd> hypercube(std::uint64_t seed, Eigen::Index axes,
                                                    Eigen::Index count) const;
-  /// Of any file that a study reads.
+  /// Returns the checksum of a file that the study reads.
   std::string checksum(const std::filesystem::path& file) const;
   /// Writes the file of the options' controller, if there is one.
   void save_given() const;

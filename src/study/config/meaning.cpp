@@ -10,7 +10,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// The same whatever the order of the keys, and whether a number is written as 1 or 1.0.
+/// Returns a text that depends neither on the order of the keys, nor on whether a number is written
+/// as 1 or 1.0.
 std::string canonical(const Value& value, const std::map<std::string, std::string>& files) {
   if (value.is(Value::Kind::real) && std::abs(value.real) < 1e15 &&
       value.real == std::round(value.real))
@@ -57,7 +58,8 @@ std::size_t meaning_of(Value point, const Value& study, const Names& metrics,
     if (known.empty()) throw InputError("the study has no checksum of " + file.string());
     files[file.string()] = known;
   }
-  // Draws are numbered by the order of the parameters, and signals by their own.
+  // The order of the parameters numbers the draws, and the order of the signals numbers the
+  // signals, so both orders are part of the hash.
   const std::string rest = fmt::format(
       "{}|{}|{}", checksum(std::string(kGivenPlant) + point.find_dotted("plant.model")->text),
       fmt::join(setup.plant.parameter_names, ","), fmt::join(setup.scenario.signal_names, ","));

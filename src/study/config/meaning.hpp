@@ -4,9 +4,10 @@
 
 namespace deepcgs::detail {
 
-/// A number that is equal for two points, of any studies, whose runs are the same draw by draw.
-/// `point` is a point's document, without the sweep. Of its metrics only those named count, and its
-/// files count by the checksums of `study`. Throws InputError if it cannot be read.
+/// Returns a hash that is equal for two points, even of different studies, if their runs are the
+/// same for every draw. `point` is a point's document, without the sweep. Only the named metrics
+/// enter the hash, and files enter through their checksums in `study`. Throws InputError if the
+/// point cannot be read.
 std::size_t meaning_of(Value point, const Value& study, const Names& metrics,
                        const StudyLibrary& library, Setup& setup);
 

@@ -1,5 +1,5 @@
-// A study that cannot fit is refused before any of it is built. The sizes are lower bounds, so that
-// none is refused that would have run.
+// A study that cannot fit in memory is refused before any of it is built. The sizes are lower
+// bounds, so that a study that would have run is never refused.
 
 #include <fmt/format.h>
 #include <sys/resource.h>
@@ -18,7 +18,7 @@ namespace {
 /// A number in a trajectory is held as a double, and as text of at least this many characters.
 constexpr double kLeastCharacters = 4;
 
-/// The least of the machine's memory, the process's limits and its container's.
+/// Returns the smallest of the machine's memory, the process's limits and the container's limit.
 double usable_bytes() {
   struct sysinfo machine {};
   double bytes = sysinfo(&machine) == 0
@@ -54,7 +54,7 @@ Demand of_scenario(const Setup& setup, int workers) {
                       trajectory > 0 ? ", or set scenario.keep_trajectories = 0" : "")};
 }
 
-/// Logs are measured as they are read.
+/// Estimates the memory for the data of experiments. The size of a log is checked as it is read.
 Demand of_data(const Setup& setup, int workers) {
   const Dimensions d = setup.dimensions();
   double samples = 0;
@@ -72,7 +72,8 @@ Demand of_data(const Setup& setup, int workers) {
   if (setup.options.max_columns > 0)
     columns = std::min(columns, slices * setup.options.max_columns);
   const double rows = d.t_ini * (d.inputs + d.outputs) + d.horizon * (d.inputs + 1);
-  // A is held as given and as scaled, and then squared penalties leave few columns to the solver.
+  // The matrix A is first held twice, as given and as scaled. The solver's vectors count only for
+  // 1-norm penalties, since squared penalties leave the solver few columns.
   const double solver =
       setup.options.norm == Norm::l1 ? (int{kVectors} + 10.0) * workers * columns / slices : 0;
   return {sizeof(double) * (samples * (d.inputs + d.outputs) +
@@ -87,12 +88,12 @@ Demand of_data(const Setup& setup, int workers) {
 void require_memory(const Setup& setup, int workers) {
   const std::array demands = {of_scenario(setup, workers), of_data(setup, workers)};
   const double needed = demands[0].bytes + demands[1].bytes;
-  // Asking costs more than reading a small study does.
+  // Below this size the limits are not queried, since that takes longer than reading a small study.
   constexpr double kAlwaysFits = 64e6;
   if (needed <= kAlwaysFits || needed <= usable_bytes()) return;
   throw InputError(
       fmt::format("the study needs at least {:.2f} GB of memory on {} thread{}, and only {:.2f} GB "
-                  "can be had. Most is for {}",
+                  "is available. Most of it is for {}",
                   needed / 1e9, workers, workers > 1 ? "s" : "", usable_bytes() / 1e9,
                   std::ranges::max(demands, {}, &Demand::bytes).cause));
 }

@@ -15,7 +15,7 @@ Eigen::VectorXd MonteCarloPlan::correlated(const Eigen::VectorXd& normals) const
   return mixing.size() > 0 ? mixing.lazyProduct(normals).eval() : normals;
 }
 
-// A probe of the speed may ask for more draws than the study has.
+// The rows of a file repeat, since a speed probe may ask for more draws than the study has.
 Eigen::RowVectorXd MonteCarloPlan::values_at(const Eigen::VectorXd& normals,
                                              Eigen::Index row) const {
   Eigen::RowVectorXd values(draws.size());
@@ -39,7 +39,8 @@ Eigen::RowVectorXd MonteCarloPlan::sample(Random random) const {
     for (double& value : normals) value = normal_quantile(value);
   }
   Eigen::RowVectorXd values = values_at(correlated(normals), random.draw);
-  // Stored studies took an independent uniform value straight from a uniform number.
+  // An independent uniform value comes straight from a uniform number, so that stored studies keep
+  // their draws.
   for (Eigen::Index k = 0; k < count && sampling == kRandom; ++k) {
     const Draw& draw = draws[k];
     if (draw.law.kind != Law::kUniform || draw.column || is_correlated(k)) continue;

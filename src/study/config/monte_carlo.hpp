@@ -18,7 +18,8 @@ struct Draw {
   int channel;
   double nominal;
   Law law{};
-  std::optional<Eigen::Index> column{};  ///< In the file of draws, which then replaces the law.
+  /// The draw's column in the file of draws, which then replaces its distribution.
+  std::optional<Eigen::Index> column{};
 
   bool is_dropout() const { return stream == Stream::sensor && name.ends_with(".dropout"); }
 };
@@ -33,10 +34,10 @@ struct MonteCarloPlan {
   std::vector<double> data_noise;
   std::vector<Draw> draws;
   Sampling sampling = kRandom;
-  std::shared_ptr<const Eigen::MatrixXd> hypercube;  ///< It has a column for each run.
+  std::shared_ptr<const Eigen::MatrixXd> hypercube;  ///< One column for each run.
   std::shared_ptr<const DrawFile> file;
-  /// Of the normal numbers behind the draws, and its Cholesky factor. Both are empty if the draws
-  /// are independent.
+  /// The correlation matrix of the standard normal numbers from which the draws are computed, and
+  /// its Cholesky factor. Both are empty if the draws are independent.
   Eigen::MatrixXd correlation;
   Eigen::MatrixXd mixing;
 
@@ -46,11 +47,11 @@ struct MonteCarloPlan {
   }
   /// The seed of one Monte Carlo run, from which its noise and its drawn values follow.
   Random seed_of(int draw) const { return {seed, static_cast<std::uint32_t>(draw)}; }
-  /// A value for each of `draws`.
+  /// Returns a value for each of `draws`.
   Eigen::RowVectorXd sample(Random random) const;
-  /// Gives independent normal numbers, one for each draw, their correlations.
+  /// Turns independent normal numbers, one for each draw, into correlated ones.
   Eigen::VectorXd correlated(const Eigen::VectorXd& normals) const;
-  /// The values at such numbers, and at that row of any file.
+  /// Returns the drawn values for these normal numbers. Values from a file come from its row `row`.
   Eigen::RowVectorXd values_at(const Eigen::VectorXd& normals, Eigen::Index row) const;
 };
 

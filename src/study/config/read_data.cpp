@@ -43,11 +43,11 @@ void read_logs(const Section& section, const std::filesystem::path& folder, Setu
 
 struct OperatingPoint {
   std::optional<double> equilibrium;
-  std::vector<double> signals;  ///< All the external ones.
+  std::vector<double> signals;  ///< The value of every external signal.
 };
 
-/// A number, or a list with one for each of the schedule's signals. Of several external signals,
-/// those that it does not set have the value at which the scenario starts them.
+/// Reads a number, or a list with a value for each of the schedule's signals. An external signal
+/// that the point does not set keeps its value at the start of the scenario.
 OperatingPoint read_point(const Field& field, const Section& section, Setup& setup) {
   const ScenarioPlan& scenario = setup.scenario;
   const std::vector<Signal>& scheduled = setup.schedule.signals;
@@ -174,7 +174,8 @@ void read_experiments(const Section& section, Setup& setup) {
   }
   const double bias = section.get("trend_bias", 0.25).finite();
   if (std::abs(bias) >= 1)
-    section.need("trend_bias", "").fail("is a share of the input's range, between -1 and 1");
+    section.need("trend_bias", "")
+        .fail("is a fraction of the input's range, and must be between -1 and 1");
   const Field input = section.get("trend_input", "");
   const int biased = input.text().empty() ? -1 : input.choice(setup.plant.input_names);
   for (int index = 0; index < count; ++index) {

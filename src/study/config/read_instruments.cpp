@@ -3,7 +3,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// No default is written, so a study without these tables reads as it always has.
+/// No default is written, so that a study without these tables still matches its stored copy.
 template <class Instrument>
 void read_instrument_table(const std::optional<Field>& table, const Names& channels,
                            std::vector<Instrument>& all) {

@@ -60,7 +60,7 @@ bool is_in_metrics(const Value& document, const std::string& name) {
         const std::vector<Token> tokens = split_into_tokens(formula.text, {name});
         if (std::ranges::count(tokens, name, &Token::text) > 0) return true;
       } catch (const InputError&) {
-        // It has other names that are unusual, or a fault that read_metrics() reports.
+        // The formula has other unusual names, or an error that read_metrics() reports.
         if (formula.text.find(name) != std::string::npos) return true;
       }
     }

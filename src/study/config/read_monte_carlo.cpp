@@ -11,11 +11,12 @@
 namespace deepcgs::detail {
 namespace {
 
-/// It lets a correlation be exactly 1, where the matrix is singular.
+/// This is added to the diagonal, so that a correlation of exactly 1 does not make the matrix
+/// singular.
 constexpr double kCorrelationRidge = 1e-12;
-/// A Latin hypercube is held whole.
+/// The limit on the size of a Latin hypercube, which is held in memory as a whole.
 constexpr double kMostHypercubeValues = 1e8;
-/// Below this, a truncated law's probabilities would underflow.
+/// Below this mass, the probabilities of a truncated distribution would underflow.
 constexpr double kLeastMass = 1e-280;
 
 Law read_law(const Field& field, double nominal) {
@@ -58,7 +59,8 @@ Law read_law(const Field& field, double nominal) {
   return law;
 }
 
-/// Reads the laws of the values that can be drawn, and finds them in any file of draws.
+/// Reads the distributions of the values that can be drawn, and looks for their columns in the file
+/// of draws, if there is one.
 class DrawReader {
  public:
   explicit DrawReader(Setup& setup) : setup_(setup), file_(setup.monte_carlo.file.get()) {}
@@ -105,7 +107,7 @@ class DrawReader {
       if (std::ranges::count(drawable_, name) > 0) continue;
       const auto whole = std::ranges::find_if(
           drawable_, [&](const std::string& own) { return own.ends_with("." + name); });
-      key.fail(fmt::format("names {}, whose column \"{}\" is no value that can be drawn; {}",
+      key.fail(fmt::format("names {}, whose column \"{}\" is not a value that can be drawn; {}",
                            file_->path.string(), excerpt(name),
                            suggest(whole != drawable_.end() ? *whole : name, drawable_)));
     }
@@ -139,9 +141,10 @@ void read_correlations(const Field& list, MonteCarloPlan& plan) {
   Names names;
   for (const Draw& draw : plan.draws) names.push_back(draw.name);
   const auto index_of = [&](const Field& name) {
-    if (names.empty()) name.fail("names a value that has no law; give it one");
+    if (names.empty()) name.fail("names a value that has no distribution; give it one");
     const int index = name.choice(names);
-    if (plan.draws[index].column) name.fail("comes from the file of draws, and so has no law");
+    if (plan.draws[index].column)
+      name.fail("comes from the file of draws, and so has no distribution");
     return index;
   };
   const Eigen::MatrixXd identity = Eigen::MatrixXd::Identity(std::ssize(names), std::ssize(names));

@@ -21,7 +21,7 @@ Values read_values(const OptionReader& reader, const Option& option, const Eigen
   const Names& names = option.channels == Channels::signals ? reader.signals
                        : is_of_inputs(option.channels)      ? reader.inputs
                                                             : reader.outputs;
-  // A channel that a table by name leaves out has no weight, and keeps any other value.
+  // A channel that a table by name omits gets a weight of zero, or the default of any other option.
   std::vector<double> list(names.size());
   for (int c = 0; !weight && c < std::ssize(list); ++c) list[c] = usual(c % usual.size());
   return as_values(field.by_channel(names, list));
@@ -52,7 +52,8 @@ Constraint read_constraint(const OptionReader& reader, const Field& table) {
   return own;
 }
 
-/// A path such as `constraints.0.high` makes a table of that name if the study has no such list.
+/// If the study has no list of constraints, a path such as `constraints.0.high` creates a table in
+/// its place. This function reports that mistake.
 Field list_of_constraints(const Section& section, const char* key) {
   Field field = section.list(key);
   if (field.value->is(Value::Kind::table) && field.value->find("0") != nullptr)
@@ -83,7 +84,7 @@ void OptionReader::read(const Options& options) const {
           if (!option.range.holds(*value = field.number()))
             field.fail(fmt::format("must be {}, not {}", option.range.describe(), *value));
         },
-        // validate() checks the upper ends, which bind only the methods that read the option.
+        // validate() checks the upper limits, which apply only to the methods that read the option.
         [&](int* value) {
           const Field field =
               option.required ? section.need(key, option.meaning) : section.get(key, *value);

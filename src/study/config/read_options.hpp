@@ -12,15 +12,15 @@ struct OptionReader {
   const Names& inputs;
   const Names& outputs;
   Names signals{};
-  /// A tuning's options may differ by region.
+  /// The region to read, out of `regions`. The options of a tuning may differ by region.
   int region = 0;
   int regions = 1;
 
-  /// Each must hold its default, which is written into the document where the key is absent.
+  /// Each option must hold its default, which is written into the document if the key is absent.
   void read(const Options& options) const;
 };
 
-/// The names of those that a study file may set.
+/// Returns the names of the options that a study file may set.
 Names keys_of(const Options& options);
 
 /// Throws the error again, with the place and the dotted key of the option in this section.

@@ -113,7 +113,8 @@ std::vector<double> finite_numbers(const Field& field, std::size_t count) {
 
 Plant read_fitted(const Section& section) {
   FittedPlant fitted;
-  fitted.order = section.need("order", "the earlier rows that a prediction reads").count(1, 10000);
+  fitted.order =
+      section.need("order", "the number of earlier rows that a prediction reads").count(1, 10000);
   fitted.inputs = listed_names(section, "inputs");
   fitted.outputs = listed_names(section, "outputs");
   const std::size_t channels = fitted.inputs.size() + fitted.outputs.size();
@@ -158,7 +159,7 @@ std::vector<std::pair<std::string, double>> named_numbers(const std::optional<Fi
   return numbers;
 }
 
-/// A parameter may also be set beside the model, as those of every other plant are.
+/// A parameter may also be set directly in [plant], as for every other kind of plant.
 void read_equations(const Field& table, const Value& document, Setup& setup) {
   Equations equations;
   equations.parameters = named_numbers(Section(table, table.value->keys).find("parameters"));
@@ -190,7 +191,7 @@ void read_equations(const Field& table, const Value& document, Setup& setup) {
   } catch (const InputError& error) {
     text.fail(fmt::format("cannot be used: {}{}", error.what(),
                           std::string_view(error.what()).starts_with("line ")
-                              ? ". Its lines count from the start of that text"
+                              ? ". Line numbers count from the start of the equations"
                               : ""));
   }
 }

@@ -1,5 +1,5 @@
-// A study of a saved controller. What the file holds is not written into the document, so that a
-// sweep may go over several files.
+// Reads a study of a saved controller. The controller's settings are not copied into the document,
+// so that a sweep may range over several files.
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
@@ -11,13 +11,13 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Those of the options that the section sets.
+/// Returns only the options that the section sets.
 Options overridden(Options options, const Section& section) {
   std::erase_if(options, [&](const Option& option) { return !section.has(option.name); });
   return options;
 }
 
-/// With the study's own in place of the file's.
+/// Returns the saved controller's labels, with any that the study sets in their place.
 Labels labels_in_force(const Section& section, const SavedController& saved) {
   Labels labels = saved.labels;
   for (const auto& [key, names] : {std::pair{"input_names", &labels.input_names},
@@ -87,7 +87,8 @@ std::shared_ptr<const SavedController> with_scenario_signals(
   return saved;
 }
 
-/// The schedule keeps its own clock, and so takes as many samples as it does in simulate().
+/// Applies the study's switching rules to the saved schedule. The schedule keeps its own sample
+/// time, so its blends and dwells last as many samples as they do in simulate().
 void override_switching(const Field& table, Setup& setup) {
   Schedule& schedule = setup.schedule;
   const Options rules = switching_options(schedule);
@@ -120,7 +121,7 @@ void override_switching(const Field& table, Setup& setup) {
 void override_options(const Section& section, const StudyLibrary& library, Setup& setup) {
   ControllerOptions& options = setup.options;
   std::vector<Region>& regions = setup.schedule.regions;
-  // Regulariser::causal names a method, so it gives way to the study's.
+  // Regulariser::causal implies a method, so a method that the study sets replaces it.
   if (section.has("method") && options.regulariser == Regulariser::causal)
     options.regulariser = Regulariser::plain;
   OptionReader reader{section, setup.plant.input_names, setup.plant.output_names};
@@ -160,7 +161,7 @@ void read_saved_controller(const Section& top, const std::filesystem::path& fold
   plan.saved =
       with_scenario_signals(plan.saved, file, labels.signal_names, setup.scenario.signal_names);
   plan.noise.resize(setup.plant.output_names.size());
-  // A Controller only warns of that, and this one has been made already.
+  // A Controller only warns of weak excitation, and this one has already been built from its data.
   plan.allow_weak_excitation = true;
   setup.options = plan.saved->options;
   setup.schedule = plan.saved->schedule;

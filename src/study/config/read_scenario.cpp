@@ -36,7 +36,8 @@ void read_signals(const Field& table, const std::filesystem::path& folder, const
   const Section signals(table, plan.signal_names);
   for (const std::string& name : plan.signal_names) {
     plan.signals.emplace_back(
-        signals.need(name, "its course in time, as the plant reads a signal of that name"), folder);
+        signals.need(name, "its values over time, since the plant reads a signal of that name"),
+        folder);
   }
 }
 

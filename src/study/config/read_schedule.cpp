@@ -27,7 +27,7 @@ Region read_region(const Field& field, std::size_t signals) {
   return {as_values(lower), as_values(upper)};
 }
 
-/// Equal regions along each signal. The last signal varies fastest.
+/// Builds a grid of equal regions along each signal. The last signal varies fastest.
 std::vector<Region> equal_regions(const Field& field, std::size_t signals) {
   constexpr std::size_t kMostRegions = 10000;
   if (field.items().size() != signals)

@@ -12,7 +12,8 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// If a margin reads one variable: its slot, with each of the margin's own numbers that makes it 0.
+/// Finds the limits in a margin that reads a single variable. Returns the variable's slot, paired
+/// with each constant of the margin, in either sign, at which the margin is zero.
 std::set<std::pair<int, double>> zeros_of(Term margin) {
   constexpr double kLeast = std::numeric_limits<double>::min();
   Graph& graph = *margin.graph;

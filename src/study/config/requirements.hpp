@@ -9,23 +9,24 @@
 
 namespace deepcgs::detail {
 
-/// With a requirement's name, it is the column of its margin.
+/// This prefix and a requirement's name form the name of the column of its margin.
 inline constexpr const char* kMarginPrefix = "margin.";
 
 class Requirement {
  public:
-  /// Throws InputError unless the field is a condition on some of those columns.
+  /// Throws InputError unless the field is a condition on some of `columns`.
   Requirement(std::string name, const Field& field, const Names& columns);
 
   const std::string& name() const { return name_; }
   const std::string& text() const { return text_; }
-  /// The columns that it reads, by their indices.
+  /// The indices of the columns that the requirement reads.
   const std::vector<int>& columns() const { return columns_; }
-  /// The conditions that must all hold. Their margins may be in different units.
+  /// The number of conditions that must all hold. Their margins may be in different units.
   int parts() const { return parts_; }
-  /// Of each part, from a value for each column. It is negative where that fails, and −∞ for a NaN.
+  /// Returns the margin of each part, given a value for each column. A margin is negative if its
+  /// part fails, and −∞ if a value is NaN.
   std::vector<double> margins(std::span<const double> row) const;
-  /// The column and the number of each part that compares the two.
+  /// The column and the limit of each part that compares a column with a number.
   const std::vector<std::pair<int, double>>& limits() const { return limits_; }
 
  private:
@@ -34,14 +35,14 @@ class Requirement {
   std::vector<int> columns_;
   int parts_ = 0;
   std::vector<std::pair<int, double>> limits_;
-  /// Its slots are the margins, and then those columns.
+  /// The first slots hold the margins, and the next ones the values of columns_.
   std::optional<Listing> listing_;
 };
 
-/// Those of a study's document, in their order.
+/// Reads the requirements of a study, in the order of the document.
 std::vector<Requirement> read_requirements(const Value& document, const Names& columns);
 
-/// The parser's message about a formula, in which the first line needs no number.
+/// Removes "line 1" from a message of the parser, since most formulas have only one line.
 std::string without_first_line(std::string message);
 
 }  // namespace deepcgs::detail

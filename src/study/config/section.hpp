@@ -14,7 +14,7 @@ namespace deepcgs::detail {
 
 using Names = std::vector<std::string>;
 
-/// A value, and the dotted key to blame for it.
+/// A value, with the dotted key that error messages name.
 struct Field {
   Value* value;
   std::string key;
@@ -22,7 +22,7 @@ struct Field {
   [[noreturn]] void fail(const std::string& problem) const;
   Field item(std::size_t index) const;
 
-  /// Never NaN.
+  /// The result is never NaN.
   double number() const;
   double finite() const;
   double positive() const;
@@ -35,23 +35,24 @@ struct Field {
   const std::string& text() const;
   /// The index of the text among the choices.
   int choice(const Names& choices) const;
-  /// A list; or a single value, as a list of one.
+  /// Returns the items of a list. A single value counts as a list of one.
   std::vector<Field> items() const;
   std::vector<double> numbers() const;
   Eigen::MatrixXd matrix() const;
-  /// One number for all, a list, or a table by name in which the rest keep their defaults.
+  /// Reads one number for all the channels, a list, or a table by name. The channels that a table
+  /// omits keep their defaults.
   std::vector<double> by_channel(const Names& names, std::vector<double> defaults) const;
-  /// The same, for values that are finite and at least zero.
+  /// Like by_channel(), but the values must be finite and at least zero, and the default is zero.
   std::vector<double> deviations(const Names& names) const;
 };
 
 class Section {
  public:
-  /// Throws InputError for a key that is not allowed, and suggests the nearest that is.
+  /// Throws InputError for a key that is not allowed, and suggests the nearest allowed key.
   Section(const Field& table, const Names& allowed);
 
   bool has(const std::string& key) const { return table_.value->find(key) != nullptr; }
-  /// A field is good only until the next default is written.
+  /// A Field stays valid only until the next default is written.
   Field need(const std::string& key, const std::string& meaning) const;
   template <class T>
   Field get(const std::string& key, const T& fallback) const {

@@ -18,8 +18,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A table without some of its keys. A key that is added later thus counts, until it is shown to
-/// be each loop's own.
+/// Returns a table as text, without the keys in `left_out`. Any new key thus separates batches,
+/// until it is listed as one that each loop may set for itself.
 std::string table_but(const Value& document, const char* name, const Names& left_out) {
   Value table = *document.find(name);
   for (const std::string& key : left_out) table.erase(key);
@@ -75,7 +75,8 @@ void name_keys(const Value& document, Setup& setup) {
     setup.batch_key += table_but(document, "controller", {});
     setup.shape_key = setup.batch_key;
   }
-  // Fast loops gain from a batch by sharing their metrics, and each tuning has its own.
+  // Fast loops gain from a batch by sharing the splitting path's metrics, which depend on the
+  // tuning.
   if (setup.options.solver.accuracy == Accuracy::fast)
     setup.batch_key += fmt::format("{}", setup.tuning);
 }
@@ -132,7 +133,8 @@ Setup read_setup(Value& document, const std::filesystem::path& folder,
   read_instruments(top, setup);
   read_monte_carlo(top.table("monte_carlo"), folder, library, setup);
   read_metrics(top.find("metrics"), setup);
-  // The experiments are planned on the regions, whatever the method then makes of their data.
+  // The method is applied last, since the experiments are planned on the regions even if the method
+  // then pools their data.
   apply_method(setup.dimensions().inputs, setup.dimensions().outputs, setup.options,
                setup.schedule);
   setup.tuning =
@@ -154,7 +156,7 @@ Dimensions Setup::dimensions() const {
 }
 
 int Setup::cpu_group() const {
-  // Each call of a law may have a cost of its own, as one in Python has.
+  // Each call of a control law may have a fixed overhead, as a call into Python has.
   constexpr int kLawLoopsInStep = 256;
   if (monte_carlo.redraws_data()) return 1;
   return std::max(law                ? kLawLoopsInStep

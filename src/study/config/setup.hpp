@@ -20,7 +20,8 @@ namespace deepcgs::detail {
 inline constexpr std::array kPlantModels = {"cargo-ship", "mariner", "ph-reactor", "state-space",
                                             "fitted",     "fmu",     "equations"};
 
-/// The Python package sets one as it loads, since it is FMPy that runs them. It throws InputError.
+/// Opens an FMU, or throws InputError. The Python package sets the opener when it loads, since FMUs
+/// are run by FMPy.
 using FmuOpener = Plant (*)(const std::filesystem::path& file);
 void set_fmu_opener(FmuOpener opener);
 
@@ -31,15 +32,15 @@ struct ScenarioPlan {
   bool forecast = false;
   std::vector<double> state;
   std::vector<double> input;
-  std::vector<std::optional<Waveform>> references;  ///< By output.
-  std::vector<Waveform> disturbances;               ///< By input.
-  Names signal_names;                               ///< The plant's own come first.
+  std::vector<std::optional<Waveform>> references;  ///< One for each output.
+  std::vector<Waveform> disturbances;               ///< One for each input.
+  Names signal_names;  ///< The signals that the plant reads come first.
   std::vector<Waveform> signals;
-  /// Each is empty if the study neither sets nor draws any.
+  /// Each list is empty if the study neither sets nor draws such instruments.
   std::vector<Sensor> sensors;
   std::vector<Actuator> actuators;
 
-  /// Non-zero for each output that has a reference. The built-in metrics cover those.
+  /// Non-zero for each output that has a reference. The built-in metrics cover these outputs.
   std::vector<int> tracked() const;
 };
 
@@ -53,7 +54,8 @@ struct DataPlan {
   std::vector<Labelled> experiments;
   std::vector<std::filesystem::path> files;
   LogOptions columns;
-  /// With `controller.file`, it has the records, and there are no experiments or files.
+  /// Set by `controller.file`. The saved controller then supplies the records, and there are no
+  /// experiments or files.
   std::shared_ptr<const SavedController> saved;
   std::filesystem::path saved_file;
   std::uint64_t seed = 0;
@@ -64,11 +66,11 @@ struct DataPlan {
 
 struct Setup {
   Plant plant;
-  std::filesystem::path plant_file;  ///< May be empty.
+  std::filesystem::path plant_file;  ///< The file of an FMU, or empty.
   double sample_time = 0;
   ScenarioPlan scenario;
   std::string method;
-  /// It is set if the method is a law of the user's. The options then only size what that sees.
+  /// Set if the method is a user's control law. The options then only give its windows and limits.
   LawMaker law;
   std::map<std::string, double> law_parameters;
   ControllerOptions options;
@@ -77,37 +79,40 @@ struct Setup {
   DataPlan data;
   MonteCarloPlan monte_carlo;
   Names metric_names;
-  std::shared_ptr<const MetricProgram> metrics;  ///< It is null if there are none.
+  std::shared_ptr<const MetricProgram> metrics;  ///< Null if the study has no metrics of its own.
   Names warnings;
   std::set<std::string> used_lets;
-  std::string place;  ///< Grid::place_of() its point.
+  std::string place;  ///< The text of Grid::place_of() for this point.
 
-  /// Equal for setups that can share a bank, a program, and a batch.
+  /// Setups with equal keys can share a bank, a program and a batch, respectively.
   std::string bank_key;
   std::string program_key;
   std::string batch_key;
-  /// Equal for those that differ only in their data, weights and plant parameters. On a GPU they
-  /// share a batch, if their programs join.
+  /// Equal for setups that differ only in their data, weights and plant parameters. On a GPU such
+  /// setups share a batch, if their programs can be joined.
   std::string shape_key;
 
-  /// Whether its draws are fast loops on the same data, which gain from advancing together.
+  /// Whether the draws are fast loops on the same data, which gain from advancing together.
   bool shares_metrics() const {
     return options.solver.accuracy == Accuracy::fast && !monte_carlo.redraws_data();
   }
-  /// The runs that a CPU worker advances together, where they share their data.
+  /// The number of runs that a CPU worker advances together, if they share their data.
   int cpu_group() const;
-  /// Whether a GPU is likely to give each of its loops one thread.
+  /// Whether a GPU is likely to run each loop on a single thread.
   bool has_small_loops() const;
   Dimensions dimensions() const;
   std::shared_ptr<const ScenarioTables> tables() const;
-  /// A loop with a given value for each of MonteCarloPlan::draws, and with that seed for its noise.
+  /// Returns the start of a loop, given a value for each of MonteCarloPlan::draws and the seed of
+  /// its noise.
   LoopStart start(const Eigen::RowVectorXd& drawn, Random seed) const;
   LoopStart start(int draw) const {
     return start(monte_carlo.sample(monte_carlo.seed_of(draw)), monte_carlo.seed_of(draw));
   }
-  /// Its draws as loops of that program, grouped as that many CPU workers of a study group them.
+  /// Returns the draws as loops of `program`, grouped as a study with `cpu_workers` would group
+  /// them.
   LoopSet loop_set(std::shared_ptr<const Program> program, int cpu_workers) const;
-  /// Loops under its law, with the data of that seed. The back end must be the CPU's.
+  /// Returns loops under the user's control law, with the data of `seed`. The back end must be the
+  /// CPU.
   std::unique_ptr<ClosedLoops> law_loops(Backend& backend,
                                          std::shared_ptr<const ScenarioTables> tables, Random seed,
                                          int capacity, Names& warnings) const;
@@ -116,26 +121,26 @@ struct Setup {
   std::vector<std::filesystem::path> files() const;
 };
 
-/// Throws InputError, with the key to blame and the size, if that many workers could not each hold
-/// a run.
+/// Throws InputError if the workers cannot each hold a run in memory. The message gives the size
+/// and the key that causes it.
 void require_memory(const Setup& setup, int workers);
 
-/// The tables of a study, and the format version beside them.
+/// The top level of a study, which holds its tables and the format version.
 Section top_level(Value& document);
 
-/// Fills the defaults into the document. Paths in it are relative to `folder`. It leaves numbers in
-/// place of the formulas in [let], which restore_formulas() undoes.
+/// Reads a setup, and fills the defaults into the document. Paths are relative to `folder`.
+/// Formulas in the names of [let] are replaced by their values, which restore_formulas() undoes.
 Setup read_setup(Value& document, const std::filesystem::path& folder, const StudyLibrary& library);
 
-// Each table's reader needs those before it.
-/// Equations may read any of the document's signals.
+// Each of these readers needs the results of those before it. read_plant() takes the document,
+// because a plant's equations may read any of the scenario's signals.
 void read_plant(const Field& table, const std::filesystem::path& folder,
                 const std::map<std::string, Plant>& plants, const Value& document, Setup& setup);
 void read_scenario(const Field& table, const std::filesystem::path& folder, Setup& setup);
 void read_schedule(const Field& table, Setup& setup);
 void read_controller(const Field& table, const StudyLibrary& library, Setup& setup);
 void read_data(const Field& table, const std::filesystem::path& folder, Setup& setup);
-/// In place of those three, for a study that has `controller.file`.
+/// Replaces the three readers above for a study that has `controller.file`.
 void read_saved_controller(const Section& top, const std::filesystem::path& folder,
                            const StudyLibrary& library, Setup& setup);
 void read_instruments(const Section& top, Setup& setup);
@@ -143,10 +148,11 @@ void read_monte_carlo(const Field& table, const std::filesystem::path& folder,
                       const StudyLibrary& library, Setup& setup);
 void read_metrics(const std::optional<Field>& table, Setup& setup);
 
-/// Whether a formula of the document's metrics has that name in it.
+/// Whether the name appears in a formula of the document's metrics.
 bool is_in_metrics(const Value& document, const std::string& name);
 
-/// Reads controller.law. If controller.method names a law, it also takes that out of the options.
+/// Reads controller.law. If controller.method names a control law, this also removes `method` from
+/// the options.
 void read_law(const Section& section, const StudyLibrary& library, Options& options, Setup& setup);
 
 /// Checks the options and the schedule that have been read from that section, and fills in

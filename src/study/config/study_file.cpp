@@ -15,7 +15,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Each takes about a millisecond to read. A mistake at another point fails only its own runs.
+/// A point takes about a millisecond to read. A mistake at an unchecked point fails only that
+/// point's runs.
 constexpr std::int64_t kCheckedPoints = 512;
 constexpr int kBandedDraws = 16;
 
@@ -86,14 +87,15 @@ StudyFile::StudyFile(Value document, std::filesystem::path folder, const StudyOp
   if (grid_.sets("requirements"))
     throw InputError(document_.find("sweep")->where +
                      ": sweep cannot set a requirement, since all the runs are judged alike");
-  // Every point starts from the filled document, as it does when study.toml is run again.
+  // Every point starts from the document with its defaults filled in, as it does when study.toml is
+  // run again.
   round_counts();
   grid_.complete(document_);
   try {
     first_ = read_setup(document_, folder_, *library_);
   } catch (const InputError&) {
     restore_formulas(document_);
-    setup(0);  // If the first point has the fault too, the message names it.
+    setup(0);  // If the first point has the same error, this throws a message that names the point.
     throw;
   }
   restore_formulas(document_);
@@ -110,7 +112,8 @@ StudyFile::StudyFile(Value document, std::filesystem::path folder, const StudyOp
       std::min<std::int64_t>(resolve_threads(options.threads), options.replay ? 1 : runs())));
 }
 
-// Only a key's reader knows that it takes a count.
+// Only the reader of a key knows that the key takes a whole number, so this reads the first point
+// to find out.
 void StudyFile::round_counts() {
   const auto is_range = [](const Axis& axis) { return axis.values.front().may_round; };
   if (std::ranges::none_of(grid_.axes(), is_range)) return;
@@ -118,7 +121,7 @@ void StudyFile::round_counts() {
   try {
     read_setup(first, folder_, *library_);
   } catch (const InputError&) {
-    // It is read again, and then refused with its point.
+    // The constructor reads the point again, and reports the error then.
   }
   Names counts;
   for (const Axis& axis : grid_.axes()) {
@@ -180,10 +183,10 @@ Setup StudyFile::setup(std::int64_t point) const {
   }
   setup.place = place;
   if (point > 0 && result_columns(setup) != result_columns(first_)) {
-    throw InputError(document_.find("sweep")->where +
-                     ": sweep changes the plant's inputs, the list of metrics, or what is drawn or "
-                     "how often, so its runs "
-                     "cannot share one summary; split it into several studies");
+    throw InputError(
+        document_.find("sweep")->where +
+        ": sweep changes the plant's inputs, the list of metrics, or what is drawn or how often, "
+        "so its runs cannot share one summary; split it into several studies");
   }
   return setup;
 }
@@ -192,10 +195,11 @@ std::string StudyFile::difference_from(Value stored) const {
   try {
     read_setup(stored, folder_, *library_);
   } catch (const InputError&) {
-    // This study reads, so one that does not differs from it, and the comparison says where.
+    // This study is readable, so an unreadable one differs from it. The comparison below says
+    // where.
   }
   restore_formulas(stored);
-  // The release before equations noted no checksum of the systems that now run as equations.
+  // Older stored studies have no checksums for given plants, so a missing one counts as equal.
   const Value none;
   const Value& checksums =
       document_.find("checksums") != nullptr ? *document_.find("checksums") : none;
@@ -211,7 +215,8 @@ std::string StudyFile::difference_from(Value stored) const {
 
 bool StudyFile::keeps_trajectory(std::int64_t run) const {
   const std::int64_t kept = first_.scenario.kept_trajectories;
-  // Evenly spaced runs of a sweep may all be one draw, which would leave the report no bands.
+  // Evenly spaced runs of a sweep may all have the same draw, and the report needs several draws
+  // for its percentile bands.
   if (grid_.points() > 1 && kept >= kBandedDraws && run < std::min(draws(), kBandedDraws))
     return true;
   return kept > 0 && run * kept % runs() < kept;

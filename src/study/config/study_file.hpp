@@ -8,16 +8,17 @@
 
 namespace deepcgs::detail {
 
-/// Of study files, and of the result folders that hold them.
+/// The format version of study files, and of the result folders that hold them.
 inline constexpr int kFormatVersion = 1;
 
-/// With a name, it is the key of a given plant among the checksums.
+/// This prefix and the name of a plant from StudyOptions form that plant's key in the checksums.
 inline constexpr std::string_view kGivenPlant = "the given plant ";
 
 /// Throws InputError for a document from a later release.
 void check_format_version(Value& document);
 
-/// Both apply the overrides, give the options' controller its file, and check the version.
+/// Both functions apply the overrides, set `controller.file` if the options have a controller, and
+/// check the format version.
 Value with_overrides(Value document, const StudyOptions& options);
 Value read_study_document(const std::filesystem::path& file, const StudyOptions& options);
 
@@ -29,9 +30,10 @@ class StudyFile {
   StudyFile(const std::filesystem::path& file, const StudyOptions& options)
       : StudyFile(read_study_document(file, options), file.parent_path(), options) {}
 
-  /// With every default and override filled in.
+  /// The study, with every default and override filled in.
   const Value& document() const { return document_; }
-  /// Where its relative paths start, which is the folder of its file if it has one.
+  /// The folder that relative paths start from, which is the folder of the study's file if it has
+  /// one.
   const std::filesystem::path& folder() const { return folder_; }
   const StudyLibrary& library() const { return *library_; }
   const Grid& grid() const { return grid_; }
@@ -39,7 +41,8 @@ class StudyFile {
   const Setup& first() const { return first_; }
   int draws() const { return first_.monte_carlo.runs; }
   std::int64_t runs() const { return grid_.points() * draws(); }
-  /// The points checked at the start: all of a small grid, and every value of each axis.
+  /// The points that were checked at the start. They are all the points of a small grid, or a
+  /// sample of a large grid that also runs along each axis.
   const std::vector<std::int64_t>& checked_points() const { return checked_; }
 
   /// Throws InputError, which names the point.
@@ -47,13 +50,15 @@ class StudyFile {
   Value swept_value(std::int64_t point, std::size_t axis) const {
     return grid_.value_at(point, axis, document_);
   }
-  /// The first way in which a stored study means something else; empty if there is none. A key that
-  /// it lacks has its default, which always keeps the behaviour from before the key existed.
+  /// Describes the first difference in meaning from a stored study, or returns an empty string. A
+  /// key that the stored study lacks takes its default, which always keeps the behaviour from
+  /// before the key existed.
   std::string difference_from(Value stored) const;
   /// A large study keeps the trajectories of evenly spaced runs, and of the first point's first
   /// draws.
   bool keeps_trajectory(std::int64_t run) const;
-  /// Of values that do not do what they seem to, and from the tables that the scenarios read.
+  /// Warnings about values that do not do what they seem to, and about the files that the scenarios
+  /// read.
   const std::set<std::string>& warnings() const { return warnings_; }
 
  private:

@@ -1,6 +1,6 @@
-// TOML text to and from Value. toml++ parses it and escapes the strings. Tables are laid out here,
-// because its own are sorted by key and print 0.1 with seventeen digits, and a sweep's order and
-// labels are part of the stored results.
+// Converts between TOML text and Value. toml++ parses the text and escapes the strings. Tables are
+// written here, because toml++ sorts them by key and prints 0.1 with seventeen digits, while a
+// sweep's order and labels are part of the stored results.
 
 #include <fmt/format.h>
 #include <toml++/toml.h>
@@ -19,7 +19,7 @@ constexpr std::size_t kMaxStudyBytes = 64 << 20;
 constexpr int kDeepestNesting = 32;
 constexpr const char* kOverride = "--set";
 
-/// Past the string or the comment that begins at `at`.
+/// Returns the position just past the string or the comment that begins at `at`.
 std::size_t end_of_text(std::string_view text, std::size_t at) {
   if (text[at] == '#') return std::min(text.find('\n', at), text.size());
   const char quote = text[at];
@@ -30,7 +30,7 @@ std::size_t end_of_text(std::string_view text, std::size_t at) {
   return mark.size() == 3 ? std::min({text.find_first_not_of(quote, at), at + 2, text.size()}) : at;
 }
 
-/// toml++ follows a dotted key by recursion, and has no limit for it.
+/// toml++ follows a dotted key by recursion, and does not limit the depth.
 void refuse_deep_nesting(std::string_view text, const std::string& name) {
   int dots = 0;
   int brackets = 0;

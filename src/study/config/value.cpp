@@ -18,8 +18,8 @@ Value of_kind(Value::Kind kind) {
   return value;
 }
 
-/// A dot within double quotes belongs to the key.
-/// Beyond its items, unless it is a list and the part is a number.
+/// Reads a part of a dotted key as an index. The result is past the last item unless the value is a
+/// list and the part is a number.
 std::size_t index_in(const Value& list, const std::string& part) {
   std::size_t index = list.items.size();
   const char* end = part.data() + part.size();
@@ -27,6 +27,7 @@ std::size_t index_in(const Value& list, const std::string& part) {
   return whole && list.is(Value::Kind::list) ? index : list.items.size();
 }
 
+/// A dot within double quotes does not split the key.
 std::vector<std::string> split_key(const std::string& dotted) {
   std::vector<std::string> parts(1);
   bool quoted = false;

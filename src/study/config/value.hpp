@@ -1,8 +1,8 @@
 #pragma once
 
-// A study as a tree of values that keep their order, and remember where they were written. The
-// order of a sweep's keys numbers its runs, and toml++'s own tree keeps neither for a value that is
-// set afterwards.
+// A study as a tree of values that keep their order and their place in the source. The order
+// matters because the keys of a sweep number its runs. The tree of toml++ keeps neither order nor
+// place for a value that is set after parsing.
 
 #include <cstdint>
 #include <filesystem>
@@ -19,15 +19,18 @@ struct Value {
   enum class Kind { table, list, integer, real, boolean, text };
 
   Kind kind = Kind::table;
-  std::int64_t integer = 0;  ///< Also of a boolean.
+  std::int64_t integer = 0;  ///< Also holds a boolean, as 0 or 1.
   double real = 0;
   std::string text;
   std::vector<Value> items;
-  std::vector<std::string> keys;  ///< Of a table's items, in the order in which they were written.
-  bool is_count = false;          ///< A reader has asked for it as a whole number.
-  std::string where;              ///< "file:line", or "--set".
-  bool may_round = false;         ///< It was computed, so a reader of a count rounds it.
-  /// While a setup is read: the names that a text may use, and the text that it was before that.
+  /// The keys of a table's items, in the order in which they were written.
+  std::vector<std::string> keys;
+  bool is_count = false;  ///< Whether a reader has asked for the value as a whole number.
+  std::string where;      ///< "file:line", or "--set".
+  /// Whether the value was computed, so that a reader of a whole number may round it.
+  bool may_round = false;
+  /// These two are set only while a setup is read. `lets` has the names that the text may use, and
+  /// `formula` keeps the original text once they have been substituted.
   std::shared_ptr<Lets> lets;
   std::string formula;
 
@@ -46,11 +49,11 @@ struct Value {
 
   const Value* find(std::string_view key) const;
   Value* find(std::string_view key);
-  /// By a key as assign() takes it; null if there is none.
+  /// Finds a dotted key, written as for assign(). Returns null if it is absent.
   const Value* find_dotted(const std::string& dotted) const;
   Value& put(const std::string& key, Value value);
   void erase(std::string_view key);
-  /// Sets a dotted key, making tables on the way. A number in it indexes a list, from 0.
+  /// Sets a dotted key, and creates any missing tables. A number in the key indexes a list, from 0.
   void assign(const std::string& dotted, Value value);
 };
 
@@ -61,11 +64,11 @@ Value parse_toml(std::string_view text, const std::string& name);
 /// Applies "dotted.key=value", where a value that is not TOML is a string.
 void apply_override(Value& document, const std::string& assignment);
 
-/// As it would stand after an equals sign.
+/// Returns the value as it would be written after an equals sign.
 std::string to_inline_toml(const Value& value);
 std::string to_toml(const Value& document);
 
-/// Describes the first difference, by its key; empty if there is none.
+/// Describes the first difference and names its key, or returns an empty string.
 std::string first_difference(const Value& before, const Value& after, const std::string& path = "");
 
 }  // namespace deepcgs::detail

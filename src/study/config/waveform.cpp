@@ -13,9 +13,10 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A first time of day beyond this many seconds was hardly meant as a delay.
+/// If the first time of day is later than this many seconds, the user probably did not mean it as a
+/// delay, and gets a warning.
 constexpr double kLatestStart = 3600;
-/// A point whose time is this share after a sample's is on that sample.
+/// A point that is later than a sample by at most this fraction of the time lies on that sample.
 constexpr double kEdgeRounding = 1e-13;
 
 }  // namespace

@@ -19,11 +19,11 @@ class Waveform {
 
   /// Writes the values at t = (first + k) · dt, for k below count.
   void sample(int first, int count, double dt, double* values) const;
-  /// Whether rounding, or the reading of a chain of comparisons, could decide one of its samples.
+  /// Whether a sample's value could depend on rounding, or on how a chain of comparisons is read.
   bool has_delicate_edges(int count, double dt) const;
   bool is_zero() const { return formula_.empty() && values_ == std::vector{0.0}; }
   const std::filesystem::path& file() const { return file_; }
-  /// What the reader passed over in that file.
+  /// The warnings from reading the file.
   const Names& warnings() const { return warnings_; }
 
  private:
@@ -40,9 +40,9 @@ class Waveform {
 
 /// A column's name or number, from a field that holds either.
 std::string column_name(const Field& field);
-/// The same, or a list of a date's column and a time's.
+/// Like column_name(), but also accepts a list of a date column and a time column.
 std::string time_name(const Field& field);
-/// The keys that say how a table is to be read.
+/// Reads the keys that say how to parse a table.
 void read_file_options(const Section& section, LogOptions& options);
 
 }  // namespace deepcgs::detail

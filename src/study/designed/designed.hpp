@@ -1,13 +1,13 @@
 #pragma once
 
-// What `deepcgs design` writes beside the controller.
+// The files that `deepcgs design` writes beside the controller.
 
 #include "src/design/design.hpp"
 #include "src/study/config/section.hpp"
 
 namespace deepcgs::detail {
 
-/// The names of a log's channels, as keys that need no quotes and that differ from each other.
+/// The names of a log's channels, turned into distinct TOML keys that need no quotes.
 struct ChannelNames {
   Names inputs;
   Names outputs;
@@ -28,13 +28,13 @@ struct DesignedLog {
   Design design;
   std::vector<std::string> warnings;
 
-  /// What a study takes: a sample counts as one second if nothing says otherwise.
+  /// The sample time for a study, which is one second if the log's is unknown.
   double step() const { return sample_time > 0 ? sample_time : 1; }
 };
 
 inline constexpr const char* kDesignedData = "log.csv";
 
-/// The records as a table, with a row of NaN between two.
+/// Returns the records as CSV text, with a row of NaN between one record and the next.
 std::string data_file_of(const DesignedLog& designed);
 /// The design's trial on the fitted models, as a Monte Carlo study that reads kDesignedData.
 Value study_of(const DesignedLog& designed);

@@ -10,7 +10,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// More would be too narrow to read.
+/// With more forecasts than this, each would be too narrow to read.
 constexpr int kShownForecasts = 25;
 constexpr double kSpreadOpacity = 0.25;
 
@@ -48,7 +48,7 @@ class DesignReport {
 
   std::string expected_loop() const {
     std::string html = "<h2>The expected step response</h2>\n";
-    if (design_.outcomes.empty()) return html + "<p>On the fitted models the loop runs away.</p>\n";
+    if (design_.outcomes.empty()) return html + "<p>On the fitted models the loop diverges.</p>\n";
     if (design_.has_zones_only())
       html +=
           "<p>This controller only keeps its outputs within their zones. Its weights were chosen "
@@ -61,12 +61,13 @@ class DesignReport {
     return html +
            captioned(
                stacked(charts),
-               fmt::format("Closed loops on {} models, each fitted to a resampling of the "
-                           "log, with {:.0f}% of its noise and with a gain that is off by up to "
-                           "{:.0f}%. The line is their mean, the band their range, and the "
-                           "dashes the set point, which changes without notice.",
-                           design_.outcomes.size(), 100 * design_.trial.noise,
-                           100 * (design_.trial.gain_error - 1)));
+               fmt::format(
+                   "Closed loops on {} models, each fitted to a resampling of the "
+                   "log, with {:.0f}% of its noise and with a gain that is off by up to "
+                   "{:.0f}%. The line is their mean, and the band is their range. The dashed line "
+                   "is the set point, whose changes the controller does not know in advance.",
+                   design_.outcomes.size(), 100 * design_.trial.noise,
+                   100 * (design_.trial.gain_error - 1)));
   }
 
   std::string predictions() const {
@@ -93,17 +94,17 @@ class DesignReport {
       }
     }
     return "<h2>Predictions against held-out data</h2>\n" +
-           captioned(
-               stacked(charts),
-               fmt::format("Grey is the log. Each orange stretch predicts {} samples from the "
-                           "logged inputs, by a predictor that was not fitted to them.",
-                           ahead));
+           captioned(stacked(charts),
+                     fmt::format(
+                         "The grey line is the log. Each orange line predicts {} samples from the "
+                         "logged inputs, with a predictor that was not fitted to those samples.",
+                         ahead));
   }
 
   std::string schedule() const {
     std::string html = "<h2>Regions</h2>\n";
     if (regions().empty()) {
-      html += "<p>No schedule pays: one region serves the whole log.</p>\n";
+      html += "<p>No schedule gives enough benefit, so one region covers the whole log.</p>\n";
     } else {
       const Signal signal = design_.chosen.schedule.signals.front();
       const int k = log_.channel_of(signal);
@@ -115,8 +116,9 @@ class DesignReport {
         const double edge = regions()[r].lower.matrix()(0);
         chart.lines.push_back({{{0, logged.x.back()}, {edge, edge}}, "#111", true});
       }
-      html +=
-          captioned(chart.svg(), "The scheduling signal in the log. Regions meet at the dashes.");
+      html += captioned(
+          chart.svg(),
+          "The scheduling signal in the log. The dashed lines are the boundaries of the regions.");
     }
     std::vector<Names> rows;
     for (const SignalTrial& trial : design_.signal_trials) {
@@ -124,9 +126,9 @@ class DesignReport {
                       fmt::format("{:.0f}%", 100 * trial.error_ratio)});
     }
     if (rows.empty()) return html;
-    return html +
-           html_table({"Signal", "Regions of its best cut", "Held-out error, of one region's"},
-                      rows);
+    return html + html_table({"Signal", "Best number of regions",
+                              "Held-out error, relative to one region"},
+                             rows);
   }
 
   std::string open_loop() const {
@@ -139,7 +141,7 @@ class DesignReport {
     return "<h2>The plant, as the log shows it</h2>\n" +
            captioned(charts,
                      "The change of each output after a unit step of an input, with no controller. "
-                     "There is a line for each region, in a band of its resampled models.");
+                     "Each region has a line, and a band that covers its resampled models.");
   }
 
   std::string choices(const Value& study) const {
@@ -154,8 +156,9 @@ class DesignReport {
     for (const char* key : {"controller", "schedule"}) {
       if (!study.find(key)->keys.empty()) settings.put(key, *study.find(key));
     }
-    return "<h2>The choice</h2>\n<p>The best controller of each kind in those loops. Errors are in "
-           "standard deviations of the log, and moves in shares of an input's range.</p>\n" +
+    return "<h2>The choice</h2>\n<p>The table shows the best controller of each kind in the "
+           "closed-loop trials. Errors are in standard deviations of the log, and moves are "
+           "fractions of an input's range.</p>\n" +
            html_table({"Method", "Regions", "Error", "Under the load", "Settled", "Moves", ""},
                       rows) +
            "<pre>" + escaped(to_toml(settings)) + "</pre>\n";
@@ -175,7 +178,7 @@ class DesignReport {
     for (int k = 0; k < values.size(); ++k) made.x.push_back((first + k) * designed_.step());
     return made;
   }
-  /// `runs` has a column for each.
+  /// Returns the band from the least to the greatest value. `runs` has a column for each run.
   Chart::Band spread(const Eigen::MatrixXd& runs, int first) const {
     return {series(runs.rowwise().minCoeff(), first), series(runs.rowwise().maxCoeff(), first),
             kSpreadOpacity};

@@ -75,7 +75,7 @@ Value value_of_option(const Option& option, const ChannelNames& names) {
   return std::visit(convert, option.place);
 }
 
-/// Leaves out those that have their defaults.
+/// Writes the options into the table, except those that have their defaults.
 void put_options(const Options& options, const Options& usual, const ChannelNames& names,
                  Value& table) {
   for (std::size_t k = 0; k < options.size(); ++k) {
@@ -137,7 +137,8 @@ Value plant_table(const FittedPlant& fitted, double sample_time) {
   return table;
 }
 
-/// Each phase's value holds from its first sample, which lies `delay` samples after its start.
+/// Returns a waveform that has one value in each phase. A value takes effect `delay` samples after
+/// its phase starts.
 Value course_of(const Eigen::VectorXd& by_phase, int phase, int delay, double step) {
   if ((by_phase.array() == by_phase[0]).all()) return Value::of(by_phase[0]);
   Value points = Value::list();
@@ -161,7 +162,8 @@ Value scenario_table(const DesignedLog& designed, const FittedPlant& fitted) {
     table.assign(key + ("." + name), course_of(by_phase, trial.phase, delay, designed.step()));
   };
   for (int c = 0; c < log.outputs; ++c) {
-    // A controller of zones ignores its reference, which then only serves the study's errors.
+    // A controller that only keeps zones ignores the reference, which then serves only to compute
+    // the study's errors.
     const Eigen::VectorXd targets =
         trial.targets.col(c).head(designed.design.has_zones_only() ? 1 : trial.targets.rows());
     if (log.tracked[c] != 0) put_course("reference", names.outputs[c], targets, 1);
@@ -182,7 +184,7 @@ Value scenario_table(const DesignedLog& designed, const FittedPlant& fitted) {
 
 ChannelNames::ChannelNames(const Names& logged_inputs, const Names& logged_outputs,
                            const Names& logged_signals) {
-  // A trajectory's file has the first few as columns, and a number would not read as a name.
+  // The first five names are columns of a trajectory file, and the others would be read as numbers.
   Names taken = {"t", "region", "slice", "blend", "status", "inf", "infinity", "nan", "na"};
   const auto rename = [&](const Names& logged, const char* stem) {
     Names names;
@@ -236,7 +238,7 @@ Value study_of(const DesignedLog& designed) {
     study.assign("monte_carlo.process_noise.noise_" + name, Value::of(1.0));
   study.assign("data.files", list_of_names({kDesignedData}));
   study.assign("data.decimal", Value::of("."));
-  // The design has judged the log by more than its rank.
+  // design() has already checked the log, with more than a rank test.
   study.assign("data.allow_weak_excitation", Value::of(true));
   study.put("plant", plant_table(fitted, designed.step()));
   return study;

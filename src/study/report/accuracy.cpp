@@ -11,7 +11,8 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// An axis or a variant outranks a plain setting. An axis of the same length keeps the runs'
+/// Returns the override that makes a run exact. An axis or a variant would replace a plain setting,
+/// so the override is then an axis too. It has the same length, so that the runs keep their
 /// numbers.
 std::pair<std::string, std::string> exact_override(const Results& results) {
   std::size_t values = 0;
@@ -24,7 +25,7 @@ std::pair<std::string, std::string> exact_override(const Results& results) {
           fmt::format("[{}]", fmt::join(Names(values, "\"exact\""), ", "))};
 }
 
-/// The texts that the study gives a key anywhere, but for the built-in names.
+/// Collects the texts that the study gives the key `wanted` anywhere, except the built-in names.
 void find_own_names(const Value& value, const std::string& key, const std::string& wanted,
                     std::span<const char* const> built_in, std::set<std::string>& names) {
   if (value.is(Value::Kind::text) && key.ends_with(wanted) &&
@@ -35,7 +36,8 @@ void find_own_names(const Value& value, const std::string& key, const std::strin
                    built_in, names);
 }
 
-/// Such as `, plants={"rig": plant}`, for what came from StudyOptions. It is empty if nothing did.
+/// Returns the Python argument for the plants or laws that came from StudyOptions, such as `,
+/// plants={"rig": plant}`. The text is empty if there were none.
 std::string own_argument(const Value& study, const std::string& key,
                          std::span<const char* const> built_in, const std::string& kind) {
   std::set<std::string> own;
@@ -62,7 +64,8 @@ std::string replay_command(const Results& results, std::int64_t run, bool exactl
         model != nullptr && model->text == "fmu" ? "python3 -m " : "", run, out,
         exactly ? fmt::format(" --set {0}{1}={2}{0}", listed ? "'" : "", key, value) : "");
   }
-  // No command knows a plant or a law that a program passed in, so it is that program's call.
+  // The command line cannot supply a plant or a control law that a program passed in, so the replay
+  // is a Python call.
   return fmt::format(
       R"(deepcgs.run_study("study.toml", "{}", replay={}{}{}))", out, run, own,
       exactly ? fmt::format(R"(, overrides={{"{1}": {0}{2}{0}}})", listed ? "" : "\"", key, value)
@@ -81,15 +84,16 @@ std::string accuracy_section(const Results& results) {
   } else {
     html += fmt::format(
         "In {} runs, a sample of the fast steps was also solved exactly. The largest difference of "
-        "an input is {:.3g}% of its range, in run {}; the mean of each run's largest is {:.3g}%.",
+        "an input is {:.3g}% of its range, in run {}; the largest difference of a run averages "
+        "{:.3g}%.",
         audits.runs, 100 * audits.largest_error, audits.worst_run,
         100 * audits.error_sum / static_cast<double>(audits.runs));
   }
   if (audits.largest_error > kLargeAuditError)
     html +=
         " <strong class=\"failed\">Warning: that is large, so check these results against exact "
-        "ones.</strong> It may also be the share by which a whole loop's RMSE or input energy "
-        "differs from the exact loop's.";
+        "ones.</strong> The figure may also be the percentage by which a whole loop's RMSE or "
+        "input energy differs from the exact loop's.";
   return html +
          "</p>\n<p>To replay a run exactly, give its number in this command, from this "
          "folder:</p><pre>" +

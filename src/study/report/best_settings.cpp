@@ -1,4 +1,4 @@
-// The answer of a sweep: its best settings, and its Pareto front.
+// The sections that rank a sweep: its best settings, and its Pareto front.
 
 #include <fmt/format.h>
 
@@ -37,16 +37,17 @@ std::string replicates_text(const Results& results) {
                        settings.seeds(),
                        results.draws > 1 && results.grid.sets("data.seed")
                            ? ", or over the draws where the seeds change nothing. All the seeds "
-                             "meet the same draws; sweep monte_carlo.seed to repeat those too"
+                             "use the same draws; sweep monte_carlo.seed to repeat those too"
                            : "");
-  return fmt::format(
-      "The brackets hold Student's 95% intervals over {} draws.{}", results.draws,
-      results.setting("data", "samples") != nullptr
-          ? " They hold for this recording of the data; sweep data.seed to repeat that too."
-          : "");
+  return fmt::format("The brackets hold Student's 95% intervals over {} draws.{}", results.draws,
+                     results.setting("data", "samples") != nullptr
+                         ? " The intervals hold only for this recording of the data; sweep "
+                           "data.seed to repeat that too."
+                         : "");
 }
 
-/// The controller's processor time for a step, by each of those settings. It is NaN where unknown.
+/// Returns the controller's processor time per step for each listed setting, or NaN if it is
+/// unknown.
 std::map<std::int64_t, double> step_costs(const Results& results,
                                           const std::vector<std::int64_t>& listed) {
   std::map<std::int64_t, std::array<double, 2>> sums;
@@ -77,8 +78,8 @@ std::string answer_of(const Results& results, std::int64_t ties) {
   const std::string& metric = settings.ranking().metrics[settings.ranking().by];
   if (std::isinf(settings.score(best)))
     return fmt::format(
-        "Every setting has runs that ended early or gave {} no finite value. They are "
-        "ranked by how many, and then by their other runs.",
+        "Every setting has runs that ended early or gave {} no finite value. The settings are "
+        "ranked by their fraction of such runs, and then by their other runs.",
         escaped(metric));
   const std::string others =
       settings.replicates() == 1 ? ""

@@ -36,7 +36,8 @@ constexpr double kLeft = 70;
 constexpr double kRight = 22;
 constexpr double kTop = 24;
 constexpr std::size_t kBuckets = 600;
-/// For all the lines of a chart that zooms, which then takes a few hundred kilobytes.
+/// The number of buckets that the lines of a zooming chart share. Such a chart takes a few hundred
+/// kilobytes.
 constexpr std::size_t kZoomBuckets = 6000;
 constexpr std::size_t kMaxMarkers = 200;
 constexpr double kMostDecades = 9;
@@ -48,7 +49,7 @@ struct Scale {
   double low = HUGE_VAL;
   double high = -HUGE_VAL;
   double least_positive = HUGE_VAL;
-  bool logarithmic = false;  ///< Then `low` and `high` are logarithms.
+  bool logarithmic = false;  ///< If set, `low` and `high` are logarithms.
 
   void include(const std::vector<double>& values) {
     for (const double value : values) {
@@ -58,7 +59,8 @@ struct Scale {
       if (value > 0) least_positive = std::min(least_positive, value);
     }
   }
-  /// Unless there is less than a decade to show. Zeros go to the bottom.
+  /// Makes the scale logarithmic if no value is negative and the values span more than a decade.
+  /// Zeros are drawn at the bottom.
   void try_logarithms() {
     logarithmic = low >= 0 && high > 10 * least_positive;
     if (!logarithmic) return;
@@ -91,7 +93,8 @@ struct Scale {
       values.push_back(static_cast<double>(k) * step);
     return values;
   }
-  /// Every so many powers of ten, and three times them where there is room.
+  /// Returns the ticks of a logarithmic scale: evenly spaced powers of ten, and three times each
+  /// power if there is room.
   std::vector<double> round_values(double about) const {
     const int every = std::max(static_cast<int>((high - low) / about), 1);
     std::vector<double> values;
@@ -107,7 +110,8 @@ struct Scale {
   }
 };
 
-/// The indices of the least and the greatest value in each of about that many stretches.
+/// Splits the series into about `buckets` stretches, and returns the indices of the least and the
+/// greatest value in each.
 std::vector<std::size_t> extremes_of(const Series& series, std::size_t buckets) {
   const std::size_t bucket = std::max<std::size_t>(series.y.size() / buckets, 1);
   std::vector<std::size_t> shown;
@@ -121,7 +125,7 @@ std::vector<std::size_t> extremes_of(const Series& series, std::size_t buckets) 
   return shown;
 }
 
-/// What the page's script needs to draw the chart again.
+/// Returns the data that the page's script needs to redraw the chart.
 std::string series_attribute(const Chart& chart, const Scale& x, const Scale& y) {
   std::string json = fmt::format(R"({{"box":[{},{},{},{}],"range":[{},{}],"log":{},"markers":[)",
                                  x.from, x.to, y.from, y.to, x.low, x.high, y.logarithmic);
@@ -275,7 +279,7 @@ std::string Chart::svg() const {
   for (const double tick : y.ticks(4))
     svg += rule(x.from, y(tick), x.to, y(tick), "grid") +
            text_at(kLeft - 6, y(tick) + 4, "end", fmt::format("{:.5g}", tick));
-  // Names that would overlap take turns between two rows, and then leave some out.
+  // Names that would overlap alternate between two rows. If they still overlap, some are left out.
   std::size_t longest = 1;
   for (const std::string& name : x_names) longest = std::max(longest, name.size());
   const auto rows = static_cast<std::size_t>(
@@ -310,7 +314,7 @@ std::string Chart::svg() const {
     }
   }
   for (const double level : levels) svg += rule(x.from, y(level), x.to, y(level), "switch");
-  std::array labelled = {-HUGE_VAL, -HUGE_VAL};  // Where each row of labels was last used.
+  std::array labelled = {-HUGE_VAL, -HUGE_VAL};  // The x of the last label in each row.
   for (std::size_t k = 0; k < std::min(markers.size(), kMaxMarkers); ++k) {
     const double at = x(markers[k].x);
     svg += rule(at, y.from, at, y.to, "switch");

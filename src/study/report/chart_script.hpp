@@ -2,8 +2,9 @@
 
 namespace deepcgs::detail {
 
-/// Lets a reader zoom the charts against time together, and read them under the pointer. Each has
-/// its series in a data-series attribute. Without scripts they stay as they were drawn.
+/// Lets a reader zoom all the time charts together, and read their values under the pointer. Each
+/// chart has its series in a data-series attribute. If scripts are disabled, the charts stay as
+/// they were drawn.
 inline constexpr const char* kChartScript = R"js(<script type="module">
 const charts = [...document.querySelectorAll("svg[data-series]")].map(svg =>
   ({svg, whole: svg.innerHTML, ...JSON.parse(svg.dataset.series)}));

@@ -15,7 +15,8 @@ void Histogram::add(double value) {
 
 void Histogram::extend_to(double value) {
   if (counts_.empty()) {
-    // A power of two divides exactly. Finer bins than this could not be labelled.
+    // The width is a power of two, so that division by it is exact. Narrower bins could not be
+    // labelled.
     width_ = std::ldexp(1.0, std::ilogb(3e-5 * std::abs(value) + 1e-13));
     first_ = std::floor(value / width_);
   }

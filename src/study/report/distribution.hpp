@@ -8,19 +8,19 @@
 
 namespace deepcgs::detail {
 
-/// Exact counts in equal bins. The range need not be known first: bin k covers k to k + 1 widths,
-/// and when the values outgrow the bins, the width doubles and pairs of bins merge.
+/// Exact counts in equal bins. The range need not be known in advance. The bin edges are multiples
+/// of the width, and when the values outgrow the bins, the width doubles and pairs of bins merge.
 class Histogram {
  public:
   static constexpr std::size_t kMostBins = 56;
 
-  /// For a finite value.
+  /// The value must be finite.
   void add(double value);
-  /// Merges bins until at most that many are left, which must be 2 or more.
+  /// Merges bins until at most `bins` are left. `bins` must be at least 2.
   void coarsen_to(std::size_t bins);
 
   const std::vector<std::int64_t>& counts() const { return counts_; }
-  /// Where that bin starts.
+  /// The lower edge of a bin.
   double edge(std::size_t bin) const { return (first_ + static_cast<double>(bin)) * width_; }
 
  private:
@@ -39,9 +39,9 @@ struct Distribution {
   double high = -HUGE_VAL;
   double sum = 0;
   Histogram values;
-  Histogram logarithms;  ///< To base 10, of the positive values.
+  Histogram logarithms;  ///< The base-10 logarithms of the positive values.
 
-  /// Passes over a value that is not finite.
+  /// Ignores a value that is not finite.
   void add(double value);
 };
 

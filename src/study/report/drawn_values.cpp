@@ -1,4 +1,4 @@
-// Where among the drawn values the failures lie.
+// The charts that show at which drawn values the runs fail.
 
 #include <fmt/format.h>
 
@@ -22,8 +22,8 @@ std::vector<double> column_of(const std::vector<RunRow>& rows, std::size_t colum
   return values;
 }
 
-/// Kuiper's statistic: the range of the difference between the two distribution functions. It also
-/// notices values that gather in the middle, or at both ends.
+/// Returns Kuiper's statistic, the range of the difference between the two distribution functions.
+/// It also detects values that gather in the middle, or at both ends.
 double difference_of(std::vector<double> some, std::vector<double> all) {
   const auto is_unknown = [](double value) { return std::isnan(value); };
   for (std::vector<double>* values : {&some, &all}) {
@@ -43,8 +43,8 @@ double difference_of(std::vector<double> some, std::vector<double> all) {
   return most - least;
 }
 
-/// The columns of the drawn values, from the one that best tells the bad runs from the others. If
-/// few runs fail, the worst tenth of the sample joins them.
+/// Returns the columns of the drawn values, starting with the one that best separates the bad runs
+/// from the others. If few runs fail, the worst tenth of the sample also counts as bad.
 std::vector<std::size_t> ranked_values(const Results& results, std::vector<RunRow> bad,
                                        std::size_t measure, double sign) {
   if (bad.size() <= results.sample.size() / 20) {
@@ -101,12 +101,9 @@ std::string drawn_values_section(const Results& results) {
   if (results.drawn_columns.empty() || results.sample.size() < kFewestPlotted) return "";
   const std::size_t count = std::min(results.requirements.size(), kMostPlottedRequirements);
   std::string html = fmt::format(
-      "<h2>{}</h2>\n<p>The blue dots are the good ones among the first {} loops{}. The orange ones "
-      "{}. The charts show "
-      "the "
-      "drawn values that best tell the bad loops from the others, and a dot that is far off lies "
-      "on "
-      "a chart's edge.</p>\n",
+      "<h2>{}</h2>\n<p>The blue dots are the good loops among the first {}{}. The orange dots are "
+      "loops that {}. The charts show the drawn values that best separate the bad loops from the "
+      "others. An outlier is drawn on the edge of its chart.</p>\n",
       count > 0 ? "Where the failures lie" : "Drawn values", results.sample.size(),
       results.grid.points() > 1 ? " with " + escaped(results.describe(0)) : "",
       count == 0                   ? "ended early"

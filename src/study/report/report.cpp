@@ -19,7 +19,7 @@ constexpr std::size_t kMaxStudyText = 20000;
 constexpr std::size_t kMostColumns = 11;
 constexpr std::size_t kListedPoints = 64;
 
-/// Whether the study, an axis or a variant gives [monte_carlo] any noise or law.
+/// Whether the study, an axis or a variant gives [monte_carlo] any noise or distribution.
 bool is_random(const Value& value, const std::string& key) {
   if (key.ends_with(".runs") || key.ends_with(".seed")) return false;
   if (key.ends_with("monte_carlo.draws")) return true;
@@ -32,7 +32,7 @@ bool is_random(const Value& value, const std::string& key) {
   return false;
 }
 
-/// All the points of a sweep meet the same draws, so each has an interval of its own.
+/// All the points of a sweep use the same draws, so each point gets its own confidence interval.
 std::string rates_of(const Results& results, int PointScore::*counted, const std::string& subject) {
   const auto trials_at = [&](std::int64_t point) {
     return static_cast<double>(results.points[point].ok + results.points[point].failed);
@@ -57,8 +57,8 @@ std::string rates_of(const Results& results, int PointScore::*counted, const std
                   rows[0][1], rows[0][2]);
   if (results.grid.points() == 1) return "<p>The " + rate;
   return fmt::format(
-      "<p>Every point of the sweep meets the same {} draws. At the worst point, the {}<details>"
-      "<summary>Those rates at {} points, from the worst</summary>{}</details>\n",
+      "<p>Every point of the sweep uses the same {} draws. At the worst point, the {}<details>"
+      "<summary>The rates at {} points, worst first</summary>{}</details>\n",
       results.draws, rate, rows.size(), html_table({"point", "rate", "interval"}, rows));
 }
 
@@ -89,7 +89,7 @@ std::string overview(const Results& results) {
                               "counted as a failure.");
 }
 
-/// The columns that tell the first runs apart, and fit the page. summary.csv has them all.
+/// Returns the columns that best distinguish the first runs, as many as fit the page.
 std::vector<std::size_t> shown_columns(const Results& results) {
   const std::vector<Names>& rows = results.first_rows;
   const auto rank_of = [&](std::size_t c) {
@@ -120,7 +120,7 @@ std::string run_table(const Results& results) {
   std::vector<Names> rows(results.first_rows.size());
   for (const std::size_t c : shown_columns(results)) {
     std::string name = results.short_name(results.header[c]);
-    // Words may go on a second line.
+    // With spaces, a heading can wrap onto a second line.
     if (name == results.header[c]) std::ranges::replace(name, '_', ' ');
     header.push_back(name);
     const bool relative = several && results.header[c] == "solve_seconds";

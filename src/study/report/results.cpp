@@ -11,7 +11,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A longer key makes sense without its table, where `seed` would not.
+/// A key longer than this is clear without its table. A short one, such as `seed`, is not.
 constexpr std::size_t kTellingLength = 7;
 constexpr std::size_t kListedRuns = 64;
 constexpr std::size_t kWorstRuns = 10;
@@ -25,7 +25,8 @@ Value read_study(const std::filesystem::path& folder) {
   return study;
 }
 
-/// Any other word would count as a failure, though it may be a damaged "ok".
+/// Whether deepcgs writes this status. An unknown word would count as a failure, although it may be
+/// a damaged "ok".
 bool is_status(std::string_view word) {
   for (int status = 0; status <= static_cast<int>(Status::invalid_data); ++status) {
     if (word == to_string(static_cast<Status>(status))) return true;
@@ -148,7 +149,8 @@ void Results::add_row(std::string_view line) {
   for (const std::size_t c : read_columns_) row.numbers[c] = csv_number(cells.at(c));
   add_audit(row.run);
   if (!population.empty() && cells.at(analysis_column_) != population) {
-    // The loops for the margins fail by design, and those for the charts repeat others.
+    // The loops that find the margins are meant to fail, and the loops for the charts repeat
+    // others.
     const std::string_view analysis = cells.at(analysis_column_);
     if (analysis != "margins" && analysis != "trajectory") add_failures(row);
     return;

@@ -21,7 +21,7 @@ inline constexpr std::array kMetrics = {"rmse", "input_energy", "max_error", "so
 struct RunRow {
   std::int64_t run;
   std::string status;
-  std::vector<double> numbers;  ///< By column. Those that no report reads are NaN.
+  std::vector<double> numbers;  ///< One for each column. Columns that no report reads are NaN.
 
   bool ok() const { return status == "ok"; }
 };
@@ -29,10 +29,11 @@ struct RunRow {
 struct PointScore {
   int ok = 0;
   int failed = 0;
-  int unmet = 0;  ///< The runs that fail a requirement.
+  int unmet = 0;  ///< The number of runs that fail a requirement.
 };
 
-/// Adds an item to a list of at most `size`, which is in order of `key`. Earlier items win ties.
+/// Adds an item to a list that is sorted by `key`, and keeps the lowest `size` items. Earlier items
+/// win ties.
 template <class Item, class Key>
 void keep_lowest(std::vector<Item>& list, std::size_t size, const Item& item, const Key& key) {
   if (list.size() == size) {
@@ -42,11 +43,11 @@ void keep_lowest(std::vector<Item>& list, std::size_t size, const Item& item, co
   list.insert(std::ranges::upper_bound(list, key(item), {}, key), item);
 }
 
-/// What the rows say of the steps that were fast.
+/// Totals of the fast steps and their audits, over the rows of the summary.
 struct Audits {
   double steps = 0;
   double exact_steps = 0;
-  std::int64_t runs = 0;  ///< With an audited step.
+  std::int64_t runs = 0;  ///< The number of runs with an audited step.
   double error_sum = 0;
   double largest_error = 0;
   std::int64_t worst_run = 0;
@@ -61,9 +62,10 @@ class Results {
   Results(const Results&) = delete;
   Results& operator=(const Results&) = delete;
 
-  /// Takes a whole row of the summary.
+  /// Adds one complete row of the summary.
   void add_row(std::string_view line);
-  /// Adds all those of summary.csv. Throws InputError for one that is not as deepcgs writes them.
+  /// Adds all the rows of summary.csv. Throws InputError for a row that deepcgs could not have
+  /// written.
   void read_rows();
   void find_trajectories();
 
@@ -73,13 +75,14 @@ class Results {
   }
   /// A column's name, without the prefix of a drawn value.
   std::string drawn_name(std::size_t column) const;
-  /// Whether that metric is the study's own or is read by a requirement. If none is, the RMSE is.
+  /// Whether the metric is the study's own, or is read by a requirement. The RMSE also counts if
+  /// the study has no metrics of its own.
   bool is_judged(const std::string& metric) const;
   /// The worst of the runs that took any step.
   std::optional<std::int64_t> worst_run() const;
-  /// A key of study.toml, or null.
+  /// Returns the value of a key in study.toml, or null.
   const Value* setting(const char* table, const char* key) const;
-  /// A swept key without its table, where that leaves no doubt. Other columns stay as they are.
+  /// Returns a swept key without its table, if that is unambiguous. Other columns are unchanged.
   std::string short_name(const std::string& column) const;
   /// The swept values of a point.
   std::string describe(std::int64_t point, bool with_seeds = true) const;
@@ -97,28 +100,31 @@ class Results {
   std::vector<std::string> header;
   std::vector<Requirement> requirements;
   std::vector<std::size_t> drawn_columns;
-  std::vector<std::size_t> metric_columns;  ///< The study's own follow kMetrics.
-  std::vector<std::size_t> margin_columns;  ///< By requirement.
-  /// For a verification: the analysis whose runs the counts, the sample and the distributions
-  /// cover. Set it before any row is added.
+  std::vector<std::size_t> metric_columns;  ///< The columns of kMetrics, and then the study's own.
+  std::vector<std::size_t> margin_columns;  ///< One for each requirement.
+  /// In a verification, the counts, the sample and the distributions cover only the runs of this
+  /// analysis. Set it before any row is added.
   std::string population;
 
   std::int64_t finished = 0;
   std::int64_t failed = 0;
-  std::map<std::string, std::int64_t> statuses;  ///< Of the runs that failed.
+  std::map<std::string, std::int64_t> statuses;  ///< The number of failed runs with each status.
   std::vector<Names> first_rows;
-  /// Those that ended early come first. The rest go by how many requirements they fail, and then by
-  /// the margin of the first of those, or of the very first. Without any, they go by RMSE.
+  /// The runs that ended early come first. The others are sorted by how many requirements they
+  /// fail, and then by the margin of the first one that they fail, or of the study's first
+  /// requirement if they fail none. Without requirements, they are sorted by RMSE.
   std::vector<RunRow> worst_rows;
-  /// The first runs of the first point, and its first failures of each requirement. Without
-  /// requirements there is one list of failures, with the runs that ended early.
+  /// The first runs of the first point, and that point's first failures of each requirement.
+  /// Without requirements there is one list of failures, which holds the runs that ended early.
   std::vector<RunRow> sample;
   std::vector<std::vector<RunRow>> failures;
   std::vector<PointScore> points;
-  std::map<std::size_t, Distribution> distributions;  ///< By column, over the runs that are ok.
+  /// The distribution of each charted column, over the runs that are ok.
+  std::map<std::size_t, Distribution> distributions;
   std::optional<Settings> settings;
   Audits audits;
-  std::vector<std::int64_t> trajectories;  ///< Ascending.
+  /// The runs that have a trajectory file, in increasing order.
+  std::vector<std::int64_t> trajectories;
 
  private:
   void find_columns(const CsvReader& reader);
@@ -129,11 +135,11 @@ class Results {
   CsvSplitter splitter_;
   std::size_t run_column_ = 0;
   std::size_t status_column_ = 0;
-  /// Of steps, exact_steps and audit_error. A folder from before fast loops lacks the last two.
+  /// The columns of steps, exact_steps and audit_error. An older folder may lack the last two.
   std::array<std::size_t, 3> audit_columns_{};
   std::size_t analysis_column_ = 0;
   std::vector<std::size_t> read_columns_;
-  std::vector<std::size_t> ranked_columns_;  ///< Those of the ranking's metrics.
+  std::vector<std::size_t> ranked_columns_;  ///< The columns of the ranking's metrics.
 };
 
 std::string short_label(const Axis& axis, std::size_t index);
@@ -144,7 +150,8 @@ struct NamedRun {
 };
 
 std::string trajectory_section(const Results& results);
-/// Bands of a verification's sample, which reach out to the `extremes`, under its `worst` loops.
+/// Draws the percentile bands of a verification's sample, widened to cover the `extremes`, with the
+/// `worst` loops on top.
 std::string verified_trajectories(const Results& results, const std::vector<std::int64_t>& extremes,
                                   const std::vector<NamedRun>& worst);
 std::string distributions_section(const Results& results);
@@ -155,21 +162,21 @@ std::string best_settings_section(const Results& results);
 std::string axes_section(const Results& results);
 std::string pareto_section(const Results& results);
 
-/// The grid's axes with their effects, from the greatest.
+/// Returns the grid's axes with their effects, the greatest effect first.
 std::vector<std::pair<std::size_t, double>> ranked_axes(const Settings& settings);
 void write_settings_tables(const Results& results);
 
 /// The command that computes one run again, from the result folder.
 std::string replay_command(const Results& results, std::int64_t run, bool exactly);
 
-/// Writes report.html with that body, and the study after it.
+/// Writes report.html, with the body followed by the text of the study.
 std::filesystem::path write_page(const Results& results, const std::string& body);
 
 /// Writes report.html and the tables of settings, once the results have all their rows. The caller
 /// holds the folder's lock.
 std::filesystem::path write_report_file(Results& results);
 
-/// write_report(), for a folder of runs.
+/// Implements write_report() for the result folder of an ordinary study.
 std::filesystem::path rewrite_study_report(const std::filesystem::path& folder);
 
 }  // namespace deepcgs::detail

@@ -102,7 +102,7 @@ Mean Settings::mean_of(const std::vector<double>& values) const {
 }
 
 // Runs that share a seed are not independent. So where two kinds of seed are crossed, each kind
-// gives an interval over the means of its own values, and the wider one counts.
+// gives an interval over the means of its own values, and the wider interval is used.
 std::optional<Mean> Settings::over_seeds(const std::vector<double>& values) const {
   std::vector<double> known;
   std::ranges::remove_copy_if(values, std::back_inserter(known),
@@ -147,7 +147,8 @@ Mean Settings::mean(std::int64_t setting, std::size_t metric) const {
   if (ranking_.signs[metric] < 0)
     found = {0 - found.value, {0 - found.interval[1], 0 - found.interval[0]}};
   if (ranking_.metrics[metric] != "passed" || std::isnan(found.interval[0])) return found;
-  // Student's interval of a share leaves [0, 1], and has no width if all the runs agree.
+  // Student's interval for a proportion can leave [0, 1], and has no width if all the runs agree,
+  // so Wilson's interval is used too.
   const auto trials = static_cast<double>(std::max(draws_, seeds()));
   const Interval wilson = wilson_interval(std::clamp(found.value, 0.0, 1.0) * trials, trials);
   if (seeds() == 1) return {found.value, wilson};
@@ -203,7 +204,8 @@ void Settings::finish() {
     scores_.push_back(sign * mean(setting, ranking_.by).value);
     if (runs(setting) > 0) order_.push_back(setting);
   }
-  // Among settings with failures, the fewer the better, and then the other runs decide.
+  // Settings with failures are ordered by their fraction of failed runs, and then by the mean of
+  // their other runs.
   std::ranges::stable_sort(order_, {}, [&](std::int64_t setting) {
     if (std::isfinite(scores_[setting])) return std::pair(0.0, scores_[setting]);
     const auto sound = static_cast<double>(total(sound_runs_, setting));
@@ -215,8 +217,8 @@ void Settings::finish() {
   find_front();
 }
 
-// In the order of the first metric, a setting is on the front if it is better in the second than
-// all before it, or equal in both to the last that was.
+// The settings are sorted by the first metric. A setting is on the front if it beats all earlier
+// ones in the second metric, or equals the previous setting of the front in both.
 void Settings::find_front() {
   using Pair = std::array<double, 2>;
   std::vector<std::pair<Pair, std::int64_t>> sorted;
@@ -239,9 +241,9 @@ void Settings::find_front() {
   }
 }
 
-// On a full grid, an axis's total Sobol index is the mean variance along it over the whole
-// variance. Positive scores count by their logarithms, so that a few very bad settings do not
-// decide it, and a setting with failures counts as the worst of the others.
+// On a full grid, an axis's total Sobol index is the mean variance along the axis divided by the
+// whole variance. Positive scores enter as logarithms, so that a few very bad settings do not
+// dominate. A setting with failures counts as the worst of the others.
 std::vector<double> Settings::effects() const {
   Eigen::ArrayXd values = Eigen::ArrayXd::Map(scores_.data(), count_);
   const double highest = values.isFinite().select(values, -HUGE_VAL).maxCoeff();

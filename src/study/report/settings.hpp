@@ -1,7 +1,7 @@
 #pragma once
 
-// A sweep's runs, by setting. A setting has a value of each axis but the seeds, which only repeat
-// it.
+// A sweep's runs, grouped by setting. A setting is a value for each axis that is not a seed. The
+// seeds only repeat a setting.
 
 #include <optional>
 #include <span>
@@ -12,7 +12,7 @@
 
 namespace deepcgs::detail {
 
-/// A mean with Student's interval, which is NaN if there is only one replicate.
+/// A mean with its Student's t interval. The interval is NaN if there is only one replicate.
 struct Mean {
   double value = NAN;
   Interval interval{NAN, NAN};
@@ -20,21 +20,21 @@ struct Mean {
 
 class Settings {
  public:
-  /// The grid must outlive it.
+  /// The grid must outlive this object.
   Settings(const Grid& grid, std::int64_t draws, Ranking ranking);
 
-  /// Takes the value of each of the ranking's metrics.
+  /// Adds a run, with its value of each of the ranking's metrics.
   void add(std::int64_t run, bool ok, std::span<const double> values);
-  /// Ranks the settings, once all the runs are there. What follows needs that.
+  /// Ranks the settings once all the runs have been added. Call it before asking for results.
   void finish();
 
   const Ranking& ranking() const { return ranking_; }
   /// The indices of the grid's axes that are not seeds.
   const std::vector<std::size_t>& axes() const { return axes_; }
   std::int64_t count() const { return count_; }
-  /// The combinations of the swept seeds, or 1.
+  /// The number of combinations of the swept seeds, which is 1 if no seed is swept.
   std::int64_t seeds() const { return std::ssize(seed_offsets_); }
-  /// Whether both kinds of seed have several values.
+  /// Whether both data.seed and monte_carlo.seed have several values.
   bool are_seeds_crossed() const { return last_seeds_ > 1 && last_seeds_ < seed_offsets_.size(); }
   std::int64_t replicates() const { return seeds() > 1 ? seeds() : draws_; }
   std::int64_t first_point(std::int64_t setting) const;
@@ -42,22 +42,24 @@ class Settings {
 
   std::int64_t runs(std::int64_t setting) const { return total(runs_, setting); }
   std::int64_t failed(std::int64_t setting) const { return total(failed_, setting); }
-  /// It is infinitely bad if a run ended early, or gave the metric no finite value.
+  /// The mean is infinitely bad if a run ended early, or gave the metric no finite value.
   Mean mean(std::int64_t setting, std::size_t metric) const;
   double worst(std::int64_t setting, std::size_t metric) const;
-  /// Of the ranking's own metric, over the other runs.
+  /// The mean of the ranking metric over the runs that finished with a finite value.
   double mean_of_sound_runs(std::int64_t setting) const;
-  /// How much worse than the best setting it is, replicate by replicate.
+  /// How much worse the setting is than the best one, from differences that are paired by
+  /// replicate.
   Mean behind(std::int64_t setting) const;
-  /// The mean of the ranking's metric, with the sign for which less is better.
+  /// The mean of the ranking metric, with its sign chosen so that less is better.
   double score(std::int64_t setting) const { return scores_[setting]; }
-  /// The settings that have runs, from the best. Those with failures come last.
+  /// The settings that have runs, best first. Settings with failures come last.
   const std::vector<std::int64_t>& order() const { return order_; }
-  /// From 1, or 0 for a setting without runs.
+  /// Ranks count from 1. A setting without runs has rank 0.
   std::int64_t rank(std::int64_t setting) const { return ranks_[setting]; }
   bool is_on_front(std::int64_t setting) const { return on_front_[setting]; }
 
-  /// For each of axes(), the share of the scores' variance that it has a part in.
+  /// For each of axes(), the fraction of the scores' variance that involves the axis, which is its
+  /// total Sobol index.
   std::vector<double> effects() const;
   /// The indices of the grid's axes along which no metric changes, seeds included.
   std::vector<std::size_t> idle_axes() const;
@@ -69,8 +71,9 @@ class Settings {
   }
   Mean with_interval(double mean, double squares, std::int64_t count) const;
   Mean mean_of(const std::vector<double>& values) const;
-  /// Takes a value for each of seed_offsets_, which is NaN without runs. There is no answer if the
-  /// seeds change nothing, since only the draws then repeat the experiment.
+  /// Returns the mean over the seeds. `values` has an entry for each of seed_offsets_, which is NaN
+  /// if that seed has no runs. Returns nothing if the seeds make no difference, since only the
+  /// draws are then replicates.
   std::optional<Mean> over_seeds(const std::vector<double>& values) const;
   Mean signed_mean(std::int64_t setting, std::size_t metric) const;
   void find_front();
@@ -80,10 +83,12 @@ class Settings {
   Ranking ranking_;
   std::vector<std::size_t> axes_;
   std::int64_t count_ = 1;
-  std::vector<std::int64_t> seed_offsets_{0};  ///< From a setting's first point to each of them.
-  std::size_t last_seeds_ = 1;                 ///< The values of the last axis that is a seed.
+  /// The offset of each seed's point from a setting's first point.
+  std::vector<std::int64_t> seed_offsets_{0};
+  std::size_t last_seeds_ = 1;  ///< The number of values of the last axis that is a seed.
 
-  // By point, or by point and metric. All values have the sign for which less is better.
+  // These are indexed by point, or by point and metric. Means and worst values have their signs
+  // chosen so that less is better.
   std::vector<int> runs_;
   std::vector<int> failed_;
   std::vector<int> sound_runs_;
@@ -92,7 +97,7 @@ class Settings {
   /// Welford's sums of squares, and the worst values. A point with one draw needs neither.
   std::vector<double> squares_;
   std::vector<double> worst_;
-  /// The ranking's metric by setting and draw, at the first seed.
+  /// The ranking metric for each setting and draw, at the first seed.
   std::vector<double> by_run_;
 
   std::vector<double> scores_;

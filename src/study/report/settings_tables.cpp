@@ -1,4 +1,4 @@
-// settings.csv and effects.csv.
+// Writes settings.csv and effects.csv.
 
 #include <fmt/format.h>
 

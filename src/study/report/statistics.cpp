@@ -27,7 +27,7 @@ std::string histogram_chart(const std::string& name, const Distribution& metric,
   }
   outline.x.push_back(outline.x.back());
   outline.y.push_back(0);
-  // Ticks have four digits, so the axis must span a thousandth of its values.
+  // Tick labels have few digits, so the axis must span at least a thousandth of its values.
   double low = outline.x.front();
   double high = std::max(outline.x.back(), low + 1e-3 * std::abs(low) + 1e-12);
   Chart chart{"Runs by " + name, decades ? "logarithmic scale" : "", 470, 190, decades};
@@ -41,7 +41,7 @@ std::string histogram_chart(const std::string& name, const Distribution& metric,
   return chart.svg();
 }
 
-/// Those of the requirements that compare the column with numbers, or 0 for a margin.
+/// Returns the limits with which the requirements compare the column. The limit of a margin is 0.
 std::vector<double> limits_of(const Results& results, std::size_t column) {
   if (std::ranges::count(results.margin_columns, column) > 0) return {0};
   std::vector<double> limits;
@@ -60,7 +60,7 @@ std::string distributions_section(const Results& results) {
   if (ok < 9) return "";
   const bool verified = !results.population.empty();
   std::vector<Names> rows;
-  std::array<std::string, 2> charts;  // Those with a limit come first.
+  std::array<std::string, 2> charts;  // The charts that have a limit, and then the others.
   for (const auto& [column, metric] : results.distributions) {
     const std::string& name = results.header[column];
     if (verified && !results.is_judged(name)) continue;
@@ -74,10 +74,10 @@ std::string distributions_section(const Results& results) {
     if (known) charts.at(limits.empty() ? 1 : 0) += histogram_chart(name, metric, limits);
   }
   return "<h2>Histograms of the metrics</h2>\n" +
-         std::string(
-             results.population == "worst_case"
-                 ? "<p>These are the loops of the search, which do not follow the laws.</p>\n"
-                 : "") +
+         std::string(results.population == "worst_case"
+                         ? "<p>These loops were chosen by the search, so they do not follow the "
+                           "distributions of the draws.</p>\n"
+                         : "") +
          html_table({fmt::format("over the {} runs that are ok", ok), "least", "mean", "most",
                      results.requirements.empty() ? "" : "limit", ""},
                     rows) +

@@ -13,13 +13,13 @@ namespace {
 constexpr std::size_t kMaxCells = 16;
 constexpr std::size_t kMostMappedAxes = 4;
 constexpr std::size_t kMostProfiles = 8;
-/// An axis with a smaller share of the variance is left out of the maps, unless it is the first.
+/// An axis with a smaller fraction of the variance is left out of the maps, unless it ranks first.
 constexpr double kLeastMappedEffect = 1e-3;
 
-/// An axis as one side of a map. A long one is pooled into groups of neighbours.
+/// An axis as one side of a heat map. A long axis is pooled into groups of neighbouring values.
 struct Side {
   const Grid* grid;
-  std::size_t axis;  ///< Past the last one for a side that has a single cell.
+  std::size_t axis;  ///< An index past the last axis gives a side with a single cell.
 
   std::size_t values() const {
     return axis < grid->axes().size() ? grid->axes()[axis].values.size() : 1;
@@ -36,7 +36,7 @@ struct Side {
   }
 };
 
-/// The best setting in each cell, row by row, or −1 where none has a run.
+/// Returns the best setting in each cell, row by row, or −1 for a cell without runs.
 std::vector<std::int64_t> best_in_cells(const Settings& settings, Side down, Side across) {
   std::vector<std::int64_t> cells(down.cells() * across.cells(), -1);
   for (const std::int64_t setting : settings.order()) {
@@ -83,7 +83,7 @@ std::string heat_map(const Results& results, Side down, Side across) {
   return html + "</tr></table></div>\n";
 }
 
-/// The best setting at each value of an axis, with its interval.
+/// Charts the best setting at each value of an axis, with its confidence interval.
 std::string profile(const Results& results, Side side) {
   const Settings& settings = *results.settings;
   const Ranking& ranking = settings.ranking();
@@ -124,15 +124,14 @@ std::string axes_section(const Results& results) {
   if (mapped.size() == 1) mapped.insert(mapped.begin(), {&results.grid, SIZE_MAX});
   std::string html = fmt::format(
       "<h2>The effect of each axis</h2>\n{}{}<h2>Heat maps of the mean {}</h2>\n<p>Each cell shows "
-      "the "
-      "best of the settings that fall in it. Lighter is better, and the best cell is "
+      "the best of the settings that fall in it. Lighter is better, and the best cell is "
       "outlined.</p>\n",
-      rows.size() == 1 ? ""
-                       : fmt::format("<p>An axis's effect is the share of the variance of {} among "
-                                     "the settings that it has a part in, "
-                                     "alone or with others.</p>\n",
-                                     metric) +
-                             bar_table({"Axis", "Effect"}, rows),
+      rows.size() == 1
+          ? ""
+          : fmt::format("<p>An axis's effect is the fraction of the variance of {} among the "
+                        "settings that the axis causes, alone or together with other axes.</p>\n",
+                        metric) +
+                bar_table({"Axis", "Effect"}, rows),
       captioned(profiles,
                 "Each dot is the best setting that has that value, with its interval. A cross "
                 "marks a value at which every setting has failures."),

@@ -19,7 +19,7 @@ constexpr std::size_t kMaxBanded = 512;
 constexpr int kBandPoints = 300;
 constexpr const char* kHowToZoom = "Drag across a chart to zoom, and double-click to go back.";
 
-/// Empty if the folder has no trajectory of that run.
+/// Returns the run's trajectory file, or an empty path if the folder has none.
 std::filesystem::path file_of(const Results& results, std::int64_t run) {
   for (const char* folder : {"trajectories", kWorstFolder}) {
     std::filesystem::path file = results.folder / folder / fmt::format("{}.csv", run);
@@ -44,11 +44,12 @@ class Trace {
   bool has(const std::string& name) const { return std::ranges::count(names_, name) > 0; }
   const std::vector<double>& times() const { return columns_.front(); }
   double duration() const { return times().empty() ? 0 : times().back(); }
-  /// A column that the simulator adds, which has a prefix if a channel has its name.
+  /// Returns a column that the simulator adds. Its name has a prefix if a channel has the same
+  /// name.
   Series built_in(const std::string& name) const {
     return series(has("loop." + name) ? "loop." + name : name);
   }
-  /// An output less its reference.
+  /// Returns an output minus its reference.
   Series error_of(const std::string& name) const {
     Series error = series(name);
     const Series reference = built_in("ref_" + name);
@@ -56,7 +57,7 @@ class Trace {
     for (std::size_t k = 0; k < error.y.size(); ++k) error.y[k] -= reference.y[k];
     return error;
   }
-  /// Empty if there is no such column.
+  /// The series is empty if there is no such column.
   Series series(const std::string& name) const {
     if (!has(name)) return {};
     return {times(), columns_[std::ranges::find(names_, name) - names_.begin()]};
@@ -67,7 +68,8 @@ class Trace {
   std::vector<std::vector<double>> columns_;
 };
 
-/// The tracked outputs, the scheduling signals, any others that a metric names, and the inputs.
+/// Returns the channels to plot: the tracked outputs, the scheduling signals, any others that a
+/// metric names, and the inputs.
 Names panels_of(const Results& results, const Trace& trace) {
   Names panels;
   const auto add = [&](const std::string& name) {
@@ -176,7 +178,7 @@ std::string overlay(const Results& results, const std::vector<std::int64_t>& run
 struct Ensemble {
   std::vector<double> times;
   std::vector<std::vector<double>> values = std::vector<std::vector<double>>(times.size());
-  /// The least and the greatest value at any step since the time before.
+  /// The least and the greatest value at any step since the previous entry of `times`.
   Series lowest{times, std::vector<double>(times.size(), HUGE_VAL)};
   Series highest{times, std::vector<double>(times.size(), -HUGE_VAL)};
 
@@ -199,7 +201,7 @@ struct Ensemble {
     }
   }
 
-  /// Needs the values sorted.
+  /// The values must be sorted.
   Series percentile(double fraction) const {
     Series series;
     for (std::size_t k = 0; k < times.size() && !values[k].empty(); ++k) {
@@ -223,7 +225,8 @@ struct Ensemble {
   }
 };
 
-/// A short run's own steps, since more times than that would draw a staircase.
+/// Returns the times at which the bands are computed. A short run uses its own steps, since more
+/// times than steps would draw a staircase.
 std::vector<double> band_times(const Results& results, const Trace& first) {
   const std::vector<double>& steps = first.times();
   const Value* planned = results.setting("scenario", "duration");
@@ -236,7 +239,8 @@ std::vector<double> band_times(const Results& results, const Trace& first) {
   return times;
 }
 
-/// Over the draws of one point, since a spread over settings would be no distribution.
+/// Draws bands over the draws of one point. The spread over different settings would not be a
+/// probability distribution.
 std::string bands(const Results& results, const std::vector<std::int64_t>& runs,
                   const std::vector<std::int64_t>& extremes, const std::vector<NamedRun>& over) {
   const Trace first(results, runs.front());

@@ -10,7 +10,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A sweep seldom changes the features that it uses, and reading its logs takes time.
+/// Only this many points are inspected, since the features seldom change within a sweep, and
+/// reading a point takes time.
 constexpr std::size_t kInspectedPoints = 64;
 constexpr const char* kReversedLog = "a log whose newest row is first";
 
@@ -82,10 +83,8 @@ Names doubts_of_stored_runs(const StudyFile& study, const std::optional<Provenan
   if (features.empty()) return {};
   return {fmt::format(
       "an earlier release seems to have computed runs in this folder, and results have since been "
-      "corrected for "
-      "what the study uses: {}. Those runs may be wrong, and unlike any that are added now; see "
-      "the "
-      "changelog, and run the study into a new folder",
+      "corrected for what the study uses: {}. Those runs may be wrong, and unlike any that are "
+      "added now; see the changelog, and run the study into a new folder",
       fmt::join(features, "; "))};
 }
 

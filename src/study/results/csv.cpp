@@ -52,7 +52,7 @@ double csv_number(std::string_view cell) {
 void CsvSplitter::split(std::string_view line) {
   split_line(line, ',', "\"", cells_);
   unquoted_.clear();
-  unquoted_.reserve(line.size());  // So that the cells that point into it stay good.
+  unquoted_.reserve(line.size());  // Cells point into this string, so it must not reallocate.
   for (std::string_view& cell : cells_) {
     if (cell.size() > 1 && cell.starts_with('"') && cell.ends_with('"')) {
       const std::size_t start = unquoted_.size();
@@ -75,9 +75,10 @@ CsvReader::CsvReader(const std::filesystem::path& path)
   row_.split(line_);
   header_ = copied_cells();
   if (header_.size() == 1 && line_.find_first_of(";\t") != std::string_view::npos) {
-    throw InputError(fmt::format(
-        "{} is parted by {}, as a spreadsheet may save it; save it with commas and decimal points",
-        name_, line_.find(';') != std::string_view::npos ? "semicolons" : "tabs"));
+    throw InputError(
+        fmt::format("{} is separated by {}, as a spreadsheet may save it; save it with commas and "
+                    "decimal points",
+                    name_, line_.find(';') != std::string_view::npos ? "semicolons" : "tabs"));
   }
 }
 
@@ -98,7 +99,7 @@ bool CsvReader::next_line() {
     if (kept > 0) std::memmove(buffer_.data(), unread_.data(), kept);
     buffer_.resize(std::max(buffer_.size(), 2 * kept + kLeastRead));
     file_.read(buffer_.data() + kept, static_cast<std::streamsize>(buffer_.size() - kept));
-    // To take a failure for the end would drop the later rows from the summary.
+    // If a read error were taken for the end of the file, the summary would lose its later rows.
     if (file_.bad()) throw std::system_error(EIO, std::generic_category(), "cannot read " + name_);
     unread_ = std::string_view(buffer_).substr(0, kept + file_.gcount());
     if (file_.gcount() == 0) return false;

@@ -12,20 +12,21 @@
 
 namespace deepcgs::detail {
 
-/// Quoted where needed, and with an apostrophe before anything a spreadsheet would run as a
-/// formula.
+/// Returns a text as a cell. It is quoted where needed, and gets a leading apostrophe if a
+/// spreadsheet would run it as a formula.
 std::string csv_text(std::string_view text);
 
 /// A swept value as a cell.
 std::string csv_label(const Value& value);
 
-/// NaN for anything else.
+/// Returns NaN if the cell is not a number.
 double csv_number(std::string_view cell);
 
 class CsvSplitter {
  public:
   void split(std::string_view line);
-  /// With csv_text() undone. They last as long as the line, and until the next split.
+  /// The cells, with the effects of csv_text() undone. They point into the line, and stay valid
+  /// until the next split.
   const std::vector<std::string_view>& cells() const { return cells_; }
   std::vector<std::string> copied_cells() const { return {cells_.begin(), cells_.end()}; }
 
@@ -34,7 +35,7 @@ class CsvSplitter {
   std::string unquoted_;
 };
 
-/// Yields whole rows, and passes over any that a crash cut short.
+/// Reads complete rows, and skips any that a crash cut short.
 class CsvReader {
  public:
   /// Throws InputError if the file cannot be read.
@@ -45,15 +46,15 @@ class CsvReader {
   const std::vector<std::string>& header() const { return header_; }
   /// Throws InputError if there is no such column.
   std::size_t column(const std::string& name) const;
-  /// False at the end, until the file grows. Throws std::system_error if it cannot be read that
-  /// far.
+  /// Reads the next row. Returns false at the end of the file, and may be called again once the
+  /// file has grown. Throws std::system_error if reading fails.
   bool next();
-  /// For a file that may have been edited. The last row need not end its line, and is passed over
-  /// only if it lacks cells. Any other such row throws InputError.
+  /// Like next(), but for a finished file that may have been edited. The last row needs no line
+  /// feed, and is skipped only if it is incomplete. Any other malformed row throws InputError.
   bool next_of_finished_file();
   /// The file and the line, for a message.
   std::string place() const;
-  /// They last until the next row is read.
+  /// The cells stay valid until the next row is read.
   const std::vector<std::string_view>& cells() const { return row_.cells(); }
   std::vector<std::string> copied_cells() const { return row_.copied_cells(); }
   std::string_view line() const { return line_; }

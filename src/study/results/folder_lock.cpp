@@ -16,7 +16,8 @@ namespace {
 using FileClock = std::filesystem::file_time_type::clock;
 
 constexpr std::chrono::seconds kHeartbeat{5};
-/// Several missed beats, and room for the clocks of two nodes to differ.
+/// A signature expires after this time, which allows for several missed heartbeats and for the
+/// clocks of two nodes to differ.
 constexpr std::chrono::seconds kStaleSignature{30};
 
 /// Names the process that has signed the file, if it may still be running.
@@ -79,7 +80,7 @@ FolderLock::FolderLock(const std::filesystem::path& folder) {
 FolderLock::~FolderLock() {
   try {
     file_->clear();
-  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): it then goes stale
+  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): the signature expires
   }
 }
 

@@ -12,9 +12,9 @@ inline constexpr const char* kLockName = ".lock";
 
 std::string host_name();
 
-/// Keeps other processes out of a result folder, which it creates if need be. Some cluster file
-/// systems lock within one node or not at all, so the holder also signs the lock's file, and keeps
-/// its time fresh.
+/// Keeps other processes out of a result folder, and creates the folder if needed. Some cluster
+/// file systems lock only within one node, or not at all. The holder therefore also signs the lock
+/// file with its host and process, and regularly updates the file's modification time.
 class FolderLock {
  public:
   /// Throws InputError if another process is writing the folder.

@@ -16,26 +16,27 @@ struct OrderedRow {
 };
 using RowWatcher = std::function<void(const OrderedRow&)>;
 
-/// A copy of a summary, or of its costs, with its whole rows in run order, each run once, and none
-/// outside 0 to `runs` − 1. It can be made while the summary grows, and one pass serves if that is
-/// nearly in order. Early rows wait in about `memory` bytes, and those that do not fit need further
-/// passes.
+/// A sorted copy of summary.csv or costs.csv. The copy has only complete rows, in run order, with
+/// each run once and none outside 0 to `runs` − 1. It can be made while the file grows, and takes
+/// one pass if the file is nearly in order. Rows that arrive before their turn wait in about
+/// `memory` bytes, and those that do not fit need further passes.
 class OrderedSummary {
  public:
   /// The watcher sees each row as it joins the copy.
   OrderedSummary(const std::filesystem::path& summary, std::int64_t runs, RowWatcher watcher,
                  std::size_t memory = 32 << 20);
 
-  /// Reads up to that many more rows.
+  /// Reads up to `most` further rows.
   void catch_up(std::int64_t most);
   void flush() const { copy_.flush(); }
-  /// Completes the copy, which replaces the summary. Throws std::system_error instead, and leaves
-  /// the summary as it is, if it finds fewer rows than expected.
+  /// Completes the copy, and replaces the summary with it. If there are fewer rows than `expected`,
+  /// it throws std::system_error and leaves the summary unchanged.
   void commit(std::int64_t expected);
 
  private:
   void write(const OrderedRow& row);
-  /// Forgets the first early row, which it writes, or else the last. Returns its run.
+  /// Removes a waiting row and returns its run. With `first`, the lowest row is written to the
+  /// copy. Otherwise the highest is discarded.
   std::int64_t take_early(bool first);
 
   std::filesystem::path summary_;
@@ -51,7 +52,7 @@ class OrderedSummary {
   std::size_t early_bytes_ = 0;
   std::int64_t written_ = 0;
   std::int64_t next_ = 0;
-  std::int64_t end_;  ///< Runs from here on are left to a later pass.
+  std::int64_t end_;  ///< Runs from this number on are left to a later pass.
 };
 
 }  // namespace deepcgs::detail

@@ -14,7 +14,8 @@ namespace deepcgs::detail {
 
 inline constexpr const char* kProvenanceName = "provenance.toml";
 inline constexpr int kProvenanceVersion = 1;
-/// Rises with each release that corrects the results of studies; corrections.cpp lists them.
+/// This number rises with each release that corrects the results of studies. corrections.cpp lists
+/// the corrections.
 inline constexpr int kCorrections = 1;
 
 struct Provenance {
@@ -23,13 +24,13 @@ struct Provenance {
   std::string reason{};
   /// Each processor on which rank 0 has worked on the study.
   std::vector<std::string> hardware{};
-  /// kCorrections of the oldest release that computed a run here.
+  /// The kCorrections of the oldest release that computed a run in this folder.
   int corrections = kCorrections;
-  /// Of study.toml as it was at the first run. Earlier releases wrote none.
+  /// The checksum of study.toml at the first run. It is empty in folders of older releases.
   std::string study_checksum{};
 };
 
-/// Empty for a folder from a release that wrote none. Throws InputError if it cannot be read.
+/// Returns nothing if the folder has no such file. Throws InputError if the file cannot be read.
 std::optional<Provenance> read_provenance(const std::filesystem::path& folder);
 void write_provenance(const std::filesystem::path& folder, const Provenance& provenance);
 

@@ -16,7 +16,7 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::int64_t kLongJournal = 4096;
-/// Few enough that Ctrl-C is soon noticed.
+/// Rows are sorted in portions that are small enough for Ctrl-C to be noticed soon.
 constexpr std::int64_t kRowsAtATime = 1 << 16;
 constexpr std::size_t kBytesAtATime = 1 << 18;
 
@@ -130,7 +130,8 @@ void ResultFolder::add_costs(std::string_view rows) {
   costs_->append(rows);
 }
 
-// The first row of a run counts, so an empty one stays only where an earlier release wrote none.
+// Appends a blank row for each resumed run, and then sorts the file. Only the first row of a run is
+// kept, so a blank one remains only where an older release wrote no costs.
 void ResultFolder::tidy_costs() const {
   const std::string blank = std::string(std::ranges::count(costs_header(), ','), ',') + "\n";
   std::string text;
@@ -142,7 +143,8 @@ void ResultFolder::tidy_costs() const {
   OrderedSummary(folder_ / kCostsName, runs_, {}).commit(0);
 }
 
-// Releases only add columns, so the stored ones are among today's, in order.
+// Adds the columns that a stored summary lacks. Releases only add columns, so the stored ones are
+// among the current ones, in the same order.
 void ResultFolder::widen(const std::string& header) const {
   CsvReader reader(summary());
   if (std::string(reader.line()) + "\n" == header) return;
@@ -172,7 +174,8 @@ void ResultFolder::widen(const std::string& header) const {
   wider.commit();
 }
 
-// The rewrite also drops a last row that a crash cut short, to which the next would be joined.
+// Finds the finished runs. Rewriting the summary also drops a last row that a crash cut short, to
+// which the next row would otherwise be joined.
 void ResultFolder::take_stock() {
   OrderedSummary(summary(), runs_, [&](const OrderedRow& row) {
     resumed_[row.run] = true;

@@ -19,13 +19,13 @@ namespace deepcgs::detail {
 /// The journal of a search, which has no summary.csv of its own.
 inline constexpr const char* kTriesName = "tries.csv";
 
-/// It has a row for each run, as the summary has, and is a journal in the same way.
+/// This file has a row for each run, and is a journal in the same way as the summary.
 inline constexpr const char* kCostsName = "costs.csv";
-/// Its first line, with the line feed.
+/// Returns the first line of costs.csv, with its line feed.
 std::string costs_header();
-/// It holds the trajectory of the worst run, if that is not among the kept ones.
+/// The subfolder for the trajectory of the worst run, if that is not among the kept ones.
 inline constexpr const char* kWorstFolder = "worst";
-/// It is written when a verification ends.
+/// The file that a verification writes when it ends.
 inline constexpr const char* kVerdictName = "verdict.json";
 
 /// Whether the folder's summary holds the loops of a verification, and not a study's own runs.
@@ -34,33 +34,36 @@ bool holds_given_runs(const std::filesystem::path& folder);
 struct RunResult {
   std::int64_t run = 0;
   bool failed = false;
-  std::string row{};              ///< Its line of the summary, with the line feed.
-  std::string trajectory{};       ///< Its trajectory file, or nothing if that is not kept.
-  std::vector<double> numbers{};  ///< The value of each cell of the row, or NaN where that is text.
-  std::string costs{};            ///< Its line of costs.csv, or nothing.
+  std::string row{};         ///< The run's line of the summary, with its line feed.
+  std::string trajectory{};  ///< The text of its trajectory file, or empty if none is kept.
+  /// The value of each cell of the row, or NaN for a cell that is text.
+  std::vector<double> numbers{};
+  std::string costs{};  ///< The run's line of costs.csv, or empty.
 };
 
-/// Takes finished runs in any order, but one at a time. It may be given only their numbers.
+/// Receives finished runs in any order, one at a time. A result may lack its texts, and have only
+/// `run`, `failed` and `numbers`.
 using ResultObserver = std::function<void(const RunResult&)>;
 
-/// Gives the observer the runs that a summary holds.
+/// Passes each run of a summary to the observer.
 void read_results(const std::filesystem::path& summary, const ResultObserver& observer);
 
 class ResultFolder {
  public:
-  /// Says how a stored study differs from the one to be run; empty if they mean the same.
+  /// Returns how a stored study differs from the one to be run, or an empty string if they mean the
+  /// same.
   using Difference = std::function<std::string(const Value&)>;
 
   enum Kind { kOfRuns, kOfTries, kOfGivenRuns };
-  /// Throws InputError unless the folder can take this study, and then changes nothing.
+  /// Throws InputError unless the folder can take this study. The check changes nothing on disk.
   static void check(const std::filesystem::path& folder, const Difference& differs, bool resume,
                     Kind kind = kOfRuns);
 
-  /// `study` is the text of study.toml. A stored summary gains the columns that it lacks.
+  /// `study` is the text of study.toml. Any columns that a stored summary lacks are added to it.
   ResultFolder(std::filesystem::path folder, const std::string& study, const Difference& differs,
                const std::string& header, std::int64_t runs, bool resume, Kind kind = kOfRuns);
 
-  /// As the folder was found.
+  /// Whether each run was already finished when the folder was opened.
   const std::vector<bool>& resumed() const { return resumed_; }
   std::int64_t lacking(std::int64_t first, std::int64_t last) const {
     return std::count(resumed_.begin() + first, resumed_.begin() + last, false);
@@ -68,24 +71,26 @@ class ResultFolder {
   std::int64_t finished() const;
   std::int64_t failed() const;
 
-  /// For any thread.
+  /// Any thread may call these two.
   void add(std::span<const RunResult> results);
   void add_costs(std::string_view rows);
 
-  // The rest is for the owner's thread, so that no worker waits for the disk.
+  // Only the owner's thread may call the remaining functions, so that no worker waits for the disk.
 
-  /// For a run that is added before any is handed out.
+  /// Marks a run that is added before any runs are handed out to workers.
   void count_as_resumed(std::int64_t run) { resumed_[run] = true; }
-  /// The watcher sees every row in run order, the last of them during tidy(). Set it first.
+  /// The watcher sees every row in run order, and the last rows during tidy(). Set it before any
+  /// run is added.
   void watch(RowWatcher watcher) { watcher_ = std::move(watcher); }
-  /// Gives the observer the runs that are resumed, and then each one that is added. Set it first.
+  /// Passes the resumed runs to the observer, and later each run that is added. Call this before
+  /// any run is added.
   void observe(ResultObserver observer);
-  /// Call it often. It flushes the journal, which bounds what a power cut can take (a killed
-  /// process loses nothing), and orders a long one as it grows, so that little is left to do at the
-  /// end.
+  /// Call this often. It flushes the journal, which limits what a power cut can lose (a killed
+  /// process loses nothing). It also sorts a long journal as it grows, so that little is left to do
+  /// at the end.
   void keep_up();
-  /// Leaves summary.csv and costs.csv in run order, with each run once and nothing else. Nothing
-  /// may follow it.
+  /// Leaves summary.csv and costs.csv in run order, with exactly one row for each finished run. No
+  /// run may be added afterwards.
   void tidy();
 
  private:

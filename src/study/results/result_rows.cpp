@@ -29,8 +29,8 @@ void add_cell(RunResult& result, double number, const std::optional<std::string>
     add_numbers(result.row, {&number, 1});
 }
 
-/// A channel keeps its own name. Any later column that would share it has its role put before it,
-/// as in "loop.t".
+/// A channel keeps its own name. Any later column with the same name gets its role as a prefix, as
+/// in "loop.t".
 std::string trajectory_header(const Setup& setup, const ScenarioTables& tables, bool fast) {
   std::set<std::string> taken;
   const auto cells = [&](const Names& names, const std::string& role) {
@@ -56,7 +56,7 @@ std::string trajectory_header(const Setup& setup, const ScenarioTables& tables, 
 }
 
 /// Calls use(prefix, name, number, text) for each column of a run's row before the margins. The
-/// text is given only where the cell is not the number as it prints.
+/// text is given only if the cell is not simply the printed number.
 template <class Use>
 void for_each_cell(const StudyFile& study, std::int64_t run, const std::string& method,
                    const Eigen::RowVectorXd& drawn, const LoopOutcome& outcome,
@@ -125,11 +125,12 @@ SummaryRows::SummaryRows(const StudyFile& study, bool of_given_runs) : study_(&s
     if (std::ranges::count(columns_, name) > 1 || std::ranges::count(kGivenColumns, name) > 0 ||
         name == "passed" || name.empty() || name.find('.') != std::string::npos) {
       throw InputError(fmt::format(
-          "{}: metrics.{} must have a name without a dot, that is no other column's; rename it",
+          "{}: metrics.{} must have a name that has no dot and is no other column's; rename it",
           study.document().find("metrics")->find(name)->where, name));
     }
   }
-  // A requirement means the same in every command, and cannot read text.
+  // Requirements cannot read the text columns, nor the columns that only a verification has, so
+  // that they mean the same in every command.
   Names readable = columns_;
   for (std::string& name : readable) {
     if (name == "method" || name == "status" || std::ranges::count(kGivenColumns, name) > 0)
@@ -179,7 +180,7 @@ RunResult SummaryRows::result_of(std::int64_t run, const std::string& method,
 std::optional<RunResult> SummaryRows::result_from(std::int64_t run,
                                                   const CsvReader& earlier) const {
   RunResult result{run, earlier.cells()[earlier.column("status")] != "ok"};
-  // These say where the run stands in this study: run, method, the axes and draw.
+  // The first columns place the run in this study. They are run, method, the axes and draw.
   const std::size_t placing = 3 + study_->grid().axes().size();
   bool whole = true;
   for_each_cell(
@@ -192,7 +193,8 @@ std::optional<RunResult> SummaryRows::result_from(std::int64_t run,
         const std::string_view cell = found != earlier.header().end()
                                           ? earlier.cells()[found - earlier.header().begin()]
                                           : "";
-        // An earlier release lacked some columns. They stay empty, unless a verdict rests on them.
+        // A summary from an older release lacks some columns. They stay empty, and the run is not
+        // reused if a requirement reads one.
         const auto reads_it = [&](const Requirement& requirement) {
           return std::ranges::count(requirement.columns(), static_cast<int>(own)) > 0;
         };

@@ -12,22 +12,23 @@ namespace deepcgs::detail {
 
 class SummaryRows {
  public:
-  /// For the study's own runs, or for given ones. Throws InputError for a requirement that its
-  /// columns do not serve, and for a metric that has a column's name.
+  /// Describes the study's own runs, or given runs. Throws InputError if a requirement cannot be
+  /// computed from the columns, or if a metric has the name of another column.
   explicit SummaryRows(const StudyFile& study, bool of_given_runs = false);
 
   const Names& columns() const { return columns_; }
   const std::vector<Requirement>& requirements() const { return requirements_; }
   /// The first line of summary.csv, with its line feed.
   std::string header() const;
-  /// For each requirement, the margins of its parts. The result needs only the columns before them.
+  /// Returns the margins of the parts of each requirement. `result` needs only the columns that
+  /// precede the margins.
   std::vector<std::vector<double>> margins_of(const RunResult& result) const;
-  /// A run's row, with no trajectory. What is missing of the outcome counts as NaN.
+  /// Returns a run's result, without a trajectory. Values that the outcome lacks are NaN.
   RunResult result_of(std::int64_t run, const std::string& method, const Eigen::RowVectorXd& drawn,
                       const LoopOutcome& outcome, const GivenRun* given = nullptr) const;
 
-  /// The same from the present row of another study's summary, without costs. It is empty if that
-  /// lacks a value that is needed.
+  /// Builds a result, without costs, from the current row of another study's summary. Returns
+  /// nothing if that row lacks a value that a requirement reads.
   std::optional<RunResult> result_from(std::int64_t run, const CsvReader& earlier) const;
 
  private:

@@ -39,7 +39,7 @@ EarlierRuns::EarlierRuns(std::filesystem::path folder, const StudyFile& study,
   if (Value* table = earlier.find("monte_carlo"))
     draws_ = Section({table, "monte_carlo"}, table->keys).get("runs", 1).count(1);
 
-  // A point that cannot be read has no runs to give or to take.
+  // A point that cannot be read is skipped, since it has no valid runs.
   const auto for_each_meaning = [&](const Value& document, const Grid& own, const auto& use) {
     for (std::int64_t point = 0; point < own.points(); ++point) {
       poll_interrupt();
@@ -132,8 +132,9 @@ void EarlierRuns::copy_costs(ResultFolder& folder) const {
   folder.add_costs(rows);
 }
 
-// The kept trajectories are spread over the runs, so a larger study would keep others. To cost only
-// its new runs it keeps those that are there, unless it is to keep them all.
+// The kept trajectories are spread evenly over the runs, so a larger study would keep those of
+// other runs. To avoid computing old runs again, the study takes the trajectories that exist. Only
+// a study that keeps every trajectory computes a run again for lack of one.
 std::int64_t EarlierRuns::copy_into(ResultFolder& folder) const {
   copy_costs(folder);
   const std::int64_t kept = study_->first().scenario.kept_trajectories;

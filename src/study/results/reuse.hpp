@@ -1,6 +1,6 @@
 #pragma once
 
-// Takes over the runs of an earlier result folder that mean the same as runs of a study.
+// Reuses the runs of an earlier result folder that are equivalent to runs of a study.
 
 #include <unordered_map>
 
@@ -9,7 +9,7 @@
 
 namespace deepcgs::detail {
 
-/// Of a result folder's study.toml, whatever its comments and line ends.
+/// Returns the checksum of a result folder's study.toml, ignoring comments and line endings.
 std::string study_checksum(const std::filesystem::path& folder);
 
 class EarlierRuns {
@@ -17,16 +17,17 @@ class EarlierRuns {
   /// Throws InputError unless the folder holds the results of `deepcgs run`.
   EarlierRuns(std::filesystem::path folder, const StudyFile& study, const SummaryRows& rows);
 
-  /// Adds those that the folder lacks, and returns their number.
+  /// Copies the reusable runs that the folder lacks, and returns their number.
   std::int64_t copy_into(ResultFolder& folder) const;
-  /// Says why no run could be taken, or why some were not. It is empty if nothing is amiss.
+  /// Returns a warning that says why some or all of the runs cannot be reused, or an empty string.
   std::string doubt() const;
   const std::optional<Provenance>& provenance() const { return provenance_; }
-  /// The file of the trajectory that the earlier folder has for a run of the study, or nothing.
+  /// Returns the text of a run's trajectory if the earlier folder kept it as its worst, and
+  /// otherwise an empty string.
   std::string trajectory_of(std::int64_t run) const;
 
  private:
-  /// The study's runs that an earlier one stands for, from its cell in a file.
+  /// Returns this study's runs that match the earlier run whose number is in `cell`.
   std::vector<std::int64_t> runs_of(std::string_view cell) const;
   std::string trajectory_in(const char* subfolder, std::int64_t earlier) const;
   void copy_costs(ResultFolder& folder) const;
@@ -36,7 +37,7 @@ class EarlierRuns {
   const SummaryRows* rows_;
   std::optional<Provenance> provenance_;
   std::int64_t draws_ = 1;
-  /// From a point of the earlier study to those of this one.
+  /// Maps a point of the earlier study to the equivalent points of this one.
   std::unordered_multimap<std::int64_t, std::int64_t> points_;
   std::string difference_;
   Names corrected_;

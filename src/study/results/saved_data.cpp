@@ -30,13 +30,13 @@ class DataWriter {
  public:
   explicit DataWriter(std::filesystem::path folder) : folder_(std::move(folder)) {}
 
-  /// For each record, its file, its region and its trend, as cells.
+  /// Returns the file, the region and the trend of each record, as CSV cells.
   const Names& records_of(Setup setup) {
     if (const auto known = by_bank_.find(setup.bank_key); known != by_bank_.end())
       return known->second;
     std::ranges::fill(setup.monte_carlo.data_noise, 0);
     Names cells;
-    Names warnings;  // The study has given them already.
+    Names warnings;  // These are discarded, since the study has reported them already.
     for (const Record& record : setup.records({}, warnings)) {
       const std::string text = table_of(record, setup);
       const auto [file, fresh] =
@@ -53,7 +53,7 @@ class DataWriter {
  private:
   std::filesystem::path folder_;
   std::map<std::string, Names> by_bank_;
-  std::map<std::string, std::string> files_;  ///< By their checksums.
+  std::map<std::string, std::string> files_;  ///< The names of the files, keyed by checksum.
 };
 
 }  // namespace
@@ -74,7 +74,7 @@ void save_data(const StudyFile& study, const std::filesystem::path& folder) {
       for (const std::string& cells : writer.records_of(study.setup(point)))
         index.append(fmt::format("{},{}\n", start, cells));
     } catch (const InputError&) {
-      continue;  // Its runs say why it has no data.
+      continue;  // The point's runs report why it has no data.
     }
   }
   index.commit();

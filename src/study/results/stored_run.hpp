@@ -1,12 +1,13 @@
 #pragma once
 
-// The loops in a folder of `deepcgs verify`, which cannot be told from their numbers.
+// Reads a loop back from a folder of `deepcgs verify`, where the run number alone does not define
+// it.
 
 #include "src/study/config/given_run.hpp"
 
 namespace deepcgs::detail {
 
-/// Throws InputError if the summary lacks that run, or has other drawn values than the setup.
+/// Throws InputError if the summary lacks the run, or lacks a value that the setup draws.
 GivenRun read_given_run(const std::filesystem::path& folder, const Setup& setup, std::int64_t run);
 
 }  // namespace deepcgs::detail

@@ -21,8 +21,8 @@ struct Message {
 
 /// How long a rank may be silent before it counts as lost: DEEPCGS_RANK_TIMEOUT seconds, or 30.
 std::chrono::duration<double> rank_patience();
-/// Of the patience. A rank has its study to read before it says hello, and rank 0 its data to
-/// check.
+/// At the start, a rank may be silent for this multiple of rank_patience(). The other ranks must
+/// read the study before they say hello, and rank 0 must check the data.
 inline constexpr int kStartingPatience = 20;
 
 class RankLost : public std::runtime_error {
@@ -31,11 +31,12 @@ class RankLost : public std::runtime_error {
 };
 
 /// Open MPI waits for ever for a host that it cannot reach, even after an abort, unless it is
-/// interrupted repeatedly. So after a RankLost this does that, if its launcher is our parent.
+/// interrupted repeatedly. After a RankLost, this function sends those interrupts, provided that
+/// the parent process is Open MPI's launcher.
 void release_launcher();
 
-/// Messages between two ranks arrive in order. One thread at a time may call it. It throws
-/// RankLost if a long message makes no way in time.
+/// Messages between two ranks arrive in order. Only one thread at a time may use a cluster. Its
+/// functions throw RankLost if a long message is not transferred in time.
 class Cluster {
  public:
   /// Up to this many bytes are sent without waiting for the receiver.
@@ -62,24 +63,26 @@ using RunOffer = std::function<void(std::int64_t first, std::vector<GivenRun> ru
 
 /// Runs that take the place of a study's own. Each may depend on the results of earlier ones.
 struct GivenRuns {
-  /// Their numbers are below this.
+  /// An upper bound on the run numbers, which all lie below it.
   std::int64_t most;
-  /// It is called once, on rank 0.
+  /// Called once, on rank 0.
   std::function<void(const RunOffer&)> propose;
 };
 
 /// How a front end runs a study.
 struct Launch {
   Cluster* cluster = nullptr;
-  bool tell_of_choice = true;  ///< Say what `automatic` chose, and why.
-  /// Takes advice on a study that is sound. By default StudyOptions::on_warning does.
+  bool tell_of_choice = true;  ///< Whether to report which back end `automatic` chose, and why.
+  /// Receives hints about a valid study. By default they go to StudyOptions::on_warning.
   std::function<void(const std::string&)> on_hint{};
-  /// In a round of a search, a setting whose data will not do fails only its own runs.
+  /// Whether the study is a round of a search. A setting with unusable data then fails only its own
+  /// runs.
   bool is_round = false;
   bool writes_report = true;
-  /// Optional: on rank 0 it takes the result of every run of the study, the resumed ones too.
+  /// If set, this receives the result of every run on rank 0, including the resumed runs.
   ResultObserver on_result{};
-  /// Another result folder, whose back end `automatic` keeps if the study's own has none yet.
+  /// Another result folder. `automatic` keeps that folder's back end if the study's own folder has
+  /// none yet.
   std::filesystem::path earlier_folder{};
   std::optional<GivenRuns> given{};
 };

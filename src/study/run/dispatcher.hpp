@@ -8,24 +8,24 @@
 
 namespace deepcgs::detail {
 
-/// Hands out those of the offered runs that the folder lacks, the lowest first.
+/// Hands out the offered runs that the folder lacks, lowest number first.
 class Dispatcher final : public Exchange {
  public:
-  /// `workers` is about how many share the runs.
+  /// `workers` is the approximate number of workers that share the runs.
   Dispatcher(ResultFolder& folder, int workers) : folder_(&folder), workers_(workers) {}
-  /// Offers those runs, and no others.
+  /// Offers the runs from `first` to `last` − 1, and then closes.
   Dispatcher(ResultFolder& folder, std::int64_t first, std::int64_t last, int workers)
       : Dispatcher(folder, workers) {
     offer(first, last);
     close();
   }
 
-  /// Offers the runs from `first` to before `last`, once the earlier ones are finished. `given` has
-  /// an entry for each, or none.
+  /// Offers the runs from `first` to `last` − 1. The earlier offers must be finished. `given` has
+  /// an entry for each run, or is empty.
   void offer(std::int64_t first, std::int64_t last, std::vector<GivenRun> given = {});
-  /// No more will be offered, so the workers may leave when the last is finished.
+  /// Declares that no more runs will be offered, so the workers may stop once the last is finished.
   void close();
-  /// Whether all that were offered are finished within that time.
+  /// Waits for up to `time`, and returns whether all the offered runs are finished.
   bool wait(std::chrono::milliseconds time);
 
   std::optional<std::vector<std::int64_t>> take(int most) override;

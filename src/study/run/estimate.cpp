@@ -12,16 +12,18 @@
 namespace deepcgs {
 namespace {
 
-/// Points of the grid that are timed, and for how long: together about ten seconds.
+/// The number of grid points that are timed, and the time for each. Together they take about ten
+/// seconds.
 constexpr std::int64_t kSampledPoints = 6;
 constexpr double kSecondsPerSample = 1.5;
 /// Fast loops are timed in a batch that is large enough to run at their usual speed.
 constexpr int kFastLoopsTimed = 4;
-/// More than fit in that time, so that longer tables need not be worked out.
+/// More steps than this cannot run in kSecondsPerSample, so longer tables need not be built.
 constexpr int kMostStepsTimed = 4'000'000;
 constexpr double kBytesPerNumber = 18;
 
-/// The libraries alone may outweigh a small study.
+/// Returns the memory that the process already holds. The libraries alone may take more than a
+/// small study.
 double resident_bytes() {
   double mapped_pages = 0;
   double resident_pages = 0;
@@ -29,7 +31,8 @@ double resident_bytes() {
   return resident_pages * static_cast<double>(sysconf(_SC_PAGESIZE));
 }
 
-/// The first step starts cold, and the mean of the later ones stands for the rest of the run.
+/// The first step has no warm start, so the rest of a run is extrapolated from the later half of
+/// the timed steps.
 double seconds_per_run(detail::ClosedLoops& loops, const detail::Setup& setup) {
   struct Enough {};
   std::vector<double> times;
@@ -103,7 +106,7 @@ StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptio
         std::max(estimate.memory_bytes,
                  held_already + static_cast<double>(program->bytes()) +
                      estimate.threads * (static_cast<double>(worker) + 2 * trajectory));
-    // The summary is there twice while it is put in order.
+    // The summary is on disk twice while it is being sorted.
     estimate.disk_bytes = std::max(
         estimate.disk_bytes, trajectory * std::min<double>(runs, setup.scenario.kept_trajectories) +
                                  2 * runs * static_cast<double>(header.size()));

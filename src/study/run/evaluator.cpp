@@ -12,12 +12,13 @@
 namespace deepcgs::detail {
 namespace {
 
-/// An exact run is judged at this step, and at each doubling of it. The first few are always cold.
+/// An exact run's fraction of cold starts is checked at this step, and at each doubling of it. The
+/// first few steps always start cold.
 constexpr int kFirstJudgedStep = 20;
-/// A GPU is filled by this many times as many loops, if each takes a thread and not a warp.
+/// It takes this many times more loops to fill a GPU if each runs on a thread instead of a warp.
 constexpr int kMoreSmallLoops = 16;
 
-/// Empty if the loop can have all its values.
+/// Describes a drawn value that is out of range, or returns an empty string.
 std::string fault_of_draw(const Setup& setup, const LoopStart& start) {
   if (const std::optional<ParameterFault> fault = parameter_fault(setup.plant, start.parameters))
     return fmt::format("plant.{} {}", fault->name, fault->problem);
@@ -61,7 +62,7 @@ std::vector<LoopOutcome> Evaluator::evaluate(const Runs& runs, EvaluationObserve
     if (!fault.empty()) {
       outcomes[row] =
           refuse(runs.numbers[row],
-                 fmt::format("the drawn {}; narrow its law, or give min and max", fault));
+                 fmt::format("the drawn {}; narrow its distribution, or give min and max", fault));
       observer.on_batch({&row, 1}, outcomes);
       continue;
     }
@@ -101,7 +102,7 @@ std::size_t Evaluator::evaluate_batch(const std::string& key, const Runs& runs,
     for (std::size_t k = 0; k < rows.size(); ++k) outcomes[rows[k]] = std::move(found[k]);
     return rows.size();
   } catch (const OutOfDeviceMemory&) {
-    // Another process has taken the room, so half as many try again.
+    // Another process has taken the memory, so the batch is tried again with half as many loops.
     if (rows.size() == 1) throw;
     loops_.reset();
     most_loops_ = rows.size() / 2;

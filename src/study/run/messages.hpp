@@ -1,6 +1,7 @@
 #pragma once
 
-// What ranks say to each other. A message is its topic, and then the fields given here.
+// The messages between ranks. A message holds its topic, followed by the fields that are listed
+// here.
 
 #include <cstdint>
 #include <cstring>
@@ -11,22 +12,22 @@
 
 namespace deepcgs::detail {
 
-/// What rank 0 says to the others before the study starts.
+/// The messages from rank 0 to the other ranks before the study starts.
 enum PlacementTopic : std::int64_t {
   kUseCpu,       ///< The number of ranks on the receiver's GPU, or 0 if they were not asked.
-  kUseGpu,       ///< The same.
+  kUseGpu,       ///< The same field as kUseCpu.
   kNameYourGpu,  ///< The reply is the GPU's UUID alone, or an empty text.
 };
 
-/// What the other ranks say to rank 0 once it has started.
+/// The messages from the other ranks to rank 0 once the study has started.
 enum Topic : std::int64_t {
   kHello,  ///< The study's text, and the name of the host.
-  /// The most runs wanted. The reply is 0 if the study is over. Otherwise it is 1, a count of given
-  /// runs and each of those, and then the runs' numbers.
+  /// The largest number of runs wanted. The reply is 0 if the study is over. Otherwise it is 1, the
+  /// number of given runs, each given run, and then the run numbers.
   kRequest,
-  kGiveBack,  ///< Runs.
+  kGiveBack,  ///< The numbers of the runs.
   kResults,   ///< The members of each RunResult.
-  kWarning,   ///< Its text.
+  kWarning,   ///< The text of the warning.
   kSignOff,
   kStillHere
 };
@@ -45,7 +46,7 @@ struct Packer {
   Packer& numbers(const std::vector<double>& values) {
     return text({reinterpret_cast<const char*>(values.data()), values.size() * sizeof(double)});
   }
-  /// As stretches of consecutive numbers, which keeps the message short. Nothing may follow them.
+  /// Packs run numbers as ranges, which keeps the message short. They must be the last field.
   Packer& runs(std::span<const std::int64_t> values) {
     for (std::size_t k = 0; k < values.size(); ++k) {
       number(values[k]);

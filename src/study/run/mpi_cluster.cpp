@@ -8,7 +8,7 @@ namespace {
 
 /// A rank waits for its short messages only when more than this many are under way.
 constexpr std::size_t kMostPosted = 256;
-/// A rank that has failed gives the others this long to fail alike.
+/// A rank that has failed waits this long for the others to fail in the same way.
 constexpr std::chrono::seconds kTimeToFail{3};
 
 bool within(std::chrono::duration<double> allowed, const std::function<bool()>& is_done) {
@@ -29,7 +29,8 @@ void MpiCluster::send(int rank, const std::string& bytes, std::chrono::duration<
   // Even a short MPI_Send may spin until the receiver next polls.
   Posted& posted = posted_.emplace_back(Posted{bytes});
   posted.is_done = start_send(rank, posted.bytes);
-  // A long message needs this rank's help on its way, and would keep the receiver waiting.
+  // A long message progresses only while this rank calls MPI, so it is completed here. Otherwise
+  // the receiver would have to wait.
   const bool drained = within(allowed, [&] {
     while (!posted_.empty() && posted_.front().is_done()) posted_.pop_front();
     return posted_.size() <= (bytes.size() > kShortMessage ? 0 : kMostPosted);
@@ -43,7 +44,7 @@ std::optional<Message> MpiCluster::poll() {
   if (!waiting) waiting = probe();
   if (!waiting) return std::nullopt;
   const auto [source, size] = *waiting;
-  // The buffer outlives a message that never arrives whole.
+  // The buffer is a member, since MPI may still write to it if the message never arrives in full.
   if (!within(patience_, start_receive(source, incoming_.emplace_back(size, '\0'))))
     throw RankLost(source);
   Message message{source, std::move(incoming_.back())};

@@ -15,18 +15,20 @@ class MpiCluster : public Cluster {
 
   void send(int rank, const std::string& bytes, std::chrono::duration<double> allowed) final;
   std::optional<Message> poll() final;
-  /// Ends this rank's part, and waits for the others. Ranks that are still working would wait for
-  /// ever for one that failed, so a failure soon calls `explain` and aborts the whole job.
+  /// Ends this rank's part, and waits for the others. Working ranks would wait for ever for one
+  /// that has failed, so after a failure this waits only briefly, and then calls `explain` and
+  /// aborts the whole job.
   void leave(int status, const std::function<void()>& explain = {});
 
  protected:
   /// Tests a request, and returns whether it has completed.
   using Request = std::function<bool()>;
 
-  /// The bytes of both last until the request has completed, or else as long as the cluster does.
+  /// For both functions, `bytes` stays valid until the request has completed, or else until the
+  /// cluster is destroyed.
   virtual Request start_send(int rank, const std::string& bytes) = 0;
   virtual Request start_receive(int rank, std::string& bytes) = 0;
-  /// The source and the size of a message that is waiting.
+  /// Returns the source and the size of a waiting message, if there is one.
   virtual std::optional<std::pair<int, int>> probe() = 0;
   virtual Request start_barrier() = 0;
   virtual void abort(int status) = 0;

@@ -28,7 +28,7 @@ int threads_of_rank(const StudyOptions& options, const Cluster* cluster, Warning
   return std::min(share, threads);
 }
 
-/// Empty for a rank that has no GPU.
+/// Returns an empty string if the rank has no GPU.
 std::string uuid_of_gpu(LocalRank local) {
   try {
     require_cuda_driver();
@@ -59,8 +59,8 @@ Message Placement::await_message(int awaited_rank) const {
   throw RankLost(awaited_rank);
 }
 
-// A device's number says nothing of which it is: under Slurm's --gpus-per-task=1 each rank sees its
-// own as number 0.
+// GPUs are compared by UUID, since a device number does not identify one. Under Slurm's
+// --gpus-per-task=1, each rank sees its own GPU as number 0.
 std::unique_ptr<Backend> Placement::open_lead_gpu() {
   std::vector<std::optional<std::string>> uuids(sharers_.size());
   uuids[0] = cuda_module().device_uuid(local_);
@@ -150,7 +150,7 @@ Placement::Backends Placement::await_decision() {
                      kStartingPatience * rank_patience());
       continue;
     }
-    // A search that rank 0 gives up sends only a 0.
+    // When rank 0 abandons a search, its message is only a 0.
     if (!in.bytes.empty()) local_.sharers = static_cast<int>(in.number());
     if (asked_ == BackendKind::automatic ? order != kUseGpu : asked_ == BackendKind::cpu)
       return with_siblings(nullptr);

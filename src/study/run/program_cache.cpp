@@ -10,8 +10,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// The cache keeps at most this many banks, and as many programs. A sweep comes back to a program
-/// soon or never, so a few will do.
+/// The cache keeps at most this many banks, and as many programs. A sweep returns to a program
+/// either soon or never, so a small cache is enough.
 constexpr std::size_t kMaxEntries = 64;
 constexpr std::size_t kMaxBytes = std::size_t{1} << 30;
 constexpr std::size_t kMaxWarnings = 50;

@@ -9,7 +9,7 @@
 
 namespace deepcgs::detail {
 
-/// Gathers warnings from any thread, each one once.
+/// Collects warnings from any thread, and drops repeats.
 class Warnings {
  public:
   void add(const std::string& warning);
@@ -21,13 +21,13 @@ class Warnings {
   std::vector<std::string> fresh_;
 };
 
-/// The banks and programs used last, built once however many threads ask for them.
+/// The most recently used banks and programs. Each is built once, however many threads ask for it.
 class ProgramCache {
  public:
   explicit ProgramCache(Warnings& warnings) : warnings_(&warnings) {}
 
-  /// The seed is that of a run, whose data may have noise of their own. Both throw InputError for
-  /// data that will not do.
+  /// `seed` is the run's seed, which matters if each run adds its own noise to the data. Both
+  /// functions throw InputError if the data are unusable.
   std::shared_ptr<const Bank> bank(const Setup& setup, Random seed);
   std::shared_ptr<const Program> program(const Setup& setup, Random seed);
 
@@ -48,7 +48,8 @@ class ProgramCache {
   std::list<Entry<Program>> programs_;
 };
 
-/// Tells apart the data of Monte Carlo draws that have their own.
+/// Returns a key that distinguishes the data of each draw, or an empty string if the draws share
+/// their data.
 std::string draw_key(const Setup& setup, Random seed);
 
 }  // namespace deepcgs::detail

@@ -8,10 +8,11 @@ namespace deepcgs::detail {
 
 namespace {
 
-/// The programs may take this part of the back end's memory, and of the host's, which holds them
-/// too. The loops and the solver need the rest.
+/// The programs may take one part in this many of the back end's memory, and of the host's, which
+/// holds them too. The loops and the solver need the rest.
 constexpr std::size_t kPartsOfMemory = 4;
-/// A tuning's metrics, or its condensed problems, take up to this many times its program's memory.
+/// The splitting metrics or the condensed problems of one tuning take up to this many times the
+/// memory of its program.
 constexpr std::size_t kCopiesForTuning = 2;
 
 std::size_t host_bytes() {

@@ -12,8 +12,8 @@ class ProgramPool {
  public:
   explicit ProgramPool(const Backend& backend);
 
-  /// Returns the run's bank in program(), or nothing if it must wait for another batch. The first
-  /// run is always taken.
+  /// Returns the index of the run's bank in program(), or nothing if the run must wait for another
+  /// batch. The first run is always admitted.
   std::optional<int> admit(const std::shared_ptr<const Program>& program, const Setup& setup);
   std::shared_ptr<const Program> program() const { return join_programs(parts_); }
   const std::vector<std::shared_ptr<const Program>>& parts() const { return parts_; }

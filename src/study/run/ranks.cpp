@@ -96,7 +96,8 @@ void LeadRank::serve(const Message& message) {
   }
 }
 
-// Only once every waiting message has been read, so that a pause of this rank blames no other.
+// Call this only after every waiting message has been read, so that a pause of this rank does not
+// make another rank look lost.
 void LeadRank::require_signs_of_life() const {
   const RankClock::time_point now = RankClock::now();
   for (int rank = 1; rank < std::ssize(followers_); ++rank) {
@@ -124,12 +125,13 @@ void FollowingRank::beat(const std::stop_token& stop) {
       if (const std::unique_lock lock(mutex_, std::try_to_lock); lock && !signed_off_)
         post(Packer().number(kStillHere).bytes);
     } catch (const std::exception&) {
-      return;  // The next request meets the same fault, and reports it.
+      return;  // The next request meets the same error, and reports it.
     }
   }
 }
 
-// Rank 0 has the better view of who is lost, so it gets to say so first.
+// This rank waits twice as long as rank 0, which knows better which rank is lost and should report
+// it first.
 std::chrono::duration<double> FollowingRank::allowed_wait() const {
   return patience_ * (answered_ ? 2 : kStartingPatience);
 }

@@ -30,7 +30,7 @@ class LeadRank final : public Exchange {
  private:
   struct Follower {
     std::chrono::steady_clock::time_point heard = std::chrono::steady_clock::now();
-    std::string host{};  ///< Empty until it has said hello.
+    std::string host{};  ///< Empty until the rank has sent kHello.
     bool signed_off = false;
   };
 
@@ -38,20 +38,21 @@ class LeadRank final : public Exchange {
   std::string reply_to_request(int most);
   void require_signs_of_life() const;
 
-  std::vector<Follower> followers_;  ///< By rank.
+  std::vector<Follower> followers_;  ///< One for each rank.
   std::chrono::duration<double> patience_ = rank_patience();
   Exchange* shared_;
   Cluster* cluster_;
   std::string study_text_;
   Warnings* warnings_;
   std::mutex mutex_;
-  /// Other threads must not take a stranger's results while the refusal ends the study.
+  /// Set when a rank has read a different study. Other threads must not accept its results while
+  /// the error ends the study.
   bool refused_ = false;
   std::atomic<std::int64_t> times_attended_{0};
   std::atomic<int> signed_off_{0};
 };
 
-/// That exchange as another rank sees it.
+/// Rank 0's exchange, as another rank sees it.
 class FollowingRank final : public Exchange {
  public:
   /// Rank 0 checks that this rank has read the same study.
@@ -60,7 +61,8 @@ class FollowingRank final : public Exchange {
   std::optional<std::vector<std::int64_t>> take(int most) override;
   std::optional<GivenRun> given(std::int64_t run) override;
   void give_back(std::span<const std::int64_t> runs) override;
-  /// Quick runs wait for each other, to share a message, until the next take() or flush().
+  /// The results of quick runs are collected into one message, which is sent at the latest by the
+  /// next take() or flush().
   void deliver(std::span<const RunResult> results) override;
   void flush();
   void warn(const std::string& warning);
@@ -69,7 +71,7 @@ class FollowingRank final : public Exchange {
  private:
   void send(const std::string& bytes);
   void beat(const std::stop_token& stop);
-  // These need the mutex.
+  // The caller of these three must hold the mutex.
   std::chrono::duration<double> allowed_wait() const;
   void post(const std::string& bytes);
   void send_results();
@@ -81,7 +83,7 @@ class FollowingRank final : public Exchange {
   std::map<std::int64_t, GivenRun> given_;
   std::chrono::duration<double> patience_ = rank_patience();
   bool answered_ = false;
-  bool cut_off_ = false;  ///< Spares each further thread a wait of its own.
+  bool cut_off_ = false;  ///< Set once rank 0 is lost, so that other threads fail without waiting.
   bool signed_off_ = false;
   std::jthread heartbeat_;
 };

@@ -11,10 +11,10 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A run's inputs and outputs at every step go into these columns.
+/// A replay is compared in these columns, which depend on the inputs and outputs at every step.
 constexpr std::array kReproducedColumns = {"rmse", "input_energy", "status", "steps"};
 
-/// Empty if the summary lacks that run.
+/// Returns the run's cells in those columns, or none if the summary lacks the run.
 Names reproduced_cells(const std::filesystem::path& folder, std::int64_t run) {
   CsvReader reader(folder / "summary.csv");
   const std::string number = std::to_string(run);
@@ -28,7 +28,7 @@ Names reproduced_cells(const std::filesystem::path& folder, std::int64_t run) {
   return {};
 }
 
-/// Empty unless the study's folder holds that run of the very same study.
+/// Returns the stored cells, or none unless the study's folder holds this run of the same study.
 Names stored_cells(const StudyFile& study, std::int64_t run) {
   try {
     if (study.difference_from(read_toml(study.folder() / "study.toml")).empty())
@@ -42,8 +42,7 @@ Names stored_cells(const StudyFile& study, std::int64_t run) {
 std::string gpu_caveat(const Setup& setup) {
   return setup.options.solver.accuracy == Accuracy::fast
              ? "a GPU's rounding depends on the batch, and fast loops magnify it, so the inputs "
-               "can "
-               "differ visibly"
+               "can differ visibly"
              : "a GPU's rounding depends on the batch, so exact loops agree only within the "
                "solver's tolerances";
 }
@@ -90,7 +89,7 @@ Names overrides_of_draws(const StudyFile& study, const Names& overrides) {
       if (std::ranges::any_of(keys, [&](const std::string& own) { return keys_overlap(own, key); }))
         lines.push_back(
             fmt::format("the replayed loop keeps the {} that it drew, whatever {} says; "
-                        "remove its law to change it",
+                        "remove its distribution to change it",
                         name, key));
     }
   }

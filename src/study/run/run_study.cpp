@@ -25,16 +25,17 @@ namespace {
 using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 
-/// Enough for the usual grid. Building more before the start would delay a large one.
+/// The number of banks that are built and checked before the start. It covers a typical grid, and
+/// more would delay a large one.
 constexpr std::size_t kBanksCheckedFirst = 16;
-/// Of the thread that reports progress and watches for interrupts.
+/// The time between wake-ups of the thread that reports progress and watches for interrupts.
 constexpr auto kPause = 50ms;
 
 constexpr const char* kFastHint =
     "most steps are being solved from cold, as they are under noise; controller.accuracy = "
     "\"fast\" gives nearly the same statistics, often ten times sooner";
 
-/// The workers of this process, each on a thread of its own. Its destructor stops them.
+/// The workers of this process, each on its own thread. The destructor stops them.
 class WorkerThreads {
  public:
   WorkerThreads(WorkerContext& context, std::vector<std::unique_ptr<Backend>> backends)
@@ -51,7 +52,7 @@ class WorkerThreads {
       running_.push_back(
           std::async(std::launch::async, &Worker::work, worker.get(), std::ref(exchange)));
   }
-  /// True once they have all finished. Throws what a worker threw.
+  /// Returns whether all the workers have finished, and rethrows a worker's exception.
   bool wait(Clock::duration time) {
     if (!running_.empty()) running_.front().wait_for(time);
     std::erase_if(running_, [](std::future<void>& future) {
@@ -73,8 +74,8 @@ class WorkerThreads {
   std::vector<std::future<void>> running_;
 };
 
-/// True once every rank has finished. Workers that are taking steps attend to the other ranks.
-/// This thread does so only while they are not, since each time it wakes it takes a core from one.
+/// Returns whether every rank has finished. Busy workers answer the other ranks between steps. This
+/// thread wakes often only while they do not, since each wake-up takes a core from a worker.
 bool wait_as_lead(WorkerThreads& threads, LeadRank& rank) {
   const std::int64_t before = rank.times_attended();
   const bool finished = threads.wait(2ms);
@@ -123,12 +124,13 @@ class StudyRun {
     open_reused();
     Placement placement(options_, cluster_, warnings_, last_ - first_);
     const std::optional<Provenance> earlier = earlier_provenance();
-    // A search tells of its choice in its first round only.
+    // A search reports its choice of back end only in its first round.
     Placement::Backends backends = placement.decide(
         earlier, [this](int workers) { return workload(workers); },
         launch_.tell_of_choice && (!earlier || launch_.earlier_folder.empty()));
     if (!launch_.is_round) check_data();
-    // A plant may change the current folder for a moment, as loading an FMU does.
+    // The path is absolute because a plant may briefly change the current folder, as loading an FMU
+    // does.
     const std::filesystem::path out = std::filesystem::absolute(options_.out);
     ResultFolder folder(out, text_, difference, rows_.header(), runs_, options_.resume, kind);
     study_.library().save_given();
@@ -157,7 +159,7 @@ class StudyRun {
     try {
       supervise(std::move(backends), dispatcher, folder);
     } catch (const std::system_error&) {
-      throw;  // A disk that is full has no room for a tidy copy.
+      throw;  // A full disk has no room for a sorted copy.
     } catch (...) {
       folder.tidy();
       throw;
@@ -189,7 +191,8 @@ class StudyRun {
   }
 
  private:
-  /// That of the folder being resumed, or else of the one that the study comes from.
+  /// Returns the provenance of the folder being resumed, or else of the folder that the study comes
+  /// from.
   std::optional<Provenance> earlier_provenance() const {
     if (std::optional<Provenance> own = read_provenance(options_.out)) return own;
     if (options_.replay) return read_provenance(study_.folder());
@@ -206,11 +209,11 @@ class StudyRun {
       warnings_.add(doubt);
     if (on_hint_ && (!options_.laws.empty() || !options_.plants.empty()))
       on_hint_(
-          "reuse cannot see a change to the function of a plant or a law; after one, give it a new "
-          "name");
+          "reuse cannot see a change to the function of a plant or a law; after such a change, "
+          "give the plant or law a new name");
   }
 
-  /// Writes all that follows the runs, and returns the path of the report.
+  /// Writes the files that follow the runs, and returns the path of the report.
   std::filesystem::path conclude(Results& results, const std::filesystem::path& out) {
     if (study_.first().data.save) save_data(study_, out / "data");
     keep_worst_trajectory(results, out);
@@ -227,7 +230,8 @@ class StudyRun {
     return report;
   }
 
-  /// The report shows the worst run, which is known only once the others are.
+  /// The report shows the trajectory of the worst run. That run is known only at the end, so it may
+  /// have to be computed again.
   void keep_worst_trajectory(const Results& results, const std::filesystem::path& out) {
     const std::optional<std::int64_t> worst = results.worst_run();
     if (!worst || options_.replay || study_.first().scenario.kept_trajectories == 0) return;
@@ -252,7 +256,7 @@ class StudyRun {
     write_provenance(out, now);
   }
 
-  /// This rank's part of the study, judged by the draws of its first point.
+  /// Describes this rank's part of the study, taking the draws of the first point as typical.
   Workload workload(int workers) {
     if (last_ - first_ == 1 || study_.first().law) return {};
     const double runs =
@@ -264,11 +268,12 @@ class StudyRun {
           probed.loop_set(programs_.program(probed, probed.monte_carlo.seed_of(0)), workers), runs,
           study_.first().scenario.steps);
     } catch (const InputError&) {
-      return {};  // check_data(), or else the run itself, tells of it.
+      return {};  // check_data() or the run itself reports the error.
     }
   }
 
-  /// Bad data are best refused before anything is written. Later banks fail their own runs only.
+  /// Refuses bad data before anything is written. A bank that is not checked here fails only its
+  /// own runs.
   void check_data() {
     for (const std::string& warning : study_.warnings()) warnings_.add(warning);
     std::set<std::string> banks;

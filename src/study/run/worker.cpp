@@ -6,11 +6,12 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Bounds what a worker holds, and what is lost if it dies.
+/// The limit on a chunk bounds a worker's memory, and the work that is lost if it dies.
 constexpr int kLargestChunk = 4096;
 /// Each point of a chunk has a Setup, which takes some kilobytes.
 constexpr std::int64_t kMostPointsInChunk = 256;
-/// Long enough to hide the exchange, and short enough to keep the workers evenly loaded.
+/// The target time for a chunk. It is long enough to make the exchange's overhead small, and short
+/// enough to keep the workers evenly loaded.
 constexpr std::chrono::milliseconds kChunkTime{300};
 /// A worker attends to the exchange after solving for this many seconds.
 constexpr double kSecondsBetweenTurns = 1e-3;
@@ -65,7 +66,7 @@ Runs Worker::sample(const std::vector<std::int64_t>& numbers) {
   Runs runs;
   runs.draws.resize(std::ssize(numbers), std::ssize(study.first().monte_carlo.draws));
   given_.clear();
-  given_.reserve(numbers.size());  // The seeds point into them.
+  given_.reserve(numbers.size());  // The seeds point into given_, so it must not reallocate.
   for (const std::int64_t number : numbers) {
     const std::optional<GivenRun> given = exchange_->given(number);
     const std::int64_t point = given ? 0 : number / study.draws();
@@ -115,7 +116,7 @@ bool Worker::on_batch(std::span<const int> rows, std::span<LoopOutcome> outcomes
   }
   exchange_->deliver(results);
   under_way_ = 0;
-  // A chunk that only just fills the back end stays whole.
+  // No runs are given back from a chunk that only just fills the back end.
   return std::ssize(outcomes) <= evaluator_.loops_in_step(*chunk_.settings[rows.front()]) ||
          Clock::now() < chunk_start_ + context_->patience;
 }

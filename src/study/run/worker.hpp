@@ -16,10 +16,10 @@ struct WorkerContext {
   ProgramCache& programs;
   Warnings& warnings;
   bool keep_all = false;
-  /// A worker that has spent this long on a chunk gives back the rest of it.
+  /// A worker that has spent this long on a chunk of runs gives back those that it has not begun.
   std::chrono::milliseconds patience{1000};
   std::atomic<bool> stopping{false};
-  /// Some exact run has solved most of its steps from cold.
+  /// Whether some exact run has solved most of its steps without a warm start.
   std::atomic<bool> mostly_cold{false};
 };
 
@@ -32,7 +32,8 @@ class Worker final : EvaluationObserver {
 
   /// Returns when the study is over, or is being stopped.
   void work(Exchange& exchange);
-  /// The runs that are begun and not yet delivered, each counted by the fraction that is done.
+  /// The progress of the runs that are begun and not yet delivered, as the sum of their completed
+  /// fractions.
   double under_way() const { return under_way_.load(std::memory_order_relaxed); }
 
  private:
@@ -40,7 +41,8 @@ class Worker final : EvaluationObserver {
   using Clock = std::chrono::steady_clock;
 
   std::vector<std::int64_t> await_chunk(int size) const;
-  /// Gives each run its setting and its draw. One whose setting is refused is delivered at once.
+  /// Gives each run its setting and its drawn values. A run with an invalid setting is delivered at
+  /// once.
   Runs sample(const std::vector<std::int64_t>& numbers);
   void on_progress(double seconds, double runs) override;
   bool on_batch(std::span<const int> rows, std::span<LoopOutcome> outcomes) override;
@@ -49,9 +51,9 @@ class Worker final : EvaluationObserver {
   Evaluator evaluator_;
   Exchange* exchange_ = nullptr;
   std::int64_t point_ = -1;
-  std::shared_ptr<const Setup> setup_;  ///< The setting at that point of the grid.
+  std::shared_ptr<const Setup> setup_;  ///< The setup of the grid point point_.
   Runs chunk_;
-  std::vector<GivenRun> given_;  ///< One for each run of the chunk, or none.
+  std::vector<GivenRun> given_;  ///< One for each run of the chunk, or empty.
   Clock::time_point chunk_start_;
   std::atomic<double> under_way_{0};
   double seconds_unattended_ = 0;

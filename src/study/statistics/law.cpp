@@ -10,7 +10,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// The value so many standard deviations from the centre.
+/// Returns the value that lies this many standard deviations from the centre.
 double value_of(const Law& law, double deviations) {
   const double change = law.spread * deviations;
   const double value = law.kind == Law::kLogNormal
@@ -24,7 +24,8 @@ double deviations_of(const Law& law, double value) {
   return std::log(std::max(value / law.centre, 0.0)) / std::copysign(law.spread, law.centre);
 }
 
-/// In standard deviations. A law that is cut off beyond its centre is searched from its bound on.
+/// Returns the searched range, in standard deviations. If the truncation cuts off the centre, the
+/// range starts at the bound and extends into the tail.
 Interval searched_range(const Law& law) {
   const double low = deviations_of(law, law.low);
   const double high = deviations_of(law, law.high);
@@ -37,7 +38,7 @@ Interval searched_range(const Law& law) {
 double Law::at(double z) const {
   if (kind == kUniform || kind == kChoice) return across(normal_below(z));
   if (spread == 0 || (std::isinf(low) && std::isinf(high))) return value_of(*this, z);
-  // Of the probabilities below and above the value, only the smaller keeps its digits in a tail.
+  // In a tail, only the smaller of the probabilities below and above the value is accurate.
   const double first = deviations_of(*this, low);
   const double last = deviations_of(*this, high);
   const double before = normal_below(z);

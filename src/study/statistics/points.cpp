@@ -7,11 +7,11 @@
 namespace deepcgs::detail {
 namespace {
 
-/// They tell apart more points than a study may have.
+/// This many bits distinguish more points than a study may have.
 constexpr int kScrambledBits = 30;
 
-/// Each bit is flipped or not by a random choice that depends on all the bits before it. What
-/// follows the last is uniform.
+/// Each bit is flipped or kept by a random choice that depends on all the bits before it. The
+/// digits after the last bit are uniformly random.
 double scrambled(std::uint32_t bits, const Random& random, int axis) {
   int path = 1;
   double value = 0;
@@ -46,7 +46,7 @@ Eigen::MatrixXd Sampler::latin_hypercube(Eigen::Index axes, Eigen::Index count) 
 Eigen::VectorXd sobol_point(std::uint64_t seed, Eigen::Index axes, std::uint32_t index) {
   Eigen::VectorXd point(axes);
   if (axes == 0) return point;
-  // Boost leaves out the origin, without which no power of two of the points is balanced.
+  // Boost skips the origin, but the first 2ⁿ points are balanced only if it is included.
   boost::random::sobol_engine<std::uint32_t, 32> engine(axes);
   if (index > 0) engine.seed(index - 1);
   for (int axis = 0; axis < axes; ++axis)

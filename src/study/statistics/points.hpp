@@ -1,6 +1,6 @@
 #pragma once
 
-// Seeded points in the unit cube. Where there are several, each is a column.
+// Seeded random points in the unit cube. A matrix of points has a column for each.
 
 #include <Eigen/Core>
 #include <cstdint>
@@ -14,11 +14,11 @@ class Sampler {
   Sampler(std::uint64_t seed, std::uint64_t stream)
       : words_{seed >> 32, seed, stream}, engine_(words_) {}
 
-  // The standard's distributions differ between libraries, and its engines do not.
+  // This uses the engine directly, because the standard distributions differ between C++ libraries.
   double uniform() { return std::ldexp(static_cast<double>(engine_() >> 11), -53); }
   Eigen::Index below(Eigen::Index count) { return static_cast<Eigen::Index>(engine_() % count); }
   Eigen::MatrixXd cube(Eigen::Index axes, Eigen::Index count);
-  /// One point in each of `count` equal stretches of every axis.
+  /// Returns `count` points, one in each of `count` equal intervals of every axis.
   Eigen::MatrixXd latin_hypercube(Eigen::Index axes, Eigen::Index count);
 
  private:

@@ -26,8 +26,8 @@ SobolIndex SobolEstimator::total(const Eigen::ArrayXd& redrawn) const {
   return share_of(total_effects(a_, standardised(redrawn)));
 }
 
-// The index is a ratio of two means, so to first order its error is the mean of the terms' excess
-// over the index times the squares, divided by the variance.
+// The index is a ratio of two means, so its interval comes from the delta method. To first order,
+// its error is mean(terms − index · squares) / variance.
 SobolIndex SobolEstimator::share_of(const Eigen::ArrayXd& terms) const {
   const Eigen::ArrayXd squares = (a_.square() + b_.square()) / 2;
   const double share = terms.sum() / squares.sum();

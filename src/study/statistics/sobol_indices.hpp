@@ -9,8 +9,8 @@
 
 namespace deepcgs::detail {
 
-/// Jansen's terms, whose mean is the variance that a factor has a part in. `redrawn` has the values
-/// where that factor alone is drawn again.
+/// Returns the terms of Jansen's estimator, whose mean is the variance that involves one factor.
+/// `redrawn` has the values at which only that factor is drawn again.
 inline Eigen::ArrayXd total_effects(const Eigen::ArrayXd& at_a, const Eigen::ArrayXd& redrawn) {
   return (at_a - redrawn).square() / 2;
 }
@@ -25,7 +25,8 @@ class SobolEstimator {
   SobolEstimator(const Eigen::ArrayXd& at_a, const Eigen::ArrayXd& at_b);
 
   bool varies() const { return unit_ > 0; }
-  /// By Saltelli's estimator, from the values at A with B's factor.
+  /// Returns the first-order index by Saltelli's estimator. `mixed` has the values at A with one
+  /// factor taken from B.
   SobolIndex first(const Eigen::ArrayXd& mixed) const;
   SobolIndex total(const Eigen::ArrayXd& redrawn) const;
 

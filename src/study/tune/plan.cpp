@@ -10,7 +10,7 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr int kMostTries = 10000;
-/// A surrogate of more would need more tries than a study can afford.
+/// A surrogate model of more keys would need more tries than a study can afford.
 constexpr std::size_t kMostKeys = 40;
 /// A tried value is rounded to this many significant digits, or more if its range is narrow.
 constexpr int kDigits = 5;
@@ -43,7 +43,7 @@ void read_ranges(const Field& field, const std::string& key, std::vector<KeyRang
   }
   if (!(range.from < range.to && std::isfinite(range.to - range.from)))
     field.fail("must have `from` below `to`");
-  // The later of two spellings of a key wins, as in a sweep.
+  // If a key is given twice, the later range wins, as in a sweep.
   std::erase_if(ranges, [&](const KeyRange& other) { return other.key == key; });
   ranges.push_back(range);
 }
@@ -105,7 +105,7 @@ TunePlan::TunePlan(Value& document) {
   const Section all(table, table.value->keys);
   const Field rate = all.has("failure_rate") ? all.need("failure_rate", "") : Field{};
   if (rate.value != nullptr && (failure_rate = rate.non_negative()) > 1)
-    rate.fail("must be a share from 0 to 1");
+    rate.fail("must be a fraction from 0 to 1");
   for (std::size_t k = 0; k < table.value->keys.size(); ++k) {
     if (table.value->keys[k] != "failure_rate")
       read_limit(table.item(k), table.value->keys[k], limits);
@@ -138,7 +138,8 @@ void TunePlan::fit_to(const StudyFile& study, const StudyOptions& options) {
     try {
       read_setup(read, {}, study.library());
     } catch (const InputError&) {
-      // The key's reader has marked its type before it could refuse the value.
+      // The error does not matter here, since the key's reader marks the type before it checks the
+      // value.
     }
     const Value* marked = read.find_dotted(range.key);
     range.whole = marked != nullptr && marked->is_count && std::ceil(range.from) <= range.to - 1;

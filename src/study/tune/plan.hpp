@@ -6,7 +6,7 @@
 
 namespace deepcgs::detail {
 
-/// A value for each tuned key. NaN leaves the key as the study has it.
+/// A value for each tuned key. NaN leaves the study's own value unchanged.
 using Setting = std::vector<double>;
 
 struct KeyRange {
@@ -17,12 +17,12 @@ struct KeyRange {
   bool logarithmic = false;
   bool whole = false;
 
-  /// From a fraction of the way along it, rounded for people to read.
+  /// Returns the value at a fraction of the range, rounded to be readable.
   double value_at(double fraction) const;
   double fraction_of(double value) const;
 };
 
-/// A formula in the summary's columns, with the place to blame for it.
+/// A formula in the summary's columns, with the place that error messages name.
 struct Measure {
   std::string formula;
   std::string place;
@@ -36,7 +36,7 @@ struct Limit {
   double bound;
 
   std::string name() const;
-  /// Above zero where it is broken.
+  /// Returns by how much the value breaks the limit. The result is positive only if it does.
   double excess(double value) const { return statistic == kMin ? bound - value : value - bound; }
 };
 
@@ -44,13 +44,15 @@ struct TunePlan {
   /// Fills the table's defaults into the document.
   explicit TunePlan(Value& document);
 
-  /// Throws InputError for a range that the study cannot take, and finds those of whole numbers.
+  /// Throws InputError for a range that the study cannot take, and marks the ranges of whole
+  /// numbers.
   void fit_to(const StudyFile& study, const StudyOptions& options);
-  /// NaN where it is no single number.
+  /// Returns the study's own values of the tuned keys, with NaN for any that is not a single
+  /// number.
   Setting own_setting(const Value& document) const;
   /// The study with that setting, and without its [tune] table.
   Value study_with(Value document, const Setting& setting) const;
-  /// One that runs each setting in turn, as variants with these labels.
+  /// Returns a study that runs each setting as a variant, with these labels.
   Value study_of_all(const Value& document, const std::vector<Setting>& settings,
                      const Names& labels) const;
 

@@ -14,9 +14,11 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// A surrogate is cubic in its points. Beyond these it keeps the best half, and the latest.
+/// Fitting a surrogate takes cubic time in its points, so it gets at most this many. If there are
+/// more tries, half of the points are the best ones and half are the latest.
 constexpr std::size_t kMostPoints = 240;
-/// Random settings from which the most promising is refined. Half lie near the best so far.
+/// The number of random candidates, of which the most promising is refined. Half of them lie near
+/// the best setting so far.
 constexpr int kCandidates = 600;
 constexpr int kEffectSamples = 500;
 
@@ -38,7 +40,8 @@ double quantile_of(std::vector<double> values, double fraction) {
   return values[static_cast<std::size_t>(fraction * static_cast<double>(values.size() - 1))];
 }
 
-/// Replaces what is not finite by a value somewhat worse than the worst.
+/// Replaces each value that is not finite by one that is somewhat worse than the worst finite
+/// value.
 VectorXd with_failures_worst(VectorXd values) {
   double low = HUGE_VAL;
   double high = -HUGE_VAL;
@@ -71,8 +74,8 @@ struct Observations {
       points.col(k) = point_of(plan, used[k]->setting);
   }
 
-  /// Scores span decades, and only the differences among the good ones matter. So they are linear
-  /// within the best few, and logarithmic beyond.
+  /// Scores span decades, and only the differences among the good ones matter. They are therefore
+  /// mapped to a scale that is linear among the best few, and logarithmic beyond.
   VectorXd warped_scores(const TunePlan& plan) const {
     VectorXd scores(points.cols());
     std::vector<double> finite;
@@ -88,7 +91,8 @@ struct Observations {
     return with_failures_worst(((scores.array() - least) / unit).log1p());
   }
 
-  /// Negative where the limit is kept.
+  /// Returns each try's excess over the limit, on an asinh scale. It is negative where the limit is
+  /// kept.
   VectorXd warped_excesses(const TunePlan& plan, std::size_t limit) const {
     VectorXd excesses(points.cols());
     std::vector<double> sizes;
@@ -104,8 +108,8 @@ struct Observations {
   MatrixXd points;
 };
 
-/// The expected improvement on the best setting within the limits, times the chance of keeping
-/// them.
+/// The acquisition function. It is the expected improvement on the best setting within the limits,
+/// times the probability of keeping those limits.
 class Promise {
  public:
   Promise(const TunePlan& plan, const Observations& seen)
@@ -118,7 +122,7 @@ class Promise {
     if (limits_.empty()) best_ = scores_.minCoeff();
   }
 
-  /// As logarithms, which keep a slope where the promise is tiny.
+  /// Returns the logarithm at each point, which still has a slope where the function is tiny.
   VectorXd operator()(const MatrixXd& points) const {
     constexpr double kFarTail = -6;
     const auto with_tail = [](double z, const auto& function) {
@@ -156,7 +160,7 @@ class Promise {
   double best_ = HUGE_VAL;
 };
 
-/// The most promising first.
+/// Returns candidate points, the most promising first.
 std::vector<VectorXd> candidates_for(const Promise& promise, const VectorXd& best,
                                      Sampler& sampler) {
   MatrixXd points = sampler.cube(best.size(), kCandidates);

@@ -15,13 +15,13 @@ using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
 constexpr int kEvaluationsEach = 30;
-/// Log-normal priors, which keep a few points from suggesting extremes. The usual length grows with
-/// the root of the dimension, as distances do.
+/// The length scales and the noise have log-normal priors, which keep a few points from suggesting
+/// extreme values. The typical length grows with the square root of the dimension, as distances do.
 constexpr double kUsualLength = 0.25;
 constexpr double kLengthSpread = 1;
 constexpr double kUsualNoise = 1e-3;
 constexpr double kNoiseSpread = 2;
-/// Of those spreads, to either side.
+/// The fit searches this many of the priors' standard deviations to either side.
 constexpr double kPriorReach = 3;
 /// Keeps the variance positive where all values are the same.
 constexpr double kLeastVariance = 1e-12;
@@ -37,7 +37,8 @@ VectorXd minimise(const std::function<double(const VectorXd&)>& function, Vector
     double least;
     std::exception_ptr thrown{};
   } search{&function, start, function(start)};
-  // No exception may pass through NLopt, and the best point counts however it ends.
+  // No exception may pass through NLopt. The best point is recorded here, so that it is known
+  // however the search ends.
   const nlopt_func evaluate = [](unsigned size, const double* x, double* /*gradient*/, void* data) {
     Search& own = *static_cast<Search*>(data);
     try {
@@ -74,7 +75,7 @@ Surrogate::Surrogate(MatrixXd points, VectorXd values)
     : points_(std::move(points)), level_(values.mean()), values_(std::move(values)) {
   values_.array() -= level_;
   const Eigen::Index axes = points_.rows();
-  // The parameters are in units of their priors' spreads.
+  // The parameters are in standard deviations of their priors.
   const auto cost = [&](const VectorXd& parameters) {
     lengths_ =
         kUsualLength * std::sqrt(axes) * (kLengthSpread * parameters.head(axes)).array().exp();
@@ -85,7 +86,7 @@ Surrogate::Surrogate(MatrixXd points, VectorXd values)
   cost(minimise(cost, VectorXd::Zero(axes + 1), -reach, reach, 0.15));
 }
 
-// Matérn's, of order 5/2.
+// The Matérn kernel of order 5/2.
 MatrixXd Surrogate::kernel(const MatrixXd& left, const MatrixXd& right) const {
   const MatrixXd from = lengths_.cwiseInverse().asDiagonal() * left;
   const MatrixXd to = lengths_.cwiseInverse().asDiagonal() * right;

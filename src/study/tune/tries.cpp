@@ -10,7 +10,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// From the value of each formula, by row, in each run of one setting.
+/// Scores one setting. `all` has a row for each formula and a column for each run.
 Score score_of(const TunePlan& plan, const Eigen::MatrixXd& all) {
   std::vector<Eigen::Index> sound;
   for (Eigen::Index run = 0; run < all.cols(); ++run) {
@@ -43,7 +43,7 @@ Names tries_header(const TunePlan& plan) {
 
 double Score::violation(const TunePlan& plan) const {
   if (!std::isfinite(objective)) return HUGE_VAL;
-  // Each limit adds less than one, so failures beyond their rate outweigh them all.
+  // Each limit adds less than 1, so too many failed runs outweigh all the limits together.
   double sum =
       failure_rate > plan.failure_rate ? static_cast<double>(limited.size()) + failure_rate : 0;
   for (std::size_t k = 0; k < limited.size(); ++k) {

@@ -13,16 +13,16 @@ namespace deepcgs::detail {
 
 inline constexpr const char* kFreshFolder = "fresh";
 
-/// Over the runs of one setting.
+/// The statistics of one setting's runs.
 struct Score {
-  /// The mean, in which a failed run counts as the worst of the others plus its size. It is
-  /// infinite if they all failed, and NaN until they have been run.
+  /// The mean of the objective. A failed run counts as w + |w|, where w is the worst value of the
+  /// other runs. The mean is infinite if all the runs failed, and NaN until they have been run.
   double objective = NAN;
   double failure_rate = NAN;
   std::vector<double> limited{};  ///< The statistic of each limit.
 
   bool is_known() const { return !std::isnan(objective); }
-  /// Zero within the limits, and otherwise larger the further outside them it is.
+  /// Returns zero within the limits, and otherwise a value that grows with the distance from them.
   double violation(const TunePlan& plan) const;
 };
 
@@ -35,7 +35,8 @@ struct Try {
 /// Scores the settings of a study whose runs are those of each setting in turn.
 class Scorer {
  public:
-  /// Throws InputError for a formula that the columns of the study's results do not serve.
+  /// Throws InputError for a formula that cannot be computed from the columns of the study's
+  /// results.
   Scorer(const TunePlan& plan, Names columns, std::vector<Setting> settings,
          std::int64_t runs_each);
 
@@ -45,25 +46,29 @@ class Scorer {
 
  private:
   const TunePlan* plan_;
-  /// The objective, and then each limit's. Their variables are the columns and then the tuned keys.
+  /// The formula of the objective, and then that of each limit. Their variables are the columns,
+  /// followed by the tuned keys.
   std::deque<Formula> formulas_;
   std::vector<Setting> settings_;
   std::int64_t runs_each_;
-  Eigen::MatrixXd values_;  ///< By formula, then run. They are NaN for a run that failed.
+  /// A row for each formula and a column for each run. A failed run has NaN.
+  Eigen::MatrixXd values_;
 };
 
-/// That of a setting which the study refuses.
+/// The score of a setting that the study refuses.
 Score refused_score(const TunePlan& plan);
 
-/// Limits come first, and then the objective. Null if none has a score.
+/// Returns the try that breaks the limits least, and among those the one with the lowest objective.
+/// Returns null if no try has a score.
 const Try* best_of(const TunePlan& plan, const std::vector<Try>& tries);
 
-/// The settings that `kFreshFolder` runs: the study's own, and then the best if that is another.
+/// The settings that are run again in `kFreshFolder`: the study's own, and then the best if it
+/// differs.
 std::vector<Setting> finalists(const TunePlan& plan, const std::vector<Try>& tries);
 
 void write_tries(const TunePlan& plan, const std::vector<Try>& tries,
                  const std::filesystem::path& folder);
-/// Empty if there is no file. Throws InputError for one that is not as it was written.
+/// Returns no tries if there is no file. Throws InputError if the file is damaged.
 std::vector<Try> read_tries(const TunePlan& plan, const std::filesystem::path& folder);
 
 }  // namespace deepcgs::detail

@@ -23,7 +23,7 @@ namespace deepcgs {
 namespace detail {
 namespace {
 
-/// Far from the seeds that people count through.
+/// The offset of the seed for fresh draws. It is far from the small seeds that users choose.
 constexpr std::int64_t kFreshSeedStep = 1'000'003;
 
 Value fresh_seed(const Value& seed) {
@@ -200,7 +200,8 @@ class Tuner {
     return scorer.scores();
   }
 
-  /// With so many of this round's runs on disk, and so much of them done.
+  /// `on_disk` is the number of this round's runs that are written, and `done` also counts partly
+  /// finished runs.
   void report_progress(std::int64_t on_disk, double done, bool last = false) const {
     if (!options_.on_progress) return;
     const std::int64_t runs = last ? finished_ : (plan_.budget + 2) * study_.runs();
@@ -269,7 +270,7 @@ class Tuner {
   std::vector<Try> tries_;
   Warnings warnings_;
   bool hinted_ = false;
-  std::int64_t resumed_ = 0;  ///< Runs, of whole rounds.
+  std::int64_t resumed_ = 0;  ///< The number of runs in the rounds that were already complete.
   std::int64_t finished_ = 0;
   Stopwatch watch_;
 };
@@ -311,7 +312,7 @@ std::filesystem::path write_report(const std::filesystem::path& folder) {
   const detail::TunePlan plan(document);
   const std::vector<detail::Try> tries = detail::read_tries(plan, folder);
   std::vector<detail::Score> fresh;
-  // A study's report is the last of its files.
+  // A study writes its report last, so the report shows that the fresh runs are complete.
   if (!tries.empty() && std::filesystem::exists(folder / detail::kFreshFolder / "report.html")) {
     const detail::Results results(folder / detail::kFreshFolder);
     const std::vector<detail::Setting> settings = detail::finalists(plan, tries);

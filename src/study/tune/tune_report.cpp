@@ -22,8 +22,7 @@ class TuneReport {
         std::ranges::count_if(tries_, [](const Try& own) { return own.score.is_known(); });
     std::string html = fmt::format(
         "<h1>deepcgs tune</h1>\n<p>Settings tried: {} of {}. The score is the mean of "
-        "<code>{}</code> "
-        "over each setting's runs, and lower is better.</p>\n",
+        "<code>{}</code> over each setting's runs, and lower is better.</p>\n",
         known, plan_.budget, escaped(plan_.objective.formula));
     if (best_ == nullptr) return html;
     if (best_->score.violation(plan_) > 0)
@@ -57,12 +56,11 @@ class TuneReport {
     rows.push_back(score_cells({"The study's own", "fresh"}, fresh_.front()));
     rows.push_back(score_cells({"The best", "fresh"}, fresh_.back()));
     return html_table(score_header({"Setting", "Draws"}), rows) +
-           "<p>The search favours what suits its own draws, so expect the score on fresh ones. "
-           "Those "
-           "runs have their own report, in <code>fresh</code>.</p>\n";
+           "<p>The search favours settings that suit its own draws, so the score on fresh draws is "
+           "the one to expect. The fresh runs have their own report, in <code>fresh</code>.</p>\n";
   }
 
-  /// Each try's score, at the place that `x_of` gives it.
+  /// Charts each try's score against x_of(try).
   template <class Place>
   Chart scatter(std::string title, std::string x_label, const Place& x_of) const {
     Chart chart{std::move(title), std::move(x_label)};
@@ -125,9 +123,10 @@ class TuneReport {
     }
     return "<h2>Which keys matter</h2>\n" +
            html_table({"Key", "The study's own", "The best", "Range", "Effect"}, rows) +
-           captioned(charts,
-                     "A key's effect is its share of how much the score varies over the ranges, by "
-                     "a model that is fitted to the tries. The other keys vary in each chart too.");
+           captioned(
+               charts,
+               "A key's effect is its share of the score's variation over the ranges, according to "
+               "a model that is fitted to the tries. In each chart the other keys vary too.");
   }
 
   std::string all_tries() const {

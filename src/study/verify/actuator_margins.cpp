@@ -7,20 +7,21 @@
 namespace deepcgs::detail {
 namespace {
 
-/// The scan's steps grow by a third, and the bisections leave a quarter of a percent.
+/// The scanned values grow by a third at each step, and the bisections narrow that to a quarter of
+/// a percent.
 constexpr int kScansInDecade = 8;
 constexpr int kBisections = 7;
 constexpr int kGainDecades = 2;
 constexpr std::size_t kScansAtOnce = 4;
-/// In samples.
+/// The first extra delay that is tried, in samples.
 constexpr double kFirstDelay = 0.25;
 
-/// One direction of one key.
+/// The scan of one key in one direction.
 struct Scan {
   std::string input;
   const char* key;
   double passing;
-  std::vector<double> ahead{};  ///< The values that are left to try, from the nearest.
+  std::vector<double> ahead{};  ///< The values that are left to try, nearest first.
   double failing = NAN;
   int bisections = 0;
 
@@ -32,7 +33,7 @@ struct Scan {
   }
 };
 
-/// For each actuator in turn: down in gain, up in gain, and up in delay.
+/// Returns three scans for each actuator: lower gain, higher gain, and longer delay.
 std::vector<Scan> scans_of(const Setup& setup) {
   const auto factor = [](int step) {
     return std::pow(10, static_cast<double>(step) / kScansInDecade);
@@ -60,7 +61,7 @@ std::vector<Scan> scans_of(const Setup& setup) {
   return scans;
 }
 
-/// Returns whether any scan had values left.
+/// Runs the next values of every scan. Returns whether any scan had values left.
 bool advance(std::vector<Scan>& scans, VerifiedLoops& loops, const GivenRun& nominal) {
   std::vector<GivenRun> tried;
   for (const Scan& scan : scans) {

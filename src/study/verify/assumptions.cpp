@@ -58,8 +58,7 @@ Verdict assumptions_of(const VerifiedLoops& loops) {
   if (laws.file) {
     all["File of draws"] = fmt::format(
         "The {} rows of {} are taken to be independent draws. Its columns count as one factor of "
-        "the "
-        "sensitivities, which is called draws.",
+        "the sensitivities, which is called draws.",
         laws.file->values.rows(), laws.file->path.filename().string());
   }
   if (loops.lawful_draws().size() > 1) all["Correlations"] = correlations_text(laws);

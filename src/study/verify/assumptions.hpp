@@ -4,7 +4,7 @@
 
 namespace deepcgs::detail {
 
-/// What a verdict rests on, as sentences by their subjects.
+/// Returns the assumptions behind a verdict, as sentences keyed by their subjects.
 Verdict assumptions_of(const VerifiedLoops& loops);
 
 }  // namespace deepcgs::detail

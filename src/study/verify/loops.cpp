@@ -9,9 +9,11 @@
 namespace deepcgs::detail {
 namespace {
 
-/// It bounds the memory of loops that wait, and is enough to fill a GPU.
+/// At most this many loops are offered at once. That bounds their memory, and is enough to fill a
+/// GPU.
 constexpr std::int64_t kMostOffered = 1 << 16;
-/// Another processor may round the laws' functions otherwise.
+/// The tolerance for stored draws, since another processor may round the distribution functions
+/// differently.
 constexpr double kSameDrawFraction = 1e-6;
 
 bool is_within_ranges(const MonteCarloPlan& laws, const GivenRun& loop) {

@@ -15,14 +15,14 @@ namespace deepcgs::detail {
 /// The content of verdict.json, or a part of it. docs/verify.md describes its keys.
 using Verdict = nlohmann::ordered_json;
 
-/// The name of the loops that are run again for the report's charts, and of those of subset
-/// simulation.
+/// The analysis names of the loops that are run again for the report's charts, and of the loops of
+/// subset simulation.
 inline constexpr const char* kTrajectoryAnalysis = "trajectory";
 inline constexpr const char* kChainAnalysis = "chain";
 
 class VerifiedLoops {
  public:
-  /// A loop that stands out, with the value by which it does.
+  /// The loop with the least value of some quantity, and that value.
   struct Extreme {
     GivenRun loop;
     double value = HUGE_VAL;
@@ -33,12 +33,13 @@ class VerifiedLoops {
   const Setup& setup() const { return *setup_; }
   const MonteCarloPlan& laws() const { return setup_->monte_carlo; }
   const std::vector<Requirement>& requirements() const { return rows_.requirements(); }
-  /// The study's own, and then those of every study.
+  /// The study's own metrics, followed by the built-in ones.
   const Names& metrics() const { return metrics_; }
   bool has_noise() const;
-  /// The indices of the drawn values that have a law, and do not come from a file.
+  /// The indices of the drawn values that come from a distribution, and not from a file.
   std::vector<Eigen::Index> lawful_draws() const;
-  /// The rows of any file of draws, shuffled, since a file may be sorted and the budget short.
+  /// Returns the k-th row to use from the file of draws. The rows are shuffled, since the file may
+  /// be sorted and the budget may not cover it.
   Eigen::Index file_row(std::int64_t k) const {
     return shuffled_rows_[k % std::ssize(shuffled_rows_)];
   }
@@ -46,35 +47,37 @@ class VerifiedLoops {
   /// Takes the result of any run, whether it is resumed or new.
   void add(const RunResult& result);
   void connect(RunOffer offer) { offer_ = std::move(offer); }
-  /// Runs make(k) for each k below the count, and returns the number of the first. The others
-  /// follow it.
+  /// Runs the loop make(k) for each k below `count`. The loops get consecutive run numbers, and the
+  /// first is returned.
   std::int64_t run(std::int64_t count, const std::function<GivenRun(std::int64_t)>& make);
-  /// It is also the number of the next loop.
+  /// The number of loops so far, which is also the run number of the next.
   std::int64_t used() const { return used_; }
   const std::map<std::string, std::int64_t>& used_by_analysis() const { return by_analysis_; }
-  /// The loops whose status is not ok, apart from those of the margins.
+  /// The number of loops whose status is not ok, apart from those that find the margins.
   std::int64_t ended_early() const { return ended_early_; }
 
-  /// The analyses follow each part of a requirement by itself, since their units may differ. The
-  /// parts of all the requirements are numbered in turn.
+  /// The analyses treat each part of a requirement separately, since their units may differ. The
+  /// parts of all the requirements are numbered consecutively.
   std::size_t parts() const { return first_parts_.back(); }
   std::size_t first_part(std::size_t requirement) const { return first_parts_[requirement]; }
   double margin_of_part(std::int64_t run, std::size_t part) const { return at(run, part); }
-  /// The least of the margins from one part to before another, or infinity.
+  /// The least margin of the parts from `first` to `last` − 1, or infinity if there are none.
   double least_margin(std::int64_t run, std::size_t first, std::size_t last) const;
   double margin(std::int64_t run, std::size_t requirement) const {
     return least_margin(run, first_part(requirement), first_part(requirement + 1));
   }
   bool passes(std::int64_t run) const { return least_margin(run, 0, parts()) >= 0; }
-  /// It is NaN for a run that ended early.
+  /// The value is NaN for a run that ended early.
   double metric(std::int64_t run, std::size_t index) const { return at(run, parts() + index); }
 
-  /// The loop of the least margin so far. Where a search is made, it lies within its ranges.
+  /// The loop with the least margin so far. If the plan has a worst-case search, only loops within
+  /// the searched ranges count.
   const Extreme& worst_of_part(std::size_t part) const { return worst_[part]; }
   const Extreme& worst(std::size_t requirement) const;
-  /// How many loops beyond those ranges have failed a requirement, not counting the chains.
+  /// The number of loops outside the searched ranges that failed a requirement, apart from those of
+  /// subset simulation.
   std::int64_t failures_beyond_ranges() const { return failures_beyond_ranges_; }
-  /// The loops of the plan's population with the least and the greatest value of each metric.
+  /// The loops of VerifyPlan::population() with the least and the greatest value of each metric.
   const std::vector<Extreme>& extremes() const { return extremes_; }
 
  private:
@@ -89,9 +92,10 @@ class VerifiedLoops {
   Names metrics_;
   std::vector<std::size_t> first_parts_{0};
   std::vector<Eigen::Index> shuffled_rows_;
-  /// In the summary, those of the metrics and of the drawn values.
+  /// The summary's columns of the metrics, and then of the drawn values.
   std::vector<std::size_t> columns_;
-  /// By run, the margins of the parts, the values in those columns, and then 1 if it ended early.
+  /// A row for each run. It holds the margins of the parts, the values in columns_, and then 1 if
+  /// the run ended early.
   std::vector<double> table_;
   RunOffer offer_;
   std::int64_t used_ = 0;

@@ -5,7 +5,7 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A few numbers of every loop are held in memory.
+/// The budget is limited because a few numbers of every loop are held in memory.
 constexpr std::int64_t kLargestBudget = 10'000'000;
 
 }  // namespace

@@ -8,7 +8,7 @@
 
 namespace deepcgs::detail {
 
-/// As users write them, and as the summary names their loops.
+/// The names of the analyses, in study files and in the summary.
 inline constexpr std::array kAnalyses = {"probability", "sensitivity", "worst_case", "margins"};
 
 struct VerifyPlan {
@@ -17,9 +17,9 @@ struct VerifyPlan {
   /// Fills the table's defaults into the document.
   explicit VerifyPlan(Value& document);
 
-  /// Throws InputError, which names that key of the table and its line.
+  /// Throws InputError, naming a key of the table and its line.
   [[noreturn]] void fail(const std::string& key, const std::string& problem) const;
-  /// The analysis whose loops stand for the laws in the report, or nothing.
+  /// The analysis whose loops the report shows as a sample of the draws, or an empty string.
   std::string population() const;
 
   std::int64_t budget = 0;

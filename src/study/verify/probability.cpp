@@ -5,15 +5,16 @@
 namespace deepcgs::detail {
 namespace {
 
-/// So many failures among plain draws give their probability to about a fifth.
+/// This many failures among plain draws give the probability to within about 20%.
 constexpr std::int64_t kEnoughFailures = 100;
-/// For one part of a requirement. With less, plain draws say about as much.
+/// The least budget for the subset simulation of one part. With less, plain draws are about as
+/// informative.
 constexpr std::int64_t kLeastForSubsets = 1000;
 
 double width_of(const Estimate& estimate) { return estimate.interval[1] / estimate.interval[0]; }
 
-/// Whether so many failures would be seen less than once in 10,000 tries, if that many were
-/// expected. The bound is Chernoff's.
+/// Whether the chance of seeing this many failures is below 1 in 10,000, given the expected number.
+/// The test uses the Chernoff bound.
 bool are_too_many(double failures, double expected) {
   return failures > expected &&
          failures * std::log(failures / expected) - failures + expected > std::log(1e4);
@@ -24,8 +25,8 @@ bool are_too_many(double failures, double expected) {
 FailureProbabilities::FailureProbabilities(VerifiedLoops& loops, double allowed)
     : loops_(loops), allowed_(allowed), failures_(loops.parts()), by_subsets_(failures_.size()) {}
 
-// Plain draws assume nothing of the margin's shape, so they show the allowed probability by
-// themselves wherever half the budget is enough for that.
+// Plain draws assume nothing about the margin's shape. So if half the budget is enough for them to
+// show the allowed probability, they get all the draws that this needs.
 std::int64_t FailureProbabilities::first_draws(std::int64_t budget) const {
   const double needed = trials_to_show(allowed_);
   return std::max(budget / 5, 2 * needed <= static_cast<double>(budget)
@@ -70,11 +71,12 @@ std::int64_t FailureProbabilities::failures_of(std::size_t requirement) const {
 }
 
 void FailureProbabilities::explore(std::int64_t budget) {
-  // A file says nothing of what lies between and beyond its rows, so no chain can go there.
+  // A file gives no distribution between or beyond its rows, so subset simulation cannot be used.
   if (loops_.laws().file) return draw(budget);
   const std::int64_t first = loops_.used();
   draw(first_draws(budget));
-  std::vector<std::array<std::size_t, 2>> rare;  // Each part, after the first of its requirement.
+  // The first part of a requirement, and a part that rarely fails.
+  std::vector<std::array<std::size_t, 2>> rare;
   for (std::size_t k = 0; k < loops_.requirements().size(); ++k) {
     for (std::size_t part = loops_.first_part(k); part < loops_.first_part(k + 1); ++part) {
       if (failures_of(k) * budget < kEnoughFailures * draws_)
@@ -95,7 +97,8 @@ Estimate FailureProbabilities::plain(std::int64_t failures) const {
   return {count / static_cast<double>(draws_), wilson_interval(count, static_cast<double>(draws_))};
 }
 
-// The chains can miss a way to fail that the margin gives no sign of, so plain draws overrule them.
+// Subset simulation can miss a way of failing that the margin gives no sign of, so its estimate is
+// rejected if the plain draws saw too many failures for it.
 std::optional<Estimate> FailureProbabilities::sum_of_parts(std::size_t requirement) const {
   Estimate sum{0, {0, 0}};
   bool any = false;
@@ -120,7 +123,7 @@ std::optional<Estimate> FailureProbabilities::sum_of_parts(std::size_t requireme
 Verdict FailureProbabilities::of(std::size_t requirement) const {
   const Estimate whole = plain(failures_of(requirement));
   const std::optional<Estimate> sum = sum_of_parts(requirement);
-  // A bound from plain draws assumes less, and so stands wherever it is enough.
+  // A bound from plain draws assumes less, so it is preferred wherever it is low enough.
   const bool by_subsets = sum && (sum->probability > 0 ? width_of(*sum) < width_of(whole)
                                                        : whole.interval[1] >= allowed_ &&
                                                              sum->interval[1] < whole.interval[1]);

@@ -11,7 +11,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Each loop of a group has a role. The first two are A and B.
+/// A factor of the design. Each loop of a group has a number, its role, and the roles 0 and 1 are A
+/// and B.
 struct Factor {
   enum Kind { kLaw, kFile, kNoise };
 
@@ -19,7 +20,7 @@ struct Factor {
   Kind kind;
   Eigen::Index draw;
   int role_of_first;
-  int role_of_total;  ///< It is another one only for a correlated value.
+  int role_of_total;  ///< Differs from role_of_first only for a correlated value.
 };
 
 std::vector<Factor> factors_of(const VerifiedLoops& loops) {
@@ -41,7 +42,7 @@ class SaltelliDesign {
   SaltelliDesign(const VerifiedLoops& loops, std::int64_t groups)
       : laws_(loops.laws()), factors_(factors_of(loops)), groups_(groups) {
     const Eigen::Index count = std::ssize(laws_.draws);
-    // The last axis of each half picks a row of any file.
+    // With a file of draws, the last axis of A and of B picks a row of the file.
     const Eigen::Index axes = count + (laws_.file ? 1 : 0);
     for (Eigen::MatrixXd& half : halves_) half.resize(axes, groups);
     for (std::int64_t group = 0; group < groups; ++group) {
@@ -60,9 +61,10 @@ class SaltelliDesign {
 
   const std::vector<Factor>& factors() const { return factors_; }
 
-  // With correlations these are Kucherenko's indices. For the first, the factor takes B's value and
-  // the others follow it by their regression on it. For the total, they stay, and only its residual
-  // from its regression on them becomes B's.
+  // With correlations these are Kucherenko's indices. For the first-order index, the factor takes
+  // B's value, and the other factors follow according to their regression on it. For the total
+  // index, the other factors stay fixed, and only the factor's residual from its regression on them
+  // is taken from B.
   GivenRun loop(std::int64_t index) const {
     const auto role = static_cast<int>(index / groups_);
     const std::int64_t group = index % groups_;
@@ -140,7 +142,8 @@ std::int64_t loops_in_group(const VerifiedLoops& loops) {
   return factors_of(loops).back().role_of_total + 1;
 }
 
-// Each block of a power of two is balanced by itself, and two of them lose little.
+// A block of 2ⁿ Sobol points is balanced by itself. Allowing a second block of half that size
+// wastes less of the budget, and loses little balance.
 std::int64_t balanced_groups(std::int64_t most) {
   const auto power = static_cast<std::int64_t>(std::bit_floor(static_cast<std::uint64_t>(most)));
   return std::max(power + (most & power / 2), kFewestGroups);

@@ -1,7 +1,8 @@
 #pragma once
 
 // Sobol's indices of each metric, by Saltelli's design on scrambled Sobol points. A group of loops
-// has two independent points, A and B, and for each factor the point A with B's value of it.
+// has two independent points, A and B. For each factor, it also has the point A with that factor
+// taken from B.
 
 #include "src/study/verify/loops.hpp"
 
@@ -10,7 +11,8 @@ namespace deepcgs::detail {
 inline constexpr std::int64_t kFewestGroups = 32;
 
 std::int64_t loops_in_group(const VerifiedLoops& loops);
-/// The most groups, up to that many, whose Sobol points are evenly spread.
+/// The largest number of groups, up to `most`, whose Sobol points are evenly spread. It is at least
+/// kFewestGroups.
 std::int64_t balanced_groups(std::int64_t most);
 
 /// Runs that many groups, and fills in `sensitivity` and `sensitivity_notes`.

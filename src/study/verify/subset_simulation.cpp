@@ -7,24 +7,26 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A level keeps about one in this many of the samples before it, and each becomes a chain with
-/// this many.
+/// A level keeps about one in this many of the previous level's samples, and each kept sample
+/// starts a chain of this length.
 constexpr int kChainLength = 10;
 /// Fewer chains than these would say little about the next level.
 constexpr std::int64_t kFewestChains = 30;
-/// The budget is planned to reach this probability, or a hundredth of the allowed one. What is left
-/// by then goes two decades further.
+/// The budget is planned to reach this probability, or a hundredth of the allowed one if that is
+/// less. Any budget that remains is used to go up to two decades further.
 constexpr double kPlannedProbability = 1e-7;
-/// The share of accepted moves at which chains mix best, as Papaioannou and others found.
+/// The acceptance rate at which chains mix best, as Papaioannou and others found.
 constexpr double kBestAcceptance = 0.44;
-/// One move in this many redraws the noise in one block only, out of as many, and twice as much.
+/// The steps are split into this many blocks. One move in this many changes the noise in only one
+/// block, with twice the step size.
 constexpr int kNoiseBlocks = 4;
 
 struct Sample {
   double margin;
   std::int64_t run;
-  std::int64_t ancestor;  ///< The plain draw that it descends from, and whose noise it began with.
-  Eigen::VectorXd normals{};  ///< It is empty until a chain starts from that draw.
+  /// The plain draw that the sample descends from, which gave the initial noise.
+  std::int64_t ancestor;
+  Eigen::VectorXd normals{};  ///< Empty until a chain starts from the sample.
   std::vector<NoiseMove> moves{};
 };
 
@@ -38,7 +40,7 @@ class SubsetSimulation {
 
   Estimate run(std::size_t first_part, std::int64_t budget, double allowed) {
     const double planned = std::min(kPlannedProbability, allowed / 100);
-    double bound = 1;  // Every level holds all the failures, and so bounds their probability.
+    double bound = 1;  // Every level contains all the failures, so its probability bounds theirs.
     while (probability_ > planned / 100) {
       const double levels = std::max(std::log10(probability_ / planned) - 1, 2.0);
       const std::int64_t chains = std::max(
@@ -62,7 +64,8 @@ class SubsetSimulation {
   }
 
  private:
-  /// It is negative if the level has failures enough, or if its margins tie and allow no other.
+  /// Returns the margin that defines the next level. It is negative if this level already has
+  /// enough failures, or if tied margins leave no lower level.
   double next_threshold(std::int64_t chains) {
     std::vector<double> margins(level_.size());
     std::ranges::transform(level_, margins.begin(), &Sample::margin);
@@ -73,9 +76,10 @@ class SubsetSimulation {
     return tied == margins.begin() ? -1 : tied[-1];
   }
 
-  // The estimate is a sum of one term for each plain draw, which counts its descendants. The terms
-  // are nearly independent, so their spread holds all the correlation within and between levels
-  // (Chan and Lai, 2013). Few ancestors leave few degrees of freedom.
+  // The estimate is a sum with one term for each plain draw, which counts that draw's descendants.
+  // The terms are nearly independent, so their variance captures all the correlation within and
+  // between levels (Chan and Lai, 2013). With few ancestors, the interval has few degrees of
+  // freedom.
   Interval interval_of_level() const {
     std::map<std::int64_t, double> shares;
     for (const Sample& own : level_) shares[own.ancestor] += 1 / static_cast<double>(level_.size());
@@ -83,12 +87,13 @@ class SubsetSimulation {
     for (const auto& [ancestor, share] : shares) squares += share * share;
     const double variance = std::max(squares - 1 / draws_, 0.0);
     const double reach = student_reach(std::max(1 / squares - 1, 1.0)) * std::sqrt(variance);
-    // The estimate is right in the mean, so its logarithm is too low by half its variance.
+    // The estimate is unbiased, so its logarithm is too low by half its variance.
     return {probability_ * std::exp(-reach),
             std::min(probability_ * std::exp(reach + variance / 2), 1.0)};
   }
 
-  /// The spread of each normal number among the chains' starts, which scales its moves.
+  /// Returns the standard deviation of each normal number among the chains' starts, which scales
+  /// the moves of that number.
   static Eigen::ArrayXd spreads_of(const std::vector<Sample>& starts) {
     Eigen::ArrayXXd all(starts.front().normals.size(), starts.size());
     for (Eigen::Index k = 0; k < all.cols(); ++k) all.col(k) = starts[k].normals;
@@ -96,15 +101,15 @@ class SubsetSimulation {
     return (all.colwise() - means).square().rowwise().mean().sqrt().max(0.02).min(1);
   }
 
-  // Each number x becomes √(1 − s²) x + s · fresh. That leaves the normal distribution as it is, in
-  // any number of dimensions, so a move is accepted whenever it stays within the level.
+  // Each number x becomes √(1 − s²) x + s · fresh. This preserves the normal distribution in any
+  // number of dimensions, so a move is accepted whenever it stays within the level.
   Sample moved(Sample sample, const Eigen::ArrayXd& spreads, std::int64_t run,
                bool in_block) const {
     const Eigen::ArrayXd shares = (step_ * spreads).min(1);
     sample.normals = (1 - shares.square()).sqrt() * sample.normals.array() +
                      shares * normals_of_run(loops_.laws(), run).array();
     if (!loops_.has_noise()) return sample;
-    // A share of three decimals keeps the summary's text short.
+    // Rounding to three decimals keeps the summary's text short.
     const double share = std::ceil(1000 * std::min((in_block ? 2 : 1) * step_, 1.0)) / 1000;
     NoiseMove move{static_cast<std::uint32_t>(run), INT_MIN, INT_MAX, share};
     if (in_block) {
@@ -159,7 +164,7 @@ class SubsetSimulation {
   std::size_t part_;
   double draws_;
   std::vector<Sample> level_;
-  double size_ = draws_;  ///< The samples that the level had, before any were left out.
+  double size_ = draws_;  ///< The number of samples in the level before any were removed.
   double probability_ = 1;
   double step_ = 0.6;
 };

@@ -1,4 +1,5 @@
-// The report of a verification, and its summary for a terminal. Both come from its files alone.
+// The report of a verification, and its summary for a terminal. Both are made only from the files
+// in its folder.
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
@@ -113,16 +114,17 @@ std::string verdict_section(const Verdict& verdict) {
                       ? "passed, for the nominal loop only"
                       : "passed, with no estimate of probability") +
       html_table(header_of_requirements(verdict), rows_of_requirements(verdict));
-  html += requirements.front().contains("probability")
-              ? fmt::format(
-                    "<p>A requirement is met if its whole interval lies below the allowed "
-                    "probability of {:g}. It is not shown if the interval reaches both sides "
-                    "of that, and a new verification with a larger budget may then decide it.",
-                    verdict.at("allowed_probability").get<double>())
-              : "<p>No probability was estimated. A requirement is met if the nominal loop and the "
-                "worst loop that was found both meet it.";
   html +=
-      " A margin is the room that is left to the limit, and is negative beyond it. It is −∞ for "
+      requirements.front().contains("probability")
+          ? fmt::format(
+                "<p>A requirement is met if its whole interval lies below the allowed "
+                "probability of {:g}. The verdict is \"not shown\" if the interval contains that "
+                "probability, and a new verification with a larger budget may then decide it.",
+                verdict.at("allowed_probability").get<double>())
+          : "<p>No probability was estimated. A requirement is met if the nominal loop and the "
+            "worst loop that was found both meet it.";
+  html +=
+      " A margin is the distance to the limit, and is negative beyond the limit. It is −∞ for "
       "a loop that ended early or never settled.</p>\n<ul>";
   for (const auto& [name, own] : requirements.items()) html += evidence_of(name, own);
   const auto by_subsets = [](const Verdict& own) {
@@ -194,15 +196,14 @@ std::string worst_case_section(const Verdict& verdict) {
     rows.push_back({name, margin_text(worst.at("margin")),
                     fmt::format("{}", fmt::join(values, ", ")), worst.at("replay")});
   }
-  return fmt::format("<h2>Worst cases</h2>\n<p>{} A replay meets the same noise.</p>\n",
-                     verdict.at("runs_by_analysis").contains(kAnalyses[VerifyPlan::kWorstCase])
-                         ? "These are the worst loops that a search found between the bounds of "
-                           "the laws, or "
-                           "within four standard deviations where a law has none. A search cannot "
-                           "prove that "
-                           "there is no worse one."
-                         : "No search was made. These are the worst of the loops that the other "
-                           "analyses ran.") +
+  return fmt::format(
+             "<h2>Worst cases</h2>\n<p>{} A replay uses the same noise.</p>\n",
+             verdict.at("runs_by_analysis").contains(kAnalyses[VerifyPlan::kWorstCase])
+                 ? "These are the worst loops that a search found between the bounds of the "
+                   "distributions, or within four standard deviations where a distribution has no "
+                   "bound. A search cannot prove that there is no worse one."
+                 : "No search was made. These are the worst of the loops that the other "
+                   "analyses ran.") +
          html_table({"Requirement", "Margin", "Drawn values", "To replay it, from this folder"},
                     rows);
 }
@@ -211,7 +212,7 @@ std::string margins_section(const Verdict& verdict) {
   if (!verdict.contains("margins")) return "";
   return "<h2>Gain and delay margins</h2>\n<p>Between these values the nominal loop, which has no "
          "noise, meets every requirement. One setting of one actuator changes at a time. There are "
-         "none if the nominal loop itself fails.</p>\n" +
+         "no margins if the nominal loop itself fails.</p>\n" +
          html_table(header_of_margins(), rows_of_margins(verdict));
 }
 
@@ -238,8 +239,9 @@ std::string assumptions_section(const Verdict& verdict, const Results& results) 
   }
   for (const std::string table : {"sensors", "actuators"}) {
     const Value* own = results.study.find(table);
-    rows.push_back({"The " + table, own != nullptr ? to_inline_toml(*own)
-                                                   : "They are ideal, but for any drawn setting."});
+    rows.push_back({"The " + table, own != nullptr
+                                        ? to_inline_toml(*own)
+                                        : "They are ideal, except for any drawn setting."});
   }
   Names counts;
   for (const auto& [analysis, count] : verdict.at("runs_by_analysis").items())

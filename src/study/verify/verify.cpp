@@ -17,8 +17,8 @@ namespace deepcgs {
 namespace detail {
 namespace {
 
-/// Beside other analyses, the search takes a tenth of the budget, up to this many loops for each
-/// requirement.
+/// If there are other analyses, the worst-case search takes a tenth of the budget, up to this many
+/// loops for each requirement.
 constexpr std::int64_t kMostSearched = 3000;
 
 /// A loop whose max_error is below this has been moved only by rounding.
@@ -98,8 +98,7 @@ class Verifier {
     if (!does(VerifyPlan::kProbability) && loops_.failures_beyond_ranges() > 0) {
       notes_.push_back(
           fmt::format("{} loops beyond four standard deviations failed a requirement. The worst "
-                      "case leaves them "
-                      "out, and the probability analysis would count them",
+                      "case leaves them out, and the probability analysis would count them",
                       loops_.failures_beyond_ranges()));
     }
     const DrawFile* file = loops_.laws().file.get();
@@ -134,14 +133,15 @@ class Verifier {
     }
     if (!laws.draws.empty() || loops_.has_noise() || plan_.population().empty()) return;
     if (!does(kMargins))
-      plan_.fail("analyses", "need something random, but [monte_carlo] has no law and no noise");
+      plan_.fail("analyses",
+                 "need something random, but [monte_carlo] has no distribution and no noise");
     plan_.does = {false, false, false, true};
     notes_.emplace_back(
         "[monte_carlo] has no law and no noise, so only the nominal loop and its margins are "
         "judged");
   }
 
-  /// The loops that are run again at the end, for their trajectories.
+  /// The number of loops that are run again at the end, for their trajectories.
   std::int64_t loops_for_charts() const {
     if (plan_.population().empty()) return 0;
     return requirements() + (has_bands() ? std::ssize(loops_.extremes()) : 0);
@@ -163,8 +163,8 @@ class Verifier {
     std::int64_t search = 0;
     std::int64_t probability = 0;
   };
-  /// The sensitivities take all the loops that the search leaves, or two fifths of them if a
-  /// probability needs the rest.
+  /// Divides the loops among the analyses. The sensitivities take all that the search leaves, or
+  /// two fifths of that if a probability needs the rest.
   Shares shares_of(std::int64_t loops) const {
     using enum VerifyPlan::Analysis;
     Shares shares;
@@ -227,7 +227,7 @@ class Verifier {
 
   void record_for_charts(const GivenRun& nominal) {
     std::vector<GivenRun> again;
-    // A loop that stands out in several ways is run once.
+    // A loop that is extreme in several ways is run only once.
     const auto run_of = [&](GivenRun loop) {
       const auto same = std::ranges::find_if(again, [&](const GivenRun& own) {
         return own.drawn == loop.drawn && own.draw == loop.draw &&
@@ -300,7 +300,7 @@ class Verifier {
   FailureProbabilities probabilities_;
   Names notes_;
   Verdict found_ = Verdict::object();
-  /// By requirement, with the run that has its trajectory.
+  /// The worst loop of each requirement, with the run that has its trajectory.
   std::vector<std::pair<std::int64_t, VerifiedLoops::Extreme>> worst_;
 };
 

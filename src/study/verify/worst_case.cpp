@@ -10,13 +10,13 @@ namespace deepcgs::detail {
 namespace {
 
 constexpr std::int64_t kMostCoveringPoints = 1 << 14;
-/// The population is sized for about this many generations, and the search ends after as many
-/// without a gain.
+/// The population is sized for about this many generations, and the search ends after this many
+/// without progress.
 constexpr std::int64_t kGenerations = 40;
 constexpr std::int64_t kSmallestPopulation = 6;
 constexpr std::int64_t kLargestPopulation = 200;
 constexpr double kCrossover = 0.9;
-/// Of the box's side. A population that is no wider has converged.
+/// A population has converged once it is narrower than this fraction of the box's side.
 constexpr double kConvergedWidth = 1e-6;
 
 std::vector<Eigen::Index> ranking_of(const Eigen::VectorXd& margins) {
@@ -26,13 +26,15 @@ std::vector<Eigen::Index> ranking_of(const Eigen::VectorXd& margins) {
   return order;
 }
 
-/// Its points are columns, with the fraction of each lawful value's range.
+/// A point of the search is a column. It has an entry for each value with a distribution, as a
+/// fraction of that value's range.
 class WorstCaseSearch {
  public:
   explicit WorstCaseSearch(VerifiedLoops& loops)
       : loops_(loops), laws_(loops.laws()), axes_(loops.lawful_draws()), sampler_(laws_.seed, 1) {}
 
-  /// Each point has noise of its own, and its own row of any file. Returns the first's run.
+  /// Runs points that cover the box, each with its own noise and its own row of any file of draws.
+  /// Returns the run number of the first.
   std::int64_t cover(std::int64_t count) {
     const auto axes = static_cast<int>(axes_.size());
     const bool has_few_corners = axes < 30 && std::int64_t{1} << axes <= count / 4;
@@ -54,7 +56,8 @@ class WorstCaseSearch {
     });
   }
 
-  /// It keeps the noise, and the values from any file, of the worst loop so far.
+  /// Runs differential evolution on one part's margin. Every trial keeps the noise of the worst
+  /// loop so far, and any values that it took from a file.
   void evolve(std::size_t part, std::int64_t first_covering, std::int64_t budget) {
     const GivenRun worst = loops_.worst_of_part(part).loop;
     const auto margins_of = [&](std::int64_t first, Eigen::Index count) -> Eigen::VectorXd {
@@ -103,7 +106,7 @@ class WorstCaseSearch {
   }
 
   /// Each member moves towards one of the best fifth, and by the difference of two others. A move
-  /// beyond the box ends on its side, where many worst cases lie.
+  /// beyond the box is clipped to its boundary, where many worst cases lie.
   Eigen::MatrixXd trials_from(const Eigen::MatrixXd& population,
                               const std::vector<Eigen::Index>& ranking) {
     const Eigen::Index size = population.cols();
