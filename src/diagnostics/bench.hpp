@@ -28,9 +28,9 @@ struct Samples {
 void add_rate(BenchJson& row, const std::string& key, const std::string& prefix,
               const Samples& samples);
 
-/// The processors that a benchmark sets side by side, and how often it repeats.
+/// The processors that a benchmark compares, and its number of repeats.
 struct BenchRig {
-  /// On the CPU it has one thread, and serves the first of `threads` workers.
+  /// A CPU back end has one thread here, and serves the first of `threads` workers.
   Backend& tested;
   int threads;
   int repeats;
@@ -38,22 +38,24 @@ struct BenchRig {
   bool on_gpu() const { return tested.kind() == BackendKind::cuda; }
 };
 
-// Each of these gives one row. A row whose answers are wrong has the cause under "fault".
+// Each of these functions returns one row of the record. If the answers are wrong, the row gives
+// the cause under "fault".
 
 BenchJson ceiling_row(const BenchRig& rig, Ceiling kind);
 /// Cold solves and warm steps of the ship, with the time of each phase.
 BenchJson solver_row(const BenchRig& rig, int columns, const std::string& form, int batch,
                      int steps);
-/// Ships that switch at different times. `kind` is "exact", "single", "fast" or "condensed".
+/// Ships that switch regions at different times. `kind` is "exact", "single", "fast" or
+/// "condensed".
 BenchJson loop_row(const BenchRig& rig, const std::string& kind, int columns, int batch,
                    int exact_steps);
-/// Small QPs. `kind` is "own", "shared", "again" or "bounds". A batch that is too large is lowered.
+/// Small QPs. `kind` is "own", "shared", "again" or "bounds". A batch that is too large is reduced.
 BenchJson qp_row(const BenchRig& rig, const std::string& kind, int variables, int batch);
-/// Whole runs of a user's study, as `deepcgs run` does them but for the report.
+/// Whole runs of a user's study, as `deepcgs run` does them, but without the report.
 BenchJson study_row(const BenchRig& rig, const std::filesystem::path& file,
                     const std::vector<std::string>& overrides);
 
-/// The ship's first steps with their optima, for another solver to be timed on.
+/// The ship's first steps with their optima, so that another solver can be timed on them.
 BenchJson cold_steps_problem(int columns);
 
 /// Reads a record of this or an earlier release. Throws InputError, naming the file.
@@ -72,7 +74,7 @@ struct BenchTable {
 BenchTable bench_table(const BenchJson& record, const std::string& key);
 std::string bench_report(const BenchJson& record);
 
-/// What names a row among those of its record, such as "fast loops, n_g 891, batch 64".
+/// The name that identifies a row within its record, such as "fast loops, n_g 891, batch 64".
 std::string case_name(const BenchJson& row);
 
 }  // namespace deepcgs::detail

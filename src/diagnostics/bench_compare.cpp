@@ -1,4 +1,4 @@
-// Sets a benchmark's record beside an earlier one.
+// Compares a benchmark's record with an earlier one.
 
 #include <fmt/format.h>
 
@@ -13,7 +13,7 @@ namespace {
 
 constexpr std::size_t kMostRecordBytes = std::size_t{64} << 20;
 constexpr int kDeepestRecord = 16;
-/// A few repeats can agree by chance, so no smaller change counts.
+/// The noise counts as at least this fraction, since a few repeats can agree by chance.
 constexpr double kLeastNoise = 0.02;
 
 struct Rate {
@@ -21,7 +21,7 @@ struct Rate {
   Samples samples;
 };
 
-/// A record from before the repeats has only the one figure.
+/// An older record has a single figure in place of the list of samples.
 Samples samples_of(const BenchJson& row, const char* key, const char* list) {
   Samples samples{row.contains(list) ? row.at(list).get<std::vector<double>>()
                                      : std::vector{row.at(key).get<double>()}};
@@ -79,14 +79,14 @@ BenchJson read_bench_record(const std::filesystem::path& file) {
       if (depth > kDeepestRecord) throw InputError("it is nested too deeply");
       return true;
     });
-    if (!record.is_object()) throw InputError("it is no JSON object");
+    if (!record.is_object()) throw InputError("it is not a JSON object");
     if (const int version = record.value("format_version", 1); version > kBenchFormatVersion)
       throw InputError(fmt::format("its format_version is {}, but this release reads up to {}",
                                    version, kBenchFormatVersion));
     rates_of(record);
     return record;
   } catch (const BenchJson::exception& error) {
-    // The library's own code for the error comes first, in brackets.
+    // The JSON library starts its message with an error code in brackets, which is removed.
     const std::string_view cause = error.what();
     throw refusal(cause.substr(cause.find("] ") + 2));
   } catch (const InputError& error) {

@@ -16,7 +16,8 @@ BenchJson rows_of(const Eigen::MatrixXd& matrix) {
   return rows;
 }
 
-/// A loop fills its windows with the initial input held, as ClosedLoops does.
+/// Returns a loop's first query. The past window is filled by holding the initial input, as
+/// ClosedLoops does.
 Query first_query(const Setup& setup, const ScenarioTables& tables, LoopStart start) {
   const Dimensions d = setup.dimensions();
   Query query{Eigen::RowVectorXd::Map(start.input.data(), d.inputs).replicate(d.t_ini, 1),

@@ -11,11 +11,12 @@
 namespace deepcgs::detail {
 namespace {
 
-/// Of all the instances' P together. With their A, copies and factors, a batch then takes 1 GB.
+/// The limit on the entries of all the instances' P together. With their A, copies and factors,
+/// such a batch takes 1 GB.
 constexpr int kMostEntries = 1 << 23;
 constexpr double kMostError = 1e-6;
 
-/// A cold solve includes setting the solver up.
+/// The time of a cold solve includes setting up the solver.
 Samples measure(const SmallQps& qps, bool again, const SolverSettings& settings, int repeats,
                 double& error) {
   std::optional<QpSolver> solver;

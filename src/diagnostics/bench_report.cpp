@@ -47,12 +47,12 @@ std::string verdict(const BenchJson& row) {
 }
 
 BenchTable ceilings_table(const BenchJson& record) {
-  BenchTable table{
-      "Ceilings",
-      "The most that each processor gave on plain work in this run. Every figure is the median of "
-      "the repeats, and its spread is their range over that median.",
-      {"ceiling", "unit"},
-      {}};
+  BenchTable table{"Ceilings",
+                   "These are the peak rates that each processor reached on simple workloads in "
+                   "this run. Every figure is the median of "
+                   "the repeats, and its spread is their range over that median.",
+                   {"ceiling", "unit"},
+                   {}};
   add_rate_header(record, "rate", table.header);
   for (const auto& [name, row] : record["ceilings"].items())
     add_rate_cells(record, row, "rate", "spread",
@@ -117,8 +117,8 @@ BenchTable loops_table(const BenchJson& record) {
 
 BenchTable qps_table(const BenchJson& record) {
   BenchTable table{"Small QPs",
-                   "They have n variables, and matrices of their own or shared ones, or bounds "
-                   "only. Those that are solved again keep their solver.",
+                   "Each QP has n variables, and either its own matrices, shared matrices or only "
+                   "bounds. The kind that is solved again reuses its solver.",
                    {"kind", "n", "batch"},
                    {}};
   add_rate_header(record, "solves/s", table.header);
@@ -135,8 +135,8 @@ BenchTable qps_table(const BenchJson& record) {
 BenchTable comparison_table(const BenchJson& record) {
   BenchTable table{
       "Against the earlier result",
-      "A ratio above 1 is faster now. The verdict asks whether the greater rate exceeds the lesser "
-      "by more than the noise, which is the sum of the two spreads, and at least 2%.",
+      "A ratio above 1 means that this run is faster. The verdict says whether the rates differ by "
+      "more than the noise. The noise is the sum of the two spreads, and at least 2%.",
       {"earlier", "now", "ratio", "noise", "verdict", "case"},
       {}};
   for (const BenchJson& row : record["comparison"]) {
@@ -212,7 +212,7 @@ std::string circumstances(const BenchJson& record) {
     rows.push_back({key, record[key].get<std::string>()});
   for (const auto& [name, value] : record["libraries"].items())
     rows.push_back({name, value.get<std::string>()});
-  return "<h2>What was measured on</h2>\n" + html_table({"item", "value"}, rows);
+  return "<h2>Hardware and software</h2>\n" + html_table({"item", "value"}, rows);
 }
 
 }  // namespace

@@ -1,5 +1,5 @@
-// The benchmark's ceilings and its cases of the ship. Each runs once to warm up, and then for every
-// repeat. The answers of every run are checked.
+// The benchmark's ceilings, which are a processor's peak rates, and its cases of the ship. Each
+// runs once to warm up, and then once for every repeat. The answers of every run are checked.
 
 #include <fmt/format.h>
 
@@ -14,11 +14,11 @@ namespace {
 
 constexpr std::array kPhases = {"assembly", "factorisation", "triangular_solves",
                                 "products", "vector_work",   "starting_sweeps"};
-/// The thrust falls to its floor in the first steps, which are not typical.
+/// These first steps are not typical, since the thrust falls to its lower bound during them.
 constexpr int kSettlingSteps = 3;
 /// The first steps of the first and the last loop of a batch are compared with the reference.
 constexpr int kCheckedSteps = 6;
-/// With fewer columns the data cannot explain a window, and many steps go to the general paths.
+/// With fewer columns the data cannot fit a past window, and many steps go to the general paths.
 constexpr int kLeastColumnsForPaths = 400;
 /// A worker of the CPU reaches its full rate with this many loops.
 constexpr int kFastLoopsOnCore = 32;
@@ -36,13 +36,13 @@ class ShipCase {
         reference_(workload(reference_of(more), uneven)) {}
 
   struct Rates {
-    Samples cold;  ///< Of the first step.
-    Samples warm;  ///< Of the steps after the settling ones.
+    Samples cold;  ///< The rate of the first step.
+    Samples warm;  ///< The rate of the steps after the settling steps.
     int batch = 0;
   };
 
-  /// A GPU takes no more loops than its memory holds at once. A batch that stands for a larger one
-  /// is timed as if its workers were evenly loaded.
+  /// On a GPU, the batch is limited to the loops that fit in memory at once. A batch that stands
+  /// for a larger one is timed as if its workers were evenly loaded.
   Rates measure(Backend& backend, int workers, int batch, int repeats,
                 bool stands_for_more = false) {
     if (!backend.capabilities().host_memory)
@@ -68,13 +68,13 @@ class ShipCase {
     return rates;
   }
 
-  /// The loops that keep that many workers of the CPU at their full rate.
+  /// The number of loops that keeps this many CPU workers at their full rate.
   int cpu_batch(int workers, int batch) const {
     return std::min(
         batch, workers * (kind_.path == Path::splitting ? kFastLoopsOnCore : kOtherLoopsOnCore));
   }
 
-  /// Adds the verdict on all that has been measured.
+  /// Adds to the row whether the answers of all the measurements were right.
   void conclude(BenchJson& row) const {
     const double tolerance = kind_.path == Path::splitting ? kFastTolerance : kExactTolerance;
     row["unsolved"] = unsolved_;
@@ -132,7 +132,8 @@ class ShipCase {
   bool took_its_path_ = true;
 };
 
-/// The same case on all the CPU's threads, which is the tested one itself unless that is a GPU.
+/// Measures the same case on all the CPU's threads. If the tested back end is the CPU, its rates
+/// are returned.
 ShipCase::Rates on_all_threads(const BenchRig& rig, ShipCase& ships,
                                const ShipCase::Rates& tested) {
   if (!rig.on_gpu()) return tested;
@@ -140,7 +141,7 @@ ShipCase::Rates on_all_threads(const BenchRig& rig, ShipCase& ships,
   return ships.measure(*make_cpu_backend(1), rig.threads, batch, rig.repeats, batch < tested.batch);
 }
 
-/// A profile waits for the device after each phase, so it is taken apart from the rates.
+/// A profile waits for the device after each phase, so it is measured separately from the rates.
 void add_phases(const BenchRig& rig, const std::vector<std::string>& overrides, int batch,
                 BenchJson& row) {
   std::vector<std::string> one_step = overrides;

@@ -12,8 +12,8 @@
 namespace deepcgs::detail {
 namespace {
 
-/// A GPU's mean RMSE may differ from the CPU's by this fraction. Single runs are no measure, since
-/// a closed loop can magnify its rounding.
+/// A GPU's mean RMSE may differ from the CPU's by this fraction. Single runs are not compared,
+/// since a closed loop can magnify rounding errors.
 constexpr double kRmseAgreement = 0.05;
 
 class TemporaryFolder {

@@ -1,5 +1,6 @@
-// The self-test's closed loops. Each runs on the tested back end, and is compared with the CPU
-// twice: with another method for its inputs, and with the same method for the work that it took.
+// The self-test's closed loops. Each runs on the tested back end, and is compared with two runs on
+// the CPU. One uses another method and checks the inputs, and one uses the same method and checks
+// the amount of work.
 
 #include <fmt/format.h>
 
@@ -12,12 +13,14 @@ namespace {
 
 using Overrides = std::vector<std::string>;
 
-/// Refinement hides a wrong factor, and the stop test a wrong iteration, at the price of more work.
-/// So a GPU may do at most these multiples of the CPU's work. Rounding alone moves the iterations
-/// by a few percent, and the refinement's triangular solves by over a third.
+/// Iterative refinement can make up for a wrong factor, and further iterations for a wrong one, so
+/// such faults show only as extra work. A GPU may therefore do at most these multiples of the CPU's
+/// work. Rounding alone changes the number of iterations by a few percent, and that of the
+/// refinement's triangular solves by over a third.
 constexpr double kMostExtraIterations = 1.25;
 constexpr double kMostExtraSolves = 2;
-/// Fast loops on two processors differ only by their rounding, which may move a stop by a round.
+/// Fast loops on two processors differ only by rounding, which may make a step stop one round of
+/// iterations earlier or later.
 constexpr double kSameFastMethod = 5e-3;
 constexpr double kSameMetricFraction = 1e-3;
 
@@ -31,11 +34,11 @@ struct LoopCheck {
   int loops;
   /// The paths that the steps must take: each of them, and no other.
   std::vector<Path> paths;
-  /// What makes the reference another method.
+  /// The overrides that make the reference run use another method.
   Overrides reference;
   double tolerance = kExactTolerance;
   PlantSite plant = PlantSite::built_in;
-  /// Judges the kernels and library routines that a GPU ran.
+  /// Checks the kernels and library routines that a GPU ran, and returns any fault.
   std::string (*fault_of_calls)(CallCounts ran) = nullptr;
 
   Finding operator()(Backend& backend) const;
@@ -116,7 +119,8 @@ std::string fault_of_metrics(const CheckedRun& expected, const CheckedRun& actua
   return "";
 }
 
-// A safer kind of factor would get the right answers from wrongly assembled matrices.
+// The call counts are checked because a fallback to a safer factorisation would give the right
+// answers even if the matrices were assembled wrongly.
 std::string fault_of_chunks(CallCounts ran) {
   if (ran["write_vectors"] <= ran["cusolverDnDpotrfBatched"])
     return "the batch was assembled in one chunk";
@@ -140,7 +144,7 @@ std::string fault_of_single_factors(CallCounts ran) {
 Finding LoopCheck::operator()(Backend& backend) const {
   ShipWorkload ships(study);
   Plant& stepped = ships.setup.plant;
-  // Behind another function, the built-in kernel counts as a user's own.
+  // Wrapped in another function, the built-in kernel is treated as a user's own.
   if (plant == PlantSite::own_kernel)
     stepped.step_on_cuda = [own = stepped.step_on_cuda](const PlantBatch& batch, void* stream) {
       own(batch, stream);
@@ -173,7 +177,8 @@ Finding LoopCheck::operator()(Backend& backend) const {
   if (!on_gpu) return finding;
   if (fault_of_calls != nullptr)
     note(fault_of_calls(calls_since(before, cuda_module().call_counts())));
-  // A GPU has no active-set updates, so it is behind the CPU where that follows a stalled step.
+  // A GPU has no active-set updates, so it does more work than the CPU after a stalled step. The
+  // work of condensed loops is therefore not compared.
   const CheckedRun alike = run_ships(ships, *cpu, loops);
   if (std::ranges::count(paths, Path::condensed) == 0) note(fault_of_work(alike, actual));
   note(fault_of_audits(alike, actual));
@@ -207,7 +212,7 @@ void add_interior_point_checks(const Capabilities& able, std::vector<SelfCheck>&
                                 reference},
                       {"run_task<BeginStep>", "run_task<PoseStep>", "run_task<FinishStep>",
                        "run_task<Actuate>", "run_task<Observe>", "step_plants<BuiltinStepper>"}});
-    // Penalties this far apart are beyond Cholesky.
+    // Cholesky factorisation fails for penalties this far apart.
     const Overrides stiff = {"controller.lambda_g=1e-4", "controller.lambda_y=1e9",
                              "scenario.duration=0.2"};
     checks.push_back(
@@ -221,7 +226,7 @@ void add_interior_point_checks(const Capabilities& able, std::vector<SelfCheck>&
          true});
   }
   // At this size a GPU assembles two instances for each multiprocessor at a time. Squared penalties
-  // have no working set, so all their columns go that way.
+  // have no working set, so all their columns are assembled in such chunks.
   const LoopCheck many{
       {"controller.norm=l2", "controller.active_set=false", "scenario.duration=0.1"},
       2 * able.multiprocessors + 3,
@@ -233,7 +238,8 @@ void add_interior_point_checks(const Capabilities& able, std::vector<SelfCheck>&
   checks.push_back({fmt::format("{} cold steps at the paper's size", many.loops), many, {}, true});
 }
 
-/// Without warm starts the CPU too starts from the splitting, so their work can be compared.
+/// Without warm starts the CPU also starts from the splitting method, so the work of the two back
+/// ends can be compared.
 void add_working_set_checks(std::vector<SelfCheck>& checks) {
   for (const bool single : {false, true}) {
     const Overrides own = {"controller.kkt_form=rows", "controller.warm_start=false",
@@ -258,7 +264,8 @@ void add_working_set_checks(std::vector<SelfCheck>& checks) {
 
 void add_condensed_checks(const Capabilities& able, std::vector<SelfCheck>& checks) {
   // The rudder keeps meeting and leaving its bounds, the reference differs at every step, and the
-  // speed wanders across the switch. Mild penalties keep the problem well within what condenses.
+  // speed wanders across the switch. The penalties are mild, so that the problem is sure to
+  // condense.
   const Overrides squared = small_ships(joined(
       uneven_batch("condensed").overrides,
       {"controller.lambda_g=0.02", "controller.lambda_y=10", "controller.lambda_u=10",
@@ -278,7 +285,8 @@ void add_condensed_checks(const Capabilities& able, std::vector<SelfCheck>& chec
   };
   add("Condensed loops, against the general paths", squared, {Path::condensed}, PlantSite::built_in,
       "run_loops<BlockTeam>");
-  // The CPU's condensed path is the reference, as the general ones would take long over so many.
+  // The CPU's condensed path is the reference, since the general paths would be slow on so many
+  // loops.
   const int many = 32 * able.multiprocessors + 3;
   const Overrides instrumented = joined(
       squared, {"scenario.duration=0.8", "actuators.delta={lag=0.05,delay=0.13,rate_limit=4}",
@@ -303,7 +311,7 @@ void add_condensed_checks(const Capabilities& able, std::vector<SelfCheck>& chec
 }
 
 void add_program_checks(std::vector<SelfCheck>& checks) {
-  // The rudder would often pass both bounds of the first constraint.
+  // Without the first constraint, the rudder would often pass both of its bounds.
   const Overrides constrained =
       small_ships({"controller.constraints=[{u=[1,1e-8],low=-0.2,high=0.2},{du=[1,0],high=0.15},"
                    "{error={psi=1},low=0,high=0,stages=[-1],penalty=10}]",
@@ -316,7 +324,7 @@ void add_program_checks(std::vector<SelfCheck>& checks) {
                  {Path::condensed},
                  {"controller.active_set=false"}},
        {"run_loops<BlockTeam>"}});
-  // Plans that are cut short miss the constraints by far, and their inputs must be brought back.
+  // Plans that are cut short violate the constraints badly, so their inputs must be projected back.
   checks.push_back(
       {"Fast loops with constraints whose time is up, against the CPU",
        LoopCheck{joined(constrained, {"controller.accuracy=fast", "controller.time_limit=1e-12",
@@ -346,7 +354,7 @@ void add_fast_checks(const Capabilities& able, std::vector<SelfCheck>& checks) {
                                 kFastTolerance},
                       std::move(calls)});
   };
-  // A GPU runs a few fast loops on their own, and multiplies many together.
+  // A GPU runs a few fast loops separately, and combines many into matrix products.
   add("2 fast loops, against exact ones", {}, 2, {Path::splitting}, {"iterate_alone"});
   const int many = std::max(2 * able.multiprocessors, 8);
   add(fmt::format("{} fast loops with their audits, against exact ones", many),

@@ -15,7 +15,7 @@ namespace {
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// The largest entry of a − b in size, where a NaN counts as infinite.
+/// The largest magnitude of an entry of a − b, where a NaN counts as infinite.
 double largest_difference(const VectorXd& a, const VectorXd& b) {
   return a.size() == b.size() && a.allFinite() ? (a - b).cwiseAbs().maxCoeff() : kInfinity;
 }
@@ -27,7 +27,7 @@ void expect_result(const QpResult& result, Status status, Finding& finding) {
                     to_string(result.status), to_string(result.path), to_string(status));
 }
 
-/// The point of a box nearest to −q is known, and the last instance is infeasible.
+/// Each QP projects −q onto a box, so its answer is known. The last instance is infeasible.
 Finding check_boxes(Backend& backend) {
   constexpr int kSize = 8;
   QpBatch batch{{MatrixXd::Identity(kSize, kSize)},
@@ -99,8 +99,8 @@ Finding check_own_matrices(Backend& backend) {
   return finding;
 }
 
-/// Since x is linear in q through a symmetric matrix, the gradient of dx · x by q is the optimum
-/// for q = dx and b = 0.
+/// The solution x is linear in q through a symmetric matrix. The gradient of dx · x with respect to
+/// q is therefore the optimum for q = dx and b = 0.
 Finding check_gradients(Backend& backend) {
   const EqualityQps qps(3);
   const VectorXd dx = VectorXd::LinSpaced(EqualityQps::kVariables, -1, 2);
@@ -117,7 +117,7 @@ Finding check_gradients(Backend& backend) {
   return finding;
 }
 
-/// Each kind is solved from cold and from its last solution, and its gradient is the CPU's.
+/// Solves each kind from a cold and from a warm start, and compares its gradient with the CPU's.
 Finding check_small_qps(Backend& backend, int variables, int count) {
   Finding finding{0, 1e-8};
   for (const auto kind :

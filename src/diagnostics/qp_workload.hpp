@@ -1,6 +1,6 @@
 #pragma once
 
-// Batches of small QPs for the self-test and the benchmark. Their optima are chosen first.
+// Batches of small QPs for the self-test and the benchmark. Each is built around a chosen optimum.
 
 #include <cstdint>
 
@@ -11,9 +11,10 @@ namespace deepcgs::detail {
 /// Standard normal entries, which depend on `draw` alone.
 Eigen::MatrixXd normal_matrix(int rows, int columns, std::uint32_t draw);
 
-/// Bounds hold three fifths of the directions at the optimum.
+/// At the optimum, the number of active bounds is three fifths of the number of variables.
 struct SmallQps {
-  /// The first two have twice as many rows as variables, and the last has a P for each instance.
+  /// The first two kinds have twice as many constraint rows as variables. The last has only bounds
+  /// on x, and a P for each instance.
   enum Kind { kOwnMatrices, kSharedMatrices, kBoundsOnly };
 
   SmallQps(int variables, int count, Kind kind);
@@ -24,7 +25,7 @@ struct SmallQps {
   double error(const QpResults& results, double scale) const;
 
   std::vector<Eigen::MatrixXd> p;
-  std::vector<Eigen::MatrixXd> a;  ///< Empty for bounds on x.
+  std::vector<Eigen::MatrixXd> a;  ///< Empty for kBoundsOnly.
   // These have a column for each instance.
   Eigen::MatrixXd q;
   Eigen::MatrixXd l;

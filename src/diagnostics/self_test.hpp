@@ -14,7 +14,7 @@ namespace deepcgs::detail {
 struct Finding {
   double error = 0;
   double tolerance = 0;
-  /// What else was wrong, such as the path that ran. It is empty if nothing was.
+  /// Any other fault, such as the wrong solver path. Empty if there is none.
   std::string fault{};
 
   bool passed() const { return error <= tolerance && fault.empty(); }
@@ -23,14 +23,14 @@ struct Finding {
 struct SelfCheck {
   std::string name;
   std::function<Finding(Backend&)> run;
-  /// The kernels and routines that it exists to check, which must run if the back end is a GPU.
+  /// The kernels and routines that the check is for. They must run if the back end is a GPU.
   std::vector<std::string> calls{};
-  /// It is at the paper's size, which an emulated GPU takes long over.
+  /// Whether the check is at the paper's size, which is slow on an emulated GPU.
   bool large = false;
 };
 
 std::vector<SelfCheck> qp_checks();
-/// Their batches are sized for that back end.
+/// Returns checks whose batches are sized for a back end with these capabilities.
 std::vector<SelfCheck> loop_checks(const Capabilities& able);
 
 /// Runs the checks, and gives `print` a line for each. Returns whether all passed.

@@ -6,18 +6,18 @@
 
 namespace deepcgs::detail {
 
-/// The differences of an input from a reference loop's that count as right, as fractions of its
-/// range. That of fast loops is the one at which an audit warns.
+/// The largest accepted differences from a reference loop's input, as fractions of the input's
+/// range. The tolerance for fast loops is the error at which an audit warns.
 inline constexpr double kExactTolerance = 1e-3;
 inline constexpr double kFastTolerance = 0.05;
 
 struct ShipWorkload {
-  /// The overrides change a study of the paper's size.
+  /// The overrides apply to a built-in study of the paper's size.
   explicit ShipWorkload(const std::vector<std::string>& overrides);
 
   std::vector<LoopStart> starts(int count, bool record) const;
   std::unique_ptr<ClosedLoops> loops(Backend& backend, int capacity) const;
-  /// The loops, of which `recorded` picks those that keep their trajectories.
+  /// `recorded` picks the loops that keep their trajectories.
   LoopSet loop_set(int cpu_workers, const std::function<bool(int loop)>& recorded) const;
   /// The largest difference between two loops' inputs, as a fraction of the input's range. It
   /// covers the steps of `expected`, and is infinite if `actual` lacks some.
@@ -33,14 +33,14 @@ std::string with_columns(int columns);
 /// Ships whose speeds differ, so that they meet the switch at different times.
 struct UnevenBatch {
   std::vector<std::string> overrides;
-  Path path;           ///< The one that most of its steps must take.
-  int settling_steps;  ///< Run before the ones that count.
+  Path path;           ///< The path that most of the steps must take.
+  int settling_steps;  ///< The steps that are run before the timed ones.
   int steps;
 
   ShipWorkload workload(const std::vector<std::string>& more) const;
 };
 
-/// For "exact", "fast" or "condensed" loops, or "single" for exact ones with single_factors.
+/// `kind` is "exact", "fast", "condensed", or "single" for exact loops with single_factors.
 UnevenBatch uneven_batch(const std::string& kind);
 
 }  // namespace deepcgs::detail
