@@ -1,4 +1,4 @@
-"""Times studies of a user's own plant under a designed controller. See docs/own-plant.md."""
+"""Times studies of a user's own plant under a designed controller. See docs/performance.md."""
 
 import argparse
 import multiprocessing
