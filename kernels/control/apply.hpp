@@ -19,13 +19,13 @@ class RegionPlan {
       listed_ = loop.view.condensed.rows(loop.job_index(region));
   }
 
-  /// They are numbered by time, and then channel.
+  /// Returns planned input k. The inputs are numbered by time, and then by channel.
   DEEPCGS_HD double input(int k) const {
     if (listed_ != nullptr) return listed_[k];
     const double* x = loop_.view.batch.solution(loop_.job(region_).state).x();
     return loop_.frame(region_).to_user(x[loop_.model.input_rows[k]], k % loop_.d.inputs);
   }
-  /// The same as an array, or null if they are in the solver's solution.
+  /// Returns the planned inputs as an array, or null if they are in the solver's solution.
   DEEPCGS_HD const double* listed() const { return listed_; }
 
  private:
@@ -34,7 +34,8 @@ class RegionPlan {
   const double* listed_ = nullptr;
 };
 
-/// With no region chosen, the input is the one nearest to the last that some region admits.
+/// Returns the input to use while no region has been chosen, which is the nearest to the last input
+/// that some region admits.
 DEEPCGS_HD inline double held_input(const Loop& loop, int c) {
   const double last = loop.last_input(c);
   double held = 0;
@@ -59,8 +60,8 @@ DEEPCGS_HD inline double bounded_input(const Loop& loop, int region, int c) {
                           last, loop.tuning.region(region), at, c);
 }
 
-/// Fills StepScratch::admitted. With no region chosen, the first entry gets the input that is
-/// nearest to the last among those of all the regions.
+/// Fills StepScratch::admitted. If no region has been chosen yet, the first entry gets whichever
+/// region's admissible input is nearest to the last input.
 DEEPCGS_HD_CALLED inline void admit_inputs(const Loop& loop) {
   const Dimensions& d = loop.d;
   const bool started = loop.state.scalars.started;
@@ -81,7 +82,8 @@ DEEPCGS_HD_CALLED inline void admit_inputs(const Loop& loop) {
   }
 }
 
-/// A loop with constraints must call admit_inputs() first.
+/// Returns the input to apply, blended over the regions. A loop with constraints must call
+/// admit_inputs() first.
 DEEPCGS_HD inline double first_input(const Loop& loop, int c) {
   const bool constrained = loop.d.constraints > 0;
   if (loop.model.measured[c] != 0) return bounded_input(loop, 0, c);
@@ -213,7 +215,7 @@ DEEPCGS_HD void apply(const Team& team, const Loop& loop) {
   }
   for (const int c : team.indices(d.inputs)) {
     loop.u()[c] = plan[c] = first_input(loop, c);
-    // A loop that has no region yet holds that input.
+    // A loop that has no region yet plans to hold this input.
     for (int time = 1; !begun && time < d.horizon; ++time) plan[time * d.inputs + c] = plan[c];
   }
 }

@@ -6,7 +6,7 @@
 
 namespace deepcgs::detail {
 
-/// Opens again the jobs that the splitting settled for an audited loop, and closes all others.
+/// Reopens the jobs that the splitting settled for an audited loop, and closes all others.
 struct ReopenStep {
   const ControlView& view;
 

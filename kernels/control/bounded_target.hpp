@@ -21,7 +21,7 @@ class BoundedTarget {
     given_.shift = given_.reference_range = nullptr;
   }
 
-  /// Writes the region's Aim. The `leading` region also moves the preferred inputs on.
+  /// Writes the region's Aim. The `leading` region also updates the preferred inputs.
   DEEPCGS_HD void find(bool leading) {
     const TuningLayout tuning(d_);
     for (int c = 0; c < d_.outputs; ++c) {
@@ -40,17 +40,18 @@ class BoundedTarget {
     if (leading && problem_[at_.spare] > 0) move_preferences();
   }
 
-  /// By channel, as LoopState::limited has it.
+  /// Returns which bound limits the steady state of channel k, in the form of LoopState::limited.
   DEEPCGS_HD int side(int k) const {
     return aim_.header.shifted ? clamped(space_.sides[k], -1, 1) : 0;
   }
 
  private:
-  /// In deviations. A steady state this near a set point meets it, but for the weights that make
-  /// the QP strictly convex.
+  /// A steady state within this many standard deviations of a set point counts as meeting it. So
+  /// small a difference comes only from the weights that make the QP strictly convex.
   static constexpr double kMet = 3e-3;
-  /// A steady state that lies this far the wrong way is that of an integrator which the inputs
-  /// cannot hold. To follow it would speed the output away from its set point.
+  /// A steady state that lies this many standard deviations from the output, away from the set
+  /// point, belongs to an integrator that the inputs cannot hold. Following it would drive the
+  /// output away from its set point even faster.
   static constexpr double kRunaway = 2;
 
   DEEPCGS_HD double set_point(int c) const { return given_.target(d_, d_.horizon - 1, c); }
@@ -78,7 +79,8 @@ class BoundedTarget {
     aim_.wishes[at_.wishes - 1] = 1;
   }
 
-  /// Returns false if no steady state lies within the inputs' bounds, or the wishes are not finite.
+  /// Solves the QP, and writes Aim::shift. Returns false if no steady state lies within the inputs'
+  /// bounds, or the wishes are not finite.
   DEEPCGS_HD_CALLED bool shift(const RowBounds& bounds) {
     if (aim_.header.problem != problem_) aim_.header = {problem_, {}, false};
     const Compliance compliance{problem_ + at_.compliance, at_.rows, at_.rows,
@@ -92,20 +94,22 @@ class BoundedTarget {
         space_.z[k] = (held > 0 ? bounds.upper : bounds.lower)[k];
       if (k < d_.inputs && loop_.model.measured[k] == 0 && held == kInside) saturated = false;
     }
-    // Inputs that are all on their bounds have no compromise to make, and get there soonest if the
-    // plan pulls towards the set points themselves.
+    // If all the inputs are on their bounds, there is no trade-off to make. They then reach those
+    // bounds soonest if the plan tracks the set points themselves.
     for (int c = 0; c < d_.outputs; ++c) {
       if (loop_.model.tracked[c] != 0) limit_reference(c, !saturated);
     }
     write_shift();
-    // A plan that follows the steady state no longer feels the set points beyond it. Without their
-    // pull, noise would lift an input off its bound at every other step.
+    // A plan that tracks the steady state is not pulled towards the set points beyond it. A price
+    // on each input replaces that pull, since otherwise noise would lift an input off its bound at
+    // every other step.
     for (int c = 0; c < d_.inputs; ++c)
       aim_.shift[at_.channels + c] = saturated ? 0 : -force_on(c) * problem_[at_.price_factor + c];
     return true;
   }
 
-  /// Of an input's own bounds, and of the hard constraints on inputs alone.
+  /// Returns the total multiplier on an input, from its own bounds and from the hard constraints on
+  /// inputs alone.
   DEEPCGS_HD double force_on(int c) const {
     const int constraints = at_.rows - at_.channels;
     double force = space_.multipliers[c];
@@ -117,7 +121,8 @@ class BoundedTarget {
     return force;
   }
 
-  /// The wishes become what LocalModel::steady_state() reads, to spare it the work.
+  /// Writes the difference between the bounded and the unbounded steady state. To save work, the
+  /// wishes are overwritten with the values that LocalModel::steady_state() would read.
   DEEPCGS_HD void write_shift() {
     given_.reference_range = aim_.reference_range;
     for (int c = 0; c < d_.inputs; ++c) {
@@ -134,8 +139,7 @@ class BoundedTarget {
     }
   }
 
-  /// Cuts off the part of the reference that lies beyond the steady state, if the plan `follows`
-  /// that.
+  /// Clips the reference of output c at the steady state, if the plan `follows` the steady state.
   DEEPCGS_HD void limit_reference(int c, bool follows) const {
     const int k = d_.inputs + c;
     const double shortfall = aim_.wishes[k] - space_.z[k];
@@ -151,8 +155,9 @@ class BoundedTarget {
     most = shortfall > 0 ? steady(k) : larger(most, steady(k));
   }
 
-  /// Inputs that have a price, or only zones to keep, prefer to stay where they are. A price then
-  /// moves them on at every step, however little it gains. The others return to u_setpoint.
+  /// If the inputs have a price, or the outputs have only bounds and no set points, the preferred
+  /// inputs move to the present steady state. A price then moves them further at every step,
+  /// however small the saving. With set points, they also decay towards u_setpoint.
   DEEPCGS_HD void move_preferences() const {
     bool has_set_points = false;
     for (int c = 0; c < d_.outputs; ++c) has_set_points |= loop_.model.tracked[c] != 0;

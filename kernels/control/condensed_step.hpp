@@ -4,15 +4,16 @@
 
 namespace deepcgs::detail {
 
-/// The job of one region of a loop, in its condensed form. It is solved by write_readings(), a
-/// product of the gain with the readings before Readings::changes, and solve(). A CPU takes that
-/// product for several loops at once.
+/// The job of one region of a loop, in its condensed form. Solving it takes three calls:
+/// write_readings(), a product of the gain with the readings that precede Readings::changes, and
+/// solve(). A CPU computes that product for several loops at once.
 class CondensedJob {
  public:
   DEEPCGS_HD CondensedJob(const Loop& loop, int region)
       : loop_(loop), d_(loop.d), all_(loop.view.condensed), at_(all_.at), region_(region) {}
 
-  /// It is null unless the job is open, and has a condensed form for the weights in force.
+  /// Returns the condensed problem, or null if the job is not open or has no condensed form for the
+  /// weights in force.
   DEEPCGS_HD const CondensedView* problem() const {
     const Job& job = loop_.job(region_);
     return job.open() && !has_blended_weights(loop_, region_) ? all_.problems[job.state] : nullptr;
@@ -20,7 +21,7 @@ class CondensedJob {
   DEEPCGS_HD double* rows() const { return all_.rows(loop_.job_index(region_)); }
   DEEPCGS_HD double* readings() const { return all_.readings(loop_.job_index(region_)); }
 
-  /// It synchronises after.
+  /// Writes the job's readings, and ends with a barrier.
   template <class Team>
   DEEPCGS_HD void write_readings(const Team& team, const CondensedView& problem) const {
     const StepInputs given = loop_.inputs(region_);
@@ -44,7 +45,7 @@ class CondensedJob {
     team.sync();
   }
 
-  /// Returns false if rounding has stopped it, and the job is then still open.
+  /// Returns false, and leaves the job open, if rounding errors stop the solver.
   template <class Team>
   DEEPCGS_HD bool solve(const Team& team, const CondensedView& problem) const {
     add_reference_changes(team, problem);
@@ -78,7 +79,7 @@ class CondensedJob {
   }
 
  private:
-  /// The workspace that the region last had, or else one that no region in use has.
+  /// Returns the workspace that the region last had, or else one that no region in use has.
   DEEPCGS_HD int space_index() const {
     const int first = loop_.index * CondensedLoops::spaces_each(d_);
     int chosen = first;
@@ -128,8 +129,8 @@ class CondensedJob {
                   problem.compliance.rows, rows());
   }
 
-  /// The problem's own bounds, or else a copy in `lower` with those that move. `copied` says that
-  /// the others are there already.
+  /// Returns the problem's own bounds if none of them depends on the step. Otherwise it updates a
+  /// copy, which starts at `lower`. `copied` says that the copy already holds the constant bounds.
   template <class Team>
   DEEPCGS_HD RowBounds bounds_in_force(const Team& team, const CondensedView& problem, bool copied,
                                        double* lower) const {
@@ -147,7 +148,7 @@ class CondensedJob {
       const int c = row % d_.inputs;
       const auto bound = [&](int rate) {
         if (loop_.model.measured[c] != 0) return readings()[at_.forecast + row];
-        // Where the rate limit cannot reach the bounds, the bounds win.
+        // If the rate limit and the bounds conflict, the bounds take priority.
         return clamped(loop_.last_input(c) + limits[rate + c], limits[at.u_min + c],
                        limits[at.u_max + c]) -
                problem.origins[row];

@@ -6,10 +6,12 @@
 
 namespace deepcgs::detail {
 
-/// A miss of this many times LocalModel::large_miss() is gross.
+/// A prediction error counts as large above LocalModel::large_miss(), and as gross above this many
+/// times that.
 inline constexpr double kGrossMiss = 5;
-/// The rate of large misses is a running mean. Nine gross ones in a row raise the flag, or else 37
-/// large ones, which is longer than the load's estimate takes to follow a step of moderate size.
+/// The rate of large errors is a running mean, which sets and clears the mismatch flag. Nine gross
+/// errors in a row set the flag, as do 37 large ones. The load's estimate follows a step of
+/// moderate size in fewer samples than that.
 inline constexpr double kQuickMissGain = 0.1;
 inline constexpr double kSlowMissGain = 0.025;
 inline constexpr double kRaisingMissRate = 0.6;
@@ -19,7 +21,7 @@ inline constexpr double kLoweringMissRate = 0.3;
 DEEPCGS_HD inline void write_errors(const Loop& loop, const LocalModel& local, const double* y) {
   const LoopState& state = loop.state;
   for (int c = 0; c < loop.d.outputs; ++c) {
-    // An input that was not applied as planned is no fault of the prediction.
+    // The prediction is corrected for any input that was not applied as planned.
     for (int k = 0; k < loop.d.inputs; ++k)
       state.expected[c] += local.feedthrough(c, k) * (loop.newest_u()[k] - state.plan[k]);
     state.error[c] = state.scalars.expecting ? y[c] - state.expected[c] : NAN;
@@ -32,7 +34,8 @@ DEEPCGS_HD inline void update_mismatch(const Loop& loop, const LocalModel& local
   for (int c = 0; c < loop.d.outputs; ++c) {
     double allowed = local.large_miss(c);
     if (loop.model.estimates()) {
-      // Only new readings are judged, and a slow sensor's error has had longer to grow.
+      // Only new readings are judged. A slow sensor's error has had longer to grow, so more is
+      // allowed.
       const SensorState& sensor = loop.state.sensors[c];
       if (sensor.bridged > 0 || sensor.repeats > 0) continue;
       allowed *= sensor.age;
@@ -46,7 +49,8 @@ DEEPCGS_HD inline void update_mismatch(const Loop& loop, const LocalModel& local
   own.mismatch = own.miss_rate > (own.mismatch ? kLoweringMissRate : kRaisingMissRate);
 }
 
-/// Makes a row the last of a window. Unless it `shifts` the others, it replaces them too.
+/// Makes `row` the last row of a window. If `shifts` is set the other rows move up, and otherwise
+/// they become copies of it.
 template <class Team>
 DEEPCGS_HD void push_row(const Team& team, double* window, int rows, int width, const double* row,
                          bool shifts) {
@@ -71,7 +75,7 @@ DEEPCGS_HD_CALLED inline void judge_sample(const Loop& loop, const double* y) {
   write_errors(loop, local, y);
   if (loop.model.estimates()) estimator.screen_outputs(y);
   if (loop.state.scalars.expecting) update_mismatch(loop, local);
-  // The plans for an output whose sensor is frozen rest on the model alone.
+  // A frozen sensor counts as a mismatch, since the plans for its output rely on the model alone.
   for (int c = 0; loop.model.estimator && c < loop.d.outputs; ++c) {
     if (loop.state.frozen[c] != 0) loop.state.scalars.mismatch = true;
   }
@@ -79,7 +83,7 @@ DEEPCGS_HD_CALLED inline void judge_sample(const Loop& loop, const double* y) {
 }
 
 /// Shifts the sample into the windows, updates the mismatch flag, and synchronises. The first
-/// sample fills them, as if the plant had rested there.
+/// sample fills the whole windows, as if the plant had been at rest.
 template <class Team>
 DEEPCGS_HD void estimate(const Team& team, const Loop& loop, const double* u, const double* y) {
   const Dimensions& d = loop.d;

@@ -1,7 +1,8 @@
 #pragma once
 
-// The estimator stands in front of the windows. It puts a prediction in the place of a reading that
-// is missing, wild or stuck, and filters the noise of the others. One thread does all of it.
+// The estimator checks each sample that enters the windows. It replaces a reading that is missing,
+// an outlier or stuck by a prediction, and filters the noise of the other readings. It runs on one
+// thread.
 
 #include "kernels/control/loop.hpp"
 
@@ -14,8 +15,8 @@ class Estimator {
   DEEPCGS_HD Estimator(const Loop& loop, const LocalModel& local)
       : loop_(loop), d_(loop.d), state_(loop.state), local_(local) {}
 
-  /// Replaces the reports that cannot be true by what was commanded. It comes before the misses
-  /// are known, since those depend on the inputs.
+  /// Replaces implausible reports of the inputs by the commanded values. It must run before the
+  /// prediction errors are computed, since they depend on the inputs.
   DEEPCGS_HD void screen_inputs() const {
     double* u = loop_.newest_u();
     for (int c = 0; c < d_.inputs; ++c) {
@@ -27,7 +28,8 @@ class Estimator {
 
   DEEPCGS_HD void screen_outputs(const double* y) const {
     double* newest = loop_.newest_y();
-    // Once it has been read, `expected` is free until the step's end.
+    // Once it has been read, `expected` is unused until the step's end, so it holds the
+    // innovations.
     double* surprises = state_.expected;
     const bool own_prediction =
         state_.scalars.expecting && !d_.filtered && loop_.model.response == FreeResponse::linear;
@@ -41,37 +43,45 @@ class Estimator {
   }
 
  private:
-  /// No plant moves by this many times its range in the log within a sample.
+  /// A change within one sample of more than this many times a channel's range in the log is taken
+  /// to be impossible.
   static constexpr double kImpossibleChange = 20;
-  /// An input beyond its bounds is believed up to this many of its ranges from the log's middle.
+  /// An input that is reported beyond its bounds is believed if it lies within this many of its
+  /// ranges of the middle of the log.
   static constexpr double kBelievedInput = 2;
-  /// A reading is a spike beyond a large miss plus these multiples of the recent misses and of the
-  /// predicted change, which a model of a curved plant gets wrong.
+  /// A reading is a spike if its error exceeds a large miss plus these multiples of the recent
+  /// errors and of the predicted change. The last term allows for a linear model of a nonlinear
+  /// plant.
   static constexpr double kRecentMisses = 3;
   static constexpr double kPredictedChanges = 2;
   static constexpr double kRecentDecay = 0.9;
-  /// A spike lasts one sample, or this many if it is beyond the output's deviation in the log.
+  /// A spike lasts at most one sample, or this many if its error exceeds the output's standard
+  /// deviation in the log.
   static constexpr int kLongestSpike = 3;
-  /// A sensor is noisy if its jitter exceeds this fraction of a large miss, and that many of
-  /// its smallest steps. It then all but never repeats a reading.
+  /// A sensor is noisy if its jitter exceeds both kNoisyMiss times a large miss and kNoisySteps
+  /// times its resolution. A working sensor that is noisy almost never repeats a reading.
   static constexpr double kNoisyMiss = 0.05;
   static constexpr double kNoisySteps = 3;
-  /// Any other sensor is stuck once the load's estimate explains an offset of this many deviations.
+  /// A sensor that is not noisy is stuck if, while its reading repeats, the load's estimate changes
+  /// by enough to explain an offset of this many standard deviations.
   static constexpr double kStuckOffset = 0.5;
-  /// It is frozen after so many stuck samples, or that many of its usual holds.
+  /// A sensor is frozen after kFrozenSamples stuck samples, or kFrozenHolds times its usual hold if
+  /// that is longer.
   static constexpr double kFrozenSamples = 20;
   static constexpr double kFrozenHolds = 4;
 
   DEEPCGS_HD bool is_impossible(int channel, double distance) const {
     return distance > kImpossibleChange * local_.span(channel) && local_.span(channel) > 0;
   }
-  /// Whether `value` is impossibly far from `other`, and is the one further from the log.
+  /// Whether `value` is impossibly far from `other`, and is also the further of the two from the
+  /// middle of the log.
   DEEPCGS_HD bool is_wild(int channel, double value, double other) const {
     return is_impossible(channel, fabs(value - other)) &&
            fabs(value - local_.middle(channel)) > fabs(other - local_.middle(channel));
   }
 
-  /// Takes a channel to have rested at that value, because what the windows hold of it is useless.
+  /// Fills a channel's window with one value, as if it had rested there, because its earlier
+  /// samples are useless.
   DEEPCGS_HD void refill(double* window, int width, int c, double value) const {
     for (int row = 0; row < d_.history(); ++row) window[row * width + c] = value;
     for (int k = 0; k < d_.outputs; ++k) state_.load[k] = 0;
@@ -115,26 +125,31 @@ class Estimator {
     }
   }
 
-  /// Follows a reading that equals the last. Returns whether it is no news of the plant.
+  /// Handles a reading that equals the previous one. Returns whether it carries no new information
+  /// about the plant.
   DEEPCGS_HD bool is_stale(int c, SensorState& sensor) const {
     const double hold = local_.hold(c);
     if (++sensor.repeats < hold) return sensor.bridged > 0;
     const bool noisy = sensor.jitter > kNoisyMiss * local_.large_miss(c) &&
                        sensor.jitter > kNoisySteps * sensor.resolution && sensor.resolution > 0;
-    // A load moves an output by itself over this excess, or by a horizon of it if that is less.
+    // A load shifts an output's steady state by load / leak. For a nearly integrating output, the
+    // shift is limited to what builds up over one horizon.
     const double leak = larger(fabs(local_.excess(c, d_.inputs + c)), 1.0 / d_.horizon);
-    // A filter's estimate lags, so it may grow by that much while the plant rests.
+    // A noise filter's estimate of the load lags, and may grow while the plant is at rest, so
+    // filtered outputs skip this test.
     const bool winding =
         local_.filter_gain(c) == 0 && fabs(state_.load[c] - sensor.load) > kStuckOffset * leak;
     if (noisy || winding) ++sensor.stuck;
     state_.frozen[c] = sensor.stuck >= larger(kFrozenSamples, kFrozenHolds * hold) ? 1 : 0;
-    // The output is at least as far out as a clipped reading, so the loop goes on pushing.
+    // The true output is at least as far out as a clipped reading. That reading replaces a less
+    // extreme prediction, so that the loop keeps correcting.
     if (sensor.clipped != 0) return sensor.clipped * (loop_.newest_y()[c] - sensor.reading) > 0;
     if (state_.frozen[c] != 0) state_.load[c] = sensor.load;
     return noisy || state_.frozen[c] != 0;
   }
 
-  /// Where the loop wants an output that has that value.
+  /// Returns the output's set point, or `value` if the output is not tracked, clamped to the
+  /// output's bounds.
   DEEPCGS_HD double wanted(int c, double value) const {
     const LoopPorts& ports = loop_.view.ports;
     const Offset row = larger(ports.step_of(loop_.index), Offset{0});
@@ -144,8 +159,9 @@ class Estimator {
     return clamped(value, limits[TuningLayout(d_).y_min + c], limits[TuningLayout(d_).y_max + c]);
   }
 
-  /// A sensor that stops at its furthest reading yet, and well away from where the loop wants it,
-  /// has more likely reached the end of its range than stuck at that very moment.
+  /// Returns −1 or 1 if a repeated reading may be at that end of the sensor's range, and otherwise
+  /// 0. A sensor that stops at its most extreme reading so far, well away from the wanted value, is
+  /// more likely saturated than stuck.
   DEEPCGS_HD double clipped_side(int c, const SensorState& sensor) const {
     const double excess = sensor.reading - wanted(c, sensor.reading);
     if (!(fabs(excess) > local_.large_miss(c) && sensor.lowest < sensor.highest)) return 0;
@@ -153,8 +169,8 @@ class Estimator {
     return sensor.reading == furthest ? copysign(1.0, excess) : 0;
   }
 
-  /// Before there is a prediction, a reading that is impossibly far from both the log and the set
-  /// point is a filler until it changes.
+  /// Judges a reading before there is any prediction. One that is impossibly far from both the log
+  /// and the set point is taken to be a placeholder until it changes.
   DEEPCGS_HD bool accepts_first(int c, SensorState& sensor, double reading) const {
     const bool moves = sensor.spikes > 0 && reading != sensor.reading;
     const bool filler =
@@ -193,7 +209,8 @@ class Estimator {
                          kPredictedChanges * fabs(*predicted - predicted[-d_.outputs]);
     const int longest = miss > local_.deviation(d_.inputs + c) ? kLongestSpike : 1;
     const bool jumps = miss * miss > sensor.age * usual * usual;
-    // A failed sensor jumps to its last value at once, but a plant passes through others.
+    // A failed sensor jumps straight to its final value, whereas a plant passes through values in
+    // between. So the first jump does not widen the range.
     if (change > 0 && (!jumps || sensor.spikes > 0)) {
       sensor.lowest = smaller(sensor.lowest, reading);
       sensor.highest = larger(sensor.highest, reading);
@@ -206,8 +223,8 @@ class Estimator {
     return true;
   }
 
-  /// Puts a reading into the windows, or leaves its prediction there. Returns what is left for the
-  /// noise filter to act on.
+  /// Puts a reading into the windows, or leaves its prediction there. Returns the innovation for
+  /// the noise filter, or 0 if the filter has nothing to do.
   DEEPCGS_HD double take(int c, double reading) const {
     SensorState& sensor = state_.sensors[c];
     double* newest = loop_.newest_y() + c;
@@ -232,7 +249,8 @@ class Estimator {
     if (const double gain = local_.filter_gain(c); gain != 0 && state_.scalars.taken_over)
       return surprise * smaller(gap, 1 / fabs(gain));
     *newest = reading;
-    // The error has grown over the gap. Were it all put into one sample, it would look like a rate.
+    // The error has built up over the missing samples, so it is spread over them. In a single
+    // sample it would look like a fast change of the output.
     for (int back = 1; back < gap && back < d_.history(); ++back)
       newest[-back * d_.outputs] += surprise * (1 - back / gap);
     return 0;

@@ -42,7 +42,7 @@ class Formulation {
   DEEPCGS_HD Formulation(const ControllerModel& model, const Frame& frame)
       : model_(model), d_(model.d), at_(model.d), frame_(frame) {}
 
-  /// The `column_weights` may be null.
+  /// Writes the whole problem. `column_weights` may be null.
   template <class Team>
   DEEPCGS_HD void write(const Team& team, const Shape& shape, int columns, const Problem& problem,
                         const double* column_weights = nullptr) const {
@@ -67,13 +67,14 @@ class Formulation {
     if (team.leads()) problem.constant() = constant;
   }
 
-  /// What is added to an output's row to give the output.
+  /// Returns the offset to add to an output's row to get the output.
   DEEPCGS_HD double output_origin(int time, int channel) const {
     if (model_.response != FreeResponse::none) return frame_.response[time * d_.outputs + channel];
     return model_.relative[channel] != 0 ? frame_.y_ini[(d_.t_ini - 1) * d_.outputs + channel] : 0;
   }
 
-  /// What is added to a constraint's row to give its sum, in the user's units.
+  /// Returns the offset to add to a constraint's row to get the constrained sum, in the user's
+  /// units.
   DEEPCGS_HD double constraint_origin(RowRole role) const {
     const ConstraintLayout& in = at_.in_constraint;
     const double* own = frame_.tuning + at_.constraint(role.channel);
@@ -94,8 +95,8 @@ class Formulation {
     return sum;
   }
 
-  /// The option that sets the upper bound of a planned input, or else its lower one. For the first
-  /// input that may be a rate limit.
+  /// Returns the offset of the option that sets a planned input's upper bound, or its lower bound.
+  /// For the first input, that option may be a rate limit.
   DEEPCGS_HD int binding_option(RowRole role, bool upper) const {
     if (role.time > 0) return upper ? at_.u_max : at_.u_min;
     const double* limits = frame_.tuning + role.channel;
@@ -140,15 +141,16 @@ class Formulation {
     return {0, 0, 0, target, target, lambda};
   }
 
-  /// The square costs nothing at the solution, and keeps the Hessian definite for condense(). It
-  /// has no linear part, since the target is no reading.
+  /// Holds a row at `target`. The term z² − target² is zero at the solution, and keeps the Hessian
+  /// positive definite for condense(). It has no linear part, so the gradient does not depend on
+  /// the target.
   DEEPCGS_HD static Term pinned(double target) { return {0, 2, -target * target, target, target}; }
 
   DEEPCGS_HD Term mismatch(double lambda, double target) const {
     return model_.squared ? square(lambda, target) : Term{0, 0, 0, target, target, lambda};
   }
 
-  /// The product of those two entries of the tuning, in which zero wins over infinity.
+  /// Returns the product of two entries of the tuning, where zero times infinity is zero.
   DEEPCGS_HD double past_penalty(int lambda, int factor) const {
     const double* tuning = frame_.tuning;
     return tuning[lambda] == 0 || tuning[factor] == 0 ? 0 : tuning[lambda] * tuning[factor];
@@ -187,7 +189,7 @@ class Formulation {
     const double* last = frame_.u_ini + Offset{d_.t_ini - 1} * d_.inputs;
     term.pull(frame_.tuning + at_.S, d_.inputs, c,
               [&](int k) { return is_measured(k) ? 0 : last[k]; });
-    // Where the rate limit cannot reach the bounds, the bounds win.
+    // If the rate limit and the bounds conflict, the bounds take priority.
     const double lower = clamped(last[c] + limits[at_.du_min + c], term.lower, term.upper);
     term.upper = clamped(last[c] + limits[at_.du_max + c], term.lower, term.upper);
     term.lower = lower;
@@ -199,7 +201,7 @@ class Formulation {
     const double* limits = frame_.tuning;
     const double origin = output_origin(role.time, c);
     Term term{0, coupling(role, role)};
-    // The last sample keeps its bounds, so that no delay switches them off.
+    // The last sample always has its bounds, so that no limit_delay can disable them entirely.
     if (role.time >= smaller(limits[at_.limit_delay + c], d_.horizon - 1.0)) {
       term.lower = limits[at_.y_min + c] - origin;
       term.upper = limits[at_.y_max + c] - origin;

@@ -2,8 +2,8 @@
 
 // Every program is posed in a frame, which holds its data as deviations from an origin, in units of
 // its own. For plain DeePC the origin is zero and the units are the user's. Otherwise the origin is
-// the mean of the data or, for a loop that is free of offsets, a steady state under the estimated
-// load. A loop at rest on its reference then sees all zeros, which every regulariser leaves alone.
+// the mean of the data or, with offset-free tracking, a steady state under the estimated load. The
+// data of a loop at rest on its reference are then all zeros, so no regulariser biases it.
 
 #include "kernels/control/layout.hpp"
 #include "kernels/control/one_step.hpp"
@@ -13,16 +13,18 @@ namespace deepcgs::detail {
 /// A preview of this many rows is longer than any horizon.
 inline constexpr int kWholePreview = 1 << 30;
 
-/// What one program is posed on, in the user's units. Tables hold one sample after another.
+/// The data from which one program is posed, in the user's units. Tables hold one sample after
+/// another.
 struct StepInputs {
   const double* u_ini;
   const double* y_ini;
   const double* reference;
   const double* weights;  ///< The tuning that the weights come from.
   const double* limits;   ///< The tuning that all the other options come from.
-  /// The coming inputs, of which only the measured ones are read. Null holds their last values.
+  /// The future inputs, of which only the measured ones are read. If it is null, they keep their
+  /// last values.
   const double* forecast = nullptr;
-  int preview = kWholePreview;  ///< The rows of the reference that may be read.
+  int preview = kWholePreview;  ///< The number of rows of the reference that may be read.
   /// A factor for each input's forecast, and then an offset for each. It may be null.
   const double* forecast_scale = nullptr;
   // A bounded target sets these two; see Aim. Each may be null.
@@ -30,8 +32,8 @@ struct StepInputs {
   const double* reference_range = nullptr;
   /// A factor on λ_g for each column of this program's matrix. It may be null.
   const double* column_weights = nullptr;
-  /// For the selection of columns: the inputs and outputs that the step before planned. Null holds
-  /// the last sample.
+  /// The inputs and outputs that the previous step planned, for the selection of columns. If either
+  /// is null, the last sample is used instead.
   const double* last_plan = nullptr;
   const double* last_prediction = nullptr;
 
@@ -56,30 +58,35 @@ struct ModelLayout {
   int deviation = mean + step.channels();
   int unit = deviation + step.channels();  ///< The frame's unit of each channel.
   int inverse_unit = unit + step.channels();
-  int middle = inverse_unit + step.channels();  ///< Of each channel's range in the data.
+  int middle = inverse_unit + step.channels();  ///< The middle of each channel's range in the data.
   int span = middle + step.channels();          ///< The width of that range.
   /// The error beyond which a prediction of each output has missed, in the user's units.
   int large_miss = span + step.channels();
-  int hold = large_miss + step.outputs;  ///< The samples for which a reading usually stands.
+  /// The number of samples for which each output's reading usually stays the same.
+  int hold = large_miss + step.outputs;
   /// The response of each output to each input of the same row, in the user's units.
   int feedthrough = hold + step.outputs;
   int free_columns = feedthrough + step.outputs * step.inputs;
   int first_column = free_columns + 1;  ///< The number of columns in the slices before this one.
-  int constant = first_column + 1;      ///< Of each output's one-step predictor.
-  /// By output: by how many standard deviations its newest sample exceeds that prediction, as
-  /// factors of a LoopState's u and y, and then a constant.
+  int constant = first_column + 1;      ///< The constant term of each output's one-step predictor.
+  /// For each output, the coefficients that give its one-step prediction error at the newest
+  /// sample, in standard deviations. They multiply a LoopState's u and y, and end with a constant.
   int error = constant + step.outputs;
   int error_width = history * step.channels() + 1;
-  /// By output, then channel: the predictor's excess over a constant output, per constant channel.
+  /// For each output and channel: the channel's coefficient in the prediction minus the output,
+  /// when all the channels are constant.
   int excess = error + step.outputs * error_width;
-  /// By channel: its steady value, per wanted input, wanted output, and constant term of an output.
+  /// For each channel, the coefficients of its steady value. They multiply the wanted inputs, the
+  /// wanted outputs, and the constant terms of the outputs' predictors.
   int steady = excess + step.outputs * step.channels();
   int steady_width = step.channels() + step.outputs;
-  /// By output: what the noise filter adds to y_ini, and then to each load, for each unit by which
-  /// a reading exceeds its prediction. It is all zeros for an output that is not filtered.
+  /// For each output, the noise filter's gains: what it adds to y_ini, and then to each load, for
+  /// each unit by which a reading exceeds its prediction. They are all zero for an output that is
+  /// not filtered.
   int filter = steady + step.channels() * steady_width;
   int filter_width;
-  /// A linear free response has a column of planned outputs for each of u_ini, y_ini and the drift.
+  /// The matrix of a linear free response. It has a column of planned outputs for each entry of
+  /// u_ini, y_ini and the drift.
   int response = filter + step.outputs * filter_width;
   Offset size = response;
 
@@ -97,7 +104,7 @@ struct Frame {
   double* u_ini;
   double* y_ini;
   double* reference;
-  double* drift;    ///< The predictor's step away from the origin, for each output.
+  double* drift;    ///< For each output, the predicted change in one step from rest at the origin.
   double* written;  ///< Zero until the frame is first filled.
   double* origin;
   double* tuning;
@@ -107,7 +114,7 @@ struct Frame {
   double* selection;  ///< The workspace of ColumnSelection.
   const double* unit;
   const double* inverse_unit;
-  int free_columns;  ///< The first columns of A, which λ_g leaves alone.
+  int free_columns;  ///< The number of leading columns of A that λ_g does not penalise.
 
   DEEPCGS_HD static Offset size(const Dimensions& d) {
     return Offset{d.t_ini + d.horizon + 1} * (d.inputs + d.outputs) +

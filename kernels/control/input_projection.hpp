@@ -1,16 +1,17 @@
 #pragma once
 
-// Keeps an input within the hard constraints on inputs alone. A plan from the splitting may miss
-// them slightly, and the rest of an old plan by any amount. The nearest input that meets them, with
-// each channel in its standard deviations, is a small QP. Its rows z are the inputs, and then the
-// sum of each constraint. One thread does all of it.
+// Keeps an input within the hard constraints on inputs alone. A plan from the splitting may violate
+// them slightly, and the rest of an old plan by any amount. A small QP finds the nearest input that
+// satisfies them, with each channel measured in its standard deviations. The QP's rows z are the
+// inputs, and then the sum of each constraint. The projection runs on one thread.
 
 #include "kernels/control/local_model.hpp"
 #include "kernels/solver/condensed/dual_active_set.hpp"
 
 namespace deepcgs::detail {
 
-/// The nearest input within the rate limits and the bounds; the bounds win.
+/// Returns the nearest input within the rate limits and the bounds. If they conflict, the bounds
+/// take priority.
 DEEPCGS_HD inline double admissible_input(double wanted, double last, const double* limits,
                                           const TuningLayout& at, int c) {
   if (!is_finite(wanted)) wanted = limits[at.u_setpoint + c];
@@ -21,7 +22,7 @@ DEEPCGS_HD inline double admissible_input(double wanted, double last, const doub
 
 class InputProjection {
  public:
-  /// Of its workspace.
+  /// The number of doubles in the workspace.
   DEEPCGS_HD static Offset size(const Dimensions& d) {
     const int rows = d.inputs + d.constraints;
     return Offset{rows} * (rows + 4) + ActiveSpace::numbers(rows, rows) +
@@ -45,9 +46,9 @@ class InputProjection {
         compliance_(inverse_norms_ + rows_),
         numbers_(compliance_ + Offset{rows_} * rows_) {}
 
-  /// Moves an input that is within its bounds and rate limits. If no input meets everything, it
-  /// gives up the rate limits, then the constraints on changes, and then each constraint that
-  /// contradicts the bounds or those before it in the list.
+  /// Projects an input, which must be within its bounds and rate limits. If no input satisfies
+  /// everything, the rate limits are dropped first. Next go the constraints on input changes, and
+  /// each constraint that contradicts the bounds or an earlier constraint in the list.
   DEEPCGS_HD void project(double* u) const {
     ActiveSpace::Header header{};
     const ActiveSpace space(&header, numbers_,
@@ -125,8 +126,8 @@ class InputProjection {
     }
   }
 
-  /// It leaves the row free unless its constraint is hard, and on inputs alone, of which one is
-  /// set.
+  /// Sets the bounds of a constraint's row. The row stays free unless the constraint is hard,
+  /// involves only inputs, and involves at least one input that the controller sets.
   DEEPCGS_HD void bound_sum(int row, Kept kept) const {
     const ConstraintLayout& in = at_.in_constraint;
     const double* own = constraint_of(row);

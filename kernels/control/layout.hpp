@@ -13,10 +13,10 @@ enum class RowKind {
   input,
   output,
   input_change,
-  input_rest,  ///< A planned sample less the last one.
+  input_rest,  ///< A planned sample minus the last planned sample.
   output_rest,
   column_sum,
-  constraint,  ///< One of the user's. Its `channel` is its place in the tuning's list.
+  constraint,  ///< A user's constraint. Its `channel` is its index in the tuning's list.
 };
 
 /// What a row of A stands for.
@@ -33,22 +33,24 @@ struct Dimensions {
   int outputs = 0;
   int t_ini = 0;
   int horizon = 0;
-  int signals = 0;           ///< The signals that the schedule reads.
-  int external_signals = 0;  ///< The signals that a step is given beside its inputs and outputs.
+  int signals = 0;  ///< The number of signals that the schedule reads.
+  /// The number of signals that a step is given besides its inputs and outputs.
+  int external_signals = 0;
   int regions = 1;
-  int slices = 1;         ///< The slices in each region.
-  int earlier_rows = 1;   ///< The samples that a loop keeps from before its past window.
+  int slices = 1;  ///< The number of slices of data in each region: one, or one for each trend.
+  int earlier_rows = 1;   ///< The number of samples that a loop keeps from before its past window.
   bool filtered = false;  ///< Some output has a noise filter.
-  int selected = 0;       ///< The columns that a step selects, or 0 if it uses all.
-  /// The most constraints of any region. It follows the tuning, so take it from the Program.
+  int selected = 0;       ///< The number of columns that a step selects, or 0 if it uses all.
+  /// The largest number of constraints in any region. It depends on the tuning, so take it from the
+  /// Program.
   int constraints = 0;
 
   DEEPCGS_HD int history() const { return earlier_rows + t_ini; }
   bool operator==(const Dimensions&) const = default;
 };
 
-/// The offsets of one constraint's numbers, which are in the user's units. It has a `low` and a
-/// `high` for each sample of the plan, and both are infinite where it does not apply.
+/// The offsets of one constraint's numbers, which are in the user's units. A constraint has a `low`
+/// and a `high` for each sample of the plan, and both are infinite where it does not apply.
 struct ConstraintLayout {
   int u = 0;
   int du;
@@ -82,7 +84,8 @@ struct TuningLayout {
   DEEPCGS_TUNING_OPTIONS(DEEPCGS_PLACE)
 #undef DEEPCGS_PLACE
   int trend_threshold = append(Channels::none);
-  int constraints = size;  ///< They come last, so that no other offset depends on their number.
+  /// The constraints come last, so that no other offset depends on their number.
+  int constraints = size;
   ConstraintLayout in_constraint;
 
   DEEPCGS_HD explicit TuningLayout(const Dimensions& d)
@@ -102,8 +105,8 @@ struct TuningLayout {
     return tuning[Q + c * (outputs + 1)] != 0;
   }
 
-  /// Calls use(kind, offset, channel) for this member's entries of every option. The channel of a
-  /// level or a rate counts the inputs first, and then the outputs.
+  /// Calls use(kind, offset, channel) for this team member's share of the entries of every option.
+  /// For a level or a rate, `channel` counts the inputs first, and then the outputs.
   template <class Team, class Use>
   DEEPCGS_HD void for_each_entry(const Team& team, const Use& use) const {
 #define DEEPCGS_VISIT(name, channels, kind, ...)                \
@@ -141,18 +144,18 @@ struct LoopTuning {
 struct Cells {
   int count = 1;
   int signals = 0;
-  const double* lower = nullptr;  ///< By cell, then signal.
+  const double* lower = nullptr;  ///< The lower faces, by cell and then by signal.
   const double* upper = nullptr;
   const double* span = nullptr;  ///< The unit in which distances along each signal are compared.
-  const int* regions = nullptr;  ///< By cell.
+  const int* regions = nullptr;  ///< The region of each cell.
   bool has_gaps = false;         ///< Some points lie in no cell.
 };
 
 /// How a method predicts the outputs that follow from the past alone. The rows of A give the rest.
 enum class FreeResponse {
   none,    ///< The past is in the rows of A, as it is in DeePC.
-  linear,  ///< It is a matrix times the past window; see ModelLayout::response.
-  lifted,  ///< It is a matrix times the lifted state.
+  linear,  ///< The free response is a matrix times the past window; see ModelLayout::response.
+  lifted,  ///< The free response is a matrix times the lifted state.
 };
 
 /// The immutable part of a batch of controllers, in the back end's memory.
@@ -166,15 +169,17 @@ struct ControllerModel {
   Cells cells{};
   const double* constants = nullptr;  ///< A block for each matrix; see ModelLayout.
 
-  // The rest is for a method that solves QPs.
-  const int* tracked = nullptr;     ///< Non-zero for each output that some region weighs.
-  const int* referenced = nullptr;  ///< The same, and for each whose error is constrained.
+  // The members below serve only the methods that solve QPs.
+  const int* tracked = nullptr;  ///< Non-zero for each output that some region weighs.
+  /// Non-zero for each output that is tracked, or whose tracking error is constrained.
+  const int* referenced = nullptr;
   /// ControllerOptions::column_weights, or null if all are 1; see ModelLayout::first_column.
   const double* column_weights = nullptr;
   const RowRole* roles = nullptr;
   const int* input_rows = nullptr;  ///< The row of each planned input, by time and then channel.
   const int* first_output_rows = nullptr;  ///< The row of each output's first sample, or −1.
-  /// The map from the variables to those samples, by matrix, then output, then Shape::columns.
+  /// The linear map from g to each output's first sample. It is indexed by matrix, then output,
+  /// then column (Shape::columns of them).
   const double* first_output_maps = nullptr;
   bool squared = false;          ///< The penalties are squared ℓ2 norms.
   bool squared_columns = false;  ///< The penalty on g is squared, whatever the others are.
@@ -184,7 +189,8 @@ struct ControllerModel {
   FreeResponse response = FreeResponse::none;
   Lifting lifting{};
 
-  /// A noise filter bridges missing readings too, but rejects none.
+  /// Whether the Estimator runs. A noise filter alone also replaces missing readings, but rejects
+  /// none.
   DEEPCGS_HD bool estimates() const { return estimator || d.filtered; }
 };
 

@@ -9,8 +9,9 @@ namespace deepcgs::detail {
 /// A standardised sample of the past window.
 struct LiftedVariable {
   int output;  ///< Non-zero for an output, and zero for an input.
-  int index;   ///< Into that window.
-  int origin;  ///< The index of the sample that is subtracted, or negative.
+  int index;   ///< The sample's index in u_ini or y_ini.
+  /// The index of a sample that is subtracted from it. It is negative if there is none.
+  int origin;
   double mean;
   double inverse_deviation;
 
@@ -28,11 +29,13 @@ struct Monomial {
 };
 
 struct Lifting {
-  int size = 0;  ///< Zero for a controller that has none.
+  /// The number of monomials, which is zero for a controller without a lifted state.
+  int size = 0;
   int variable_count = 0;
   const LiftedVariable* variables = nullptr;
   const Monomial* monomials = nullptr;
-  /// From the lifted state to the planned outputs, by time, then channel, then monomial.
+  /// The matrix from the lifted state to the planned outputs, indexed by time, then channel, then
+  /// monomial.
   const double* response = nullptr;
 
   DEEPCGS_HD double lift(const double* u_ini, const double* y_ini, int k) const {

@@ -29,7 +29,8 @@ class LocalModel {
   DEEPCGS_HD const double* filter(int output) const {
     return data_ + at_.filter + Offset{output} * at_.filter_width;
   }
-  /// The share of a reading's surprise that the filtered output takes up, or 0 if it has no filter.
+  /// The fraction of a reading's innovation that the filter adds to the output, or 0 if the output
+  /// has no filter.
   DEEPCGS_HD double filter_gain(int output) const {
     return d_.filtered ? filter(output)[(d_.t_ini - 1) * d_.outputs + output] : 0;
   }
@@ -38,7 +39,7 @@ class LocalModel {
     return data_[at_.feedthrough + output * d_.inputs + input];
   }
 
-  /// See ModelLayout::error. It synchronises.
+  /// Returns an output's one-step prediction error; see ModelLayout::error. The team synchronises.
   template <class Team>
   DEEPCGS_HD double error(const Team& team, const double* history, int output) const {
     const double* factors = data_ + at_.error + Offset{output} * at_.error_width;
@@ -50,7 +51,7 @@ class LocalModel {
   DEEPCGS_HD const double* steady_row(int channel) const {
     return data_ + at_.steady + Offset{channel} * at_.steady_width;
   }
-  /// Where a loop that is free of offsets aims to bring a channel, in the user's units.
+  /// Returns the steady state of channel k that offset-free tracking aims for, in the user's units.
   DEEPCGS_HD double steady_state(const StepInputs& given, const double* load, int k) const {
     const double unbounded = mean(k) + deviation(k) * steady(given, load, k);
     return given.shift != nullptr ? unbounded + given.shift[k] : unbounded;
@@ -92,8 +93,8 @@ class LocalModel {
   }
 
  private:
-  /// Computes the free response from the frame's windows and drift. It synchronises before and
-  /// after.
+  /// Computes the free response from the frame's windows and drift. The team synchronises before
+  /// and after the computation.
   template <class Team>
   DEEPCGS_HD void write_response(const Team& team, const Frame& frame) const {
     team.sync();
@@ -168,7 +169,8 @@ class LocalModel {
     // With offset-free tracking, R pulls towards the steady state, which is the origin.
     for (const int c : team.indices(model_.offset_free ? d_.inputs : 0))
       frame.tuning[at.u_setpoint + c] = 0;
-    // The user's prices act through the steady state alone, which may put others in their place.
+    // The user's u_cost acts only through the steady state. The plan gets the prices in Aim::shift
+    // instead, if there are any.
     for (const int c : team.indices(d_.inputs))
       frame.tuning[at.u_cost + c] =
           given.shift != nullptr ? given.shift[d_.inputs + d_.outputs + c] : 0;

@@ -21,10 +21,10 @@ struct StepReport {
   int trend = kHold;
   double blend = 1;
   bool fallback = false;  ///< Some region has no plan of its own.
-  bool cold = false;      ///< Some region was solved from cold.
+  bool cold = false;      ///< Some region was solved from a cold start.
   bool mismatch = false;
-  /// The input's largest difference from the exact one, as a fraction of its range. It is negative
-  /// for a step that was not audited.
+  /// The input's largest difference from the exact one, as a fraction of the input's range. It is
+  /// negative for a step that was not audited.
   double audit_error = -1;
 };
 
@@ -49,9 +49,9 @@ struct LoopPorts {
   /// Each loop's StepInputs::forecast_scale, at intervals of `scale_stride`.
   const double* forecast_scales = nullptr;
   int scale_stride = 0;
-  /// From one loop's reference to the next one's, or 0 if they share it.
+  /// The distance from one loop's reference to the next loop's, or 0 if they share one.
   Offset reference_stride = 0;
-  /// In place of ControllerModel::column_weights. It may be null.
+  /// Column weights that override ControllerModel::column_weights, or null.
   const double* column_weights = nullptr;
 
   DEEPCGS_HD Offset step_of(int loop) const { return steps != nullptr ? steps[loop] : step; }
@@ -68,8 +68,8 @@ struct ControlView {
   /// Loop k owns one job for each region, and one warm start for each slice of its bank.
   BatchView batch{};
   bool warm = true;
-  /// Each job's family of the splitting, outside a band and inside one. Null if it has no
-  /// splitting.
+  /// Each job's two values of Job::family: outside a band of blended weights, and inside one. It is
+  /// null if the batch does not use the splitting.
   const int* families = nullptr;
   CondensedLoops condensed{};
   BoundedTargets targets{};
@@ -83,8 +83,8 @@ struct StepScratch {
   double* blended;   ///< A tuning that holds the weights in force inside a band.
   double* fallback;  ///< The rest of the last good plan, at a step whose solve has failed.
   double* frames;    ///< A frame for each region.
-  // Only a loop with constraints has these two.
-  double* admitted;    ///< By region: its first input, within its hard constraints.
+  // Only a loop with constraints has the next two arrays.
+  double* admitted;    ///< Each region's first input, within that region's hard constraints.
   double* projection;  ///< The workspace of an InputProjection.
 
   DEEPCGS_HD static Offset size(const Dimensions& d) {
@@ -119,12 +119,12 @@ struct Loop {
   DEEPCGS_HD double* newest_u() const { return state.u + Offset{d.history() - 1} * d.inputs; }
   DEEPCGS_HD double* newest_y() const { return state.y + Offset{d.history() - 1} * d.outputs; }
   DEEPCGS_HD double last_input(int c) const { return u_ini()[(d.t_ini - 1) * d.inputs + c]; }
-  /// The matrix of a slice of this loop's bank.
+  /// Returns the index of the matrix of a slice in this loop's bank.
   DEEPCGS_HD int matrix(int slice) const {
     return view.banks[index] * d.regions * d.slices + slice;
   }
 
-  /// What a region's program is posed on, with that region's own weights.
+  /// Returns the data from which a region's program is posed, with that region's own weights.
   DEEPCGS_HD StepInputs inputs(int region) const {
     const LoopPorts& ports = view.ports;
     const Offset step = ports.step_of(index);
@@ -144,12 +144,12 @@ struct Loop {
     given.reference_range = own.reference_range;
     return given;
   }
-  /// Only a loop with a bounded target has one.
+  /// Returns a region's Aim, which exists only if the loop has a bounded target.
   DEEPCGS_HD Aim aim(int region) const {
     return {view.targets.aims + job_index(region) * Aim::size(d), d};
   }
 
-  // The rest hold once the loop has been scheduled.
+  // The functions below are valid only after schedule() has run.
 
   DEEPCGS_HD int slice(int region) const {
     return region * d.slices + (d.slices > 1 ? state.scalars.trend : 0);

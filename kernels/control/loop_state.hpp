@@ -6,33 +6,36 @@ namespace deepcgs::detail {
 
 /// What the estimator remembers of one output's sensor. Values are in the user's units.
 struct SensorState {
-  double reading;     ///< The last one that was finite, whether it was used or not.
+  double reading;     ///< The last finite reading, whether it was used or not.
   double resolution;  ///< The smallest change between two readings, or 0 before the first.
-  double recent;      ///< The largest of the recent misses of readings that were used, decaying.
-  double jitter;      ///< The same, but with no miss counting for more than its reading's change.
-  double lowest;      ///< Of the readings so far, but for those that a single jump led to.
+  double recent;  ///< A decaying maximum of the prediction errors of the readings that were used.
+  double jitter;  ///< Like `recent`, but with each error capped at the change in its reading.
+  /// The range of the readings so far, leaving out any that followed a single jump.
+  double lowest;
   double highest;
-  /// While a reading repeats: −1 or 1 if it may be that end of the sensor's range.
+  /// While a reading repeats, this is −1 or 1 if it may be at that end of the sensor's range.
   double clipped;
   double load;  ///< The load's estimate before the reading began to repeat itself.
-  double age;   ///< The samples between the last two readings that were news.
-  // The rest count the latest samples in a row.
-  double bridged;  ///< Those for which the prediction has stood in.
-  double spikes;   ///< Those that were too far from it.
-  double repeats;  ///< Those that equalled the reading before.
-  double stuck;    ///< Those of the repeats that a working sensor would not have given.
+  double age;   ///< The number of samples between the last two new readings.
+  // The members below count consecutive samples, up to the latest one.
+  double bridged;  ///< Samples in which the prediction replaced the reading.
+  double spikes;   ///< Samples whose reading was too far from the prediction.
+  double repeats;  ///< Samples whose reading equalled the previous one.
+  double stuck;    ///< Repeats that a working sensor would not have given.
 };
 
-/// All that a closed loop keeps from one sample to the next, but for the solver's warm starts. It
-/// is a view of one block of memory, which is all zeros for a loop that has not begun.
+/// Everything that a closed loop keeps from one sample to the next, except the solver's warm
+/// starts. A LoopState is a view of one block of memory, which is all zeros for a loop that has not
+/// begun.
 struct LoopState {
   struct Scalars {
     double miss_rate;  ///< A running mean of how often the predictions missed.
-    /// After a bumpless start, the samples that the load's estimate is worth. Otherwise 0.
+    /// After a bumpless start, the number of samples that the load's estimate counts for in its
+    /// running mean. Otherwise it is 0.
     double load_samples;
     Switch regions;
     int trend;
-    int spoilt;  ///< The steps for which the windows will still hold a sample that was replaced.
+    int spoilt;  ///< The number of steps for which the windows will still hold a replaced sample.
     bool has_window;
     bool started;    ///< The signals have placed the loop in a region.
     bool expecting;  ///< `expected` holds a prediction of the next sample.
@@ -55,15 +58,18 @@ struct LoopState {
   double* load;      ///< The estimated load on each output; see LocalModel::write().
   double* expected;  ///< The outputs that are predicted for the next sample.
   SensorState* sensors;
-  /// By input: the steady value that a bounded target prefers, less u_setpoint.
+  /// For each input, the steady value that a bounded target prefers, minus u_setpoint.
   double* preferred;
-  // The rest describes one step to the user, and no later step reads it.
-  double* error;     ///< By output: the reading less its prediction.
-  double* frozen;    ///< Flags by output.
-  double* replaced;  ///< Flags by input.
-  double* target;    ///< By channel: the steady state.
-  double* limited;   ///< By channel: −1 if its lower bound holds that back, and 1 for its upper.
-  /// Only a loop that selects columns keeps this: the outputs that go with `plan`.
+  // The members from `error` to `limited` describe one step to the user, and no later step reads
+  // them.
+  double* error;     ///< For each output, the reading minus its prediction.
+  double* frozen;    ///< Non-zero for each output whose sensor is frozen.
+  double* replaced;  ///< Non-zero for each input whose reported value was replaced.
+  double* target;    ///< The steady state of each channel.
+  /// For each channel, −1 if its lower bound limits the steady state, and 1 if its upper bound
+  /// does.
+  double* limited;
+  /// The predicted outputs that go with `plan`. Only a loop that selects columns keeps them.
   double* prediction;
   static constexpr int kSensorDoubles = sizeof(SensorState) / sizeof(double);
 
@@ -94,8 +100,9 @@ struct LoopState {
         limited(target + d.inputs + d.outputs),
         prediction(limited + d.inputs + d.outputs) {}
 
-  /// Calls use(name, values, count) for each member. Pickles hold a state under these names, so
-  /// none of them may change. A new member must behave as before while it is zero.
+  /// Calls use(name, values, count) for each member. Pickles store a state under these names, so no
+  /// name may change. Older pickles load a new member as zero, so zero must give the earlier
+  /// behaviour.
   template <class Use>
   void for_each_member(const Dimensions& d, const Use& use) const {
     use("miss_rate", &scalars.miss_rate, 1);

@@ -17,7 +17,7 @@ struct OneStep {
     return 1 + channel + (lag == 0 ? 0 : inputs + (lag - 1) * channels());
   }
 
-  /// From sample(lag, channel).
+  /// Returns the prediction, reading the data through sample(lag, channel).
   template <class Sample>
   DEEPCGS_HD double predict(const double* coefficients, const Sample& sample) const {
     double sum = *coefficients++;

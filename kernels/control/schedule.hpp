@@ -23,7 +23,8 @@ DEEPCGS_HD inline double scheduling_signal(const ControllerModel& model, const d
                           : external[source - outputs];
 }
 
-/// Moves the switch and the trend on by one sample, or places a loop that has not yet started.
+/// Advances the switch and the trend by one sample, or chooses the first region of a loop that has
+/// not yet started.
 DEEPCGS_HD inline void choose_slices(const Loop& loop, const double* external) {
   const ControllerModel& model = loop.model;
   const Dimensions& d = loop.d;
@@ -35,7 +36,7 @@ DEEPCGS_HD inline void choose_slices(const Loop& loop, const double* external) {
     // A signal that is lost keeps its last value.
     const double value = scheduling_signal(model, loop.u_ini(), loop.y_ini(), external, k);
     if (is_finite(value)) state.rho[k] = value;
-    // At the start it has none, so no region can be chosen yet.
+    // At the start a lost signal has no last value, so no region can be chosen yet.
     if (!is_finite(value) && !own.started && d.regions > 1) return;
   }
   if (!own.started) {
@@ -67,7 +68,7 @@ DEEPCGS_HD inline bool in_band(const Loop& loop, int region) {
   return shares_band(loop.scratch.band_shares, loop.d.regions, region);
 }
 
-/// Whether that blend has changed any of them.
+/// Whether blending in a band has changed any of the region's weights.
 DEEPCGS_HD inline bool has_blended_weights(const Loop& loop, int region) {
   if (!in_band(loop, region)) return false;
   bool changed = false;
@@ -78,8 +79,9 @@ DEEPCGS_HD inline bool has_blended_weights(const Loop& loop, int region) {
   return changed;
 }
 
-/// Writes the mean of the regions' tunings by those shares, but for their constraints. A running
-/// mean leaves a weight that the regions agree on exactly as it is.
+/// Writes the mean of the regions' tunings, weighted by `shares` and without their constraints. It
+/// is computed as a running mean, so that a weight on which the regions agree stays exactly the
+/// same.
 template <class Team>
 DEEPCGS_HD void blend_tunings(const Team& team, const LoopTuning& tuning, const double* shares,
                               double* blended) {
@@ -95,7 +97,7 @@ DEEPCGS_HD void blend_tunings(const Team& team, const LoopTuning& tuning, const 
   }
 }
 
-/// Returns false if the signals have not yet placed the loop in a region. It synchronises after.
+/// Returns false if the signals have not yet placed the loop in a region. Ends with a barrier.
 template <class Team>
 DEEPCGS_HD bool schedule(const Team& team, const Loop& loop, const double* external) {
   if (team.leads()) choose_slices(loop, external);

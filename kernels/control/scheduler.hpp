@@ -1,6 +1,7 @@
 #pragma once
 
-// The switching rules: regions, hysteresis, the blend in time, the blend in a band, and the trend.
+// The switching rules: regions, hysteresis, the blend of inputs over time, the blend of weights in
+// a band around each boundary, and the trend.
 
 #include "kernels/control/layout.hpp"
 
@@ -9,11 +10,12 @@ namespace deepcgs::detail {
 /// The values of Trend.
 enum Slice { kUp, kHold, kDown, kTrendSlices };
 
-/// The distance of a point on a cell's upper face: any other cell that holds it is nearer.
+/// The squared distance given to a point on a cell's upper face, so that any other cell that holds
+/// the point is nearer.
 inline constexpr double kOnUpperFace = 1e-300;
-/// So that three samples of 0.1 s last 0.3 s.
+/// A fraction of a sample that is added for rounding, so that three samples of 0.1 s last 0.3 s.
 inline constexpr double kSampleRounding = 1e-9;
-/// A smaller difference of shares is rounding.
+/// A difference of shares below this is rounding error.
 inline constexpr double kShareRounding = 1e-12;
 
 /// The slope of smooth_step() at ½.
@@ -53,8 +55,8 @@ DEEPCGS_HD int locate(const Cells& cells, const Point& point) {
   return nearest;
 }
 
-/// The region that should serve, given that `current` does: it stays until ρ is past its boundary
-/// by more than the hysteresis.
+/// Returns the region that should be active, given that `current` is. The current region stays
+/// active until ρ is past its boundary by more than the hysteresis.
 DEEPCGS_HD inline int wanted_region(const Cells& cells, const double* rho, const double* hysteresis,
                                     int current) {
   const int holder = locate(cells, [&](int k) { return rho[k]; });
@@ -90,8 +92,8 @@ DEEPCGS_HD inline double band_share(const Cells& cells, const double* rho, const
   return share;
 }
 
-/// Gives out the share that falls in no cell. There the nearest cell serves, so the two nearest get
-/// 1 − β and β of it across the line on which they are equally far.
+/// Distributes the share that belongs to no cell. Outside the cells the nearest one is used, so the
+/// two nearest cells get 1 − β and β of this share across the line that is equally far from both.
 DEEPCGS_HD inline void share_out_gap(const Cells& cells, const double* rho, const double* band,
                                      double gap, double* shares) {
   double width = 0;
@@ -129,8 +131,8 @@ DEEPCGS_HD inline void write_band_shares(const Cells& cells, const double* rho, 
   if (cells.has_gaps && gap > kShareRounding) share_out_gap(cells, rho, band, gap, shares);
 }
 
-/// The slope is the mean over the window. The threshold moves by `hysteresis` times itself, away
-/// from the present trend.
+/// Returns the trend for `slope`, the mean slope over the window. Each threshold moves by the
+/// fraction `hysteresis`, in the direction that favours the present trend.
 DEEPCGS_HD inline int next_trend(double slope, double threshold, double hysteresis, int present) {
   const auto bar = [&](int trend) {
     return threshold * (present == trend ? 1 - hysteresis : 1 + hysteresis);
@@ -139,18 +141,20 @@ DEEPCGS_HD inline int next_trend(double slope, double threshold, double hysteres
   return slope < -bar(kDown) ? kDown : kHold;
 }
 
-/// The regions that are being left, by region. One has weight · (1 − φ(s)) of the input, where s is
-/// (Switch::elapsed + lead) samples over the blend time.
+/// The regions that are being left. Both arrays are indexed by region. A region's share of the
+/// input is weight · (1 − φ(s)), where φ is smooth_step() and s is (Switch::elapsed + lead) samples
+/// divided by the blend time.
 struct Mixture {
   double* weights;
   double* leads;  ///< Above zero for a region that an earlier switch was already blending out.
 };
 
-/// The target has the share of the input that the mixture has given up.
+/// The state of a switch between regions. The target region gets the share of the input that the
+/// Mixture has given up.
 struct Switch {
-  int home = 0;  ///< The region being left. It is the target when no blend is under way.
+  int home = 0;  ///< The region being left. It equals `target` when no blend is under way.
   int target = 0;
-  int elapsed = 0;  ///< Samples of the blend; it counts down during a reversal.
+  int elapsed = 0;  ///< The samples since the blend began. It counts down during a reversal.
   int dwell = 0;    ///< Samples for which ρ has been back in the home region.
   bool reversing = false;
 
@@ -184,7 +188,7 @@ struct Switch {
     }
   }
 
-  /// Moves on by one sample.
+  /// Advances the switch by one sample.
   DEEPCGS_HD void advance(const Cells& cells, const LoopTuning& tuning, const double* rho,
                           const Mixture& mixture) {
     const int regions = tuning.d.regions;
@@ -221,8 +225,8 @@ struct Switch {
   }
 
  private:
-  /// Moves the blends on, from the oldest. The newer ones wait where the target's share would
-  /// otherwise rise more steeply than in one blend alone.
+  /// Advances the blends, the oldest first. The newer blends wait if the target's share would
+  /// otherwise rise more steeply than in a single blend.
   DEEPCGS_HD void move_on(const LoopTuning& tuning, const Mixture& mixture) {
     const int regions = tuning.d.regions;
     const auto gain_from = [&](double least_lead) {
@@ -248,9 +252,9 @@ struct Switch {
     for (int r = 0; r < regions; ++r) mixture.leads[r] += mixture.leads[r] > waiting ? 1 : 0;
   }
 
-  /// Blends from the shares as they stand, so that none of them jumps. φ is flat at its start, so
-  /// a region whose blend began anew at every switch could keep its share for ever. Hence only a
-  /// blend between two regions begins anew, and any other runs on to its end.
+  /// Starts a switch to `region` from the present shares, so that none of them jumps. φ is flat at
+  /// its start, so a region whose blend restarted at every switch could keep its share for ever.
+  /// Only a blend between two regions therefore restarts, and any other runs on to its end.
   DEEPCGS_HD void take_over(int region, const LoopTuning& tuning, const Mixture& mixture) {
     const bool anew = mixture.weights[home] >= 1;
     const double gained = share(tuning, mixture, target);

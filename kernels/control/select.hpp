@@ -23,11 +23,12 @@ class ColumnSelection {
         trajectory_(frame.selection),
         factors_(trajectory_ + padded(rows_)) {}
 
-  /// Removes the other columns from a problem that has been written. It synchronises before.
+  /// Removes the columns that are not selected from a problem that has been written. The team
+  /// synchronises before it reads the problem.
   template <class Team>
   DEEPCGS_HD void apply(const Team& team, const StepInputs& given, const Problem& problem) const {
     write_trajectory(team, given);
-    // The columns have no linear cost, so its place holds their distances meanwhile.
+    // The columns have no linear cost, so that array holds their distances for the moment.
     double* distances = problem.linear() + problem.rows;
     const Offset stride = padded(static_cast<int>(problem.rows));
     for (const int j : team.indices(matrix_.columns)) {
@@ -47,7 +48,8 @@ class ColumnSelection {
   }
 
  private:
-  /// It keeps the columns up to `near`, and of those up to `far` the ones before `tied`.
+  /// A threshold on the distance. It keeps every column within `near`, and also those within `far`
+  /// whose index is below `tied`.
   struct Cut {
     double near;
     double far;
@@ -58,7 +60,7 @@ class ColumnSelection {
     }
   };
 
-  /// They come first in the matrix.
+  /// Returns the number of rows that hold samples. These rows come first in the matrix.
   DEEPCGS_HD static int sample_rows(const ControllerModel& model) {
     const Dimensions& d = model.d;
     int rows = d.t_ini * (d.inputs + d.outputs) + d.horizon * d.inputs;
@@ -66,7 +68,7 @@ class ColumnSelection {
     return rows;
   }
 
-  /// In the user's units.
+  /// Returns the trajectory's value for a row, in the user's units.
   DEEPCGS_HD double sample(const StepInputs& given, RowRole role) const {
     const int c = role.channel;
     const int next = smaller(role.time + 1, d_.horizon - 1);
@@ -86,7 +88,8 @@ class ColumnSelection {
     }
   }
 
-  /// Writes it as a column of the equilibrated matrix, with the factor of each row.
+  /// Writes the trajectory as a column of the equilibrated matrix, and each row's weight in the
+  /// distance.
   template <class Team>
   DEEPCGS_HD void write_trajectory(const Team& team, const StepInputs& given) const {
     for (const int i : team.indices(padded(rows_))) {
@@ -127,7 +130,8 @@ class ColumnSelection {
     return static_cast<int>(team.sum(count));
   }
 
-  /// Bisects the distance, and then the columns that tie, of which it keeps the first.
+  /// Finds the cut by bisection on the distance, and then on the index among columns that tie. Of
+  /// those, the first ones are kept.
   template <class Team>
   DEEPCGS_HD Cut find_cut(const Team& team, const double* distances) const {
     double near = -1;

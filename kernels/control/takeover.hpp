@@ -1,12 +1,12 @@
 #pragma once
 
-// What a loop does once, when it takes a plant over. One thread does all of it.
+// The work that a loop does once, when it takes over a plant. It runs on one thread.
 
 #include "kernels/control/loop.hpp"
 
 namespace deepcgs::detail {
 
-/// The samples that the first estimate of the load counts for, in the mean of those that follow.
+/// The number of samples that the first estimate of the load counts for in its running mean.
 inline constexpr double kFirstLoadSamples = 3;
 
 /// The mean of one channel over the past window, which begins at `first`.
@@ -16,8 +16,8 @@ DEEPCGS_HD inline double window_mean(const double* first, int rows, Offset width
   return sum / rows;
 }
 
-/// A noise filter would take long to forget the rate that two noisy readings seem to show. So it
-/// starts from the straight line that fits them all.
+/// Replaces a channel's window by its least-squares line. A noise filter would otherwise take long
+/// to forget the false rate of change that two noisy readings suggest.
 DEEPCGS_HD inline void straighten(double* first, int rows, Offset width) {
   const double mean = window_mean(first, rows, width);
   const double middle = (rows - 1) / 2.0;
@@ -31,15 +31,16 @@ DEEPCGS_HD inline void straighten(double* first, int rows, Offset width) {
     first[row * width] = mean + moment / squares * (row - middle);
 }
 
-/// Starts from the load that explains the windows, and from the inputs that the plant has.
+/// Initialises the load to the value that explains the windows, and the preferred inputs to the
+/// plant's present inputs.
 DEEPCGS_HD inline void start_without_bump(const Loop& loop, const LocalModel& local, int region) {
   const Dimensions& d = loop.d;
   const LoopState& state = loop.state;
   StepInputs given = loop.inputs(region);
   given.reference_range = nullptr;
   for (int c = 0; c < d.outputs; ++c) {
-    // One reading has filled the window. If it is within its noise of the set point, the plant
-    // more likely rested on the set point than on that reading.
+    // If a single reading has filled the window, and it is within its noise of the set point, the
+    // plant more likely rested at the set point than at that reading.
     const double wanted = given.target(d, 0, c);
     if (loop.model.tracked[c] == 0 || state.y[c] != loop.newest_y()[c] ||
         !(fabs(state.y[c] - wanted) < local.large_miss(c) / 2))
@@ -66,7 +67,7 @@ DEEPCGS_HD inline void start_without_bump(const Loop& loop, const LocalModel& lo
     state.preferred[c] = loop.last_input(c) - given.limits[TuningLayout(d).u_setpoint + c];
 }
 
-/// It waits for windows that are finite.
+/// Takes over the plant, but does nothing until the windows hold only finite values.
 DEEPCGS_HD_CALLED inline void take_over(const Loop& loop) {
   const Dimensions& d = loop.d;
   // The window of the outputs follows that of the inputs.

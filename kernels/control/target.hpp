@@ -19,8 +19,8 @@ DEEPCGS_HD void estimate_load(const Team& team, const Loop& loop) {
   const double least_gain = samples > 0 ? 1 / (samples + 1) : 0;
   if (samples > 0) publish(team, &loop.state.scalars.load_samples, samples + 1);
   for (int c = 0; c < loop.d.outputs; ++c) {
-    // A prediction says nothing of the load, and a noise filter estimates its outputs' loads
-    // itself.
+    // A reading that was replaced by its prediction says nothing about the load. A noise filter
+    // estimates the loads of its own outputs.
     if (loop.state.sensors[c].bridged > 0 ||
         (loop.d.filtered && loop.local(in_force).filter_gain(c) != 0))
       continue;
@@ -44,7 +44,7 @@ DEEPCGS_HD_CALLED inline void bound_targets(const Loop& loop) {
   }
 }
 
-/// Tells the user of the steady state in the region that is in force, or being switched to.
+/// Records for the user the steady state of the region that is in force, or is being switched to.
 DEEPCGS_HD_CALLED inline void report_target(const Loop& loop) {
   const int region = loop.state.scalars.regions.target;
   loop.state.scalars.has_target = true;
@@ -55,7 +55,8 @@ DEEPCGS_HD_CALLED inline void report_target(const Loop& loop) {
   }
 }
 
-/// Also opens a job for each region in use, and synchronises after.
+/// Estimates the load, opens a job for each region in use, and finds the bounded targets. Ends with
+/// a barrier.
 template <class Team>
 DEEPCGS_HD void target(const Team& team, const Loop& loop) {
   const Dimensions& d = loop.d;

@@ -1,8 +1,8 @@
 #pragma once
 
-// The steady state that respects the bounds is a small QP whose rows z are the standardised
-// channels, the inputs first, and then the sum of each of the user's constraints. Like a step, it
-// is condensed on the host: z = gain · wishes − M ν.
+// A small QP finds the steady state that respects the bounds. Its rows z are the standardised
+// channels, the inputs first, and then the sum of each of the user's constraints. Its parameters
+// are called the wishes. Like a step, it is condensed on the host: z = gain · wishes − M ν.
 
 #include "kernels/control/layout.hpp"
 #include "kernels/solver/condensed/dual_active_set.hpp"
@@ -12,23 +12,25 @@ namespace deepcgs::detail {
 /// Offsets into the numbers of one such QP.
 struct TargetLayout {
   int channels;
-  /// The wishes are a value of each channel, the constant term of each output's predictor, and 1.
+  /// The number of wishes. They are a wanted value for each channel, the constant term of each
+  /// output's predictor, and 1.
   int wishes;
   int rows;
-  int gain = 0;  ///< By wish, then row.
+  int gain = 0;  ///< The gain matrix, with a column for each wish.
   int compliance = gain + wishes * rows;
   int inverse_norms = compliance + rows * rows;
   int lower = inverse_norms + rows;
   int upper = lower + rows;
   int weight = upper + rows;
   int tolerance = weight + rows;
-  /// By channel, then constraint: the coefficients of its row.
+  /// The coefficients of the constraints, indexed by channel and then by constraint.
   int coefficients = tolerance + rows;
   int inverse_deviation = coefficients + channels * (rows - channels);
-  /// For an input: what turns the multiplier of its bound into a price in the program of a step.
+  /// For each input, the factor that turns the multiplier of its bound into a price in a step's
+  /// program.
   int price_factor = inverse_deviation + channels;
   int priced = price_factor + channels;  ///< Non-zero if some input has a u_cost.
-  int spare = priced + 1;  ///< The inputs that are set, less the outputs that are tracked.
+  int spare = priced + 1;  ///< The number of controlled inputs minus the number of tracked outputs.
   int size = spare + 1;
 
   DEEPCGS_HD explicit TargetLayout(const Dimensions& d)
@@ -37,21 +39,22 @@ struct TargetLayout {
         rows(channels + d.constraints) {}
 };
 
-/// What one job aims for, and the workspace in which that is found. It may be cleared to zeros
-/// between any two steps.
+/// The steady state that one job aims for, and the workspace for finding it. An Aim may be cleared
+/// to zeros between any two steps.
 struct Aim {
   struct Header {
-    const double* problem;  ///< The one that the workspace was last used for, if any.
+    const double* problem;  ///< The problem that last used the workspace, if any.
     ActiveSpace::Header space;
-    bool shifted;  ///< Otherwise `shift` is not read, and no bound holds the steady state back.
+    bool shifted;  ///< If this is false, no bound limits the steady state and `shift` is not read.
   };
   static constexpr int kHeaderDoubles = (sizeof(Header) + sizeof(double) - 1) / sizeof(double);
 
   Header& header;
-  /// The least reference of each output that is followed, and then the greatest.
+  /// The range to which the reference is clipped: each output's lower limit, and then each output's
+  /// upper limit.
   double* reference_range;
-  /// By channel: the steady state less the one that ignores the bounds, in the user's units. Then
-  /// by input: a price for each unit of the plan, in the frame's units.
+  /// For each channel, the bounded steady state minus the unbounded one, in the user's units. A
+  /// price for each planned input follows, in the frame's units.
   double* shift;
   double* wishes;
 
@@ -75,11 +78,11 @@ struct Aim {
   }
 };
 
-/// The bounded targets of a batch of loops. All are null for loops that have none.
+/// The bounded targets of a batch of loops. The pointers are null if the loops have none.
 struct BoundedTargets {
   const double* problems = nullptr;
-  const int* problem_of = nullptr;  ///< By loop, region and slice: an index into `problems`.
-  double* aims = nullptr;           ///< By job.
+  const int* problem_of = nullptr;  ///< An index into `problems` for each loop, region and slice.
+  double* aims = nullptr;           ///< The Aim of each job.
 };
 
 }  // namespace deepcgs::detail

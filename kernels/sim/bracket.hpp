@@ -11,7 +11,7 @@ struct Bracket {
   double fraction;
 };
 
-/// A value beyond the ends is held at them.
+/// Finds the knots around a value. A value beyond either end is clamped to that end.
 DEEPCGS_HD inline Bracket bracket(double value, const double* knots, int points) {
   int below = 0;
   while (below + 2 < points && value > knots[below + 1]) ++below;

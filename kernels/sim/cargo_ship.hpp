@@ -38,7 +38,7 @@ struct CargoShip {
     for (int i = 0; i < kOutputs; ++i) y[i] = x[i];
   }
 
-  /// Straight ahead at this speed.
+  /// Writes the state and the inputs for sailing straight ahead at this speed.
   void trim(double speed, double* x, double* u) const {
     x[0] = x[1] = x[2] = u[0] = 0;
     x[3] = speed;

@@ -1,8 +1,8 @@
 #pragma once
 
-// One sample of plants that are given as equations. All its arithmetic, the integrator's included,
-// is in lists of instructions. This file moves values into their slots and out of them, and repeats
-// the integrator's attempts.
+// Advances plants that are given as equations by one sample. All the arithmetic, including the
+// integrator's, is in lists of instructions. This file moves values into and out of the
+// instructions' slots, and repeats the integrator's attempts.
 
 #include "deepcgs/plant.hpp"
 #include "kernels/sim/ending.hpp"
@@ -16,13 +16,13 @@ struct Delay {
   /// The first of three slots: the whole samples of the delay, and the source's value that many
   /// samples ago and one before that.
   int slots;
-  int fraction;  ///< The slot of the rest of the delay, in seconds.
+  int fraction;  ///< The slot of the delay's remainder after the whole samples, in seconds.
 };
 
 struct EquationStepper {
   /// The states, the inputs with the signals, the parameters and the outputs follow these slots.
   enum Slot {
-    kStepSize,  ///< The integrator's next one. It is kept between samples, as is the next slot.
+    kStepSize,  ///< The integrator's next step size. It is kept between samples, as is kStiff.
     kStiff,
     kSampleTime,
     kStart,    ///< The time at the start of the sample.
@@ -34,26 +34,27 @@ struct EquationStepper {
     kFirstState,
   };
   enum List { kMeasureDelays, kBegin, kExplicit, kImplicit, kAdvance, kFinish, kLists };
-  /// What a plant keeps between samples begins with kStepSize and kStiff, and then its age in
-  /// samples.
+  /// The index of a plant's age, in samples, among the values that it keeps between samples.
+  /// kStepSize and kStiff precede it.
   static constexpr int kAge = kStiff + 1;
   /// A stiff plant tries the explicit method again after this many samples.
   static constexpr int kStiffSamples = 64;
 
   const Instruction* instructions = nullptr;
   int list_starts[kLists + 1] = {};
-  const double* constants = nullptr;  ///< They take the slots from first_constant on.
+  const double* constants = nullptr;  ///< The constants occupy the slots from first_constant on.
   int first_constant = 0;
   int constant_count = 0;
   const Delay* delays = nullptr;
   int delay_count = 0;
   int slots = 0;
-  int history = 0;  ///< The samples of each delay's source that are kept.
-  /// For each plant, kept_size() doubles. All zeros begin a run.
+  int history = 0;  ///< The number of samples that are kept of each delay's source.
+  /// The values that each plant keeps between samples, kept_size() doubles for each. They are all
+  /// zero at the start of a run.
   double* kept = nullptr;
   /// On a GPU: the slots of every plant, interleaved.
   double* work = nullptr;
-  /// For each plant, Instruments::courses. They take the slots from first_course on.
+  /// Each plant's Instruments::courses, which occupy the slots from first_course on.
   double* courses = nullptr;
   int first_course = 0;
   int course_count = 0;
@@ -76,8 +77,8 @@ struct EquationStepper {
     lanes.run(instructions + list_starts[list], instructions + list_starts[list + 1]);
   }
 
-  /// Advances the plants from `first` on, one in each lane. An attempt leaves alone the lanes that
-  /// do not want it, so a plant's result does not depend on the others.
+  /// Advances the plants from `first` on, one in each lane. An integrator's attempt changes only
+  /// the lanes that asked for it, so a plant's result does not depend on the others.
   template <class Lanes>
   DEEPCGS_HD void advance(const PlantBatch& batch, Offset first, const Lanes& lanes) const {
     for (int lane = 0; lane < lanes.count(); ++lane) load(batch, first + lane, lanes, lane);
@@ -126,9 +127,9 @@ struct EquationStepper {
       lanes(first_course + i, lane) = courses[k * course_count + i];
   }
 
-  /// Notes the sources' values, and fills the delays' slots. Before a run they had their first
-  /// values. At the end of a sample the inputs are still held, but the discrete states have moved
-  /// on.
+  /// Records the present value of each delay's source, and fills the delays' slots. Before a run, a
+  /// source is assumed to have had its first value. At the end of a sample (`at_end`) the inputs
+  /// are still held, so only the delays of discrete states are updated.
   template <class Lanes>
   DEEPCGS_HD void recall(Offset k, const Lanes& lanes, int lane, bool at_end) const {
     double* own = kept + k * kept_size();

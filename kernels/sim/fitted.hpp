@@ -9,14 +9,15 @@ namespace deepcgs::detail {
 /// One-step predictors that are run as a plant, and interpolated between points of one signal.
 ///
 /// The states are the last `order` standardised rows, newest first, and then a shock to each output
-/// in units of its noise, which one step uses up. The parameters are which model serves, a factor
-/// on the inputs' effect, each channel's mean and deviation, the points, and then by model, point
-/// and output the coefficients and the noise.
+/// in units of its noise, which the next step applies and clears. The parameters are the index of
+/// the model to use, a factor on the inputs' effect, each channel's mean and deviation, and the
+/// points. The coefficients and the noise follow, for each model, point and output.
 struct Fitted {
   OneStep step{};
   int points = 1;
   int models = 1;
-  int signal = 0;  ///< A channel; or beyond those, an external signal.
+  /// The interpolation signal. Its index counts the channels, and then the external signals.
+  int signal = 0;
 
   DEEPCGS_HD int states() const { return step.order * step.channels() + step.outputs; }
   DEEPCGS_HD Offset model_size() const { return Offset{points} * step.outputs * (step.size() + 1); }

@@ -6,7 +6,8 @@
 
 namespace deepcgs::detail {
 
-/// A NaN passes through each of them, but for is_finite, and for the branch that select leaves.
+/// Every operation propagates a NaN operand, except is_finite, and select for the branch that it
+/// does not take.
 enum class Operation : int {
   copy,
   add,
@@ -43,7 +44,7 @@ enum class Operation : int {
   atanh,
 };
 
-/// An operand that the operation does not read repeats the first.
+/// An operand that the operation does not read is a copy of `a`.
 struct Instruction {
   Operation operation;
   int to;
@@ -111,12 +112,13 @@ struct OneLane {
   }
 };
 
-/// The slots of a block of plants on the CPU. Each instruction runs on all of them, with vector
-/// instructions, and gives each lane what it would give it alone.
+/// The slots of a block of plants on the CPU, with one plant in each lane. Each instruction runs on
+/// all the lanes with vector instructions, and a lane's result does not depend on the others.
 struct ManyLanes {
-  /// With more, the slots of a small plant would no longer fit in the level-1 cache.
+  /// The most lanes in a block. With more, the slots of a small plant would not fit in the level-1
+  /// cache.
   static constexpr int kWidth = 32;
-  double* slots;  ///< Aligned to a cache line.
+  double* slots;  ///< The slots are aligned to a cache line.
   int lanes;
 
   int count() const { return lanes; }

@@ -7,7 +7,7 @@
 
 namespace deepcgs::detail {
 
-/// A delay within this fraction of a sample of a whole number of them is that number.
+/// A delay within this fraction of a sample of a whole number of samples is rounded to that number.
 inline constexpr double kWholeSampleFraction = 1e-9;
 inline constexpr int kMostDelaySamples = 100'000;
 
@@ -18,8 +18,9 @@ struct ActuatorCourse {
   enum Entry { kBefore, kAfter, kEarlyGap, kLateGap, kSwitch, kRate, kSize };
 };
 
-/// kLagged is the output behind a sensor's lag, which decays at kRate, or not at all if that is 0.
-/// kTaken is its value at kTime into the sample, for a delay that ends between samples.
+/// The course of a sensor over one sample. kLagged is the output after the sensor's first-order
+/// lag, whose rate is kRate. A kRate of 0 means no lag. kTaken is the lagged value at the time
+/// kTime within the sample, for a delay that ends between samples.
 struct SensorCourse {
   enum Entry { kRate, kTime, kLagged, kTaken, kSize };
 };
@@ -31,11 +32,12 @@ DEEPCGS_HD inline int course_size(int inputs, int outputs) {
 struct ActuatorState {
   double rest;  ///< The initial input.
   double rate_limited;
-  double played;  ///< Behind the backlash.
+  double played;  ///< The value after the backlash.
   double lagged;
 };
 
-/// All the arrays are by loop, and then channel. They are null if every instrument is ideal.
+/// The actuators and sensors of a batch. The arrays are indexed by loop, and then by channel. They
+/// are null if every instrument is ideal.
 struct Instruments {
   int inputs = 0;
   int outputs = 0;
@@ -43,13 +45,14 @@ struct Instruments {
   const Actuator* actuators = nullptr;
   const Sensor* sensors = nullptr;
   ActuatorState* states = nullptr;
-  double* courses = nullptr;  ///< The actuators' come first, as they do in `rings`.
-  double* rings = nullptr;    ///< The last `history` values that went into each delay.
+  /// Each loop's actuators come before its sensors, here and in `rings`.
+  double* courses = nullptr;
+  double* rings = nullptr;  ///< The last `history` values that went into each delay.
   int history = 0;
-  /// Whether the plant follows the actuators' courses itself, and fills in the sensors'.
+  /// Whether the plant itself integrates the actuators' courses, and fills in the sensors' courses.
   bool integrated = false;
 
-  /// Returns the mean, over the sample, of what the plant receives. The `load` adds to it.
+  /// Returns the mean input that the plant receives over the sample, including the `load`.
   DEEPCGS_HD double actuate(Offset loop, int c, int step, double command, double load) const {
     const Actuator& own = actuators[loop * inputs + c];
     ActuatorState& state = states[loop * inputs + c];
@@ -89,8 +92,8 @@ struct Instruments {
     return after + ((before - after) * delay.rest - lost) / sample_time + load;
   }
 
-  /// The reading of the true output y at the end of a sample. `age` counts the samples before this
-  /// one, and the output is taken to have rested before the first.
+  /// Returns the sensor's reading of the true output y at the end of a sample. `age` counts the
+  /// samples before this one, and the output is assumed constant before the first.
   DEEPCGS_HD double sense(Offset loop, int c, int age, double y, double noise) const {
     const Sensor& own = sensors[loop * outputs + c];
     double* course = courses + loop * course_size(inputs, outputs) + course_size(inputs, c);
@@ -117,7 +120,7 @@ struct Instruments {
  private:
   struct Split {
     int samples;
-    double rest;  ///< In seconds.
+    double rest;  ///< The remainder of the delay, in seconds.
   };
   DEEPCGS_HD Split split(double delay) const {
     const double samples = delay / sample_time;

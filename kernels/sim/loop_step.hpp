@@ -19,7 +19,8 @@ struct LoopMetrics {
   int steps = 0;
   int unsolved_steps = 0;
   int unsolved_streak = 0;
-  int path_steps[kPaths] = {};  ///< The steps, by the dearest Path that each took.
+  /// The number of steps for which each Path was the most costly one taken.
+  int path_steps[kPaths] = {};
   int cold_steps = 0;
   int mismatch_steps = 0;
   int switches = 0;
@@ -30,7 +31,7 @@ struct LoopMetrics {
   double squared_error = 0;  ///< Summed over the steps, and averaged over the tracked outputs.
   double max_error = 0;
   double input_energy = 0;
-  double audit_error = -1;  ///< The largest; negative if no step was audited.
+  double audit_error = -1;  ///< The largest audit error. It is negative if no step was audited.
 
   int steps_on(Path path) const { return path_steps[static_cast<int>(path)]; }
   int exact_steps() const { return steps - steps_on(Path::splitting); }
@@ -56,21 +57,23 @@ enum TraceField {
 struct SimulationView {
   Dimensions d;
   int states = 0;
-  int signals = 0;  ///< External ones, of which the plant reads the first plant_signals.
+  /// The number of external signals. The plant reads the first plant_signals of them.
+  int signals = 0;
   int plant_signals = 0;
   double sample_time = 0;
   double divergence = kDivergence;  ///< An output beyond this ends its loop as diverged.
 
-  // Shared by the loops; the last two have a row for each step.
+  // The loops share these arrays. `reference`, `disturbance` and `signal_values` have a row for
+  // each step.
   const int* tracked = nullptr;
-  const int* measured = nullptr;  ///< Non-zero for an input that is its disturbance alone.
+  const int* measured = nullptr;  ///< Non-zero for a measured input, which equals its disturbance.
   const double* reference = nullptr;
   const double* disturbance = nullptr;
   const double* signal_values = nullptr;
-  Offset reference_stride = 0;  ///< As LoopPorts has it.
+  Offset reference_stride = 0;  ///< See LoopPorts::reference_stride.
 
   const Random* randoms = nullptr;
-  /// Sensor noise, process noise, and the disturbance's scale and offset.
+  /// Each loop's sensor noise, process noise, and scale and offset of the disturbance.
   const double* conditions = nullptr;
   Instruments instruments{};
   double* x = nullptr;
@@ -80,15 +83,16 @@ struct SimulationView {
   double* measurements = nullptr;  ///< The outputs, as the sensors read them.
   StepReport* reports = nullptr;
   LoopMetrics* metrics = nullptr;
-  InputChanges* input_changes = nullptr;  ///< By loop, then input.
-  int* slice_steps = nullptr;             ///< The steps on each slice of the data, by loop.
+  InputChanges* input_changes = nullptr;  ///< The changes of each input of each loop.
+  int* slice_steps = nullptr;  ///< Each loop's number of steps on each slice of the data.
   UserMetrics user_metrics{};
   int* endings = nullptr;
-  /// Where each loop's trajectory goes among the recorded ones; negative for nowhere.
+  /// The index of each loop's trajectory among the recorded ones. It is negative for a loop that is
+  /// not recorded.
   const int* trace_slots = nullptr;
   double* traces = nullptr;
-  int trace_rows = 0;     ///< Held for each loop between read-backs.
-  int traced_states = 0;  ///< All of them or none. They end a recorded row.
+  int trace_rows = 0;     ///< The number of rows held for each loop until the host reads them back.
+  int traced_states = 0;  ///< The number of states at the end of a recorded row: all or none.
   /// The present step, or each loop's own where they do not advance together.
   int step = 0;
   const int* steps = nullptr;
@@ -98,8 +102,8 @@ struct SimulationView {
   DEEPCGS_HD int trace_width() const { return d.inputs + d.outputs + kTraceFields + traced_states; }
 };
 
-/// Passes the commanded input through its actuator, and adds the disturbance to it. It also adds
-/// the process noise to the state.
+/// Passes the commanded input through its actuator, and adds the disturbance. Also adds the process
+/// noise to the state.
 struct Actuate {
   const SimulationView& view;
 
@@ -133,7 +137,7 @@ struct Actuate {
   }
 };
 
-/// Updates a study's own metrics. It comes before Observe, which may end the loop.
+/// Updates a study's own metrics. It must run before Observe, which may end the loop.
 struct UpdateMetrics {
   const SimulationView& view;
 

@@ -53,7 +53,7 @@ HWY_INLINE Vector vector_form(Vector a, Vector b, Vector c) {
 /// A full block has a constant number of lanes, so its loops are unrolled.
 template <bool kFull>
 struct Operands {
-  double* to;  ///< It is none of the others.
+  double* to;  ///< The result, which must not alias an operand.
   const double* a;
   const double* b;
   const double* c;
@@ -69,7 +69,8 @@ struct Operands {
     }
   }
 
-  /// The vector form is accurate only between those ends, so the other lanes are done again.
+  /// The vector form is accurate only in [least, most], so lanes outside that range are recomputed
+  /// by the scalar function.
   template <Operation kOperation>
   HWY_INLINE void run_within(double least, double most) const {
     run<kOperation>();

@@ -15,7 +15,7 @@ struct PhReactor {
 
   double volume = 60;
   double acid_flow = 1;
-  double concentration = 0.01;  ///< Of both feeds.
+  double concentration = 0.01;  ///< The concentration of both feeds.
   double buffer = 1e-4;         ///< Sets the steepness of the curve at pH 7.
   double probe_lag = 5;
 

@@ -1,6 +1,7 @@
 #pragma once
 
-// Counter-based random numbers: each is a function of its address alone, on either back end.
+// Counter-based random numbers. Each depends only on its seed, draw, stream, sample and channel, on
+// either back end.
 
 #include <cstdint>
 
@@ -47,11 +48,12 @@ struct NoiseMove {
 struct Random {
   std::uint64_t seed = 0;
   std::uint32_t draw = 0;  ///< The number of a Monte Carlo run, or of an experiment.
-  /// They apply in order, and must outlive it in the memory of the processor that draws.
+  /// The moves apply in order. They must lie in the memory of the processor that draws the numbers,
+  /// and outlive this object.
   const NoiseMove* moves = nullptr;
   int move_count = 0;
 
-  /// In (0, 1).
+  /// Returns a uniform random number in (0, 1).
   DEEPCGS_HD double uniform(Stream stream, int sample, int channel) const {
     double value = 0;
     for_each_move(stream, sample, channel, [&](double share, double first, double second) {

@@ -5,14 +5,16 @@
 
 namespace deepcgs::detail {
 
-/// A built-in plant's sample. One Runge-Kutta step serves if two half steps agree with it to 1% of
-/// each state's move. Otherwise the steps are halved until they agree far better. If even the most
-/// steps do not, the state becomes NaN.
+/// Integrates a built-in plant over one sample. A single Runge-Kutta step is accepted if two half
+/// steps agree with it to 1% of each state's change. Otherwise the step is halved until two
+/// successive results agree to kSubstepError. If they still disagree at kMostSteps steps, the state
+/// becomes NaN.
 template <int kStates, class Slope>
 DEEPCGS_HD void integrate_sample(double* x, double dt, const Slope& slope) {
   constexpr double kOneStepError = 1e-2;
   constexpr double kSubstepError = 1e-5;
-  // A state that hardly moves counts as moving by these, relative to its size and absolutely.
+  // These floors, one relative to a state's size and one absolute, are added to its change, in case
+  // it hardly moves.
   constexpr double kLeastMove = 1e-4;
   constexpr double kLeastAbsoluteMove = 1e-10;
   constexpr int kMostSteps = 1 << 16;

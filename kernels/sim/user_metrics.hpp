@@ -1,13 +1,13 @@
 #pragma once
 
-// The metrics that a study defines. One list of instructions brings them all up to date after a
-// step, and their running values stay in slots of each loop's own.
+// The metrics that a study defines. One list of instructions updates them all after each step, and
+// each loop keeps their running values in its own slots.
 
 #include "kernels/sim/instructions.hpp"
 
 namespace deepcgs::detail {
 
-/// Where a value that the formulas read is found.
+/// The location of a value that the formulas read.
 struct Reading {
   const double* first;
   Offset loop_stride;
@@ -17,15 +17,15 @@ struct Reading {
 struct UserMetrics {
   /// The readings follow the slot of the step's number.
   enum Slot { kStep, kFirstReading };
-  /// No metric covers this step. A loop that has ended is given it.
+  /// A step number that no metric covers. It is given to a loop that has ended.
   static constexpr int kNoStep = -2;
 
   const Instruction* instructions = nullptr;
-  int instruction_count = 0;  ///< It is 0 if there are no metrics.
+  int instruction_count = 0;  ///< The count is 0 if there are no metrics.
   const Reading* readings = nullptr;
   int reading_count = 0;
   int slots = 0;
-  /// The slots of the loops, in blocks as ManyLanes takes them. That suits a warp too.
+  /// The slots of the loops, in the block layout of ManyLanes, which also suits a GPU's warps.
   double* work = nullptr;
 
   DEEPCGS_HD OneLane lane_of(Offset loop) const {

@@ -16,10 +16,12 @@
 HWY_BEFORE_NAMESPACE();
 namespace deepcgs::detail::HWY_NAMESPACE {
 
-/// With more, the arrays of the first loop would have left the level-1 cache before its solve.
+/// The most loops in one product. With more, the first loop's arrays would leave the level-1 cache
+/// before its solve.
 constexpr int kMostInProduct = 8;
 
-/// Neighbours that have the same problem share one product, which reads the gain once for four.
+/// Neighbouring loops with the same problem share one product, which reads the gain once for every
+/// four loops.
 #if HWY_TARGET != HWY_STATIC_TARGET
 HWY_FLATTEN
 #endif

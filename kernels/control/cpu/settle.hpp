@@ -4,8 +4,8 @@
 
 namespace deepcgs::detail {
 
-/// SettleStep for that many loops, with vector instructions. Each loop's result is what it would be
-/// alone.
+/// Runs SettleStep on the first `loops` loops, with vector instructions. Each loop gets the same
+/// result as it would alone.
 void settle_on_cpu(const ControlView& view, int loops);
 
 }  // namespace deepcgs::detail

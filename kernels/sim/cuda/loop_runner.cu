@@ -75,7 +75,7 @@ void launch_run_ahead(const Device& device, const RunAhead& run) {
   const int warp = WarpTeam::kSize;
   if (height <= RunAhead::kMostRowsOfThread && count >= warp * device.multiprocessors())
     return device.launch<run_loops<ThreadTeam>>(dim3((count + warp - 1) / warp), warp, run);
-  // A thread takes two rows of a product.
+  // The team is sized so that each thread computes two rows of a product.
   device.launch<run_loops<BlockTeam>>(dim3(count), team_size(4 * height), run);
 }
 

@@ -14,38 +14,44 @@ namespace {
 // ρ follows from the data and the penalties. Each constant below is a pure number, in units in
 // which ρ is 1 on the columns, so the rule does not depend on the units of any channel.
 
-/// The columns' ρ over their ℓ1 weight: the inverse of a typical large entry of g.
+/// The ratio of the columns' ρ to their ℓ1 weight, which is the inverse of a typical large entry of
+/// g.
 constexpr double kColumnStiffness = 8;
-/// Where Σg = 1, ‖g‖₁ is 1 for every g ≥ 0, so its weight says nothing of the forces that move g.
-/// A ρ that followed it would leave many steps to the exact paths. So ρ is at most
-/// this fraction of the curvature that the rows give a column,
+/// Under the constraint Σg = 1, ‖g‖₁ is 1 for every g ≥ 0, so the ℓ1 weight says nothing about the
+/// gradients that move g. A ρ based on that weight would leave many steps to the exact paths. So ρ
+/// is at most this fraction of the curvature that the rows give a column.
 constexpr double kAffineFraction = 0.03;
-/// but at least this fraction of the weight, for single precision's sake.
+/// Under Σg = 1, ρ is still at least this fraction of the ℓ1 weight, to keep single precision
+/// accurate.
 constexpr double kLeastColumnStiffness = 0.01;
-/// Columns that cost nothing get this fraction of the curvature that the rows give them.
+/// For columns that cost nothing, ρ is this fraction of the curvature that the rows give them.
 constexpr double kFreeColumnFraction = 1e-3;
-/// A target that g can meet is a constraint. Its ρ is this many times the effort of moving it
-/// alone.
+/// A target that g can meet acts as a constraint. Its ρ is this many times the effort of moving it
+/// alone; see choose_for_targets().
 constexpr double kTargetStiffness = 100;
-/// A target that depends on the others is missed under noise, and a large ρ would only hold it
-/// back. So it gives way, as if it had a spread of its own: 1 / (this · its weight²) in variance,
-/// about where meeting it stops paying,
+/// A target that depends on the others is missed under noise, and a large ρ would only slow its
+/// convergence. So each target is softened by adding a variance to its diagonal entry of A Aᵀ. One
+/// term of that variance is 1 / (this · weight²), which is about where meeting the target costs
+/// more than it saves.
 constexpr double kDependentTarget = 0.15;
-/// and for a large weight, this fraction of its spread in the data over that weight.
+/// The second term matters for a large weight. It is this fraction of the target's spread in the
+/// data, divided by the weight.
 constexpr double kHeavyTarget = 1e-2;
-/// Even a hard target gives this fraction of its squared length, which keeps V within reach of
-/// Cholesky.
+/// The third term applies even to a hard target. It is this fraction of the row's squared length,
+/// and keeps the Cholesky factorisation behind V from breaking down.
 constexpr double kHardTarget = 1e-8;
-/// A bounded row's ρ over the stiffness that the rest of the problem gives it. More suits a row
-/// that is at its bound, and makes one that is not lag.
+/// The ratio of a bounded row's ρ to the stiffness that the rest of the problem gives the row. A
+/// larger ratio suits a row that is at its bound, but slows the convergence of one that is not.
 constexpr double kBoundStiffness = 0.5;
-/// The same for sweeps from t = 0, which must first find the multipliers of the active bounds.
+/// The same ratio for sweeps from t = 0, which must first find the multipliers of the active
+/// bounds.
 constexpr double kColdBoundStiffness = 3;
-/// Bounds that are narrower than the row's spread in the data are often met. They raise ρ by that
-/// ratio, up to this.
+/// Bounds that are narrower than the row's spread in the data are often active. They multiply ρ by
+/// the ratio of the spread to their width, up to this factor.
 constexpr double kNarrowestBounds = 100;
-/// Over its squared length: the most that a row's ρ exceeds its own W, or counts in the stop test.
-/// Beyond that, single precision would leave a residual that never settles.
+/// Divided by a row's squared length, this limits how far the row's stiffness may exceed its own W,
+/// and also its weight in the stop test. With larger values, single precision would leave a
+/// residual that never settles.
 constexpr double kStiffestRow = 1e3;
 /// A row with no penalty needs only enough ρ to keep W + ρ definite.
 constexpr double kSlackestRow = 1e-4;
@@ -54,9 +60,11 @@ constexpr double kDependentStiffness = 1e8;
 /// If such a target's weight times its length is above this, the Newton systems need all their
 /// digits, and inexact steps would only be wasted.
 constexpr double kHeaviestForStarts = 1e7;
-/// V's entries are at most 1. Smaller ones than this would only make subnormal products.
+/// Entries of V below this are set to zero, since they would only give subnormal products. No entry
+/// exceeds 1.
 constexpr double kNegligibleEntry = 1e-15;
-/// By which a row of V may miss unit length; beyond it, the factorisation has lost too much.
+/// The largest error in the squared length of a row of V. A larger error means that the
+/// factorisation has lost too many digits.
 constexpr double kOrthonormality = 1e-4;
 
 /// kSolvedTogether vectors, laid out for DenseRoutines::solve_panels().
@@ -161,8 +169,9 @@ double Metric::column_rho(const MetricProblems& problems) const {
   return curvature > 0 ? kFreeColumnFraction * curvature : 1;
 }
 
-/// A target's effort is the inverse of the squared length that the other targets leave to its row.
-/// The whole length would mislead, since data about a level have nearly parallel rows.
+/// Chooses ρ for the targets. The effort of moving a target is the inverse of the squared length of
+/// the part of its row that is orthogonal to the other targets' rows. The whole length would
+/// mislead, since data with a large mean have nearly parallel rows.
 bool Metric::choose_for_targets(const Problem& problem) {
   const int count = SerialTeam::list(
       rows_,
@@ -194,8 +203,9 @@ bool Metric::choose_for_targets(const Problem& problem) {
   return true;
 }
 
-/// A row's compliance is its entry on the diagonal of A (I + AᵀH A)⁻¹Aᵀ, with H = W + ρ. That is
-/// taken from G (G + H⁻¹)⁻¹H⁻¹, with G = A Aᵀ, in which nothing cancels.
+/// Chooses ρ for the bounded rows. A row's compliance is its diagonal entry of A (I + AᵀH A)⁻¹Aᵀ,
+/// with H = W + ρ. It is computed from G (G + H⁻¹)⁻¹H⁻¹, with G = A Aᵀ, which involves no
+/// cancellation.
 bool Metric::choose_for_bounds(const Problem& problem, double fraction) {
   const int count = SerialTeam::list(
       rows_,
@@ -226,7 +236,7 @@ bool Metric::choose_for_bounds(const Problem& problem, double fraction) {
   return true;
 }
 
-/// Makes both factors, for the problem's W and the present ρ.
+/// Computes band_ and factor_, for the problem's W and the present ρ.
 bool Metric::factorise(const Problem& problem) {
   for (int i = 0; i < rows_; ++i) {
     for (int k = 0; k <= bandwidth_; ++k)

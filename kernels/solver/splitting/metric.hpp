@@ -11,36 +11,37 @@
 
 namespace deepcgs::detail {
 
-/// What a metric is made to suit.
+/// The problems to which a metric is fitted.
 struct MetricProblems {
-  Problem typical;      ///< Has the penalties that ρ is to suit.
-  Problem stiffest;     ///< Has the W to build in, which must be at least that of every instance.
+  Problem typical;  ///< The problem whose penalties determine ρ.
+  /// The problem whose W is built into the metric. That W must be at least that of every instance.
+  Problem stiffest;
   bool affine = false;  ///< A row holds Σg at 1.
   bool cold = false;    ///< Every job begins at t = 0.
 };
 
-/// It can be fitted again and again, and only projector() allocates.
+/// One object can be fitted many times. After its construction, only projector() allocates.
 class Metric {
  public:
   explicit Metric(const Shape& shape);
 
-  /// False if the factorisation broke down. The work on A alone is kept while the matrix is the
-  /// same.
+  /// Returns false if a factorisation broke down. The results that depend only on A are reused
+  /// while the matrix stays the same.
   bool fit(const ScaledMatrix& matrix, const MetricProblems& problems);
 
   /// Whether an interior-point method is likely to gain from starting where the splitting ends.
   bool serves_starts() const;
-  /// It has no projector, and its arrays are arrays().
+  /// The view's projector is null, and its arrays are those of arrays().
   const MetricView& view() const { return view_; }
   std::span<const float> arrays() const { return arrays_; }
   /// A Aᵀ, as a packed Triangle.
   std::span<const double> gram() const {
     return {gram_.data(), static_cast<std::size_t>(gram_.size())};
   }
-  /// V, by columns. It is empty if V cannot be made to single precision.
+  /// Returns V in column-major order, or nothing if V cannot be computed to single precision.
   std::vector<float> projector();
-  /// What DenseRoutines::project() does for one job, but from the factor and A itself. That takes
-  /// no V, and is quicker for a job that has no others to share the reading of V with.
+  /// Does what DenseRoutines::project() does for one job, but from the factor and A instead of V.
+  /// This is quicker when no other jobs share the cost of reading V.
   void project(const JobArrays& job);
   std::size_t bytes() const { return gram_.bytes() + factor_.bytes() + scratch_.bytes(); }
 
@@ -61,9 +62,10 @@ class Metric {
   int bandwidth_;
   const ScaledMatrix* matrix_ = nullptr;
   MetricView view_;
-  double heaviest_dependent_ = 0;  ///< Of the targets: its weight times its length.
+  /// The largest product of weight and row length among the dependent targets.
+  double heaviest_dependent_ = 0;
   AlignedArray gram_;
-  AlignedArray factor_;  ///< Of A Aᵀ + (W + ρ)⁻¹.
+  AlignedArray factor_;  ///< The Cholesky factor of A Aᵀ + (W + ρ)⁻¹.
   AlignedArray scratch_;
   Band band_;                    ///< The factor of W + ρ, which is Cᵀ.
   std::vector<double> spreads_;  ///< A row's length once its mean is removed.

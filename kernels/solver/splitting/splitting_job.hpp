@@ -21,22 +21,23 @@ struct MetricView {
   enum Array {
     kRho,
     kGauge,  ///< The weight of a row's residual in the stop test; zero for one that has no penalty.
-    kInversePivot,  ///< Of C.
-    kDiagonal,      ///< Of the W that C was made from.
+    kInversePivot,  ///< The reciprocals of C's diagonal.
+    kDiagonal,      ///< The diagonal of the W that C was made from.
     kArrays,
   };
   const float* projector = nullptr;  ///< V, as the back end's engine lays it out.
   const float* arrays = nullptr;
   int rows = 0;
   int bandwidth = 0;
-  /// Outside these rows, W is diagonal.
+  /// W is diagonal outside the rows in [first_coupled, last_coupled).
   int first_coupled = 0;
   int last_coupled = 0;
   double cost_scale = 1;
-  const GramView* gram = nullptr;  ///< If it serves for starts.
+  /// Non-null if the metric is used to find interior-point starts.
+  const GramView* gram = nullptr;
 
   DEEPCGS_HD const float* operator[](int array) const { return arrays + Offset{array} * rows; }
-  /// For k from 1: W(i + k, i), and C(i, i + k) / C(i, i).
+  /// For k from 1, band(k)[i] is W(i + k, i), and factor(k)[i] is C(i, i + k) / C(i, i).
   DEEPCGS_HD const float* band(int k) const { return (*this)[kArrays + k - 1]; }
   DEEPCGS_HD const float* factor(int k) const { return band(bandwidth + k); }
 };
@@ -51,28 +52,30 @@ struct SplittingJob {
 struct JobProgress {
   Shrink shrink;
   int iterations;
-  bool corrected;  ///< Its W is not the metric's.
-  // Of a start.
+  bool corrected;  ///< The job's W differs from the metric's.
+  // judge_start() writes these two.
   float column_cost;
   float residual;
 };
 
-/// When the splitting ends, if it only looks for a start. The residual is that of judge_start().
+/// Says when the splitting ends, if it only looks for an interior-point start. The thresholds apply
+/// to the residual of judge_start().
 struct StartRule {
   int most_sweeps = 0;  ///< Zero if the splitting is to settle its jobs itself.
   float settled = 0;
-  float hopeless = 0;  ///< Ends it early.
+  float hopeless = 0;  ///< A residual above this after kHopelessSweeps ends the search early.
 };
 
 /// The splitting's arrays for a whole batch, in the back end's memory.
 struct SplittingView {
-  /// Any instruction set's panels divide this.
+  /// The panel height of every instruction set divides this.
   static constexpr int kPadding = 48;
   enum RowArray { kLower, kUpper, kReach, kLinear, kExcess };
 
   BatchView batch;
-  float* states = nullptr;  ///< By state: t, and the last z and targets. All zeros is a cold start.
-  float* work = nullptr;    ///< By job.
+  /// For each state: t, the last z and the last targets. All zeros means a cold start.
+  float* states = nullptr;
+  float* work = nullptr;  ///< The workspace of each job.
   JobProgress* progress = nullptr;
   StartRule start{};
 
@@ -104,7 +107,8 @@ struct JobArrays {
   float* earlier_t;
   Offset row_stride;
   float* row_arrays;
-  float* point;  ///< To be projected. It is the engine's, and lasts for one call of advance().
+  /// The point to be projected. The engine owns it, and it lasts for one call of advance().
+  float* point;
 
   DEEPCGS_HD JobArrays(const SplittingView& view, const SplittingJob& own, float* own_point)
       : metric(own.metric),
@@ -125,9 +129,9 @@ struct JobArrays {
         row_arrays(earlier_t + view.stride()),
         point(own_point) {}
 
-  /// kExcess + k is the k-th band of its own W less the metric's.
+  /// Returns a RowArray. Array kExcess + k is band k of the job's W minus the metric's W.
   DEEPCGS_HD float* operator[](int array) const { return row_arrays + array * row_stride; }
-  /// False once it has settled, or has been given up to the exact paths.
+  /// False once the job has settled, or has been left to the exact paths.
   DEEPCGS_HD bool running() const { return entry->open() && entry->family >= 0; }
 };
 

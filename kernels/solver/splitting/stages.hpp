@@ -6,40 +6,45 @@
 
 namespace deepcgs::detail {
 
-/// About as many columns are in use as there are rows, so a job is judged by ‖x − p‖ / √rows, with
-/// the rows weighed by their gauge. It has settled below this, which is about a hundredth of the ℓ1
-/// weight, and so bounds the error in those columns' multipliers.
+/// About as many columns are non-zero as there are rows, so a job's residual is ‖x − p‖ / √rows,
+/// with the rows weighted by MetricView::kGauge. A job settles only below this residual. The value
+/// is about a hundredth of the ℓ1 weight, and bounds the error in the multipliers of the non-zero
+/// columns.
 inline constexpr double kSettled = 1.3e-3;
-/// It must also be below this fraction of ‖g‖, for a loop whose signals are small beside its data,
+/// The residual must also be below this fraction of ‖g‖, which matters if a loop's signals are
+/// small compared with its data.
 inline constexpr double kSettledFraction = 1.5e-3;
-/// unless it is down to the rounding error of a g that is zero.
+/// This amount is added to that limit, to allow for the rounding error when g is zero.
 inline constexpr double kSettledAtZero = 1e-5;
-/// A column that is out of use stays out by its slack, the ℓ1 weight less the force on it. The
-/// residual must be below this fraction of the mean slack too.
+/// A column that is zero has a slack, which is the ℓ1 weight minus the magnitude of its multiplier.
+/// The residual must also be below this fraction of the mean slack.
 inline constexpr double kSettledSlack = 0.02;
-/// Without ℓ1 columns it converges in a few iterations, and can afford this fraction of all that.
+/// Without ℓ1 columns the splitting converges in a few iterations, so its tolerance is tightened by
+/// this factor.
 inline constexpr double kSmoothFraction = 0.1;
-/// A start takes at least these sweeps, and may be found hopeless after those.
+/// The search for a start takes at least kLeastStartSweeps, and may be abandoned at
+/// kHopelessSweeps.
 inline constexpr int kLeastStartSweeps = 20;
 inline constexpr int kHopelessSweeps = 40;
 /// A column's mean cost counts as at least this fraction of its weight, so that g may be zero.
 inline constexpr float kLeastColumnCost = 1e-6F;
-/// Two values of W that differ by less than this share are one, rounded to single precision.
+/// Two values of W that differ by less than this fraction are equal to within single precision.
 inline constexpr double kSingleRounding = 1e-6;
-/// Stands in for infinity, with room to be added to.
+/// Stands in for infinity in single precision, and is small enough that sums do not overflow.
 inline constexpr double kVastSingle = 1e30;
 
 DEEPCGS_HD inline double allowed_residual(Shrink shrink, double g_norm, int rows) {
   const double usual = smaller(kSettled, kSettledFraction * g_norm + kSettledAtZero);
   if (shrink.reach == 0) return kSmoothFraction * usual;
-  // ρ suits entries of g about as large as the ℓ1 weight. Larger ones, as for a reference out of
-  // reach, have that much further to drift at the same residual.
+  // ρ suits entries of g about as large as the ℓ1 weight. Larger entries, as for a reference that
+  // is out of reach, are proportionally further from the optimum at the same residual.
   return usual / larger(1.0, g_norm / (sqrt(static_cast<double>(rows)) * shrink.reach));
 }
 
-/// The slacks are usually half of the weight, and then this does not bind. But where the rows hold
-/// Σg at 1, ‖g‖₁ is the same for every g ≥ 0. Forces far below the weight then choose the columns,
-/// and a job that ignored them would stop short on the same side at every step.
+/// Returns the residual that the columns' slacks allow. The slacks are usually half of the weight,
+/// and this limit then has no effect. Under Σg = 1, however, ‖g‖₁ is the same for every g ≥ 0, so
+/// gradients far below the weight choose the columns. A job that ignored those gradients would stop
+/// with the same bias at every step.
 DEEPCGS_HD inline double allowed_by_slack(Shrink shrink, double slacks, const JobArrays& job) {
   const int spare_columns = job.size - 2 * job.rows;
   if (shrink.reach == 0 || spare_columns <= 0) return kInfinity;
@@ -68,7 +73,8 @@ DEEPCGS_HD void give_up(const Team& team, const JobArrays& job) {
   job.progress->residual = single(kInfinity);
 }
 
-/// Brings the posed problem to the metric's units. Bad data are left for the exact paths to name.
+/// Converts the posed problem to the metric's units. A job with bad data is left to the exact
+/// paths, which report the fault.
 struct LoadJob {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const JobArrays& job) const {
@@ -83,7 +89,8 @@ struct LoadJob {
       const double upper = posed.upper()[i];
       unfit = unfit || !(lower <= upper) || !(fabs(cost * posed.linear()[i]) < kVastSingle) ||
               (posed.is_penalised(i) && metric[MetricView::kGauge][i] == 0);
-      // A row keeps its multiplier and its miss when its target moves.
+      // When a row's target moves, t moves with it, so the row keeps its multiplier and its
+      // distance from the target.
       const float target = lower == upper ? single(lower / scale) : 0;
       job.t[i] += target - job.targets[i];
       job.targets[i] = target;
@@ -116,8 +123,8 @@ struct LoadJob {
   }
 };
 
-/// value(k) −= Σ factor(k, back) · value(k − back), for each of the coupled rows in turn.
-/// Synchronises after.
+/// Computes value(k) −= Σ factor(k, back) · value(k − back), for each of the coupled rows in turn,
+/// and ends with a barrier.
 template <class Team, class Value, class Factor>
 DEEPCGS_HD void substitute(const Team& team, const MetricView& metric, const Value& value,
                            const Factor& factor) {
@@ -138,8 +145,9 @@ DEEPCGS_HD void substitute(const Team& team, const MetricView& metric, const Val
   team.sync();
 }
 
-/// Writes the rows of the point. Where the job's W is below the metric's, as in a band, the
-/// difference acts on the last z. That is a proximal term, and leaves the optimum as it is.
+/// Writes the rows of the point. If the job's W is smaller than the metric's, as when weights are
+/// blended near a region boundary, the difference is applied to the last z. This amounts to a
+/// proximal term, and does not change the optimum.
 template <class Team>
 DEEPCGS_HD void reflect_rows(const Team& team, const JobArrays& job) {
   const MetricView& metric = job.metric;
@@ -180,7 +188,8 @@ struct Reflect {
   }
 };
 
-/// Follows the projection: recovers z, moves the rows of t, and writes those of the next point.
+/// Runs after the projection. It recovers z, updates the rows of t, and writes the rows of the next
+/// point.
 struct AdvanceRows {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const JobArrays& job) const {
@@ -206,13 +215,14 @@ struct RememberT {
   }
 };
 
-/// Settles the job with the present point, whose rows keep their hard bounds. It stores no
-/// multipliers.
+/// Settles the job with the present point, whose rows satisfy their hard bounds. No multipliers are
+/// stored.
 template <class Team>
 DEEPCGS_HD void store_rows(const Team& team, const JobArrays& job, Status status) {
   for (const int i : team.indices(job.rows)) {
     const Problem& posed = job.posed;
-    // At a bound t is beyond it by the multiplier, and z only near it.
+    // At an active bound, z is only near the bound. t lies beyond it by the multiplier, so clamping
+    // t gives the bound exactly.
     const double value =
         (row_prox(job, i, job.t[i]) == job.t[i] ? job.z[i] : job.t[i]) * job.scale[i];
     job.solution.x()[i] = is_finite(posed.weight()[i])
@@ -229,8 +239,8 @@ DEEPCGS_HD void store_rows(const Team& team, const JobArrays& job, Status status
   }
 }
 
-/// The residual of a start is the mean square of a move, over the mean cost of a column. `moves` is
-/// the sum of those squares.
+/// Decides whether the search for a start ends. Its residual is the square root of the mean squared
+/// change in t divided by the mean cost of a column. `moves` is the sum of the squared changes.
 DEEPCGS_HD inline void judge_start(const JobArrays& job, float moves, float g_sum) {
   JobProgress& progress = *job.progress;
   const auto columns = static_cast<float>(job.size - job.rows);
@@ -243,7 +253,7 @@ DEEPCGS_HD inline void judge_start(const JobArrays& job, float moves, float g_su
     job.entry->family = -1;
 }
 
-/// Tests the last iteration's move, which follows RememberT.
+/// Applies the splitting's stop test to the change in t since RememberT.
 struct JudgeJob {
   int iterations;
 
@@ -288,8 +298,8 @@ struct CutShort {
   }
 };
 
-/// For a job that the exact paths took over. Their optimum is the splitting's fixed point, and if
-/// they ran out of time, the splitting's own rows are better than none.
+/// Updates the state of a job that the exact paths took over, since their optimum is the
+/// splitting's fixed point. If they ran out of time, the splitting's own rows become the answer.
 struct LearnFromExact {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const JobArrays& job) const {

@@ -10,12 +10,13 @@ namespace deepcgs::detail {
 
 /// Beyond this residual, the usual cold start is the better one.
 inline constexpr double kUnsettledStart = 0.15;
-/// The barrier, over the mean cost of a column, is the first plus the second times the residual.
+/// The barrier parameter is the mean cost of a column times (kLeastBarrier + kBarrierPerResidual ·
+/// residual).
 inline constexpr double kLeastBarrier = 0.01;
 inline constexpr double kBarrierPerResidual = 5;
 
-/// A start that fails takes its iterations and its set-up from the solve that follows it. So it is
-/// tried only where the limits leave that solve all that it may need.
+/// A failed start uses up iterations and time that the following solve may need. A start is
+/// therefore tried only with no time limit and a generous iteration limit.
 inline bool has_room_for_start(const SolverSettings& settings) {
   constexpr int kLeastIterations = 100;
   return settings.max_iterations >= kLeastIterations && !is_finite(settings.time_limit);
@@ -37,7 +38,8 @@ struct BarrierProx {
   double x;
   double multiplier = 0;
 
-  /// Each pair of slacks is found by turns, since the far one has little bearing on the near one.
+  /// The two slacks of a pair are found by alternating between them, since the far one has little
+  /// effect on the near one.
   DEEPCGS_HD BarrierProx(double t, double lower, double upper, double weight, double rho, double mu)
       : x(t) {
     constexpr int kTurns = 2;
@@ -70,15 +72,15 @@ struct BarrierProx {
   }
 
  private:
-  /// Of s (s − difference) = product.
+  /// Returns the positive root s of s (s − difference) = product.
   DEEPCGS_HD static double positive_root(double difference, double product) {
     const double major = 0.5 * (fabs(difference) + sqrt(difference * difference + 4 * product));
     return difference > 0 ? major : product / major;
   }
 };
 
-/// For a job whose sweeps have ended. It leaves the solution alone if they did not come near
-/// enough.
+/// Writes the start of a job whose sweeps have ended. The solution is left unchanged if their
+/// residual is too large.
 struct WriteStart {
   template <class Team>
   DEEPCGS_HD void operator()(const Team& team, const JobArrays& job) const {
