@@ -4,6 +4,7 @@ import collections
 import copy
 import os
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -283,8 +284,10 @@ def test_a_selection_from_long_steps_is_doubted():
     rng = np.random.default_rng(9)
     for hold, doubted in ((1, False), (40, True)):
         rig, u = Rig(rng), np.repeat(rng.uniform(-1, 1, (1200 // hold, 2)), hold, axis=0)
-        controller = Controller(u, [rig.step(row) for row in u], **SIZES, select_columns=30)
-        assert any("select more columns" in text for text in controller.warnings) == doubted
+        with warnings.catch_warnings(record=True) as given:
+            warnings.simplefilter("always")
+            Controller(u, np.array([rig.step(row) for row in u]), **SIZES, select_columns=30)
+        assert any("select more columns" in str(each.message) for each in given) == doubted
 
 
 @pytest.mark.parametrize("form", [*FORMS, {"norm": "l2", "select_columns": 40}], ids=str)
