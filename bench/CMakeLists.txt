@@ -1,4 +1,4 @@
-# OpenBLAS is only the yardstick: the library does not use it.
+# The benchmarks compare their rates with those of OpenBLAS. The library does not use it.
 find_library(OPENBLAS_LIBRARY openblas REQUIRED)
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(deepcgs_bench ${sources})

@@ -21,9 +21,10 @@ inline double percentile(std::vector<double> values, double share) {
   return values[static_cast<std::size_t>(share * static_cast<double>(values.size() - 1))];
 }
 
-/// Flops per second of one 1000×1000×1000 product by OpenBLAS on one thread.
+/// Measures the flops per second of one 1000×1000×1000 product by OpenBLAS, in double precision and
+/// on one thread.
 double dgemm_rate();
-/// The same in single precision.
+/// Measures the rate of the same product in single precision.
 double sgemm_rate();
 
 bool at_most(const std::string& name, double value, double limit);

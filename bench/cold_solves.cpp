@@ -1,4 +1,5 @@
-// Cold solves of the ship: the rate of the dense kernels, and how the cost grows.
+// Times cold solves of the ship, to measure the rate of the dense kernels and how the cost grows
+// with the number of columns.
 
 #include <fmt/format.h>
 
@@ -46,7 +47,7 @@ struct ColdSteps {
   }
 };
 
-/// The median of a ratio whose two sides are measured in turn.
+/// Returns the median of several measurements of a ratio. Each call of `ratio` times both sides.
 template <class Ratio>
 double typical(int repeats, const Ratio& ratio) {
   std::vector<double> values(repeats);
@@ -69,7 +70,8 @@ void print_growth(const std::string& form, const std::vector<int>& sizes) {
   }
 }
 
-/// Flops per second of the row form's direct assembly and factorisation, on the ship's matrix.
+/// Measures the flops per second of the row form's direct assembly and factorisation, on the ship's
+/// matrix.
 double direct_rate(const detail::MatrixSet& matrices) {
   const detail::ScaledMatrix& matrix = matrices.matrices().front();
   const int rows = matrices.shape().rows;

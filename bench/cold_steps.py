@@ -24,7 +24,7 @@ Case = tuple[Problem, Query]
 
 @dataclass(frozen=True)
 class Solve:
-    first_seconds: float  # To build the controller and solve once.
+    first_seconds: float  # The time to build the controller and solve once.
     seconds: float
     iterations: int
     solved: bool
@@ -45,7 +45,7 @@ def install(release: str) -> Path:
 
 
 def prefer(folder: Path | None) -> None:
-    """Runs in a worker, before it has imported deepcgs."""
+    """Makes a worker import deepcgs from `folder`. It must run before the first import."""
     warnings.simplefilter("ignore")
     if folder:
         sys.path.insert(0, str(folder))
@@ -65,7 +65,7 @@ def solve(problem: Problem, query: Query) -> Solve:
 def random_ship(
     rng: np.random.Generator, data_noise: float = 0, off_course: float = 0, **changes: Any
 ) -> Case:
-    """A ship that is near its reference, at a random speed and with random penalties."""
+    """Returns a step of a ship near its reference, with a random speed and random penalties."""
     import deepcgs
 
     speed, now = rng.uniform(3.5, 12.5), int(rng.integers(20, 4000))
@@ -82,7 +82,11 @@ def random_ship(
 
 
 def random_ships(rng: np.random.Generator, count: int) -> Iterator[Case]:
-    """In turn: no noise, a noisy compass, noisy data as well, and a heading that is off course."""
+    """Yields random steps of the ship, of four kinds in turn.
+
+    The kinds are: no noise, a noisy compass, a noisy compass with noisy data, and a heading that is
+    off course.
+    """
     for k in range(count):
         data_noise = 10 ** rng.uniform(-4, -3) if k % 4 == 2 else 0
         off_course = rng.uniform(-0.1, 0.1) if k % 4 == 3 else rng.normal(0, 0.002)
@@ -92,7 +96,11 @@ def random_ships(rng: np.random.Generator, count: int) -> Iterator[Case]:
 
 
 def compare(name: str, cases: list[Case], workers: list[Executor]) -> tuple[Array, Array, Array]:
-    """Prints a row. Returns each case's gain, the ratio of its first solves, and its iterations."""
+    """Solves the cases with both releases, and prints a row of the table.
+
+    Returns three arrays with an entry for each case: the speed-up of a repeated solve, the new time
+    to build and solve once divided by the old, and the new number of iterations.
+    """
     rows = []
     for problem, query in cases:
         rounds = [

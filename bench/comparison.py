@@ -1,6 +1,6 @@
-"""Tunes every method alike, and scores each on data that its tuning has not seen.
+"""Tunes every method in the same way, and scores each on data that its tuning has not seen.
 
-Its arguments name cases, and may name methods too. By default it runs them all.
+The arguments name the cases and the methods to run. By default, all of them run.
 """
 
 import sys
@@ -26,7 +26,7 @@ def about(default: float) -> Changes:
     return {"from": default / 1e3, "to": default * 1e3, "scale": "log"}
 
 
-# Each method has two keys of its own and S, and starts from the library's defaults.
+# The search tunes S and two keys of each method, and starts from the library's defaults.
 DEEPC = {"lambda_g": about(1), "lambda_y": about(1000)}
 KERNEL = {"kernel_width": about(30), "kernel_lambda_g": about(0.005)}
 KOOPMAN = {"koopman_ridge": about(1e-5), "koopman_delays": {"from": 0, "to": 3}}
@@ -57,7 +57,7 @@ class Case:
     noisy_seconds: float
     noisy_accuracy: str
     designed: Callable[[int, Array, float], design.Learned]
-    selected: tuple[int, int]  # The range of Select-DPC's columns, which it tunes as well.
+    selected: tuple[int, int]  # The range in which Select-DPC's number of columns is tuned.
 
     def changes(self, method: str) -> Changes:
         fixed = METHODS[method][0]
@@ -73,8 +73,8 @@ class Case:
         return own | {"sweep.variants": variants}
 
 
-# Poor settings can take a second a step under noise, so the ship is tuned without it. With a ninth
-# of its mass it coasts through all its speeds in 100 s.
+# Under noise, a step with poor settings can take a second, so the ship is tuned without noise. With
+# a ninth of its mass, the ship coasts through all its speeds in 100 s.
 SHORT_COAST = {
     "plant.mass": 17e6 / 9,
     "scenario.duration": 100,
@@ -116,7 +116,7 @@ def tuned(case: Case, method: str, out: Path) -> Changes:
 
 
 def report(name: str, errors: Array, moves: Array, seconds: Array) -> None:
-    """Each has a row without noise and one with it, and a column for each seed."""
+    """Prints a method's scores. Each array has a clean row, a noisy row and a column per seed."""
     cells = [
         f"{np.median(e):.2g} ({e.min():.2g} to {e.max():.2g}), moves {np.median(m):.2g}, "
         f"{1e3 * np.median(s):.2g} ms"
@@ -126,7 +126,7 @@ def report(name: str, errors: Array, moves: Array, seconds: Array) -> None:
 
 
 def compare(case: Case, folder: Path, methods: list[str]) -> None:
-    """`design` runs only beside all the others."""
+    """Tunes and scores the methods. If all of them are chosen, `design` is scored as well."""
     for index, method in enumerate(methods):
         best = tuned(case, method, folder / f"search{index}")
         print(f"{method}: {best}", flush=True)

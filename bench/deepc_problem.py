@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-# The GPU bundle uses this file without the package, so the functions that need it import it.
+# The GPU bundle uses this file without the deepcgs package, so only the functions that need the
+# package import it.
 if TYPE_CHECKING:
     import deepcgs
 
@@ -24,7 +25,7 @@ class Problem:
     """Minimise ½ zᵀW z + qᵀz + constant + λ‖g‖ + Σ μᵢ‖(past g − b)ᵢ‖, with z = future g in bounds.
 
     `options` are Controller's arguments, with diagonal weights. Each row is scaled to a largest
-    entry of one, as the library does. The first rows of z are the inputs, by time.
+    entry of one, as the library does. The first rows of z are the inputs, in time order.
     """
 
     def __init__(self, u: Array, y: Array, **options: Any) -> None:
@@ -76,7 +77,7 @@ class Problem:
         return deepcgs.Controller(self.u, self.y, **self.options, **settings)
 
     def terms(self, query: Query) -> tuple[Array, Array, float]:
-        """b, q and the constant."""
+        """Returns the terms of the program that depend on the query: b, q and the constant."""
         origin = self.relative * query.y_ini[-1]
         target = (query.reference - origin)[:, self.weighed].ravel()
         last, rate = query.u_ini[-1], np.asarray(self.options["S"])
@@ -92,7 +93,7 @@ class Problem:
         )
 
     def objective(self, query: Query, g: Array) -> float:
-        """Hard constraints are left out; see violation."""
+        """Returns the cost of g. It ignores the hard constraints, which violation() measures."""
         b, q, constant = self.terms(query)
         z, power, soft = self.future @ g, 2 if self.squared else 1, np.isfinite(self.mu)
         penalty = (
@@ -102,13 +103,16 @@ class Problem:
         return float(z @ self.w @ z / 2 + q @ z + constant + penalty)
 
     def violation(self, query: Query, g: Array) -> float:
-        """Of the bounds and the hard constraints, in scaled units."""
+        """Returns the largest violation of a bound or a hard constraint, in scaled units."""
         z = self.future[: self.planned] @ g
         mismatch = abs(self.past @ g - self.terms(query)[0])[np.isinf(self.mu)]
         return float(np.concatenate([self.lower - z, z - self.upper, mismatch, [0]]).max())
 
     def agrees(self, u: Array, objective: float, optimum: "deepcgs.Plan") -> bool:
-        """The objective within 1e-6, and each input within 1e-3 of its range."""
+        """Returns whether an answer is close enough to the optimum.
+
+        The objective must agree to a relative 1e-6, and each input to 1e-3 of its range.
+        """
         allowed = 1e-3 * np.subtract(self.options["u_max"], self.options["u_min"])
         return bool(
             abs(objective / optimum.objective - 1) <= 1e-6 and (abs(u - optimum.u) <= allowed).all()
@@ -116,13 +120,16 @@ class Problem:
 
 
 def heading(steps: int) -> Array:
-    """The ship's reference, from its first step on."""
+    """Returns the reference of the ship's outputs, for that many steps from the first."""
     t = 0.1 * np.arange(1, steps + 1)
     return np.outer(0.4 * np.exp(-((t / 300) ** 2)) * np.sin(2 * np.pi * t / 200), [0, 0, 1, 0])
 
 
 def ship(seed: int = 1, speed: float = 7, noise: float = 0, **changes: Any) -> Problem:
-    """The paper's size: 1000 samples about a speed in m/s, with noise on the heading."""
+    """Returns the ship's problem at the paper's size.
+
+    Its data are 1000 samples recorded around `speed`, in m/s, with `noise` on the heading.
+    """
     import deepcgs
 
     thrust = 585.5e3 * speed / 7

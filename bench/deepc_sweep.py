@@ -1,4 +1,4 @@
-"""Seeded DeePC steps in the corners that a sweep visits, checked in NumPy and against Clarabel."""
+"""Solves random DeePC steps with extreme settings, and checks them in NumPy and with Clarabel."""
 
 import collections
 import multiprocessing
@@ -46,7 +46,8 @@ def small_case(rng: np.random.Generator, kind: str) -> tuple[Problem, Query]:
         u_max=np.ones(inputs),
         **penalties(rng),
     )
-    # Only a soft past can take a window that the data cannot explain.
+    # A window that the data cannot explain is feasible only if the constraint on the past outputs
+    # is soft.
     mismatch = 0.01 * (np.isfinite(problem.options["lambda_y"]) and rng.random() < 0.4)
     y_ini = y[300:] + mismatch * rng.normal(size=(6, outputs))
     return problem, Query(u[300:], y_ini, np.tile(rng.normal(size=outputs), (20, 1)))
@@ -65,7 +66,11 @@ def ship_case(rng: np.random.Generator) -> tuple[Problem, Query]:
 
 
 def check(seed: int) -> list[str]:
-    """A wrong answer breaks a constraint, misreports its cost, or is beaten by a feasible point."""
+    """Solves the step of one seed, and returns the findings to be counted.
+
+    An answer is wrong if it breaks a constraint, if it misreports its cost, or if Clarabel finds a
+    feasible point that costs less.
+    """
     warnings.simplefilter("ignore")
     rng = np.random.default_rng(seed)
     large = seed % 20 == 0

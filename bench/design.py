@@ -1,4 +1,4 @@
-"""What `design` gives, and what it costs: on our own rigs, and beside the examples' schedules."""
+"""Measures the quality and the cost of `design`, on test plants and on the examples."""
 
 import tempfile
 import time
@@ -12,9 +12,10 @@ import deepcgs
 from design_plants import RIGS, Array, Rig, rooms
 from studies import ROOT, verdict
 
-Learned = tuple[deepcgs.Controller, deepcgs.Trajectories, float]  # The last is the RMSE.
+Learned = tuple[deepcgs.Controller, deepcgs.Trajectories, float]  # The float is the RMSE.
 SEEDS = range(5)
-# By rig: the largest RMSE, and the largest error once settled, as shares of the set point's step.
+# For each rig, the limits on the RMSE and on the error after settling, as fractions of the step in
+# the set point.
 MOST_ERRORS = {
     "pendulum": (0.25, 0.01),
     "magnet": (0.12, 0.01),
@@ -41,7 +42,12 @@ def designed(rig: Rig, log: tuple[Array, Array]) -> tuple[deepcgs.Controller, fl
 
 
 def rig_scores(rig: Rig, seed: int) -> list[float]:
-    """The regions, two errors as shares of the set point's step, and the two times."""
+    """Designs a controller for the rig, and runs the rig's test.
+
+    Returns the number of regions, the RMSE over the whole test and after settling, the seconds that
+    the design took, and the mean seconds of a step. The errors are fractions of the step in the set
+    point.
+    """
     controller, seconds = designed(rig, rig.record(seed))
     dice = np.random.default_rng([seed, 1])
     x, u = np.array(rig.state, float), np.atleast_1d(rig.rest_input).astype(float)
@@ -92,7 +98,10 @@ def growth() -> list[bool]:
 
 
 def open_loop(plant: str, state: list[float], inputs: Array, sample_time: float) -> Array:
-    """A built-in plant's outputs. The inputs go in as the disturbance of a controller held at 0."""
+    """Returns the outputs of a built-in plant under the given inputs.
+
+    The inputs are applied as the disturbance of a loop whose controller is held at 0.
+    """
     channels = {"u_min": inputs.min(axis=0), "u_max": inputs.max(axis=0)}
     u, y = deepcgs.record(plant, state, samples=20, sample_time=sample_time, **channels)
     idle = deepcgs.Controller(u, y, t_ini=1, horizon=1, regulariser="causal", u_min=0, u_max=0)
@@ -103,13 +112,16 @@ def open_loop(plant: str, state: list[float], inputs: Array, sample_time: float)
 
 
 def reactor_at(ph: Any) -> tuple[Any, Any]:
-    """The steady excess of base, and its flow."""
+    """Returns the excess of base and the flow of base that hold the reactor at this pH."""
     excess = 2e-4 * np.sinh((ph - 7) * np.log(10))
     return excess, (0.01 + excess) / (0.01 - excess)
 
 
 def reactor(seed: int, reference: Array, noise: float = 0.002) -> Learned:
-    """One dithered titration up and down, with as many samples as the example's records."""
+    """Designs a controller for the pH reactor, and runs it on the reference.
+
+    The log is one dithered titration up and down, with as many samples as the example's records.
+    """
     dice = np.random.default_rng(seed)
     level = 7 - 1.5 * np.cos(np.linspace(0, 2 * np.pi, 1500))
     dither = np.interp(level, [5.6, 6.25, 7, 7.75, 8.4], [0.2, 0.1, 0.06, 0.1, 0.3])
@@ -126,7 +138,11 @@ def reactor(seed: int, reference: Array, noise: float = 0.002) -> Learned:
 
 
 def ship(seed: int, reference: Array, noise: float = 0) -> Learned:
-    """One voyage down through the speeds under a random rudder, as long as the example's data."""
+    """Designs a controller for the ship, and runs it on the reference.
+
+    The log is one voyage from high speed to low under a random rudder, with as many samples as the
+    example's data.
+    """
     dice = np.random.default_rng(seed)
     thrust = SHIP_DRAG * np.linspace(13.5, -1.5, 15000) * dice.uniform(0.5, 1.5, 15000)
     u = np.c_[dice.uniform(-1, 1, 15000), thrust].clip(*SHIP_BOUNDS.values())

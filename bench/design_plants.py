@@ -1,6 +1,7 @@
-"""Plants for judging `design`, each with the experiment that logs it and a test.
+"""Plants for judging `design`, each with an experiment that records its log and with a test.
 
-A test holds a first set point, then a second, and then the second under a load on the inputs.
+A test has three phases. It holds a first set point, then a second one, and then the second one
+under a load on the inputs.
 """
 
 from collections.abc import Callable
@@ -19,9 +20,10 @@ Operator = Callable[[np.random.Generator, int, Array, Array], Any]
 @dataclass
 class Rig:
     advance: Advance
-    sensed: list[int]  # The states that are its outputs.
+    sensed: list[int]  # The indices of the states that are measured as outputs.
     noise: ArrayLike
-    operator: Operator  # From the sample's number, the state and the last input.
+    # Chooses the logged input from the sample's number, the state and the last input.
+    operator: Operator
     state: ArrayLike
     rest_input: ArrayLike
     bounds: tuple[ArrayLike, ArrayLike]
@@ -76,7 +78,7 @@ def sweep(low: float, high: float, dither: float, hold: int, period: int) -> Ope
 
 
 def regulator(a: Array, b: Array, weights: ArrayLike, dither: float, wander: float) -> Operator:
-    """State feedback with dither, whose first state follows a square wave."""
+    """Returns dithered state feedback that makes the first state follow a square wave."""
     cost = solve_discrete_are(a, b, np.diag(np.array(weights, float)), np.eye(1))
     gain = np.linalg.solve(1 + b.T @ cost @ b, b.T @ cost @ a)
 
@@ -88,7 +90,7 @@ def regulator(a: Array, b: Array, weights: ArrayLike, dither: float, wander: flo
 
 
 def pendulum() -> Rig:
-    """Upright on a cart, and logged under feedback. The angle is not tracked."""
+    """An inverted pendulum on a cart, which is logged under feedback. The angle is not tracked."""
     a, b = sampled(
         [[0, 1, 0, 0], [0, -0.1, -1.96, 0], [0, 0, 0, 1], [0, 0.2, 23.5, 0]],
         [[0], [1], [0], [-2]],
@@ -108,7 +110,7 @@ def magnet() -> Rig:
 
 
 def conveyor() -> Rig:
-    """A lag behind twelve samples of dead time."""
+    """A first-order lag with twelve samples of dead time."""
 
     def advance(x: Array, u: Array) -> Array:
         return np.hstack([0.9 * x[0] + 0.2 * x[1], x[2:], u])
@@ -117,14 +119,14 @@ def conveyor() -> Rig:
 
 
 def servo() -> Rig:
-    """A motor's angle, which integrates."""
+    """A motor whose output is its angle, so that the plant has an integrator."""
     a, b = sampled([[0, 1], [0, -4]], [[0], [8]], 0.05)
     return Rig(lambda x, u: a @ x + b @ u, [0], 0.002, steps(-2, 2, 3), [0, 0], 0, (-3, 3),
                (1, -0.5), 0.2, 80)  # fmt: skip
 
 
 def masses() -> Rig:
-    """Two masses on springs with little damping. The driven one is not tracked."""
+    """Two masses on lightly damped springs. The mass that the force acts on is not tracked."""
     a, b = sampled(
         [[0, 1, 0, 0], [-2, -0.05, 1, 0], [0, 0, 0, 1], [1, 0, -1, -0.05]],
         [[0], [1], [0], [0]],
@@ -135,7 +137,7 @@ def masses() -> Rig:
 
 
 def boiler() -> Rig:
-    """A drum level that first goes the wrong way."""
+    """The level of a boiler's drum, which has an inverse response."""
     a, b = sampled([[-0.2, -0.8], [0, -0.6]], [[-0.5], [-0.6]], 0.5)
     return Rig(lambda x, u: a @ x + b @ u, [0], 0.01, steps(-1, 1, 6), [0, 0], 0, (-2, 2),
                (1, -0.5), 0.15, 100)  # fmt: skip

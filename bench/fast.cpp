@@ -1,4 +1,5 @@
-// Fast loops of the noisy ship on one core: the cost of a step, and the rate of its products.
+// Times fast loops of the noisy ship on one core, to measure the cost of a step and the rate of its
+// matrix products.
 
 #include <fmt/format.h>
 
@@ -24,7 +25,8 @@ detail::Setup noisy_ship(std::vector<std::string> overrides) {
       .first();
 }
 
-/// From the first recorded sample to the last metric, with the yardstick taken all through.
+/// Times a study from the recording of its data to its last metric. DGEMM's rate, which gives the
+/// unit of cost, is measured throughout the run.
 bool whole_study(const std::string& name, const detail::Setup& setup) {
   std::vector<double> rates;
   std::vector<detail::LoopOutcome> outcomes;
@@ -60,7 +62,7 @@ bool whole_study(const std::string& name, const detail::Setup& setup) {
   return at_most("  unsolved steps", total(&LoopMetrics::unsolved_steps), 0) && cheap;
 }
 
-/// Seconds for one instance's projection, among `count` that share V.
+/// Returns the seconds that the projection takes per instance, when `count` instances share V.
 double projection_seconds(int rows, int length, int count) {
   const detail::DenseRoutines& routines = detail::dense_routines();
   const std::vector<float> packed =
@@ -79,7 +81,8 @@ double projection_seconds(int rows, int length, int count) {
          (kRepeats * count);
 }
 
-/// The same from the signals: A v, a Cholesky solve and Aᵀy, in double precision.
+/// Returns the seconds that a projection takes when it is computed from the signals instead of V.
+/// It then consists of A v, a Cholesky solve and Aᵀy, in double precision.
 double hankel_seconds(const detail::ScaledMatrix& matrix, int rows) {
   std::vector<double> g(matrix.columns, 1);
   std::vector<double> z(detail::padded(rows));

@@ -22,7 +22,7 @@ class Vectors:
 
 
 class Formulation(ABC):
-    """P and G stay the same from step to step."""
+    """A DeePC problem as a QP. The matrices P and G stay the same from step to step."""
 
     p: Array
     g: Array
@@ -35,7 +35,7 @@ class Formulation(ABC):
 
     @abstractmethod
     def answer(self, query: Query, x: Array) -> tuple[Array, float]:
-        """The planned inputs and the objective."""
+        """Returns the planned inputs and the DeePC objective that the QP's solution x gives."""
 
     def value(self, query: Query, x: Array) -> float:
         vectors = self.vectors(query)
@@ -43,7 +43,10 @@ class Formulation(ABC):
 
 
 class Split(Formulation):
-    """x = (z, g₊, g₋, s₊, s₋), with each absolute value as the sum of two positive parts."""
+    """The primal QP in x = (z, g₊, g₋, s₊, s₋), where s holds the slacks of the past rows.
+
+    Each absolute value is written as the sum of two non-negative parts.
+    """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -70,9 +73,10 @@ class Split(Formulation):
 
 
 class Dual(Formulation):
-    """x = (y for the future rows, y for the past rows, ν₊, ν₋), where W z + q + ν₊ − ν₋ = y.
+    """The dual QP in x = (y for the future rows, y for the past rows, ν₊, ν₋).
 
-    Its size does not grow with n_g, which only adds the constraints |Aᵀy| ≤ λ.
+    The variables satisfy W z + q + ν₊ − ν₋ = y. Their number does not grow with n_g, because a
+    further column only adds a row to the constraints |Aᵀy| ≤ λ.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -113,7 +117,7 @@ class Dual(Formulation):
 
 
 class Condensed(Formulation):
-    """For squared penalties: g is eliminated, and x is the planned inputs alone."""
+    """The QP for squared penalties, in which g is eliminated and x holds the planned inputs."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -1,4 +1,4 @@
-"""A gradient's cost beside a cold solve, and 1,000 small QPs beside other solvers."""
+"""Times a gradient against a cold solve, and batches of 1,000 small QPs against other solvers."""
 
 import time
 from collections.abc import Callable
@@ -28,7 +28,7 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def random_qps(n: int, m: int, count: int = BATCH) -> list[Array]:
-    """P, q, A and u of min ½xᵀPx + qᵀx with A x ≤ u. Each instance has its own, and is feasible."""
+    """Returns P, q, A and u of feasible QPs, min ½xᵀPx + qᵀx with A x ≤ u, that share no data."""
     dice = np.random.default_rng(n)
     root, rows = dice.standard_normal((count, n, n)), dice.standard_normal((count, m, n))
     curvature = root @ root.transpose(0, 2, 1) / n + 0.1 * np.eye(n)
@@ -48,7 +48,7 @@ def cost_share(name: str, solve: Callable[[], Any], seed_field: str) -> bool:
 
 
 def step_shares(t_ini: int, horizon: int, samples: int, count: int) -> list[bool]:
-    """On noisy data of the ship at 7 m/s."""
+    """Times the gradients of DeePC steps against their solves, on the noisy ship at 7 m/s."""
     bounds: dict[str, Any] = {"u_min": [-1.4, 2e3], "u_max": [1.4, 1.2e6]}
     u, y = deepcgs.record(
         "cargo-ship", [0, 0, 0, 7], samples=samples + count + t_ini, sample_time=0.1, **bounds

@@ -1,4 +1,4 @@
-"""Many short closed loops: memory, time, two MPI ranks against one, and a large sweep."""
+"""Measures the time and memory of large studies and sweeps, and the gain from two MPI ranks."""
 
 import os
 import statistics
@@ -44,7 +44,10 @@ def seconds_on(ranks: int) -> float:
 
 
 def sweep_megabytes(values: int) -> float:
-    """Of a million runs, as two axes with so many values each, and draws for the rest."""
+    """Returns the peak memory of a sweep of a million runs.
+
+    The sweep has two axes with `values` values each, and enough draws to reach a million runs.
+    """
     axis = f"{{from=0.01,to=1,count={values}}}"
     overrides = [f"sweep.controller.{key}={axis}" for key in ("R", "S")]
     overrides += [f"monte_carlo.runs={1_000_000 // values**2}", "controller.method='arx'"]

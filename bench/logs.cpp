@@ -1,4 +1,4 @@
-// How the log reader's time and memory grow with the rows.
+// Measures how the log reader's time and memory grow with the number of rows.
 
 #include <fmt/format.h>
 #include <fmt/os.h>

@@ -1,4 +1,4 @@
-"""Fast loops against exact ones, on the same draws of noise."""
+"""Compares fast loops with exact ones, on the same draws of noise."""
 
 import argparse
 import sys
@@ -14,7 +14,7 @@ SHIP = ["scenario.duration=60", "scenario.operating_point=11.6"]
 COMPASS = "monte_carlo.sensor_noise={psi=1e-3}"
 EVERYWHERE = [f"monte_carlo.sensor_noise={SENSORS}", f"data.noise={SENSORS}"]
 SLOW = ["scenario.operating_point=2.6", "scenario.reference.psi=0.1 * smoothstep(t / 60)"]
-# The example, the input whose steps are compared, and the changes to the example.
+# Each case gives an example, the input whose changes are compared, and the example's overrides.
 CASES = {
     "compass": ("coast", "delta", [*SHIP, COMPASS]),
     "everywhere": ("coast", "delta", [*SHIP, *EVERYWHERE]),
@@ -63,7 +63,7 @@ def main() -> int:
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--runs", type=int, default=64)
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    parser.add_argument("--keep", type=Path, help="a folder for the studies, which then resume")
+    parser.add_argument("--keep", type=Path, help="keep the studies in this folder, to resume them")
     arguments = parser.parse_args()
     more = [f"monte_carlo.runs={arguments.runs}", *arguments.set]
     with tempfile.TemporaryDirectory() as folder:

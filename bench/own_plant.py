@@ -36,7 +36,7 @@ SAMPLE_TIME = 5
 STEPS = 400
 NOISE = 0.02
 ROUNDS = 5
-# The second reference is beyond the pumps for most of a run.
+# For most of a run, the pumps cannot reach the second reference.
 REFERENCES = {
     "within the bounds": {"h1": "12.4 + 2 * step(t - 300)", "h2": "12.7 + step(t - 1100)"},
     "on the bounds": {"h1": "12.4 + 12 * step(t - 100)", "h2": "12.7 - 4 * step(t - 1100)"},
@@ -89,7 +89,10 @@ def dgemm_rate() -> float:
 def study(
     file: Path, case: str, runs: int, threads: int = 1, in_python: bool = False
 ) -> tuple[float, float]:
-    """The seconds of a whole study, and the share of its kept steps with an input on a bound."""
+    """Runs a study, and returns its seconds and the fraction of steps with an input on a bound.
+
+    The fraction is taken from the trajectories that the study keeps.
+    """
     tables = {
         "plant": {"model": "tanks"},
         "controller": {"file": file},
@@ -148,7 +151,10 @@ def two_threads(file: Path, runs: int) -> bool:
 
 
 def peak_bytes(file: Path, loops: int, in_python: bool) -> int:
-    """Of a fresh process, less the results: four channels and a region at each step."""
+    """Returns the peak memory of a fresh process that runs `simulate`, without the results.
+
+    The results hold four channels and a region for each step.
+    """
     simulate(file, loops, STEPS, in_python)
     return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - loops * STEPS * (4 * 8 + 4)
 

@@ -29,7 +29,11 @@ NAMES = (*PEERS, "CVXPY")
 
 @dataclass(frozen=True)
 class Timing:
-    """`seconds` has each step that the peer reached. If none counts, the note says why."""
+    """The times of another solver, which this file calls a peer.
+
+    `seconds` holds the time of each step that the peer finished, and `note` names the formulation.
+    If the attempt does not count, `seconds` is empty and `note` gives the reason.
+    """
 
     note: str
     seconds: Sequence[float] = ()
@@ -46,7 +50,7 @@ class Timing:
 
 
 def mean(seconds: Sequence[float]) -> float:
-    """The first step of a closed loop only warms a solver up."""
+    """Returns the mean time of a step. A closed loop's first step is a warm-up, and is left out."""
     return float(np.mean(seconds[1:] or seconds)) if seconds else np.inf
 
 
@@ -58,7 +62,10 @@ def show(seconds: float) -> str:
 def solve_steps(
     workload: Workload, peer: str, way: str, tolerance: float, pipe: Connection
 ) -> None:
-    """In a child process. Sends None after set-up, and then each step's time and verdict."""
+    """Solves the workload with a peer, in a child process.
+
+    It sends None once the peer is set up, and then each step's time and whether it was accurate.
+    """
     problem = workload.problem
     if peer == "CVXPY":
         model = with_cvxpy(problem, way, tolerance)
@@ -67,7 +74,8 @@ def solve_steps(
         prepare = PEERS[peer](form, form.vectors(workload.queries[0]), tolerance)
         solves = [prepare(form.vectors(query)) for query in workload.queries]
     pipe.send(None)
-    # Fast steps run back to back, so that checking them does not empty the caches in between.
+    # Short steps run back to back and are checked later, so that the checks do not empty the caches
+    # between them.
     pending = []
     for index, query in enumerate(workload.queries):
         start = time.perf_counter()
@@ -84,7 +92,7 @@ def solve_steps(
 def attempt(
     workload: Workload, peer: str, way: str, tolerance: float, cap: float, each_step: bool = False
 ) -> Timing:
-    """The cap is on the whole run of steps, unless it is on each step."""
+    """Times a peer. The time limit `cap` covers all the steps, or each one with `each_step`."""
     ours, theirs = multiprocessing.Pipe(duplex=False)
     child = multiprocessing.get_context("fork").Process(
         target=solve_steps, args=(workload, peer, way, tolerance, theirs)
@@ -115,7 +123,7 @@ def attempt(
 def best(
     workload: Workload, ours: Sequence[float], peer: str, cap: float, hopeless: set[tuple[str, str]]
 ) -> Timing:
-    """Each formulation at the loosest tolerance that is accurate, and the fastest of those."""
+    """Times each formulation at its loosest accurate tolerance, and returns the fastest timing."""
     ways = ["condensed"] if workload.problem.squared else ["dual", "split"]
     tolerances = TOLERANCES if workload.input_error is None else LOOSE_TOLERANCES
     timings = []
@@ -151,7 +159,10 @@ def duel(
 
 
 def compare(series: Iterator[Workload], cap: float) -> list[dict[str, float]]:
-    """The workloads of a series grow, so a peer that runs out of time is not tried on the rest."""
+    """Times every solver on a series of workloads, and prints a row for each workload.
+
+    The workloads grow in size, so a peer that runs out of time is not tried on the later ones.
+    """
     hopeless: set[tuple[str, str]] = set()
     rows = []
     for workload in series:
@@ -202,7 +213,9 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=series, default=list(series))
-    parser.add_argument("--cap", type=float, default=8, help="seconds for each attempt of a peer")
+    parser.add_argument(
+        "--cap", type=float, default=8, help="the time limit for each attempt of a peer, in seconds"
+    )
     parser.add_argument("--plot", type=Path, default=Path("build/peers.png"))
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")

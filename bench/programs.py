@@ -1,4 +1,4 @@
-"""Times a constrained closed loop against CVXPY, and Select-DPC against a new controller a step."""
+"""Times a constrained loop against CVXPY, and Select-DPC against a new controller at each step."""
 
 import sys
 import time
@@ -19,12 +19,12 @@ CONSTRAINTS = [
     deepcgs.Constraint(u=[1, 1], high=MOST_SUM),
     deepcgs.Constraint(error=[1, 0], low=0, high=0, stages=[-1]),
 ]
-# Takes the two past windows and the reference, and returns the input to apply.
+# A control law takes the two past windows and the reference, and returns the input to apply.
 Law = Callable[[Array, Array, Array], Array]
 
 
 def closed_loop(law: Law, t_ini: int) -> tuple[float, Array]:
-    """The mean seconds of a step after the first, and the inputs. The readings are noisy."""
+    """Runs a noisy loop. Returns the mean seconds of a step after the first, and the inputs."""
     a, b, c = PLANT
     gain = c @ np.linalg.solve(np.eye(len(a)) - a, b)
     noise = np.random.default_rng(4).normal(0, 0.005, (STEPS, 2))
@@ -51,7 +51,7 @@ def stepping(controller: deepcgs.Controller) -> Law:
 
 
 def in_cvxpy(blocks: deepcgs.HankelBlocks, options: dict[str, Any], solver: str) -> Law:
-    """With parameters, so that CVXPY compiles the problem once."""
+    """Returns the same controller in CVXPY. It uses parameters, so CVXPY compiles it only once."""
     horizon = options["horizon"]
     g, u, y = cp.Variable(len(blocks.row)), cp.Variable((horizon, 2)), cp.Variable((horizon, 2))
     u_past, y_past, target = (
@@ -99,7 +99,7 @@ def against_cvxpy(norm: str) -> None:
 
 
 def rebuilding(u: Array, y: Array, options: dict[str, Any], count: int) -> Law:
-    """Select-DPC by a new controller at each step, whose records are the nearest windows."""
+    """Returns a Select-DPC law that builds a controller from the nearest windows at each step."""
     depth = options["t_ini"] + options["horizon"]
     log = np.hstack([u, y])
     windows = np.lib.stride_tricks.sliding_window_view(log, depth, axis=0).transpose(0, 2, 1)

@@ -14,7 +14,7 @@ PROBLEMS = 300
 
 
 def contradictory(rng: np.random.Generator, n: int) -> Qp:
-    """No cost, and one equality that the others contradict."""
+    """Returns a QP with no cost, and with one equality that the other equalities contradict."""
     m = int(rng.integers(1, 2 * n))
     a = rng.normal(size=(m, n)) * 10 ** rng.uniform(-2, 2, (m, 1))
     b = a @ rng.normal(size=n)
@@ -45,14 +45,17 @@ def boxed(p: Array, rng: np.random.Generator) -> Qp:
 
 
 def gram(rng: np.random.Generator, n: int) -> Qp:
-    """Weighted, formed in single precision, and as often singular as not."""
+    """Returns a QP whose P is a weighted Gram matrix, formed in single precision.
+
+    About half of these matrices are singular.
+    """
     rows = int(rng.integers(1, 2 * n))
     x = (rng.normal(size=(rows, n)) * 10 ** rng.uniform(-1, 1, n)).astype(np.float32)
     return boxed(x.T @ (rng.uniform(0.1, 2, (rows, 1)).astype(np.float32) * x), rng)
 
 
 def projector(rng: np.random.Generator, n: int) -> Qp:
-    """Some coordinates lie wholly in the space that it removes."""
+    """Returns a QP whose P is a projector. Some coordinate axes may lie in its null space."""
     x = rng.normal(size=(int(rng.integers(1, n)), n))
     x[: int(rng.integers(len(x) + 1)), len(x) // 2 :] = 0
     x = x.astype(rng.choice(["float32", "float64"]))

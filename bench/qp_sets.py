@@ -1,4 +1,4 @@
-"""The Maros-Mészáros and robot MPC problems, for deepcgs and PIQP, judged outside the solvers."""
+"""Checks the answers of deepcgs and PIQP on the Maros-Mészáros and robot MPC problems."""
 
 import math
 from collections.abc import Callable
@@ -67,7 +67,7 @@ def by_piqp(qp: Qp, tolerance: float) -> Answer:
 
 
 def residual(qp: Qp, x: Array, y: Array) -> float:
-    """The largest of the primal residual, the dual residual and the gap, in double precision."""
+    """Returns the largest of the primal residual, the dual residual and the duality gap."""
     p, q, a, l, u = qp
     gap = x @ p @ x + q @ x + u[y > 0] @ y[y > 0] + l[y < 0] @ y[y < 0]
     return float(
@@ -76,7 +76,10 @@ def residual(qp: Qp, x: Array, y: Array) -> float:
 
 
 def exact_residual(qp: Qp, x: Array, y: Array) -> float:
-    """The same in rational arithmetic. Rounding alone is 1e-8 where the objective is 1e8."""
+    """Computes residual() in rational arithmetic.
+
+    In double precision, the rounding error alone is 1e-8 if the objective is 1e8.
+    """
     p, q, a, l, u = qp
 
     def dot(left: Array, right: Array) -> Fraction:
@@ -111,7 +114,11 @@ def exact_residual(qp: Qp, x: Array, y: Array) -> float:
 def judge(
     name: str, paths: list[Path], read: Callable[[Path], Qp], tolerance: float
 ) -> tuple[int, int]:
-    """For the worse of our methods: how many pass, and how many are wrongly `solved`."""
+    """Prints each solver's results on one set of problems.
+
+    Returns the number of problems that pass and the number that are wrongly called `solved`, each
+    for the method of deepcgs that does worse.
+    """
     scores = []
     solvers: dict[str, Callable[[Qp, float], Answer]] = {
         f"deepcgs, {method}": partial(by_deepcgs, method=method) for method in METHODS

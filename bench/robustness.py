@@ -1,4 +1,4 @@
-"""Whether the solver can be trusted: public QP sets, and 2,000 hard DeePC steps."""
+"""Checks the solver on public QP sets, on QPs of known status and on 2,000 hard DeePC steps."""
 
 import argparse
 import os
@@ -18,7 +18,7 @@ def main() -> int:
         default=os.environ.get("DEEPCGS_TEST_DATA"),
         help="the folder that holds qp/",
     )
-    parser.add_argument("--seed", type=int, default=0, help="of the first DeePC step")
+    parser.add_argument("--seed", type=int, default=0, help="the first seed of the random problems")
     parser.add_argument("--steps", type=int, default=2000)
     arguments = parser.parse_args()
     if arguments.data is None:

@@ -1,4 +1,4 @@
-"""The paper's two tests at full length, on three data seeds."""
+"""Runs the paper's two tests of the ship at full length, with three seeds for the data."""
 
 import itertools
 import sys

@@ -10,7 +10,7 @@ Array = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Batch:
-    """P and A have a batch axis unless they are shared. Without A the bounds are on x."""
+    """A batch of QPs. P and A have a batch axis unless shared. Without A, the bounds are on x."""
 
     P: Array
     q: Array
@@ -26,12 +26,16 @@ class Batch:
         return Batch(own(self.P), self.q[:count], rows, self.l[:count], self.u[:count])
 
     def nudged(self, rng: np.random.Generator) -> "Batch":
-        """With q changed by a hundredth of its size."""
+        """Returns the batch with q changed at random by about a hundredth of its size."""
         return replace(self, q=self.q + 0.01 * self.q.std() * rng.normal(size=self.q.shape))
 
 
 def random_batch(rng: np.random.Generator, count: int, n: int, kind: str) -> Batch:
-    """Twice as many one-sided rows as variables, or a box. `kind` is own, shared or bounds."""
+    """Returns random QPs with n variables.
+
+    If `kind` is "own" or "shared", they have 2n one-sided rows, and the instances have their own
+    matrices or share them. If it is "bounds", they have only bounds on x.
+    """
     axis = () if kind == "shared" else (count,)
     root = rng.normal(size=(*axis, n, n))
     P = root @ root.swapaxes(-1, -2) / n + 0.1 * np.eye(n)
@@ -64,7 +68,7 @@ def spring_mpc(rng: np.random.Generator, count: int, horizon: int) -> Batch:
     drift = rng.uniform(-1, 1, (count, 2 * masses)) @ free.T
     is_position = np.arange(len(free)) % (2 * masses) < masses
     n = 3 * horizon
-    # The limits leave each start feasible, as no force at all keeps to them.
+    # Every start is feasible, because the masses stay within these limits when no force acts.
     room = np.abs(drift[:, is_position]).max(axis=1, keepdims=True)
     centre = np.hstack([np.zeros((count, n)), -drift[:, is_position]])
     half = np.hstack([np.full((count, n), 0.5), room.repeat(is_position.sum(), axis=1)])
@@ -73,7 +77,10 @@ def spring_mpc(rng: np.random.Generator, count: int, horizon: int) -> Batch:
 
 
 def safety_filter(rng: np.random.Generator, count: int, robots: int) -> Batch:
-    """The velocities nearest to those wanted, with a control barrier function for each pair."""
+    """Returns QPs that find the safe velocities of robots that are nearest to the wanted ones.
+
+    Each pair of robots is kept apart by a control barrier function.
+    """
     angles = 2 * np.pi * (np.arange(robots) + rng.uniform(-0.2, 0.2, (count, robots))) / robots
     places = np.stack([np.cos(angles), np.sin(angles)], axis=-1) * robots / 4
     pairs = [(i, j) for i in range(robots) for j in range(i)]

@@ -1,8 +1,9 @@
-"""Each solver's ways through a batch of small QPs, on one core.
+"""The ways in which each solver can solve a batch of small QPs, on one core.
 
-A way takes a batch and returns the call that is timed, which gives x. Putting the data into the
-solver's own form is not timed. Setting the solver up is, unless the way is given the `earlier`
-batch from which this one differs in q alone, which it then solves first.
+A `Way` takes a batch and returns the function to be timed, which returns x. Converting the data to
+the solver's own form is not timed, but setting up the solver is. A way may also be given an
+`earlier` batch that differs only in q. It then sets up the solver and solves that batch first, and
+only the second solve is timed.
 """
 
 from collections.abc import Callable
@@ -39,8 +40,11 @@ def _is_shared(b: Batch) -> bool:
 
 
 def _instances(b: Batch, order: Any = "C") -> list[tuple[Array, ...]]:
-    """P, q, the general rows, and the bounds on x and then on those rows. Leading rows of the
-    identity are taken for bounds on x, which DAQP and PIQP treat apart."""
+    """Returns each instance's P, q, general rows, lower bounds and upper bounds.
+
+    If A starts with an identity matrix, those rows become bounds on x, which DAQP and PIQP handle
+    separately. The bounds on x then come before the bounds on the general rows.
+    """
     count, n = b.q.shape
     rows = np.eye(n) if b.A is None else b.A
     has_box = rows.shape[-2] >= n and (rows[..., :n, :] == np.eye(n)).all()
@@ -113,7 +117,7 @@ def with_proxqp(b: Batch, earlier: Batch | None) -> Timed:
     def set_up() -> Any:
         problems = proxqp.dense.BatchQP()
         for P, q, A, l, u in data:
-            # Its batches have no bounds on x of their own.
+            # ProxQP's batches do not take bounds on x, so the bounds become rows.
             rows = np.vstack([np.eye(len(l) - len(A), len(q)), A])
             qp = problems.init_qp_in_place(len(q), 0, len(l))
             qp.settings.eps_abs = TOLERANCE

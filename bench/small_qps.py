@@ -33,8 +33,11 @@ def seconds_of(call: Timed) -> tuple[float, Array]:
 
 
 def measure(ways: list[Way], batch: Batch, earlier: Batch | None) -> list[tuple[float, Array]]:
-    """For each way, the least microseconds for each instance, and x. The ways take turns, so that
-    a machine's drift reaches them all. One that is far behind the best peer is timed only once."""
+    """Returns each way's shortest time per instance, in microseconds, and its x.
+
+    The ways take turns, so that a drift in the machine's speed affects them all. The first way is
+    that of deepcgs. Any other that is far slower than the best peer is timed only once.
+    """
     found = [seconds_of(way(batch, earlier)) for way in ways]
     for _ in range(ROUNDS - 1):
         for k, way in enumerate(ways):
@@ -66,7 +69,8 @@ def table(rng: np.random.Generator, sizes: list[int], peers: list[str]) -> bool:
         ways = [(peer, way) for peer in peers for way in PEERS[peer]]
         (ours, x), *runs = measure([with_deepcgs, *(way for _, way in ways)], batch, earlier)
         times = [min(r[0] for r, w in zip(runs, ways, strict=True) if w[0] == p) for p in peers]
-        # Each instance is held against the peer that comes nearest, as they have errors too.
+        # Each answer is compared with the nearest of the peers' answers, because the peers have
+        # errors too.
         errors = [np.nan_to_num(np.abs(x - theirs), nan=np.inf).max(axis=1) for _, theirs in runs]
         error = np.min(errors, axis=0)
         gain, worst = min(times) / ours, np.max(error)
@@ -110,7 +114,7 @@ def gradients(rng: np.random.Generator, sizes: list[int]) -> bool:
 
 
 def steady_time(n: int, threads: int) -> float:
-    """The median of half a second's calls, which is long enough for two processes to overlap."""
+    """Returns the median time of a call over half a second, so that two processes overlap."""
     b = random_batch(np.random.default_rng(n), batch_size(n), n, "own")
     solve = partial(deepcgs.solve_qp, b.P, b.q, b.A, b.l, b.u, method="auto", threads=threads)
     times = [0.0]
@@ -142,7 +146,7 @@ def main() -> int:
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)
     cores = os.sched_getaffinity(0)
-    # Moreau takes every core that it may.
+    # Moreau uses every core that it is allowed, so the process is restricted to one.
     os.sched_setaffinity(0, {min(cores)})
     verdicts = [table(rng, arguments.sizes, arguments.peers), single_call(rng)]
     if "Moreau" in arguments.peers:

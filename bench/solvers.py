@@ -1,6 +1,8 @@
-"""The peers. Each is set up once, and then turns a step's vectors into a function that solves it.
+"""The other QP solvers that deepcgs is compared with.
 
-Only that function is timed. It passes on the vectors that changed, and starts warm where it can.
+Each solver is set up once, and then turns a step's vectors into a function that solves the step.
+Only that function is timed. It passes the changed vectors to the solver, and uses a warm start if
+the solver has one.
 """
 
 from collections.abc import Callable
@@ -58,7 +60,8 @@ def with_piqp(form: Formulation, first: Vectors, tolerance: float) -> Prepare:
     solver = piqp.DenseSolver()
     solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = tolerance
     solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = tolerance / 1e6
-    # Its gap stalls on the ship long after the answer is right, so it is only the last resort.
+    # On the ship, PIQP's duality gap stalls long after the answer is right, so the gap is checked
+    # only at the tightest tolerance.
     solver.settings.check_duality_gap = tolerance < 1e-7
     equalities = len(form.g) > 0 and np.array_equal(first.lower, first.upper)
     g = np.asfortranarray(form.g)
@@ -191,7 +194,10 @@ PEERS = {
 def with_cvxpy(
     problem: Problem, solver: str, tolerance: float
 ) -> Callable[[Query], tuple[Array, float, Array]]:
-    """The program as users write it, compiled only once. Gives the inputs, the objective and g."""
+    """Writes the program in CVXPY as a user would, and compiles it once.
+
+    Returns a function that solves a query, and gives the inputs, the objective and g.
+    """
     g, z = cvxpy.Variable(problem.past.shape[1]), cvxpy.Variable(len(problem.w))
     slack = cvxpy.Variable(len(problem.past))
     b, q = cvxpy.Parameter(len(problem.past)), cvxpy.Parameter(len(problem.w))

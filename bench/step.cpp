@@ -1,4 +1,5 @@
-// The cost of a closed-loop step on `coast`, with the plant and the metrics included.
+// Measures the cost of a closed-loop step of examples/coast.toml, including the plant and the
+// metrics.
 
 #include <fmt/format.h>
 
@@ -21,7 +22,7 @@ bool step(const std::vector<std::string>& overrides) {
                             1);
   const detail::LoopStart start = setup.start(0);
 
-  // The yardstick is taken all through the run, since a shared machine's speed drifts.
+  // DGEMM's rate is measured throughout the run, because the speed of a shared machine drifts.
   std::vector<double> rates;
   std::vector<double> times;
   auto last = std::chrono::steady_clock::now();

@@ -25,9 +25,10 @@ MOST_ITERATIONS = 60
 # default tolerance, and about the least that this plain method reaches before rounding takes over.
 GAP = 1e-8
 STEP_FRACTION = 0.99
-# The size of each product of a slack and its multiplier at the start.
+# The approximate size of each product of a slack and its multiplier at the start.
 START = 1e3
-# Cholesky needs the diagonal raised by this fraction, and rounds of refinement then undo that.
+# The diagonal is raised by the fraction SHIFT so that the Cholesky factorisation succeeds. Rounds
+# of iterative refinement then remove the error that this causes.
 SHIFT, REFINEMENTS = 1e-14, 2
 # An instance takes about 8 MB, and a CPU is no faster on a larger batch.
 LARGEST_BATCH = {"cuda": 1024, "cpu": 4}
@@ -68,7 +69,7 @@ class InteriorPoint:
                 for end in (self.problem.upper, self.problem.lower)
             ]
         )
-        # The start has all products s z alike, whatever the sizes of the penalties.
+        # At the start, all the products s z have a similar size, whatever the penalties are.
         t = centre.abs() + START / self.mu
         s = torch.cat([sign * centre + t, b.new_ones(2, count, planned)], dim=2)
         z = torch.cat([self.mu, b.new_full((planned,), START)]).expand_as(s) / 2
@@ -128,7 +129,7 @@ class InteriorPoint:
 
 
 def longest_step(s: Tensor, z: Tensor, ds: Tensor, dz: Tensor) -> Tensor:
-    """The longest, up to 1, that keeps each instance's slacks and multipliers positive."""
+    """Returns each instance's longest step, up to 1, that keeps s and z non-negative."""
     return 1 / torch.maximum(-ds / s, -dz / z).amax((0, 2)).clamp(min=1)
 
 

@@ -1,4 +1,4 @@
-"""40 tries of `tune` against a grid of 216 points, on noisy studies with three weights."""
+"""Compares 40 tries of `tune` with a grid of 216 points, on noisy studies with three weights."""
 
 import tempfile
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""How far `tune` takes the paper's ship, within its input energy and the example's rudder work."""
+"""Tunes the ship, within the paper's input energy and the example's mean rudder movement."""
 
 import tempfile
 from pathlib import Path
@@ -19,7 +19,10 @@ OWN = {"S.delta": 10, "lambda_y": 3e3, "lambda_g.0": 0.3, "lambda_g.3": 3, "lamb
 
 
 def least_rmse(reference: Array) -> float:
-    """Of the first error alone, which no controller closes sooner than full rudder does."""
+    """Returns a lower bound on the RMSE of any controller.
+
+    The bound counts only the initial heading error, which full rudder removes soonest.
+    """
     inputs = np.tile(SHIP_BOUNDS["u_min"], (100, 1))
     inputs[-1] = SHIP_BOUNDS["u_max"]
     errors = reference[:100] - open_loop("cargo-ship", [0, 0, -0.01, 13.5], inputs, 0.1)[:, 2]

@@ -1,4 +1,4 @@
-"""The accuracy of `deepcgs verify` where the answer is known, beside SALib and python-control."""
+"""Checks `deepcgs verify` against known answers, and compares it with SALib and python-control."""
 
 import argparse
 import sys
@@ -23,7 +23,10 @@ INDEX_BUDGET = 50_000
 
 
 def study_of(formula: str, laws: Study, steps: int = 1) -> Study:
-    """`white` is standard normal noise, if the study asks for any."""
+    """Returns a study whose metric f is the formula, with parameters drawn from `laws`.
+
+    The state `white` is white noise if the study puts process noise on `kick`, and otherwise 0.
+    """
     equations = f"next(x) = x / 2 + u; next(kick) = 0; next(white) = kick; next(g) = {formula}"
     return {
         "plant": {"model": "equations", "sample_time": 1, "inputs": ["u"], "outputs": ["x"]}
@@ -49,7 +52,8 @@ class Function:
     formula: str
     values: Callable[[Array], Array]
     ends: tuple[float, float]
-    indices: Array  # A row of first-order ones, and a row of totals.
+    # The exact Sobol indices: a row of first-order indices, and a row of total ones.
+    indices: Array
 
 
 def ishigami() -> Function:
@@ -110,7 +114,11 @@ def probability_is_right(
 
 
 def margins_are_right() -> bool:
-    """Every state is measured, so the controller is a fixed gain, which a few solves reveal."""
+    """Compares the margins that `verify` finds with those of python-control.
+
+    Every state is measured, so the controller is a constant state feedback, and one solve for each
+    state gives its gain.
+    """
     plant = control.c2d(control.ss([[0.1, 1], [0, -1]], [[0], [1]], np.eye(2), 0), 0.2)
     u = np.random.default_rng(0).uniform(-1, 1, (40, 1))
     y = control.forced_response(plant, U=np.append(u, 0)).outputs.T[1:]
@@ -143,8 +151,13 @@ def margins_are_right() -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1, help="the first of them")
-    parser.add_argument("--seeds", type=int, default=100, help="the other cases take a fifth")
+    parser.add_argument("--seed", type=int, default=1, help="the first seed")
+    parser.add_argument(
+        "--seeds",
+        type=int,
+        default=100,
+        help="the number of seeds for the first probability; the other cases take a fifth of them",
+    )
     arguments = parser.parse_args()
     many = range(arguments.seed, arguments.seed + arguments.seeds)
     few = many[: len(many) // 5 + (len(many) < 5)]

@@ -1,4 +1,4 @@
-"""The problems that the peers are timed on, each with our own time for every step."""
+"""The problems on which other solvers are timed, each with a function that times deepcgs."""
 
 import tempfile
 import time
@@ -17,14 +17,18 @@ PLANT = linear_plant(np.random.default_rng(5), 2, 2)
 
 @dataclass(frozen=True)
 class Workload:
-    """With several queries it is a closed loop, whose first step only warms a solver up."""
+    """A problem and the queries to solve.
+
+    Several queries form a closed loop, whose first step only warms a solver up.
+    """
 
     name: str
     problem: Problem
     queries: list[Query]
     optima: list[deepcgs.Plan]
     time_ours: Callable[[], list[float]]
-    # For approximate steps: only the applied input counts, within this share of its range.
+    # If this is set, only the applied input is checked, and it may be wrong by this fraction of its
+    # range. It serves the comparison with approximate steps.
     input_error: float | None = None
 
     def accepts(self, step: int, u: Array, objective: float) -> bool:
@@ -86,7 +90,7 @@ def cold_ship() -> Workload:
 
 
 def ship_loop(noise: float = 0, accuracy: str = "exact") -> Workload:
-    """Every step from 40 s to 50 s of a coasting ship, replayed through the stateful controller."""
+    """Returns the steps of a coasting ship from 40 s to 50 s, which deepcgs replays by `step`."""
     problem, reference, steps = ship(), heading(600), range(400, 500)
     loop = deepcgs.simulate(
         "cargo-ship",
@@ -176,7 +180,7 @@ def _run_batch(problem: Problem, steps: int) -> tuple[float, dict[str, Array]]:
 
 
 def small_loops(norm: str) -> Workload:
-    """A Monte Carlo batch on one thread. The reference at times drives the inputs to a bound."""
+    """Returns a Monte Carlo batch on one thread, whose reference at times saturates the inputs."""
     problem, steps = small(norm, 300), 400
     _, run = _run_batch(problem, steps)
     u, y, reference = (

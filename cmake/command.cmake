@@ -1,4 +1,4 @@
-# The self-test and the benchmark. The tests link them to an emulated GPU too.
+# The code of the self-test and the benchmark. The tests also link it to the emulated GPU.
 file(GLOB diagnostic_sources CONFIGURE_DEPENDS src/diagnostics/*.cpp)
 add_library(deepcgs_diagnostics OBJECT ${diagnostic_sources})
 

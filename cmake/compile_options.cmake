@@ -1,11 +1,12 @@
-# What every target of the project is compiled with.
+# Sets the compiler options that every target of the project uses.
 function(deepcgs_configure target)
   target_compile_features(${target} PUBLIC cxx_std_20)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
   target_include_directories(${target} SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})
   target_compile_definitions(${target} PRIVATE DEEPCGS_VERSION="${PROJECT_VERSION}"
     PUBLIC EIGEN_MAX_ALIGN_BYTES=64)
-  # Parsing Eigen and the standard library once for several files more than halves the build.
+  # A unity build parses Eigen and the standard library once for several files, which more than
+  # halves the build time.
   set_target_properties(${target} PROPERTIES UNITY_BUILD ${DEEPCGS_UNITY} UNITY_BUILD_BATCH_SIZE 16)
   set(flags -Wall -Wextra -fno-math-errno)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
@@ -26,7 +27,7 @@ function(deepcgs_configure target)
   target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
 endfunction()
 
-# For code that runs once, where a short build matters more than the last of the speed.
+# Lowers the optimisation level of a target whose build time matters more than its speed.
 function(deepcgs_compile_quickly target)
   target_compile_options(${target} PRIVATE $<$<AND:$<COMPILE_LANGUAGE:CXX>,$<CONFIG:Release>>:-O1>)
 endfunction()

@@ -1,4 +1,4 @@
-# Looks for everything first, so that one message can name all that is missing.
+# Looks for every dependency before it stops, so that one message can name all the missing ones.
 set(deepcgs_missing)
 macro(deepcgs_need package debian_name)
   find_package(${package} ${ARGN} QUIET)
@@ -47,7 +47,8 @@ if(DEEPCGS_CUDA)
       "${CMAKE_MATCH_1}.${CMAKE_MATCH_2}. The CUDA back end needs version 12 or later.")
   elseif(CMAKE_CUDA_COMPILER)
     if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-      # Code for Turing, Ampere with Ada, Hopper and the RTX 50 series, and PTX for the rest.
+      # Builds machine code for Turing, Ampere and Ada, Hopper and the RTX 50 series, and PTX for
+      # the other GPUs.
       set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 90)
       set(deepcgs_chooses_gpus ON)
     endif()

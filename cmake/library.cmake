@@ -25,9 +25,11 @@ file(GLOB_RECURSE hot_sources CONFIGURE_DEPENDS kernels/*.cpp)
 list(FILTER hot_sources EXCLUDE REGEX "/dense_simd.cpp$")
 deepcgs_part(kernels ${hot_sources} src/backend/backend.cpp src/backend/choice.cpp src/backend/cpu_backend.cpp
   src/backend/cpu_ceilings.cpp)
-# The tasks of a step loop over a few channels, where the set-up of a vectorised loop costs more than it saves.
+# The loops in a control step run over only a few channels, so setting up a vectorised loop costs
+# more than it saves.
 set_source_files_properties(src/backend/cpu_backend.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
-# Highway includes these files again for each instruction set. Without traps, their choices need no branches.
+# Highway includes these files once for each instruction set, so they stay out of the unity build.
+# Without floating-point traps, their conditional expressions compile without branches.
 set_source_files_properties(kernels/solver/qp/cpu/cpu_qps.cpp kernels/sim/many_lanes.cpp PROPERTIES
   SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS -fno-trapping-math)
 set_source_files_properties(kernels/control/cpu/settle.cpp PROPERTIES
@@ -42,7 +44,7 @@ deepcgs_configure(deepcgs_loader)
 set_target_properties(deepcgs_loader PROPERTIES UNITY_BUILD OFF)
 target_link_libraries(deepcgs_loader PRIVATE Eigen3::Eigen)
 
-# deepcgs_library(TARGET NAME): the parts so far, as the library deepcgs::NAME.
+# deepcgs_library(TARGET NAME) makes the library deepcgs::NAME from the parts defined so far.
 macro(deepcgs_library target name)
   add_library(${target} STATIC ${deepcgs_objects} $<TARGET_OBJECTS:deepcgs_loader>)
   add_library(deepcgs::${name} ALIAS ${target})

@@ -1,4 +1,5 @@
-# Stops with the one command that installs these Debian packages. CMake wraps no indented line.
+# Stops the configuration, and prints one command that installs the given Debian packages. The
+# command is indented because CMake does not wrap indented lines.
 function(deepcgs_stop_for)
   list(JOIN ARGN " " packages)
   message(FATAL_ERROR "deepcgs needs system packages that are missing. On Debian or Ubuntu, run:\n"
@@ -6,7 +7,7 @@ function(deepcgs_stop_for)
     "Elsewhere, install their equivalents.")
 endfunction()
 
-# Without a compiler no library can be looked for, so the command names them all.
+# CMake cannot look for libraries without a compiler, so the message then names all the packages.
 if(NOT CMAKE_CXX_COMPILER)
   include(CheckLanguage)
   check_language(CXX)

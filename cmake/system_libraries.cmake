@@ -1,5 +1,5 @@
-# The libraries whose CMake packages Debian lacks, as targets. An installed deepcgs finds them again.
-# Those that are absent join the list deepcgs_missing.
+# Defines targets for the libraries that have no CMake package in Debian. An installed deepcgs runs
+# this file too. Each library that is not found is added to the list deepcgs_missing.
 foreach(library IN ITEMS "matio;matio.h" "muparser;muParser.h" "nlopt;nlopt.h" "zip;zip.h" "hdf5;hdf5.h")
   list(GET library 0 name)
   list(GET library 1 header)

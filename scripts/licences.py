@@ -1,6 +1,8 @@
-"""Gathers the licences of what a wheel or the GPU bundle carries: licences.py FOLDER LIBRARY...
+"""Gathers the licences of the libraries in a wheel or in the GPU bundle.
 
-They come from the Debian packages that the libraries were taken from.
+Usage: licences.py FOLDER LIBRARY...
+
+The licences come from the Debian packages that the libraries were taken from.
 """
 
 import re
@@ -11,7 +13,7 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-# These leave no library behind, as they are compiled in.
+# These packages are compiled into the code, so no library file shows that they are used.
 COMPILED_IN = (
     "libeigen3-dev",
     "libcli11-dev",
@@ -40,7 +42,7 @@ def output_of(*command: str | Path) -> str:
 
 
 def package_of(bundled: Path) -> str:
-    """auditwheel puts a hash into a library's name."""
+    """Returns the Debian package of a library, ignoring the hash that auditwheel adds to names."""
     name = re.sub(r"-[0-9a-f]{8}(?=\.)", "", bundled.name, count=1)
     found = output_of("dpkg-query", "--search", f"*/{name}").splitlines()
     # A library of another architecture may have the same name.
@@ -51,7 +53,7 @@ def notice_of(package: str) -> bytes:
     notice = Path("usr/share/doc", package, "copyright")
     if ("/" / notice).exists():
         return ("/" / notice).read_bytes()
-    # Slim systems install no notices.
+    # Slim systems do not install copyright notices, so the package is downloaded.
     with tempfile.TemporaryDirectory() as scratch:
         subprocess.run(["apt-get", "download", "-qq", package], check=True, cwd=scratch)
         output_of("dpkg-deb", "--extract", next(Path(scratch).glob("*.deb")), scratch)
@@ -59,7 +61,7 @@ def notice_of(package: str) -> bytes:
 
 
 def cuda_notices() -> str:
-    """The opening comments of the toolkit's own headers, so that they are those of this build."""
+    """Returns the notices at the top of the toolkit's headers, so that they match this build."""
     include = Path(shutil.which("nvcc") or "/usr/local/cuda/bin/nvcc").parents[1] / "include"
     folders = [
         include / "cccl",

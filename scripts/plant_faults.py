@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
-"""Checks that the GPU bundle's checks notice a fault in each of our kernels, on the emulator.
+"""Verifies on the emulator that the GPU bundle's checks notice a fault in each kernel.
 
 A copy of the kernels is compiled once, with every fault behind a switch. The CPU's code is linked
-as it is, so a fault in a header that both share reaches the GPU's side alone.
+unchanged, so a fault in a header that the CPU and the GPU share affects only the GPU.
 """
 
 import os
@@ -29,7 +29,8 @@ APPLY = "control/apply.hpp"
 CONDENSED = "solver/condensed/active_rows.hpp"
 QPS = "solver/qp/cuda/cuda_qps.cu"
 
-# By kernel: a file, from kernels/, an expression in it, and what that becomes.
+# Each key names a kernel. Its value gives a file relative to kernels/, an expression in that file,
+# and the faulty expression that replaces it.
 FAULTS = {
     "write_keys": (INTERIOR + "work_lists.cu", "jobs[k].open()", "k > 0 && jobs[k].open()"),
     "find_starts": (INTERIOR + "work_lists.cu", "keys[middle] < matrix", "keys[middle] <= matrix"),
@@ -145,14 +146,15 @@ def build() -> None:
         shutil.rmtree(COPY / name, ignore_errors=True)
         shutil.copytree(ROOT / name, COPY / name)
     (COPY / "switch.hpp").write_text(SWITCH)
-    # Under one name, the linker would take the CPU's copy of a shared function that is not inlined.
+    # The ABI tag gives the faulty copy of each shared function a symbol of its own. Otherwise the
+    # linker would take the CPU's copy of any function that is not inlined.
     with (COPY / "include/deepcgs/host_device.hpp").open("a") as header:
         header.write('#undef DEEPCGS_HD\n#define DEEPCGS_HD __attribute__((abi_tag("faulty")))\n')
     for number, (name, (file, sound, faulty)) in enumerate(FAULTS.items()):
         path = COPY / "kernels" / file
         text = path.read_text("utf-8")
         if text.count(sound) != 1:
-            raise SystemExit(f"{name}: {file} must hold `{sound}` once")
+            raise SystemExit(f"{name}: {file} must contain `{sound}` exactly once")
         switched = f"(planted({number}) ? ({faulty}) : ({sound}))"
         path.write_text(text.replace(sound, switched), "utf-8")
     script = f'source scripts/common.sh && configure build -DDEEPCGS_FAULTY_SOURCES="{COPY}" &&'
@@ -169,7 +171,7 @@ def build() -> None:
 
 
 def first_failure(number: int) -> tuple[str | None, str]:
-    """The first check that fails with that fault, and the output of the self-test."""
+    """Returns the first check that fails with that fault, or None, and the self-test's output."""
     environment = {**os.environ, "FAULT": str(number), "DEEPCGS_TEST_BACKEND": "cuda"}
     said = ""
     command: list[str | Path] = [BUILD / "tests/faulty_command", "selftest", "--backend", "cuda"]
@@ -196,7 +198,7 @@ def main() -> int:
         outcomes = pool.map(first_failure, range(-1, len(FAULTS)))
         check, said = next(outcomes)
         if check:
-            raise SystemExit(f"with no fault, this fails: {check}")
+            raise SystemExit(f"a check fails although no fault is planted: {check}")
         kernels = re.findall(r"[\w<>]+", said.partition("routines ran: ")[2].partition("\n")[0])
         spared = [
             k

@@ -1,6 +1,6 @@
 """Makes a wheel self-contained: repair_wheel.py WHEEL FOLDER. scripts/wheel calls it.
 
-auditwheel copies in the system's libraries, but for NVIDIA's.
+auditwheel copies the system libraries that the wheel needs into it, except for NVIDIA's.
 """
 
 import re
@@ -21,7 +21,7 @@ def unpacked(wheel: Path, folder: Path) -> Path:
 
 
 def match_cuda_extra(tree: Path) -> None:
-    """The `cuda` extra must bring the libraries of the toolkit that built the module."""
+    """Makes the `cuda` extra install the libraries of the toolkit that built the module."""
     if "libcudart.so.12" not in output_of("patchelf", "--print-needed", tree / CUDA_MODULE):
         return
     metadata = next(tree.glob("*.dist-info")) / "METADATA"
@@ -37,7 +37,8 @@ def main(wheel: Path, destination: Path) -> None:
         output_of("auditwheel", "repair", *excluded, "--wheel-dir", scratch / "repaired", wheel)
         plain = unpacked(wheel, scratch / "plain")
         tree = unpacked(next((scratch / "repaired").iterdir()), scratch / "tree")
-        # The repair drops the run paths by which the core finds the CUDA module, and that NVIDIA's.
+        # auditwheel drops two run paths that are needed. The core finds the CUDA module by one, and
+        # the module finds NVIDIA's libraries by the other.
         if (plain / CUDA_MODULE).exists():
             shutil.copy(plain / CUDA_MODULE, tree / CUDA_MODULE)
             core = next(tree.glob("deepcgs/_core*.so"))

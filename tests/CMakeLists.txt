@@ -1,7 +1,7 @@
 find_package(GTest QUIET)
 find_package(Boost QUIET COMPONENTS context)
 if(NOT TARGET GTest::gmock OR NOT Boost_FOUND)
-  message(STATUS "deepcgs: no tests, for want of GoogleTest or Boost.Context")
+  message(STATUS "deepcgs: the tests are not built, because GoogleTest or Boost.Context is missing")
   return()
 endif()
 include(GoogleTest)
@@ -34,13 +34,13 @@ deepcgs_test_target(backend_suite)
 
 add_executable(deepcgs_backend_tests backend/own_plant.$<IF:$<BOOL:${DEEPCGS_HAS_CUDA}>,cu,cpp>)
 deepcgs_test_target(deepcgs_backend_tests)
-# With the static runtime it starts on a machine that has none of NVIDIA's libraries.
+# The static CUDA runtime lets the tests start on a machine that has none of NVIDIA's libraries.
 set_target_properties(deepcgs_backend_tests PROPERTIES CUDA_STANDARD 20 CUDA_RUNTIME_LIBRARY Static UNITY_BUILD OFF
   LINKER_LANGUAGE CXX)
 target_link_libraries(deepcgs_backend_tests PRIVATE backend_suite test_support deepcgs)
 gtest_discover_tests(deepcgs_backend_tests DISCOVERY_TIMEOUT 60)
 if(DEEPCGS_HAS_CUDA)
-  # These fail without a GPU, so they are listed only where there is one.
+  # The tests of the CUDA back end fail without a GPU, so they are registered only if there is one.
   execute_process(COMMAND nvidia-smi -L OUTPUT_VARIABLE gpus ERROR_QUIET)
   if(gpus MATCHES "GPU 0")
     gtest_discover_tests(deepcgs_backend_tests TEST_PREFIX gpu. DISCOVERY_TIMEOUT 60
@@ -70,14 +70,15 @@ if(DEEPCGS_SANITIZE MATCHES "thread")
   return()  # ThreadSanitizer does not follow the emulator's fibers.
 endif()
 
-# The library again, with its CUDA sources compiled for the host against the emulator.
+# The library is built a second time, with its CUDA sources compiled for the host against the
+# emulator.
 file(GLOB sources CONFIGURE_DEPENDS emulator/*.cpp)
 set_source_files_properties(${deepcgs_cuda_sources} PROPERTIES LANGUAGE CXX)
 include(CheckCXXSourceRuns)
 check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"fma\"); }" DEEPCGS_HOST_HAS_FMA)
 
-# deepcgs_emulate(TARGET ROOT): the kernels under ROOT on the emulator. nvcc fuses multiply-adds, and
-# so do these where the host can.
+# deepcgs_emulate(TARGET ROOT) builds the library for the emulator, from the kernels under ROOT.
+# nvcc fuses multiply-adds, so this build does too if the host supports them.
 function(deepcgs_emulate target root)
   list(TRANSFORM deepcgs_cuda_sources REPLACE "^${PROJECT_SOURCE_DIR}" "${root}" OUTPUT_VARIABLE kernels)
   set_source_files_properties(${kernels} PROPERTIES LANGUAGE CXX)
@@ -98,7 +99,8 @@ target_link_libraries(deepcgs_emulated_tests PRIVATE backend_suite test_support 
 gtest_discover_tests(deepcgs_emulated_tests TEST_PREFIX emulated. TEST_FILTER -Example.* DISCOVERY_TIMEOUT 60
   PROPERTIES LABELS cuda ENVIRONMENT DEEPCGS_TEST_BACKEND=cuda)
 
-# For scripts/plant_faults.py: the bundle's checks on a copy of the kernels that holds faults.
+# These targets run the GPU bundle's checks on a copy of the kernels that contains faults.
+# scripts/plant_faults.py builds them.
 if(DEEPCGS_FAULTY_SOURCES)
   deepcgs_emulate(deepcgs_faulty ${DEEPCGS_FAULTY_SOURCES} EXCLUDE_FROM_ALL)
   target_compile_options(deepcgs_faulty PRIVATE -w -include ${DEEPCGS_FAULTY_SOURCES}/switch.hpp)
@@ -110,8 +112,9 @@ if(DEEPCGS_FAULTY_SOURCES)
   target_link_libraries(faulty_command PRIVATE deepcgs_commands deepcgs_diagnostics deepcgs_faulty)
 endif()
 
-# The counts for `bench/run gpu_model`. The CUDA sources are compiled once more, with a call before
-# each load and store. Those are ThreadSanitizer's, and the program answers them itself.
+# This program counts a GPU's work for `bench/run gpu_model`. The CUDA sources are compiled once
+# more with ThreadSanitizer's instrumentation, which calls a hook before each load and store. The
+# program defines those hooks itself.
 add_library(deepcgs_traced OBJECT EXCLUDE_FROM_ALL ${deepcgs_cuda_sources})
 deepcgs_configure(deepcgs_traced)
 target_include_directories(deepcgs_traced BEFORE PRIVATE emulator/include)

@@ -4,7 +4,8 @@
 
 #include <algorithm>
 
-// The linker's bounds of the zeroed statics, among which the emulator keeps shared memory.
+// The linker's symbols for the start and the end of the zero-initialised static variables. The
+// emulator keeps a block's shared memory among those variables.
 extern "C" char __bss_start[], _end[];  // NOLINT(readability-identifier-naming)
 
 namespace deepcgs::bench {
@@ -13,10 +14,11 @@ namespace {
 constexpr std::size_t kWarp = 32;
 constexpr std::size_t kLineBytes = 128;
 constexpr std::size_t kSectorBytes = 32;
-/// A block's share of the caches. What it touched longer ago than this is fetched again.
+/// The number of sectors in a block's share of the caches. A sector is fetched again if the block
+/// has fetched this many others since it last touched that sector.
 constexpr std::uint32_t kCachedSectors = (128 << 10) / kSectorBytes;
 
-/// Set while a block runs.
+/// The ledger that receives the memory accesses. It is null unless a block is running.
 Ledger* tracing = nullptr;
 
 }  // namespace
@@ -74,7 +76,7 @@ void Ledger::touch(std::size_t index, bool write) {
   sector.time = fetched_ += cached ? 0 : 1;
 }
 
-// The k-th accesses of a warp's threads are taken for one instruction.
+// The k-th accesses of all the threads in a warp are counted as one instruction.
 void Ledger::meet() {
   std::size_t chain = 0;
   long shared_chain = 0;
@@ -103,8 +105,9 @@ void Ledger::meet() {
   block_->shared_chain += static_cast<double>(shared_chain);
 }
 
-// Arithmetic cannot be traced. So a kernel gets what it declares, and one multiply-add for each 8
-// bytes that it loads. Those count as double precision, but for the splitting's loads of V.
+// Arithmetic cannot be traced. A kernel is therefore charged the flops that it declares, plus one
+// multiply-add in double precision for each 8 bytes that it loads. The splitting's loads of V are
+// charged two multiply-adds in single precision instead.
 void Ledger::end_block() {
   tracing = nullptr;
   const double flops = 2 * static_cast<double>(doubles_loaded_);
@@ -119,7 +122,8 @@ void Ledger::add_flops(int flops, bool single) {
   (single ? block_->single_flops : block_->flops) += flops;
 }
 
-// The compiler's calls. The emulator runs on one thread, so the atomic ones need not be atomic.
+// The hooks that ThreadSanitizer's instrumentation calls. The emulator runs on one thread, so the
+// hooks for atomic operations need not be atomic.
 // NOLINTBEGIN(readability-identifier-naming,bugprone-macro-parentheses)
 extern "C" {
 #define DEEPCGS_TRACE(kind, size, write)                           \

@@ -1,6 +1,6 @@
 #pragma once
 
-// All that the emulated GPU is asked to do, call by call and block by block.
+// A record of all the work that the emulated GPU is given, for each call and each block.
 
 #include <cstdint>
 #include <string>
@@ -12,16 +12,18 @@ namespace deepcgs::bench {
 
 struct BlockWork {
   double barriers = 0;
-  /// The accesses of the busiest thread between each two barriers, which no other thread can
-  /// shorten.
+  /// The number of accesses to device memory by the busiest thread between two barriers, summed
+  /// over the barriers. This is the block's critical path. `shared_chain` is the same for shared
+  /// memory.
   double chain = 0;
   double shared_chain = 0;
-  /// A warp's access takes one for each 128-byte line that it touches.
+  /// The number of memory transactions. A warp's access takes one for each 128-byte line that it
+  /// touches.
   double transactions = 0;
-  double flops = 0;  ///< In double precision.
+  double flops = 0;  ///< The flops in double precision.
   double single_flops = 0;
-  /// What it fetched or wrote that was not in its share of the cache: its own instance's data, and
-  /// data that other instances use too.
+  /// The bytes that the block fetched or wrote outside its share of the cache. `own_bytes` counts
+  /// the data of its own instance, and `common_bytes` the data that other instances use too.
   double own_bytes = 0;
   double common_bytes = 0;
 };
@@ -32,7 +34,7 @@ struct Entry {
   std::vector<BlockWork> blocks;
 };
 
-/// Records from its construction to its end. There can be only one at a time.
+/// Records the emulator's work for as long as it exists. Only one ledger may exist at a time.
 class Ledger final : public emulator::Observer {
  public:
   Ledger();
@@ -41,7 +43,7 @@ class Ledger final : public emulator::Observer {
   ~Ledger() override;
 
   const std::vector<Entry>& entries() const { return entries_; }
-  /// Called before every load and store of the CUDA sources.
+  /// Records one memory access. It is called before every load and store in the CUDA sources.
   void access(const void* address, std::size_t bytes, bool write);
 
   void note(const emulator::Call& call) override;
@@ -60,7 +62,8 @@ class Ledger final : public emulator::Observer {
     std::uint32_t launch = 0;
     std::uint32_t instance = 0;
     std::uint32_t block = 0;
-    std::uint32_t time = 0;  ///< The sectors that its block had fetched by then.
+    /// The number of sectors that the block had fetched when it last touched this one.
+    std::uint32_t time = 0;
     bool common = false;
     bool written = false;
   };

@@ -1,4 +1,5 @@
-// Counts what uneven batches of closed loops ask of a GPU, on the emulator, and feeds the model.
+// Runs uneven batches of closed loops on the emulator, counts the work that they give a GPU, and
+// passes the counts to the model of its time.
 
 #include <fmt/format.h>
 
@@ -20,8 +21,8 @@ constexpr double kModelledLoops = 1000;
 
 struct Case : detail::UnevenBatch {
   std::string name;
-  double most_waits;  ///< In a step.
-  /// In a step of one ship.
+  double most_waits;  ///< The limit on the host's waits in one step of the batch.
+  /// The limits on the work in one step of one ship.
   double most_double_flops = kInfinity;
   double most_bytes = kInfinity;
 };
@@ -38,8 +39,8 @@ struct Tally {
   double seconds = 0;
   double triangular_solves = 0;
   double products = 0;
-  double iterations = 0;  ///< A step, over the whole run.
-  double switching = 0;   ///< The share of the ships.
+  double iterations = 0;  ///< The mean iterations of a step, over the whole run.
+  double switching = 0;   ///< The mean fraction of the ships that are in a switch.
 };
 
 Tally run(const Case& one, const Overrides& more, detail::Backend& backend, int ships,
@@ -137,8 +138,8 @@ bool count(const Case& one, const Overrides& more, int ships) {
       one.name, ships, one.steps, 100 * counted.switching, counted.iterations);
   bool met = print_counts(one, ledger->entries(), ships);
   if (one.name == "exact") {
-    // A CPU takes one instance at a time, so it does just what each one needs. Without warm starts
-    // it too starts from the splitting.
+    // The CPU solves one instance at a time, so it does only the work that each instance needs.
+    // With warm starts off, it starts from the splitting as the GPU does.
     Overrides same_method = more;
     same_method.emplace_back("controller.warm_start=false");
     const Tally needed = run(one, same_method, *cpu, ships);
@@ -163,7 +164,8 @@ int main(int count, char** arguments) try {
   std::vector<std::string> only;
   Overrides more;
   CLI::App app("Counts a GPU's work on the emulator, and models its time");
-  app.add_option("--ships", ships, "Loops in the emulated batch")->check(CLI::Range(1, 1000));
+  app.add_option("--ships", ships, "The number of loops in the emulated batch")
+      ->check(CLI::Range(1, 1000));
   app.add_option("--only", only, "The cases to count")
       ->check(CLI::IsMember({"exact", "single", "fast", "condensed"}));
   app.add_option("--set", more, "Changes to the study, as KEY=VALUE");

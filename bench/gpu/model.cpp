@@ -10,7 +10,7 @@ namespace {
 
 using emulator::Call;
 
-/// Bytes a second, between the host and the device.
+/// The bandwidth between the host and the device, in bytes per second.
 constexpr double kBus = 10e9;
 
 /// cuBLAS computes whole tiles, each on one multiprocessor, and cuSOLVER launches three kernels for
@@ -18,12 +18,13 @@ constexpr double kBus = 10e9;
 constexpr double kTile = 32;
 constexpr double kLaunchesPerPanel = 3;
 
-/// A multiprocessor takes one transaction, and this many bytes from the cache, in a cycle.
+/// In one cycle, a multiprocessor can serve one transaction and read this many bytes from the
+/// cache.
 constexpr double kBytesPerCycle = 32;
 
-/// The threads that a multiprocessor's registers hold. The interior-point kernels and iterate_alone
-/// are compiled for three blocks of 128. The others may take 255 registers a thread, as run_loops
-/// does, which leaves room for two.
+/// Returns the number of threads that fit in a multiprocessor's registers. The interior-point
+/// kernels and iterate_alone are compiled so that three blocks of 128 threads fit. The other
+/// kernels may use 255 registers per thread, as run_loops does, which leaves room for two blocks.
 double resident_threads(const Entry& entry) {
   const bool uncapped = entry.activity == "condensed" || entry.activity == "loop task" ||
                         entry.activity == "splitting";
@@ -39,7 +40,8 @@ struct Sizes {
   double batch;
 };
 
-/// A call grows by its batch if it has one, and otherwise by its columns.
+/// Returns the sizes of a call for `copies` times as many instances. A batched call gets a larger
+/// batch, and any other call gets more columns.
 Sizes sizes_of(const Call& call, double copies) {
   return {static_cast<double>(call.m), static_cast<double>(call.n) * (call.batch > 0 ? 1 : copies),
           static_cast<double>(call.k),

@@ -1,7 +1,7 @@
 #pragma once
 
-// A model of the time that a GPU would take over a ledger. It is not a measurement: the peak rates
-// are NVIDIA's, and every share and latency here is an assumption.
+// A model of the time that a GPU would take for the work in a ledger. It is not a measurement. The
+// peak rates are NVIDIA's, and every efficiency and latency here is an assumption.
 
 #include <array>
 
@@ -14,7 +14,7 @@ struct Gpu {
   int multiprocessors;
   double clock;
   double double_flops;
-  double tensor_flops;  ///< In double precision, which only cuBLAS uses.
+  double tensor_flops;  ///< The tensor cores' rate in double precision, which only cuBLAS uses.
   double single_flops;
   double bandwidth;
 };
@@ -28,7 +28,7 @@ inline constexpr std::array<Gpu, 4> kGpus = {{
 
 struct Assumptions {
   const char* name;
-  /// The seconds of a launch, a library call and a wait.
+  /// The latencies of a launch, a library call and a wait, in seconds.
   double launch;
   double library_call;
   double wait;
@@ -36,16 +36,17 @@ struct Assumptions {
   double memory_fraction;
   double gemm_fraction;
   double kernel_fraction;
-  /// Batched Cholesky of small matrices is held to this many flops for each byte of bandwidth.
+  /// The limit on the rate of a batched Cholesky factorisation of small matrices, in flops for each
+  /// byte of bandwidth.
   double cholesky_flops_per_byte;
-  /// The cycles that one thread's access adds to its block, with several in flight, and a
-  /// barrier's.
+  /// The cycles that a block spends on one thread's access to device memory, on an access to shared
+  /// memory, and on a barrier. They assume that several accesses are in flight at once.
   double access_cycles;
   double shared_cycles;
   double barrier_cycles;
 };
 
-/// The two ends of each modelled range.
+/// The assumptions for the slow end and the fast end of each modelled range.
 inline constexpr std::array<Assumptions, 2> kAssumptions = {{
     {"cautious", 8e-6, 12e-6, 25e-6, 0.6, 0.5, 0.35, 0.5, 70, 10, 60},
     {"hopeful", 5e-6, 8e-6, 15e-6, 0.75, 0.7, 0.5, 0.75, 40, 6, 40},
@@ -54,7 +55,7 @@ inline constexpr std::array<Assumptions, 2> kAssumptions = {{
 struct Work {
   double flops = 0;
   double bytes = 0;
-  double double_flops = 0;  ///< Those of the flops that are in double precision.
+  double double_flops = 0;  ///< The part of `flops` that is in double precision.
 
   Work operator/(double count) const {
     return {flops / count, bytes / count, double_flops / count};
@@ -64,9 +65,10 @@ struct Work {
   }
 };
 
-/// `copies` is how many instances each of the ledger's stands for.
+/// Returns the work of one call, if each instance in the ledger stands for `copies` instances.
 Work work_of(const Entry& entry, double copies);
-/// Calls never overlap, either with each other or with the host's work of launching them.
+/// Returns the modelled time of one call. The model assumes that calls overlap neither each other
+/// nor the host's work of launching them.
 double seconds_of(const Entry& entry, const Gpu& gpu, const Assumptions& assumed, double copies);
 
 void print_assumptions();

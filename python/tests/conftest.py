@@ -19,7 +19,7 @@ def root():
 
 @pytest.fixture
 def data():
-    """Whole-numbered inputs, so that every dtype holds them exactly."""
+    """A log whose inputs are whole numbers, so that every dtype holds them exactly."""
     u = np.random.default_rng(0).integers(-9, 10, (80, 2)).astype(float)
     y = np.zeros((80, 3))
     for k in range(1, 80):

@@ -1,4 +1,4 @@
-"""Arguments as people pass them, and controllers that travel."""
+"""The forms in which users pass arguments, and controllers that are copied or pickled."""
 
 import copy
 import multiprocessing

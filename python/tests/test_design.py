@@ -189,7 +189,7 @@ def test_huge_outputs_give_the_same_design(log):
 
 
 def test_a_transposed_log_is_refused_before_its_weights_are_made():
-    """They would take 320 GB."""
+    """The weight matrices for so many channels would take 320 GB."""
     wide = np.ones((1, 200_000))
     with pytest.raises(deepcgs.InputError, match="transposed"):
         deepcgs.design(wide, wide, **LIMITS)

@@ -54,7 +54,8 @@ def bioreactor(t, x, u):
     return [(growth - u[0]) * x[0], u[0] * (4 - x[1]) - growth * x[0] / 0.4]
 
 
-# The equations, the same in Python, the start, the inputs' range and the sample time.
+# Each entry gives the equations, the same model in Python, the initial state, the range of the
+# inputs and the sample time.
 TEXTBOOK = {
     "Johansson's four tanks": (
         """der(a) = (qc - qa + 2.331 * u0) / 28; der(b) = (qd - qb + 2.01 * u1) / 32

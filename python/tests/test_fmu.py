@@ -28,7 +28,7 @@ FORMS = {
 def build_fmu(folder, version=2, shared=False, platform=None):
     source, library = Path(__file__).with_name("fmu") / "tank.c", folder / "tank.so"
     flags = ["-DSHARED_STATE"] * shared
-    # A unit must export the whole interface, and may refuse most of it.
+    # An FMU must export every function of the interface, but most of them may return an error.
     headers = Path(fmpy.__file__).with_name("c-code").glob("fmi[23]Functions.h")
     names = {n for h in headers for n in re.findall(r"FMI[23]_Export \w+\s+(\w+);", h.read_text())}
     unused = [name for name in names if f"{name}(" not in source.read_text()]
@@ -131,7 +131,7 @@ def test_a_unit_that_will_not_do_is_named(tmp_path):
 
 
 def test_nothing_is_called_after_a_fatal_status(tmp_path):
-    """The unit ends the process on any call that follows."""
+    """The FMU aborts the process if it receives any call after that status."""
     plant = deepcgs.Plant.from_fmu(build_fmu(tmp_path), 0.5)
     for _ in range(2):
         with pytest.raises(deepcgs.InputError, match="Fatal"):

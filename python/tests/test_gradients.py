@@ -8,7 +8,8 @@ import deepcgs
 from deepcgs._options import TUNING
 
 TIGHT = {"eps_abs": 1e-11, "eps_rel": 1e-11}
-# A difference divides a plan's error by its step, which a nearby kink keeps short.
+# A finite difference divides the plan's error by the step, and a nearby kink forces a short step.
+# The plans therefore need tighter tolerances.
 TIGHTEST = {"eps_abs": 1e-13, "eps_rel": 1e-13}
 
 

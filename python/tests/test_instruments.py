@@ -17,7 +17,7 @@ def equations(text, seconds, **more):
 
 
 def driven(plant, commands, **more):
-    """The true outputs under those commands, and the reading that each step was given."""
+    """Returns the true outputs under those commands, and the reading that each step received."""
     readings = []
 
     def law(u, y, reference):

@@ -10,14 +10,17 @@ OPTIONS = {"t_ini": 2, "horizon": 12, "u_min": -0.1, "u_max": 0.1}
 
 
 def log_of(a):
-    """Under a stabilising feedback and a dither."""
+    """Returns a log of the plant with pole `a`, under a stabilising feedback and a dither."""
     dither = np.random.default_rng(0).normal(size=300)
     y = lfilter([0.2], [1, -0.5], dither)
     return dither + np.r_[0, y[:-1]] * (0.5 - a) / 0.2, y
 
 
 def is_stable(controller, a, gain, delay):
-    """The law is linear in the past window, so unit windows give its coefficients."""
+    """Returns whether the loop is stable with this factor on the plant's gain and this delay.
+
+    The control law is linear in the past window, so unit windows give its coefficients.
+    """
     free = {"u_min": None, "u_max": None}
     windows = np.r_[np.zeros((1, 4)), np.eye(4)].reshape(5, 2, 2, 1)
     first = controller.solve(windows[:, 0], windows[:, 1], 0, tuning=free).u[:, 0, 0]

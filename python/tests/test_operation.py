@@ -15,14 +15,14 @@ IN_OPERATION = {"offset_free": True, "estimator": True, "bumpless": True, "bound
 
 
 class Lags:
-    """Each output lags behind its row of steady gains, after a dead time."""
+    """A plant of first-order lags after a dead time, with a row of steady gains for each output."""
 
     def __init__(self, gains, pole=0.8, delay=0, noise=0.01):
         self.gains, self.pole, self.delay, self.noise = np.atleast_2d(gains), pole, delay, noise
         self.outputs, self.inputs = self.gains.shape
 
     def run(self, choose, steps, load=0.0, seed=0):
-        """The inputs, the true outputs and the readings. It starts at rest under the load."""
+        """Runs a loop from rest under the load. Returns the inputs, true outputs and readings."""
         dice, u = np.random.default_rng(seed), np.zeros(self.inputs)
         x, pipe, rows = self.gains @ (u + load), [u] * self.delay, []
         y = x + self.noise * dice.standard_normal(self.outputs)

@@ -1,4 +1,4 @@
-"""Pickles that the release 4190fd1 wrote after 13 steps, beside the steps that it took next."""
+"""Loads pickles that release 4190fd1 wrote after 13 steps, and compares the steps that follow."""
 
 import pickle
 

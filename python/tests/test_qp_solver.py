@@ -20,7 +20,7 @@ def problems(seed, count=6, n=3, m=4):
 
 
 def by_enumeration(P, q, A, l, u):
-    """The best feasible point among the optima on every face."""
+    """Solves the QP for every possible active set, and returns the best feasible point."""
     points = []
     for sides in map(np.array, itertools.product((-1, 0, 1), repeat=len(l))):
         rows = A[sides != 0]

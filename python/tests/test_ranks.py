@@ -46,7 +46,8 @@ def launch(folder, ranks, *arguments):
     environment = os.environ | {
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-        # TCP reads a message after its send has returned, and this allocator spoils freed bytes.
+        # Open MPI's TCP transport reads a message's buffer after the send has returned. Python's
+        # debug allocator overwrites freed bytes, so a buffer that is freed too soon is noticed.
         "OMPI_MCA_pml": "ob1",
         "OMPI_MCA_btl": "self,tcp",
         "OMPI_MCA_btl_tcp_if_include": "lo",

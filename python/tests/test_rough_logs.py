@@ -1,4 +1,4 @@
-"""Designs from logs as plants give them."""
+"""Designs from logs that have the defects of real plant data."""
 
 import pickle
 import re
@@ -37,7 +37,7 @@ def named_rows(warning):
 
 
 def late_error(controller, delay=0, steps=200):
-    """Under a load."""
+    """Returns the tracking error at the end of a loop that runs under a load."""
     y, applied = 0.0, [0.0] * (delay + 1)
     for _ in range(steps):
         applied.append(controller.step(applied[-1], y, 0.3).u[0])
@@ -63,7 +63,7 @@ def test_bad_rows_are_named_and_left_out(seed, channel, rows, spoil, words):
     controller, (warning,) = designed(*log)
     assert warning.startswith(words)
     assert named_rows(warning) == rows
-    # It is the very design that a user gets who cuts those rows out by hand.
+    # The design must equal the one that a user gets by cutting out those rows by hand.
     good = np.setdiff1d(np.arange(900), rows)
     parts = np.split(good, 1 + np.flatnonzero(np.diff(good) > 1))
     by_hand, _ = designed(*([values[part, None] for part in parts] for values in log))

@@ -1,4 +1,4 @@
-"""Laws and ways of sampling, against SciPy."""
+"""Checks the probability distributions and the sampling methods against SciPy."""
 
 import numpy as np
 import pytest

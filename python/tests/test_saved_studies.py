@@ -1,4 +1,4 @@
-"""Studies of a controller that was saved, or is given."""
+"""Studies of a controller that is loaded from a file, or passed as an object."""
 
 import pickle
 
@@ -74,7 +74,7 @@ def test_other_keys_override_it_and_the_rest_stays(run):
     changed.update(u_max=[0.4, 0.9], lambda_g=3)
     keys = {"controller__u_max__f": 0.4, "controller__lambda_g": 3, "controller__horizon": 4}
     np.testing.assert_array_equal(run(controller, **keys)["rmse"], simulated(changed))
-    # Its schedule counts a sample as one second, and the study as half a second.
+    # A sample lasts one second in the controller's schedule, and half a second in the study.
     np.testing.assert_array_equal(
         run(controller, schedule__blend_time=1.5)["rmse"], simulated(controller)
     )
@@ -115,7 +115,7 @@ def test_only_the_same_given_equations_resume(tmp_path):
     resume(TEXT)
     with pytest.raises(InputError, match=r"cannot resume.*the given plant own"):
         resume(TEXT.replace("0.2", "0.9"))
-    # A folder that noted no checksum of its plant still resumes.
+    # A folder that holds no checksum of its plant can still be resumed.
     lines = (tmp_path / "study.toml").read_text().splitlines(keepends=True)
     (tmp_path / "study.toml").write_text("".join(k for k in lines if "given plant" not in k))
     resume(TEXT)

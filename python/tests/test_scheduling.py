@@ -17,7 +17,10 @@ def phi(s):
 
 
 def showing_shares(boxes, **rules):
-    """A controller whose k-th input is the share of region k, as each region pins its inputs."""
+    """Returns a controller whose k-th input equals the share of region k.
+
+    The bounds of each region fix its inputs at a unit vector.
+    """
     count = len(boxes)
     pins = np.eye(count)
     regions = [
@@ -39,8 +42,11 @@ def showing_shares(boxes, **rules):
 
 
 class Algorithm:
-    """On a grid. It keeps, for each region that is being left, its share and the time at which its
-    blend began. Times are in samples."""
+    """The paper's Algorithm 1, for regions that form a grid.
+
+    For each region that is being left, it keeps the region's share and the time at which its blend
+    began. Times are in samples.
+    """
 
     def __init__(self, edges, hysteresis, blend, dwell):
         self.edges, self.hysteresis, self.blend, self.dwell = edges, hysteresis, blend, dwell
@@ -78,7 +84,7 @@ class Algorithm:
         self.region, self.back, self.reversing = region, 0, False
 
     def limit_steepness(self):
-        """From the oldest blend on, those that would make the sum too steep wait for a sample."""
+        """Delays blends by a sample if the shares would change too fast. Older blends go first."""
         before, after, gain = self.shares(self.now - 1), self.shares(self.now), 0
         for start in sorted({start for _, start in self.leaving.values()} - {self.now}):
             gain += sum(before[r] - after[r] for r, own in self.leaving.items() if own[1] == start)
@@ -112,7 +118,7 @@ class Algorithm:
 
 
 def signal_on(edges, dice, samples):
-    """Spells of rest, of drift, and of jitter about a boundary."""
+    """Returns a scheduling signal with spells of rest, of drift, and of jitter about a boundary."""
     spells = []
     while sum(map(len, spells)) < samples:
         centre = [dice.choice(own) if dice.random() < 0.6 else dice.uniform(-1, 5) for own in edges]
@@ -154,7 +160,10 @@ def test_shares_follow_the_algorithm_and_end_within_two_blend_times(seed):
 
 
 def random_boxes(dice):
-    """Tiles with some left out, and the rest grown or shrunk. Some sets are refused."""
+    """Returns the cells of a grid, with some left out and the others grown or shrunk.
+
+    The controller refuses some of these sets of regions.
+    """
     corners = [(x, y) for x in range(3) for y in range(2) if dice.random() < 0.85]
     return [
         (corner + dice.uniform(-0.3, 0.1, 2), corner + dice.uniform(0.9, 1.3, 2))
@@ -174,7 +183,7 @@ def test_a_point_is_served_by_a_region_that_holds_it():
 
 
 def test_weights_in_a_band_never_jump():
-    """Every region has the same data, of y = u, so u = 1 / (1 + R) shows the weight in force."""
+    """All regions have the same data, with y = u, so u = 1 / (1 + R) shows the weight in force."""
     dice = np.random.default_rng(1)
     u = dice.uniform(-1, 1, (30, 1))
     for _ in range(12):
@@ -206,7 +215,7 @@ def test_a_loop_waits_for_its_first_signal():
 
 
 def test_a_pickle_of_version_one_carries_on_its_blend():
-    """The inputs are those that the release which wrote it gave next."""
+    """The expected inputs are the next four from the release that wrote the pickle."""
     controller = pickle.loads((Path(__file__).parent / "stored/controller-1.pickle").read_bytes())
     inputs = [controller.step(0, 0, 0, [2.5]).u[0] for _ in range(4)]
     np.testing.assert_allclose(inputs, [0.5918318848, 0.8515518464, 1.15872, 1.4658881536])

@@ -1,4 +1,4 @@
-"""What each loop of simulate has of its own."""
+"""The values that can differ between the loops of one call of simulate."""
 
 import pickle
 

@@ -215,7 +215,8 @@ KEYS = {
     "sensors.a": ([{"lag": 0.2}, {"delay": 0.15}], {}),
     "actuators.f": ([{"lag": 0.2}, {"delay": 0.15}], {}),
 }
-# These change only the work, the rounding or what is refused, so their runs may be alike.
+# These keys change only the amount of work, the rounding or the checks, so their two values may
+# give the same runs.
 QUIET_KEYS = {
     "data.allow_weak_excitation": ([True, False], {}),
     "data.decimal": ([".", "."], LOGGED),
@@ -231,9 +232,9 @@ QUIET_KEYS = {
 }
 # A study whose sweep changes one of these is refused.
 FIXED_KEYS = {"plant.inputs", "monte_carlo.runs", "scenario.keep_trajectories", "data.save"}
-# test_saved_studies.py sweeps this one, which takes the place of the tables here.
+# test_saved_studies.py sweeps this key, because a saved controller replaces the tables used here.
 SAVED_KEYS = {"controller.file"}
-# test_laws.py sweeps this one.
+# test_laws.py sweeps this key.
 LAW_KEYS = {"controller.law"}
 
 
@@ -300,7 +301,7 @@ WRITTEN = {
 
 @pytest.mark.parametrize("name", WRITTEN)
 def test_a_drawn_value_is_that_value_written_in_the_file(run, name):
-    """Under each setting of every other key. The data are logged, so that they stay the same."""
+    """Checks this under many settings of other keys. The data are a log, so they stay the same."""
     dice = np.random.default_rng(sum(map(ord, name)))
     forecast = MEASURED | {"scenario.forecast": True}
     others = [

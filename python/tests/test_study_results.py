@@ -1,4 +1,4 @@
-"""What a study shows must be what ran, and what cannot have its effect must be told."""
+"""A study's results must describe what ran, and a setting with no effect must be reported."""
 
 import re
 import shutil

@@ -28,7 +28,7 @@ class Rig:
 
 
 def random_constraint(rng):
-    """Its bounds lie about the sum that the plant has at rest, so that it often binds."""
+    """Returns a random constraint with bounds near its value at rest, so it is often active."""
     kinds = rng.choice(["u", "du", "y", "error"], rng.integers(1, 3), replace=False)
     given = {str(kind): rng.normal(size=2) * (rng.random(2) < 0.8) + [0.1, 0] for kind in kinds}
     rest = np.dot(given.get("y", [0, 0]), [1, -2]) + np.dot(given.get("u", [0, 0]), [0.2, 0])
@@ -87,12 +87,12 @@ def two_regions(tunings, **rules):
 
 
 def windows(signal):
-    """By sample, channel and column."""
+    """Returns the Hankel windows of a signal, indexed by sample, channel and column."""
     return np.lib.stride_tricks.sliding_window_view(signal, DEPTH, axis=0).transpose(2, 1, 0)
 
 
 def stages_of(constraint):
-    """The stage and the two bounds of each of its rows."""
+    """Returns the stage and the two bounds of each row of the constraint."""
     stages = range(HORIZON) if constraint.stages is None else np.mod(constraint.stages, HORIZON)
     low = -np.inf if constraint.low is None else constraint.low
     high = np.inf if constraint.high is None else constraint.high
@@ -110,7 +110,7 @@ def counts_output(tuning, c):
 
 
 def nearest(record, trajectory, deviations, count, tunings, relative, allowed=True):
-    """The columns that Select-DPC keeps, as flags."""
+    """Returns a mask of the columns that Select-DPC keeps."""
     data = windows(np.hstack(record)).copy()
     trajectory = trajectory.copy()
     for c in relative:
@@ -125,7 +125,11 @@ def nearest(record, trajectory, deviations, count, tunings, relative, allowed=Tr
 
 
 def stated_optimum(record, tuning, u_ini, y_ini, reference, weights, norm, relative, units):
-    """Every quantity is a row (coefficients of g, constant). `units` are those of `standardise`."""
+    """Writes the program out as a general QP, and solves it.
+
+    Each quantity is a row that holds its coefficients of g and then a constant. `units` are the
+    units that `standardise` would use.
+    """
     kept = np.flatnonzero(np.isfinite(weights))
     n = len(kept)
     one = np.eye(n + 1)[n]

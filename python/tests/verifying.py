@@ -6,7 +6,7 @@ PI = 3.141592653589793
 
 
 def study_of(formula, laws, *, requirement=None, nominal=None, **verify):
-    """One step of a loop, with the metric f."""
+    """Returns a study of a single step, whose metric f is the formula."""
     study = {
         "plant": {
             "model": "equations",

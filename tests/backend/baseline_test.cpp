@@ -8,7 +8,8 @@ namespace {
 
 using Baseline = OnBackend;
 
-/// Linear in (x₁, x₂, x₁²), which is the classic exact finite lifting.
+/// A plant that is linear in (x₁, x₂, x₁²). It is the classic example of an exact finite Koopman
+/// lifting.
 struct SlowManifold {
   static constexpr int kStates = 2;
   static constexpr int kInputs = 1;

@@ -46,7 +46,8 @@ TEST_F(Condensed, SettlesTheStepsOfALoopThatKeepsChangingItsBounds) {
       saturated += u.cwiseAbs().maxCoeff() > 0.7999 ? 1 : 0;
     }
     EXPECT_GT(saturated, 20);
-    // A rate limit between two bounds that are met depends on them.
+    // If two consecutive inputs are on their bounds, the rate limit between them is linearly
+    // dependent on those bounds. Even such steps must stay on the condensed path.
     EXPECT_EQ(condensed, 100);
   }
 }
@@ -135,7 +136,8 @@ TEST_F(Condensed, AnArxLoopTakesTheSameStepsInAnyUnitsAndWarnsOfExtremeOnes) {
   }
 }
 
-// The band's steps are not condensed, and each ship reaches them at its own time.
+// Steps in the band around a region boundary are not condensed, and each ship reaches the band at a
+// different time.
 TEST_F(Condensed, ShipsThatCrossABandAtDifferentTimesMatchTheGeneralPaths) {
   const Scratch scratch;
   const auto run = [&](const char* name, BackendKind backend, const char* active_set) {

@@ -8,7 +8,8 @@
 namespace deepcgs::test {
 namespace {
 
-/// A valve that may be stiff, behind a delay, with a pulse in time and a discrete state.
+/// A tank fed by a valve. The plant has a delay, a pulse in time and a discrete state, and it may
+/// be stiff.
 Plant valve_and_tank() {
   return equation_plant({.text = R"(der(valve) = (delay(u, wait) - valve) / lag
                                     der(level) = tanh(valve) - level + (2.1 < t < 2.2) + sqrt(room)
@@ -34,7 +35,8 @@ TEST_F(EquationLoops, EachIsWhatItIsAloneOnTheCpu) {
       .parameters = MatrixXd{{0.2, 0.1, 0}, {1.3, 1e-5, 0}, {0, 0.1, -1}, {0.5, 1, 0}},
       .keep_states = true};
   for (int k = 0; k < 4; ++k) scenario.references.emplace_back(MatrixXd::Constant(1, 1, 0.2 * k));
-  // On a GPU the first runs its plants inside the fused loop, and the second in their own kernel.
+  // On a GPU, the ℓ2 controller's plants run inside the fused loop, and the ℓ1 controller's plants
+  // run in their own kernel.
   for (const Norm norm : {Norm::l2, Norm::l1}) {
     ControllerOptions options{.t_ini = 2, .horizon = 4, .norm = norm, .solver = tested_settings()};
     options.tuning = {.S = 0.1, .lambda_g = 0.05, .u_min = -1.0, .u_max = 1.0};

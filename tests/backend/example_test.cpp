@@ -1,5 +1,5 @@
-// Shortened runs of the examples, at the paper's size. Each is compared with the CPU, which gets to
-// its answer by another path where it is the tested back end too.
+// Shortened runs of the examples, at the paper's size. Each is compared with a run on the CPU that
+// uses a different solver path, so the comparison is useful even when the CPU is being tested.
 
 #include <fmt/format.h>
 
@@ -26,7 +26,7 @@ class Example : public OnBackend {
     return out;
   }
 
-  /// The reference takes active-set updates, and the tested back end the interior-point method.
+  /// Compares the interior-point method on the tested back end with active-set updates on the CPU.
   void expect_the_cpus_ship(const char* file, const Overrides& shortened) {
     const auto expected = run(file, BackendKind::cpu, shortened, {});
     const auto actual =

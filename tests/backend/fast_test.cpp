@@ -1,4 +1,4 @@
-// Fast loops, judged by exact ones.
+// Compares fast loops with exact ones.
 
 #include <set>
 
@@ -50,15 +50,15 @@ class Fast : public OnBackend {
 
   SmallProblem problem{4};
   double amplitude = 0.4;
-  double least_split = 0.8;  ///< The share of the steps that the splitting must settle.
+  double least_split = 0.8;  ///< The fraction of the steps that the splitting must solve.
   /// One percent of the inputs' range.
   static constexpr double kClose = 0.016;
 };
 
 TEST_F(Fast, FollowsTheExactLoop) { EXPECT_LT(shadowed(), kClose); }
 
-// The optimum then exploits the noise in the data with a very large g, to which the splitting
-// drifts slowly.
+// With an unreachable reference, the optimum exploits the noise in the data with a very large g,
+// and the splitting converges to it slowly.
 TEST_F(Fast, StaysAccurateWhenTheReferenceIsOutOfReach) {
   amplitude = 1;
   least_split = 0.25;
@@ -138,7 +138,8 @@ TEST_F(Fast, ADeadlineStillLeavesAPlan) {
   EXPECT_EQ(first.status, Status::time_limit);
   EXPECT_EQ(first.path, Path::splitting);
   EXPECT_FALSE(first.fallback);
-  // Each step carries on from the last, so on the same measurements they reach the optimum.
+  // Each step resumes the iteration of the last one, so repeated steps on the same measurements
+  // reach the optimum.
   for (int k = 0; k < 40; ++k) step(controller);
   problem.options.solver = {};
   Controller exact(problem.records, problem.options);
@@ -179,7 +180,8 @@ TEST_F(Fast, LoopsWithUnlikeWeightsShareABatch) {
   EXPECT_LT(distance(inputs(problem.options.solver), inputs(tested_settings())), kClose);
 }
 
-// With less noise in so few data, the rounding of single precision would decide which steps settle.
+// The noise is large on purpose. With so few data and less noise, rounding in single precision
+// would decide which steps the splitting solves.
 TEST_F(Fast, NoisyShipsThatSwitchAtDifferentTimesMatchTheCpu) {
   const Scratch scratch;
   const auto run = [&](const std::string& name, BackendKind backend, int threads) {
@@ -201,7 +203,7 @@ TEST_F(Fast, NoisyShipsThatSwitchAtDifferentTimesMatchTheCpu) {
     const auto on = [&](const char* name, const char* key) {
       return column(scratch / name / "trajectories" / file, key);
     };
-    // On the CPU, other threads and neighbours change nothing at all.
+    // On the CPU, a loop's result does not depend on the number of threads or on the other loops.
     EXPECT_LE(distance(on("tested", "delta"), on("cpu", "delta")),
               tested_settings().backend == BackendKind::cpu
                   ? 0

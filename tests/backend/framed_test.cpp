@@ -1,4 +1,4 @@
-// The options for real plants, each against the program as it is posed by hand.
+// Checks each option for real plants against the same program written out by hand.
 
 #include "src/base/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
@@ -22,7 +22,8 @@ struct Scaling {
   }
 };
 
-/// The standardised planned inputs of a SmallProblem with squared penalties, as a QP in g.
+/// Returns the standardised planned inputs of a SmallProblem with squared penalties, by solving it
+/// as a QP in g.
 VectorXd planned_by_hand(const SmallProblem& problem, const Query& query) {
   const ControllerOptions& options = problem.options;
   const Tuning& tuning = options.tuning;
@@ -70,7 +71,7 @@ VectorXd planned_by_hand(const SmallProblem& problem, const Query& query) {
   return product(u.bottomRows(12), result.x);
 }
 
-/// The step of a loop whose windows are those of the query.
+/// Steps the controller in such a way that its past windows are those of the query.
 Step step_at(Controller& controller, const Query& query) {
   const Eigen::Index last = query.u_ini.rows() - 1;
   const auto earlier = [&](const MatrixXd& window) {

@@ -1,4 +1,4 @@
-// Gradients, against central differences of the solves themselves.
+// Checks gradients against central differences of the solutions.
 
 #include "src/options/table.hpp"
 #include "tests/support/fixtures.hpp"
@@ -12,8 +12,8 @@ class Gradient : public OnBackend {
  protected:
   Gradient() { settings.eps_abs = settings.eps_rel = 1e-11; }
 
-  /// `sum_at` takes a multiple of the change. Returns false at a kink, where the slopes of the two
-  /// sides differ.
+  /// Checks a claimed slope against differences of `sum_at`, whose argument is the multiple of the
+  /// change to apply. Returns false at a kink, where the slopes on the two sides differ.
   static bool expect_slope(double claimed, const std::function<double(double)>& sum_at) {
     const double middle = sum_at(0);
     const double above = (sum_at(kStep) - middle) / kStep;
@@ -23,7 +23,8 @@ class Gradient : public OnBackend {
     return true;
   }
 
-  /// Two equalities, and rows with one bound or two, of which some are active.
+  /// Returns a QP with two equalities, and with one-sided and two-sided rows of which some are
+  /// active.
   QpBatch random_qp(int n, int m) {
     const MatrixXd root = dice.matrix(n, n);
     QpBatch qp{{root * root.transpose() + 0.1 * MatrixXd::Identity(n, n)},
@@ -77,7 +78,8 @@ int Gradient::check_plan(SmallProblem& problem, Query query) {
     check("forecast", found.forecast, [](Query& q, const MatrixXd& by) { q.forecast += by; });
   const detail::Options options = detail::tuning_options(found.tuning);
   for (std::size_t k = 0; k < options.size(); ++k) {
-    // A price acts only in a closed loop, and a delay counts samples.
+    // These options have no slope to check. A price acts only in a closed loop, and a delay is a
+    // whole number of samples.
     if (const std::string name = options[k].name;
         name == "u_cost" || name == "limit_delay" || name == "constraints")
       continue;
@@ -95,7 +97,8 @@ int Gradient::check_plan(SmallProblem& problem, Query query) {
   return compared;
 }
 
-/// Every weight and bound is given whole, and the bounds are tight enough for some to hold.
+/// Returns a problem in which every weight and bound is given in full. The bounds are tight enough
+/// for some of them to be active.
 SmallProblem bounded_problem(unsigned seed) {
   SmallProblem problem(seed, 0.05);
   problem.options.tuning = {.Q = MatrixXd{{5, 1}, {1, 3}},
@@ -256,8 +259,8 @@ TEST_F(Gradient, ABatchOfPlansOutlivesAChangeOfTuningAndAFailedNeighbour) {
   other.du_max = 0.1;
   controller.set_tuning(other);
   const std::vector<PlanGradient> found = controller.gradient(plans, {du});
-  // On a GPU the order of a product's sums depends on the batch, so the two agree only as far as
-  // the gradient is solved.
+  // On a GPU, the order of the sums in a product depends on the batch, so the two gradients agree
+  // only to the accuracy with which they are solved.
   EXPECT_LE(distance(found[2].y_ini, alone.y_ini), on_gpu() ? 1e-6 * alone.y_ini.norm() : 0);
   EXPECT_EQ(found[1].status, Status::invalid_data);
   EXPECT_TRUE(found[1].y_ini.isZero(0));

@@ -1,4 +1,5 @@
-// A user's own law beside a built-in method, in a study that grows.
+// Tests a study that compares a user's own control law with a built-in method, and is then
+// extended.
 
 #include <utility>
 

@@ -1,4 +1,4 @@
-// Closed loops: warm starts, the fall back, switching, and whole batches.
+// Tests closed loops: warm starts, the fallback after a failed solve, switching, and whole batches.
 
 #include "deepcgs/study.hpp"
 #include "tests/backend/own_plant.hpp"
@@ -81,7 +81,8 @@ TEST_F(Loop, WarmAndScreenedSolvesMatchColdOnes) {
 TEST_F(Loop, WarmStartsSaveIterations) {
   const auto iterations = [](bool warm, bool active_set) {
     SmallProblem problem(1);
-    // The row form would start from the splitting, which saves as many.
+    // The row form would start its cold solves from the splitting, which saves as many iterations
+    // as a warm start.
     problem.options.solver.kkt_form = KktForm::columns;
     problem.options.solver.warm_start = warm;
     problem.options.solver.active_set = active_set;
@@ -282,7 +283,7 @@ TEST_F(Loop, APlantThatNvccCompiledStepsOnTheDevice) {
         .t_ini = 2, .horizon = 4, .tuning = {.lambda_g = 1e-3, .u_min = -1.0, .u_max = 1.0}};
     options.norm = norm;
     options.solver = solver;
-    // They fill more than one block of the plant's kernel.
+    // The 70 loops fill more than one block of the plant's kernel.
     return simulate(plant, Controller(records, options),
                     {.steps = 3,
                      .initial_state = VectorXd::LinSpaced(70, -3, 3),

@@ -27,7 +27,7 @@ class Operation : public OnBackend {
   static RigLoop loop_of(const Rig& rig, const ControllerOptions& options) {
     return {rig, Controller({rig.log(150)}, options)};
   }
-  /// One step, whose reading is that value and has no noise.
+  /// Runs one step in which the sensor gives exactly `reading`.
   static Step misread(RigLoop& loop, double reading, double set_point) {
     const double noise = std::exchange(loop.rig.noise, 0);
     loop.y[0] = reading;

@@ -1,3 +1,3 @@
-// The same plant, for nvcc to compile.
+// This file lets nvcc compile the plant of own_plant.cpp.
 
 #include "tests/backend/own_plant.cpp"

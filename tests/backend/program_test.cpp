@@ -1,4 +1,4 @@
-// Single steps: the program that is solved is the one that the docs state.
+// Checks that a single step solves the program that the manual states.
 
 #include <fstream>
 #include <nlohmann/json.hpp>

@@ -10,7 +10,7 @@ namespace {
 using detail::product;
 using Eigen::Vector2d;
 
-/// On a GPU these sizes take a thread, a warp and a block.
+/// On a GPU, QPs of these three sizes are solved by a thread, a warp and a block respectively.
 constexpr std::array<std::pair<int, int>, 3> kSizes = {{{5, 8}, {13, 21}, {20, 67}}};
 
 MatrixXd columns_of(const std::vector<VectorXd>& vectors) {
@@ -74,7 +74,7 @@ TEST_F(QpSolving, SharedMatricesAndBoundsAgreeWithTheInteriorPointMethod) {
     const MatrixXd root = dice.matrix(n, n);
     const MatrixXd p = product(root, root.transpose()) + 0.1 * MatrixXd::Identity(n, n);
     const bool bounds_only = seed % 3 == 0;
-    // Bounds on x come before the general rows, and after them.
+    // The rows that bound x come before the general rows for some seeds, and after them for others.
     MatrixXd a = MatrixXd::Identity(bounds_only ? n : n + dice.integer(1, 30), n);
     a.bottomRows(a.rows() - n) = dice.matrix(a.rows() - n, n);
     if (seed % 3 == 1) a = (-2 * a.colwise().reverse()).eval();

@@ -1,4 +1,4 @@
-// QPs that are convex, feasible or bounded only just, or only just not.
+// Tests QPs that lie just inside or just outside the border of being convex, feasible or bounded.
 
 #include "src/base/linear_algebra.hpp"
 #include "tests/support/fixtures.hpp"
@@ -76,7 +76,8 @@ TEST_F(QpVerdict, ASaddleOrOneTriangleIsNeverSolved) {
   for (const double size : {2e4, 1e6})
     EXPECT_EQ(in_box(MatrixXd{{size, size + 1}, {size + 1, size}}, VectorXd::Zero(2), 10).status,
               Status::invalid_data);
-  // Held at a corner, the same P has a minimum.
+  // With a linear term that holds x in a corner of the box, an indefinite P of this kind has a
+  // minimum.
   EXPECT_EQ(in_box(MatrixXd{{2e4, 2e4 + 1}, {2e4 + 1, 2e4}}, Eigen::Vector2d(-50, 50), 10).status,
             Status::solved);
   EXPECT_THAT(refusal([] {

@@ -9,7 +9,8 @@ namespace {
 
 using Stages = OnBackend;
 
-/// The seeds pass through every method and path. Some leave an output without a row in A.
+/// Returns a problem that depends on the seed, so that the seeds cover every method and solver
+/// path. Some seeds leave an output without a row in A.
 SmallProblem varied_problem(int seed) {
   SmallProblem problem(seed, 0.002);
   ControllerOptions& options = problem.options;
@@ -53,7 +54,7 @@ TEST_F(Stages, ASimulatedLoopTakesTheStepsOfARealOne) {
   for (int seed = 0; seed < cases(28); ++seed) {
     SmallProblem problem = varied_problem(seed);
     Controller controller(problem.records, problem.options);
-    // The plant is not the one that was logged, so that the predictions miss.
+    // The plant differs from the one that was logged, so that the predictions are wrong.
     LinearPlant real(problem.plant.a, -3 * problem.plant.b, problem.plant.c);
     const auto states = static_cast<int>(real.a.rows());
     Plant plant;

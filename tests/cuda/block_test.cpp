@@ -1,4 +1,4 @@
-// The routines that one block runs, at sizes on either side of their tiles.
+// Tests the routines that one block runs, at sizes just below and above their tile sizes.
 
 #include "kernels/base/cuda/handles.cuh"
 #include "kernels/dense/cuda/block_projection.cuh"
@@ -18,7 +18,7 @@ __global__ void run_work(Work work) {
 
 class EmulatedBlock : public testing::TestWithParam<int> {
  protected:
-  /// With its columns padded as the routines need.
+  /// Copies a matrix to the device, with its columns padded as the routines need.
   detail::Buffer<double> upload(const MatrixXd& matrix) const {
     MatrixXd tall = MatrixXd::Zero(detail::padded(static_cast<int>(matrix.rows())), matrix.cols());
     tall.topRows(matrix.rows()) = matrix;

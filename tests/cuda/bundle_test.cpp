@@ -14,7 +14,7 @@ namespace {
 
 class EmulatedBundle : public OnEmulator {
  protected:
-  /// Without the checks at the paper's size, which scripts/plant_faults.py runs.
+  /// Runs the self-test without its checks at the paper's size, which scripts/plant_faults.py runs.
   bool self_test() {
     said.clear();
     return detail::self_test(*detail::make_cuda_backend(), false,
@@ -24,8 +24,8 @@ class EmulatedBundle : public OnEmulator {
   std::string said;
 };
 
-/// The kernels and library routines that the sources name. They are found in the text, so that one
-/// whose calls bypass the counters is found too.
+/// Returns the kernels and library routines that the sources name. It searches the source text, so
+/// it also finds those whose calls bypass the counters.
 std::set<std::string> calls_in_sources() {
   const std::regex named(
       R"(__global__ void\s+(?:__launch_bounds__\([^)]*\)\s+)?(\w+)|)"
@@ -42,7 +42,8 @@ std::set<std::string> calls_in_sources() {
         names.insert(match->str(1) + match->str(2) + match->str(3));
     }
   }
-  // These queue no work: the kernel is only asked for its attributes, and the rest manage handles.
+  // These names queue no work. The kernel `probe` is only asked for its attributes, and the others
+  // manage handles.
   for (const char* name :
        {"probe", "cublasCreate", "cublasDestroy", "cublasSetStream", "cublasStatus_t",
         "cublasHandle_t", "cusolverDnCreate", "cusolverDnDestroy", "cusolverDnSetStream"})

@@ -1,4 +1,4 @@
-// What `auto` chooses, and how a study keeps to that choice.
+// Tests which back end `auto` chooses, and that a study keeps to that choice.
 
 #include "src/backend/choice.hpp"
 
@@ -19,8 +19,8 @@ using detail::ProbeResult;
 
 class EmulatedChoice : public OnEmulator {
  protected:
-  /// For a million instances that take the CPU `cpu_each` seconds each, and a GPU `gpu_each` after
-  /// a latency of a second.
+  /// Chooses a back end for a million instances. Each takes `cpu_each` seconds on the CPU and
+  /// `gpu_each` on the GPU, which also has a latency of one second.
   detail::BackendChoice choose(double cpu_each, double gpu_each, double gpu_answer = 1,
                                int sharers = 1) {
     const auto probe = [&](detail::Backend& backend, int count) {
@@ -37,8 +37,8 @@ class EmulatedChoice : public OnEmulator {
         [&] { return detail::make_cuda_backend({.sharers = sharers}); });
   }
 
-  /// A study of a plant that takes the CPU 20 ms a step, and the GPU no time. It stops at its first
-  /// report of progress, and returns whether the GPU has been given runs by then.
+  /// Starts a study of a plant whose step takes 20 ms on the CPU and no time on the GPU, and stops
+  /// it at its first report of progress. Returns whether the GPU has been given runs by then.
   bool starts_on_gpu(StudyOptions options) {
     Plant plant = make_own_plant();
     plant.step_on_cpu = [own = plant.step_on_cpu,

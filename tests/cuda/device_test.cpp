@@ -1,4 +1,4 @@
-// How the CUDA back end meets trouble, and what it asks of the device.
+// Tests how the CUDA back end handles failures, and how much work it gives the device.
 
 #include "src/backend/backend.hpp"
 #include "src/backend/cuda/cuda_backend.hpp"
@@ -21,7 +21,8 @@ class EmulatedDevice : public OnEmulator {
     return Controller(problem.records, problem.options).solve(batch);
   }
 
-  /// Squared penalties have no start from the splitting, so both processors take the same steps.
+  /// Selects squared penalties. They do not start from the splitting, so the CPU and the GPU take
+  /// the same iterations.
   void use_usual_start() {
     problem.options.norm = Norm::l2;
     problem.options.solver.active_set = false;
@@ -54,8 +55,9 @@ TEST_F(EmulatedDevice, FactorisesAWholeBatchInOneCall) {
   EXPECT_GT(counters().nvtx_ranges, 0);
 }
 
-// Refinement would hide a wrong factor, such as a race gives, at the price of more solves. The
-// matrices span two strips of the assembly, and several panels of the solves and reflections.
+// A race could give a wrong factor, which iterative refinement would hide at the price of more
+// solves. The matrices are large enough to span two strips of the assembly, and several panels of
+// the solves and of the Householder factorisation.
 TEST_F(EmulatedDevice, DoesNoMoreSolvesAndProductsThanTheCpu) {
   use_usual_start();
   problem.options.horizon = 15;
@@ -74,7 +76,7 @@ TEST_F(EmulatedDevice, DoesNoMoreSolvesAndProductsThanTheCpu) {
   for (const KktForm form : {KktForm::rows, KktForm::columns}) {
     problem.options.solver.kkt_form = form;
     const auto [iterations, needed] = work_on(BackendKind::cpu);
-    // Four failures in a row lead on to reflections.
+    // After four failures in a row, the solver changes to a Householder factorisation.
     for (const int failures : {0, 4}) {
       counters() = {};
       faults().failed_factorisations = failures;
@@ -97,7 +99,7 @@ TEST_F(EmulatedDevice, FinishedInstancesLeaveTheProductsAndTheHostWaitsOnceAnIte
     total += plan.iterations;
     most = std::max(most, plan.iterations);
   }
-  // Two products for each stop test, and three for each of an iteration's Newton systems.
+  // Each stop test takes two products, and each of an iteration's Newton systems takes three.
   EXPECT_EQ(counters().gemm_columns, 2 * 12 + 8 * total);
   EXPECT_LE(counters().synchronisations, most + 5);
 }
@@ -169,7 +171,7 @@ TEST_F(EmulatedDevice, RetriesAFailedFactorisationForThatInstanceAlone) {
   use_usual_start();
   batch.resize(3);
   const std::vector<Plan> usual = solve_on(BackendKind::cuda);
-  // Enough failures in a row lead on to the orthogonal factorisation.
+  // After enough failures in a row, the solver changes to a Householder factorisation.
   for (const auto& [failures, silently] : {std::pair{1, false}, {1, true}, {4, false}}) {
     faults().failed_factorisations = failures;
     faults().fail_silently = silently;

@@ -9,7 +9,8 @@ namespace deepcgs::test {
 using emulator::counters;
 using emulator::faults;
 
-/// Launches a test's own kernel on one block. Device::launch() would count it among the back end's.
+/// Launches a test's own kernel on one block. Device::launch() is avoided because it would count
+/// the kernel as one of the back end's.
 template <class Kernel, class... Arguments>
 void launch_block(const detail::Device& device, Kernel* kernel, int threads,
                   const Arguments&... arguments) {
@@ -17,7 +18,8 @@ void launch_block(const detail::Device& device, Kernel* kernel, int threads,
   detail::check(cudaLaunchKernelEx(&config, kernel, arguments...), "a test's kernel");
 }
 
-/// Starts from fresh counters, and ends with no faults and no leaks.
+/// A fixture that resets the counters before a test. Afterwards it clears the injected faults and
+/// checks for leaks.
 class OnEmulator : public testing::Test {
  protected:
   void SetUp() override { counters() = {}; }

@@ -1,4 +1,4 @@
-// The emulator must catch the mistakes that it exists to catch.
+// Checks that the emulator catches each kind of mistake that it is meant to catch.
 
 #include "tests/emulator/emulator.hpp"
 #include "kernels/base/cuda/handles.cuh"
@@ -92,7 +92,7 @@ TEST_F(Emulator, SizesAndStridesAreChecked) {
 }
 
 TEST_F(Emulator, TheOrderOfAProductsSumsDependsOnTheBatch) {
-  // 1e16 + 1 − 1e16 is 0 or 1, by the order of its terms.
+  // 1e16 + 1 − 1e16 gives 0 or 1, depending on the order of its terms.
   host = {1e16, 1, -1e16};
   host.resize(32, 1);
   values.write(host);

@@ -1,4 +1,4 @@
-// What whole closed loops and studies ask of the device.
+// Tests how much work whole closed loops and studies give the device.
 
 #include "deepcgs/study.hpp"
 #include "tests/backend/own_plant.hpp"
@@ -11,7 +11,7 @@ using Overrides = std::vector<std::string>;
 
 class EmulatedLoops : public OnEmulator {
  protected:
-  /// Of the small study, with fresh counters.
+  /// Resets the counters, runs the small study, and returns its result folder.
   std::filesystem::path run(BackendKind backend, const Overrides& overrides, int threads = 1) {
     counters() = {};
     std::filesystem::path out = scratch / std::to_string(studies++);
@@ -25,7 +25,8 @@ class EmulatedLoops : public OnEmulator {
     return out;
   }
 
-  /// Returns the device's summary, and leaves its counters.
+  /// Runs the study on the CPU and then on the device, and compares the results. Returns the
+  /// device's summary. The counters then describe the device's run.
   std::filesystem::path expect_cpu_results(const Overrides& overrides, double tolerance) {
     const std::filesystem::path cpu = run(BackendKind::cpu, overrides);
     const std::filesystem::path cuda = run(BackendKind::cuda, overrides);
@@ -49,7 +50,8 @@ TEST_F(EmulatedLoops, StepsAllocateNothingAndReadOnlyTheActiveList) {
   EXPECT_EQ(counters().largest_batch, 8);
   EXPECT_EQ(counters().allocations, brief.allocations);
   const long reads = counters().synchronisations - brief.synchronisations;
-  // Beside those of its iterations, each of the five steps has two, and those of its 600 sweeps.
+  // The host reads from the device once for each iteration. Each of the five extra steps adds two
+  // more reads, and up to 16 during the splitting's 600 sweeps.
   EXPECT_LE(reads, counters().solver_calls - brief.solver_calls + (2 + 16) * 5);
   EXPECT_LE(counters().bytes_to_host - brief.bytes_to_host, reads * 8 * 32);
 }
@@ -65,7 +67,8 @@ TEST_F(EmulatedLoops, MemoryIsReservedForTheRegionsInUse) {
 }
 
 TEST_F(EmulatedLoops, AFastStepWaitsAtMostFourTimes) {
-  // Many loops are multiplied together, and a few run alone.
+  // With many loops, the products are computed for all of them together. With few, each loop
+  // iterates alone.
   for (const int runs : {20, 2}) {
     const auto study = [&](int steps) {
       return Overrides{"controller.accuracy=fast",

@@ -17,7 +17,8 @@
 namespace emulator {
 namespace {
 
-// Boost's fiber class cannot tell AddressSanitizer about these switches, so its core is used.
+// Boost's fiber class cannot tell AddressSanitizer about these switches, so the emulator uses
+// Boost's low-level context functions.
 namespace context = boost::context::detail;
 
 constexpr std::size_t kStackBytes = 256 << 10;
@@ -27,7 +28,8 @@ struct Stack {
   std::size_t size = 0;
 };
 
-/// Returns when control comes back, and notes the stack that it came from.
+/// Switches to another fiber. When control comes back, it stores the stack that control came from
+/// in `origin`.
 context::fcontext_t switch_to(context::fcontext_t target, [[maybe_unused]] Stack stack,
                               [[maybe_unused]] Stack& origin) {
 #ifdef __SANITIZE_ADDRESS__
@@ -43,14 +45,15 @@ context::fcontext_t switch_to(context::fcontext_t target, [[maybe_unused]] Stack
 
 constexpr unsigned kWarpSize = 32;
 
-/// Why a thread does not run, if it does not.
+/// Whether a thread is ready to run, and otherwise the reason why it is not.
 enum class State { ready, at_warp_barrier, at_shuffle, at_block_barrier, finished };
 
 struct Thread {
   std::unique_ptr<char[]> stack{new char[kStackBytes]};
   context::fcontext_t resume = nullptr;
   State state = State::finished;
-  /// What it offers to a shuffle, and what it offered to the last one that its warp completed.
+  /// The value that the thread offers to the current shuffle, and the value that it offered to the
+  /// last shuffle that its warp completed.
   double offer = 0;
   double offered = 0;
 };
@@ -75,7 +78,7 @@ void yield(State state) {
   own.resume = switch_to(own.resume, own.stack, own.stack);
 }
 
-/// A fiber serves one thread of every block, and never returns.
+/// The body of a fiber. It runs the thread with the same index in every block, and never returns.
 void serve(context::transfer_t from) {
   Scheduler& own = scheduler();
 #ifdef __SANITIZE_ADDRESS__
@@ -99,7 +102,8 @@ bool release(std::span<Thread> threads, State state) {
   return true;
 }
 
-/// A warp that waits only for itself goes on while others wait for the block.
+/// Releases the threads whose barrier is complete. A warp at a barrier of its own can continue
+/// while other warps wait at the block's barrier.
 bool release_any(std::span<Thread> block) {
   bool released = false;
   for (std::size_t first = 0; first + kWarpSize <= block.size(); first += kWarpSize) {

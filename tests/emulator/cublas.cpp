@@ -78,8 +78,8 @@ EMULATOR_CLONES void sum_floats(Tile<float>& tile, const float* rows, const floa
   tile.sum(rows, columns, depth);
 }
 
-/// The operand's rows, or its columns, in panels of `size`. The terms of each sum are rotated by
-/// `turn`.
+/// Packs the operand's rows, or its columns, into panels of `size`. The terms of each sum are
+/// rotated by `turn` places.
 template <class Real>
 std::vector<Real> pack(const Operand<Real>& operand, bool rows, long size, long turn) {
   const long count = rows ? operand.rows : operand.columns;
@@ -98,8 +98,9 @@ std::vector<Real> pack(const Operand<Real>& operand, bool rows, long size, long 
   return panels;
 }
 
-/// A zero beta means that C is not read. cuBLAS picks its kernel, and with it the order of the
-/// sums, by the sizes of the call, so here too that order depends on n and on the batch.
+/// If beta is zero, C is not read. cuBLAS picks its kernel from the sizes of the call, and the
+/// kernel sets the order of the sums. To imitate that, the order here depends on n and on the
+/// batch.
 template <class Real>
 void gemm(cublasOperation_t op_a, cublasOperation_t op_b, int m, int n, int k, const Real* alpha,
           const Real* a, int lda, const Real* b, int ldb, const Real* beta, Real* c, int ldc,

@@ -34,7 +34,8 @@ void spoil_upper_triangle(Real* a, long n, long lda) {
   for (long j = 1; j < n; ++j) std::fill_n(a + j * lda, j, NAN);
 }
 
-/// As documented, a NaN need not be reported.
+/// Computes a Cholesky factor in place. As in cuSOLVER's documentation, a NaN need not be reported
+/// as a failure.
 template <class Real>
 int factorise(Real* a, long n, long lda) {
   for (long j = 0; j < n; ++j) {

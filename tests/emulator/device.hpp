@@ -1,6 +1,6 @@
 #pragma once
 
-// What the emulator's parts share.
+// Declarations that the emulator's source files share.
 
 #include <mutex>
 #include <string>
@@ -16,12 +16,12 @@ inline void require(bool holds, const char* rule) {
 
 std::recursive_mutex& device_mutex();
 
-/// The bytes must lie within one live allocation.
+/// Requires that the bytes lie within one live allocation on the device.
 void require_device(const void* memory, std::size_t bytes, const char* what);
 void require_host(const void* memory, const char* what);
 void require_stream(cudaStream_t stream);
 
-/// Device memory can be touched for as long as this lives.
+/// Makes device memory accessible for as long as this object exists.
 class DeviceCall {
  public:
   DeviceCall(cudaStream_t stream, long& counter);

@@ -6,7 +6,7 @@
 // - A block's threads are fibers. Between barriers they run in a new random order each time.
 // - Device memory faults when the host touches it, starts as NaN, and has poisoned margins.
 // - Kernels fuse multiply-adds where the host can, and the order of a GEMM's sums depends on its
-// batch.
+//   batch.
 // - A host pointer in a library call or among a kernel's arguments is refused.
 // - A copy to the host arrives only when its stream is synchronised. Until then, the source of a
 //   copy from pinned memory must not change. A copy from other memory counts as a wait.
@@ -31,14 +31,16 @@ struct Faults {
   int architecture = 80;
   bool no_kernel_image = false;
   std::size_t memory = std::size_t{2} << 30;
-  /// Allocations above this fail, although cudaMemGetInfo promised room.
+  /// Allocations of more bytes than this fail, even if cudaMemGetInfo reported enough free memory.
   std::size_t largest_allocation = std::size_t{2} << 30;
-  /// The first matrix of this many batched factorisations fails: through `info`, or silently.
+  /// The number of batched factorisations whose first matrix fails. The failure is reported through
+  /// `info`, unless `fail_silently` is set.
   int failed_factorisations = 0;
   bool fail_silently = false;
-  /// The launch that reports an illegal address, counted from now; negative for none.
+  /// The number of the launch that reports an illegal address, counted from the next launch. A
+  /// negative number means that none does.
   long failing_launch = -1;
-  /// cuBLAS and cuSOLVER find no memory of their own for a batch of more than this.
+  /// cuBLAS and cuSOLVER report a failed allocation for a batch that is larger than these limits.
   int largest_blas_batch = 65535;
   int largest_solver_batch = 65535;
   /// Every GEMM's result is too large by this factor.
@@ -54,20 +56,21 @@ struct Counters {
   long synchronisations = 0;
   long allocations = 0;
   long nvtx_ranges = 0;
-  int largest_batch = 0;  ///< Of a factorisation.
+  int largest_batch = 0;  ///< The largest batch of a factorisation.
   long largest_grid = 0;
-  std::size_t most_bytes = 0;  ///< Allocated at one time.
-  int device = -1;             ///< The last one selected.
-  long gemm_columns = 0;       ///< Of the calls that are not batched.
+  std::size_t most_bytes = 0;  ///< The most bytes that were allocated at one time.
+  int device = -1;             ///< The device that was selected last.
+  long gemm_columns = 0;       ///< The total columns of the GEMM calls that are not batched.
   std::size_t bytes_to_host = 0;
 };
 
-/// The UUID of device 0, as the calling thread sees it. A test's ranks are threads.
+/// The UUID of device 0, as the calling thread sees it. It is thread-local because the tests run
+/// their ranks as threads.
 inline thread_local int first_uuid = 0;
 
 Faults& faults();
 Counters& counters();
-/// Buffers, streams, handles and NVTX ranges that have not been released.
+/// The number of buffers, streams, handles and NVTX ranges that have not been released.
 long& live_objects();
 
 }  // namespace emulator

@@ -1,4 +1,4 @@
-// Takes the place of the loader: the emulated back end is linked in.
+// Replaces the loader of the CUDA module, because the emulated back end is linked in directly.
 
 #include "src/backend/cuda/cuda_backend.hpp"
 

@@ -1,4 +1,5 @@
-// Device memory: one region of address space, closed to the host between device calls.
+// Device memory is one region of the address space, which the host cannot access between device
+// calls.
 
 #include <sanitizer/asan_interface.h>
 #include <sys/mman.h>
@@ -67,7 +68,8 @@ void check_argument(const void* bytes, std::size_t size) {
     const void* word = nullptr;
     std::memcpy(static_cast<void*>(&word), static_cast<const char*>(bytes) + at, sizeof(word));
     const auto address = reinterpret_cast<std::uintptr_t>(word);
-    // Smaller words are pairs of small integers, and larger ones are doubles.
+    // A word below the range of addresses is taken as a pair of small integers, and a word above it
+    // as a double.
     if (address >> 44 == 0 || address >> 48 != 0 || region().holds(word)) continue;
     require(!is_mapped(address), "a kernel argument holds a host pointer");
   }

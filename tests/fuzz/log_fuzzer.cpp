@@ -1,5 +1,5 @@
-// A libFuzzer target: any bytes give finite, consistent records, or an InputError. They are read as
-// a file with the name DEEPCGS_FUZZED_NAME.
+// A libFuzzer target for the log readers. Any bytes must give either finite, consistent records or
+// an InputError. The bytes are read as a file whose name DEEPCGS_FUZZED_NAME gives.
 
 #include <cstdint>
 #include <cstdlib>
@@ -12,7 +12,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   namespace detail = deepcgs::detail;
   static const char* const name = std::getenv("DEEPCGS_FUZZED_NAME");
   const std::string bytes(data, data + size);
-  // Version 7.3 would fuzz the HDF5 library.
+  // MATLAB files of version 7.3 are skipped, because they would only fuzz the HDF5 library.
   if (detail::has_mat_header(bytes) && (bytes[124] == 2 || bytes[125] == 2)) return 0;
   const deepcgs::LogOptions options{.inputs = {size % 5 == 0 ? "1" : "2"},
                                     .outputs = {size % 4 == 0 ? "y" : "2"},

@@ -1,4 +1,5 @@
-// A libFuzzer target: any text is a study whose first point can be read, or gives an InputError.
+// A libFuzzer target for the study reader. Any text must either be a study whose first point can be
+// read, or give an InputError.
 
 #include <cstdint>
 

@@ -36,7 +36,7 @@ TEST(Allocation, ASolveAllocatesNothing) {
     SmallProblem problem(1);
     problem.options.solver = {.active_set = variant % 2 == 0, .threads = 2};
     problem.options.norm = variant == 2 || variant == 3 ? Norm::l2 : Norm::l1;
-    // A time limit makes the fast loops build their metrics at once, and not at first use.
+    // With a time limit, fast loops build the splitting's metrics in advance, and not at first use.
     if (variant == 4) problem.options.solver = {.time_limit = 1e6, .accuracy = Accuracy::fast};
     const long at_start = allocations;
     const Controller controller(problem.records, problem.options);

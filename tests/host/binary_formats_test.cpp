@@ -1,4 +1,5 @@
-// MATLAB files, workbooks and gzip, as the libraries write them.
+// Tests the readers of MATLAB files, workbooks and gzip, on files that matio, libzip and zlib
+// write.
 
 #include <matio.h>
 #include <zip.h>
@@ -21,7 +22,8 @@ matvar_t* letters(const char* name, Sizes sizes, std::string text) {
   return Mat_VarCreate(name, MAT_C_CHAR, MAT_T_UINT8, 2, sizes.data(), text.data(), 0);
 }
 
-/// The values are those of each element's fields in turn.
+/// Makes a struct array. `values` holds all the fields of the first element, then those of the
+/// second, and so on.
 matvar_t* structure(const char* name, std::vector<const char*> fields,
                     const std::vector<matvar_t*>& values) {
   Sizes sizes = {1, values.size() / fields.size()};

@@ -74,7 +74,8 @@ class Command : public testing::Test {
       std::this_thread::sleep_for(1ms);
   }
 
-  /// The time of each finished run, which a second computation would not repeat.
+  /// Returns the solve time of each finished run. A run that was computed again would have a
+  /// different time.
   std::map<std::string, std::string> stamps(const std::string& out) const {
     std::map<std::string, std::string> found;
     const std::vector<std::string> times = cells(out, "solve_seconds");

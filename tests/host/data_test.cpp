@@ -29,7 +29,7 @@ TEST(Check, ALinearPlantHasWillemsRankAndAPerfectFit) {
   const DataCheck found = check_data(SmallProblem(1, 0).records, 3, 2);
   EXPECT_TRUE(found.excitation.persistently_exciting);
   EXPECT_EQ(found.excitation.input_rank, 10);
-  EXPECT_EQ(found.rank, 2 * 5 + 3 + 1);  // One more, for the means that were removed.
+  EXPECT_EQ(found.rank, 2 * 5 + 3 + 1);  // Removing the means adds one.
   EXPECT_GT(found.fit_percent.minCoeff(), 99.99);
 }
 
@@ -114,7 +114,7 @@ TEST(ControllerInput, MistakesAreNamed) {
               HasSubstr("transposed"));
 }
 
-/// Runs it, and returns how often it looked for an interrupt.
+/// Runs `work`, and returns how often it checked for an interrupt.
 int polls_of(const std::function<void()>& work) {
   static int polls = 0;
   polls = 0;

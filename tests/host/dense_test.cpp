@@ -1,4 +1,5 @@
-// Every instruction set that this processor has, against plain arithmetic.
+// Checks the dense routines against plain arithmetic, for every instruction set that this processor
+// has.
 
 #include <numeric>
 
@@ -162,8 +163,10 @@ TEST_P(Dense, GapsCloseWhereTheWatchedValueLeavesItsZone) {
                                array(3), array(4), array(5), array(6)};
   arrays.rightCols(3).setOnes();
   array(0)[1] = -1;
-  array(0)[2] = array(1)[3] = array(0)[kSize] = 2;  // Unwatched, unwatched, and padding.
-  array(1)[4] = array(0)[5] = -1e-11;               // Within a multiplier's slack only.
+  // The routine ignores these entries: x of a fixed coordinate, the multiplier of a free one, and
+  // the padding.
+  array(0)[2] = array(1)[3] = array(0)[kSize] = 2;
+  array(1)[4] = array(0)[5] = -1e-11;  // This is within the slack of a multiplier, but not of x.
   array(1)[9] = 3;
   array(0)[10] = std::nan("");
   gaps.fixed[2] = gaps.fixed[4] = gaps.fixed[9] = 1;

@@ -19,7 +19,8 @@ TEST(Evaluator, TakesItsDrawsAndSeedsFromTheCaller) {
   whole.out = scratch / "out";
   const std::filesystem::path summary = run_study(file, whole).summary;
   const VectorXd drawn = column(summary, "drawn.plant.B_1_1");
-  // Runs 5 and 1 of the study, and then run 1 with another seed and with another draw.
+  // The batch holds runs 5 and 1 of the study, then run 1 with another seed, and then run 1 with
+  // another draw.
   runs.draws << drawn[5], drawn[1], drawn[1], 0.05;
   runs.seeds = {{1, 2}, {1, 1}, {7, 1}, {1, 1}};
   for (const int point : {1, 0, 0, 0})

@@ -1,4 +1,4 @@
-// What a study tells of its fast steps.
+// Tests what a study reports about its fast steps.
 
 #include "deepcgs/study.hpp"
 #include "tests/support/fixtures.hpp"
@@ -64,7 +64,7 @@ TEST_F(FastStudy, TheReportsCommandReplaysASweptRunExactly) {
 }
 
 TEST_F(FastStudy, AStepThatDoesNotSettleIsSolvedExactlyAndCounted) {
-  // Beside this level, single precision cannot resolve the signal.
+  // At a level of 1e5, single precision cannot resolve the changes in the signal.
   const StudyResult result = run(
       "out", {"controller.accuracy=fast", "scenario.duration=5", "scenario.reference.y1=1e5",
               "controller.lambda_y=1e9", "controller.lambda_u=1e9", "scenario.initial_state=1e5"});

@@ -1,4 +1,5 @@
-// Products and assembly straight from the signals, against the matrix written out.
+// Checks the products and the assembly that work directly from the signals against the explicit
+// Hankel matrix.
 
 #include <numeric>
 
@@ -10,8 +11,9 @@
 namespace deepcgs::test {
 namespace {
 
-/// Channels of very different sizes: plain, with a past only, relative to a level far from zero,
-/// and with rate rows. The rows are shuffled, and the columns have a gap.
+/// A Hankel matrix of four channels of very different sizes. The first is plain, the second has
+/// only past rows, the third is relative and lies far from zero, and the fourth also has rate rows.
+/// The rows are shuffled, and the times of the columns have a gap.
 struct Hankel {
   detail::WindowSource source;
   MatrixXd a;
@@ -84,7 +86,8 @@ TEST(Windows, AreRefusedWhereLargeIncrementsCancel) {
 
 TEST(SpectralGram, MatchesTheDirectSum) {
   Dice dice(2);
-  // Transforms of odd and even powers of two, and more blocks than are held at a time.
+  // These sizes give transforms whose lengths are odd and even powers of two. The last has more
+  // blocks than are held in memory at a time.
   for (const auto& [depth, columns] :
        {std::pair{2, 100}, {9, 97}, {20, 200}, {33, 150}, {7, 2500}}) {
     const Hankel hankel(dice, depth, columns);

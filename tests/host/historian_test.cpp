@@ -1,5 +1,5 @@
-// Logs as plants keep them: newest first, by tag, at uneven times, and with words among the
-// numbers.
+// Tests logs as historians export them: newest row first, listed by tag, at uneven times, and with
+// words among the numbers.
 
 #include <algorithm>
 #include <sstream>

@@ -29,7 +29,7 @@ struct Form {
     return text + (trailing ? separator : "") + end;
   }
 
-  /// In Windows-1252.
+  /// Returns the text of the table, encoded in Windows-1252.
   std::string table(const MatrixXd& values) {
     std::string text =
         dice.chance(0.4) ? "Rig 3, run of 2026-01-05; operator notes" + end + end : "";

@@ -4,7 +4,7 @@ namespace deepcgs::test {
 
 namespace {
 
-/// The inputs and the paths of a short loop, and what it printed.
+/// The inputs, the solver paths and the printed output of a short loop.
 struct ShortLoop {
   ShortLoop(Norm norm, bool verbose) {
     SmallProblem problem(2);

@@ -42,7 +42,8 @@ TEST(CargoShip, ThePrintedYawDampingIsUnstableAtLowSpeed) {
 TEST(Mariner, SettlesOnItsTurningCircle) {
   const Plant ship = builtin_plant("mariner");
   const VectorXd y = after(ship, 0.0, 0.6, 8000, 0.1);
-  // The table of coefficients, term by term: all three forces vanish in a steady turn.
+  // The forces are computed here term by term from the table of coefficients. All three must vanish
+  // in a steady turn.
   const double u = (std::sqrt(y[3] * y[3] - y[0] * y[0]) - 7.7175) / y[3];
   const double v = y[0] / y[3];
   const double r = y[1] * 160.93 / y[3];

@@ -1,4 +1,5 @@
-// The small QPs take the best instruction set, so the other tests never reach the rest.
+// The solver of small QPs uses the best instruction set, so the other tests never reach the
+// remaining sets.
 
 #include <hwy/targets.h>
 
@@ -10,7 +11,7 @@ namespace {
 
 TEST(QpVectors, EveryInstructionSetFindsTheOptima) {
   using detail::SmallQps;
-  // The best set has the lowest bit.
+  // Highway gives the best instruction set the lowest bit.
   for (auto left = hwy::SupportedTargets(); left != 0; left &= left - 1) {
     hwy::DisableTargets(~left);
     for (const int variables : {3, 13, 41}) {

@@ -12,7 +12,7 @@ namespace {
 
 using nlohmann::json;
 
-/// It departs from the defaults in every kind of option.
+/// Returns a controller that departs from the defaults in every kind of option.
 Controller scheduled_controller() {
   const ControllerOptions options{.t_ini = 2,
                                   .horizon = 6,
@@ -31,7 +31,7 @@ Controller scheduled_controller() {
   return {{lag_rig().log(60, 1), lag_rig().log(50, 2)}, options, schedule};
 }
 
-/// Its errors on the way through both regions, under a load.
+/// Returns the controller's tracking errors as it passes through both regions under a load.
 VectorXd course_of(Controller controller) {
   RigLoop loop{lag_rig(), std::move(controller)};
   loop.rig.noise = 0;

@@ -126,7 +126,7 @@ TEST(Switching, SharesNeverJumpAndAlwaysSettle) {
     for (int k = 0; k < samples; ++k) {
       const VectorXd next = scheduler.at(rho);
       ASSERT_LE(distance(next, shares),
-                0.1875);  // The smooth step's steepest slope, for one sample.
+                0.1875);  // The most that the smooth step can change in one sample.
       ASSERT_NEAR(next.sum(), 1, 1e-12);
       shares = next;
     }

@@ -68,7 +68,8 @@ TEST(SpectralGram, TakesTheIterationsOfTheDirectSum) {
   problem.records[0].y += 0.01 * problem.dice.matrix(500, 2);
   problem.options.horizon = 40;
   problem.options.relative_outputs = {1};
-  // The second step is warm, so with these it assembles every column.
+  // The second step has a warm start. With screening and the active-set path off, it assembles
+  // every column.
   problem.options.solver.screening = problem.options.solver.active_set = false;
   const Query query = problem.query();
   const auto solve = [&](const std::vector<Record>& records, bool transformed) {
@@ -82,7 +83,7 @@ TEST(SpectralGram, TakesTheIterationsOfTheDirectSum) {
     return step;
   };
   const Step by_transforms = solve(problem.records, true);
-  // The same columns, in records too short to be taken as signals.
+  // These records give the same columns, but are too short for the assembly by transforms.
   std::vector<Record> pieces;
   for (int first = 0; first + 43 <= 500; first += 20) {
     const int length = std::min(62, 500 - first);

@@ -1,4 +1,4 @@
-// Result folders as each released format wrote them. The files in tests/stored are never edited.
+// Tests the result folders of each released format. The files in tests/stored are never edited.
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
@@ -14,7 +14,8 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// Every stored column but the time, to what two solves at the default tolerance can agree on.
+/// Compares every stored column except the solve time, to the accuracy that the default tolerance
+/// allows.
 void expect_same_table(const fs::path& found, const fs::path& stored) {
   const detail::CsvReader reader(stored);
   for (const std::string& name : reader.header()) {
@@ -55,7 +56,7 @@ TEST_P(Stored, AnUnfinishedFolderStillReportsAndResumes) {
   expect_same_table(result.summary, stored / "summary.csv");
 }
 
-/// The folder as a release would have left it, halfway, that lacked some keys and columns.
+/// The test imitates a half-finished folder from a release that lacked some keys and columns.
 TEST_P(Stored, AFolderResumesAfterKeysAndColumnsHaveBeenAdded) {
   fs::copy(stored, options.out, fs::copy_options::recursive);
   detail::Value study = detail::read_toml(stored / "study.toml");

@@ -1,4 +1,4 @@
-// Studies and result folders that are not quite what they seem.
+// Tests study files and result folders with unusual or misleading contents.
 
 #include <fmt/format.h>
 #include <sys/wait.h>

@@ -28,7 +28,7 @@ class Tune : public testing::Test {
     return tune(file, options);
   }
   VectorXd tried(const std::string& name) const { return column(options.out / "tries.csv", name); }
-  /// Of a study that is run as it stands.
+  /// Runs a study file without overrides, and returns one column of its summary.
   VectorXd rerun(const std::filesystem::path& study, const char* name) {
     const StudyOptions plain{scratch / fmt::format("out{}", calls++), {}, BackendKind::cpu};
     return column(run_study(study, plain).summary, name);
@@ -70,7 +70,7 @@ TEST_F(Tune, KeepsALimitInEveryRunOrSaysThatItCannot) {
 }
 
 TEST_F(Tune, AFailedRunCountsAgainstItsSetting) {
-  // The objective prefers a large S, but is no number in one draw once S is above 1.
+  // The objective prefers a large S, but is NaN in one draw if S is above 1.
   const std::string objective =
       "tune.objective=10 - log10(controller.S) + 0 * sqrt(draw == 1 ? 1 - controller.S : 1)";
   const TuneResult strict = run({objective});

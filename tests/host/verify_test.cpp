@@ -1,4 +1,5 @@
-// A verification gives one verdict, however it is shared out and interrupted.
+// A verification must give the same verdict however its runs are shared among workers, and even if
+// it is interrupted.
 
 #include "src/study/verify/verify.hpp"
 
@@ -46,7 +47,7 @@ TEST_F(SharingAVerification, AmongThreadsRanksAndResumedCallsChangesNothing) {
   EXPECT_EQ(contents(as_rank(0).verdict), verdict);
   follower.get();
 
-  // A kill leaves the journal cut off within a row, and no verdict.
+  // A killed process leaves summary.csv cut off within a row, and writes no verdict.
   const std::string summary = contents(scratch / "ranks/summary.csv");
   scratch.write("ranks/summary.csv", summary.substr(0, 2 * summary.size() / 3));
   std::filesystem::remove(scratch / "ranks/verdict.json");

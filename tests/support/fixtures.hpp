@@ -25,10 +25,11 @@ using Eigen::MatrixXd;
 using Eigen::VectorXd;
 using testing::HasSubstr;
 
-/// The back end that DEEPCGS_TEST_BACKEND names, or the CPU.
+/// Returns settings for the back end that DEEPCGS_TEST_BACKEND names, which is the CPU by default.
 SolverSettings tested_settings();
 
-/// For tests that run on every back end. On a GPU, a test fails if it launches nothing there.
+/// The fixture for tests that run on every back end. On a GPU, a test fails if it launches nothing
+/// there.
 class OnBackend : public testing::Test {
  public:
   static bool on_gpu() { return tested_settings().backend == BackendKind::cuda; }
@@ -38,10 +39,10 @@ class OnBackend : public testing::Test {
   void TearDown() override;
   /// On a GPU, these kernels or library routines must have run since the test began.
   void expect_launches(const std::vector<std::string>& names) const;
-  /// For a test of what the host does alone, whatever the back end.
+  /// Declares that the test runs only on the host, whatever the back end.
   void expect_no_launches() { stays_on_host_ = true; }
-  /// How many of its random cases a test runs. The emulator is slow, and runs a tenth of them
-  /// unless DEEPCGS_TEST_ALL_CASES is set.
+  /// Returns how many of its `all` random cases a test should run. The emulator is slow, so it runs
+  /// a tenth of them unless DEEPCGS_TEST_ALL_CASES is set.
   static int cases(int all);
 
  private:
@@ -49,10 +50,11 @@ class OnBackend : public testing::Test {
   bool stays_on_host_ = false;
 };
 
-/// A file of examples/. DEEPCGS_TEST_EXAMPLES names that folder for tests that have been moved.
+/// Returns the path of a file in examples/. If the tests run outside the checkout,
+/// DEEPCGS_TEST_EXAMPLES names that folder.
 std::filesystem::path example(const std::string& name);
 
-/// The folder of outside test data, or empty.
+/// Returns the folder of published test data that DEEPCGS_TEST_DATA names, or an empty path.
 std::filesystem::path outside_data();
 
 class Dice {
@@ -63,19 +65,20 @@ class Dice {
   }
   int integer(int low, int high) { return std::uniform_int_distribution(low, high)(engine_); }
   bool chance(double share) { return uniform(0, 1) < share; }
-  /// Uniform over [−1, 1].
+  /// Returns a matrix whose entries are uniform on [−1, 1].
   MatrixXd matrix(Eigen::Index rows, Eigen::Index columns);
 
  private:
   std::mt19937 engine_;
 };
 
-/// The largest entry of a − b in size; infinite if either holds a NaN or their shapes differ.
+/// Returns the largest absolute entry of a − b, or infinity if either matrix holds a NaN or their
+/// shapes differ.
 double distance(const MatrixXd& a, const MatrixXd& b);
 
 inline VectorXd by_time(const MatrixXd& samples) { return samples.transpose().reshaped(); }
 
-/// x ← A x + B u, and then y = C x.
+/// A plant whose step computes x ← A x + B u, and then y = C x.
 struct LinearPlant {
   MatrixXd a;
   MatrixXd b;
@@ -83,12 +86,12 @@ struct LinearPlant {
   VectorXd x;
 
   LinearPlant(Dice& dice, int states, int inputs, int outputs);
-  /// At rest.
+  /// Makes a plant that starts at rest.
   LinearPlant(MatrixXd a, MatrixXd b, MatrixXd c)
       : a(std::move(a)), b(std::move(b)), c(std::move(c)), x(VectorXd::Zero(this->a.rows())) {}
   VectorXd step(const VectorXd& u);
   Record run(const MatrixXd& inputs);
-  /// Random inputs.
+  /// Records the response to random inputs.
   Record excite(Dice& dice, int samples) { return run(dice.matrix(samples, b.cols())); }
 };
 
@@ -103,7 +106,7 @@ struct SmallProblem {
   ControllerOptions options;
 };
 
-/// The message of the InputError that the call throws.
+/// Returns the message of the InputError that the call throws.
 std::string refusal(const std::function<void()>& call);
 
 /// A folder that lasts for one test.
@@ -123,11 +126,12 @@ class Scratch {
 
 std::string contents(const std::filesystem::path& file);
 
-/// One column of a result file. It throws for a file with no rows, which any comparison would pass.
+/// Returns one column of a result file. It throws if the file has no rows, because an empty column
+/// would pass any comparison.
 std::vector<std::string> text_column(const std::filesystem::path& file, const std::string& name);
 VectorXd column(const std::filesystem::path& file, const std::string& name);
 
-/// A study of a first-order plant that takes milliseconds.
+/// The text of a study of a first-order plant, which runs in milliseconds.
 extern const char* const kSmallStudy;
 
 }  // namespace test

@@ -14,7 +14,8 @@ struct PostOffice {
   std::mutex mutex;
   std::array<std::deque<detail::Message>, 2> boxes;
   bool cut = false;
-  std::chrono::duration<double> waited{};  ///< For long messages, while the link was cut.
+  /// The total time that senders would have waited for long messages while the link was cut.
+  std::chrono::duration<double> waited{};
 };
 
 class ThreadRank final : public detail::Cluster {

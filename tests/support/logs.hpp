@@ -24,7 +24,8 @@ inline constexpr int kSamples = 12;
 inline double sample_u(int k) { return (7 * k) % 11 + 0.25; }
 inline double sample_y(int k) { return (5 * k) % 13 - 3.5; }
 
-/// A line for each, by a format in which {0} is its number, {1} is u and {2} is y.
+/// Returns a line for each sample. In the format, {0} is the sample's number, {1} is u and {2} is
+/// y.
 inline std::string sample_lines(const std::string& format) {
   std::string text;
   for (int k = 0; k < kSamples; ++k)

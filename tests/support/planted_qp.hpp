@@ -5,8 +5,9 @@
 
 namespace deepcgs::test {
 
-/// Its optimum is chosen first. P is singular unless `ridge` is added, and it has dependent
-/// equalities, a zero row, one-sided rows, and rows that are active with a zero multiplier.
+/// A QP that is built around an optimum chosen in advance. P is singular unless `ridge` is added.
+/// The constraints include dependent equalities, a zero row, one-sided rows, and rows that are
+/// active with a zero multiplier.
 struct PlantedQp {
   MatrixXd p;
   VectorXd q;
@@ -40,7 +41,7 @@ struct PlantedQp {
     return solve_qp(p, q, a, l, u, settings);
   }
 
-  /// Row 5 then asks for more than rows 0 and 1 allow.
+  /// Makes row 5 ask for more than rows 0 and 1 allow.
   void make_infeasible() {
     a.row(5) = a.row(0) + a.row(1);
     l[5] = l[0] + l[1] + 0.05;

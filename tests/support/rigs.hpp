@@ -1,6 +1,6 @@
 #pragma once
 
-// Plants of one input, as awkward as real ones, and a loop around them.
+// Single-input plants with the difficulties of real ones, and a closed loop to run them in.
 
 #include "tests/support/fixtures.hpp"
 
@@ -8,7 +8,8 @@ namespace deepcgs::test {
 
 struct Rig {
   std::function<VectorXd(const VectorXd&)> step;
-  /// What logs it: a gain on the first output, beside a dither that is held for three samples.
+  /// The gain of the feedback from the first output while the log is recorded. A dither that is
+  /// held for three samples is added to the feedback.
   double feedback = 0;
   double noise = 0.002;
   Dice dice{1};
@@ -19,7 +20,7 @@ struct Rig {
 
   VectorXd sense(const VectorXd& y) { return y + noise * dice.matrix(y.size(), 1); }
 
-  /// Leaves the plant at rest.
+  /// Records a log from a copy of the rig, so that the rig itself stays at rest.
   Record log(int samples, unsigned seed = 1) const {
     Rig copy = *this;
     copy.dice = Dice(seed);
@@ -45,12 +46,12 @@ inline Rig unstable_rig() {
   return rig;
 }
 
-/// Its output first goes the wrong way.
+/// Returns a plant with an inverse response.
 inline Rig inverse_rig() {
   return {MatrixXd{{0.8, 0}, {0, 0.4}}, MatrixXd{{0.4}, {0.6}}, MatrixXd{{1, -1}}};
 }
 
-/// A loop that goes on from call to call.
+/// A closed loop that keeps its state from one call to the next.
 struct RigLoop {
   Rig rig;
   Controller controller;
@@ -61,7 +62,7 @@ struct RigLoop {
   double load = 0;
   std::vector<Step> steps{};
 
-  /// The first output's errors.
+  /// Runs `count` steps, and returns the tracking errors of the first output.
   VectorXd run(double set_point, int count) {
     VectorXd errors(count);
     for (double& error : errors) {
@@ -72,7 +73,7 @@ struct RigLoop {
     }
     return errors;
   }
-  /// The largest of the last ten.
+  /// Runs `count` steps, and returns the largest absolute error in the last ten.
   double settle(double set_point, int count) {
     return run(set_point, count).tail(10).cwiseAbs().maxCoeff();
   }

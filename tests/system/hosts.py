@@ -1,7 +1,8 @@
-"""Runs studies over three hosts, and cuts one off. `.ci/run hosts` calls it, as root.
+"""Runs studies over three hosts, and disconnects one of them. `.ci/run hosts` calls it, as root.
 
-The hosts are network namespaces of this machine with names of their own, joined by a bridge in a
-fourth. Its argument is the deepcgs command; the interpreter has the package and mpi4py.
+The hosts are network namespaces of this machine, each with its own host name. A bridge in a fourth
+namespace joins them. The script's argument is the deepcgs command, and the interpreter must have
+the deepcgs package and mpi4py.
 """
 
 import contextlib
@@ -22,7 +23,7 @@ STEM = f"deepcgs{os.getpid()}"
 ADDRESSES = [f"10.77.0.{k}" for k in (1, 2, 3)]
 STUDY = Path(__file__).parents[2] / "examples/state-space.toml"
 RUNS, PATIENCE = 40000, 5
-# What mpirun takes for ssh.
+# The script that mpirun calls in place of ssh.
 AGENT = f"""#!/bin/sh
 host="host${{1##*.}}"; shift
 exec ip netns exec "{STEM}$host" unshare --uts sh -c "hostname $host; $*"

@@ -1,6 +1,6 @@
 /* A tank as a co-simulation unit of FMI 2 or 3: level' = gain * inflow - outflow * sqrt(level).
-   With SHARED_STATE it keeps its state where the whole process shares it, as some tools' exports
-   do. A vast negative inflow is fatal. */
+   With SHARED_STATE, all instances in a process share one state, as in the exports of some
+   tools. A very large negative inflow gives the status Fatal. */
 #include <math.h>
 #include <stdbool.h>
 #include <stdio.h>

@@ -13,7 +13,7 @@
 #define __host__
 #define __grid_constant__
 #define __launch_bounds__(...)
-// Blocks run one after another, so one copy serves them all.
+// Blocks run one after another, so one static copy of the shared memory serves them all.
 #define __shared__ static
 
 enum cudaError_t {
@@ -80,7 +80,8 @@ void check_argument(const void* bytes, std::size_t size);
 cudaError_t image_status();
 void note_flops(int flops, bool single);
 
-/// Padding could pass for half of a pointer, so it must be cleared first.
+/// Refuses a kernel argument that holds a host pointer. The argument's padding is cleared first,
+/// because it could be mistaken for half of a pointer.
 template <class Argument>
 void check_for_host_pointers([[maybe_unused]] Argument argument) {
 #if __has_builtin(__builtin_clear_padding)

@@ -14,8 +14,8 @@ struct Policy {
 
   Policy on(cudaStream_t chosen) const { return {allocator, chosen}; }
 
-  /// Takes temporary storage as the real algorithms do. One that returns a value waits twice: for
-  /// its kernels, and for the copy of the value.
+  /// Runs an algorithm, with temporary storage as in the real Thrust. An algorithm that returns a
+  /// value waits twice: once for its kernels, and once for the copy of the value.
   template <class T, class Work>
   void run(T* first, T* last, int waits, const Work& work) const {
     const auto bytes = (last - first) * sizeof(T);
