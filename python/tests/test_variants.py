@@ -218,7 +218,8 @@ def test_the_applied_input_keeps_hard_constraints_on_every_path(options):
         schedule=two_regions([{}, {"Q": 3}], blend_time=4),
         record_regions=[0, 1],
     )
-    # It starts so far outside that the limits on changes must give way, and with no region.
+    # The input starts so far outside the constraints that the limits on its changes must give way.
+    # The loop also starts with no region.
     u, binding, fallbacks = np.array([1.0, 1.0]), 0, 0
     for sample in range(150):
         if sample % 10 == 0:
@@ -282,8 +283,9 @@ def test_a_bounded_target_is_the_best_steady_state_within_the_constraints(seed):
 
 def test_a_selection_from_long_steps_is_doubted():
     rng = np.random.default_rng(9)
-    for hold, doubted in ((1, False), (40, True)):
+    for hold, noise, doubted in ((1, 0, False), (40, 0, True), (40, 1e-3, True)):
         rig, u = Rig(rng), np.repeat(rng.uniform(-1, 1, (1200 // hold, 2)), hold, axis=0)
+        u += noise * rng.normal(size=u.shape)
         with warnings.catch_warnings(record=True) as given:
             warnings.simplefilter("always")
             Controller(u, np.array([rig.step(row) for row in u]), **SIZES, select_columns=30)

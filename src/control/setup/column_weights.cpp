@@ -3,7 +3,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
+
+#include "src/base/linear_algebra.hpp"
 
 namespace deepcgs::detail {
 namespace {
@@ -20,10 +23,10 @@ void check_slice(const Dimensions& d, const double* weights, int columns,
     require_enough_columns(d, kept, kName, "leaves", where);
 }
 
-/// The windows of a slice that are nearest to the one that starts at row `centre`. `samples` holds
-/// the slice's standardised samples.
-WindowSet nearest_windows(const Bank& bank, const WindowSet& slice, const Eigen::MatrixXd& samples,
-                          int centre) {
+/// Returns the first rows of the windows that are nearest to the one that starts at row `centre`.
+/// `samples` are those of the slice, standardised.
+std::vector<int> nearest_windows(const Bank& bank, const WindowSet& slice,
+                                 const Eigen::MatrixXd& samples, int centre) {
   const Dimensions& d = bank.d;
   std::vector<std::pair<double, int>> distances;
   for (const int time : slice.times) {
@@ -37,10 +40,19 @@ WindowSet nearest_windows(const Bank& bank, const WindowSet& slice, const Eigen:
     distances.emplace_back(distance, time);
   }
   std::ranges::nth_element(distances, distances.begin() + d.selected);
-  WindowSet nearest{slice.inputs, slice.depth, slice.samples, {}};
-  for (int k = 0; k < d.selected; ++k) nearest.times.push_back(distances[k].second);
-  std::ranges::sort(nearest.times);
+  std::vector<int> nearest(d.selected);
+  for (int k = 0; k < d.selected; ++k) nearest[k] = distances[k].second;
+  std::ranges::sort(nearest);
   return nearest;
+}
+
+/// Returns the RMS of the inputs of some windows along the direction in which they vary least, in
+/// standard deviations.
+double least_excitation(const WindowSet& slice, const Eigen::MatrixXd& samples,
+                        const std::vector<int>& times) {
+  const Eigen::MatrixXd gram = hankel_gram(samples.leftCols(slice.inputs), times, slice.depth);
+  const double least = symmetric_eigensystem(gram, false).values.minCoeff();
+  return std::sqrt(std::max(least, 0.0) / static_cast<double>(times.size()));
 }
 
 }  // namespace
@@ -59,22 +71,25 @@ void require_enough_columns(const Dimensions& d, Eigen::Index columns, const cha
 
 std::string doubt_of_selection(const Bank& bank, const WindowSet& slice) {
   constexpr int kTrials = 12;
+  // Noise on the logged inputs gives any selection full rank. A selection is therefore poor if its
+  // excitation is below one per cent, unless that of all the columns is not much larger.
+  constexpr double kLeastExcitation = 0.01;
+  constexpr double kLeastFraction = 0.1;
   if (bank.d.selected == 0 || bank.d.selected >= slice.columns()) return "";
   const Eigen::MatrixXd samples = standardised(slice.samples);
+  const double least =
+      std::min(kLeastExcitation, kLeastFraction * least_excitation(slice, samples, slice.times));
   int poor = 0;
   for (int trial = 0; trial < kTrials; ++trial) {
     const int centre = slice.times[(2 * trial + 1) * slice.times.size() / kTrials / 2];
-    const Excitation found =
-        excitation_of(nearest_windows(bank, slice, samples, centre), bank.d.t_ini);
-    poor += found.input_rank < found.required_rank ? 1 : 0;
+    const std::vector<int> nearest = nearest_windows(bank, slice, samples, centre);
+    poor += least_excitation(slice, samples, nearest) < least ? 1 : 0;
   }
   if (poor == 0) return "";
   return fmt::format(
       "the {} columns that select_columns keeps are not persistently exciting at {} of {} points "
-      "of "
-      "the data, so a loop may settle away from its set point there; select more columns, or "
-      "record "
-      "inputs that change more often",
+      "of the data, so a loop may settle away from its set point there; select more columns, or "
+      "record inputs that change more often",
       bank.d.selected, poor, kTrials);
 }
 
