@@ -47,7 +47,7 @@ def test_indices_of_correlated_values_and_of_noise(tmp_path):
     study["monte_carlo"] |= {"correlations": [["plant.a", "plant.b", 0.5]]}
     study["monte_carlo"] |= {"process_noise": {"z2": 1}}
     verdict = verify(study, tmp_path, overrides={"verify.analyses": ["sensitivity"]})
-    # The variance is 4. E[f | a] = 1.5 a, and a has a variance of 0.75 given b.
+    # The variance of f is 4, and E[f | a] = 1.5 a. Given b, the variance of a is 0.75.
     own = (2.25 / 4, 0.75 / 4)
     assert_indices(verdict, {"plant.a": own, "plant.b": own, "noise": (0.25, 0.25)}, 0.04)
 
@@ -86,6 +86,20 @@ def test_the_parts_of_a_requirement_may_overlap_and_differ_in_units(tmp_path, re
     study = study_of("b + 0 * a", {"a": NORMAL, "b": NORMAL}, requirement=requirement, budget=50000)
     own = verify(study, tmp_path, overrides={"verify.analyses": ["probability"]}).requirements["r"]
     assert 1 / 1.6 < own["probability"] / truth < 1.6
+
+
+@pytest.mark.filterwarnings("ignore::deepcgs.DeepcWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_a_wide_estimate_does_not_undo_what_the_plain_draws_show(tmp_path, seed):
+    # Steps in the margin make the interval of subset simulation wide.
+    formula, laws = "floor(2 * a) / 2 + 0.01 * b", {"a": NORMAL, "b": NORMAL}
+    study = study_of(formula, laws, requirement="f < 3.9", budget=3000)
+    study["verify"] |= {"allowed_probability": 0.003, "analyses": ["probability"]}
+    study["monte_carlo"]["seed"] = seed
+    verdict = verify(study, tmp_path)
+    own = verdict.requirements["r"]
+    plain = stats.binomtest(own["failures"], own["draws"]).proportion_ci().high
+    assert verdict.passed or plain > 0.003
 
 
 def test_margins_of_a_loop_at_rest_get_a_warning(tmp_path):

@@ -123,10 +123,13 @@ std::optional<Estimate> FailureProbabilities::sum_of_parts(std::size_t requireme
 Verdict FailureProbabilities::of(std::size_t requirement) const {
   const Estimate whole = plain(failures_of(requirement));
   const std::optional<Estimate> sum = sum_of_parts(requirement);
-  // A bound from plain draws assumes less, so it is preferred wherever it is low enough.
-  const bool by_subsets = sum && (sum->probability > 0 ? width_of(*sum) < width_of(whole)
-                                                       : whole.interval[1] >= allowed_ &&
-                                                             sum->interval[1] < whole.interval[1]);
+  // Plain draws assume less than subset simulation. If they show that the requirement is met, they
+  // give way only to a sharper estimate that shows it too.
+  const bool low_enough = whole.interval[1] < allowed_;
+  const bool by_subsets =
+      sum && (sum->probability > 0
+                  ? width_of(*sum) < width_of(whole) && (!low_enough || sum->interval[1] < allowed_)
+                  : !low_enough && sum->interval[1] < whole.interval[1]);
   const Estimate chosen = by_subsets ? *sum : whole;
   const bool seen = chosen.probability > 0;
   return {{"probability", seen ? chosen.probability : chosen.interval[1]},
