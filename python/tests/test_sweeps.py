@@ -207,7 +207,7 @@ def test_a_grown_study_is_the_same_study_run_afresh(run):
     number = np.flatnonzero(taken)[0]
     assert_same(grown.trajectory(number), run("one", replay=number).trajectory(number))
 
-    # A kill leaves both journals cut short, and at different runs.
+    # A killed process leaves both files cut short, and at different runs.
     for name, share in (("summary.csv", 0.3), ("costs.csv", 0.5)):
         text = (grown.folder / name).read_text()
         (grown.folder / name).write_text(text[: int(share * len(text))])
@@ -248,6 +248,14 @@ def test_runs_from_before_a_correction_are_reused_only_if_it_spares_them(run, ac
         grown = run("grown", own, reuse=earlier.folder)
     assert np.isnan(grown.costs["cpu_seconds"]).all() == (accuracy == "exact")
     assert any("corrected for fast loops" in str(w.message) for w in caught) == (accuracy == "fast")
+
+
+def test_saved_data_keep_a_signal_column_that_the_scenario_lacks(run, tmp_path):
+    rows = np.random.default_rng(0).random((80, 4))
+    np.savetxt(tmp_path / "log.csv", rows, delimiter=",", header="u1,y1,load,spare", comments="")
+    data = {"files": str(tmp_path / "log.csv"), "signal_columns": ["load", "spare"], "save": True}
+    results = run("out", {"data": data, "sweep": {}, "let.M": 1})
+    assert (results.folder / "data/0.csv").read_text().startswith("u1,y1,load,spare\n")
 
 
 def test_saved_data_give_the_same_runs_and_a_changed_log_is_not_reused(run, tmp_path):

@@ -12,8 +12,10 @@ namespace {
 std::string table_of(const Record& record, const Setup& setup) {
   Names names = setup.plant.input_names;
   std::ranges::copy(setup.plant.output_names, std::back_inserter(names));
-  std::copy_n(setup.scenario.signal_names.begin(), record.signals.cols(),
-              std::back_inserter(names));
+  // data.signal_columns may name more columns of a log than the scenario has signals.
+  const Names& signals = setup.scenario.signal_names;
+  for (Eigen::Index c = 0; c < record.signals.cols(); ++c)
+    names.push_back(c < std::ssize(signals) ? signals[c] : setup.data.columns.signals[c]);
   std::string text;
   for (const std::string& name : names) text += csv_text(name) + ",";
   for (Eigen::Index row = 0; row < record.u.rows(); ++row) {
