@@ -18,11 +18,11 @@ from write_signatures import literal
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 STUDY = {
     "plant": {"model": "state-space", "A": [[0.5]], "B": [[1]], "C": [[1]]},
-    "controller": {"t_ini": 1, "horizon": 2},
+    "controller": {"t_ini": 1, "horizon": 2, "u_min": -1, "u_max": 1},
     "scenario": {"duration": 1, "reference": {"y1": 1}},
 }
 UNKNOWN = "z" * 40
-CONTROLLER_PAGES = "studies controller real-plants operation guides/programs solver comparison"
+CONTROLLER_PAGES = "controller real-plants operation guides/programs solver comparison studies"
 # The pages that describe the keys of each table, in the order in which they are searched.
 PAGES = {
     "data": "studies",
@@ -72,8 +72,11 @@ def link_to_row(key: str, topic: str, pages: str) -> str:
 
 def table_of(keys: list[str], topic: str, pages: str) -> str:
     if topic not in ("controller", "schedule"):
-        rows = [f"| `{key}` | {link_to_row(key, topic, pages)} |" for key in keys]
-        return "\n".join(["| Key | Described under |", "|---|---|", *rows])
+        sections: dict[str, list[str]] = {}
+        for key in keys:
+            sections.setdefault(link_to_row(key, topic, pages), []).append(f"`{key}`")
+        rows = [f"| {', '.join(own)} | {link} |" for link, own in sections.items()]
+        return "\n".join(["| Keys | Described under |", "|---|---|", *rows])
     options = {option.name: option for option in OPTIONS}
     rows = ["| Key | Default | Meaning | Described under |", "|---|---|---|---|"]
     for key in keys:

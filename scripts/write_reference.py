@@ -4,12 +4,12 @@ With --check it changes nothing, and fails if a page is out of date.
 """
 
 import argparse
-import dataclasses
 import inspect
 import re
 import subprocess
 import sys
 import textwrap
+import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ import deepcgs
 from study_keys import study_keys
 
 ROOT = Path(__file__).resolve().parents[1]
+DESCRIBED = (types.FunctionType, staticmethod, classmethod, property)
 NOTICE = "<!-- scripts/write_reference.py writes this page from the code. Do not edit it. -->"
 
 
@@ -41,8 +42,12 @@ def signature_of(name: str, function: Callable[..., Any]) -> str:
     """A call's parameters with their defaults. The docstrings say what types they take."""
     empty = inspect.Parameter.empty
     parameters = inspect.signature(function).parameters.values()
-    bare = [each.replace(annotation=empty) for each in parameters if each.name != "self"]
-    call = f"{name}{inspect.Signature(bare)}".replace("Ellipsis", "...")
+    bare = [
+        each.replace(annotation=empty)
+        for each in parameters
+        if each.name != "self" and each.name[0] != "_"
+    ]
+    call = re.sub("Ellipsis|<factory>", "...", f"{name}{inspect.Signature(bare)}")
     lines = textwrap.fill(call, 96, subsequent_indent="    ", break_on_hyphens=False)
     return f"```python\n{lines}\n```"
 
@@ -56,7 +61,7 @@ def docstring_of(name: str, item: object) -> str:
 def members_of(name: str, kind: type) -> Iterator[str]:
     for key, member in vars(kind).items():
         path = f"{name}.{key}"
-        if key.startswith("_") or not (inspect.isroutine(member) or isinstance(member, property)):
+        if key.startswith("_") or not isinstance(member, DESCRIBED):
             continue
         yield f"### {path}"
         if not isinstance(member, property):
@@ -73,10 +78,7 @@ def python() -> Iterator[str]:
     for name in sorted(deepcgs.__all__, key=str.lower):
         item = getattr(deepcgs, name)
         yield f"## {name}"
-        if dataclasses.is_dataclass(item):
-            fields = [f"`{own.name}`" for own in dataclasses.fields(item) if own.name[0] != "_"]
-            yield textwrap.fill(f"Fields: {', '.join(fields)}.", 100)
-        elif inspect.isfunction(item.__init__ if inspect.isclass(item) else item):
+        if inspect.isfunction(item.__init__ if inspect.isclass(item) else item):
             yield signature_of(name, item)
         yield docstring_of(name, item)
         if inspect.isclass(item):

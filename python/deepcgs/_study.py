@@ -64,14 +64,8 @@ def run_study(
       docs/laws.md.
     - `reuse` is an earlier result folder, from which matching runs are copied instead of computed.
     """
-    options: dict[str, Any] = {
-        "backend": backend,
-        "threads": threads,
-        "resume": resume,
-        "replay": replay,
-    }
-    options |= _controllers(controller, laws)
-    options["reuse"] = None if reuse is None else path_of(reuse, "reuse")
+    options = _options(backend, threads, resume, controller, laws)
+    options |= {"replay": replay, "reuse": None if reuse is None else path_of(reuse, "reuse")}
 
     def work(fields: dict[str, Any], leads: bool) -> Results | None:
         _core.run_study(path, options | fields)
@@ -100,13 +94,7 @@ def tune(
     The study's `tune` table gives the ranges to search. `path`, `out`, `overrides`, `backend`,
     `threads`, `resume`, `plants`, `progress`, `mpi`, `controller` and `laws` are as in `run_study`.
     """
-    options: dict[str, Any] = {
-        "backend": backend,
-        "threads": threads,
-        "resume": resume,
-        "replay": None,
-    }
-    options |= _controllers(controller, laws) | {"reuse": None}
+    options = _options(backend, threads, resume, controller, laws)
 
     def work(fields: dict[str, Any], leads: bool) -> TuneResult | None:
         found: tuple[Any, Any, Any, Any, Any, Any] = _core.tune(path, options | fields)
@@ -136,13 +124,7 @@ def verify(
     `controller` and `laws` are as in `run_study`. To replay one of the loops, call `run_study` with
     `replay` on the study.toml in `out`.
     """
-    options: dict[str, Any] = {
-        "backend": backend,
-        "threads": threads,
-        "resume": resume,
-        "replay": None,
-    }
-    options |= _controllers(controller, laws) | {"reuse": None}
+    options = _options(backend, threads, resume, controller, laws)
 
     def work(fields: dict[str, Any], leads: bool) -> Verdict | None:
         _core.verify(path, options | fields)
@@ -152,10 +134,24 @@ def verify(
     return verdict
 
 
-def _controllers(controller: Controller | None, laws: Mapping[str, Law] | None) -> dict[str, Any]:
+def _options(
+    backend: str,
+    threads: int,
+    resume: bool,
+    controller: Controller | None,
+    laws: Mapping[str, Law] | None,
+) -> dict[str, Any]:
     if laws is not None and not isinstance(laws, Mapping):
         raise InputError(f"laws must be a dictionary, not {type(laws).__name__}")
-    return {"controller": _own_copy(controller), "laws": law_makers(laws or {})}
+    return {
+        "backend": backend,
+        "threads": threads,
+        "resume": resume,
+        "replay": None,
+        "reuse": None,
+        "controller": _own_copy(controller),
+        "laws": law_makers(laws or {}),
+    }
 
 
 def _own_copy(controller: Controller | None) -> Any:

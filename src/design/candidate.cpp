@@ -176,7 +176,7 @@ Candidates::Candidates(const StandardisedLog& log, const DesignOptions& wishes, 
   for (const double fraction : kHorizonFractions) {
     const int horizon = dead + std::max(static_cast<int>(fraction * (response_time - dead)), 4);
     const bool fits = horizon - dead <= kLongestPlan &&
-                      (horizon - log.set_dead_time()) * log.inputs <= kMostPlannedInputs &&
+                      (horizon - log.known_dead_time()) * log.inputs <= kMostPlannedInputs &&
                       std::ranges::all_of(predictors, [&](const Predictor& own) {
                         return growth_over(own, horizon) < kMostGrowth;
                       });

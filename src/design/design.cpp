@@ -73,7 +73,8 @@ void validate_wishes(const DesignOptions& options) {
   ControllerOptions checked = options.controller;
   if (checked.method != Method::deepc_gs && checked.method != Method::arx)
     throw OptionError("method",
-                      "must be deepc-gs or arx for a design; regions=1 gives plain DeePC");
+                      "must be deepc-gs or arx for a design; for DeePC without a schedule, set "
+                      "regulariser to plain and regions to 1");
   const std::set<std::string> kept = kept_options(options);
   if (options.zones_only && (!options.tracked.empty() || kept.contains("Q")))
     throw InputError(
@@ -322,7 +323,7 @@ Design design_from(std::vector<Record> records, const DesignOptions& options) {
   const Predictor first = single.fit(log, log.rows_for(single.order)).front();
   const Validation validation(
       log, longest,
-      std::min(std::max(dead_time(first, log) - log.set_dead_time(), 0) + kLongestLook,
+      std::min(std::max(dead_time(first, log) - log.known_dead_time(), 0) + kLongestLook,
                std::max(static_cast<int>(log.ages.size()) / 20, 2)));
   single = with_ridge(single, validation);
   std::vector<SignalTrial> trials = try_signals(

@@ -24,7 +24,6 @@ class Search {
   /// Returns the best candidate's score in another trial.
   TrialScore score_in(const Trial& trial) const;
   std::vector<LoopOutcome> outcomes();
-  int tried() const { return static_cast<int>(scores_.size()); }
 
   /// Searches along all the axes, starting from the first guess.
   void explore();

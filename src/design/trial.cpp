@@ -130,7 +130,7 @@ double TrialScore::cost() const {
 Trial::Trial(const StandardisedLog& log, const Ensemble& ensemble,
              const std::vector<double>& tuning, int response_time)
     : phase(std::clamp(static_cast<int>(kPhaseLength * response_time), kShortestPhase,
-                       kLongestPhase + kDeadTimesInPhase * log.set_dead_time())) {
+                       kLongestPhase + kDeadTimesInPhase * log.known_dead_time())) {
   const Partition& partition = ensemble.structure.partition;
   const int last = partition.regions() - 1;
   spreads = last > 0 ? ensemble.gain_spreads(log, response_time) : std::vector{1.0};

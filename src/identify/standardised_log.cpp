@@ -34,7 +34,7 @@ StandardisedLog::StandardisedLog(const std::vector<Record>& records,
   samples = scales.standardise(samples);
 }
 
-int StandardisedLog::set_dead_time() const {
+int StandardisedLog::known_dead_time() const {
   int longest = 0;
   for (int c = 0; c < inputs; ++c)
     longest = std::max(longest, measured[c] != 0 ? 0 : dead_times[c]);

@@ -34,7 +34,7 @@ struct StandardisedLog {
   /// Returns the number of earlier rows that a predictor of that order reads.
   int window(int order) const { return order + std::ranges::max(dead_times); }
   /// The longest of dead_times among the inputs that a controller sets.
-  int set_dead_time() const;
+  int known_dead_time() const;
   /// The rows that can be predicted with that order.
   std::vector<int> rows_for(int order) const;
   Moments moments(int order, std::span<const int> rows) const;

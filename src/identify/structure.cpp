@@ -168,7 +168,8 @@ std::vector<SignalTrial> try_signals(const StandardisedLog& log, const Validatio
                     static_cast<int>(log.ages.size()) / (kLeastSamplesEach * (kMostRegions + 2)));
   int cutting_order = single.order;
   const int dead = std::max(
-      dead_time(single.fit(log, log.rows_for(single.order)).front(), log) - log.set_dead_time(), 0);
+      dead_time(single.fit(log, log.rows_for(single.order)).front(), log) - log.known_dead_time(),
+      0);
   while (order == 0 && cutting_order > dead + 2 && coefficients_of(log, cutting_order) > most)
     --cutting_order;
   const double usual = validation.loss(single);

@@ -159,9 +159,9 @@ int Setup::cpu_group() const {
   // Each call of a control law may have a fixed overhead, as a call into Python has.
   constexpr int kLawLoopsInStep = 256;
   if (monte_carlo.redraws_data()) return 1;
-  return std::max(law                ? kLawLoopsInStep
-                  : shares_metrics() ? kFastLoopsInStep
-                                     : 1,
+  return std::max(law                    ? kLawLoopsInStep
+                  : shares_projections() ? kFastLoopsInStep
+                                         : 1,
                   plant.study_batch);
 }
 

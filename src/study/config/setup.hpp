@@ -93,7 +93,7 @@ struct Setup {
   std::string shape_key;
 
   /// Whether the draws are fast loops on the same data, which gain from advancing together.
-  bool shares_metrics() const {
+  bool shares_projections() const {
     return options.solver.accuracy == Accuracy::fast && !monte_carlo.redraws_data();
   }
   /// The number of runs that a CPU worker advances together, if they share their data.

@@ -91,7 +91,7 @@ StudyEstimate estimate_study(const std::filesystem::path& file, const StudyOptio
     const double building = watch.seconds();
     detail::ClosedLoops loops(
         *backend, program, setup.options.solver, setup.plant, timed.tables(),
-        std::min(study.draws(), setup.shares_metrics() ? kFastLoopsTimed : 1));
+        std::min(study.draws(), setup.shares_projections() ? kFastLoopsTimed : 1));
     const double each = seconds_per_run(loops, setup) +
                         building / (setup.monte_carlo.redraws_data() ? 1 : study.draws());
     estimate.seconds += each * runs / static_cast<double>(samples * estimate.threads);
