@@ -132,43 +132,43 @@ class Controller:
         t_ini: int,
         # the length of the plan in samples
         horizon: int,
-        # the norm of the three penalties; l2 is squared
+        # the norm in the penalties lambda_g, lambda_y and lambda_u; l2 is the squared norm
         norm: Literal["l1", "l2"] = "l1",
-        # outputs that are taken relative to their latest value
+        # the outputs that are taken relative to their latest value
         relative_outputs: Sequence[int] = (),
-        # the most windows in a Hankel matrix; 0 keeps all
+        # the largest number of windows in a Hankel matrix; 0 keeps them all
         max_columns: int = 0,
-        # centre and scale the channels, so that weights have no units
+        # whether to centre and scale the channels, so that weights have no units
         standardise: bool = False,
-        # what keeps the plan from exploiting noise
+        # the form of the penalty on g; causal gives MPC on an ARX model
         regulariser: Literal["plain", "projection", "causal"] = "plain",
-        # the ridge of the one-step predictor
+        # the ridge penalty of the one-step ARX predictor
         predictor_ridge: float = 1e-09,
-        # estimate a constant load, and cancel it
+        # whether to estimate a constant disturbance (the load) and cancel it
         offset_free: bool = False,
-        # the samples at the end of the plan that should be at rest
+        # the number of samples at the end of the plan that should be at rest
         terminal_window: int = 0,
-        # inputs that are measured disturbances, and not set
+        # the inputs that are measured disturbances, which the controller does not set
         measured_inputs: Sequence[int] = (),
-        # the most windows in the data of a loop that learns; 0 learns nothing
+        # the largest Hankel matrix of a loop that learns online, in columns; 0 turns learning off
         online_columns: int = 0,
-        # the samples between two rebuilds from online data
+        # the number of samples between two rebuilds from online data
         online_interval: int = 10,
-        # how much the inputs must vary, as a share of the log's, to be learned from
+        # the input variation that a window needs to be learned, as a fraction of that in the log
         online_threshold: float = 0.25,
-        # the samples before each input acts, which the predictor skips
+        # the number of samples before each input acts, which the predictor skips
         dead_time: ArrayLike = 0.0,
-        # bridge readings that are missing, wild or stuck
+        # whether to replace missing, stuck and outlying readings with predictions
         estimator: bool = False,
-        # the samples over which each output's readings are averaged; 0 for none
+        # the number of samples over which each output is filtered; 0 turns the filter off
         filter_time: ArrayLike = 0.0,
-        # take over a plant at rest without moving it
+        # whether offset_free takes over a plant at rest without moving it
         bumpless: bool = False,
-        # aim for a steady state within the bounds
+        # whether offset_free aims for a steady state within the bounds
         bounded_target: bool = False,
-        # the columns nearest to the loop that each step uses; 0 uses all
+        # the number of nearest columns that each step uses (Select-DPC); 0 uses them all
         select_columns: int = 0,
-        # a factor on lambda_g for each column; infinity removes it
+        # a factor on lambda_g for each Hankel column; infinity removes the column
         column_weights: ArrayLike = 1.0,
         # the weight on y − reference
         Q: ArrayLike | None = 1.0,
@@ -184,27 +184,27 @@ class Controller:
         lambda_u: float | None = 1000.0,
         # the input that R pulls towards
         u_setpoint: ArrayLike | None = 0.0,
-        # the least input
+        # the lower bound on the inputs
         u_min: ArrayLike | None = -math.inf,
-        # the greatest input
+        # the upper bound on the inputs
         u_max: ArrayLike | None = math.inf,
-        # the least change of u in a sample
+        # the lower bound on the change of u in one sample
         du_min: ArrayLike | None = -math.inf,
-        # the greatest change of u in a sample
+        # the upper bound on the change of u in one sample
         du_max: ArrayLike | None = math.inf,
-        # the least output
+        # the lower bound on the predicted outputs
         y_min: ArrayLike | None = -math.inf,
-        # the greatest output
+        # the upper bound on the predicted outputs
         y_max: ArrayLike | None = math.inf,
-        # the cost per unit beyond an output's bounds; infinity makes them hard
+        # the cost per unit by which an output violates its bounds; infinity makes them hard
         y_penalty: ArrayLike | None = math.inf,
-        # the share of each prediction error that the load's estimate takes up
+        # the fraction of each prediction error that offset_free adds to its load estimate
         offset_gain: float | None = 0.1,
-        # the weight on ending at rest; infinity makes it a constraint
+        # the weight on ending the plan at rest; infinity makes this a hard constraint
         terminal_weight: float | None = math.inf,
-        # the price of each input in the steady state
+        # the price of each input in the steady state that bounded_target chooses
         u_cost: ArrayLike | None = 0.0,
-        # the first samples of the plan, in which an output's bounds do not apply
+        # the number of samples at the start of the plan in which an output's bounds do not apply
         limit_delay: ArrayLike | None = 0.0,
         # a factor on Q for each sample of the plan
         stage_weights: ArrayLike | None = 1.0,
@@ -212,53 +212,53 @@ class Controller:
         u_past_weights: ArrayLike | None = 1.0,
         # a factor on lambda_y for each output
         y_past_weights: ArrayLike | None = 1.0,
-        # linear constraints on the plan
+        # further linear constraints on the plan
         constraints: Sequence[Constraint] | None = (),
         # the absolute tolerance of each residual
         eps_abs: float = 1e-08,
         # the relative tolerance of each residual
         eps_rel: float = 1e-08,
-        # the most interior-point iterations of a solve
+        # the largest number of interior-point iterations in a solve
         max_iterations: int = 200,
-        # the most seconds of a solve
+        # the time limit of a solve, in seconds
         time_limit: float = math.inf,
-        # which reduction of the Newton system is factorised
+        # the reduced form of the Newton system that is factorised
         kkt_form: Literal["auto", "columns", "rows"] = "auto",
-        # start each step from the last optimum
+        # whether to start each step from the last optimum
         warm_start: bool = True,
-        # from a warm start, leave out columns that are far from entering
+        # whether a warm start leaves out columns that are far from entering the optimum
         screening: bool = True,
-        # try the condensed and active-set paths first
+        # whether to try the condensed and active-set paths first
         active_set: bool = True,
-        # print the first instance's path and iterations
+        # whether to print the solver path and the iterations of the first instance
         verbose: bool = False,
-        # fast solves the steps of a closed loop approximately
+        # the accuracy of the steps of a closed loop; fast solves them approximately
         accuracy: Literal["exact", "fast"] = "exact",
-        # on a GPU, factorise in single precision and refine in double
+        # whether a GPU factorises in single precision and refines in double precision
         single_factors: bool = False,
-        # where to compute
+        # the processor to use; auto times both and takes the faster
         backend: Literal["auto", "cpu", "cuda"] = "cpu",
-        # CPU threads; 0 takes one for each core
+        # the number of CPU threads; 0 takes one for each core
         threads: int = 0,
         # RoKDeePC's kernel function
         kernel: Literal["gaussian", "exponential", "polynomial"] = "gaussian",
-        # the width of that kernel
+        # the width of RoKDeePC's kernel
         kernel_width: float = 30.0,
-        # the rank of the approximate kernel matrix
+        # the rank of RoKDeePC's approximate kernel matrix
         kernel_rank: int = 600,
-        # the ridge on the kernel matrix
+        # the ridge that is added to RoKDeePC's kernel matrix
         kernel_gamma: float = 0.02,
-        # RoKDeePC's penalty on a kernel misfit
+        # RoKDeePC's penalty on the misfit of the kernel vector
         lambda_k: float = 1000.0,
         # RoKDeePC's penalty on g
         kernel_lambda_g: float = 0.005,
-        # RoKDeePC's gradient steps in each sample
+        # the number of RoKDeePC's gradient steps in each sample
         kernel_iterations: int = 20,
-        # the highest power in the lifting
+        # the highest power in Koopman MPC's lifted state
         koopman_degree: int = 3,
-        # the earlier samples in the lifted state
+        # the number of earlier samples in Koopman MPC's state
         koopman_delays: int = 0,
-        # the ridge of the Koopman fit, for each sample
+        # the ridge penalty of Koopman MPC's fit, per sample
         koopman_ridge: float = 0.0,
         # end of generated
     ) -> None:

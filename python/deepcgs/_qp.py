@@ -90,27 +90,27 @@ def solve_qp(
     eps_abs: float = 1e-08,
     # the relative tolerance of each residual
     eps_rel: float = 1e-08,
-    # the most interior-point iterations of a solve
+    # the largest number of interior-point iterations in a solve
     max_iterations: int = 200,
-    # the most seconds of a solve
+    # the time limit of a solve, in seconds
     time_limit: float = math.inf,
-    # which reduction of the Newton system is factorised
+    # the reduced form of the Newton system that is factorised
     kkt_form: Literal["auto", "columns", "rows"] = "auto",
-    # start each step from the last optimum
+    # whether to start each step from the last optimum
     warm_start: bool = True,
-    # from a warm start, leave out columns that are far from entering
+    # whether a warm start leaves out columns that are far from entering the optimum
     screening: bool = True,
-    # try the condensed and active-set paths first
+    # whether to try the condensed and active-set paths first
     active_set: bool = True,
-    # print the first instance's path and iterations
+    # whether to print the solver path and the iterations of the first instance
     verbose: bool = False,
-    # fast solves the steps of a closed loop approximately
+    # the accuracy of the steps of a closed loop; fast solves them approximately
     accuracy: Literal["exact", "fast"] = "exact",
-    # on a GPU, factorise in single precision and refine in double
+    # whether a GPU factorises in single precision and refines in double precision
     single_factors: bool = False,
-    # where to compute
+    # the processor to use; auto times both and takes the faster
     backend: Literal["auto", "cpu", "cuda"] = "cpu",
-    # CPU threads; 0 takes one for each core
+    # the number of CPU threads; 0 takes one for each core
     threads: int = 0,
     # end of generated
 ) -> QpResult:
@@ -184,27 +184,27 @@ class QpSolver:
         eps_abs: float = 1e-08,
         # the relative tolerance of each residual
         eps_rel: float = 1e-08,
-        # the most interior-point iterations of a solve
+        # the largest number of interior-point iterations in a solve
         max_iterations: int = 200,
-        # the most seconds of a solve
+        # the time limit of a solve, in seconds
         time_limit: float = math.inf,
-        # which reduction of the Newton system is factorised
+        # the reduced form of the Newton system that is factorised
         kkt_form: Literal["auto", "columns", "rows"] = "auto",
-        # start each step from the last optimum
+        # whether to start each step from the last optimum
         warm_start: bool = True,
-        # from a warm start, leave out columns that are far from entering
+        # whether a warm start leaves out columns that are far from entering the optimum
         screening: bool = True,
-        # try the condensed and active-set paths first
+        # whether to try the condensed and active-set paths first
         active_set: bool = True,
-        # print the first instance's path and iterations
+        # whether to print the solver path and the iterations of the first instance
         verbose: bool = False,
-        # fast solves the steps of a closed loop approximately
+        # the accuracy of the steps of a closed loop; fast solves them approximately
         accuracy: Literal["exact", "fast"] = "exact",
-        # on a GPU, factorise in single precision and refine in double
+        # whether a GPU factorises in single precision and refines in double precision
         single_factors: bool = False,
-        # where to compute
+        # the processor to use; auto times both and takes the faster
         backend: Literal["auto", "cpu", "cuda"] = "cpu",
-        # CPU threads; 0 takes one for each core
+        # the number of CPU threads; 0 takes one for each core
         threads: int = 0,
         # end of generated
     ) -> None:
