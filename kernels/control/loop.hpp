@@ -58,25 +58,6 @@ struct LoopPorts {
   DEEPCGS_HD bool has_stopped(int loop) const { return stopped != nullptr && stopped[loop] != 0; }
 };
 
-struct ControlView {
-  ControllerModel model;
-  const double* tunings = nullptr;
-  double* states = nullptr;
-  double* scratch = nullptr;
-  /// Which of the model's banks each loop uses. A bank has a matrix for every slice.
-  const int* banks = nullptr;
-  /// Loop k owns one job for each region, and one warm start for each slice of its bank.
-  BatchView batch{};
-  bool warm = true;
-  /// Each job's two values of Job::family: outside a band of blended weights, and inside one. It is
-  /// null if the batch does not use the splitting.
-  const int* families = nullptr;
-  CondensedLoops condensed{};
-  BoundedTargets targets{};
-  bool reports_targets = false;  ///< Whether a step writes LoopState::target and `limited`.
-  LoopPorts ports{};
-};
-
 /// The working arrays of one loop. They may be cleared between any two steps.
 struct StepScratch {
   double* band_shares;
@@ -100,15 +81,52 @@ struct StepScratch {
         projection(admitted + Offset{d.regions} * d.inputs) {}
 };
 
+/// The number of doubles in each of a loop's arrays. They are computed once for a batch, because a
+/// condensed step is so short that this arithmetic would add some per cent to it.
+struct LoopStrides {
+  Offset tuning;
+  Offset state;
+  Offset scratch;
+  Offset frame;
+  Offset aim;
+
+  DEEPCGS_HD explicit LoopStrides(const Dimensions& d)
+      : tuning(LoopTuning::size(d)),
+        state(LoopState::size(d)),
+        scratch(StepScratch::size(d)),
+        frame(Frame::size(d)),
+        aim(Aim::size(d)) {}
+};
+
+struct ControlView {
+  ControllerModel model;
+  const double* tunings = nullptr;
+  double* states = nullptr;
+  double* scratch = nullptr;
+  /// Which of the model's banks each loop uses. A bank has a matrix for every slice.
+  const int* banks = nullptr;
+  /// Loop k owns one job for each region, and one warm start for each slice of its bank.
+  BatchView batch{};
+  bool warm = true;
+  /// Each job's two values of Job::family: outside a band of blended weights, and inside one. It is
+  /// null if the batch does not use the splitting.
+  const int* families = nullptr;
+  CondensedLoops condensed{};
+  BoundedTargets targets{};
+  bool reports_targets = false;  ///< Whether a step writes LoopState::target and `limited`.
+  LoopPorts ports{};
+  LoopStrides strides{model.d};
+};
+
 /// One loop of a batch. The view must outlive it.
 struct Loop {
   const ControlView& view;
   const ControllerModel& model = view.model;
   const Dimensions& d = model.d;
   int index;
-  LoopTuning tuning{view.tunings + index * LoopTuning::size(d), d};
-  LoopState state{view.states + index * LoopState::size(d), d};
-  StepScratch scratch{view.scratch + index * StepScratch::size(d), d};
+  LoopTuning tuning{view.tunings + index * view.strides.tuning, d};
+  LoopState state{view.states + index * view.strides.state, d};
+  StepScratch scratch{view.scratch + index * view.strides.scratch, d};
 
   DEEPCGS_HD Loop(const ControlView& batch, int loop) : view(batch), index(loop) {}
 
@@ -146,7 +164,7 @@ struct Loop {
   }
   /// Returns a region's Aim, which exists only if the loop has a bounded target.
   DEEPCGS_HD Aim aim(int region) const {
-    return {view.targets.aims + job_index(region) * Aim::size(d), d};
+    return {view.targets.aims + job_index(region) * view.strides.aim, d};
   }
 
   // The functions below are valid only after schedule() has run.
@@ -162,7 +180,7 @@ struct Loop {
   }
   DEEPCGS_HD LocalModel local(int region) const { return {model, matrix(slice(region))}; }
   DEEPCGS_HD Frame frame(int region) const {
-    return local(region).frame(scratch.frames + region * Frame::size(d));
+    return local(region).frame(scratch.frames + region * view.strides.frame);
   }
 };
 
