@@ -5,6 +5,7 @@ site_dir: build/site
 use_directory_urls: false
 strict: true
 hooks: [scripts/site_hooks.py]
+extra_css: [docs/site.css]
 
 theme:
   name: material

@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parents[1]
 LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
 LANGUAGES = {".cpp": "cpp", ".hpp": "cpp", ".py": "python", ".toml": "toml", ".cff": "yaml"}
-UNCHANGED = {".md", ".png", ".csv", ".ipynb"}
+UNCHANGED = {".md", ".png", ".css", ".csv", ".ipynb"}
 
 
 def needs_page(path: Path) -> bool:
@@ -38,7 +38,7 @@ def page_showing(path: Path) -> str:
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     """Keeps the theme's files, and adds the pages with everything that they link to."""
     site = Files([file for file in files if file.src_dir != config.docs_dir])
-    waiting = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+    waiting = [ROOT / "README.md", ROOT / "docs/site.css", *ROOT.glob("docs/**/*.md")]
     seen = set(waiting)
     while waiting:
         path = waiting.pop()
@@ -72,6 +72,8 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
 def on_page_content(content: str, **_: object) -> str:
     def typeset(formula: re.Match[str]) -> str:
         display = "block" if formula[1] == "div" else "inline"
-        return convert(html.unescape(formula[2]), display=display)
+        mathml = convert(html.unescape(formula[2]), display=display)
+        # A browser would stretch the bars of a norm to the height of the whole formula.
+        return re.sub("<mo>(?=&#x02016;|&#x0007C;)", '<mo stretchy="false">', mathml)
 
     return FORMULA.sub(typeset, content)

@@ -120,7 +120,8 @@ def main() -> int:
     pages = {"commands": commands, "cpp": cpp, "python": python, "study-keys": study_keys}
     for name, parts in pages.items():
         path = ROOT / f"docs/reference/{name}.md"
-        text = "\n\n".join([NOTICE, *parts()]) + "\n"
+        title, *rest = parts()
+        text = "\n\n".join([title, NOTICE, *rest]) + "\n"
         if not check:
             path.write_text(text, "utf-8")
         elif path.read_text("utf-8") != text:
