@@ -75,7 +75,7 @@ def in_cvxpy(blocks: deepcgs.HankelBlocks, options: dict[str, Any], solver: str)
     def law(u_ini: Array, y_ini: Array, reference: Array) -> Array:
         u_past.value, y_past.value, target.value = u_ini.ravel(), y_ini.ravel(), reference
         problem.solve(solver=solver, warm_start=True)
-        return np.asarray(u.value)[0]
+        return np.asarray(u.value[0])
 
     return law
 
