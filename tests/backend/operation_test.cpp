@@ -93,6 +93,20 @@ TEST_F(Operation, ALoopRestsOnALimitThatItsSetPointLiesBeyond) {
   }
 }
 
+TEST_F(Operation, TheTargetKeepsALinearConstraint) {
+  // The rig's steady gain is 1, so each constraint holds both the input and the output at 0.4.
+  for (const Constraint& constraint :
+       {Constraint{.u = 2, .high = 0.8}, Constraint{.u = 1, .y = 2, .high = 1.2, .penalty = 1e3}}) {
+    ControllerOptions options = usual();
+    options.tuning.constraints = {constraint};
+    RigLoop loop = loop_of(lag_rig(), options);
+    loop.run(1, 30);
+    EXPECT_NEAR(loop.steps.back().target_u[0], 0.4, 0.02);
+    EXPECT_NEAR(loop.steps.back().target_y[0], 0.4, 0.02);
+    EXPECT_NEAR(loop.y[0], 0.4, 0.02);
+  }
+}
+
 TEST_F(Operation, TheNoiseFilterCalmsTheInputAndLeavesNoOffset) {
   for (const Regulariser kind : kKinds) {
     const auto moves_with = [&](double filter_time) {
